@@ -1,0 +1,28 @@
+"""Array types, and the few operations on batches that several modules need."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+BP = 1e-4
+
+
+def decayed_time(rate: Floats | float, time: Floats | float) -> Floats:
+    """The integral of exp(-rate s) over [0, time], also at rate = 0."""
+    positive = np.maximum(rate, 1e-100)
+    return np.asarray(-np.expm1(-positive * time) / positive)
+
+
+def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
+    """The first position of each distinct row, and for every row its place among those."""
+    varying = table[:, (table != table[0]).any(axis=0)] + 0.0  # adding 0 turns -0.0 into 0.0
+    if varying.shape[1] == 0:
+        return np.zeros(1, np.intp), np.zeros(len(table), np.intp)
+    keys = np.ascontiguousarray(varying).view(f"V{varying.itemsize * varying.shape[1]}")
+    _, first, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
+    return first, inverse

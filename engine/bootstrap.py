@@ -1,0 +1,121 @@
+"""Fit the piecewise-constant hazard multiplier that reprices the domestic quotes.
+
+Every iteration solves the model itself. Only the Jacobian is approximate: it treats the hazard
+as known, which overstates how far spreads move, so the iteration creeps up on the answer from
+one side instead of overshooting it.
+"""
+
+import numpy as np
+
+from engine.arrays import BP, Floats, distinct_rows
+from engine.cells import Cells
+from engine.contract import ACCRUAL, COUPONS, PROTECTION, REBATE
+from engine.currency import REPRICING_BP, Currency
+from engine.market import Quote
+from engine.operator import DEFAULT, LOSS, SURVIVAL
+from engine.prices import Fault
+from engine.recipe import Leaf, Table
+
+_EVERY = ("y", "R", "rf")
+_MOST_ITERATIONS = 120
+#: A multiplier that must move further than this from its first guess is taken to have no root.
+_LOWEST, _HIGHEST = 1e-7, 1e5
+_BUMP = 1e-6
+
+
+def leaf(cells: Cells, domestic: Currency) -> Leaf | None:
+    """The leaf whose rows are the multipliers, or None if there are no quotes to fit."""
+    if domestic.market is None or not domestic.market.quotes:
+        return None
+    fit = _Fit(domestic, domestic.market.quotes)
+    reads = frozenset[str]().union(*(domestic.reads(cells, f) for f in domestic.families(cells)))
+    seconds = 10 * domestic.seconds(_EVERY, cells.only(reads).sample(16)) + 2e-4
+    return Leaf("fit-hazard", reads, fit.solve, len(fit.quotes), seconds)
+
+
+class _Fit:
+    def __init__(self, currency: Currency, quotes: tuple[Quote, ...]) -> None:
+        self.currency, self.quotes = currency, quotes
+        self.spreads = np.array([quote.domestic_bp for quote in quotes]) * BP
+
+    def _contracts(self, rows: Cells) -> Floats:
+        """Each quote's contract [row, quote, column]."""
+        terms = rows.only({"r", "settlement_lag"})
+        first, which = distinct_rows(np.column_stack([terms["r"], terms["settlement_lag"]]))
+        terms = terms.take(first)
+        table = [
+            [self.currency.contract_row(q.schedule, discounting, error, lag) for q in self.quotes]
+            for (discounting, error), lag in zip(
+                self.currency.discountings(terms), terms["settlement_lag"], strict=True
+            )
+        ]
+        return np.asarray(np.array(table)[which])
+
+    def _first_guess(self, rows: Cells) -> Floats:
+        """The credit triangle, on the hazard's mean path."""
+        segments = self.currency.timeline.segments
+        middle = (segments[1:] + segments[:-1]) / 2
+        start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
+        mean = np.clip(theta + (start - theta) * np.exp(-kappa * middle), -90, 90)
+        return np.asarray(self.spreads / np.maximum(1 - rows["R0"][:, None], 0.2) / np.exp(mean))
+
+    def _errors(self, curves: Floats, contracts: Floats) -> Floats:
+        """Model spread less quote [row, quote]."""
+        weights = contracts[..., :REBATE].reshape(*contracts.shape[:2], 4, -1)
+
+        def weigh(row: int, curve: int) -> Floats:
+            return np.asarray((weights[:, :, row] * curves[:, None, curve]).sum(axis=-1))
+
+        annuity = weigh(COUPONS, SURVIVAL) + weigh(ACCRUAL, DEFAULT) - contracts[..., REBATE]
+        return weigh(PROTECTION, LOSS) / annuity - self.spreads
+
+    def _steps(self, curves: Floats, contracts: Floats, errors: Floats) -> Floats:
+        """Newton's relative change of each multiplier, tenor by tenor."""
+        timeline = self.currency.timeline
+        segment = np.searchsorted(timeline.segments, timeline.nodes) - 1
+        hazard = np.nan_to_num(curves[:, DEFAULT] / curves[:, SURVIVAL]) * timeline.weights
+        steps, left = np.zeros_like(errors), errors.copy()
+        for k in range(len(self.quotes)):
+            own = hazard * (segment == k)
+            bumped = curves * (1 - _BUMP * (np.cumsum(own, axis=1) - own / 2))[:, None]
+            bumped[:, DEFAULT:, segment == k] *= 1 + _BUMP
+            slopes = (self._errors(bumped, contracts) - errors) / _BUMP
+            steps[:, k] = np.clip(-left[:, k] / np.maximum(slopes[:, k], 1e-300), -0.9, 2)
+            left += slopes * steps[:, k, None]
+        return steps
+
+    def solve(self, rows: Cells) -> Table:
+        contracts, guess = self._contracts(rows), self._first_guess(rows)
+        multipliers, result = guess.copy(), np.full_like(guess, np.nan)
+        nodes = len(self.currency.timeline.nodes)
+        too_low, too_high = np.zeros((2, *guess.shape), bool)
+        active = np.arange(rows.size)
+        for iteration in range(_MOST_ITERATIONS):
+            now = multipliers[active]
+            table = self.currency.curves(_EVERY, rows.take(active), now)
+            curves = table[:, : 4 * nodes].reshape(-1, 4, nodes)
+            errors = self._errors(curves, contracts[active])
+            # Grids adapt in jumps, so a row that has not settled by now is given more room.
+            off = ~(np.abs(errors) < REPRICING_BP * BP * (0.02 if iteration < 40 else 0.5))
+            done = ~off.any(axis=1)
+            result[active[done]] = now[done]
+
+            first_off = off & (np.cumsum(off, axis=1) == 1)
+            moved = now / guess[active]
+            too_low[active] = first_off & (errors > 0) & (moved <= 1.01 * _LOWEST)
+            too_high[active] = first_off & (errors < 0) & (moved >= 0.99 * _HIGHEST)
+            moved *= 1 + self._steps(curves, contracts[active], errors)
+            multipliers[active] = guess[active] * np.clip(moved, _LOWEST, _HIGHEST)
+            stuck = (too_low | too_high)[active].any(axis=1) | ~np.isfinite(moved).all(axis=1)
+            active = active[~done & ~stuck]
+            if not len(active):
+                break
+
+        faults = []
+        for k, quote in enumerate(self.quotes):
+            name = f"the {quote.tenor} quote of {quote.domestic_bp:g} bp"
+            faults.append(Fault("invalid", f"{name} needs a negative hazard", too_low[:, k]))
+            faults.append(Fault("invalid", f"{name} is more than any hazard gives", too_high[:, k]))
+        unsettled = np.isnan(result[:, 0]) & ~(too_low | too_high).any(axis=1)
+        faults.append(Fault("failed", "the fit of the hazard did not converge", unsettled))
+        return Table(result, [fault for fault in faults if fault.where.any()])

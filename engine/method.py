@@ -1,0 +1,24 @@
+"""How a scenario is solved."""
+
+from dataclasses import dataclass
+
+#: Each solver and its default tolerance.
+SOLVERS = {"reduced": 1e-4, "full": 5e-4, "montecarlo": 1e-3, "crank-nicolson": 1e-4}
+LEGS = ("exact", "paper")
+GRIDS = ("auto", "paper")
+
+
+@dataclass(frozen=True)
+class Method:
+    solver: str = "reduced"
+    legs: str = "exact"
+    #: The error allowed in each spread, relative to max(spread, 1 bp).
+    tolerance: float = SOLVERS["reduced"]
+    grid: str = "auto"
+    #: None: as many as the tolerance needs.
+    paths: int | None = None
+    seed: int = 0
+
+    @property
+    def paper_legs(self) -> bool:
+        return self.legs == "paper"

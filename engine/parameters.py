@@ -1,0 +1,85 @@
+"""Every parameter, declared once. Validation, help, cube attributes and the manual read this."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    default: float
+    low: float
+    high: float
+    unit: str
+    meaning: str
+    #: What to tell somebody whose value is out of range.
+    advice: str = ""
+    whole: bool = False
+
+
+_FRACTION = "it is a fraction, so write 0.45 for 45%"
+_RATE = "it is a fraction a year, so write 0.03 for 3%"
+_VOLATILITY = "it is a fraction, so write 0.2 for 20%"
+_LOGARITHM = "it is the logarithm of the hazard rate, so write -4.6 for 1% a year"
+_JUMP = "it is a relative change, so write -0.5 for a fall of 50%"
+_FACTOR_NAMES = {"z": "FX", "y": "log hazard", "rf": "foreign rate", "R": "recovery"}
+
+#: Each correlation and the two factors that it joins.
+CORRELATIONS = {
+    f"rho_{a}_{b}": (a, b)
+    for a, b in (("z", "R"), ("y", "R"), ("rf", "R"), ("z", "y"), ("z", "rf"), ("y", "rf"))
+}
+
+_DECLARED = (
+    Parameter("R0", 0.45, 0, 1, "1", "recovery today", _FRACTION),
+    Parameter("kappa_R", 0, 0, 50, "1/year", "mean reversion of recovery"),
+    Parameter("theta_R", 0.1, 0, 1, "1", "long-run recovery", _FRACTION),
+    Parameter("sigma_R", 0, 0, 5, "1/sqrt(year)", "volatility of recovery", _VOLATILITY),
+    Parameter("rf0", 0.03, 0, 1, "1/year", "foreign short rate today", _RATE),
+    Parameter("kappa_rf", 0.08, 0, 50, "1/year", "mean reversion of the foreign rate"),
+    Parameter("theta_rf", 0.1, 0, 1, "1/year", "long-run foreign rate", _RATE),
+    Parameter("sigma_rf", 0.08, 0, 2, "1/year", "volatility of the foreign rate", _VOLATILITY),
+    Parameter("gamma_rf", 0, -1, 20, "1", "jump of the foreign rate at default", _JUMP),
+    Parameter("y0", -4.089, -20, 3, "ln(1/year)", "log hazard today", _LOGARITHM),
+    Parameter("kappa_y", 0.0001, 0, 50, "1/year", "mean reversion of log hazard"),
+    Parameter("theta_y", -210, -10_000, 10_000, "ln(1/year)", "long-run log hazard", _LOGARITHM),
+    Parameter("sigma_y", 0.4, 0, 5, "1/sqrt(year)", "volatility of log hazard", _VOLATILITY),
+    Parameter("z0", 1.15, 1e-9, 1e9, "domestic/foreign", "exchange rate today"),
+    Parameter("sigma_z", 0.1, 0, 3, "1/sqrt(year)", "volatility of FX", _VOLATILITY),
+    Parameter("gamma_z", 0, -1, 10, "1", "jump of FX at default", _JUMP),
+    Parameter("r", 0.02, -0.2, 1, "1/year", "domestic short rate", _RATE),
+    *(
+        Parameter(
+            name,
+            0,
+            -1,
+            1,
+            "1",
+            f"correlation of {_FACTOR_NAMES[a]} and {_FACTOR_NAMES[b]}",
+            "it is a correlation, so write 0.8 for 80%",
+        )
+        for name, (a, b) in CORRELATIONS.items()
+    ),
+    Parameter("maturity", 5, 0.001, 100, "year", "maturity of the contract", "it is in years"),
+    Parameter("coupons_per_year", 24, 1, 366, "1/year", "coupons a year", whole=True),
+    Parameter(
+        "settlement_lag",
+        0,
+        0,
+        5,
+        "year",
+        "time from default to settlement",
+        "it is in years, so write 0.08 for a month",
+    ),
+    Parameter("coupon_bp", 100, 0, 100_000, "bp", "running coupon behind the upfront"),
+)
+
+PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
+DEFAULTS = {parameter.name: float(parameter.default) for parameter in _DECLARED}
+ALIASES = {f"rho_{b}_{a}": name for name, (a, b) in CORRELATIONS.items()}
+
+#: The parameters of each factor's own equation.
+FACTORS = {
+    "y": ("y0", "kappa_y", "theta_y", "sigma_y", "rho_z_y", "gamma_z"),
+    "R": ("R0", "kappa_R", "theta_R", "sigma_R", "rho_z_R"),
+    "rf": ("rf0", "kappa_rf", "theta_rf", "sigma_rf", "rho_z_rf", "gamma_rf"),
+}

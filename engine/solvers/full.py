@@ -1,0 +1,167 @@
+"""The paper's method: four dimensions, and an independent backward solve to each coupon date.
+
+A first leaf chooses the grid. The equations are linear, so it can afford to try several: it
+prices all coupons of a grid in a single solve. Its answer is kept only to measure the error.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engine import blocks, refinement, space4d
+from engine.arrays import BP, Floats
+from engine.cells import Cells
+from engine.contract import coupon_count
+from engine.market import Market
+from engine.method import Method
+from engine.prices import Fault, Legs, Prices, assemble
+from engine.recipe import Leaf, Recipe, Table, faults_of
+from engine.solvers import cellwise
+from engine.solvers.cellwise import Point
+from engine.timeline import Timeline
+
+if TYPE_CHECKING:
+    from engine.backward import Equations
+
+PAPER_GRID = "the paper's grid is kept as published, whatever its error"
+#: Matrix entries touched for all dates of one currency: about a quarter of an hour.
+_WORK_LIMIT = 5e11
+_SECONDS_PER_WORK = 3.5e-9
+_MOST_NODES = 30_000
+_MOST_COUPONS = 4000
+#: For each currency: the grid's level, its protection and annuity, and their error.
+_CHOICE = 8
+
+
+def objections(cells: Cells, method: Method, market: Market | None) -> list[str]:
+    found = [cellwise.no_market(method.solver)] * (market is not None)
+    if _most_coupons(cells) > _MOST_COUPONS:
+        found.append(
+            f'solver = "full" solves once a coupon, for at most {_MOST_COUPONS}: '
+            'lower maturity or coupons_per_year, or use solver = "reduced"'
+        )
+    if method.grid == "paper":
+        for name, factor in (("rf0", "rf"), ("r", "rf"), ("y0", "y"), ("z0", "z")):
+            low, high = space4d.PAPER_DOMAIN[factor]
+            if cells[name].min() < low or cells[name].max() > high:
+                found.append(
+                    f'grid = "paper" covers {name} from {low:g} to {high:g}: '
+                    f'keep {name} within that, or use grid = "auto"'
+                )
+    return found
+
+
+def _most_coupons(cells: Cells) -> int:
+    return coupon_count(float(cells["maturity"].max()), float(cells["coupons_per_year"].max()))
+
+
+def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
+    reads = cellwise.READS | {"z0"}
+    dates = _most_coupons(cells)
+    seconds = float(np.mean([_seconds(method, cell) for cell in cells.sample(4).each()]))
+    choose = partial(cellwise.each_cell, partial(_choose, method), _CHOICE)
+    choice = Leaf("choose-grid", reads, choose, _CHOICE, 6 * seconds / dates)
+    leaves = [
+        Leaf(
+            "solve-to-coupon",
+            reads,
+            partial(cellwise.each_cell, partial(_period, method, period), 6),
+            6,
+            seconds / dates,
+            (choice,),
+        )
+        for period in range(dates)
+    ]
+    return Recipe((choice, *leaves), partial(_reduce, method))
+
+
+def _sides(cell: Point) -> tuple[Point, Point]:
+    return cell, cellwise.domestic(cell)
+
+
+def _equations(method: Method, cell: Point, level: int | None) -> "Equations":
+    """On the grid of a level of refinement; with None, on the paper's."""
+    return _build(method, tuple(cell.items()), level)
+
+
+@lru_cache(maxsize=3)
+def _build(method: Method, items: tuple[tuple[str, float], ...], level: int | None) -> "Equations":
+    from engine.backward import Equations
+
+    cell = dict(items)
+    rows = Cells.single(**cell).flat()
+    block = blocks.gather(rows, ("y", "R", "rf"), method.paper_legs, np.ones((1, 1)))
+    if level is None:
+        return Equations(cell, space4d.paper_space(cell, float(block.jump[0])), method.paper_legs)
+    timeline = Timeline(cell["maturity"], cell["maturity"], (), method.tolerance)
+    first = refinement.first_levels(block, timeline)[0]
+    sizes = {}
+    for (name, factor), start in zip(block.factors.items(), first, strict=False):
+        size = refinement.SIZES[start]
+        for _ in range(level):
+            size = refinement.FINER[np.searchsorted(refinement.SIZES[:-1], size)]
+        moves = factor.sigma[0] > 0 or (name != "y" and factor.kappa[0] > 0)
+        sizes[name] = int(size) if moves else 1
+    step = (
+        min(0.3 / max(refinement.speed(block, timeline)[0], 1), cell["maturity"] / 4) / 1.4**level
+    )
+    return Equations(cell, space4d.adapted_space(cell, block, sizes, step), method.paper_legs)
+
+
+def _work(equations: "Equations") -> float:
+    return equations.work(float(equations.schedule.ends.sum()))
+
+
+def _seconds(method: Method, cell: Point) -> float:
+    level = None if method.grid == "paper" else 1
+    work = sum(_work(_equations(method, side, level)) for side in _sides(cell))
+    steps = sum(
+        equations.schedule.ends.sum() / equations.step
+        for equations in (_equations(method, side, level) for side in _sides(cell))
+    )
+    return float(_SECONDS_PER_WORK * min(work, 2 * _WORK_LIMIT) + 2e-4 * steps)
+
+
+def _choose(method: Method, cell: Point) -> Floats:
+    return np.concatenate([_converge(method, side) for side in _sides(cell)])
+
+
+def _converge(method: Method, cell: Point) -> Floats:
+    periods = range(coupon_count(cell["maturity"], cell["coupons_per_year"]))
+    if _work(_equations(method, cell, 0)) > _WORK_LIMIT:
+        raise OverflowError('the coarsest grid is over the work limit; use solver = "reduced"')
+    fine, error, level = _equations(method, cell, 0).value(periods), np.inf, 0
+    while not error <= 0.8 * method.tolerance and level < 8:
+        finer = _equations(method, cell, level + 1)
+        if level and (_work(finer) > _WORK_LIMIT or len(finer.unit) > _MOST_NODES):
+            break
+        coarse, fine, level = fine, finer.value(periods), level + 1
+        error = cellwise.spread_change(fine, coarse)
+    return np.array([level, fine[0], fine[1], error])
+
+
+def _period(method: Method, period: int, cell: Point, choice: Floats) -> Floats:
+    if period >= coupon_count(cell["maturity"], cell["coupons_per_year"]):
+        return np.zeros(6)
+    levels = [None if method.grid == "paper" else int(level) for level in choice[::4]]
+    return np.concatenate(
+        [
+            _equations(method, side, level).value([period])
+            for side, level in zip(_sides(cell), levels, strict=True)
+        ]
+    )
+
+
+def _reduce(method: Method, cells: Cells, tables: Sequence[Table]) -> Prices:
+    choice = np.moveaxis(tables[0].values, -1, 0)
+    sums = np.moveaxis(np.sum([table.values for table in tables[1:]], axis=0), -1, 0)
+    legs = []
+    with np.errstate(all="ignore"):
+        for (protection, annuity, bond), chosen in ((sums[:3], choice[:4]), (sums[3:], choice[4:])):
+            spread, converged = protection / annuity, chosen[1] / chosen[2]
+            error = np.abs(spread - converged) + chosen[3] * np.maximum(np.abs(converged), BP)
+            legs.append(Legs(protection, annuity, bond, error / np.maximum(np.abs(spread), BP)))
+    faults = [*faults_of(tables), Fault("imprecise", PAPER_GRID, np.array(method.grid == "paper"))]
+    return assemble(cells, legs[0], legs[1], method.tolerance, faults)
