@@ -25,7 +25,7 @@ _BUMP = 1e-6
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf | None:
     """The leaf whose rows are the multipliers, or None if there are no quotes to fit."""
-    if domestic.market is None or not domestic.market.quotes:
+    if domestic.market is None:
         return None
     fit = _Fit(domestic, domestic.market.quotes)
     reads = frozenset[str]().union(*(domestic.reads(cells, f) for f in domestic.families(cells)))

@@ -39,7 +39,7 @@ class Currency:
         maturities, tolerance = cells["maturity"], method.tolerance
         timeline = Timeline(float(maturities.max()), float(maturities.min()), (), tolerance)
         if market is not None:
-            if domestic and market.quotes:
+            if domestic:
                 highest = max(quote.domestic_bp for quote in market.quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
             # The shift of the rate is needed up to the settlement of the last default.
@@ -80,7 +80,8 @@ class Currency:
         """Each batch of distinct blocks, the rows that need one of them, and which one."""
         if multipliers is None:
             multipliers = np.ones((rows.size, len(self.timeline.knots) + 1))
-        for where, batch in blocks.split(self.view(rows), family, self.paper_legs, multipliers):
+        rows = self.view(rows).flat()
+        for where, batch in blocks.split(rows, family, self.paper_legs, multipliers):
             yield where, *batch.distinct()
 
     @property

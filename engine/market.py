@@ -35,7 +35,7 @@ class Quote:
 
 @dataclass(frozen=True)
 class Market:
-    #: By rising maturity. With none, the hazard is the model's own.
+    #: By rising maturity.
     quotes: tuple[Quote, ...]
     domestic_curve: Curve | None
     foreign_curve: Curve | None

@@ -55,6 +55,11 @@ class Prices:
     #: No cell has more than one.
     faults: list[Fault]
 
+    @classmethod
+    def failed(cls, cells: Cells, names: Iterable[str], reason: str) -> "Prices":
+        values = dict.fromkeys(names, np.full(cells.shape, np.nan))
+        return cls(values, [Fault("failed", reason, np.ones(cells.shape, bool))])
+
 
 def assemble(
     cells: Cells, foreign: Legs, domestic: Legs, tolerance: float, faults: Iterable[Fault] = ()

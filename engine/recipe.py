@@ -87,11 +87,12 @@ class Recipe:
         needs = [need for leaf in self.leaves for need in leaf.needs]
         return list(dict.fromkeys([*needs, *self.leaves]))
 
-    def price(self, cells: Cells) -> Prices:
-        """Run the whole recipe here and now."""
-        tables: dict[Leaf, Table] = {}
+    def price(self, cells: Cells, tables: dict[Leaf, Table] | None = None) -> Prices:
+        """Run the recipe here and now, adding to `tables` whichever leaves it lacks."""
+        tables = {} if tables is None else tables
         for leaf in self.all_leaves:
-            tables[leaf] = leaf.evaluate(cells, *(tables[need] for need in leaf.needs))
+            if leaf not in tables:
+                tables[leaf] = leaf.evaluate(cells, *(tables[need] for need in leaf.needs))
         return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
 
 

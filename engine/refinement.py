@@ -27,6 +27,8 @@ _FINER_STEPS = 1.4
 WORK_LIMIT = 1e8
 _MOST_STEPS = 400_000
 _MOST_ROUNDS = 12
+#: No curve is claimed to be better than this.
+_ROUNDING = 1e-13
 #: Blocks are set up in groups of this many, which bounds memory and keeps it in cache.
 _GROUP = 512
 
@@ -41,7 +43,7 @@ class Solved:
 
 def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
     """Where refinement starts [block, factor and then time], as places in SIZES."""
-    demand = (1e-4 / timeline.tolerance) ** (1 / 8)
+    demand = (1e-4 / timeline.sizing) ** (1 / 8)
     levels = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
     for column, (name, factor) in enumerate(blocks.factors.items()):
         size = np.full(len(blocks), 8)
@@ -97,7 +99,7 @@ class _Round:
         radius = np.max([probe.radius() for probe in probes], axis=0)
         density = _FINER_STEPS ** levels[:, -1]
         rate = speed(blocks, timeline)
-        steps = Steps.choose(radius, rate, timeline.horizon, timeline.tolerance, density)
+        steps = Steps.choose(radius, rate, timeline.horizon, timeline.sizing, density)
         count = steps.mesh(np.diff(timeline.segments))[..., -1].sum(axis=1)
         nodes = np.prod([placed.line.grid.size for placed in fine.values()], axis=0)
         work = count * np.maximum(nodes, WORK_LIMIT / _MOST_STEPS * (count > _MOST_STEPS))
@@ -196,14 +198,14 @@ def solve(blocks: Blocks, timeline: Timeline) -> Solved:
     if known.any():
         curves[known] = known_paths.curves(blocks.take(np.flatnonzero(known)), timeline.nodes)
     # A cell has three factors. A little is left over for the timeline's own error.
-    allowed = 0.95 * timeline.tolerance * len(blocks.factors) / 3
+    allowed = 0.95 * max(timeline.tolerance, 100 * _ROUNDING) * len(blocks.factors) / 3
     gridded = np.flatnonzero(~known)
     with np.errstate(all="ignore"):
         for start in range(0, len(gridded), _GROUP):
             group = gridded[start : start + _GROUP]
             solved = _refine(blocks.take(group), timeline, allowed)
             curves[group], error[group] = solved.curves, solved.error
-        return Solved(curves, error + timeline_error(curves, timeline))
+        return Solved(curves, error + timeline_error(curves, timeline) + _ROUNDING)
 
 
 def seconds(blocks: Blocks, timeline: Timeline) -> Floats:

@@ -36,6 +36,11 @@ class Timeline:
     knots: tuple[float, ...] = ()
     tolerance: float = 1e-4
 
+    @property
+    def sizing(self) -> float:
+        """The tolerance that first grids are sized for. Refinement does the rest, if it can."""
+        return min(max(self.tolerance, 1e-9), 1e-2)
+
     @cached_property
     def segments(self) -> Floats:
         """The ends of the periods of constant hazard multiplier."""
@@ -43,7 +48,7 @@ class Timeline:
 
     @cached_property
     def breaks(self) -> Floats:
-        ratio = 2 ** min(1.0, (self.tolerance / 1e-5) ** (1 / NODES))
+        ratio = 2 ** min(1.0, (self.sizing / 1e-5) ** (1 / NODES))
         first = min(0.1, self.horizon / 4)
         count = np.ceil(np.log(self.horizon / first) / np.log(ratio))
         graded = self.horizon / ratio ** np.arange(1, count + 1)

@@ -26,7 +26,7 @@ _SIZES = (50, 100, 200, 400, 800, 1600, 3200, 6400)
 _CURE = 'or use solver = "reduced"'
 
 
-def objections(cells: Cells, method: Method, market: Market | None) -> list[str]:
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     limit = 'solver = "crank-nicolson" solves for log hazard alone'
     found = [
         f"{limit}, and {name} needs another dimension: set it to 0, {_CURE}"
@@ -37,12 +37,12 @@ def objections(cells: Cells, method: Method, market: Market | None) -> list[str]
         found.append(f"{limit}, with no equation after default: set settlement_lag = 0, {_CURE}")
     if method.paper_legs and cells["gamma_rf"].any():
         found.append(f"{limit}, and cannot follow the rate's jump: set gamma_rf = 0, {_CURE}")
-    return found + [cellwise.no_market(method.solver)] * (market is not None)
+    return found + [cellwise.no_market(method.solver)] * has_market
 
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     solve = partial(cellwise.each_cell, partial(_price, method), cellwise.COLUMNS)
-    seconds = 0.06 * (1e-4 / method.tolerance) ** 0.75
+    seconds = 0.06 * (1e-4 / max(method.tolerance, 1e-6)) ** 0.75
     leaf = Leaf("solve-crank-nicolson", cellwise.READS, solve, cellwise.COLUMNS, seconds)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
 

@@ -35,8 +35,8 @@ _MOST_COUPONS = 4000
 _CHOICE = 8
 
 
-def objections(cells: Cells, method: Method, market: Market | None) -> list[str]:
-    found = [cellwise.no_market(method.solver)] * (market is not None)
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
+    found = [cellwise.no_market(method.solver)] * has_market
     if _most_coupons(cells) > _MOST_COUPONS:
         found.append(
             f'solver = "full" solves once a coupon, for at most {_MOST_COUPONS}: '

@@ -16,7 +16,7 @@ from engine.solvers import cellwise
 from engine.solvers.cellwise import Point
 
 
-def objections(cells: Cells, method: Method, market: Market | None) -> list[str]:
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     if method.paper_legs and cells["gamma_rf"].any():
         return [
             'simulation does not follow the rate\'s jump under legs = "paper": set gamma_rf = 0, '
@@ -45,7 +45,9 @@ def _seconds(cell: Point, method: Method) -> float:
     steps = (cell["maturity"] + cell["settlement_lag"]) / estimator.first_step(cell)
     memory = min(cell["maturity"], 1 / max(2 * cell["kappa_y"], 1e-9))
     noise = 0.2 * min(cell["sigma_y"] ** 2 * memory, 3) + 0.2 * cell["sigma_R"]
-    needed = min(max((noise / method.tolerance) ** 2, 16_000), estimator.WORK_LIMIT / steps)
+    needed = min(
+        max((noise / max(method.tolerance, 1e-9)) ** 2, 16_000), estimator.WORK_LIMIT / steps
+    )
     return 9e-8 * steps * (method.paths or needed)
 
 

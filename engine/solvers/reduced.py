@@ -16,7 +16,7 @@ from engine.recipe import Leaf, Recipe, Table, faults_of
 _NAMES = {"y": "hazard", "R": "recovery", "rf": "rate"}
 
 
-def objections(cells: Cells, method: Method, market: Market | None) -> list[str]:
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     return []
 
 

@@ -1,0 +1,47 @@
+"""How a cube is cut into chunks."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+Index = tuple[int, ...]
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Chunking:
+    shape: tuple[int, ...]
+    chunk: tuple[int, ...]
+
+    @property
+    def grid(self) -> tuple[int, ...]:
+        return tuple(-(-n // c) for n, c in zip(self.shape, self.chunk, strict=True))
+
+    @property
+    def cells(self) -> int:
+        return math.prod(self.shape)
+
+    def __len__(self) -> int:
+        return math.prod(self.grid)
+
+    def box(self, index: Index) -> Box:
+        sides = zip(index, self.chunk, self.shape, strict=True)
+        return tuple(slice(i * c, min((i + 1) * c, n)) for i, c, n in sides)
+
+    def shape_of(self, index: Index) -> tuple[int, ...]:
+        return tuple(side.stop - side.start for side in self.box(index))
+
+    def holding(self, cell: Sequence[int]) -> Index:
+        return tuple(int(i) // c for i, c in zip(cell, self.chunk, strict=True))
+
+    def indices(self, order: Sequence[int] | None = None) -> Iterator[Index]:
+        """Every chunk. The dimensions in `order` run from the slowest to the fastest."""
+        order = list(range(len(self.shape)) if order is None else order)
+        places = [order.index(dimension) for dimension in range(len(order))]
+        for index in itertools.product(*(range(self.grid[dimension]) for dimension in order)):
+            yield tuple(index[place] for place in places)
+
+
+def chunk_key(variable: str, index: Index) -> str:
+    return "/".join([variable, "c", *map(str, index)])

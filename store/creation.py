@@ -1,0 +1,125 @@
+"""Lay out an empty cube, so that a kill at any moment leaves something the next run can use.
+
+A new folder is built beside its place and renamed. Anywhere else the root's metadata first
+becomes a marker that lists what may be removed, and becomes a cube's again only at the very end.
+"""
+
+import contextlib
+import glob
+import hashlib
+import os
+import shutil
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.storage import MemoryStore
+
+from store.chunks import Chunking
+from store.journal import GROUP, BusyError, Journal, is_alive
+from store.location import METADATA, PARTIAL, Location, StoreUnavailableError
+from store.schema import FORMAT, FORMAT_VERSION, STATUS, VALUES, Axis, Status
+from store.writer import codecs
+
+#: In the marker's attributes: the arrays that may have been left half made or half removed.
+UNFINISHED = "unfinished_members"
+
+
+def _documents(
+    axes: Sequence[Axis], chunking: Chunking, attributes: Mapping[str, Any], layout_id: str
+) -> dict[str, bytes]:
+    """Every key of a cube whose cells are all pending."""
+    memory: dict[str, Any] = {}
+    store = MemoryStore(memory)
+    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION, "layout_id": layout_id}
+    root = zarr.create_group(store, zarr_format=3, attributes={**stamp, **attributes})
+    for axis in axes:
+        root.create_array(
+            axis.name,
+            shape=(len(axis),),
+            chunks=(len(axis),),
+            dtype=str if axis.is_text else "<f8",
+            fill_value="" if axis.is_text else np.nan,
+            dimension_names=[axis.name],
+            attributes={"units": axis.units, "long_name": axis.long_name},
+        )[:] = np.array(axis.values, object if axis.is_text else float)
+    flags = {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.word for status in Status),
+    }
+    for variable in (*VALUES.values(), STATUS):
+        dtype, fill, more = ("u1", 0, flags) if variable is STATUS else ("<f8", np.nan, {})
+        root.create_array(
+            variable.name,
+            shape=chunking.shape,
+            chunks=chunking.chunk,
+            dtype=dtype,
+            fill_value=fill,
+            compressors=codecs(np.dtype(dtype).itemsize),
+            dimension_names=[axis.name for axis in axes],
+            attributes={"units": variable.units, "long_name": variable.long_name, **more},
+        )
+    root.create_group(GROUP)
+    with warnings.catch_warnings():  # it is not yet in the specification, but xarray expects it
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)
+    return {key: value.to_bytes() for key, value in memory.items()}
+
+
+def _members(location: Location) -> set[str]:
+    """The arrays of the cube, finished or not, that is there now. Other files are not ours."""
+    root = location.read_node() or {}
+    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    names = {*listed, *root.get("attributes", {}).get(UNFINISHED, [])}
+    return {name for name in names if name.isidentifier()}
+
+
+def _fill(location: Location, documents: dict[str, bytes], run_id: str) -> None:
+    members = _members(location) | {key.split("/")[0] for key in documents if "/" in key}
+    members -= {GROUP}
+    marker = {"format": FORMAT, UNFINISHED: sorted(members)}
+    nothing = {"kind": "inline", "must_understand": False, "metadata": {}}
+    replacing = location.read_node() is not None
+    location.write_group("", marker, consolidated_metadata=nothing)
+    Journal(location).claim(run_id)
+    if replacing:
+        Journal(location).forget_reasons()
+        for name in sorted(members, key=lambda name: name != STATUS.name):
+            location.remove(name)
+    for key in sorted(documents, key=lambda key: key == METADATA):
+        location.write(key, documents[key])
+
+
+def create(
+    location: Location,
+    axes: Sequence[Axis],
+    chunking: Chunking,
+    attributes: Mapping[str, Any],
+    run_id: str,
+) -> None:
+    """Make a cube, owned by `run_id`, where there is nothing or in place of another cube."""
+    # It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
+    layout_id = hashlib.sha256(repr((axes, chunking)).encode()).hexdigest()[:16]
+    documents = _documents(axes, chunking, attributes, layout_id)
+    path = Path(location.address)
+    if not location.is_local or path.exists():
+        _fill(location, documents, run_id)
+        return
+    for stale in path.parent.glob(f".{glob.escape(path.name)}.*-*{PARTIAL}"):
+        pid = stale.name.removesuffix(PARTIAL).rpartition(".")[2].partition("-")[0]
+        if pid.isdecimal() and not is_alive(int(pid)):
+            shutil.rmtree(stale, ignore_errors=True)
+    staging = path.with_name(f".{path.name}.{os.getpid()}-{run_id}{PARTIAL}")
+    try:
+        _fill(Location(str(staging), location.name), documents, run_id)
+        staging.rename(path)
+    except OSError as error:
+        if path.exists():
+            raise BusyError(f"{location.name}: another run has just created it") from None
+        raise StoreUnavailableError(f"cannot create {location.name}: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            shutil.rmtree(staging)

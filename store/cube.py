@@ -1,0 +1,171 @@
+"""Open and read a cube."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from store.chunks import Chunking, Index
+from store.creation import UNFINISHED
+from store.journal import Journal
+from store.location import Location, StoreUnavailableError, redact
+from store.schema import FORMAT, FORMAT_VERSION, HAS_VALUE, STATUS, VALUES, Axis, Status, StoreError
+from store.writer import codecs
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class NoCubeError(StoreError):
+    """There is nothing here, or a cube whose creation was cut short."""
+
+
+class DamagedError(StoreError):
+    """A file of the cube cannot be decoded, or is missing."""
+
+    exit_status = 1
+
+
+@dataclass
+class Census:
+    #: Cells by status. Those of damaged chunks count as pending.
+    counts: list[int]
+    #: The chunks that need no more work.
+    done: set[Index] = field(default_factory=set)
+    #: The chunks that have failed cells, with their cells by status.
+    failed: dict[Index, list[int]] = field(default_factory=dict)
+    #: The chunks that are not whole, with a variable that shows it.
+    damaged: dict[Index, str] = field(default_factory=dict)
+
+
+def holds_cube(location: Location) -> bool:
+    """Whether this is a cube, finished or not, and so ours to replace."""
+    return location.read_attributes("").get("format") == FORMAT
+
+
+class Cube:
+    def __init__(self, location: Location) -> None:
+        self.location, self.journal = location, Journal(location)
+        self.attributes = location.read_attributes("")
+        name = location.name
+        if self.attributes.get("format") != FORMAT:
+            if location.is_empty():
+                raise NoCubeError(f"{name}: there is no cube here. `sweep run FILE` makes one.")
+            raise StoreError(f"{name}: this is not a cube. Name a folder that `sweep run` made.")
+        if UNFINISHED in self.attributes:
+            raise NoCubeError(f"{name}: its creation has not finished. Run `sweep run` again.")
+        if self.attributes.get("format_version") != FORMAT_VERSION:
+            raise StoreError(
+                f"{name}: it has format version {self.attributes.get('format_version')}, and this "
+                f"release reads version {FORMAT_VERSION}. Upgrade quanto-sweep."
+            )
+        try:
+            group = zarr.open_group(location.address, mode="r", zarr_format=3)
+            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*VALUES, STATUS.name)}
+            status = self._arrays[STATUS.name]
+            self.chunking = Chunking(status.shape, status.chunks)
+            dimensions = cast(Any, status.metadata).dimension_names or ()
+            self.axes = tuple(_axis(dimension, group[dimension]) for dimension in dimensions)
+        except Exception as error:  # zarr and its codecs raise many kinds
+            raise DamagedError(
+                f"{name}: its metadata or axes are damaged ({redact(str(error))}). "
+                "Make it again with `sweep run --overwrite`."
+            ) from None
+
+    def is_current(self) -> bool:
+        """False once another cube has taken this one's place."""
+        return self.location.read_attributes("") == self.attributes
+
+    @cached_property
+    def is_writable(self) -> bool:
+        """False for a copy that another program has saved with other chunks or codecs."""
+        return all(
+            array.chunks == self.chunking.chunk
+            and [codec.to_dict() for codec in cast(Any, array.metadata).codecs[1:]]
+            == codecs(array.dtype.itemsize)
+            for array in self._arrays.values()
+        )
+
+    def _decode(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
+        try:
+            array = self._arrays[name]
+            return np.asarray(array.oindex[selection] if selection else array[()])
+        except (ValueError, RuntimeError):
+            raise self._damaged(name) from None
+        except Exception as error:
+            raise StoreUnavailableError(
+                f"cannot read {self.location.name}: {redact(str(error))}"
+            ) from None
+
+    def _damaged(self, name: str) -> DamagedError:
+        return DamagedError(
+            f"{self.location.name}: a chunk of {name} is damaged or missing. "
+            "`sweep info --check` lists such chunks, and `sweep run` repairs them."
+        )
+
+    def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
+        """Each axis is selected on its own, by a slice or an array of positions."""
+        return self._decode(STATUS.name, selection)
+
+    def values(
+        self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
+    ) -> NDArray[np.float64]:
+        """A variable, NaN wherever `status`, which was read first, gives it no meaning."""
+        meant = np.isin(status, HAS_VALUE)
+        if not meant.any():
+            return np.full(status.shape, np.nan)
+        values = self._decode(name, selection)
+        if np.isnan(values[meant]).any():
+            raise self._damaged(name)
+        return np.where(meant, values, np.nan)
+
+    def written_chunks(self) -> Iterator[Index]:
+        grid = self.chunking.grid
+        for key in self.location.keys(STATUS.name):
+            _, folder, *parts = key.split("/")
+            if folder == "c" and len(parts) == len(grid) and all(p.isdecimal() for p in parts):
+                index = tuple(map(int, parts))
+                if all(i < n for i, n in zip(index, grid, strict=True)):
+                    yield index
+
+    def census(
+        self, thorough: bool = False, checkpoint: Callable[[], None] = lambda: None
+    ) -> Census:
+        """Count the cells. If `thorough`, also decode every value of every finished chunk."""
+        counts = np.zeros(len(Status), np.int64)
+        census = Census([])
+        for index in self.written_chunks():
+            checkpoint()
+            box, name = self.chunking.box(index), STATUS.name
+            try:
+                status = self.status(box)
+                for name in VALUES if thorough else ():
+                    self.values(name, box, status)
+            except DamagedError:
+                census.damaged[index] = name
+                continue
+            own = np.bincount(status.ravel(), minlength=len(Status))[: len(Status)]
+            counts += own
+            if own[Status.FAILED] or own[Status.PENDING]:
+                census.failed[index] = own.tolist()
+            else:
+                census.done.add(index)
+        counts[Status.PENDING] += self.chunking.cells - counts.sum()
+        census.counts = counts.tolist()
+        return census
+
+    def dataset(self) -> "xarray.Dataset":
+        import xarray
+
+        return cast(xarray.Dataset, xarray.open_zarr(self.location.address))
+
+
+def _axis(name: str, array: Any) -> Axis:
+    values = tuple(array[:].tolist())
+    if any(value == "" or value != value for value in values):
+        raise ValueError(f"the axis {name} is missing")
+    return Axis(name, values, array.attrs["units"], array.attrs["long_name"])

@@ -1,0 +1,148 @@
+"""The private `run` subgroup: who may write, their heartbeat, and why cells are not ok.
+
+A run owns a cube by writing its id there. The claim lasts only while its heartbeat advances, so
+a killed run leaves no lock. Writers check the id before each chunk, so a run that has lost its
+claim, or a worker that sees another disk, writes nothing.
+"""
+
+import base64
+import os
+import socket
+import time
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store.chunks import Index
+from store.location import METADATA, Location
+from store.schema import Status, StoreError
+
+GROUP = "run"
+_OWNER, _HEARTBEAT, _REASONS = f"{GROUP}/owner", f"{GROUP}/heartbeat", f"{GROUP}/reasons"
+BEAT_SECONDS = 1.0
+#: A run whose heartbeat stands still for this long is taken to be dead.
+SILENCE_SECONDS = 6.0
+_LONGEST_REASON = 500
+
+
+class BusyError(StoreError):
+    """Another run is writing to the cube."""
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    run_id: str
+    #: "running", "finished" or "stopped".
+    state: str = "running"
+    #: Cells by status, or empty while they are being counted.
+    counts: list[int] = field(default_factory=list)
+    cells_per_second: float | None = None
+    seconds_left: float | None = None
+    #: None until the cluster is up.
+    workers: int | None = None
+    dashboard: str | None = None
+    host: str = field(default_factory=socket.gethostname)
+    pid: int = field(default_factory=os.getpid)
+    time: float = 0.0
+
+    @property
+    def is_known_dead(self) -> bool:
+        return self.host == socket.gethostname() and not is_alive(self.pid)
+
+
+def is_alive(pid: int) -> bool:
+    import psutil
+
+    try:
+        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True
+
+
+@dataclass(frozen=True)
+class Reason:
+    status: Status
+    text: str
+    #: The cells of a chunk that it applies to.
+    where: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Journal:
+    location: Location
+
+    def owner(self) -> str | None:
+        return self.location.read_attributes(_OWNER).get("run_id")
+
+    def heartbeat(self) -> Heartbeat | None:
+        stored = self.location.read_attributes(_HEARTBEAT)
+        known = {f.name: stored[f.name] for f in fields(Heartbeat) if f.name in stored}
+        return Heartbeat(**known) if "run_id" in known else None
+
+    def beat(self, heartbeat: Heartbeat) -> None:
+        self.location.write_group(_HEARTBEAT, asdict(heartbeat) | {"time": time.time()})
+
+    def require_idle(self) -> None:
+        """Raise if a run is going. Clocks differ, so only a heartbeat seen to move counts."""
+        first = self.heartbeat()
+        deadline = time.monotonic() + SILENCE_SECONDS
+        while first and first.state == "running" and not first.is_known_dead:
+            time.sleep(0.1)
+            latest = self.heartbeat()
+            if latest is None or latest.state != "running" or time.monotonic() > deadline:
+                return
+            if latest != first:
+                raise BusyError(
+                    f"{self.location.name}: another run is writing to it (process {latest.pid} "
+                    f"on {latest.host}). Wait for it, stop it, or choose another --out."
+                )
+
+    def claim(self, run_id: str) -> None:
+        self.location.write_group(GROUP, {})
+        self.location.write_group(_OWNER, {"run_id": run_id})
+        self.beat(Heartbeat(run_id))
+
+    def forget_reasons(self) -> None:
+        self.location.remove(_REASONS)
+
+    def write_reasons(self, index: Index, reasons: Sequence[Reason]) -> None:
+        node = _reasons_node(index)
+        if not reasons:
+            if self.location.read(f"{node}/{METADATA}") is not None:
+                self.location.remove(node)
+            return
+        codes = np.zeros(reasons[0].where.shape, "<u4")
+        for code, reason in enumerate(reasons, 1):
+            codes[reason.where] = code
+        listed = [[int(r.status), r.text[:_LONGEST_REASON], int(r.where.sum())] for r in reasons]
+        cells = base64.b64encode(zlib.compress(codes.tobytes(), 1)).decode()
+        self.location.write_group(_REASONS, {})
+        self.location.write_group(node, {"reasons": listed, "cells": cells})
+
+    def reasons(self, index: Index, shape: tuple[int, ...]) -> list[Reason]:
+        stored = self.location.read_attributes(_reasons_node(index))
+        if not stored:
+            return []
+        raw = zlib.decompress(base64.b64decode(stored["cells"]))
+        codes = np.frombuffer(raw, "<u4").reshape(shape)
+        listed = enumerate(stored["reasons"], 1)
+        return [Reason(Status(status), text, codes == code) for code, (status, text, _) in listed]
+
+    def reason_counts(self) -> Counter[tuple[Status, str]]:
+        counts: Counter[tuple[Status, str]] = Counter()
+        for key in self.location.keys(_REASONS):
+            if key.endswith(f"/{METADATA}"):
+                stored = self.location.read_attributes(key.removesuffix(f"/{METADATA}"))
+                for status, text, count in stored.get("reasons", []):
+                    counts[Status(status), text] += count
+        return counts
+
+
+def _reasons_node(index: Index) -> str:
+    return "-".join([f"{_REASONS}/chunk", *map(str, index)])

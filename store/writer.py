@@ -1,0 +1,71 @@
+"""Write whole chunks. This runs on the workers.
+
+Chunks are encoded here, with the codecs that the cube's metadata names, and not through a zarr
+array: zarr does not sync its files, and a worker starts sooner without importing it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store.chunks import Chunking, Index, chunk_key
+from store.journal import Journal, Reason
+from store.location import Location
+from store.schema import STATUS, VALUES, Status, StoreError
+
+
+class NotOwnerError(StoreError):
+    """The cube that this process sees does not belong to the run."""
+
+
+def codecs(itemsize: int) -> list[dict[str, Any]]:
+    """The codecs after "bytes". The checksum exposes a file that was cut short."""
+    blosc = {
+        "cname": "lz4",
+        "clevel": 1,
+        "shuffle": "shuffle",
+        "typesize": itemsize,
+        "blocksize": 0,
+    }
+    return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+
+
+def _encode(values: NDArray[Any], chunk: tuple[int, ...], dtype: str, fill: float) -> bytes:
+    import google_crc32c
+    from numcodecs import Blosc
+
+    padded = np.full(chunk, fill, dtype)
+    padded[tuple(slice(0, n) for n in values.shape)] = values
+    packed = bytes(Blosc("lz4", 1, Blosc.SHUFFLE).encode(padded.reshape(-1)))
+    return packed + int(google_crc32c.value(packed)).to_bytes(4, "little")
+
+
+@dataclass(frozen=True)
+class Writer:
+    location: Location
+    chunking: Chunking
+    run_id: str
+
+    def require_ownership(self) -> None:
+        if Journal(self.location).owner() != self.run_id:
+            raise NotOwnerError(f"{self.location.name} is not this run's cube")
+
+    def write(
+        self, index: Index, values: Mapping[str, NDArray[Any]], reasons: Sequence[Reason]
+    ) -> list[int]:
+        """Write a chunk, its status last, and count its cells by status. A retry is harmless."""
+        status = np.full(self.chunking.shape_of(index), Status.OK, np.uint8)
+        for reason in reasons:
+            status[reason.where] = reason.status
+        chunk = self.chunking.chunk
+        encoded = {name: _encode(values[name], chunk, "<f8", np.nan) for name in VALUES}
+        self.require_ownership()
+        for name, data in encoded.items():
+            self.location.write(chunk_key(name, index), data)
+        Journal(self.location).write_reasons(index, reasons)
+        self.require_ownership()
+        self.location.write(chunk_key(STATUS.name, index), _encode(status, chunk, "u1", 0))
+        return [int(n) for n in np.bincount(status.ravel(), minlength=len(Status))]

@@ -1,0 +1,24 @@
+"""Scenario sweeps of the quanto CDS basis. Only the names in `__all__` are public."""
+
+from typing import TYPE_CHECKING, Any
+
+from sweep.errors import BadInputError, PricingError, RunError
+
+if TYPE_CHECKING:
+    from sweep.api import Price, price, run
+
+__version__ = "0.1.0"
+__all__ = ["BadInputError", "Price", "PricingError", "RunError", "__version__", "price", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `sweep --help` does not wait for numpy.
+    if name in __all__:
+        from sweep import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,107 @@
+"""The Python interface."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from store.schema import Status
+from sweep.errors import BadInputError, PricingError
+from sweep.input.scenario_file import Source, load
+from sweep.plan import Plan, unfitted
+from sweep.scenario import CASE, Scenario
+from sweep.scheduler import Scheduler
+from sweep.text import counted, number
+
+if TYPE_CHECKING:
+    import xarray
+    from distributed import Client
+
+
+@dataclass(frozen=True)
+class Price:
+    """One cell. The attributes are the cube's variables, in the same units."""
+
+    par_spread: float
+    domestic_spread: float
+    basis: float
+    protection_leg: float
+    annuity: float
+    bond_price: float
+    upfront: float
+    domestic_upfront: float
+    error_bp: float
+    #: An integer: 1 for ok, 4 for imprecise.
+    status: Status
+
+
+def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
+    """The price, and the reason if it is imprecise."""
+    if scenario.axes:
+        cures = " ".join(f"--set {axis.name}={number(axis.values[0])}" for axis in scenario.axes)
+        names = ", ".join(axis.name for axis in scenario.axes)
+        key = "[cases]" if names == CASE else "[axes]"
+        raise BadInputError(
+            f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
+            f"{cures}, or use `sweep run`"
+        )
+    prices = scenario.recipe.price(scenario.cells)
+    status, reason = Status.OK, None
+    for fault in prices.faults:
+        if fault.kind == "invalid":
+            raise BadInputError(*unfitted(scenario, [fault.reason]))
+        if fault.kind == "failed":
+            raise PricingError(fault.reason)
+        status, reason = Status.IMPRECISE, fault.reason
+    values = {name: float(value) for name, value in prices.values.items()}
+    return Price(**values, status=status), reason
+
+
+def price(scenario: Source = None, **overrides: Any) -> Price:
+    """Price one scenario in this process.
+
+    `scenario` is a file or a mapping of the same shape; without it, the defaults are priced.
+    Keywords override parameters and [method] settings, and `case` picks a named scenario.
+    Raises BadInputError for bad input or an invalid cell, and PricingError if the solve fails.
+    An imprecise price comes with a warning.
+    """
+    result, reason = price_cell(load(scenario, overrides))
+    if reason:
+        warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
+    return result
+
+
+def run(
+    scenario: "str | os.PathLike[str] | Mapping[str, Any]",
+    *,
+    out: "str | os.PathLike[str] | None" = None,
+    client: "Client | None" = None,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> "xarray.Dataset":
+    """Fill a cube, or what is missing of it, and return it.
+
+    `scenario` is a file, or a mapping of the same shape together with `out`. The work goes to
+    `client`, which is left running, or else to a local cluster that lasts for this call.
+    Raises BadInputError before any work, and RunError if the run is cut short. Failed or
+    imprecise cells come with a warning; `status` tells which they are.
+    """
+    plan = Plan(load(scenario, overrides))
+    from store.cube import Cube
+    from store.location import Location
+    from sweep import runner
+
+    if out is None:
+        if not isinstance(scenario, str | os.PathLike):
+            raise BadInputError("out: a mapping has no name for its cube; pass out=PATH")
+        out = runner.default_out(scenario)
+    for note in plan.scenario.notes():
+        warnings.warn(note, stacklevel=2)
+    location = Location.of(out)
+    outcome = runner.run(plan, location, Scheduler(client=client), overwrite)
+    for status in (Status.FAILED, Status.IMPRECISE):
+        if count := outcome.counts[status]:
+            message = f"{location.name}: {counted(count, f'{status.word} cell')}; see `sweep info`"
+            warnings.warn(message, stacklevel=2)
+    return Cube(location).dataset()

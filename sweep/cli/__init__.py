@@ -1,0 +1,72 @@
+"""The command line. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from store.schema import StoreError
+from sweep import __version__
+from sweep.cli import cubes, running, scenarios
+from sweep.cli.output import say
+from sweep.errors import BadInputError, PricingError, RunError
+
+app = typer.Typer(
+    help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.",
+    epilog="Start with: sweep examples DIR, then sweep run DIR/sigmaR_rho.toml",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(running.run)
+app.command()(scenarios.plan)
+app.command(epilog=scenarios.parameter_help())(scenarios.price)
+app.command()(scenarios.calibrate)
+app.command()(cubes.info)
+app.command("slice")(cubes.slice_)
+app.command()(cubes.plot)
+app.command()(cubes.watch)
+app.command()(cubes.verify)
+app.command()(scenarios.examples)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"quanto-sweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 if a cell failed or the run was cut short, 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # Our matrices are small: more BLAS threads only take time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="sweep")
+    except BadInputError as error:
+        for problem in error.problems:
+            say(f"error: {problem}")
+        sys.exit(2)
+    except StoreError as error:
+        say(f"error: {error}")
+        sys.exit(error.exit_status)
+    except (RunError, PricingError) as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:  # such as a full disk under standard output
+        say(f"error: {error}")
+        sys.exit(1)

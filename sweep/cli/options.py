@@ -1,0 +1,71 @@
+"""The arguments and options that several commands share."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sweep.errors import BadInputError
+
+if TYPE_CHECKING:
+    from store.cube import Cube
+    from sweep.scenario import Scenario
+
+MOST_WORKERS = 1024
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario file.")]
+CubePath = Annotated[str, typer.Argument(metavar="CUBE", help="A cube: a folder or a URL.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Override a parameter or a [method] key, or pick a case. A swept name is fixed. "
+        "May repeat.",
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, max=MOST_WORKERS, help="Local worker processes. Default: one a core."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Choices = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sel",
+        metavar="NAME=VALUE",
+        help="Keep a value of an axis, a,b,c or low:high. May repeat.",
+    ),
+]
+Derivative = Annotated[
+    str | None, typer.Option(metavar="AXIS", help="Show the derivative along this axis.")
+]
+
+
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    split = [text.partition("=") for text in given or ()]
+    if wrong := [name + sign + value for name, sign, value in split if not sign or not name]:
+        raise BadInputError(*(f"{option} {text}: write it as NAME=VALUE" for text in wrong))
+    return {name.strip(): value for name, _, value in split}
+
+
+def _typed(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text.strip().strip("\"'")
+
+
+def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
+    from sweep.input.scenario_file import load
+
+    given = pairs("--set", overrides)
+    return load(file, {k: text if k == "case" else _typed(text) for k, text in given.items()})
+
+
+def cube_at(path: str) -> "Cube":
+    from store.cube import Cube
+    from store.location import Location
+
+    return Cube(Location.of(path))

@@ -1,0 +1,192 @@
+"""Start a local cluster, or join somebody else's and check its workers."""
+
+import contextlib
+import json
+import logging
+import multiprocessing.resource_tracker
+import os
+import pickle
+import signal
+import sys
+import warnings
+from collections.abc import Iterator
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from store.writer import Writer
+from sweep.cluster.failures import explain
+from sweep.cluster.tasks import guarded
+from sweep.errors import BadInputError, RunError
+from sweep.scheduler import Scheduler
+
+_LOOPBACK = "127.0.0.1"
+_ONE_THREAD = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+_CONNECT_SECONDS = 10
+_LOCAL_SETTINGS = {
+    # Every fault that matters comes back as an error of a task, and is reported from there.
+    "logging.distributed": "critical",
+    # The profiler samples the interpreter a hundred times a second, on our cores.
+    "distributed.worker.profile.enabled": False,
+    # Tasks do not kill workers, so deaths under one task are bad luck.
+    "distributed.scheduler.allowed-failures": 10,
+}
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """Keep Dask's logs, such as the tracebacks of a closing cluster, off the user's terminal."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="distributed")
+            yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _environment(changes: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@contextlib.contextmanager
+def _for_children() -> Iterator[None]:
+    """What new worker processes inherit: one BLAS thread, and no user's script to run again."""
+    main = sys.modules["__main__"]
+    spec = getattr(main, "__spec__", None)
+    main.__spec__ = ModuleSpec("__main__", None)  # multiprocessing then leaves it alone
+    try:
+        with _environment(dict.fromkeys(_ONE_THREAD, "1")):
+            yield
+    finally:
+        main.__spec__ = spec
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes started here never see Ctrl-C, which a terminal sends to them all."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    # Starting the tracker later would lift the mask. It tidies up after killed workers, and
+    # need not say so.
+    with _environment({"PYTHONWARNINGS": "ignore"}):
+        multiprocessing.resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def local_cluster(workers: int | None) -> Iterator[Client]:
+    """Single-threaded worker processes, with every port on loopback."""
+    with contextlib.ExitStack() as stack:
+        for context in (_quiet(), _for_children(), dask.config.set(_LOCAL_SETTINGS)):
+            stack.enter_context(context)
+        with _deaf_to_ctrl_c():
+            try:
+                cluster = LocalCluster(
+                    n_workers=workers or CPU_COUNT,
+                    threads_per_worker=1,
+                    processes=True,
+                    host=_LOOPBACK,
+                    dashboard_address=f"{_LOOPBACK}:0",
+                    worker_dashboard_address=None,
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL + 1,
+                )
+            except (OSError, RuntimeError) as error:
+                raise RunError(f"the local cluster did not start: {error}") from None
+            stack.callback(_stop, cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+def _stop(cluster: LocalCluster) -> None:
+    """End the workers at once. Left to close in their own time, they would finish their tasks."""
+
+    async def kill() -> None:
+        from distributed.core import Status
+
+        for nanny in cluster.workers.values():
+            nanny.status = Status.closing_gracefully  # so that it starts no new worker
+            with contextlib.suppress(Exception):
+                await nanny.process.process.kill()
+                await nanny.process.process.join(5)
+
+    with contextlib.suppress(Exception):
+        cluster.sync(kill)
+    with contextlib.suppress(Exception):
+        cluster.close(timeout=10)
+
+
+def _address(scheduler: Scheduler) -> str:
+    if scheduler.file is None:
+        return str(scheduler.address)
+    try:
+        return str(json.loads(Path(scheduler.file).read_text())["address"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise BadInputError(
+            f"--scheduler-file {scheduler.file}: it is missing or names no address; start the "
+            "scheduler with `dask scheduler --scheduler-file` first"
+        ) from None
+
+
+@contextlib.contextmanager
+def connect(scheduler: Scheduler) -> Iterator[Client]:
+    """A client of a cluster that is not ours. Only the client is closed afterwards."""
+    address = _address(scheduler)
+    with _quiet():
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (ValueError, TypeError) as error:
+            cure = "write it as tcp://HOST:8786"
+            raise BadInputError(f"--scheduler {address}: {error}; {cure}") from None
+        except (OSError, RuntimeError) as error:
+            raise RunError(
+                f"no Dask scheduler answered at {address} ({error}). Check the address, or "
+                "leave it out to use this machine."
+            ) from None
+        try:
+            yield client
+        finally:
+            with contextlib.suppress(Exception):
+                client.close(timeout=3)
+
+
+def check_workers(client: Client, writer: Writer, addresses: list[str]) -> None:
+    """Raise unless these workers have this release and see this cube. Those that left pass."""
+    job = pickle.dumps(writer.require_ownership)
+    try:
+        answers = client.run(
+            guarded(), job, workers=addresses, on_error="return", callback_timeout=30
+        )
+    except (OSError, TimeoutError):
+        return  # every task repeats the check for itself
+    for address, answer in answers.items():
+        if isinstance(answer, Exception) and (message := explain(answer, writer, address)):
+            raise RunError(message)

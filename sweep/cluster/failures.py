@@ -1,0 +1,27 @@
+"""Put what went wrong on a worker into a user's words."""
+
+from store.journal import Journal
+from store.schema import StoreError
+from store.writer import NotOwnerError, Writer
+from sweep.cluster.tasks import MISFIT
+
+
+def displaced(writer: Writer) -> str:
+    return f"{writer.location.name} was removed, or taken over by another run."
+
+
+def explain(error: BaseException, writer: Writer, address: str | None = None) -> str | None:
+    """None for a mishap of the cluster, which another try may not meet."""
+    worker = f"The worker {address}" if address else "A worker"
+    if str(error).startswith(MISFIT):
+        return f"{worker} {str(error).removeprefix(MISFIT)}. Install this release on every worker."
+    if isinstance(error, NotOwnerError):
+        if Journal(writer.location).owner() != writer.run_id:
+            return displaced(writer)
+        return (
+            f"{worker} does not see the same store at {writer.location.name}, and would write to "
+            "a disk of its own. Give --out a shared file system or a URL such as s3://..."
+        )
+    if isinstance(error, StoreError):
+        return f"{worker} reports: {error}. Free some space, or restore access to the store."
+    return None

@@ -1,0 +1,20 @@
+"""The errors that users meet."""
+
+
+class BadInputError(ValueError):
+    """The input cannot be used, and nothing was changed. `problems` lists all that is wrong."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(RuntimeError):
+    """A run was cut short. Finished chunks are kept, and the same call goes on from them."""
+
+
+class PricingError(RuntimeError):
+    """A solve raised, or gave no finite value."""

@@ -1,0 +1,168 @@
+"""Numbers, dates and tenors as desks write them.
+
+Where a cell has two readings, the other cells of its file settle it. If they do not, it is
+refused: a guess would give a wrong price in silence.
+"""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from decimal import Decimal
+
+from sweep.input.values import RefusalError
+from sweep.text import shown
+
+_NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?(%|bps?|)", re.ASCII)
+#: 1,250 or 1.250: a fraction, or thousands.
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
+
+
+def _number_parts(text: str) -> tuple[str, ...] | None:
+    text = _SPACED_THOUSANDS.sub("", re.sub("[\u2212\u2013\u2014]", "-", text.lower()))
+    text = re.sub(r"^\((.*)\)$", r"-\1", text)
+    found = _NUMBER.fullmatch(re.sub(r"(?<!\d) +| +(?!\d)", "", text))
+    return found.groups() if found and len(text) < 100 else None
+
+
+def _decimal_mark(digits: str) -> str | None:
+    """The decimal mark that these digits prove, if any."""
+    marks = re.findall(r"[.,]", digits)
+    if not marks or _EITHER.fullmatch(digits):
+        return None
+    if marks.count(marks[-1]) > 1:
+        return "," if marks[-1] == "." else "."
+    return str(marks[-1])
+
+
+class Numbers:
+    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+        parts = (_number_parts(cell) for cell in cells)
+        self.marks = {_decimal_mark(part[1]) for part in parts if part} - {None}
+        self.delimiter = delimiter
+
+    def read(self, text: str, thousands: bool) -> tuple[Decimal, str]:
+        """A number and its unit: "%", "bp" or "". `thousands`: whether it may be that large."""
+        parts = _number_parts(text)
+        if parts is None:
+            problem = f"{shown(text)} is not a number" if text else "the cell is empty"
+            raise RefusalError(f"{problem}; write a number, or remove the row")
+        sign, digits, exponent, unit = parts
+        mark = _decimal_mark(digits) or "."
+        if _EITHER.fullmatch(digits):
+            mark = digits[-4]
+            if thousands and unit != "%" and not exponent:
+                mark = self._settle(text, digits)
+        integer, _, fraction = digits.partition(mark)
+        if not re.fullmatch(r"\d*|\d{1,3}([.,]\d{3})+", integer) or not (fraction + "0").isdigit():
+            raise RefusalError(f"{shown(text)} is not a number; write one such as 1250.5")
+        return Decimal(f"{sign}0{re.sub('[.,]', '', integer)}.{fraction}0{exponent or ''}"), unit[
+            :2
+        ]
+
+    def _settle(self, text: str, digits: str) -> str:
+        if len(self.marks) == 1:
+            return str(next(iter(self.marks)))
+        if not self.marks and "." in digits and self.delimiter != ";":
+            return "."
+        large, small = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
+        raise RefusalError(f"{shown(text)} may be {large} or {small}; write one of those")
+
+
+_MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december"]
+_CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
+_NUMERIC = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)", re.ASCII)
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+def _bare(text: str) -> str:
+    return _WEEKDAY.sub("", _CLOCK.sub("", text.lower()))
+
+
+class Dates:
+    def __init__(self, cells: Iterable[str], this_year: int) -> None:
+        pairs = [(int(m[1]), int(m[3])) for c in cells if (m := _NUMERIC.fullmatch(_bare(c)))]
+        self.day_first = any(first > 12 >= second for first, second in pairs)
+        self.month_first = any(second > 12 >= first for first, second in pairs)
+        self.this_year = this_year
+
+    def read(self, text: str) -> date:
+        try:
+            return self._read(text, _bare(text))
+        except (ValueError, OverflowError):
+            raise RefusalError(
+                f"{shown(text)} is neither a date nor a tenor; write one such as 2017-06-20 or 5Y"
+            ) from None
+
+    def _year(self, digits: str) -> int:
+        if len(digits) == 4:
+            return int(digits)
+        if len(digits) != 2:
+            raise ValueError(digits)
+        earliest = self.this_year - 10
+        return earliest + (int(digits) - earliest) % 100
+
+    def _read(self, text: str, bare: str) -> date:
+        if re.fullmatch(r"[2-9]\d{4}([.,]0+)?", bare):
+            return _SPREADSHEET_EPOCH + timedelta(days=int(bare[:5]))
+        iso = re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d{4})[/.-](\d\d?)[/.-](\d\d?)", bare)
+        if iso:
+            return date(*(int(part) for part in iso.groups() if part))
+        if found := _NUMERIC.fullmatch(bare):
+            first, second, year = int(found[1]), int(found[3]), self._year(found[4])
+            if found[2] == "-" and len(found[4]) == 2:
+                raise RefusalError(
+                    f"{shown(text)} may begin or end with its year; write YYYY-MM-DD"
+                )
+            if self._is_day_first(text, first, second, found[2]):
+                return date(year, second, first)
+            return date(year, first, second)
+        words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
+        (name,), (day, year_digits) = (
+            [word for word in words if word.isdigit() == wanted] for wanted in (False, True)
+        )
+        (month,) = (
+            n for n, full in enumerate(_MONTHS, 1) if len(name) > 2 and full.startswith(name)
+        )
+        if len(day) == 4:
+            day, year_digits = year_digits, day
+        return date(self._year(year_digits), month, int(day))
+
+    def _is_day_first(self, text: str, first: int, second: int, separator: str) -> bool:
+        if self.day_first and self.month_first:
+            raise RefusalError(
+                f"{shown(text)} is among dates that put the day first and dates that put the "
+                "month first; write them all as YYYY-MM-DD"
+            )
+        if self.day_first or self.month_first:
+            return self.day_first
+        if first == second or separator == "." or first > 12:  # dots mean day first everywhere
+            return True
+        raise RefusalError(
+            f"{shown(text)} is ambiguous: it may have the day or the month first, and no other "
+            "date in the file settles the order; write it as YYYY-MM-DD"
+        )
+
+
+_TENOR_PART = (
+    r"(\d{1,5}(?:[.,]\d{1,4})?)[ -]*(y(?:ea)?rs?|y|months?|mths?|mos?|m|w(?:ee)?ks?|w|days?|d) *"
+)
+_IN_MONTHS_AND_DAYS = {"y": (12, 0), "m": (1, 0), "w": (0, 7), "d": (0, 1)}
+
+
+def tenor(text: str) -> tuple[int, int] | None:
+    """The months and days of a tenor such as 5Y or 1y6m, or None if this is no tenor."""
+    text = text.lower()
+    if text in ("on", "o/n"):
+        return 0, 1
+    if not re.fullmatch(f"(?:{_TENOR_PART})+", text):
+        return None
+    months = days = Decimal(0)
+    for count, unit in re.findall(_TENOR_PART, text):
+        in_months, in_days = _IN_MONTHS_AND_DAYS[unit[0]]
+        months += Decimal(count.replace(",", ".")) * in_months
+        days += Decimal(count.replace(",", ".")) * in_days
+    if months % 1 or days % 1 or months + days / 30 > 1200:
+        raise RefusalError(f"{shown(text)} must be whole months or days, up to 100 years")
+    return int(months), int(days)

@@ -1,0 +1,135 @@
+"""Check single values and axes. A `RefusalError` says what is wrong and how to cure it."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from engine.parameters import ALIASES, PARAMETERS, Parameter
+from sweep.text import number, shown, suggestion
+
+MOST_POINTS = 100_000
+_RANGE_KEYS = ("start", "stop", "num", "step", "scale")
+_DIGITS = 12
+
+
+class RefusalError(Exception):
+    pass
+
+
+def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
+    name = ALIASES.get(key, key)
+    if name not in PARAMETERS:
+        raise RefusalError(f"unknown name; {suggestion(key, [*PARAMETERS, *also])}")
+    return name
+
+
+def finite(value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        cure = "write a plain number such as 0.25"
+        if isinstance(value, str):
+            cure += ", with no quotes or unit"
+        elif isinstance(value, list | Mapping):
+            cure += "; several values belong in [axes]"
+        raise RefusalError(f"{shown(value)} is not a number; {cure}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise RefusalError(f"{shown(value)} is not a finite number; write one such as 0.25")
+    return result + 0.0
+
+
+def whole(value: Any, low: int, high: int) -> int:
+    if finite(value) != int(value) or not low <= value <= high:
+        raise RefusalError(f"{shown(value)} must be a whole number from {low:,} to {high:,}")
+    return int(value)
+
+
+def parameter_value(parameter: Parameter, value: Any) -> float:
+    if parameter.whole:
+        return float(whole(value, int(parameter.low), int(parameter.high)))
+    result = finite(value)
+    if not parameter.low <= result <= parameter.high:
+        bounds = f"{parameter.low:g} to {parameter.high:g}"
+        cure = parameter.advice or "choose a value within it"
+        raise RefusalError(f"{number(result)} is outside the range {bounds}; {cure}")
+    return result
+
+
+def choice(value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise RefusalError(f"{shown(value)} is not known; {suggestion(shown(value), choices)}")
+    return value
+
+
+def _require_length(count: float) -> None:
+    if count > MOST_POINTS:
+        raise RefusalError(f"it has more points than the limit of {MOST_POINTS:,}; use fewer")
+
+
+def axis_values(parameter: Parameter, given: Any) -> list[float]:
+    """An axis, ascending."""
+    if isinstance(given, Mapping):
+        given = _range(parameter, given)
+    elif not isinstance(given, list | tuple | range | np.ndarray) or np.isscalar(given):
+        raise RefusalError(
+            f"{shown(given)} is not an axis; write a list, or {{ start = ..., stop = ..., num = "
+            "... }, or move a single value to [parameters]"
+        )
+    _require_length(len(given))
+    values = sorted(parameter_value(parameter, value) for value in given)
+    if not values:
+        raise RefusalError("the axis is empty; give it values, or remove it")
+    for value, following in zip(values, values[1:], strict=False):
+        if value == following:
+            raise RefusalError(f"the axis repeats {number(value)}; give each value once")
+    return values
+
+
+def _range(parameter: Parameter, given: Mapping[str, Any]) -> list[float]:
+    for key in given:
+        if key not in _RANGE_KEYS:
+            raise RefusalError(f"unknown key {shown(key)}; {suggestion(str(key), _RANGE_KEYS)}")
+    if "start" not in given or "stop" not in given or ("num" in given) == ("step" in given):
+        raise RefusalError("a range needs start, stop, and either num or step")
+    start, stop = (parameter_value(parameter, given[key]) for key in ("start", "stop"))
+    logarithmic = choice(given.get("scale", "linear"), ("linear", "log")) == "log"
+    if "num" in given:
+        _require_length(finite(given["num"]))
+        if given["num"] == 0:
+            return []
+        count = whole(given["num"], 1, MOST_POINTS)
+        if count == 1 and start != stop:
+            raise RefusalError("num = 1 cannot include both start and stop; raise num")
+    elif logarithmic:
+        raise RefusalError('scale = "log" has no even step; give num instead')
+    else:
+        count = _count(start, stop, finite(given["step"]))
+    # Rounded, so that cube.sel(sigma_R=0.3) finds the value that the user has in mind.
+    if logarithmic:
+        if not (min(start, stop) > 0 or max(start, stop) < 0):
+            raise RefusalError('scale = "log" needs start and stop of one sign, and not 0')
+        values = [float(f"{x:.{_DIGITS}g}") for x in np.geomspace(start, stop, count)]
+    else:
+        decimals = _DIGITS - math.ceil(math.log10(max(abs(start), abs(stop), 1e-290)))
+        values = [round(x, decimals) for x in np.linspace(start, stop, count).tolist()]
+    return [start, *values[1:-1], stop][:count]
+
+
+def _count(start: float, stop: float, step: float) -> int:
+    if step == 0 or (step < 0 and stop > start):
+        raise RefusalError(f"step = {number(step)} never reaches stop; make it positive")
+    steps = abs((stop - start) / step)
+    _require_length(steps + 1 - 1e-6)
+    if abs(steps - round(steps)) > 1e-9 * max(steps, 1) or (round(steps) == 0 and start != stop):
+        raise RefusalError(
+            f"step = {number(step)} misses stop = {number(stop)}; choose a step that divides "
+            f"the range, or write num = {math.ceil(steps) + 1}"
+        )
+    return round(steps) + 1

@@ -1,0 +1,85 @@
+"""The market of a scenario, by date, as it is kept in the cube."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from engine.market import Curve, Market, Quote
+from sweep import conventions
+
+Pillars = tuple[tuple[date, float], ...]
+
+
+@dataclass(frozen=True)
+class Quoted:
+    #: As it was written: 5Y and 60M are the same quote.
+    tenor: str = field(compare=False)
+    maturity: date
+    domestic_bp: float
+    foreign_bp: float | None
+
+
+@dataclass(frozen=True)
+class MarketData:
+    trade_date: date
+    maturity_date: date | None
+    quotes: tuple[Quoted, ...]
+    #: Discount factors by date.
+    domestic_curve: Pillars | None
+    foreign_curve: Pillars | None
+
+    def market(self, maturities: Sequence[float]) -> Market:
+        """The engine's view, with a contract for each value of the parameter `maturity`."""
+        today = self.trade_date
+
+        def curve(pillars: Pillars | None) -> Curve | None:
+            if pillars is None:
+                return None
+            times = tuple(conventions.years(today, day) for day, _ in pillars)
+            return Curve(times, tuple(discount for _, discount in pillars))
+
+        quotes = tuple(
+            Quote(
+                quoted.tenor,
+                conventions.schedule(today, quoted.maturity),
+                conventions.years(today, conventions.pillar(quoted.maturity)),
+                quoted.domestic_bp,
+                quoted.foreign_bp,
+            )
+            for quoted in self.quotes
+        )
+        contracts = {
+            tenor: conventions.schedule(
+                today, self.maturity_date or conventions.maturity(today, round(12 * tenor))
+            )
+            for tenor in maturities
+        }
+        return Market(quotes, curve(self.domestic_curve), curve(self.foreign_curve), contracts)
+
+    def to_json(self) -> dict[str, Any]:
+        def curve(pillars: Pillars | None) -> dict[str, float] | None:
+            return {day.isoformat(): discount for day, discount in pillars} if pillars else None
+
+        return {
+            "trade_date": self.trade_date.isoformat(),
+            "maturity_date": self.maturity_date and self.maturity_date.isoformat(),
+            "quotes": [vars(q) | {"maturity": q.maturity.isoformat()} for q in self.quotes],
+            "domestic_curve": curve(self.domestic_curve),
+            "foreign_curve": curve(self.foreign_curve),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "MarketData":
+        day = date.fromisoformat
+
+        def curve(pillars: dict[str, float] | None) -> Pillars | None:
+            return tuple((day(key), value) for key, value in pillars.items()) if pillars else None
+
+        return cls(
+            day(stored["trade_date"]),
+            stored["maturity_date"] and day(stored["maturity_date"]),
+            tuple(Quoted(**q | {"maturity": day(q["maturity"])}) for q in stored["quotes"]),
+            curve(stored["domestic_curve"]),
+            curve(stored["foreign_curve"]),
+        )

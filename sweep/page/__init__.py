@@ -1,0 +1,1 @@
+"""The live page. It needs nothing but the cube, and reads only the slice that it shows."""

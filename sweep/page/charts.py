@@ -1,0 +1,152 @@
+"""The heat map and the line cut of the page."""
+
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.palettes import Viridis256
+from bokeh.plotting import figure
+
+from store.schema import Axis, Status, Variable
+from sweep.page.plane import Plane, thinned
+from sweep.text import number
+from sweep.views.palette import STATUS_COLOURS
+from sweep.views.selection import axis_label, with_unit
+
+_CLEAR = "#00000000"
+#: Imprecise cells have values, which show through their tint.
+_OVERLAY = [
+    {Status.OK: _CLEAR, Status.IMPRECISE: f"{colour}99"}.get(status, colour)
+    for status, colour in STATUS_COLOURS.items()
+]
+_FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : 'none'"
+
+
+def _figure(height: int, **options: Any) -> Any:
+    chart: Any = figure(height=height, sizing_mode="stretch_width", tools="", **options)
+    chart.toolbar_location, chart.outline_line_color = None, "#e4e7ec"
+    chart.min_border_top = chart.min_border_right = 14
+    chart.grid.grid_line_alpha, chart.axis.minor_tick_line_color = 0.5, None
+    chart.axis.axis_label_text_font_style = "normal"
+    chart.styles = {"border": "1px solid #e4e7ec", "border-radius": "8px", "overflow": "hidden"}
+    return chart
+
+
+def _short(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _label_by_position(side: Any, axis: Axis) -> list[str]:
+    """Cells are drawn evenly, whatever their spacing. Returns the labels of those shown."""
+    values = [axis.values[k] for k in thinned(len(axis))]
+    side.ticker = models.FixedTicker(ticks=list(range(0, len(values), -(-len(values) // 9))))
+    # Labels from a formatter are never read as mathematics, so a $ stays a dollar.
+    labels = [_short(value) for value in values]
+    side.formatter = models.CustomJSTickFormatter(args={"t": labels}, code="return t[tick] ?? ''")
+    side.axis_label = axis_label(axis) + " (thinned)" * (len(values) < len(axis))
+    return [number(value) for value in values]
+
+
+def _lookup(labels: list[str]) -> Any:
+    return models.CustomJSHover(args={"labels": labels}, code="return labels[value] ?? ''")
+
+
+def _hover(
+    renderer: Any, variable: Variable, axes: dict[str, tuple[str, list[str]]], notes: Any
+) -> Any:
+    tips = [(name, f"@{column}{{custom}}") for column, (name, _) in axes.items()]
+    tips += [(variable.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
+    formatters = {f"@{column}": _lookup(labels) for column, (_, labels) in axes.items()}
+    for column, digits in (("@value", 7), ("@error", 2)):
+        formatters[column] = models.CustomJSHover(args={"digits": digits}, code=_FIGURE)
+    return models.HoverTool(
+        renderers=[renderer],
+        tooltips=[*tips, ("status", "@note{custom}")],
+        formatters={**formatters, "@note": notes},
+    )
+
+
+class HeatMap:
+    def __init__(self, variable: Variable, x: Axis, y: Axis) -> None:
+        columns, rows = len(thinned(len(x))), len(thinned(len(y)))
+        self.chart = chart = _figure(470, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5))
+        chart.grid.visible = False
+        axes = {
+            "i": (x.name, _label_by_position(chart.xaxis, x)),
+            "j": (y.name, _label_by_position(chart.yaxis, y)),
+        }
+        self._source = models.ColumnDataSource({"value": [], "status": []}, name="heat")
+        self._colours = models.LinearColorMapper(Viridis256, low=0, high=1, nan_color=_CLEAR)
+        self._notes = _lookup([])
+        place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
+        chart.image("value", color_mapper=self._colours, **place)
+        flags = models.LinearColorMapper(_OVERLAY, low=-0.5, high=len(Status) - 0.5)
+        overlay = chart.image("status", color_mapper=flags, **place)
+        chart.add_tools(_hover(overlay, variable, axes, self._notes))
+        title = with_unit(variable.name, variable.units)
+        self._bar = models.ColorBar(color_mapper=self._colours, title=title, width=14)
+        self._bar.title_text_font_style = "normal"
+        chart.add_layout(self._bar, "right")
+        self._cut = models.Span(location=0, line_color="white", line_dash="dashed", line_width=2)
+        chart.add_layout(self._cut)
+
+    def show(self, plane: Plane, row: int) -> None:
+        finite = plane.values[np.isfinite(plane.values)]
+        self._bar.visible = bool(finite.size)
+        if finite.size:
+            low, high = float(finite.min()), float(finite.max())
+            margin = max(abs(high), 1e-3) * 1e-6 * (high - low < 1e-9 * max(abs(high), 1e-3))
+            self._colours.update(low=low - margin, high=high + margin)
+        j, i = np.indices(plane.values.shape, np.int32)
+        images = {"value": plane.values, "error": plane.errors, "status": plane.status}
+        images |= {"note": plane.note, "i": i, "j": j}
+        self._notes.args = {"labels": plane.notes}
+        self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}
+        self._cut.location = row
+
+
+class LineCut:
+    def __init__(self, variable: Variable, x: Axis | None, height: int) -> None:
+        self.chart = chart = _figure(height)
+        self._x, axes = np.zeros(1), {}
+        if x is None:
+            chart.xaxis.visible = False
+        elif x.is_text:
+            axes["i"] = x.name, _label_by_position(chart.xaxis, x)
+            self._x = np.arange(len(thinned(len(x))), dtype=float)
+        else:
+            self._x = np.array(x.values, float)[thinned(len(x))]
+            axes["i"] = x.name, [number(value) for value in self._x]
+            chart.xaxis.axis_label = axis_label(x)
+        margin = 0.04 * np.ptp(self._x) or 1.0
+        chart.x_range = models.Range1d(self._x[0] - margin, self._x[-1] + margin)
+        chart.y_range = models.Range1d(0, 1)
+        chart.yaxis.axis_label = with_unit(variable.name, variable.units.split(" per")[0])
+        empty: dict[str, Any] = {name: [] for name in ("x", "value", "height", "colour")}
+        self._source = models.ColumnDataSource(empty, name="cut")
+        self._notes = _lookup([])
+        if x is not None and not x.is_text:
+            chart.line("x", "value", source=self._source, color=STATUS_COLOURS[Status.OK], width=2)
+        size = 9 if len(self._x) < 40 else 5
+        dots = chart.scatter("x", "height", source=self._source, color="colour", size=size)
+        hover = _hover(dots, variable, axes, self._notes)
+        hover.mode = "vline"
+        chart.add_tools(hover)
+
+    def show(self, plane: Plane, row: int) -> None:
+        values = plane.values[row]
+        finite = values[np.isfinite(values)]
+        low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+        margin = 0.12 * max(high - low, 1e-4 * abs(high), 1e-9)
+        self.chart.y_range.update(start=low - margin, end=high + margin)
+        self._notes.args = {"labels": plane.notes}
+        self._source.data = {
+            "x": self._x,
+            "i": np.arange(len(values)),
+            "value": values,
+            # Cells with no value are marked along the bottom.
+            "height": np.where(np.isfinite(values), values, low - 0.6 * margin),
+            "error": plane.errors[row],
+            "note": plane.note[row],
+            "colour": [STATUS_COLOURS[Status(code)] for code in plane.status[row]],
+        }

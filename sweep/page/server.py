@@ -1,0 +1,140 @@
+"""Serve the page on loopback. Bokeh's scripts come from this server, so it needs no internet."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import socket
+from collections.abc import Callable
+from typing import Any
+
+from bokeh import models
+from bokeh.application import Application
+from bokeh.application.handlers.function import FunctionHandler
+from bokeh.document import Document
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.settings import settings
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+
+from store.cube import Cube
+from store.location import Location
+from store.schema import StoreError
+from sweep.errors import BadInputError
+from sweep.page import header
+from sweep.page.explorer import Explorer
+from sweep.page.state import Observer
+
+_LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006
+_REFRESH_MS = 700
+_TEMPLATE = """
+{% block postamble %}
+<link rel="icon" href="data:,">
+<style>
+  html { background: #f8f9fb; }
+  body { max-width: 1180px; margin: 0 auto !important; padding: 22px !important; height: auto; }
+</style>
+{% endblock %}
+"""
+
+
+def _text(content: str = "") -> Any:
+    style = [models.InlineStyleSheet(css=header.STYLE)]
+    return models.Div(
+        text=content, disable_math=True, sizing_mode="stretch_width", stylesheets=style
+    )
+
+
+class _Page:
+    """One browser tab."""
+
+    def __init__(self, location: Location, document: Document) -> None:
+        self._location, self._document = location, document
+        self._heading, self._summary, self._notice = _text(), _text(), _text()
+        self._root = models.Column(children=[self._notice], sizing_mode="stretch_width", spacing=4)
+        self._cube: Cube | None = None
+        self._drawn_for: Any = None
+        self._draw_is_due = False
+        document.template = _TEMPLATE
+        document.title = "quanto-sweep"
+        document.add_root(self._root)
+        self._refresh()
+        document.add_periodic_callback(self._refresh, _REFRESH_MS)
+
+    def _open(self) -> Cube:
+        cube = Cube(self._location)
+        self._observer, self._explorer = Observer(cube), Explorer(cube, self._draw_soon)
+        title = cube.attributes.get("title", "")
+        self._heading.text = header.heading(title, self._location.name)
+        self._root.children = [self._heading, self._summary, self._notice, self._explorer.layout]
+        self._drawn_for = None
+        return cube
+
+    def _refresh(self) -> None:
+        try:
+            # An --overwrite may have put another cube here.
+            if self._cube is None or not self._cube.is_current():
+                self._cube, self._root.children = None, [self._notice]
+                self._cube = self._open()
+            standing = self._observer.look()
+            self._summary.text = header.summary(standing, self._location.name)
+            if (progress := (standing.counts, standing.phase)) != self._drawn_for:
+                self._explorer.draw(reread=True)
+                self._drawn_for, self._notice.text = progress, ""
+        except StoreError as error:
+            self._notice.text = header.notice(str(error))
+
+    def _draw_soon(self) -> None:
+        """A dragged slider sends many values, and only the last needs drawing."""
+        if not self._draw_is_due:
+            self._draw_is_due = True
+            self._document.add_timeout_callback(self._draw, 30)
+
+    def _draw(self) -> None:
+        self._draw_is_due = False
+        try:
+            self._explorer.draw()
+            self._notice.text = ""
+        except StoreError as error:
+            self._notice.text = header.notice(str(error))
+
+
+def _sockets(port: int | None) -> list[socket.socket]:
+    try:
+        return bind_sockets(_USUAL_PORT if port is None else port, _LOOPBACK)
+    except OSError as error:
+        if port is None:
+            return bind_sockets(0, _LOOPBACK)
+        raise BadInputError(f"--port {port}: {error.strerror}; choose another port") from None
+
+
+def serve(location: Location, port: int | None, announce: Callable[[str], None]) -> None:
+    """Until Ctrl-C or SIGTERM."""
+    Cube(location)
+    for name in ("bokeh", "tornado.access"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    settings.resources = "server"
+
+    def make_page(document: Document) -> None:
+        _Page(location, document)
+
+    async def main() -> None:
+        sockets = _sockets(port)
+        # Any port of this machine's own names, so that an SSH tunnel may use another.
+        origins = [f"{_LOOPBACK}:*", "localhost:*"]
+        application = Application(FunctionHandler(make_page))
+        routes = BokehTornado({"/": application}, extra_websocket_origins=origins)
+        http = HTTPServer(routes)
+        http.add_sockets(sockets)
+        BaseServer(IOLoop.current(), routes, http).start()
+        stop = asyncio.Event()
+        with contextlib.suppress(NotImplementedError):
+            for kind in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(kind, stop.set)
+        announce(f"http://{_LOOPBACK}:{sockets[0].getsockname()[1]}/")
+        await stop.wait()
+        http.stop()
+
+    asyncio.run(main())

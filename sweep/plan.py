@@ -1,0 +1,129 @@
+"""The plan of a sweep: its chunks, the leaves that they share, and what it will cost.
+
+`sweep plan` shows this object and `sweep run` carries it out. It is a function of the scenario
+alone, never of the cluster or of a clock.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.recipe import Leaf
+from store.chunks import Chunking, Index
+from store.schema import VALUES
+from sweep.errors import BadInputError
+from sweep.scenario import Scenario
+from sweep.validity import count_invalid
+
+#: Small enough that a 2D slice of a large cube reads little beside it.
+_CHUNK_CELLS = 2**16
+_CHUNK_SECONDS = 1.0
+_LEAF_BYTES = 32e6
+_SECONDS_PER_CELL, _SECONDS_PER_TASK, START_SECONDS = 4e-7, 5e-3, 3.0
+#: Beyond this many rows, a leaf's repeated blocks are not looked for.
+_COUNTED_ROWS = 300_000
+_CHECKED_FITS = 64
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+
+    @cached_property
+    def dimensions(self) -> dict[Leaf, tuple[int, ...]]:
+        """The axes along which each leaf varies."""
+        cells = self.scenario.cells
+        return {
+            leaf: tuple(d for d, n in enumerate(cells.only(leaf.reads).shape) if n > 1)
+            for leaf in self.scenario.recipe.all_leaves
+        }
+
+    def rows(self, leaf: Leaf, sides: tuple[int, ...] | list[int]) -> int:
+        return math.prod(sides[d] for d in self.dimensions[leaf])
+
+    @cached_property
+    def chunking(self) -> Chunking:
+        """Cut the longest side that matters until a chunk is about a second of work."""
+        shape = self.scenario.shape
+        sides = list(shape)
+        while True:
+            divisible = [leaf for leaf in self.dimensions if self.rows(leaf, sides) > 1]
+            seconds = {leaf: self.rows(leaf, sides) * leaf.seconds for leaf in divisible}
+            large = [f for f in divisible if 8 * self.rows(f, sides) * f.columns > _LEAF_BYTES]
+            if large:
+                candidates = self.dimensions[large[0]]
+            elif sum(seconds.values()) > _CHUNK_SECONDS:
+                candidates = self.dimensions[max(seconds, key=seconds.__getitem__)]
+            elif math.prod(sides) > _CHUNK_CELLS:
+                candidates = tuple(range(len(shape)))
+            else:
+                return Chunking(shape, tuple(sides))
+            d = max(candidates, key=sides.__getitem__)
+            parts = math.ceil(shape[d] / min(sides[d] - 1, math.ceil(0.9 * sides[d])))
+            sides[d] = math.ceil(shape[d] / parts)
+
+    def order(self, chunking: Chunking) -> Iterator[Index]:
+        """The chunks, with those that share the dearest leaves next to each other."""
+        shape = self.scenario.shape
+
+        def tied_up(dimension: int) -> float:
+            return sum(
+                self.rows(leaf, shape) * leaf.seconds
+                for leaf, own in self.dimensions.items()
+                if dimension in own
+            )
+
+        return chunking.indices(sorted(range(len(shape)), key=tied_up, reverse=True))
+
+    @cached_property
+    def invalid(self) -> int:
+        return count_invalid(self.scenario.cells)
+
+    def solves(self) -> tuple[int, bool]:
+        """The number of distinct solves, and whether it is exact or only a bound."""
+        total, exact = 0, True
+        for leaf in self.dimensions:
+            cells = self.scenario.cells.only(leaf.reads)
+            if leaf.count is not None and cells.size <= _COUNTED_ROWS:
+                total += leaf.count(cells.flat())
+            else:
+                total += cells.size
+                exact = exact and leaf.count is None
+        return total, exact
+
+    @property
+    def most_bytes(self) -> int:
+        return self.scenario.size * (8 * len(VALUES) + 1)
+
+    def seconds(self, workers: int) -> float:
+        """The expected time of the whole run."""
+        shape, chunking = self.scenario.shape, self.chunking
+        work = self.scenario.size * _SECONDS_PER_CELL + len(chunking) * 4 * _SECONDS_PER_TASK
+        longest = 0.0
+        for leaf in self.dimensions:
+            work += self.rows(leaf, shape) * leaf.seconds
+            work += self.rows(leaf, chunking.grid) * _SECONDS_PER_TASK
+            longest = max(longest, self.rows(leaf, chunking.chunk) * leaf.seconds)
+        return START_SECONDS + max(work / workers, longest)
+
+    def require_fit(self) -> None:
+        """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""
+        if self.scenario.market is None:
+            return
+        for fit in {need for leaf in self.scenario.recipe.leaves for need in leaf.needs}:
+            cells = self.scenario.cells.only(fit.reads)
+            if cells.size > _CHECKED_FITS:
+                continue
+            for rows in (cells.sample(1), cells.flat())[: cells.size]:
+                faults = [f for f in fit.evaluate(rows).faults if f.kind == "invalid"]
+                if not faults or not np.logical_or.reduce([f.where for f in faults]).all():
+                    return
+            raise BadInputError(*unfitted(self.scenario, [fault.reason for fault in faults]))
+
+
+def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
+    cure = "check that quote against the shorter ones, and the recovery"
+    return [f"{scenario.source}: [market] quotes: {reason}; {cure}" for reason in reasons]

@@ -1,0 +1,162 @@
+"""Carry out a plan: make or reopen the cube, and have a cluster write what is missing."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from engine import NUMERICS_VERSION
+from store.creation import create
+from store.cube import Census, Cube, NoCubeError, holds_cube
+from store.journal import Heartbeat, Journal
+from store.location import Location, StoreUnavailableError
+from store.schema import Status, StoreError
+from store.writer import Writer
+from sweep.errors import BadInputError, RunError
+from sweep.plan import Plan, unfitted
+from sweep.progress import Listener, Tracker
+from sweep.scenario import Scenario
+from sweep.scheduler import Scheduler
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_REPLACE = "Choose another --out, or add --overwrite to replace it."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    #: Cells by status.
+    counts: list[int]
+    cells_written: int
+    chunks_repaired: int
+
+
+def default_out(file: "str | os.PathLike[str]") -> str:
+    return os.path.join("results", f"{Path(file).stem}.zarr")
+
+
+def _existing(scenario: Scenario, location: Location, overwrite: bool) -> Cube | None:
+    """The cube to go on with, or None if one must be made."""
+    if not location.is_empty() and not holds_cube(location):
+        raise BadInputError(
+            f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
+        )
+    Journal(location).require_idle()
+    if overwrite:
+        return None
+    try:
+        cube = Cube(location)
+    except NoCubeError:
+        return None
+    if differences := scenario.differences(Scenario.recorded("", cube.attributes, cube.axes)):
+        what = ", ".join(differences)
+        raise BadInputError(
+            f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
+        )
+    return cube
+
+
+def _require_resumable(cube: Cube) -> None:
+    name, numerics = cube.location.name, cube.attributes.get("numerics_version")
+    if numerics != NUMERICS_VERSION:
+        raise BadInputError(
+            f"{name}: it was begun with numerics version {numerics}, and this release has "
+            f"version {NUMERICS_VERSION}; one cube never mixes two. Finish it with release "
+            f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
+        )
+    if not cube.is_writable:
+        raise BadInputError(f"{name}: another program has saved it in its own layout. {_REPLACE}")
+
+
+@contextlib.contextmanager
+def _client(scheduler: Scheduler) -> Iterator["Client"]:
+    from sweep.cluster import connection
+
+    if scheduler.client is not None:
+        yield scheduler.client
+    elif scheduler.is_local:
+        with connection.local_cluster(scheduler.workers) as client:
+            yield client
+    else:
+        with connection.connect(scheduler) as client:
+            yield client
+
+
+def _nothing(*_: Heartbeat) -> None:
+    pass
+
+
+def run(
+    plan: Plan,
+    location: Location,
+    scheduler: Scheduler,
+    overwrite: bool = False,
+    listener: Listener = _nothing,
+    checkpoint: Callable[[], None] = _nothing,
+) -> Outcome:
+    """`checkpoint` is called often, and stops the run by raising."""
+    try:
+        outcome = _run(plan, location, scheduler, overwrite, listener, checkpoint)
+    except StoreUnavailableError as error:
+        raise RunError(f"{error}. Free some space, or restore access to the store.") from None
+    except StoreError as error:
+        raise BadInputError(str(error)) from None
+    if outcome.counts[Status.INVALID] == plan.scenario.size:
+        reasons = [text for _, text in Journal(location).reason_counts()]
+        raise BadInputError(*unfitted(plan.scenario, reasons))
+    return outcome
+
+
+def _run(
+    plan: Plan,
+    location: Location,
+    scheduler: Scheduler,
+    overwrite: bool,
+    listener: Listener,
+    checkpoint: Callable[[], None],
+) -> Outcome:
+    scenario, journal, run_id = plan.scenario, Journal(location), uuid.uuid4().hex
+    cube = _existing(scenario, location, overwrite)
+    if cube is None:
+        plan.require_fit()
+        chunking, census = plan.chunking, Census([scenario.size] + [0] * (len(Status) - 1))
+    else:
+        chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
+        if len(census.done) == len(chunking):
+            return Outcome(census.counts, 0, 0)
+        _require_resumable(cube)
+
+    with contextlib.ExitStack() as stack:
+        # Nothing is replaced before somebody else's cluster has answered, and our own does not
+        # start before the cube is safely made.
+        client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
+        checkpoint()
+        journal.require_idle()
+        if cube is None:
+            create(location, scenario.axes, chunking, scenario.attributes(), run_id)
+        else:
+            journal.claim(run_id)
+            location.remove_partials()
+        tracker = Tracker(journal, run_id, listener)
+        stack.enter_context(tracker.beating())
+        tracker.begin(census.counts, census.failed)
+        client = client or stack.enter_context(_client(scheduler))
+        tracker.set_dashboard(client.dashboard_link or None)
+
+        from sweep.cluster.dispatch import Dispatcher
+        from sweep.cluster.failures import displaced
+
+        writer = Writer(location, chunking, run_id)
+
+        def go_on() -> None:
+            checkpoint()
+            if tracker.displaced:
+                raise RunError(displaced(writer))
+
+        missing = (index for index in plan.order(chunking) if index not in census.done)
+        Dispatcher(client, plan, writer, tracker).run(missing, go_on)
+    return Outcome(tracker.state.counts, tracker.cells_written, len(census.damaged))

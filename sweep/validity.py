@@ -1,0 +1,39 @@
+"""Count the cells whose correlations are invalid, in bounded memory."""
+
+from collections.abc import Iterator
+
+from engine.cells import Cells
+from engine.parameters import CORRELATIONS
+from store.chunks import Chunking
+
+_AT_ONCE = 2**18
+
+
+def slabs(shape: tuple[int, ...], most: int = _AT_ONCE) -> Chunking:
+    """Boxes of at most about `most` cells that follow each other in C order."""
+    sides = []
+    for length in reversed(shape):
+        sides.append(max(min(length, most), 1))
+        most //= length
+    return Chunking(shape, tuple(reversed(sides)))
+
+
+def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
+    correlations = cells.only(CORRELATIONS)
+    pieces = slabs(correlations.shape)
+    for index in pieces.indices():
+        valid = correlations.within(pieces.box(index)).valid()
+        yield int((~valid).sum()), valid.size
+
+
+def any_valid(cells: Cells) -> bool:
+    return any(invalid < size for invalid, size in _invalid_by_slab(cells))
+
+
+def count_invalid(cells: Cells) -> int:
+    repeats = cells.size // cells.only(CORRELATIONS).size
+    return repeats * sum(invalid for invalid, _ in _invalid_by_slab(cells))
+
+
+def correlation_names(cells: Cells) -> list[str]:
+    return [name for name in CORRELATIONS if cells[name].any()]

@@ -1,0 +1,125 @@
+"""Check a cube against simulation, which shares no numerics with the PDE solvers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine import bootstrap, estimator
+from engine.arrays import BP, Floats
+from engine.solvers import montecarlo
+from store.cube import Cube
+from store.schema import HAS_VALUE, VALUES
+from sweep.errors import BadInputError
+from sweep.scenario import Scenario
+
+#: Chance goes this far about once in 150,000 comparisons.
+LIMIT = 4.5
+SPREADS = ("par_spread", "domestic_spread")
+#: An error of 1 bp is then 8 standard errors.
+_WANTED_BP = 0.12
+#: Paths times steps for a cell: about ten seconds.
+_WORK_LIMIT = 1e8
+#: Apart from the seeds of `solver = "montecarlo"`, which are lists of one number.
+_STREAM = 0x5EED
+
+Cell = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    cell: Cell
+    variable: str
+    cube_bp: float
+    simulated_bp: float
+    standard_error_bp: float
+    #: What the cube's own error and the simulation's time steps can account for.
+    allowance_bp: float
+
+    @property
+    def standard_errors(self) -> float:
+        return (self.cube_bp - self.simulated_bp) / self.standard_error_bp
+
+    @property
+    def unexplained(self) -> float:
+        """The standard errors that are left after the allowance."""
+        excess = abs(self.standard_errors) - self.allowance_bp / self.standard_error_bp
+        return math.copysign(max(excess, 0.0), self.standard_errors)
+
+
+def common_shift(comparisons: list[Comparison], variable: str) -> float:
+    """In standard errors, how far all cells lean the same way. No one cell may show that."""
+    own = [each.unexplained for each in comparisons if each.variable == variable]
+    return sum(own) / math.sqrt(len(own))
+
+
+class Verification:
+    def __init__(self, cube: Cube, count: int, seed: int) -> None:
+        self.cube, self.seed = cube, seed
+        name = cube.location.name
+        self.scenario = Scenario.recorded(name, cube.attributes, cube.axes)
+        if montecarlo.objections(self.scenario.cells, self.scenario.method, False):
+            raise BadInputError(
+                f'{name}: simulation does not follow the rate\'s jump under legs = "paper"; '
+                "check such cells with `sweep price --set solver=full`"
+            )
+        self.cells = self._sample(count)
+        if not self.cells:
+            raise BadInputError(f"{name}: no cell has a value yet; finish it with `sweep run`")
+
+    def _sample(self, count: int) -> list[Cell]:
+        """Cells with values, drawn evenly from the whole cube."""
+        random, chunking = np.random.default_rng(self.seed), self.cube.chunking
+        drawn: list[tuple[float, Cell]] = []
+        for index in sorted(self.cube.written_chunks()):
+            box = chunking.box(index)
+            corner = np.array([side.start for side in box], int)
+            places = np.argwhere(np.isin(self.cube.status(box), HAS_VALUE)) + corner
+            lots = random.random(len(places))
+            drawn += [(lots[k], tuple(places[k].tolist())) for k in np.argsort(lots)[:count]]
+            drawn = sorted(drawn)[:count]
+        return sorted(cell for _, cell in drawn)
+
+    def inconsistent(self) -> int:
+        """How many cells, in the chunks of the sample, contradict their own legs."""
+        cube, total = self.cube, 0
+        for index in {cube.chunking.holding(cell) for cell in self.cells}:
+            box = cube.chunking.box(index)
+            status = cube.status(box)
+            v = {name: cube.values(name, box, status) for name in VALUES}
+            slack = 1e-9 * np.maximum(np.abs(v["par_spread"]), 1)
+            legs = np.abs(v["protection_leg"] / v["annuity"] / BP - v["par_spread"])
+            basis = np.abs(v["par_spread"] - v["domestic_spread"] - v["basis"])
+            total += int(np.sum((legs > slack) | (basis > slack)))
+        return total
+
+    def comparisons(self) -> Iterator[Comparison]:
+        scenario, cube = self.scenario, self.cube
+        sides = montecarlo.currencies(scenario.cells, scenario.method, scenario.market)
+        fit = bootstrap.leaf(scenario.cells, sides[1])
+
+        def wanted(spreads: Floats) -> Floats:
+            return np.asarray(np.clip(1e-3 * np.abs(spreads), 0.05, _WANTED_BP))
+
+        for cell in self.cells:
+            box = tuple(slice(i, i + 1) for i in cell)
+            one = scenario.cells.within(box)
+            multipliers = fit.evaluate(one).values.ravel() if fit else None
+            contracts = montecarlo.contracts(sides, next(one.each()), multipliers)
+            seed = [self.seed, _STREAM, *cell]
+            with np.errstate(all="ignore"):
+                result = estimator.estimate(contracts, wanted, seed, work_limit=_WORK_LIMIT)
+            status = cube.status(box)
+            own_error = cube.values("error_bp", box, status).item()
+            for side, name in enumerate(SPREADS):
+                value = cube.values(name, box, status).item()
+                error = float(result.standard_error_bp[side])
+                allowance = abs(float(result.bias_bp[side]))
+                if scenario.method.solver == "montecarlo":
+                    error = math.hypot(error, own_error)
+                else:  # an imprecise cell is held to the tolerance too: it is not to pass as good
+                    allowance += min(own_error, scenario.method.tolerance * max(abs(value), 1))
+                floor = 1e-5 * max(abs(value), 1)  # with nothing random, the steps' error remains
+                simulated = float(result.spread_bp[side])
+                yield Comparison(cell, name, value, simulated, max(error, floor), allowance)

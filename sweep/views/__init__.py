@@ -1,0 +1,1 @@
+"""Parts of a cube as tables and pictures."""

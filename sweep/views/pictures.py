@@ -1,0 +1,215 @@
+"""A part of a cube as lines or a heat map."""
+
+import textwrap
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from engine.arrays import Floats
+from store.schema import STATUS, Axis, Status
+from sweep.errors import BadInputError
+from sweep.input.problems import Problems
+from sweep.input.values import RefusalError
+from sweep.scenario import Scenario
+from sweep.text import number, plain
+from sweep.views.palette import STATUS_COLOURS
+from sweep.views.selection import (
+    Part,
+    Selection,
+    as_plane,
+    axis_index,
+    axis_label,
+    fixed_text,
+    usual_position,
+    with_unit,
+)
+
+FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
+_MOST_LINES = 10
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a title is a dollar
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 10,
+    "savefig.dpi": 130,
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    selection: Selection
+    x: int
+    #: The axis up a heat map.
+    y: int | None
+    #: The axis whose values each get a line.
+    lines: int | None
+    #: The axes that nobody chose a value for.
+    defaulted: list[str]
+
+
+def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
+    cube, problems = selection.cube, Problems(selection.cube.location.name)
+    chosen: dict[str, int] = {}
+    for option, name in (("x", x), ("y", y)):
+        if name is not None:
+            with problems.at(f"--{option} {name}"):
+                index = axis_index(cube, name)
+                if index in chosen.values():
+                    raise RefusalError("it is the same as --x; choose two different axes")
+                if index not in selection.free:
+                    raise RefusalError("only one value of it is left; choose another axis")
+                chosen[option] = index
+    problems.raise_any()
+    left = [d for d in selection.free if d not in chosen.values()]
+    left.sort(key=lambda d: cube.axes[d].is_text)
+    if "x" not in chosen:
+        if not left:
+            problems.add("--x", "no axis with two or more values is left; use `sweep slice`")
+            problems.raise_any()
+        chosen["x"] = left.pop(0)
+    lines = None
+    if "y" not in chosen and left:
+        few = selection.shape[left[0]] <= _MOST_LINES
+        if few and (x is not None or cube.axes[left[0]].is_text):
+            lines = left.pop(0)
+        elif x is None or len(left) == 1:
+            chosen["y"] = left.pop(0)
+    for d in left:
+        selection = selection.fixing(d, usual_position(cube.axes[d], selection.positions[d]))
+    return Layout(selection, chosen["x"], chosen.get("y"), lines, [cube.axes[d].name for d in left])
+
+
+def _is_geometric(points: Floats) -> bool:
+    if len(points) < 4 or points[0] <= 0 or points[-1] < 10 * points[0]:
+        return False
+    return bool(np.ptp(np.diff(np.log(points))) < 1e-6)
+
+
+def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
+    """Label one side of the picture, and return where the axis's values lie along it."""
+    side.set_label_text(axis_label(axis))
+    if axis.is_text:
+        points = np.arange(len(axis), dtype=float)
+        side.set_ticks(points, [textwrap.fill(plain(value), 16) for value in axis.values])
+        return points
+    points = np.array(axis.values, float)
+    if _is_geometric(points):
+        set_scale("log")
+        side.set_major_formatter(lambda value, _: f"{value:g}")
+        side.set_minor_formatter(lambda value, _: "")
+    return points
+
+
+def _edges(points: Floats) -> Floats:
+    if _is_geometric(points):
+        return np.asarray(np.exp(_edges(np.log(points))))
+    middles = (points[1:] + points[:-1]) / 2
+    return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+
+
+def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str) -> list[Any]:
+    across = _place(part.axes[x], axes.xaxis, axes.set_xscale)
+    up = _place(part.axes[y], axes.yaxis, axes.set_yscale)
+    values, status = as_plane(part.values[0], x, y), as_plane(part.status, x, y)
+    edges, shows_status = (_edges(across), _edges(up)), part.variables[0] is STATUS
+    flagged = status if shows_status else np.ma.masked_where(np.isfinite(values), status)
+    colours = ListedColormap([STATUS_COLOURS[code] for code in Status])
+    norm = BoundaryNorm(np.arange(len(Status) + 1) - 0.5, len(Status))
+    axes.pcolormesh(*edges, flagged, cmap=colours, norm=norm, rasterized=True)
+    if not shows_status and np.isfinite(values).any():
+        mesh = axes.pcolormesh(*edges, values, cmap="viridis", rasterized=True)
+        figure.colorbar(mesh, label=textwrap.fill(label, 55))
+    rows, columns = np.nonzero((status == Status.IMPRECISE) & (not shows_status))
+    axes.scatter(across[columns], up[rows], s=14, marker="x", c=STATUS_COLOURS[Status.IMPRECISE])
+    present = [Status(code) for code in np.unique(status) if shows_status or code != Status.OK]
+    return [Patch(color=STATUS_COLOURS[code], label=code.word) for code in present]
+
+
+def _lines(axes: Axes, part: Part, layout: Layout, label: str, rule: Floats | None) -> list[Any]:
+    x, by = layout.x, layout.lines
+    points = _place(part.axes[x], axes.xaxis, axes.set_xscale)
+    values, status = as_plane(part.values[0], x, by), as_plane(part.status, x, by)
+    style: Any = {"marker": "o" if len(points) <= 40 else None, "markersize": 3.5}
+    if part.axes[x].is_text:
+        style = {"marker": "o", "linestyle": ""}
+        axes.margins(x=0.15)
+    handles: list[Any] = []
+    for k, line in enumerate(values):
+        name = (
+            "model" if by is None else f"{part.axes[by].name} = {number(part.axes[by].values[k])}"
+        )
+        (drawn,) = axes.plot(points, line, label=textwrap.fill(plain(name), 30), **style)
+        handles += [drawn] * (by is not None or rule is not None)
+    if rule is not None:
+        for line in as_plane(rule, x, by):
+            (drawn,) = axes.plot(points, line, "k--", linewidth=1, label="from (1 + gamma_z) s_d")
+        handles.append(drawn)
+    for code in [Status(code) for code in np.unique(status) if code != Status.OK]:
+        rows, columns = np.nonzero(status == code)
+        mark: Any = {"marker": "x", "c": STATUS_COLOURS[code], "label": code.word, "zorder": 3}
+        if code == Status.IMPRECISE:
+            handles.append(axes.scatter(points[columns], values[rows, columns], **mark))
+        else:  # these have no value, so they are marked along the bottom
+            bottom = np.full(len(columns), 0.02)
+            mark["transform"] = axes.get_xaxis_transform()
+            handles.append(axes.scatter(points[columns], bottom, **mark))
+            axes.update_datalim([(points[0], 0), (points[-1], 0)], updatey=False)
+    if part.variables[0] is STATUS:
+        axes.set_yticks(list(Status), [code.word for code in Status])
+    axes.set_ylabel(textwrap.fill(label, 55))
+    axes.grid(alpha=0.25)
+    return handles
+
+
+def _rule_of_thumb(layout: Layout) -> Floats:
+    """The variable as it would be if the spread were (1 + gamma_z) times the domestic one."""
+    selection, cube = layout.selection, layout.selection.cube
+    (name,) = selection.names
+    if (
+        name not in ("par_spread", "basis")
+        or layout.y is not None
+        or selection.derivative is not None
+    ):
+        raise BadInputError(
+            f"{cube.location.name}: --rule-of-thumb: it goes with lines of par_spread or basis"
+        )
+    jump = Scenario.recorded("", cube.attributes, cube.axes).cells["gamma_z"]
+    for dimension, positions in enumerate(selection.positions):
+        jump = jump.take(positions, dimension) if jump.shape[dimension] > 1 else jump
+    domestic = replace(selection, names=("domestic_spread",)).read().values[0]
+    return (jump + (name == "par_spread")) * domestic
+
+
+def draw(layout: Layout, out: Path, rule_of_thumb: bool = False) -> Part:
+    part, attributes = layout.selection.read(), layout.selection.cube.attributes
+    rule = _rule_of_thumb(layout) if rule_of_thumb else None
+    label = with_unit(part.variables[0].long_name, part.variables[0].units)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+        axes = figure.add_subplot()
+        if layout.y is None:
+            handles = _lines(axes, part, layout, label, rule)
+        else:
+            handles = _heat_map(figure, axes, part, layout.x, layout.y, label)
+        if handles:
+            figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+        if title := plain(attributes.get("title", "")):
+            figure.suptitle(textwrap.fill(title, 70, max_lines=3), fontweight="bold")
+        axes.set_title(textwrap.fill(plain(fixed_text(part.axes)), 90, max_lines=3), fontsize=9)
+        try:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(out)
+        except OSError as error:
+            raise BadInputError(f"--out {out}: {error.strerror}; choose another path") from None
+    return part
