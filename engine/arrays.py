@@ -18,6 +18,10 @@ def decayed_time(rate: Floats | float, time: Floats | float) -> Floats:
     return np.asarray(-np.expm1(-positive * time) / positive)
 
 
+def sum_by(index: Ints, amounts: Floats, size: int) -> Floats:
+    return np.asarray(np.bincount(index, amounts, size), float)
+
+
 def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
     """The first position of each distinct row, and for every row its place among those."""
     varying = table[:, (table != table[0]).any(axis=0)] + 0.0  # adding 0 turns -0.0 into 0.0

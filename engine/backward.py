@@ -90,7 +90,7 @@ class Equations:
 
     def work(self, years: float) -> float:
         """Matrix entries touched in marching for so long."""
-        return 4 * (self.before.nnz + 10 * len(self.unit)) * years / self.step
+        return float(4 * (self.before.nnz + 10 * len(self.unit)) * years / self.step)
 
     @cached_property
     def at_default(self) -> Floats:
@@ -107,7 +107,7 @@ class Equations:
     def value(self, periods: Sequence[int]) -> Floats:
         """What consecutive coupon periods add to the legs: one solve back from the last."""
         schedule, size = self.schedule, len(self.unit)
-        state = np.zeros((size + len(self.payoffs) * self.paper_legs, 3))
+        state: Floats = np.zeros((size + len(self.payoffs) * self.paper_legs, 3))
 
         def pair(time: float, state: Floats) -> Floats:
             v, u = state[:size], state[size:]

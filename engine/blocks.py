@@ -80,7 +80,7 @@ class Blocks:
 def correlated(cells: Cells, name: str) -> Bools:
     """Where a correlation acts: it is not zero, and both of its factors move."""
     a, b = CORRELATIONS[name]
-    return (cells[name] != 0) & (cells[f"sigma_{a}"] > 0) & (cells[f"sigma_{b}"] > 0)
+    return np.asarray((cells[name] != 0) & (cells[f"sigma_{a}"] > 0) & (cells[f"sigma_{b}"] > 0))
 
 
 def _joined(cells: Cells, paper_legs: bool) -> dict[str, Bools]:

@@ -67,7 +67,7 @@ class _Fit:
             return np.asarray((weights[:, :, row] * curves[:, None, curve]).sum(axis=-1))
 
         annuity = weigh(COUPONS, SURVIVAL) + weigh(ACCRUAL, DEFAULT) - contracts[..., REBATE]
-        return weigh(PROTECTION, LOSS) / annuity - self.spreads
+        return np.asarray(weigh(PROTECTION, LOSS) / annuity - self.spreads)
 
     def _steps(self, curves: Floats, contracts: Floats, errors: Floats) -> Floats:
         """Newton's relative change of each multiplier, tenor by tenor."""

@@ -46,7 +46,7 @@ class Cells:
     def within(self, box: Box) -> "Cells":
         def cut(value: Floats) -> Floats:
             index = (s if n > 1 else slice(None) for s, n in zip(box, value.shape, strict=True))
-            return value[(*index, ...)]
+            return np.asarray(value[tuple(index)])
 
         return Cells({name: cut(value) for name, value in self.values.items()})
 
@@ -74,7 +74,7 @@ class Cells:
             yield {name: float(value[row]) for name, value in rows.values.items()}
 
     def valid(self) -> Bools:
-        """Where the correlation matrix is positive semi-definite: no principal minor is negative."""
+        """Where the correlations are positive semi-definite: no principal minor is negative."""
         a, b, c, d, e, f = (self[name] for name in CORRELATIONS)
         # The three pairs of correlations that share no factor are (a, f), (b, e) and (c, d).
         triangles = ((a, b, d), (a, c, e), (b, c, f), (d, e, f))

@@ -80,10 +80,10 @@ def exact_weights(
 ) -> Floats:
     """The weights [4, node] of the expectations as the model defines them."""
     kinks = np.array(discounting.kinks)
-    corners = [timeline.breaks, schedule.ends, [schedule.maturity], kinks, kinks - lag]
+    maturity = np.array([schedule.maturity])
+    corners = [timeline.breaks, schedule.ends, maturity, kinks, kinks - lag]
     last = max(schedule.maturity, schedule.ends[-1])
     times, dt = gauss(np.unique(np.clip(np.concatenate(corners), 0, last)))
-    maturity = np.array([schedule.maturity])
     return np.array(
         [
             timeline.functional(schedule.ends, discounting.coupons(schedule)),

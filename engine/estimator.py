@@ -5,6 +5,7 @@ noise, whose means are known, are regressed out of what remains. Every path is a
 steps twice as long, and the steps are halved until that makes no difference that matters.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -59,7 +60,7 @@ def _mesh(contract: Contract, step: float) -> Floats:
     corners = [0.0, *(knot for knot in contract.knots if knot < end), end]
     pieces = [
         np.linspace(a, b, 2 * math.ceil((b - a) / step / 2 - 1e-9) + 1)[1:]
-        for a, b in zip(corners, corners[1:], strict=False)
+        for a, b in itertools.pairwise(corners)
     ]
     return np.concatenate([[0.0], *pieces])
 

@@ -18,8 +18,6 @@ from engine.blocks import Factor
 
 #: No domain is narrower than twice this: rounding would swamp the differences.
 _NARROWEST = 2e-3
-#: The measured allowance for off-centre rows, over the radius of a centred stencil.
-_ALLOWANCE = 1.3
 
 
 @dataclass(frozen=True)
@@ -48,10 +46,6 @@ class Grid:
     def on_wall(self) -> Bools:
         left = self.left_wall[:, None] & (self.index == 0)
         return np.asarray(left | self.right_wall[:, None] & (self.index == self.size[:, None] - 1))
-
-    @cached_property
-    def at_end(self) -> Bools:
-        return np.asarray((self.index == 0) | (self.index == self.size[:, None] - 1))
 
     def interpolation(self, points: Floats) -> Floats:
         """Weights [grid, point, node] at coordinates [grid, point]."""
@@ -86,10 +80,10 @@ class Line:
     def radius(self) -> Floats:
         """A bound on the generator's eigenvalues, from its coefficients frozen node by node."""
         step = self.grid.step[:, None]
-        at_wall = _ALLOWANCE * self.diffusion + np.minimum(self.diffusion, self.sigma[:, None] ** 2)
+        # The allowances for off-centre rows are measured, and a test holds them.
+        at_wall = 1.42 * self.diffusion + 0.46 * self.sigma[:, None] ** 2
         second = stencils.SECOND_RADIUS * np.where(self.grid.on_wall, at_wall, self.diffusion)
-        first = stencils.FIRST_RADIUS * _ALLOWANCE * np.abs(self.drift)
-        first = np.where(self.grid.at_end, 1.25 * first, first)
+        first = stencils.FIRST_RADIUS * 1.42 * np.abs(self.drift)
         return np.asarray((second / step**2 + first / step).max(axis=1))
 
     @cached_property

@@ -13,6 +13,7 @@ from engine import factors
 from engine.arrays import Floats, Ints
 from engine.blocks import Blocks
 from engine.factors import HazardPath, Line
+from engine.stencils import WIDTH
 from engine.stepping import Steps, spectral_bound
 from engine.timeline import Timeline
 
@@ -162,7 +163,7 @@ class Operator:
 
         count, cap = len(self.blocks), self.slots[0].cap
         sizes = np.column_stack([line.grid.size for line in lines])
-        bands = np.zeros((len(lines), count, sizes.max(), 2, rk4.WIDTH))
+        bands = np.zeros((len(lines), count, sizes.max(), 2, WIDTH))
         values = np.zeros(bands.shape[:3])
         for slot, line in enumerate(lines):
             size = line.value.shape[1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine import factors, known_paths
 from engine.arrays import BP, Floats, Ints
-from engine.blocks import Blocks
+from engine.blocks import LINKS, Blocks
 from engine.operator import DEFAULT, LOSS, SURVIVAL, Operator, hazard_path, place
 from engine.stepping import Steps
 from engine.timeline import NODES, Timeline
@@ -114,7 +114,11 @@ class _Round:
         curves = base + sum(changes)
         timeline = self.base.timeline
         scale = _scale(curves, timeline)
-        return curves, np.stack([_error(change, scale, timeline) for change in changes], axis=1)
+        errors = np.stack([_error(change, scale, timeline) for change in changes], axis=1)
+        # When recovery and the rate move as one, no diffusion smooths the kink that starts where
+        # their walls meet, and two grids can then agree better than either is right.
+        lockstep = self.base.blocks.links[:, list(LINKS).index("rho_rf_R")] ** 8
+        return curves, errors * (1 + 2 * lockstep)[:, None, None]
 
 
 def _running(curves: Floats, timeline: Timeline) -> Floats:

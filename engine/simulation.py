@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import Floats, sum_by
 from engine.contract import Discounting, Schedule
 
 #: The order of the Brownian motions.
@@ -41,7 +41,7 @@ def _revert(value: Floats, kappa: float, theta: float, shock: Floats, dt: float)
     """A step whose mean is exact."""
     decay = math.exp(-kappa * dt)
     spread = math.sqrt(-math.expm1(-2 * kappa * dt) / (2 * kappa * dt)) if kappa * dt else 1.0
-    return value * decay + (theta * (1 - decay) + spread * shock)
+    return np.asarray(value * decay + (theta * (1 - decay) + spread * shock))
 
 
 def _advance(state: _State, cell: dict[str, float], noise: Floats, dt: float) -> _State:
@@ -69,7 +69,7 @@ class Walk:
         step = np.clip(np.searchsorted(self.mesh, times) - 1, 0, len(self.mesh) - 2)
         share = (times - self.mesh[step]) / np.diff(self.mesh)[step]
         parts = np.append(amounts * (1 - share), amounts * share)
-        return np.bincount(np.append(step, step + 1), parts, len(self.mesh))
+        return sum_by(np.append(step, step + 1), parts, len(self.mesh))
 
     @cached_property
     def on_survival(self) -> tuple[Floats, Floats]:
@@ -104,7 +104,7 @@ class Walk:
         (coupons, principal), (accrual, cover) = self.on_survival, self.on_default
         zero = np.zeros(noise.shape[-1])
         state = _State(zero + cell["R0"], zero + cell["rf0"], zero)
-        log_hazard = zero + cell["y0"]
+        log_hazard: Floats = zero + cell["y0"]
         hazard, fx, alive = np.exp(log_hazard), zero + 1, zero + 1
         protection, premium, bond = zero.copy(), zero + coupons[0], zero + principal[0]
         chosen, at_default = (draw * len(noise)).astype(int), np.zeros((3, len(zero)))

@@ -68,7 +68,7 @@ def _three_point(nodes: Floats, shape: float, constant: bool = True) -> tuple[Fl
 
 def _interpolate(nodes: Floats, points: Floats, width: int) -> Floats:
     position = (points - nodes[0]) / (nodes[1] - nodes[0])
-    return stencils.interpolation(position[None], np.array([len(nodes)]), width)[0]
+    return np.asarray(stencils.interpolation(position[None], np.array([len(nodes)]), width)[0])
 
 
 def adapted_space(

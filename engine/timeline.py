@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, sum_by
 
 NODES = 8
 _ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
@@ -84,7 +84,7 @@ class Timeline:
     def functional(self, times: Floats, amounts: Floats) -> Floats:
         """The weights on the nodes that give the sum of amounts * curve(times)."""
         index, weights = self._interpolation(times)
-        return np.bincount(index.ravel(), (weights * amounts[:, None]).ravel(), len(self.nodes))
+        return sum_by(index.ravel(), (weights * amounts[:, None]).ravel(), len(self.nodes))
 
     def unresolved(self, curves: Floats) -> Floats:
         """By panel, about how much of a curve's integral its nodes may miss."""

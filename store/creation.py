@@ -46,7 +46,7 @@ def _documents(
             dimension_names=[axis.name],
             attributes={"units": axis.units, "long_name": axis.long_name},
         )[:] = np.array(axis.values, object if axis.is_text else float)
-    flags = {
+    flags: dict[str, Any] = {
         "flag_values": [int(status) for status in Status],
         "flag_meanings": " ".join(status.word for status in Status),
     }

@@ -50,7 +50,7 @@ STATUS = Variable("status", "1", "status of the cell")
 @dataclass(frozen=True)
 class Axis:
     name: str
-    values: tuple[float, ...] | tuple[str, ...]
+    values: tuple[float | str, ...]
     units: str
     long_name: str
 

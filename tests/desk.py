@@ -1,11 +1,13 @@
 """Random scenarios of the kind that a desk might try, with the awkward ones over-represented."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from engine.cells import Cells
 from engine.parameters import CORRELATIONS
+from tests.support import priced
 
 
 def desk_scenario(rng):
@@ -58,3 +60,30 @@ def _correlations(rng):
 def desk_sample(count, seed):
     rng = np.random.default_rng(seed)
     return [desk_scenario(rng) for _ in range(count)]
+
+
+@dataclass
+class Verdict:
+    ok_share: float
+    #: Among the cells that are ok.
+    within_tolerance_share: float
+    #: Their largest error, in tolerances.
+    worst: float
+
+
+def judge(scenarios, tolerance=1e-4):
+    """Compare each scenario with a solve at a hundredth of the tolerance."""
+    errors = []
+    for scenario in scenarios:
+        cells = Cells.single(**scenario)
+        prices = priced(cells, tolerance=tolerance)
+        if not prices.faults:
+            fine = priced(cells, tolerance=tolerance / 100).values
+            errors.append(
+                max(
+                    abs(prices.values[name] - fine[name]) / max(fine[name], 1) / tolerance
+                    for name in ("par_spread", "domestic_spread")
+                )
+            )
+    errors = np.array(errors)
+    return Verdict(len(errors) / len(scenarios), float(np.mean(errors <= 1)), float(errors.max()))

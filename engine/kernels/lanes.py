@@ -6,12 +6,12 @@ into C-contiguous arrays of doubles, and are not checked.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -31,6 +31,10 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 _LANES = _Lanes()
 Typed = tuple[Any, Callable[..., Any]]
+
+
+def intrinsic(definition: Callable[..., Typed]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], extending.intrinsic(definition))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:

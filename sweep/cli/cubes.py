@@ -124,7 +124,8 @@ def slice_(
     show(tables.text_table(part, grid))
     if part.status.size < size:
         say(
-            f"note: these are the first {part.status.size} of {size:,} cells. Choose with --sel NAME=VALUE, or print all with --csv."
+            f"note: these are the first {part.status.size} of {size:,} cells. "
+            "Choose with --sel NAME=VALUE, or print all with --csv."
         )
     counts = np.bincount(part.status.ravel(), minlength=len(Status)).tolist()
     _caution(counts, "An imprecise value is marked ~.")

@@ -184,8 +184,9 @@ class _Draft:
                     name = values.parameter_name(str(key), (*METHOD_KEYS, CASE))
                     self.fixed[name] = values.parameter_value(PARAMETERS[name], value)
                     self.overrides[name] = self.fixed[name]
-                    for table in (self.axes, *self.cases.values()):
-                        table.pop(name, None)
+                    self.axes.pop(name, None)
+                    for case in self.cases.values():
+                        case.pop(name, None)
 
     def _method(self) -> Method:
         solver = self.settings.get("solver", "reduced")

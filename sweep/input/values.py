@@ -1,5 +1,6 @@
 """Check single values and axes. A `RefusalError` says what is wrong and how to cure it."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Mapping
@@ -86,7 +87,7 @@ def axis_values(parameter: Parameter, given: Any) -> list[float]:
     values = sorted(parameter_value(parameter, value) for value in given)
     if not values:
         raise RefusalError("the axis is empty; give it values, or remove it")
-    for value, following in zip(values, values[1:], strict=False):
+    for value, following in itertools.pairwise(values):
         if value == following:
             raise RefusalError(f"the axis repeats {number(value)}; give each value once")
     return values

@@ -25,7 +25,7 @@ _FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digit
 def _figure(height: int, **options: Any) -> Any:
     chart: Any = figure(height=height, sizing_mode="stretch_width", tools="", **options)
     chart.toolbar_location, chart.outline_line_color = None, "#e4e7ec"
-    chart.min_border_top = chart.min_border_right = 14
+    chart.min_border = 14
     chart.grid.grid_line_alpha, chart.axis.minor_tick_line_color = 0.5, None
     chart.axis.axis_label_text_font_style = "normal"
     chart.styles = {"border": "1px solid #e4e7ec", "border-radius": "8px", "overflow": "hidden"}
@@ -69,7 +69,7 @@ def _hover(
 class HeatMap:
     def __init__(self, variable: Variable, x: Axis, y: Axis) -> None:
         columns, rows = len(thinned(len(x))), len(thinned(len(y)))
-        self.chart = chart = _figure(470, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5))
+        self.chart = chart = _figure(440, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5))
         chart.grid.visible = False
         axes = {
             "i": (x.name, _label_by_position(chart.xaxis, x)),
@@ -98,7 +98,11 @@ class HeatMap:
             margin = max(abs(high), 1e-3) * 1e-6 * (high - low < 1e-9 * max(abs(high), 1e-3))
             self._colours.update(low=low - margin, high=high + margin)
         j, i = np.indices(plane.values.shape, np.int32)
-        images = {"value": plane.values, "error": plane.errors, "status": plane.status}
+        images: dict[str, Any] = {
+            "value": plane.values,
+            "error": plane.errors,
+            "status": plane.status,
+        }
         images |= {"note": plane.note, "i": i, "j": j}
         self._notes.args = {"labels": plane.notes}
         self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}

@@ -11,7 +11,6 @@ from store.cube import Cube
 from store.schema import VALUES
 from sweep.page.charts import HeatMap, LineCut
 from sweep.page.plane import Plane, read_plane, thinned
-from sweep.text import number
 from sweep.views.selection import usual_position
 
 
@@ -64,7 +63,7 @@ class Explorer:
         axes, variable = self._cube.axes, VALUES[self._variable.value]
         x, y = (None if d is None else axes[d] for d in self._shown)
         self._plane, self._heat = None, HeatMap(variable, x, y) if x and y else None
-        self._line = LineCut(variable, x, 230 if self._heat else 470)
+        self._line = LineCut(variable, x, 210 if self._heat else 440)
         self._sliders = {
             d: self._slider(d)
             for d, axis in enumerate(axes)
@@ -86,21 +85,19 @@ class Explorer:
             options = [(k, str(axis.values[stop])) for k, stop in enumerate(stops)]
             control = models.Select(title=name, options=options, value=start, width=240)
         else:
-            control = models.Slider(start=0, end=len(stops) - 1, value=start, width=240)
-            control.update(show_value=False, tooltips=False, bar_color="#1570ef")
-
-        def move(value: Any) -> None:
-            self._position[dimension] = int(stops[int(value)])
-            if not axis.is_text:
-                control.title = f"{name} = {number(axis.values[self._position[dimension]])}"
+            labels = {"labels": [f"{axis.values[stop]:.6g}" for stop in stops]}
+            shown = models.CustomJSTickFormatter(
+                args=labels, code="return labels[Math.round(tick)]"
+            )
+            control = models.Slider(title=name, start=0, end=len(stops) - 1, value=start, width=240)
+            control.update(format=shown, tooltips=False, bar_color="#1570ef")
 
         def moved(attr: str, old: Any, new: Any) -> None:
-            move(new)
+            self._position[dimension] = int(stops[int(new)])
             if not is_cut:
                 self._plane = None
             self._changed()
 
-        move(start)
         control.on_change("value", moved)
         return control
 

@@ -203,7 +203,12 @@ def draw(layout: Layout, out: Path, rule_of_thumb: bool = False) -> Part:
         else:
             handles = _heat_map(figure, axes, part, layout.x, layout.y, label)
         if handles:
-            figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+            figure.legend(
+                handles=handles,
+                loc="outside lower center",
+                ncols=4 if len(handles) == 4 else 3,
+                frameon=False,
+            )
         if title := plain(attributes.get("title", "")):
             figure.suptitle(textwrap.fill(title, 70, max_lines=3), fontweight="bold")
         axes.set_title(textwrap.fill(plain(fixed_text(part.axes)), 90, max_lines=3), fontsize=9)

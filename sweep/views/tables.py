@@ -18,8 +18,6 @@ _MOST_COLUMNS = 40
 
 
 def figure(variable: Variable, value: float) -> str:
-    if variable is STATUS:
-        return Status(int(value)).word
     if variable.name == "error_bp":
         return f"{value:.2g}"
     if variable.name.startswith("d_"):
@@ -28,9 +26,7 @@ def figure(variable: Variable, value: float) -> str:
 
 
 def _entry(variable: Variable, value: float, status: int) -> str:
-    if variable is STATUS:
-        return Status(status).word
-    if status not in HAS_VALUE:
+    if variable is STATUS or status not in HAS_VALUE:
         return Status(status).word
     return "~" * (status == Status.IMPRECISE) + figure(variable, value)
 
@@ -69,7 +65,7 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
             down, across, values, status = across, down, values.T, status.T
         yield with_unit(variable.name, variable.units)
         rows = [[f"{down.name} \\ {across.name}", *map(number, across.values)]]
-        for label, line, codes in zip(down.values, values, status, strict=True):
+        for label, line, codes in zip(down.values, values, status.tolist(), strict=True):
             rows.append([number(label), *map(_entry, itertools.repeat(variable), line, codes)])
     else:
         rows = [[axis.name for axis in free]]
@@ -78,7 +74,7 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
         ]
         cells = itertools.product(*(axis.values for axis in free))
         columns = zip(*(values.ravel() for values in part.values), strict=True)
-        for cell, line, code in zip(cells, columns, part.status.ravel(), strict=True):
+        for cell, line, code in zip(cells, columns, part.status.ravel().tolist(), strict=True):
             entries = map(_entry, part.variables, line, itertools.repeat(code))
             rows.append([*map(number, cell), *entries])
     yield from aligned(rows)

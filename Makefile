@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SWEEP := $(BIN)/sweep
+FIGURES := docs/figures
+PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
+
+.PHONY: run test lint paper validation bench
+
+run: .venv/with-nothing
+	$(SWEEP) run scenarios/sigmaR_rho.toml
+
+test: .venv/with-dev
+	$(BIN)/pytest
+
+lint: .venv/with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: $(PAPER:%=paper-%)
+
+paper-benchmark: .venv/with-nothing
+	$(SWEEP) run scenarios/paper/benchmark.toml --out results/paper/benchmark.zarr
+	$(SWEEP) slice results/paper/benchmark.zarr
+
+paper-gamma_z: PLOT := --rule-of-thumb
+paper-sigmaR_%: PLOT := --x sigma_R
+paper-%: .venv/with-nothing
+	$(SWEEP) run scenarios/paper/$*.toml --out results/paper/$*.zarr
+	$(SWEEP) plot results/paper/$*.zarr --var basis $(PLOT) --out $(FIGURES)/paper/$*.png
+
+validation: .venv/with-dev
+	$(BIN)/python -m benchmarks.validation
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-nothing: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/with-dev .venv/with-bench: .venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@ .venv/with-nothing

@@ -1,0 +1,155 @@
+"""The parts of the method: stencils, the compiled march, stability and order."""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.interpolate import BarycentricInterpolator
+
+from engine import blocks, stencils
+from engine.arrays import decayed_time
+from engine.cells import Cells
+from engine.operator import Operator, hazard_path, place
+from engine.stepping import Steps
+from engine.timeline import Timeline
+from tests.desk import desk_sample
+from tests.support import REFERENCE
+
+COUPLED = REFERENCE["coupled"]["changes"]
+
+
+def operator(changes, sizes, horizon=2.0, paper_legs=False):
+    rows, timeline = Cells.single(**changes).flat(), Timeline(horizon, horizon)
+    block = blocks.gather(rows, tuple(sizes), paper_legs, np.ones((1, 1)))
+    placed = {name: place(block, name, np.array([n]), timeline) for name, n in sizes.items()}
+    return Operator(block, placed, timeline)
+
+
+def even_steps(count, horizon=2.0):
+    step = np.array([horizon / count * (1 + 1e-12)])
+    return Steps(step, np.ones(1), step, np.ones(1))
+
+
+def kron(lines, **matrices):
+    parts = [matrices.get(name, np.eye(line.value.shape[1])) for name, line in lines.items()]
+    return reduce(sparse.kron, map(sparse.csr_array, parts))
+
+
+def plain_matrix(op):
+    """The backward operator, less the hazard, as one sparse matrix."""
+    lines = {name: placed.line for name, placed in op.placed.items()}
+    own, noise = ({n: stencils.dense(x.band[0, :, k]) for n, x in lines.items()} for k in (0, 1))
+    matrix = sum(kron(lines, **{name: own[name]}) for name in lines)
+    for (a, b), rho in zip(blocks.LINKS.values(), op.blocks.links[0], strict=True):
+        if rho:
+            matrix = matrix + rho * kron(lines, **{a: noise[a], b: noise[b]})
+    if "rf" in lines:
+        matrix = matrix - kron(lines, rf=np.diag(lines["rf"].value[0]))
+    return lines, matrix
+
+
+@pytest.mark.parametrize(
+    "sizes",
+    [
+        {"y": 12, "R": 8, "rf": 6},
+        {"y": 7, "R": 14, "rf": 20},
+        {"y": 20, "R": 17},
+        {"y": 8, "rf": 9},
+        {"R": 6, "rf": 12},
+        {"y": 24},
+        {"R": 24},
+        {"rf": 7},
+    ],
+    ids=str,
+)
+def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
+    op, count = operator(COUPLED, sizes), 400
+    lines, matrix = plain_matrix(op)
+
+    def on_nodes(name, absent):
+        if name not in lines:
+            return np.full(matrix.shape[0], absent)
+        return kron(lines, **{name: np.diag(lines[name].value[0])}).diagonal()
+
+    growth, recovery = on_nodes("y", 0.0), on_nodes("R", np.nan)
+
+    def hazard(t):
+        if "y" not in lines:
+            return growth
+        path = hazard_path(op.blocks, op.timeline)
+        central = path.scale[0] * np.exp(path.level + path.slope * decayed_time(path.kappa, t))
+        return np.minimum(central * growth, op.placed["y"].cap)
+
+    forward = sparse.csr_array(matrix.T)
+
+    def slope(t, p):
+        return forward @ p - hazard(t) * p
+
+    p, dt, history = reduce(np.kron, [each.today[0] for each in op.placed.values()]), 2 / count, []
+    for t in np.arange(count + 1) * dt:
+        d = p * hazard(t) if "y" in lines else p
+        payoffs = np.nan_to_num([1 - recovery, recovery], nan=1.0)
+        history.append([p.sum(), d.sum(), *(payoffs @ d)])
+        k1 = slope(t, p)
+        k2 = slope(t + dt / 2, p + dt / 2 * k1)
+        k3 = slope(t + dt / 2, p + dt / 2 * k2)
+        p = p + dt / 6 * (k1 + 2 * k2 + 2 * k3 + slope(t + dt, p + dt * k3))
+
+    curves = op.curves(even_steps(count))[0]
+    for node, t in enumerate(op.timeline.nodes):
+        near = np.clip(int(t / dt) - 2, 0, count - 5) + np.arange(6)
+        expected = BarycentricInterpolator(near * dt, np.array(history)[near])(t)
+        np.testing.assert_allclose(curves[:, node], expected, rtol=1e-10)
+
+
+def test_weights_differentiate_their_own_gaussians_exactly():
+    x, shape = np.arange(7.0), 0.4
+    weights = stencils.weights(7, shape=shape, constant=False)
+    bell = np.exp(-((shape * (x - 2)) ** 2))
+    np.testing.assert_allclose(weights[:, 0] @ bell, -2 * shape**2 * (x - 2) * bell, atol=1e-12)
+    second = (4 * shape**4 * (x - 2) ** 2 - 2 * shape**2) * bell
+    np.testing.assert_allclose(weights[:, 1] @ bell, second, atol=1e-12)
+
+
+def test_stencils_are_of_eighth_order_and_of_seventh_at_worst():
+    def errors(size):
+        x = np.linspace(0, 3, size)
+        band = stencils.derivatives(np.array([size]), np.array([False]), np.array([False]))[0]
+        error = np.abs(stencils.dense(band[:, 1]) @ np.exp(x) / x[1] ** 2 / np.exp(x) - 1)
+        return np.array([error[size // 2], error.max()])
+
+    centre, worst = np.log2(errors(11) / errors(21))
+    assert centre == pytest.approx(8, abs=0.3)
+    assert worst > 6.5
+
+
+def test_the_march_is_of_fourth_order_in_time():
+    op = operator({"y0": 0, "kappa_y": 0, "sigma_y": 0}, {"y": 6})
+    exact = np.exp(-op.timeline.nodes[-1])
+    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (40, 80, 160)]
+    for coarse, fine in itertools.pairwise(errors):
+        assert math.log2(coarse / fine) == pytest.approx(4, abs=0.25)
+
+
+def test_a_wall_with_feller_broken_keeps_a_high_order():
+    changes = {"sigma_R": 1.0, "kappa_R": 0.1, "rho_z_R": 1e-14}
+
+    def error(size):
+        op = operator(changes, {"R": size})
+        exact = 0.1 + 0.35 * np.exp(-0.1 * op.timeline.nodes)
+        return np.abs(op.curves(even_steps(1000))[0, 3] - exact).max()
+
+    assert math.log2(error(11) / error(21)) > 7
+
+
+def test_the_step_bound_covers_the_spectrum():
+    for scenario in desk_sample(150, seed=7):
+        for sizes in ({"R": 8}, {"R": 24}, {"rf": 6}, {"rf": 20}, {"y": 6, "R": 6, "rf": 8}):
+            op = operator(scenario, sizes, scenario["maturity"])
+            op = replace(op, blocks=replace(op.blocks, scale=0 * op.blocks.scale))
+            radius = np.abs(np.linalg.eigvals(plain_matrix(op)[1].toarray())).max()
+            assert radius <= op.radius()[0] + 1e-6, (scenario, sizes)

@@ -1,0 +1,197 @@
+"""Runs that meet no fault: the command, the Python interface, and the cube that they make."""
+
+import json
+import os
+import pty
+import shutil
+import warnings
+
+import numpy as np
+import psutil
+import pytest
+import xarray
+
+import sweep
+from store.cube import Cube
+from store.location import Location
+from store.schema import VALUES
+from sweep.input.scenario_file import load
+from sweep.scenario import Scenario
+from tests.support import (
+    QUICK,
+    REFERENCE,
+    ROOT,
+    SCENARIOS,
+    SLOW,
+    TINY,
+    assert_same_cube,
+    chunks_done,
+    files_of,
+    wait_until,
+    write,
+)
+
+
+def test_the_main_job(cli):
+    cli("examples", "scenarios")
+    result = cli("run", "scenarios/sigmaR_rho.toml")
+    assert "72,930 ok" in result.stdout
+    assert "Dask dashboard: http://127.0.0.1:" in result.stderr
+    assert "\x1b" not in result.stderr
+    with warnings.catch_warnings(action="error"):
+        cube = xarray.open_zarr(cli.folder / "results/sigmaR_rho.zarr").load()
+    assert (cube.status == 1).all()
+    cell = cube.sel(sigma_R=0.5, rho_z_R=0.8, gamma_z=0, maturity=5)
+    assert float(cell.par_spread) == pytest.approx(REFERENCE["recovery_fx"]["par_spread"], abs=0.01)
+    for variable in cube.data_vars.values():
+        assert variable.dims == ("sigma_R", "rho_z_R", "gamma_z", "maturity")
+        assert variable.attrs["units"] and variable.attrs["long_name"]
+    assert cube.status.attrs["flag_meanings"] == "pending ok invalid failed imprecise"
+    assert cube.attrs["scenario"] == (SCENARIOS / "sigmaR_rho.toml").read_text()
+    assert (cube.attrs["format_version"], cube.attrs["R0"], cube.attrs["legs"]) == (
+        1,
+        0.45,
+        "exact",
+    )
+
+    before = files_of(cli.folder / "results")
+    assert "already done" in cli("run", "scenarios/sigmaR_rho.toml").stdout
+    assert files_of(cli.folder / "results") == before
+
+
+def test_one_worker_on_loopback_gives_the_same_bits(cli, undisturbed):
+    run = cli.start("run", cli.file(SLOW), "--out", "c.zarr", "--workers", 1)
+    wait_until(lambda: chunks_done(cli.folder / "c.zarr"))
+    family = [psutil.Process(run.pid), *run.children(recursive=True)]
+    listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
+    assert set(listening) == {"127.0.0.1"}
+    assert {p.environ()["OPENBLAS_NUM_THREADS"] for p in family[1:]} == {"1"}
+    cli.finish(run)
+    assert_same_cube(cli.folder / "c.zarr", undisturbed)
+
+
+def test_a_terminal_gets_a_progress_bar(cli):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    run = cli.start("run", cli.file(SLOW), stderr=theirs, env=environment)
+    os.close(theirs)
+    seen = b""
+    try:
+        while piece := os.read(ours, 4096):
+            seen += piece
+    except OSError:  # how Linux ends a terminal
+        pass
+    os.close(ours)
+    assert run.wait() == 0
+    assert "━".encode() in seen and b" s left" in seen
+
+
+def test_a_script_needs_no_main_guard(cli):
+    script = "import sweep\nprint(float(sweep.run({}, out='c.zarr').par_spread))\n"
+    result = cli.finish(cli.spawn(cli.file(script, "script.py")))
+    assert float(result.stdout) == sweep.price().par_spread
+    assert result.stderr == ""
+
+
+def test_invalid_cells_are_marked_and_the_rest_runs(tmp_path, client):
+    document = {"parameters": {"sigma_R": 0.3}, "axes": {"rho_z_R": [0, 0.9], "rho_y_R": [0, 0.9]}}
+    cube = sweep.run(document, out=tmp_path / "c", client=client)
+    assert cube.status.values.tolist() == [[1, 1], [1, 2]]
+    for name in VALUES:
+        assert np.isnan(cube[name].values).tolist() == [[False, False], [False, True]]
+
+
+def test_cases_are_a_dimension_with_text_labels(tmp_path, client):
+    cases = {"euro exit": {"gamma_z": -0.5, "R0": 0.2}, "base €": {}}
+    cube = sweep.run(
+        {"cases": cases, "axes": {"maturity": [3, 5]}}, out=tmp_path / "c", client=client
+    )
+    assert cube.par_spread.dims == ("case", "maturity")
+    for name, changes in cases.items():
+        cell = cube.par_spread.sel(case=name, maturity=5)
+        assert float(cell) == pytest.approx(sweep.price(**changes).par_spread, abs=0.01)
+
+
+@pytest.mark.parametrize("solver", ["full", "montecarlo", "crank-nicolson"])
+def test_every_solver_fills_the_same_cube(tmp_path, client, solver):
+    document = {"parameters": {"coupons_per_year": 2}, "axes": {"maturity": [1, 2], "z0": [1, 2]}}
+    expected = sweep.run(document, out=tmp_path / "a", client=client)
+    cube = sweep.run(document, out=tmp_path / "b", client=client, overrides={"solver": solver})
+    assert (cube.status == 1).all()
+    np.testing.assert_allclose(cube.par_spread, expected.par_spread, atol=0.1)
+    np.testing.assert_allclose(cube.annuity, expected.annuity, rtol=1e-3)
+
+
+def test_a_second_run_writes_only_what_is_missing(tmp_path, client):
+    file, out = write(tmp_path / "s.toml", QUICK), tmp_path / "c"
+    whole = sweep.run(file, out=out, client=client).load()
+    (out / "status/c/0/0/0").unlink()
+    before = {path: path.stat().st_ino for path in (out / "basis").rglob("*") if path.is_file()}
+    sweep.run(file, out=out, client=client)
+    assert [p for p, inode in before.items() if p.stat().st_ino != inode] == [out / "basis/c/0/0/0"]
+    assert_same_cube(out, whole)
+
+
+def test_another_scenario_needs_overwrite_which_spares_foreign_files(cli, client):
+    out = cli.folder / "c"
+    sweep.run({"axes": {"R0": [0.1, 0.2]}}, out=out, client=client)
+    write(out / "notes.txt", "mine")
+    before = files_of(out)
+    assert "--overwrite" in cli("run", cli.file(TINY), "--out", out, status=2).stderr
+    assert files_of(out) == before
+    cube = sweep.run(cli.file(TINY), out=out, client=client, overwrite=True)
+    assert cube.basis.dims == ("gamma_z",)
+    assert (out / "notes.txt").read_text() == "mine"
+    assert not (out / "R0").exists()
+
+
+@pytest.mark.parametrize("name", ["thesis.tex", "zarr.json"])
+def test_what_is_not_a_cube_is_never_replaced(cli, name):
+    file = write(cli.folder / "mine" / name, '{"zarr_format": 3, "node_type": "group"}')
+    for out in (file.parent, file):
+        assert (
+            "not a cube" in cli("run", cli.file(TINY), "--out", out, "--overwrite", status=2).stderr
+        )
+        assert list(files_of(file.parent)) == [file]
+
+
+def test_price_and_plan(cli):
+    priced = json.loads(cli("price", "--set", "gamma_z=-0.5", "--json").stdout)
+    assert list(priced) == [*VALUES, "status"]
+    assert priced["par_spread"] == pytest.approx(REFERENCE["devaluation"]["par_spread"], abs=0.005)
+    assert "--set gamma_z=" in cli("price", cli.file(TINY), status=2).stderr
+    assert "52.93" in cli("price", "s.toml", "--set", "gamma_z=-0.5").stdout
+    assert "expected time" in cli("plan", "s.toml").stdout
+    assert os.listdir(cli.folder) == ["s.toml"]
+
+
+def test_examples_keep_a_users_edits(cli):
+    edited = cli.file("# mine", "here/million.toml")
+    assert "was kept" in cli("examples", "here").stderr
+    assert edited.read_text() == "# mine"
+
+
+@pytest.mark.parametrize(
+    ("words", "status"), [(["--help"], 0), (["--version"], 0), (["run", "s.toml"], 2)]
+)
+def test_help_and_refusals_import_nothing_heavy(cli, words, status):
+    cli.file("[parameters]\nR0 = 45")
+    imports = cli.finish(cli.spawn("-X", "importtime", "-m", "sweep", *words), status).stderr
+    names = {line.rpartition("|")[2].strip().split(".")[0] for line in imports.splitlines()}
+    assert "typer" in names
+    assert not names & {"dask", "distributed", "xarray", "numba", "llvmlite", "zarr", "QuantLib"}
+    assert os.listdir(cli.folder) == ["s.toml"]
+
+
+def test_a_cube_of_format_1_opens_whole(cli):
+    path = shutil.copytree(ROOT / "tests" / "format_1.zarr", cli.folder / "old.zarr")
+    dataset = xarray.open_zarr(path).load()
+    assert {*VALUES, "status"} <= set(dataset.data_vars)
+    held = dataset.sel(case="base", maturity=5, rho_z_y=0)
+    assert float(held.domestic_spread) == pytest.approx(440, abs=0.01)
+    cube = Cube(Location.of(path))
+    recorded = Scenario.recorded("", cube.attributes, cube.axes)
+    assert recorded.market_data == load(SCENARIOS / "italy_2012.toml").market_data
+    assert json.loads(cli("info", path, "--check", "--json").stdout)["status"]["invalid"] == 2
+    assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + dataset.status.size
+    cli("verify", path, "--cells", 1)
