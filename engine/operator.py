@@ -159,7 +159,7 @@ class Operator:
         payoffs: Floats,
         forward: bool,
     ) -> Floats:
-        from engine.kernels import rk4
+        from engine.kernels import layout, rk4
 
         count, cap = len(self.blocks), self.slots[0].cap
         sizes = np.column_stack([line.grid.size for line in lines])
@@ -169,17 +169,17 @@ class Operator:
             size = line.value.shape[1]
             if size > 1:
                 bands[slot, :, :size] = line.band
-            values[slot, :, :size] = line.value if slot < rk4.LANE else self._rate(line)
-        numbers = np.zeros((count, rk4.CAP + 1))
-        numbers[:, : rk4.LEVEL] = self.links
+            values[slot, :, :size] = line.value if slot < layout.LANE else self._rate(line)
+        numbers = np.zeros((count, layout.CAP + 1))
+        numbers[:, : layout.LEVEL] = self.links
         if cap is not None:
             path = hazard_path(self.blocks, self.timeline)
-            numbers[:, rk4.LEVEL :] = np.column_stack([path.level, path.slope, path.kappa, cap])
-        jump = self.after[1] if len(lines) > rk4.AFTER else np.zeros((count, 1, 1))
-        batch = rk4.Batch(sizes, bands, values, jump, numbers, self.blocks.scale, mesh)
+            numbers[:, layout.LEVEL :] = np.column_stack([path.level, path.slope, path.kappa, cap])
+        jump = self.after[1] if len(lines) > layout.AFTER else np.zeros((count, 1, 1))
+        batch = layout.Batch(sizes, bands, values, jump, numbers, self.blocks.scale, mesh)
         segments = self.timeline.segments if forward else np.zeros(2)
         curves = np.zeros((count, 4, len(self.timeline.nodes)))
-        scratch = rk4.scratch_for(batch)
+        scratch = layout.scratch_for(batch)
         nodes, has_hazard = self.timeline.nodes, cap is not None
         rk4.march(
             batch, today, start, payoffs, segments, nodes, has_hazard, forward, scratch, curves

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from store.chunks import Chunking, Index
 from store.creation import UNFINISHED
 from store.journal import Journal
-from store.location import Location, StoreUnavailableError, redact
+from store.location import Location, StoreUnavailableError
 from store.schema import FORMAT, FORMAT_VERSION, HAS_VALUE, STATUS, VALUES, Axis, Status, StoreError
 from store.writer import codecs
 
@@ -72,7 +72,7 @@ class Cube:
             self.axes = tuple(_axis(dimension, group[dimension]) for dimension in dimensions)
         except Exception as error:  # zarr and its codecs raise many kinds
             raise DamagedError(
-                f"{name}: its metadata or axes are damaged ({redact(str(error))}). "
+                f"{name}: its metadata or axes are damaged ({error}). "
                 "Make it again with `sweep run --overwrite`."
             ) from None
 
@@ -97,9 +97,7 @@ class Cube:
         except (ValueError, RuntimeError):
             raise self._damaged(name) from None
         except Exception as error:
-            raise StoreUnavailableError(
-                f"cannot read {self.location.name}: {redact(str(error))}"
-            ) from None
+            raise StoreUnavailableError(f"cannot read {self.location.name}: {error}") from None
 
     def _damaged(self, name: str) -> DamagedError:
         return DamagedError(

@@ -25,24 +25,23 @@ class StoreUnavailableError(StoreError):
     exit_status = 1
 
 
-def redact(text: str) -> str:
-    """Text without the credentials that a URL in it may carry."""
-    text = re.sub(r"(?<=://)[^/\s]*:\S*@|(?<=://)[^/\s]*@", "", text)
-    return re.sub(r"(://[^\s?]*)\?\S*", r"\1", text)
-
-
 @dataclass(frozen=True)
 class Location:
     #: An absolute path or a URL, so that it means the same in every process.
     address: str
-    #: What the user called it, safe to print.
+    #: What the user called it.
     name: str
 
     @classmethod
     def of(cls, given: "str | os.PathLike[str]") -> "Location":
         text = os.fspath(given)
         if "://" in text and not text.startswith("file://"):
-            return cls(text.rstrip("/"), redact(text))
+            if re.search(r"://[^/]*:.*@|\?", text):  # libraries would repeat it in their errors
+                raise StoreError(
+                    "the cube's URL has a password or a query in it; give credentials in the "
+                    "environment or in fsspec's configuration instead"
+                )
+            return cls(text.rstrip("/"), text)
         return cls(os.path.realpath(os.path.expanduser(text.removeprefix("file://"))), text)
 
     def __getstate__(self) -> dict[str, str]:
@@ -60,7 +59,7 @@ class Location:
             filesystem, root = fsspec.core.url_to_fs(self.address, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             cure = ' Install the extra: pip install ".[s3]"' * self.address.startswith("s3:")
-            raise StoreError(f"{self.name}: {redact(str(error))}.{cure}") from None
+            raise StoreError(f"{self.name}: {error}.{cure}") from None
         return filesystem, root
 
     @contextlib.contextmanager
@@ -71,7 +70,7 @@ class Location:
             raise
         except Exception as error:  # each remote filesystem has exceptions of its own
             cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
-            raise StoreUnavailableError(f"cannot {verb} {self.name}: {redact(cause)}") from None
+            raise StoreUnavailableError(f"cannot {verb} {self.name}: {cause}") from None
 
     def read(self, key: str) -> bytes | None:
         with self._doing("read"):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from store.schema import Status
+from store.schema import Status, StoreError
 from sweep.errors import BadInputError, PricingError
 from sweep.input.scenario_file import Source, load
 from sweep.plan import Plan, unfitted
@@ -98,7 +98,10 @@ def run(
         out = runner.default_out(scenario)
     for note in plan.scenario.notes():
         warnings.warn(note, stacklevel=2)
-    location = Location.of(out)
+    try:
+        location = Location.of(out)
+    except StoreError as error:
+        raise BadInputError(f"out: {error}") from None
     outcome = runner.run(plan, location, Scheduler(client=client), overwrite)
     for status in (Status.FAILED, Status.IMPRECISE):
         if count := outcome.counts[status]:

@@ -182,9 +182,7 @@ def test_every_command_on_s3(cli):
         watch = cli.start("watch", url, "--port", 0, env=environment)
         assert watch.stdout.readline().startswith("http://127.0.0.1:")
         with_secret = f"s3://{key}:{secret}@bucket/c.zarr?token={secret}"
-        refused = cli.start("info", with_secret, env=environment)
-        said.append("".join(refused.communicate()))
-        assert refused.returncode in (1, 2) and "Traceback" not in said[-1]
+        assert "credentials in the environment" in on_s3("info", with_secret, status=2)
         stored = b"".join(s3.cat("bucket", recursive=True, on_error="omit").values())
         assert b"par_spread" in stored
         assert key.encode() not in stored and secret.encode() not in stored

@@ -11,7 +11,7 @@ import sweep
 from tests.support import SLOW, TINY, chunks_done, wait_until
 
 TITLE = '<b>x</b> & "y" $$z$$'
-DATA = "Array.from(Bokeh.documents[0].get_model_by_name('{}').data.value{})"
+DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}').data.value{} ?? []]"
 HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("cut", "")
 
 

@@ -1,111 +1,41 @@
 """The RK4 march of a batch of blocks, in one, two or three dimensions.
 
-A block's state is [plane, row, lane]: the planes are the nodes of log hazard, and rows and lanes
-those of recovery and the rate. A factor that is absent has one node. For the paper's legs one
-more plane holds the mass that has defaulted. With A the generator of one factor and G its
-volatility times its first derivative, the operator is
-
-    A_plane + A_row + A_lane + sum of rho G G over the pairs - rate - hazard.
-
-Blocks are marched one after the other, each in a few kilobytes that stay in the first-level
-cache, and none can affect another.
+Blocks are marched one after the other, each in a few kilobytes that stay in cache, and none can
+affect another.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.kernels.compiler import inner, kernel
-from engine.kernels.lanes import LANES, fma, load, mul, splat, spread, store, total
-from engine.stencils import WIDTH
+from engine.kernels.lanes import LANES, fma, load, splat, spread, store, total
+from engine.kernels.layout import (
+    AFTER,
+    CAP,
+    CHANGE,
+    COUNT,
+    DEFAULTS,
+    FIRST,
+    GRADED,
+    GROWTH,
+    KAPPA,
+    LEVEL,
+    LONGEST,
+    PAYOFFS,
+    PLANE,
+    SLOPE,
+    STAGE,
+    STATE,
+    STEPS,
+    SUM,
+    Batch,
+    Scratch,
+    Shape,
+)
+from engine.kernels.passes import along_lanes, along_planes, along_rows, unpack
 
-#: The lines of a block. AFTER takes the place of LANE on the plane of the defaulted mass.
-PLANE, ROW, LANE, AFTER = range(4)
-#: The columns of `Batch.numbers`.
-RHO_PLANE_ROW, RHO_PLANE_LANE, RHO_ROW_LANE, LEVEL, SLOPE, KAPPA, CAP = range(7)
-#: The columns of `Batch.mesh`: steps grow from FIRST by the factor exp(GROWTH) up to LONGEST.
-FIRST, GROWTH, LONGEST, GRADED, COUNT, STEPS = range(6)
 #: Curves are interpolated between steps through this many of them.
 POINTS = 6
-
-
-class Batch(NamedTuple):
-    sizes: Ints  # [block, line]
-    bands: Floats  # [line, block, node, A or G, offset]
-    values: Floats  # [line, block, node]: exp(x) on the planes, the rate on the lanes
-    jump: Floats  # [block, lane before default, lane after]
-    numbers: Floats  # [block, column]
-    scale: Floats  # [block, segment]
-    mesh: Floats  # [block, segment, column]
-
-
-class Scratch(NamedTuple):
-    matrices: Floats  # [line, input node, A or G, output node]
-    spans: Ints  # [line, output node, first or last + 1 of the input nodes that reach it]
-    killing: Floats  # [line, node]
-    jump: Floats  # [lane before default, lane after]
-    fields: Floats  # [field, node of the block]
-    history: Floats  # [step, time and the four curves]
-
-
-#: The rows of `Scratch.fields`. The three payoffs of a default follow PAYOFFS.
-STATE, STAGE, CHANGE, SUM, BY_LANE, TO_PLANES, DEFAULTS, PAYOFFS = range(8)
-FIELDS = PAYOFFS + 3
-
-
-def scratch_for(batch: Batch) -> Scratch:
-    """Working memory for the largest block of a batch."""
-    padded = -(-batch.sizes // LANES) * LANES
-    pitch = int(padded.max())
-    nodes = (batch.sizes[:, PLANE] + 1) * batch.sizes[:, ROW] * padded[:, LANE]
-    # An odd number of cache lines a field keeps the fields from evicting each other.
-    length = (int(nodes.max()) // LANES | 1) * LANES
-    return Scratch(
-        _aligned(AFTER + 1, pitch, 2, pitch),
-        np.zeros((AFTER + 1, pitch, 2), np.intp),
-        _aligned(AFTER + 1, pitch),
-        _aligned(pitch, pitch),
-        _aligned(FIELDS, length),
-        np.zeros((int(batch.mesh[..., STEPS].max()) + 1, 5)),
-    )
-
-
-def _aligned(*shape: int) -> Floats:
-    memory = np.zeros(math.prod(shape) + LANES)
-    skip = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[skip : skip + math.prod(shape)].reshape(shape)
-
-
-class Shape(NamedTuple):
-    alive: int  # planes before default
-    planes: int
-    rows: int
-    width: int  # lanes, rounded up to whole vectors
-
-
-@inner
-def _unpack(batch: Batch, block: int, scratch: Scratch, transpose: bool) -> None:
-    """Spread a block's banded stencils into square matrices, which vectors can read."""
-    matrices, spans = scratch.matrices, scratch.spans
-    for line in range(len(batch.bands)):
-        size = batch.sizes[block, line]
-        padded = -(-size // LANES) * LANES
-        for i in range(padded):
-            scratch.killing[line, i] = batch.values[line, block, i] if i < size else 0.0
-            spans[line, i, 0], spans[line, i, 1] = size, 0
-            for j in range(size):
-                matrices[line, j, 0, i] = matrices[line, j, 1, i] = 0.0
-        for node in range(size):
-            start = max(min(node - WIDTH // 2, size - WIDTH), 0)
-            for offset in range(min(size, WIDTH)):
-                source, to = (node, start + offset) if transpose else (start + offset, node)
-                matrices[line, source, 0, to] = batch.bands[line, block, node, 0, offset]
-                matrices[line, source, 1, to] = batch.bands[line, block, node, 1, offset]
-                head = to - to % LANES if line >= LANE else to
-                spans[line, head, 0] = min(spans[line, head, 0], source)
-                spans[line, head, 1] = max(spans[line, head, 1], source + 1)
 
 
 @inner
@@ -117,65 +47,6 @@ def _set_hazard(batch: Batch, block: int, segment: int, time: float, scratch: Sc
     for plane in range(batch.sizes[block, PLANE]):
         hazard = central * batch.values[PLANE, block, plane]
         scratch.killing[PLANE, plane] = min(hazard, numbers[block, CAP])
-
-
-@inner
-def _apply(numbers: Floats, block: int, shape: Shape, scratch: Scratch, source: int) -> None:
-    """Put the operator times the field `source` into the field CHANGE."""
-    alive, planes, rows, width = shape
-    matrices, spans, killing, _, fields, _ = scratch
-    pitch, length, area = matrices.shape[3], fields.shape[1], rows * width
-    state, change = source * length, CHANGE * length
-    by_lane, to_planes = BY_LANE * length, TO_PLANES * length
-    zero = splat(0.0)
-    plane_row, plane_lane = (
-        splat(numbers[block, RHO_PLANE_ROW]),
-        splat(numbers[block, RHO_PLANE_LANE]),
-    )
-    row_lane = splat(numbers[block, RHO_ROW_LANE])
-
-    for plane in range(planes):
-        line = LANE if plane < alive else AFTER
-        hazard = splat(-killing[PLANE, plane] if plane < alive else 0.0)
-        for lane in range(0, width, LANES):
-            decay = fma(splat(-1.0), load(killing, line * pitch + lane), hazard)
-            first, last = spans[line, lane, 0], spans[line, lane, 1]
-            for row in range(rows):
-                at = plane * area + row * width
-                own, noise = mul(decay, load(fields, state + at + lane)), zero
-                for j in range(first, last):
-                    value, entry = spread(fields, state + at + j), (line * pitch + j) * 2 * pitch
-                    own = fma(load(matrices, entry + lane), value, own)
-                    noise = fma(load(matrices, entry + pitch + lane), value, noise)
-                store(fields, change + at + lane, own)
-                store(fields, by_lane + at + lane, noise)
-
-    for row in range(rows):
-        first, last = spans[ROW, row, 0], spans[ROW, row, 1]
-        for plane in range(planes):
-            for column in range(plane * area, plane * area + width, LANES):
-                at = column + row * width
-                own, noise, mixed = load(fields, change + at), zero, zero
-                for j in range(first, last):
-                    entry = (ROW * pitch + j) * 2 * pitch + row
-                    value = load(fields, state + column + j * width)
-                    weight = spread(matrices, entry + pitch)
-                    own = fma(spread(matrices, entry), value, own)
-                    noise = fma(weight, value, noise)
-                    mixed = fma(weight, load(fields, by_lane + column + j * width), mixed)
-                store(fields, change + at, fma(row_lane, mixed, own))
-                crossed = fma(plane_lane, load(fields, by_lane + at), mul(plane_row, noise))
-                store(fields, to_planes + at, crossed)
-
-    for plane in range(alive if alive > 1 else 0):
-        first, last = spans[PLANE, plane, 0], spans[PLANE, plane, 1]
-        for column in range(0, area, LANES):
-            own, mixed = load(fields, change + plane * area + column), zero
-            for j in range(first, last):
-                entry, at = j * 2 * pitch + plane, j * area + column
-                own = fma(spread(matrices, entry), load(fields, state + at), own)
-                mixed = fma(spread(matrices, entry + pitch), load(fields, to_planes + at), mixed)
-            store(fields, change + plane * area + column, fma(splat(1.0), mixed, own))
 
 
 @inner
@@ -218,7 +89,11 @@ def _step(
         if stage % 2:
             _set_hazard(batch, block, segment, time + (dt if stage == 3 else dt / 2), scratch)
         source = STAGE if stage else STATE
-        _apply(batch.numbers, block, shape, scratch, source)
+        along_lanes(shape, scratch, source * length)
+        if shape.alive * shape.rows > 1:
+            along_rows(batch.numbers, block, shape, scratch, source * length)
+        if shape.alive > 1:
+            along_planes(shape, scratch, source * length)
         if shape.planes > shape.alive:
             _feed_defaulted(shape, scratch, source)
         weight, ahead = splat(dt / 3 if 0 < stage < 3 else dt / 6), dt if stage == 2 else dt / 2
@@ -301,7 +176,7 @@ def march(
         alive, rows, lanes = batch.sizes[block, 0], batch.sizes[block, 1], batch.sizes[block, 2]
         planes = alive + (len(batch.bands) > AFTER)
         shape = Shape(alive, planes, rows, -(-lanes // LANES) * LANES)
-        _unpack(batch, block, scratch, forward)
+        unpack(batch, block, scratch, forward)
         for i in range(shape.width if planes > alive else 0):
             for j in range(shape.width):
                 scratch.jump[i, j] = batch.jump[block, i, j] if max(i, j) < lanes else 0.0

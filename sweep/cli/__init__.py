@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -55,6 +56,9 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Our matrices are small: more BLAS threads only take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Start-up makes a million objects that live to the end. Searching them for garbage, again and
+    # again and once more on exit, would take a third of a short command's time.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="sweep")
     except BadInputError as error:
@@ -64,9 +68,8 @@ def main() -> None:
     except StoreError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)
-    except (RunError, PricingError) as error:
+    except (RunError, PricingError, OSError) as error:
         say(f"error: {error}")
         sys.exit(1)
-    except OSError as error:  # such as a full disk under standard output
-        say(f"error: {error}")
-        sys.exit(1)
+    finally:
+        gc.freeze()

@@ -192,7 +192,7 @@ def verify(
 ) -> None:
     """Price sampled cells again by simulation; exit 1 on a real disagreement."""
     from sweep import verification
-    from sweep.views.tables import aligned
+    from sweep.views.columns import aligned
 
     cube = options.cube_at(path)
     check = verification.Verification(cube, cells, seed)

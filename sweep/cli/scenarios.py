@@ -72,7 +72,7 @@ def price(
     """Price one scenario, with no cluster."""
     scenario = options.scenario_of(file, overrides)
     from sweep.api import price_cell
-    from sweep.views.tables import aligned, figure
+    from sweep.views.columns import aligned, figure
 
     result, reason = price_cell(scenario)
     values = asdict(result)
@@ -103,7 +103,7 @@ def calibrate(
     if out is not None and os.path.lexists(out) and not overwrite:
         raise BadInputError(f"--out {out}: it exists; choose another name, or add --overwrite")
     from sweep import calibration
-    from sweep.views.tables import aligned
+    from sweep.views.columns import aligned
 
     result = calibration.calibrate(scenario)
     if result.held:

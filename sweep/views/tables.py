@@ -3,45 +3,24 @@
 import csv
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TextIO
 
 import numpy as np
-from rich.cells import cell_len
 
 from store.schema import HAS_VALUE, STATUS, Status, Variable
 from sweep.text import number, plain
+from sweep.views.columns import aligned, figure
 from sweep.views.selection import Part, Selection, fixed_text, with_unit
 
 MOST_ROWS = 1000
 _MOST_COLUMNS = 40
 
 
-def figure(variable: Variable, value: float) -> str:
-    if variable.name == "error_bp":
-        return f"{value:.2g}"
-    if variable.name.startswith("d_"):
-        return f"{value:.5g}"
-    return f"{value:.{3 if variable.units == 'bp' else 6}f}"
-
-
 def _entry(variable: Variable, value: float, status: int) -> str:
     if variable is STATUS or status not in HAS_VALUE:
         return Status(status).word
     return "~" * (status == Status.IMPRECISE) + figure(variable, value)
-
-
-def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> Iterator[str]:
-    """Lines in columns, flush right but for the first `left` of them."""
-    rows = [[plain(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
-        cells = (
-            c + gap if k < left else gap + c
-            for k, (c, gap) in enumerate(zip(row, gaps, strict=True))
-        )
-        yield "  ".join(cells).rstrip()
 
 
 def is_grid(selection: Selection) -> bool:
