@@ -30,7 +30,7 @@ paper-%: .venv/with-nothing
 	$(SWEEP) run scenarios/paper/$*.toml --out results/paper/$*.zarr
 	$(SWEEP) plot results/paper/$*.zarr --var basis $(PLOT) --out $(FIGURES)/paper/$*.png
 
-validation: .venv/with-dev
+validation: .venv/with-nothing
 	$(BIN)/python -m benchmarks.validation
 
 bench: .venv/with-bench

@@ -219,5 +219,6 @@ def seconds(blocks: Blocks, timeline: Timeline) -> Floats:
     levels = first_levels(blocks, timeline)
     with np.errstate(all="ignore"):
         work = np.minimum(np.nan_to_num(_Round.at(blocks, levels, timeline).work), WORK_LIMIT)
-    per_node = {("y",): 4e-7, ("y", "R"): 1e-7, ("y", "rf"): 1e-7}.get(tuple(blocks.factors), 1e-7)
+    # Measured: all solves of all rounds, over the work of the first round's finest grid.
+    per_node = 6e-8 if len(blocks.factors) == 3 else 2e-7
     return np.where(known_paths.is_known(blocks), 5e-6, 4e-5 + per_node * work)

@@ -117,18 +117,27 @@ def adapted_space(
     return Space(axes, stretch, rate_after, rate_jump, fx_jump, hazard, longest_step)
 
 
-def paper_space(
-    cell: dict[str, float], jump: float, sizes: dict[str, int] | None = None, constant: bool = True
-) -> Space:
-    """The published settings: uniform nodes, three-point stencils, and epsilon = 2 h.
+def paper_shape(step: float) -> float:
+    """Epsilon times the node spacing, for the published epsilon = 2 h."""
+    return 2 * step**2
 
-    `sizes` and `constant` (see `stencils.weights`) are there to study where its error comes from.
+
+def paper_space(
+    cell: dict[str, float],
+    jump: float,
+    sizes: dict[str, int] | None = None,
+    shape: Callable[[float], float] = paper_shape,
+    constant: bool = False,
+) -> Space:
+    """The published settings: uniform nodes and three-point stencils of plain Gaussians.
+
+    The last three arguments are there to study where its error comes from.
     """
     sizes = dict.fromkeys(PAPER_DOMAIN, PAPER_NODES) | (sizes or {})
     nodes = {name: np.linspace(*PAPER_DOMAIN[name], size) for name, size in sizes.items()}
 
     def derivatives(x: Floats) -> tuple[Floats, Floats]:
-        return _three_point(x, 2 * float(x[1] - x[0]) ** 2, constant)
+        return _three_point(x, shape(float(x[1] - x[0])), constant)
 
     def axis(name: str, x: Floats, variance: Floats) -> Axis:
         first, second = derivatives(x)

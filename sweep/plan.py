@@ -22,7 +22,7 @@ from sweep.validity import count_invalid
 _CHUNK_CELLS = 2**16
 _CHUNK_SECONDS = 1.0
 _LEAF_BYTES = 32e6
-_SECONDS_PER_CELL, _SECONDS_PER_TASK, START_SECONDS = 4e-7, 5e-3, 3.0
+_SECONDS_PER_CELL, _SECONDS_PER_TASK, _START_SECONDS = 5e-7, 1e-2, 3.0
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
 _CHECKED_FITS = 64
@@ -98,16 +98,22 @@ class Plan:
     def most_bytes(self) -> int:
         return self.scenario.size * (8 * len(VALUES) + 1)
 
+    @property
+    def tasks(self) -> int:
+        grid = self.chunking.grid
+        return len(self.chunking) + sum(self.rows(leaf, grid) for leaf in self.dimensions)
+
+    @property
+    def work_seconds(self) -> float:
+        """The expected time of all tasks on one core."""
+        shape = self.scenario.shape
+        solves = sum(self.rows(leaf, shape) * leaf.seconds for leaf in self.dimensions)
+        return solves + self.scenario.size * _SECONDS_PER_CELL + self.tasks * _SECONDS_PER_TASK
+
     def seconds(self, workers: int) -> float:
         """The expected time of the whole run."""
-        shape, chunking = self.scenario.shape, self.chunking
-        work = self.scenario.size * _SECONDS_PER_CELL + len(chunking) * 4 * _SECONDS_PER_TASK
-        longest = 0.0
-        for leaf in self.dimensions:
-            work += self.rows(leaf, shape) * leaf.seconds
-            work += self.rows(leaf, chunking.grid) * _SECONDS_PER_TASK
-            longest = max(longest, self.rows(leaf, chunking.chunk) * leaf.seconds)
-        return START_SECONDS + max(work / workers, longest)
+        longest = max(self.rows(f, self.chunking.chunk) * f.seconds for f in self.dimensions)
+        return _START_SECONDS + max(self.work_seconds / workers, longest)
 
     def require_fit(self) -> None:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""

@@ -1,0 +1,45 @@
+"""Measure us beside the peers in one run, and exit 1 if a target is missed."""
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> int:
+    import sweep
+    from benchmarks import kernel, peers, solvers, sweeps
+    from benchmarks.measure import Report
+
+    sections: dict[str, Callable[[], None]] = {
+        "million": lambda: sweeps.million(report, folder, q),
+        "coupled": lambda: sweeps.coupled(report, folder, q),
+        "commands": lambda: sweeps.commands(report, folder),
+        "scheduler": lambda: sweeps.scheduler(report, folder),
+        "kernel": lambda: kernel.throughput(report),
+        "peers": lambda: peers.sweepers(report, folder, q),
+        "solvers": lambda: solvers.others(report),
+        "plot": solvers.error_against_time,
+        "accuracy": lambda: solvers.accuracy(report, arguments.desk),
+    }
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--desk", type=int, default=300, help="random scenarios to check")
+    arguments = parser.parse_args()
+
+    sweep.price()  # so that the caches are warm
+    report, q = Report(), peers.quantlib_seconds()
+    report.note("Q: one `fairSpread()` in QuantLib", f"{q * 1e6:.1f} µs")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name in arguments.only:
+            sections[name]()
+    return int(bool(report.missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

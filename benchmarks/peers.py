@@ -1,0 +1,57 @@
+"""What other tools charge."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import sweep
+from benchmarks.measure import Report, timed
+
+
+def quantlib_seconds() -> float:
+    """Q: one fairSpread() of a flat-curve five-year CDS, the hazard changed each time."""
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(4, 5, 2012)
+    hazard, days = ql.SimpleQuote(0.02), ql.Actual365Fixed()
+    credit = ql.FlatHazardRate(today, ql.QuoteHandle(hazard), days)
+    discount = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.02, days))
+    swap = ql.MakeCreditDefaultSwap(ql.Period("5Y"), 0.01)
+    engine = ql.IsdaCdsEngine(ql.DefaultProbabilityTermStructureHandle(credit), 0.4, discount)
+    swap.setPricingEngine(engine)
+    hazards = np.linspace(0.01, 0.03, 10_000).tolist()
+
+    def loop() -> None:
+        for value in hazards:
+            hazard.setValue(value)
+            swap.fairSpread()
+
+    # The best of many, so that a busy moment cannot flatter us.
+    return min(timed(loop) for _ in range(15)) / len(hazards)
+
+
+def _spread(sigma_R: float, rho_z_R: float, gamma_z: float) -> float:
+    return sweep.price(sigma_R=sigma_R, rho_z_R=rho_z_R, gamma_z=gamma_z).par_spread
+
+
+def sweepers(report: Report, folder: Path, q: float) -> None:
+    import xarray
+    import xsweep
+    import xyzpy
+
+    ends = {"sigma_R": (0, 0.5), "rho_z_R": (-0.8, 0.8), "gamma_z": (-0.8, 0)}
+    axes = {name: np.linspace(*pair, 6) for name, pair in ends.items()}
+    space = xarray.Dataset({name: (name, values) for name, values in axes.items()})
+    contract = "loop(sigma_R, rho_z_R, gamma_z) -> spread()"
+    lifted = xsweep.sweep(contract, store=str(folder / "xsweep.zarr"), version="1")(_spread)
+    runner = xyzpy.Runner(_spread, "spread")
+    _spread(0.1, 0.1, 0.0)
+    with warnings.catch_warnings(action="ignore"):
+        for name, work in (
+            ("xyzpy", lambda: runner.run_combos(axes, verbosity=0)),
+            ("xsweep", lambda: lifted(space)),
+        ):
+            cell = timed(work) / 6**3
+            figure = f"{cell * 1e3:.1f} ms a cell, {cell / q:.0f} Q"
+            report.note(f"{name} driving `sweep.price` over 6³ cells of `million.toml`", figure)
