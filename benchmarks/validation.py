@@ -18,7 +18,7 @@ from engine.stepping import Steps
 from engine.timeline import Timeline
 from tests.support import REFERENCE
 
-_FLAT = {"kappa_y": 0, "sigma_y": 0}
+_FLAT: dict[str, Any] = {"kappa_y": 0, "sigma_y": 0}
 #: What the paper prints, the variable, and the scenario.
 _PRINTED: list[tuple[str, str, str, dict[str, Any]]] = [
     ("domestic spread", "102.68 (4D), 102.8 (1D)", "domestic_spread", {}),

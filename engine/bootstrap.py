@@ -29,14 +29,16 @@ def leaf(cells: Cells, domestic: Currency) -> Leaf | None:
         return None
     fit = _Fit(domestic, domestic.market.quotes)
     reads = frozenset[str]().union(*(domestic.reads(cells, f) for f in domestic.families(cells)))
-    seconds = 10 * domestic.seconds(_EVERY, cells.only(reads).sample(16)) + 2e-4
-    return Leaf("fit-hazard", reads, fit.solve, len(fit.quotes), seconds)
+    return Leaf("fit-hazard", reads, fit.solve, len(fit.quotes), fit.seconds)
 
 
 class _Fit:
     def __init__(self, currency: Currency, quotes: tuple[Quote, ...]) -> None:
         self.currency, self.quotes = currency, quotes
         self.spreads = np.array([quote.domestic_bp for quote in quotes]) * BP
+
+    def seconds(self, rows: Cells) -> float:
+        return 10 * self.currency.seconds(_EVERY, rows) + 2e-4
 
     def _contracts(self, rows: Cells) -> Floats:
         """Each quote's contract [row, quote, column]."""

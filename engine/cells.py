@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,9 +26,9 @@ class Cells:
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*(value.shape for value in self.values.values()))
+        return np.broadcast_shapes(*{value.shape for value in self.values.values()})
 
     @property
     def size(self) -> int:
@@ -52,8 +53,7 @@ class Cells:
 
     def flat(self) -> "Cells":
         """One row a cell, in C order."""
-        shape = self.shape
-        return Cells({k: np.broadcast_to(v, shape).flatten() for k, v in self.values.items()})
+        return Cells({name: np.full(self.shape, v).ravel() for name, v in self.values.items()})
 
     def take(self, rows: Ints) -> "Cells":
         """Some rows of flat cells."""

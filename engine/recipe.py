@@ -31,8 +31,8 @@ class Leaf:
     #: From a row of cells, and the rows of each leaf in `needs`, to a table.
     solve: Callable[..., Table]
     columns: int
-    #: About how long a row takes on one core.
-    seconds: float
+    #: From a sample of rows, about how long one takes on one core.
+    seconds: Callable[[Cells], float]
     needs: tuple["Leaf", ...] = ()
     #: How many distinct solves a row of cells makes. By default, one each.
     count: Callable[[Cells], int] | None = None

@@ -5,12 +5,13 @@ alone, never of the cluster or of a clock.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
+from engine.cells import Cells
 from engine.recipe import Leaf
 from store.chunks import Chunking, Index
 from store.schema import VALUES
@@ -20,7 +21,7 @@ from sweep.validity import count_invalid
 
 #: Small enough that a 2D slice of a large cube reads little beside it.
 _CHUNK_CELLS = 2**16
-_CHUNK_SECONDS = 1.0
+_CHUNK_SECONDS = 0.6
 _LEAF_BYTES = 32e6
 _SECONDS_PER_CELL, _SECONDS_PER_TASK, _START_SECONDS = 5e-7, 1e-2, 3.0
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
@@ -41,17 +42,26 @@ class Plan:
             for leaf in self.scenario.recipe.all_leaves
         }
 
+    @cached_property
+    def _row_seconds(self) -> dict[Leaf, float]:
+        @cache  # the leaves of one kind share their estimate
+        def estimate(seconds: Callable[[Cells], float], reads: frozenset[str]) -> float:
+            with np.errstate(all="ignore"):
+                return seconds(self.scenario.cells.only(reads).sample(48))
+
+        return {leaf: estimate(leaf.seconds, leaf.reads) for leaf in self.dimensions}
+
     def rows(self, leaf: Leaf, sides: tuple[int, ...] | list[int]) -> int:
         return math.prod(sides[d] for d in self.dimensions[leaf])
 
     @cached_property
     def chunking(self) -> Chunking:
-        """Cut the longest side that matters until a chunk is about a second of work."""
+        """Cut the longest side that matters until a chunk is under a second of work."""
         shape = self.scenario.shape
         sides = list(shape)
         while True:
             divisible = [leaf for leaf in self.dimensions if self.rows(leaf, sides) > 1]
-            seconds = {leaf: self.rows(leaf, sides) * leaf.seconds for leaf in divisible}
+            seconds = {leaf: self.rows(leaf, sides) * self._row_seconds[leaf] for leaf in divisible}
             large = [f for f in divisible if 8 * self.rows(f, sides) * f.columns > _LEAF_BYTES]
             if large:
                 candidates = self.dimensions[large[0]]
@@ -71,7 +81,7 @@ class Plan:
 
         def tied_up(dimension: int) -> float:
             return sum(
-                self.rows(leaf, shape) * leaf.seconds
+                self.rows(leaf, shape) * self._row_seconds[leaf]
                 for leaf, own in self.dimensions.items()
                 if dimension in own
             )
@@ -107,12 +117,14 @@ class Plan:
     def work_seconds(self) -> float:
         """The expected time of all tasks on one core."""
         shape = self.scenario.shape
-        solves = sum(self.rows(leaf, shape) * leaf.seconds for leaf in self.dimensions)
+        solves = sum(self.rows(leaf, shape) * self._row_seconds[leaf] for leaf in self.dimensions)
         return solves + self.scenario.size * _SECONDS_PER_CELL + self.tasks * _SECONDS_PER_TASK
 
     def seconds(self, workers: int) -> float:
         """The expected time of the whole run."""
-        longest = max(self.rows(f, self.chunking.chunk) * f.seconds for f in self.dimensions)
+        longest = max(
+            self.rows(f, self.chunking.chunk) * self._row_seconds[f] for f in self.dimensions
+        )
         return _START_SECONDS + max(self.work_seconds / workers, longest)
 
     def require_fit(self) -> None:

@@ -48,7 +48,7 @@ def test_clean_files(tmp_path):
         lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         lambda text: ("Données du marché\n" + text).encode("cp1252"),
         lambda text: "sep=;\n" + text.replace(",", ";").replace(".", ","),
-        lambda text: "Italy, May 2012,,\n,,\n" + text.replace("\n", "\n\n,,\n"),
+        lambda text: "USD discount curve by date or tenor,,\n,,\n" + text.replace("\n", "\n\n,,\n"),
         lambda text: text.upper().replace(",", " , "),
         lambda text: text.lower().replace("_", " "),
         lambda text: "\n".join(text.split()[i] for i in (0, 2, 1)),

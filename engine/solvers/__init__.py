@@ -37,5 +37,4 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 
 def recipe(cells: Cells, method: Method, market: Market | None = None) -> Recipe:
     """How to price a whole sweep, or any box of it."""
-    with np.errstate(all="ignore"):
-        return _solver(method).recipe(cells, method, market)
+    return _solver(method).recipe(cells, method, market)

@@ -27,6 +27,11 @@ def each_cell(price: Callable[..., Floats], columns: int, rows: Cells, *needed: 
     return Table(values)
 
 
+def mean(measure: Callable[[Point], float], count: int, rows: Cells) -> float:
+    """The mean over `count` of the rows."""
+    return float(np.mean([measure(cell) for cell in rows.sample(count).each()]))
+
+
 def domestic(cell: Point) -> Point:
     return next(Cells.single(**cell).domestic().each())
 

@@ -42,9 +42,13 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     solve = partial(cellwise.each_cell, partial(_price, method), cellwise.COLUMNS)
-    seconds = 0.06 * (1e-4 / max(method.tolerance, 1e-6)) ** 0.75
+    seconds = partial(_seconds, method)
     leaf = Leaf("solve-crank-nicolson", cellwise.READS, solve, cellwise.COLUMNS, seconds)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
+
+
+def _seconds(method: Method, rows: Cells) -> float:
+    return float(0.06 * (1e-4 / max(method.tolerance, 1e-6)) ** 0.75)
 
 
 def _price(method: Method, cell: Point) -> Floats:

@@ -60,16 +60,17 @@ def _most_coupons(cells: Cells) -> int:
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     reads = cellwise.READS | {"z0"}
     dates = _most_coupons(cells)
-    seconds = float(np.mean([_seconds(method, cell) for cell in cells.sample(4).each()]))
+    seconds = partial(cellwise.mean, partial(_seconds, method, 1 / dates), 4)
+    choosing = partial(cellwise.mean, partial(_seconds, method, min(6 / dates, 2)), 4)
     choose = partial(cellwise.each_cell, partial(_choose, method), _CHOICE)
-    choice = Leaf("choose-grid", reads, choose, _CHOICE, 6 * seconds / dates)
+    choice = Leaf("choose-grid", reads, choose, _CHOICE, choosing)
     leaves = [
         Leaf(
             "solve-to-coupon",
             reads,
             partial(cellwise.each_cell, partial(_period, method, period), 6),
             6,
-            seconds / dates,
+            seconds,
             (choice,),
         )
         for period in range(dates)
@@ -114,14 +115,15 @@ def _work(equations: "Equations") -> float:
     return equations.work(float(equations.schedule.ends.sum()))
 
 
-def _seconds(method: Method, cell: Point) -> float:
+def _seconds(method: Method, share: float, cell: Point) -> float:
+    """A share of the time of all dates' solves."""
     level = None if method.grid == "paper" else 1
-    work = sum(_work(_equations(method, side, level)) for side in _sides(cell))
-    steps = sum(
-        equations.schedule.ends.sum() / equations.step
-        for equations in (_equations(method, side, level) for side in _sides(cell))
-    )
-    return float(_SECONDS_PER_WORK * min(work, 2 * _WORK_LIMIT) + 2e-4 * steps)
+    seconds = 0.0
+    for side in _sides(cell):
+        equations = _equations(method, side, level)
+        steps = equations.schedule.ends.sum() / equations.step
+        seconds += _SECONDS_PER_WORK * min(_work(equations), _WORK_LIMIT) + 2e-4 * steps
+    return share * seconds
 
 
 def _choose(method: Method, cell: Point) -> Floats:

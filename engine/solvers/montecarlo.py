@@ -35,20 +35,20 @@ def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     sides = currencies(cells, method, market)
     fit = bootstrap.leaf(cells, sides[1])
     solve = partial(cellwise.each_cell, partial(_price, method, sides), cellwise.COLUMNS)
-    seconds = float(np.mean([_seconds(cell, method) for cell in cells.sample(16).each()]))
+    seconds = partial(cellwise.mean, partial(_seconds, method), 16)
     needs = (fit,) if fit else ()
     leaf = Leaf("simulate", cellwise.READS, solve, cellwise.COLUMNS, seconds, needs)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
 
 
-def _seconds(cell: Point, method: Method) -> float:
+def _seconds(method: Method, cell: Point) -> float:
     steps = (cell["maturity"] + cell["settlement_lag"]) / estimator.first_step(cell)
     memory = min(cell["maturity"], 1 / max(2 * cell["kappa_y"], 1e-9))
     noise = 0.2 * min(cell["sigma_y"] ** 2 * memory, 3) + 0.2 * cell["sigma_R"]
     needed = min(
         max((noise / max(method.tolerance, 1e-9)) ** 2, 16_000), estimator.WORK_LIMIT / steps
     )
-    return 9e-8 * steps * (method.paths or needed)
+    return 2e-7 * steps * (method.paths or needed)
 
 
 def contracts(

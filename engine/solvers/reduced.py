@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
 from engine import bootstrap
 from engine.arrays import Floats
 from engine.blocks import Members
@@ -30,14 +32,13 @@ def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
 
 def _leaves(cells: Cells, currency: Currency, fit: Leaf | None) -> list[Leaf]:
     """The contract, then one leaf for each family of factors."""
-    coupons = float(cells["maturity"].mean() * cells["coupons_per_year"].mean())
     leaves = [
         Leaf(
             f"weigh-{currency.name}-contract",
             currency.contract_reads(cells),
             partial(_contracts, currency),
             currency.contract_columns,
-            seconds=1e-3 if currency.market else 4e-4 + 4e-6 * coupons,
+            _contract_seconds,
             count=_no_solves,
         )
     ]
@@ -50,7 +51,7 @@ def _leaves(cells: Cells, currency: Currency, fit: Leaf | None) -> list[Leaf]:
                 reads,
                 partial(_curves, currency, family),
                 currency.curve_columns,
-                currency.seconds(family, cells.only(reads).sample(48)),
+                partial(currency.seconds, family),
                 needs,
                 None if needs else partial(_count, currency, family),
             )
@@ -64,6 +65,10 @@ def _contracts(currency: Currency, rows: Cells) -> Table:
 
 def _curves(currency: Currency, family: Members, rows: Cells, fit: Floats | None = None) -> Table:
     return Table(currency.curves(family, rows, fit))
+
+
+def _contract_seconds(rows: Cells) -> float:
+    return float(7e-4 + 4e-6 * np.mean(rows["maturity"] * rows["coupons_per_year"]))
 
 
 def _no_solves(rows: Cells) -> int:

@@ -13,6 +13,7 @@ from sweep.input.problems import Problems
 from sweep.text import read_text, shown
 
 MOST_ROWS = 20_000
+#: Spaces come last, or the words of a title could pass for a header.
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 100
 
@@ -45,8 +46,8 @@ def _heading(cell: str) -> str:
 def _header(
     lines: list[str], names: Mapping[str, str], needed: list[set[str]]
 ) -> tuple[int, str, list[str]] | None:
-    for number, line in enumerate(lines[:_HEADER_WITHIN]):
-        for delimiter in _DELIMITERS:
+    for delimiter in _DELIMITERS:
+        for number, line in enumerate(lines[:_HEADER_WITHIN]):
             cells = next(
                 csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), []
             )
