@@ -14,8 +14,8 @@ _SPREADS = ("par_spread", "domestic_spread")
 _TOLERANCES = {
     "reduced": (1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
     "crank-nicolson": (1e-2, 1e-3, 1e-4, 1e-5),
-    "full": (1e-2, 5e-4, 2e-5),
-    "montecarlo": (1e-3, 3e-4, 1.5e-4),
+    "full": (1e-2, 5e-4, 4e-5),
+    "montecarlo": (3e-3, 7e-4, 2.5e-4),
 }
 
 
@@ -62,11 +62,11 @@ def others(report: Report) -> None:
 def error_against_time() -> None:
     figure = Figure(figsize=(9, 4), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
-    for axes, case in zip(panels, ("defaults", "one_year"), strict=True):
-        changes = REFERENCE[case]["changes"]
-        exact = sweep.price(**changes, tolerance=1e-9)
+    for axes, case in zip(panels, ("defaults", "coupled"), strict=True):
+        changes = REFERENCE[case]["changes"] | {"coupons_per_year": 4}
+        exact = sweep.price(**changes, tolerance=1e-8)
         for colour, (solver, tolerances) in enumerate(_TOLERANCES.items()):
-            if solver == "crank-nicolson" and changes:
+            if solver == "crank-nicolson" and case == "coupled":
                 continue
             points = []
             for tolerance in tolerances:
@@ -75,7 +75,7 @@ def error_against_time() -> None:
                 error = max(abs(getattr(price, n) - getattr(exact, n)) for n in _SPREADS)
                 points.append((seconds, price.error_bp if solver == "montecarlo" else error))
             axes.loglog(*zip(*points, strict=True), "o-", color=f"C{colour}", label=solver)
-        title = "all factors coupled, one year" if changes else "the defaults"
+        title = f"{case}, with quarterly coupons"
         axes.set(title=title, xlabel="time of one sweep.price call [s]")
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("error, or standard error [bp]")

@@ -105,15 +105,15 @@ def convergence() -> None:
         values = np.array([protection(6000, **{name: size}) for size in [*sizes, 68]])
         space.loglog(sizes, np.abs(values[:-1] / values[-1] - 1), "o-", label=label)
     space.loglog(sizes[2:], 2e-4 * (12 / np.array(sizes[2:])) ** 8, "k--", label="eighth order")
-    space.set_xticks(sizes, map(str, sizes))
-    space.set_xticks([], minor=True)
     space.set(xlabel="nodes in one dimension", ylabel="relative error of the protection leg")
     counts = np.array([20, 40, 80, 160, 320])
     errors = [abs(protection(count) / protection(5000) - 1) for count in counts]
     time.loglog(counts, errors, "o-", label="RK4")
     time.loglog(counts, 3 * errors[0] * (counts[0] / counts) ** 4, "k--", label="fourth order")
     time.set(xlabel="steps over five years")
-    for axes in (space, time):
+    for axes, ticks in ((space, sizes), (time, counts.tolist())):
+        axes.set_xticks(ticks, map(str, ticks))
+        axes.set_xticks([], minor=True)
         axes.grid(alpha=0.25)
         axes.legend()
     figure.suptitle("Convergence of the reduced solver, all factors coupled")

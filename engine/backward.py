@@ -89,8 +89,8 @@ class Equations:
         self.lag = cell["settlement_lag"]
 
     def work(self, years: float) -> float:
-        """Matrix entries touched in marching for so long."""
-        return float(4 * (self.before.nnz + 10 * len(self.unit)) * years / self.step)
+        """Matrix entries touched in marching for so long, with the overheads counted as such."""
+        return float(4 * (self.before.nnz + 10 * len(self.unit) + 15_000) * years / self.step)
 
     @cached_property
     def at_default(self) -> Floats:

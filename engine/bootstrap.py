@@ -18,9 +18,15 @@ from engine.recipe import Leaf, Table
 
 _EVERY = ("y", "R", "rf")
 _MOST_ITERATIONS = 120
-#: A multiplier that must move further than this from its first guess is taken to have no root.
-_LOWEST, _HIGHEST = 1e-7, 1e5
+#: A quote that needs the hazard's mean path beyond these is taken to have no fit.
+_LOWEST, _HIGHEST = 1e-11, 100.0
 _BUMP = 1e-6
+#: A log hazard that moves further than this within one piece makes the piece a spike.
+_STEEPEST = 8.0
+_TOO_STEEP = (
+    "the hazard's mean path moves too far between quotes for a fit; bring theta_y near y0, or "
+    "lower kappa_y"
+)
 
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf | None:
@@ -29,7 +35,7 @@ def leaf(cells: Cells, domestic: Currency) -> Leaf | None:
         return None
     fit = _Fit(domestic, domestic.market.quotes)
     reads = frozenset[str]().union(*(domestic.reads(cells, f) for f in domestic.families(cells)))
-    return Leaf("fit-hazard", reads, fit.solve, len(fit.quotes), fit.seconds)
+    return Leaf("fit_hazard", reads, fit.solve, len(fit.quotes), fit.seconds)
 
 
 class _Fit:
@@ -53,13 +59,12 @@ class _Fit:
         ]
         return np.asarray(np.array(table)[which])
 
-    def _first_guess(self, rows: Cells) -> Floats:
-        """The credit triangle, on the hazard's mean path."""
-        segments = self.currency.timeline.segments
-        middle = (segments[1:] + segments[:-1]) / 2
+    def _mean_path(self, rows: Cells) -> Floats:
+        """The mean of the log hazard at the ends of the pieces."""
         start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
-        mean = np.clip(theta + (start - theta) * np.exp(-kappa * middle), -90, 90)
-        return np.asarray(self.spreads / np.maximum(1 - rows["R0"][:, None], 0.2) / np.exp(mean))
+        return np.asarray(
+            theta + (start - theta) * np.exp(-kappa * self.currency.timeline.segments)
+        )
 
     def _errors(self, curves: Floats, contracts: Floats) -> Floats:
         """Model spread less quote [row, quote]."""
@@ -87,13 +92,18 @@ class _Fit:
         return steps
 
     def solve(self, rows: Cells) -> Table:
-        contracts, guess = self._contracts(rows), self._first_guess(rows)
-        multipliers, result = guess.copy(), np.full_like(guess, np.nan)
+        contracts, mean = self._contracts(rows), self._mean_path(rows)
+        steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)
+        path = np.exp((mean[:, 1:] + mean[:, :-1]) / 2)
+        hazards = self.spreads / np.maximum(1 - rows["R0"][:, None], 0.2)  # the credit triangle
+        result = np.full_like(path, np.nan)
         nodes = len(self.currency.timeline.nodes)
-        too_low, too_high = np.zeros((2, *guess.shape), bool)
-        active = np.arange(rows.size)
+        too_low, too_high = np.zeros((2, *path.shape), bool)
+        active = np.flatnonzero(~steep)
         for iteration in range(_MOST_ITERATIONS):
-            now = multipliers[active]
+            if not len(active):
+                break
+            now = hazards[active] / path[active]
             table = self.currency.curves(_EVERY, rows.take(active), now)
             curves = table[:, : 4 * nodes].reshape(-1, 4, nodes)
             errors = self._errors(curves, contracts[active])
@@ -103,21 +113,22 @@ class _Fit:
             result[active[done]] = now[done]
 
             first_off = off & (np.cumsum(off, axis=1) == 1)
-            moved = now / guess[active]
-            too_low[active] = first_off & (errors > 0) & (moved <= 1.01 * _LOWEST)
-            too_high[active] = first_off & (errors < 0) & (moved >= 0.99 * _HIGHEST)
-            moved *= 1 + self._steps(curves, contracts[active], errors)
-            multipliers[active] = guess[active] * np.clip(moved, _LOWEST, _HIGHEST)
-            stuck = (too_low | too_high)[active].any(axis=1) | ~np.isfinite(moved).all(axis=1)
+            level = hazards[active]
+            too_low[active] = first_off & (errors > 0) & (level == _LOWEST)
+            too_high[active] = first_off & (errors < 0) & (level == _HIGHEST)
+            level *= 1 + self._steps(curves, contracts[active], errors)
+            hazards[active] = np.clip(level, _LOWEST, _HIGHEST)
+            stuck = (too_low | too_high)[active].any(axis=1) | ~np.isfinite(level).all(axis=1)
             active = active[~done & ~stuck]
-            if not len(active):
-                break
 
-        faults = []
+        faults = [Fault("invalid", _TOO_STEEP, steep)]
+        cure = "check it against the shorter quotes, and check the recovery"
         for k, quote in enumerate(self.quotes):
             name = f"the {quote.tenor} quote of {quote.domestic_bp:g} bp"
-            faults.append(Fault("invalid", f"{name} needs a negative hazard", too_low[:, k]))
-            faults.append(Fault("invalid", f"{name} is more than any hazard gives", too_high[:, k]))
-        unsettled = np.isnan(result[:, 0]) & ~(too_low | too_high).any(axis=1)
+            faults += [
+                Fault("invalid", f"{name} needs a negative hazard; {cure}", too_low[:, k]),
+                Fault("invalid", f"{name} is more than any hazard gives; {cure}", too_high[:, k]),
+            ]
+        unsettled = np.isnan(result[:, 0]) & ~(too_low | too_high).any(axis=1) & ~steep
         faults.append(Fault("failed", "the fit of the hazard did not converge", unsettled))
         return Table(result, [fault for fault in faults if fault.where.any()])

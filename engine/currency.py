@@ -23,6 +23,15 @@ REPRICING_BP = 0.01
 _DOMESTIC_KEEPS = {*FACTORS["y"][:4], *FACTORS["R"][:4], "rho_y_R", "settlement_lag"}
 
 
+def fastest_rate(cells: Cells) -> float:
+    """A bound, over a whole sweep, on the rates of mean reversion and of default today."""
+    start, theta = cells["y0"], cells["theta_y"]
+    distance = max(theta.max() - start.min(), start.max() - theta.min(), 1.0)
+    hazard = np.exp(start.max()) * max(1 + cells["gamma_z"].max(), 1.0)
+    reversion = (cells["kappa_y"].max() * distance, cells["kappa_R"].max(), cells["kappa_rf"].max())
+    return float(max(hazard, *reversion))
+
+
 def _shift(market: Curve, model: Callable[[Floats], Floats], times: Floats) -> Floats:
     return market(times) / model(times)
 
@@ -37,15 +46,17 @@ class Currency:
     @classmethod
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
         maturities, tolerance = cells["maturity"], method.tolerance
-        timeline = Timeline(float(maturities.max()), float(maturities.min()), (), tolerance)
+        horizon, shortest = float(maturities.max()), float(maturities.min())
         if market is not None:
             if domestic:
                 highest = max(quote.domestic_bp for quote in market.quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
             # The shift of the rate is needed up to the settlement of the last default.
-            horizon = max(s.horizon for s in market.schedules) + cells["settlement_lag"].max()
+            horizon = max(s.horizon for s in market.schedules)
+            horizon += float(cells["settlement_lag"].max())
             shortest = min(schedule.maturity for schedule in market.schedules)
-            timeline = Timeline(float(horizon), shortest, market.knots, tolerance)
+        knots = market.knots if market else ()
+        timeline = Timeline(horizon, shortest, knots, tolerance, fastest_rate(cells))
         return cls(domestic, timeline, method.paper_legs, market)
 
     @property

@@ -25,6 +25,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
+    #: Words joined by underscores: Dask's dashboard would drop some words after a hyphen.
     name: str
     #: The parameters that it depends on, those of its `needs` among them. The others are zero.
     reads: frozenset[str]

@@ -35,6 +35,8 @@ class Timeline:
     shortest: float
     knots: tuple[float, ...] = ()
     tolerance: float = 1e-4
+    #: No curve starts out changing at a higher rate than this.
+    fastest: float = 0.0
 
     @property
     def sizing(self) -> float:
@@ -49,7 +51,7 @@ class Timeline:
     @cached_property
     def breaks(self) -> Floats:
         ratio = 2 ** min(1.0, (self.sizing / 1e-5) ** (1 / NODES))
-        first = min(0.1, self.horizon / 4)
+        first = min(1 / max(self.fastest, 10), self.horizon / 4)
         count = np.ceil(np.log(self.horizon / first) / np.log(ratio))
         graded = self.horizon / ratio ** np.arange(1, count + 1)
         crowded = np.abs(graded[:, None] / self.segments[1:] - 1).min(axis=1) < 0.05

@@ -1,6 +1,8 @@
 """Open and read a cube."""
 
+import itertools
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
@@ -14,10 +16,12 @@ from store.creation import UNFINISHED
 from store.journal import Journal
 from store.location import Location, StoreUnavailableError
 from store.schema import FORMAT, FORMAT_VERSION, HAS_VALUE, STATUS, VALUES, Axis, Status, StoreError
-from store.writer import codecs
+from store.writer import codecs, count_statuses
 
 if TYPE_CHECKING:
     import xarray
+
+_READERS = 8
 
 
 class NoCubeError(StoreError):
@@ -130,28 +134,37 @@ class Cube:
                 if all(i < n for i, n in zip(index, grid, strict=True)):
                     yield index
 
+    def _inspect(self, index: Index, thorough: bool) -> list[int] | str:
+        """A chunk's cells by status, or the name of a variable that is damaged."""
+        box, name = self.chunking.box(index), STATUS.name
+        try:
+            status = self.status(box)
+            for name in VALUES if thorough else ():
+                self.values(name, box, status)
+        except DamagedError:
+            return name
+        return count_statuses(status)
+
     def census(
         self, thorough: bool = False, checkpoint: Callable[[], None] = lambda: None
     ) -> Census:
         """Count the cells. If `thorough`, also decode every value of every finished chunk."""
         counts = np.zeros(len(Status), np.int64)
         census = Census([])
-        for index in self.written_chunks():
-            checkpoint()
-            box, name = self.chunking.box(index), STATUS.name
-            try:
-                status = self.status(box)
-                for name in VALUES if thorough else ():
-                    self.values(name, box, status)
-            except DamagedError:
-                census.damaged[index] = name
-                continue
-            own = np.bincount(status.ravel(), minlength=len(Status))[: len(Status)]
-            counts += own
-            if own[Status.FAILED] or own[Status.PENDING]:
-                census.failed[index] = own.tolist()
-            else:
-                census.done.add(index)
+        written = self.written_chunks()
+        with ThreadPoolExecutor(_READERS) as pool:  # a remote store is slow to answer each read
+            while batch := list(itertools.islice(written, 4 * _READERS)):
+                checkpoint()
+                found = pool.map(self._inspect, batch, itertools.repeat(thorough))
+                for index, own in zip(batch, found, strict=True):
+                    if isinstance(own, str):
+                        census.damaged[index] = own
+                        continue
+                    counts += own
+                    if own[Status.FAILED] or own[Status.PENDING]:
+                        census.failed[index] = own
+                    else:
+                        census.done.add(index)
         counts[Status.PENDING] += self.chunking.cells - counts.sum()
         census.counts = counts.tolist()
         return census

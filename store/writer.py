@@ -33,6 +33,10 @@ def codecs(itemsize: int) -> list[dict[str, Any]]:
     return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
 
 
+def count_statuses(status: NDArray[np.uint8]) -> list[int]:
+    return [int(np.count_nonzero(status == code)) for code in Status]
+
+
 def _encode(values: NDArray[Any], chunk: tuple[int, ...], dtype: str, fill: float) -> bytes:
     import google_crc32c
     from numcodecs import Blosc
@@ -68,4 +72,4 @@ class Writer:
         Journal(self.location).write_reasons(index, reasons)
         self.require_ownership()
         self.location.write(chunk_key(STATUS.name, index), _encode(status, chunk, "u1", 0))
-        return [int(n) for n in np.bincount(status.ravel(), minlength=len(Status))]
+        return count_statuses(status)

@@ -143,5 +143,4 @@ class Plan:
 
 
 def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
-    cure = "check that quote against the shorter ones, and the recovery"
-    return [f"{scenario.source}: [market] quotes: {reason}; {cure}" for reason in reasons]
+    return [f"{scenario.source}: [market] quotes: {reason}" for reason in reasons]

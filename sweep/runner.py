@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from engine import NUMERICS_VERSION
 from store.creation import create
 from store.cube import Census, Cube, NoCubeError, holds_cube
-from store.journal import Heartbeat, Journal
+from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location, StoreUnavailableError
 from store.schema import Status, StoreError
 from store.writer import Writer
@@ -135,7 +135,9 @@ def _run(
         # start before the cube is safely made.
         client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
         checkpoint()
-        journal.require_idle()
+        latest = _existing(scenario, location, overwrite)  # some time has passed
+        if (latest and latest.attributes) != (cube and cube.attributes):
+            raise BusyError(f"{location.name}: another run has just changed it. Try again.")
         if cube is None:
             create(location, scenario.axes, chunking, scenario.attributes(), run_id)
         else:

@@ -209,7 +209,7 @@ def test_a_bad_solve_fails_only_its_cells_and_is_tried_again(cli, quick):
     np.testing.assert_array_equal(cube.status, np.where(expected, 3, 1))
     np.testing.assert_array_equal(cube.basis, quick.basis.where(~expected))
     report = cli("info", "c.zarr").stdout
-    assert "3,600 failed: solve-foreign-hazard raised ZeroDivisionError: <injected>" in report
+    assert "3,600 failed: solve_foreign_hazard raised ZeroDivisionError: <injected>" in report
     assert "3,540 failed: no grid" in report
     finish_and_compare(cli, quick)
     assert "failed" not in cli("info", "c.zarr").stdout

@@ -242,6 +242,14 @@ def test_a_calibrated_file_keeps_its_case(cli):
     assert -0.25 < fitted.parameters["gamma_z"] < -0.1
 
 
+def test_a_hazard_that_cannot_be_fitted_is_refused_with_the_cause(tmp_path):
+    document = {"market": market(tmp_path, date(2012, 5, 4), QUOTES["rising"])}
+    with pytest.raises(sweep.BadInputError, match="bring theta_y near y0"):
+        sweep.price(document, kappa_y=0.3)
+    with pytest.raises(sweep.BadInputError, match=r"6M quote .* more than any hazard"):
+        sweep.price(document, R0=1)
+
+
 def test_a_negative_hazard_names_the_tenor(cli, client):
     table = market(cli.folder, date(2012, 5, 4), {1: 1000, 3: 200, 5: 500})
     cli.file('[market]\ntrade_date = 2012-05-04\nquotes = "quotes.csv"\n')

@@ -85,6 +85,28 @@ def test_the_grid_gives_the_mean_of_recovery(start, kappa, theta, sigma):
     assert price.protection_leg == pytest.approx(quad(loss, 0, 5)[0], rel=1e-4, abs=1e-7)
 
 
+@pytest.mark.parametrize("kappa", [0.01, 0.5, 5, 50])
+def test_a_hazard_that_collapses_within_days(kappa):
+    def hazard(t):
+        return math.exp(-210 + (3 + 210) * math.exp(-kappa * t))
+
+    defaulted = 1 - math.exp(-quad(hazard, 0, min(5, 0.3 / kappa))[0])
+    price = sweep.price(y0=3, kappa_y=kappa, sigma_y=0, rf0=0, theta_rf=0, z0=1, R0=0)
+    assert price.status == 1
+    assert price.protection_leg == pytest.approx(defaulted, rel=1e-4)
+
+
+def test_short_maturities_hold_on_the_grid_of_a_long_one():
+    maturities = [0.25, 1, 5, 30]
+    for scenario in desk_sample(30, seed=11):
+        alone = scenario | {"rho_rf_R": 0, "rho_y_rf": 0, "rho_z_rf": 0}
+        together = priced(box(**alone | {"maturity": maturities}))
+        assert together.faults == []
+        for spread, maturity in zip(together.values["par_spread"][:3], maturities, strict=False):
+            fine = sweep.price(**alone | {"maturity": maturity}, tolerance=1e-5).par_spread
+            assert abs(spread - fine) <= 1e-4 * max(fine, 1)
+
+
 def test_the_last_period_is_short():
     flat = {"kappa_y": 0, "sigma_y": 0, "y0": -20, "kappa_rf": 0, "sigma_rf": 0, "z0": 1}
     price = sweep.price(maturity=1.3, coupons_per_year=2, rf0=0.1, **flat)

@@ -10,6 +10,8 @@ import numpy as np
 import psutil
 import pytest
 import xarray
+from dask.utils import key_split
+from distributed import get_task_stream
 
 import sweep
 from store.cube import Cube
@@ -120,6 +122,13 @@ def test_every_solver_fills_the_same_cube(tmp_path, client, solver):
     assert (cube.status == 1).all()
     np.testing.assert_allclose(cube.par_spread, expected.par_spread, atol=0.1)
     np.testing.assert_allclose(cube.annuity, expected.annuity, rtol=1e-3)
+
+
+def test_tasks_have_names_that_mean_something(tmp_path, client):
+    with get_task_stream(client) as stream:
+        sweep.run({"axes": {"gamma_z": [-0.5, 0]}}, out=tmp_path / "c", client=client)
+    names = {key_split(task["key"]) for task in stream.data}
+    assert {"solve_foreign_hazard", "solve_domestic_recovery", "write_chunk"} <= names
 
 
 def test_a_second_run_writes_only_what_is_missing(tmp_path, client):

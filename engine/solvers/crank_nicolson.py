@@ -14,6 +14,7 @@ from engine.arrays import Floats, decayed_time
 from engine.blocks import correlated
 from engine.cells import Cells
 from engine.contract import ACCRUAL, COUPONS, PRINCIPAL, PROTECTION, Discounting, Schedule
+from engine.currency import fastest_rate
 from engine.market import Market
 from engine.method import Method
 from engine.parameters import CORRELATIONS
@@ -43,7 +44,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     solve = partial(cellwise.each_cell, partial(_price, method), cellwise.COLUMNS)
     seconds = partial(_seconds, method)
-    leaf = Leaf("solve-crank-nicolson", cellwise.READS, solve, cellwise.COLUMNS, seconds)
+    leaf = Leaf("solve_crank_nicolson", cellwise.READS, solve, cellwise.COLUMNS, seconds)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
 
 
@@ -56,7 +57,9 @@ def _price(method: Method, cell: Point) -> Floats:
 
 
 def _converged(method: Method, cell: Point) -> Floats:
-    timeline = Timeline(cell["maturity"], cell["maturity"], (), 1e-8)
+    timeline = Timeline(
+        cell["maturity"], cell["maturity"], (), 1e-8, fastest_rate(Cells.single(**cell))
+    )
     schedule = Schedule.regular(cell["maturity"], cell["coupons_per_year"])
     if method.paper_legs:
         weights = contract.paper_weights(schedule, timeline)

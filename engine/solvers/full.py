@@ -4,6 +4,7 @@ A first leaf chooses the grid. The equations are linear, so it can afford to try
 prices all coupons of a grid in a single solve. Its answer is kept only to measure the error.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ import numpy as np
 
 from engine import blocks, refinement, space4d
 from engine.arrays import BP, Floats
+from engine.blocks import Blocks
 from engine.cells import Cells
 from engine.contract import coupon_count
 from engine.market import Market
@@ -27,9 +29,10 @@ if TYPE_CHECKING:
 
 PAPER_GRID = "the paper's grid is kept as published, whatever its error"
 #: Matrix entries touched for all dates of one currency: about a quarter of an hour.
-_WORK_LIMIT = 5e11
+_WORK_LIMIT = 3e11
 _SECONDS_PER_WORK = 3.5e-9
-_MOST_NODES = 30_000
+#: Not counting those of z.
+_MOST_NODES, _MOST_LEVELS = 8000, 8
 _MOST_COUPONS = 4000
 #: For each currency: the grid's level, its protection and annuity, and their error.
 _CHOICE = 8
@@ -63,10 +66,10 @@ def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     seconds = partial(cellwise.mean, partial(_seconds, method, 1 / dates), 4)
     choosing = partial(cellwise.mean, partial(_seconds, method, min(6 / dates, 2)), 4)
     choose = partial(cellwise.each_cell, partial(_choose, method), _CHOICE)
-    choice = Leaf("choose-grid", reads, choose, _CHOICE, choosing)
+    choice = Leaf("choose_grid", reads, choose, _CHOICE, choosing)
     leaves = [
         Leaf(
-            "solve-to-coupon",
+            "solve_to_coupon",
             reads,
             partial(cellwise.each_cell, partial(_period, method, period), 6),
             6,
@@ -87,28 +90,39 @@ def _equations(method: Method, cell: Point, level: int | None) -> "Equations":
     return _build(method, tuple(cell.items()), level)
 
 
+def _block(method: Method, cell: Point) -> tuple[Blocks, Timeline]:
+    rows = Cells.single(**cell).flat()
+    block = blocks.gather(rows, ("y", "R", "rf"), method.paper_legs, np.ones((1, 1)))
+    return block, Timeline(cell["maturity"], cell["maturity"], (), method.tolerance)
+
+
+def _sizes(method: Method, cell: Point, level: int) -> dict[str, int]:
+    """The nodes of y, R and rf. Levels 0 and 1 are always within the limit."""
+    block, timeline = _block(method, cell)
+    moves = np.array(
+        [f.sigma[0] > 0 or (name != "y" and f.kappa[0] > 0) for name, f in block.factors.items()]
+    )
+    first = refinement.first_levels(block, timeline)[0, :-1] * moves
+    while np.prod(refinement.FINER[first][moves]) > _MOST_NODES:
+        first[first.argmax()] -= 1
+    sizes = refinement.SIZES[first]
+    for _ in range(level):
+        sizes = refinement.FINER[np.searchsorted(refinement.SIZES[:-1], sizes)]
+    return dict(zip(block.factors, np.where(moves, sizes, 1).tolist(), strict=True))
+
+
 @lru_cache(maxsize=3)
 def _build(method: Method, items: tuple[tuple[str, float], ...], level: int | None) -> "Equations":
     from engine.backward import Equations
 
     cell = dict(items)
-    rows = Cells.single(**cell).flat()
-    block = blocks.gather(rows, ("y", "R", "rf"), method.paper_legs, np.ones((1, 1)))
+    block, timeline = _block(method, cell)
     if level is None:
-        return Equations(cell, space4d.paper_space(cell, float(block.jump[0])), method.paper_legs)
-    timeline = Timeline(cell["maturity"], cell["maturity"], (), method.tolerance)
-    first = refinement.first_levels(block, timeline)[0]
-    sizes = {}
-    for (name, factor), start in zip(block.factors.items(), first, strict=False):
-        size = refinement.SIZES[start]
-        for _ in range(level):
-            size = refinement.FINER[np.searchsorted(refinement.SIZES[:-1], size)]
-        moves = factor.sigma[0] > 0 or (name != "y" and factor.kappa[0] > 0)
-        sizes[name] = int(size) if moves else 1
-    step = (
-        min(0.3 / max(refinement.speed(block, timeline)[0], 1), cell["maturity"] / 4) / 1.4**level
-    )
-    return Equations(cell, space4d.adapted_space(cell, block, sizes, step), method.paper_legs)
+        space = space4d.paper_space(cell, float(block.jump[0]))
+    else:
+        step = min(0.3 / max(refinement.speed(block, timeline)[0], 1), cell["maturity"] / 4)
+        space = space4d.adapted_space(cell, block, _sizes(method, cell, level), step / 1.4**level)
+    return Equations(cell, space, method.paper_legs)
 
 
 def _work(equations: "Equations") -> float:
@@ -121,8 +135,7 @@ def _seconds(method: Method, share: float, cell: Point) -> float:
     seconds = 0.0
     for side in _sides(cell):
         equations = _equations(method, side, level)
-        steps = equations.schedule.ends.sum() / equations.step
-        seconds += _SECONDS_PER_WORK * min(_work(equations), _WORK_LIMIT) + 2e-4 * steps
+        seconds += _SECONDS_PER_WORK * min(_work(equations), _WORK_LIMIT)
     return share * seconds
 
 
@@ -132,12 +145,13 @@ def _choose(method: Method, cell: Point) -> Floats:
 
 def _converge(method: Method, cell: Point) -> Floats:
     periods = range(coupon_count(cell["maturity"], cell["coupons_per_year"]))
-    if _work(_equations(method, cell, 0)) > _WORK_LIMIT:
-        raise OverflowError('the coarsest grid is over the work limit; use solver = "reduced"')
+    if not _work(_equations(method, cell, 1)) <= _WORK_LIMIT:
+        raise OverflowError('its first grids are over the work limit; use solver = "reduced"')
     fine, error, level = _equations(method, cell, 0).value(periods), np.inf, 0
-    while not error <= 0.8 * method.tolerance and level < 8:
-        finer = _equations(method, cell, level + 1)
-        if level and (_work(finer) > _WORK_LIMIT or len(finer.unit) > _MOST_NODES):
+    while not error <= 0.8 * method.tolerance and level < _MOST_LEVELS:
+        if math.prod(_sizes(method, cell, level + 1).values()) > _MOST_NODES:
+            break
+        if _work(finer := _equations(method, cell, level + 1)) > _WORK_LIMIT:
             break
         coarse, fine, level = fine, finer.value(periods), level + 1
         error = cellwise.spread_change(fine, coarse)

@@ -34,7 +34,7 @@ def _leaves(cells: Cells, currency: Currency, fit: Leaf | None) -> list[Leaf]:
     """The contract, then one leaf for each family of factors."""
     leaves = [
         Leaf(
-            f"weigh-{currency.name}-contract",
+            f"weigh_{currency.name}_contract",
             currency.contract_reads(cells),
             partial(_contracts, currency),
             currency.contract_columns,
@@ -47,7 +47,7 @@ def _leaves(cells: Cells, currency: Currency, fit: Leaf | None) -> list[Leaf]:
         reads = currency.reads(cells, family).union(*(need.reads for need in needs))
         leaves.append(
             Leaf(
-                "-".join(["solve", currency.name, *(_NAMES[factor] for factor in family)]),
+                "_".join(["solve", currency.name, *(_NAMES[factor] for factor in family)]),
                 reads,
                 partial(_curves, currency, family),
                 currency.curve_columns,

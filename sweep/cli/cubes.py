@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -100,10 +100,7 @@ def slice_(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a cell.")] = False,
 ) -> None:
     """Print part of a cube as a table."""
-    from dataclasses import replace
-
-    import numpy as np
-
+    from store.writer import count_statuses
     from sweep.views import tables
     from sweep.views.selection import Selection
 
@@ -127,8 +124,7 @@ def slice_(
             f"note: these are the first {part.status.size} of {size:,} cells. "
             "Choose with --sel NAME=VALUE, or print all with --csv."
         )
-    counts = np.bincount(part.status.ravel(), minlength=len(Status)).tolist()
-    _caution(counts, "An imprecise value is marked ~.")
+    _caution(count_statuses(part.status), "An imprecise value is marked ~.")
 
 
 def plot(
@@ -148,8 +144,7 @@ def plot(
     ] = False,
 ) -> None:
     """Draw lines or a heat map."""
-    import numpy as np
-
+    from store.writer import count_statuses
     from sweep.views import pictures
     from sweep.views.selection import Selection, fixed_text
 
@@ -163,7 +158,7 @@ def plot(
     if layout.defaulted:
         held = fixed_text([axis for axis in part.axes if axis.name in layout.defaulted])
         say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
-    _caution(np.bincount(part.status.ravel(), minlength=len(Status)).tolist(), "They are marked.")
+    _caution(count_statuses(part.status), "They are marked.")
     show([str(out)])
 
 

@@ -59,7 +59,7 @@ class Graph:
             self._kept_bytes -= self._kept.popitem(last=False)[1][1]
         recipe = plan.scenario.recipe
         write = ChunkJob(recipe.reduce, cells, self._writer, index)
-        return self._submit("write-chunk", write, [futures[leaf] for leaf in recipe.leaves])
+        return self._submit("write_chunk", write, [futures[leaf] for leaf in recipe.leaves])
 
     def forget(self) -> None:
         """Let go of the shared leaves, so that later chunks solve them afresh."""

@@ -9,6 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from store.schema import HAS_VALUE, STATUS, Status, Variable
+from store.writer import count_statuses
 from sweep.text import number, plain
 from sweep.views.columns import aligned, figure
 from sweep.views.selection import Part, Selection, fixed_text, with_unit
@@ -84,5 +85,5 @@ def write_csv(selection: Selection, file: TextIO) -> list[int]:
         columns = [("" if math.isnan(x) else x for x in v.ravel().tolist()) for _, v in shown]
         figures = zip(*columns, part.status.ravel().tolist(), strict=True)
         writer.writerows(a + b for a, b in zip(itertools.product(*labels), figures, strict=True))
-        counts += np.bincount(part.status.ravel(), minlength=len(Status))
+        counts += count_statuses(part.status)
     return [int(count) for count in counts]

@@ -1,0 +1,45 @@
+"""The compiled code on other processors, and its cache."""
+
+import json
+import os
+import platform
+import shutil
+
+import pytest
+
+import sweep
+from tests.support import REFERENCE, ROOT
+
+COUPLED = REFERENCE["coupled"]["changes"]
+PROBE = f"""
+import json, sweep
+from engine.kernels import rk4
+price = sweep.price(**{COUPLED})
+print(json.dumps([price.par_spread, sum(rk4.march.stats.cache_hits.values()), rk4.__file__]))
+"""
+
+
+def probe(cli, **settings):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | settings
+    return json.loads(cli.finish(cli.spawn("-c", PROBE, env=environment)).stdout)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
+def test_a_processor_with_only_sse2_gives_the_same_price(cli):
+    target = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
+    spread, _, _ = probe(cli, NUMBA_CACHE_DIR=str(cli.folder), **target)
+    assert spread == pytest.approx(sweep.price(**COUPLED).par_spread, rel=1e-11)
+
+
+def test_a_read_only_install_caches_for_the_user_and_survives_damage(cli):
+    copy = shutil.copytree(
+        ROOT / "engine", cli.folder / "engine", ignore=lambda *_: ["__pycache__"]
+    )
+    (copy / "kernels" / "__pycache__").touch()  # not even root can write into a file
+    home = {"XDG_CACHE_HOME": str(cli.folder / "cache"), "HOME": str(cli.folder / "cache")}
+    first, second = probe(cli, **home), probe(cli, **home)
+    assert first[2].startswith(str(copy))
+    assert (first[1], second[1]) == (0, 1)
+    for path in (cli.folder / "cache").rglob("*.nb?"):
+        os.truncate(path, 50)
+    assert probe(cli, **home)[0] == first[0] == second[0]
