@@ -87,6 +87,17 @@ class Line:
         return np.asarray((second / step**2 + first / step).max(axis=1))
 
     @cached_property
+    def sharp_radius(self) -> Floats:
+        """The same, but from the eigenvalues themselves where the band is the whole matrix."""
+        radius = self.radius.copy()
+        small = (self.grid.size > 1) & (self.grid.size <= stencils.WIDTH) & np.isfinite(radius)
+        for size in np.unique(self.grid.size[small]):
+            rows = small & (self.grid.size == size)
+            eigenvalues = np.linalg.eigvals(self.band[rows, :size, 0, :size])
+            radius[rows] = 1.15 * np.abs(eigenvalues).max(axis=1)
+        return radius
+
+    @cached_property
     def noise_radius(self) -> Floats:
         return stencils.FIRST_RADIUS * self.sigma / self.grid.step
 

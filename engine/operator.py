@@ -97,7 +97,8 @@ class Operator:
         return lanes.value * ("rf" in self.placed)
 
     def _radius(self, lines: list[Line]) -> Floats:
-        return np.asarray(spectral_bound(lines, self.links) + self._rate(lines[2]).max(axis=1))
+        bound = spectral_bound(lines, self.links, sharp=len(self.placed) == 3)
+        return np.asarray(bound + self._rate(lines[2]).max(axis=1))
 
     def radius(self) -> Floats:
         """A bound on the spectrum of the march."""

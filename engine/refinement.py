@@ -220,5 +220,5 @@ def seconds(blocks: Blocks, timeline: Timeline) -> Floats:
     with np.errstate(all="ignore"):
         work = np.minimum(np.nan_to_num(_Round.at(blocks, levels, timeline).work), WORK_LIMIT)
     # Measured: all solves of all rounds, over the work of the first round's finest grid.
-    per_node = 6e-8 if len(blocks.factors) == 3 else 2e-7
+    per_node = 7e-8 if len(blocks.factors) == 3 else 2e-7
     return np.where(known_paths.is_known(blocks), 5e-6, 4e-5 + per_node * work)

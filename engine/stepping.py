@@ -13,17 +13,19 @@ STABLE = 2.6
 _FEWEST = 5
 
 
-def spectral_bound(lines: list[Line], links: Floats) -> Floats:
+def spectral_bound(lines: list[Line], links: Floats, sharp: bool = False) -> Floats:
     """A bound on the eigenvalues of three lines' generators and cross terms, without killing.
 
-    `links` holds the correlations of the lines (0, 1), (0, 2) and (1, 2).
+    `links` holds the correlations of the lines (0, 1), (0, 2) and (1, 2). A `sharp` bound
+    saves a quarter of the steps, but costs as much as a small march in one dimension.
     """
     noise = [line.noise_radius for line in lines]
     pairs = ((0, 1), (0, 2), (1, 2))
     cross = sum(np.abs(links[:, k]) * noise[a] * noise[b] for k, (a, b) in enumerate(pairs))
-    # Cross terms peak at wavenumbers where the second derivatives are short of their own peak.
-    slack = 0.25 * sum(n**2 for n in noise)
-    return np.asarray(sum(line.radius for line in lines) + np.maximum(cross - slack, 0))
+    # Cross terms peak at wavenumbers where second derivatives are short of their frozen bound.
+    slack = 0.0 if sharp else 0.25 * sum(n**2 for n in noise)
+    own = sum(line.sharp_radius if sharp else line.radius for line in lines)
+    return np.asarray(own + np.maximum(cross - slack, 0))
 
 
 @dataclass(frozen=True)
