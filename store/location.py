@@ -120,6 +120,8 @@ class Location:
         with self._doing("list"):
             if self.is_local:
                 path = Path(self.address)
+                if file := next((each for each in path.parents if each.is_file()), None):
+                    raise StoreError(f"{self.name}: {file.name} is a file; choose another path")
                 if not path.is_dir():
                     return not path.exists()
                 return all(_is_partial(entry.name) for entry in path.iterdir())

@@ -12,7 +12,7 @@ from sweep.input.scenario_file import Source, load
 from sweep.plan import Plan, unfitted
 from sweep.scenario import CASE, Scenario
 from sweep.scheduler import Scheduler
-from sweep.text import counted, number
+from sweep.text import counted, number, shown
 
 if TYPE_CHECKING:
     import xarray
@@ -96,6 +96,10 @@ def run(
         if not isinstance(scenario, str | os.PathLike):
             raise BadInputError("out: a mapping has no name for its cube; pass out=PATH")
         out = runner.default_out(scenario)
+    if not isinstance(out, str | os.PathLike) or not os.fspath(out).strip():
+        raise BadInputError(f"out: {shown(out)} is not a path; give a folder or a URL")
+    if client is not None and getattr(client, "status", None) != "running":
+        raise BadInputError("client: it must be a connected distributed.Client, or None")
     for note in plan.scenario.notes():
         warnings.warn(note, stacklevel=2)
     try:

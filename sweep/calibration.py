@@ -77,6 +77,8 @@ def calibrate(scenario: Scenario) -> Calibration:
         raise PricingError("the search for gamma_z did not settle")
 
     warnings = [f"some prices are imprecise: {fault.reason}" for fault in prices.faults]
+    if own := [name for name, case in scenario.cases.items() if "gamma_z" in case]:
+        warnings.append(f"in a sweep, these cases keep a gamma_z of their own: {', '.join(own)}")
     if wanted != following:
         warnings.append(f"gamma_z is at its limit of {jump:g}, and the quotes ask for more")
     tenors = [

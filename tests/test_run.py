@@ -164,6 +164,16 @@ def test_what_is_not_a_cube_is_never_replaced(cli, name):
         assert list(files_of(file.parent)) == [file]
 
 
+@pytest.mark.parametrize(
+    "mistake",
+    [{"out": None}, {"out": 5}, {"client": 5}, {"overrides": ["R0=0.4"]}, {"out": __file__ + "/c"}],
+)
+def test_mistakes_in_a_call_are_bad_input(tmp_path, mistake):
+    with pytest.raises(sweep.BadInputError):
+        sweep.run({}, **{"out": tmp_path / "c"} | mistake)
+    assert os.listdir(tmp_path) == []
+
+
 def test_price_and_plan(cli):
     priced = json.loads(cli("price", "--set", "gamma_z=-0.5", "--json").stdout)
     assert list(priced) == [*VALUES, "status"]

@@ -2,8 +2,10 @@
 
 import contextlib
 import tracemalloc
+from decimal import Decimal
 
 import pytest
+import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -101,6 +103,13 @@ def test_generated_coordinates_are_what_a_user_would_type(a, b, step, by_step):
     (axis,) = load({"axes": {"rho_R_z": {"start": a / 100, "stop": b / 100, **count}}}).axes
     assert axis.name == "rho_z_R"
     assert axis.values == tuple(k / 100 for k in range(min(a, b), max(a, b) + 1, step))
+
+
+def test_arrays_and_other_kinds_of_number_are_taken():
+    axis = xarray.DataArray([0.2, 0.1])
+    scenario = load({"axes": {"R0": axis}}, {"r": axis[1], "gamma_z": Decimal("-0.5")})
+    assert scenario.axes[0].values == (0.1, 0.2)
+    assert (scenario.parameters["r"], scenario.parameters["gamma_z"]) == (0.1, -0.5)
 
 
 def test_a_log_axis():

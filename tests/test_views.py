@@ -76,6 +76,7 @@ def test_a_derivative_beside_an_invalid_cell_is_not_ok(cli, cube):
         (["slice", "--sel", "gamma_z=-0.3"], "nearest value is -0.2"),
         (["slice", "--sel", "gama_z=0"], "did you mean gamma_z?"),
         (["slice", "--sel", "gamma_z"], "NAME=VALUE"),
+        (["slice", "--sel", "gamma_z=0", "--sel", "gamma_z=-0.5"], "chosen twice"),
         (["slice", "--var", "bases"], "did you mean basis?"),
         (["slice", "--derivative", "case"], "choose another axis"),
         (["plot", "--out", "x.txt"], ".png"),

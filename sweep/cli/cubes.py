@@ -72,7 +72,8 @@ def info(
         facts.append(("method", ", ".join(settings)))
         if market:
             quotes = ", ".join(f"{quote.tenor} {quote.domestic_bp:g} bp" for quote in market.quotes)
-            facts.append(("market", f"{market.trade_date}: {quotes}"))
+            ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
+            facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
         facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions.items())))
         if check and not census.damaged:
             whole = len(census.done) + len(census.failed)

@@ -41,11 +41,11 @@ Derivative = Annotated[
 ]
 
 
-def pairs(option: str, given: list[str] | None) -> dict[str, str]:
+def pairs(option: str, given: list[str] | None) -> list[tuple[str, str]]:
     split = [text.partition("=") for text in given or ()]
     if wrong := [name + sign + value for name, sign, value in split if not sign or not name]:
         raise BadInputError(*(f"{option} {text}: write it as NAME=VALUE" for text in wrong))
-    return {name.strip(): value for name, _, value in split}
+    return [(name.strip(), value) for name, _, value in split]
 
 
 def _typed(text: str) -> Any:
@@ -61,7 +61,7 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     from sweep.input.scenario_file import load
 
     given = pairs("--set", overrides)
-    return load(file, {k: text if k == "case" else _typed(text) for k, text in given.items()})
+    return load(file, {k: text if k == "case" else _typed(text) for k, text in given})
 
 
 def cube_at(path: str) -> "Cube":

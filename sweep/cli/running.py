@@ -142,7 +142,10 @@ def run(
                 outcome = runner.run(plan, location, where, overwrite, reporter, checkpoint)
         except RunError as error:
             say(f"error: {error}")
-            say(f"{_GO_ON}{', without --overwrite' * (overwrite and reporter.begun)}.")
+            if reporter.begun:
+                say(f"{_GO_ON}{', without --overwrite' * overwrite}.")
+            else:
+                say("Nothing was computed. To go on, run the same command again.")
             raise typer.Exit(1) from None
 
     counts = outcome.counts

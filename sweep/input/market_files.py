@@ -1,5 +1,6 @@
 """Read a discount curve or CDS quotes from a CSV file."""
 
+import contextlib
 import math
 from datetime import date
 from decimal import Decimal
@@ -16,8 +17,8 @@ from sweep.text import shown
 
 MOST_QUOTES = 50
 _MOST_BP = 50_000
-#: A bare rate of this size is as likely to be a percentage as a fraction.
-_DOUBTFUL_RATE = 0.25
+#: A bare rate beyond these is as likely to be a percentage as a fraction.
+_LOWEST_BARE, _HIGHEST_BARE = -0.03, 0.25
 _SCALE = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "": Decimal(1)}
 _WHEN = {"tenor": "tenor", "date": "date", "maturity": "date", "maturity_date": "date"}
 _CURVE = _WHEN | {"discount": "discount", "discount_factor": "discount", "zero_rate": "zero_rate"}
@@ -55,6 +56,7 @@ def read_curve(path: Path, trade_date: date) -> Pillars:
     column = "discount" if "discount" in sheet.units else "zero_rate"
     problems = Problems(str(path))
     pillars: dict[date, tuple[float, int]] = {}
+    highest_bare = _highest_bare([row.cells[column] for row in sheet.rows], numbers)
     for row in sheet.rows:
         with problems.at(f"line {row.line}"):
             tenor, text = spellings.tenor(row.cells[when]), row.cells[column]
@@ -70,7 +72,7 @@ def read_curve(path: Path, trade_date: date) -> Pillars:
                 continue
             years = conventions.years(trade_date, require_in_reach(day, trade_date))
             if column == "zero_rate":
-                figure = math.exp(-_rate(figure, unit, text) * years)
+                figure = math.exp(-_rate(figure, unit, text, highest_bare) * years)
             elif figure <= 0 or not -0.25 <= -math.log(figure) / max(years, 0.1) <= 2:
                 raise RefusalError(
                     f"{shown(text)} is no plausible discount factor for {day}; write one such "
@@ -85,8 +87,18 @@ def read_curve(path: Path, trade_date: date) -> Pillars:
     return tuple((day, pillars[day][0]) for day in sorted(pillars))
 
 
-def _rate(rate: float, unit: str, text: str) -> float:
-    if not unit and abs(rate) >= _DOUBTFUL_RATE:
+def _highest_bare(cells: list[str], numbers: Numbers) -> float:
+    """Among percentages, a bare number far above them has probably just lost its % sign."""
+    marked = []
+    for cell in cells:
+        with contextlib.suppress(RefusalError):  # it is reported with its line later
+            value, unit = numbers.read(cell, thousands=False)
+            marked += [abs(float(value)) / 100] * (unit == "%")
+    return min(0.05 + 2 * max(marked, default=1.0), _HIGHEST_BARE)
+
+
+def _rate(rate: float, unit: str, text: str, highest_bare: float) -> float:
+    if not unit and not _LOWEST_BARE < rate < highest_bare:
         raise RefusalError(
             f"the rate {text} is ambiguous: it may be a percentage; write {rate:g}% or "
             f"{rate / 100:g} if so, or else {100 * rate:g}%"

@@ -6,6 +6,8 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from engine.parameters import DEFAULTS
 from sweep import conventions
 from sweep.input.market_files import read_curve, read_quotes, require_contract_end
@@ -21,6 +23,8 @@ _LAST_TRADE = date(2097, 1, 1)
 
 
 def _date(value: Any) -> date:
+    if isinstance(value, np.datetime64):
+        value = str(value)
     if isinstance(value, str):
         return Dates([value], 2000).read(value.strip())
     if not isinstance(value, date):

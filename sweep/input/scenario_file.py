@@ -73,6 +73,8 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
         (text, document), name, folder = parse(path), os.fspath(source), path.parent
     else:
         raise BadInputError(f"{shown(source)} is no scenario; give a file or a mapping")
+    if not isinstance(overrides, Mapping | None):
+        raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
     draft = _Draft(document, Problems(name))
     draft.override(overrides or {})
     return draft.finish(text, folder)
@@ -81,11 +83,8 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
 def _jsonable(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)
-    return (
-        np.asarray(value).tolist()
-        if isinstance(value, np.ndarray | np.generic | range)
-        else str(value)
-    )
+    is_array = hasattr(value, "__array__") or isinstance(value, range)
+    return np.asarray(value).tolist() if is_array else str(value)
 
 
 class _Draft:

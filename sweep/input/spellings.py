@@ -63,7 +63,7 @@ class Numbers:
     def _settle(self, text: str, digits: str) -> str:
         if len(self.marks) == 1:
             return str(next(iter(self.marks)))
-        if not self.marks and "." in digits and self.delimiter != ";":
+        if not self.marks and "." in digits and self.delimiter == ",":
             return "."
         large, small = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
         raise RefusalError(f"{shown(text)} may be {large} or {small}; write one of those")

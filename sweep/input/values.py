@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,9 @@ def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
 
 
 def finite(value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if hasattr(value, "__array__") and np.ndim(value) == 0:  # such as a cube's own coordinate
+        value = np.asarray(value).item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         cure = "write a plain number such as 0.25"
         if isinstance(value, str):
             cure += ", with no quotes or unit"
@@ -78,7 +79,9 @@ def axis_values(parameter: Parameter, given: Any) -> list[float]:
     """An axis, ascending."""
     if isinstance(given, Mapping):
         given = _range(parameter, given)
-    elif not isinstance(given, list | tuple | range | np.ndarray) or np.isscalar(given):
+    elif hasattr(given, "__array__") and np.ndim(given) == 1:
+        given = np.asarray(given)
+    elif not isinstance(given, list | tuple | range):
         raise RefusalError(
             f"{shown(given)} is not an axis; write a list, or {{ start = ..., stop = ..., num = "
             "... }, or move a single value to [parameters]"

@@ -10,7 +10,7 @@ from bokeh.plotting import figure
 from store.schema import Axis, Status, Variable
 from sweep.page.plane import Plane, thinned
 from sweep.text import number
-from sweep.views.palette import STATUS_COLOURS
+from sweep.views.palette import STATUS_COLOURS, value_range
 from sweep.views.selection import axis_label, with_unit
 
 _CLEAR = "#00000000"
@@ -91,12 +91,8 @@ class HeatMap:
         chart.add_layout(self._cut)
 
     def show(self, plane: Plane, row: int) -> None:
-        finite = plane.values[np.isfinite(plane.values)]
-        self._bar.visible = bool(finite.size)
-        if finite.size:
-            low, high = float(finite.min()), float(finite.max())
-            margin = max(abs(high), 1e-3) * 1e-6 * (high - low < 1e-9 * max(abs(high), 1e-3))
-            self._colours.update(low=low - margin, high=high + margin)
+        self._bar.visible = bool(np.isfinite(plane.values).any())
+        self._colours.low, self._colours.high = value_range(plane.values)
         j, i = np.indices(plane.values.shape, np.int32)
         images: dict[str, Any] = {
             "value": plane.values,
@@ -139,9 +135,8 @@ class LineCut:
 
     def show(self, plane: Plane, row: int) -> None:
         values = plane.values[row]
-        finite = values[np.isfinite(values)]
-        low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-        margin = 0.12 * max(high - low, 1e-4 * abs(high), 1e-9)
+        low, high = value_range(values)
+        margin = 0.12 * (high - low)
         self.chart.y_range.update(start=low - margin, end=high + margin)
         self._notes.args = {"labels": plane.notes}
         self._source.data = {

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -20,7 +20,7 @@ from sweep.input.problems import Problems
 from sweep.input.values import RefusalError
 from sweep.scenario import Scenario
 from sweep.text import number, plain
-from sweep.views.palette import STATUS_COLOURS
+from sweep.views.palette import STATUS_COLOURS, value_range
 from sweep.views.selection import (
     Part,
     Selection,
@@ -74,7 +74,8 @@ def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
     left.sort(key=lambda d: cube.axes[d].is_text)
     if "x" not in chosen:
         if not left:
-            problems.add("--x", "no axis with two or more values is left; use `sweep slice`")
+            cure = "give this one to --x" if chosen else "use `sweep slice`"
+            problems.add("--x", f"no axis with two or more values is left for it; {cure}")
             problems.raise_any()
         chosen["x"] = left.pop(0)
     lines = None
@@ -107,6 +108,8 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
         set_scale("log")
         side.set_major_formatter(lambda value, _: f"{value:g}")
         side.set_minor_formatter(lambda value, _: "")
+    elif len(points) <= 5:
+        side.set_ticks(points, [f"{point:.4g}" for point in points])
     return points
 
 
@@ -127,7 +130,8 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str
     norm = BoundaryNorm(np.arange(len(Status) + 1) - 0.5, len(Status))
     axes.pcolormesh(*edges, flagged, cmap=colours, norm=norm, rasterized=True)
     if not shows_status and np.isfinite(values).any():
-        mesh = axes.pcolormesh(*edges, values, cmap="viridis", rasterized=True)
+        scale = Normalize(*value_range(values))
+        mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=scale, rasterized=True)
         figure.colorbar(mesh, label=textwrap.fill(label, 55))
     rows, columns = np.nonzero((status == Status.IMPRECISE) & (not shows_status))
     axes.scatter(across[columns], up[rows], s=14, marker="x", c=STATUS_COLOURS[Status.IMPRECISE])
@@ -166,6 +170,9 @@ def _lines(axes: Axes, part: Part, layout: Layout, label: str, rule: Floats | No
             axes.update_datalim([(points[0], 0), (points[-1], 0)], updatey=False)
     if part.variables[0] is STATUS:
         axes.set_yticks(list(Status), [code.word for code in Status])
+    if np.isfinite(values).any():
+        axes.update_datalim([(points[0], end) for end in value_range(values)])
+        axes.autoscale_view()
     axes.set_ylabel(textwrap.fill(label, 55))
     axes.grid(alpha=0.25)
     return handles

@@ -1,7 +1,7 @@
 """Cut a part out of a cube, or the derivative of one."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,9 +83,12 @@ def _positions(axis: Axis, text: str) -> list[int]:
     values = np.array(axis.values, float)
     if ":" in text:
         low, _, high = text.partition(":")
-        inside = (values >= _float(low or "-inf")) & (values <= _float(high or "inf"))
+        ends = sorted([_float(low or "-inf"), _float(high or "inf")])
+        inside = (values >= ends[0]) & (values <= ends[1])
         if not inside.any():
-            raise RefusalError(f"the axis runs from {number(values[0])} to {number(values[-1])}")
+            raise RefusalError(
+                f"none lies there; the axis runs from {number(values[0])} to {number(values[-1])}"
+            )
         return np.flatnonzero(inside).tolist()
     positions = set()
     for value in map(_float, text.split(",")):
@@ -110,7 +113,11 @@ class Selection:
 
     @classmethod
     def of(
-        cls, cube: Cube, names: Sequence[str], chosen: Mapping[str, str], derivative: str | None
+        cls,
+        cube: Cube,
+        names: Sequence[str],
+        chosen: Sequence[tuple[str, str]],
+        derivative: str | None,
     ) -> "Selection":
         problems = Problems(cube.location.name)
         for name in names:
@@ -120,9 +127,13 @@ class Selection:
             elif derivative and name in (STATUS.name, "error_bp"):
                 problems.add(f"--var {name}", "it has no derivative; choose a price")
         positions = [np.arange(len(axis)) for axis in cube.axes]
-        for name, text in chosen.items():
+        seen = set()
+        for name, text in chosen:
             with problems.at(f"--sel {name}"):
                 index = axis_index(cube, name)
+                if index in seen:
+                    raise RefusalError(f"it is chosen twice; write --sel {name}=a,b for several")
+                seen.add(index)
                 positions[index] = np.array(_positions(cube.axes[index], text))
         along = None
         if derivative is not None:
