@@ -30,6 +30,7 @@ _ONE_THREAD = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_NOISY = ("distributed", "tornado", "asyncio", "bokeh")
 _CONNECT_SECONDS = 10
 _LOCAL_SETTINGS = {
     # Every fault that matters comes back as an error of a task, and is reported from there.
@@ -44,7 +45,9 @@ _LOCAL_SETTINGS = {
 @contextlib.contextmanager
 def _quiet() -> Iterator[None]:
     """Keep Dask's logs, such as the tracebacks of a closing cluster, off the user's terminal."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
+    # Some loggers below these have levels of their own.
+    names = {*_NOISY, *(n for n in logging.root.manager.loggerDict if n.split(".")[0] in _NOISY)}
+    loggers = [logging.getLogger(name) for name in names]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
