@@ -2,10 +2,13 @@
 
 A run owns a cube by writing its id there. The claim lasts only while its heartbeat advances, so
 a killed run leaves no lock. Writers check the id before each chunk, so a run that has lost its
-claim, or a worker that sees another disk, writes nothing.
+claim, or a worker that sees another disk, writes nothing. On a file system their files also pass
+through a folder of the run's own, which the next owner removes: that stops even a writer that was
+frozen just after its check.
 """
 
 import base64
+import contextlib
 import os
 import socket
 import time
@@ -23,6 +26,7 @@ from store.schema import Status, StoreError
 
 GROUP = "run"
 _OWNER, _HEARTBEAT, _REASONS = f"{GROUP}/owner", f"{GROUP}/heartbeat", f"{GROUP}/reasons"
+_OUTBOXES = f"{GROUP}/outbox"
 BEAT_SECONDS = 1.0
 #: A run whose heartbeat stands still for this long is taken to be dead.
 SILENCE_SECONDS = 6.0
@@ -107,6 +111,13 @@ class Journal:
         self.location.write_group(GROUP, {})
         self.location.write_group(_OWNER, {"run_id": run_id})
         self.beat(Heartbeat(run_id))
+        self.close_outboxes()
+        self.location.make_folder(outbox(run_id))
+
+    def close_outboxes(self) -> None:
+        with contextlib.suppress(StoreError):  # a last file may land while the folder is emptied
+            self.location.remove(_OUTBOXES)
+        self.location.remove(_OUTBOXES)
 
     def forget_reasons(self) -> None:
         self.location.remove(_REASONS)
@@ -142,6 +153,10 @@ class Journal:
                 for status, text, count in stored.get("reasons", []):
                     counts[Status(status), text] += count
         return counts
+
+
+def outbox(run_id: str) -> str:
+    return f"{_OUTBOXES}/{run_id}"
 
 
 def _reasons_node(index: Index) -> str:

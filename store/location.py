@@ -82,8 +82,11 @@ class Location:
             except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
                 return None
 
-    def write(self, key: str, data: bytes) -> None:
-        """Readers see all of the data or none of it, and on return it has reached the disk."""
+    def write(self, key: str, data: bytes, via: str | None = None) -> None:
+        """Readers see all of the data or none of it, and on return it has reached the disk.
+
+        A local file is first written in the folder `via`, so the write fails once that is gone.
+        """
         with self._doing("write to"):
             if not self.is_local:
                 filesystem, root = self._remote
@@ -93,7 +96,8 @@ class Location:
                 return
             path = Path(self.address, key)
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+            folder = path.parent if via is None else Path(self.address, via)
+            partial = folder / f".{uuid.uuid4().hex}{PARTIAL}"
             try:
                 with partial.open("wb") as file:
                     file.write(data)
@@ -103,6 +107,11 @@ class Location:
             finally:
                 with contextlib.suppress(OSError):
                     partial.unlink()
+
+    def make_folder(self, key: str) -> None:
+        if self.is_local:
+            with self._doing("write to"):
+                Path(self.address, key).mkdir(parents=True, exist_ok=True)
 
     def keys(self, under: str = "") -> Iterator[str]:
         with self._doing("list"):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from store.chunks import Chunking, Index, chunk_key
-from store.journal import Journal, Reason
+from store.journal import Journal, Reason, outbox
 from store.location import Location
 from store.schema import STATUS, VALUES, Status, StoreError
 
@@ -66,10 +66,11 @@ class Writer:
             status[reason.where] = reason.status
         chunk = self.chunking.chunk
         encoded = {name: _encode(values[name], chunk, "<f8", np.nan) for name in VALUES}
+        via = outbox(self.run_id)
         self.require_ownership()
         for name, data in encoded.items():
-            self.location.write(chunk_key(name, index), data)
+            self.location.write(chunk_key(name, index), data, via)
         Journal(self.location).write_reasons(index, reasons)
         self.require_ownership()
-        self.location.write(chunk_key(STATUS.name, index), _encode(status, chunk, "u1", 0))
+        self.location.write(chunk_key(STATUS.name, index), _encode(status, chunk, "u1", 0), via)
         return count_statuses(status)

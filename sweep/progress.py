@@ -55,6 +55,8 @@ class Tracker:
         with contextlib.suppress(StoreError):  # the workers will report a store that stays down
             if self._journal.owner() == state.run_id:
                 self._journal.beat(state)
+                if state.state != "running":
+                    self._journal.close_outboxes()
             else:
                 self.displaced = True
 

@@ -28,7 +28,7 @@ rho_y_rf = 0.3
 [axes]
 sigma_R = { start = 0.1, stop = 0.6, num = 12 }
 rho_y_R = { start = -0.8, stop = -0.1, num = 16 }
-gamma_z = { start = -0.8, stop = 0.0, num = 16 }
+gamma_z = { start = -0.8, stop = 0.0, num = 28 }
 """
 #: Next to no work, in several chunks.
 QUICK = """

@@ -18,8 +18,10 @@ from store import creation
 from store.chunks import Chunking
 from store.journal import Heartbeat, Journal
 from store.location import Location
+from store.schema import StoreError
 from store.writer import NotOwnerError, Writer
 from sweep.input.scenario_file import load
+from sweep.plan import Plan
 from tests.support import (
     QUICK,
     SLOW,
@@ -139,6 +141,22 @@ def test_a_writer_without_the_claim_writes_nothing(tmp_path):
     with pytest.raises(NotOwnerError):
         writer.write((), values, [])
     assert not (tmp_path / "elsewhere").exists()
+
+
+def test_a_writer_that_passed_its_check_is_still_stopped(tmp_path, monkeypatch):
+    location = Location.of(tmp_path)
+    writer, values = (
+        Writer(location, Chunking((), ()), "old"),
+        dict.fromkeys(creation.VALUES, np.array(1.0)),
+    )
+    Journal(location).claim("old")
+    assert writer.write((), values, []) == [0, 1, 0, 0, 0]
+    Journal(location).claim("new")
+    before = files_of(tmp_path)
+    monkeypatch.setattr(Writer, "require_ownership", lambda self: None)
+    with pytest.raises(StoreError):
+        writer.write((), dict.fromkeys(values, np.array(2.0)), [])
+    assert files_of(tmp_path) == before
 
 
 @pytest.fixture
@@ -284,8 +302,6 @@ def test_other_numerics_are_not_mixed_in(cli, quick):
 
 
 def test_chunks_shrink_where_cells_are_slow(cli):
-    from sweep.plan import Plan
-
     def cells_a_chunk(text, **overrides):
         return np.prod(Plan(load(cli.file(text), overrides)).chunking.chunk)
 

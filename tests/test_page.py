@@ -54,7 +54,7 @@ def filled(page):
 
 
 def test_the_page_follows_a_real_run(cli, browser):
-    cli.file(f"title = '{TITLE}'\n" + SLOW.replace("num = 12", "num = 60"))
+    cli.file(f"title = '{TITLE}'\n" + SLOW.replace("num = 12", "num = 48"))
     run = cli.start("run", "s.toml", "--out", "c.zarr", "--workers", 1)
     wait_until(lambda: chunks_done(cli.folder / "c.zarr"))
     with watching(cli, browser, "c.zarr") as page:
@@ -71,8 +71,8 @@ def test_the_page_follows_a_real_run(cli, browser):
         until(page, lambda: phase.inner_text() == "stalled")
         assert page.get_by_text("Dask dashboard").count() == 0
         cli("run", "s.toml", "--out", "c.zarr")
-        until(page, lambda: phase.inner_text() == "finished" and filled(page) == 60 * 16)
-        assert ok.inner_text() == "15,360"
+        until(page, lambda: phase.inner_text() == "finished" and filled(page) == 48 * 16)
+        assert ok.inner_text() == "21,504"
 
         before, picture = page.evaluate(HEAT), page.screenshot()
         page.locator(".noUi-base").first.click(position={"x": 20, "y": 3})
@@ -81,7 +81,7 @@ def test_the_page_follows_a_real_run(cli, browser):
         page.get_by_label("Variable").select_option("basis")
         until(page, lambda: max(page.evaluate(HEAT) or [0]) < 0)
         page.get_by_label("Across").select_option("gamma_z")
-        until(page, lambda: len(page.evaluate(CUT)) == 16)
+        until(page, lambda: len(page.evaluate(CUT)) == 28)
 
 
 def test_hover_gives_values_errors_and_reasons(cli, browser, client):

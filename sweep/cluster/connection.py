@@ -186,7 +186,7 @@ def check_workers(client: Client, writer: Writer, addresses: list[str]) -> None:
     job = pickle.dumps(writer.require_ownership)
     try:
         answers = client.run(
-            guarded(), job, workers=addresses, on_error="return", callback_timeout=30
+            guarded(), job, workers=addresses, on_error="return", callback_timeout=5
         )
     except (OSError, TimeoutError):
         return  # every task repeats the check for itself

@@ -15,9 +15,9 @@ def explain(error: BaseException, writer: Writer, address: str | None = None) ->
     worker = f"The worker {address}" if address else "A worker"
     if str(error).startswith(MISFIT):
         return f"{worker} {str(error).removeprefix(MISFIT)}. Install this release on every worker."
+    if isinstance(error, StoreError) and Journal(writer.location).owner() != writer.run_id:
+        return displaced(writer)
     if isinstance(error, NotOwnerError):
-        if Journal(writer.location).owner() != writer.run_id:
-            return displaced(writer)
         return (
             f"{worker} does not see the same store at {writer.location.name}, and would write to "
             "a disk of its own. Give --out a shared file system or a URL such as s3://..."
