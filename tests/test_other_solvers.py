@@ -10,6 +10,7 @@ from engine.method import Method
 from engine.solvers import montecarlo
 from sweep.input.scenario_file import load
 from sweep.plan import Plan
+from tests.desk import desk_sample
 from tests.support import REFERENCE, SCENARIOS
 
 SPREADS = ("par_spread", "domestic_spread")
@@ -85,6 +86,15 @@ def test_simulation_meets_the_reference(case):
     price = sweep.price(**row["changes"], solver="montecarlo")
     assert_honest(price, row, multiple=4)
     assert price.bond_price == pytest.approx(row["bond_price"], abs=2e-3)
+
+
+def test_simulation_agrees_with_reduced_on_desk_scenarios():
+    for scenario in desk_sample(15, seed=77):
+        scenario["maturity"] = min(scenario["maturity"], 3)
+        solved = sweep.price(**scenario)
+        simulated = sweep.price(**scenario, solver="montecarlo", tolerance=3e-3)
+        allowed = 4.5 * simulated.error_bp + 2e-4 * max(solved.par_spread, 1)
+        assert simulated.par_spread == pytest.approx(solved.par_spread, abs=allowed), scenario
 
 
 def test_simulation_is_seeded():
