@@ -27,7 +27,7 @@ def info(
         bool, typer.Option("--check", help="Read every finished chunk; exit 1 if one is damaged.")
     ] = False,
 ) -> None:
-    """Show a cube's axes, its cells by status, and where it came from."""
+    """Show a cube's axes, cells by status, and provenance."""
     from sweep.scenario import Scenario
 
     cube = options.cube_at(path)
@@ -186,7 +186,7 @@ def verify(
     cells: Annotated[int, typer.Option(min=1, max=1000, help="How many cells to sample.")] = 8,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the cells and the paths.")] = 0,
 ) -> None:
-    """Price sampled cells again by simulation; exit 1 on a real disagreement."""
+    """Check sampled cells by simulation. Exits 1 on a real disagreement."""
     from sweep import verification
     from sweep.views.columns import aligned
 

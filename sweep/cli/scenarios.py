@@ -64,7 +64,7 @@ def plan(
 
 def price(
     file: Annotated[
-        str | None, typer.Argument(metavar="[FILE]", help="Without it, the defaults are priced.")
+        str | None, typer.Argument(metavar="FILE", help="Without it, the defaults are priced.")
     ] = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
