@@ -15,7 +15,7 @@ _TOLERANCES = {
     "reduced": (1e-2, 1e-3, 1e-4, 1e-5, 1e-6),
     "crank-nicolson": (1e-2, 1e-3, 1e-4, 1e-5),
     "full": (1e-2, 5e-4, 4e-5),
-    "montecarlo": (3e-3, 7e-4, 2.5e-4),
+    "montecarlo": (3e-3, 2.5e-4, 1.5e-4),
 }
 
 
@@ -61,7 +61,7 @@ def others(report: Report) -> None:
 
 def error_against_time() -> None:
     figure = Figure(figsize=(9, 4), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, case in zip(panels, ("defaults", "coupled"), strict=True):
         changes = REFERENCE[case]["changes"] | {"coupons_per_year": 4}
         exact = sweep.price(**changes, tolerance=1e-8)

@@ -21,7 +21,7 @@ from sweep.validity import count_invalid
 
 #: Small enough that a 2D slice of a large cube reads little beside it.
 _CHUNK_CELLS = 2**16
-_CHUNK_SECONDS = 0.6
+_CHUNK_SECONDS = 1.0
 _LEAF_BYTES = 32e6
 _SECONDS_PER_CELL, _SECONDS_PER_TASK, _START_SECONDS = 5e-7, 1e-2, 3.0
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.

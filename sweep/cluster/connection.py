@@ -35,8 +35,11 @@ _CONNECT_SECONDS = 10
 _LOCAL_SETTINGS = {
     # Every fault that matters comes back as an error of a task, and is reported from there.
     "logging.distributed": "critical",
-    # The profiler samples the interpreter a hundred times a second, on our cores.
+    # By default these wake every process up to a hundred times a second, on our cores.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.scheduler.work-stealing-interval": "1s",
     # Tasks do not kill workers, so deaths under one task are bad luck.
     "distributed.scheduler.allowed-failures": 10,
 }
