@@ -106,6 +106,7 @@ def create(
     documents = _documents(axes, chunking, attributes, layout_id)
     path = Path(location.address)
     if not location.is_local or path.exists():
+        Journal(location).require_idle()  # another run may have made it a moment ago
         _fill(location, documents, run_id)
         return
     for stale in path.parent.glob(f".{glob.escape(path.name)}.*-*{PARTIAL}"):

@@ -16,7 +16,7 @@ import xarray
 import sweep
 from store import creation
 from store.chunks import Chunking
-from store.journal import Heartbeat, Journal
+from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
 from store.schema import StoreError
 from store.writer import NotOwnerError, Writer
@@ -123,6 +123,13 @@ def test_two_runs_that_start_together_do_no_harm(cli, undisturbed):
     errors = [run.communicate()[1] for run in runs]
     assert sorted(run.returncode for run in runs) == [0, 2], errors
     assert_same_cube(cli.folder / "c.zarr", undisturbed)
+
+
+def test_creation_does_not_replace_a_cube_that_a_run_has_just_made(cli):
+    started(cli, chunks=0)
+    wait_until((cli.folder / "c.zarr").exists)
+    with pytest.raises(BusyError):
+        creation.create(Location.of(cli.folder / "c.zarr"), (), Chunking((), ()), {}, "late")
 
 
 def test_a_frozen_run_loses_the_cube_and_then_writes_nothing(cli, client):
