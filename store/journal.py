@@ -145,14 +145,15 @@ class Journal:
         listed = enumerate(stored["reasons"], 1)
         return [Reason(Status(status), text, codes == code) for code, (status, text, _) in listed]
 
-    def reason_counts(self) -> Counter[tuple[Status, str]]:
+    def reason_counts(self) -> dict[tuple[Status, str], int]:
+        """Cells by reason: failures first, and then the commonest."""
         counts: Counter[tuple[Status, str]] = Counter()
         for key in self.location.keys(_REASONS):
             if key.endswith(f"/{METADATA}"):
                 stored = self.location.read_attributes(key.removesuffix(f"/{METADATA}"))
                 for status, text, count in stored.get("reasons", []):
                     counts[Status(status), text] += count
-        return counts
+        return dict(sorted(counts.items(), key=lambda r: (r[0][0] != Status.FAILED, -r[1])))
 
 
 def outbox(run_id: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from engine.prices import Prices
 from store.schema import Status, StoreError
 from sweep.errors import BadInputError, PricingError
 from sweep.input.scenario_file import Source, load
@@ -36,6 +37,15 @@ class Price:
     status: Status
 
 
+def require_values(scenario: Scenario, prices: Prices) -> None:
+    """Raise if a cell is invalid or failed, so that any fault left is an imprecision."""
+    for fault in prices.faults:
+        if fault.kind == "invalid":
+            raise BadInputError(*unfitted(scenario, [fault.reason]))
+        if fault.kind == "failed":
+            raise PricingError(fault.reason)
+
+
 def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
     """The price, and the reason if it is imprecise."""
     if scenario.axes:
@@ -47,13 +57,9 @@ def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
             f"{cures}, or use `sweep run`"
         )
     prices = scenario.recipe.price(scenario.cells)
-    status, reason = Status.OK, None
-    for fault in prices.faults:
-        if fault.kind == "invalid":
-            raise BadInputError(*unfitted(scenario, [fault.reason]))
-        if fault.kind == "failed":
-            raise PricingError(fault.reason)
-        status, reason = Status.IMPRECISE, fault.reason
+    require_values(scenario, prices)
+    reason = prices.faults[0].reason if prices.faults else None
+    status = Status.IMPRECISE if prices.faults else Status.OK
     values = {name: float(value) for name, value in prices.values.items()}
     return Price(**values, status=status), reason
 

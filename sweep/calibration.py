@@ -12,10 +12,10 @@ from engine.arrays import Floats
 from engine.cells import Cells
 from engine.parameters import ALIASES, DEFAULTS, PARAMETERS
 from engine.recipe import Leaf, Table
+from sweep.api import require_values
 from sweep.errors import BadInputError, PricingError
 from sweep.input.market_table import FILE_KEYS, resolve
 from sweep.input.scenario_file import METHOD_KEYS, OWNERS
-from sweep.plan import unfitted
 from sweep.scenario import CASE, Scenario
 
 _JUMP = PARAMETERS["gamma_z"]
@@ -61,11 +61,7 @@ def calibrate(scenario: Scenario) -> Calibration:
     for _ in range(_MOST_ITERATIONS):
         tables = {leaf: table for leaf, table in tables.items() if "gamma_z" not in leaf.reads}
         prices = recipe.price(cells(jump, jump + _BUMP), tables)
-        for fault in prices.faults:
-            if fault.kind == "invalid":
-                raise BadInputError(*unfitted(scenario, [fault.reason]))
-            if fault.kind == "failed":
-                raise PricingError(fault.reason)
+        require_values(scenario, prices)
         model, bumped = prices.values["par_spread"]
         slope: Floats = (bumped - model)[used] / _BUMP
         wanted = jump + slope @ (quoted - model)[used] / (slope @ slope)

@@ -49,6 +49,5 @@ def axis_facts(axes: Sequence[Axis]) -> list[tuple[str, str]]:
 
 
 def reason_lines(reasons: Mapping[tuple[Status, str], int], most: int = 20) -> list[str]:
-    ordered = sorted(reasons.items(), key=lambda item: (item[0][0] != Status.FAILED, -item[1]))
-    lines = [f"{count:,} {status.word}: {text}" for (status, text), count in ordered]
+    lines = [f"{count:,} {status.word}: {text}" for (status, text), count in reasons.items()]
     return lines[:most] + [f"and {counted(len(lines) - most, 'more reason')}"] * (len(lines) > most)

@@ -63,7 +63,7 @@ def summary(standing: Standing, name: str) -> str:
         rate = f"{live.cells_per_second:{',.0f' if live.cells_per_second > 100 else '.3g'}}"
         left = duration(live.seconds_left)
     tiles += [_tile("rate", "cells a second", rate), _tile("left", "time left", left)]
-    ordered = sorted(standing.reasons.items(), key=lambda r: (r[0][0] != Status.FAILED, -r[1]))
+    ordered = list(standing.reasons.items())
     reasons = [
         f'<div class="reason">{_dot(status)}<b>{count:,} {status.word}</b>: {escape(text)}</div>'
         for (status, text), count in ordered[:_MOST_REASONS]

@@ -1,7 +1,6 @@
 """Where a cube's run stands, as seen from the cube alone."""
 
 import time
-from collections import Counter
 from dataclasses import dataclass
 
 from store.cube import Cube
@@ -20,7 +19,7 @@ class Standing:
     phase: str
     explanation: str
     counts: list[int]
-    reasons: Counter[tuple[Status, str]]
+    reasons: dict[tuple[Status, str], int]
     #: The heartbeat, while it lasts.
     live: Heartbeat | None
 
@@ -31,7 +30,7 @@ class Observer:
         self._beat: Heartbeat | None = None
         self._moved_at = time.monotonic()
         self._counted: list[int] | None = None
-        self._reasons: Counter[tuple[Status, str]] = Counter()
+        self._reasons: dict[tuple[Status, str], int] = {}
         self._reasons_for: list[int] = []
         self._reasons_at = -float(_REASONS_SECONDS)
 
