@@ -8,9 +8,9 @@ import numpy as np
 from numba import njit
 
 from benchmarks.measure import SCENARIOS, Report, timed
-from engine.kernels import layout, passes, rk4
-from engine.kernels.lanes import LANES, fma, splat, total
-from engine.stencils import WIDTH
+from engine.rbf.kernels import layout, passes, rk4
+from engine.rbf.kernels.lanes import LANES, fma, splat, total
+from engine.rbf.stencils import WIDTH
 from sweep.input.scenario_file import load
 
 

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 import sweep
 from benchmarks.measure import FIGURES, header, row
-from engine import blocks, space4d
-from engine.backward import Equations
-from engine.cells import Cells
-from engine.operator import LOSS, Operator, place
-from engine.solvers import cellwise
-from engine.stepping import Steps
-from engine.timeline import Timeline
+from engine.full import space as space4d
+from engine.full.backward import Equations
+from engine.model import cellwise
+from engine.model.cells import Cells
+from engine.rbf import blocks
+from engine.rbf.operator import LOSS, Operator, place
+from engine.rbf.stepping import Steps
+from engine.rbf.timeline import Timeline
 from tests.support import REFERENCE
 
 _FLAT: dict[str, Any] = {"kappa_y": 0, "sigma_y": 0}

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from engine.prices import Prices
+from engine.model.prices import Prices
 from store.schema import Status, StoreError
 from sweep.errors import BadInputError, PricingError
 from sweep.input.scenario_file import Source, load

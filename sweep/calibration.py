@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
-from engine.arrays import Floats
-from engine.cells import Cells
-from engine.parameters import ALIASES, DEFAULTS, PARAMETERS
-from engine.recipe import Leaf, Table
+from engine.model.arrays import Floats
+from engine.model.cells import Cells
+from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS
+from engine.model.recipe import Leaf, Table
 from sweep.api import require_values
 from sweep.errors import BadInputError, PricingError
 from sweep.input.market_table import FILE_KEYS, resolve

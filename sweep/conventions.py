@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.contract import Schedule
+from engine.model.contract import Schedule
 
 #: QuantLib's calendar ends in 2199.
 FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2198, 1, 1)

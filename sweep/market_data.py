@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from engine.market import Curve, Market, Quote
+from engine.model.market import Curve, Market, Quote
 from sweep import conventions
 
 Pillars = tuple[tuple[date, float], ...]

@@ -11,8 +11,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from engine.cells import Cells
-from engine.recipe import Leaf
+from engine.model.cells import Cells
+from engine.model.recipe import Leaf
 from store.chunks import Chunking, Index
 from store.schema import VALUES
 from sweep.errors import BadInputError

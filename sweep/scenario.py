@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from engine import NUMERICS_VERSION, solvers
-from engine.cells import Cells
-from engine.market import Market
-from engine.method import Method
-from engine.parameters import DEFAULTS, PARAMETERS
-from engine.recipe import Recipe
-from engine.relevance import inert
+from engine.model.cells import Cells
+from engine.model.market import Market
+from engine.model.method import Method
+from engine.model.parameters import DEFAULTS, PARAMETERS
+from engine.model.recipe import Recipe
+from engine.model.relevance import inert
 from store.schema import Axis
 from sweep import __version__
 from sweep.market_data import MarketData

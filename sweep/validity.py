@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from engine.cells import Cells
-from engine.parameters import CORRELATIONS
+from engine.model.cells import Cells
+from engine.model.parameters import CORRELATIONS
 from store.chunks import Chunking
 
 _AT_ONCE = 2**18

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine import bootstrap, estimator
-from engine.arrays import BP, Floats
-from engine.solvers import montecarlo
+from engine.model.arrays import BP, Floats
+from engine.montecarlo import estimator
+from engine.montecarlo import solver as montecarlo
+from engine.reduced.solver import market_fit
 from store.cube import Cube
 from store.schema import HAS_VALUE, VALUES
 from sweep.errors import BadInputError
@@ -96,8 +97,7 @@ class Verification:
 
     def comparisons(self) -> Iterator[Comparison]:
         scenario, cube = self.scenario, self.cube
-        sides = montecarlo.currencies(scenario.cells, scenario.method, scenario.market)
-        fit = bootstrap.leaf(scenario.cells, sides[1])
+        fit = market_fit(scenario.cells, scenario.market) if scenario.market else None
 
         def wanted(spreads: Floats) -> Floats:
             return np.asarray(np.clip(1e-3 * np.abs(spreads), 0.05, _WANTED_BP))
@@ -105,8 +105,10 @@ class Verification:
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
             one = scenario.cells.within(box)
-            multipliers = fit.evaluate(one).values.ravel() if fit else None
-            contracts = montecarlo.contracts(sides, next(one.each()), multipliers)
+            fitted = [leaf.evaluate(one).values.ravel() for leaf in fit.leaves] if fit else []
+            contracts = montecarlo.contracts(
+                scenario.method, scenario.market, fit, next(one.each()), *fitted
+            )
             seed = [self.seed, _STREAM, *cell]
             with np.errstate(all="ignore"):
                 result = estimator.estimate(contracts, wanted, seed, work_limit=_WORK_LIMIT)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.cells import Cells
-from engine.parameters import CORRELATIONS
+from engine.model.cells import Cells
+from engine.model.parameters import CORRELATIONS
 from tests.support import priced
 
 

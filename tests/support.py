@@ -12,8 +12,8 @@ import psutil
 import xarray
 
 from engine import solvers
-from engine.cells import Cells
-from engine.method import SOLVERS, Method
+from engine.model.cells import Cells
+from engine.model.method import SOLVERS, Method
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"

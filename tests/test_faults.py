@@ -201,7 +201,7 @@ pathlib.Path.replace = refuse
 """
 BROKEN_SOLVES = """
 import numpy
-from engine import refinement
+from engine.reduced import refinement
 solve = refinement.solve
 def broken(blocks, timeline):
     if numpy.any(blocks.scale == 0.5):

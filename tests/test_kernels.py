@@ -13,7 +13,7 @@ from tests.support import REFERENCE, ROOT
 COUPLED = REFERENCE["coupled"]["changes"]
 PROBE = f"""
 import json, sweep
-from engine.kernels import rk4
+from engine.rbf.kernels import rk4
 price = sweep.price(**{COUPLED})
 print(json.dumps([price.par_spread, sum(rk4.march.stats.cache_hits.values()), rk4.__file__]))
 """
@@ -35,7 +35,7 @@ def test_a_read_only_install_caches_for_the_user_and_survives_damage(cli):
     copy = shutil.copytree(
         ROOT / "engine", cli.folder / "engine", ignore=lambda *_: ["__pycache__"]
     )
-    (copy / "kernels" / "__pycache__").touch()  # not even root can write into a file
+    (copy / "rbf" / "kernels" / "__pycache__").touch()  # not even root can write into a file
     home = {"XDG_CACHE_HOME": str(cli.folder / "cache"), "HOME": str(cli.folder / "cache")}
     first, second = probe(cli, **home), probe(cli, **home)
     assert first[2].startswith(str(copy))

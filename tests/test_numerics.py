@@ -10,12 +10,12 @@ import pytest
 from scipy import sparse
 from scipy.interpolate import BarycentricInterpolator
 
-from engine import blocks, stencils
-from engine.arrays import decayed_time
-from engine.cells import Cells
-from engine.operator import Operator, hazard_path, place
-from engine.stepping import Steps
-from engine.timeline import Timeline
+from engine.model.arrays import decayed_time
+from engine.model.cells import Cells
+from engine.rbf import blocks, stencils
+from engine.rbf.operator import Operator, hazard_path, place
+from engine.rbf.stepping import Steps
+from engine.rbf.timeline import Timeline
 from tests.desk import desk_sample
 from tests.support import REFERENCE
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sweep
-from engine import estimator
-from engine.cells import Cells
-from engine.method import Method
-from engine.solvers import montecarlo
+from engine.model.cells import Cells
+from engine.model.method import Method
+from engine.montecarlo import estimator
+from engine.montecarlo import solver as montecarlo
 from sweep.input.scenario_file import load
 from sweep.plan import Plan
 from tests.desk import desk_sample
@@ -105,9 +105,7 @@ def test_simulation_is_seeded():
 
 def simulate(case, **options):
     cells = Cells.single(**REFERENCE[case]["changes"])
-    contracts = montecarlo.contracts(
-        montecarlo.currencies(cells, Method(), None), next(cells.each())
-    )
+    contracts = montecarlo.contracts(Method(), None, None, next(cells.each()))
     return estimator.estimate(contracts, lambda spread: 1e-3 * spread, **options)
 
 

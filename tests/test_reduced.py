@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import sweep
-from engine import refinement, solvers
-from engine.cells import Cells
-from engine.method import Method
-from engine.parameters import CORRELATIONS
+from engine import solvers
+from engine.model.cells import Cells
+from engine.model.method import Method
+from engine.model.parameters import CORRELATIONS
+from engine.reduced import refinement
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced
 

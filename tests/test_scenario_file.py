@@ -9,7 +9,7 @@ import xarray
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.parameters import PARAMETERS
+from engine.model.parameters import PARAMETERS
 from sweep import BadInputError
 from sweep.input.scenario_file import METHOD_KEYS, load
 from sweep.plan import Plan

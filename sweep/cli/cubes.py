@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from engine.parameters import DEFAULTS
+from engine.model.parameters import DEFAULTS
 from store.schema import STATUS, VALUES, Status
 from sweep.cli import options
 from sweep.cli.output import axis_facts, by_status, reason_lines, say, show, show_facts, show_json

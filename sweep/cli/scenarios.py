@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from engine.parameters import PARAMETERS
+from engine.model.parameters import PARAMETERS
 from store.schema import STATUS, VALUES
 from sweep.cli import options
 from sweep.cli.output import axis_facts, command, say, show, show_facts, show_json

@@ -9,7 +9,7 @@ from typing import Any
 
 from distributed import Client, Future
 
-from engine.recipe import Leaf
+from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
 from sweep.cluster.tasks import ChunkJob, guarded

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from engine import NUMERICS_VERSION
-from engine.cells import Cells
-from engine.prices import Prices
-from engine.recipe import Table
+from engine.model.cells import Cells
+from engine.model.prices import Prices
+from engine.model.recipe import Table
 from store.chunks import Index
 from store.journal import Reason
 from store.schema import VALUES, Status

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.parameters import DEFAULTS
+from engine.model.parameters import DEFAULTS
 from sweep import conventions
 from sweep.input.market_files import read_curve, read_quotes, require_contract_end
 from sweep.input.problems import Problems

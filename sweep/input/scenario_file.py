@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
-from engine.method import GRIDS, LEGS, SOLVERS, Method
-from engine.parameters import ALIASES, DEFAULTS, PARAMETERS
-from engine.prices import NOT_SEMI_DEFINITE
+from engine.model.method import GRIDS, LEGS, SOLVERS, Method
+from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS
+from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input import values
 from sweep.input.market_table import read_market

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.parameters import ALIASES, PARAMETERS, Parameter
+from engine.model.parameters import ALIASES, PARAMETERS, Parameter
 from sweep.text import number, shown, suggestion
 
 MOST_POINTS = 100_000

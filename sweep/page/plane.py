@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Ints
+from engine.model.arrays import Floats, Ints
 from store.cube import Cube
 from store.schema import Status
 from sweep.views.selection import Selection, as_plane

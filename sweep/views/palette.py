@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.model.arrays import Floats
 from store.schema import Status
 
 STATUS_COLOURS = {

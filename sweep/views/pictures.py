@@ -13,7 +13,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from engine.arrays import Floats
+from engine.model.arrays import Floats
 from store.schema import STATUS, Axis, Status
 from sweep.errors import BadInputError
 from sweep.input.problems import Problems

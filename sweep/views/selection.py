@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Ints
-from engine.parameters import ALIASES, DEFAULTS
+from engine.model.arrays import Floats, Ints
+from engine.model.parameters import ALIASES, DEFAULTS
 from store.cube import Cube
 from store.schema import HAS_VALUE, STATUS, VALUES, Axis, Status, Variable
 from sweep.errors import BadInputError

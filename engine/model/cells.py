@@ -1,0 +1,99 @@
+"""A box of scenarios, held as one broadcastable array a parameter."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints
+from engine.model.parameters import CORRELATIONS, DEFAULTS
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each array has one dimension for every axis, of length 1 where its parameter is constant."""
+
+    values: Mapping[str, Floats]
+
+    @classmethod
+    def single(cls, **changes: float) -> "Cells":
+        return cls({name: np.array(float(value)) for name, value in (DEFAULTS | changes).items()})
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.values[name]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*{value.shape for value in self.values.values()})
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def only(self, names: Iterable[str]) -> "Cells":
+        """The same cells with every other parameter zero, and so without the other axes."""
+        kept = set(names)
+        zero = np.zeros((1,) * len(self.shape))
+        return Cells({name: value if name in kept else zero for name, value in self.values.items()})
+
+    def replace(self, **changes: Floats | float) -> "Cells":
+        zero = np.zeros((1,) * len(self.shape))
+        return Cells({**self.values, **{name: zero + value for name, value in changes.items()}})
+
+    def within(self, box: Box) -> "Cells":
+        def cut(value: Floats) -> Floats:
+            index = (s if n > 1 else slice(None) for s, n in zip(box, value.shape, strict=True))
+            return np.asarray(value[tuple(index)])
+
+        return Cells({name: cut(value) for name, value in self.values.items()})
+
+    def flat(self) -> "Cells":
+        """One row a cell, in C order."""
+        return Cells({name: np.full(self.shape, v).ravel() for name, v in self.values.items()})
+
+    def take(self, rows: Ints) -> "Cells":
+        """Some rows of flat cells."""
+        return Cells({name: value[rows] for name, value in self.values.items()})
+
+    def sample(self, count: int) -> "Cells":
+        """Up to `count` rows, spread over the box and always the same ones."""
+        if self.size <= count:
+            return self.flat()
+        shape = self.shape
+        index = tuple(np.random.default_rng(0).integers(0, shape, (count, len(shape))).T)
+        return Cells({k: np.broadcast_to(v, shape)[index] for k, v in self.values.items()})
+
+    def each(self) -> Iterator[dict[str, float]]:
+        """The cells one by one, in C order, for solvers that spend seconds on each."""
+        rows = self.flat()
+        for row in range(self.size):
+            yield {name: float(value[row]) for name, value in rows.values.items()}
+
+    def valid(self) -> Bools:
+        """Where the correlations are positive semi-definite: no principal minor is negative."""
+        a, b, c, d, e, f = (self[name] for name in CORRELATIONS)
+        # The three pairs of correlations that share no factor are (a, f), (b, e) and (c, d).
+        triangles = ((a, b, d), (a, c, e), (b, c, f), (d, e, f))
+        minors = [1 - p * p - q * q - s * s + 2 * p * q * s for p, q, s in triangles]
+        af, be, cd = a * f, b * e, c * d
+        determinant = (
+            1
+            - (a * a + b * b + c * c + d * d + e * e + f * f)
+            + 2 * sum(p * q * s for p, q, s in triangles)
+            + (af * af + be * be + cd * cd)
+            - 2 * (af * be + af * cd + be * cd)
+        )
+        valid = np.asarray(determinant >= -1e-12)
+        for minor in minors:
+            valid = valid & (minor >= -1e-12)
+        return np.asarray(valid)
+
+    def domestic(self) -> "Cells":
+        """The same contracts in the domestic currency: no FX, no jumps, and r as the short rate."""
+        gone = [name for name in CORRELATIONS if name != "rho_y_R"]
+        gone += ["kappa_rf", "theta_rf", "sigma_rf", "gamma_rf", "sigma_z", "gamma_z"]
+        return self.replace(z0=1.0, rf0=self["r"], **dict.fromkeys(gone, 0.0))

@@ -1,0 +1,52 @@
+"""What the solvers share that price one cell at a time: a row holds the legs of both currencies."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.cells import Cells
+from engine.model.parameters import PARAMETERS
+from engine.model.prices import Legs, Prices, assemble
+from engine.model.recipe import Table, faults_of
+
+Point = dict[str, float]
+#: z0 scales the legs and coupon_bp only enters the upfront; `assemble` applies both.
+READS = frozenset(PARAMETERS) - {"z0", "coupon_bp"}
+#: For each currency: protection, annuity, bond, relative error and the upfront's discount factor.
+COLUMNS = 10
+
+
+def each_cell(price: Callable[..., Floats], columns: int, rows: Cells, *needed: Floats) -> Table:
+    """The table of `price(cell, its row of each needed leaf)`, skipping cells that are void."""
+    values = np.full((rows.size, columns), np.nan)
+    usable = np.logical_and.reduce([rows.valid(), *(np.isfinite(n).all(axis=1) for n in needed)])
+    for row, cell in enumerate(rows.each()):
+        if usable[row]:
+            values[row] = price(cell, *(table[row] for table in needed))
+    return Table(values)
+
+
+def mean(measure: Callable[[Point], float], count: int, rows: Cells) -> float:
+    """The mean over `count` of the rows."""
+    return float(np.mean([measure(cell) for cell in rows.sample(count).each()]))
+
+
+def domestic(cell: Point) -> Point:
+    return next(Cells.single(**cell).domestic().each())
+
+
+def reduce(tolerance: float, cells: Cells, tables: Sequence[Table]) -> Prices:
+    columns = np.moveaxis(tables[0].values, -1, 0)
+    return assemble(cells, Legs(*columns[:5]), Legs(*columns[5:]), tolerance, faults_of(tables))
+
+
+def spread_change(legs: Floats, other: Floats) -> float:
+    """How far two sets of legs (protection, annuity) disagree, relative to max(spread, 1 bp)."""
+    spread, other_spread = legs[0] / legs[1], other[0] / other[1]
+    change = abs(spread - other_spread) / max(abs(spread), 1e-4)
+    return float(np.maximum(change, abs(other[1] / legs[1] - 1)))
+
+
+def no_market(solver: str) -> str:
+    return f'solver = "{solver}" has no market curves: remove [market], or use solver = "reduced"'

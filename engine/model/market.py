@@ -1,0 +1,72 @@
+"""Market data as the engine needs it: dates are already years from the trade date, ACT/365F."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.contract import Discounting, Schedule
+from engine.model.recipe import Leaf
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Discount factors, log-linear between the pillars; the last forward rate goes on for ever."""
+
+    times: tuple[float, ...]
+    discounts: tuple[float, ...]
+
+    def __call__(self, times: Floats) -> Floats:
+        pillars, logs = np.array([0.0, *self.times]), np.log([1.0, *self.discounts])
+        slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
+        beyond = slope * np.maximum(times - pillars[-1], 0)
+        return np.asarray(np.exp(np.interp(times, pillars, logs) + beyond))
+
+
+@dataclass(frozen=True)
+class Quote:
+    tenor: str
+    schedule: Schedule
+    #: Where this quote's piece of the hazard multiplier ends.
+    pillar: float
+    domestic_bp: float
+    foreign_bp: float | None
+
+
+@dataclass(frozen=True)
+class Market:
+    #: By rising maturity.
+    quotes: tuple[Quote, ...]
+    domestic_curve: Curve | None
+    foreign_curve: Curve | None
+    #: The standard contract behind each value of the parameter `maturity`.
+    contracts: Mapping[float, Schedule]
+
+    @property
+    def knots(self) -> tuple[float, ...]:
+        return tuple(quote.pillar for quote in self.quotes[:-1])
+
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes)]
+
+    def curve(self, domestic: bool) -> Curve | None:
+        return self.domestic_curve if domestic else self.foreign_curve
+
+
+def schedule_of(market: Market | None, maturity: float, coupons_per_year: float) -> Schedule:
+    """The contract that these parameters stand for."""
+    if market is None:
+        return Schedule.regular(maturity, coupons_per_year)
+    return market.contracts[maturity]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What ties the model to a market, for a solver that cannot work that out for itself."""
+
+    #: Their rows are the hazard's multipliers, then the foreign and the domestic rate's curve.
+    leaves: tuple[Leaf, Leaf, Leaf]
+    #: For each of those two currencies, from such a curve to its shift onto the market.
+    discountings: tuple[Callable[[Floats], Discounting], ...]

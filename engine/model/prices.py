@@ -1,0 +1,99 @@
+"""From the legs of both currencies to the numbers that users see, and how far to trust them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from engine.model.arrays import BP, Bools, Floats
+from engine.model.cells import Cells
+
+Kind = Literal["invalid", "failed", "imprecise"]
+NOT_SEMI_DEFINITE = "the correlations are not positive semi-definite"
+NOT_FINITE = "no grid within the work limit gave a finite value"
+TOLERANCE_MISSED = "the tolerance was not reached within the work limit"
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: Kind
+    reason: str
+    where: Bools
+
+
+@dataclass(frozen=True)
+class Legs:
+    """Values today, in the contract's own currency, per unit of notional."""
+
+    protection: Floats
+    #: Of a spread of 1, less any accrual rebate.
+    annuity: Floats
+    bond: Floats
+    #: The error of the spread, relative to max(spread, 1 bp).
+    error: Floats
+    #: The discount factor to the day that the upfront is paid.
+    settlement: Floats | float = 1.0
+
+    @property
+    def spread_bp(self) -> Floats:
+        return self.protection / self.annuity / BP
+
+    @property
+    def error_bp(self) -> Floats:
+        return np.asarray(self.error * np.maximum(np.abs(self.spread_bp), 1.0))
+
+    def upfront(self, coupon_bp: Floats) -> Floats:
+        return (self.protection - coupon_bp * BP * self.annuity) / self.settlement
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Values have the cells' full shape, and are NaN where a cell is invalid or failed."""
+
+    values: dict[str, Floats]
+    #: No cell has more than one.
+    faults: list[Fault]
+
+    @classmethod
+    def failed(cls, cells: Cells, names: Iterable[str], reason: str) -> "Prices":
+        values = dict.fromkeys(names, np.full(cells.shape, np.nan))
+        return cls(values, [Fault("failed", reason, np.ones(cells.shape, bool))])
+
+
+def assemble(
+    cells: Cells, foreign: Legs, domestic: Legs, tolerance: float, faults: Iterable[Fault] = ()
+) -> Prices:
+    with np.errstate(all="ignore"):
+        spread, domestic_spread = foreign.spread_bp, domestic.spread_bp
+        values = {
+            "par_spread": spread,
+            "domestic_spread": domestic_spread,
+            "basis": spread - domestic_spread,
+            "protection_leg": cells["z0"] * foreign.protection,
+            "annuity": cells["z0"] * foreign.annuity,
+            "bond_price": cells["z0"] * foreign.bond,
+            "upfront": foreign.upfront(cells["coupon_bp"]),
+            "domestic_upfront": domestic.upfront(cells["coupon_bp"]),
+            "error_bp": np.maximum(foreign.error_bp, domestic.error_bp),
+        }
+    values = {name: np.broadcast_to(value, cells.shape) for name, value in values.items()}
+    finite = np.logical_and.reduce([np.isfinite(value) for value in values.values()])
+    candidates = [
+        Fault("invalid", NOT_SEMI_DEFINITE, ~cells.valid()),
+        *faults,
+        Fault("failed", NOT_FINITE, ~finite),
+        Fault("imprecise", TOLERANCE_MISSED, np.maximum(foreign.error, domestic.error) > tolerance),
+    ]
+    candidates.sort(key=lambda fault: ("invalid", "failed", "imprecise").index(fault.kind))
+    found, free = [], np.ones(cells.shape, bool)
+    for fault in candidates:
+        where = free & fault.where
+        if where.any():
+            found.append(Fault(fault.kind, fault.reason, where))
+            free = free & ~where
+    void = [fault.where for fault in found if fault.kind != "imprecise"]
+    if void:
+        gone = np.logical_or.reduce(void)
+        values = {name: np.where(gone, np.nan, value) for name, value in values.items()}
+    return Prices(values, found)

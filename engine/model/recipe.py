@@ -1,0 +1,101 @@
+"""The one interface that every solver stands behind.
+
+A solver turns a sweep into a recipe: leaves, each a table with a row of numbers for every
+combination of the few parameters that it reads, and a reduction from those tables to prices.
+Whoever runs the recipe may cut the sweep into boxes and share a leaf among boxes that agree on
+what it reads. A row must not depend on the other rows of its table.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.cells import Cells
+from engine.model.prices import Fault, Prices
+
+
+@dataclass(frozen=True)
+class Table:
+    #: [*cells, column]
+    values: Floats
+    faults: list[Fault] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    #: Words joined by underscores: Dask's dashboard would drop some words after a hyphen.
+    name: str
+    #: The parameters that it depends on, those of its `needs` among them. The others are zero.
+    reads: frozenset[str]
+    #: From a row of cells, and the rows of each leaf in `needs`, to a table.
+    solve: Callable[..., Table]
+    columns: int
+    #: From a sample of rows, about how long one takes on one core.
+    seconds: Callable[[Cells], float]
+    needs: tuple["Leaf", ...] = ()
+    #: How many distinct solves a row of cells makes. By default, one each.
+    count: Callable[[Cells], int] | None = None
+
+    def evaluate(self, cells: Cells, *needed: Table) -> Table:
+        """The table of a box of cells. An exception fails only the rows that raise it."""
+        cells = cells.only(self.reads)
+        shape = cells.shape
+        inputs = [
+            np.broadcast_to(table.values, (*shape, table.values.shape[-1])).reshape(cells.size, -1)
+            for table in needed
+        ]
+        rows = cells.flat()
+        values = np.full((cells.size, self.columns), np.nan)
+        found: dict[tuple[str, str], Fault] = {}
+
+        def note(fault: Fault, part: slice) -> None:
+            blank = Fault(fault.kind, fault.reason, np.zeros(shape, bool))
+            where = found.setdefault((fault.kind, fault.reason), blank).where
+            where.reshape(-1)[part] |= fault.where
+
+        parts = [slice(0, cells.size)]
+        while parts:
+            part = parts.pop()
+            try:
+                with np.errstate(all="ignore"):
+                    table = self.solve(rows.within((part,)), *(each[part] for each in inputs))
+            except Exception as error:
+                middle = (part.start + part.stop) // 2
+                if middle > part.start:
+                    parts += [slice(part.start, middle), slice(middle, part.stop)]
+                else:
+                    reason = f"{self.name} raised {type(error).__name__}: {error}"
+                    note(Fault("failed", reason, np.ones(1, bool)), part)
+            else:
+                values[part] = table.values
+                for fault in table.faults:
+                    note(fault, part)
+        inherited = [fault for table in needed for fault in table.faults]
+        return Table(values.reshape(*shape, self.columns), [*inherited, *found.values()])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    leaves: tuple[Leaf, ...]
+    #: From a box of cells and the table of each leaf on it.
+    reduce: Callable[[Cells, Sequence[Table]], Prices]
+
+    @property
+    def all_leaves(self) -> list[Leaf]:
+        """The leaves and what they need, each once and after its needs."""
+        needs = [need for leaf in self.leaves for need in leaf.needs]
+        return list(dict.fromkeys([*needs, *self.leaves]))
+
+    def price(self, cells: Cells, tables: dict[Leaf, Table] | None = None) -> Prices:
+        """Run the recipe here and now, adding to `tables` whichever leaves it lacks."""
+        tables = {} if tables is None else tables
+        for leaf in self.all_leaves:
+            if leaf not in tables:
+                tables[leaf] = leaf.evaluate(cells, *(tables[need] for need in leaf.needs))
+        return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
+
+
+def faults_of(tables: Sequence[Table]) -> list[Fault]:
+    return [fault for table in tables for fault in table.faults]

@@ -1,0 +1,1 @@
+"""Simulation: paths and their estimator. It checks the others, so it imports only `model`."""

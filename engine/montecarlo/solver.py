@@ -1,0 +1,75 @@
+"""Simulation, as a solver. Every cell uses the same random numbers, so surfaces are smooth."""
+
+from functools import partial
+
+import numpy as np
+
+from engine.model import cellwise
+from engine.model.arrays import Floats
+from engine.model.cells import Cells
+from engine.model.cellwise import Point
+from engine.model.contract import Discounting
+from engine.model.market import Fit, Market, schedule_of
+from engine.model.method import Method
+from engine.model.recipe import Leaf, Recipe
+from engine.montecarlo import estimator
+from engine.montecarlo.paths import Contract
+
+
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
+    if method.paper_legs and cells["gamma_rf"].any():
+        return [
+            'simulation does not follow the rate\'s jump under legs = "paper": set gamma_rf = 0, '
+            'or use solver = "reduced" or "full"'
+        ]
+    return []
+
+
+def recipe(cells: Cells, method: Method, market: Market | None, fit: Fit | None = None) -> Recipe:
+    """A market comes with its `fit`."""
+    solve = partial(cellwise.each_cell, partial(_price, method, market, fit), cellwise.COLUMNS)
+    seconds = partial(cellwise.mean, partial(_seconds, method), 16)
+    needs = fit.leaves if fit else ()
+    leaf = Leaf("simulate", cellwise.READS, solve, cellwise.COLUMNS, seconds, needs)
+    return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
+
+
+def _seconds(method: Method, cell: Point) -> float:
+    steps = (cell["maturity"] + cell["settlement_lag"]) / estimator.first_step(cell)
+    memory = min(cell["maturity"], 1 / max(2 * cell["kappa_y"], 1e-9))
+    noise = 0.2 * min(cell["sigma_y"] ** 2 * memory, 3) + 0.2 * cell["sigma_R"]
+    needed = min(
+        max((noise / max(method.tolerance, 1e-9)) ** 2, 16_000), estimator.WORK_LIMIT / steps
+    )
+    return 2e-7 * steps * (method.paths or needed)
+
+
+def contracts(
+    method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
+) -> list[Contract]:
+    """The foreign and the domestic contract. `fitted` has the cell's row of each leaf of `fit`."""
+    schedule = schedule_of(market, cell["maturity"], cell["coupons_per_year"])
+    multipliers, *rates = fitted or [np.ones(1)]
+    discountings = [Discounting()] * 2
+    if fit:
+        discountings = [read(row) for read, row in zip(fit.discountings, rates, strict=True)]
+    knots = market.knots if market else ()
+    return [
+        Contract(side, schedule, discounting, method.paper_legs, knots, multipliers)
+        for side, discounting in zip((cell, cellwise.domestic(cell)), discountings, strict=True)
+    ]
+
+
+def _price(
+    method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
+) -> Floats:
+    def scale(spread_bp: Floats) -> Floats:
+        return np.asarray(np.maximum(np.abs(spread_bp), 1.0))
+
+    both = contracts(method, market, fit, cell, *fitted)
+    result = estimator.estimate(
+        both, lambda spread: method.tolerance * scale(spread), [method.seed], method.paths
+    )
+    error = np.maximum(result.standard_error_bp, result.proven_bias_bp) / scale(result.spread_bp)
+    settlement = [each.discounting.at_settlement(each.schedule) for each in both]
+    return np.column_stack([result.legs, error, settlement]).ravel()

@@ -1,0 +1,1 @@
+"""The method: RBF-FD stencils in space and RK4 in time. It may import `model`."""

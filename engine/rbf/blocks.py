@@ -1,0 +1,83 @@
+"""Blocks: groups of factors that are solved together, with FX divided out."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from engine.model.arrays import Floats, Ints, distinct_rows
+from engine.model.cells import Cells
+from engine.model.parameters import CORRELATIONS, FACTORS
+from engine.model.relevance import correlated
+
+Members = tuple[str, ...]
+LINKS = {name: pair for name, pair in CORRELATIONS.items() if "z" not in pair}
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor's coefficients, a row a block."""
+
+    start: Floats
+    kappa: Floats
+    theta: Floats
+    sigma: Floats
+    #: The quanto drift in units of the factor's own diffusion: its FX correlation times sigma_z.
+    push: Floats
+
+    @classmethod
+    def of(cls, rows: Cells, name: str) -> "Factor":
+        start, kappa, theta, sigma, rho = (rows[key] for key in FACTORS[name][:5])
+        return cls(start, kappa, theta * (kappa > 0), sigma, rho * rows["sigma_z"] * (sigma > 0))
+
+    def take(self, rows: Ints) -> "Factor":
+        return Factor(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A batch of blocks over the same factors, holding only what their curves depend on."""
+
+    factors: dict[str, Factor]
+    #: Correlations [block, link], in the order of LINKS.
+    links: Floats
+    #: What multiplies exp(y) in each segment of the timeline [block, segment].
+    scale: Floats
+    #: The foreign rate just after default over the rate just before.
+    jump: Floats
+    lag: Floats
+    paper_legs: bool
+
+    def __len__(self) -> int:
+        return len(self.lag)
+
+    def take(self, rows: Ints) -> "Blocks":
+        factors = {name: factor.take(rows) for name, factor in self.factors.items()}
+        arrays = (self.links, self.scale, self.jump, self.lag)
+        links, scale, jump, lag = (array[rows] for array in arrays)
+        return Blocks(factors, links, scale, jump, lag, self.paper_legs)
+
+    def distinct(self) -> tuple["Blocks", Ints]:
+        """Each block once, and for every block its place among those."""
+        columns = [getattr(f, field.name) for f in self.factors.values() for field in fields(f)]
+        table = np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
+        first, inverse = distinct_rows(table)
+        return self.take(first), inverse
+
+
+def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats) -> Blocks:
+    """The block over `members` of every row."""
+    factors = {name: Factor.of(rows, name) for name in members}
+    if members == ("R",):  # alone, only its mean matters, which sigma_R moves through the push
+        recovery = factors["R"]
+        factors["R"] = replace(recovery, sigma=recovery.sigma * (recovery.push != 0))
+    links = np.column_stack(
+        [
+            rows[name] * correlated(rows, name) * (set(pair) <= set(members))
+            for name, pair in LINKS.items()
+        ]
+    )
+    scale = multipliers * (1 + rows["gamma_z"][:, None]) * ("y" in members)
+    lag = rows["settlement_lag"] * (members != ("y",))
+    jump = 1 + rows["gamma_rf"] * ("rf" in members) * (paper_legs | (lag > 0))
+    # The paper shifts the solution instead of the state, which inverts the jump.
+    return Blocks(factors, links, scale, 1 / jump if paper_legs else jump, lag, paper_legs)

@@ -1,0 +1,255 @@
+"""Each factor as a line of nodes: its coordinate, domain, drift and diffusion.
+
+The coordinates make the diffusion constant: phi with R = sin^2(phi / 2), x = sqrt(rf), and for
+the log hazard its distance from its own mean path. A domain ends either at a wall, where R or rf
+reaches a bound and the degenerate equation applies, or some standard deviations out, where the
+one-sided stencils extrapolate. More nodes also reach further, so that comparing two grids sees
+the truncation too.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints, decayed_time
+from engine.rbf import stencils
+from engine.rbf.blocks import Factor
+
+#: No domain is narrower than twice this: rounding would swamp the differences.
+_NARROWEST = 2e-3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A batch of uniform grids. Arrays over nodes repeat the last node up to the longest grid."""
+
+    size: Ints
+    low: Floats
+    high: Floats
+    left_wall: Bools
+    right_wall: Bools
+
+    @cached_property
+    def step(self) -> Floats:
+        return (self.high - self.low) / np.maximum(self.size - 1, 1)
+
+    @cached_property
+    def index(self) -> Ints:
+        return np.minimum(np.arange(self.size.max()), self.size[:, None] - 1)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return self.low[:, None] + self.step[:, None] * self.index
+
+    @cached_property
+    def on_wall(self) -> Bools:
+        left = self.left_wall[:, None] & (self.index == 0)
+        return np.asarray(left | self.right_wall[:, None] & (self.index == self.size[:, None] - 1))
+
+    def interpolation(self, points: Floats) -> Floats:
+        """Weights [grid, point, node] at coordinates [grid, point]."""
+        return stencils.interpolation((points - self.low[:, None]) / self.step[:, None], self.size)
+
+
+@dataclass(frozen=True)
+class Line:
+    """A factor on a grid: its generator is diffusion * f'' + drift * f'."""
+
+    grid: Grid
+    #: R, rf or exp(y - mean path) on the nodes.
+    value: Floats
+    drift: Floats
+    diffusion: Floats
+    sigma: Floats
+
+    @cached_property
+    def band(self) -> Floats:
+        """Stencils [block, node, 2, offset] of the generator, and of sigma * f' for cross terms."""
+        grid = self.grid
+        band = stencils.derivatives(grid.size, grid.left_wall, grid.right_wall)
+        step = grid.step[:, None]
+        first, second = band[:, :, 0], band[:, :, 1]
+        generator = (self.diffusion / step**2)[..., None] * second
+        generator += (self.drift / step)[..., None] * first
+        band[:, :, 1] = (self.sigma[:, None] / step)[..., None] * first
+        band[:, :, 0] = generator
+        return band
+
+    @cached_property
+    def radius(self) -> Floats:
+        """A bound on the generator's eigenvalues, from its coefficients frozen node by node."""
+        step = self.grid.step[:, None]
+        # The allowances for off-centre rows are measured, and a test holds them.
+        at_wall = 1.42 * self.diffusion + 0.46 * self.sigma[:, None] ** 2
+        second = stencils.SECOND_RADIUS * np.where(self.grid.on_wall, at_wall, self.diffusion)
+        first = stencils.FIRST_RADIUS * 1.42 * np.abs(self.drift)
+        return np.asarray((second / step**2 + first / step).max(axis=1))
+
+    @cached_property
+    def sharp_radius(self) -> Floats:
+        """The same, but from the eigenvalues themselves where the band is the whole matrix."""
+        radius = self.radius.copy()
+        small = (self.grid.size > 1) & (self.grid.size <= stencils.WIDTH) & np.isfinite(radius)
+        for size in np.unique(self.grid.size[small]):
+            rows = small & (self.grid.size == size)
+            eigenvalues = np.linalg.eigvals(self.band[rows, :size, 0, :size])
+            radius[rows] = 1.15 * np.abs(eigenvalues).max(axis=1)
+        return radius
+
+    @cached_property
+    def noise_radius(self) -> Floats:
+        return stencils.FIRST_RADIUS * self.sigma / self.grid.step
+
+
+def point(count: int) -> Line:
+    """The line of a factor that is not in the block."""
+    zero, no = np.zeros(count), np.zeros(count, bool)
+    grid = Grid(np.ones(count, np.intp), zero, zero + 1, no, no)
+    return Line(grid, zero[:, None], zero[:, None], zero[:, None], zero)
+
+
+def reach(size: Ints) -> Floats:
+    """How many standard deviations a grid of `size` nodes covers on each side."""
+    return np.asarray(0.7 + 0.95 * np.log(size))
+
+
+def mean_path(factor: Factor, start: Floats, time: Floats | float) -> Floats:
+    """Where mean reversion alone takes a factor from `start`."""
+    return start + (factor.theta - start) * factor.kappa * decayed_time(factor.kappa, time)
+
+
+def _walled(size: Ints, path: Floats, margins: Floats, top: float, repels: Bools) -> Grid:
+    """A grid over the `path` [k, block] and its `margins`, within the walls at 0 and `top`.
+
+    The drift is singular at a wall, so an end that comes near one is moved onto it. But where a
+    wall `repels` [side, block] every path, the grid stops a node short of it: the rows at such a
+    wall would add nothing but the stiffest eigenvalues.
+    """
+    room = np.array([path.min(axis=0), top - path.max(axis=0)])
+    gap = np.maximum(room - margins, 0)
+    width = np.ptp(path, axis=0) + np.minimum(margins, room).sum(axis=0)
+    standoff = width / (size + 1)
+    clear = repels & (room > 1.5 * standoff)
+    wall = ~clear & (gap < width / 2)
+    gap = np.where(wall, 0, np.maximum(gap, standoff))
+    high = top - gap[1] if np.isfinite(top) else path.max(axis=0) + margins[1]
+    return Grid(size, gap[0], high, wall[0], wall[1])
+
+
+def _repels(inward_drift: Floats, sigma: Floats) -> Bools:
+    """Feller's condition, with some room to spare."""
+    return np.asarray(inward_drift > 0.7 * sigma**2)
+
+
+def _margins(factor: Factor, sigma: Floats, time: Floats | float, size: Ints) -> Floats:
+    """How far below and above its mean path a walled factor goes, in its coordinate."""
+    memory = decayed_time(factor.kappa, time)
+    spread = reach(size) * sigma * np.sqrt(memory) + _NARROWEST
+    shift = factor.push * sigma * memory
+    return np.array([spread + np.maximum(-shift, 0), spread + np.maximum(shift, 0)])
+
+
+def angle(recovery: Floats) -> Floats:
+    return np.asarray(2 * np.arcsin(np.sqrt(np.clip(recovery, 0, 1))))
+
+
+def recovery_grid(factor: Factor, time: Floats | float, size: Ints) -> Grid:
+    ends = angle(np.array([factor.start, mean_path(factor, factor.start, time)]))
+    repels = _repels(factor.kappa * np.array([factor.theta, 1 - factor.theta]), factor.sigma)
+    return _walled(size, ends, _margins(factor, factor.sigma, time, size), np.pi, repels)
+
+
+def recovery_line(factor: Factor, grid: Grid) -> Line:
+    kappa, theta, sigma = factor.kappa[:, None], factor.theta[:, None], factor.sigma[:, None]
+    cosine = np.cos(grid.nodes)
+    recovery = (1 - cosine) / 2
+    pull = 2 * kappa * (theta - recovery)
+    sine = np.where(grid.on_wall, 1.0, np.sin(grid.nodes))
+    drift = (pull - sigma**2 / 2 * cosine) / sine + factor.push[:, None] * sigma
+    diffusion = np.where(grid.on_wall, np.abs(pull), sigma**2 / 2)
+    return Line(grid, recovery, drift * ~grid.on_wall, diffusion, factor.sigma)
+
+
+def rate_grid(
+    factor: Factor, time: Floats | float, size: Ints, starts: Floats | None = None
+) -> Grid:
+    """The grid of paths from today's rate, or from any rate among `starts` [k, block]."""
+    starts = factor.start[None] if starts is None else starts
+    path = np.sqrt(np.concatenate([starts, np.maximum(mean_path(factor, starts, time), 0)]))
+    below, above = _margins(factor, factor.sigma / 2, time, size)
+    # Discounting leaves nothing of the paths that climb far.
+    highest = path.max(axis=0)
+    discounted = np.sqrt(highest**2 + factor.sigma * 0.7 * reach(size) ** 2) + _NARROWEST
+    margins = np.array([below, np.minimum(1.2 * above, discounted - highest)])
+    return _walled(size, path, margins, np.inf, _repels(factor.kappa * factor.theta, factor.sigma))
+
+
+def rate_line(factor: Factor, grid: Grid) -> Line:
+    kappa, theta, sigma = factor.kappa[:, None], factor.theta[:, None], factor.sigma[:, None] / 2
+    rate = grid.nodes**2
+    pull = kappa * (theta - rate) / 2
+    root = np.where(grid.on_wall, 1.0, grid.nodes)
+    drift = (pull - sigma**2 / 2) / root + factor.push[:, None] * sigma
+    diffusion = np.where(grid.on_wall, pull, sigma**2 / 2)
+    return Line(grid, rate, drift * ~grid.on_wall, diffusion, factor.sigma / 2)
+
+
+def jumped_rate(factor: Factor, before: Line, jump: Floats, time: Floats) -> tuple[Line, Floats]:
+    """The rate's line for `time` after default, and its weights at each jumped node of `before`."""
+    grid = before.grid
+    starts = jump * np.array([grid.low, grid.high]) ** 2
+    after = rate_grid(factor, time, grid.size, starts)
+    return rate_line(factor, after), after.interpolation(np.sqrt(jump)[:, None] * grid.nodes)
+
+
+@dataclass(frozen=True)
+class HazardPath:
+    """The hazard is scale * exp(level + slope * decayed_time(kappa, t) + x), up to `cap`.
+
+    x is the coordinate. It reverts to 0 whatever the level and the slope are, so a mean path
+    that travels far costs no nodes.
+    """
+
+    level: Floats
+    slope: Floats
+    kappa: Floats
+    scale: Floats
+    #: The extremes of the hazard at x = 0.
+    least: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, factor: Factor, scale: Floats, segments: Floats) -> "HazardPath":
+        slope = factor.kappa * (factor.theta - factor.start) + factor.push * factor.sigma
+        travelled = slope[:, None] * decayed_time(factor.kappa[:, None], segments)
+        mean = np.exp(np.clip(factor.start[:, None] + travelled, -100, 100))
+        ends = np.concatenate([scale * mean[:, :-1], scale * mean[:, 1:]], axis=1)
+        return cls(factor.start, slope, factor.kappa, scale, ends.min(axis=1), ends.max(axis=1))
+
+    def cap(self, sigma: Floats, size: Ints) -> Floats:
+        """A hazard that no surviving path reaches. Without it RK4 would need far more steps."""
+        unreachable = (np.sqrt(2 * self.most) + 1.2 * reach(size) * sigma) ** 2
+        return np.asarray(np.minimum(unreachable + 2 * reach(size), 5000))
+
+
+def hazard_grid(factor: Factor, path: HazardPath, time: float, size: Ints) -> Grid:
+    """A grid with a node at 0, today's state. A factor with no volatility gets only that node."""
+    variance = factor.sigma**2 * decayed_time(2 * factor.kappa, time)
+    spread = reach(size) * np.sqrt(variance) + _NARROWEST
+    # Defaults come mostly from high paths, which shifts the mass that matters up by the variance.
+    deadly = np.log(path.cap(factor.sigma, size) / np.maximum(path.least, 1e-30))
+    above = np.minimum(spread + variance, np.maximum(deadly, 1.0))
+    below = 0.8 * spread
+    step = (above + below) / np.maximum(size - 1, 1)
+    low = -step * np.clip(np.rint(below / step), 1, size - 2)
+    moves = factor.sigma > 0
+    no = np.zeros(len(size), bool)
+    high = np.where(moves, low + step * (size - 1), 1.0)
+    return Grid(np.where(moves, size, 1), low * moves, high, no, no)
+
+
+def hazard_line(factor: Factor, grid: Grid) -> Line:
+    diffusion = np.broadcast_to(factor.sigma[:, None] ** 2 / 2, grid.nodes.shape)
+    drift = -factor.kappa[:, None] * grid.nodes
+    return Line(grid, np.exp(grid.nodes), drift, diffusion, factor.sigma)

@@ -1,0 +1,52 @@
+"""The ladder of grid sizes, and where on it a block starts."""
+
+import numpy as np
+
+from engine.model.arrays import Floats, Ints
+from engine.rbf import factors
+from engine.rbf.blocks import Blocks
+from engine.rbf.operator import hazard_path
+from engine.rbf.timeline import Timeline
+
+#: The grid sizes, and the finer one that each is compared with. The two are far enough apart
+#: to reveal most of an error that falls only at first order, as it can at a wall.
+SIZES = np.array([6, 8, 12, 14, 16, 20, 24, 28, 34, 40, 48, 56, 68, 80, 96, 120, 144])
+FINER = np.array([8, 12, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96, 112, 136, 168, 200])
+TOP = len(SIZES) - 1
+
+
+def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
+    """Where refinement starts [block, factor and then time], as places in SIZES."""
+    demand = (1e-4 / timeline.sizing) ** (1 / 8)
+    levels = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
+    for column, (name, factor) in enumerate(blocks.factors.items()):
+        size = np.full(len(blocks), 8)
+        for _ in range(2):  # the domain grows with the size
+            if name == "y":
+                path = hazard_path(blocks, timeline)
+                grid, spacing = factors.hazard_grid(factor, path, timeline.horizon, size), 0.78
+            elif name == "R":
+                grid, spacing = factors.recovery_grid(factor, timeline.horizon, size), 0.5
+            else:
+                grid = factors.rate_grid(factor, timeline.horizon, size)
+                spacing = 0.12
+            wanted = np.maximum((grid.high - grid.low) / spacing * demand + 1, 4 + 2 * demand)
+            levels[:, column] = np.minimum(np.searchsorted(SIZES, wanted), TOP - 3)
+            size = SIZES[levels[:, column]]
+    if list(blocks.factors) == ["y"]:  # a known hazard has one node, so short steps cost nothing
+        levels[:, -1] = 4 * (blocks.factors["y"].sigma == 0)
+    return levels
+
+
+def speed(blocks: Blocks, timeline: Timeline) -> Floats:
+    """The fastest rate at which a block's curves change."""
+    fastest = np.zeros(len(blocks))
+    for name, factor in blocks.factors.items():
+        own = factor.kappa + factor.sigma**2
+        if name == "y":
+            path = hazard_path(blocks, timeline)
+            own = own + np.abs(path.slope) + np.minimum(path.most, 100)
+        elif name == "rf":
+            own = own + np.abs(factor.start)
+        fastest = np.maximum(fastest, own)
+    return fastest

@@ -1,0 +1,123 @@
+"""Gaussian RBF-FD weights on uniform nodes.
+
+The Gaussians are nearly flat, where they are most accurate and where their interpolation matrix
+is singular in double precision. On uniform nodes there are only a few distinct stencils, so each
+is solved once in 200-digit decimals and rounded afterwards.
+"""
+
+from decimal import Decimal, localcontext
+from functools import cache
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints
+
+WIDTH = 9
+#: The shape parameter times the node spacing.
+FLAT = 1e-4
+#: The largest symbols of the centred first and second derivative, for a unit spacing.
+FIRST_RADIUS, SECOND_RADIUS = 1.74, 6.51
+
+
+@cache
+def weights(
+    width: int,
+    left_wall: bool = False,
+    right_wall: bool = False,
+    shape: float = FLAT,
+    constant: bool = True,
+) -> Floats:
+    """Weights [at node, derivative - 1, of node] for `width` nodes at unit spacing.
+
+    At a wall the interpolant is also given a zero slope. `constant` augments the Gaussians
+    with a constant, so that the weights of a derivative sum to zero.
+    """
+    data = [(node, 0) for node in range(width)]
+    data += [(0, 1)] * left_wall + [(width - 1, 1)] * right_wall
+    wanted = [(node, order) for node in range(width) for order in (1, 2)]
+    with localcontext(prec=200):
+        a = Decimal(shape) ** 2
+        bell = [(-a * distance**2).exp() for distance in range(width)]
+
+        def entry(datum: tuple[int, int], other: tuple[int, int]) -> Decimal:
+            x = other[0] - datum[0]
+            hermite = (1, -2 * a * x, 4 * a**2 * x**2 - 2 * a, 12 * a**2 * x - 8 * a**3 * x**3)
+            return hermite[datum[1] + other[1]] * bell[abs(x)] * (-1 if datum[1] else 1)
+
+        def of_one(functionals: list[tuple[int, int]]) -> list[Decimal]:
+            return [Decimal(order == 0) for _, order in functionals]
+
+        rows = [
+            [entry(datum, other) for other in data]
+            + of_one([datum]) * constant
+            + [entry(datum, other) for other in wanted]
+            for datum in data
+        ]
+        if constant:
+            rows.append([*of_one(data), Decimal(0), *of_one(wanted)])
+        solution = _eliminate(rows)
+    return solution[:width].T.reshape(width, 2, width)
+
+
+def _eliminate(rows: list[list[Decimal]]) -> Floats:
+    """Solve an augmented system. Gaussian matrices are positive definite: no pivot is zero."""
+    system = np.array(rows, dtype=object)
+    for k in range(len(system)):
+        pivot = system[k, k:] / system[k, k]
+        system[:, k:] -= np.outer(system[:, k], pivot)
+        system[k, k:] = pivot
+    return system[:, len(system) :].astype(float)
+
+
+def window_start(node: Ints, size: Ints, width: int = WIDTH) -> Ints:
+    """The first node of the stencil around `node`, moved inwards near the ends of the grid."""
+    return np.maximum(np.minimum(node - width // 2, size - width), 0)
+
+
+@cache
+def _grid_weights(size: int, left_wall: bool, right_wall: bool) -> Floats:
+    band = np.zeros((size, 2, WIDTH))
+    width = min(size, WIDTH)
+    if size > 1:
+        for node, start in enumerate(window_start(np.arange(size), np.array(size)).tolist()):
+            left, right = left_wall and start == 0, right_wall and start + width == size
+            band[node, :, :width] = weights(width, left, right)[node - start]
+    return band
+
+
+def derivatives(size: Ints, left_wall: Bools, right_wall: Bools) -> Floats:
+    """Banded first and second derivatives [grid, node, derivative - 1, offset], zero-padded."""
+    kinds, inverse = np.unique(4 * size + 2 * left_wall + right_wall, return_inverse=True)
+    table = np.zeros((len(kinds), size.max(), 2, WIDTH))
+    for row, kind in zip(table, kinds.tolist(), strict=True):
+        row[: kind // 4] = _grid_weights(kind // 4, bool(kind & 2), bool(kind & 1))
+    return table[inverse]
+
+
+def interpolation(position: Floats, size: Ints, width: int = WIDTH) -> Floats:
+    """Weights [grid, point, node] at positions [grid, point], which are counted in node spacings.
+
+    These are the flat limit of the Gaussian interpolant, Lagrange's, which needs no solve.
+    """
+    size = size[:, None]
+    start = window_start(np.rint(position).astype(np.intp), size, width)
+    offsets = np.arange(width)
+    used = offsets < size[..., None]
+    local = np.ones((*position.shape, width)) * used
+    for other in range(width):
+        gap = np.where(offsets == other, 1, offsets - other)
+        factor = (position - start - other)[..., None] / gap
+        local *= np.where((offsets != other) & used[..., other, None], factor, 1.0)
+    dense = np.zeros((*position.shape, max(size.max(), width)))
+    np.put_along_axis(dense, start[..., None] + offsets, local, axis=-1)
+    return np.ascontiguousarray(dense[..., : size.max()])
+
+
+def dense(band: Floats) -> Floats:
+    """The square matrix of one grid's band [node, offset]."""
+    size = len(band)
+    width = min(size, band.shape[1])
+    columns = window_start(np.arange(size), np.array(size), width)[:, None] + np.arange(width)
+    matrix = np.zeros((size, size))
+    np.put_along_axis(matrix, columns, band[:, :width], axis=1)
+    return matrix

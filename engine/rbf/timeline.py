@@ -1,0 +1,95 @@
+"""The dates on which every block reports its curves.
+
+Blocks march with steps of their own, yet their curves must multiply. So all of them report on
+the Gauss nodes of a few panels, which halve towards today, where the curves change fastest. A
+leg is then a dot product with the curve, however many coupons the contract has.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from engine.model.arrays import Floats, Ints, sum_by
+
+NODES = 8
+_ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
+#: Legendre coefficients from the values on a panel's nodes.
+_TO_LEGENDRE = (legendre.legvander(_ABSCISSAE, NODES - 1) * _WEIGHTS[:, None]).T * (
+    np.arange(NODES) + 0.5
+)[:, None]
+
+
+def gauss(breaks: Floats) -> tuple[Floats, Floats]:
+    """Gauss nodes and weights on each interval between `breaks`."""
+    half = np.diff(breaks)[:, None] / 2
+    return (breaks[:-1, None] + half * (1 + _ABSCISSAE)).ravel(), (half * _WEIGHTS).ravel()
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Years from today. `knots` are the times at which the hazard multiplier may change."""
+
+    horizon: float
+    shortest: float
+    knots: tuple[float, ...] = ()
+    tolerance: float = 1e-4
+    #: No curve starts out changing at a higher rate than this.
+    fastest: float = 0.0
+
+    @property
+    def sizing(self) -> float:
+        """The tolerance that first grids are sized for. Refinement does the rest, if it can."""
+        return min(max(self.tolerance, 1e-9), 1e-2)
+
+    @cached_property
+    def segments(self) -> Floats:
+        """The ends of the periods of constant hazard multiplier."""
+        return np.array([0.0, *self.knots, self.horizon])
+
+    @cached_property
+    def breaks(self) -> Floats:
+        ratio = 2 ** min(1.0, (self.sizing / 1e-5) ** (1 / NODES))
+        first = min(1 / max(self.fastest, 10), self.horizon / 4)
+        count = np.ceil(np.log(self.horizon / first) / np.log(ratio))
+        graded = self.horizon / ratio ** np.arange(1, count + 1)
+        crowded = np.abs(graded[:, None] / self.segments[1:] - 1).min(axis=1) < 0.05
+        return np.union1d(graded[~crowded], self.segments)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return gauss(self.breaks)[0]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return gauss(self.breaks)[1]
+
+    @property
+    def panels(self) -> int:
+        return len(self.breaks) - 1
+
+    def panel(self, times: Floats | float) -> Ints:
+        return np.asarray(np.clip(np.searchsorted(self.breaks, times) - 1, 0, self.panels - 1))
+
+    def _interpolation(self, times: Floats) -> tuple[Ints, Floats]:
+        panel = self.panel(times)
+        start, end = self.breaks[panel], self.breaks[panel + 1]
+        basis = legendre.legvander(2 * (times - start) / (end - start) - 1, NODES - 1)
+        return panel[:, None] * NODES + np.arange(NODES), np.einsum("tk,kn", basis, _TO_LEGENDRE).T
+
+    def at(self, curve: Floats, times: Floats) -> Floats:
+        """A curve's values between its nodes."""
+        index, weights = self._interpolation(times)
+        return np.asarray((curve[..., index] * weights).sum(axis=-1))
+
+    def functional(self, times: Floats, amounts: Floats) -> Floats:
+        """The weights on the nodes that give the sum of amounts * curve(times)."""
+        index, weights = self._interpolation(times)
+        return sum_by(index.ravel(), (weights * amounts[:, None]).ravel(), len(self.nodes))
+
+    def unresolved(self, curves: Floats) -> Floats:
+        """By panel, about how much of a curve's integral its nodes may miss."""
+        by_panel = curves.reshape(*curves.shape[:-1], self.panels, NODES)
+        last = np.einsum("...n,n->...", by_panel, _TO_LEGENDRE[-1])
+        return np.asarray(np.abs(last) * np.diff(self.breaks) / (4 * NODES))

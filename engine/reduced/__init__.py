@@ -1,0 +1,1 @@
+"""The default solver, and the fit to quotes. It may import `rbf` and `model`."""

@@ -1,0 +1,78 @@
+"""The columns of the leaves' tables, by name. Every property is a view that can be written to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.rbf.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A table [..., column] that begins with four functions on the nodes of a timeline."""
+
+    timeline: Timeline
+    table: Floats
+
+    @property
+    def values(self) -> Floats:
+        """[..., 4, node]"""
+        nodes = len(self.timeline.nodes)
+        return self.table[..., : 4 * nodes].reshape(*self.table.shape[:-1], 4, nodes)
+
+    @property
+    def _rest(self) -> Floats:
+        return self.table[..., 4 * len(self.timeline.nodes) :]
+
+
+class Curves(_Rows):
+    """Survival, then the density of default times 1, 1 - R and R."""
+
+    @staticmethod
+    def columns(timeline: Timeline) -> int:
+        return 4 * len(timeline.nodes) + timeline.panels
+
+    @classmethod
+    def neutral(cls, timeline: Timeline, *shape: int) -> "Curves":
+        """Curves that change no product."""
+        curves = cls(timeline, np.zeros((*shape, cls.columns(timeline))))
+        curves.values[...] = 1.0
+        return curves
+
+    @property
+    def survival(self) -> Floats:
+        return self.values[..., 0, :]
+
+    @property
+    def error(self) -> Floats:
+        """The relative error of a contract that ends in each panel."""
+        return self._rest
+
+
+class Weights(_Rows):
+    """A contract: coupons on survival, accrual on default, protection on loss, and principal."""
+
+    @staticmethod
+    def columns(timeline: Timeline) -> int:
+        return 4 * len(timeline.nodes) + 4
+
+    @property
+    def rebate(self) -> Floats:
+        """Today's value of the years of premium that the buyer gets back."""
+        return self._rest[..., 0]
+
+    @property
+    def settlement(self) -> Floats:
+        """The discount factor to the day that the upfront is paid."""
+        return self._rest[..., 1]
+
+    @property
+    def panel(self) -> Floats:
+        """The panel in which the contract ends."""
+        return self._rest[..., 2]
+
+    @property
+    def error(self) -> Floats:
+        """The relative error of the rate's shift."""
+        return self._rest[..., 3]

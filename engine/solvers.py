@@ -1,0 +1,49 @@
+"""The solvers by name. Each module offers `objections` and `recipe`, with these signatures."""
+
+from typing import Protocol
+
+import numpy as np
+
+from engine import crank_nicolson
+from engine.full import solver as full
+from engine.model.cells import Cells
+from engine.model.market import Market
+from engine.model.method import Method
+from engine.model.recipe import Recipe
+from engine.montecarlo import solver as montecarlo
+from engine.reduced import solver as reduced
+
+
+class Solver(Protocol):
+    def objections(self, cells: Cells, method: Method, has_market: bool) -> list[str]: ...
+
+    def recipe(self, cells: Cells, method: Method, market: Market | None) -> Recipe: ...
+
+
+_SOLVERS: dict[str, Solver] = {
+    "reduced": reduced,
+    "full": full,
+    "montecarlo": montecarlo,
+    "crank-nicolson": crank_nicolson,
+}
+
+
+def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
+    """Why this method cannot price these cells, each with its cure. Empty if it can."""
+    found = []
+    if method.paper_legs:
+        cure = 'or use legs = "exact"'
+        if cells["settlement_lag"].any():
+            found.append(f'legs = "paper" has no settlement lag: set settlement_lag = 0, {cure}')
+        if np.any(cells["gamma_rf"] == -1):
+            found.append(f'legs = "paper" divides by 1 + gamma_rf: keep gamma_rf above -1, {cure}')
+        if has_market:
+            found.append(f'legs = "paper" has no standard contracts: remove [market], {cure}')
+    return found + _SOLVERS[method.solver].objections(cells, method, has_market)
+
+
+def recipe(cells: Cells, method: Method, market: Market | None = None) -> Recipe:
+    """How to price a whole sweep, or any box of it."""
+    if method.solver == "montecarlo" and market is not None:
+        return montecarlo.recipe(cells, method, market, reduced.market_fit(cells, market))
+    return _SOLVERS[method.solver].recipe(cells, method, market)
