@@ -21,9 +21,9 @@ def write_noise(index: Index, writer: Writer) -> None:
 def main(file: str, out: str) -> None:
     from store.creation import create
     from store.location import Location
-    from sweep.cluster.connection import local_cluster
-    from sweep.input.scenario_file import load
-    from sweep.plan import Plan
+    from sweep.running.cluster import local_cluster
+    from sweep.running.plan import Plan
+    from sweep.scenario.loading import load
 
     scenario, location = load(file), Location.of(out)
     writer = Writer(location, Plan(scenario).chunking, "floor")

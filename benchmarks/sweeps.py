@@ -9,9 +9,9 @@ import xarray
 
 import sweep
 from benchmarks.measure import SCENARIOS, Report, Usage, command, python, timed
-from sweep.cluster.connection import local_cluster
-from sweep.input.scenario_file import load
-from sweep.plan import Plan
+from sweep.running.cluster import local_cluster
+from sweep.running.plan import Plan
+from sweep.scenario.loading import load
 
 MILLION, COUPLED = SCENARIOS / "million.toml", SCENARIOS / "coupled.toml"
 

@@ -45,3 +45,12 @@ class Chunking:
 
 def chunk_key(variable: str, index: Index) -> str:
     return "/".join([variable, "c", *map(str, index)])
+
+
+def slabs(shape: tuple[int, ...], most: int) -> Chunking:
+    """Boxes of at most about `most` cells that follow each other in C order."""
+    sides = []
+    for length in reversed(shape):
+        sides.append(max(min(length, most), 1))
+        most //= length
+    return Chunking(shape, tuple(reversed(sides)))

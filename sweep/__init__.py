@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import BadInputError, PricingError, RunError
+from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.api import Price, price, run
 
-__version__ = "0.1.0"
 __all__ = ["BadInputError", "Price", "PricingError", "RunError", "__version__", "price", "run"]
 
 

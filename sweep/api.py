@@ -6,14 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from engine.model.prices import Prices
 from store.schema import Status, StoreError
-from sweep.errors import BadInputError, PricingError
-from sweep.input.scenario_file import Source, load
-from sweep.plan import Plan, unfitted
-from sweep.scenario import CASE, Scenario
-from sweep.scheduler import Scheduler
-from sweep.text import counted, number, shown
+from sweep.errors import BadInputError
+from sweep.messages.words import counted, number, shown
+from sweep.running.plan import Plan
+from sweep.running.scheduler import Scheduler
+from sweep.scenario.loading import Source, load
+from sweep.scenario.notes import notes
+from sweep.scenario.pricing import require_values
+from sweep.scenario.resolved import CASE, Scenario
 
 if TYPE_CHECKING:
     import xarray
@@ -35,15 +36,6 @@ class Price:
     error_bp: float
     #: An integer: 1 for ok, 4 for imprecise.
     status: Status
-
-
-def require_values(scenario: Scenario, prices: Prices) -> None:
-    """Raise if a cell is invalid or failed, so that any fault left is an imprecision."""
-    for fault in prices.faults:
-        if fault.kind == "invalid":
-            raise BadInputError(*unfitted(scenario, [fault.reason]))
-        if fault.kind == "failed":
-            raise PricingError(fault.reason)
 
 
 def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
@@ -96,7 +88,7 @@ def run(
     plan = Plan(load(scenario, overrides))
     from store.cube import Cube
     from store.location import Location
-    from sweep import runner
+    from sweep.running import runner
 
     if out is None:
         if not isinstance(scenario, str | os.PathLike):
@@ -106,7 +98,7 @@ def run(
         raise BadInputError(f"out: {shown(out)} is not a path; give a folder or a URL")
     if client is not None and getattr(client, "status", None) != "running":
         raise BadInputError("client: it must be a connected distributed.Client, or None")
-    for note in plan.scenario.notes():
+    for note in notes(plan.scenario):
         warnings.warn(note, stacklevel=2)
     try:
         location = Location.of(out)

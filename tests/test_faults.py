@@ -20,8 +20,8 @@ from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
 from store.schema import StoreError
 from store.writer import NotOwnerError, Writer
-from sweep.input.scenario_file import load
-from sweep.plan import Plan
+from sweep.running.plan import Plan
+from sweep.scenario.loading import load
 from tests.support import (
     QUICK,
     SLOW,
@@ -261,10 +261,11 @@ def test_a_kill_at_every_step_of_creation(cli, client, before):
 import os, shutil, signal, sys
 from store import creation
 from store.location import Location
-from sweep.input.scenario_file import load
-from sweep.plan import Plan
+from sweep.scenario.loading import load
+from sweep.running.plan import Plan
+from sweep.scenario.record import attributes_of
 scenario = load("s.toml")
-layout = scenario.axes, Plan(scenario).chunking, scenario.attributes()
+layout = scenario.axes, Plan(scenario).chunking, attributes_of(scenario)
 def counting(act):
     def counted(*arguments):
         global left

@@ -10,8 +10,8 @@ import pytest
 import QuantLib as ql
 
 import sweep
-from sweep.calibration import calibrate
-from sweep.input.scenario_file import load
+from sweep.analysis.calibration import calibrate
+from sweep.scenario.loading import load
 from tests.support import SCENARIOS, write
 
 CONSTANT = {"kappa_y": 0, "sigma_y": 0, "R0": 0.4}

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import BadInputError
-from sweep.input.market_files import read_curve, read_quotes
+from sweep.market.files import read_curve, read_quotes
 from tests.support import write
 
 TODAY = date(2012, 5, 4)

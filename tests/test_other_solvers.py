@@ -8,8 +8,8 @@ from engine.model.cells import Cells
 from engine.model.method import Method
 from engine.montecarlo import estimator
 from engine.montecarlo import solver as montecarlo
-from sweep.input.scenario_file import load
-from sweep.plan import Plan
+from sweep.running.plan import Plan
+from sweep.scenario.loading import load
 from tests.desk import desk_sample
 from tests.support import REFERENCE, SCENARIOS
 

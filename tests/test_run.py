@@ -17,8 +17,8 @@ import sweep
 from store.cube import Cube
 from store.location import Location
 from store.schema import VALUES
-from sweep.input.scenario_file import load
-from sweep.scenario import Scenario
+from sweep.scenario.loading import load
+from sweep.scenario.record import recorded
 from tests.support import (
     QUICK,
     REFERENCE,
@@ -209,8 +209,8 @@ def test_a_cube_of_format_1_opens_whole(cli):
     held = dataset.sel(case="base", maturity=5, rho_z_y=0)
     assert float(held.domestic_spread) == pytest.approx(440, abs=0.01)
     cube = Cube(Location.of(path))
-    recorded = Scenario.recorded("", cube.attributes, cube.axes)
-    assert recorded.market_data == load(SCENARIOS / "italy_2012.toml").market_data
+    scenario = recorded("", cube.attributes, cube.axes)
+    assert scenario.market_data == load(SCENARIOS / "italy_2012.toml").market_data
     assert json.loads(cli("info", path, "--check", "--json").stdout)["status"]["invalid"] == 2
     assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + dataset.status.size
     cli("verify", path, "--cells", 1)

@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 
 from engine.model.parameters import PARAMETERS
 from sweep import BadInputError
-from sweep.input.scenario_file import METHOD_KEYS, load
-from sweep.plan import Plan
+from sweep.running.plan import Plan
+from sweep.scenario.loading import METHOD_KEYS, load
+from sweep.scenario.notes import notes
+from sweep.scenario.record import differences
 from tests.support import ROOT, SCENARIOS, write
 
 CLEAN = 'title = "Bâle €"\n[parameters]\nR0 = 0.4\n[axes]\ngamma_z = [0, -0.5]\n'
@@ -148,15 +150,15 @@ def test_only_resolved_values_tell_scenarios_apart():
         "parameters": {"R0": 0.45},
         "axes": {"r": {"start": 0.1, "stop": 0, "num": 2}},
     }
-    assert load(same).differences(plain) == []
-    assert load(same, {"R0": 0.4, "tolerance": 1e-5}).differences(plain) == ["R0", "tolerance"]
+    assert differences(load(same), plain) == []
+    assert differences(load(same, {"R0": 0.4, "tolerance": 1e-5}), plain) == ["R0", "tolerance"]
 
 
 def test_an_axis_without_effect_is_pointed_out():
     document = {"axes": {"gamma_rf": [0, 4]}}
-    assert "settlement_lag is 0" in load(document).notes()[0]
-    assert load(document, {"settlement_lag": 0.1}).notes() == []
-    assert load(document, {"legs": "paper"}).notes() == []
+    assert "settlement_lag is 0" in notes(load(document))[0]
+    assert notes(load(document, {"settlement_lag": 0.1})) == []
+    assert notes(load(document, {"legs": "paper"})) == []
 
 
 def test_invalid_cells_and_shared_blocks_are_counted():
@@ -171,7 +173,7 @@ def test_invalid_cells_and_shared_blocks_are_counted():
 def test_shipped_scenarios_are_valid_and_have_no_idle_axis(path):
     scenario = load(path)
     assert Plan(scenario).invalid == 0
-    assert scenario.notes() == []
+    assert notes(scenario) == []
 
 
 def test_the_manual_lists_the_declared_parameters():

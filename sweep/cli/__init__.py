@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 from store.schema import StoreError
-from sweep import __version__
 from sweep.cli import cubes, running, scenarios
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RunError
+from sweep.version import __version__
 
 app = typer.Typer(
     help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.",

@@ -14,7 +14,7 @@ from store.schema import STATUS, VALUES, Status
 from sweep.cli import options
 from sweep.cli.output import axis_facts, by_status, reason_lines, say, show, show_facts, show_json
 from sweep.errors import BadInputError
-from sweep.text import counted, number
+from sweep.messages.words import counted, number
 
 _HEADLINE = ("par_spread", "domestic_spread", "basis", "error_bp")
 _VARIABLES = f"One of {', '.join([*VALUES, STATUS.name])}."
@@ -28,10 +28,10 @@ def info(
     ] = False,
 ) -> None:
     """Show a cube's axes, cells by status, and provenance."""
-    from sweep.scenario import Scenario
+    from sweep.scenario.record import recorded
 
     cube = options.cube_at(path)
-    scenario = Scenario.recorded(path, cube.attributes, cube.axes)
+    scenario = recorded(path, cube.attributes, cube.axes)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
     versions = {k: cube.attributes[f"{k}_version"] for k in ("package", "numerics", "format")}
     market, method = scenario.market_data, asdict(scenario.method)
@@ -102,8 +102,8 @@ def slice_(
 ) -> None:
     """Print part of a cube as a table."""
     from store.writer import count_statuses
+    from sweep.analysis.selection import Selection
     from sweep.views import tables
-    from sweep.views.selection import Selection
 
     usual = [n for n in (VALUES if as_csv else _HEADLINE) if not (derivative and n == "error_bp")]
     chosen = options.pairs("--sel", choices)
@@ -146,8 +146,8 @@ def plot(
 ) -> None:
     """Draw lines or a heat map."""
     from store.writer import count_statuses
+    from sweep.analysis.selection import Selection, fixed_text
     from sweep.views import pictures
-    from sweep.views.selection import Selection, fixed_text
 
     if out.suffix[1:].lower() not in pictures.FORMATS:
         raise BadInputError(f"--out {out}: end its name in .png, .svg, .pdf or .jpg")
@@ -187,7 +187,7 @@ def verify(
     seed: Annotated[int, typer.Option(min=0, help="Chooses the cells and the paths.")] = 0,
 ) -> None:
     """Check sampled cells by simulation. Exits 1 on a real disagreement."""
-    from sweep import verification
+    from sweep.analysis import verification
     from sweep.views.columns import aligned
 
     cube = options.cube_at(path)

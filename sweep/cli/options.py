@@ -8,7 +8,7 @@ from sweep.errors import BadInputError
 
 if TYPE_CHECKING:
     from store.cube import Cube
-    from sweep.scenario import Scenario
+    from sweep.scenario.resolved import Scenario
 
 MOST_WORKERS = 1024
 
@@ -58,7 +58,7 @@ def _typed(text: str) -> Any:
 
 
 def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
-    from sweep.input.scenario_file import load
+    from sweep.scenario.loading import load
 
     given = pairs("--set", overrides)
     return load(file, {k: text if k == "case" else _typed(text) for k, text in given})

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from store.schema import Axis, Status
-from sweep.text import counted, number, plain
+from sweep.messages.words import counted, number, plain
 
 
 def say(message: str) -> None:

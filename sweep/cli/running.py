@@ -13,8 +13,8 @@ from store.schema import Status
 from sweep.cli import options
 from sweep.cli.output import by_status, command, reason_lines, say, show
 from sweep.errors import BadInputError, RunError
-from sweep.scheduler import Scheduler
-from sweep.text import counted, duration
+from sweep.messages.words import counted, duration
+from sweep.running.scheduler import Scheduler
 
 if TYPE_CHECKING:
     from store.journal import Heartbeat
@@ -129,11 +129,12 @@ def run(
         scenario = options.scenario_of(file, overrides)
         from store.journal import Journal
         from store.location import Location
-        from sweep import runner
-        from sweep.plan import Plan
+        from sweep.running import runner
+        from sweep.running.plan import Plan
+        from sweep.scenario.notes import notes
 
         plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
-        for note in scenario.notes():
+        for note in notes(scenario):
             say(f"note: {note}")
         reporter = _Reporter(location.name)
         try:

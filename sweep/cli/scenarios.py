@@ -12,7 +12,7 @@ from store.schema import STATUS, VALUES
 from sweep.cli import options
 from sweep.cli.output import axis_facts, command, say, show, show_facts, show_json
 from sweep.errors import BadInputError
-from sweep.text import counted, duration
+from sweep.messages.words import counted, duration
 
 
 def parameter_help() -> str:
@@ -30,7 +30,8 @@ def plan(
     scenario = options.scenario_of(file, overrides)
     from rich.filesize import decimal
 
-    from sweep.plan import Plan
+    from sweep.running.plan import Plan
+    from sweep.scenario.notes import notes
 
     plan, method = Plan(scenario), scenario.method
     plan.require_fit()
@@ -58,7 +59,7 @@ def plan(
             ),
         ]
     )
-    for note in scenario.notes():
+    for note in notes(scenario):
         say(f"note: {note}")
 
 
@@ -102,7 +103,7 @@ def calibrate(
     scenario = options.scenario_of(file, overrides)
     if out is not None and os.path.lexists(out) and not overwrite:
         raise BadInputError(f"--out {out}: it exists; choose another name, or add --overwrite")
-    from sweep import calibration
+    from sweep.analysis import calibration
     from sweep.views.columns import aligned
 
     result = calibration.calibrate(scenario)
@@ -122,7 +123,9 @@ def calibrate(
     for warning in result.warnings:
         say(f"warning: {warning}")
     if out is not None:
-        _write(out, calibration.calibrated_text(scenario, result.gamma_z, out).encode())
+        from sweep.scenario.rewriting import rewritten
+
+        _write(out, rewritten(scenario, {"gamma_z": round(result.gamma_z, 8)}, out).encode())
         say(f"Wrote {out}. Next: {command('run', str(out))}")
 
 

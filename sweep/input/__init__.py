@@ -1,1 +1,1 @@
-"""From files as people save them to a checked scenario, or to a list of all that is wrong."""
+"""Text, sheets and TOML, as people save them, to checked values. It may import `messages`."""

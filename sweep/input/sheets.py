@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sweep.errors import BadInputError
-from sweep.input.problems import Problems
-from sweep.text import read_text, shown
+from sweep.input.text import read_text
+from sweep.messages.problems import Problems
+from sweep.messages.words import shown
 
 MOST_ROWS = 20_000
 #: Spaces come last, or the words of a title could pass for a header.

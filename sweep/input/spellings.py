@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 
-from sweep.input.values import RefusalError
-from sweep.text import shown
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import shown
 
 _NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?(%|bps?|)", re.ASCII)
 #: 1,250 or 1.250: a fraction, or thousands.

@@ -10,15 +10,12 @@ from typing import Any
 import numpy as np
 
 from engine.model.parameters import ALIASES, PARAMETERS, Parameter
-from sweep.text import number, shown, suggestion
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import number, shown, suggestion
 
 MOST_POINTS = 100_000
 _RANGE_KEYS = ("start", "stop", "num", "step", "scale")
 _DIGITS = 12
-
-
-class RefusalError(Exception):
-    pass
 
 
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:

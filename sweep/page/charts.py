@@ -8,10 +8,10 @@ from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
 from store.schema import Axis, Status, Variable
+from sweep.analysis.selection import axis_label, with_unit
+from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
-from sweep.text import number
 from sweep.views.palette import STATUS_COLOURS, value_range
-from sweep.views.selection import axis_label, with_unit
 
 _CLEAR = "#00000000"
 #: Imprecise cells have values, which show through their tint.

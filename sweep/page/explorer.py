@@ -9,9 +9,9 @@ from bokeh import events, models
 
 from store.cube import Cube
 from store.schema import VALUES
+from sweep.analysis.selection import usual_position
 from sweep.page.charts import HeatMap, LineCut
 from sweep.page.plane import Plane, read_plane, thinned
-from sweep.views.selection import usual_position
 
 
 class Explorer:

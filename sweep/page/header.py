@@ -3,8 +3,8 @@
 from html import escape
 
 from store.schema import Status
+from sweep.messages.words import duration
 from sweep.page.state import Standing
-from sweep.text import duration
 from sweep.views.palette import STATUS_COLOURS
 
 _PHASE_COLOURS = {"running": "#1570ef", "stalled": "#b54708", "finished": "#067647"}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from engine.model.arrays import Floats, Ints
 from store.cube import Cube
 from store.schema import Status
-from sweep.views.selection import Selection, as_plane
+from sweep.analysis.selection import Selection, as_plane
 
 #: A screen shows no more along one side, so longer axes are thinned.
 _MOST_POINTS = 400

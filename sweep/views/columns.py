@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from rich.cells import cell_len
 
 from store.schema import Variable
-from sweep.text import plain
+from sweep.messages.words import plain
 
 
 def figure(variable: Variable, value: float) -> str:

@@ -15,13 +15,7 @@ from matplotlib.patches import Patch
 
 from engine.model.arrays import Floats
 from store.schema import STATUS, Axis, Status
-from sweep.errors import BadInputError
-from sweep.input.problems import Problems
-from sweep.input.values import RefusalError
-from sweep.scenario import Scenario
-from sweep.text import number, plain
-from sweep.views.palette import STATUS_COLOURS, value_range
-from sweep.views.selection import (
+from sweep.analysis.selection import (
     Part,
     Selection,
     as_plane,
@@ -31,6 +25,11 @@ from sweep.views.selection import (
     usual_position,
     with_unit,
 )
+from sweep.errors import BadInputError
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import number, plain
+from sweep.scenario.record import recorded
+from sweep.views.palette import STATUS_COLOURS, value_range
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MOST_LINES = 10
@@ -190,7 +189,7 @@ def _rule_of_thumb(layout: Layout) -> Floats:
         raise BadInputError(
             f"{cube.location.name}: --rule-of-thumb: it goes with lines of par_spread or basis"
         )
-    jump = Scenario.recorded("", cube.attributes, cube.axes).cells["gamma_z"]
+    jump = recorded("", cube.attributes, cube.axes).cells["gamma_z"]
     for dimension, positions in enumerate(selection.positions):
         jump = jump.take(positions, dimension) if jump.shape[dimension] > 1 else jump
     domestic = replace(selection, names=("domestic_spread",)).read().values[0]

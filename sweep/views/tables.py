@@ -10,9 +10,9 @@ import numpy as np
 
 from store.schema import HAS_VALUE, STATUS, Status, Variable
 from store.writer import count_statuses
-from sweep.text import number, plain
+from sweep.analysis.selection import Part, Selection, fixed_text, with_unit
+from sweep.messages.words import number, plain
 from sweep.views.columns import aligned, figure
-from sweep.views.selection import Part, Selection, fixed_text, with_unit
 
 MOST_ROWS = 1000
 _MOST_COLUMNS = 40

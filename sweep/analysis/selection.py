@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import ALIASES, DEFAULTS
+from store.chunks import slabs
 from store.cube import Cube
 from store.schema import HAS_VALUE, STATUS, VALUES, Axis, Status, Variable
 from sweep.errors import BadInputError
-from sweep.input.problems import Problems
-from sweep.input.values import RefusalError
-from sweep.text import number, shown, suggestion
-from sweep.validity import slabs
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import number, shown, suggestion
 
 #: A derivative has the worst status, in this order, among the cells that it is taken from.
 _RISING_TROUBLE = np.array(

@@ -6,14 +6,13 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
-from sweep import conventions
 from sweep.input import spellings
-from sweep.input.problems import Problems
 from sweep.input.sheets import Row, Sheet, read_sheet
 from sweep.input.spellings import Dates, Numbers
-from sweep.input.values import RefusalError
-from sweep.market_data import Pillars, Quoted
-from sweep.text import shown
+from sweep.market import conventions
+from sweep.market.data import Pillars, Quoted
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import shown
 
 MOST_QUOTES = 50
 _MOST_BP = 50_000

@@ -1,8 +1,6 @@
 """Find the jump of FX that the foreign quotes imply, with every other parameter held."""
 
-import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,11 @@ import numpy as np
 from engine import solvers
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
-from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS
+from engine.model.parameters import DEFAULTS, PARAMETERS
 from engine.model.recipe import Leaf, Table
-from sweep.api import require_values
 from sweep.errors import BadInputError, PricingError
-from sweep.input.market_table import FILE_KEYS, resolve
-from sweep.input.scenario_file import METHOD_KEYS, OWNERS
-from sweep.scenario import CASE, Scenario
+from sweep.scenario.pricing import require_values
+from sweep.scenario.resolved import CASE, Scenario
 
 _JUMP = PARAMETERS["gamma_z"]
 _MOST_ITERATIONS, _BUMP, _SETTLED = 30, 1e-3, 2e-6
@@ -89,33 +85,3 @@ def calibrate(scenario: Scenario) -> Calibration:
         for k, quote in enumerate(market.quotes)
     ]
     return Calibration(jump, tenors, held, warnings)
-
-
-def calibrated_text(scenario: Scenario, gamma_z: float, target: Path) -> str:
-    """The scenario file, comments and all, with its overrides and gamma_z fixed, for `target`."""
-    import tomlkit
-
-    document: Any = tomlkit.parse(scenario.text)
-    changes = {**scenario.overrides, "gamma_z": round(gamma_z, 8)}
-    if (case := changes.pop(CASE, None)) is not None:
-        changes = dict(document.pop("cases")[case]) | changes
-    for key, value in changes.items():
-        name = ALIASES.get(key, key)
-        tables = [document.get("parameters", {}), document.get("axes", {})]
-        if name in scenario.overrides:
-            tables += document.get("cases", {}).values()
-        for table in tables:
-            for spelling in [each for each in table if ALIASES.get(each, each) == name]:
-                del table[spelling]
-        home = "method" if name in METHOD_KEYS else "parameters"
-        document.setdefault(home, tomlkit.table())[name] = value
-    for key in OWNERS if "solver" in changes else ():
-        document["method"].pop(key, None)
-    market = document["market"]
-    if "maturity" in scenario.overrides:
-        market.pop("maturity_date", None)
-    for key in FILE_KEYS:
-        if key in market and not os.path.isabs(market[key]):
-            path = resolve(Path(scenario.source).expanduser().parent, str(market[key])).resolve()
-            market[key] = Path(os.path.relpath(path, target.parent.resolve())).as_posix()
-    return str(tomlkit.dumps(document))

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from engine.model.parameters import DEFAULTS
-from sweep import conventions
-from sweep.input.market_files import read_curve, read_quotes, require_contract_end
-from sweep.input.problems import Problems
 from sweep.input.spellings import Dates
-from sweep.input.values import RefusalError
-from sweep.market_data import MarketData, Pillars, Quoted
-from sweep.text import number, shown, suggestion
+from sweep.market import conventions
+from sweep.market.data import MarketData, Pillars, Quoted
+from sweep.market.files import read_curve, read_quotes, require_contract_end
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import number, shown, suggestion
 
 FILE_KEYS = ("domestic_curve", "foreign_curve", "quotes")
 _KEYS = ("trade_date", "maturity_date", *FILE_KEYS)

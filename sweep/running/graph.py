@@ -12,8 +12,8 @@ from distributed import Client, Future
 from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
-from sweep.cluster.tasks import ChunkJob, guarded
-from sweep.plan import Plan
+from sweep.running.plan import Plan
+from sweep.running.tasks import ChunkJob, guarded
 
 #: The leaves that are kept for later chunks. One that was dropped is solved again.
 _KEPT_BYTES, _KEPT_LEAVES = 150e6, 2000

@@ -11,12 +11,12 @@ from distributed import Client, Future
 
 from store.chunks import Index
 from store.writer import Writer
-from sweep.cluster.connection import check_workers
-from sweep.cluster.failures import explain
-from sweep.cluster.graph import Graph
 from sweep.errors import RunError
-from sweep.plan import Plan
-from sweep.progress import Tracker
+from sweep.running.cluster import check_workers
+from sweep.running.failures import explain
+from sweep.running.graph import Graph
+from sweep.running.plan import Plan
+from sweep.running.progress import Tracker
 
 #: Tasks in flight for each thread of the cluster.
 _TASKS_A_THREAD = 48

@@ -16,8 +16,9 @@ from engine.model.recipe import Leaf
 from store.chunks import Chunking, Index
 from store.schema import VALUES
 from sweep.errors import BadInputError
-from sweep.scenario import Scenario
-from sweep.validity import count_invalid
+from sweep.scenario.pricing import unfitted
+from sweep.scenario.resolved import Scenario
+from sweep.scenario.validity import count_invalid
 
 #: Small enough that a 2D slice of a large cube reads little beside it.
 _CHUNK_CELLS = 2**16
@@ -140,7 +141,3 @@ class Plan:
                 if not faults or not np.logical_or.reduce([f.where for f in faults]).all():
                     return
             raise BadInputError(*unfitted(self.scenario, [fault.reason for fault in faults]))
-
-
-def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
-    return [f"{scenario.source}: [market] quotes: {reason}" for reason in reasons]

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sweep.errors import BadInputError
-from sweep.input.values import RefusalError
 
 _MOST_SHOWN = 50
+
+
+class RefusalError(Exception):
+    """What is wrong with one value, and its cure."""
 
 
 class Problems:

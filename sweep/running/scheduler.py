@@ -1,4 +1,4 @@
-"""Where a run finds its workers. This is apart from `sweep.cluster`, which imports Dask."""
+"""Where a run finds its workers. This is apart from `cluster`, which imports Dask."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

@@ -18,10 +18,10 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from store.writer import Writer
-from sweep.cluster.failures import explain
-from sweep.cluster.tasks import guarded
 from sweep.errors import BadInputError, RunError
-from sweep.scheduler import Scheduler
+from sweep.running.failures import explain
+from sweep.running.scheduler import Scheduler
+from sweep.running.tasks import guarded
 
 _LOOPBACK = "127.0.0.1"
 _ONE_THREAD = (

@@ -3,8 +3,6 @@
 import json
 import math
 import os
-import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,50 +15,19 @@ from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input import values
-from sweep.input.market_table import read_market
-from sweep.input.problems import Problems
-from sweep.input.values import RefusalError
-from sweep.scenario import CASE, Scenario, case_axis, parameter_axis
-from sweep.text import read_text, shown, suggestion
-from sweep.validity import any_valid, correlation_names
+from sweep.input.toml import parse
+from sweep.market.table import read_market
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import shown, suggestion
+from sweep.scenario.overrides import METHOD_KEYS, OWNERS, apply
+from sweep.scenario.resolved import CASE, Scenario, case_axis, parameter_axis
+from sweep.scenario.validity import any_valid, correlation_names
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 MOST_CELLS = 10**9
 MOST_CASES = 1000
 _TABLES = ("parameters", "axes", "method", "cases", "market")
-METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed")
-#: The settings that only one solver has.
-OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo"}
-
-
-def parse(path: Path) -> tuple[str, dict[str, Any]]:
-    text = read_text(path)
-    try:
-        return text, tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        lines = text.split("\n")
-        found = re.search(r"at line (\d+)", str(error))
-        number = int(found[1]) if found else len(text.rstrip().split("\n"))
-        line = lines[number - 1].strip()
-        raise BadInputError(
-            f"{path}: line {number} is not valid TOML: {error}: {shown(line)}; {_toml_cure(line)}"
-        ) from None
-
-
-def _toml_cure(line: str) -> str:
-    cures = {
-        "[\u201c\u201d\u2018\u2019]": "use straight quotes",
-        "[\u2212\u2013]": "use a plain minus sign",
-        "[\u00a0\u200b\u202f]": "replace the non-breaking or invisible space",
-        r"=\s*-?\d+,\d": "use a decimal point",
-        r"\d\s*%": "write a fraction, such as 0.45 for 45%",
-        r"[=,\[]\s*-?\.\d": "write 0.5, not .5",
-        r"\\": "write paths with / or in single quotes",
-        r"=\s*[A-Za-z]": "put text in double quotes",
-    }
-    matching = (cure for pattern, cure in cures.items() if re.search(pattern, line))
-    return next(matching, "correct that line")
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -116,6 +83,7 @@ class _Draft:
         for label, case in self.cases.items():
             for name in sorted(swept & case.keys()):
                 problems.add(f"[cases.{label}] {name}", "it is also an axis; remove one of the two")
+        self.market = dict(self._table("market"))
         self.settings: dict[str, Any] = {}
         for key, value in self._table("method").items():
             with problems.at(f"[method] {key}"):
@@ -164,28 +132,24 @@ class _Draft:
         return cases
 
     def override(self, overrides: Mapping[str, Any]) -> None:
-        if CASE in overrides:
-            with self.problems.at(f"override {CASE}"):
-                label = values.choice(overrides[CASE], tuple(self.cases))
-                self.fixed |= self.cases[label]
-                self.cases, self.overrides[CASE] = {}, label
-        if "solver" in overrides:  # the file's settings for another solver go with that solver
-            self.settings = {
-                key: value
-                for key, value in self.settings.items()
-                if key not in OWNERS or OWNERS[key] == overrides["solver"]
-            }
         for key, value in overrides.items():
             with self.problems.at(f"override {key}"):
-                if key in METHOD_KEYS:
-                    self.overrides[key] = self.settings[key] = _setting(key, value)
-                elif key != CASE:
+                if key == CASE:
+                    self.overrides[CASE] = values.choice(value, tuple(self.cases))
+                elif key in METHOD_KEYS:
+                    self.overrides[key] = _setting(key, value)
+                else:
                     name = values.parameter_name(str(key), (*METHOD_KEYS, CASE))
-                    self.fixed[name] = values.parameter_value(PARAMETERS[name], value)
-                    self.overrides[name] = self.fixed[name]
-                    self.axes.pop(name, None)
-                    for case in self.cases.values():
-                        case.pop(name, None)
+                    self.overrides[name] = values.parameter_value(PARAMETERS[name], value)
+        tables: dict[str, Any] = {
+            "parameters": self.fixed,
+            "axes": self.axes,
+            "cases": self.cases,
+            "method": self.settings,
+            "market": self.market,
+        }
+        apply(tables, self.overrides)
+        self.cases = tables.get("cases", {})
 
     def _method(self) -> Method:
         solver = self.settings.get("solver", "reduced")
@@ -213,10 +177,7 @@ class _Draft:
             for case in self.cases.values():
                 for name, value in case.items():
                     given[name] = [*given.get(name, []), value]
-            table = dict(self._table("market"))
-            if "maturity" in self.overrides:
-                table.pop("maturity_date", None)
-            market = read_market(table, folder, given, problems)
+            market = read_market(self.market, folder, given, problems)
             if market and market.maturity_date:
                 fixed["maturity"] = (market.maturity_date - market.trade_date).days / 365
 

@@ -16,10 +16,12 @@ from store.location import Location, StoreUnavailableError
 from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
-from sweep.plan import Plan, unfitted
-from sweep.progress import Listener, Tracker
-from sweep.scenario import Scenario
-from sweep.scheduler import Scheduler
+from sweep.running.plan import Plan
+from sweep.running.progress import Listener, Tracker
+from sweep.running.scheduler import Scheduler
+from sweep.scenario.pricing import unfitted
+from sweep.scenario.record import attributes_of, differences, recorded
+from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -52,8 +54,8 @@ def _existing(scenario: Scenario, location: Location, overwrite: bool) -> Cube |
         cube = Cube(location)
     except NoCubeError:
         return None
-    if differences := scenario.differences(Scenario.recorded("", cube.attributes, cube.axes)):
-        what = ", ".join(differences)
+    if found := differences(scenario, recorded("", cube.attributes, cube.axes)):
+        what = ", ".join(found)
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
         )
@@ -74,15 +76,15 @@ def _require_resumable(cube: Cube) -> None:
 
 @contextlib.contextmanager
 def _client(scheduler: Scheduler) -> Iterator["Client"]:
-    from sweep.cluster import connection
+    from sweep.running import cluster
 
     if scheduler.client is not None:
         yield scheduler.client
     elif scheduler.is_local:
-        with connection.local_cluster(scheduler.workers) as client:
+        with cluster.local_cluster(scheduler.workers) as client:
             yield client
     else:
-        with connection.connect(scheduler) as client:
+        with cluster.connect(scheduler) as client:
             yield client
 
 
@@ -139,7 +141,7 @@ def _run(
         if (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
         if cube is None:
-            create(location, scenario.axes, chunking, scenario.attributes(), run_id)
+            create(location, scenario.axes, chunking, attributes_of(scenario), run_id)
         else:
             journal.claim(run_id)
             location.remove_partials()
@@ -149,8 +151,8 @@ def _run(
         client = client or stack.enter_context(_client(scheduler))
         tracker.set_dashboard(client.dashboard_link or None)
 
-        from sweep.cluster.dispatch import Dispatcher
-        from sweep.cluster.failures import displaced
+        from sweep.running.dispatch import Dispatcher
+        from sweep.running.failures import displaced
 
         writer = Writer(location, chunking, run_id)
 

@@ -13,14 +13,10 @@ from store.chunks import Index
 from store.journal import Reason
 from store.schema import VALUES, Status
 from store.writer import Writer
-from sweep import __version__
+from sweep.version import __version__
 
 #: Begins the message of an error that is already worded for the user.
 MISFIT = "quanto-sweep: "
-
-
-def release() -> str:
-    return f"{__version__} (numerics {NUMERICS_VERSION})"
 
 
 def guarded() -> Callable[..., Any]:
@@ -29,13 +25,14 @@ def guarded() -> Callable[..., Any]:
     Being a closure, it travels by value. So a worker that joins late with another release, or
     with none, can still say so, and the scheduler needs no copy of the package.
     """
-    wanted, prefix, module = release(), MISFIT, __name__
+    wanted, prefix = f"{__version__} (numerics {NUMERICS_VERSION})", MISFIT
 
     def call(job: bytes, *inputs: Any) -> Any:
-        import importlib
+        from importlib import import_module
 
-        try:
-            found = f"has release {importlib.import_module(module).release()}"
+        try:  # every release has these two names
+            numerics = import_module("engine").NUMERICS_VERSION
+            found = f"has release {import_module('sweep').__version__} (numerics {numerics})"
         except (ImportError, AttributeError) as error:
             found = f"cannot import it ({error})"
         if found != f"has release {wanted}":

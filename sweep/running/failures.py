@@ -3,7 +3,7 @@
 from store.journal import Journal
 from store.schema import StoreError
 from store.writer import NotOwnerError, Writer
-from sweep.cluster.tasks import MISFIT
+from sweep.running.tasks import MISFIT
 
 
 def displaced(writer: Writer) -> str:

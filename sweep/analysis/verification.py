@@ -13,7 +13,7 @@ from engine.reduced.solver import market_fit
 from store.cube import Cube
 from store.schema import HAS_VALUE, VALUES
 from sweep.errors import BadInputError
-from sweep.scenario import Scenario
+from sweep.scenario.record import recorded
 
 #: Chance goes this far about once in 150,000 comparisons.
 LIMIT = 4.5
@@ -59,7 +59,7 @@ class Verification:
     def __init__(self, cube: Cube, count: int, seed: int) -> None:
         self.cube, self.seed = cube, seed
         name = cube.location.name
-        self.scenario = Scenario.recorded(name, cube.attributes, cube.axes)
+        self.scenario = recorded(name, cube.attributes, cube.axes)
         if montecarlo.objections(self.scenario.cells, self.scenario.method, False):
             raise BadInputError(
                 f'{name}: simulation does not follow the rate\'s jump under legs = "paper"; '

@@ -4,23 +4,14 @@ from collections.abc import Iterator
 
 from engine.model.cells import Cells
 from engine.model.parameters import CORRELATIONS
-from store.chunks import Chunking
+from store.chunks import slabs
 
 _AT_ONCE = 2**18
 
 
-def slabs(shape: tuple[int, ...], most: int = _AT_ONCE) -> Chunking:
-    """Boxes of at most about `most` cells that follow each other in C order."""
-    sides = []
-    for length in reversed(shape):
-        sides.append(max(min(length, most), 1))
-        most //= length
-    return Chunking(shape, tuple(reversed(sides)))
-
-
 def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
     correlations = cells.only(CORRELATIONS)
-    pieces = slabs(correlations.shape)
+    pieces = slabs(correlations.shape, _AT_ONCE)
     for index in pieces.indices():
         valid = correlations.within(pieces.box(index)).valid()
         yield int((~valid).sum()), valid.size

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from engine.model.market import Curve, Market, Quote
-from sweep import conventions
+from sweep.market import conventions
 
 Pillars = tuple[tuple[date, float], ...]
 

@@ -1,1 +1,0 @@
-"""Everything that touches Dask: the cluster, the graph, and the tasks that workers run."""

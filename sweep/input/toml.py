@@ -1,0 +1,39 @@
+"""Parse a TOML file, or say how to cure the line that is not TOML."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import BadInputError
+from sweep.input.text import read_text
+from sweep.messages.words import shown
+
+
+def parse(path: Path) -> tuple[str, dict[str, Any]]:
+    text = read_text(path)
+    try:
+        return text, tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        lines = text.split("\n")
+        found = re.search(r"at line (\d+)", str(error))
+        number = int(found[1]) if found else len(text.rstrip().split("\n"))
+        line = lines[number - 1].strip()
+        raise BadInputError(
+            f"{path}: line {number} is not valid TOML: {error}: {shown(line)}; {_toml_cure(line)}"
+        ) from None
+
+
+def _toml_cure(line: str) -> str:
+    cures = {
+        "[\u201c\u201d\u2018\u2019]": "use straight quotes",
+        "[\u2212\u2013]": "use a plain minus sign",
+        "[\u00a0\u200b\u202f]": "replace the non-breaking or invisible space",
+        r"=\s*-?\d+,\d": "use a decimal point",
+        r"\d\s*%": "write a fraction, such as 0.45 for 45%",
+        r"[=,\[]\s*-?\.\d": "write 0.5, not .5",
+        r"\\": "write paths with / or in single quotes",
+        r"=\s*[A-Za-z]": "put text in double quotes",
+    }
+    matching = (cure for pattern, cure in cures.items() if re.search(pattern, line))
+    return next(matching, "correct that line")

@@ -1,0 +1,1 @@
+"""Conventions, quotes and curves. It may import `input`."""
