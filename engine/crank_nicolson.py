@@ -5,6 +5,7 @@ the mean of R and the CIR bond.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,17 +14,13 @@ from engine.model import cellwise
 from engine.model.arrays import Floats, decayed_time
 from engine.model.cells import Cells
 from engine.model.cellwise import Point
-from engine.model.contract import Discounting, Schedule
+from engine.model.contract import Schedule
 from engine.model.market import Market
 from engine.model.method import Method
 from engine.model.parameters import CORRELATIONS
 from engine.model.recipe import Leaf, Recipe
 from engine.model.relevance import correlated
-from engine.rbf.timeline import Timeline
-from engine.reduced import weights as contract
-from engine.reduced.currency import fastest_rate
 
-COUPONS, ACCRUAL, PROTECTION, PRINCIPAL = range(4)
 _SIZES = (50, 100, 200, 400, 800, 1600, 3200, 6400)
 _CURE = 'or use solver = "reduced"'
 
@@ -58,30 +55,8 @@ def _price(method: Method, cell: Point) -> Floats:
 
 
 def _converged(method: Method, cell: Point) -> Floats:
-    timeline = Timeline(
-        cell["maturity"], cell["maturity"], (), 1e-8, fastest_rate(Cells.single(**cell))
-    )
     schedule = Schedule.regular(cell["maturity"], cell["coupons_per_year"])
-    if method.paper_legs:
-        weights = contract.paper_weights(schedule, timeline)
-    else:
-        weights = contract.exact_weights(schedule, timeline, Discounting())
-    times = timeline.nodes
-    weights = weights * cir_bond(cell, times)
-    recovery = cell["theta_R"] + (cell["R0"] - cell["theta_R"]) * np.exp(-cell["kappa_R"] * times)
-
-    def legs(size: int) -> Floats:
-        survival, default = _hazard_curves(cell, size, times)
-        if method.paper_legs:
-            default = (1 - survival) / times
-        return np.array(
-            [
-                weights[PROTECTION] @ (default * (1 - recovery)),
-                weights[COUPONS] @ survival + weights[ACCRUAL] @ default,
-                weights[PRINCIPAL] @ survival + weights[PROTECTION] @ (default * recovery),
-            ]
-        )
-
+    legs = partial(_legs, cell, schedule, method.paper_legs)
     fine, error = legs(_SIZES[0]), math.inf
     for size in _SIZES[1:]:
         coarse, fine = fine, legs(size)
@@ -89,6 +64,26 @@ def _converged(method: Method, cell: Point) -> Floats:
         if error <= method.tolerance:
             break
     return np.append(fine, [error, 1.0])
+
+
+def _legs(cell: Point, schedule: Schedule, paper_legs: bool, size: int) -> Floats:
+    """Protection, annuity and bond, from a solve of this size."""
+    mesh, hazard_curves = _hazard_curves(cell, size)
+    dates = schedule.ends
+    survival = hazard_curves(dates)[:, 0]
+    if paper_legs:
+        times, accrued = dates, schedule.amounts
+        defaults = schedule.amounts * (1 - survival) / dates
+    else:  # two Gauss points between any two steps or coupons
+        cuts = np.union1d(mesh, dates)
+        half = np.diff(cuts)[:, None] / 2
+        times = (cuts[:-1, None] + half * (1 + np.array([-1, 1]) / math.sqrt(3))).ravel()
+        accrued = schedule.accrued(times)
+        defaults = np.repeat(half, 2) * hazard_curves(times)[:, 1]
+    defaults, alive = defaults * cir_bond(cell, times), survival * cir_bond(cell, dates)
+    recovery = cell["theta_R"] + (cell["R0"] - cell["theta_R"]) * np.exp(-cell["kappa_R"] * times)
+    annuity = schedule.amounts @ alive + accrued @ defaults
+    return np.array([defaults @ (1 - recovery), annuity, alive[-1] + defaults @ recovery])
 
 
 def cir_bond(cell: Point, times: Floats) -> Floats:
@@ -101,8 +96,8 @@ def cir_bond(cell: Point, times: Floats) -> Floats:
     return np.asarray(np.exp(level - rate * memory / (1 - excess * memory / 2)))
 
 
-def _hazard_curves(cell: Point, size: int, times: Floats) -> tuple[Floats, Floats]:
-    """Survival and the density of default, from `size` steps on about as many nodes."""
+def _hazard_curves(cell: Point, size: int) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """The `size` steps, and survival and the density of default [time, 2] between them."""
     from scipy.interpolate import CubicSpline
     from scipy.linalg import solve_banded
 
@@ -131,5 +126,4 @@ def _hazard_curves(cell: Point, size: int, times: Floats) -> tuple[Floats, Float
         matrix[1] += 1 + dt / 2 * hazard((before + after) / 2)
         density = 2 * solve_banded((1, 1), matrix, density, check_finite=False) - density
         history.append((density.sum(), density @ hazard(after)))
-    survival, default = CubicSpline(mesh, history)(times).T
-    return survival, default
+    return mesh, CubicSpline(mesh, history)
