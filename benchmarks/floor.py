@@ -20,6 +20,7 @@ def write_noise(index: Index, writer: Writer) -> None:
 
 def main(file: str, out: str) -> None:
     from store.creation import create
+    from store.journal import Journal
     from store.location import Location
     from sweep.running.cluster import local_cluster
     from sweep.running.plan import Plan
@@ -27,7 +28,7 @@ def main(file: str, out: str) -> None:
 
     scenario, location = load(file), Location.of(out)
     writer = Writer(location, Plan(scenario).chunking, "floor")
-    create(location, scenario.axes, writer.chunking, {}, writer.run_id)
+    create(Journal(location), scenario.axes, writer.chunking, {}, writer.run_id)
     with local_cluster(None) as client:
         client.gather(client.map(write_noise, list(writer.chunking.indices()), writer=writer))
 

@@ -83,6 +83,8 @@ def _fill(location: Location, documents: dict[str, bytes], run_id: str) -> None:
     marker = {"format": FORMAT, UNFINISHED: sorted(members)}
     nothing = {"kind": "inline", "must_understand": False, "metadata": {}}
     replacing = location.read_node() is not None
+    if replacing and not location.is_local:
+        Journal(location).require_deletes()
     location.write_group("", marker, consolidated_metadata=nothing)
     Journal(location).claim(run_id)
     if replacing:
@@ -94,7 +96,7 @@ def _fill(location: Location, documents: dict[str, bytes], run_id: str) -> None:
 
 
 def create(
-    location: Location,
+    journal: Journal,
     axes: Sequence[Axis],
     chunking: Chunking,
     attributes: Mapping[str, Any],
@@ -104,9 +106,10 @@ def create(
     # It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
     layout_id = hashlib.sha256(repr((axes, chunking)).encode()).hexdigest()[:16]
     documents = _documents(axes, chunking, attributes, layout_id)
+    location = journal.location
     path = Path(location.address)
     if not location.is_local or path.exists():
-        Journal(location).require_idle()  # another run may have made it a moment ago
+        journal.require_idle()  # another run may have made it a moment ago
         _fill(location, documents, run_id)
         return
     for stale in path.parent.glob(f".{glob.escape(path.name)}.*-*{PARTIAL}"):

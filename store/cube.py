@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -17,9 +17,6 @@ from store.journal import Journal
 from store.location import Location, StoreUnavailableError
 from store.schema import FORMAT, FORMAT_VERSION, HAS_VALUE, STATUS, VALUES, Axis, Status, StoreError
 from store.writer import codecs, count_statuses
-
-if TYPE_CHECKING:
-    import xarray
 
 _READERS = 8
 
@@ -168,11 +165,6 @@ class Cube:
         counts[Status.PENDING] += self.chunking.cells - counts.sum()
         census.counts = counts.tolist()
         return census
-
-    def dataset(self) -> "xarray.Dataset":
-        import xarray
-
-        return cast(xarray.Dataset, xarray.open_zarr(self.location.address))
 
 
 def _axis(name: str, array: Any) -> Axis:

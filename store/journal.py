@@ -26,7 +26,7 @@ from store.schema import Status, StoreError
 
 GROUP = "run"
 _OWNER, _HEARTBEAT, _REASONS = f"{GROUP}/owner", f"{GROUP}/heartbeat", f"{GROUP}/reasons"
-_OUTBOXES = f"{GROUP}/outbox"
+_OUTBOXES, _PROBE = f"{GROUP}/outbox", f"{GROUP}/probe"
 BEAT_SECONDS = 1.0
 #: A run whose heartbeat stands still for this long is taken to be dead.
 SILENCE_SECONDS = 6.0
@@ -80,6 +80,8 @@ class Reason:
 @dataclass(frozen=True)
 class Journal:
     location: Location
+    #: The heartbeats that this journal has already watched stand still.
+    _silent: list[Heartbeat] = field(default_factory=list, compare=False)
 
     def owner(self) -> str | None:
         return self.location.read_attributes(_OWNER).get("run_id")
@@ -97,15 +99,19 @@ class Journal:
         first = self.heartbeat()
         deadline = time.monotonic() + SILENCE_SECONDS
         while first and first.state == "running" and not first.is_known_dead:
+            if first in self._silent:
+                return
             time.sleep(0.1)
             latest = self.heartbeat()
-            if latest is None or latest.state != "running" or time.monotonic() > deadline:
+            if latest is None or latest.state != "running":
                 return
             if latest != first:
                 raise BusyError(
                     f"{self.location.name}: another run is writing to it (process {latest.pid} "
                     f"on {latest.host}). Wait for it, stop it, or choose another --out."
                 )
+            if time.monotonic() > deadline:
+                self._silent.append(first)
 
     def claim(self, run_id: str) -> None:
         self.location.write_group(GROUP, {})
@@ -118,6 +124,11 @@ class Journal:
         with contextlib.suppress(StoreError):  # a last file may land while the folder is emptied
             self.location.remove(_OUTBOXES)
         self.location.remove(_OUTBOXES)
+
+    def require_deletes(self) -> None:
+        """Raise, with nothing lost, if the store takes writes but refuses deletes."""
+        self.location.write_group(_PROBE, {})
+        self.location.remove(_PROBE)
 
     def forget_reasons(self) -> None:
         self.location.remove(_REASONS)

@@ -1,6 +1,7 @@
 """Where a cube lives: a folder or an fsspec URL, seen as keys that hold bytes."""
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -138,10 +139,13 @@ class Location:
 
     def remove(self, key: str) -> None:
         """Remove a key, and all keys under it."""
-        with self._doing("write to"), contextlib.suppress(FileNotFoundError):
+        with self._doing("delete from"), contextlib.suppress(FileNotFoundError):
             if not self.is_local:
                 filesystem, root = self._remote
                 filesystem.rm(f"{root}/{key}", recursive=True)
+                # A bulk delete may ignore its errors on single keys, as that of s3fs does.
+                if left := next(self.keys(key), None):
+                    raise PermissionError(errno.EACCES, f"it refused to delete {left}")
             elif (path := Path(self.address, key)).is_dir() and not path.is_symlink():
                 shutil.rmtree(path)
             else:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from sweep import shadows
 from sweep.errors import BadInputError, PricingError, RunError
 from sweep.version import __version__
 
@@ -9,6 +10,8 @@ if TYPE_CHECKING:
     from sweep.api import Price, price, run
 
 __all__ = ["BadInputError", "Price", "PricingError", "RunError", "__version__", "price", "run"]
+
+shadows.require_none()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The Python interface."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Mapping
@@ -38,6 +39,13 @@ class Price:
     status: Status
 
 
+def _load(source: Source, overrides: Mapping[str, Any] | None) -> Scenario:
+    scenario = load(source, overrides)
+    for note in notes(scenario):
+        warnings.warn(note, stacklevel=3)
+    return scenario
+
+
 def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
     """The price, and the reason if it is imprecise."""
     if scenario.axes:
@@ -64,7 +72,7 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     Raises BadInputError for bad input or an invalid cell, and PricingError if the solve fails.
     An imprecise price comes with a warning.
     """
-    result, reason = price_cell(load(scenario, overrides))
+    result, reason = price_cell(_load(scenario, overrides))
     if reason:
         warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
     return result
@@ -77,18 +85,22 @@ def run(
     client: "Client | None" = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
+    progress: bool = True,
 ) -> "xarray.Dataset":
     """Fill a cube, or what is missing of it, and return it.
 
     `scenario` is a file, or a mapping of the same shape together with `out`. The work goes to
     `client`, which is left running, or else to a local cluster that lasts for this call.
     Raises BadInputError before any work, and RunError if the run is cut short. Failed or
-    imprecise cells come with a warning; `status` tells which they are.
+    imprecise cells come with a warning; `status` tells which they are. A notebook or a terminal
+    shows a bar, unless `progress` is False. The dataset never takes on a later run's values.
     """
-    plan = Plan(load(scenario, overrides))
+    plan = Plan(_load(scenario, overrides))
     from store.cube import Cube
+    from store.dataset import dataset
     from store.location import Location
     from sweep.running import runner
+    from sweep.views.progress import progress_bar
 
     if out is None:
         if not isinstance(scenario, str | os.PathLike):
@@ -98,15 +110,17 @@ def run(
         raise BadInputError(f"out: {shown(out)} is not a path; give a folder or a URL")
     if client is not None and getattr(client, "status", None) != "running":
         raise BadInputError("client: it must be a connected distributed.Client, or None")
-    for note in notes(plan.scenario):
-        warnings.warn(note, stacklevel=2)
     try:
         location = Location.of(out)
     except StoreError as error:
         raise BadInputError(f"out: {error}") from None
-    outcome = runner.run(plan, location, Scheduler(client=client), overwrite)
+    bar = progress_bar() if progress else None
+    with contextlib.closing(bar) if bar else contextlib.nullcontext():
+        outcome = runner.run(plan, location, Scheduler(client=client), overwrite, bar)
+    if outcome.note:
+        warnings.warn(outcome.note, stacklevel=2)
     for status in (Status.FAILED, Status.IMPRECISE):
         if count := outcome.counts[status]:
             message = f"{location.name}: {counted(count, f'{status.word} cell')}; see `sweep info`"
             warnings.warn(message, stacklevel=2)
-    return Cube(location).dataset()
+    return dataset(Cube(location))

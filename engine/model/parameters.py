@@ -59,7 +59,7 @@ _DECLARED = (
         )
         for name, (a, b) in CORRELATIONS.items()
     ),
-    Parameter("maturity", 5, 0.001, 100, "year", "maturity of the contract", "it is in years"),
+    Parameter("maturity", 5, 0, 100, "year", "maturity of the contract", "it is in years"),
     Parameter("coupons_per_year", 24, 1, 366, "1/year", "coupons a year", whole=True),
     Parameter(
         "settlement_lag",

@@ -171,14 +171,13 @@ def watch(
     ] = None,
 ) -> None:
     """Serve a live page of a cube, during its run or after it."""
-    from store.location import Location
     from sweep.page.server import serve
 
     def announce(url: str) -> None:
         show([url])
         say("Open that address in a browser. Ctrl-C stops the page, not the run.")
 
-    serve(Location.of(path), port, announce)
+    serve(options.cube_at(path).location, port, announce)
 
 
 def verify(

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sweep.cli.output import say
 from sweep.errors import BadInputError
 
 if TYPE_CHECKING:
@@ -61,11 +62,22 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     from sweep.scenario.loading import load
 
     given = pairs("--set", overrides)
-    return load(file, {k: text if k == "case" else _typed(text) for k, text in given})
+    return _noted(load(file, {k: text if k == "case" else _typed(text) for k, text in given}))
 
 
 def cube_at(path: str) -> "Cube":
     from store.cube import Cube
     from store.location import Location
+    from sweep.scenario.record import recorded
 
-    return Cube(Location.of(path))
+    cube = Cube(Location.of(path))
+    _noted(recorded(path, cube.attributes, cube.axes))
+    return cube
+
+
+def _noted(scenario: "Scenario") -> "Scenario":
+    from sweep.scenario.notes import notes
+
+    for note in notes(scenario):
+        say(f"note: {note}")
+    return scenario

@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import time
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -27,24 +26,11 @@ class _Reporter:
     """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
     def __init__(self, cube: str) -> None:
-        from rich import progress
-        from rich.console import Console
+        from sweep.views.progress import progress_bar
 
-        self._cube, self._begun, self._said = cube, False, set[str]()
+        self._cube, self._said, self._bar = cube, set[str](), progress_bar()
         self._next_line = time.monotonic() + _LINE_SECONDS / 2
-        self._bar = progress.Progress(
-            progress.BarColumn(bar_width=30),
-            progress.TextColumn("{task.description}", markup=False),
-            console=Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
-            disable=not sys.stderr.isatty(),
-        )
-        self._task = self._bar.add_task("starting", total=None)
-
-    @property
-    def begun(self) -> bool:
-        return self._begun
+        self.begun = False
 
     def _once(self, message: str) -> None:
         if message not in self._said:
@@ -52,32 +38,29 @@ class _Reporter:
             say(message)
 
     def __call__(self, state: "Heartbeat") -> None:
+        from sweep.views.progress import progress_text
+
         total, pending = sum(state.counts), state.counts[Status.PENDING]
-        if not self._begun:
-            self._begun = True
+        if not self.begun:
+            self.begun = True
             if pending < total:
                 say(f"Resuming: {pending:,} of {counted(total, 'cell')} are left.")
             say(f"Watch it: {command('watch', self._cube)}")
-            if not self._bar.disable:
-                self._bar.start()
         if state.dashboard:
             self._once(f"Dask dashboard: {state.dashboard}")
         if state.workers == 0:
             self._once("The cluster has no workers. Waiting for one.")
-        text = (
-            f"{(total - pending) * 100 // total}%  {total - pending:,} of {counted(total, 'cell')}"
-        )
-        if state.seconds_left:
-            text += f", {duration(state.seconds_left)} left"
-        self._bar.update(self._task, total=total, completed=total - pending, description=text)
-        if self._bar.disable and (time.monotonic() >= self._next_line or not pending):
-            self._once(text)
-            self._said.discard(text if pending else "")
+        if self._bar:
+            self._bar(state)
+        elif not pending:
+            self._once(progress_text(state))
+        elif time.monotonic() >= self._next_line:
+            say(progress_text(state))
             self._next_line = time.monotonic() + _LINE_SECONDS
 
     def close(self) -> None:
-        if not self._bar.disable:
-            self._bar.stop()
+        if self._bar:
+            self._bar.close()
 
 
 @contextlib.contextmanager
@@ -131,11 +114,8 @@ def run(
         from store.location import Location
         from sweep.running import runner
         from sweep.running.plan import Plan
-        from sweep.scenario.notes import notes
 
         plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
-        for note in notes(scenario):
-            say(f"note: {note}")
         reporter = _Reporter(location.name)
         try:
             with contextlib.closing(reporter):
@@ -154,10 +134,13 @@ def run(
     show([f"{location.name}: {counted(scenario.size, 'cell')} {work}: {by_status(counts)}"])
     if counts[Status.OK] < scenario.size:
         show(f"  {line}" for line in reason_lines(Journal(location).reason_counts()))
+    if outcome.note:
+        say(f"note: {outcome.note}")
     if outcome.chunks_repaired:
         say(f"Repaired {counted(outcome.chunks_repaired, 'damaged chunk')}.")
     if counts[Status.FAILED]:
-        say("Run the same command again to retry the failed cells.")
+        if not outcome.note:
+            say("Run the same command again to retry the failed cells.")
         raise typer.Exit(1)
     if scenario.size > 1:
         say(f"Next: {command('plot', location.name, '--var', 'basis', '--out', 'basis.png')}")

@@ -31,7 +31,6 @@ def plan(
     from rich.filesize import decimal
 
     from sweep.running.plan import Plan
-    from sweep.scenario.notes import notes
 
     plan, method = Plan(scenario), scenario.method
     plan.require_fit()
@@ -59,8 +58,6 @@ def plan(
             ),
         ]
     )
-    for note in notes(scenario):
-        say(f"note: {note}")
 
 
 def price(

@@ -60,7 +60,7 @@ def _header(
 
 def read_sheet(path: Path, names: Mapping[str, str], needed: list[set[str]], example: str) -> Sheet:
     """`names` maps each accepted heading to its column. One of each set in `needed` must appear."""
-    lines = read_text(path, fallback="cp1252").replace("\0", "").split("\n")
+    lines = read_text(path).replace("\0", "").split("\n")
     found = _header(lines, names, needed)
     if found is None:
         first = next((number for number, line in enumerate(lines) if line.strip()), 0)

@@ -25,8 +25,8 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """A file's text with plain newlines. `fallback` decodes a file that is not Unicode."""
+def read_text(path: Path) -> str:
+    """A file's text with plain newlines. What is not Unicode is taken as Windows-1252."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -43,11 +43,6 @@ def read_text(path: Path, fallback: str | None = None) -> str:
         raise BadInputError(f"{path}: this is a workbook or an archive; save it as plain text")
     try:
         text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        if fallback is None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise BadInputError(
-                f"{path}: line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8"
-            ) from None
-        text = data.decode(fallback, errors="replace")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))

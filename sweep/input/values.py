@@ -3,6 +3,7 @@
 import itertools
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -67,6 +68,16 @@ def choice(value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
+def keyword(value: Any, choices: tuple[str, ...]) -> str:
+    """A choice among our own words, in any letter case and with or without their separators."""
+
+    def bare(word: str) -> str:
+        return re.sub(r"[\s_-]", "", word.lower())
+
+    matching = [word for word in choices if isinstance(value, str) and bare(word) == bare(value)]
+    return choice(matching[0] if matching else value, choices)
+
+
 def _require_length(count: float) -> None:
     if count > MOST_POINTS:
         raise RefusalError(f"it has more points than the limit of {MOST_POINTS:,}; use fewer")
@@ -100,7 +111,7 @@ def _range(parameter: Parameter, given: Mapping[str, Any]) -> list[float]:
     if "start" not in given or "stop" not in given or ("num" in given) == ("step" in given):
         raise RefusalError("a range needs start, stop, and either num or step")
     start, stop = (parameter_value(parameter, given[key]) for key in ("start", "stop"))
-    logarithmic = choice(given.get("scale", "linear"), ("linear", "log")) == "log"
+    logarithmic = keyword(given.get("scale", "linear"), ("linear", "log")) == "log"
     if "num" in given:
         _require_length(finite(given["num"]))
         if given["num"] == 0:

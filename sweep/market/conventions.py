@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from engine.model.contract import Schedule
+from sweep.messages.problems import RefusalError
 
 #: QuantLib's calendar ends in 2199.
 FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2198, 1, 1)
+ROLLS = ("quarterly", "semiannual")
+_SEMIANNUAL_SINCE = date(2015, 12, 20)
 _DAY = timedelta(days=1)
 _SETTLEMENT_DAYS = 3
 
@@ -40,11 +43,22 @@ def later(day: date, months: int, days: int) -> date:
     return _from(_to(day) + ql.Period(months, ql.Months) + days)
 
 
-def maturity(trade_date: date, months: int) -> date:
-    """The end of the standard contract of this tenor, under the semi-annual roll."""
+def roll_on(trade_date: date) -> str:
+    """How often the standard contracts of that day rolled."""
+    return "quarterly" if trade_date < _SEMIANNUAL_SINCE else "semiannual"
+
+
+def maturity(trade_date: date, months: int, roll: str) -> date:
+    """The end of the standard contract of this tenor."""
     ql = _ql()
-    tenor = ql.Period(months, ql.Months)
-    return _from(ql.cdsMaturity(_to(trade_date), tenor, ql.DateGeneration.CDS2015))
+    rule = ql.DateGeneration.CDS if roll == "quarterly" else ql.DateGeneration.CDS2015
+    end = ql.cdsMaturity(_to(trade_date), ql.Period(months, ql.Months), rule)
+    if end == ql.Date():
+        raise RefusalError(
+            f"on {trade_date} the 0M contract has expired, until the next semi-annual roll; "
+            "use 3M or longer"
+        )
+    return _from(end)
 
 
 def _following(day: date) -> date:

@@ -28,6 +28,13 @@ class MarketData:
     #: Discount factors by date.
     domestic_curve: Pillars | None
     foreign_curve: Pillars | None
+    #: It matters only through the dates that it gives to contracts.
+    roll: str = field(compare=False)
+
+    def end_of(self, tenor: float) -> date:
+        """Where the contract ends that a value of the parameter `maturity` stands for."""
+        months = round(12 * tenor)
+        return self.maturity_date or conventions.maturity(self.trade_date, months, self.roll)
 
     def market(self, maturities: Sequence[float]) -> Market:
         """The engine's view, with a contract for each value of the parameter `maturity`."""
@@ -49,12 +56,7 @@ class MarketData:
             )
             for quoted in self.quotes
         )
-        contracts = {
-            tenor: conventions.schedule(
-                today, self.maturity_date or conventions.maturity(today, round(12 * tenor))
-            )
-            for tenor in maturities
-        }
+        contracts = {tenor: conventions.schedule(today, self.end_of(tenor)) for tenor in maturities}
         return Market(quotes, curve(self.domestic_curve), curve(self.foreign_curve), contracts)
 
     def to_json(self) -> dict[str, Any]:
@@ -64,6 +66,7 @@ class MarketData:
         return {
             "trade_date": self.trade_date.isoformat(),
             "maturity_date": self.maturity_date and self.maturity_date.isoformat(),
+            "roll": self.roll,
             "quotes": [vars(q) | {"maturity": q.maturity.isoformat()} for q in self.quotes],
             "domestic_curve": curve(self.domestic_curve),
             "foreign_curve": curve(self.foreign_curve),
@@ -82,4 +85,5 @@ class MarketData:
             tuple(Quoted(**q | {"maturity": day(q["maturity"])}) for q in stored["quotes"]),
             curve(stored["domestic_curve"]),
             curve(stored["foreign_curve"]),
+            stored.get("roll", "semiannual"),  # the only roll of cubes that name none
         )

@@ -18,6 +18,7 @@ MOST_QUOTES = 50
 _MOST_BP = 50_000
 #: A bare rate beyond these is as likely to be a percentage as a fraction.
 _LOWEST_BARE, _HIGHEST_BARE = -0.03, 0.25
+_USUAL_BARE = -0.0125, 0.08
 _SCALE = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "": Decimal(1)}
 _WHEN = {"tenor": "tenor", "date": "date", "maturity": "date", "maturity_date": "date"}
 _CURVE = _WHEN | {"discount": "discount", "discount_factor": "discount", "zero_rate": "zero_rate"}
@@ -48,13 +49,14 @@ def _readers(sheet: Sheet, trade_date: date) -> tuple[str, Dates, Numbers]:
     return when, dates, Numbers(figures, sheet.delimiter)
 
 
-def read_curve(path: Path, trade_date: date) -> Pillars:
+def read_curve(path: Path, trade_date: date, notes: list[str]) -> Pillars:
     needed = [{"date", "tenor"}, {"discount", "zero_rate"}]
     sheet = read_sheet(path, _CURVE, needed, "date,discount or tenor,zero_rate")
     when, dates, numbers = _readers(sheet, trade_date)
     column = "discount" if "discount" in sheet.units else "zero_rate"
     problems = Problems(str(path))
     pillars: dict[date, tuple[float, int]] = {}
+    odd: list[float] = []
     highest_bare = _highest_bare([row.cells[column] for row in sheet.rows], numbers)
     for row in sheet.rows:
         with problems.at(f"line {row.line}"):
@@ -71,6 +73,8 @@ def read_curve(path: Path, trade_date: date) -> Pillars:
                 continue
             years = conventions.years(trade_date, require_in_reach(day, trade_date))
             if column == "zero_rate":
+                if not unit and not _USUAL_BARE[0] < figure < _USUAL_BARE[1]:
+                    odd.append(figure)
                 figure = math.exp(-_rate(figure, unit, text, highest_bare) * years)
             elif figure <= 0 or not -0.25 <= -math.log(figure) / max(years, 0.1) <= 2:
                 raise RefusalError(
@@ -83,6 +87,12 @@ def read_curve(path: Path, trade_date: date) -> Pillars:
     if not pillars and not problems.found:
         problems.add("", "the curve has no date after the trade date; add one")
     problems.raise_any()
+    if odd:
+        rate = max(odd, key=abs)
+        notes.append(
+            f"{path.name}: the bare rate {rate:g} is read as {100 * rate:g}%; if the rates are "
+            "percentages, add (%) to the header"
+        )
     return tuple((day, pillars[day][0]) for day in sorted(pillars))
 
 
@@ -107,7 +117,7 @@ def _rate(rate: float, unit: str, text: str, highest_bare: float) -> float:
     return rate
 
 
-def read_quotes(path: Path, trade_date: date) -> tuple[Quoted, ...]:
+def read_quotes(path: Path, trade_date: date, roll: str) -> tuple[Quoted, ...]:
     needed = [{"date", "tenor"}, {"domestic_bp"}]
     sheet = read_sheet(path, _QUOTES, needed, "tenor,domestic_bp,foreign_bp")
     when, dates, numbers = _readers(sheet, trade_date)
@@ -115,7 +125,7 @@ def read_quotes(path: Path, trade_date: date) -> tuple[Quoted, ...]:
     quotes: dict[date, tuple[Quoted, int]] = {}
     for row in sheet.rows:
         with problems.at(f"line {row.line}"):
-            label, end = _contract(row.cells[when], dates, trade_date)
+            label, end = _contract(row.cells[when], dates, trade_date, roll)
             foreign = None
             if row.cells.get("foreign_bp", "").lower() not in _NO_QUOTE:
                 foreign = _spread(sheet, row, "foreign_bp", numbers)
@@ -129,16 +139,16 @@ def read_quotes(path: Path, trade_date: date) -> tuple[Quoted, ...]:
     return tuple(quotes[day][0] for day in sorted(quotes))
 
 
-def _contract(text: str, dates: Dates, trade_date: date) -> tuple[str, date]:
+def _contract(text: str, dates: Dates, trade_date: date, roll: str) -> tuple[str, date]:
     tenor = spellings.tenor(text)
     if tenor is None:
         end = require_contract_end(dates.read(text), trade_date)
         return end.isoformat(), end
     months, days = tenor
-    if days or not months or months % 3:
+    if days or months % 3:
         raise RefusalError(f"{shown(text)} is no standard tenor; use a multiple of 3M, or a date")
-    label = f"{months}M" if months % 12 else f"{months // 12}Y"
-    return label, require_contract_end(conventions.maturity(trade_date, months), trade_date)
+    label = f"{months}M" if months % 12 or not months else f"{months // 12}Y"
+    return label, require_contract_end(conventions.maturity(trade_date, months, roll), trade_date)
 
 
 def _spread(sheet: Sheet, row: Row, column: str, numbers: Numbers) -> float:

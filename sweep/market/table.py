@@ -10,6 +10,7 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS
 from sweep.input.spellings import Dates
+from sweep.input.values import keyword
 from sweep.market import conventions
 from sweep.market.data import MarketData, Pillars, Quoted
 from sweep.market.files import read_curve, read_quotes, require_contract_end
@@ -17,7 +18,7 @@ from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, shown, suggestion
 
 FILE_KEYS = ("domestic_curve", "foreign_curve", "quotes")
-_KEYS = ("trade_date", "maturity_date", *FILE_KEYS)
+_KEYS = ("trade_date", "maturity_date", "roll", *FILE_KEYS)
 _LAST_TRADE = date(2097, 1, 1)
 
 
@@ -69,6 +70,9 @@ def read_market(
     if today is None:
         return None
 
+    roll = conventions.roll_on(today)
+    with problems.at("[market] roll"):
+        roll = keyword(table.get("roll", roll), conventions.ROLLS)
     end = None
     if "maturity_date" in table:
         with problems.at("[market] maturity_date"):
@@ -81,7 +85,7 @@ def read_market(
                         f"{number(tenor)} is no standard tenor; with [market], use a multiple "
                         "of 0.25 years, or maturity_date"
                     )
-                require_contract_end(conventions.maturity(today, round(12 * tenor)), today)
+                require_contract_end(conventions.maturity(today, round(12 * tenor), roll), today)
 
     curves: dict[str, Pillars] = {}
     quotes: tuple[Quoted, ...] = ()
@@ -92,9 +96,11 @@ def read_market(
                 if not os.path.exists(path):
                     raise RefusalError(f"there is no file {path}; paths are relative to this file")
                 if key == "quotes":
-                    quotes = read_quotes(path, today)
+                    quotes = read_quotes(path, today, roll)
                 else:
-                    curves[key] = read_curve(path, today)
+                    curves[key] = read_curve(path, today, problems.notes)
     if len(problems.found) > before:
         return None
-    return MarketData(today, end, quotes, curves.get("domestic_curve"), curves.get("foreign_curve"))
+    return MarketData(
+        today, end, quotes, curves.get("domestic_curve"), curves.get("foreign_curve"), roll
+    )

@@ -16,6 +16,8 @@ class Problems:
     def __init__(self, source: str) -> None:
         self.source = source
         self.found: list[str] = []
+        #: What is legal, but probably a mistake.
+        self.notes: list[str] = []
 
     def add(self, where: str, what: str) -> None:
         self.found.append(": ".join(part for part in (self.source, where[:200], what) if part))

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
-from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
+from contourpy import contour_generator
 
+from engine.model.arrays import Floats
 from store.schema import Axis, Status, Variable
 from sweep.analysis.selection import axis_label, with_unit
 from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
-from sweep.views.palette import STATUS_COLOURS, value_range
+from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values, value_range
 
+_MOST_TICKS = 9
 _CLEAR = "#00000000"
 #: Imprecise cells have values, which show through their tint.
 _OVERLAY = [
@@ -36,13 +38,31 @@ def _short(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.4g}"
 
 
+def _ticks(values: list[float | str]) -> dict[float, str]:
+    """Labels by position: the values themselves if they are few or text, else round ones."""
+    if isinstance(values[0], str) or len(values) <= _MOST_TICKS:
+        return {k: _short(values[k]) for k in range(0, len(values), -(-len(values) // _MOST_TICKS))}
+    points = np.array(values, float)
+    marks = round_values(points[0], points[-1], _MOST_TICKS - 1)
+    if is_geometric(points):
+        powers = range(int(np.log10(points[0])) - 1, int(np.log10(points[-1])) + 1)
+        marks = [float(f"{digit}e{power}") for power in powers for digit in (1, 2, 5)]
+        marks = marks[:: 3 if points[-1] > 1000 * points[0] else 1]
+        marks = [mark for mark in marks if points[0] <= mark <= points[-1]]
+    places = np.interp(marks, points, np.arange(len(points))).tolist()
+    return dict(zip(places, map(number, marks), strict=True))
+
+
 def _label_by_position(side: Any, axis: Axis) -> list[str]:
     """Cells are drawn evenly, whatever their spacing. Returns the labels of those shown."""
     values = [axis.values[k] for k in thinned(len(axis))]
-    side.ticker = models.FixedTicker(ticks=list(range(0, len(values), -(-len(values) // 9))))
+    ticks = _ticks(values)
+    side.ticker = models.FixedTicker(ticks=list(ticks))
     # Labels from a formatter are never read as mathematics, so a $ stays a dollar.
-    labels = [_short(value) for value in values]
-    side.formatter = models.CustomJSTickFormatter(args={"t": labels}, code="return t[tick] ?? ''")
+    side.formatter = models.CustomJSTickFormatter(
+        args={"at": list(ticks), "labels": list(ticks.values())},
+        code="return labels[at.indexOf(tick)] ?? ''",
+    )
     side.axis_label = axis_label(axis) + " (thinned)" * (len(values) < len(axis))
     return [number(value) for value in values]
 
@@ -66,6 +86,23 @@ def _hover(
     )
 
 
+def _contours(values: Floats | None) -> dict[str, list[Any]]:
+    """The columns of a source with a row for each line, which is labelled at its middle."""
+    names = ("xs", "ys", "x", "y", "label", "ink", "paper", "width")
+    rows = []
+    if values is not None:
+        scale, tracer = Scale.of(values), contour_generator(z=np.ma.masked_invalid(values))
+        colours = scale.colours()
+        for level in scale.levels:
+            paper = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
+            style = f"{level:,.10g}", scale.ink(level), paper, 0.8 if level else 2
+            lines: Any = tracer.lines(level)
+            for line in lines:
+                middle = (line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2
+                rows.append((*line.T.copy(), *middle, *style))
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}
+
+
 class HeatMap:
     def __init__(self, variable: Variable, x: Axis, y: Axis) -> None:
         columns, rows = len(thinned(len(x))), len(thinned(len(y)))
@@ -76,12 +113,19 @@ class HeatMap:
             "j": (y.name, _label_by_position(chart.yaxis, y)),
         }
         self._source = models.ColumnDataSource({"value": [], "status": []}, name="heat")
-        self._colours = models.LinearColorMapper(Viridis256, low=0, high=1, nan_color=_CLEAR)
+        self._colours = models.LinearColorMapper([_CLEAR], low=0, high=1, nan_color=_CLEAR)
         self._notes = _lookup([])
         place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
         chart.image("value", color_mapper=self._colours, **place)
         flags = models.LinearColorMapper(_OVERLAY, low=-0.5, high=len(Status) - 0.5)
         overlay = chart.image("status", color_mapper=flags, **place)
+        self._is_surface = not (x.is_text or y.is_text)
+        self._contours = models.ColumnDataSource(_contours(None), name="contours")
+        chart.multi_line("xs", "ys", line_color="ink", line_width="width", source=self._contours)
+        chart.text(
+            "x", "y", "label", text_color="ink", source=self._contours, text_font_size="11px",
+            anchor="center", background_fill_color="paper", padding=1,
+        )  # fmt: skip
         chart.add_tools(_hover(overlay, variable, axes, self._notes))
         title = with_unit(variable.name, variable.units)
         self._bar = models.ColorBar(color_mapper=self._colours, title=title, width=14)
@@ -92,7 +136,10 @@ class HeatMap:
 
     def show(self, plane: Plane, row: int) -> None:
         self._bar.visible = bool(np.isfinite(plane.values).any())
-        self._colours.low, self._colours.high = value_range(plane.values)
+        scale = Scale.of(plane.values)
+        self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
+        self._contours.data = _contours(plane.values if self._is_surface else None)
+        self._cut.line_color = "#344054" if scale.diverges else "white"
         j, i = np.indices(plane.values.shape, np.int32)
         images: dict[str, Any] = {
             "value": plane.values,

@@ -112,7 +112,6 @@ def _sockets(port: int | None) -> list[socket.socket]:
 
 def serve(location: Location, port: int | None, announce: Callable[[str], None]) -> None:
     """Until Ctrl-C or SIGTERM."""
-    Cube(location)
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
     settings.resources = "server"

@@ -16,6 +16,7 @@ from pathlib import Path
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import format_dashboard_link
 
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
@@ -111,7 +112,11 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """Single-threaded worker processes, with every port on loopback."""
     with contextlib.ExitStack() as stack:
-        for context in (_quiet(), _for_children(), dask.config.set(_LOCAL_SETTINGS)):
+        for context in (
+            _quiet(),
+            _for_children(),
+            dask.config.set(_LOCAL_SETTINGS | _usable_link()),
+        ):
             stack.enter_context(context)
         with _deaf_to_ctrl_c():
             try:
@@ -130,6 +135,23 @@ def local_cluster(workers: int | None) -> Iterator[Client]:
             stack.callback(_stop, cluster)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
+
+
+def dashboard_link(client: Client) -> str | None:
+    """None also where Dask's `dashboard.link` cannot be filled in."""
+    try:
+        return str(client.dashboard_link or "") or None
+    except Exception:
+        return None
+
+
+def _usable_link() -> dict[str, str]:
+    """A scheduler fills in the link as it starts, so a template that fails is set aside."""
+    try:
+        format_dashboard_link(_LOOPBACK, 0)
+    except Exception:
+        return {"distributed.dashboard.link": "{scheme}://{host}:{port}/status"}
+    return {}
 
 
 def _stop(cluster: LocalCluster) -> None:

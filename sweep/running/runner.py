@@ -35,19 +35,22 @@ class Outcome:
     counts: list[int]
     cells_written: int
     chunks_repaired: int
+    #: Set if the cube was finished under other numerics, and so was left alone.
+    note: str | None = None
 
 
 def default_out(file: "str | os.PathLike[str]") -> str:
     return os.path.join("results", f"{Path(file).stem}.zarr")
 
 
-def _existing(scenario: Scenario, location: Location, overwrite: bool) -> Cube | None:
+def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | None:
     """The cube to go on with, or None if one must be made."""
+    location = journal.location
     if not location.is_empty() and not holds_cube(location):
         raise BadInputError(
             f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
         )
-    Journal(location).require_idle()
+    journal.require_idle()
     if overwrite:
         return None
     try:
@@ -62,12 +65,21 @@ def _existing(scenario: Scenario, location: Location, overwrite: bool) -> Cube |
     return cube
 
 
+def _other_numerics(cube: Cube) -> str | None:
+    numerics = cube.attributes.get("numerics_version")
+    if numerics == NUMERICS_VERSION:
+        return None
+    return (
+        f"{cube.location.name}: it was made with numerics version {numerics}, and this release "
+        f"has version {NUMERICS_VERSION}"
+    )
+
+
 def _require_resumable(cube: Cube) -> None:
-    name, numerics = cube.location.name, cube.attributes.get("numerics_version")
-    if numerics != NUMERICS_VERSION:
+    name = cube.location.name
+    if older := _other_numerics(cube):
         raise BadInputError(
-            f"{name}: it was begun with numerics version {numerics}, and this release has "
-            f"version {NUMERICS_VERSION}; one cube never mixes two. Finish it with release "
+            f"{older}; one cube never mixes two. Finish it with the release that began it, "
             f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
         )
     if not cube.is_writable:
@@ -97,12 +109,12 @@ def run(
     location: Location,
     scheduler: Scheduler,
     overwrite: bool = False,
-    listener: Listener = _nothing,
+    listener: Listener | None = None,
     checkpoint: Callable[[], None] = _nothing,
 ) -> Outcome:
     """`checkpoint` is called often, and stops the run by raising."""
     try:
-        outcome = _run(plan, location, scheduler, overwrite, listener, checkpoint)
+        outcome = _run(plan, location, scheduler, overwrite, listener or _nothing, checkpoint)
     except StoreUnavailableError as error:
         raise RunError(f"{error}. Free some space, or restore access to the store.") from None
     except StoreError as error:
@@ -122,14 +134,16 @@ def _run(
     checkpoint: Callable[[], None],
 ) -> Outcome:
     scenario, journal, run_id = plan.scenario, Journal(location), uuid.uuid4().hex
-    cube = _existing(scenario, location, overwrite)
+    cube = _existing(scenario, journal, overwrite)
     if cube is None:
         plan.require_fit()
         chunking, census = plan.chunking, Census([scenario.size] + [0] * (len(Status) - 1))
     else:
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
-        if len(census.done) == len(chunking):
-            return Outcome(census.counts, 0, 0)
+        older = _other_numerics(cube)
+        if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
+            note = older and f"{older}. It is returned as it is; overwrite it to price it anew"
+            return Outcome(census.counts, 0, 0, note)
         _require_resumable(cube)
 
     with contextlib.ExitStack() as stack:
@@ -137,11 +151,11 @@ def _run(
         # start before the cube is safely made.
         client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
         checkpoint()
-        latest = _existing(scenario, location, overwrite)  # some time has passed
+        latest = _existing(scenario, journal, overwrite)  # some time has passed
         if (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
         if cube is None:
-            create(location, scenario.axes, chunking, attributes_of(scenario), run_id)
+            create(journal, scenario.axes, chunking, attributes_of(scenario), run_id)
         else:
             journal.claim(run_id)
             location.remove_partials()
@@ -149,11 +163,12 @@ def _run(
         stack.enter_context(tracker.beating())
         tracker.begin(census.counts, census.failed)
         client = client or stack.enter_context(_client(scheduler))
-        tracker.set_dashboard(client.dashboard_link or None)
 
+        from sweep.running.cluster import dashboard_link
         from sweep.running.dispatch import Dispatcher
         from sweep.running.failures import displaced
 
+        tracker.set_dashboard(dashboard_link(client))
         writer = Writer(location, chunking, run_id)
 
         def go_on() -> None:

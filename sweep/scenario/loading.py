@@ -27,6 +27,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 MOST_CELLS = 10**9
 MOST_CASES = 1000
+_SHORTEST = 0.001
 _TABLES = ("parameters", "axes", "method", "cases", "market")
 
 
@@ -34,7 +35,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     """The checked scenario. Raises BadInputError with everything that is wrong."""
     if source is None or isinstance(source, Mapping):
         document = source or {}
-        name, folder, text = "scenario" * (source is not None), Path(), ""
+        name, folder, text = "scenario" * (source is not None), Path(), None
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         (text, document), name, folder = parse(path), os.fspath(source), path.parent
@@ -161,7 +162,7 @@ class _Draft:
                 self.problems.add(f"[method] {key}", f'solver = "{solver}" has no {key}; {cure}')
         return Method(**{"tolerance": SOLVERS[solver], **self.settings})
 
-    def finish(self, text: str, folder: Path) -> Scenario:
+    def finish(self, text: str | None, folder: Path) -> Scenario:
         problems, method = self.problems, self._method()
         axes = [case_axis(list(self.cases))] if self.cases else []
         axes += [parameter_axis(name, points) for name, points in self.axes.items()]
@@ -181,8 +182,12 @@ class _Draft:
             if market and market.maturity_date:
                 fixed["maturity"] = (market.maturity_date - market.trade_date).days / 365
 
-        if not text and not problems.found:
-            text = json.dumps(self.document, default=_jsonable, indent=1)
+        if text is None:
+            text = "" if problems.found else json.dumps(self.document, default=_jsonable, indent=1)
+        elif not any(self.document.get(table) for table in _TABLES):
+            problems.notes.append(
+                f"{Path(problems.source).name} sets nothing, so the defaults are priced"
+            )
         cases = {k: {n: v for n, v in c.items() if n in fixed} for k, c in self.cases.items()}
         scenario = Scenario(
             problems.source,
@@ -194,7 +199,11 @@ class _Draft:
             method,
             cases,
             market,
+            tuple(problems.notes),
         )
+        if "market" not in self.document and scenario.cells["maturity"].min() < _SHORTEST:
+            cure = "only with [market] is 0 a contract, the 0M one"
+            problems.add("maturity", f"it must be at least {_SHORTEST} years; {cure}")
         for objection in solvers.objections(scenario.cells, method, "market" in self.document):
             problems.add("", objection)
         if not any_valid(scenario.cells):
@@ -208,7 +217,7 @@ class _Draft:
 def _setting(key: str, value: Any) -> Any:
     choices = {"solver": tuple(SOLVERS), "legs": LEGS, "grid": GRIDS}
     if key in choices:
-        return values.choice(value, choices[key])
+        return values.keyword(value, choices[key])
     if key == "paths":
         return values.whole(value, 100, 10**9)
     if key == "seed":

@@ -1,11 +1,58 @@
 """Remarks on a scenario that is legal, but probably not what was meant."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from engine.model.parameters import DEFAULTS, PARAMETERS
 from engine.model.relevance import inert
 from sweep.scenario.resolved import Scenario
 
+#: The parameters that set each currency's rate where the market has no curve for it.
+_MODEL_RATES = {
+    "domestic": (("r",), "the default flat rate of 2%"),
+    "foreign": (("rf0", "kappa_rf", "theta_rf"), "the paper's CIR rate, which starts at 3%,"),
+}
+
 
 def notes(scenario: Scenario) -> list[str]:
-    """A remark on each axis that can have no effect."""
+    checks = (_runaway_hazard, _lone_curve, _idle_axes)
+    return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
+
+
+def _runaway_hazard(scenario: Scenario) -> Iterator[str]:
+    """The paper's theta_y is no level that a hazard could have. It suits only its tiny kappa_y."""
+    if scenario.cells["kappa_y"].max() <= DEFAULTS["kappa_y"]:
+        return
+    cells = scenario.cells.only(("y0", "kappa_y", "theta_y", "maturity")).sample(100_000)
+    kappa, theta, level = cells["kappa_y"], cells["theta_y"], PARAMETERS["y0"]
+    move = (theta - cells["y0"]) * -np.expm1(-kappa * cells["maturity"])
+    move *= (kappa > DEFAULTS["kappa_y"]) & ((theta < level.low) | (theta > level.high))
+    worst = np.abs(move).argmax()
+    if abs(move[worst]) > 0.25:
+        fate = "collapses" if move[worst] < 0 else "explodes"
+        yield (
+            f"with kappa_y = {kappa[worst]:g} and theta_y = {theta[worst]:g} the hazard {fate}; "
+            f"theta_y is the long-run log hazard, so set it near y0 = {cells['y0'][worst]:g}"
+        )
+
+
+def _lone_curve(scenario: Scenario) -> Iterator[str]:
+    market = scenario.market_data
+    if market is None or bool(market.domestic_curve) == bool(market.foreign_curve):
+        return
+    side = "foreign" if market.domestic_curve else "domestic"
+    names, default = _MODEL_RATES[side]
+    if all(np.all(scenario.cells[name] == DEFAULTS[name]) for name in names):
+        yield (
+            f"[market] has no {side}_curve, so {default} is used beside the other currency's "
+            f"curve, and that makes a basis by itself; add {side}_curve, or set {names[0]}"
+        )
+
+
+def _idle_axes(scenario: Scenario) -> list[str]:
+    if not scenario.axes:
+        return []
     reasons = inert(scenario.cells, scenario.method.paper_legs)
     if scenario.market_data and not scenario.cells["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"

@@ -18,6 +18,7 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
     """What makes two scenarios different. Title, comments and encoding do not count."""
 
     def facts(scenario: Scenario) -> dict[str, Any]:
+        market = scenario.market_data
         resolved = [{**scenario.parameters, **case} for case in scenario.cases.values()]
         return {
             **scenario.parameters,
@@ -27,11 +28,19 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
             "the cases": [
                 {k: v for k, v in r.items() if v != scenario.parameters[k]} for r in resolved
             ],
-            "the market data": scenario.market_data,
+            "the market data": market,
         }
 
     ours, theirs = facts(one), facts(other)
-    return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    found = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+    first, second = one.market_data, other.market_data
+    if first and second and first.roll != second.roll and _ends(one) != _ends(other):
+        found.append(f'the end dates of contracts: it has roll = "{second.roll}"')
+    return found
+
+
+def _ends(scenario: Scenario) -> list[float]:
+    return [each.maturity for each in scenario.market.schedules] if scenario.market else []
 
 
 def attributes_of(scenario: Scenario) -> dict[str, Any]:
@@ -40,6 +49,7 @@ def attributes_of(scenario: Scenario) -> dict[str, Any]:
     extras = {
         "overrides": scenario.overrides,
         "cases": scenario.cases,
+        "notes": scenario.remarks,
         "market": scenario.market_data and scenario.market_data.to_json(),
     }
     return {
@@ -68,4 +78,5 @@ def recorded(source: str, attributes: Mapping[str, Any], axes: tuple[Axis, ...])
         Method(**settings),
         json.loads(attributes.get("cases", "{}")),
         MarketData.from_json(json.loads(market)) if market else None,
+        tuple(json.loads(attributes.get("notes", "[]"))),
     )

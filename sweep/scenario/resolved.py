@@ -43,6 +43,8 @@ class Scenario:
     method: Method
     cases: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     market_data: MarketData | None = None
+    #: Doubts that arose while its files were read.
+    remarks: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

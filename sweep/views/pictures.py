@@ -29,7 +29,7 @@ from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, plain
 from sweep.scenario.record import recorded
-from sweep.views.palette import STATUS_COLOURS, value_range
+from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, value_range
 
 FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 _MOST_LINES = 10
@@ -89,12 +89,6 @@ def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
     return Layout(selection, chosen["x"], chosen.get("y"), lines, [cube.axes[d].name for d in left])
 
 
-def _is_geometric(points: Floats) -> bool:
-    if len(points) < 4 or points[0] <= 0 or points[-1] < 10 * points[0]:
-        return False
-    return bool(np.ptp(np.diff(np.log(points))) < 1e-6)
-
-
 def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
     """Label one side of the picture, and return where the axis's values lie along it."""
     side.set_label_text(axis_label(axis))
@@ -103,7 +97,7 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
         side.set_ticks(points, [textwrap.fill(plain(value), 16) for value in axis.values])
         return points
     points = np.array(axis.values, float)
-    if _is_geometric(points):
+    if is_geometric(points):
         set_scale("log")
         side.set_major_formatter(lambda value, _: f"{value:g}")
         side.set_minor_formatter(lambda value, _: "")
@@ -113,7 +107,7 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
 
 
 def _edges(points: Floats) -> Floats:
-    if _is_geometric(points):
+    if is_geometric(points):
         return np.asarray(np.exp(_edges(np.log(points))))
     middles = (points[1:] + points[:-1]) / 2
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
@@ -129,9 +123,20 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str
     norm = BoundaryNorm(np.arange(len(Status) + 1) - 0.5, len(Status))
     axes.pcolormesh(*edges, flagged, cmap=colours, norm=norm, rasterized=True)
     if not shows_status and np.isfinite(values).any():
-        scale = Normalize(*value_range(values))
-        mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=scale, rasterized=True)
+        scale = Scale.of(values)
+        shades: Any = {
+            "cmap": ListedColormap(scale.colours()),
+            "norm": Normalize(scale.low, scale.high),
+        }
+        mesh = axes.pcolormesh(*edges, values, rasterized=True, **shades)
         figure.colorbar(mesh, label=textwrap.fill(label, 55))
+        if scale.levels and not (part.axes[x].is_text or part.axes[y].is_text):
+            inks = [scale.ink(level) for level in scale.levels]
+            widths = [0.6 if level else 1.6 for level in scale.levels]
+            lines = axes.contour(
+                across, up, values, scale.levels, colors=inks, linewidths=widths, linestyles="-"
+            )
+            axes.clabel(lines, fmt=lambda level: f"{level:,.10g}", fontsize=8)
     rows, columns = np.nonzero((status == Status.IMPRECISE) & (not shows_status))
     axes.scatter(across[columns], up[rows], s=14, marker="x", c=STATUS_COLOURS[Status.IMPRECISE])
     present = [Status(code) for code in np.unique(status) if shows_status or code != Status.OK]

@@ -7,7 +7,7 @@ from importlib import resources
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they go without numba's reference counting, which would cost
@@ -18,16 +18,25 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 class _Cache(FunctionCache):  # type: ignore[misc]
     """It lies beside the source or, where that is read-only, in the user's cache folder."""
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        # Numba itself notices a change only in the entry point's own file.
+    def _open(self, signature: Any, codegen: Any) -> None:
+        """Give each processor, signature and source an index of its own.
+
+        Two processes that add different entries to one index can give them the same data file,
+        and one processor then loads the other's code for ever. Numba also notices a change of
+        source only in the entry point's own file.
+        """
         files = [f for f in resources.files(__package__).iterdir() if f.name.endswith(".py")]
-        sources = hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files)))
-        return super()._index_key(signature, codegen), sources.hexdigest()
+        digest = hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files)))
+        digest.update(repr((str(signature), codegen.magic_tuple())).encode())
+        name = f"{self._impl.filename_base}-{digest.hexdigest()[:16]}"
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import its implementations of all of numpy and scipy.linalg. That
         # takes half a second, and code that is already compiled needs none of them.
         try:
+            self._open(signature, context.codegen())
             return self._load_overload(signature, context)
         except Exception:  # a damaged cache is only a reason to compile
             with contextlib.suppress(OSError):
@@ -36,6 +45,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):  # a full disk must not fail a solve
+            self._open(signature, compiled.codegen)
             super().save_overload(signature, compiled)
 
 
