@@ -4,13 +4,16 @@ SWEEP := $(BIN)/sweep
 FIGURES := docs/figures
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
 
-.PHONY: run test lint paper validation bench
+.PHONY: run test quick lint paper validation bench
 
 run: .venv/with-nothing
 	$(SWEEP) run scenarios/sigmaR_rho.toml
 
 test: .venv/with-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
+
+quick: .venv/with-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sweep
-from tests.support import SLOW, Sweep, write
+from tests.support import DOCUMENT, SLOW, Sweep, write
 
 settings.register_profile(
     "seeded",
@@ -16,6 +16,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+#: `make quick` leaves out the tests that need these, and those that are marked slow.
+_SLOW_FIXTURES = {"browser", "client", "cluster"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -32,16 +42,17 @@ def cli(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def client():
+def client(tmp_path_factory):
     """Two worker processes, for tests that are not about starting and stopping them."""
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 60}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster, set_as_default=False) as connected,
-    ):
+    script = "from sweep.running.cluster import local_cluster\nwith local_cluster(2) as client:\n"
+    script += "    print(client.scheduler.address, flush=True)\n    input()"
+    owner = Sweep(tmp_path_factory.mktemp("cluster"))
+    address = owner.spawn("-c", script, stdin=-1, stderr=None).stdout.readline().strip()
+    with Client(address, set_as_default=False) as connected:
         yield connected
+    owner.end_all()
 
 
 @pytest.fixture(scope="session")
@@ -49,3 +60,10 @@ def undisturbed(tmp_path_factory, client):
     """The cube of SLOW, from a run that met no fault."""
     folder = tmp_path_factory.mktemp("undisturbed")
     return sweep.run(write(folder / "slow.toml", SLOW), out=folder / "c.zarr", client=client).load()
+
+
+@pytest.fixture(scope="session")
+def cube(tmp_path_factory, client):
+    path = tmp_path_factory.mktemp("views") / "c.zarr"
+    sweep.run(DOCUMENT, out=path, client=client)
+    return path

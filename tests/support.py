@@ -2,10 +2,14 @@
 
 import contextlib
 import csv
+import io
+import os
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -14,11 +18,12 @@ import xarray
 from engine import solvers
 from engine.model.cells import Cells
 from engine.model.method import SOLVERS, Method
+from sweep.cli import main
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS = ROOT / "scenarios"
 
-#: Several seconds of work, in many chunks.
+#: Every cell is a solve of its own. Under PACE it has many chunks.
 SLOW = """
 [parameters]
 kappa_R = 0.5
@@ -27,8 +32,18 @@ rho_rf_R = -0.2
 rho_y_rf = 0.3
 [axes]
 sigma_R = { start = 0.1, stop = 0.6, num = 12 }
-rho_y_R = { start = -0.8, stop = -0.1, num = 16 }
-gamma_z = { start = -0.8, stop = 0.0, num = 28 }
+rho_y_R = { start = -0.8, stop = -0.1, num = 8 }
+gamma_z = { start = -0.8, stop = 0.0, num = 4 }
+"""
+#: Code for every process of a run: small chunks, each of which waits. The run then lasts long
+#: enough to be disturbed, and leaves the cores to other tests.
+PACE = """
+import os, time
+from store.writer import Writer
+from sweep.running import plan
+plan._CHUNK_SECONDS = 0.12
+write, wait = Writer.write, float(os.environ.get("CHUNK_WAIT", 0))
+Writer.write = lambda *arguments: time.sleep(wait) or write(*arguments)
 """
 #: Next to no work, in several chunks.
 QUICK = """
@@ -38,6 +53,14 @@ z0 = { start = 1.0, stop = 1.5, num = 60 }
 gamma_z = { start = -0.5, stop = 0.0, num = 60 }
 """
 TINY = "[axes]\ngamma_z = [-0.5, 0.0]\n"
+#: Awkward text, cases, and invalid cells.
+TITLE = '<b>x</b> & "y" $a$ [red]\x1b[31m'
+DOCUMENT = {
+    "title": TITLE,
+    "parameters": {"sigma_R": 0.3},
+    "cases": {"=1+1": {"R0": 0.2}, "a, $b$": {}},
+    "axes": {"rho_z_R": [0, 0.4, 0.9], "rho_z_y": [0, 0.6], "gamma_z": [-0.6, -0.5, -0.2, 0]},
+}
 
 
 def _reference():
@@ -53,6 +76,7 @@ def _reference():
 
 
 REFERENCE = _reference()
+SPREADS = ("par_spread", "domestic_spread")
 
 
 def box(**parameters):
@@ -133,7 +157,31 @@ class Sweep:
         return subprocess.CompletedProcess((), status, out, err)
 
     def __call__(self, *words, status=0, **options):
-        return self.finish(self.start(*words, **options), status)
+        if options or words[0] in ("run", "watch"):
+            return self.finish(self.start(*words, **options), status)
+        out, err, code = io.StringIO(), io.StringIO(), None
+        with (  # in this process, which saves a second of imports
+            contextlib.chdir(self.folder),
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            mock.patch.object(sys, "argv", ["sweep", *map(str, words)]),
+            mock.patch("sweep.cli.gc"),
+            warnings.catch_warnings(action="error"),
+        ):
+            try:
+                main()
+            except SystemExit as ending:
+                code = ending.code
+        assert code == status, (out.getvalue(), err.getvalue())
+        return subprocess.CompletedProcess((), status, out.getvalue(), err.getvalue())
+
+    def injecting(self, code):
+        """An environment in which every Python process first runs `code`."""
+        folder = self.file(code, "injected/sitecustomize.py").parent
+        return os.environ | {"PYTHONPATH": str(folder)}
+
+    def paced(self, wait=0.2):
+        return self.injecting(PACE) | {"CHUNK_WAIT": str(wait)}
 
     def file(self, text, name="s.toml"):
         return write(self.folder / name, text)
@@ -145,3 +193,10 @@ class Sweep:
                     with contextlib.suppress(psutil.NoSuchProcess):
                         each.kill()
                 process.wait()
+
+
+def assert_honest(price, row, multiple=1):
+    assert price.status == 1
+    for name in SPREADS:
+        error = abs(getattr(price, name) - row[name])
+        assert error <= multiple * price.error_bp + row["uncertainty_bp"], name

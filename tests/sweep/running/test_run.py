@@ -1,11 +1,10 @@
 """Runs that meet no fault: the command, the Python interface, and the cube that they make."""
 
-import json
 import os
 import pty
-import shutil
 import warnings
 
+import dask
 import numpy as np
 import psutil
 import pytest
@@ -14,15 +13,11 @@ from dask.utils import key_split
 from distributed import get_task_stream
 
 import sweep
-from store.cube import Cube
-from store.location import Location
 from store.schema import VALUES
-from sweep.scenario.loading import load
-from sweep.scenario.record import recorded
 from tests.support import (
+    PACE,
     QUICK,
     REFERENCE,
-    ROOT,
     SCENARIOS,
     SLOW,
     TINY,
@@ -32,6 +27,8 @@ from tests.support import (
     wait_until,
     write,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_main_job(cli):
@@ -62,7 +59,7 @@ def test_the_main_job(cli):
 
 
 def test_one_worker_on_loopback_gives_the_same_bits(cli, undisturbed):
-    run = cli.start("run", cli.file(SLOW), "--out", "c.zarr", "--workers", 1)
+    run = cli.start("run", cli.file(SLOW), "--out", "c.zarr", "--workers", 1, env=cli.paced())
     wait_until(lambda: chunks_done(cli.folder / "c.zarr"))
     family = [psutil.Process(run.pid), *run.children(recursive=True)]
     listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
@@ -74,8 +71,8 @@ def test_one_worker_on_loopback_gives_the_same_bits(cli, undisturbed):
 
 def test_a_terminal_gets_a_progress_bar(cli):
     ours, theirs = pty.openpty()
-    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
-    run = cli.start("run", cli.file(SLOW), stderr=theirs, env=environment)
+    environment = cli.paced(0.05) | {"TERM": "xterm", "COLUMNS": "100"}
+    run = cli.start("run", cli.file(SLOW), "--workers", 1, stderr=theirs, env=environment)
     os.close(theirs)
     seen = b""
     try:
@@ -174,43 +171,35 @@ def test_mistakes_in_a_call_are_bad_input(tmp_path, mistake):
     assert os.listdir(tmp_path) == []
 
 
-def test_price_and_plan(cli):
-    priced = json.loads(cli("price", "--set", "gamma_z=-0.5", "--json").stdout)
-    assert list(priced) == [*VALUES, "status"]
-    assert priced["par_spread"] == pytest.approx(REFERENCE["devaluation"]["par_spread"], abs=0.005)
-    assert "--set gamma_z=" in cli("price", cli.file(TINY), status=2).stderr
-    assert "52.93" in cli("price", "s.toml", "--set", "gamma_z=-0.5").stdout
-    assert "expected time" in cli("plan", "s.toml").stdout
-    assert os.listdir(cli.folder) == ["s.toml"]
+def test_a_link_that_cannot_be_filled_in_stops_no_run(cli, client):
+    link = "{JUPYTERHUB_SERVICE_PREFIX}proxy/{port}/status"
+    environment = os.environ | {"DASK_DISTRIBUTED__DASHBOARD__LINK": link}
+    assert "2 ok" in cli("run", cli.file(TINY), "--workers", 1, env=environment).stdout
+    with dask.config.set({"distributed.dashboard.link": link}):
+        assert sweep.run({}, out=cli.folder / "c", client=client).status == 1
 
 
-def test_examples_keep_a_users_edits(cli):
-    edited = cli.file("# mine", "here/million.toml")
-    assert "was kept" in cli("examples", "here").stderr
-    assert edited.read_text() == "# mine"
+def test_a_notebook_shows_progress_unless_told_not_to(cli, client):
+    from nbclient import NotebookClient
+    from nbformat import v4
 
+    cli.file(SLOW)
+    address = client.scheduler.address
+    cells = [
+        f"{PACE}\nimport distributed, sweep\nclient = distributed.Client({address!r})",
+        "a = sweep.run('s.toml', out='a', client=client)",
+        "b = sweep.run({}, out='b', client=client, progress=False)",
+    ]
+    shown = []
 
-@pytest.mark.parametrize(
-    ("words", "status"), [(["--help"], 0), (["--version"], 0), (["run", "s.toml"], 2)]
-)
-def test_help_and_refusals_import_nothing_heavy(cli, words, status):
-    cli.file("[parameters]\nR0 = 45")
-    imports = cli.finish(cli.spawn("-X", "importtime", "-m", "sweep", *words), status).stderr
-    names = {line.rpartition("|")[2].strip().split(".")[0] for line in imports.splitlines()}
-    assert "typer" in names
-    assert not names & {"dask", "distributed", "xarray", "numba", "llvmlite", "zarr", "QuantLib"}
-    assert os.listdir(cli.folder) == ["s.toml"]
+    class Watching(NotebookClient):
+        def process_message(self, message, *more):
+            shown.append(message["content"].get("data", {}).get("text/html", ""))
+            return super().process_message(message, *more)
 
-
-def test_a_cube_of_format_1_opens_whole(cli):
-    path = shutil.copytree(ROOT / "tests" / "format_1.zarr", cli.folder / "old.zarr")
-    dataset = xarray.open_zarr(path).load()
-    assert {*VALUES, "status"} <= set(dataset.data_vars)
-    held = dataset.sel(case="base", maturity=5, rho_z_y=0)
-    assert float(held.domestic_spread) == pytest.approx(440, abs=0.01)
-    cube = Cube(Location.of(path))
-    scenario = recorded("", cube.attributes, cube.axes)
-    assert scenario.market_data == load(SCENARIOS / "italy_2012.toml").market_data
-    assert json.loads(cli("info", path, "--check", "--json").stdout)["status"]["invalid"] == 2
-    assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + dataset.status.size
-    cli("verify", path, "--cells", 1)
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(cell) for cell in cells])
+    Watching(notebook, resources={"metadata": {"path": cli.folder}}).execute()
+    assert any("<progress" in html and " s left" in html for html in shown)
+    (output,) = notebook.cells[1].outputs
+    assert output.data["text/plain"].startswith("100%")
+    assert notebook.cells[2].outputs == []

@@ -12,6 +12,8 @@ from distributed import Client
 import sweep
 from tests.support import SLOW, TINY, assert_same_cube, chunks_done, wait_until
 
+pytestmark = pytest.mark.slow
+
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 DASK = ("-m", "dask")
 LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
@@ -20,6 +22,7 @@ LOOPBACK = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
 class Cluster:
     def __init__(self, cli, *security):
         self.cli, self.file, self.security = cli, cli.folder / "scheduler.json", security
+        self.paced = cli.paced()
         self.file.unlink(missing_ok=True)
         words = ("scheduler", *LOOPBACK, "--port", 0, "--scheduler-file", self.file, *security)
         self.scheduler = cli.spawn(*DASK, *words, **QUIET)
@@ -30,11 +33,11 @@ class Cluster:
         words = ["worker", self.address, *LOOPBACK, "--nthreads", 1, "--no-nanny", *self.security]
         if patch:
             words += ["--preload", self.cli.file(patch, "patch.py")]
-        return self.cli.spawn(*DASK, *words, **QUIET)
+        return self.cli.spawn(*DASK, *words, **QUIET, env=None if patch else self.paced)
 
     def run(self, *words):
         return self.cli.start(
-            "run", "s.toml", "--out", "c.zarr", "--scheduler", self.address, *words
+            "run", "s.toml", "--out", "c.zarr", "--scheduler", self.address, *words, env=self.paced
         )
 
 
@@ -170,12 +173,12 @@ def test_every_command_on_s3(cli):
         assert "not a cube" in on_s3(
             "run", "s.toml", "--out", "s3://bucket/mine", "--overwrite", status=2
         )
-        on_s3("run", "s.toml", "--out", url, "--set", "R0=0.1")
-        on_s3("run", "s.toml", "--out", url, status=2)
-        on_s3("run", "s.toml", "--out", url, "--overwrite")
+        on_s3("run", "s.toml", "--workers", 1, "--out", url, "--set", "R0=0.1")
+        on_s3("run", "s.toml", "--workers", 1, "--out", url, status=2)
+        on_s3("run", "s.toml", "--workers", 1, "--out", url, "--overwrite")
         s3.rm("bucket/deep/c.zarr/basis/c/0")
         on_s3("info", url, "--check", status=1)
-        assert "Repaired 1" in on_s3("run", "s.toml", "--out", url)
+        assert "Repaired 1" in on_s3("run", "s.toml", "--workers", 1, "--out", url)
         assert "52.93" in on_s3("slice", url)
         on_s3("plot", url, "--out", "p.png")
         on_s3("verify", url, "--cells", 1)

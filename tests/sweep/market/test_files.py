@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 from sweep import BadInputError
 from sweep.market.files import read_curve, read_quotes
-from tests.support import write
 
 TODAY = date(2012, 5, 4)
 QUOTES = "tenor,domestic_bp,foreign_bp\n6M,310.5,\n5Y,1250,350\n"
@@ -21,7 +20,11 @@ def read(tmp_path, data):
     path = tmp_path / "desk.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
     text = path.read_bytes().replace(b"\0", b"").lower()
-    return (read_quotes if b"domestic" in text else read_curve)(path, TODAY)
+    return (
+        read_quotes(path, TODAY, "quarterly")
+        if b"domestic" in text
+        else read_curve(path, TODAY, [])
+    )
 
 
 def test_clean_files(tmp_path):
@@ -141,9 +144,6 @@ def test_doubt_names_the_file_the_line_and_the_cause(tmp_path, text, line, cause
 def test_any_cells_are_read_or_refused_cleanly(tmp_path, cells):
     for cell in cells:
         for row in (f"{cell},0.9", f"5Y,{cell}"):
-            for reader, header in (
-                (read_curve, "date,discount"),
-                (read_quotes, "tenor,domestic_bp"),
-            ):
+            for header in ("date,discount", "tenor,domestic_bp"):
                 with contextlib.suppress(BadInputError):
-                    assert reader(write(tmp_path / "any.csv", f"{header}\n{row}"), TODAY)
+                    assert read(tmp_path, f"{header}\n{row}")

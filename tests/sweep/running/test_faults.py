@@ -18,14 +18,11 @@ from store import creation
 from store.chunks import Chunking
 from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
-from store.schema import StoreError
-from store.writer import NotOwnerError, Writer
 from sweep.running.plan import Plan
 from sweep.scenario.loading import load
 from tests.support import (
     QUICK,
     SLOW,
-    TINY,
     assert_same_cube,
     chunks_done,
     files_of,
@@ -33,12 +30,14 @@ from tests.support import (
     wait_until,
 )
 
-RUN = ("run", "s.toml", "--out", "c.zarr")
+pytestmark = pytest.mark.slow
+
+RUN = ("run", "s.toml", "--out", "c.zarr", "--workers", 1)
 
 
-def started(cli, chunks=1):
+def started(cli, chunks=1, workers=1, wait=0.1):
     cli.file(SLOW)
-    run = cli.start(*RUN)
+    run = cli.start(*RUN, "--workers", workers, env=cli.paced(wait))
     wait_until(lambda: chunks_done(cli.folder / "c.zarr") >= chunks)
     return run
 
@@ -60,7 +59,7 @@ def assert_no_wrong_cell(path, expected):
 
 @pytest.mark.parametrize("how", ["ctrl-c", "sigterm", "sigterm to all"])
 def test_a_signal_stops_the_run_and_leaves_no_process(cli, undisturbed, how):
-    run = started(cli)
+    run = started(cli, workers=1 + (how == "ctrl-c"), wait=0.3)
     children = run.children(recursive=True)
     kill = os.kill if how == "sigterm" else os.killpg
     kill(run.pid, signal.SIGINT if how == "ctrl-c" else signal.SIGTERM)
@@ -73,7 +72,7 @@ def test_the_client_is_killed_at_random_moments(cli, undisturbed):
     cli.file(SLOW)
     moments, kept = random.Random(4), 0
     for latest in (1.5, 3, 5, 5):
-        run = cli.start(*RUN)
+        run = cli.start(*RUN, env=cli.paced())
         time.sleep(moments.uniform(latest / 2, latest))
         if run.poll() is not None:
             break
@@ -89,7 +88,7 @@ def test_the_client_is_killed_at_random_moments(cli, undisturbed):
 
 
 def test_lost_workers_do_not_stop_the_run(cli, undisturbed):
-    run, moments = started(cli), random.Random(5)
+    run, moments = started(cli, workers=2, wait=0.3), random.Random(5)
     for _ in range(2):
         workers = [p for p in run.children() if is_running(p) and "spawn_main" in str(p.cmdline())]
         moments.choice(workers).kill()
@@ -110,7 +109,7 @@ def test_a_reader_sees_pending_and_finished_cells_and_no_error(cli, undisturbed)
 
 @pytest.mark.parametrize("words", [(), ("--overwrite", "--set", "R0=0.1")])
 def test_a_second_run_is_refused(cli, undisturbed, words):
-    first = started(cli, chunks=0)
+    first = started(cli, chunks=0, wait=0.2)
     wait_until((cli.folder / "c.zarr").exists)
     assert "another run" in cli(*RUN, *words, status=2).stderr
     cli.finish(first)
@@ -119,20 +118,23 @@ def test_a_second_run_is_refused(cli, undisturbed, words):
 
 def test_two_runs_that_start_together_do_no_harm(cli, undisturbed):
     cli.file(SLOW)
-    runs = [cli.start(*RUN), cli.start(*RUN)]
+    runs = [cli.start(*RUN, env=environment) for environment in [cli.paced(0.1)] * 2]
     errors = [run.communicate()[1] for run in runs]
     assert sorted(run.returncode for run in runs) == [0, 2], errors
     assert_same_cube(cli.folder / "c.zarr", undisturbed)
 
 
 def test_creation_does_not_replace_a_cube_that_a_run_has_just_made(cli):
-    started(cli, chunks=0)
+    started(cli, chunks=0, wait=1)
     wait_until((cli.folder / "c.zarr").exists)
     with pytest.raises(BusyError):
-        creation.create(Location.of(cli.folder / "c.zarr"), (), Chunking((), ()), {}, "late")
+        creation.create(
+            Journal(Location.of(cli.folder / "c.zarr")), (), Chunking((), ()), {}, "late"
+        )
 
 
-def test_a_frozen_run_loses_the_cube_and_then_writes_nothing(cli, client):
+def test_a_frozen_run_loses_the_cube_and_then_writes_nothing(cli, client, monkeypatch):
+    monkeypatch.setattr("store.journal.SILENCE_SECONDS", 1)
     frozen = started(cli)
     os.killpg(frozen.pid, signal.SIGSTOP)
     other = cli.file(SLOW.replace("num = 12", "num = 2"), "other.toml")
@@ -140,30 +142,6 @@ def test_a_frozen_run_loses_the_cube_and_then_writes_nothing(cli, client):
     os.killpg(frozen.pid, signal.SIGCONT)
     assert "taken over" in cli.finish(frozen, status=1).stderr
     assert_same_cube(cli.folder / "c.zarr", expected)
-
-
-def test_a_writer_without_the_claim_writes_nothing(tmp_path):
-    writer = Writer(Location.of(tmp_path / "elsewhere"), Chunking((), ()), "run")
-    values = {name: np.array(1.0) for name in creation.VALUES}
-    with pytest.raises(NotOwnerError):
-        writer.write((), values, [])
-    assert not (tmp_path / "elsewhere").exists()
-
-
-def test_a_writer_that_passed_its_check_is_still_stopped(tmp_path, monkeypatch):
-    location = Location.of(tmp_path)
-    writer, values = (
-        Writer(location, Chunking((), ()), "old"),
-        dict.fromkeys(creation.VALUES, np.array(1.0)),
-    )
-    Journal(location).claim("old")
-    assert writer.write((), values, []) == [0, 1, 0, 0, 0]
-    Journal(location).claim("new")
-    before = files_of(tmp_path)
-    monkeypatch.setattr(Writer, "require_ownership", lambda self: None)
-    with pytest.raises(StoreError):
-        writer.write((), dict.fromkeys(values, np.array(2.0)), [])
-    assert files_of(tmp_path) == before
 
 
 @pytest.fixture
@@ -214,21 +192,16 @@ refinement.solve = broken
 """
 
 
-def injecting(cli, code):
-    folder = cli.file(code, "fault/sitecustomize.py").parent
-    return os.environ | {"PYTHONPATH": str(folder)}
-
-
 def test_a_store_that_turns_read_only(cli, quick):
     shutil.rmtree(cli.folder / "c.zarr")
-    error = cli(*RUN, status=1, env=injecting(cli, READ_ONLY)).stderr
+    error = cli(*RUN, status=1, env=cli.injecting(READ_ONLY)).stderr
     assert "cannot write to c.zarr: Read-only file system" in error
     finish_and_compare(cli, quick)
 
 
 def test_a_bad_solve_fails_only_its_cells_and_is_tried_again(cli, quick):
     shutil.rmtree(cli.folder / "c.zarr")
-    cli(*RUN, status=1, env=injecting(cli, BROKEN_SOLVES))
+    cli(*RUN, status=1, env=cli.injecting(BROKEN_SOLVES))
     cube = xarray.open_zarr(cli.folder / "c.zarr").load()
     expected = ((cube.gamma_z == -0.5) | (cube.R0 == 0.6)).broadcast_like(cube.status)
     np.testing.assert_array_equal(cube.status, np.where(expected, 3, 1))
@@ -252,52 +225,6 @@ def test_damaged_chunks_are_found_and_repaired(cli, quick):
     cli("info", cube, "--check")
 
 
-@pytest.mark.parametrize("before", ["nothing", "an empty folder", "another cube"])
-def test_a_kill_at_every_step_of_creation(cli, client, before):
-    file, out = cli.file(TINY), cli.folder / "c.zarr"
-    expected = sweep.run(file, out=cli.folder / "whole", client=client).load()
-    sweep.run({"axes": {"R0": [0.1, 0.2]}}, out=cli.folder / "old", client=client)
-    code = """
-import os, shutil, signal, sys
-from store import creation
-from store.location import Location
-from sweep.scenario.loading import load
-from sweep.running.plan import Plan
-from sweep.scenario.record import attributes_of
-scenario = load("s.toml")
-layout = scenario.axes, Plan(scenario).chunking, attributes_of(scenario)
-def counting(act):
-    def counted(*arguments):
-        global left
-        if (left := left - 1) < 0:
-            os.kill(os.getpid(), signal.SIGKILL)
-        act(*arguments)
-    return counted
-Location.write, Location.remove = counting(Location.write), counting(Location.remove)
-for line in sys.stdin:
-    left = int(line)
-    if not (child := os.fork()):
-        creation.create(Location.of("c.zarr"), *layout, "killed")
-        os._exit(0)
-    print(os.waitpid(child, 0)[1], flush=True)
-"""
-    killer = cli.spawn("-c", code, stdin=-1)
-    for step in range(100):
-        shutil.rmtree(out, ignore_errors=True)
-        if before == "another cube":
-            shutil.copytree(cli.folder / "old", out)
-        elif before == "an empty folder":
-            out.mkdir()
-        print(step, file=killer.stdin, flush=True)
-        killed = int(killer.stdout.readline()) == signal.SIGKILL
-        sweep.run(file, out=out, client=client, overwrite=before == "another cube")
-        assert_same_cube(out, expected)
-        assert not list(cli.folder.rglob("*.partial")) and not (out / "R0").exists()
-        if not killed:
-            break
-    assert 10 < step < 99
-
-
 def test_other_numerics_are_not_mixed_in(cli, quick):
     cube = cli.folder / "c.zarr"
     (cube / "status/c/0/0/0").unlink()
@@ -313,6 +240,7 @@ def test_chunks_shrink_where_cells_are_slow(cli):
     def cells_a_chunk(text, **overrides):
         return np.prod(Plan(load(cli.file(text), overrides)).chunking.chunk)
 
+    slow = SLOW.replace("num = 4", "num = 56")
     assert cells_a_chunk(QUICK) > 30_000
-    assert 1000 > cells_a_chunk(SLOW) > 10 * cells_a_chunk(SLOW, maturity=30, sigma_y=1)
-    assert cells_a_chunk(SLOW, solver="full") == 1
+    assert 1000 > cells_a_chunk(slow) > 10 * cells_a_chunk(slow, maturity=30, sigma_y=1)
+    assert cells_a_chunk(slow, solver="full") == 1

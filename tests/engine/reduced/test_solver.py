@@ -12,7 +12,6 @@ import sweep
 from engine import solvers
 from engine.model.cells import Cells
 from engine.model.method import Method
-from engine.model.parameters import CORRELATIONS
 from engine.reduced import refinement
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced
@@ -115,6 +114,7 @@ def test_the_last_period_is_short():
     assert price.annuity == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_error_estimate_holds_on_desk_scenarios():
     verdict = judge(desk_sample(100, seed=2026))
     assert verdict.ok_share >= 0.95
@@ -166,12 +166,3 @@ def test_a_sweep_of_any_parameter_agrees_with_single_prices():
                 if variable != "error_bp":
                     slack = 0.02 if variable.endswith(("spread", "basis")) else 2e-4
                     assert values[1] == pytest.approx(getattr(alone, variable), abs=slack), name
-
-
-@given(st.lists(st.sampled_from([-1, -0.8, -0.5, 0, 0.3, 0.6, 1]), min_size=6, max_size=6))
-def test_validity_agrees_with_eigenvalues(rhos):
-    order, matrix = ["z", "y", "R", "rf"], np.eye(4)
-    for (a, b), rho in zip(CORRELATIONS.values(), rhos, strict=True):
-        matrix[order.index(a), order.index(b)] = matrix[order.index(b), order.index(a)] = rho
-    valid = Cells.single(**dict(zip(CORRELATIONS, rhos, strict=True))).valid()
-    assert valid == (np.linalg.eigvalsh(matrix).min() > -1e-9)

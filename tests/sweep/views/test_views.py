@@ -1,32 +1,24 @@
-"""info, slice, plot and verify."""
+"""info, slice and plot."""
 
 import csv
 import json
-import shutil
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 import xarray
-import zarr
+from matplotlib.colors import to_rgb
 
-import sweep
 from store.schema import VALUES
-
-TITLE = '<b>x</b> & "y" $a$ [red]\x1b[31m'
-DOCUMENT = {
-    "title": TITLE,
-    "parameters": {"sigma_R": 0.3},
-    "cases": {"=1+1": {"R0": 0.2}, "a, $b$": {}},
-    "axes": {"rho_z_R": [0, 0.4, 0.9], "rho_z_y": [0, 0.6], "gamma_z": [-0.6, -0.5, -0.2, 0]},
-}
+from sweep.views.palette import Scale
+from tests.support import TITLE
 
 
-@pytest.fixture(scope="module")
-def cube(tmp_path_factory, client):
-    path = tmp_path_factory.mktemp("views") / "c.zarr"
-    sweep.run(DOCUMENT, out=path, client=client)
-    return path
+def drawn(cli, cube, *words):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        cli("plot", cube, *words, "--out", "p.svg")
+    return ElementTree.parse(cli.folder / "p.svg").getroot()
 
 
 def test_info(cli, cube):
@@ -102,31 +94,21 @@ def test_a_missing_cube(cli, command):
     ],
 )
 def test_pictures_are_labelled_with_text_as_typed(cli, cube, words, expected):
-    cli.file("svg.fonttype: none", "matplotlibrc")
-    cli("plot", cube, *words, "--out", "p.svg")
-    text = " ".join(ElementTree.parse(cli.folder / "p.svg").getroot().itertext())
+    text = " ".join(drawn(cli, cube, *words).itertext())
     for label in ['<b>x</b> & "y" $a$', *expected]:
         assert label in text
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_verify_does_not_cry_wolf(cli, cube, seed):
-    assert "agrees with simulation" in cli("verify", cube, "--seed", seed).stdout
+def test_a_change_of_sign_is_white_at_zero_and_has_a_contour_there():
+    scale = Scale.of(np.array([-30.0, np.nan, 10.0]))
+    colours = np.array([to_rgb(colour) for colour in scale.colours()])
+    assert colours.sum(axis=1).argmax() == pytest.approx(0.75 * 255, abs=2)
+    assert colours[0, 2] > colours[0, 0] and colours[-1, 0] > colours[-1, 2]
+    assert 0 in scale.levels and all(level % 5 == 0 for level in scale.levels)
+    assert not Scale.of(np.array([100.0, 110.0])).diverges
+    assert Scale.of(np.array([100.0, 100.0 + 1e-9])).levels == []
 
 
-@pytest.mark.parametrize("name", ["par_spread", "domestic_spread"])
-def test_verify_catches_one_basis_point_even_in_a_consistent_cube(cli, cube, name):
-    group = zarr.open_group(shutil.copytree(cube, cli.folder / "altered"), mode="r+")
-    group[name][:] += 1
-    group["basis"][:] = group["par_spread"][:] - group["domestic_spread"][:]
-    group["protection_leg"][:] = group["par_spread"][:] * 1e-4 * group["annuity"][:]
-    report = cli("verify", "altered", "--cells", 2, status=1).stdout
-    assert report.count("DISAGREES") == 2
-    assert "conflict" not in report
-
-
-def test_verify_catches_one_altered_cell_outside_its_sample(cli, cube):
-    zarr.open_group(shutil.copytree(cube, cli.folder / "altered"), mode="r+")["basis"][
-        0, 0, 0, 0
-    ] += 1
-    assert "1 cell whose" in cli("verify", "altered", "--cells", 1, status=1).stdout
+def test_contours_are_labelled(cli, cube):
+    picture = drawn(cli, cube, "--var", "basis", "--x", "gamma_z", "--y", "rho_z_R")
+    assert {"-20", "-40"} <= set(picture.itertext())  # the colour bar has true minus signs

@@ -8,7 +8,10 @@ import shutil
 import pytest
 
 import sweep
+from engine.rbf.kernels import rk4
 from tests.support import REFERENCE, ROOT
+
+pytestmark = pytest.mark.slow
 
 COUPLED = REFERENCE["coupled"]["changes"]
 PROBE = f"""
@@ -26,15 +29,20 @@ def probe(cli, **settings):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
 def test_a_processor_with_only_sse2_gives_the_same_price(cli):
+    shared = cli.folder / "cache"
     target = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
-    spread, _, _ = probe(cli, NUMBA_CACHE_DIR=str(cli.folder), **target)
+    spread, _, _ = probe(cli, NUMBA_CACHE_DIR=str(shared), **target)
     assert spread == pytest.approx(sweep.price(**COUPLED).par_spread, rel=1e-11)
+
+    # Two processors that shared an index could race on it, and then load each other's code.
+    theirs = {path.name for path in shared.rglob("*.nb?")}
+    assert len(theirs) >= 4
+    assert os.path.basename(rk4.march._cache._cache_file._index_path) not in theirs
 
 
 def test_a_read_only_install_caches_for_the_user_and_survives_damage(cli):
-    copy = shutil.copytree(
-        ROOT / "engine", cli.folder / "engine", ignore=lambda *_: ["__pycache__"]
-    )
+    for name in ("sweep", "store", "engine"):
+        copy = shutil.copytree(ROOT / name, cli.folder / name, ignore=lambda *_: ["__pycache__"])
     (copy / "rbf" / "kernels" / "__pycache__").touch()  # not even root can write into a file
     home = {"XDG_CACHE_HOME": str(cli.folder / "cache"), "HOME": str(cli.folder / "cache")}
     first, second = probe(cli, **home), probe(cli, **home)

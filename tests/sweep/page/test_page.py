@@ -5,9 +5,11 @@ import os
 import shutil
 import signal
 
+import numpy as np
 import pytest
 
 import sweep
+from sweep.page.charts import _ticks
 from tests.support import SLOW, TINY, chunks_done, wait_until
 
 TITLE = '<b>x</b> & "y" $$z$$'
@@ -55,7 +57,7 @@ def filled(page):
 
 def test_the_page_follows_a_real_run(cli, browser):
     cli.file(f"title = '{TITLE}'\n" + SLOW.replace("num = 12", "num = 48"))
-    run = cli.start("run", "s.toml", "--out", "c.zarr", "--workers", 1)
+    run = cli.start("run", "s.toml", "--out", "c.zarr", "--workers", 1, env=cli.paced(0.3))
     wait_until(lambda: chunks_done(cli.folder / "c.zarr"))
     with watching(cli, browser, "c.zarr") as page:
         phase, ok = page.locator(".phase"), page.locator("#ok")
@@ -70,9 +72,9 @@ def test_the_page_follows_a_real_run(cli, browser):
         run.kill()
         until(page, lambda: phase.inner_text() == "stalled")
         assert page.get_by_text("Dask dashboard").count() == 0
-        cli("run", "s.toml", "--out", "c.zarr")
-        until(page, lambda: phase.inner_text() == "finished" and filled(page) == 48 * 16)
-        assert ok.inner_text() == "21,504"
+        cli("run", "s.toml", "--out", "c.zarr", "--workers", 1)
+        until(page, lambda: phase.inner_text() == "finished" and filled(page) == 48 * 8)
+        assert ok.inner_text() == "1,536"
 
         before, picture = page.evaluate(HEAT), page.screenshot()
         page.locator(".noUi-base").first.click(position={"x": 20, "y": 3})
@@ -80,8 +82,9 @@ def test_the_page_follows_a_real_run(cli, browser):
         assert page.screenshot() != picture
         page.get_by_label("Variable").select_option("basis")
         until(page, lambda: max(page.evaluate(HEAT) or [0]) < 0)
+        assert len(page.evaluate(DATA.format("contours", "").replace(".value", ".label"))) > 2
         page.get_by_label("Across").select_option("gamma_z")
-        until(page, lambda: len(page.evaluate(CUT)) == 28)
+        until(page, lambda: len(page.evaluate(CUT)) == 4)
 
 
 def test_hover_gives_values_errors_and_reasons(cli, browser, client):
@@ -125,3 +128,10 @@ def test_one_axis_gives_a_line_and_an_overwrite_is_followed(cli, browser, client
             )
         until(page, lambda: page.get_by_text("the tolerance was not reached").count())
         assert page.locator("#imprecise").inner_text() == "1"
+
+
+def test_ticks_are_round_and_lie_where_their_values_do():
+    ticks = _ticks(np.linspace(-0.8, 0.8, 100).tolist())
+    assert list(ticks.values()) == ["-0.8", "-0.6", "-0.4", "-0.2", "0", "0.2", "0.4", "0.6", "0.8"]
+    assert list(ticks) == pytest.approx(np.linspace(0, 99, 9))
+    assert list(_ticks(np.geomspace(0.1, 1, 30).tolist()).values()) == ["0.1", "0.2", "0.5", "1"]

@@ -91,13 +91,6 @@ def test_limits_are_refused_without_allocating(tmp_path, axes):
     assert peak < 20e6
 
 
-def test_a_huge_file_and_a_code_page_are_refused(tmp_path):
-    assert "limit of 10 MB" in problems(tmp_path, "#" * 10_000_001)[0]
-    (tmp_path / "s.toml").write_bytes(CLEAN.encode("cp1252"))
-    with pytest.raises(BadInputError, match=r"line 1 .* save the file as UTF-8"):
-        load(tmp_path / "s.toml")
-
-
 @given(st.integers(-100, 100), st.integers(-100, 100), st.sampled_from([1, 2, 5]), st.booleans())
 def test_generated_coordinates_are_what_a_user_would_type(a, b, step, by_step):
     a, b = a - a % step, b - b % step
@@ -183,3 +176,14 @@ def test_the_manual_lists_the_declared_parameters():
             f"| `{p.name}` | {p.default:g} | {p.low:g} to {p.high:g} | {p.unit} | {p.meaning} |"
             in manual
         )
+
+
+def test_a_huge_file_is_refused(tmp_path):
+    assert "limit of 10 MB" in problems(tmp_path, "#" * 10_000_001)[0]
+
+
+def test_a_windows_code_page_and_any_letter_case_are_read(tmp_path):
+    (tmp_path / "s.toml").write_bytes(f'{CLEAN}[method]\nlegs = "EXACT"'.encode("cp1252"))
+    scenario = load(tmp_path / "s.toml", {"solver": "Monte Carlo"})
+    assert (scenario.title, scenario.method.legs) == ("Bâle €", "exact")
+    assert scenario.method.solver == "montecarlo"
