@@ -19,7 +19,7 @@ from engine.model.market import Market
 from engine.model.method import Method
 from engine.model.parameters import CORRELATIONS
 from engine.model.recipe import Leaf, Recipe
-from engine.model.relevance import correlated
+from engine.model.relevance import acts
 
 _SIZES = (50, 100, 200, 400, 800, 1600, 3200, 6400)
 _CURE = 'or use solver = "reduced"'
@@ -30,7 +30,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     found = [
         f"{limit}, and {name} needs another dimension: set it to 0, {_CURE}"
         for name in CORRELATIONS
-        if name != "rho_z_y" and np.any(correlated(cells, name))
+        if name != "rho_z_y" and acts(cells, name)
     ]
     if cells["settlement_lag"].any():
         found.append(f"{limit}, with no equation after default: set settlement_lag = 0, {_CURE}")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,17 @@ class Cells:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return np.broadcast_shapes(*{value.shape for value in self.values.values()})
+        shapes = {value.shape for value in self.values.values()}
+        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def nonzero(self) -> frozenset[str]:
+        """The parameters that are not zero in every cell."""
+        return frozenset(name for name, value in self.values.items() if np.count_nonzero(value))
 
     def only(self, names: Iterable[str]) -> "Cells":
         """The same cells with every other parameter zero, and so without the other axes."""
@@ -53,7 +60,13 @@ class Cells:
 
     def flat(self) -> "Cells":
         """One row a cell, in C order."""
-        return Cells({name: np.full(self.shape, v).ravel() for name, v in self.values.items()})
+        shape, size = self.shape, self.size
+        return Cells(
+            {
+                name: value.reshape(size) if value.size == size else np.full(shape, value).ravel()
+                for name, value in self.values.items()
+            }
+        )
 
     def take(self, rows: Ints) -> "Cells":
         """Some rows of flat cells."""
@@ -75,7 +88,7 @@ class Cells:
 
     def valid(self) -> Bools:
         """Where the correlations are positive semi-definite: no principal minor is negative."""
-        a, b, c, d, e, f = (self[name] for name in CORRELATIONS)
+        a, b, c, d, e, f = (_scalar_if_one(self[name]) for name in CORRELATIONS)
         # The three pairs of correlations that share no factor are (a, f), (b, e) and (c, d).
         triangles = ((a, b, d), (a, c, e), (b, c, f), (d, e, f))
         minors = [1 - p * p - q * q - s * s + 2 * p * q * s for p, q, s in triangles]
@@ -87,13 +100,20 @@ class Cells:
             + (af * af + be * be + cd * cd)
             - 2 * (af * be + af * cd + be * cd)
         )
-        valid = np.asarray(determinant >= -1e-12)
+        valid = determinant >= -1e-12
         for minor in minors:
             valid = valid & (minor >= -1e-12)
-        return np.asarray(valid)
+        return np.full(np.broadcast_shapes(*{self[name].shape for name in CORRELATIONS}), valid)
 
+    @cached_property
     def domestic(self) -> "Cells":
         """The same contracts in the domestic currency: no FX, no jumps, and r as the short rate."""
         gone = [name for name in CORRELATIONS if name != "rho_y_R"]
         gone += ["kappa_rf", "theta_rf", "sigma_rf", "gamma_rf", "sigma_z", "gamma_z"]
-        return self.replace(z0=1.0, rf0=self["r"], **dict.fromkeys(gone, 0.0))
+        zero = np.zeros((1,) * len(self.shape))
+        return Cells({**self.values, **dict.fromkeys(gone, zero), "z0": zero + 1, "rf0": self["r"]})
+
+
+def _scalar_if_one(value: Floats) -> Any:
+    """Arithmetic on a float is many times faster than on an array of one, and has the same bits."""
+    return value.item() if value.size == 1 else value

@@ -33,7 +33,7 @@ def mean(measure: Callable[[Point], float], count: int, rows: Cells) -> float:
 
 
 def domestic(cell: Point) -> Point:
-    return next(Cells.single(**cell).domestic().each())
+    return next(Cells.single(**cell).domestic.each())
 
 
 def reduce(tolerance: float, cells: Cells, tables: Sequence[Table]) -> Prices:

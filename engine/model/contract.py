@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,11 +29,12 @@ class Schedule:
     rebate: float = 0.0
     settlement: float = 0.0
 
-    @classmethod
-    def regular(cls, maturity: float, coupons_per_year: float) -> "Schedule":
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def regular(maturity: float, coupons_per_year: float) -> "Schedule":
         begins = np.arange(coupon_count(maturity, coupons_per_year)) / coupons_per_year
         ends = np.append(begins[1:], maturity)
-        return cls(begins, ends, begins, ends, ends - begins, maturity)
+        return Schedule(begins, ends, begins, ends, ends - begins, maturity)
 
     @property
     def horizon(self) -> float:

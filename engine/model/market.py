@@ -1,7 +1,7 @@
 """Market data as the engine needs it: dates are already years from the trade date, ACT/365F."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -25,23 +25,38 @@ class Curve:
 
 
 @dataclass(frozen=True)
+class Mark:
+    """What a contract is quoted at."""
+
+    #: "par", "quoted" or "upfront".
+    kind: str
+    #: A spread in bp, or a clean upfront as a fraction of notional.
+    value: float
+    #: The running coupon, and the recovery of the standard model. A par spread has no use for them.
+    coupon_bp: float = 100.0
+    recovery: float = 0.4
+
+    def __str__(self) -> str:
+        return f"{100 * self.value:g} points" if self.kind == "upfront" else f"{self.value:g} bp"
+
+
+@dataclass(frozen=True)
 class Quote:
     tenor: str
     schedule: Schedule
     #: Where this quote's piece of the hazard multiplier ends.
     pillar: float
-    domestic_bp: float
-    foreign_bp: float | None
+    mark: Mark
 
 
 @dataclass(frozen=True)
 class Market:
-    #: By rising maturity.
+    #: The domestic ones, by rising maturity.
     quotes: tuple[Quote, ...]
     domestic_curve: Curve | None
     foreign_curve: Curve | None
     #: The standard contract behind each value of the parameter `maturity`.
-    contracts: Mapping[float, Schedule]
+    contracts: Mapping[float, Schedule] = field(hash=False)
 
     @property
     def knots(self) -> tuple[float, ...]:
@@ -66,7 +81,7 @@ def schedule_of(market: Market | None, maturity: float, coupons_per_year: float)
 class Fit:
     """What ties the model to a market, for a solver that cannot work that out for itself."""
 
-    #: Their rows are the hazard's multipliers, then the foreign and the domestic rate's curve.
+    #: A row of the first ends in the hazard's multipliers. The others have each rate's curve.
     leaves: tuple[Leaf, Leaf, Leaf]
     #: For each of those two currencies, from such a curve to its shift onto the market.
     discountings: tuple[Callable[[Floats], Discounting], ...]

@@ -6,7 +6,8 @@ Whoever runs the recipe may cut the sweep into boxes and share a leaf among boxe
 what it reads. A row must not depend on the other rows of its table.
 """
 
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,6 +38,8 @@ class Leaf:
     needs: tuple["Leaf", ...] = ()
     #: How many distinct solves a row of cells makes. By default, one each.
     count: Callable[[Cells], int] | None = None
+    #: Leaves of one name and an equal context give the same rows, whichever recipe they are from.
+    context: Hashable = None
 
     def evaluate(self, cells: Cells, *needed: Table) -> Table:
         """The table of a box of cells. An exception fails only the rows that raise it."""
@@ -55,12 +58,15 @@ class Leaf:
             where = found.setdefault((fault.kind, fault.reason), blank).where
             where.reshape(-1)[part] |= fault.where
 
-        parts = [slice(0, cells.size)]
+        parts = [whole := slice(0, cells.size)]
         while parts:
             part = parts.pop()
             try:
                 with np.errstate(all="ignore"):
-                    table = self.solve(rows.within((part,)), *(each[part] for each in inputs))
+                    table = self.solve(
+                        rows if part == whole else rows.within((part,)),
+                        *(each[part] for each in inputs),
+                    )
             except Exception as error:
                 middle = (part.start + part.stop) // 2
                 if middle > part.start:
@@ -88,13 +94,43 @@ class Recipe:
         needs = [need for leaf in self.leaves for need in leaf.needs]
         return list(dict.fromkeys([*needs, *self.leaves]))
 
-    def price(self, cells: Cells, tables: dict[Leaf, Table] | None = None) -> Prices:
-        """Run the recipe here and now, adding to `tables` whichever leaves it lacks."""
-        tables = {} if tables is None else tables
+    def price(self, cells: Cells, memory: "Memory | None" = None) -> Prices:
+        """Run the recipe here and now."""
+        tables: dict[Leaf, Table] = {}
+        evaluate = Leaf.evaluate if memory is None else memory.evaluate
         for leaf in self.all_leaves:
-            if leaf not in tables:
-                tables[leaf] = leaf.evaluate(cells, *(tables[need] for need in leaf.needs))
+            tables[leaf] = evaluate(leaf, cells, *(tables[need] for need in leaf.needs))
         return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
+
+
+class Memory:
+    """The latest small tables, for callers that change a few parameters at a time."""
+
+    _MOST_TABLES, _MOST_NUMBERS = 100, 30_000
+
+    def __init__(self) -> None:
+        self._tables: dict[Hashable, Table] = {}
+        self._lock = threading.Lock()
+
+    def evaluate(self, leaf: Leaf, cells: Cells, *needed: Table) -> Table:
+        if leaf.context is None:
+            return leaf.evaluate(cells, *needed)
+        values = frozenset((name, cells[name].shape, cells[name].tobytes()) for name in leaf.reads)
+        key = (
+            leaf.name,
+            leaf.context,
+            *(need.context for need in leaf.needs),
+            values,
+            len(cells.shape),
+        )
+        table = self._tables.get(key) or leaf.evaluate(cells, *needed)
+        if table.values.size <= self._MOST_NUMBERS and not table.faults:
+            with self._lock:
+                self._tables.pop(key, None)
+                self._tables[key] = table
+                if len(self._tables) > self._MOST_TABLES:
+                    del self._tables[next(iter(self._tables))]
+        return table
 
 
 def faults_of(tables: Sequence[Table]) -> list[Fault]:

@@ -13,19 +13,27 @@ def correlated(cells: Cells, name: str) -> Bools:
     return np.asarray((cells[name] != 0) & (cells[f"sigma_{a}"] > 0) & (cells[f"sigma_{b}"] > 0))
 
 
+def acts(cells: Cells, name: str) -> bool:
+    """Whether a correlation acts in any cell."""
+    a, b = CORRELATIONS[name]
+    return {name, f"sigma_{a}", f"sigma_{b}"} <= cells.nonzero and bool(
+        correlated(cells, name).any()
+    )
+
+
 def inert(cells: Cells, paper_legs: bool) -> dict[str, str]:
     reasons = {}
     for name, pair in CORRELATIONS.items():
         for factor in pair:
-            if not cells[f"sigma_{factor}"].any():
+            if f"sigma_{factor}" not in cells.nonzero:
                 reasons[name] = f"sigma_{factor} is 0"
     for factor in FACTORS:
-        if not cells[f"kappa_{factor}"].any():
+        if f"kappa_{factor}" not in cells.nonzero:
             reasons[f"theta_{factor}"] = f"kappa_{factor} is 0"
     for factor in ("R", "z"):  # payoffs are linear in both
         names = [name for name, pair in CORRELATIONS.items() if factor in pair]
-        if not any(np.any(correlated(cells, name)) for name in names):
+        if not any(acts(cells, name) for name in names):
             reasons[f"sigma_{factor}"] = f"none of {', '.join(names)} is at work"
-    if not paper_legs and not cells["settlement_lag"].any():
+    if not paper_legs and "settlement_lag" not in cells.nonzero:
         reasons["gamma_rf"] = "settlement_lag is 0, so nothing is paid after the rate has jumped"
     return reasons

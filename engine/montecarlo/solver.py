@@ -54,6 +54,7 @@ def contracts(
     if fit:
         discountings = [read(row) for read, row in zip(fit.discountings, rates, strict=True)]
     knots = market.knots if market else ()
+    multipliers = multipliers[-len(knots) - 1 :]
     return [
         Contract(side, schedule, discounting, method.paper_legs, knots, multipliers)
         for side, discounting in zip((cell, cellwise.domestic(cell)), discountings, strict=True)

@@ -30,7 +30,7 @@ class Factor:
         return cls(start, kappa, theta * (kappa > 0), sigma, rho * rows["sigma_z"] * (sigma > 0))
 
     def take(self, rows: Ints) -> "Factor":
-        return Factor(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return Factor(*(array[rows] for array in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ class Blocks:
 
     def distinct(self) -> tuple["Blocks", Ints]:
         """Each block once, and for every block its place among those."""
+        if len(self) == 1:
+            return self, np.zeros(1, np.intp)
         columns = [getattr(f, field.name) for f in self.factors.values() for field in fields(f)]
         table = np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
         first, inverse = distinct_rows(table)
@@ -70,12 +72,10 @@ def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats)
     if members == ("R",):  # alone, only its mean matters, which sigma_R moves through the push
         recovery = factors["R"]
         factors["R"] = replace(recovery, sigma=recovery.sigma * (recovery.push != 0))
-    links = np.column_stack(
-        [
-            rows[name] * correlated(rows, name) * (set(pair) <= set(members))
-            for name, pair in LINKS.items()
-        ]
-    )
+    links = np.zeros((rows.size, len(LINKS)))
+    for k, (name, pair) in enumerate(LINKS.items()):
+        if set(pair) <= set(members):
+            links[:, k] = rows[name] * correlated(rows, name)
     scale = multipliers * (1 + rows["gamma_z"][:, None]) * ("y" in members)
     lag = rows["settlement_lag"] * (members != ("y",))
     jump = 1 + rows["gamma_rf"] * ("rf" in members) * (paper_legs | (lag > 0))

@@ -47,9 +47,11 @@ class Grid:
         left = self.left_wall[:, None] & (self.index == 0)
         return np.asarray(left | self.right_wall[:, None] & (self.index == self.size[:, None] - 1))
 
-    def interpolation(self, points: Floats) -> Floats:
-        """Weights [grid, point, node] at coordinates [grid, point]."""
-        return stencils.interpolation((points - self.low[:, None]) / self.step[:, None], self.size)
+    def interpolation(self, points: Floats, like: Floats | None = None) -> Floats:
+        """Weights [grid, point, node] at coordinates [grid, point], from the nodes near `like`."""
+        low, step = self.low[:, None], self.step[:, None]
+        near = None if like is None else (like - low) / step
+        return stencils.interpolation((points - low) / step, self.size, like=near)
 
 
 @dataclass(frozen=True)
@@ -86,27 +88,19 @@ class Line:
         first = stencils.FIRST_RADIUS * 1.42 * np.abs(self.drift)
         return np.asarray((second / step**2 + first / step).max(axis=1))
 
-    @cached_property
-    def sharp_radius(self) -> Floats:
-        """The same, but from the eigenvalues themselves where the band is the whole matrix."""
+    def sharp_radius(self, wanted: Bools) -> Floats:
+        """The same, but from the eigenvalues themselves for the `wanted` blocks."""
         radius = self.radius.copy()
-        small = (self.grid.size > 1) & (self.grid.size <= stencils.WIDTH) & np.isfinite(radius)
-        for size in np.unique(self.grid.size[small]):
-            rows = small & (self.grid.size == size)
-            eigenvalues = np.linalg.eigvals(self.band[rows, :size, 0, :size])
-            radius[rows] = 1.15 * np.abs(eigenvalues).max(axis=1)
+        wanted = wanted & (self.grid.size > 1) & np.isfinite(radius)
+        for size in np.unique(self.grid.size[wanted]):
+            rows = wanted & (self.grid.size == size)
+            eigenvalues = np.linalg.eigvals(stencils.dense(self.band[rows, :size, 0]))
+            radius[rows] = 1.02 * np.abs(eigenvalues).max(axis=1)
         return radius
 
     @cached_property
     def noise_radius(self) -> Floats:
         return stencils.FIRST_RADIUS * self.sigma / self.grid.step
-
-
-def point(count: int) -> Line:
-    """The line of a factor that is not in the block."""
-    zero, no = np.zeros(count), np.zeros(count, bool)
-    grid = Grid(np.ones(count, np.intp), zero, zero + 1, no, no)
-    return Line(grid, zero[:, None], zero[:, None], zero[:, None], zero)
 
 
 def reach(size: Ints) -> Floats:
@@ -195,17 +189,18 @@ def rate_line(factor: Factor, grid: Grid) -> Line:
     return Line(grid, rate, drift * ~grid.on_wall, diffusion, factor.sigma / 2)
 
 
-def jumped_rate(factor: Factor, before: Line, jump: Floats, time: Floats) -> tuple[Line, Floats]:
-    """The rate's line for `time` after default, and its weights at each jumped node of `before`."""
-    grid = before.grid
-    starts = jump * np.array([grid.low, grid.high]) ** 2
-    after = rate_grid(factor, time, grid.size, starts)
-    return rate_line(factor, after), after.interpolation(np.sqrt(jump)[:, None] * grid.nodes)
+def jumped_grid(factor: Factor, before: Grid, jump: Floats, time: Floats) -> Grid:
+    """The rate's grid for `time` after default."""
+    return rate_grid(factor, time, before.size, jump * np.array([before.low, before.high]) ** 2)
+
+
+def hazard_slope(factor: Factor) -> Floats:
+    return factor.kappa * (factor.theta - factor.start) + factor.push * factor.sigma
 
 
 @dataclass(frozen=True)
 class HazardPath:
-    """The hazard is scale * exp(level + slope * decayed_time(kappa, t) + x), up to `cap`.
+    """The hazard is scale * exp(level + slope * decayed_time(kappa, t) + x).
 
     x is the coordinate. It reverts to 0 whatever the level and the slope are, so a mean path
     that travels far costs no nodes.
@@ -221,14 +216,14 @@ class HazardPath:
 
     @classmethod
     def of(cls, factor: Factor, scale: Floats, segments: Floats) -> "HazardPath":
-        slope = factor.kappa * (factor.theta - factor.start) + factor.push * factor.sigma
+        slope = hazard_slope(factor)
         travelled = slope[:, None] * decayed_time(factor.kappa[:, None], segments)
         mean = np.exp(np.clip(factor.start[:, None] + travelled, -100, 100))
         ends = np.concatenate([scale * mean[:, :-1], scale * mean[:, 1:]], axis=1)
         return cls(factor.start, slope, factor.kappa, scale, ends.min(axis=1), ends.max(axis=1))
 
     def cap(self, sigma: Floats, size: Ints) -> Floats:
-        """A hazard that no surviving path reaches. Without it RK4 would need far more steps."""
+        """A hazard that no surviving path reaches."""
         unreachable = (np.sqrt(2 * self.most) + 1.2 * reach(size) * sigma) ** 2
         return np.asarray(np.minimum(unreachable + 2 * reach(size), 5000))
 

@@ -6,16 +6,19 @@ gives every payoff on every date as a dot product.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.model.arrays import Floats, Ints
-from engine.rbf import factors
+from engine.model.arrays import Bools, Floats, Ints
+from engine.rbf import factors, stencils
 from engine.rbf.blocks import Blocks
 from engine.rbf.factors import HazardPath, Line
-from engine.rbf.stencils import WIDTH
 from engine.rbf.stepping import Steps, spectral_bound
 from engine.rbf.timeline import Timeline
+
+if TYPE_CHECKING:
+    from engine.rbf.kernels.layout import Targets
 
 #: A block's curves: survival, then the density of default times 1, 1 - R and R.
 SURVIVAL, DEFAULT, LOSS, RECOVERED = range(4)
@@ -30,35 +33,35 @@ class Placed:
     today: Floats
     #: For the rate: its line after default, and the weights of each node's jump onto it.
     after: tuple[Line, Floats] | None = None
-    #: For the hazard: where it is capped.
-    cap: Floats | None = None
 
 
 def hazard_path(blocks: Blocks, timeline: Timeline) -> HazardPath:
     return HazardPath.of(blocks.factors["y"], blocks.scale, timeline.segments)
 
 
-def place(blocks: Blocks, name: str, size: Ints, timeline: Timeline) -> Placed:
-    factor, horizon = blocks.factors[name], timeline.horizon
+def place(
+    blocks: Blocks, name: str, size: Ints, timeline: Timeline, like: Blocks | None = None
+) -> Placed:
+    """A factor on a grid of its own, or on the one that the blocks `like` would have."""
+    like = blocks if like is None else like
+    factor, guide, horizon = blocks.factors[name], like.factors[name], timeline.horizon
     if name == "y":
-        path = hazard_path(blocks, timeline)
-        grid = factors.hazard_grid(factor, path, horizon, size)
+        grid = factors.hazard_grid(guide, hazard_path(like, timeline), horizon, size)
         today = np.arange(grid.size.max()) == np.rint(-grid.low / grid.step)[:, None]
-        cap = path.cap(factor.sigma, size)
-        return Placed(factors.hazard_line(factor, grid), today * 1.0, cap=cap)
+        return Placed(factors.hazard_line(factor, grid), today * 1.0)
+    coordinate = factors.angle if name == "R" else np.sqrt
+    starts = coordinate(factor.start)[:, None], coordinate(guide.start)[:, None]
     if name == "R":
-        grid = factors.recovery_grid(factor, horizon + blocks.lag, size)
-        today = grid.interpolation(factors.angle(factor.start)[:, None])[:, 0]
-        return Placed(factors.recovery_line(factor, grid), today)
-    grid = factors.rate_grid(factor, horizon, size)
-    line = factors.rate_line(factor, grid)
-    today = grid.interpolation(np.sqrt(factor.start)[:, None])[:, 0]
-    if blocks.paper_legs and "y" in blocks.factors:
-        jumped, weights = factors.jumped_rate(factor, line, blocks.jump, blocks.lag + horizon)
-        return Placed(line, today, (jumped, weights))
-    if blocks.lag.any():
-        return Placed(line, today, factors.jumped_rate(factor, line, blocks.jump, blocks.lag))
-    return Placed(line, today)
+        grid = factors.recovery_grid(guide, horizon + like.lag, size)
+        return Placed(factors.recovery_line(factor, grid), grid.interpolation(*starts)[:, 0])
+    grid = factors.rate_grid(guide, horizon, size)
+    placed = Placed(factors.rate_line(factor, grid), grid.interpolation(*starts)[:, 0])
+    keeps_defaulted = blocks.paper_legs and "y" in blocks.factors
+    if not (keeps_defaulted or like.lag.any()):
+        return placed
+    after = factors.jumped_grid(guide, grid, like.jump, like.lag + horizon * keeps_defaulted)
+    landings = (np.sqrt(each.jump)[:, None] * grid.nodes for each in (blocks, like))
+    return replace(placed, after=(factors.rate_line(factor, after), after.interpolation(*landings)))
 
 
 @dataclass(frozen=True)
@@ -68,84 +71,84 @@ class Operator:
     timeline: Timeline
 
     @cached_property
-    def slots(self) -> list[Placed]:
-        """The factors on the kernel's planes, rows and lanes. The lanes are filled first."""
-        absent = Placed(factors.point(len(self.blocks)), np.ones((len(self.blocks), 1)))
-        others = [self.placed[name] for name in ("R", "rf") if name in self.placed]
-        return [self.placed.get("y", absent), *[absent] * (2 - len(others)), *others]
+    def slots(self) -> tuple[str | None, str | None, str]:
+        """The factors on the kernel's planes, rows and lanes."""
+        *others, last = self.placed
+        planes = others.pop(0) if others[:1] == ["y"] else None
+        return planes, others[0] if others else None, last
 
     @cached_property
-    def links(self) -> Floats:
-        return self.blocks.links[:, [0, 2, 1] if "rf" in self.placed else [2, 0, 1]]
+    def lines(self) -> dict[str, Line]:
+        return {name: placed.line for name, placed in self.placed.items()}
 
     @cached_property
-    def lines(self) -> list[Line]:
-        return [slot.line for slot in self.slots]
-
-    @cached_property
-    def after(self) -> tuple[Line, Floats]:
-        """The lanes after default, and the jump onto them."""
-        lane = self.slots[2]
-        size = lane.today.shape[1]
-        return lane.after or (lane.line, np.tile(np.eye(size), (len(self.blocks), 1, 1)))
+    def after(self) -> tuple[dict[str, Line], Floats]:
+        """The lines after default, and the jump of the lanes onto theirs."""
+        name = self.slots[2]
+        lane, size = self.placed[name], self.placed[name].today.shape[1]
+        line, jump = lane.after or (lane.line, np.tile(np.eye(size), (len(self.blocks), 1, 1)))
+        return {k: v for k, v in self.lines.items() if k != "y"} | {name: line}, jump
 
     @property
     def keeps_defaulted(self) -> bool:
-        return self.blocks.paper_legs and "y" in self.placed
+        return self.blocks.paper_legs and self.slots[0] is not None
 
-    def _rate(self, lanes: Line) -> Floats:
-        return lanes.value * ("rf" in self.placed)
+    def _radius(self, lines: dict[str, Line], sharp: Bools | None = None) -> Floats:
+        bound = spectral_bound(lines, self.blocks.links, sharp)
+        return bound + lines["rf"].value.max(axis=1) if "rf" in lines else bound
 
-    def _radius(self, lines: list[Line]) -> Floats:
-        bound = spectral_bound(lines, self.links, sharp=len(self.placed) == 3)
-        return np.asarray(bound + self._rate(lines[2]).max(axis=1))
-
-    def radius(self) -> Floats:
-        """A bound on the spectrum of the march."""
-        radius = self._radius(self.lines)
+    def radius(self, sharp: Bools | None = None) -> Floats:
+        """A bound on the spectrum of the march, which the hazard has no part in."""
+        radius = self._radius(self.lines, sharp)
         if self.keeps_defaulted:
-            radius = np.maximum(radius, self._radius([*self.lines[:2], self.after[0]]))
-        hazard = self.slots[0]
-        if hazard.cap is not None:
-            highest = hazard_path(self.blocks, self.timeline).most * hazard.line.value[:, -1]
-            radius = radius + np.minimum(highest, hazard.cap)
+            radius = np.maximum(radius, self._radius(self.after[0], sharp))
         return radius
 
-    def payoffs(self, lanes: Line) -> Floats:
+    def lag_mesh(self, density: Floats) -> Floats | None:
+        """The steps from default to settlement, as shares of that time."""
+        lag = self.blocks.lag
+        if not lag.any():
+            return None
+        longest = 1 / np.maximum(self._radius(self.after[0]) * lag, 1)
+        return Steps(longest, np.ones(len(lag)), longest, density).mesh(np.ones((len(lag), 1)))
+
+    def _payoffs(self, lines: dict[str, Line]) -> Floats:
         """1, 1 - R and R [block, 3, row, lane]. Without recovery in the block, all are 1."""
-        payoffs = np.ones((len(self.blocks), 3, self.lines[1].value.shape[1], lanes.value.shape[1]))
-        if "R" in self.placed:
-            recovery = self.placed["R"].line.value
-            payoffs[:, 2] = recovery[:, :, None] if "rf" in self.placed else recovery[:, None, :]
+        rows, lanes = (lines[name].value.shape[1] if name else 1 for name in self.slots[1:])
+        payoffs = np.ones((len(self.blocks), 3, rows, lanes))
+        if "R" in lines:
+            recovery = lines["R"].value
+            payoffs[:, 2] = recovery[:, :, None] if "rf" in lines else recovery[:, None, :]
             payoffs[:, 1] -= payoffs[:, 2]
         return payoffs
 
-    def curves(self, steps: Steps) -> Floats:
-        """The curves [block, 4, node] on the timeline."""
-        planes, rows, lanes = self.slots
-        payoffs = self.payoffs(lanes.line)
-        if self.blocks.lag.any():
-            self._settle(payoffs, steps)
-        start = rows.today[:, :, None] * lanes.today[:, None, :]
-        lines = [*self.lines, self.after[0]] if self.keeps_defaulted else self.lines
-        mesh = steps.mesh(np.diff(self.timeline.segments))
-        curves = self._march(lines, mesh, planes.today.argmax(axis=1), start, payoffs, forward=True)
-        if self.keeps_defaulted:
+    def curves(
+        self, mesh: Floats, lag_mesh: Floats | None = None, targets: "Targets | None" = None
+    ) -> Floats:
+        """The curves [block, 4, node]. With `targets`, the blocks' scale is fitted in place."""
+        planes, rows, lanes = (self.placed[name].today if name else None for name in self.slots)
+        assert lanes is not None
+        payoffs = self._payoffs(self.lines)
+        if lag_mesh is not None:
+            self._settle(payoffs, lag_mesh)
+        start = lanes[:, None, :] * (1.0 if rows is None else rows[:, :, None])
+        today = np.zeros(len(start), np.intp) if planes is None else planes.argmax(axis=1)
+        curves = self._march(self.lines, mesh, today, start, payoffs, True, targets)
+        if self.blocks.paper_legs and "y" in self.placed:
             curves[:, DEFAULT:] /= self.timeline.nodes
         return curves
 
-    def _settle(self, payoffs: Floats, steps: Steps) -> None:
+    def _settle(self, payoffs: Floats, mesh: Floats) -> None:
         """Replace 1 - R and R by their value at default, when they are read and paid later."""
-        lanes, jump = self.after
-        lag = self.blocks.lag
-        lines = [factors.point(len(lag)), self.lines[1], lanes]
-        radius = spectral_bound(lines, self.links * [0, 0, 1]) + self._rate(lanes).max(axis=1)
-        longest = np.minimum(1 / np.maximum(radius, 1e-9), np.maximum(lag, 1e-12))
-        mesh = replace(steps, first=longest, longest=longest).mesh(lag[:, None])
-        later = self.payoffs(lanes)
+        from engine.rbf.kernels.layout import FIRST, LONGEST
+
+        (lines, jump), lag = self.after, self.blocks.lag
+        mesh = mesh.copy()
+        mesh[..., [FIRST, LONGEST]] *= lag[:, None, None]
+        later = self._payoffs(lines)
         for payoff in (1, 2):
             value = later[:, payoff].copy()
-            self._march(lines, mesh, np.zeros(len(lag), np.intp), value, later, forward=False)
+            self._march(lines, mesh, np.zeros(len(lag), np.intp), value, later, False, None)
             jumped = np.zeros_like(value)
             for lane in range(value.shape[2]):  # a fixed order of summation, whatever the padding
                 jumped += value[:, :, lane, None] * jump[:, None, :, lane]
@@ -153,36 +156,57 @@ class Operator:
 
     def _march(
         self,
-        lines: list[Line],
+        lines: dict[str, Line],
         mesh: Floats,
         today: Ints,
         start: Floats,
         payoffs: Floats,
         forward: bool,
+        targets: "Targets | None",
     ) -> Floats:
         from engine.rbf.kernels import layout, rk4
 
-        count, cap = len(self.blocks), self.slots[0].cap
-        sizes = np.column_stack([line.grid.size for line in lines])
-        bands = np.zeros((len(lines), count, sizes.max(), 2, WIDTH))
-        values = np.zeros(bands.shape[:3])
-        for slot, line in enumerate(lines):
-            size = line.value.shape[1]
-            if size > 1:
-                bands[slot, :, :size] = line.band
-            values[slot, :, :size] = line.value if slot < layout.LANE else self._rate(line)
-        numbers = np.zeros((count, layout.CAP + 1))
-        numbers[:, : layout.LEVEL] = self.links
-        if cap is not None:
-            path = hazard_path(self.blocks, self.timeline)
-            numbers[:, layout.LEVEL :] = np.column_stack([path.level, path.slope, path.kappa, cap])
-        jump = self.after[1] if len(lines) > layout.AFTER else np.zeros((count, 1, 1))
-        batch = layout.Batch(sizes, bands, values, jump, numbers, self.blocks.scale, mesh)
-        segments = self.timeline.segments if forward else np.zeros(2)
-        curves = np.zeros((count, 4, len(self.timeline.nodes)))
-        scratch = layout.scratch_for(batch)
-        nodes, has_hazard = self.timeline.nodes, cap is not None
-        rk4.march(
-            batch, today, start, payoffs, segments, nodes, has_hazard, forward, scratch, curves
+        blocks, count, timeline = self.blocks, len(self.blocks), self.timeline
+        slots = [(name, lines.get(name or "")) for name in self.slots]
+        jump: Floats = np.zeros((count, 1, 1))
+        if forward and self.keeps_defaulted:
+            slots.append((self.slots[2], self.after[0][self.slots[2]]))
+            jump = self.after[1]
+        sizes = np.ones((count, len(slots)), np.intp)
+        walls = np.zeros_like(sizes)
+        longest = max(line.value.shape[1] for _, line in slots if line)
+        coefficients = np.zeros((len(slots), count, 4, longest))
+        for slot, (name, line) in enumerate(slots):
+            if line is not None:
+                grid, own = line.grid, coefficients[slot, :, :, : line.value.shape[1]]
+                step = grid.step[:, None]
+                sizes[:, slot], walls[:, slot] = grid.size, 2 * grid.left_wall + grid.right_wall
+                own[:, layout.DIFFUSION] = line.diffusion / step**2
+                own[:, layout.DRIFT] = line.drift / step
+                own[:, layout.NOISE] = line.sigma[:, None] / step
+                own[:, layout.VALUE] = 0.0 if name == "R" else line.value
+        numbers = np.zeros((count, layout.KAPPA + 1))
+        numbers[:, : layout.LEVEL] = blocks.links[:, [0, 2, 1] if "rf" in lines else [2, 0, 1]]
+        hazard_line = -1
+        if "y" in lines:
+            hazard, hazard_line = blocks.factors["y"], self.slots.index("y")
+            numbers[:, layout.LEVEL], numbers[:, layout.KAPPA] = hazard.start, hazard.kappa
+            numbers[:, layout.SLOPE] = factors.hazard_slope(hazard)
+        batch = layout.Batch(
+            sizes,
+            walls,
+            stencils.table(sizes, walls),
+            coefficients,
+            jump,
+            numbers,
+            blocks.scale,
+            mesh,
+            hazard_line,
+            blocks.paper_legs,
         )
+        segments = timeline.segments if forward else np.zeros(2)
+        curves = np.full((count, 4, len(timeline.nodes)), np.nan)
+        nodes, scratch = timeline.nodes, layout.scratch_for(batch)
+        targets = targets or layout.NO_TARGETS
+        rk4.march(batch, today, start, payoffs, segments, nodes, forward, targets, scratch, curves)
         return curves

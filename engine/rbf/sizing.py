@@ -6,6 +6,7 @@ from engine.model.arrays import Floats, Ints
 from engine.rbf import factors
 from engine.rbf.blocks import Blocks
 from engine.rbf.operator import hazard_path
+from engine.rbf.stepping import Steps
 from engine.rbf.timeline import Timeline
 
 #: The grid sizes, and the finer one that each is compared with. The two are far enough apart
@@ -45,8 +46,25 @@ def speed(blocks: Blocks, timeline: Timeline) -> Floats:
         own = factor.kappa + factor.sigma**2
         if name == "y":
             path = hazard_path(blocks, timeline)
-            own = own + np.abs(path.slope) + np.minimum(path.most, 100)
+            own = own + 1.5 * np.abs(path.slope) + np.minimum(path.most, 100)
         elif name == "rf":
             own = own + np.abs(factor.start)
         fastest = np.maximum(fastest, own)
     return fastest
+
+
+def finer(size: Ints) -> Ints:
+    """The size that each is compared with. The largest is its own."""
+    return np.asarray(FINER[np.minimum(np.searchsorted(SIZES, size), TOP)])
+
+
+def accurate_steps(blocks: Blocks, timeline: Timeline) -> Steps:
+    """Steps that should meet the tolerance, if they are stable."""
+    pace = np.full(len(blocks), min(2.2 * timeline.sizing**0.25, 0.5))
+    longest = pace * timeline.horizon / 2
+    if "y" in blocks.factors:
+        # The hazard is applied between stages, which errs as far as diffusion changes it.
+        sigma, most = blocks.factors["y"].sigma, np.minimum(hazard_path(blocks, timeline).most, 5)
+        longest = np.minimum(longest, pace / np.maximum(sigma * (sigma + most**0.5), 1e-9))
+    first = np.minimum(pace / np.maximum(speed(blocks, timeline), 1e-9), longest)
+    return Steps(first, pace, longest, np.ones(len(blocks)))

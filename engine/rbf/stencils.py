@@ -5,6 +5,7 @@ is singular in double precision. On uniform nodes there are only a few distinct 
 is solved once in 200-digit decimals and rounded afterwards.
 """
 
+import math
 from decimal import Decimal, localcontext
 from functools import cache
 
@@ -17,6 +18,11 @@ WIDTH = 9
 FLAT = 1e-4
 #: The largest symbols of the centred first and second derivative, for a unit spacing.
 FIRST_RADIUS, SECOND_RADIUS = 1.74, 6.51
+#: The denominators of Lagrange's weights [width, node].
+_LAGRANGE = np.array(
+    [[math.prod(i - j for j in range(n) if j != i) for i in range(WIDTH)] for n in range(WIDTH + 1)]
+)
+_TABLE = np.zeros((WIDTH + 1, 4, WIDTH, 2, WIDTH))
 
 
 @cache
@@ -94,30 +100,49 @@ def derivatives(size: Ints, left_wall: Bools, right_wall: Bools) -> Floats:
     return table[inverse]
 
 
-def interpolation(position: Floats, size: Ints, width: int = WIDTH) -> Floats:
+@cache
+def _fill(width: int, walls: int) -> None:
+    _TABLE[width, walls, :width, :, :width] = weights(width, bool(walls & 2), bool(walls & 1))
+
+
+def table(size: Ints, walls: Ints) -> Floats:
+    """Weights [width, walls, at node, derivative - 1, of node], filled in as grids need them."""
+    for kind in set((4 * np.minimum(size, WIDTH + 1) + walls).ravel().tolist()):
+        nodes, own = divmod(kind, 4)
+        # On a grid that is wider than a stencil, no stencil touches both ends.
+        for touched in (own,) * (nodes > 1) if nodes <= WIDTH else (0, own & 1, own & 2):
+            _fill(min(nodes, WIDTH), touched)
+    return _TABLE
+
+
+def interpolation(
+    position: Floats, size: Ints, width: int = WIDTH, like: Floats | None = None
+) -> Floats:
     """Weights [grid, point, node] at positions [grid, point], which are counted in node spacings.
 
-    These are the flat limit of the Gaussian interpolant, Lagrange's, which needs no solve.
+    These are the flat limit of the Gaussian interpolant, Lagrange's, which needs no solve. The
+    nodes are those around the positions `like`, if they are given.
     """
     size = size[:, None]
-    start = window_start(np.rint(position).astype(np.intp), size, width)
+    start = window_start(np.rint(position if like is None else like).astype(np.intp), size, width)
     offsets = np.arange(width)
     used = offsets < size[..., None]
-    local = np.ones((*position.shape, width)) * used
-    for other in range(width):
-        gap = np.where(offsets == other, 1, offsets - other)
-        factor = (position - start - other)[..., None] / gap
-        local *= np.where((offsets != other) & used[..., other, None], factor, 1.0)
+    gaps = np.ones((*position.shape, width + 2))
+    gaps[..., 1:-1] = np.where(used, (position - start)[..., None] - offsets, 1.0)
+    others = np.cumprod(gaps, axis=-1)[..., :-2] * np.cumprod(gaps[..., ::-1], axis=-1)[..., -3::-1]
+    local = others / _LAGRANGE[np.minimum(size, width), :width] * used
     dense = np.zeros((*position.shape, max(size.max(), width)))
     np.put_along_axis(dense, start[..., None] + offsets, local, axis=-1)
     return np.ascontiguousarray(dense[..., : size.max()])
 
 
 def dense(band: Floats) -> Floats:
-    """The square matrix of one grid's band [node, offset]."""
-    size = len(band)
-    width = min(size, band.shape[1])
-    columns = window_start(np.arange(size), np.array(size), width)[:, None] + np.arange(width)
-    matrix = np.zeros((size, size))
-    np.put_along_axis(matrix, columns, band[:, :width], axis=1)
+    """The square matrices of bands [..., node, offset] of one size."""
+    size = band.shape[-2]
+    width = min(size, band.shape[-1])
+    rows = np.arange(size)[:, None]
+    matrix = np.zeros((*band.shape[:-2], size, size))
+    matrix[..., rows, window_start(rows, np.array(size), width) + np.arange(width)] = band[
+        ..., :width
+    ]
     return matrix

@@ -1,10 +1,12 @@
 """The time steps of a march: short at first, then as long as stability and accuracy allow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import Bools, Floats
+from engine.rbf.blocks import LINKS
 from engine.rbf.factors import Line
 
 #: RK4 is stable on the left half of the disc of this radius.
@@ -13,19 +15,25 @@ STABLE = 2.6
 _FEWEST = 5
 
 
-def spectral_bound(lines: list[Line], links: Floats, sharp: bool = False) -> Floats:
-    """A bound on the eigenvalues of three lines' generators and cross terms, without killing.
+def spectral_bound(lines: Mapping[str, Line], links: Floats, sharp: Bools | None = None) -> Floats:
+    """A bound on the eigenvalues of some lines' generators and cross terms, without killing.
 
-    `links` holds the correlations of the lines (0, 1), (0, 2) and (1, 2). A `sharp` bound
-    saves a quarter of the steps, but costs as much as a small march in one dimension.
+    For the `sharp` blocks it saves a quarter of the steps, but costs as much as a small march.
     """
-    noise = [line.noise_radius for line in lines]
-    pairs = ((0, 1), (0, 2), (1, 2))
-    cross = sum(np.abs(links[:, k]) * noise[a] * noise[b] for k, (a, b) in enumerate(pairs))
-    # Cross terms peak at wavenumbers where second derivatives are short of their frozen bound.
-    slack = 0.0 if sharp else 0.25 * sum(n**2 for n in noise)
-    own = sum(line.sharp_radius if sharp else line.radius for line in lines)
-    return np.asarray(own + np.maximum(cross - slack, 0))
+    cross: Floats | float = 0.0
+    for k, (a, b) in enumerate(LINKS.values()):
+        if a in lines and b in lines:
+            cross = cross + np.abs(links[:, k]) * lines[a].noise_radius * lines[b].noise_radius
+    bound = np.asarray(sum(line.radius for line in lines.values()))
+    if len(lines) > 1:
+        # Cross terms peak at wavenumbers where second derivatives are short of their frozen bound.
+        slack = 0.25 * sum(line.noise_radius**2 for line in lines.values())
+        bound = bound + np.maximum(cross - slack, 0)
+    if sharp is not None and sharp.any():
+        # The share of the cross terms is measured, and a test holds it.
+        own = sum(line.sharp_radius(sharp) for line in lines.values())
+        bound = np.where(sharp, np.minimum(own + 0.7 * cross, bound), bound)
+    return bound
 
 
 @dataclass(frozen=True)
@@ -37,15 +45,10 @@ class Steps:
     longest: Floats
     density: Floats
 
-    @classmethod
-    def choose(
-        cls, radius: Floats, speed: Floats, span: Floats | float, tolerance: float, density: Floats
-    ) -> "Steps":
-        """For an operator of this spectral `radius`, whose curves change at the rate `speed`."""
-        pace = min(2.2 * tolerance**0.25, 0.5)
-        longest = np.minimum(STABLE / np.maximum(radius, 1e-9), pace * span / 2)
-        first = np.minimum(pace / np.maximum(speed, 1e-9), longest)
-        return cls(first, np.full(len(first), pace), longest, density)
+    def within(self, radius: Floats) -> "Steps":
+        """The same, but stable for an operator of this spectral radius."""
+        longest = np.minimum(STABLE / np.maximum(radius, 1e-9), self.longest)
+        return Steps(np.minimum(self.first, longest), self.growth, longest, self.density)
 
     def mesh(self, lengths: Floats) -> Floats:
         """What the kernel needs [block, segment, column] for segments of these lengths."""
@@ -53,5 +56,8 @@ class Steps:
         graded_time = np.minimum((longest - first) / growth, lengths)
         graded = np.log1p(graded_time * growth / first) / growth
         count = graded + (lengths - graded_time) / longest
+        mesh = np.empty((*count.shape, 6))
         steps = np.ceil(np.maximum(count, _FEWEST) * self.density[:, None])
-        return np.stack(np.broadcast_arrays(first, growth, longest, graded, count, steps), axis=-1)
+        for column, values in enumerate((first, growth, longest, graded, count, steps)):
+            mesh[..., column] = values
+        return mesh

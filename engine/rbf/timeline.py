@@ -19,6 +19,7 @@ _ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
 _TO_LEGENDRE = (legendre.legvander(_ABSCISSAE, NODES - 1) * _WEIGHTS[:, None]).T * (
     np.arange(NODES) + 0.5
 )[:, None]
+_TO_POWERS = np.linalg.inv(np.vander(_ABSCISSAE, NODES, True))
 
 
 def gauss(breaks: Floats) -> tuple[Floats, Floats]:
@@ -49,6 +50,10 @@ class Timeline:
         return np.array([0.0, *self.knots, self.horizon])
 
     @cached_property
+    def lengths(self) -> Floats:
+        return np.diff(self.segments)
+
+    @cached_property
     def breaks(self) -> Floats:
         ratio = 2 ** min(1.0, (self.sizing / 1e-5) ** (1 / NODES))
         first = min(1 / max(self.fastest, 10), self.horizon / 4)
@@ -69,24 +74,33 @@ class Timeline:
     def panels(self) -> int:
         return len(self.breaks) - 1
 
+    @cached_property
+    def early_panels(self) -> int:
+        """How many panels end far before any contract does."""
+        return int(self.panel(min(self.shortest, 1.0) / 2))
+
     def panel(self, times: Floats | float) -> Ints:
-        return np.asarray(np.clip(np.searchsorted(self.breaks, times) - 1, 0, self.panels - 1))
+        return np.asarray(np.searchsorted(self.breaks[1:-1], times))
 
     def _interpolation(self, times: Floats) -> tuple[Ints, Floats]:
         panel = self.panel(times)
         start, end = self.breaks[panel], self.breaks[panel + 1]
-        basis = legendre.legvander(2 * (times - start) / (end - start) - 1, NODES - 1)
-        return panel[:, None] * NODES + np.arange(NODES), np.einsum("tk,kn", basis, _TO_LEGENDRE).T
+        position = 2 * (times - start) / (end - start) - 1
+        weights = np.einsum("tk,kn->tn", np.vander(position, NODES, True), _TO_POWERS)
+        return panel[:, None] * NODES + np.arange(NODES), weights
 
     def at(self, curve: Floats, times: Floats) -> Floats:
         """A curve's values between its nodes."""
         index, weights = self._interpolation(times)
         return np.asarray((curve[..., index] * weights).sum(axis=-1))
 
-    def functional(self, times: Floats, amounts: Floats) -> Floats:
-        """The weights on the nodes that give the sum of amounts * curve(times)."""
+    def functionals(self, times: Floats, amounts: Floats) -> Floats:
+        """For each row of `amounts`, the weights on the nodes for sum(amounts * curve(times))."""
         index, weights = self._interpolation(times)
-        return sum_by(index.ravel(), (weights * amounts[:, None]).ravel(), len(self.nodes))
+        size = len(self.nodes)
+        return np.array(
+            [sum_by(index.ravel(), (weights * a[:, None]).ravel(), size) for a in amounts]
+        )
 
     def unresolved(self, curves: Floats) -> Floats:
         """By panel, about how much of a curve's integral its nodes may miss."""

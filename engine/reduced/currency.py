@@ -1,16 +1,20 @@
 """One currency's side of a sweep: its view of the parameters, and its timeline."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from engine.model.cells import Cells
 from engine.model.market import Market
 from engine.model.method import Method
+from engine.model.standard import rough_spread_bp
 from engine.rbf.timeline import Timeline
 
 #: A fit must reprice its quotes to this, whatever the tolerance.
 REPRICING_BP = 0.01
+#: A timeline works out its nodes once, so equal ones are shared.
+_timeline = lru_cache(maxsize=64)(Timeline)
 
 
 def fastest_rate(cells: Cells) -> float:
@@ -33,16 +37,19 @@ class Currency:
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
         maturities, tolerance = cells["maturity"], method.tolerance
         horizon, shortest = float(maturities.max()), float(maturities.min())
+        knots: tuple[float, ...] = ()
         if market is not None:
+            schedules = list(market.contracts.values())
             if domestic:
-                highest = max(quote.domestic_bp for quote in market.quotes)
+                schedules = market.schedules
+                highest = max(rough_spread_bp(q.schedule, q.mark) for q in market.quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
             # The shift of the rate is needed up to the settlement of the last default.
-            horizon = max(s.horizon for s in market.schedules)
-            horizon += float(cells["settlement_lag"].max())
-            shortest = min(schedule.maturity for schedule in market.schedules)
-        knots = market.knots if market else ()
-        timeline = Timeline(horizon, shortest, knots, tolerance, fastest_rate(cells))
+            horizon = max(s.horizon for s in schedules) + float(cells["settlement_lag"].max())
+            shortest = min(schedule.maturity for schedule in schedules)
+            knots = tuple(knot for knot in market.knots if knot < horizon)
+        # Every rate under 10 a year gives the same panels, and so the same timeline.
+        timeline = _timeline(horizon, shortest, knots, tolerance, max(fastest_rate(cells), 10))
         return cls(domestic, timeline, method.paper_legs, market)
 
     @property
@@ -50,4 +57,4 @@ class Currency:
         return "domestic" if self.domestic else "foreign"
 
     def view(self, cells: Cells) -> Cells:
-        return cells.domestic() if self.domestic else cells
+        return cells.domestic if self.domestic else cells

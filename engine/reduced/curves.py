@@ -26,11 +26,13 @@ def solve(
     return curves
 
 
-def seconds(currency: Currency, family: Members, rows: Cells) -> float:
+def seconds(
+    currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
+) -> float:
     """About how long a row takes."""
     total = sum(
         refinement.seconds(batch, currency.timeline)[which].sum()
-        for _, batch, which in batches(currency, family, rows)
+        for _, batch, which in batches(currency, family, rows, multipliers)
     )
     return float(total / rows.size + 2e-6)
 

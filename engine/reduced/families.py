@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints
+from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.parameters import FACTORS
 from engine.model.relevance import correlated, inert
@@ -27,24 +27,32 @@ _GROUPS: tuple[Members, ...] = (
 _DOMESTIC_KEEPS = {*FACTORS["y"][:4], *FACTORS["R"][:4], "rho_y_R", "settlement_lag"}
 
 
-def _joined(cells: Cells, paper_legs: bool) -> dict[str, Bools]:
-    joined = {name: correlated(cells, name) for name in LINKS}
-    if paper_legs:  # the rate after default then depends on when default came
-        joined["rho_y_rf"] = joined["rho_y_rf"] | (cells["gamma_rf"] != 0)
-    return joined
+def _is_component(members: Members, code: int) -> bool:
+    joined = [pair for k, pair in enumerate(LINKS.values()) if code >> k & 1]
+    touching = [len({*pair} & {*members}) for pair in joined]
+    return touching.count(2) >= len(members) - 1 and 1 not in touching
 
 
-def _is_component(members: Members, joined: dict[str, Bools]) -> Bools:
-    inside = sum(joined[name] * 1 for name, pair in LINKS.items() if set(pair) <= set(members))
-    across = sum(joined[name] * 1 for name, pair in LINKS.items() if len({*pair} & {*members}) == 1)
-    return np.asarray((inside >= len(members) - 1) & (across == 0))
+#: The blocks under each set of joined pairs, whose code has a bit for each of LINKS.
+_COMPONENTS = [[group for group in _GROUPS if _is_component(group, code)] for code in range(8)]
+_HAS = {group: np.array([group in found for found in _COMPONENTS]) for group in _GROUPS}
+
+
+def _codes(cells: Cells, paper_legs: bool) -> Ints:
+    codes = np.zeros((), np.intp)
+    for k, name in enumerate(LINKS):
+        if name in cells.nonzero:
+            codes = codes | correlated(cells, name) << k
+        if name == "rho_y_rf" and paper_legs:  # the rate after default depends on when that came
+            codes = codes | (cells["gamma_rf"] != 0) << k
+    return codes
 
 
 def families(currency: Currency, cells: Cells) -> list[Members]:
     """The groups of factors that no cell of a sweep joins to each other."""
-    joined = _joined(currency.view(cells), currency.paper_legs)
-    anywhere = {name: np.array(np.any(where)) for name, where in joined.items()}
-    return [members for members in _GROUPS if _is_component(members, anywhere)]
+    return _COMPONENTS[
+        np.bitwise_or.reduce(_codes(currency.view(cells), currency.paper_legs), None)
+    ]
 
 
 def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
@@ -52,11 +60,11 @@ def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
     names = {name for factor in family for name in FACTORS[factor]}
     names |= {name for name, pair in LINKS.items() if set(pair) <= set(family)}
     view = currency.view(cells)
-    if any(view[f"rho_z_{factor}"].any() for factor in family):
+    if any(f"rho_z_{factor}" in view.nonzero for factor in family):
         names.add("sigma_z")
     if family != ("y",):
         names.add("settlement_lag")
-    if family == ("R",) and not view["rho_z_R"].any():
+    if family == ("R",) and "rho_z_R" not in view.nonzero:
         names.remove("sigma_R")
     names -= inert(view, currency.paper_legs).keys()
     if currency.domestic:
@@ -74,10 +82,9 @@ def batches(
     if multipliers is None:
         multipliers = np.ones((rows.size, len(currency.timeline.knots) + 1))
     rows = currency.view(rows).flat()
-    joined = _joined(rows, currency.paper_legs)
+    codes = _codes(rows, currency.paper_legs)
     usable = rows.valid() & np.isfinite(multipliers).all(axis=1)
-    for members in _GROUPS:
-        where = np.flatnonzero(_is_component(members, joined) & usable)
-        if set(members) <= set(family) and len(where):
+    for members in (group for group in _GROUPS if set(group) <= set(family)):
+        if len(where := np.flatnonzero(_HAS[members][codes] & usable)):
             blocks = gather(rows, members, currency.paper_legs, multipliers)
-            yield where, *blocks.take(where).distinct()
+            yield where, *(blocks if len(where) == rows.size else blocks.take(where)).distinct()

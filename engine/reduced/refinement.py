@@ -1,32 +1,35 @@
 """Solve blocks to a tolerance, refining only the dimensions that need it.
 
-A round solves each block on its grid, then once more for every factor with only that factor's
-grid refined, and once with only the steps refined. The changes, added to the first solve, give
-the answer. Their sizes, added without sign, give the error: it is really the error of the first
-solve, so it overstates that of the answer, and one dimension cannot hide another.
+A block is solved on a base grid, and once more for each dimension, time among them, with only
+that one refined. The changes, added to the base, give the answer. Their sizes, added without sign,
+give the error: it is really the error of the coarser solves, so it overstates that of the answer,
+and one dimension cannot hide another. A dimension that falls a little short is refined again by
+itself. One that falls far short moves the base.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model.arrays import BP, Floats, Ints
+from engine.model.arrays import Floats, Ints
 from engine.rbf.blocks import LINKS, Blocks
-from engine.rbf.operator import DEFAULT, LOSS, SURVIVAL, Operator, place
-from engine.rbf.sizing import FINER, SIZES, TOP, first_levels, speed
-from engine.rbf.stepping import Steps
-from engine.rbf.timeline import NODES, Timeline
+from engine.rbf.sizing import SIZES, TOP, finer, first_levels
+from engine.rbf.timeline import Timeline
 from engine.reduced import known_paths
+from engine.reduced.errors import error_of, scale_of, timeline_error
+from engine.reduced.marches import March
 
-_FINER_STEPS = 1.4
 #: The most nodes times steps that one solve may take: a few seconds.
 WORK_LIMIT = 1e8
-_MOST_STEPS = 400_000
 _MOST_ROUNDS = 12
+#: The base stays while it is within this many times the allowed error. The errors of the
+#: dimensions then nearly add up, and this share of them is counted for what does not.
+_NEAR, _MIXED = 12.0, 0.04
+_STIFF = 3.0
 #: No curve is claimed to be better than this.
 _ROUNDING = 1e-13
 #: Blocks are set up in groups of this many, which bounds memory and keeps it in cache.
-_GROUP = 512
+GROUP = 256
 
 
 @dataclass(frozen=True)
@@ -35,149 +38,166 @@ class Solved:
     curves: Floats
     #: The relative error of a contract that ends in each panel [block, panel].
     error: Floats
-
-
-@dataclass(frozen=True)
-class _Round:
-    base: Operator
-    probes: list[Operator]
-    steps: Steps
-    work: Floats
+    #: The base grids, and the finest that each dimension reached [block, dimension]: the nodes of
+    #: each factor, and then how many times the steps are refined.
+    base: Ints
+    finest: Ints
+    #: What the finer solves added to the curves of the base.
+    correction: Floats
 
     @classmethod
-    def at(cls, blocks: Blocks, levels: Ints, timeline: Timeline) -> "_Round":
-        coarse, fine = (
-            {
-                name: place(blocks, name, sizes[levels[:, column]], timeline)
-                for column, name in enumerate(blocks.factors)
-            }
-            for sizes in (SIZES, FINER)
-        )
-        probes = [Operator(blocks, coarse | {name: fine[name]}, timeline) for name in fine]
-        # All but the last solve take the same steps, so that each probe changes one thing.
-        radius = np.max([probe.radius() for probe in probes], axis=0)
-        density = _FINER_STEPS ** levels[:, -1]
-        rate = speed(blocks, timeline)
-        steps = Steps.choose(radius, rate, timeline.horizon, timeline.sizing, density)
-        count = steps.mesh(np.diff(timeline.segments))[..., -1].sum(axis=1)
-        nodes = np.prod([placed.line.grid.size for placed in fine.values()], axis=0)
-        work = count * np.maximum(nodes, WORK_LIMIT / _MOST_STEPS * (count > _MOST_STEPS))
-        return cls(Operator(blocks, coarse, timeline), probes, steps, work)
+    def blank(cls, blocks: Blocks, timeline: Timeline) -> "Solved":
+        curves = np.full((len(blocks), 4, len(timeline.nodes)), np.nan)
+        base = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
+        error = np.full((len(blocks), timeline.panels), np.inf)
+        return cls(curves, error, base, base.copy(), np.zeros_like(curves))
 
-    def solve(self) -> tuple[Floats, Floats]:
-        """The curves, and their error [block, dimension, panel]."""
-        base = self.base.curves(self.steps)
-        finer = replace(self.steps, density=self.steps.density * _FINER_STEPS)
-        changes = [probe.curves(self.steps) - base for probe in self.probes]
-        changes.append(self.base.curves(finer) - base)
-        curves = base + sum(changes)
-        timeline = self.base.timeline
-        scale = _scale(curves, timeline)
-        errors = np.stack([_error(change, scale, timeline) for change in changes], axis=1)
-        # When recovery and the rate move as one, no diffusion smooths the kink that starts where
-        # their walls meet, and two grids can then agree better than either is right.
-        lockstep = self.base.blocks.links[:, list(LINKS).index("rho_rf_R")] ** 8
-        return curves, errors * (1 + 2 * lockstep)[:, None, None]
+    def take(self, rows: Ints) -> "Solved":
+        return Solved(*(array[rows] for array in vars(self).values()))
+
+    def put(self, rows: Ints, other: "Solved") -> None:
+        for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            ours[rows] = theirs
 
 
-def _running(curves: Floats, timeline: Timeline) -> Floats:
-    """The integrals of the first three curves, up to the middle and the end of each panel."""
-    halves = curves[:, : LOSS + 1].reshape(len(curves), LOSS + 1, -1, NODES // 2)
-    weights = timeline.weights.reshape(-1, NODES // 2)
-    return np.cumsum(sum(halves[..., k] * weights[:, k] for k in range(NODES // 2)), axis=-1)
+def _further(sizes: Ints) -> Ints:
+    return np.column_stack([finer(sizes[:, :-1]), np.minimum(sizes[:, -1] + 1, TOP + 1)])
 
 
-def _scale(curves: Floats, timeline: Timeline) -> Floats:
-    """What errors are relative to: each running integral, but at least a spread of 1 bp."""
-    running = np.abs(_running(curves, timeline))
-    return np.asarray(np.maximum(running, BP * running[:, SURVIVAL, None] + 1e-300))
+def _star(base: Ints, finest: Ints) -> Ints:
+    """The sizes of the base's solve, and of each dimension's [solve, block, dimension]."""
+    refined = np.eye(base.shape[1] + 1, base.shape[1], -1, bool)[:, None]
+    return np.where(refined, finest, base)
 
 
-def _from_shortest(error: Floats, timeline: Timeline) -> Floats:
-    """The worst error up to each panel, leaving out times far before any contract ends."""
-    error[:, : timeline.panel(min(timeline.shortest, 1.0) / 2)] = 0
-    return np.asarray(np.maximum.accumulate(error, axis=1))
+def _marches(blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | None = None) -> March:
+    """All solves of `_star` as one batch."""
+    rows = np.tile(np.arange(len(blocks)), len(sizes))
+    guides = None if like is None else like.take(rows)
+    return March.of(blocks.take(rows), sizes.reshape(len(rows), -1), timeline, guides)
 
 
-def _error(change: Floats, scale: Floats, timeline: Timeline) -> Floats:
-    """By panel, how far a change of the curves can move a spread, a leg or the bond, relatively.
+def _solve_star(march: March, count: int) -> tuple[Floats, Floats]:
+    """The curves [solve, block, 4, node], and the share of the steps' usual error that is unseen.
 
-    The other blocks only weight these curves with positive, mostly falling, functions of time,
-    so the worst error of the running integrals bounds the error of the legs.
+    Where stability makes the steps several times shorter than accuracy needs, their error is too
+    small to be worth a solve, and the fourth power of that ratio stands in for it.
     """
-    relative = _running(change, timeline) / scale
-    annuity = relative[:, SURVIVAL]
-    spread = np.maximum(np.abs(relative[:, LOSS] - annuity), np.abs(relative[:, DEFAULT] - annuity))
-    bond = np.abs(change[:, SURVIVAL, NODES // 2 - 1 :: NODES // 2])
-    worst = np.maximum(np.maximum(spread, np.abs(annuity)), bond)
-    return _from_shortest(np.maximum(worst[:, ::2], worst[:, 1::2]), timeline)
+    stiffness = march.stiffness[:count]
+    stiff = np.flatnonzero(stiffness > _STIFF)
+    march.skip(stiff - count)
+    curves = march.curves()
+    curves = curves.reshape(-1, count, *curves.shape[1:])
+    curves[-1, stiff] = curves[0, stiff]
+    return curves, np.where(stiffness > _STIFF, stiffness**-4, 0.0)
 
 
-def timeline_error(curves: Floats, timeline: Timeline) -> Floats:
-    """By panel, the relative error from curves that change too fast for the timeline's nodes."""
-    missed = timeline.unresolved(curves[:, : LOSS + 1]) / _scale(curves, timeline)[..., 1::2]
-    return np.asarray(np.maximum.accumulate(missed.max(axis=1), axis=1))
+def sizes_at(levels: Ints) -> Ints:
+    return np.column_stack([SIZES[levels[:, :-1]], levels[:, -1]])
+
+
+def _extend(
+    blocks: Blocks, timeline: Timeline, allowed: float, base: Ints, march: March
+) -> tuple[Solved, Floats]:
+    """The answer from this base, and how many times too large each dimension's error is there."""
+    solves, unseen = _solve_star(march, len(blocks))
+    coarse, fine = solves[0], solves[1:]
+    finest, scale = _further(base), scale_of(fine[-1], timeline)
+    # When recovery and the rate move as one, no diffusion smooths the kink that starts where
+    # their walls meet, and two grids can then agree better than either is right.
+    doubt = 1 + 2 * blocks.links[:, list(LINKS).index("rho_rf_R"), None] ** 8
+
+    def error(change: Floats, rows: Ints | slice) -> Floats:
+        found = error_of(change, scale[rows], timeline) * doubt[rows]
+        return np.where(np.isnan(found), np.inf, found)
+
+    parts = error(fine - coarse, slice(None)).swapaxes(0, 1)
+    parts[:, -1] += 3 * timeline.sizing * unseen[:, None]
+    first = parts.copy()
+    going = first[:, :, -1].sum(axis=1) < _NEAR * allowed
+    for _ in range(_MOST_ROUNDS):
+        going &= parts[:, :, -1].sum(axis=1) > allowed
+        if not going.any():
+            break
+        worst = (parts - _MIXED * first)[:, :, -1].argmax(axis=1)
+        for dimension in np.unique(worst[going]).tolist():
+            rows = np.flatnonzero(going & (worst == dimension))
+            sizes = _star(base[rows], _further(finest[rows]))[dimension + 1]
+            march = March.of(blocks.take(rows), sizes, timeline)
+            fits = (march.work <= WORK_LIMIT) & (sizes[:, dimension] > finest[rows, dimension])
+            march.skip(~fits)
+            curves = march.curves()
+            own = error(curves - fine[dimension][rows], rows) + _MIXED * first[rows, dimension]
+            gains = own[:, -1] < parts[rows, dimension, -1]
+            going[rows[~gains]], rows = False, rows[gains]
+            fine[dimension][rows], parts[rows, dimension] = curves[gains], own[gains]
+            finest[rows, dimension] = sizes[gains, dimension]
+    correction = np.asarray(sum(fine - coarse))
+    solved = Solved(coarse + correction, parts.sum(axis=1), base, finest, correction)
+    return solved, first[:, :, -1] / allowed
 
 
 def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
-    curves = np.full((len(blocks), 4, len(timeline.nodes)), np.nan)
-    error = np.full((len(blocks), timeline.panels), np.inf)
-    levels = first_levels(blocks, timeline)
+    best, levels = Solved.blank(blocks, timeline), first_levels(blocks, timeline)
     rounds = np.zeros(len(blocks), np.intp)
     active = np.arange(len(blocks))
     while len(active):
-        current = _Round.at(blocks.take(active), levels[active], timeline)
-        too_dear = ~(current.work <= WORK_LIMIT)
+        own = blocks if len(active) == len(blocks) else blocks.take(active)
+        base = sizes_at(levels[active])
+        march = _marches(own, _star(base, _further(base)), timeline)
+        too_dear = ~(march.work.reshape(-1, len(own)).max(axis=0) <= WORK_LIMIT)
         if too_dear.any():  # keep the last answer or, if there is none, start from a coarser grid
             retreat = too_dear & (rounds[active] == 0) & levels[active].any(axis=1)
             levels[active[retreat]] = np.maximum(levels[active[retreat]] - 1, 0)
             active = active[~too_dear | retreat]
             continue
-        answer, parts = current.solve()
-        parts = np.nan_to_num(parts, nan=np.inf, posinf=np.inf)
-        total = parts.sum(axis=1)
-        better = total[:, -1] < error[active, -1]
-        curves[active[better]], error[active[better]] = answer[better], total[better]
+        solved, excess = _extend(own, timeline, allowed, base, march)
+        better = np.flatnonzero(solved.error[:, -1] < best.error[active, -1])
+        best.put(active[better], solved if len(better) == len(active) else solved.take(better))
         rounds[active] += 1
-
-        excess = parts[:, :, -1] / allowed
-        guilty = excess > np.minimum(0.7 / excess.shape[1], 0.99 * excess.max(axis=1))[:, None]
-        guilty |= np.isinf(excess)
+        again = solved.error[:, -1] > allowed
+        if not again.any():
+            break
+        guilty = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
+        guilty[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
         raised = np.minimum(levels[active] + guilty * (1 + (excess > 8)), TOP)
-        again = (total[:, -1] > allowed) & (raised != levels[active]).any(axis=1)
+        again &= (raised != levels[active]).any(axis=1)
         levels[active] = raised
         active = active[again & (rounds[active] < _MOST_ROUNDS)]
-    return Solved(curves, error)
+    return best
 
 
-def solve(blocks: Blocks, timeline: Timeline) -> Solved:
+def allowed_error(blocks: Blocks, timeline: Timeline) -> float:
+    """A cell has three factors. A little is left over for the timeline's own error."""
+    return 0.95 * max(timeline.tolerance, 100 * _ROUNDING) * len(blocks.factors) / 3
+
+
+def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> Solved:
     """The curves of each block, within its share of the tolerance if bounded work can do that.
 
     A block for which no grid gives a finite answer has NaN curves.
     """
-    curves = np.empty((len(blocks), 4, len(timeline.nodes)))
-    error = np.zeros((len(blocks), timeline.panels))
-    known = known_paths.is_known(blocks)
+    solved, known = Solved.blank(blocks, timeline), known_paths.is_known(blocks)
     if known.any():
-        curves[known] = known_paths.curves(blocks.take(np.flatnonzero(known)), timeline.nodes)
-    # A cell has three factors. A little is left over for the timeline's own error.
-    allowed = 0.95 * max(timeline.tolerance, 100 * _ROUNDING) * len(blocks.factors) / 3
+        solved.curves[known] = known_paths.curves(
+            blocks.take(np.flatnonzero(known)), timeline.nodes
+        )
+        solved.error[known] = 0.0
     gridded = np.flatnonzero(~known)
     with np.errstate(all="ignore"):
-        for start in range(0, len(gridded), _GROUP):
-            group = gridded[start : start + _GROUP]
-            solved = _refine(blocks.take(group), timeline, allowed)
-            curves[group], error[group] = solved.curves, solved.error
-        return Solved(curves, error + timeline_error(curves, timeline) + _ROUNDING)
+        for start in range(0, len(gridded), GROUP):
+            group = gridded[start : start + GROUP]
+            own = blocks if len(group) == len(blocks) else blocks.take(group)
+            solved.put(group, _refine(own, timeline, allowed or allowed_error(blocks, timeline)))
+        solved.error[...] += timeline_error(solved.curves, timeline) + _ROUNDING
+    return solved
 
 
 def seconds(blocks: Blocks, timeline: Timeline) -> Floats:
     """About how long each block takes on one core. It depends on the blocks alone."""
-    if len(blocks) == 0:
-        return np.zeros(0)
-    levels = first_levels(blocks, timeline)
     with np.errstate(all="ignore"):
-        work = np.minimum(np.nan_to_num(_Round.at(blocks, levels, timeline).work), WORK_LIMIT)
-    # Measured: all solves of all rounds, over the work of the first round's finest grid.
-    per_node = 7e-8 if len(blocks.factors) == 3 else 2e-7
-    return np.where(known_paths.is_known(blocks), 5e-6, 4e-5 + per_node * work)
+        sizes = _further(sizes_at(first_levels(blocks, timeline)))
+        work = np.minimum(np.nan_to_num(March.of(blocks, sizes, timeline).work), WORK_LIMIT)
+    # Measured: all solves of all rounds, over the work of a solve with every dimension refined.
+    per_node = (2e-8, 7e-8, 4e-8)[len(blocks.factors) - 1]
+    return np.where(known_paths.is_known(blocks), 5e-6, 3e-5 + per_node * work)

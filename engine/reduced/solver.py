@@ -26,7 +26,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     foreign, domestic = (Currency.of(cells, method, market, side) for side in (False, True))
-    fitted = fit.leaf(cells, domestic, market) if market else None
+    fitted = fit.leaf(cells, domestic) if market else None
     first, second = _leaves(cells, foreign, fitted), _leaves(cells, domestic, fitted)
     reduce = partial(_reduce, foreign, domestic, len(first), method.tolerance)
     return Recipe((*first, *second), reduce)
@@ -46,7 +46,7 @@ def market_fit(cells: Cells, market: Market) -> Fit:
         )
         for side in sides
     )
-    leaves = fit.leaf(cells, domestic, market), abroad, at_home
+    leaves = fit.leaf(cells, domestic), abroad, at_home
     return Fit(leaves, tuple(partial(shift.discounting, side) for side in sides))
 
 
@@ -61,8 +61,11 @@ def _leaves(cells: Cells, currency: Currency, fitted: Leaf | None) -> list[Leaf]
             Weights.columns(currency.timeline),
             _contract_seconds,
             count=_no_solves,
+            context=currency,
         )
     ]
+    if fitted and currency.domestic:
+        return [*leaves, fitted]
     for family in families.families(currency, cells):
         needs = (fitted,) if fitted and "y" in family else ()
         reads = families.reads(currency, cells, family).union(*(need.reads for need in needs))
@@ -75,20 +78,22 @@ def _leaves(cells: Cells, currency: Currency, fitted: Leaf | None) -> list[Leaf]
                 partial(curves.seconds, currency, family),
                 needs,
                 None if needs else partial(curves.count, currency, family),
+                currency,
             )
         )
     return leaves
 
 
 def _contracts(currency: Currency, rows: Cells) -> Table:
-    terms = zip(rows["maturity"], rows["coupons_per_year"], strict=True)
-    schedules = [schedule_of(currency.market, *each) for each in terms]
-    return Table(weights.weigh(currency, rows, schedules).table)
+    table = []
+    for k, (discounting, error) in enumerate(weights.discountings(currency, rows)):
+        schedule = schedule_of(currency.market, rows["maturity"][k], rows["coupons_per_year"][k])
+        table.append(weights.row(currency, schedule, discounting, rows["settlement_lag"][k], error))
+    return Table(np.array(table))
 
 
-def _curves(
-    currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
-) -> Table:
+def _curves(currency: Currency, family: Members, rows: Cells, *fitted: Floats) -> Table:
+    multipliers = fit.multipliers_of(currency, *fitted) if fitted else None
     return Table(curves.solve(currency, family, rows, multipliers).table)
 
 

@@ -47,7 +47,7 @@ class Curves(_Rows):
     @property
     def error(self) -> Floats:
         """The relative error of a contract that ends in each panel."""
-        return self._rest
+        return self._rest[..., : self.timeline.panels]
 
 
 class Weights(_Rows):

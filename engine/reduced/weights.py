@@ -1,6 +1,6 @@
 """The weights that turn curves into a contract's legs."""
 
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,22 +22,23 @@ def exact_weights(
     corners = [timeline.breaks, schedule.ends, maturity, kinks, kinks - lag]
     last = max(schedule.maturity, schedule.ends[-1])
     times, dt = gauss(np.unique(np.clip(np.concatenate(corners), 0, last)))
-    return np.array(
-        [
-            timeline.functional(schedule.ends, discounting.coupons(schedule)),
-            timeline.functional(times, dt * schedule.accrued(times) * discounting.shift(times)),
-            timeline.functional(times, dt * (times < maturity) * discounting.shift(times + lag)),
-            timeline.functional(maturity, discounting.shift(maturity)),
-        ]
+    on_default = [
+        dt * schedule.accrued(times) * discounting.shift(times),
+        dt * (times < maturity) * discounting.shift(times + lag),
+    ]
+    on_survival = np.zeros((2, len(schedule.ends) + 1))
+    on_survival[0, :-1], on_survival[1, -1:] = (
+        discounting.coupons(schedule),
+        discounting.shift(maturity),
     )
+    coupons, principal = timeline.functionals(np.append(schedule.ends, maturity), on_survival)
+    return np.array([coupons, *timeline.functionals(times, np.array(on_default)), principal])
 
 
 def paper_weights(schedule: Schedule, timeline: Timeline) -> Floats:
     """The weights [4, node] of the paper's sums, with one right-hand node a coupon."""
     dates, dt = schedule.ends, schedule.amounts
-    coupons = timeline.functional(dates, dt)
-    principal = timeline.functional(dates[-1:], np.ones(1))
-    return np.array([coupons, timeline.functional(dates, dt * dt), coupons, principal])
+    return timeline.functionals(dates, np.array([dt, dt * dt, dt, dates == dates[-1]]))
 
 
 def reads(currency: Currency, cells: Cells) -> frozenset[str]:
@@ -47,24 +48,38 @@ def reads(currency: Currency, cells: Cells) -> frozenset[str]:
     return families.reads(currency, cells, ("rf",)) | {"settlement_lag"}
 
 
-def weigh(currency: Currency, rows: Cells, schedules: Sequence[Schedule]) -> Weights:
-    """The weights of a schedule for each row."""
-    timeline, market = currency.timeline, currency.market
-    weights = Weights(timeline, np.zeros((rows.size, Weights.columns(timeline))))
-    discountings = [Discounting()] * rows.size
-    if market is not None:
-        fine = shift.finer(currency)
-        rates = shift.rate_curves(fine, rows)
-        discountings = [shift.discounting(fine, row) for row in rates.table]
-        if market.curve(currency.domestic):
-            weights.error[:] = rates.error[:, -1]
-    for row, (schedule, discounting) in enumerate(zip(schedules, discountings, strict=True)):
-        if currency.paper_legs:
-            weights.values[row] = paper_weights(schedule, timeline)
-        else:
-            lag = rows["settlement_lag"][row]
-            weights.values[row] = exact_weights(schedule, timeline, discounting, lag)
-        weights.settlement[row] = discounting.at_settlement(schedule)
-        weights.rebate[row] = schedule.rebate * weights.settlement[row]
-        weights.panel[row] = timeline.panel(schedule.maturity)
-    return weights
+def discountings(currency: Currency, rows: Cells) -> list[tuple[Discounting, float]]:
+    """For each row, what carries the model's short rate onto the market, and its error."""
+    if currency.market is None:
+        return [(Discounting(), 0.0)] * rows.size
+    fine, has_curve = shift.finer(currency), bool(currency.market.curve(currency.domestic))
+    rates = shift.rate_curves(fine, rows)
+    errors = rates.error[:, -1] if has_curve else np.zeros(rows.size)
+    return [(shift.discounting(fine, own), e) for own, e in zip(rates.table, errors, strict=True)]
+
+
+def row(
+    currency: Currency, schedule: Schedule, discounting: Discounting, lag: float, error: float = 0.0
+) -> Floats:
+    """One row of `Weights`."""
+    return _row(currency.timeline, currency.paper_legs, schedule, discounting, lag, error)
+
+
+@lru_cache(maxsize=256)  # without a market, both currencies have the same weights
+def _row(
+    timeline: Timeline,
+    paper_legs: bool,
+    schedule: Schedule,
+    discounting: Discounting,
+    lag: float,
+    error: float,
+) -> Floats:
+    weights = Weights(timeline, np.empty(Weights.columns(timeline)))
+    if paper_legs:
+        weights.values[...] = paper_weights(schedule, timeline)
+    else:
+        weights.values[...] = exact_weights(schedule, timeline, discounting, lag)
+    weights.settlement[...] = discounting.at_settlement(schedule)
+    weights.rebate[...] = schedule.rebate * weights.settlement
+    weights.panel[...], weights.error[...] = timeline.panel(schedule.maturity), error
+    return weights.table

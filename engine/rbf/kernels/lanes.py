@@ -88,6 +88,11 @@ def mul(_: Any, a: Any, b: Any) -> Typed:
 
 
 @intrinsic
+def div(_: Any, a: Any, b: Any) -> Typed:
+    return _LANES(_LANES, _LANES), lambda context, builder, sig, args: builder.fdiv(*args)
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Typed:
     """a * b + c, fused where the processor can."""
 

@@ -1,8 +1,8 @@
 """How a batch of blocks lies in memory.
 
 A block's state is [plane, row, lane]: the planes are the nodes of log hazard, and rows and lanes
-those of recovery and the rate. A factor that is absent has one node. For the paper's legs one
-more plane holds the mass that has defaulted.
+those of recovery and the rate. A factor that is absent has one node, and one that is alone lies on
+the lanes. For the paper's legs one more plane holds the mass that has defaulted.
 """
 
 import math
@@ -16,33 +16,57 @@ from engine.rbf.kernels.lanes import LANES
 #: The lines of a block. AFTER takes the place of LANE on the plane of the defaulted mass.
 PLANE, ROW, LANE, AFTER = range(4)
 #: The columns of `Batch.numbers`.
-RHO_PLANE_ROW, RHO_PLANE_LANE, RHO_ROW_LANE, LEVEL, SLOPE, KAPPA, CAP = range(7)
+RHO_PLANE_ROW, RHO_PLANE_LANE, RHO_ROW_LANE, LEVEL, SLOPE, KAPPA = range(6)
+#: The rows of `Batch.coefficients`: of the second and the first derivative, of the first in G, and
+#: exp(x) on the hazard's line or the rate on its own.
+DIFFUSION, DRIFT, NOISE, VALUE = range(4)
 #: The columns of `Batch.mesh`: steps grow from FIRST by the factor exp(GROWTH) up to LONGEST.
 FIRST, GROWTH, LONGEST, GRADED, COUNT, STEPS = range(6)
 
 
 class Batch(NamedTuple):
     sizes: Ints  # [block, line]
-    bands: Floats  # [line, block, node, A or G, offset]
-    values: Floats  # [line, block, node]: exp(x) on the planes, the rate on the lanes
+    walls: Ints  # [block, line]: 2 for one on the left, plus 1 for one on the right
+    stencils: Floats  # [width, walls, at node, derivative - 1, of node]
+    coefficients: Floats  # [line, block, row, node]
     jump: Floats  # [block, lane before default, lane after]
     numbers: Floats  # [block, column]
     scale: Floats  # [block, segment]
     mesh: Floats  # [block, segment, column]
+    hazard_line: int  # PLANE or LANE, or -1 without the hazard
+    paper_legs: bool
+
+
+class Targets(NamedTuple):
+    """For each segment, what its multiplier must bring about: weights * curves = goal."""
+
+    weights: Floats  # [block, segment, survival or default or loss, node]
+    numbers: Floats  # [block, segment, column]
+
+
+#: The columns of `Targets.numbers`. The march starts from SENSITIVITY, the residual's slope in the
+#: multiplier, if that is positive. It overwrites it, and fills in RESIDUAL.
+GOAL, PRECISION, LOWEST, HIGHEST, SENSITIVITY, RESIDUAL = range(6)
+NO_TARGETS = Targets(np.zeros((0, 0, 3, 0)), np.zeros((0, 0, RESIDUAL + 1)))
 
 
 class Scratch(NamedTuple):
     matrices: Floats  # [line, input node, A or G, output node]
     spans: Ints  # [line, output node, first or last + 1 of the input nodes that reach it]
-    killing: Floats  # [line, node]
+    values: Floats  # [line, node], then what survives each half of a step
     jump: Floats  # [lane before default, lane after]
     fields: Floats  # [field, node of the block]
-    history: Floats  # [step, time and the four curves]
+    history: Floats  # [step, the four curves and then TIME and EXPOSURE]
 
 
 #: The rows of `Scratch.fields`. The three payoffs of a default follow PAYOFFS.
-STATE, STAGE, CHANGE, SUM, BY_LANE, TO_PLANES, DEFAULTS, PAYOFFS = range(8)
+STATE, STAGE, CHANGE, SUM, BY_LANE, TO_PLANES, LOST, KILLED, SAVED, SAVED_KILLED = range(10)
+PAYOFFS = SAVED_KILLED + 1
 FIELDS = PAYOFFS + 3
+#: The first of the two last rows of `Scratch.values`.
+SURVIVING = AFTER + 1
+#: The exposure is the integral of the hazard on its mean path.
+TIME, EXPOSURE = 4, 5
 
 
 def scratch_for(batch: Batch) -> Scratch:
@@ -52,20 +76,20 @@ def scratch_for(batch: Batch) -> Scratch:
     nodes = (batch.sizes[:, PLANE] + 1) * batch.sizes[:, ROW] * padded[:, LANE]
     # An odd number of cache lines a field keeps the fields from evicting each other.
     length = (int(nodes.max()) // LANES | 1) * LANES
-    return Scratch(
-        _aligned(AFTER + 1, pitch, 2, pitch),
-        np.zeros((AFTER + 1, pitch, 2), np.intp),
-        _aligned(AFTER + 1, pitch),
-        _aligned(pitch, pitch),
-        _aligned(FIELDS, length),
-        np.zeros((int(batch.mesh[..., STEPS].max()) + 1, 5)),
-    )
-
-
-def _aligned(*shape: int) -> Floats:
-    memory = np.zeros(math.prod(shape) + LANES)
-    skip = -memory.ctypes.data // memory.itemsize % LANES
-    return memory[skip : skip + math.prod(shape)].reshape(shape)
+    shapes = [
+        (AFTER + 1, pitch, 2, pitch),
+        (SURVIVING + 2, pitch),
+        (pitch, pitch),
+        (FIELDS, length),
+    ]
+    memory = np.zeros(sum(map(math.prod, shapes)) + LANES)
+    at, parts = -memory.ctypes.data // memory.itemsize % LANES, []  # aligned to a vector
+    for shape in shapes:
+        parts.append(memory[at : (at := at + math.prod(shape))].reshape(shape))
+    matrices, values, jump, fields = parts
+    spans = np.zeros((AFTER + 1, pitch, 2), np.intp)
+    history = np.zeros((int(batch.mesh[..., STEPS].max()) + 1, EXPOSURE + 1))
+    return Scratch(matrices, spans, values, jump, fields, history)
 
 
 class Shape(NamedTuple):

@@ -2,23 +2,28 @@
 
 With A the generator of one factor and G its volatility times its first derivative, the operator is
 
-    A_plane + A_row + A_lane + sum of rho G G over the pairs - rate - hazard.
+    A_plane + A_row + A_lane + sum of rho G G over the pairs - rate,
+
+less the hazard, which the march applies exactly.
 """
 
 from engine.model.arrays import Floats
 from engine.rbf.kernels.compiler import inner
 from engine.rbf.kernels.lanes import LANES, fma, load, mul, splat, spread, store
 from engine.rbf.kernels.layout import (
-    AFTER,
     BY_LANE,
     CHANGE,
+    DIFFUSION,
+    DRIFT,
     LANE,
+    NOISE,
     PLANE,
     RHO_PLANE_LANE,
     RHO_PLANE_ROW,
     RHO_ROW_LANE,
     ROW,
     TO_PLANES,
+    VALUE,
     Batch,
     Scratch,
     Shape,
@@ -28,25 +33,51 @@ from engine.rbf.stencils import WIDTH
 
 @inner
 def unpack(batch: Batch, block: int, scratch: Scratch, transpose: bool) -> None:
-    """Spread a block's banded stencils into square matrices, which vectors can read."""
-    matrices, spans = scratch.matrices, scratch.spans
-    for line in range(len(batch.bands)):
-        size = batch.sizes[block, line]
-        padded = -(-size // LANES) * LANES
+    """Assemble a block's stencils into square matrices, which vectors can read."""
+    matrices, spans, own = scratch.matrices, scratch.spans, batch.coefficients
+    for line in range(len(own)):
+        size, walls = batch.sizes[block, line], batch.walls[block, line]
+        padded, width = -(-size // LANES) * LANES, min(size, WIDTH)
         for i in range(padded):
-            scratch.killing[line, i] = batch.values[line, block, i] if i < size else 0.0
+            scratch.values[line, i] = own[line, block, VALUE, i] if i < size else 0.0
             spans[line, i, 0], spans[line, i, 1] = size, 0
-            for j in range(size):
-                matrices[line, j, 0, i] = matrices[line, j, 1, i] = 0.0
+        for j in range(size):
+            for i in range(0, padded, LANES):
+                at = (line * matrices.shape[1] + j) * 2 * matrices.shape[3] + i
+                store(matrices, at, splat(0.0))
+                store(matrices, at + matrices.shape[3], splat(0.0))
         for node in range(size):
             start = max(min(node - WIDTH // 2, size - WIDTH), 0)
-            for offset in range(min(size, WIDTH)):
+            touched = walls & (2 * (start == 0) + (start + width == size))
+            diffusion, drift = own[line, block, DIFFUSION, node], own[line, block, DRIFT, node]
+            for offset in range(width):
+                first = batch.stencils[width, touched, node - start, 0, offset]
+                second = batch.stencils[width, touched, node - start, 1, offset]
                 source, to = (node, start + offset) if transpose else (start + offset, node)
-                matrices[line, source, 0, to] = batch.bands[line, block, node, 0, offset]
-                matrices[line, source, 1, to] = batch.bands[line, block, node, 1, offset]
+                matrices[line, source, 0, to] = diffusion * second + drift * first
+                matrices[line, source, 1, to] = own[line, block, NOISE, node] * first
                 head = to - to % LANES if line >= LANE else to
                 spans[line, head, 0] = min(spans[line, head, 0], source)
                 spans[line, head, 1] = max(spans[line, head, 1], source + 1)
+
+
+@inner
+def along_line(width: int, rate: float, scratch: Scratch, state: int) -> None:
+    """CHANGE = (A + rate * value) state, for a factor that is alone."""
+    matrices, spans, values, _, fields, _ = scratch
+    pitch, change = matrices.shape[3], CHANGE * fields.shape[1]
+    for lane in range(0, width, LANES):
+        decay = mul(splat(rate), load(values, LANE * pitch + lane))
+        even, odd = mul(decay, load(fields, state + lane)), splat(0.0)
+        at, last = state + spans[LANE, lane, 0], state + spans[LANE, lane, 1] - 1
+        entry = (LANE * pitch + spans[LANE, lane, 0]) * 2 * pitch + lane
+        while at < last:
+            even = fma(load(matrices, entry), spread(fields, at), even)
+            odd = fma(load(matrices, entry + 2 * pitch), spread(fields, at + 1), odd)
+            entry, at = entry + 4 * pitch, at + 2
+        if at == last:
+            even = fma(load(matrices, entry), spread(fields, at), even)
+        store(fields, change + lane, fma(splat(1.0), even, odd))
 
 
 # The three passes of the operator each work on two vectors at once, p and q, which share half of
@@ -57,21 +88,20 @@ def unpack(batch: Batch, block: int, scratch: Scratch, transpose: bool) -> None:
 
 @inner
 def along_lanes(shape: Shape, scratch: Scratch, state: int) -> None:
-    """CHANGE = (A - rate - hazard) state, and BY_LANE = G state."""
+    """CHANGE = (A - rate) state, and BY_LANE = G state."""
     alive, planes, rows, width = shape
-    matrices, spans, killing, _, fields, _ = scratch
+    matrices, spans, values, _, fields, _ = scratch
     pitch, length = matrices.shape[3], fields.shape[1]
     change, by_lane = CHANGE * length, BY_LANE * length
     for lane in range(0, width, LANES):
-        for plane in range(planes):
-            line = LANE if plane < alive else AFTER
-            hazard = splat(-killing[PLANE, plane] if plane < alive else 0.0)
-            decay = fma(splat(-1.0), load(killing, line * pitch + lane), hazard)
+        for line in range(LANE, LANE + 1 + planes - alive):
+            top, bottom = (0, alive * rows) if line == LANE else (alive * rows, planes * rows)
+            decay = mul(splat(-1.0), load(values, line * pitch + lane))
             first, last = spans[line, lane, 0], spans[line, lane, 1]
             begin, end = (line * pitch + first) * 2 * pitch, (line * pitch + last) * 2 * pitch
-            for row in range(0, rows, 2):
-                p = (plane * rows + row) * width
-                q = p + (width if row + 1 < rows else 0)
+            for row in range(top, bottom, 2):
+                p = row * width
+                q = p + (width if row + 1 < bottom else 0)
                 own_p = mul(decay, load(fields, state + p + lane))
                 own_q = mul(decay, load(fields, state + q + lane))
                 noise_p = noise_q = splat(0.0)
@@ -98,6 +128,10 @@ def along_rows(numbers: Floats, block: int, shape: Shape, scratch: Scratch, stat
     plane_row = splat(numbers[block, RHO_PLANE_ROW])
     plane_lane = splat(numbers[block, RHO_PLANE_LANE])
     row_lane = splat(numbers[block, RHO_ROW_LANE])
+    if rows == 1:
+        for at in range(0, planes * width, LANES):
+            store(fields, to_planes + at, mul(plane_lane, load(fields, by_lane + at)))
+        return
     for row in range(0, rows, 2):
         other = min(row + 1, rows - 1)
         first, last = spans[ROW, row, 0], spans[ROW, other, 1]
@@ -107,18 +141,20 @@ def along_rows(numbers: Floats, block: int, shape: Shape, scratch: Scratch, stat
                 column = plane * area + lane
                 p, q = column + row * width, column + other * width
                 own_p, own_q = load(fields, change + p), load(fields, change + q)
-                noise_p = noise_q = mixed_p = mixed_q = splat(0.0)
+                noise_p = noise_q = splat(0.0)
                 entry, at = begin, column + first * width
-                while entry < end:
-                    value, crossed = load(fields, state + at), load(fields, by_lane + at)
-                    own_p = fma(spread(matrices, entry), value, own_p)
-                    own_q = fma(spread(matrices, entry + 1), value, own_q)
-                    g_p, g_q = spread(matrices, entry + pitch), spread(matrices, entry + pitch + 1)
-                    noise_p, mixed_p = fma(g_p, value, noise_p), fma(g_p, crossed, mixed_p)
-                    noise_q, mixed_q = fma(g_q, value, noise_q), fma(g_q, crossed, mixed_q)
+                while entry < end:  # any more sums would not fit in the registers of AVX2
+                    value = load(fields, state + at)
+                    crossed = mul(row_lane, load(fields, by_lane + at))
+                    g = spread(matrices, entry + pitch)
+                    own_p = fma(spread(matrices, entry), value, fma(g, crossed, own_p))
+                    noise_p = fma(g, value, noise_p)
+                    g = spread(matrices, entry + pitch + 1)
+                    own_q = fma(spread(matrices, entry + 1), value, fma(g, crossed, own_q))
+                    noise_q = fma(g, value, noise_q)
                     entry, at = entry + 2 * pitch, at + width
-                store(fields, change + q, fma(row_lane, mixed_q, own_q))
-                store(fields, change + p, fma(row_lane, mixed_p, own_p))
+                store(fields, change + q, own_q)
+                store(fields, change + p, own_p)
                 noise_p, noise_q = mul(plane_row, noise_p), mul(plane_row, noise_q)
                 store(fields, to_planes + q, fma(plane_lane, load(fields, by_lane + q), noise_q))
                 store(fields, to_planes + p, fma(plane_lane, load(fields, by_lane + p), noise_p))

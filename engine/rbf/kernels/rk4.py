@@ -1,4 +1,4 @@
-"""The RK4 march of a batch of blocks, in one, two or three dimensions.
+"""The march of a batch of blocks, in one, two or three dimensions, and the fit that rides on it.
 
 Blocks are marched one after the other, each in a few kilobytes that stay in cache, and none can
 affect another.
@@ -8,133 +8,98 @@ import math
 
 from engine.model.arrays import Floats, Ints
 from engine.rbf.kernels.compiler import inner, kernel
-from engine.rbf.kernels.lanes import LANES, fma, load, splat, spread, store, total
+from engine.rbf.kernels.lanes import LANES, fma, load, splat, store, total
+from engine.rbf.kernels.lawson import set_surviving, step
 from engine.rbf.kernels.layout import (
     AFTER,
-    CAP,
-    CHANGE,
     COUNT,
-    DEFAULTS,
+    EXPOSURE,
     FIRST,
+    GOAL,
     GRADED,
     GROWTH,
+    HIGHEST,
     KAPPA,
+    KILLED,
     LEVEL,
     LONGEST,
+    LOWEST,
     PAYOFFS,
-    PLANE,
+    PRECISION,
+    RESIDUAL,
+    SAVED,
+    SAVED_KILLED,
+    SENSITIVITY,
     SLOPE,
-    STAGE,
     STATE,
     STEPS,
-    SUM,
+    TIME,
     Batch,
     Scratch,
     Shape,
+    Targets,
 )
-from engine.rbf.kernels.passes import along_lanes, along_planes, along_rows, unpack
+from engine.rbf.kernels.passes import unpack
 
 #: Curves are interpolated between steps through this many of them.
 POINTS = 6
+_MOST_TRIES = 60
 
 
 @inner
-def _set_hazard(batch: Batch, block: int, segment: int, time: float, scratch: Scratch) -> None:
-    numbers = batch.numbers
-    kappa = max(numbers[block, KAPPA], 1e-100)
-    mean = numbers[block, LEVEL] - numbers[block, SLOPE] * math.expm1(-kappa * time) / kappa
-    central = batch.scale[block, segment] * math.exp(min(mean, 100.0))
-    for plane in range(batch.sizes[block, PLANE]):
-        hazard = central * batch.values[PLANE, block, plane]
-        scratch.killing[PLANE, plane] = min(hazard, numbers[block, CAP])
-
-
-@inner
-def _sum_planes(shape: Shape, scratch: Scratch, source: int) -> float:
-    """The surviving mass. The rate at which it defaults goes into the field DEFAULTS."""
-    fields, area = scratch.fields, shape.rows * shape.width
-    state, mass = source * fields.shape[1], splat(0.0)
-    for column in range(0, area, LANES):
-        defaults = splat(0.0)
-        for plane in range(shape.alive):
-            value = load(fields, state + plane * area + column)
-            defaults = fma(spread(scratch.killing, plane), value, defaults)
-            mass = fma(splat(1.0), value, mass)
-        store(fields, DEFAULTS * fields.shape[1] + column, defaults)
-    return float(total(mass))
-
-
-@inner
-def _feed_defaulted(shape: Shape, scratch: Scratch, source: int) -> None:
-    """Add the defaults, moved by the jump of the rate, to the change of the last plane."""
-    _sum_planes(shape, scratch, source)
-    fields, length, area = scratch.fields, scratch.fields.shape[1], shape.rows * shape.width
-    for row in range(0, area, shape.width):
-        for lane in range(0, shape.width, LANES):
-            at = CHANGE * length + shape.alive * area + row + lane
-            change = load(fields, at)
-            for j in range(shape.width):
-                weights = load(scratch.jump, j * scratch.jump.shape[1] + lane)
-                change = fma(weights, spread(fields, DEFAULTS * length + row + j), change)
-            store(fields, at, change)
-
-
-@inner
-def _step(
-    batch: Batch, block: int, segment: int, shape: Shape, scratch: Scratch, time: float, dt: float
-) -> None:
-    """One classical RK4 step. The hazard is that of `time` on entry, and of its end on return."""
-    fields, length = scratch.fields, scratch.fields.shape[1]
-    for stage in range(4):
-        if stage % 2:
-            _set_hazard(batch, block, segment, time + (dt if stage == 3 else dt / 2), scratch)
-        source = STAGE if stage else STATE
-        along_lanes(shape, scratch, source * length)
-        if shape.alive * shape.rows > 1:
-            along_rows(batch.numbers, block, shape, scratch, source * length)
-        if shape.alive > 1:
-            along_planes(shape, scratch, source * length)
-        if shape.planes > shape.alive:
-            _feed_defaulted(shape, scratch, source)
-        weight, ahead = splat(dt / 3 if 0 < stage < 3 else dt / 6), dt if stage == 2 else dt / 2
-        partial, result = (SUM if stage else STATE) * length, (SUM if stage < 3 else STATE) * length
-        for at in range(0, shape.planes * shape.rows * shape.width, LANES):
-            change = load(fields, CHANGE * length + at)
-            store(fields, STAGE * length + at, fma(splat(ahead), change, load(fields, at)))
-            store(fields, result + at, fma(weight, change, load(fields, partial + at)))
+def _central_hazard(numbers: Floats, block: int, time: float) -> float:
+    kappa = numbers[block, KAPPA]
+    travelled = -math.expm1(-kappa * time) / kappa if kappa > 1e-100 else time
+    return math.exp(min(numbers[block, LEVEL] + numbers[block, SLOPE] * travelled, 100.0))
 
 
 @inner
 def _record(shape: Shape, scratch: Scratch, has_hazard: bool, step: int, time: float) -> None:
+    """The surviving mass, and the three payoffs of the mass that has defaulted, if any does."""
     fields, length, area = scratch.fields, scratch.fields.shape[1], shape.rows * shape.width
-    scratch.history[step, 0] = time
-    scratch.history[step, 1] = _sum_planes(shape, scratch, STATE)
+    mass, at = splat(0.0), 0
+    while at < shape.alive * area:
+        mass, at = fma(splat(1.0), load(fields, at), mass), at + LANES
+    scratch.history[step, TIME], scratch.history[step, 0] = time, total(mass)
+    source = (KILLED if has_hazard else STATE) * length
     if shape.planes > shape.alive:
-        mass = shape.alive * area
-    else:
-        mass = (DEFAULTS if has_hazard else STATE) * length
+        source = shape.alive * area
     for payoff in range(3):
-        value = splat(0.0)
-        for at in range(0, area, LANES):
-            value = fma(
-                load(fields, mass + at), load(fields, (PAYOFFS + payoff) * length + at), value
-            )
-        scratch.history[step, 2 + payoff] = total(value)
+        value, at, paid = splat(0.0), 0, (PAYOFFS + payoff) * length
+        while at < area:
+            value, at = fma(load(fields, source + at), load(fields, paid + at), value), at + LANES
+        scratch.history[step, 1 + payoff] = total(value)
 
 
 @inner
-def _interpolate(history: Floats, steps: int, time: float, curves: Floats, node: int) -> None:
-    start = 0
-    while start + POINTS <= steps and history[start + POINTS // 2, 0] < time:
-        start += 1
-    for i in range(start, start + POINTS):
-        above, below = 1.0, 1.0
-        for j in range(start, start + POINTS):
+def _interpolate(
+    history: Floats, start: int, time: float, hazard: float, curves: Floats, node: int
+) -> None:
+    """Given the central `hazard`, the last three curves are the slopes of their history.
+
+    Most of the error of such a slope is the mean path's, when that moves fast. The same slope of
+    the exposure, whose true value is `hazard`, shows that error, and it is taken off.
+    """
+    for curve in range(4):
+        curves[curve, node] = 0.0
+    as_rate, missed, last = hazard >= 0, hazard, start + POINTS - 1
+    for i in range(start, last + 1):
+        above, slope, below = 1.0, 0.0, 1.0
+        for j in range(start, last + 1):
             if j != i:
-                above *= time - history[j, 0]
-                below *= history[i, 0] - history[j, 0]
-        for curve in range(4):
-            curves[curve, node] += above / below * history[i, 1 + curve]
+                slope = slope * (time - history[j, TIME]) + above
+                above *= time - history[j, TIME]
+                below *= history[i, TIME] - history[j, TIME]
+        below = 1 / below
+        curves[0, node] += above * below * history[i, 0]
+        missed -= slope * below * (history[i, EXPOSURE] - history[start, EXPOSURE])
+        for curve in range(1, 4):
+            value = history[i, curve] - (history[start, curve] if as_rate else 0.0)
+            curves[curve, node] += (slope if as_rate else above) * below * value
+    exposure = history[last, EXPOSURE] - history[start, EXPOSURE]
+    for curve in range(1, 4 if as_rate and exposure > 0 else 1):
+        mean = (history[last, curve] - history[start, curve]) / exposure
+        curves[curve, node] += missed * mean
 
 
 @inner
@@ -152,6 +117,50 @@ def _place(plane: Floats, lanes: int, shape: Shape, field: Floats, offset: int) 
             field[offset + row * shape.width + lane] = plane[row, lane] if lane < lanes else 0.0
 
 
+@inner
+def _copy(scratch: Scratch, source: int, to: int, count: int) -> None:
+    fields, length = scratch.fields, scratch.fields.shape[1]
+    for at in range(0, count, LANES):
+        store(fields, to * length + at, load(fields, source * length + at))
+
+
+@inner
+def _cross(
+    batch: Batch, block: int, segment: int, begin: float, shape: Shape, scratch: Scratch
+) -> int:
+    """March over one segment, and return the number of steps in its history."""
+    mesh, line, scale = batch.mesh[block, segment], batch.hazard_line, batch.scale[block, segment]
+    steps, time, at_end = int(mesh[STEPS]), begin, _central_hazard(batch.numbers, block, begin)
+    exposed = 0.0
+    for count in range(steps + 1):
+        if count:
+            dt = begin + _elapsed(mesh, count) - time
+            if line >= 0:
+                at_start, midway = at_end, _central_hazard(batch.numbers, block, time + dt / 2)
+                at_end = _central_hazard(batch.numbers, block, time + dt)
+                for half in range(2):  # the integrals of the parabola through those three
+                    near, far = (at_end, at_start) if half else (at_start, at_end)
+                    exposure = scale * dt / 24 * max(5 * near + 8 * midway - far, 0.0)
+                    set_surviving(line, batch.sizes[block, line], half, exposure, scratch)
+                    exposed += exposure
+            step(batch, block, shape, scratch, dt)
+            time += dt
+        _record(shape, scratch, line >= 0, count, time)
+        scratch.history[count, EXPOSURE] = exposed
+    return steps
+
+
+@inner
+def _residual(weights: Floats, curves: Floats, first: int, last: int) -> tuple[float, float]:
+    """The weighted sum of the curves before the node `last`, and its protection from `first` on."""
+    whole = protection = 0.0
+    for node in range(last):
+        own = weights[2, node] * curves[2, node]
+        whole += weights[0, node] * curves[0, node] + weights[1, node] * curves[1, node] + own
+        protection += own if node >= first else 0.0
+    return whole, protection
+
+
 @kernel
 def march(
     batch: Batch,
@@ -160,46 +169,83 @@ def march(
     payoffs: Floats,
     segments: Floats,
     nodes: Floats,
-    has_hazard: bool,
     forward: bool,
+    targets: Targets,
     scratch: Scratch,
     curves: Floats,
 ) -> None:
     """March `start` [block, row, lane], which lies on the plane `today`, and overwrite it.
 
     Going `forward`, the operator is transposed and `start` is a density. Its mass, and its
-    defaults times `payoffs` [block, 3, row, lane], are added to `curves` [block, 4, node].
+    defaults times `payoffs` [block, 3, row, lane], go to `curves` [block, 4, node].
     Going backward, `start` is a payoff and ends as its present value.
+
+    With `targets`, each segment is marched again from its start until the secant method has found
+    its multiplier, which replaces the guess in `batch.scale`.
     """
-    fields = scratch.fields
+    fields, history = scratch.fields, scratch.history
+    as_rate = batch.hazard_line >= 0 and not batch.paper_legs
     for block in range(len(start)):
+        if batch.mesh[block, 0, STEPS] == 0:
+            continue
         alive, rows, lanes = batch.sizes[block, 0], batch.sizes[block, 1], batch.sizes[block, 2]
-        planes = alive + (len(batch.bands) > AFTER)
+        planes = alive + (len(batch.coefficients) > AFTER)
         shape = Shape(alive, planes, rows, -(-lanes // LANES) * LANES)
+        area = rows * shape.width
         unpack(batch, block, scratch, forward)
         for i in range(shape.width if planes > alive else 0):
             for j in range(shape.width):
                 scratch.jump[i, j] = batch.jump[block, i, j] if max(i, j) < lanes else 0.0
-        for at in range(planes * rows * shape.width):
-            fields[STATE, at] = 0.0
-        _place(start[block], lanes, shape, fields[STATE], today[block] * rows * shape.width)
+        for at in range(planes * area):
+            fields[STATE, at] = fields[KILLED, at] = 0.0
+        _place(start[block], lanes, shape, fields[STATE], today[block] * area)
         for payoff in range(3):
             _place(payoffs[block, payoff], lanes, shape, fields[PAYOFFS + payoff], 0)
 
         node = 0
         for segment in range(len(segments) - 1):
-            mesh, time = batch.mesh[block, segment], segments[segment]
-            steps = int(mesh[STEPS])
-            _set_hazard(batch, block, segment, time, scratch)
-            for step in range(steps + 1):
-                if step:
-                    end = segments[segment] + _elapsed(mesh, step)
-                    _step(batch, block, segment, shape, scratch, time, end - time)
-                    time = end
-                _record(shape, scratch, has_hazard, step, time)
-            while node < len(nodes) and nodes[node] < segments[segment + 1]:
-                _interpolate(scratch.history, steps, nodes[node], curves[block], node)
-                node += 1
+            first = node
+            _copy(scratch, STATE, SAVED, planes * area)
+            _copy(scratch, KILLED, SAVED_KILLED, area)
+            before, residual_before, below, above = 0.0, 0.0, 0.0, math.inf
+            for tries in range(_MOST_TRIES):
+                steps = _cross(batch, block, segment, segments[segment], shape, scratch)
+                node, window = first, 0
+                while node < len(nodes) and nodes[node] < segments[segment + 1]:
+                    while (
+                        window + POINTS <= steps
+                        and history[window + POINTS // 2, TIME] < nodes[node]
+                    ):
+                        window += 1
+                    hazard = (
+                        batch.scale[block, segment]
+                        * _central_hazard(batch.numbers, block, nodes[node])
+                        if as_rate
+                        else -1.0
+                    )
+                    _interpolate(history, window, nodes[node], hazard, curves[block], node)
+                    node += 1
+                if len(targets.numbers) == 0:
+                    break
+
+                own, now = targets.numbers[block, segment], batch.scale[block, segment]
+                weights = targets.weights[block, segment]
+                whole, protection = _residual(weights, curves[block], first, node)
+                residual = own[RESIDUAL] = whole - own[GOAL]
+                if tries:
+                    own[SENSITIVITY] = (residual - residual_before) / (now - before)
+                if not own[SENSITIVITY] > 0:
+                    own[SENSITIVITY] = max(protection / now, 1e-300)
+                below, above = (below, now) if residual > 0 else (now, above)
+                after = min(now - residual / own[SENSITIVITY], 30 * now)
+                if not below < after < above:
+                    after = math.sqrt(below * above) if above < math.inf else 30 * now
+                after = min(max(after, own[LOWEST]), own[HIGHEST])
+                if not abs(residual) > own[PRECISION] or after == now or tries == _MOST_TRIES - 1:
+                    break
+                before, residual_before, batch.scale[block, segment] = now, residual, after
+                _copy(scratch, SAVED, STATE, planes * area)
+                _copy(scratch, SAVED_KILLED, KILLED, area)
 
         for row in range(rows):
             for lane in range(lanes):
