@@ -14,7 +14,7 @@ from sweep.running.plan import Plan
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.loading import Source, load
 from sweep.scenario.notes import notes
-from sweep.scenario.pricing import require_values
+from sweep.scenario.pricing import MEMORY, require_values
 from sweep.scenario.resolved import CASE, Scenario
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
             f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
             f"{cures}, or use `sweep run`"
         )
-    prices = scenario.recipe.price(scenario.cells)
+    prices = scenario.recipe.price(scenario.cells, MEMORY)
     require_values(scenario, prices)
     reason = prices.faults[0].reason if prices.faults else None
     status = Status.IMPRECISE if prices.faults else Status.OK

@@ -71,7 +71,7 @@ def info(
         )
         facts.append(("method", ", ".join(settings)))
         if market:
-            quotes = ", ".join(f"{quote.tenor} {quote.domestic_bp:g} bp" for quote in market.quotes)
+            quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)
             ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
             facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
         facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions.items())))

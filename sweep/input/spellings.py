@@ -8,11 +8,12 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import lru_cache
 
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 
-_NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?(%|bps?|)", re.ASCII)
+_NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?(%|bps?|pts?|)", re.ASCII)
 #: 1,250 or 1.250: a fraction, or thousands.
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
@@ -56,9 +57,8 @@ class Numbers:
         integer, _, fraction = digits.partition(mark)
         if not re.fullmatch(r"\d*|\d{1,3}([.,]\d{3})+", integer) or not (fraction + "0").isdigit():
             raise RefusalError(f"{shown(text)} is not a number; write one such as 1250.5")
-        return Decimal(f"{sign}0{re.sub('[.,]', '', integer)}.{fraction}0{exponent or ''}"), unit[
-            :2
-        ]
+        value = Decimal(f"{sign}0{re.sub('[.,]', '', integer)}.{fraction}0{exponent or ''}")
+        return value, "%" if unit.startswith("pt") else unit[:2]
 
     def _settle(self, text: str, digits: str) -> str:
         if len(self.marks) == 1:
@@ -97,6 +97,15 @@ class Dates:
             raise RefusalError(
                 f"{shown(text)} is neither a date nor a tenor; write one such as 2017-06-20 or 5Y"
             ) from None
+
+    def could_be(self, text: str, day: date) -> bool:
+        """Whether this is that day, with either the day or the month first."""
+        found = _NUMERIC.fullmatch(_bare(text))
+        return bool(
+            found
+            and sorted((int(found[1]), int(found[3]))) == sorted((day.day, day.month))
+            and self._year(found[4]) == day.year
+        )
 
     def _year(self, digits: str) -> int:
         if len(digits) == 4:
@@ -159,7 +168,7 @@ def tenor(text: str) -> tuple[int, int] | None:
     text = text.lower()
     if text in ("on", "o/n"):
         return 0, 1
-    if not re.fullmatch(f"(?:{_TENOR_PART})+", text):
+    if len(text) > 40 or not re.fullmatch(f"(?:{_TENOR_PART})+", text):
         return None
     months = days = Decimal(0)
     for count, unit in re.findall(_TENOR_PART, text):
@@ -169,3 +178,37 @@ def tenor(text: str) -> tuple[int, int] | None:
     if months % 1 or days % 1 or months + days / 30 > 1200:
         raise RefusalError(f"{shown(text)} must be whole months or days, up to 100 years")
     return int(months), int(days)
+
+
+_TENOR_WITHIN = re.compile(rf"(?<![\d.,])(?:{_TENOR_PART})+(?![a-z\d])")
+
+
+def find_tenor(text: str) -> tuple[str | None, str]:
+    """The tenor within lower-case text such as sr_5y or spread 6 mo, and the rest of the text."""
+    if text.strip() in ("on", "o/n"):
+        return "o/n", ""
+    found = _TENOR_WITHIN.search(text)
+    rest = f"{text[: found.start()]} {text[found.end() :]}" if found else text
+    if found is None or re.search(r"\d", rest):
+        return None, text
+    return found[0].strip(), rest
+
+
+_GAPS = {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n.a.", "nd", "nan", "null", "none"}
+
+
+def is_gap(text: str) -> bool:
+    return text.lower() in _GAPS or text.lower().startswith("#n/a")
+
+
+@lru_cache(maxsize=100_000)
+def is_number(text: str) -> bool:
+    return _number_parts(text) is not None
+
+
+def is_date(text: str) -> bool:
+    """Whether this is a date, even one that could be read in two ways."""
+    try:
+        return bool(_NUMERIC.fullmatch(_bare(text)) or Dates([], 2000).read(text))
+    except RefusalError:
+        return False

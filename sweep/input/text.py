@@ -1,12 +1,12 @@
 """A text file, in any encoding that people save it in."""
 
 import codecs
-import re
 from pathlib import Path
 
 from sweep.errors import BadInputError
 
-MOST_BYTES = 10_000_000
+#: How a zip archive, such as .xlsx, and an old Office file begin.
+ZIP, OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,11 +25,10 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
-    """A file's text with plain newlines. What is not Unicode is taken as Windows-1252."""
+def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(most + 1)
     except FileNotFoundError:
         raise BadInputError(f"{path}: there is no such file; check the path") from None
     except IsADirectoryError:
@@ -37,12 +36,16 @@ def read_text(path: Path) -> str:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise BadInputError(f"{path}: it cannot be read: {cause}") from None
-    if len(data) > MOST_BYTES:
-        raise BadInputError(f"{path}: it is larger than the limit of {MOST_BYTES // 10**6} MB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise BadInputError(f"{path}: this is a workbook or an archive; save it as plain text")
+    if len(data) > most:
+        raise BadInputError(f"{path}: it is larger than the limit of {most // 10**6} MB")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Text with plain newlines. What is not Unicode is taken as Windows-1252."""
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

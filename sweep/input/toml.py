@@ -6,12 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import BadInputError
-from sweep.input.text import read_text
+from sweep.input.text import OFFICE, ZIP, decode, read_bytes
 from sweep.messages.words import shown
+
+MOST_BYTES = 10_000_000
 
 
 def parse(path: Path) -> tuple[str, dict[str, Any]]:
-    text = read_text(path)
+    data = read_bytes(path, MOST_BYTES)
+    if data.startswith((ZIP, OFFICE)):
+        raise BadInputError(f"{path}: this is a workbook or an archive; a scenario is a TOML file")
+    text = decode(data)
     try:
         return text, tomllib.loads(text)
     except (ValueError, RecursionError) as error:

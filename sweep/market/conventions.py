@@ -6,6 +6,7 @@ it is paid.
 """
 
 from datetime import date, timedelta
+from functools import lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -22,25 +23,25 @@ _DAY = timedelta(days=1)
 _SETTLEMENT_DAYS = 3
 
 
-def _ql() -> Any:
+def quantlib() -> Any:
     return import_module("QuantLib")
 
 
-def _to(day: date) -> Any:
-    return _ql().Date(day.day, day.month, day.year)
+def to_quantlib(day: date) -> Any:
+    return quantlib().Date(day.day, day.month, day.year)
 
 
-def _from(day: Any) -> date:
+def from_quantlib(day: Any) -> date:
     return date(day.year(), day.month(), day.dayOfMonth())
 
 
 def years(start: date, end: date) -> float:
-    return float(_ql().Actual365Fixed().yearFraction(_to(start), _to(end)))
+    return float(quantlib().Actual365Fixed().yearFraction(to_quantlib(start), to_quantlib(end)))
 
 
 def later(day: date, months: int, days: int) -> date:
-    ql = _ql()
-    return _from(_to(day) + ql.Period(months, ql.Months) + days)
+    ql = quantlib()
+    return from_quantlib(to_quantlib(day) + ql.Period(months, ql.Months) + days)
 
 
 def roll_on(trade_date: date) -> str:
@@ -50,19 +51,19 @@ def roll_on(trade_date: date) -> str:
 
 def maturity(trade_date: date, months: int, roll: str) -> date:
     """The end of the standard contract of this tenor."""
-    ql = _ql()
+    ql = quantlib()
     rule = ql.DateGeneration.CDS if roll == "quarterly" else ql.DateGeneration.CDS2015
-    end = ql.cdsMaturity(_to(trade_date), ql.Period(months, ql.Months), rule)
+    end = ql.cdsMaturity(to_quantlib(trade_date), ql.Period(months, ql.Months), rule)
     if end == ql.Date():
         raise RefusalError(
             f"on {trade_date} the 0M contract has expired, until the next semi-annual roll; "
             "use 3M or longer"
         )
-    return _from(end)
+    return from_quantlib(end)
 
 
 def _following(day: date) -> date:
-    return _from(_ql().WeekendsOnly().adjust(_to(day), _ql().Following))
+    return from_quantlib(quantlib().WeekendsOnly().adjust(to_quantlib(day), quantlib().Following))
 
 
 def pillar(end: date) -> date:
@@ -70,13 +71,16 @@ def pillar(end: date) -> date:
     return _following(end) + _DAY
 
 
+@lru_cache(maxsize=1000)
 def schedule(trade_date: date, end: date) -> Schedule:
     """The standard contract to `end`. If that is no IMM date, the last period is short."""
-    ql = _ql()
+    ql = quantlib()
     calendar, step_in = ql.WeekendsOnly(), trade_date + _DAY
     rule = (ql.Following, ql.Following, ql.DateGeneration.CDS2015, False)
-    imm = ql.Schedule(_to(trade_date), _to(end) + 100, ql.Period(ql.Quarterly), calendar, *rule)
-    starts = [day for day in map(_from, imm) if day < end]
+    imm = ql.Schedule(
+        to_quantlib(trade_date), to_quantlib(end) + 100, ql.Period(ql.Quarterly), calendar, *rule
+    )
+    starts = [day for day in map(from_quantlib, imm) if day < end]
     starts = starts[sum(day <= step_in for day in starts) - 1 :]
     payments = [*starts[1:], _following(end)]
 
@@ -84,10 +88,10 @@ def schedule(trade_date: date, end: date) -> Schedule:
         return np.array([years(trade_date, day) for day in days])
 
     def accrual(start: date, stop: date) -> float:
-        return float(ql.Actual360().yearFraction(_to(start), _to(stop)))
+        return float(ql.Actual360().yearFraction(to_quantlib(start), to_quantlib(stop)))
 
     eves = times([day - _DAY for day in starts])
-    settlement = _from(calendar.advance(_to(trade_date), _SETTLEMENT_DAYS, ql.Days))
+    settlement = from_quantlib(calendar.advance(to_quantlib(trade_date), _SETTLEMENT_DAYS, ql.Days))
     return Schedule(
         begins=np.maximum(eves, 0),
         ends=times([day - _DAY for day in payments]),

@@ -1,11 +1,11 @@
 """The market of a scenario, by date, as it is kept in the cube."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import Any
 
-from engine.model.market import Curve, Market, Quote
+from engine.model.market import Curve, Mark, Market, Quote
 from sweep.market import conventions
 
 Pillars = tuple[tuple[date, float], ...]
@@ -16,8 +16,27 @@ class Quoted:
     #: As it was written: 5Y and 60M are the same quote.
     tenor: str = field(compare=False)
     maturity: date
-    domestic_bp: float
-    foreign_bp: float | None
+    domestic: Mark | None
+    foreign: Mark | None
+
+    def to_json(self) -> dict[str, Any]:
+        """A par spread is `domestic_bp` or `foreign_bp`. Other quotes are spelt out."""
+        stored: dict[str, Any] = {"tenor": self.tenor, "maturity": self.maturity.isoformat()}
+        for side, mark in (("domestic", self.domestic), ("foreign", self.foreign)):
+            stored[f"{side}_bp"] = mark.value if mark and mark.kind == "par" else None
+            if mark and mark.kind != "par":
+                stored[side] = asdict(mark)
+        return stored
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Quoted":
+        def mark(side: str) -> Mark | None:
+            if side in stored:
+                return Mark(**stored[side])
+            return Mark("par", stored[f"{side}_bp"]) if stored[f"{side}_bp"] else None
+
+        end = date.fromisoformat(stored["maturity"])
+        return cls(stored["tenor"], end, mark("domestic"), mark("foreign"))
 
 
 @dataclass(frozen=True)
@@ -30,11 +49,28 @@ class MarketData:
     foreign_curve: Pillars | None
     #: It matters only through the dates that it gives to contracts.
     roll: str = field(compare=False)
+    #: The currencies' codes, which by now are only labels.
+    domestic: str | None = field(default=None, compare=False)
+    foreign: str | None = field(default=None, compare=False)
+    #: What was taken from the table under each key. A cube does not keep this.
+    readings: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def end_of(self, tenor: float) -> date:
         """Where the contract ends that a value of the parameter `maturity` stands for."""
         months = round(12 * tenor)
         return self.maturity_date or conventions.maturity(self.trade_date, months, self.roll)
+
+    def quotes_of(self, side: str) -> tuple[Quote, ...]:
+        return tuple(
+            Quote(
+                quoted.tenor,
+                conventions.schedule(self.trade_date, quoted.maturity),
+                conventions.years(self.trade_date, conventions.pillar(quoted.maturity)),
+                mark,
+            )
+            for quoted in self.quotes
+            if (mark := getattr(quoted, side))
+        )
 
     def market(self, maturities: Sequence[float]) -> Market:
         """The engine's view, with a contract for each value of the parameter `maturity`."""
@@ -46,18 +82,13 @@ class MarketData:
             times = tuple(conventions.years(today, day) for day, _ in pillars)
             return Curve(times, tuple(discount for _, discount in pillars))
 
-        quotes = tuple(
-            Quote(
-                quoted.tenor,
-                conventions.schedule(today, quoted.maturity),
-                conventions.years(today, conventions.pillar(quoted.maturity)),
-                quoted.domestic_bp,
-                quoted.foreign_bp,
-            )
-            for quoted in self.quotes
-        )
         contracts = {tenor: conventions.schedule(today, self.end_of(tenor)) for tenor in maturities}
-        return Market(quotes, curve(self.domestic_curve), curve(self.foreign_curve), contracts)
+        return Market(
+            self.quotes_of("domestic"),
+            curve(self.domestic_curve),
+            curve(self.foreign_curve),
+            contracts,
+        )
 
     def to_json(self) -> dict[str, Any]:
         def curve(pillars: Pillars | None) -> dict[str, float] | None:
@@ -67,7 +98,9 @@ class MarketData:
             "trade_date": self.trade_date.isoformat(),
             "maturity_date": self.maturity_date and self.maturity_date.isoformat(),
             "roll": self.roll,
-            "quotes": [vars(q) | {"maturity": q.maturity.isoformat()} for q in self.quotes],
+            "domestic": self.domestic,
+            "foreign": self.foreign,
+            "quotes": [quoted.to_json() for quoted in self.quotes],
             "domestic_curve": curve(self.domestic_curve),
             "foreign_curve": curve(self.foreign_curve),
         }
@@ -82,8 +115,10 @@ class MarketData:
         return cls(
             day(stored["trade_date"]),
             stored["maturity_date"] and day(stored["maturity_date"]),
-            tuple(Quoted(**q | {"maturity": day(q["maturity"])}) for q in stored["quotes"]),
+            tuple(map(Quoted.from_json, stored["quotes"])),
             curve(stored["domestic_curve"]),
             curve(stored["foreign_curve"]),
             stored.get("roll", "semiannual"),  # the only roll of cubes that name none
+            stored.get("domestic"),
+            stored.get("foreign"),
         )

@@ -1,24 +1,28 @@
-"""Check the [market] table of a scenario, and read the files that it names."""
+"""Check the [market] table of a scenario, and read the tables that it names."""
 
-import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS
+from engine.model.parameters import DEFAULTS, PARAMETERS
+from sweep.input import values
+from sweep.input.sheets import Source
 from sweep.input.spellings import Dates
-from sweep.input.values import keyword
-from sweep.market import conventions
+from sweep.market import conventions, layout, quotes
+from sweep.market.columns import SIDES
+from sweep.market.curves import read_curve
 from sweep.market.data import MarketData, Pillars, Quoted
-from sweep.market.files import read_curve, read_quotes, require_contract_end
+from sweep.market.layout import Request
+from sweep.market.reading import Reading, require_contract_end
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import number, shown, suggestion
+from sweep.messages.words import listed, number, shown, suggestion
 
-FILE_KEYS = ("domestic_curve", "foreign_curve", "quotes")
-_KEYS = ("trade_date", "maturity_date", "roll", *FILE_KEYS)
+FILE_KEYS = ("quotes", "domestic_curve", "foreign_curve")
 _LAST_TRADE = date(2097, 1, 1)
 
 
@@ -32,26 +36,67 @@ def _date(value: Any) -> date:
     return value.date() if isinstance(value, datetime) else value
 
 
-def resolve(folder: Path, value: Any) -> Path:
-    if not isinstance(value, str | os.PathLike):
-        raise RefusalError(f"{shown(value)} is not a path; name a CSV file in double quotes")
-    return folder / Path(os.fspath(value).replace("\\", "/")).expanduser()
+def _trade_date(value: Any) -> date:
+    if not conventions.FIRST_DATE <= (day := _date(value)) < _LAST_TRADE:
+        raise RefusalError(f"{day} is outside the years 1970 to 2096; correct it")
+    return day
 
 
-def _refuse_meaningless(
+def _code(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z]{3}", value.strip()):
+        raise RefusalError(f'{shown(value)} is no currency code; write one such as "USD"')
+    return value.strip().upper()
+
+
+def _recovery(value: Any) -> float:
+    return values.parameter_value(replace(PARAMETERS["R0"], high=0.99), value)
+
+
+#: How each key that is no table is checked.
+_SETTINGS: dict[str, Callable[[Any], Any]] = {
+    "trade_date": _trade_date,
+    "maturity_date": _date,
+    "roll": lambda value: values.keyword(value, conventions.ROLLS),
+    "domestic": _code,
+    "foreign": _code,
+    "quote_type": lambda value: values.keyword(value, tuple(quotes.KINDS)),
+    "quote_coupon_bp": lambda value: values.parameter_value(PARAMETERS["coupon_bp"], value),
+    "quote_recovery": _recovery,
+}
+_KEYS = (*_SETTINGS, *FILE_KEYS, "select")
+
+
+def _settings(
     table: Mapping[str, Any], given: Mapping[str, Sequence[float]], problems: Problems
-) -> None:
-    for key in table:
-        if key not in _KEYS:
-            problems.add(f"[market] {key}", f"unknown key; {suggestion(str(key), _KEYS)}")
-    for key, example in (("trade_date", "2012-05-04"), ("quotes", '"quotes.csv"')):
-        if key not in table:
-            problems.add(f"[market] {key}", f"it is missing; add {key} = {example}")
+) -> dict[str, Any]:
+    settings = {}
+    for key, value in table.items():
+        with problems.at(f"[market] {key}"):
+            if key not in _KEYS:
+                raise RefusalError(f"unknown key; {suggestion(str(key), _KEYS)}")
+            if key in _SETTINGS:
+                settings[key] = _SETTINGS[key](value)
+    if "quotes" not in table:
+        problems.add("[market] quotes", 'it is missing; add quotes = "quotes.csv"')
+    if settings.get("domestic", 0) == settings.get("foreign"):
+        problems.add("[market] foreign", "it is the same as domestic; name two currencies")
     if "coupons_per_year" in given:
         problems.add("coupons_per_year", "with [market], coupons fall on IMM dates; remove it")
     for name, key in (("r", "domestic_curve"), ("maturity", "maturity_date")):
         if name in given and key in table:
             problems.add(name, f"[market] {key} takes its place; remove one of the two")
+    return settings
+
+
+def _require_contracts(market: MarketData, tenors: Sequence[float], problems: Problems) -> None:
+    with problems.at("[market] maturity_date" if market.maturity_date else "maturity"):
+        for tenor in sorted(set(tenors)):
+            if tenor % 0.25 and not market.maturity_date:
+                raise RefusalError(
+                    f"{number(tenor)} is no standard tenor; with [market], use a multiple of "
+                    "0.25 years, or maturity_date"
+                )
+            require_contract_end(market.end_of(tenor), market.trade_date)
 
 
 def read_market(
@@ -59,48 +104,60 @@ def read_market(
 ) -> MarketData | None:
     """`given` holds every value that the scenario gives to each parameter."""
     before = len(problems.found)
-    _refuse_meaningless(table, given, problems)
-    today = None
-    if "trade_date" in table:
+    settings = _settings(table, given, problems)
+    if any(key in table and key not in settings for key in _SETTINGS):
+        return None
+    codes = {side: settings.get(side) for side in SIDES}
+    today = settings.get("trade_date")
+
+    def opened(key: str, sides: Sequence[str], *options: str) -> tuple[Source, Request]:
+        name = f"{problems.source}: [market] {key}"
+        source = Source.of(table[key], folder, name, (*layout.OPTIONS, *options))
+        wanted, known = {side: codes[side] for side in sides}, tuple(filter(None, codes.values()))
+        return source, Request(wanted, known, today, table.get("select", {}), problems.notes)
+
+    marks = None
+    if "quotes" in table:
+        with problems.at("[market] quotes"):
+            terms = (settings.get(f"quote_{key}") for key in ("type", "coupon_bp", "recovery"))
+            marks = quotes.Quotes(*opened("quotes", SIDES), quotes.Terms(*terms))
+            codes |= marks.codes
+    if today is None and (marks or "quotes" not in table):
         with problems.at("[market] trade_date"):
-            day = _date(table["trade_date"])
-            if not conventions.FIRST_DATE <= day < _LAST_TRADE:
-                raise RefusalError(f"{day} is outside the years 1970 to 2096; correct it")
-            today = day
+            if not (marks and marks.day):
+                raise RefusalError("it is missing; add one, as in trade_date = 2012-05-04")
+            today = _trade_date(marks.day)
     if today is None:
         return None
 
-    roll = conventions.roll_on(today)
-    with problems.at("[market] roll"):
-        roll = keyword(table.get("roll", roll), conventions.ROLLS)
-    end = None
-    if "maturity_date" in table:
-        with problems.at("[market] maturity_date"):
-            end = require_contract_end(_date(table["maturity_date"]), today)
-    else:
-        with problems.at("maturity"):
-            for tenor in sorted({*given.get("maturity", [DEFAULTS["maturity"]])}):
-                if tenor % 0.25:
-                    raise RefusalError(
-                        f"{number(tenor)} is no standard tenor; with [market], use a multiple "
-                        "of 0.25 years, or maturity_date"
-                    )
-                require_contract_end(conventions.maturity(today, round(12 * tenor), roll), today)
-
+    roll = settings.get("roll", conventions.roll_on(today))
+    readings: dict[str, Reading] = {}
     curves: dict[str, Pillars] = {}
-    quotes: tuple[Quoted, ...] = ()
-    for key in FILE_KEYS:
-        if key in table:
+    quoted: tuple[Quoted, ...] = ()
+    if marks:
+        with problems.at("[market] quotes"):
+            quoted, readings["quotes"] = marks.read(today, roll)
+        stated, used = marks.recoveries(), given.get("R0", [DEFAULTS["R0"]])
+        if stated and len(set(used)) == 1 and not np.allclose(stated, used[0]):
+            problems.notes.append(
+                f"the quotes state a recovery of {listed(map(number, stated))}, but the model has "
+                f"R0 = {number(used[0])}; set R0 = {number(stated[0])} to agree with them"
+            )
+    for side in SIDES:
+        if (key := f"{side}_curve") in table:
             with problems.at(f"[market] {key}"):
-                path = resolve(folder, table[key])
-                if not os.path.exists(path):
-                    raise RefusalError(f"there is no file {path}; paths are relative to this file")
-                if key == "quotes":
-                    quotes = read_quotes(path, today, roll)
-                else:
-                    curves[key] = read_curve(path, today, problems.notes)
-    if len(problems.found) > before:
-        return None
-    return MarketData(
-        today, end, quotes, curves.get("domestic_curve"), curves.get("foreign_curve"), roll
+                curves[side], readings[key] = read_curve(*opened(key, [side], "rates"), today)
+    end = settings.get("maturity_date")
+    market = MarketData(
+        today,
+        end,
+        quoted,
+        curves.get("domestic"),
+        curves.get("foreign"),
+        roll,
+        codes["domestic"],
+        codes["foreign"],
+        readings,
     )
+    _require_contracts(market, given.get("maturity", [DEFAULTS["maturity"]]), problems)
+    return market if len(problems.found) == before else None

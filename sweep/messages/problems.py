@@ -33,6 +33,7 @@ class Problems:
             self.found += error.problems
 
     def raise_any(self) -> None:
+        self.found = list(dict.fromkeys(self.found))
         if len(self.found) > _MOST_SHOWN:
             more = f"{self.source}: and {len(self.found) - _MOST_SHOWN:,} more problems"
             raise BadInputError(*self.found[:_MOST_SHOWN], more)

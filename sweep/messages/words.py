@@ -34,6 +34,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def listed(values: Iterable[object], most: int = 12) -> str:
+    """The distinct values, or the first few of many."""
+    distinct = [str(value)[:60] or '""' for value in dict.fromkeys(values)]
+    more = f" and {len(distinct) - most:,} more" * (len(distinct) > most)
+    return ", ".join(distinct[:most]) + more
+
+
 def duration(seconds: float) -> str:
     for size, unit in ((365 * 86400, "years"), (86400, "days"), (3600, "h"), (60, "min")):
         if seconds >= 2 * size:
@@ -47,4 +54,4 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name.lower()[:100], folded, n=1, cutoff=0.6)
     if nearest:
         return f"did you mean {folded[nearest[0]]}?"
-    return f"choose from {', '.join(folded.values())}" if folded else "there are none"
+    return f"choose from {listed(folded.values(), 40)}" if folded else "there are none"

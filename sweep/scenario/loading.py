@@ -15,6 +15,7 @@ from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input import values
+from sweep.input.grids import is_frame
 from sweep.input.toml import parse
 from sweep.market.table import read_market
 from sweep.messages.problems import Problems, RefusalError
@@ -50,9 +51,16 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
 
 def _jsonable(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return dict(value)
-    is_array = hasattr(value, "__array__") or isinstance(value, range)
-    return np.asarray(value).tolist() if is_array else str(value)
+        return {str(key): _jsonable(each) for key, each in value.items()}
+    if is_frame(value) and value.size > 1000:
+        return f"a table of {len(value):,} rows"
+    if is_frame(value) and value.ndim == 2:
+        return _jsonable(value.to_dict())
+    if hasattr(value, "__array__"):
+        return _jsonable(np.asarray(value).tolist())
+    if isinstance(value, list | tuple | range):
+        return [_jsonable(each) for each in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 class _Draft:
@@ -183,7 +191,7 @@ class _Draft:
                 fixed["maturity"] = (market.maturity_date - market.trade_date).days / 365
 
         if text is None:
-            text = "" if problems.found else json.dumps(self.document, default=_jsonable, indent=1)
+            text = "" if problems.found else json.dumps(_jsonable(self.document), indent=1)
         elif not any(self.document.get(table) for table in _TABLES):
             problems.notes.append(
                 f"{Path(problems.source).name} sets nothing, so the defaults are priced"

@@ -1,8 +1,12 @@
 """Turn cells without a value into errors."""
 
 from engine.model.prices import Prices
+from engine.model.recipe import Memory
 from sweep.errors import BadInputError, PricingError
 from sweep.scenario.resolved import Scenario
+
+#: Shared by all that is priced in this process, so that a loop solves only what it changes.
+MEMORY = Memory()
 
 
 def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:

@@ -60,7 +60,8 @@ class Scenario:
             shape = [-1 if d == dimension else 1 for d in range(len(self.axes))]
             return np.array(values, float).reshape(shape)
 
-        values = {name: along(-1, value) for name, value in self.parameters.items()}
+        fixed = np.array(list(self.parameters.values()), float).reshape(-1, *[1] * len(self.axes))
+        values = {name: fixed[k, ...] for k, name in enumerate(self.parameters)}
         for dimension, axis in enumerate(self.axes):
             if axis.name != CASE:
                 values[axis.name] = along(dimension, axis.values)

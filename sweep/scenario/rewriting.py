@@ -7,7 +7,8 @@ from typing import Any
 
 import tomlkit
 
-from sweep.market.table import FILE_KEYS, resolve
+from sweep.input.sheets import resolve
+from sweep.market.table import FILE_KEYS
 from sweep.scenario.overrides import apply
 from sweep.scenario.resolved import Scenario
 
@@ -16,8 +17,9 @@ def rewritten(scenario: Scenario, changes: Mapping[str, float], target: Path) ->
     document: Any = tomlkit.parse(scenario.text)
     apply(document, {**scenario.overrides, **changes})
     market = document.get("market", {})
-    for key in FILE_KEYS:
-        if key in market and not os.path.isabs(market[key]):
-            path = resolve(Path(scenario.source).expanduser().parent, str(market[key])).resolve()
-            market[key] = Path(os.path.relpath(path, target.parent.resolve())).as_posix()
+    for key in market.keys() & FILE_KEYS:
+        holder, name = (market[key], "file") if isinstance(market[key], Mapping) else (market, key)
+        if isinstance(holder.get(name), str) and not os.path.isabs(holder[name]):
+            path = resolve(Path(scenario.source).expanduser().parent, str(holder[name])).resolve()
+            holder[name] = Path(os.path.relpath(path, target.parent.resolve())).as_posix()
     return str(tomlkit.dumps(document))

@@ -18,6 +18,8 @@ def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
 
 
 def any_valid(cells: Cells) -> bool:
+    if cells.size <= _AT_ONCE:
+        return bool(cells.valid().any())
     return any(invalid < size for invalid, size in _invalid_by_slab(cells))
 
 

@@ -31,7 +31,7 @@ def operator(changes, sizes, horizon=2.0, paper_legs=False):
 
 def even_steps(count, horizon=2.0):
     step = np.array([horizon / count * (1 + 1e-12)])
-    return Steps(step, np.ones(1), step, np.ones(1))
+    return Steps(step, np.ones(1), step, np.ones(1)).mesh(np.array([horizon]))
 
 
 def kron(lines, **matrices):

@@ -1,0 +1,169 @@
+"""Read a table as a discount curve."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from datetime import date
+
+from sweep.input.sheets import Source, cell
+from sweep.input.spellings import Numbers
+from sweep.input.values import keyword
+from sweep.market import conventions, rates
+from sweep.market.columns import OWN_FIGURES
+from sweep.market.data import Pillars
+from sweep.market.layout import Layout, Point, Request
+from sweep.market.reading import SCALES, Maturities, Period, Reading, require_in_reach
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import listed, shown
+
+KINDS = {
+    "zero": "zero rates",
+    "swap": "deposit and swap rates",
+    "ois": "OIS rates",
+    "par_yield": "par yields",
+    "discount": "discount factors",
+}
+#: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
+#: Beyond the second it gets a note.
+_BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
+_SAY_PERCENT = 'add (%) to its heading, or say { file = "...", unit = "percent" }'
+
+
+def _kind(layout: Layout) -> str:
+    found, given = layout.quantities(), layout.source.options.get("rates")
+    kind = given and keyword(given, tuple(KINDS))
+    if kind in (None, "zero", "discount"):
+        named = [each for each in (kind, "discount", "zero") if each in found]
+        if layout.is_plain and not kind:
+            own = {c.quantity for c in layout.figures if c.heading.key in OWN_FIGURES}
+            named = [each for each in named if each in own]
+        if named and (kind in (None, named[0]) or not found & {"rate", "any"}):
+            layout.keep(named[0])
+            return named[0]
+    layout.keep("rate", "any")
+    if not kind:
+        raise layout.sheet.error(
+            f"{listed(c.heading.text for c in layout.figures)}: these may be rates of several "
+            'kinds; say which, as in { file = "...", rates = "zero" }, or "swap", "ois", '
+            '"par_yield" or "discount"',
+            layout.sheet.line,
+        )
+    return str(kind)
+
+
+class _Figures:
+    """Reads rates or discount factors as fractions."""
+
+    def __init__(self, layout: Layout, points: Sequence[Point], is_rate: bool) -> None:
+        self._layout, self._is_rate, self._numbers = layout, is_rate, layout.numbers(points)
+        self.units: set[str] = set()
+        #: Bare rates that would be unusual as fractions.
+        self.odd: list[float] = []
+        cells = [cell(point.row, column.position) for point in points for column in point.columns]
+        self._highest_bare = _highest_bare(cells, self._numbers)
+
+    def read(self, point: Point) -> float:
+        total = 0.0
+        for column in point.columns:
+            text, unit = cell(point.row, column.position), self._layout.unit(column)
+            in_bp = self._is_rate and (unit == "bp" or "b" in text.lower())
+            value, own = self._numbers.read(text, thousands=in_bp)
+            figure = float(value * SCALES[own or unit or "fraction"])
+            self.units.add(own or unit or "fraction")
+            if self._is_rate and not (own or unit):
+                if not _BARE[0] < figure < self._highest_bare:
+                    raise RefusalError(
+                        f"the rate {text} is ambiguous: it may be a percentage; if so, "
+                        f'{_SAY_PERCENT}, and if not, unit = "fraction"'
+                    )
+                self.odd += [figure] * (not _USUAL_BARE[0] < figure < _USUAL_BARE[1])
+            if self._is_rate and not -0.25 <= figure <= 2:
+                raise RefusalError(f"the rate {text} is outside -25% to 200%; correct it")
+            total += figure / len(point.columns)
+        return total
+
+
+def _highest_bare(cells: list[str], numbers: Numbers) -> float:
+    """Among percentages, a bare number far above them has probably just lost its % sign."""
+    marked = []
+    for text in cells:
+        with contextlib.suppress(RefusalError):  # it is reported with its line later
+            value, unit = numbers.read(text, thousands=False)
+            marked += [abs(float(value)) / 100] * (unit == "%")
+    return min(0.05 + 2 * max(marked, default=1.0), _BARE[1])
+
+
+def _require_discount(figure: float, day: date, today: date) -> None:
+    if figure <= 0 or not -0.25 <= -math.log(figure) / max(conventions.years(today, day), 0.1) <= 2:
+        raise RefusalError(
+            f"{figure:g} is no plausible discount factor for {day}; write one such as 0.98, or "
+            "head the column zero_rate"
+        )
+
+
+def _is_deposit(layout: Layout, point: Point, period: Period) -> bool:
+    column = layout.label("instrument")
+    word = cell(point.row, column.position).lower() if column else ""
+    if word in ("m", "mm", "d") or word.startswith(("dep", "cash", "money", "libor", "euribor")):
+        return True
+    if word in ("s", "irs") or "swap" in word:
+        return False
+    if word:
+        raise RefusalError(
+            f"the instrument {shown(word)} is neither a deposit nor a swap; keep those with select"
+        )
+    return period[0] + period[1] / 31 <= 12
+
+
+def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, Reading]:
+    layout = Layout.open(source, request, "date,discount or tenor,zero_rate")
+    kind = _kind(layout)
+    points = layout.points()
+    maturities = Maturities.of(layout, points, today)
+    figures, problems = _Figures(layout, points, kind != "discount"), Problems(layout.sheet.name)
+    found: dict[date, tuple[float, Point]] = {}
+    instruments = []
+    for point in points:
+        with problems.at(f"line {point.line}"):
+            when, figure = maturities.read(point.when), figures.read(point)
+            day = when if isinstance(when, date) else conventions.later(today, *when)
+            if day == today:
+                if kind == "discount" and figure != 1:
+                    raise RefusalError(f"the discount on the trade date is {figure}; it must be 1")
+                continue
+            years = conventions.years(today, require_in_reach(day, today))
+            if kind == "discount":
+                _require_discount(figure, day, today)
+            elif kind == "zero":
+                figure = math.exp(-figure * years)
+            elif isinstance(when, date):
+                raise RefusalError(f"{KINDS[kind]} go by tenor; write one such as 5Y, not a date")
+            elif day not in found:
+                is_deposit = kind == "swap" and _is_deposit(layout, point, when)
+                instruments.append(
+                    rates.Instrument("deposit" if is_deposit else kind, *when, figure)
+                )
+            earlier, first = found.setdefault(day, (figure, point))
+            if earlier != figure:
+                raise layout.clash(first, point, f"the figure for {day}")
+    if not found and not problems.found:
+        problems.add("", "the curve has no figure after the trade date; add one")
+    pillars = tuple((day, found[day][0]) for day in sorted(found))
+    if instruments and not problems.found:
+        ((side, code),) = request.sides.items()
+        with problems.at(""):
+            pillars = rates.bootstrap(today, instruments, code or layout.codes.get(side), side)
+    problems.raise_any()
+
+    if figures.odd:
+        rate = max(figures.odd, key=abs)
+        request.notes.append(
+            f"{layout.sheet.title}: the bare rate {rate:g} is read as {100 * rate:g}%; if the "
+            f"rates are percentages, {_SAY_PERCENT}"
+        )
+    if layout.day not in (None, today):
+        request.notes.append(
+            f"{layout.sheet.title}: the curve is dated {layout.day}, and is used as that of the "
+            f"trade date {today}"
+        )
+    return pillars, Reading.of(layout, points, KINDS[kind], figures.units)

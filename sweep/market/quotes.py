@@ -1,0 +1,225 @@
+"""Read a table as CDS quotes: par spreads, quoted spreads or upfronts."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from engine.model.market import Mark
+from sweep.input.sheets import Source, cell
+from sweep.input.spellings import is_gap
+from sweep.market import conventions
+from sweep.market.columns import OWN_FIGURES, SIDES
+from sweep.market.data import Quoted
+from sweep.market.layout import Layout, Point, Request
+from sweep.market.reading import (
+    SCALES,
+    Maturities,
+    Period,
+    Reading,
+    require_contract_end,
+    require_unit,
+)
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import listed, shown
+
+KINDS = {"par": "par spreads", "quoted": "quoted spreads", "upfront": "upfronts"}
+MOST_QUOTES, MOST_BP = 50, 50_000
+_USUAL_COUPON_BP, _USUAL_RECOVERY = 100.0, 0.4
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What [market] says of the quotes. None leaves it to the table."""
+
+    kind: str | None = None
+    coupon_bp: float | None = None
+    recovery: float | None = None
+
+
+def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, date]:
+    """The label and the end of the contract that a tenor or a date stands for."""
+    if isinstance(when, date):
+        return when.isoformat(), require_contract_end(when, trade_date)
+    months, days = when
+    if days or months % 3:
+        written = f"{days}D" if days else f"{months}M"
+        raise RefusalError(f"{written} is no standard tenor; use a multiple of 3M, or a date")
+    label = f"{months}M" if months % 12 or not months else f"{months // 12}Y"
+    return label, require_contract_end(conventions.maturity(trade_date, months, roll), trade_date)
+
+
+def _kind(layout: Layout, given: str | None) -> str:
+    found = layout.quantities()
+    named = found & KINDS.keys()
+    if layout.is_plain and any(c.heading.key in OWN_FIGURES for c in layout.figures if c.party):
+        named = named & {given}
+    elif "spread" in found and "upfront" in found:
+        named |= {"par", "quoted"}
+    if given is None and len(named) > 1:
+        names = [c.heading.text for c in layout.figures if c.quantity in (*KINDS, "spread")]
+        raise layout.sheet.error(
+            f"it has quotes of several types, in {listed(names, 6)}; choose one in [market], as "
+            'in quote_type = "upfront", "quoted" or "par"',
+            layout.sheet.line,
+        )
+    kind = given or (named.pop() if named else "par")
+    if kind in found and kind != "upfront":
+        layout.keep(kind, "any")
+    elif kind == "upfront":
+        layout.keep("upfront" if "upfront" in found else "any")
+    elif found & KINDS.keys() and not found & {"spread", "any"}:
+        raise layout.sheet.error(
+            f"its headings say {listed(KINDS[each] for each in found & KINDS.keys())}, but "
+            f'quote_type = "{kind}"; remove that key, or correct it',
+            layout.sheet.line,
+        )
+    else:
+        layout.keep(*(("spread", "any") if found & {"spread", "any"} else ("rate",)))
+    return kind
+
+
+class Quotes:
+    """A table of quotes, up to where the trade date is needed."""
+
+    def __init__(self, source: Source, request: Request, terms: Terms) -> None:
+        self._layout = layout = Layout.open(source, request, "Tenor,Spread")
+        self._terms, self._kind = terms, _kind(layout, terms.kind)
+        self._points = layout.points()
+        self._numbers = layout.numbers(self._points)
+        self._units: set[str] = set()
+        self.day, self.codes = layout.day, layout.codes
+
+    def _figure(self, point: Point) -> float:
+        """A spread in bp, or an upfront as a fraction."""
+        layout, total = self._layout, Decimal(0)
+        for column in point.columns:
+            text, unit, name = (
+                cell(point.row, column.position),
+                layout.unit(column),
+                column.heading.text,
+            )
+            try:
+                value, own = self._numbers.read(text, thousands=unit in ("", "bp"))
+            except RefusalError as refusal:
+                raise RefusalError(f"{name}: {refusal}") from None
+            if self._kind == "upfront":
+                unit = require_unit(text, own, unit)
+                figure = value * SCALES[unit]
+                if not -1 < figure < 1:
+                    raise RefusalError(f"{name}: {text} is 100 points or more; check its unit")
+            else:
+                is_said = own or "unit" in layout.source.options
+                unit = own or unit or "bp"
+                figure = value * SCALES[unit] / SCALES["bp"]
+                if not 0 < figure <= MOST_BP:
+                    raise RefusalError(f"{name}: {text} must be above 0 and at most {MOST_BP:,} bp")
+                if figure < 1 and not is_said:
+                    raise RefusalError(
+                        f"{name}: {text} is ambiguous: it may be a fraction or a percentage; say "
+                        'which, as in { file = "...", unit = "fraction" }, or "percent" or "bp"'
+                    )
+            self._units.add(unit)
+            total += figure / len(point.columns)
+        return float(total)
+
+    def _beside(self, point: Point, role: str) -> float | None:
+        """The coupon or the recovery in a point's row, as a fraction."""
+        column = self._layout.label(role)
+        text = cell(point.row, column.position) if column else ""
+        if column is None or is_gap(text):
+            return None
+        value, unit = self._layout.numbers(self._points, column).read(text, thousands=False)
+        unit = unit or self._layout.unit(column)
+        if role == "recovery":
+            figure = value * SCALES[unit or ("%" if value > 1 else "fraction")]
+        elif unit or value >= 10 or value <= Decimal("0.1"):
+            figure = value * SCALES[unit or ("bp" if value >= 10 else "fraction")]
+        else:
+            cure = "add (%) or (bp) to its heading, or set quote_coupon_bp"
+            raise RefusalError(f"the coupon {text} has no unit; {cure}")
+        if not 0 <= figure < 1:
+            raise RefusalError(f"the {role} {shown(text)} must be from 0 to under 100%; correct it")
+        return float(figure)
+
+    def _mark(self, point: Point) -> Mark:
+        figure, terms = self._figure(point), self._terms
+        if self._kind == "par":
+            return Mark("par", figure)
+        coupon, recovery = terms.coupon_bp, terms.recovery
+        if coupon is None:
+            own = self._beside(point, "coupon")
+            coupon = _USUAL_COUPON_BP if own is None else round(1e4 * own, 8)
+        if recovery is None:
+            own = self._beside(point, "recovery")
+            recovery = _USUAL_RECOVERY if own is None else own
+        return Mark(self._kind, figure, coupon, recovery)
+
+    def recoveries(self) -> list[float]:
+        """Those that the table states."""
+        found = []
+        for point in self._points:
+            with contextlib.suppress(RefusalError):  # where it matters, `read` has reported it
+                found.append(self._beside(point, "recovery"))
+        return sorted({each for each in found if each is not None})
+
+    def read(self, today: date, roll: str) -> tuple[tuple[Quoted, ...], Reading]:
+        layout, points = self._layout, self._points
+        if self.day not in (None, today) and not layout.is_plain:
+            raise layout.sheet.error(
+                f"it has no rows for {today}, but {self.day}; set trade_date = {self.day}"
+            )
+        maturities, problems = Maturities.of(layout, points, today), Problems(layout.sheet.name)
+        found: dict[date, tuple[str, date, dict[str, tuple[Mark, Point]]]] = {}
+        for point in points:
+            with problems.at(f"line {point.line}"):
+                label, end = contract_of(maturities.read(point.when), today, roll)
+                _, first_end, marks = found.setdefault(conventions.pillar(end), (label, end, {}))
+                mark = self._mark(point)
+                earlier, first = marks.setdefault(point.side, (mark, point))
+                if (earlier, first_end) != (mark, end):
+                    raise layout.clash(first, point, f"the {label} contract")
+        if len(found) > MOST_QUOTES:
+            problems.add("", f"it has more quotes than the limit of {MOST_QUOTES}; keep fewer")
+        if not any(point.side == "domestic" for point in points):
+            line = layout.sheet.rows[0][0] if layout.sheet.rows else layout.sheet.line
+            problems.add(f"line {line}", "every domestic quote is empty or a gap; add one")
+        problems.raise_any()
+        quotes = tuple(
+            Quoted(label, end, *(marks[side][0] if side in marks else None for side in SIDES))
+            for label, end, marks in (found[day] for day in sorted(found))
+        )
+        layout.request.notes.extend(
+            f"{layout.sheet.title}: {n}" for n in self._doubts(quotes, today)
+        )
+        beside = map(layout.label, ("coupon", "recovery") if self._kind != "par" else ())
+        return quotes, Reading.of(
+            layout, points, KINDS[self._kind], self._units, *filter(None, beside)
+        )
+
+    def _doubts(self, quotes: Sequence[Quoted], today: date) -> Iterator[str]:
+        layout, points = self._layout, self._points
+        if self.day not in (None, today):
+            yield f"the quotes are dated {self.day}, and are used as those of {today}"
+        if column := layout.label("clause"):
+            clauses = {
+                side: listed(cell(p.row, column.position).upper() for p in points if p.side == side)
+                for side in SIDES
+            }
+            if clauses["foreign"] not in ("", clauses["domestic"]):
+                yield (
+                    f"the domestic quotes are under the restructuring clause {clauses['domestic']} "
+                    f"and the foreign ones under {clauses['foreign']}; the gap that this makes "
+                    "would be read as devaluation"
+                )
+        has_unit = any(layout.unit(c) for p in points for c in p.columns) or self._units != {"bp"}
+        highest = max(quote.domestic.value for quote in quotes if quote.domestic)
+        if self._kind != "upfront" and not has_unit and highest < 10:
+            yield (
+                f"the bare spreads, of at most {highest:g}, are read as bp; if they are "
+                'percentages, say { file = "...", unit = "percent" }'
+            )
+        code = layout.request.sides["foreign"]
+        if code and "domestic" in self.codes and not any(quote.foreign for quote in quotes):
+            yield f"it has no quotes in {code}, so there are no foreign ones"
