@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from store.chunks import Index
-from store.schema import VALUES
+from store.schema import VALUES, Contents
 from store.writer import Writer
 
 
@@ -28,7 +28,7 @@ def main(file: str, out: str) -> None:
 
     scenario, location = load(file), Location.of(out)
     writer = Writer(location, Plan(scenario).chunking, "floor")
-    create(Journal(location), scenario.axes, writer.chunking, {}, writer.run_id)
+    create(Journal(location), Contents(scenario.axes, {}), writer.chunking, writer.run_id)
     with local_cluster(None) as client:
         client.gather(client.map(write_noise, list(writer.chunking.indices()), writer=writer))
 

@@ -42,7 +42,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
     solve = partial(cellwise.each_cell, partial(_price, method), cellwise.COLUMNS)
     seconds = partial(_seconds, method)
-    leaf = Leaf("solve_crank_nicolson", cellwise.READS, solve, cellwise.COLUMNS, seconds)
+    leaf = Leaf("solve_crank_nicolson", cellwise.reads(cells), solve, cellwise.COLUMNS, seconds)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from engine import crank_nicolson
 from engine.full import solver as full
 from engine.model.cells import Cells
+from engine.model.changes import Effects
 from engine.model.market import Market
 from engine.model.method import Method
 from engine.model.recipe import Recipe
@@ -42,8 +43,12 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     return found + _SOLVERS[method.solver].objections(cells, method, has_market)
 
 
-def recipe(cells: Cells, method: Method, market: Market | None = None) -> Recipe:
-    """How to price a whole sweep, or any box of it."""
+def recipe(
+    cells: Cells, method: Method, market: Market | None = None, effects: Effects | None = None
+) -> Recipe:
+    """How to price a whole sweep, or any box of it. Only `reduced` has `effects`."""
+    if effects:
+        return reduced.recipe(cells, method, market, effects)
     if method.solver == "montecarlo" and market is not None:
         return montecarlo.recipe(cells, method, market, reduced.market_fit(cells, market))
     return _SOLVERS[method.solver].recipe(cells, method, market)

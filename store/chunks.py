@@ -22,6 +22,11 @@ class Chunking:
     def cells(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def padding(self) -> float:
+        """The cells that the chunks have room for, over those that there are."""
+        return len(self) * math.prod(self.chunk) / self.cells
+
     def __len__(self) -> int:
         return math.prod(self.grid)
 

@@ -10,7 +10,6 @@ import hashlib
 import os
 import shutil
 import warnings
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,37 +20,44 @@ from zarr.storage import MemoryStore
 from store.chunks import Chunking
 from store.journal import GROUP, BusyError, Journal, is_alive
 from store.location import METADATA, PARTIAL, Location, StoreUnavailableError
-from store.schema import FORMAT, FORMAT_VERSION, STATUS, VALUES, Axis, Status
+from store.schema import FORMAT, FORMAT_VERSION, STATUS, Axis, Contents, attributes_of
 from store.writer import codecs
 
 #: In the marker's attributes: the arrays that may have been left half made or half removed.
 UNFINISHED = "unfinished_members"
 
 
-def _documents(
-    axes: Sequence[Axis], chunking: Chunking, attributes: Mapping[str, Any], layout_id: str
-) -> dict[str, bytes]:
+def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
     """Every key of a cube whose cells are all pending."""
     memory: dict[str, Any] = {}
-    store = MemoryStore(memory)
-    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION, "layout_id": layout_id}
-    root = zarr.create_group(store, zarr_format=3, attributes={**stamp, **attributes})
-    for axis in axes:
-        root.create_array(
-            axis.name,
-            shape=(len(axis),),
-            chunks=(len(axis),),
-            dtype=str if axis.is_text else "<f8",
-            fill_value="" if axis.is_text else np.nan,
-            dimension_names=[axis.name],
-            attributes={"units": axis.units, "long_name": axis.long_name},
-        )[:] = np.array(axis.values, object if axis.is_text else float)
-    flags: dict[str, Any] = {
-        "flag_values": [int(status) for status in Status],
-        "flag_meanings": " ".join(status.word for status in Status),
+    store, axes, coordinates = MemoryStore(memory), contents.axes, contents.coordinates
+    # It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
+    digest = hashlib.sha256(repr((axes, chunking)).encode())
+    for coordinate in coordinates:
+        values = coordinate.values
+        digest.update(
+            repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+        )
+    stamp = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "layout_id": digest.hexdigest()[:16],
     }
-    for variable in (*VALUES.values(), STATUS):
-        dtype, fill, more = ("u1", 0, flags) if variable is STATUS else ("<f8", np.nan, {})
+    root = zarr.create_group(store, zarr_format=3, attributes={**stamp, **contents.attributes})
+    for each in (*map(Axis.as_coordinate, axes), *coordinates):
+        is_text = each.values.dtype == object
+        root.create_array(
+            each.name,
+            shape=each.values.shape,
+            chunks=each.values.shape,
+            dtype=str if is_text else each.values.dtype,
+            fill_value="" if is_text else np.nan if each.values.dtype == float else -1,
+            dimension_names=each.dimensions,
+            attributes=attributes_of(each),
+        )[...] = each.values
+    along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
+    for variable in (*contents.variables, STATUS):
+        dtype, fill = ("u1", 0) if variable is STATUS else ("<f8", np.nan)
         root.create_array(
             variable.name,
             shape=chunking.shape,
@@ -60,7 +66,7 @@ def _documents(
             fill_value=fill,
             compressors=codecs(np.dtype(dtype).itemsize),
             dimension_names=[axis.name for axis in axes],
-            attributes={"units": variable.units, "long_name": variable.long_name, **more},
+            attributes=attributes_of(variable) | along,
         )
     root.create_group(GROUP)
     with warnings.catch_warnings():  # it is not yet in the specification, but xarray expects it
@@ -95,17 +101,9 @@ def _fill(location: Location, documents: dict[str, bytes], run_id: str) -> None:
         location.write(key, documents[key])
 
 
-def create(
-    journal: Journal,
-    axes: Sequence[Axis],
-    chunking: Chunking,
-    attributes: Mapping[str, Any],
-    run_id: str,
-) -> None:
+def create(journal: Journal, contents: Contents, chunking: Chunking, run_id: str) -> None:
     """Make a cube, owned by `run_id`, where there is nothing or in place of another cube."""
-    # It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
-    layout_id = hashlib.sha256(repr((axes, chunking)).encode()).hexdigest()[:16]
-    documents = _documents(axes, chunking, attributes, layout_id)
+    documents = _documents(contents, chunking)
     location = journal.location
     path = Path(location.address)
     if not location.is_local or path.exists():

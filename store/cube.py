@@ -1,6 +1,7 @@
 """Open and read a cube."""
 
 import itertools
+import json
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -15,7 +16,18 @@ from store.chunks import Chunking, Index
 from store.creation import UNFINISHED
 from store.journal import Journal
 from store.location import Location, StoreUnavailableError
-from store.schema import FORMAT, FORMAT_VERSION, HAS_VALUE, STATUS, VALUES, Axis, Status, StoreError
+from store.schema import (
+    FORMAT,
+    FORMAT_VERSION,
+    HAS_VALUE,
+    STATUS,
+    VALUES,
+    Axis,
+    Coordinate,
+    Status,
+    StoreError,
+    Variable,
+)
 from store.writer import codecs, count_statuses
 
 _READERS = 8
@@ -52,7 +64,7 @@ class Cube:
     def __init__(self, location: Location) -> None:
         self.location, self.journal = location, Journal(location)
         self.attributes = location.read_attributes("")
-        name = location.name
+        self.name = name = location.name
         if self.attributes.get("format") != FORMAT:
             if location.is_empty():
                 raise NoCubeError(f"{name}: there is no cube here. `sweep run FILE` makes one.")
@@ -66,16 +78,25 @@ class Cube:
             )
         try:
             group = zarr.open_group(location.address, mode="r", zarr_format=3)
-            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*VALUES, STATUS.name)}
-            status = self._arrays[STATUS.name]
+            status = cast("zarr.Array[Any]", group[STATUS.name])
             self.chunking = Chunking(status.shape, status.chunks)
-            dimensions = cast(Any, status.metadata).dimension_names or ()
-            self.axes = tuple(_axis(dimension, group[dimension]) for dimension in dimensions)
+            self.axes = tuple(_axis(name, group[name]) for name in _dimensions(status))
+            self._along = [group[name] for name in str(status.attrs.get("coordinates", "")).split()]
+            names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
+            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*names, STATUS.name)}
+            self.variables = {name: _variable(name, self._arrays[name]) for name in names}
         except Exception as error:  # zarr and its codecs raise many kinds
             raise DamagedError(
                 f"{name}: its metadata or axes are damaged ({error}). "
                 "Make it again with `sweep run --overwrite`."
             ) from None
+
+    @cached_property
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        try:
+            return tuple(_coordinate(array) for array in self._along)
+        except Exception:
+            raise self._damaged("its coordinates") from None
 
     def is_current(self) -> bool:
         """False once another cube has taken this one's place."""
@@ -118,7 +139,8 @@ class Cube:
         if not meant.any():
             return np.full(status.shape, np.nan)
         values = self._decode(name, selection)
-        if np.isnan(values[meant]).any():
+        # An imprecise cell may lack a derivative, but never one of the usual variables.
+        if np.isnan(values[meant if name in VALUES else status == Status.OK]).any():
             raise self._damaged(name)
         return np.where(meant, values, np.nan)
 
@@ -136,7 +158,7 @@ class Cube:
         box, name = self.chunking.box(index), STATUS.name
         try:
             status = self.status(box)
-            for name in VALUES if thorough else ():
+            for name in self.variables if thorough else ():
                 self.values(name, box, status)
         except DamagedError:
             return name
@@ -168,7 +190,28 @@ class Cube:
 
 
 def _axis(name: str, array: Any) -> Axis:
-    values = tuple(array[:].tolist())
-    if any(value == "" or value != value for value in values):
+    found = array[:]
+    if found.dtype.kind == "i" and np.array_equal(found, np.arange(len(found))):
+        return Axis(name, range(len(found)), array.attrs["units"], array.attrs["long_name"])
+    values = tuple(found.tolist())
+    if any((value in ("", -1) and found.dtype.kind != "f") or value != value for value in values):
         raise ValueError(f"the axis {name} is missing")
     return Axis(name, values, array.attrs["units"], array.attrs["long_name"])
+
+
+def _dimensions(array: Any) -> tuple[str, ...]:
+    return tuple(array.metadata.dimension_names or ())
+
+
+def _variable(name: str, array: Any) -> Variable:
+    return Variable(name, array.attrs["units"], array.attrs["long_name"])
+
+
+def _coordinate(array: Any) -> Coordinate:
+    values = array[...]
+    if values.dtype != float:
+        values = values.astype(object)
+    elif np.isnan(values).any():
+        raise ValueError(f"{array.basename} is missing")
+    units, meaning = array.attrs["units"], array.attrs["long_name"]
+    return Coordinate(array.basename, _dimensions(array), values, units, meaning)

@@ -1,14 +1,17 @@
 """A finished cube as an xarray dataset that never shows the numbers of a later run."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import xarray
+from numpy.typing import NDArray
 from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from store.cube import Cube
 from store.location import METADATA
+from store.schema import STATUS, Axis, Contents, attributes_of
 
 #: A cube of up to this size is read at once. A larger one is read as it is used.
 MOST_LOADED_BYTES = 1e9
@@ -58,5 +61,17 @@ def dataset(cube: Cube) -> xarray.Dataset:
     else:
         opened = xarray.open_zarr(pinned, zarr_format=3)
     # Numpy's own string type breaks idxmin, and our chunks and codecs suit only the whole cube.
-    labels = {a.name: opened[a.name].astype(object) for a in cube.axes if a.is_text}
+    labels = {k: v.astype(object) for k, v in opened.coords.items() if v.dtype.kind == "T"}
     return opened.assign_coords(labels).drop_encoding()
+
+
+def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.Dataset:
+    """The dataset of a cube that is never written. `values` has the status too."""
+    dimensions = [axis.name for axis in contents.axes]
+    along = (*map(Axis.as_coordinate, contents.axes), *contents.coordinates)
+    variables = (*contents.variables, STATUS)
+    return xarray.Dataset(
+        {each.name: (dimensions, values[each.name], attributes_of(each)) for each in variables},
+        {each.name: (each.dimensions, each.values, attributes_of(each)) for each in along},
+        contents.attributes,
+    )

@@ -1,7 +1,12 @@
 """What a cube holds."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 FORMAT = "quanto-sweep cube"
 FORMAT_VERSION = 1
@@ -50,7 +55,7 @@ STATUS = Variable("status", "1", "status of the cell")
 @dataclass(frozen=True)
 class Axis:
     name: str
-    values: tuple[float | str, ...]
+    values: Sequence[float | str]
     units: str
     long_name: str
 
@@ -60,6 +65,41 @@ class Axis:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def as_coordinate(self) -> "Coordinate":
+        import numpy as np
+
+        values = np.array(self.values, object if self.is_text else None)
+        return Coordinate(self.name, (self.name,), values, self.units, self.long_name)
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinate:
+    """Values that go with the positions along some axes, such as each trade's notional."""
+
+    name: str
+    dimensions: tuple[str, ...]
+    values: "NDArray[Any]"
+    units: str
+    long_name: str
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a cube holds but its cells."""
+
+    axes: tuple[Axis, ...]
+    attributes: Mapping[str, Any]
+    variables: tuple[Variable, ...] = _VALUES
+    coordinates: tuple[Coordinate, ...] = ()
+
+
+def attributes_of(item: Variable | Axis | Coordinate) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"units": item.units, "long_name": item.long_name}
+    if item is STATUS:
+        attributes["flag_values"] = [int(status) for status in Status]
+        attributes["flag_meanings"] = " ".join(status.word for status in Status)
+    return attributes
 
 
 class StoreError(Exception):

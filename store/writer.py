@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from store.chunks import Chunking, Index, chunk_key
 from store.journal import Journal, Reason, outbox
 from store.location import Location
-from store.schema import STATUS, VALUES, Status, StoreError
+from store.schema import STATUS, Status, StoreError
 
 
 class NotOwnerError(StoreError):
@@ -31,6 +31,13 @@ def codecs(itemsize: int) -> list[dict[str, Any]]:
         "blocksize": 0,
     }
     return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+
+
+def statuses(shape: tuple[int, ...], reasons: Sequence[Reason]) -> NDArray[np.uint8]:
+    status = np.full(shape, Status.OK, np.uint8)
+    for reason in reasons:
+        status[reason.where] = reason.status
+    return status
 
 
 def count_statuses(status: NDArray[np.uint8]) -> list[int]:
@@ -61,11 +68,9 @@ class Writer:
         self, index: Index, values: Mapping[str, NDArray[Any]], reasons: Sequence[Reason]
     ) -> list[int]:
         """Write a chunk, its status last, and count its cells by status. A retry is harmless."""
-        status = np.full(self.chunking.shape_of(index), Status.OK, np.uint8)
-        for reason in reasons:
-            status[reason.where] = reason.status
+        status = statuses(self.chunking.shape_of(index), reasons)
         chunk = self.chunking.chunk
-        encoded = {name: _encode(values[name], chunk, "<f8", np.nan) for name in VALUES}
+        encoded = {name: _encode(own, chunk, "<f8", np.nan) for name, own in values.items()}
         via = outbox(self.run_id)
         self.require_ownership()
         for name, data in encoded.items():

@@ -7,9 +7,20 @@ from sweep.errors import BadInputError, PricingError, RunError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from sweep.api import Price, price, run
+    from sweep.api import Price, calibrate, evaluate, price, rank, run
 
-__all__ = ["BadInputError", "Price", "PricingError", "RunError", "__version__", "price", "run"]
+__all__ = [
+    "BadInputError",
+    "Price",
+    "PricingError",
+    "RunError",
+    "__version__",
+    "calibrate",
+    "evaluate",
+    "price",
+    "rank",
+    "run",
+]
 
 shadows.require_none()
 

@@ -3,23 +3,28 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from store.schema import Status, StoreError
+from store.schema import VALUES, Status, StoreError
 from sweep.errors import BadInputError
-from sweep.messages.words import counted, number, shown
+from sweep.messages.words import counted, shown
 from sweep.running.plan import Plan
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.loading import Source, load
 from sweep.scenario.notes import notes
-from sweep.scenario.pricing import MEMORY, require_values
-from sweep.scenario.resolved import CASE, Scenario
+from sweep.scenario.pricing import price_all, price_point
+from sweep.scenario.record import contents_of
+from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
     import xarray
     from distributed import Client
+
+    from sweep.analysis.calibration import Calibration
+
+_MOST_EVALUATED = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -38,30 +43,18 @@ class Price:
     #: An integer: 1 for ok, 4 for imprecise.
     status: Status
 
+    if TYPE_CHECKING:  # each derivative of the scenario is an attribute too
 
-def _load(source: Source, overrides: Mapping[str, Any] | None) -> Scenario:
-    scenario = load(source, overrides)
+        def __getattr__(self, name: str) -> float: ...
+
+
+def _load(
+    source: Source, overrides: Mapping[str, Any] | None, with_arrays: bool = False
+) -> Scenario:
+    scenario = load(source, overrides, with_arrays)
     for note in notes(scenario):
         warnings.warn(note, stacklevel=3)
     return scenario
-
-
-def price_cell(scenario: Scenario) -> tuple[Price, str | None]:
-    """The price, and the reason if it is imprecise."""
-    if scenario.axes:
-        cures = " ".join(f"--set {axis.name}={number(axis.values[0])}" for axis in scenario.axes)
-        names = ", ".join(axis.name for axis in scenario.axes)
-        key = "[cases]" if names == CASE else "[axes]"
-        raise BadInputError(
-            f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
-            f"{cures}, or use `sweep run`"
-        )
-    prices = scenario.recipe.price(scenario.cells, MEMORY)
-    require_values(scenario, prices)
-    reason = prices.faults[0].reason if prices.faults else None
-    status = Status.IMPRECISE if prices.faults else Status.OK
-    values = {name: float(value) for name, value in prices.values.items()}
-    return Price(**values, status=status), reason
 
 
 def price(scenario: Source = None, **overrides: Any) -> Price:
@@ -72,9 +65,57 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     Raises BadInputError for bad input or an invalid cell, and PricingError if the solve fails.
     An imprecise price comes with a warning.
     """
-    result, reason = price_cell(_load(scenario, overrides))
-    if reason:
+    loaded = _load(scenario, overrides)
+    if loaded.has_book:
+        raise BadInputError(f"{loaded.source}: [book]: it has a price a trade; use sweep.evaluate")
+    prices = price_point(loaded)
+    values = {each.name: float(prices.values[each.name]) for each in loaded.variables}
+    status = Status.IMPRECISE if prices.faults else Status.OK
+    result = Price(**{name: values.pop(name) for name in VALUES}, status=status)
+    vars(result).update(values)
+    if prices.faults:
+        reason = prices.faults[0].reason
         warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
+    return result
+
+
+def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
+    """The cube that `run` would give, bit for bit, in memory and with no cluster.
+
+    A number fixes a parameter, and a list or a 1D array makes an axis of it, in ascending order.
+    DataArrays broadcast by their dimensions, so two along one dimension are paired. The scenario's
+    own axes and cases stay unless they are overridden. `status` tells which cells have values.
+    """
+    loaded = _load(scenario, overrides, with_arrays=True)
+    if loaded.size > _MOST_EVALUATED:
+        raise BadInputError(
+            f"{loaded.size:,} cells are more than evaluate's limit of {_MOST_EVALUATED:,}; use "
+            "sweep.run, which works in parallel and can resume"
+        )
+    from store.dataset import in_memory
+
+    values, reasons = price_all(loaded)
+    for status in reasons.keys() & {Status.FAILED, Status.IMPRECISE}:
+        cells = counted(int((values["status"] == status).sum()), f"{status.word} cell")
+        warnings.warn(f"{cells}: {reasons[status]}", stacklevel=2)
+    return in_memory(contents_of(loaded), values)
+
+
+def calibrate(
+    scenario: Source, *, fit: str | Sequence[str] = ("gamma_z",), **overrides: Any
+) -> "Calibration":
+    """Fit up to three parameters to the foreign quotes.
+
+    The result has each of them as an attribute and in the mapping `parameters`, beside `tenors`,
+    `held` and `warnings`. Those are also raised as warnings.
+    """
+    from sweep.analysis import calibration
+
+    result = calibration.calibrate(
+        _load(scenario, overrides), [fit] if isinstance(fit, str) else fit
+    )
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
     return result
 
 
@@ -124,3 +165,37 @@ def run(
             message = f"{location.name}: {counted(count, f'{status.word} cell')}; see `sweep info`"
             warnings.warn(message, stacklevel=2)
     return dataset(Cube(location))
+
+
+def rank(
+    cube: "str | os.PathLike[str] | xarray.Dataset", var: str = "basis", *, sum: str | None = None
+) -> "xarray.Dataset":
+    """Each parameter's `first` order and `total` share of a variable's variance, largest first.
+
+    `cube` is a grid or a Saltelli design, by its path or as a dataset. Beside the samples of a
+    design, select any other dimension first, or name the one to `sum` money over. A design's
+    shares come with `first_low`, `first_high`, `total_low` and `total_high`.
+    """
+    import xarray
+
+    from store.cube import Cube
+    from store.location import Location
+    from store.source import DatasetSource
+    from sweep.analysis import ranking
+    from sweep.analysis.selection import Selection
+
+    try:
+        source = (
+            Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
+        )
+        result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else []))
+    except StoreError as error:
+        raise BadInputError(str(error)) from None
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    shares = list(result.shares.values())
+    return xarray.Dataset(
+        {key: ("parameter", [own[key] for own in shares]) for key in shares[0]},
+        {"parameter": list(result.shares)},
+        {"variable": var, "mean": result.mean, "standard_deviation": result.deviation},
+    )

@@ -62,7 +62,7 @@ def _most_coupons(cells: Cells) -> int:
 
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
-    reads = cellwise.READS | {"z0"}
+    reads = cellwise.reads(cells) | {"z0"}
     dates = _most_coupons(cells)
     seconds = partial(cellwise.mean, partial(_seconds, method, 1 / dates), 4)
     choosing = partial(cellwise.mean, partial(_seconds, method, min(6 / dates, 2)), 4)

@@ -86,7 +86,7 @@ class Cells:
         for row in range(self.size):
             yield {name: float(value[row]) for name, value in rows.values.items()}
 
-    def valid(self) -> Bools:
+    def valid(self, slack: float = 1e-12) -> Bools:
         """Where the correlations are positive semi-definite: no principal minor is negative."""
         a, b, c, d, e, f = (_scalar_if_one(self[name]) for name in CORRELATIONS)
         # The three pairs of correlations that share no factor are (a, f), (b, e) and (c, d).
@@ -100,9 +100,9 @@ class Cells:
             + (af * af + be * be + cd * cd)
             - 2 * (af * be + af * cd + be * cd)
         )
-        valid = determinant >= -1e-12
+        valid = determinant >= -slack
         for minor in minors:
-            valid = valid & (minor >= -1e-12)
+            valid = valid & (minor >= -slack)
         return np.full(np.broadcast_shapes(*{self[name].shape for name in CORRELATIONS}), valid)
 
     @cached_property

@@ -6,15 +6,19 @@ import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
-from engine.model.parameters import PARAMETERS
+from engine.model.parameters import IS_FOREIGN, POSITION
 from engine.model.prices import Legs, Prices, assemble
 from engine.model.recipe import Table, faults_of
 
 Point = dict[str, float]
-#: z0 scales the legs and coupon_bp only enters the upfront; `assemble` applies both.
-READS = frozenset(PARAMETERS) - {"z0", "coupon_bp"}
+#: These only scale or combine the legs, which `assemble` does.
+_APPLIED_LATER = {"z0", "coupon_bp", POSITION, IS_FOREIGN}
 #: For each currency: protection, annuity, bond, relative error and the upfront's discount factor.
 COLUMNS = 10
+
+
+def reads(cells: Cells) -> frozenset[str]:
+    return frozenset(cells.values.keys() - _APPLIED_LATER)
 
 
 def each_cell(price: Callable[..., Floats], columns: int, rows: Cells, *needed: Floats) -> Table:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -61,6 +61,13 @@ class Discounting:
     shift: Callable[[Floats], Floats] = np.ones_like
     kinks: tuple[float, ...] = ()
 
+    def raised(self, rate: float) -> "Discounting":
+        """The same with every zero rate higher by `rate`."""
+        if not rate:
+            return self
+        discount, shift = (partial(_decaying, curve, rate) for curve in (self.discount, self.shift))
+        return Discounting(discount, shift, self.kinks)
+
     def coupons(self, schedule: Schedule) -> Floats:
         """What each coupon is worth per unit of the survival curve at its period's end."""
         delay = self.discount(schedule.payments) / self.discount(schedule.ends)
@@ -68,3 +75,7 @@ class Discounting:
 
     def at_settlement(self, schedule: Schedule) -> float:
         return float(self.discount(np.array([schedule.settlement]))[0])
+
+
+def _decaying(curve: Callable[[Floats], Floats], rate: float, times: Floats) -> Floats:
+    return np.asarray(curve(times) * np.exp(-rate * times))

@@ -1,6 +1,7 @@
 """Every parameter, declared once. Validation, help, cube attributes and the manual read this."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,20 @@ _DECLARED = (
         "it is in years, so write 0.08 for a month",
     ),
     Parameter("coupon_bp", 100, 0, 100_000, "bp", "running coupon behind the upfront"),
+    Parameter(
+        "quote_scale",
+        1,
+        0.001,
+        1000,
+        "1",
+        "factor on every domestic quote",
+        "write 2 to double them",
+    ),
+    Parameter("quote_shift_bp", 0, -50_000, 50_000, "bp", "added to every domestic quote"),
+    *(
+        Parameter(f"{side}_rate_shift_bp", 0, -2000, 5000, "bp", f"added to the {side} zero rates")
+        for side in ("domestic", "foreign")
+    ),
 )
 
 PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
@@ -83,3 +98,33 @@ FACTORS = {
     "R": ("R0", "kappa_R", "theta_R", "sigma_R", "rho_z_R"),
     "rf": ("rf0", "kappa_rf", "theta_rf", "sigma_rf", "rho_z_rf", "gamma_rf"),
 }
+
+
+#: They move the market, and need one. So does the shift of a single quote.
+SHOCKS = ("quote_scale", "quote_shift_bp", "domestic_rate_shift_bp", "foreign_rate_shift_bp")
+#: What a book puts beside the parameters: the notional, negative for a seller of protection, and
+#: 1 for a trade in the foreign currency or 0 for one in the domestic.
+POSITION, IS_FOREIGN = "position", "is_foreign"
+
+
+def quote_shift(tenor: str) -> str:
+    """The parameter that moves the quote of one tenor or end date."""
+    return f"quote_shift_{tenor.replace('-', '')}_bp"
+
+
+def declared(name: str) -> Parameter | None:
+    if name in PARAMETERS:
+        return PARAMETERS[name]
+    found = re.fullmatch(r"quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
+    if found is None:
+        return None
+    meaning = f"added to the domestic {found[1]} quote"
+    return replace(PARAMETERS["quote_shift_bp"], name=name, meaning=meaning)
+
+
+def parameter(name: str) -> Parameter:
+    return declared(name) or PARAMETERS[name]
+
+
+def is_shock(name: str) -> bool:
+    return name in SHOCKS or name.startswith("quote_shift_")

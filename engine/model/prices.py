@@ -1,13 +1,15 @@
 """From the legs of both currencies to the numbers that users see, and how far to trust them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats
 from engine.model.cells import Cells
+from engine.model.parameters import IS_FOREIGN, POSITION
 
 Kind = Literal["invalid", "failed", "imprecise"]
 NOT_SEMI_DEFINITE = "the correlations are not positive semi-definite"
@@ -43,8 +45,11 @@ class Legs:
     def error_bp(self) -> Floats:
         return np.asarray(self.error * np.maximum(np.abs(self.spread_bp), 1.0))
 
+    def clean_value(self, coupon_bp: Floats) -> Floats:
+        return self.protection - coupon_bp * BP * self.annuity
+
     def upfront(self, coupon_bp: Floats) -> Floats:
-        return (self.protection - coupon_bp * BP * self.annuity) / self.settlement
+        return self.clean_value(coupon_bp) / self.settlement
 
 
 @dataclass(frozen=True)
@@ -61,9 +66,7 @@ class Prices:
         return cls(values, [Fault("failed", reason, np.ones(cells.shape, bool))])
 
 
-def assemble(
-    cells: Cells, foreign: Legs, domestic: Legs, tolerance: float, faults: Iterable[Fault] = ()
-) -> Prices:
+def values_of(cells: Cells, foreign: Legs, domestic: Legs) -> dict[str, Floats]:
     with np.errstate(all="ignore"):
         spread, domestic_spread = foreign.spread_bp, domestic.spread_bp
         values = {
@@ -77,13 +80,40 @@ def assemble(
             "domestic_upfront": domestic.upfront(cells["coupon_bp"]),
             "error_bp": np.maximum(foreign.error_bp, domestic.error_bp),
         }
+        if POSITION in cells.values:
+            position, abroad = cells[POSITION], cells[IS_FOREIGN] > 0
+            worth = (side.clean_value(cells["coupon_bp"]) for side in (foreign, domestic))
+            values["value"] = position * np.where(abroad, cells["z0"] * next(worth), next(worth))
+            exchange = np.where(abroad, cells["z0"] * (1 + cells["gamma_z"]), 1.0)
+            values["jump_to_default"] = position * exchange * (1 - cells["R0"]) - values["value"]
+    return values
+
+
+def assemble(
+    cells: Cells,
+    foreign: Legs,
+    domestic: Legs,
+    tolerance: float,
+    faults: Iterable[Fault] = (),
+    effects: Mapping[str, Floats] | None = None,
+) -> Prices:
+    """`effects` are further variables. Where one is not finite, the cell keeps its others."""
+    values = values_of(cells, foreign, domestic)
+    finite = reduce(np.logical_and, map(np.isfinite, values.values()))
+    lacking = [
+        Fault(
+            "imprecise", f"{name} has no value: the changed cell has no fit", ~np.isfinite(effect)
+        )
+        for name, effect in (effects or {}).items()
+    ]
+    values |= effects or {}
     values = {name: np.broadcast_to(value, cells.shape) for name, value in values.items()}
-    finite = np.logical_and.reduce([np.isfinite(value) for value in values.values()])
     candidates = [
         Fault("invalid", NOT_SEMI_DEFINITE, ~cells.valid()),
         *faults,
         Fault("failed", NOT_FINITE, ~finite),
         Fault("imprecise", TOLERANCE_MISSED, np.maximum(foreign.error, domestic.error) > tolerance),
+        *lacking,
     ]
     candidates.sort(key=lambda fault: ("invalid", "failed", "imprecise").index(fault.kind))
     found, free = [], np.ones(cells.shape, bool)

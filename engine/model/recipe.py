@@ -9,6 +9,7 @@ what it reads. A row must not depend on the other rows of its table.
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -88,11 +89,14 @@ class Recipe:
     #: From a box of cells and the table of each leaf on it.
     reduce: Callable[[Cells, Sequence[Table]], Prices]
 
-    @property
+    @cached_property
     def all_leaves(self) -> list[Leaf]:
         """The leaves and what they need, each once and after its needs."""
-        needs = [need for leaf in self.leaves for need in leaf.needs]
-        return list(dict.fromkeys([*needs, *self.leaves]))
+
+        def with_needs(leaves: Sequence[Leaf]) -> list[Leaf]:
+            return [each for leaf in leaves for each in (*with_needs(leaf.needs), leaf)]
+
+        return list(dict.fromkeys(with_needs(self.leaves)))
 
     def price(self, cells: Cells, memory: "Memory | None" = None) -> Prices:
         """Run the recipe here and now."""

@@ -1,6 +1,7 @@
 """The ISDA standard model with a flat hazard, which links quoted spreads to upfronts."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -62,22 +63,36 @@ def _root(rising: Callable[[Floats], Floats], hazard: Floats) -> Floats:
             excess, bump = rising(hazard), 1e-7 * (hazard + 1e-3)
             step = excess * bump / (rising(hazard + bump) - excess)
             hazard = np.where(going, np.clip(hazard - step, hazard / 8, _HIGHEST_HAZARD), hazard)
-            going &= ~(np.abs(step) <= 1e-9 * hazard)
+            going &= np.abs(step) > 1e-9 * hazard
             if not going.any():
                 break
     return np.where(going, np.nan, hazard)
 
 
-def condition(schedule: Schedule, discounting: Discounting, mark: Mark) -> tuple[float, float]:
-    """The running coupon in bp, and the upfront, at which a mark makes its contract fair."""
+def condition(
+    schedule: Schedule, discounting: Discounting, mark: Mark, scale: Floats, shift_bp: Floats
+) -> tuple[Floats, Floats]:
+    """The running coupon in bp, and the upfront, at which a contract is fair after each shock.
+
+    Both are NaN where the shock leaves no positive spread.
+    """
+
+    def shocked(spread_bp: Floats | float) -> Floats:
+        moved = spread_bp * scale + shift_bp
+        return np.where(moved > 0, moved, np.nan)
+
     if mark.kind == "par":
-        return mark.value, 0.0
+        return shocked(mark.value), np.zeros(len(scale))
+    model, value = StandardModel(schedule, discounting, mark), np.array([mark.value])
+    quoted = shocked(value if mark.kind == "quoted" else model.quoted_bp(value))
+    distinct, which = np.unique(quoted, return_inverse=True)
+    upfront = model.upfront(distinct)[which]
     if mark.kind == "upfront":
-        return mark.coupon_bp, mark.value
-    upfront = StandardModel(schedule, discounting, mark).upfront(np.array([mark.value]))
-    return mark.coupon_bp, float(upfront[0])
+        upfront = np.where((scale == 1) & (shift_bp == 0), mark.value, upfront)
+    return mark.coupon_bp + 0 * upfront, upfront
 
 
+@lru_cache(maxsize=256)
 def rough_spread_bp(schedule: Schedule, mark: Mark) -> float:
     """A mark as a running spread, near enough to start from or to size a grid by."""
     if mark.kind != "upfront":

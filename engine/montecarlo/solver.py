@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from engine.model import cellwise
-from engine.model.arrays import Floats
+from engine.model.arrays import BP, Floats
 from engine.model.cells import Cells
 from engine.model.cellwise import Point
 from engine.model.contract import Discounting
@@ -30,7 +30,7 @@ def recipe(cells: Cells, method: Method, market: Market | None, fit: Fit | None 
     solve = partial(cellwise.each_cell, partial(_price, method, market, fit), cellwise.COLUMNS)
     seconds = partial(cellwise.mean, partial(_seconds, method), 16)
     needs = fit.leaves if fit else ()
-    leaf = Leaf("simulate", cellwise.READS, solve, cellwise.COLUMNS, seconds, needs)
+    leaf = Leaf("simulate", cellwise.reads(cells), solve, cellwise.COLUMNS, seconds, needs)
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
 
 
@@ -52,7 +52,9 @@ def contracts(
     multipliers, *rates = fitted or [np.ones(1)]
     discountings = [Discounting()] * 2
     if fit:
-        discountings = [read(row) for read, row in zip(fit.discountings, rates, strict=True)]
+        shifts = cell["foreign_rate_shift_bp"], cell["domestic_rate_shift_bp"]
+        sides = zip(fit.discountings, rates, shifts, strict=True)
+        discountings = [read(row).raised(shift * BP) for read, row, shift in sides]
     knots = market.knots if market else ()
     multipliers = multipliers[-len(knots) - 1 :]
     return [

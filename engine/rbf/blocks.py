@@ -1,6 +1,6 @@
 """Blocks: groups of factors that are solved together, with FX divided out."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,14 +56,16 @@ class Blocks:
         links, scale, jump, lag = (array[rows] for array in arrays)
         return Blocks(factors, links, scale, jump, lag, self.paper_legs)
 
-    def distinct(self) -> tuple["Blocks", Ints]:
-        """Each block once, and for every block its place among those."""
-        if len(self) == 1:
-            return self, np.zeros(1, np.intp)
-        columns = [getattr(f, field.name) for f in self.factors.values() for field in fields(f)]
-        table = np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
-        first, inverse = distinct_rows(table)
-        return self.take(first), inverse
+    def numbers(self) -> Floats:
+        columns = [array for factor in self.factors.values() for array in vars(factor).values()]
+        return np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
+
+
+def distinct(*batches: Blocks) -> tuple[Ints, Ints]:
+    """Across batches of one length: the first of each distinct row, and each row's place there."""
+    if len(batches[0]) == 1:
+        return np.zeros(1, np.intp), np.zeros(1, np.intp)
+    return distinct_rows(np.hstack([batch.numbers() for batch in batches]))
 
 
 def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats) -> Blocks:

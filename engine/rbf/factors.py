@@ -50,8 +50,23 @@ class Grid:
     def interpolation(self, points: Floats, like: Floats | None = None) -> Floats:
         """Weights [grid, point, node] at coordinates [grid, point], from the nodes near `like`."""
         low, step = self.low[:, None], self.step[:, None]
-        near = None if like is None else (like - low) / step
-        return stencils.interpolation((points - low) / step, self.size, like=near)
+        position = (points - low) / step
+        near = position if like is None else (like - low) / step
+        weights = stencils.interpolation(position, self.size, like=near)
+        # Next to a wall the interpolant is given a zero slope there, as the stencils are. Any
+        # other slope would be infinite in R or in the rate.
+        last = self.size[:, None] - 1
+        for wall, end in ((self.left_wall, 0 * last), (self.right_wall, last)):
+            grid, point = np.nonzero(wall[:, None] & (np.abs(near - end) < 0.5))
+            if len(grid):
+                inward = np.minimum(np.arange(weights.shape[-1]), last[grid])
+                steps = np.abs(end[grid] - inward)
+                slopes = stencils.END_SLOPES[np.minimum(self.size[grid], stencils.WIDTH)]
+                slopes = np.take_along_axis(slopes, np.minimum(steps, stencils.WIDTH - 1), axis=1)
+                slopes *= (steps < stencils.WIDTH) & (np.arange(weights.shape[-1]) <= last[grid])
+                bubble = np.abs(position - end)[grid, point] * weights[grid, point, end[grid, 0]]
+                weights[grid, point] -= bubble[:, None] * slopes
+        return weights
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,9 @@ def place(
         grid = factors.hazard_grid(guide, hazard_path(like, timeline), horizon, size)
         today = np.arange(grid.size.max()) == np.rint(-grid.low / grid.step)[:, None]
         return Placed(factors.hazard_line(factor, grid), today * 1.0)
+    # A grid can be narrower than a large change of the start, so it moves along with that.
+    far = np.abs(factor.start - guide.start) > 1e-3
+    guide = replace(guide, start=np.where(far, factor.start, guide.start))
     coordinate = factors.angle if name == "R" else np.sqrt
     starts = coordinate(factor.start)[:, None], coordinate(guide.start)[:, None]
     if name == "R":

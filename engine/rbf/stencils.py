@@ -22,6 +22,14 @@ FIRST_RADIUS, SECOND_RADIUS = 1.74, 6.51
 _LAGRANGE = np.array(
     [[math.prod(i - j for j in range(n) if j != i) for i in range(WIDTH)] for n in range(WIDTH + 1)]
 )
+#: The weights of the slope of Lagrange's interpolant at its first node [width, node].
+END_SLOPES = np.array(
+    [
+        [-((-1) ** j) * math.comb(max(n - 1, 0), j) / j if j else 0 for j in range(WIDTH)]
+        for n in range(WIDTH + 1)
+    ]
+)
+END_SLOPES[:, 0] = -END_SLOPES.sum(axis=1)
 _TABLE = np.zeros((WIDTH + 1, 4, WIDTH, 2, WIDTH))
 
 

@@ -56,5 +56,9 @@ class Currency:
     def name(self) -> str:
         return "domestic" if self.domestic else "foreign"
 
+    @property
+    def rate_shift(self) -> str:
+        return f"{self.name}_rate_shift_bp"
+
     def view(self, cells: Cells) -> Cells:
         return cells.domestic if self.domestic else cells

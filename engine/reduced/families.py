@@ -24,6 +24,8 @@ _GROUPS: tuple[Members, ...] = (
     ("R",),
     ("rf",),
 )
+#: A small change may step just outside the valid correlations.
+_SLACK = 1e-4
 _DOMESTIC_KEEPS = {*FACTORS["y"][:4], *FACTORS["R"][:4], "rho_y_R", "settlement_lag"}
 
 
@@ -74,8 +76,8 @@ def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
 
 def batches(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
-) -> Iterator[tuple[Ints, Blocks, Ints]]:
-    """The rows that need a batch of distinct blocks, that batch, and which block each needs.
+) -> Iterator[tuple[Ints, Blocks]]:
+    """The blocks of a family in batches, each with the rows that it has a block for.
 
     Rows whose correlations are invalid, or whose hazard multipliers are NaN, have no block.
     """
@@ -83,8 +85,16 @@ def batches(
         multipliers = np.ones((rows.size, len(currency.timeline.knots) + 1))
     rows = currency.view(rows).flat()
     codes = _codes(rows, currency.paper_legs)
-    usable = rows.valid() & np.isfinite(multipliers).all(axis=1)
+    usable = rows.valid(_SLACK) & np.isfinite(multipliers).all(axis=1)
     for members in (group for group in _GROUPS if set(group) <= set(family)):
         if len(where := np.flatnonzero(_HAS[members][codes] & usable)):
             blocks = gather(rows, members, currency.paper_legs, multipliers)
-            yield where, *(blocks if len(where) == rows.size else blocks.take(where)).distinct()
+            yield where, blocks if len(where) == rows.size else blocks.take(where)
+
+
+def same_blocks(
+    currency: Currency, like: Blocks, rows: Cells, multipliers: Floats | None = None
+) -> Blocks:
+    """The blocks of other rows over the same factors."""
+    scale = np.ones_like(like.scale) if multipliers is None else multipliers
+    return gather(currency.view(rows).flat(), tuple(like.factors), currency.paper_legs, scale)

@@ -7,12 +7,10 @@ added to the curves held fixed. Those curves are also the domestic price.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from engine.model import standard
-from engine.model.arrays import BP, Bools, Floats, Ints, distinct_rows
+from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import Quote
 from engine.model.prices import Fault
@@ -20,11 +18,15 @@ from engine.model.recipe import Leaf, Table
 from engine.rbf.blocks import Blocks
 from engine.rbf.operator import LOSS
 from engine.rbf.sizing import first_levels
-from engine.reduced import curves, families, refinement, weights
+from engine.rbf.timeline import Timeline
+from engine.reduced import curves, families, refinement
+from engine.reduced.conditions import Conditions, rough_spreads
 from engine.reduced.currency import REPRICING_BP, Currency
+from engine.reduced.curves import Leader
 from engine.reduced.errors import error_of, scale_of
 from engine.reduced.marches import March
-from engine.reduced.tables import Curves, Weights
+from engine.reduced.refinement import Solved
+from engine.reduced.tables import Curves
 
 EVERY = ("y", "R", "rf")
 #: A quote that needs the hazard's mean path beyond these is taken to have no fit.
@@ -41,18 +43,13 @@ _TOO_STEEP = (
 
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf:
-    """The leaf whose rows are the domestic curves of all factors, and then the multipliers."""
+    """Its rows: the domestic curves of all factors, the guess that chose their grids, the fit."""
     fit = _Fit(domestic)
-    reads = (families.reads(domestic, cells, f) for f in families.families(domestic, cells))
-    columns = Curves.columns(domestic.timeline) + len(fit.quotes)
-    return Leaf(
-        "fit_hazard",
-        frozenset[str]().union(*reads),
-        fit.solve,
-        columns,
-        fit.seconds,
-        context=domestic,
-    )
+    reads = {name for name in cells.values if name.startswith("quote_")} | {domestic.rate_shift}
+    for family in families.families(domestic, cells):
+        reads |= families.reads(domestic, cells, family)
+    columns = Curves.columns(domestic.timeline) + 2 * len(fit.quotes)
+    return Leaf("fit_hazard", frozenset(reads), fit.solve, columns, fit.seconds, context=domestic)
 
 
 def multipliers_of(currency: Currency, table: Floats) -> Floats:
@@ -61,24 +58,8 @@ def multipliers_of(currency: Currency, table: Floats) -> Floats:
     return table[..., -len(currency.market.quotes) :][..., : len(currency.timeline.knots) + 1]
 
 
-@dataclass(frozen=True)
-class _Conditions:
-    """weights * curves = goal, a row a block and a column a quote."""
-
-    #: [block, quote, survival or default or loss, node]
-    weights: Floats
-    goal: Floats
-    #: About what the premium leg is worth.
-    size: Floats
-    #: What a multiplier of 1 makes the hazard's mean path.
-    path: Floats
-
-    def take(self, rows: Ints) -> "_Conditions":
-        return _Conditions(*(array[rows] for array in vars(self).values()))
-
-
 def _march(
-    march: March, conditions: _Conditions, precision: float, slopes: Floats
+    march: March, conditions: Conditions, path: Floats, precision: float, slopes: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The fitted curves, their multipliers and their residuals. `slopes` are updated."""
     from engine.rbf.kernels import layout
@@ -87,8 +68,7 @@ def _march(
     numbers = np.zeros((*conditions.goal.shape, layout.RESIDUAL + 1))
     numbers[..., layout.GOAL] = conditions.goal
     numbers[..., layout.PRECISION] = precision * conditions.size
-    numbers[..., layout.LOWEST] = _LOWEST / conditions.path
-    numbers[..., layout.HIGHEST] = _HIGHEST / conditions.path
+    numbers[..., layout.LOWEST], numbers[..., layout.HIGHEST] = _LOWEST / path, _HIGHEST / path
     numbers[..., layout.SENSITIVITY] = slopes
     numbers[..., layout.RESIDUAL] = np.nan
     march.skip(~(march.work <= refinement.WORK_LIMIT))
@@ -96,6 +76,70 @@ def _march(
     found = replace(march.operator, blocks=blocks).curves(march.mesh, march.lag_mesh, targets)
     slopes[...] = numbers[..., layout.SENSITIVITY]
     return found, blocks.scale, numbers[..., layout.RESIDUAL]
+
+
+def _corrected(conditions: Conditions, solved: Solved) -> Conditions:
+    """What the base grid must meet, so that the curves meet the conditions once corrected."""
+    added = (conditions.weights * solved.correction[:, None, : LOSS + 1]).sum(axis=-1).sum(axis=-1)
+    return replace(conditions, goal=conditions.goal - added)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    solved: Solved
+    #: The multipliers at which the grids were chosen.
+    guess: Floats
+    multipliers: Floats
+    residuals: Floats
+
+
+def _lead(blocks: Blocks, conditions: Conditions, path: Floats, timeline: Timeline) -> _Fitted:
+    # The other domestic factors have closed forms, so all of the tolerance is this block's.
+    allowed = refinement.allowed_error(blocks, timeline) * 3 / len(blocks.factors)
+    sizes = refinement.sizes_at(first_levels(blocks, replace(timeline, tolerance=1e-2)))
+    slopes = np.zeros_like(path)
+    _, scale, _ = _march(March.of(blocks, sizes, timeline), conditions, path, _ROUGHLY, slopes)
+    scale = np.where(np.isfinite(scale), scale, blocks.scale)
+    fitted = _Fitted(Solved.blank(blocks, timeline), scale.copy(), scale, np.empty_like(path))
+    active = np.arange(len(blocks))
+    for _ in range(_MOST_PASSES):
+        own = replace(blocks, scale=scale).take(active)
+        solved = refinement.solve(own, timeline, 0.9 * allowed)
+        sizes = np.where(solved.base[:, :1] > 0, solved.base, sizes)
+        wanted, march = _corrected(conditions.take(active), solved), March.of(own, sizes, timeline)
+        found, scale[active], fitted.residuals[active] = _march(
+            march, wanted, path[active], _CLOSELY, slopes[active]
+        )
+        # The correction was made at the guess, and changes about as much as the hazard does.
+        before, after = own.scale * path[active], scale[active] * path[active]
+        moved = (np.abs(after - before) / (before + 0.01 * before.max(axis=1)[:, None])).max(axis=1)
+        stale = (
+            2 * moved[:, None] * error_of(solved.correction, scale_of(found, timeline), timeline)
+        )
+        fitted.solved.put(
+            active, replace(solved, curves=found + solved.correction, error=solved.error + stale)
+        )
+        fitted.guess[active] = own.scale
+        again = (stale[:, -1] > 0.1 * allowed) | (moved > 0.2)
+        active, sizes = active[again], sizes[again]
+        if not len(active):
+            break
+    return fitted
+
+
+def _follow(
+    blocks: Blocks,
+    like: Blocks,
+    sizes: tuple[Ints, Ints],
+    conditions: Conditions,
+    path: Floats,
+    timeline: Timeline,
+) -> _Fitted:
+    """`blocks` start from the leader's multipliers, and `like` has the leader's guess."""
+    solved = refinement.follow(replace(blocks, scale=like.scale), like, *sizes, timeline)
+    march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
+    found, scale, residuals = _march(march, wanted, path, _CLOSELY, np.zeros_like(path))
+    return _Fitted(replace(solved, curves=found + solved.correction), like.scale, scale, residuals)
 
 
 @dataclass(frozen=True)
@@ -107,118 +151,68 @@ class _Fit:
         assert self.currency.market is not None
         return self.currency.market.quotes
 
-    @cached_property
-    def _rough_spreads(self) -> Floats:
-        return np.array([BP * standard.rough_spread_bp(q.schedule, q.mark) for q in self.quotes])
-
-    def _path(self, rows: Cells) -> Floats:
-        """The mean of the log hazard at the ends of the pieces."""
+    def _start(self, rows: Cells) -> tuple[Floats, Floats]:
+        """Multipliers by the credit triangle, NaN where the hazard's mean path is too steep, and
+        that path in the middle of each piece."""
         start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
-        ends = self.currency.timeline.segments
-        return np.asarray(theta + (start - theta) * np.exp(-kappa * ends))
-
-    def _guess(self, rows: Cells) -> tuple[Floats, Floats]:
-        """Multipliers by the credit triangle, NaN where the path is too steep, and the path."""
-        mean = self._path(rows)
+        mean = theta + (start - theta) * np.exp(-kappa * self.currency.timeline.segments)
         steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)
         path = np.exp((mean[:, 1:] + mean[:, :-1]) / 2)
-        hazards = self._rough_spreads / np.maximum(1 - rows["R0"][:, None], 0.2)
-        return np.where(steep[:, None], np.nan, hazards / path), path
+        hazards = rough_spreads(self.quotes, rows) / np.maximum(1 - rows["R0"][:, None], 0.2)
+        return np.where(steep[:, None], np.nan, np.minimum(hazards, _HIGHEST) / path), path
 
     def seconds(self, rows: Cells) -> float:
-        return 2.5 * curves.seconds(self.currency, EVERY, rows, self._guess(rows)[0]) + 4e-5
+        return 2.2 * curves.seconds(self.currency, EVERY, rows, self._start(rows)[0]) + 8e-5
 
-    def _contracts(self, rows: Cells) -> tuple[Floats, Floats, Ints]:
-        """The weights and goals of the distinct sets of conditions, and which one each row has."""
-        currency, terms = self.currency, rows.only({"r", "settlement_lag"})
-        first, which = distinct_rows(np.column_stack([terms["r"], terms["settlement_lag"]]))
-        shape = len(first), len(self.quotes)
-        signed, goals = np.empty((*shape, 3, len(currency.timeline.nodes))), np.empty(shape)
-        terms = terms.take(first)
-        for row, (discounting, _) in enumerate(weights.discountings(currency, terms)):
-            lag = terms["settlement_lag"][row]
-            for k, quote in enumerate(self.quotes):
-                own = Weights(
-                    currency.timeline, weights.row(currency, quote.schedule, discounting, lag)
+    def solve(self, rows: Cells, leader: Leader | None = None) -> Table:
+        currency, timeline, count = self.currency, self.currency.timeline, len(self.quotes)
+        start, path = self._start(rows)
+        table = np.full((rows.size, Curves.columns(timeline) + 2 * count), np.nan)
+        residuals, shocked_away = np.full_like(path, np.nan), np.zeros(path.shape, bool)
+        result = Curves(timeline, table)
+        table[:, : -2 * count] = Curves.neutral(timeline).table
+        guides = rows, start
+        if leader is not None:
+            guides, start = (
+                (leader.rows, leader.curves.table[:, -2 * count : -count]),
+                leader.curves.table[:, -count:],
+            )
+        # The hazard's block comes last, since the others weight its conditions.
+        found = sorted(
+            families.batches(currency, EVERY, *guides), key=lambda b: "y" in b[1].factors
+        )
+        for rows_of_batch, batch in found:
+            for first in range(0, len(batch), refinement.GROUP):
+                group = np.arange(first, min(first + refinement.GROUP, len(batch)))
+                where, like = rows_of_batch[group], batch.take(group)
+                own = rows.take(where)
+                blocks = (
+                    like
+                    if leader is None
+                    else families.same_blocks(currency, like, own, start[where])
                 )
-                coupon_bp, upfront = standard.condition(quote.schedule, discounting, quote.mark)
-                signed[row, k] = own.values[: LOSS + 1]
-                signed[row, k, :LOSS] *= -coupon_bp * BP
-                goals[row, k] = upfront * own.settlement - coupon_bp * BP * own.rebate
-        return signed, goals, which
-
-    def _fit(self, blocks: Blocks, conditions: _Conditions) -> tuple[Curves, Floats, Floats]:
-        """The curves of blocks with the hazard in them, their multipliers and their residuals."""
-        timeline, slopes = self.currency.timeline, np.zeros_like(conditions.goal)
-        # The other domestic factors have closed forms, so all of the tolerance is this block's.
-        allowed = refinement.allowed_error(blocks, timeline) * 3 / len(blocks.factors)
-        sizes = refinement.sizes_at(first_levels(blocks, replace(timeline, tolerance=1e-2)))
-        _, guess, _ = _march(March.of(blocks, sizes, timeline), conditions, _ROUGHLY, slopes)
-        scale = np.where(np.isfinite(guess), guess, blocks.scale)
-        result, residuals = Curves.neutral(timeline, len(blocks)), np.empty_like(scale)
-        active = np.arange(len(blocks))
-        for _ in range(_MOST_PASSES):
-            own, wanted = replace(blocks, scale=scale).take(active), conditions.take(active)
-            solved = refinement.solve(own, timeline, 0.9 * allowed)
-            added = (
-                (wanted.weights * solved.correction[:, None, : LOSS + 1]).sum(axis=-1).sum(axis=-1)
-            )
-            wanted = replace(wanted, goal=wanted.goal - added)
-            sizes = np.where(solved.base[:, :1] > 0, solved.base, sizes)
-            found, scale[active], residuals[active] = _march(
-                March.of(own, sizes, timeline), wanted, _CLOSELY, slopes[active]
-            )
-            # The correction was made at the guess, and changes about as much as the hazard does.
-            moved = np.abs(scale[active] - own.scale) / (
-                own.scale + 1e-3 * own.scale.max(1)[:, None]
-            )
-            stale = error_of(solved.correction, scale_of(found, timeline), timeline)
-            stale *= 2 * moved.max(axis=1)[:, None]
-            result.values[active], result.error[active] = (
-                found + solved.correction,
-                solved.error + stale,
-            )
-            again = (stale[:, -1] > 0.1 * allowed) | (moved.max(axis=1) > 0.2)
-            active, sizes = active[again], sizes[again]
-            if not len(active):
-                break
-        return result, scale, residuals
-
-    def solve(self, rows: Cells) -> Table:
-        currency, timeline = self.currency, self.currency.timeline
-        guess, path = self._guess(rows)
-        signed, goals, contract = self._contracts(rows)
-        years = np.array([quote.schedule.maturity for quote in self.quotes])
-        table = np.full((rows.size, Curves.columns(timeline) + len(years)), np.nan)
-        result, multipliers = Curves(timeline, table), multipliers_of(currency, table)
-        others, residuals = Curves.neutral(timeline, rows.size), np.full_like(path, np.nan)
-        batches = list(families.batches(currency, EVERY, rows, guess))
-        for where, blocks, which in batches:
-            if "y" not in blocks.factors:
-                solved = refinement.solve(blocks, timeline)
-                others.values[where] *= solved.curves[which]
-                others.error[where] += solved.error[which]
-        for where, blocks, which in batches:
-            for start in range(0, len(where) * ("y" in blocks.factors), refinement.GROUP):
-                group = slice(start, start + refinement.GROUP)
-                own = where[group]
-                conditions = _Conditions(
-                    signed[contract[own]] * others.values[own, None, : LOSS + 1],
-                    goals[contract[own]],
-                    np.tile(self._rough_spreads * years, (len(own), 1)),
-                    path[own],
-                )
-                fitted, multipliers[own], residuals[own] = self._fit(
-                    blocks.take(which[group]), conditions
-                )
-                result.values[own] = fitted.values * others.values[own]
-                result.error[own] = fitted.error + others.error[own]
-        off = ~(np.abs(residuals) < 0.02 * REPRICING_BP * BP * np.minimum(years, 1))
-        faults = self._faults(off, residuals, multipliers * path, np.isnan(guess[:, 0]))
+                if "y" not in blocks.factors:
+                    curves.multiply(result, where, blocks, refinement.solve(blocks, timeline))
+                    continue
+                conditions = Conditions.of(currency, self.quotes, own)
+                conditions.weights[...] *= result.values[where, None, : LOSS + 1]
+                if leader is None:
+                    fitted = _lead(blocks, conditions, path[where], timeline)
+                else:
+                    sizes = leader.sizes(like, where)
+                    fitted = _follow(blocks, like, sizes, conditions, path[where], timeline)
+                curves.multiply(result, where, blocks, fitted.solved)
+                table[where, -2 * count :] = np.hstack([fitted.guess, fitted.multipliers])
+                residuals[where], shocked_away[where] = fitted.residuals, np.isnan(conditions.goal)
+        years = np.minimum([quote.schedule.maturity for quote in self.quotes], 1)
+        off = ~(np.abs(residuals) < 0.02 * REPRICING_BP * BP * years)
+        hazards, steep = table[:, -count:] * path, np.isnan(start[:, 0])
         table[off.any(axis=1)] = np.nan
-        return Table(table, faults)
+        return Table(table, self._faults(off, residuals, hazards, steep, shocked_away))
 
-    def _faults(self, off: Bools, residuals: Floats, hazards: Floats, steep: Bools) -> list[Fault]:
+    def _faults(
+        self, off: Bools, residuals: Floats, hazards: Floats, steep: Bools, shocked_away: Bools
+    ) -> list[Fault]:
         first_off = off & (np.cumsum(off, axis=1) == 1)
         too_low = first_off & (residuals > 0) & (hazards < 1.01 * _LOWEST)
         too_high = first_off & (residuals < 0) & (hazards > 0.99 * _HIGHEST)
@@ -227,9 +221,14 @@ class _Fit:
         for k, quote in enumerate(self.quotes):
             name = f"the {quote.tenor} quote of {quote.mark}"
             faults += [
+                Fault(
+                    "invalid",
+                    f"{name} is shocked to 0 or less; use a smaller shock",
+                    shocked_away[:, k],
+                ),
                 Fault("invalid", f"{name} needs a negative hazard; {cure}", too_low[:, k]),
                 Fault("invalid", f"{name} is more than any hazard gives; {cure}", too_high[:, k]),
             ]
-        unsettled = off.any(axis=1) & ~(too_low | too_high).any(axis=1) & ~steep
+        unsettled = off.any(axis=1) & ~(too_low | too_high | shocked_away).any(axis=1) & ~steep
         faults.append(Fault("failed", "the fit of the hazard did not converge", unsettled))
         return [fault for fault in faults if fault.where.any()]

@@ -7,7 +7,7 @@ and one dimension cannot hide another. A dimension that falls a little short is 
 itself. One that falls far short moves the base.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,19 +77,20 @@ def _marches(blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | Non
     return March.of(blocks.take(rows), sizes.reshape(len(rows), -1), timeline, guides)
 
 
-def _solve_star(march: March, count: int) -> tuple[Floats, Floats]:
+def _solve_star(march: March, sizes: Ints) -> tuple[Floats, Floats]:
     """The curves [solve, block, 4, node], and the share of the steps' usual error that is unseen.
 
     Where stability makes the steps several times shorter than accuracy needs, their error is too
     small to be worth a solve, and the fourth power of that ratio stands in for it.
     """
-    stiffness = march.stiffness[:count]
+    count = sizes.shape[1]
+    stiffness = march.stiffness[:count] * (sizes[-1, :, -1] == sizes[0, :, -1] + 1)
     stiff = np.flatnonzero(stiffness > _STIFF)
     march.skip(stiff - count)
     curves = march.curves()
     curves = curves.reshape(-1, count, *curves.shape[1:])
     curves[-1, stiff] = curves[0, stiff]
-    return curves, np.where(stiffness > _STIFF, stiffness**-4, 0.0)
+    return curves, np.where(stiffness > _STIFF, np.maximum(stiffness, 1) ** -4, 0.0)
 
 
 def sizes_at(levels: Ints) -> Ints:
@@ -100,7 +101,7 @@ def _extend(
     blocks: Blocks, timeline: Timeline, allowed: float, base: Ints, march: March
 ) -> tuple[Solved, Floats]:
     """The answer from this base, and how many times too large each dimension's error is there."""
-    solves, unseen = _solve_star(march, len(blocks))
+    solves, unseen = _solve_star(march, _star(base, _further(base)))
     coarse, fine = solves[0], solves[1:]
     finest, scale = _further(base), scale_of(fine[-1], timeline)
     # When recovery and the rate move as one, no diffusion smooths the kink that starts where
@@ -193,11 +194,30 @@ def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> S
     return solved
 
 
+def follow(blocks: Blocks, like: Blocks, base: Ints, finest: Ints, timeline: Timeline) -> Solved:
+    """Solve blocks on just the grids and steps that served for the blocks `like`."""
+    solved = replace(Solved.blank(blocks, timeline), base=base, finest=finest)
+    solved.error[...], known = 0.0, known_paths.is_known(like)
+    if known.any():
+        solved.curves[known] = known_paths.curves(
+            blocks.take(np.flatnonzero(known)), timeline.nodes
+        )
+    gridded = np.flatnonzero(~known & (base[:, 0] > 0))
+    for start in range(0, len(gridded), GROUP):
+        group = gridded[start : start + GROUP]
+        sizes = _star(base[group], finest[group])
+        march = _marches(blocks.take(group), sizes, timeline, like.take(group))
+        solves, _ = _solve_star(march, sizes)
+        solved.correction[group] = sum(solves[1:] - solves[0])
+        solved.curves[group] = solves[0] + solved.correction[group]
+    return solved
+
+
 def seconds(blocks: Blocks, timeline: Timeline) -> Floats:
     """About how long each block takes on one core. It depends on the blocks alone."""
     with np.errstate(all="ignore"):
         sizes = _further(sizes_at(first_levels(blocks, timeline)))
         work = np.minimum(np.nan_to_num(March.of(blocks, sizes, timeline).work), WORK_LIMIT)
     # Measured: all solves of all rounds, over the work of a solve with every dimension refined.
-    per_node = (2e-8, 7e-8, 4e-8)[len(blocks.factors) - 1]
+    per_node = (4e-8, 3.6e-8, 3.6e-8)[len(blocks.factors) - 1]
     return np.where(known_paths.is_known(blocks), 5e-6, 3e-5 + per_node * work)

@@ -13,6 +13,8 @@ from engine.reduced import curves
 from engine.reduced.currency import Currency
 from engine.reduced.tables import Curves
 
+READS = frozenset({*FACTORS["rf"], "sigma_z", "r"})
+
 
 def finer(currency: Currency) -> Currency:
     """The shift divides by the rate's own curve, so that is solved far within the tolerance."""
@@ -24,7 +26,7 @@ def finer(currency: Currency) -> Currency:
 
 def rate_curves(fine: Currency, rows: Cells) -> Curves:
     """For each row, the curves of the short rate by itself."""
-    return curves.solve(fine, ("rf",), rows.only({*FACTORS["rf"], "sigma_z", "r"}))
+    return curves.solve(fine, ("rf",), rows.only(READS))
 
 
 def _ratio(market: Curve, model: Callable[[Floats], Floats], times: Floats) -> Floats:

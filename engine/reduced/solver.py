@@ -1,35 +1,68 @@
 """The default solver: FX divided out, uncorrelated factors apart, one march for every date."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-
-import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
-from engine.model.market import Fit, Market, schedule_of
+from engine.model.changes import Change, Effects
+from engine.model.market import Fit, Market
 from engine.model.method import Method
-from engine.model.prices import Legs, Prices, assemble
+from engine.model.prices import Legs, Prices, assemble, values_of
 from engine.model.recipe import Leaf, Recipe, Table, faults_of
-from engine.rbf.blocks import Members
-from engine.reduced import curves, families, fit, shift, weights
+from engine.reduced import curves, families, fit, leaves, shift
 from engine.reduced.currency import Currency
+from engine.reduced.leaves import Sides
 from engine.reduced.legs import legs
 from engine.reduced.tables import Curves, Weights
-
-_NAMES = {"y": "hazard", "R": "recovery", "rf": "rate"}
 
 
 def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
     return []
 
 
-def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
+def recipe(
+    cells: Cells, method: Method, market: Market | None, effects: Effects | None = None
+) -> Recipe:
     foreign, domestic = (Currency.of(cells, method, market, side) for side in (False, True))
-    fitted = fit.leaf(cells, domestic) if market else None
-    first, second = _leaves(cells, foreign, fitted), _leaves(cells, domestic, fitted)
-    reduce = partial(_reduce, foreign, domestic, len(first), method.tolerance)
-    return Recipe((*first, *second), reduce)
+    base, effects = leaves.sides(cells, foreign, domestic), effects or {}
+    changes = dict.fromkeys(change for change, _ in effects.values())
+    pairs = {change: leaves.changed(cells, base, change) for change in changes}
+    every = [base, *(sides for pair in pairs.values() for sides in pair)]
+    needed = tuple(dict.fromkeys(leaf for sides in every for side in sides for leaf in side.leaves))
+    return Recipe(needed, _Reduction(needed, base, pairs, effects, method.tolerance))
+
+
+@dataclass(frozen=True)
+class _Reduction:
+    leaves: tuple[Leaf, ...]
+    base: Sides
+    #: The leading and the following sides of each change.
+    pairs: Mapping[Change, tuple[Sides, Sides]]
+    effects: Effects
+    tolerance: float
+
+    def __call__(self, cells: Cells, given: Sequence[Table]) -> Prices:
+        tables, known = dict(zip(self.leaves, given, strict=True)), dict[tuple[Leaf, ...], Legs]()
+
+        def both(sides: Sides) -> tuple[Legs, Legs]:
+            for side in (side for side in sides if side.leaves not in known):
+                timeline = side.currency.timeline
+                factors = [Curves(timeline, tables[leaf].values) for leaf in side.curves]
+                known[side.leaves] = legs(Weights(timeline, tables[side.contract].values), factors)
+            return known[sides[0].leaves], known[sides[1].leaves]
+
+        effects: dict[str, Floats] = {}
+        for change, (leading, following) in self.pairs.items():
+            before = values_of(change.leader(cells), *both(leading))
+            after = values_of(change.follower(cells), *both(following))
+            for name, (own, variable) in self.effects.items():
+                if own == change:
+                    effects[name] = change.effect(cells, before[variable], after[variable])
+        faults = faults_of([tables[leaf] for side in self.base for leaf in side.leaves])
+        faults += [fault for fault in faults_of(given) if fault.kind == "failed"]
+        return assemble(cells, *both(self.base), self.tolerance, faults, effects)
 
 
 def market_fit(cells: Cells, market: Market) -> Fit:
@@ -46,82 +79,20 @@ def market_fit(cells: Cells, market: Market) -> Fit:
         )
         for side in sides
     )
-    leaves = fit.leaf(cells, domestic), abroad, at_home
-    return Fit(leaves, tuple(partial(shift.discounting, side) for side in sides))
-
-
-def _leaves(cells: Cells, currency: Currency, fitted: Leaf | None) -> list[Leaf]:
-    """The contract, then one leaf for each family of factors."""
-    terms = {"maturity"} if currency.market else {"maturity", "coupons_per_year"}
-    leaves = [
-        Leaf(
-            f"weigh_{currency.name}_contract",
-            weights.reads(currency, cells) | terms,
-            partial(_contracts, currency),
-            Weights.columns(currency.timeline),
-            _contract_seconds,
-            count=_no_solves,
-            context=currency,
-        )
-    ]
-    if fitted and currency.domestic:
-        return [*leaves, fitted]
-    for family in families.families(currency, cells):
-        needs = (fitted,) if fitted and "y" in family else ()
-        reads = families.reads(currency, cells, family).union(*(need.reads for need in needs))
-        leaves.append(
-            Leaf(
-                "_".join(["solve", currency.name, *(_NAMES[factor] for factor in family)]),
-                reads,
-                partial(_curves, currency, family),
-                Curves.columns(currency.timeline),
-                partial(curves.seconds, currency, family),
-                needs,
-                None if needs else partial(curves.count, currency, family),
-                currency,
-            )
-        )
-    return leaves
-
-
-def _contracts(currency: Currency, rows: Cells) -> Table:
-    table = []
-    for k, (discounting, error) in enumerate(weights.discountings(currency, rows)):
-        schedule = schedule_of(currency.market, rows["maturity"][k], rows["coupons_per_year"][k])
-        table.append(weights.row(currency, schedule, discounting, rows["settlement_lag"][k], error))
-    return Table(np.array(table))
-
-
-def _curves(currency: Currency, family: Members, rows: Cells, *fitted: Floats) -> Table:
-    multipliers = fit.multipliers_of(currency, *fitted) if fitted else None
-    return Table(curves.solve(currency, family, rows, multipliers).table)
+    needed = fit.leaf(cells, domestic), abroad, at_home
+    return Fit(needed, tuple(partial(shift.discounting, side) for side in sides))
 
 
 def _rate_curves(fine: Currency, rows: Cells) -> Table:
     return Table(shift.rate_curves(fine, rows).table)
 
 
-def _contract_seconds(rows: Cells) -> float:
-    return float(7e-4 + 4e-6 * np.mean(rows["maturity"] * rows["coupons_per_year"]))
-
-
-def _no_solves(rows: Cells) -> int:
-    return 0
-
-
-def _legs(currency: Currency, tables: Sequence[Table]) -> Legs:
-    contract, *factors = (table.values for table in tables)
-    timeline = currency.timeline
-    return legs(Weights(timeline, contract), [Curves(timeline, table) for table in factors])
-
-
-def _reduce(
-    foreign: Currency,
-    domestic: Currency,
-    split: int,
-    tolerance: float,
-    cells: Cells,
-    tables: Sequence[Table],
-) -> Prices:
-    abroad, at_home = _legs(foreign, tables[:split]), _legs(domestic, tables[split:])
-    return assemble(cells, abroad, at_home, tolerance, faults_of(tables))
+def survival(cell: Cells, method: Method, market: Market, times: Floats) -> tuple[Floats, Floats]:
+    """One cell's fitted probability of surviving to each time, and its rate of default there."""
+    domestic = Currency.of(cell, method, market, True)
+    rows = cell.flat()
+    table = fit.leaf(cell, domestic).evaluate(rows).values
+    alone = rows.replace(rho_y_R=0.0)
+    own = curves.solve(domestic, ("y",), alone, fit.multipliers_of(domestic, table))
+    alive, defaults = domestic.timeline.at(own.values[0, :2], times)
+    return alive, defaults / alive

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.arrays import Floats
+from engine.model.parameters import FACTORS
 from engine.rbf.timeline import Timeline
 
 
@@ -31,7 +32,7 @@ class Curves(_Rows):
 
     @staticmethod
     def columns(timeline: Timeline) -> int:
-        return 4 * len(timeline.nodes) + timeline.panels
+        return 4 * len(timeline.nodes) + timeline.panels + 4 * len(FACTORS)
 
     @classmethod
     def neutral(cls, timeline: Timeline, *shape: int) -> "Curves":
@@ -48,6 +49,11 @@ class Curves(_Rows):
     def error(self) -> Floats:
         """The relative error of a contract that ends in each panel."""
         return self._rest[..., : self.timeline.panels]
+
+    def sizes(self, factor: str) -> Floats:
+        """A factor's nodes on the base grid and at its finest, then those two levels of steps."""
+        start = self.timeline.panels + 4 * list(FACTORS).index(factor)
+        return self._rest[..., start : start + 4]
 
 
 class Weights(_Rows):

@@ -4,9 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import BP, Floats, Ints, distinct_rows
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
+from engine.model.market import schedule_of
 from engine.rbf.timeline import Timeline, gauss
 from engine.reduced import families, shift
 from engine.reduced.currency import Currency
@@ -45,17 +46,38 @@ def reads(currency: Currency, cells: Cells) -> frozenset[str]:
     """The parameters that the weights of a given schedule depend on."""
     if currency.market is None:
         return frozenset()
-    return families.reads(currency, cells, ("rf",)) | {"settlement_lag"}
+    return families.reads(currency, cells, ("rf",)) | {"settlement_lag", currency.rate_shift}
 
 
-def discountings(currency: Currency, rows: Cells) -> list[tuple[Discounting, float]]:
-    """For each row, what carries the model's short rate onto the market, and its error."""
+def discountings(currency: Currency, rows: Cells) -> tuple[list[tuple[Discounting, float]], Ints]:
+    """Each distinct shift of the model's rate onto the market, with its error, and each row's."""
     if currency.market is None:
-        return [(Discounting(), 0.0)] * rows.size
-    fine, has_curve = shift.finer(currency), bool(currency.market.curve(currency.domestic))
+        return [(Discounting(), 0.0)], np.zeros(rows.size, np.intp)
+    names = sorted(shift.READS | {currency.rate_shift})
+    first, which = distinct_rows(np.column_stack([rows[name] for name in names]))
+    fine, rows = shift.finer(currency), rows.take(first)
     rates = shift.rate_curves(fine, rows)
-    errors = rates.error[:, -1] if has_curve else np.zeros(rows.size)
-    return [(shift.discounting(fine, own), e) for own, e in zip(rates.table, errors, strict=True)]
+    errors = rates.error[:, -1] * bool(currency.market.curve(currency.domestic))
+    own = zip(rates.table, rows[currency.rate_shift] * BP, errors, strict=True)
+    return [(shift.discounting(fine, curves).raised(rate), e) for curves, rate, e in own], which
+
+
+def table(currency: Currency, rows: Cells) -> Floats:
+    """The `Weights` of each row's contract."""
+    found, which = discountings(currency, rows)
+    terms = np.column_stack(
+        [which, *(rows[k] for k in ("maturity", "coupons_per_year", "settlement_lag"))]
+    )
+    first, which = distinct_rows(terms)
+    table = []
+    for kind, maturity, frequency, lag in terms[first].tolist():
+        discounting, error = found[int(kind)]
+        table.append(
+            row(
+                currency, schedule_of(currency.market, maturity, frequency), discounting, lag, error
+            )
+        )
+    return np.array(table)[which]
 
 
 def row(

@@ -1,61 +1,30 @@
-"""Cut a part out of a cube, or the derivative of one."""
+"""Choose a part of a cube, and what is made of it: a derivative, a change, a total, quantiles."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.model.arrays import Floats, Ints
-from engine.model.parameters import ALIASES, DEFAULTS
+from engine.model.arrays import Ints
+from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.cube import Cube
-from store.schema import HAS_VALUE, STATUS, VALUES, Axis, Status, Variable
+from store.schema import STATUS, Axis
+from store.source import Readable
+from sweep.analysis import reading
+from sweep.analysis.parts import Part
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import number, shown, suggestion
+from sweep.messages.words import listed, number, shown, suggestion
+from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.variables import is_money
 
-#: A derivative has the worst status, in this order, among the cells that it is taken from.
-_RISING_TROUBLE = np.array(
-    [Status.OK, Status.IMPRECISE, Status.PENDING, Status.INVALID, Status.FAILED], np.uint8
-)
-
-
-@dataclass(frozen=True)
-class Part:
-    """Arrays over all the cube's axes, even those of which one value is left."""
-
-    axes: tuple[Axis, ...]
-    variables: list[Variable]
-    values: list[Floats]
-    status: NDArray[np.uint8]
+MOST_READ = 4_000_000
+Pairs = Sequence[tuple[str, str]]
 
 
-def with_unit(name: str, units: str) -> str:
-    return name if units == "1" else f"{name} [{units}]"
-
-
-def usual_position(axis: Axis, positions: Ints) -> int:
-    """The first case, or the value nearest to the parameter's default."""
-    if axis.is_text:
-        return int(positions[0])
-    return int(positions[np.abs(np.array(axis.values)[positions] - DEFAULTS[axis.name]).argmin()])
-
-
-def axis_label(axis: Axis) -> str:
-    units = "dimensionless" if axis.units == "1" and not axis.is_text else axis.units
-    return with_unit(f"{axis.long_name}, {axis.name}", units)
-
-
-def as_plane(array: NDArray[Any], x: int | None, y: int | None) -> NDArray[Any]:
-    """An array whose other dimensions have length 1, as [y, x]."""
-    moved = array if x is None else np.moveaxis(array, x, -1)
-    return moved.reshape(1 if y is None else array.shape[y], -1)
-
-
-def axis_index(cube: Cube, name: str) -> int:
+def axis_index(cube: Readable, name: str) -> int:
     names = [axis.name for axis in cube.axes]
     if ALIASES.get(name, name) not in names:
         raise RefusalError(f"{shown(name)} is not an axis of this cube; {suggestion(name, names)}")
@@ -77,7 +46,9 @@ def _positions(axis: Axis, text: str) -> list[int]:
         labels = [str(value) for value in axis.values]
         wanted = [text] if text in labels else text.split(",")
         if unknown := [label for label in wanted if label not in labels]:
-            raise RefusalError(f"there is no case {shown(unknown[0])}; {suggestion(text, labels)}")
+            raise RefusalError(
+                f"there is no {axis.name} {shown(unknown[0])}; {suggestion(text, labels)}"
+            )
         return sorted({labels.index(label) for label in wanted})
     values = np.array(axis.values, float)
     if ":" in text:
@@ -101,124 +72,155 @@ def _positions(axis: Axis, text: str) -> list[int]:
     return sorted(positions)
 
 
+def usual_names(cube: Readable, others: Sequence[str]) -> list[str]:
+    """What is shown if no variable is named: a book's money, or else the `others`."""
+    money = [name for name, variable in cube.variables.items() if is_money(variable)]
+    return [name for name in money if not name.startswith("d_")] or list(others)
+
+
 @dataclass(frozen=True)
 class Selection:
-    cube: Cube
+    cube: Readable
     #: For each axis, the positions that are kept.
     positions: tuple[Ints, ...]
     names: tuple[str, ...]
     #: The axis to differentiate along.
     derivative: int | None = None
+    #: The axis and the position of the cells that are subtracted.
+    minus: tuple[int, int] | None = None
+    #: The axes to add up.
+    summed: tuple[int, ...] = ()
+    #: The axis of the samples, and the levels that take their place.
+    quantiles: tuple[int, tuple[float, ...]] | None = None
 
     @classmethod
     def of(
         cls,
-        cube: Cube,
+        cube: Readable,
         names: Sequence[str],
-        chosen: Sequence[tuple[str, str]],
-        derivative: str | None,
+        chosen: Pairs = (),
+        derivative: str | None = None,
+        minus: Pairs = (),
+        summed: Sequence[str] = (),
+        quantiles: str | None = None,
     ) -> "Selection":
-        problems = Problems(cube.location.name)
+        problems = Problems(cube.name)
         for name in names:
-            if name not in VALUES and name != STATUS.name:
-                known = [*VALUES, STATUS.name]
-                problems.add(f"--var {name}", f"unknown variable; {suggestion(name, known)}")
-            elif derivative and name in (STATUS.name, "error_bp"):
-                problems.add(f"--var {name}", "it has no derivative; choose a price")
-        positions = [np.arange(len(axis)) for axis in cube.axes]
-        seen = set()
+            with problems.at(f"--var {name}"):
+                _require_variable(cube, name, bool(derivative), bool(summed))
+        positions, seen = [np.arange(len(axis)) for axis in cube.axes], set()
         for name, text in chosen:
             with problems.at(f"--sel {name}"):
-                index = axis_index(cube, name)
-                if index in seen:
+                if (index := axis_index(cube, name)) in seen:
                     raise RefusalError(f"it is chosen twice; write --sel {name}=a,b for several")
                 seen.add(index)
                 positions[index] = np.array(_positions(cube.axes[index], text))
-        along = None
+        selection = cls(cube, tuple(positions), tuple(dict.fromkeys(names)))
         if derivative is not None:
             with problems.at(f"--derivative {derivative}"):
-                along = axis_index(cube, derivative)
-                if cube.axes[along].is_text or len(cube.axes[along]) < 2:
-                    raise RefusalError(
-                        "a derivative needs two or more numbers; choose another axis"
-                    )
+                selection = selection._differentiated(ALIASES.get(derivative, derivative))
+        for name, text in minus:
+            with problems.at(f"--minus {name}"):
+                found = _positions(cube.axes[index := axis_index(cube, name)], text)
+                if len(found) > 1 or len(minus) > 1:
+                    raise RefusalError("a change is from one value of one axis; name just one")
+                selection = replace(selection, minus=(index, found[0]))
+        for name in dict.fromkeys(summed):
+            with problems.at(f"--sum {name}"):
+                selection = replace(selection, summed=(*selection.summed, axis_index(cube, name)))
+        if quantiles is not None:
+            with problems.at("--quantiles"):
+                selection = replace(selection, quantiles=_quantiles(selection, quantiles))
         problems.raise_any()
-        return cls(cube, tuple(positions), tuple(dict.fromkeys(names)), along)
+        return selection
+
+    def _differentiated(self, name: str) -> "Selection":
+        stored = tuple(f"d_{variable}_d_{name}" for variable in self.names)
+        if self.cube.variables.keys() >= set(stored):
+            return replace(self, names=stored)
+        axes = [axis.name for axis in self.cube.axes if not axis.is_text and len(axis) > 1]
+        if name not in axes or name == SAMPLE:
+            raise RefusalError(
+                "it is no axis of two or more numbers; choose another axis, or run with "
+                f'[derivatives] {self.names[0]} = ["{name}"]'
+            )
+        return replace(self, derivative=axis_index(self.cube, name))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.positions))
+        """That of the part which is read."""
+        shape = [1 if d in self.summed else len(own) for d, own in enumerate(self.positions)]
+        if self.quantiles:
+            shape[self.quantiles[0]] = len(self.quantiles[1])
+        return tuple(shape)
 
     @property
     def free(self) -> list[int]:
         return [d for d, length in enumerate(self.shape) if length > 1]
 
+    def keeping(self, dimension: int, positions: Ints) -> "Selection":
+        kept = (positions if d == dimension else own for d, own in enumerate(self.positions))
+        return replace(self, positions=tuple(kept))
+
     def fixing(self, dimension: int, position: int) -> "Selection":
-        positions = list(self.positions)
-        positions[dimension] = np.array([position])
-        return replace(self, positions=tuple(positions))
+        return self.keeping(dimension, np.array([position]))
 
-    def in_pieces(self, most: int) -> Iterator["Selection"]:
-        """Consecutive pieces, in C order, of at most `most` cells."""
-        pieces = slabs(self.shape, most)
+    def in_pieces(self, most: int, whole: Sequence[int] = ()) -> Iterator["Selection"]:
+        """Consecutive pieces, in C order, of about `most` cells. None cuts an axis in `whole`."""
+        uncut = {*whole, *self.summed, *([self.quantiles[0]] if self.quantiles else [])}
+        sides = [1 if d in uncut else length for d, length in enumerate(self.shape)]
+        spanned = math.prod(len(self.positions[d]) for d in uncut - {*self.summed})
+        pieces = slabs(tuple(sides), max(most // spanned, 1))
         for index in pieces.indices():
-            kept = zip(self.positions, pieces.box(index), strict=True)
-            yield replace(self, positions=tuple(positions[side] for positions, side in kept))
+            kept = enumerate(zip(self.positions, pieces.box(index), strict=True))
+            yield replace(self, positions=tuple(p if d in uncut else p[s] for d, (p, s) in kept))
 
-    def read(self, most: int = 4_000_000) -> Part:
+    def read(self, most: int = MOST_READ) -> Part:
+        if self.quantiles:
+            return replace(self, quantiles=None).read(5 * most).quantiles(*self.quantiles)
         if (size := math.prod(self.shape)) > most:
             raise BadInputError(
-                f"{self.cube.location.name}: --sel: {size:,} cells are more than the limit of "
+                f"{self.cube.name}: --sel: {size:,} cells are more than the limit of "
                 f"{most:,}; narrow an axis, as in --sel name=low:high"
             )
-        cube, along = self.cube, self.derivative
-        axes = tuple(
-            replace(axis, values=tuple(np.array(axis.values, object)[positions]))
-            for axis, positions in zip(cube.axes, self.positions, strict=True)
-        )
-        needed = list(self.positions)
-        if along is not None:  # with the neighbours that the differences reach
-            kept = needed[along]
-            needed[along] = np.arange(max(kept[0] - 2, 0), min(kept[-1] + 3, len(cube.axes[along])))
-        index = tuple(_as_slice(positions) for positions in needed)
-        status = cube.status(index)
-        variables = [VALUES.get(name, STATUS) for name in self.names]
-        values = [
-            status * 1.0 if v is STATUS else cube.values(v.name, index, status) for v in variables
-        ]
-        if along is None:
-            return Part(axes, variables, values, status)
-
-        axis, kept = cube.axes[along], self.positions[along] - needed[along][0]
-        points = np.array(axis.values, float)[needed[along]]
-        width = min(len(points), 3)
-        stencils = np.clip(kept - 1, 0, len(points) - width)[:, None] + np.arange(width)
-        trouble = np.argsort(_RISING_TROUBLE)[status].take(stencils, along).max(axis=along + 1)
-        status = _RISING_TROUBLE[trouble]
-        slopes = [
-            np.gradient(v, points, axis=along, edge_order=2 if width == 3 else 1).take(kept, along)
-            for v in values
-        ]
-        values = [np.where(np.isin(status, HAS_VALUE), slope, np.nan) for slope in slopes]
-        per = f"unit of {axis.name}" if axis.units == "1" else f"({axis.units})"
-        variables = [
-            Variable(
-                f"d_{v.name}_d_{axis.name}",
-                f"{v.units} per {per}",
-                f"derivative of {v.long_name} in {axis.name}",
+        if self.summed:
+            dimension, inner = self.summed[-1], replace(self, summed=self.summed[:-1])
+            every, step = self.positions[dimension], max(MOST_READ // size, 1)
+            pieces = (
+                inner.keeping(dimension, every[k : k + step]) for k in range(0, len(every), step)
             )
-            for v in variables
-        ]
-        return Part(axes, variables, values, status)
+            totals = (piece.read(max(most, MOST_READ)).total(dimension) for piece in pieces)
+            return functools.reduce(lambda total, more: total.combined(more, +1), totals)
+        if self.minus:
+            plain = replace(self, minus=None)
+            part = plain.read(most).combined(plain.fixing(*self.minus).read(most), -1)
+            axis = self.cube.axes[self.minus[0]]
+            since = f", less that at {axis.name} = {number(axis.values[self.minus[1]])}"
+            own = [
+                v if v is STATUS else replace(v, long_name=v.long_name + since)
+                for v in part.variables
+            ]
+            return replace(part, variables=own)
+        if self.derivative is not None:
+            return reading.slopes(self.cube, self.positions, self.names, self.derivative)
+        return reading.cells(self.cube, self.positions, self.names)
 
 
-def _as_slice(positions: Ints) -> slice | Ints:
-    """Zarr reads a slice much faster than a list of positions."""
-    step = int(positions[1] - positions[0]) if len(positions) > 1 else 1
-    if np.all(np.diff(positions) == step):
-        return slice(int(positions[0]), int(positions[-1]) + 1, step)
-    return positions
+def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_summed: bool) -> None:
+    if name not in cube.variables and name != STATUS.name:
+        raise RefusalError(f"unknown variable; {suggestion(name, [*cube.variables, STATUS.name])}")
+    if is_differentiated and name in (STATUS.name, "error_bp"):
+        raise RefusalError("it has no derivative; choose a price")
+    if is_summed and name != STATUS.name and not is_money(cube.variables[name]):
+        money = listed(usual_names(cube, ())) or "a cube with [book]"
+        raise RefusalError(f"--sum adds up only money; choose {money}")
 
 
-def fixed_text(axes: Sequence[Axis]) -> str:
-    return ", ".join(f"{axis.name} = {number(axis.values[0])}" for axis in axes if len(axis) == 1)
+def _quantiles(selection: Selection, text: str) -> tuple[int, tuple[float, ...]]:
+    names = [axis.name for axis in selection.cube.axes]
+    if SAMPLE not in names or names.index(SAMPLE) in selection.summed:
+        raise RefusalError("they are taken over samples, and there are none; run with [samples]")
+    levels = tuple(sorted({_float(level) for level in text.split(",")}))
+    if not 0 <= levels[0] <= levels[-1] <= 1:
+        raise RefusalError("they must be from 0 to 1; write 0.01 for 1%")
+    return names.index(SAMPLE), levels

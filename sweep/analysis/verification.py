@@ -1,15 +1,18 @@
 """Check a cube against simulation, which shares no numerics with the PDE solvers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import BP, Floats
+from engine.model.arrays import BP, Bools, Floats
+from engine.model.parameters import IS_FOREIGN, POSITION
 from engine.montecarlo import estimator
 from engine.montecarlo import solver as montecarlo
 from engine.reduced.solver import market_fit
+from store.chunks import Box
 from store.cube import Cube
 from store.schema import HAS_VALUE, VALUES
 from sweep.errors import BadInputError
@@ -59,7 +62,7 @@ class Verification:
     def __init__(self, cube: Cube, count: int, seed: int) -> None:
         self.cube, self.seed = cube, seed
         name = cube.location.name
-        self.scenario = recorded(name, cube.attributes, cube.axes)
+        self.scenario = recorded(cube)
         if montecarlo.objections(self.scenario.cells, self.scenario.method, False):
             raise BadInputError(
                 f'{name}: simulation does not follow the rate\'s jump under legs = "paper"; '
@@ -92,8 +95,25 @@ class Verification:
             slack = 1e-9 * np.maximum(np.abs(v["par_spread"]), 1)
             legs = np.abs(v["protection_leg"] / v["annuity"] / BP - v["par_spread"])
             basis = np.abs(v["par_spread"] - v["domestic_spread"] - v["basis"])
-            total += int(np.sum((legs > slack) | (basis > slack)))
+            wrong = (legs > slack) | (basis > slack)
+            if self.scenario.has_book:
+                wrong |= self._misvalued(box, status, v)
+            total += int(np.sum(wrong))
         return total
+
+    def _misvalued(self, box: Box, status: Any, values: Mapping[str, Floats]) -> Bools:
+        """Where a trade's value is not its position times its own currency's clean upfront."""
+        cells, market = self.scenario.cells.within(box), self.scenario.market
+        assert market is not None
+        value = self.cube.values("value", box, status) / cells[POSITION]
+        abroad = values["protection_leg"] - cells["coupon_bp"] * BP * values["annuity"]
+        # The upfront is paid a few days on, so at home it is discounted from then.
+        days = market.quotes[0].schedule.settlement
+        rate = cells["domestic_rate_shift_bp"] * BP + (0 if market.domestic_curve else cells["r"])
+        discount = market.domestic_curve(np.array(days)) if market.domestic_curve else 1.0
+        at_home = values["domestic_upfront"] * discount * np.exp(-rate * days)
+        expected = np.where(cells[IS_FOREIGN] > 0, abroad, at_home)
+        return np.asarray(np.abs(value - expected) > 1e-8 * np.maximum(np.abs(expected), 1))
 
     def comparisons(self) -> Iterator[Comparison]:
         scenario, cube = self.scenario, self.cube

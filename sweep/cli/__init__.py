@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from store.schema import StoreError
-from sweep.cli import cubes, running, scenarios
+from sweep.cli import cubes, markets, running, scenarios, views
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RunError
 from sweep.version import __version__
@@ -25,11 +25,13 @@ app = typer.Typer(
 app.command()(running.run)
 app.command()(scenarios.plan)
 app.command(epilog=scenarios.parameter_help())(scenarios.price)
-app.command()(scenarios.calibrate)
+app.command()(markets.market)
+app.command()(markets.calibrate)
 app.command()(cubes.info)
-app.command("slice")(cubes.slice_)
-app.command()(cubes.plot)
-app.command()(cubes.watch)
+app.command("slice")(views.slice_)
+app.command()(views.plot)
+app.command()(views.rank)
+app.command()(views.watch)
 app.command()(cubes.verify)
 app.command()(scenarios.examples)
 

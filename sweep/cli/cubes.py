@@ -1,23 +1,24 @@
-"""The commands that read a cube."""
+"""The commands that describe and check a cube."""
 
-import math
-import sys
-from collections.abc import Sequence
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from engine.model.parameters import DEFAULTS
-from store.schema import STATUS, VALUES, Status
+from engine.model.parameters import parameter
+from store.schema import Status
 from sweep.cli import options
-from sweep.cli.output import axis_facts, by_status, reason_lines, say, show, show_facts, show_json
-from sweep.errors import BadInputError
+from sweep.cli.output import (
+    axis_facts,
+    by_status,
+    further_facts,
+    reason_lines,
+    say,
+    show,
+    show_facts,
+    show_json,
+)
 from sweep.messages.words import counted, number
-
-_HEADLINE = ("par_spread", "domestic_spread", "basis", "error_bp")
-_VARIABLES = f"One of {', '.join([*VALUES, STATUS.name])}."
 
 
 def info(
@@ -31,7 +32,7 @@ def info(
     from sweep.scenario.record import recorded
 
     cube = options.cube_at(path)
-    scenario = recorded(path, cube.attributes, cube.axes)
+    scenario = recorded(cube)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
     versions = {k: cube.attributes[f"{k}_version"] for k in ("package", "numerics", "format")}
     market, method = scenario.market_data, asdict(scenario.method)
@@ -39,7 +40,7 @@ def info(
         show_json(
             {
                 "title": scenario.title,
-                "axes": {axis.name: axis.values for axis in cube.axes},
+                "axes": {axis.name: list(axis.values) for axis in cube.axes},
                 "cells": scenario.size,
                 "status": {status.word: census.counts[status] for status in Status},
                 "reasons": [
@@ -50,6 +51,8 @@ def info(
                 "parameters": scenario.parameters,
                 "method": method,
                 "cases": scenario.cases,
+                "variables": {name: each.units for name, each in cube.variables.items()},
+                "samples": scenario.design or None,
                 "market": market and market.to_json(),
                 "scenario": scenario.text,
                 "overrides": scenario.overrides,
@@ -57,13 +60,17 @@ def info(
             }
         )
     else:
-        changed = [f"{k} = {number(v)}" for k, v in scenario.parameters.items() if v != DEFAULTS[k]]
+        changed = [
+            f"{k} = {number(v)}"
+            for k, v in scenario.parameters.items()
+            if v != parameter(k).default
+        ]
         settings = [f"{name} = {value}" for name, value in method.items()][:3]
         settings += [
             f"{k} = {v}" for k, v in list(method.items())[3:] if v not in (None, 0, "auto")
         ]
         facts = [("title", scenario.title)] if scenario.title else []
-        facts += axis_facts(cube.axes)
+        facts += axis_facts(cube.axes) + further_facts(scenario)
         facts.append(("cells", f"{scenario.size:,}: {by_status(census.counts)}"))
         facts += [("", line) for line in reason_lines(reasons)]
         facts.append(
@@ -84,100 +91,6 @@ def info(
     if census.damaged:
         say(f"error: {counted(len(census.damaged), 'damaged chunk')}; `sweep run` repairs that")
         raise typer.Exit(1)
-
-
-def _caution(counts: Sequence[int], legend: str) -> None:
-    if counts[Status.OK] < sum(counts):
-        say(f"note: not every cell here is ok: {by_status(counts)}. {legend}")
-
-
-def slice_(
-    path: options.CubePath,
-    names: Annotated[
-        list[str] | None, typer.Option("--var", metavar="V", help=f"{_VARIABLES} May repeat.")
-    ] = None,
-    choices: options.Choices = None,
-    derivative: options.Derivative = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a cell.")] = False,
-) -> None:
-    """Print part of a cube as a table."""
-    from store.writer import count_statuses
-    from sweep.analysis.selection import Selection
-    from sweep.views import tables
-
-    usual = [n for n in (VALUES if as_csv else _HEADLINE) if not (derivative and n == "error_bp")]
-    chosen = options.pairs("--sel", choices)
-    selection = Selection.of(options.cube_at(path), names or usual, chosen, derivative)
-    if as_csv:
-        legend = ", ".join(f"{status.value} {status.word}" for status in Status)
-        _caution(tables.write_csv(selection, sys.stdout), f"The column status has {legend}.")
-        return
-    grid = tables.is_grid(selection) and len(names or ()) <= 1
-    size = math.prod(selection.shape)
-    if grid:
-        selection = replace(selection, names=selection.names[:1])
-    elif size > tables.MOST_ROWS:
-        selection = next(selection.in_pieces(40))
-    part = selection.read()
-    show(tables.text_table(part, grid))
-    if part.status.size < size:
-        say(
-            f"note: these are the first {part.status.size} of {size:,} cells. "
-            "Choose with --sel NAME=VALUE, or print all with --csv."
-        )
-    _caution(count_statuses(part.status), "An imprecise value is marked ~.")
-
-
-def plot(
-    path: options.CubePath,
-    out: Annotated[Path, typer.Option(metavar="PICTURE", help="A .png, .svg, .pdf or .jpg file.")],
-    name: Annotated[str, typer.Option("--var", metavar="V", help=_VARIABLES)] = "par_spread",
-    x: Annotated[
-        str | None, typer.Option("--x", metavar="AXIS", help="Across. Alone, it gives lines.")
-    ] = None,
-    y: Annotated[
-        str | None, typer.Option("--y", metavar="AXIS", help="Up, which gives a heat map.")
-    ] = None,
-    choices: options.Choices = None,
-    derivative: options.Derivative = None,
-    rule_of_thumb: Annotated[
-        bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
-    ] = False,
-) -> None:
-    """Draw lines or a heat map."""
-    from store.writer import count_statuses
-    from sweep.analysis.selection import Selection, fixed_text
-    from sweep.views import pictures
-
-    if out.suffix[1:].lower() not in pictures.FORMATS:
-        raise BadInputError(f"--out {out}: end its name in .png, .svg, .pdf or .jpg")
-    selection = Selection.of(
-        options.cube_at(path), [name], options.pairs("--sel", choices), derivative
-    )
-    layout = pictures.arrange(selection, x, y)
-    part = pictures.draw(layout, out, rule_of_thumb)
-    if layout.defaulted:
-        held = fixed_text([axis for axis in part.axes if axis.name in layout.defaulted])
-        say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
-    _caution(count_statuses(part.status), "They are marked.")
-    show([str(out)])
-
-
-def watch(
-    path: options.CubePath,
-    port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65535, help="On loopback. Default: 5006, or any free port."),
-    ] = None,
-) -> None:
-    """Serve a live page of a cube, during its run or after it."""
-    from sweep.page.server import serve
-
-    def announce(url: str) -> None:
-        show([url])
-        say("Open that address in a browser. Ctrl-C stops the page, not the run.")
-
-    serve(options.cube_at(path).location, port, announce)
 
 
 def verify(
@@ -212,7 +125,7 @@ def verify(
         if abs(shift := verification.common_shift(comparisons, name)) > verification.LIMIT:
             complaints.append(f"{name} leans one way, by {shift:+.1f} standard errors in all")
     if inconsistent := check.inconsistent():
-        complaints.append(f"{counted(inconsistent, 'cell')} whose spreads, basis and legs conflict")
+        complaints.append(f"{counted(inconsistent, 'cell')} whose variables conflict")
     if complaints:
         show([f"The cube disagrees with simulation: {'; '.join(complaints)}."])
         raise typer.Exit(1)

@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -38,8 +39,23 @@ Choices = Annotated[
     ),
 ]
 Derivative = Annotated[
-    str | None, typer.Option(metavar="AXIS", help="Show the derivative along this axis.")
+    str | None,
+    typer.Option(metavar="NAME", help="Show the derivative: a stored one, or along this axis."),
 ]
+Sum = Annotated[
+    list[str] | None, typer.Option("--sum", metavar="AXIS", help="Add money up over this axis.")
+]
+Minus = Annotated[
+    list[str] | None,
+    typer.Option("--minus", metavar="NAME=VALUE", help="Show the change from this case or value."),
+]
+PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
+Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
+
+
+def require_picture(out: Path | None) -> None:
+    if out and out.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise BadInputError(f"--out {out}: end its name in .png, .svg, .pdf or .jpg")
 
 
 def pairs(option: str, given: list[str] | None) -> list[tuple[str, str]]:
@@ -71,7 +87,7 @@ def cube_at(path: str) -> "Cube":
     from sweep.scenario.record import recorded
 
     cube = Cube(Location.of(path))
-    _noted(recorded(path, cube.attributes, cube.axes))
+    _noted(recorded(cube))
     return cube
 
 

@@ -1,13 +1,19 @@
 """Results go to standard output and messages to standard error, both as harmless text."""
 
 import json
+import os
 import shlex
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from store.schema import Axis, Status
+from store.schema import VALUES, Axis, Status
+from sweep.errors import BadInputError
 from sweep.messages.words import counted, number, plain
+
+if TYPE_CHECKING:
+    from sweep.scenario.resolved import Scenario
 
 
 def say(message: str) -> None:
@@ -48,6 +54,35 @@ def axis_facts(axes: Sequence[Axis]) -> list[tuple[str, str]]:
     return [("axes" if k == 0 else "", line) for k, line in enumerate(lines)]
 
 
+def further_facts(scenario: "Scenario") -> list[tuple[str, str]]:
+    facts = []
+    if design := scenario.design:
+        names = [each.name for each in scenario.coordinates if each.dimensions == ("sample",)]
+        seed = f", seed {design['seed']}" if "seed" in design else ""
+        facts.append(("samples", f"{design['design']}{seed}, of {', '.join(names)}"))
+    if further := [each.name for each in scenario.variables if each.name not in VALUES]:
+        facts.append(("also holds", ", ".join(further)))
+    return facts
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
 def reason_lines(reasons: Mapping[tuple[Status, str], int], most: int = 20) -> list[str]:
     lines = [f"{count:,} {status.word}: {text}" for (status, text), count in reasons.items()]
     return lines[:most] + [f"and {counted(len(lines) - most, 'more reason')}"] * (len(lines) > most)
+
+
+def write_file(path: Path, data: bytes) -> None:
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(data)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInputError(f"{path}: it cannot be written: {error.strerror}") from None

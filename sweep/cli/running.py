@@ -142,6 +142,11 @@ def run(
         if not outcome.note:
             say("Run the same command again to retry the failed cells.")
         raise typer.Exit(1)
-    if scenario.size > 1:
-        say(f"Next: {command('plot', location.name, '--var', 'basis', '--out', 'basis.png')}")
-    say(f"{'  or' if scenario.size > 1 else 'Next'}: {command('slice', location.name)}")
+    picture = ("--sum", "trade") if scenario.has_book else ("--var", "basis")
+    steps = [command("slice", location.name)]
+    if scenario.size > 1 and not (scenario.has_book and len(scenario.axes) == 1):
+        steps.insert(0, command("plot", location.name, *picture, "--out", "picture.png"))
+    if scenario.design.get("design") == "saltelli":
+        steps.insert(0, command("rank", location.name, *picture))
+    for k, step in enumerate(steps):
+        say(f"{'  or' if k else 'Next'}: {step}")

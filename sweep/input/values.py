@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import ALIASES, PARAMETERS, Parameter
+from engine.model.arrays import Floats
+from engine.model.parameters import ALIASES, PARAMETERS, Parameter, declared
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import number, shown, suggestion
 
@@ -21,7 +22,7 @@ _DIGITS = 12
 
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
     name = ALIASES.get(key, key)
-    if name not in PARAMETERS:
+    if declared(name) is None:
         raise RefusalError(f"unknown name; {suggestion(key, [*PARAMETERS, *also])}")
     return name
 
@@ -60,6 +61,16 @@ def parameter_value(parameter: Parameter, value: Any) -> float:
         cure = parameter.advice or "choose a value within it"
         raise RefusalError(f"{number(result)} is outside the range {bounds}; {cure}")
     return result
+
+
+def parameter_values(parameter: Parameter, given: Any) -> Floats:
+    """An array of any shape."""
+    array = np.asarray(given)
+    if array.dtype.kind not in "iuf" or not array.size:
+        raise RefusalError(f"{shown(given)} is no array of numbers; give one, with a value or more")
+    for value in np.unique(array) if parameter.whole else (array.min(), array.max()):
+        parameter_value(parameter, value)
+    return array + 0.0 if array.dtype == float else array.astype(float)
 
 
 def choice(value: Any, choices: tuple[str, ...]) -> str:

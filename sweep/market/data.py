@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 from engine.model.market import Curve, Mark, Market, Quote
@@ -72,8 +72,11 @@ class MarketData:
             if (mark := getattr(quoted, side))
         )
 
-    def market(self, maturities: Sequence[float]) -> Market:
-        """The engine's view, with a contract for each value of the parameter `maturity`."""
+    def market(self, maturities: Sequence[float], are_exact: bool = False) -> Market:
+        """The engine's view, with a contract for each value of the parameter `maturity`.
+
+        Those are standard tenors or, if they `are_exact`, the years to each contract's end.
+        """
         today = self.trade_date
 
         def curve(pillars: Pillars | None) -> Curve | None:
@@ -82,7 +85,12 @@ class MarketData:
             times = tuple(conventions.years(today, day) for day, _ in pillars)
             return Curve(times, tuple(discount for _, discount in pillars))
 
-        contracts = {tenor: conventions.schedule(today, self.end_of(tenor)) for tenor in maturities}
+        ends = (
+            today + timedelta(round(365 * m)) if are_exact else self.end_of(m) for m in maturities
+        )
+        contracts = {
+            m: conventions.schedule(today, end) for m, end in zip(maturities, ends, strict=True)
+        }
         return Market(
             self.quotes_of("domestic"),
             curve(self.domestic_curve),

@@ -25,9 +25,7 @@ from sweep.messages.words import listed, shown, suggestion
 OPTIONS = ("column", "unit")
 MOST_POINTS = 20_000
 _UNITS = {"percent": "%", "%": "%", "points": "%", "bp": "bp", "bps": "bp", "fraction": "fraction"}
-_TOTAL = re.compile(
-    r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I
-)
+TOTAL = re.compile(r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I)
 
 
 @dataclass(frozen=True)
@@ -221,10 +219,10 @@ class Layout:
 
         def is_data(row: Row) -> bool:
             when = cell(row, self.when.position) if self.when else ""
-            if any(_TOTAL.fullmatch(cell(row, k)) for k in labels):
+            if any(TOTAL.fullmatch(cell(row, k)) for k in labels):
                 # A name may be spelt like a total, but then its row says more than that.
                 others = {*range(len(self.columns))} - {*figures}
-                if sum(bool(cell(row, k)) for k in others) == 1 or _TOTAL.fullmatch(when):
+                if sum(bool(cell(row, k)) for k in others) == 1 or TOTAL.fullmatch(when):
                     return False
             if any(is_number(cell(row, k)) for k in figures):
                 return True

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from engine.model.market import Mark
 from sweep.input.sheets import Source, cell
-from sweep.input.spellings import is_gap
+from sweep.input.spellings import Numbers, is_gap
 from sweep.market import conventions
 from sweep.market.columns import OWN_FIGURES, SIDES
 from sweep.market.data import Quoted
@@ -50,6 +50,15 @@ def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, 
     return label, require_contract_end(conventions.maturity(trade_date, months, roll), trade_date)
 
 
+def coupon_of(text: str, numbers: Numbers, unit: str, cure: str) -> Decimal:
+    """As a fraction. With no unit, 100 can only be in bp and 0.01 a fraction, but 1 is neither."""
+    value, own = numbers.read(text, thousands=unit in ("", "bp"))
+    unit = own or (unit if unit in SCALES else "")
+    if not unit and Decimal("0.1") < value < 10:
+        raise RefusalError(f"the coupon {text} has no unit; {cure}")
+    return value * SCALES[unit or ("bp" if value >= 10 else "fraction")]
+
+
 def _kind(layout: Layout, given: str | None) -> str:
     found = layout.quantities()
     named = found & KINDS.keys()
@@ -88,6 +97,7 @@ class Quotes:
         self._terms, self._kind = terms, _kind(layout, terms.kind)
         self._points = layout.points()
         self._numbers = layout.numbers(self._points)
+        self._numbers_beside: dict[int, Numbers] = {}
         self._units: set[str] = set()
         self.day, self.codes = layout.day, layout.codes
 
@@ -130,15 +140,16 @@ class Quotes:
         text = cell(point.row, column.position) if column else ""
         if column is None or is_gap(text):
             return None
-        value, unit = self._layout.numbers(self._points, column).read(text, thousands=False)
-        unit = unit or self._layout.unit(column)
-        if role == "recovery":
-            figure = value * SCALES[unit or ("%" if value > 1 else "fraction")]
-        elif unit or value >= 10 or value <= Decimal("0.1"):
-            figure = value * SCALES[unit or ("bp" if value >= 10 else "fraction")]
+        if column.position not in self._numbers_beside:
+            self._numbers_beside[column.position] = self._layout.numbers(self._points, column)
+        numbers, unit = self._numbers_beside[column.position], self._layout.unit(column)
+        if role == "coupon":
+            figure = coupon_of(
+                text, numbers, unit, "add (bp) or (%) to its heading, or set quote_coupon_bp"
+            )
         else:
-            cure = "add (%) or (bp) to its heading, or set quote_coupon_bp"
-            raise RefusalError(f"the coupon {text} has no unit; {cure}")
+            value, own = numbers.read(text, thousands=False)
+            figure = value * SCALES[own or unit or ("%" if value > 1 else "fraction")]
         if not 0 <= figure < 1:
             raise RefusalError(f"the {role} {shown(text)} must be from 0 to under 100%; correct it")
         return float(figure)

@@ -9,22 +9,24 @@ from contourpy import contour_generator
 
 from engine.model.arrays import Floats
 from store.schema import Axis, Status, Variable
-from sweep.analysis.selection import axis_label, with_unit
+from sweep.analysis.parts import axis_label, with_unit
 from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
+from sweep.scenario.variables import is_money
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values, value_range
 
 _MOST_TICKS = 9
-_CLEAR = "#00000000"
+CLEAR = "#00000000"
 #: Imprecise cells have values, which show through their tint.
 _OVERLAY = [
-    {Status.OK: _CLEAR, Status.IMPRECISE: f"{colour}99"}.get(status, colour)
+    {Status.OK: CLEAR, Status.IMPRECISE: f"{colour}99"}.get(status, colour)
     for status, colour in STATUS_COLOURS.items()
 ]
+_MONEY = "return Number.isFinite(value) ? Number(value.toFixed(2)).toLocaleString('en') : 'none'"
 _FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : 'none'"
 
 
-def _figure(height: int, **options: Any) -> Any:
+def blank_chart(height: int, **options: Any) -> Any:
     chart: Any = figure(height=height, sizing_mode="stretch_width", tools="", **options)
     chart.toolbar_location, chart.outline_line_color = None, "#e4e7ec"
     chart.min_border = 14
@@ -32,6 +34,12 @@ def _figure(height: int, **options: Any) -> Any:
     chart.axis.axis_label_text_font_style = "normal"
     chart.styles = {"border": "1px solid #e4e7ec", "border-radius": "8px", "overflow": "hidden"}
     return chart
+
+
+def formatted(target: Any, variable: Variable) -> None:
+    """Have an axis or a colour bar write money as money."""
+    if is_money(variable):
+        target.formatter = models.NumeralTickFormatter(format="0,0[.][00]")
 
 
 def _short(value: float | str) -> str:
@@ -79,6 +87,8 @@ def _hover(
     formatters = {f"@{column}": _lookup(labels) for column, (_, labels) in axes.items()}
     for column, digits in (("@value", 7), ("@error", 2)):
         formatters[column] = models.CustomJSHover(args={"digits": digits}, code=_FIGURE)
+    if is_money(variable):
+        formatters["@value"] = models.CustomJSHover(code=_MONEY)
     return models.HoverTool(
         renderers=[renderer],
         tooltips=[*tips, ("status", "@note{custom}")],
@@ -106,14 +116,16 @@ def _contours(values: Floats | None) -> dict[str, list[Any]]:
 class HeatMap:
     def __init__(self, variable: Variable, x: Axis, y: Axis) -> None:
         columns, rows = len(thinned(len(x))), len(thinned(len(y)))
-        self.chart = chart = _figure(440, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5))
+        self.chart = chart = blank_chart(
+            440, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5)
+        )
         chart.grid.visible = False
         axes = {
             "i": (x.name, _label_by_position(chart.xaxis, x)),
             "j": (y.name, _label_by_position(chart.yaxis, y)),
         }
         self._source = models.ColumnDataSource({"value": [], "status": []}, name="heat")
-        self._colours = models.LinearColorMapper([_CLEAR], low=0, high=1, nan_color=_CLEAR)
+        self._colours = models.LinearColorMapper([CLEAR], low=0, high=1, nan_color=CLEAR)
         self._notes = _lookup([])
         place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
         chart.image("value", color_mapper=self._colours, **place)
@@ -130,6 +142,7 @@ class HeatMap:
         title = with_unit(variable.name, variable.units)
         self._bar = models.ColorBar(color_mapper=self._colours, title=title, width=14)
         self._bar.title_text_font_style = "normal"
+        formatted(self._bar, variable)
         chart.add_layout(self._bar, "right")
         self._cut = models.Span(location=0, line_color="white", line_dash="dashed", line_width=2)
         chart.add_layout(self._cut)
@@ -154,7 +167,7 @@ class HeatMap:
 
 class LineCut:
     def __init__(self, variable: Variable, x: Axis | None, height: int) -> None:
-        self.chart = chart = _figure(height)
+        self.chart = chart = blank_chart(height)
         self._x, axes = np.zeros(1), {}
         if x is None:
             chart.xaxis.visible = False
@@ -165,15 +178,21 @@ class LineCut:
             self._x = np.array(x.values, float)[thinned(len(x))]
             axes["i"] = x.name, [number(value) for value in self._x]
             chart.xaxis.axis_label = axis_label(x)
-        margin = 0.04 * np.ptp(self._x) or 1.0
+        margin = 0.6 if x is not None and x.is_text else 0.04 * np.ptp(self._x) or 1.0
         chart.x_range = models.Range1d(self._x[0] - margin, self._x[-1] + margin)
         chart.y_range = models.Range1d(0, 1)
-        chart.yaxis.axis_label = with_unit(variable.name, variable.units.split(" per")[0])
+        chart.yaxis.axis_label = with_unit(
+            variable.name, variable.units.replace(" per unit of foreign notional", "")
+        )
+        formatted(chart.yaxis, variable)
+        self._has_bars = x is not None and x.is_text
         empty: dict[str, Any] = {name: [] for name in ("x", "value", "height", "colour")}
         self._source = models.ColumnDataSource(empty, name="cut")
         self._notes = _lookup([])
         if x is not None and not x.is_text:
             chart.line("x", "value", source=self._source, color=STATUS_COLOURS[Status.OK], width=2)
+        if self._has_bars:
+            chart.vbar("x", 0.7, "value", source=self._source, color="colour")
         size = 9 if len(self._x) < 40 else 5
         dots = chart.scatter("x", "height", source=self._source, color="colour", size=size)
         hover = _hover(dots, variable, axes, self._notes)
@@ -182,7 +201,7 @@ class LineCut:
 
     def show(self, plane: Plane, row: int) -> None:
         values = plane.values[row]
-        low, high = value_range(values)
+        low, high = value_range(np.append(values, [0.0] * self._has_bars))
         margin = 0.12 * (high - low)
         self.chart.y_range.update(start=low - margin, end=high + margin)
         self._notes.args = {"labels": plane.notes}

@@ -1,7 +1,6 @@
 """The slice of a cube that the page shows, with the reason of each cell that is not ok."""
 
 import itertools
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ from numpy.typing import NDArray
 from engine.model.arrays import Floats, Ints
 from store.cube import Cube
 from store.schema import Status
-from sweep.analysis.selection import Selection, as_plane
+from sweep.analysis.parts import as_plane
+from sweep.analysis.selection import Selection
 
 #: A screen shows no more along one side, so longer axes are thinned.
 _MOST_POINTS = 400
@@ -32,18 +32,14 @@ class Plane:
     notes: list[str]
 
 
-def read_plane(
-    cube: Cube, variable: str, x: int | None, y: int | None, fixed: Mapping[int, int]
-) -> Plane:
-    positions = tuple(
-        thinned(len(axis)) if d in (x, y) else np.array([fixed[d]])
-        for d, axis in enumerate(cube.axes)
-    )
-    part = Selection(cube, positions, (variable, "error_bp")).read()
+def read_plane(cube: Cube, selection: Selection, x: int | None, y: int | None) -> Plane:
+    part, positions = selection.read(), selection.positions
     note, notes = np.array(part.status, np.int32), [status.word for status in Status]
     chunking = cube.chunking
     homes = [kept // side for kept, side in zip(positions, chunking.chunk, strict=True)]
-    for index in itertools.product(*(np.unique(home).tolist() for home in homes)):
+    # A total or a change has the status of several cells, and so no one reason.
+    chunks = itertools.product(*(np.unique(home).tolist() for home in homes))
+    for index in () if selection.summed or selection.minus else chunks:
         shown = [np.flatnonzero(home == i) for home, i in zip(homes, index, strict=True)]
         here = np.ix_(*shown)
         if np.all(part.status[here] <= Status.OK):

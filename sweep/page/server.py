@@ -22,12 +22,17 @@ from tornado.netutil import bind_sockets
 from store.cube import Cube
 from store.location import Location
 from store.schema import StoreError
+from sweep.analysis.selection import Selection
 from sweep.errors import BadInputError
 from sweep.page import header
-from sweep.page.explorer import Explorer
+from sweep.page.explorer import GridExplorer
+from sweep.page.samples import SampleExplorer
 from sweep.page.state import Observer
+from sweep.scenario.resolved import SAMPLE
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006
+#: From a cube, the variable to start with, and what is summed or subtracted.
+View = Callable[[Cube], Selection]
 _REFRESH_MS = 700
 _TEMPLATE = """
 {% block postamble %}
@@ -50,8 +55,8 @@ def _text(content: str = "") -> Any:
 class _Page:
     """One browser tab."""
 
-    def __init__(self, location: Location, document: Document) -> None:
-        self._location, self._document = location, document
+    def __init__(self, location: Location, view: View, document: Document) -> None:
+        self._location, self._view, self._document = location, view, document
         self._heading, self._summary, self._notice = _text(), _text(), _text()
         self._root = models.Column(children=[self._notice], sizing_mode="stretch_width", spacing=4)
         self._cube: Cube | None = None
@@ -65,7 +70,12 @@ class _Page:
 
     def _open(self) -> Cube:
         cube = Cube(self._location)
-        self._observer, self._explorer = Observer(cube), Explorer(cube, self._draw_soon)
+        view = self._view(cube)
+        has_samples = any(cube.axes[d].name == SAMPLE for d in view.free)
+        self._observer = Observer(cube)
+        self._explorer = (SampleExplorer if has_samples else GridExplorer)(
+            cube, view, self._draw_soon
+        )
         title = cube.attributes.get("title", "")
         self._heading.text = header.heading(title, self._location.name)
         self._root.children = [self._heading, self._summary, self._notice, self._explorer.layout]
@@ -83,7 +93,7 @@ class _Page:
             if (progress := (standing.counts, standing.phase)) != self._drawn_for:
                 self._explorer.draw(reread=True)
                 self._drawn_for, self._notice.text = progress, ""
-        except StoreError as error:
+        except (StoreError, BadInputError) as error:
             self._notice.text = header.notice(str(error))
 
     def _draw_soon(self) -> None:
@@ -97,7 +107,7 @@ class _Page:
         try:
             self._explorer.draw()
             self._notice.text = ""
-        except StoreError as error:
+        except (StoreError, BadInputError) as error:
             self._notice.text = header.notice(str(error))
 
 
@@ -110,14 +120,16 @@ def _sockets(port: int | None) -> list[socket.socket]:
         raise BadInputError(f"--port {port}: {error.strerror}; choose another port") from None
 
 
-def serve(location: Location, port: int | None, announce: Callable[[str], None]) -> None:
+def serve(
+    location: Location, view: View, port: int | None, announce: Callable[[str], None]
+) -> None:
     """Until Ctrl-C or SIGTERM."""
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
     settings.resources = "server"
 
     def make_page(document: Document) -> None:
-        _Page(location, document)
+        _Page(location, view, document)
 
     async def main() -> None:
         sockets = _sockets(port)

@@ -3,10 +3,13 @@
 import contextlib
 import queue
 import time
+from asyncio import CancelledError
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
+import dask
+from dask.utils import parse_timedelta
 from distributed import Client, Future
 
 from store.chunks import Index
@@ -18,8 +21,9 @@ from sweep.running.graph import Graph
 from sweep.running.plan import Plan
 from sweep.running.progress import Tracker
 
-#: Tasks in flight for each thread of the cluster.
-_TASKS_A_THREAD = 48
+#: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.
+_TASKS_A_SECOND = 50
+_MOST_FLYING, _MOST_AT_ONCE = 10_000, 100
 _MOST_TRIES = 4
 _ROLL_CALL_SECONDS = 1.0
 _LOST = "the connection to the scheduler was lost."
@@ -29,33 +33,34 @@ class Dispatcher:
     def __init__(self, client: Client, plan: Plan, writer: Writer, tracker: Tracker) -> None:
         self._client, self._writer, self._tracker = client, writer, tracker
         self._graph = Graph(client, plan, writer)
-        self._tasks_a_chunk = len(plan.dimensions) + 1
-        self._flying: dict[Future[Any], Index] = {}
+        self._flying: dict[Future[Any], list[Index]] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._again: deque[Index] = deque()
+        self._again: deque[list[Index]] = deque()
         self._tries: Counter[Index] = Counter()
         self._threads: dict[str, int] = {}
+        self._horizon = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
+        #: What a chunk takes: as planned at first, and then as measured.
+        self._chunk_seconds = (
+            self._graph.bundle_seconds * self._graph.bundles / len(writer.chunking)
+        )
+        self._unsent = self._chunks_flying = 0
 
-    def run(self, chunks: Iterator[Index], checkpoint: Callable[[], None]) -> None:
-        """Write all the chunks. `checkpoint` is called often, and may raise to stop the run."""
-        next_roll_call = 0.0
+    def run(self, done: Collection[Index], checkpoint: Callable[[], None]) -> None:
+        """Write all other chunks. `checkpoint` is called often, and may raise to stop the run."""
+        bundles, next_roll_call = self._graph.bundled(done), 0.0
+        self._unsent = len(self._writer.chunking) - len(done)
         try:
-            while True:
+            while self._unsent or self._flying:
                 checkpoint()
                 if self._client.status != "running":
                     raise RunError(_LOST)
                 if time.monotonic() >= next_roll_call:
                     self._roll_call()
                     next_roll_call = time.monotonic() + _ROLL_CALL_SECONDS
-                if len(self._flying) < self._window() and self._landed.empty():
-                    index = self._again.popleft() if self._again else next(chunks, None)
-                    if index is not None:
-                        self._start(index)
-                        continue
-                    if not self._flying:
-                        return
-                with contextlib.suppress(queue.Empty):
-                    self._finish(self._landed.get(timeout=0.1))
+                tasks = self._next_tasks(bundles)
+                if tasks:
+                    self._start(tasks)
+                self._finish(self._arrivals(wait=not tasks))
         finally:
             self._graph.forget()
             if self._flying and self._client.status == "running":
@@ -70,9 +75,27 @@ class Dispatcher:
 
         return self._client.sync(call, callback_timeout=3)
 
-    def _window(self) -> int:
+    def _next_tasks(self, bundles: Iterator[list[Index]]) -> list[list[Index]]:
+        """Nothing until a good part of the window is free, so that tasks go in batches.
+
+        An adaptive cluster wants a thread for every few seconds of work that it can see, so the
+        window holds that for three times the threads that there are.
+        """
         threads = max(sum(self._threads.values()), 1)
-        return max(_TASKS_A_THREAD * threads // self._tasks_a_chunk, 2)
+        window = max(self._horizon * (3 * threads + 4) / self._chunk_seconds, 3 * threads)
+        if self._chunks_flying > 0.9 * window or len(self._flying) >= _MOST_FLYING:
+            return []
+        tasks: list[list[Index]] = []
+        while self._unsent and self._chunks_flying < window and len(tasks) < _MOST_AT_ONCE:
+            # Towards the end tasks shrink again, so that all threads finish together.
+            size = min(threads / _TASKS_A_SECOND / self._chunk_seconds, self._unsent / threads / 2)
+            task = self._again.popleft() if self._again else next(bundles)
+            while len(task) + 1 <= size and not self._again and (more := next(bundles, None)):
+                task = task + more
+            tasks.append(task)
+            self._unsent -= len(task)
+            self._chunks_flying += len(task)
+        return tasks
 
     def _roll_call(self) -> None:
         try:
@@ -84,34 +107,57 @@ class Dispatcher:
         self._threads = threads
         self._tracker.set_workers(len(threads))
 
-    def _start(self, index: Index) -> None:
+    def _start(self, tasks: list[list[Index]]) -> None:
         try:
-            future = self._graph.submit(index)
+            futures = self._graph.submit(tasks)
         except Exception as error:
             if self._client.status != "running":
                 raise RunError(_LOST) from None
-            self._retry(index, error)
-        else:
-            self._flying[future] = index
+            for task in tasks:
+                self._retry(task, error)
+            return
+        for future, task in zip(futures, tasks, strict=True):
+            self._flying[future] = task
             future.add_done_callback(self._landed.put)
 
-    def _finish(self, future: Future[Any]) -> None:
-        index = self._flying.pop(future)
-        try:
-            counts = future.result(timeout=5)
-        except BaseException as error:  # a cancelled future raises one that is no Exception
-            if isinstance(error, KeyboardInterrupt | SystemExit):
-                raise
-            if message := explain(error, self._writer):
-                raise RunError(message) from None
-            self._retry(index, error)
-        else:
-            self._tracker.chunk_done(counts)
+    def _arrivals(self, wait: bool) -> list[Future[Any]]:
+        arrived: list[Future[Any]] = []
+        with contextlib.suppress(queue.Empty):
+            while True:
+                arrived.append(self._landed.get(wait and not arrived, 0.1))
+        return arrived
 
-    def _retry(self, index: Index, error: BaseException) -> None:
-        self._tries[index] += 1
-        if self._tries[index] >= _MOST_TRIES:
+    def _finish(self, futures: list[Future[Any]]) -> None:
+        if not futures:
+            return
+        finished = [future for future in futures if future.status == "finished"]
+        try:
+            results = dict(zip(finished, self._ask(self._client.gather, finished), strict=True))
+        except (Exception, CancelledError):  # each of them will tell what became of it
+            results = {}
+        for future in futures:
+            try:
+                counts, seconds = results.get(future) or future.result(timeout=5)
+            except BaseException as error:  # a cancelled future raises one that is no Exception
+                if isinstance(error, KeyboardInterrupt | SystemExit):
+                    raise
+                if message := explain(error, self._writer):
+                    raise RunError(message) from None
+                if self._client.status != "running":
+                    raise RunError(_LOST) from None
+                self._retry(self._flying.pop(future), error)
+            else:
+                chunks = len(self._flying.pop(future))
+                self._chunks_flying -= chunks
+                self._chunk_seconds += 0.2 * (seconds / chunks - self._chunk_seconds)
+                self._tracker.chunk_done(counts)
+
+    def _retry(self, task: list[Index], error: BaseException) -> None:
+        self._tries[task[0]] += 1
+        if self._tries[task[0]] >= _MOST_TRIES:
             cause = f"{type(error).__name__}: {error}"
             raise RunError(f"the cluster lost a chunk {_MOST_TRIES} times, last by {cause}")
         self._graph.forget()
-        self._again.append(index)
+        self._again.append(task)
+        self._unsent += len(task)
+        self._chunks_flying -= len(task)

@@ -1,10 +1,15 @@
-"""The Dask graph of a chunk: its leaves, shared with other chunks, and the task that writes it."""
+"""The Dask graph: tasks that write chunks, and the tiles of leaves that several of them share.
+
+A tile is a task of its own only if that pays: it is dear, and either several tasks read it or it is
+too long to wait for beside a chunk's other tiles. The task that writes a chunk solves the rest.
+"""
 
 import itertools
+import math
 import pickle
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from distributed import Client, Future
@@ -13,55 +18,139 @@ from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
 from sweep.running.plan import Plan
-from sweep.running.tasks import ChunkJob, guarded
+from sweep.running.tasks import Job, Piece, Tile, Work, guarded
 
-#: The leaves that are kept for later chunks. One that was dropped is solved again.
-_KEPT_BYTES, _KEPT_LEAVES = 150e6, 2000
+#: The tiles that are kept for later chunks. One that was dropped is solved again.
+_KEPT_BYTES, _KEPT_TILES = 150e6, 2000
+#: Solving a tile this cheap again costs less than passing it round.
+_CHEAP_SECONDS = 0.01
+#: Chunks that share tiles go in one task while it is this short, and there are this many tasks.
+_BUNDLE_SECONDS, _FEWEST_BUNDLES = 1.5, 32
 
 
 class Graph:
     def __init__(self, client: Client, plan: Plan, writer: Writer) -> None:
         self._client, self._plan, self._writer = client, plan, writer
         self._call, self._serial = guarded(), itertools.count()
-        self._kept: OrderedDict[tuple[Leaf, Index], tuple[Future[Any], int]] = OrderedDict()
+        self._kept: OrderedDict[Tile, Future[Any]] = OrderedDict()
         self._kept_bytes = 0
+        scenario, chunking = plan.scenario, writer.chunking
+        self._leaves = scenario.recipe.all_leaves
+        names = tuple(variable.name for variable in scenario.variables)
+        self._work = pickle.dumps(Work(scenario.recipe, writer, names))
+        self._seconds = [plan.tile_seconds(leaf, chunking.chunk) for leaf in self._leaves]
 
-    def _submit(
-        self, name: str, job: Callable[..., Any], inputs: Sequence[Future[Any]]
-    ) -> Future[Any]:
-        serial = next(self._serial)
+        # A bundle spans the dimensions that run fastest. These others tell bundles apart.
+        self._outer = list(plan.nesting)
+        while self._outer and self._suits(self._outer[:-1]):
+            self._outer.pop()
+        self.bundles = math.prod(chunking.grid[d] for d in self._outer)
+        self.bundle_seconds = self._span_seconds(self._outer)
+        is_long = len(chunking) == 1 or self.bundle_seconds > 2 * _BUNDLE_SECONDS
+        self._is_task = [
+            (len(chunking) == 1 or seconds > _CHEAP_SECONDS)
+            and (is_long or self._is_shared(leaf, self._outer))
+            for leaf, seconds in zip(self._leaves, self._seconds, strict=True)
+        ]
+
+    def _is_shared(self, leaf: Leaf, outer: Sequence[int]) -> bool:
+        grid, own = self._writer.chunking.grid, self._plan.dimensions[leaf]
+        return any(grid[d] > 1 and d not in own for d in outer)
+
+    def _span_seconds(self, outer: Sequence[int]) -> float:
+        """The work of one bundle, without the tiles that it shares with others."""
+        chunking = self._writer.chunking
+        span = [1 if d in outer else length for d, length in enumerate(chunking.grid)]
+        return math.prod(span) * self._plan.write_seconds(chunking.chunk) + sum(
+            self._plan.rows(leaf, span) * seconds
+            for leaf, seconds in zip(self._leaves, self._seconds, strict=True)
+            if not self._is_shared(leaf, outer)
+        )
+
+    def _suits(self, outer: Sequence[int]) -> bool:
+        count = math.prod(self._writer.chunking.grid[d] for d in outer)
+        return count >= _FEWEST_BUNDLES and self._span_seconds(outer) <= _BUNDLE_SECONDS
+
+    def bundled(self, done: Collection[Index]) -> Iterator[list[Index]]:
+        """The chunks that are not done, in bundles."""
+        chunks = (i for i in self._writer.chunking.indices(self._plan.nesting) if i not in done)
+        for _, bundle in itertools.groupby(chunks, lambda index: [index[d] for d in self._outer]):
+            yield list(bundle)
+
+    def submit(self, tasks: Sequence[Sequence[Index]]) -> list[Future[Any]]:
+        """Start a task for each list of chunks. Its result is that of a `Job`."""
+        pieces = [[self._piece(index) for index in chunks] for chunks in tasks]
+        futures = self._tiles([piece for own in pieces for piece in own])
+        jobs, writing = [], self._plan.write_seconds(self._writer.chunking.chunk)
+        for own in pieces:
+            given, seconds = self._inputs(own, self._plan.scenario.recipe.leaves)
+            jobs.append(Job(self._work, own, given, seconds + len(own) * writing))
+        solves = any(
+            s > _CHEAP_SECONDS and not t for s, t in zip(self._seconds, self._is_task, strict=True)
+        )
+        return self._map("solve_and_write_chunk" if solves else "write_chunk", jobs, futures)
+
+    def _piece(self, index: Index) -> Piece:
+        cells = self._plan.scenario.cells.within(self._writer.chunking.box(index))
+        along = (self._plan.dimensions[leaf] for leaf in self._leaves)
+        return Piece(
+            index, cells, [(k, tuple(index[d] for d in own)) for k, own in enumerate(along)]
+        )
+
+    def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
+        """The tiles that a job must be given, and the planned time of those that it solves."""
+        places, wanted = set[int](), list(leaves)
+        while wanted:
+            places.add(place := self._leaves.index(leaf := wanted.pop()))
+            wanted += () if self._is_task[place] else leaf.needs
+        tiles = sorted({piece.tiles[place] for piece in pieces for place in places})
+        seconds = sum(self._seconds[place] for place, _ in tiles if not self._is_task[place])
+        return [tile for tile in tiles if self._is_task[tile[0]]], seconds
+
+    def _tiles(self, pieces: Sequence[Piece]) -> dict[Tile, Future[Any]]:
+        """The task of each shared tile that these pieces lie in, started if it is not kept."""
+        futures: dict[Tile, Future[Any]] = {}
+        for place, leaf in enumerate(self._leaves):
+            missing = {}
+            for piece in pieces if self._is_task[place] else ():
+                if (tile := piece.tiles[place]) in self._kept:
+                    self._kept.move_to_end(tile)
+                    futures[tile] = self._kept[tile]
+                elif tile not in missing:
+                    given, seconds = self._inputs([piece], leaf.needs)
+                    own = replace(piece, cells=piece.cells.only(leaf.reads))
+                    missing[tile] = Job(
+                        self._work, [own], given, seconds + self._seconds[place], place
+                    )
+            started = dict(
+                zip(missing, self._map(leaf.name, [*missing.values()], futures), strict=True)
+            )
+            futures |= started
+            if self._is_shared(leaf, self._outer):
+                self._kept |= started
+                self._kept_bytes += sum(map(self._bytes, started))
+        while self._kept_bytes > _KEPT_BYTES or len(self._kept) > _KEPT_TILES:
+            self._kept_bytes -= self._bytes(self._kept.popitem(last=False)[0])
+        return futures
+
+    def _bytes(self, tile: Tile) -> int:
+        leaf = self._leaves[tile[0]]
+        return 8 * leaf.columns * self._plan.rows(leaf, self._writer.chunking.chunk)
+
+    def _map(
+        self, name: str, jobs: Sequence[Job], tiles: dict[Tile, Future[Any]]
+    ) -> list[Future[Any]]:
+        if not jobs:
+            return []
         # The dashboard groups tasks by the words before the run's id. Earlier tasks go first,
         # so that chunks finish one by one.
-        key = (f"{name}-0{self._writer.run_id[:11]}", serial)
-        future: Future[Any] = self._client.submit(
-            self._call, pickle.dumps(job), *inputs, key=key, priority=-serial
-        )
-        return future
-
-    def submit(self, index: Index) -> Future[Any]:
-        """Start a chunk. Its result is its count of cells by status."""
-        plan, chunking = self._plan, self._writer.chunking
-        cells = plan.scenario.cells.within(chunking.box(index))
-        futures: dict[Leaf, Future[Any]] = {}
-        for leaf, dimensions in plan.dimensions.items():
-            key = leaf, tuple(index[d] for d in dimensions)
-            if key in self._kept:
-                self._kept.move_to_end(key)
-                futures[leaf] = self._kept[key][0]
-                continue
-            job = partial(leaf.evaluate, cells.only(leaf.reads))
-            futures[leaf] = self._submit(leaf.name, job, [futures[need] for need in leaf.needs])
-            if plan.rows(leaf, chunking.grid) < len(chunking):
-                size = 8 * leaf.columns * plan.rows(leaf, chunking.chunk)
-                self._kept[key] = futures[leaf], size
-                self._kept_bytes += size
-        while self._kept_bytes > _KEPT_BYTES or len(self._kept) > _KEPT_LEAVES:
-            self._kept_bytes -= self._kept.popitem(last=False)[1][1]
-        recipe = plan.scenario.recipe
-        write = ChunkJob(recipe.reduce, cells, self._writer, index)
-        return self._submit("write_chunk", write, [futures[leaf] for leaf in recipe.leaves])
+        serials = [next(self._serial) for _ in jobs]
+        keys = [(f"{name}-0{self._writer.run_id[:11]}", serial) for serial in serials]
+        inputs = [[tiles[tile] for tile in job.given] for job in jobs]
+        pickled = [pickle.dumps(job) for job in jobs]
+        return list(self._client.map(self._call, pickled, inputs, key=keys, priority=-serials[0]))
 
     def forget(self) -> None:
-        """Let go of the shared leaves, so that later chunks solve them afresh."""
+        """Let go of the shared tiles, so that later chunks solve them afresh."""
         self._kept.clear()
         self._kept_bytes = 0

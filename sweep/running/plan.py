@@ -5,7 +5,7 @@ alone, never of the cluster or of a clock.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -13,8 +13,7 @@ import numpy as np
 
 from engine.model.cells import Cells
 from engine.model.recipe import Leaf
-from store.chunks import Chunking, Index
-from store.schema import VALUES
+from store.chunks import Chunking
 from sweep.errors import BadInputError
 from sweep.scenario.pricing import unfitted
 from sweep.scenario.resolved import Scenario
@@ -24,7 +23,8 @@ from sweep.scenario.validity import count_invalid
 _CHUNK_CELLS = 2**16
 _CHUNK_SECONDS = 1.0
 _LEAF_BYTES = 32e6
-_SECONDS_PER_CELL, _SECONDS_PER_TASK, _START_SECONDS = 5e-7, 1e-2, 3.0
+_MOST_PADDING = 1.25
+_SECONDS_PER_VALUE, _SECONDS_PER_FILE, _SECONDS_PER_TILE, _START_SECONDS = 6e-8, 1e-3, 2e-3, 3.0
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
 _CHECKED_FITS = 64
@@ -52,7 +52,7 @@ class Plan:
 
         return {leaf: estimate(leaf.seconds, leaf.reads) for leaf in self.dimensions}
 
-    def rows(self, leaf: Leaf, sides: tuple[int, ...] | list[int]) -> int:
+    def rows(self, leaf: Leaf, sides: Sequence[int]) -> int:
         return math.prod(sides[d] for d in self.dimensions[leaf])
 
     @cached_property
@@ -73,11 +73,24 @@ class Plan:
             else:
                 return Chunking(shape, tuple(sides))
             d = max(candidates, key=sides.__getitem__)
-            parts = math.ceil(shape[d] / min(sides[d] - 1, math.ceil(0.9 * sides[d])))
-            sides[d] = math.ceil(shape[d] / parts)
+            sides[d] = min(sides[d] - 1, math.ceil(0.9 * sides[d]))
+            while True:  # a side of 1 pads nothing, so this ends
+                sides[d] = math.ceil(shape[d] / math.ceil(shape[d] / sides[d]))
+                if Chunking(shape, tuple(sides)).padding <= _MOST_PADDING:
+                    break
+                sides[d] -= 1
 
-    def order(self, chunking: Chunking) -> Iterator[Index]:
-        """The chunks, with those that share the dearest leaves next to each other."""
+    def tile_seconds(self, leaf: Leaf, sides: Sequence[int]) -> float:
+        return self.rows(leaf, sides) * self._row_seconds[leaf] + _SECONDS_PER_TILE
+
+    def write_seconds(self, sides: Sequence[int]) -> float:
+        """To reduce a chunk's leaves, and write it."""
+        each = _SECONDS_PER_FILE + math.prod(sides) * _SECONDS_PER_VALUE
+        return each * (len(self.scenario.variables) + 1)
+
+    @cached_property
+    def nesting(self) -> list[int]:
+        """The dimensions from the slowest, so that chunks that share dear leaves are neighbours."""
         shape = self.scenario.shape
 
         def tied_up(dimension: int) -> float:
@@ -87,7 +100,7 @@ class Plan:
                 if dimension in own
             )
 
-        return chunking.indices(sorted(range(len(shape)), key=tied_up, reverse=True))
+        return sorted(range(len(shape)), key=tied_up, reverse=True)
 
     @cached_property
     def invalid(self) -> int:
@@ -107,32 +120,29 @@ class Plan:
 
     @property
     def most_bytes(self) -> int:
-        return self.scenario.size * (8 * len(VALUES) + 1)
-
-    @property
-    def tasks(self) -> int:
-        grid = self.chunking.grid
-        return len(self.chunking) + sum(self.rows(leaf, grid) for leaf in self.dimensions)
+        return self.scenario.size * (8 * len(self.scenario.variables) + 1)
 
     @property
     def work_seconds(self) -> float:
         """The expected time of all tasks on one core."""
-        shape = self.scenario.shape
-        solves = sum(self.rows(leaf, shape) * self._row_seconds[leaf] for leaf in self.dimensions)
-        return solves + self.scenario.size * _SECONDS_PER_CELL + self.tasks * _SECONDS_PER_TASK
+        chunking, shape = self.chunking, self.scenario.shape
+        solves = sum(
+            self.rows(leaf, shape) * self._row_seconds[leaf]
+            + self.rows(leaf, chunking.grid) * _SECONDS_PER_TILE
+            for leaf in self.dimensions
+        )
+        return solves + len(chunking) * self.write_seconds(chunking.chunk)
 
     def seconds(self, workers: int) -> float:
         """The expected time of the whole run."""
-        longest = max(
-            self.rows(f, self.chunking.chunk) * self._row_seconds[f] for f in self.dimensions
-        )
+        longest = max(self.tile_seconds(leaf, self.chunking.chunk) for leaf in self.dimensions)
         return _START_SECONDS + max(self.work_seconds / workers, longest)
 
     def require_fit(self) -> None:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""
         if self.scenario.market is None:
             return
-        for fit in {need for leaf in self.scenario.recipe.leaves for need in leaf.needs}:
+        for fit in [leaf for leaf in self.dimensions if leaf.name == "fit_hazard"][:1]:
             cells = self.scenario.cells.only(fit.reads)
             if cells.size > _CHECKED_FITS:
                 continue

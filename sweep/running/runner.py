@@ -4,7 +4,7 @@ import contextlib
 import os
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import attributes_of, differences, recorded
+from sweep.scenario.record import contents_of, differences, recorded
 from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | N
         cube = Cube(location)
     except NoCubeError:
         return None
-    if found := differences(scenario, recorded("", cube.attributes, cube.axes)):
+    if found := differences(scenario, recorded(cube)):
         what = ", ".join(found)
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
@@ -145,6 +145,8 @@ def _run(
             note = older and f"{older}. It is returned as it is; overwrite it to price it anew"
             return Outcome(census.counts, 0, 0, note)
         _require_resumable(cube)
+        if cube.coordinates:  # samples are never drawn again
+            plan = Plan(replace(scenario, coordinates=cube.coordinates))
 
     with contextlib.ExitStack() as stack:
         # Nothing is replaced before somebody else's cluster has answered, and our own does not
@@ -155,7 +157,7 @@ def _run(
         if (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
         if cube is None:
-            create(journal, scenario.axes, chunking, attributes_of(scenario), run_id)
+            create(journal, contents_of(scenario), chunking, run_id)
         else:
             journal.claim(run_id)
             location.remove_partials()
@@ -176,6 +178,5 @@ def _run(
             if tracker.displaced:
                 raise RunError(displaced(writer))
 
-        missing = (index for index in plan.order(chunking) if index not in census.done)
-        Dispatcher(client, plan, writer, tracker).run(missing, go_on)
+        Dispatcher(client, plan, writer, tracker).run(census.done, go_on)
     return Outcome(tracker.state.counts, tracker.cells_written, len(census.damaged))

@@ -1,18 +1,22 @@
 """What a worker runs."""
 
 import pickle
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, cast
+
+import numpy as np
 
 from engine import NUMERICS_VERSION
 from engine.model.cells import Cells
 from engine.model.prices import Prices
-from engine.model.recipe import Table
+from engine.model.recipe import Leaf, Recipe, Table
 from store.chunks import Index
-from store.journal import Reason
-from store.schema import VALUES, Status
+from store.schema import Status
 from store.writer import Writer
+from sweep.scenario.pricing import MEMORY, reasons_of
 from sweep.version import __version__
 
 #: Begins the message of an error that is already worded for the user.
@@ -43,19 +47,74 @@ def guarded() -> Callable[..., Any]:
 
 
 @dataclass(frozen=True)
-class ChunkJob:
-    """Reduce the tables of a chunk's leaves to prices, and write them."""
+class Work:
+    """What all tasks of a run have in common."""
 
-    reduce: Callable[[Cells, Sequence[Table]], Prices]
-    cells: Cells
+    recipe: Recipe
     writer: Writer
-    index: Index
+    variables: tuple[str, ...]
 
-    def __call__(self, *tables: Table) -> list[int]:
-        try:
-            prices = self.reduce(self.cells, tables)
-        except Exception as error:
-            reason = f"the reduction raised {type(error).__name__}: {error}"
-            prices = Prices.failed(self.cells, VALUES, reason)
-        reasons = [Reason(Status[f.kind.upper()], f.reason, f.where) for f in prices.faults]
-        return self.writer.write(self.index, prices.values, reasons)
+
+@lru_cache(maxsize=2)
+def _unpickled(work: bytes) -> Work:
+    """Once a worker, so that the leaves are the same objects in every task."""
+    return cast(Work, pickle.loads(work))
+
+
+#: A leaf's place in the recipe, and a chunk's index along the dimensions that the leaf reads.
+Tile = tuple[int, Index]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A box of cells, and the tile of each leaf that it lies in."""
+
+    index: Index
+    cells: Cells
+    tiles: list[Tile]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Write some chunks, or solve one tile for other jobs. It solves what it is not given."""
+
+    work: bytes
+    pieces: list[Piece]
+    #: The tiles that other jobs hand in, in order.
+    given: list[Tile]
+    planned_seconds: float
+    #: The place of the one leaf whose table is wanted, if no chunk is to be written.
+    only: int | None = None
+
+    def __call__(self, inputs: Sequence[Table]) -> Table | tuple[list[int], float]:
+        """The table, or the cells written by status and the seconds that it took."""
+        started, work = time.monotonic(), _unpickled(self.work)
+        leaves = work.recipe.all_leaves
+        places = {leaf: place for place, leaf in enumerate(leaves)}
+        tables = dict(zip(self.given, inputs, strict=True))
+
+        def table(leaf: Leaf, piece: Piece) -> Table:
+            if (tile := piece.tiles[places[leaf]]) not in tables:
+                needed = [table(need, piece) for need in leaf.needs]
+                tables[tile] = MEMORY.evaluate(leaf, piece.cells, *needed)
+            return tables[tile]
+
+        if self.only is not None:
+            return table(leaves[self.only], self.pieces[0])
+        last_use = {tile: piece for piece in self.pieces for tile in piece.tiles}
+        counts = np.zeros(len(Status), int)
+        for piece in self.pieces:
+            counts += _write(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
+            for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
+                tables.pop(tile, None)
+        return counts.tolist(), time.monotonic() - started
+
+
+def _write(work: Work, piece: Piece, tables: Sequence[Table]) -> list[int]:
+    try:
+        prices = work.recipe.reduce(piece.cells, tables)
+    except Exception as error:
+        reason = f"the reduction raised {type(error).__name__}: {error}"
+        prices = Prices.failed(piece.cells, work.variables, reason)
+    values = {name: prices.values[name] for name in work.variables}
+    return work.writer.write(piece.index, values, reasons_of(prices.faults))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS, PARAMETERS
+from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION
 from engine.model.relevance import inert
 from sweep.scenario.resolved import Scenario
 
@@ -16,7 +16,7 @@ _MODEL_RATES = {
 
 
 def notes(scenario: Scenario) -> list[str]:
-    checks = (_runaway_hazard, _lone_curve, _idle_axes)
+    checks = (_runaway_hazard, _lone_curve, _tiny_notionals, _idle_axes)
     return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
 
 
@@ -50,14 +50,18 @@ def _lone_curve(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _tiny_notionals(scenario: Scenario) -> Iterator[str]:
+    if scenario.has_book and 1 < (largest := np.abs(scenario.cells[POSITION]).max()) < 1000:
+        yield f"the largest notional is {largest:g}; for millions, add (mm) to the heading"
+
+
 def _idle_axes(scenario: Scenario) -> list[str]:
     if not scenario.axes:
         return []
     reasons = inert(scenario.cells, scenario.method.paper_legs)
     if scenario.market_data and not scenario.cells["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"
-    return [
-        f"the axis {axis.name} can have no effect, because {reasons[axis.name]}"
-        for axis in scenario.axes
-        if axis.name in reasons and len(axis) > 1
-    ]
+    varying = [f"the axis {axis.name}" for axis in scenario.axes if len(axis) > 1]
+    varying += [f"the sampled {each.name}" for each in scenario.coordinates]
+    idle = ((what, reasons.get(what.split()[-1])) for what in varying)
+    return [f"{what} can have no effect, because {reason}" for what, reason in idle if reason]

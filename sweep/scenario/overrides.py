@@ -24,6 +24,7 @@ def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> N
     for key, value in changes.items():
         name = ALIASES.get(key, key)
         tables = [document.get("parameters", {}), document.get("axes", {})]
+        tables.append(document.get("samples", {}).get("ranges", {}))
         for table in [*tables, *document.get("cases", {}).values()]:
             for spelling in [each for each in table if ALIASES.get(each, each) == name]:
                 del table[spelling]

@@ -1,12 +1,27 @@
-"""Turn cells without a value into errors."""
+"""Price a scenario in this process."""
 
-from engine.model.prices import Prices
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.model.prices import Fault, Prices
 from engine.model.recipe import Memory
+from store.chunks import slabs
+from store.journal import Reason
+from store.schema import STATUS, Status
+from store.writer import statuses
 from sweep.errors import BadInputError, PricingError
-from sweep.scenario.resolved import Scenario
+from sweep.market.book import TRADE
+from sweep.messages.words import number
+from sweep.scenario.resolved import CASE, SAMPLE, Scenario
 
 #: Shared by all that is priced in this process, so that a loop solves only what it changes.
 MEMORY = Memory()
+#: No leaf has more rows than this at once.
+_MOST_ROWS = 20_000
 
 
 def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
@@ -20,3 +35,42 @@ def require_values(scenario: Scenario, prices: Prices) -> None:
             raise BadInputError(*unfitted(scenario, [fault.reason]))
         if fault.kind == "failed":
             raise PricingError(fault.reason)
+
+
+def reasons_of(faults: Sequence[Fault]) -> list[Reason]:
+    return [Reason(Status[fault.kind.upper()], fault.reason, fault.where) for fault in faults]
+
+
+def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status, str]]:
+    """Every variable and the status, and the first reason for each status other than ok."""
+    cells, recipe = scenario.cells, scenario.recipe
+    values: dict[str, NDArray[Any]] = {v.name: np.empty(scenario.shape) for v in scenario.variables}
+    status, found = np.empty(scenario.shape, np.uint8), dict[Status, str]()
+    rows = max(cells.only(leaf.reads).size for leaf in recipe.all_leaves)
+    pieces = slabs(scenario.shape, scenario.size if rows <= _MOST_ROWS else _MOST_ROWS)
+    for index in pieces.indices():
+        box = pieces.box(index)
+        prices = recipe.price(cells.within(box), MEMORY)
+        for name, array in values.items():
+            array[box] = prices.values[name]
+        reasons = reasons_of(prices.faults)
+        status[box] = statuses(pieces.shape_of(index), reasons)
+        found = {reason.status: reason.text for reason in reversed(reasons)} | found
+    return values | {STATUS.name: status}, found
+
+
+def price_point(scenario: Scenario) -> Prices:
+    """One cell, or one for each trade of a book. Raises unless they have values."""
+    if axes := [axis for axis in scenario.axes if axis.name != TRADE]:
+        first = {axis.name: axis.values[0] for axis in axes if axis.name != SAMPLE}
+        first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}
+        cures = " ".join(shlex.join(["--set", f"{k}={number(v)}"]) for k, v in first.items())
+        names = ", ".join(axis.name for axis in axes)
+        key = {CASE: "[cases]", SAMPLE: "[samples]"}.get(names, "[axes]")
+        raise BadInputError(
+            f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
+            f"{cures}, or use `sweep run`"
+        )
+    prices = scenario.recipe.price(scenario.cells, MEMORY)
+    require_values(scenario, prices)
+    return prices

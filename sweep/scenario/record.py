@@ -1,14 +1,14 @@
 """How a cube records its scenario, and when two scenarios are the same."""
 
 import json
-from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
 from engine import NUMERICS_VERSION
 from engine.model.method import Method
-from engine.model.parameters import DEFAULTS
-from store.schema import Axis
+from engine.model.parameters import DEFAULTS, declared, is_shock, parameter
+from store.schema import VALUES, Contents
+from store.source import Readable
 from sweep.market.data import MarketData
 from sweep.scenario.resolved import Scenario
 from sweep.version import __version__
@@ -21,7 +21,14 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
         market = scenario.market_data
         resolved = [{**scenario.parameters, **case} for case in scenario.cases.values()]
         return {
-            **scenario.parameters,
+            **{k: v for k, v in scenario.parameters.items() if v != parameter(k).default},
+            **{
+                c.name: c.values.tolist() if c.values.dtype == object else c.values.tobytes()
+                for c in scenario.coordinates
+                if c.name not in scenario.design.get("ranges", ())
+            },
+            "the samples": json.dumps(scenario.design),  # a drawn design is known by its recipe
+            "the variables": {each.name for each in scenario.variables},
             **{axis.name: axis.values for axis in scenario.axes},
             **asdict(scenario.method),
             "the axes": [axis.name for axis in scenario.axes],
@@ -43,40 +50,53 @@ def _ends(scenario: Scenario) -> list[float]:
     return [each.maturity for each in scenario.market.schedules] if scenario.market else []
 
 
-def attributes_of(scenario: Scenario) -> dict[str, Any]:
-    """The cube's provenance. It is flat, so that xarray can also save it as netCDF."""
+def contents_of(scenario: Scenario) -> Contents:
+    """The attributes are flat, so that xarray can also save them as netCDF."""
     method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
     extras = {
         "overrides": scenario.overrides,
         "cases": scenario.cases,
         "notes": scenario.remarks,
         "market": scenario.market_data and scenario.market_data.to_json(),
+        "derivatives": scenario.derivatives,
+        "measures": scenario.measures,
+        "samples": scenario.design,
+        "further_variables": [each.name for each in scenario.variables if each.name not in VALUES],
     }
-    return {
+    attributes = {
         "title": scenario.title,
         "scenario": scenario.text,
-        **scenario.parameters,
+        **{k: v for k, v in scenario.parameters.items() if scenario.market_data or not is_shock(k)},
         **method,
         **{name: json.dumps(value) for name, value in extras.items() if value},
         "package_version": __version__,
         "numerics_version": NUMERICS_VERSION,
     }
+    return Contents(scenario.axes, attributes, scenario.variables, scenario.coordinates)
 
 
-def recorded(source: str, attributes: Mapping[str, Any], axes: tuple[Axis, ...]) -> Scenario:
+def recorded(cube: Readable) -> Scenario:
     """The scenario that a cube was made from."""
-    swept = {axis.name for axis in axes}
-    settings = {f.name: attributes[f.name] for f in fields(Method) if f.name in attributes}
-    market = attributes.get("market")
+    attributes = cube.attributes
+
+    def stored(name: str, absent: str = "{}") -> Any:
+        return json.loads(attributes.get(name, absent))
+
+    varying = {each.name for each in cube.axes} | {each.name for each in cube.coordinates}
+    fixed = DEFAULTS | {name: value for name, value in attributes.items() if declared(name)}
     return Scenario(
-        source,
+        cube.name,
         attributes.get("title", ""),
         attributes.get("scenario", ""),
-        json.loads(attributes.get("overrides", "{}")),
-        {k: attributes.get(k, default) for k, default in DEFAULTS.items() if k not in swept},
-        axes,
-        Method(**settings),
-        json.loads(attributes.get("cases", "{}")),
-        MarketData.from_json(json.loads(market)) if market else None,
-        tuple(json.loads(attributes.get("notes", "[]"))),
+        stored("overrides"),
+        {name: value for name, value in fixed.items() if name not in varying},
+        cube.axes,
+        Method(**{f.name: attributes[f.name] for f in fields(Method) if f.name in attributes}),
+        stored("cases"),
+        MarketData.from_json(stored("market")) if "market" in attributes else None,
+        tuple(stored("notes", "[]")),
+        tuple(cube.coordinates),
+        stored("derivatives"),
+        tuple(stored("measures", "[]")),
+        stored("samples"),
     )

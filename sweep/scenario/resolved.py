@@ -9,19 +9,26 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
+from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.market import Market
 from engine.model.method import Method
-from engine.model.parameters import PARAMETERS
+from engine.model.parameters import declared, parameter
 from engine.model.recipe import Recipe
-from store.schema import Axis
+from store.schema import Axis, Coordinate, Variable
+from sweep.market import book
 from sweep.market.data import MarketData
+from sweep.scenario import variables
 
-CASE = "case"
+CASE, SAMPLE = "case", "sample"
 
 
 def parameter_axis(name: str, values: Sequence[float]) -> Axis:
-    return Axis(name, tuple(values), PARAMETERS[name].unit, PARAMETERS[name].meaning)
+    return Axis(name, tuple(values), parameter(name).unit, parameter(name).meaning)
+
+
+def parameter_along(name: str, dimensions: tuple[str, ...], values: Floats) -> Coordinate:
+    return Coordinate(name, dimensions, values, parameter(name).unit, parameter(name).meaning)
 
 
 def case_axis(names: Sequence[str]) -> Axis:
@@ -36,7 +43,7 @@ class Scenario:
     #: The scenario as written, and what was then overridden.
     text: str
     overrides: Mapping[str, Any]
-    #: Every parameter that is not an axis.
+    #: Every parameter that has one value, before any case changes it.
     parameters: Mapping[str, float]
     #: The cube's dimensions: `case` first, if there are cases.
     axes: tuple[Axis, ...]
@@ -45,6 +52,14 @@ class Scenario:
     market_data: MarketData | None = None
     #: Doubts that arose while its files were read.
     remarks: tuple[str, ...] = ()
+    #: Parameters that vary along dimensions not their own, and the terms and labels of trades.
+    coordinates: tuple[Coordinate, ...] = ()
+    #: Each variable, and the parameters that it is differentiated by.
+    derivatives: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The variables of a book's measures.
+    measures: tuple[str, ...] = ()
+    #: How its samples were drawn.
+    design: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,22 +78,42 @@ class Scenario:
         fixed = np.array(list(self.parameters.values()), float).reshape(-1, *[1] * len(self.axes))
         values = {name: fixed[k, ...] for k, name in enumerate(self.parameters)}
         for dimension, axis in enumerate(self.axes):
-            if axis.name != CASE:
+            if declared(axis.name):
                 values[axis.name] = along(dimension, axis.values)
+        for each in (*(c for c in self.coordinates if declared(c.name)), *self._terms()):
+            sides = [len(axis) if axis.name in each.dimensions else 1 for axis in self.axes]
+            values[each.name] = each.values.reshape(sides)
         changed = {name for case in self.cases.values() for name in case}
         for name in changed:
             base = self.parameters[name]
             values[name] = along(0, [case.get(name, base) for case in self.cases.values()])
-        if self.cases and not changed:  # some parameter must span the dimension
-            values["z0"] = values["z0"] + along(0, [0.0] * len(self.cases))
+        for dimension, length in enumerate(Cells(values).shape):
+            if length < self.shape[dimension]:  # some parameter must span each dimension
+                values["z0"] = values["z0"] + along(dimension, [0.0] * self.shape[dimension])
         return Cells(values)
+
+    @property
+    def has_book(self) -> bool:
+        return self.market_data is not None and any(c.name == "notional" for c in self.coordinates)
+
+    def _terms(self) -> list[Coordinate]:
+        return (
+            book.parameters(self.coordinates, self.market_data)
+            if self.market_data and self.has_book
+            else []
+        )
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return variables.of(self.market_data, self.has_book, self.measures, self.derivatives)
 
     @cached_property
     def market(self) -> Market | None:
         if self.market_data is None:
             return None
-        return self.market_data.market(np.unique(self.cells["maturity"]).tolist())
+        return self.market_data.market(np.unique(self.cells["maturity"]).tolist(), self.has_book)
 
     @cached_property
     def recipe(self) -> Recipe:
-        return solvers.recipe(self.cells, self.method, self.market)
+        effects = variables.effects(self.measures, self.derivatives)
+        return solvers.recipe(self.cells, self.method, self.market, effects)

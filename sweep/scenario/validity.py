@@ -1,6 +1,6 @@
 """Count the cells whose correlations are invalid, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from engine.model.cells import Cells
 from engine.model.parameters import CORRELATIONS
@@ -30,3 +30,30 @@ def count_invalid(cells: Cells) -> int:
 
 def correlation_names(cells: Cells) -> list[str]:
     return [name for name in CORRELATIONS if cells[name].any()]
+
+
+def culprits(
+    spans: Mapping[str, tuple[float, float]], among: Mapping[str, tuple[float, float]]
+) -> str:
+    """Where some cells lie, by the parameters whose spans are narrower in them than `among` all."""
+    varying = [name for name, (low, high) in among.items() if low < high]
+    narrow = [n for n in varying if spans[n][1] - spans[n][0] < 0.9 * (among[n][1] - among[n][0])]
+    names = narrow or [name for name in varying if name in CORRELATIONS] or varying
+    return ", ".join(
+        f"{n} = {spans[n][0]:.3g}"
+        if spans[n][0] == spans[n][1]
+        else f"{n} from {spans[n][0]:.3g} to {spans[n][1]:.3g}"
+        for n in names
+    )
+
+
+def invalid_ranges(cells: Cells) -> str:
+    """Where the correlations are invalid, going by a large sample of the cells."""
+    rows = cells.only(CORRELATIONS).sample(_AT_ONCE)
+    invalid = ~rows.valid()
+    if not invalid.any():
+        return ""
+    spans, among = (
+        {n: (rows[n][w].min(), rows[n][w].max()) for n in CORRELATIONS} for w in (invalid, ...)
+    )
+    return culprits(spans, among)

@@ -6,14 +6,23 @@ from rich.cells import cell_len
 
 from store.schema import Variable
 from sweep.messages.words import plain
+from sweep.scenario.variables import is_money
 
 
 def figure(variable: Variable, value: float) -> str:
     if variable.name == "error_bp":
         return f"{value:.2g}"
+    if is_money(variable):
+        return f"{value:z,.2f}"
     if variable.name.startswith("d_"):
         return f"{value:.5g}"
     return f"{value:.{3 if variable.units == 'bp' else 6}f}"
+
+
+def short_figure(value: float) -> str:
+    if value != value:
+        return ""
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> Iterator[str]:

@@ -1,12 +1,10 @@
 """A part of a cube as lines or a heat map."""
 
 import textwrap
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
@@ -15,33 +13,17 @@ from matplotlib.patches import Patch
 
 from engine.model.arrays import Floats
 from store.schema import STATUS, Axis, Status
-from sweep.analysis.selection import (
-    Part,
-    Selection,
-    as_plane,
-    axis_index,
-    axis_label,
-    fixed_text,
-    usual_position,
-    with_unit,
-)
+from sweep.analysis.parts import Part, as_plane, axis_label, fixed_text, usual_position
+from sweep.analysis.selection import Selection, axis_index
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, plain
 from sweep.scenario.record import recorded
+from sweep.views.columns import short_figure
+from sweep.views.figures import caption, label_with, picture
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, value_range
 
-FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
-_MOST_LINES = 10
-_STYLE: Any = {
-    "text.parse_math": False,  # a $ in a title is a dollar
-    "text.usetex": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "font.size": 10,
-    "savefig.dpi": 130,
-}
+_MOST_LINES, _MOST_LABELS = 10, 25
 
 
 @dataclass(frozen=True)
@@ -57,7 +39,7 @@ class Layout:
 
 
 def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
-    cube, problems = selection.cube, Problems(selection.cube.location.name)
+    cube, problems = selection.cube, Problems(selection.cube.name)
     chosen: dict[str, int] = {}
     for option, name in (("x", x), ("y", y)):
         if name is not None:
@@ -94,7 +76,17 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
     side.set_label_text(axis_label(axis))
     if axis.is_text:
         points = np.arange(len(axis), dtype=float)
-        side.set_ticks(points, [textwrap.fill(plain(value), 16) for value in axis.values])
+        every = -(-len(axis) // _MOST_LABELS)
+        labels = [plain(value) for value in axis.values[::every]]
+        is_crowded = side.axis_name == "x" and len(labels) > 6
+        if is_crowded:
+            side.set_ticks(
+                points[::every], [label[:24] for label in labels], rotation=45, ha="right"
+            )
+        else:
+            side.set_ticks(
+                points[::every], [textwrap.fill(label, 16, max_lines=3) for label in labels]
+            )
         return points
     points = np.array(axis.values, float)
     if is_geometric(points):
@@ -113,7 +105,7 @@ def _edges(points: Floats) -> Floats:
     return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
 
 
-def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str) -> list[Any]:
+def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int) -> list[Any]:
     across = _place(part.axes[x], axes.xaxis, axes.set_xscale)
     up = _place(part.axes[y], axes.yaxis, axes.set_yscale)
     values, status = as_plane(part.values[0], x, y), as_plane(part.status, x, y)
@@ -129,7 +121,7 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str
             "norm": Normalize(scale.low, scale.high),
         }
         mesh = axes.pcolormesh(*edges, values, rasterized=True, **shades)
-        figure.colorbar(mesh, label=textwrap.fill(label, 55))
+        label_with(figure.colorbar(mesh).ax.yaxis, part.variables[0])
         if scale.levels and not (part.axes[x].is_text or part.axes[y].is_text):
             inks = [scale.ink(level) for level in scale.levels]
             widths = [0.6 if level else 1.6 for level in scale.levels]
@@ -143,20 +135,29 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int, label: str
     return [Patch(color=STATUS_COLOURS[code], label=code.word) for code in present]
 
 
-def _lines(axes: Axes, part: Part, layout: Layout, label: str, rule: Floats | None) -> list[Any]:
+def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[Any]:
     x, by = layout.x, layout.lines
     points = _place(part.axes[x], axes.xaxis, axes.set_xscale)
     values, status = as_plane(part.values[0], x, by), as_plane(part.status, x, by)
     style: Any = {"marker": "o" if len(points) <= 40 else None, "markersize": 3.5}
+    as_bars = part.axes[x].is_text and part.variables[0] is not STATUS
     if part.axes[x].is_text:
         style = {"marker": "o", "linestyle": ""}
-        axes.margins(x=0.15)
+    width = 0.8 / len(values)
+    places = points + as_bars * width * (np.arange(len(values))[:, None] - (len(values) - 1) / 2)
+    drawn: Any
     handles: list[Any] = []
     for k, line in enumerate(values):
         name = (
             "model" if by is None else f"{part.axes[by].name} = {number(part.axes[by].values[k])}"
         )
-        (drawn,) = axes.plot(points, line, label=textwrap.fill(plain(name), 30), **style)
+        if as_bars:
+            drawn = axes.bar(places[k], line, width, label=textwrap.fill(plain(name), 30), zorder=2)
+            axes.axhline(0, color="black", linewidth=0.6)
+            if values.size <= 12:
+                axes.bar_label(drawn, [short_figure(v) for v in line], fontsize=8, padding=2)
+        else:
+            (drawn,) = axes.plot(points, line, label=textwrap.fill(plain(name), 30), **style)
         handles += [drawn] * (by is not None or rule is not None)
     if rule is not None:
         for line in as_plane(rule, x, by):
@@ -166,18 +167,18 @@ def _lines(axes: Axes, part: Part, layout: Layout, label: str, rule: Floats | No
         rows, columns = np.nonzero(status == code)
         mark: Any = {"marker": "x", "c": STATUS_COLOURS[code], "label": code.word, "zorder": 3}
         if code == Status.IMPRECISE:
-            handles.append(axes.scatter(points[columns], values[rows, columns], **mark))
+            handles.append(axes.scatter(places[rows, columns], values[rows, columns], **mark))
         else:  # these have no value, so they are marked along the bottom
             bottom = np.full(len(columns), 0.02)
             mark["transform"] = axes.get_xaxis_transform()
-            handles.append(axes.scatter(points[columns], bottom, **mark))
+            handles.append(axes.scatter(places[rows, columns], bottom, **mark))
             axes.update_datalim([(points[0], 0), (points[-1], 0)], updatey=False)
     if part.variables[0] is STATUS:
         axes.set_yticks(list(Status), [code.word for code in Status])
     if np.isfinite(values).any():
         axes.update_datalim([(points[0], end) for end in value_range(values)])
         axes.autoscale_view()
-    axes.set_ylabel(textwrap.fill(label, 55))
+    label_with(axes.yaxis, part.variables[0])
     axes.grid(alpha=0.25)
     return handles
 
@@ -190,11 +191,12 @@ def _rule_of_thumb(layout: Layout) -> Floats:
         name not in ("par_spread", "basis")
         or layout.y is not None
         or selection.derivative is not None
+        or selection.minus is not None
     ):
         raise BadInputError(
-            f"{cube.location.name}: --rule-of-thumb: it goes with lines of par_spread or basis"
+            f"{cube.name}: --rule-of-thumb: it goes with lines of par_spread or basis"
         )
-    jump = recorded("", cube.attributes, cube.axes).cells["gamma_z"]
+    jump = recorded(cube).cells["gamma_z"]
     for dimension, positions in enumerate(selection.positions):
         jump = jump.take(positions, dimension) if jump.shape[dimension] > 1 else jump
     domestic = replace(selection, names=("domestic_spread",)).read().values[0]
@@ -204,28 +206,14 @@ def _rule_of_thumb(layout: Layout) -> Floats:
 def draw(layout: Layout, out: Path, rule_of_thumb: bool = False) -> Part:
     part, attributes = layout.selection.read(), layout.selection.cube.attributes
     rule = _rule_of_thumb(layout) if rule_of_thumb else None
-    label = with_unit(part.variables[0].long_name, part.variables[0].units)
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(7.5, 4.8), layout="constrained")
+    with picture(out, attributes.get("title", "")) as figure:
         axes = figure.add_subplot()
         if layout.y is None:
-            handles = _lines(axes, part, layout, label, rule)
+            handles = _lines(axes, part, layout, rule)
         else:
-            handles = _heat_map(figure, axes, part, layout.x, layout.y, label)
+            handles = _heat_map(figure, axes, part, layout.x, layout.y)
         if handles:
-            figure.legend(
-                handles=handles,
-                loc="outside lower center",
-                ncols=4 if len(handles) == 4 else 3,
-                frameon=False,
-            )
-        if title := plain(attributes.get("title", "")):
-            figure.suptitle(textwrap.fill(title, 70, max_lines=3), fontweight="bold")
-        axes.set_title(textwrap.fill(plain(fixed_text(part.axes)), 90, max_lines=3), fontsize=9)
-        try:
-            out.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(out)
-        except OSError as error:
-            raise BadInputError(f"--out {out}: {error.strerror}; choose another path") from None
+            columns = 4 if len(handles) == 4 else 3
+            figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+        caption(axes, fixed_text(part.axes))
     return part

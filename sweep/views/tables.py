@@ -3,14 +3,16 @@
 import csv
 import itertools
 import math
-from collections.abc import Iterator
-from typing import TextIO
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any, TextIO
 
 import numpy as np
 
-from store.schema import HAS_VALUE, STATUS, Status, Variable
+from store.schema import HAS_VALUE, STATUS, Axis, Status, Variable
 from store.writer import count_statuses
-from sweep.analysis.selection import Part, Selection, fixed_text, with_unit
+from sweep.analysis.parts import Part, fixed_text, with_unit
+from sweep.analysis.selection import Selection
 from sweep.messages.words import number, plain
 from sweep.views.columns import aligned, figure
 
@@ -21,12 +23,47 @@ _MOST_COLUMNS = 40
 def _entry(variable: Variable, value: float, status: int) -> str:
     if variable is STATUS or status not in HAS_VALUE:
         return Status(status).word
+    if math.isnan(value):
+        return "none"
     return "~" * (status == Status.IMPRECISE) + figure(variable, value)
 
 
 def is_grid(selection: Selection) -> bool:
     lengths = [selection.shape[d] for d in selection.free]
     return len(lengths) == 2 and min(lengths) <= _MOST_COLUMNS and max(lengths) <= MOST_ROWS
+
+
+def _labels(part: Part, axes: Sequence[Axis]) -> dict[str, list[Any]]:
+    """For each cell in C order, its values on these axes and of the coordinates along them."""
+    names = {axis.name for axis in axes}
+    along = [each for each in part.coordinates if names & {*each.dimensions}]
+    if "maturity_date" in {each.name for each in along}:
+        along = [each for each in along if each.name != "maturity"]
+    return {
+        each.name: np.broadcast_to(part.along(each), part.status.shape).ravel().tolist()
+        for each in (*map(Axis.as_coordinate, axes), *along)
+    }
+
+
+def _label(name: str, value: Any) -> str:
+    if name == "notional":
+        return f"{value:,.15g}"
+    return f"{value:.6g}" if isinstance(value, float) and len(number(value)) > 12 else number(value)
+
+
+def _short_unit(units: str) -> str:
+    return "1" if "notional" in units and len(units) > 29 else units
+
+
+def table_rows(part: Part, axes: Sequence[Axis]) -> list[list[str]]:
+    """A header and a row a cell, which begins with its place on these axes."""
+    labels = _labels(part, axes)
+    rows = [[*labels, *(with_unit(v.name, _short_unit(v.units)) for v in part.variables)]]
+    columns = zip(*(values.ravel() for values in part.values), strict=True)
+    for k, (line, code) in enumerate(zip(columns, part.status.ravel().tolist(), strict=True)):
+        entries = map(_entry, part.variables, line, itertools.repeat(code))
+        rows.append([*(_label(name, own[k]) for name, own in labels.items()), *entries])
+    return rows
 
 
 def text_table(part: Part, grid: bool) -> Iterator[str]:
@@ -48,42 +85,33 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
         for label, line, codes in zip(down.values, values, status.tolist(), strict=True):
             rows.append([number(label), *map(_entry, itertools.repeat(variable), line, codes)])
     else:
-        rows = [[axis.name for axis in free]]
-        rows[0] += [
-            with_unit(v.name, v.units if len(v.units) < 30 else "1") for v in part.variables
-        ]
-        cells = itertools.product(*(axis.values for axis in free))
-        columns = zip(*(values.ravel() for values in part.values), strict=True)
-        for cell, line, code in zip(cells, columns, part.status.ravel().tolist(), strict=True):
-            entries = map(_entry, part.variables, line, itertools.repeat(code))
-            rows.append([*map(number, cell), *entries])
+        rows = table_rows(part, free)
     yield from aligned(rows)
 
 
+@lru_cache(maxsize=10_000)
 def _inert_text(label: str) -> str:
     """A label that no spreadsheet takes for a formula."""
     return "'" * label.lstrip().startswith(("=", "+", "-", "@")) + plain(label)
 
 
-def write_csv(selection: Selection, file: TextIO) -> list[int]:
-    """A row a cell, always with its status. Returns the cells by status."""
+def write_csv(selection: Selection, file: TextIO) -> tuple[list[int], list[str]]:
+    """A row a cell, always with its status. Returns the cells by status, and any warnings."""
     writer = csv.writer(file, lineterminator="\n")
-    counts = np.zeros(len(Status), int)
-    for serial, piece in enumerate(selection.in_pieces(500_000)):
+    counts, warnings = np.zeros(len(Status), int), list[str]()
+    for serial, piece in enumerate(selection.in_pieces(200_000)):
         part = piece.read()
-        shown = [
-            (v.name, x) for v, x in zip(part.variables, part.values, strict=True) if v is not STATUS
-        ]
+        columns = {
+            name: list(map(_inert_text, own)) if isinstance(own[0], str) else own
+            for name, own in _labels(part, part.axes).items()
+        }
+        for variable, values in zip(part.variables, part.values, strict=True):
+            columns[variable.name] = ["" if math.isnan(x) else x for x in values.ravel().tolist()]
+        columns.pop(STATUS.name, None)
+        columns[STATUS.name] = part.status.ravel().tolist()
         if serial == 0:
-            writer.writerow(
-                [*(a.name for a in part.axes), *(name for name, _ in shown), STATUS.name]
-            )
-        labels = [
-            [_inert_text(value) if isinstance(value, str) else value for value in axis.values]
-            for axis in part.axes
-        ]
-        columns = [("" if math.isnan(x) else x for x in v.ravel().tolist()) for _, v in shown]
-        figures = zip(*columns, part.status.ravel().tolist(), strict=True)
-        writer.writerows(a + b for a, b in zip(itertools.product(*labels), figures, strict=True))
+            writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
         counts += count_statuses(part.status)
-    return [int(count) for count in counts]
+        warnings = warnings or part.warnings
+    return [int(count) for count in counts], warnings

@@ -12,7 +12,7 @@ from store import creation
 from store.chunks import Chunking
 from store.journal import Heartbeat, Journal
 from store.location import Location
-from store.schema import StoreError
+from store.schema import Contents, StoreError
 from tests.support import TINY, assert_same_cube
 
 
@@ -28,9 +28,9 @@ from store.journal import Journal
 from store.location import Location
 from sweep.scenario.loading import load
 from sweep.running.plan import Plan
-from sweep.scenario.record import attributes_of
+from sweep.scenario.record import contents_of
 scenario = load("s.toml")
-layout = scenario.axes, Plan(scenario).chunking, attributes_of(scenario)
+layout = contents_of(scenario), Plan(scenario).chunking
 def counting(act):
     def counted(*arguments):
         global left
@@ -68,7 +68,7 @@ def test_old_chunks_that_cannot_be_deleted_never_join_a_new_cube(monkeypatch, ke
     """Like s3fs, this store says nothing of the keys that it failed to delete."""
     location = Location.of(f"memory://{uuid.uuid4().hex}")
     journal, chunking = Journal(location), Chunking((), ())
-    creation.create(journal, (), chunking, {"title": "old"}, "old")
+    creation.create(journal, Contents((), {"title": "old"}), chunking, "old")
     location.write("status/c/0", b"ok")
     journal.beat(Heartbeat("old", "finished"))
 
@@ -79,5 +79,5 @@ def test_old_chunks_that_cannot_be_deleted_never_join_a_new_cube(monkeypatch, ke
 
     monkeypatch.setattr(MemoryFileSystem, "rm", remove)
     with pytest.raises(StoreError, match="refused to delete"):
-        creation.create(journal, (), chunking, {"title": "new"}, "new")
+        creation.create(journal, Contents((), {"title": "new"}), chunking, "new")
     assert location.read_attributes("").get("title") == (None if kept else "old")

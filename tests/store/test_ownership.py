@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 
-from store import creation
 from store.chunks import Chunking
 from store.journal import Heartbeat, Journal
 from store.location import Location
-from store.schema import StoreError
+from store.schema import VALUES, StoreError
 from store.writer import NotOwnerError, Writer
 from tests.support import files_of
 
 
 def test_a_writer_without_the_claim_writes_nothing(tmp_path):
     writer = Writer(Location.of(tmp_path / "elsewhere"), Chunking((), ()), "run")
-    values = {name: np.array(1.0) for name in creation.VALUES}
+    values = {name: np.array(1.0) for name in VALUES}
     with pytest.raises(NotOwnerError):
         writer.write((), values, [])
     assert not (tmp_path / "elsewhere").exists()
@@ -24,7 +23,7 @@ def test_a_writer_that_passed_its_check_is_still_stopped(tmp_path, monkeypatch):
     location = Location.of(tmp_path)
     writer, values = (
         Writer(location, Chunking((), ()), "old"),
-        dict.fromkeys(creation.VALUES, np.array(1.0)),
+        dict.fromkeys(VALUES, np.array(1.0)),
     )
     Journal(location).claim("old")
     assert writer.write((), values, []) == [0, 1, 0, 0, 0]

@@ -28,7 +28,7 @@ def test_a_cube_of_format_1_opens_whole(cli):
     held = dataset.sel(case="base", maturity=5, rho_z_y=0)
     assert float(held.domestic_spread) == pytest.approx(440, abs=0.01)
     cube = Cube(Location.of(path))
-    scenario = recorded("", cube.attributes, cube.axes)
+    scenario = recorded(cube)
     assert scenario.market_data == load(SCENARIOS / "italy_2012.toml").market_data
     assert json.loads(cli("info", path, "--check", "--json").stdout)["status"]["invalid"] == 2
     assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + dataset.status.size
@@ -48,5 +48,6 @@ def test_a_finished_cube_of_other_numerics_comes_back_with_a_note(tmp_path):
 def test_a_cube_that_names_no_roll_was_made_under_the_semiannual_one():
     cube = Cube(Location.of(ROOT / "tests" / "format_1.zarr"))
     summer = cube.attributes["market"].replace("2012-05-04", "2012-07-26")
-    scenario = recorded("", cube.attributes | {"market": summer}, cube.axes)
+    cube.attributes["market"] = summer
+    scenario = recorded(cube)
     assert str(scenario.market_data.end_of(5)) == "2017-06-20"

@@ -18,6 +18,7 @@ from store import creation
 from store.chunks import Chunking
 from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
+from store.schema import Contents
 from sweep.running.plan import Plan
 from sweep.scenario.loading import load
 from tests.support import (
@@ -129,7 +130,7 @@ def test_creation_does_not_replace_a_cube_that_a_run_has_just_made(cli):
     wait_until((cli.folder / "c.zarr").exists)
     with pytest.raises(BusyError):
         creation.create(
-            Journal(Location.of(cli.folder / "c.zarr")), (), Chunking((), ()), {}, "late"
+            Journal(Location.of(cli.folder / "c.zarr")), Contents((), {}), Chunking((), ()), "late"
         )
 
 

@@ -1,0 +1,75 @@
+"""What analysis needs of a cube, and the same from an xarray dataset."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, StoreError, Variable
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Readable(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def attributes(self) -> Mapping[str, Any]: ...
+
+    @property
+    def axes(self) -> tuple[Axis, ...]: ...
+
+    @property
+    def coordinates(self) -> Sequence[Coordinate]: ...
+
+    @property
+    def variables(self) -> Mapping[str, Variable]: ...
+
+    def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]: ...
+
+    def values(
+        self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
+    ) -> NDArray[np.float64]: ...
+
+
+class DatasetSource:
+    """A cube as `run`, `evaluate` or `open_zarr` gives it, or a part of one."""
+
+    name = "the dataset"
+
+    def __init__(self, dataset: "xarray.Dataset") -> None:
+        if STATUS.name not in getattr(dataset, "data_vars", ()):
+            raise StoreError("this is no cube; give its path, or its dataset with `status` in it")
+        self._dataset, self._dimensions = dataset, tuple(map(str, dataset[STATUS.name].dims))
+        self.attributes: Mapping[str, Any] = dataset.attrs
+
+        def described(name: Any) -> tuple[str, str]:
+            own = dataset[name].attrs
+            return own.get("units", "1"), own.get("long_name", str(name))
+
+        self.axes = tuple(
+            Axis(name, tuple(dataset[name].values.tolist()), *described(name))
+            for name in self._dimensions
+        )
+        self.coordinates = [
+            Coordinate(str(name), tuple(map(str, own.dims)), own.values, *described(name))
+            for name, own in dataset.coords.items()
+            if name not in self._dimensions
+        ]
+        names = (str(name) for name in dataset.data_vars if name != STATUS.name)
+        self.variables = {name: Variable(name, *described(name)) for name in names}
+
+    def _read(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
+        array = self._dataset[name].broadcast_like(self._dataset[STATUS.name])
+        return np.asarray(array.transpose(*self._dimensions).variable[selection].values)
+
+    def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
+        return np.asarray(np.nan_to_num(self._read(STATUS.name, selection)), np.uint8)
+
+    def values(
+        self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
+    ) -> NDArray[np.float64]:
+        return np.where(np.isin(status, HAS_VALUE), self._read(name, selection), np.nan)

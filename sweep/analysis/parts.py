@@ -1,0 +1,111 @@
+"""Some cells of a cube, read into memory, and what can be made of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.model.arrays import Floats, Ints
+from engine.model.parameters import declared
+from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, Status, Variable
+from sweep.messages.words import number
+
+#: What is made from several cells has the worst of their statuses, in this order.
+_RISING_TROUBLE = np.array(
+    [Status.OK, Status.IMPRECISE, Status.PENDING, Status.INVALID, Status.FAILED], np.uint8
+)
+_TROUBLE = np.argsort(_RISING_TROUBLE).astype(np.uint8)
+TOTAL, QUANTILE = "total", "quantile"
+
+
+def worst(status: NDArray[np.uint8], dimension: int) -> NDArray[np.uint8]:
+    return np.asarray(_RISING_TROUBLE[_TROUBLE[status].max(axis=dimension)])
+
+
+@dataclass(frozen=True)
+class Part:
+    """Arrays over all the cube's axes, even those of which one value is left."""
+
+    axes: tuple[Axis, ...]
+    variables: list[Variable]
+    values: list[Floats]
+    status: NDArray[np.uint8]
+    coordinates: list[Coordinate] = field(default_factory=list)
+    #: Reasons to doubt the values.
+    warnings: list[str] = field(default_factory=list)
+
+    def along(self, coordinate: Coordinate) -> NDArray[Any]:
+        """A coordinate's values, shaped to broadcast against the variables."""
+        sides = [len(axis) if axis.name in coordinate.dimensions else 1 for axis in self.axes]
+        return coordinate.values.reshape(sides)
+
+    def with_values(self, values: Sequence[Floats], status: NDArray[np.uint8]) -> "Part":
+        meant = np.isin(status, HAS_VALUE)
+        own = [
+            status * 1.0 if variable is STATUS else np.where(meant, array, np.nan)
+            for variable, array in zip(self.variables, values, strict=True)
+        ]
+        return replace(self, values=own, status=status)
+
+    def combined(self, other: "Part", sign: int) -> "Part":
+        """This plus or minus another. Their errors add up, whatever the sign."""
+        values = [
+            np.maximum(a, b)
+            if v.name == "error_bp" and sign > 0
+            else a + (1 if v.name == "error_bp" else sign) * b
+            for v, a, b in zip(self.variables, self.values, other.values, strict=True)
+        ]
+        return self.with_values(
+            values, worst(np.array(np.broadcast_arrays(self.status, other.status)), 0)
+        )
+
+    def _collapsed(self, dimension: int, axis: Axis, values: Sequence[Floats]) -> "Part":
+        name, axes = self.axes[dimension].name, list(self.axes)
+        axes[dimension] = axis
+        status = np.expand_dims(worst(self.status, dimension), dimension).repeat(
+            len(axis), dimension
+        )
+        kept = [each for each in self.coordinates if name not in each.dimensions]
+        return replace(self, axes=tuple(axes), coordinates=kept).with_values(values, status)
+
+    def total(self, dimension: int) -> "Part":
+        values = [
+            (array.max if variable.name == "error_bp" else array.sum)(axis=dimension, keepdims=True)
+            for variable, array in zip(self.variables, self.values, strict=True)
+        ]
+        return self._collapsed(dimension, replace(self.axes[dimension], values=(TOTAL,)), values)
+
+    def quantiles(self, dimension: int, levels: tuple[float, ...]) -> "Part":
+        found = (np.quantile(array, levels, axis=dimension) for array in self.values)
+        values = [np.moveaxis(array, 0, dimension) for array in found]
+        return self._collapsed(dimension, Axis(QUANTILE, levels, "1", "quantile"), values)
+
+
+def with_unit(name: str, units: str) -> str:
+    return name if units == "1" else f"{name} [{units}]"
+
+
+def usual_position(axis: Axis, positions: Ints) -> int:
+    """The first case, or the value nearest to the parameter's default."""
+    if (own := declared(axis.name)) is None:
+        return int(positions[0])
+    return int(positions[np.abs(np.array(axis.values)[positions] - own.default).argmin()])
+
+
+def axis_label(axis: Axis | Coordinate) -> str:
+    if axis.long_name == axis.name:
+        return axis.name
+    units = "dimensionless" if axis.units == "1" and declared(axis.name) else axis.units
+    return with_unit(f"{axis.long_name}, {axis.name}", units)
+
+
+def as_plane(array: NDArray[Any], x: int | None, y: int | None) -> NDArray[Any]:
+    """An array whose other dimensions have length 1, as [y, x]."""
+    moved = array if x is None else np.moveaxis(array, x, -1)
+    return moved.reshape(1 if y is None else array.shape[y], -1)
+
+
+def fixed_text(axes: Sequence[Axis]) -> str:
+    return ", ".join(f"{axis.name} = {number(axis.values[0])}" for axis in axes if len(axis) == 1)

@@ -1,0 +1,179 @@
+"""Which parameters matter: each one's share of a variable's variance, alone and in all."""
+
+import json
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats
+from engine.model.parameters import declared
+from store.schema import STATUS, Status, Variable
+from sweep.analysis import reading
+from sweep.analysis.parts import Part
+from sweep.analysis.selection import MOST_READ, Selection
+from sweep.errors import BadInputError
+from sweep.messages.words import counted, listed
+from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.validity import culprits
+
+CONFIDENCE, _RESAMPLES = 0.95, 300
+_SALTELLI = 'run the same ranges with design = "saltelli" in [samples], or sweep them as [axes]'
+
+
+@dataclass(frozen=True)
+class Ranking:
+    variable: Variable
+    #: By parameter, the largest first: first and total, and from samples their _low and _high.
+    shares: dict[str, dict[str, float]]
+    mean: float
+    deviation: float
+    warnings: list[str]
+
+
+def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:
+    """From the values of a Saltelli design of base `count`, in the order of its samples."""
+    from scipy.stats import sobol_indices
+
+    runs = (values - values.mean()).reshape(count, -1)
+
+    def shares(rows: Floats) -> Floats:
+        own = {"f_A": rows[None, :, 0], "f_B": rows[None, :, -1], "f_AB": rows.T[1:-1, None]}
+        found = sobol_indices(func={name: array.copy() for name, array in own.items()}, n=count)
+        return np.array([np.ravel(found.first_order), np.ravel(found.total_order)])
+
+    # Scipy's own intervals need a jackknife, whose cost grows as the square of the count.
+    random = np.random.default_rng(0)
+    again = [shares(runs[random.integers(0, count, count)]) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(again, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
+    found: dict[str, Floats] = {}
+    for k, name in enumerate(("first", "total")):
+        found |= {name: shares(runs)[k], f"{name}_low": low[k], f"{name}_high": high[k]}
+    return found
+
+
+class _Survey:
+    """One pass over the cells: their moments and errors, and where any have no value."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.counts, self.lacking = np.zeros(len(Status), int), 0
+        self.sums = [np.zeros(length) for length in selection.shape]
+        self.centre: float | None = None
+        self.squares = 0.0
+        self._spans: tuple[dict[str, tuple[float, float]], ...] = ({}, {})
+        for piece in selection.in_pieces(MOST_READ):
+            part = piece.read()
+            (self.variable,), (values,) = part.variables, part.values
+            self.counts += np.bincount(part.status.ravel(), minlength=len(Status))
+            self._locate(part, ~np.isfinite(values))
+            if self.centre is None:  # moments about a nearby point keep their digits
+                self.centre = float(np.nan_to_num(values).mean())
+            values = values - self.centre
+            self.squares += float(np.sum(values**2))
+            for d in selection.free:
+                at = np.searchsorted(selection.positions[d], piece.positions[d])
+                self.sums[d][at] += values.sum(axis=tuple(k for k in range(values.ndim) if k != d))
+        self.size = int(self.counts.sum())
+        self.offset = float(self.sums[selection.free[0]].sum() / self.size)
+        self.variance = max(self.squares / self.size - self.offset**2, 0.0)
+
+    def _locate(self, part: Part, lacks: Bools) -> None:
+        self.lacking += int(lacks.sum())
+        along = [
+            *(axis.as_coordinate() for axis in part.axes if declared(axis.name)),
+            *part.coordinates,
+        ]
+        for each in (each for each in along if declared(each.name)):
+            own = part.along(each)
+            found = np.broadcast_to(own, lacks.shape)[lacks] if lacks.any() else own[:0]
+            for spans, values in zip(self._spans, (found, own), strict=True):
+                low, high = spans.get(each.name, (np.inf, -np.inf))
+                spans[each.name] = values.min(initial=low), values.max(initial=high)
+
+    def require_values(self, name: str) -> None:
+        if not self.lacking:
+            return
+        cells = f"{self.lacking:,} of {counted(self.size, 'cell')} have no value"
+        if self.counts[Status.PENDING] or self.counts[Status.FAILED]:
+            raise BadInputError(f"{name}: {cells} yet; finish them with `sweep run`")
+        where = culprits(*self._spans)
+        raise BadInputError(
+            f"{name}: {cells}, and leaving them out would bias the shares. They are invalid"
+            f"{f' with {where}' * bool(where)}; narrow the ranges, or leave values out with --sel"
+        )
+
+
+def _grid_shares(selection: Selection, survey: _Survey) -> dict[str, Floats]:
+    """Exact: the variance of the means along an axis, and the mean of the variances along it."""
+    first, total = [], []
+    whole = selection.read() if survey.size <= MOST_READ else None
+    for d in selection.free:
+        first.append(np.var(survey.sums[d] * len(survey.sums[d]) / survey.size))
+        parts = (
+            [whole] if whole else (piece.read() for piece in selection.in_pieces(MOST_READ, [d]))
+        )
+        within = sum(np.var(part.values[0], axis=d).sum() for part in parts)
+        total.append(within * selection.shape[d] / survey.size)
+    return {"first": np.array(first) / survey.variance, "total": np.array(total) / survey.variance}
+
+
+def _sampled(selection: Selection) -> tuple[list[str], int] | None:
+    """The parameters and the base count, if the cells are a Saltelli design. None for a grid."""
+    cube, free = selection.cube, [selection.cube.axes[d].name for d in selection.free]
+    if not free:
+        raise BadInputError(f"{cube.name}: nothing varies here; rank a cube with axes or samples")
+    if SAMPLE not in free:
+        return None
+    design = json.loads(cube.attributes.get("samples", "{}"))
+    if design.get("design") != "saltelli":
+        raise BadInputError(f"{cube.name}: shares cannot be told from these samples; {_SALTELLI}")
+    if others := [name for name in free if name != SAMPLE]:
+        cure = " ".join(
+            f"--sum {name}" if name == "trade" else f"--sel {name}=VALUE" for name in others
+        )
+        raise BadInputError(f"{cube.name}: {listed(others)} must be down to one value; add {cure}")
+    axis = cube.axes[selection.free[0]]
+    size = design["count"] * (len(design["ranges"]) + 2)
+    if max(selection.shape) != size or not np.array_equal(axis.values, np.arange(size)):
+        raise BadInputError(f"{cube.name}: the design needs all of its samples, in their order")
+    return list(design["ranges"]), design["count"]
+
+
+def _typical_error(selection: Selection) -> float:
+    """Of a few thousand cells, spread over the selection."""
+    if "error_bp" not in selection.cube.variables:
+        return 0.0
+    each = max(round(4000 ** (1 / len(selection.free))), 2)
+    positions = [
+        own if d in selection.summed else own[:: -(-len(own) // each)]
+        for d, own in enumerate(selection.positions)
+    ]
+    errors = reading.errors(selection.cube, positions, selection.names[0])
+    return float(np.nanmean(errors.sum(axis=selection.summed))) * (2 if selection.minus else 1)
+
+
+def rank(selection: Selection) -> Ranking:
+    name = selection.cube.name
+    if selection.names[0] == STATUS.name:
+        raise BadInputError(f"{name}: --var status: it is no quantity; choose a price")
+    sampled, survey = _sampled(selection), _Survey(selection)
+    survey.require_values(name)
+    names = sampled[0] if sampled else [selection.cube.axes[d].name for d in selection.free]
+    mean, deviation = (survey.centre or 0.0) + survey.offset, math.sqrt(survey.variance)
+    if deviation <= 1e-13 * abs(mean):
+        found: dict[str, Floats] = {"first": np.zeros(len(names)), "total": np.zeros(len(names))}
+    elif sampled:
+        found = saltelli_shares(selection.read(10 * MOST_READ).values[0].ravel(), sampled[1])
+    else:
+        found = _grid_shares(selection, survey)
+    warnings = []
+    if deviation <= max(error := _typical_error(selection), 1e-13 * abs(mean)):
+        warnings.append(
+            f"{survey.variable.name} varies by {deviation:.2g}, within the cells' error of "
+            f"{error:.2g}, so the shares mean nothing; widen the ranges, or lower the tolerance"
+        )
+    if imprecise := int(survey.counts[Status.IMPRECISE]):
+        warnings.append(f"the shares include {counted(imprecise, 'imprecise cell')}")
+    order = np.argsort(-found["total"], kind="stable")
+    shares = {names[k]: {key: float(own[k]) for key, own in found.items()} for k in order}
+    return Ranking(survey.variable, shares, mean, deviation, warnings)

@@ -1,0 +1,91 @@
+"""Read cells by their positions along each axis: their values, their errors, or their slopes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from engine.model.arrays import BP, Floats, Ints
+from store.schema import STATUS, Axis
+from store.source import Readable
+from sweep.analysis.parts import Part, worst
+from sweep.scenario.variables import derivative
+
+Positions = Sequence[Ints]
+
+
+def _as_slice(positions: Ints) -> slice | Ints:
+    """Zarr reads a slice much faster than a list of positions."""
+    step = int(positions[1] - positions[0]) if len(positions) > 1 else 1
+    if np.all(np.diff(positions) == step):
+        return slice(int(positions[0]), int(positions[-1]) + 1, step)
+    return positions
+
+
+def _cut(axis: Axis, positions: Ints) -> Axis:
+    where = _as_slice(positions)
+    values = (
+        axis.values[where] if isinstance(where, slice) else tuple(axis.values[k] for k in where)
+    )
+    return replace(axis, values=values)
+
+
+def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
+    index = tuple(map(_as_slice, positions))
+    status = cube.status(index)
+    variables = [cube.variables.get(name, STATUS) for name in names]
+    values = [
+        status * 1.0 if v is STATUS else cube.values(v.name, index, status) for v in variables
+    ]
+    kept = {axis.name: own for axis, own in zip(cube.axes, positions, strict=True)}
+    coordinates = [
+        replace(each, values=each.values[np.ix_(*(kept[name] for name in each.dimensions))])
+        for each in cube.coordinates
+    ]
+    return Part(tuple(map(_cut, cube.axes, positions)), variables, values, status, coordinates)
+
+
+def errors(cube: Readable, positions: Positions, name: str) -> Floats:
+    """About how far off a variable may be, going by the error of the spreads."""
+    variable = cube.variables[name]
+    if variable.units == "bp":
+        return cells(cube, positions, ["error_bp"]).values[0]
+    part = cells(cube, positions, ["error_bp", "annuity", "par_spread", name])
+    error, annuity, spread, own = part.values
+    if name in ("value", "jump_to_default"):
+        notional = next(part.along(c) for c in part.coordinates if c.name == "notional")
+        return np.asarray(error * BP * annuity * notional)
+    if name.endswith("upfront"):
+        return error * BP * annuity
+    return np.asarray(np.abs(own) * error / np.maximum(np.abs(spread), 1))
+
+
+def slopes(cube: Readable, positions: Positions, names: Sequence[str], along: int) -> Part:
+    """Derivatives along an axis: those that the cube has, and otherwise differences."""
+    axis, wide = cube.axes[along], list(positions)
+    ends = positions[along][0] - 2, positions[along][-1] + 3  # with the neighbours that they reach
+    wide[along] = np.arange(max(ends[0], 0), min(ends[1], len(axis)))
+    around, part = cells(cube, wide, names), cells(cube, positions, [])
+    kept, points = positions[along] - wide[along][0], np.array(axis.values, float)[wide[along]]
+    width = min(len(points), 3)
+    stencils = np.clip(kept - 1, 0, len(points) - width)[:, None] + np.arange(width)
+    gaps = np.gradient(points).reshape([-1 if d == along else 1 for d in range(len(wide))])
+    variables = [derivative(variable, axis.name, axis.units) for variable in around.variables]
+    values, warnings = [], []
+    for name, variable, own in zip(names, variables, around.values, strict=True):
+        if variable.name in cube.variables:
+            values += cells(cube, positions, [variable.name]).values
+            continue
+        values.append(
+            np.gradient(own, points, axis=along, edge_order=2 if width == 3 else 1).take(
+                kept, along
+            )
+        )
+        noise = np.nan_to_num(errors(cube, wide, name) / gaps).take(kept, along).max()
+        if noise > 0.01 * np.nan_to_num(np.abs(values[-1])).max():
+            warnings.append(
+                f"the cells' errors could move {variable.name} by {noise:.2g}, which is over 1% of "
+                f'it; for a clean one, run with [derivatives] {name} = ["{axis.name}"]'
+            )
+    status = worst(around.status.take(stencils, along), along + 1)
+    return replace(part, variables=variables, warnings=warnings).with_values(values, status)

@@ -1,0 +1,91 @@
+"""The commands that work on a scenario's quotes."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sweep.cli import options
+from sweep.cli.output import command, say, show, show_json, warn, write_file
+from sweep.errors import BadInputError
+
+if TYPE_CHECKING:
+    from sweep.scenario.resolved import Scenario
+
+
+def _say_what_is_held(scenario: "Scenario", held: Mapping[str, float]) -> None:
+    if held:
+        values = ", ".join(f"{name} = {value:g}" for name, value in held.items())
+        say(f"note: swept parameters are held at their defaults, {values}; --set chooses others")
+    if scenario.cases:
+        say("note: no case is applied; --set case=NAME applies one")
+
+
+def market(
+    file: options.File,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+    out: options.Picture = None,
+) -> None:
+    """Show what was understood of the quotes and curves, before any shock."""
+    options.require_picture(out)
+    scenario = options.scenario_of(file, overrides)
+    from sweep.analysis.market import account
+    from sweep.scenario.notes import notes
+    from sweep.views import market as views
+
+    result = account(scenario)
+    _say_what_is_held(scenario, result.facts["held"])
+    if as_json:
+        show_json(result.facts | {"notes": [*notes(scenario), *result.warnings]})
+    else:
+        show(views.text(result))
+    warn(result.warnings)
+    if out:
+        views.draw(result, scenario.title, out)
+        say(f"Wrote {out}.")
+
+
+def calibrate(
+    file: options.File,
+    overrides: options.Overrides = None,
+    fit: Annotated[
+        str, typer.Option(metavar="NAMES", help="Up to three parameters, as in gamma_z,rho_z_y.")
+    ] = "gamma_z",
+    as_json: options.Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the scenario with them fixed.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file that --out names.")
+    ] = False,
+) -> None:
+    """Find the gamma_z, or other parameters, that the foreign quotes imply."""
+    scenario = options.scenario_of(file, overrides)
+    if out is not None and os.path.lexists(out) and not overwrite:
+        raise BadInputError(f"--out {out}: it exists; choose another name, or add --overwrite")
+    from sweep.analysis import calibration
+    from sweep.scenario.rewriting import rewritten
+    from sweep.views.columns import aligned
+
+    result = calibration.calibrate(scenario, fit.split(","))
+    _say_what_is_held(scenario, result.held)
+    if as_json:
+        show_json(result.parameters | {k: v for k, v in vars(result).items() if k != "parameters"})
+    else:
+        rows = [["tenor", "domestic", "model", "foreign", "model", "residual"]]
+        for tenor in result.tenors:
+            label, *figures = tenor.values()
+            rows.append([label, *("-" if x is None else f"{x:z.3f}" for x in figures)])
+        show(f"{name} = {value:z.6f}" for name, value in result.parameters.items())
+        quotes = scenario.market.quotes if scenario.market else ()
+        kind = "Spreads" if all(quote.mark.kind == "par" for quote in quotes) else "Quoted spreads"
+        show(["", f"{kind} in bp:", *aligned(rows, left=1)])
+    warn(result.warnings)
+    if out is not None:
+        # Rounded towards 0, which keeps correlations valid.
+        fixed = {name: int(value * 1e8) / 1e8 for name, value in result.parameters.items()}
+        write_file(out, rewritten(scenario, fixed, out).encode())
+        say(f"Wrote {out}. Next: {command('run', str(out))}")

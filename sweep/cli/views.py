@@ -1,0 +1,203 @@
+"""The commands that show what is in a cube."""
+
+import math
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from store.schema import STATUS, VALUES, Status
+from sweep.cli import options
+from sweep.cli.options import pairs
+from sweep.cli.output import by_status, say, show, show_json, warn
+from sweep.errors import BadInputError
+
+if TYPE_CHECKING:
+    from store.cube import Cube
+
+_HEADLINE = ("par_spread", "domestic_spread", "basis", "error_bp")
+_VARIABLES = (
+    f"One of {', '.join([*VALUES, STATUS.name])}, a book's value or measure, or a derivative."
+)
+Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=_VARIABLES)]
+
+
+def _caution(counts: Sequence[int], legend: str) -> None:
+    if counts[Status.OK] < sum(counts):
+        say(f"note: not every cell here is ok: {by_status(counts)}. {legend}")
+
+
+def _usual(
+    cube: "Cube", others: Sequence[str], derivative: str | None, is_summed: bool
+) -> list[str]:
+    """The variables to show if none is named."""
+    from engine.model.parameters import ALIASES
+    from sweep.analysis.selection import usual_names
+
+    names = usual_names(cube, others) if is_summed or len(others) < len(VALUES) else list(others)
+    if derivative is None:
+        return names
+    ending = f"_d_{ALIASES.get(derivative, derivative)}"
+    stored = [name for name in cube.variables if f"d_{name}{ending}" in cube.variables]
+    return stored or [name for name in names if name != "error_bp"]
+
+
+def slice_(
+    path: options.CubePath,
+    names: Annotated[
+        list[str] | None, typer.Option("--var", metavar="V", help=f"{_VARIABLES} May repeat.")
+    ] = None,
+    choices: options.Choices = None,
+    derivative: options.Derivative = None,
+    summed: options.Sum = None,
+    minus: options.Minus = None,
+    quantiles: Annotated[
+        str | None, typer.Option(metavar="LEVELS", help="Over the samples, as in 0.01,0.5,0.99.")
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a cell.")] = False,
+) -> None:
+    """Print part of a cube as a table."""
+    from store.writer import count_statuses
+    from sweep.analysis.selection import Selection
+    from sweep.views import tables
+
+    cube = options.cube_at(path)
+    shown = names or _usual(
+        cube, list(cube.variables) if as_csv else _HEADLINE, derivative, bool(summed)
+    )
+    selection = Selection.of(
+        cube,
+        shown,
+        pairs("--sel", choices),
+        derivative,
+        pairs("--minus", minus),
+        summed or (),
+        quantiles,
+    )
+    if as_csv:
+        legend = ", ".join(f"{status.value} {status.word}" for status in Status)
+        counts, warnings = tables.write_csv(selection, sys.stdout)
+        _caution(counts, f"The column status has {legend}.")
+        warn(warnings)
+        return
+    grid = tables.is_grid(selection) and len(names or ()) <= 1
+    size = math.prod(selection.shape)
+    if grid:
+        selection = replace(selection, names=selection.names[:1])
+    elif size > tables.MOST_ROWS:
+        selection = next(selection.in_pieces(40))
+    part = selection.read()
+    show(tables.text_table(part, grid))
+    if part.status.size < size:
+        say(
+            f"note: these are the first {part.status.size} of {size:,} cells. "
+            "Choose with --sel NAME=VALUE, or print all with --csv."
+        )
+    _caution(count_statuses(part.status), "An imprecise value is marked ~.")
+    warn(part.warnings)
+
+
+def plot(
+    path: options.CubePath,
+    out: Annotated[Path, typer.Option(metavar="PICTURE", help=options.PICTURE_HELP)],
+    name: Variable = None,
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="AXIS", help="Across: an axis or a sampled parameter."),
+    ] = None,
+    y: Annotated[
+        str | None, typer.Option("--y", metavar="AXIS", help="Up, which gives a heat map.")
+    ] = None,
+    choices: options.Choices = None,
+    derivative: options.Derivative = None,
+    summed: options.Sum = None,
+    minus: options.Minus = None,
+    rule_of_thumb: Annotated[
+        bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
+    ] = False,
+) -> None:
+    """Draw lines, bars or a heat map; of samples, a scatter or a histogram."""
+    options.require_picture(out)
+    from store.writer import count_statuses
+    from sweep.analysis.parts import fixed_text
+    from sweep.analysis.selection import Selection
+    from sweep.views import pictures, samples
+
+    cube = options.cube_at(path)
+    name = name or _usual(cube, ["par_spread"], derivative, bool(summed))[0]
+    selection = Selection.of(
+        cube, [name], pairs("--sel", choices), derivative, pairs("--minus", minus), summed or ()
+    )
+    if not samples.suits(selection, x, y):
+        layout = pictures.arrange(selection, x, y)
+        part, defaulted = pictures.draw(layout, out, rule_of_thumb), layout.defaulted
+    elif rule_of_thumb:
+        raise BadInputError(f"{path}: --rule-of-thumb: it goes with lines, not with samples")
+    else:
+        part, defaulted = samples.draw(selection, x, y, out)
+    if defaulted:
+        held = fixed_text([axis for axis in part.axes if axis.name in defaulted])
+        say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
+    _caution(count_statuses(part.status), "The picture says so.")
+    warn(part.warnings)
+    show([str(out)])
+
+
+def rank(
+    path: options.CubePath,
+    name: Variable = None,
+    choices: options.Choices = None,
+    summed: options.Sum = None,
+    minus: options.Minus = None,
+    as_json: options.Json = False,
+    out: options.Picture = None,
+) -> None:
+    """Rank parameters by their share of a variable's variance."""
+    options.require_picture(out)
+    from sweep.analysis import ranking
+    from sweep.analysis.selection import Selection
+    from sweep.views import ranking as views
+
+    cube = options.cube_at(path)
+    name = name or ("value" if summed and "value" in cube.variables else "basis")
+    selection = Selection.of(
+        cube, [name], pairs("--sel", choices), None, pairs("--minus", minus), summed or ()
+    )
+    result = ranking.rank(selection)
+    if as_json:
+        show_json(result.shares)
+    else:
+        show(views.text(result))
+    warn(result.warnings)
+    if out:
+        views.draw(result, cube.attributes.get("title", ""), out)
+        say(f"Wrote {out}.")
+
+
+def watch(
+    path: options.CubePath,
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="On loopback. Default: 5006, or any free port."),
+    ] = None,
+    name: Variable = None,
+    summed: options.Sum = None,
+    minus: options.Minus = None,
+) -> None:
+    """Serve a live page of a cube, during its run or after it."""
+    from sweep.analysis.selection import Selection
+    from sweep.page.server import serve
+
+    def view(cube: "Cube") -> Selection:
+        first = name or _usual(cube, ["par_spread"], None, bool(summed))[0]
+        return Selection.of(cube, [first], minus=pairs("--minus", minus), summed=summed or ())
+
+    def announce(url: str) -> None:
+        show([url])
+        say("Open that address in a browser. Ctrl-C stops the page, not the run.")
+
+    view(cube := options.cube_at(path))
+    serve(cube.location, view, port, announce)

@@ -1,0 +1,102 @@
+"""The page's view of samples: a histogram, or a scatter against one or two parameters."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh import models
+
+from store.cube import Cube
+from store.schema import Status
+from sweep.analysis.parts import Part, axis_label, with_unit
+from sweep.analysis.samples import LEVELS, Histogram, sampled, some
+from sweep.analysis.selection import MOST_READ, Selection
+from sweep.page.charts import CLEAR, blank_chart, formatted
+from sweep.page.controls import Explorer, select
+from sweep.scenario.resolved import SAMPLE
+from sweep.views.columns import short_figure
+from sweep.views.palette import STATUS_COLOURS, Scale, value_range
+
+_NONE = "(nothing)"
+_MOST_DOTS = 6000
+
+
+class SampleExplorer(Explorer):
+    def __init__(self, cube: Cube, view: Selection, changed: Callable[[], None]) -> None:
+        super().__init__(cube, view, changed)
+        self._along = [axis.name for axis in cube.axes].index(SAMPLE)
+        self._parameters = sampled(cube)
+        names = [_NONE, *self._parameters]
+        self._pickers = [select(title, names, _NONE, self.rebuild) for title in ("Against", "And")]
+        self.build()
+
+    def build(self) -> None:
+        self._names = [picker.value for picker in self._pickers if picker.value != _NONE]
+        chart, variable = blank_chart(520), self.variable
+        label = with_unit(variable.name, variable.units)
+        self._source = models.ColumnDataSource(name="samples")
+        self._marks = models.ColumnDataSource(name="marks")
+        self._show(None)
+        if not self._names:
+            colour = STATUS_COLOURS[Status.OK]
+            chart.quad("left", "right", "value", 0, source=self._source, color=colour)
+            chart.vspan("x", source=self._marks, color="black", line_dash="dashed")
+            chart.text("x", "y", "label", source=self._marks, x_offset=4, text_font_size="12px")
+            chart.xaxis.axis_label, chart.yaxis.axis_label = label, "samples"
+            formatted(chart.xaxis, variable)
+        else:
+            self._scatter(chart, label)
+        others = [d for d in self.free if d != self._along]
+        sliders = [self.slider(d, np.arange(len(self.cube.axes[d]))) for d in others]
+        self.arrange([*self._pickers, *sliders], [chart])
+
+    def _scatter(self, chart: Any, label: str) -> None:
+        colour: Any = STATUS_COLOURS[Status.OK]
+        labels = [axis_label(self._parameters[name]) for name in self._names]
+        chart.xaxis.axis_label, chart.yaxis.axis_label = [*labels, label][:2]
+        self._colours = models.LinearColorMapper([CLEAR], low=0, high=1, nan_color=CLEAR)
+        scale = chart.yaxis
+        if len(self._names) == 2:
+            colour = {"field": "value", "transform": self._colours}
+            scale = models.ColorBar(color_mapper=self._colours, title=label, width=14)
+            chart.add_layout(scale, "right")
+            chart.background_fill_color = "#dfe3e8"
+        formatted(scale, self.variable)
+        dots = chart.scatter("x", "y", source=self._source, color=colour, size=5, line_width=0)
+        chart.scatter("x", "y", source=self._marks, color="colour", marker="x", size=7)
+        tips = [(name, f"@{side}") for name, side in zip(self._names, "xy", strict=False)]
+        tips.append((self.variable.name, "@value{0,0.000}"))
+        chart.add_tools(models.HoverTool(renderers=[dots], tooltips=tips))
+
+    def _show(self, part: Part | None) -> None:
+        values = part.values[0].ravel() if part else np.zeros(0)
+        if not self._names:
+            found = Histogram.of(values, value_range(values))
+            self._source.data = {
+                "left": found.edges[:-1],
+                "right": found.edges[1:],
+                "value": found.counts,
+            }
+            labels = [
+                f"{q:.0%}: {short_figure(x)}" for q, x in zip(LEVELS, found.points, strict=False)
+            ]
+            heights = [found.counts.max() * (1.03 + 0.05 * (k % 2)) for k in range(len(labels))]
+            self._marks.data = {"x": found.points, "y": heights, "label": labels}
+            return
+        shown = some(len(values), _MOST_DOTS)
+        values, status = values[shown], part.status.ravel()[shown] if part else values
+        x, y = [*(self._parameters[name].values[shown] for name in self._names), values][:2]
+        self._source.data = {"x": x, "y": y, "value": values}
+        odd = status > Status.OK
+        floor = np.where(np.isfinite(y), y, value_range(values)[0])
+        colours = [STATUS_COLOURS[Status(code)] for code in status[odd]]
+        self._marks.data = {"x": x[odd], "y": floor[odd], "colour": colours}
+        if part:
+            scale = Scale.of(values)
+            self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
+
+    def draw(self, reread: bool = False) -> None:
+        if reread or self.is_stale:
+            everything = np.arange(len(self.cube.axes[self._along]))
+            self._show(self.selection({self._along: everything}).read(5 * MOST_READ))
+            self.is_stale = False

@@ -1,0 +1,93 @@
+"""The account of a market as text and as a picture."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from sweep.analysis.market import Account
+from sweep.messages.words import listed
+from sweep.views.columns import aligned
+
+
+def _spans(lines: Sequence[int]) -> str:
+    runs = [
+        [n for _, n in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])
+    ]
+    return listed(f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
+
+
+def _quote(row: dict[str, Any]) -> str:
+    if row["quote_type"] == "upfront":
+        return f"{100 * row['quote']:.6g} points"
+    return f"{row['quote']:.6g} bp {row['quote_type']}"
+
+
+def text(account: Account) -> Iterator[str]:
+    facts = account.facts
+    codes = (f"{side} {facts[side]}" for side in ("domestic", "foreign") if facts[side])
+    yield ", ".join([f"Trade date {facts['trade_date']}", f"{facts['roll']} roll", *codes])
+    for key, read in facts["read"].items():
+        yield ""
+        yield f"{key}: {read['source']}"
+        yield f"  header on line {read['header_line']}; took lines {_spans(read['lines'])}"
+        yield f"  columns {listed(read['columns'], 20)}"
+        day = f", dated {read['day']}" * bool(read["day"])
+        yield f"  read as {read['kind']} in {' and '.join(read['units'])}{day}"
+    rows = [
+        [
+            "",
+            "tenor",
+            "ends",
+            "quote",
+            "par [bp]",
+            "upfront [%]",
+            "at [bp]",
+            "survival",
+            "error [bp]",
+        ]
+    ]
+    for row in facts["quotes"]:
+        rows.append([row["currency"], row["tenor"], row["end_date"], _quote(row)])
+        rows[-1] += [
+            f"{row['par_spread']:.3f}",
+            f"{100 * row['upfront']:z.4f}",
+            f"{row['coupon_bp']:g}",
+        ]
+        rows[-1] += [f"{row['survival']:.4f}", f"{row['repricing_error_bp']:z.4f}"]
+    yield ""
+    yield from aligned(rows, left=3)
+    for side, pillars in facts["curves"].items():
+        yield ""
+        if not pillars:
+            yield f"There is no {side} curve, so the model's own rate discounts."
+            continue
+        shown = pillars[:: -(-len(pillars) // 40)]
+        rows = [[f"{facts[side] or side} curve", "discount", "zero rate [%]"]]
+        rows += [[p["date"], f"{p['discount']:.6f}", f"{100 * p['zero_rate']:.4f}"] for p in shown]
+        yield from aligned(rows, left=1)
+        yield from [f"and {len(pillars) - len(shown):,} dates between"] * (
+            len(shown) < len(pillars)
+        )
+
+
+def draw(account: Account, title: str, out: Path) -> None:
+    from sweep.views.figures import picture
+
+    facts = account.facts
+    with picture(out, title or f"The market of {facts['trade_date']}", (10, 4.2)) as figure:
+        spreads, hazards = figure.subplots(1, 2)
+        for k, (side, (times, hazard)) in enumerate(account.hazards.items()):
+            rows = [row for row in facts["quotes"] if row["side"] == side]
+            style: Any = {"color": f"C{k}", "label": f"{facts[side] or side} quotes"}
+            spreads.plot([r["years"] for r in rows], [r["par_spread"] for r in rows], "o-", **style)
+            hazards.plot(times, 100 * hazard, **style)
+        name = f"{facts['foreign'] or 'foreign'} in this model"
+        spreads.plot(*account.model, ".--", color="C1", linewidth=1, label=name)
+        spreads.set(xlabel="years", ylabel="par spread [bp]", xlim=(0, None))
+        hazards.set(
+            xlabel="years", ylabel="fitted hazard [% a year]", xlim=(0, None), ylim=(0, None)
+        )
+        for axes in (spreads, hazards):
+            axes.grid(alpha=0.25)
+            axes.legend(frameon=False)

@@ -1,0 +1,101 @@
+"""A variable over the samples of a cube, as a scatter or a histogram."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import ListedColormap, Normalize
+
+from engine.model.parameters import ALIASES
+from store.schema import Coordinate, Status
+from sweep.analysis.parts import Part, axis_label, fixed_text, usual_position
+from sweep.analysis.samples import LEVELS, Histogram, sampled, some
+from sweep.analysis.selection import MOST_READ, Selection
+from sweep.messages.problems import Problems
+from sweep.messages.words import suggestion
+from sweep.scenario.resolved import SAMPLE
+from sweep.views.columns import short_figure
+from sweep.views.figures import caption, label_with, picture
+from sweep.views.palette import STATUS_COLOURS, Scale, value_range
+
+_MOST_DOTS = 50_000
+
+
+def suits(selection: Selection, x: str | None, y: str | None) -> bool:
+    """Whether the samples are what is drawn, and no axis is asked for."""
+    axes = [axis.name for axis in selection.cube.axes]
+    free = [axes[d] for d in selection.free]
+    return SAMPLE in free and not {ALIASES.get(n, n) for n in (x, y) if n} & set(axes)
+
+
+def _histogram(axes: Any, part: Part) -> None:
+    values = part.values[0].ravel()
+    histogram = Histogram.of(values, value_range(values))
+    axes.stairs(histogram.counts, histogram.edges, fill=True, color=STATUS_COLOURS[Status.OK])
+    for level, point, dashes in zip(LEVELS, histogram.points, ("--", "-", ":"), strict=False):
+        label = f"{level:.0%}: {short_figure(point)}"
+        axes.axvline(point, color="black", linewidth=1, linestyle=dashes, label=label)
+    label_with(axes.xaxis, part.variables[0])
+    axes.locator_params(axis="x", nbins=6)
+    axes.set_ylabel("samples")
+
+
+def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None:
+    shown = some(len(x.values), _MOST_DOTS)
+    values, status = part.values[0].ravel()[shown], part.status.ravel()[shown]
+    across, up = x.values[shown], values if y is None else y.values[shown]
+    dots: Any = {
+        "s": float(np.clip(2e4 / len(shown), 1.5, 30)),
+        "linewidths": 0,
+        "rasterized": True,
+    }
+    if y is None:
+        axes.scatter(across, up, color=STATUS_COLOURS[Status.OK], alpha=0.6, **dots)
+        label_with(axes.yaxis, part.variables[0])
+    else:
+        scale = Scale.of(values)
+        dots |= {"cmap": ListedColormap(scale.colours()), "norm": Normalize(scale.low, scale.high)}
+        axes.set_facecolor("#dfe3e8" if scale.diverges else "white")
+        drawn = axes.scatter(across, up, c=values, **dots)
+        label_with(axes.figure.colorbar(drawn).ax.yaxis, part.variables[0])
+        axes.set_ylabel(axis_label(y))
+    for code in [Status(code) for code in np.unique(status) if code != Status.OK]:
+        own, mark = (
+            status == code,
+            {"marker": "x", "s": 14, "c": STATUS_COLOURS[code], "label": code.word},
+        )
+        if y is None and code != Status.IMPRECISE:  # with no value, they go along the bottom
+            axes.scatter(
+                across[own], np.full(own.sum(), 0.02), transform=axes.get_xaxis_transform(), **mark
+            )
+        else:
+            axes.scatter(across[own], up[own], **mark)
+    axes.set_xlabel(axis_label(x))
+
+
+def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple[Part, list[str]]:
+    """The part that was drawn, and the axes that nobody chose a value for."""
+    cube, problems = selection.cube, Problems(selection.cube.name)
+    names = [ALIASES.get(name, name) for name in (x, y) if name]
+    for name in names:
+        if name not in sampled(cube):
+            problems.add(name, f"it is not sampled here; {suggestion(name, sampled(cube))}")
+    problems.raise_any()
+    held = [d for d in selection.free if cube.axes[d].name != SAMPLE]
+    for d in held:
+        selection = selection.fixing(d, usual_position(cube.axes[d], selection.positions[d]))
+    part = selection.read(5 * MOST_READ)
+    with picture(out, cube.attributes.get("title", "")) as figure:
+        axes, count = figure.add_subplot(), part.status.size
+        words = f"{np.isfinite(part.values[0]).sum():,} of {count:,} samples have values"
+        if names:
+            _scatter(
+                axes, part, sampled(part)[names[0]], sampled(part)[names[1]] if names[1:] else None
+            )
+            words += f", and {_MOST_DOTS:,} are drawn" * (count > _MOST_DOTS)
+        else:
+            _histogram(axes, part)
+        if axes.get_legend_handles_labels()[0]:
+            figure.legend(loc="outside lower center", ncols=4, frameon=False)
+        caption(axes, "; ".join(filter(None, [fixed_text(part.axes), words])))
+    return part, [cube.axes[d].name for d in held]
