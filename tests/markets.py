@@ -38,19 +38,26 @@ def priced(document, **overrides):
 class Isda:
     """QuantLib's own bootstrap and pricing."""
 
-    def __init__(self, today, quotes, rates):
+    def __init__(self, today, quotes, rates, recovery=0.4, coupon_bp=None):
+        """With a coupon, the quotes are upfronts."""
+        self.recovery = recovery
         self.today = ql.Settings.instance().evaluationDate = ql.Date.from_date(today)
         self.discount = self.curve(rates)
         self.rule = ql.DateGeneration.CDS2015 if today.year > 2015 else ql.DateGeneration.CDS
         terms = (0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, self.rule)
-        helpers = [
-            ql.SpreadCdsHelper(
-                *(bp * 1e-4, ql.Period(round(12 * tenor), ql.Months), *terms, ql.Actual360(), 0.4),
-                *(self.discount, True, True, ql.Date(), ql.Actual360(True), True),
-                ql.CreditDefaultSwap.ISDA,
-            )
-            for tenor, bp in quotes.items()
-        ]
+        rest = (recovery, self.discount), (True, True, ql.Date(), ql.Actual360(True), True)
+        helpers = []
+        for years, quote in quotes.items():
+            contract = ql.Period(round(12 * years), ql.Months), *terms, ql.Actual360(), *rest[0]
+            if coupon_bp is None:
+                helper = ql.SpreadCdsHelper(
+                    quote * 1e-4, *contract, *rest[1], ql.CreditDefaultSwap.ISDA
+                )
+            else:
+                helper = ql.UpfrontCdsHelper(
+                    quote, coupon_bp * 1e-4, *contract, 3, *rest[1], ql.CreditDefaultSwap.ISDA
+                )
+            helpers.append(helper)
         self.hazard = ql.PiecewiseFlatHazardRate(self.today, helpers, ql.Actual365Fixed())
         self.hazard.enableExtrapolation()
 
@@ -67,7 +74,7 @@ class Isda:
         curve.enableExtrapolation()
         return ql.YieldTermStructureHandle(curve)
 
-    def price(self, tenor, coupon_bp, discount=None, scale=1.0):
+    def swap(self, tenor, coupon_bp):
         rule = self.rule
         end = ql.cdsMaturity(self.today, ql.Period(round(12 * tenor), ql.Months), rule)
         schedule = ql.Schedule(
@@ -80,21 +87,54 @@ class Isda:
             rule,
             False,
         )
-        swap = ql.CreditDefaultSwap(
+        return ql.CreditDefaultSwap(
             *(ql.Protection.Buyer, 1.0, 0.0, coupon_bp * 1e-4, schedule, ql.Following),
             *(ql.Actual360(), True, True, self.today, ql.Date(), ql.FaceValueClaim()),
             *(ql.Actual360(True), True, self.today, 3),
         )
+
+    def price(self, tenor, coupon_bp, discount=None, scale=1.0):
+        swap = self.swap(tenor, coupon_bp)
         days, rates = zip(*self.hazard.nodes(), strict=True)
         # The engine's protection stops at the last node of its curves.
-        days, rates = [*days, end + 20_000], [*rates, rates[-1]]
+        days, rates = [*days, self.today + 30_000], [*rates, rates[-1]]
         hazard = ql.HazardRateCurve(days, [scale * rate for rate in rates], ql.Actual365Fixed())
         hazard.enableExtrapolation()
         engine = ql.IsdaCdsEngine
         swap.setPricingEngine(
             engine(
-                *(ql.DefaultProbabilityTermStructureHandle(hazard), 0.4, discount or self.discount),
+                *(
+                    ql.DefaultProbabilityTermStructureHandle(hazard),
+                    self.recovery,
+                    discount or self.discount,
+                ),
                 *(False, engine.Taylor, engine.HalfDayBias, engine.Piecewise),
             )
         )
         return swap.fairSpread() * 1e4, swap.fairUpfront()
+
+
+def isda_upfront(today, tenor, quoted_bp, coupon_bp, rates, recovery=0.4):
+    """The upfront that a quoted spread stands for."""
+    isda = Isda(today, {tenor: quoted_bp}, rates, recovery)
+    model = ql.CreditDefaultSwap.ISDA
+    rate = isda.swap(tenor, quoted_bp).impliedHazardRate(
+        0, isda.discount, ql.Actual365Fixed(), recovery, 1e-12, model
+    )
+    isda.hazard = ql.HazardRateCurve(
+        [isda.today, isda.today + 20_000], [rate] * 2, ql.Actual365Fixed()
+    )
+    return isda.price(tenor, coupon_bp)[1]
+
+
+def inline(today, quotes, home, abroad, **more):
+    """A [market] table from tables by years."""
+
+    def by_tenor(table):
+        return {f"{round(12 * years)}M": value for years, value in table.items()}
+
+    curves = {
+        f"{side}_curve": by_tenor(own) | {"rates": "zero"}
+        for side, own in (("domestic", home), ("foreign", abroad))
+    }
+    return {"trade_date": today, "quotes": by_tenor(quotes), **curves, **more}

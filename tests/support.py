@@ -15,13 +15,14 @@ import numpy as np
 import psutil
 import xarray
 
+import sweep
 from engine import solvers
 from engine.model.cells import Cells
 from engine.model.method import SOLVERS, Method
 from sweep.cli import main
 
 ROOT = Path(__file__).parents[1]
-SCENARIOS = ROOT / "scenarios"
+SCENARIOS, INPUTS = ROOT / "scenarios", ROOT / "tests" / "inputs"
 
 #: Every cell is a solve of its own. Under PACE it has many chunks.
 SLOW = """
@@ -128,6 +129,12 @@ def is_running(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def run_on(client, folder, scenario, name="c.zarr"):
+    """The cube's path."""
+    sweep.run(scenario, out=folder / name, client=client)
+    return folder / name
 
 
 class Sweep:

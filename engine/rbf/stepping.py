@@ -32,7 +32,7 @@ def spectral_bound(lines: Mapping[str, Line], links: Floats, sharp: Bools | None
     if sharp is not None and sharp.any():
         # The share of the cross terms is measured, and a test holds it.
         own = sum(line.sharp_radius(sharp) for line in lines.values())
-        bound = np.where(sharp, np.minimum(own + 0.7 * cross, bound), bound)
+        bound = np.where(sharp, np.minimum(own + 0.8 * cross, bound), bound)
     return bound
 
 

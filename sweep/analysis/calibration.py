@@ -168,7 +168,7 @@ class _Search:
             loose = self.names
         if len(loose) > 1:
             yield (
-                f"the quotes cannot tell {listed(loose)} apart: others fit within 1 bp; "
+                f"the quotes cannot tell {listed(loose)} apart: others fit as well; "
                 "fit fewer, or add foreign quotes at other tenors"
             )
         elif loose:

@@ -25,6 +25,7 @@ class Account:
     hazards: dict[str, tuple[Floats, Floats]]
     #: At the end of each domestic quote: years, and the foreign spread of the scenario's model.
     model: tuple[Floats, Floats]
+    gamma_z: float
     warnings: list[str]
 
 
@@ -117,5 +118,9 @@ def account(scenario: Scenario) -> Account:
     at_home = quoting.market.quotes
     years = np.array([quote.schedule.maturity for quote in at_home])
     return Account(
-        facts, hazards, (years, quoting.price(at_home, {}).values["par_spread"]), warnings
+        facts,
+        hazards,
+        (years, quoting.price(at_home, {}).values["par_spread"]),
+        quoting.point["gamma_z"],
+        warnings,
     )

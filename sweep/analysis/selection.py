@@ -86,8 +86,8 @@ class Selection:
     names: tuple[str, ...]
     #: The axis to differentiate along.
     derivative: int | None = None
-    #: The axis and the position of the cells that are subtracted.
-    minus: tuple[int, int] | None = None
+    #: The cells that are subtracted, by their position on some axes.
+    minus: tuple[tuple[int, int], ...] = ()
     #: The axes to add up.
     summed: tuple[int, ...] = ()
     #: The axis of the samples, and the levels that take their place.
@@ -122,9 +122,9 @@ class Selection:
         for name, text in minus:
             with problems.at(f"--minus {name}"):
                 found = _positions(cube.axes[index := axis_index(cube, name)], text)
-                if len(found) > 1 or len(minus) > 1:
-                    raise RefusalError("a change is from one value of one axis; name just one")
-                selection = replace(selection, minus=(index, found[0]))
+                if len(found) > 1 or index in dict(selection.minus):
+                    raise RefusalError("a change is from one value of an axis; name just one")
+                selection = replace(selection, minus=(*selection.minus, (index, found[0])))
         for name in dict.fromkeys(summed):
             with problems.at(f"--sum {name}"):
                 selection = replace(selection, summed=(*selection.summed, axis_index(cube, name)))
@@ -157,6 +157,12 @@ class Selection:
     @property
     def free(self) -> list[int]:
         return [d for d, length in enumerate(self.shape) if length > 1]
+
+    @property
+    def origin(self) -> str:
+        """What is subtracted, in words."""
+        axes = self.cube.axes
+        return ", ".join(f"{axes[d].name} = {number(axes[d].values[k])}" for d, k in self.minus)
 
     def keeping(self, dimension: int, positions: Ints) -> "Selection":
         kept = (positions if d == dimension else own for d, own in enumerate(self.positions))
@@ -192,10 +198,13 @@ class Selection:
             totals = (piece.read(max(most, MOST_READ)).total(dimension) for piece in pieces)
             return functools.reduce(lambda total, more: total.combined(more, +1), totals)
         if self.minus:
-            plain = replace(self, minus=None)
-            part = plain.read(most).combined(plain.fixing(*self.minus).read(most), -1)
-            axis = self.cube.axes[self.minus[0]]
-            since = f", less that at {axis.name} = {number(axis.values[self.minus[1]])}"
+            plain = origin = replace(self, minus=())
+            for dimension, position in self.minus:
+                origin = origin.fixing(dimension, position)
+            part, since = (
+                plain.read(most).combined(origin.read(most), -1),
+                f", less that at {self.origin}",
+            )
             own = [
                 v if v is STATUS else replace(v, long_name=v.long_name + since)
                 for v in part.variables

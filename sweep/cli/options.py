@@ -47,7 +47,9 @@ Sum = Annotated[
 ]
 Minus = Annotated[
     list[str] | None,
-    typer.Option("--minus", metavar="NAME=VALUE", help="Show the change from this case or value."),
+    typer.Option(
+        "--minus", metavar="NAME=VALUE", help="Show the change from this case or value. May repeat."
+    ),
 ]
 PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]

@@ -12,7 +12,6 @@ from store.cube import Cube
 from store.schema import Variable
 from sweep.analysis.parts import usual_position
 from sweep.analysis.selection import Selection
-from sweep.messages.words import number
 from sweep.scenario.variables import is_money
 
 
@@ -53,9 +52,7 @@ class Explorer:
     def arrange(self, controls: list[Any], charts: list[Any]) -> None:
         axes, view = self.cube.axes, self._view
         words = [f"Summed over {axes[d].name}." for d in view.summed]
-        if view.minus:
-            axis = axes[view.minus[0]]
-            words.append(f"Less that at {axis.name} = {number(axis.values[view.minus[1]])}.")
+        words += [f"Less that at {view.origin}."] * bool(view.minus)
         said = [models.Div(text=" ".join(words), render_as_text=True, disable_math=True, width=240)]
         self._controls.children = [self._chooser, *said * bool(words), *controls]
         self._charts.children, self.is_stale = charts, True

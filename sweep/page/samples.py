@@ -60,7 +60,7 @@ class SampleExplorer(Explorer):
             colour = {"field": "value", "transform": self._colours}
             scale = models.ColorBar(color_mapper=self._colours, title=label, width=14)
             chart.add_layout(scale, "right")
-            chart.background_fill_color = "#dfe3e8"
+            chart.background_fill_color = "#b8bec8"
         formatted(scale, self.variable)
         dots = chart.scatter("x", "y", source=self._source, color=colour, size=5, line_width=0)
         chart.scatter("x", "y", source=self._marks, color="colour", marker="x", size=7)

@@ -82,8 +82,8 @@ def draw(account: Account, title: str, out: Path) -> None:
             style: Any = {"color": f"C{k}", "label": f"{facts[side] or side} quotes"}
             spreads.plot([r["years"] for r in rows], [r["par_spread"] for r in rows], "o-", **style)
             hazards.plot(times, 100 * hazard, **style)
-        name = f"{facts['foreign'] or 'foreign'} in this model"
-        spreads.plot(*account.model, ".--", color="C1", linewidth=1, label=name)
+        name = f"{facts['foreign'] or 'foreign'} in the model, with gamma_z = {account.gamma_z:g}"
+        spreads.plot(*account.model, ".--", color="C2", linewidth=1, label=name)
         spreads.set(xlabel="years", ylabel="par spread [bp]", xlim=(0, None))
         hazards.set(
             xlabel="years", ylabel="fitted hazard [% a year]", xlim=(0, None), ylim=(0, None)

@@ -191,7 +191,7 @@ def _rule_of_thumb(layout: Layout) -> Floats:
         name not in ("par_spread", "basis")
         or layout.y is not None
         or selection.derivative is not None
-        or selection.minus is not None
+        or selection.minus
     ):
         raise BadInputError(
             f"{cube.name}: --rule-of-thumb: it goes with lines of par_spread or basis"

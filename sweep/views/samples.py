@@ -45,7 +45,7 @@ def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None
     values, status = part.values[0].ravel()[shown], part.status.ravel()[shown]
     across, up = x.values[shown], values if y is None else y.values[shown]
     dots: Any = {
-        "s": float(np.clip(2e4 / len(shown), 1.5, 30)),
+        "s": float(np.clip(4e4 / len(np.unique(across)), 3, 30)),
         "linewidths": 0,
         "rasterized": True,
     }
@@ -55,7 +55,7 @@ def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None
     else:
         scale = Scale.of(values)
         dots |= {"cmap": ListedColormap(scale.colours()), "norm": Normalize(scale.low, scale.high)}
-        axes.set_facecolor("#dfe3e8" if scale.diverges else "white")
+        axes.set_facecolor("#b8bec8" if scale.diverges else "white")
         drawn = axes.scatter(across, up, c=values, **dots)
         label_with(axes.figure.colorbar(drawn).ax.yaxis, part.variables[0])
         axes.set_ylabel(axis_label(y))

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.interpolate import BarycentricInterpolator
+from scipy.integrate import solve_ivp
 
 from engine.model.arrays import decayed_time
 from engine.model.cells import Cells
@@ -67,7 +67,7 @@ def plain_matrix(op):
     ids=str,
 )
 def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
-    op, count = operator(COUPLED, sizes), 400
+    op, count = operator(COUPLED, sizes), 1000
     lines, matrix = plain_matrix(op)
 
     def on_nodes(name, absent):
@@ -81,29 +81,27 @@ def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
         if "y" not in lines:
             return growth
         path = hazard_path(op.blocks, op.timeline)
-        central = path.scale[0] * np.exp(path.level + path.slope * decayed_time(path.kappa, t))
-        return np.minimum(central * growth, op.placed["y"].cap)
+        return (
+            path.scale[0] * np.exp(path.level + path.slope * decayed_time(path.kappa, t)) * growth
+        )
 
     forward = sparse.csr_array(matrix.T)
 
     def slope(t, p):
         return forward @ p - hazard(t) * p
 
-    p, dt, history = reduce(np.kron, [each.today[0] for each in op.placed.values()]), 2 / count, []
-    for t in np.arange(count + 1) * dt:
+    start, times = (
+        reduce(np.kron, [each.today[0] for each in op.placed.values()]),
+        op.timeline.nodes,
+    )
+    states = solve_ivp(slope, (0, 2), start, "DOP853", times, rtol=1e-12, atol=1e-15).y.T
+    curves, payoffs = (
+        op.curves(even_steps(count))[0],
+        np.nan_to_num([1 - recovery, recovery], nan=1.0),
+    )
+    for node, (t, p) in enumerate(zip(times, states, strict=True)):
         d = p * hazard(t) if "y" in lines else p
-        payoffs = np.nan_to_num([1 - recovery, recovery], nan=1.0)
-        history.append([p.sum(), d.sum(), *(payoffs @ d)])
-        k1 = slope(t, p)
-        k2 = slope(t + dt / 2, p + dt / 2 * k1)
-        k3 = slope(t + dt / 2, p + dt / 2 * k2)
-        p = p + dt / 6 * (k1 + 2 * k2 + 2 * k3 + slope(t + dt, p + dt * k3))
-
-    curves = op.curves(even_steps(count))[0]
-    for node, t in enumerate(op.timeline.nodes):
-        near = np.clip(int(t / dt) - 2, 0, count - 5) + np.arange(6)
-        expected = BarycentricInterpolator(near * dt, np.array(history)[near])(t)
-        np.testing.assert_allclose(curves[:, node], expected, rtol=1e-10)
+        np.testing.assert_allclose(curves[:, node], [p.sum(), d.sum(), *(payoffs @ d)], rtol=1e-10)
 
 
 def test_weights_differentiate_their_own_gaussians_exactly():
@@ -128,9 +126,9 @@ def test_stencils_are_of_eighth_order_and_of_seventh_at_worst():
 
 
 def test_the_march_is_of_fourth_order_in_time():
-    op = operator({"y0": 0, "kappa_y": 0, "sigma_y": 0}, {"y": 6})
-    exact = np.exp(-op.timeline.nodes[-1])
-    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (40, 80, 160)]
+    op = operator({"y0": -1, "kappa_y": 0, "sigma_y": 0.6}, {"y": 12})
+    exact = op.curves(even_steps(2000))[0, 0, -1]
+    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (20, 40, 80)]
     for coarse, fine in itertools.pairwise(errors):
         assert math.log2(coarse / fine) == pytest.approx(4, abs=0.25)
 
@@ -152,4 +150,20 @@ def test_the_step_bound_covers_the_spectrum():
             op = operator(scenario, sizes, scenario["maturity"])
             op = replace(op, blocks=replace(op.blocks, scale=0 * op.blocks.scale))
             radius = np.abs(np.linalg.eigvals(plain_matrix(op)[1].toarray())).max()
-            assert radius <= op.radius()[0] + 1e-6, (scenario, sizes)
+            assert radius <= op.radius(np.array([len(sizes) > 1]))[0] + 1e-6, (scenario, sizes)
+
+
+def test_a_known_hazard_is_applied_exactly_whatever_the_step():
+    op = operator({"y0": 0, "kappa_y": 0, "sigma_y": 0}, {"y": 6}, horizon=0.2)
+    times = op.timeline.nodes
+    np.testing.assert_allclose(
+        op.curves(even_steps(20, 0.2))[0, :2], [np.exp(-times)] * 2, rtol=1e-9
+    )
+
+
+@pytest.mark.parametrize("size", [6, 8, 20])
+@pytest.mark.parametrize("start", [0.0004, 0.9996])
+def test_next_to_a_wall_interpolation_is_smooth_in_recovery(size, start):
+    placed = operator({"R0": start, "sigma_R": 1, "rho_z_R": 0.1}, {"R": size}).placed["R"]
+    error = placed.today[0] @ placed.line.value[0] - start
+    assert abs(error) < 0.0004 * (0.05 if size < 9 else 1e-4)

@@ -1,13 +1,17 @@
 """The fit of the hazard to quotes, and of the rate to a curve."""
 
 import math
+import warnings
 from datetime import date
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import sweep
-from tests.markets import QUOTES, RATES, market, priced
+from sweep.scenario.loading import load
+from tests.markets import QUOTES, RATES, inline, market, priced
 
 
 @pytest.mark.parametrize("quotes", ["rising", "inverted"])
@@ -79,3 +83,38 @@ def test_a_negative_hazard_names_the_tenor(cli, client):
     )
     assert cube.status.values.tolist() == [1, 2]
     assert "the 3Y quote" in cli("info", "c").stdout
+
+
+def test_a_fitted_cell_does_not_depend_on_its_batch():
+    axes = {"sigma_y": [0, 0.8], "R0": [0.1, 0.5], "rho_y_R": [0, -0.5], "quote_scale": [0.3, 2]}
+    table = inline(date(2012, 5, 4), QUOTES["rising"], *RATES.values(), quote_type="quoted")
+    document = {"market": table, "derivatives": {"basis": ["sigma_y", "rho_y_R"]}}
+    scenario = load(document | {"axes": axes}, {"sigma_R": 0.2})
+    together = scenario.recipe.price(scenario.cells).values
+    for index in np.ndindex(scenario.shape):
+        alone = scenario.recipe.price(scenario.cells.within(tuple(slice(i, i + 1) for i in index)))
+        np.testing.assert_equal(
+            {k: v.item() for k, v in alone.values.items()},
+            {k: v[index] for k, v in together.items()},
+        )
+
+
+@given(st.floats(0, 1.2), st.floats(0, 0.6), st.sampled_from(list(QUOTES)), st.booleans())
+def test_the_error_estimate_holds_under_a_fit(sigma, recovery, quotes, is_coupled):
+    document = {"market": inline(date(2012, 5, 4), QUOTES[quotes], *RATES.values())}
+    changes = {
+        "sigma_y": sigma,
+        "R0": recovery,
+        "gamma_z": -0.3,
+        "rho_z_y": -0.3,
+        "maturity": [2, 8],
+    }
+    changes |= {"sigma_R": 0.3, "rho_y_R": -0.4} if is_coupled else {}
+    usual = sweep.evaluate(document, **changes)
+    with warnings.catch_warnings(action="ignore"):  # it need not reach all of that tolerance
+        fine = sweep.evaluate(document, **changes, tolerance=2e-6)
+    assert np.isin(usual.status, (1, 2)).all() and np.array_equal(
+        usual.status == 2, fine.status == 2
+    )
+    for name in ("par_spread", "domestic_spread"):
+        assert not (np.abs(usual[name] - fine[name]) > usual.error_bp + fine.error_bp).any()

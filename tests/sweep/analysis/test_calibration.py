@@ -6,6 +6,7 @@ from datetime import date
 
 import pytest
 
+import sweep
 from sweep.analysis.calibration import calibrate
 from sweep.scenario.loading import load
 from tests.markets import QUOTES, market, priced
@@ -54,3 +55,50 @@ def test_a_calibrated_file_keeps_its_case(cli):
     fitted = load(cli.folder / "one.toml")
     assert (fitted.cases, fitted.parameters["R0"]) == ({}, 0.25)
     assert -0.25 < fitted.parameters["gamma_z"] < -0.1
+
+
+def quoted_by(changes):
+    quotes, table = QUOTES["rising"], {"trade_date": "2012-05-04"}
+    domestic = {f"{round(12 * tenor)}M": spread for tenor, spread in quotes.items()}
+    made = sweep.evaluate(
+        {"market": table | {"quotes": domestic}}, maturity=list(quotes), **changes
+    )
+    foreign = dict(zip(domestic, made.par_spread.values.tolist(), strict=True))
+    return {"market": table | {"quotes": {"domestic": domestic, "foreign": foreign}}}
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_parameters_calibrate_back():
+    result = sweep.calibrate(
+        quoted_by({"gamma_z": -0.3, "rho_z_y": -0.5}), fit=("gamma_z", "rho_y_z")
+    )
+    assert result.parameters == pytest.approx({"gamma_z": -0.3, "rho_z_y": -0.5}, abs=1e-3)
+
+
+def test_parameters_that_act_only_as_a_product_cannot_be_told_apart():
+    with pytest.warns(UserWarning, match="cannot tell rho_z_y"):
+        result = sweep.calibrate(quoted_by({"rho_z_y": -0.5}), fit=("rho_z_y", "sigma_z"))
+    assert result.rho_z_y * result.sigma_z == pytest.approx(-0.05, abs=1e-4)
+
+
+def test_a_fit_keeps_to_valid_correlations():
+    document = quoted_by({"rho_z_y": -0.9, "gamma_z": -0.2})
+    with pytest.warns(UserWarning, match="valid correlations"):
+        result = sweep.calibrate(document, fit=("gamma_z", "rho_z_y"), rho_z_rf=0.8)
+    assert -0.6 <= result.rho_z_y < -0.59 and result.gamma_z < -0.2
+
+
+def test_each_fitted_parameter_is_in_the_json_and_the_file(cli):
+    cli("examples", "in")
+    words = (
+        "calibrate",
+        "in/ruritania.toml",
+        "--fit",
+        "gamma_z,rho_z_y",
+        "--json",
+        "--out",
+        "o/f.toml",
+    )
+    result, fitted = json.loads(cli(*words).stdout), load(cli.folder / "o/f.toml")
+    assert fitted.axes == () and fitted.parameters["rho_z_y"] == pytest.approx(result["rho_z_y"])
+    assert "from 1 to 3" in cli(*words[:3], "R0,y0,rf0,gamma_z", status=2).stderr

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import BadInputError
-from sweep.market.files import read_curve, read_quotes
+from sweep.scenario.loading import load
 
 TODAY = date(2012, 5, 4)
 QUOTES = "tenor,domestic_bp,foreign_bp\n6M,310.5,\n5Y,1250,350\n"
@@ -19,26 +19,21 @@ ZEROS = "tenor,zero_rate\n6M,-0.001\n5Y,0.025\n"
 def read(tmp_path, data):
     path = tmp_path / "desk.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    text = path.read_bytes().replace(b"\0", b"").lower()
-    return (
-        read_quotes(path, TODAY, "quarterly")
-        if b"domestic" in text
-        else read_curve(path, TODAY, [])
-    )
+    if b"domestic" in path.read_bytes().replace(b"\0", b"").lower():
+        return load({"market": {"trade_date": TODAY, "quotes": path}}).market_data.quotes
+    table = {"trade_date": TODAY, "quotes": {"5Y": 100}, "domestic_curve": path}
+    return load({"market": table}).market_data.domestic_curve
 
 
 def test_clean_files(tmp_path):
     first, second = read(tmp_path, QUOTES)
-    assert (first.maturity, first.domestic_bp, first.foreign_bp) == (
+    assert (first.maturity, first.domestic.value, first.foreign) == (
         date(2012, 12, 20),
         310.5,
         None,
     )
-    assert (second.maturity, second.domestic_bp, second.foreign_bp) == (
-        date(2017, 6, 20),
-        1250,
-        350,
-    )
+    assert (second.maturity, second.domestic.value) == (date(2017, 6, 20), 1250)
+    assert second.foreign.value == 350
     assert read(tmp_path, DISCOUNTS) == ((date(2013, 4, 3), 1.002), (date(2017, 6, 20), 0.95))
     assert read(tmp_path, ZEROS)[1] == (date(2017, 5, 4), pytest.approx(0.882436, abs=1e-6))
 
@@ -126,11 +121,11 @@ def test_date_spellings(tmp_path, pattern):
         ("tenor,domestic_bp\n5Y,0.044\n", 2, "may be a fraction"),
         ("tenor,domestic_bp\n5Y,-5\n", 2, "above 0"),
         ("tenor,domestic_bp\n5Y,\n", 2, "empty"),
-        ("tenor,domestic_bp\n5Y,nan\n", 2, "not a number"),
+        ("tenor,domestic_bp\n5Y,4x0\n3Y,5\n", 2, "not a number"),
         ("tenor,domestic_bp\n5Y,440\n60M,450\n", 3, "line 2 quotes"),
         ("tenor,domestic_bp\n1M,440\n", 2, "no standard tenor"),
         ("tenor,domestic_bp,foriegn_bp\n5Y,440,350\n", 1, "did you mean foreign_bp?"),
-        ("tenor,domestic\n5Y,440\n", 1, "no header"),
+        ("domestic\n5Y,440\n", 1, "no header"),
     ],
 )
 def test_doubt_names_the_file_the_line_and_the_cause(tmp_path, text, line, cause):

@@ -10,7 +10,7 @@ import pytest
 
 import sweep
 from sweep.page.charts import _ticks
-from tests.support import SLOW, TINY, chunks_done, wait_until
+from tests.support import SCENARIOS, SLOW, TINY, chunks_done, wait_until
 
 TITLE = '<b>x</b> & "y" $$z$$'
 DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}').data.value{} ?? []]"
@@ -30,8 +30,8 @@ def browser():
 
 
 @contextlib.contextmanager
-def watching(cli, browser, cube):
-    server = cli.start("watch", cube, "--port", 0)
+def watching(cli, browser, cube, *words):
+    server = cli.start("watch", cube, *words, "--port", 0)
     url = server.stdout.readline().strip()
     page, trouble = browser.new_page(viewport={"width": 1240, "height": 1000}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
@@ -135,3 +135,18 @@ def test_ticks_are_round_and_lie_where_their_values_do():
     assert list(ticks.values()) == ["-0.8", "-0.6", "-0.4", "-0.2", "0", "0.2", "0.4", "0.6", "0.8"]
     assert list(ticks) == pytest.approx(np.linspace(0, 99, 9))
     assert list(_ticks(np.geomspace(0.1, 1, 30).tolist()).values()) == ["0.1", "0.2", "0.5", "1"]
+
+
+def test_samples_of_a_book_as_a_histogram_and_a_scatter(cli, browser, client):
+    cube = sweep.run(SCENARIOS / "value_at_risk.toml", out=cli.folder / "c", client=client)
+    profit = (cube.value - cube.value.sel(sample="today")).sum("trade")
+    samples, marks = DATA.format("samples", ""), DATA.format("marks", "").replace(".value", ".x")
+    with watching(cli, browser, "c", "--sum", "trade", "--minus", "sample=today") as page:
+        assert sum(page.evaluate(samples)) == 251
+        assert page.evaluate(marks) == pytest.approx(np.quantile(profit, [0.01, 0.5, 0.99]))
+        page.get_by_label("Against").select_option("quote_scale")
+        until(page, lambda: page.evaluate(samples) == pytest.approx(profit.values.tolist()))
+        page.get_by_label("And").select_option("z0")
+        until(
+            page, lambda: page.evaluate(samples.replace(".value", ".y")) == cube.z0.values.tolist()
+        )

@@ -182,10 +182,10 @@ BROKEN_SOLVES = """
 import numpy
 from engine.reduced import refinement
 solve = refinement.solve
-def broken(blocks, timeline):
+def broken(blocks, timeline, *more):
     if numpy.any(blocks.scale == 0.5):
         raise ZeroDivisionError("<injected>")
-    solved = solve(blocks, timeline)
+    solved = solve(blocks, timeline, *more)
     if "R" in blocks.factors:
         solved.curves[blocks.factors["R"].start == 0.6] = numpy.inf
     return solved

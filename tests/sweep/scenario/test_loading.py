@@ -112,13 +112,32 @@ def test_a_log_axis():
     assert axis.values == (1e-4, 1e-3, 1e-2, 0.1)
 
 
-_KEYS = st.sampled_from([*PARAMETERS, *METHOD_KEYS, "start", "stop", "num", "step", "x"])
+_KEYS = st.sampled_from(
+    [
+        *PARAMETERS,
+        *METHOD_KEYS,
+        "start",
+        "stop",
+        "num",
+        "step",
+        "x",
+        "ranges",
+        "count",
+        "table",
+        "quotes",
+        "trades",
+        "file",
+        "basis",
+    ]
+)
 _VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4) | st.dates(),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(_KEYS, inner, max_size=3),
     max_leaves=8,
 )
-_TABLES = st.sampled_from(["title", "parameters", "axes", "method", "cases", "market"])
+_TABLES = st.sampled_from(
+    ["title", "parameters", "axes", "method", "cases", "market", "derivatives", "book", "samples"]
+)
 
 
 @given(st.lists(st.dictionaries(_TABLES, _VALUES | st.dictionaries(_KEYS, _VALUES, max_size=3))))

@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 
 from store.schema import VALUES
 from sweep.views.palette import Scale
-from tests.support import TITLE
+from tests.support import TITLE, run_on
 
 
 def drawn(cli, cube, *words):
@@ -112,3 +112,9 @@ def test_a_change_of_sign_is_white_at_zero_and_has_a_contour_there():
 def test_contours_are_labelled(cli, cube):
     picture = drawn(cli, cube, "--var", "basis", "--x", "gamma_z", "--y", "rho_z_R")
     assert {"-20", "-40"} <= set(picture.itertext())  # the colour bar has true minus signs
+
+
+def test_a_difference_that_the_errors_could_swamp_comes_with_a_warning(cli, client):
+    path = run_on(client, cli.folder, {"axes": {"gamma_z": [-0.5, -0.4], "sigma_y": [0.4, 0.4001]}})
+    assert "over 1%" in cli("slice", path, "--var", "basis", "--derivative", "sigma_y").stderr
+    assert cli("slice", path, "--var", "basis", "--derivative", "gamma_z").stderr == ""
