@@ -71,6 +71,10 @@ class Isda:
             math.exp(-r * (d - self.today) / 365) for d, r in zip(days, rates.values(), strict=True)
         ]
         curve = ql.DiscountCurve([self.today, *days], [1, *discounts], ql.Actual365Fixed())
+        # The engine's protection stops at the last node of its curves.
+        far = self.today + 20_000
+        nodes = [self.today, *days, far], [1, *discounts, curve.discount(far, True)]
+        curve = ql.DiscountCurve(*nodes, ql.Actual365Fixed())
         curve.enableExtrapolation()
         return ql.YieldTermStructureHandle(curve)
 
@@ -96,8 +100,6 @@ class Isda:
     def price(self, tenor, coupon_bp, discount=None, scale=1.0):
         swap = self.swap(tenor, coupon_bp)
         days, rates = zip(*self.hazard.nodes(), strict=True)
-        # The engine's protection stops at the last node of its curves.
-        days, rates = [*days, self.today + 30_000], [*rates, rates[-1]]
         hazard = ql.HazardRateCurve(days, [scale * rate for rate in rates], ql.Actual365Fixed())
         hazard.enableExtrapolation()
         engine = ql.IsdaCdsEngine

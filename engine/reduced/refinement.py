@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.model.arrays import Floats, Ints
+from engine.model.arrays import Bools, Floats, Ints
 from engine.rbf.blocks import LINKS, Blocks
 from engine.rbf.sizing import SIZES, TOP, finer, first_levels
 from engine.rbf.timeline import Timeline
@@ -26,6 +26,8 @@ _MOST_ROUNDS = 12
 #: dimensions then nearly add up, and this share of them is counted for what does not.
 _NEAR, _MIXED = 12.0, 0.04
 _STIFF = 3.0
+#: A round of more work than this is the last, unless it has halved the error.
+_DEAR = 1e7
 #: No curve is claimed to be better than this.
 _ROUNDING = 1e-13
 #: Blocks are set up in groups of this many, which bounds memory and keeps it in cache.
@@ -97,6 +99,20 @@ def sizes_at(levels: Ints) -> Ints:
     return np.column_stack([SIZES[levels[:, :-1]], levels[:, -1]])
 
 
+def _lockstep(blocks: Blocks) -> Floats:
+    """Near 1 when recovery and the rate move as one.
+
+    No diffusion then smooths the kink that starts where their walls meet. It runs across both
+    grids, which can agree with finer ones better than they are right.
+    """
+    return blocks.links[:, list(LINKS).index("rho_rf_R")] ** 8
+
+
+def _paired(blocks: Blocks) -> Bools:
+    """The dimensions that gain only if they are refined together [block, dimension]."""
+    return (_lockstep(blocks) > 0.5)[:, None] & np.isin([*blocks.factors, "t"], ["R", "rf"])
+
+
 def _extend(
     blocks: Blocks, timeline: Timeline, allowed: float, base: Ints, march: March
 ) -> tuple[Solved, Floats]:
@@ -104,9 +120,7 @@ def _extend(
     solves, unseen = _solve_star(march, _star(base, _further(base)))
     coarse, fine = solves[0], solves[1:]
     finest, scale = _further(base), scale_of(fine[-1], timeline)
-    # When recovery and the rate move as one, no diffusion smooths the kink that starts where
-    # their walls meet, and two grids can then agree better than either is right.
-    doubt = 1 + 2 * blocks.links[:, list(LINKS).index("rho_rf_R"), None] ** 8
+    doubt, paired = 1 + 2 * _lockstep(blocks)[:, None], _paired(blocks)
 
     def error(change: Floats, rows: Ints | slice) -> Floats:
         found = error_of(change, scale[rows], timeline) * doubt[rows]
@@ -121,6 +135,7 @@ def _extend(
         if not going.any():
             break
         worst = (parts - _MIXED * first)[:, :, -1].argmax(axis=1)
+        going &= ~paired[np.arange(len(blocks)), worst]
         for dimension in np.unique(worst[going]).tolist():
             rows = np.flatnonzero(going & (worst == dimension))
             sizes = _star(base[rows], _further(finest[rows]))[dimension + 1]
@@ -146,22 +161,26 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
         own = blocks if len(active) == len(blocks) else blocks.take(active)
         base = sizes_at(levels[active])
         march = _marches(own, _star(base, _further(base)), timeline)
-        too_dear = ~(march.work.reshape(-1, len(own)).max(axis=0) <= WORK_LIMIT)
+        work = march.work.reshape(-1, len(own)).max(axis=0)
+        too_dear = ~(work <= WORK_LIMIT)
         if too_dear.any():  # keep the last answer or, if there is none, start from a coarser grid
             retreat = too_dear & (rounds[active] == 0) & levels[active].any(axis=1)
             levels[active[retreat]] = np.maximum(levels[active[retreat]] - 1, 0)
             active = active[~too_dear | retreat]
             continue
         solved, excess = _extend(own, timeline, allowed, base, march)
+        is_stuck = (work > _DEAR) & (2 * solved.error[:, -1] > best.error[active, -1])
         better = np.flatnonzero(solved.error[:, -1] < best.error[active, -1])
         best.put(active[better], solved if len(better) == len(active) else solved.take(better))
         rounds[active] += 1
-        again = solved.error[:, -1] > allowed
+        again = (solved.error[:, -1] > allowed) & ~(is_stuck & _paired(own).any(axis=1))
         if not again.any():
             break
         guilty = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
         guilty[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
-        raised = np.minimum(levels[active] + guilty * (1 + (excess > 8)), TOP)
+        rise, paired = guilty * (1 + (excess > 8)), _paired(own)
+        rise = np.maximum(rise, paired * (rise * paired).any(axis=1)[:, None])
+        raised = np.minimum(levels[active] + rise, TOP)
         again &= (raised != levels[active]).any(axis=1)
         levels[active] = raised
         active = active[again & (rounds[active] < _MOST_ROUNDS)]

@@ -174,8 +174,8 @@ class _Search:
         elif loose:
             others = listed(name for name in self.names if name not in loose)
             yield (
-                f"the quotes cannot tell {loose[0]}{f' apart from {others}' * bool(others)}: values "
-                f"{_LOOSE} away fit them within 1 bp"
+                f"the quotes cannot tell {loose[0]}{f' apart from {others}' * bool(others)}: "
+                f"values {_LOOSE} away fit them within 1 bp"
             )
 
 

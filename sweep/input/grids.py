@@ -21,6 +21,8 @@ from sweep.messages.words import shown, suggestion
 
 MOST_BYTES, MOST_UNPACKED_BYTES = 50_000_000, 100_000_000
 MOST_ROWS, MOST_COLUMNS = 1_000_000, 1000
+#: A formula that a program has written and no spreadsheet has worked out.
+_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
 
@@ -86,11 +88,17 @@ def _unreadable(path: Path, error: Exception) -> BadInputError:
 def _of_workbook(path: Path, data: bytes, sheet: Any) -> list[Grid]:
     import openpyxl
 
+    def opened(data_only: bool) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # of features that it would not save
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
+
     try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        unpacked = sum(part.file_size for part in archive.infolist())
         if unpacked <= MOST_UNPACKED_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # of features that it would not save
-                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            book = opened(data_only=True)
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            formulas = opened(data_only=False) if any(map(_UNCOMPUTED.search, parts)) else None
     except Exception as error:  # a damaged workbook raises many kinds
         raise _unreadable(path, error) from None
     if unpacked > MOST_UNPACKED_BYTES:
@@ -104,10 +112,12 @@ def _of_workbook(path: Path, data: bytes, sheet: Any) -> list[Grid]:
         if not sheets:
             cure = suggestion(str(sheet), book.sheetnames)
             raise RefusalError(f"{path.name} has no sheet {shown(sheet)}; {cure}")
-    return [Grid(partial(_sheet_rows, path, each), sheet=each.title) for each in sheets]
+    return [Grid(partial(_sheet_rows, path, each, formulas), sheet=each.title) for each in sheets]
 
 
-def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
+def _sheet_rows(path: Path, sheet: Any, formulas: Any) -> Iterator[Row]:
+    """A formula with no value comes as its text, so that it is not taken for a gap."""
+
     def text(cell: Any) -> str:
         if cell.value is None or isinstance(cell.value, str):
             return cell.value or ""
@@ -119,7 +129,14 @@ def _sheet_rows(path: Path, sheet: Any) -> Iterator[Row]:
 
     try:
         sheet.reset_dimensions()  # some programs record them wrongly
-        for number, cells in enumerate(sheet.iter_rows(), 1):
+        rows = sheet.iter_rows()
+        if formulas:
+            (twin := formulas[sheet.title]).reset_dimensions()
+            pairs = (zip(*both, strict=True) for both in zip(rows, twin.iter_rows(), strict=True))
+            rows = (
+                [b if a.value is None and a.data_type == "n" else a for a, b in p] for p in pairs
+            )
+        for number, cells in enumerate(rows, 1):
             yield number, [text(cell) for cell in cells[: MOST_COLUMNS + 1]]
     except Exception as error:
         raise _unreadable(path, error) from None

@@ -4,6 +4,7 @@ import contextlib
 import fnmatch
 import itertools
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -19,6 +20,7 @@ from sweep.input.spellings import Dates, is_date, is_number
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 
+TOTAL = re.compile(r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I)
 _HEADER_WITHIN = 100
 #: How much a row looks like the header of a kind of table. 0 if it cannot be.
 Judge = Callable[[Sequence[Heading]], int]
@@ -95,6 +97,18 @@ class Sheet:
             self, rows=list(itertools.compress(self.rows, map(kept.__contains__, cells)))
         )
 
+    def filled_down(self, positions: Iterable[int]) -> "Sheet":
+        """Merged cells and pivot tables leave a label blank where it is the one above."""
+        rows = list(self.rows)
+        for position in positions:
+            above = ""
+            for k, (line, cells) in enumerate(rows):
+                if position < len(cells) and cells[position].strip():
+                    above = cells[position]
+                elif position < len(cells) and not any(map(TOTAL.fullmatch, cells)):
+                    rows[k] = line, [*cells[:position], above, *cells[position + 1 :]]
+        return replace(self, rows=rows)
+
     def error(self, what: str, line: int | None = None) -> BadInputError:
         return BadInputError(f"{self.name}: {f'line {line}: ' * bool(line)}{what}")
 
@@ -140,16 +154,30 @@ def cell(row: Row, position: int) -> str:
     return tidy(row[1][position]) if position < len(row[1]) else ""
 
 
-def _header(grid: Grid, judge: Judge) -> tuple[int, int]:
-    """The score and the line of the likeliest header."""
-    best = 0, 0
+def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Two rows as one header, where the lower repeats itself under the labels of the upper."""
+    own = list(filter(None, map(tidy, lower)))
+    if len(set(own)) == len(own) or any(map(is_number, own)) or sum(map(bool, upper)) < 2:
+        return None
+    joined, spanning = [], ""
+    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
+        spanning = above or spanning
+        joined.append(f"{spanning} {below}".strip() if below else above)
+    return joined
+
+
+def _header(grid: Grid, judge: Judge) -> tuple[int, int, list[str]]:
+    """The score, the line and the cells of the likeliest header."""
+    best, above = (0, 0, list[str]()), list[str]()
     for line, cells in itertools.islice(grid.rows(), _HEADER_WITHIN):
-        score = judge([heading(each) for each in cells[:MOST_COLUMNS]])
-        best = (score, line) if score > best[0] else best
+        for own in filter(None, (_joined(above, cells), cells)):
+            score = judge([heading(each) for each in own[:MOST_COLUMNS]])
+            best = (score, line, own) if score > best[0] else best
+        above = cells
     return best
 
 
-def _choose(source: Source, judge: Judge, example: str) -> tuple[Grid, int]:
+def _choose(source: Source, judge: Judge, example: str) -> tuple[Grid, int, list[str]]:
     if isinstance(source.table, Path):
         candidates = grids.of_file(source.table, source.options.get("sheet"))
     else:
@@ -169,17 +197,17 @@ def _choose(source: Source, judge: Judge, example: str) -> tuple[Grid, int]:
             f"the table needs one such as {example}"
         )
     # Cut at spaces, the words of a title can pass for a header.
-    _, line, grid = max(found, key=lambda each: each[0] / (200 if each[2].delimiter == " " else 1))
-    return grid, line
+    best = max(found, key=lambda each: each[0] / (200 if each[3].delimiter == " " else 1))
+    return best[3], best[1], best[2]
 
 
 def read_sheet(source: Source, judge: Judge, example: str) -> Sheet:
-    grid, start = _choose(source, judge, example)
+    grid, start, header = _choose(source, judge, example)
     name = source.name + f" [{grid.sheet}]" * bool(grid.sheet)
     below = itertools.dropwhile(lambda row: row[0] < start, grid.rows())
-    _, header = next(below)
+    _, repeated = next(below)
     filled = (r for r in below if any(map(str.strip, r[1])) and not r[1][0].startswith("# "))
-    rows = [row for row in itertools.islice(filled, MOST_ROWS + 1) if row[1] != header]
+    rows = [row for row in itertools.islice(filled, MOST_ROWS + 1) if row[1] != repeated]
     headings = [heading(each) for each in header]
     while not headings[-1].text:
         headings.pop()
@@ -195,7 +223,7 @@ def read_sheet(source: Source, judge: Judge, example: str) -> Sheet:
             del rows[0]
     if not rows:
         raise sheet.error("there are no rows below the header; add some", start)
-    return sheet.select(source.options.get("select", {}))
+    return sheet
 
 
 def _is_data(cell: Heading) -> bool:

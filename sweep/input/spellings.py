@@ -45,6 +45,9 @@ class Numbers:
     def read(self, text: str, thousands: bool) -> tuple[Decimal, str]:
         """A number and its unit: "%", "bp" or "". `thousands`: whether it may be that large."""
         parts = _number_parts(text)
+        if parts is None and text.startswith("="):
+            cure = "open the workbook and save it, so that it holds the results"
+            raise RefusalError(f"{shown(text)} is a formula with no value; {cure}")
         if parts is None:
             problem = f"{shown(text)} is not a number" if text else "the cell is empty"
             raise RefusalError(f"{problem}; write a number, or remove the row")
@@ -158,7 +161,7 @@ class Dates:
 
 
 _TENOR_PART = (
-    r"(\d{1,5}(?:[.,]\d{1,4})?)[ -]*(y(?:ea)?rs?|y|months?|mths?|mos?|m|w(?:ee)?ks?|w|days?|d) *"
+    r"(\d{1,5}(?:[.,]\d{1,4})?)[ -]*(y(?:ea)?rs?|y|months?|mths?|mos?|m|w(?:ee)?ks?|w|days?|dy|d) *"
 )
 _IN_MONTHS_AND_DAYS = {"y": (12, 0), "m": (1, 0), "w": (0, 7), "d": (0, 1)}
 
@@ -175,6 +178,8 @@ def tenor(text: str) -> tuple[int, int] | None:
         in_months, in_days = _IN_MONTHS_AND_DAYS[unit[0]]
         months += Decimal(count.replace(",", ".")) * in_months
         days += Decimal(count.replace(",", ".")) * in_days
+    if months % 1 == Decimal("0.5") and "y" not in text:  # such as the bill of 1.5 months
+        months, days = months - months % 1, days + 15
     if months % 1 or days % 1 or months + days / 30 > 1200:
         raise RefusalError(f"{shown(text)} must be whole months or days, up to 100 years")
     return int(months), int(days)
@@ -203,7 +208,7 @@ def is_gap(text: str) -> bool:
 
 @lru_cache(maxsize=100_000)
 def is_number(text: str) -> bool:
-    return _number_parts(text) is not None
+    return _number_parts(text) is not None and not _NUMERIC.fullmatch(text)
 
 
 def is_date(text: str) -> bool:

@@ -11,7 +11,8 @@ from sweep.input.values import keyword
 from sweep.market import conventions, rates
 from sweep.market.columns import OWN_FIGURES
 from sweep.market.data import Pillars
-from sweep.market.layout import Layout, Point, Request
+from sweep.market.layout import Layout, Request
+from sweep.market.points import Point, clash, numbers_of, points_of
 from sweep.market.reading import SCALES, Maturities, Period, Reading, require_in_reach
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
@@ -55,7 +56,7 @@ class _Figures:
     """Reads rates or discount factors as fractions."""
 
     def __init__(self, layout: Layout, points: Sequence[Point], is_rate: bool) -> None:
-        self._layout, self._is_rate, self._numbers = layout, is_rate, layout.numbers(points)
+        self._layout, self._is_rate, self._numbers = layout, is_rate, numbers_of(layout, points)
         self.units: set[str] = set()
         #: Bare rates that would be unusual as fractions.
         self.odd: list[float] = []
@@ -101,6 +102,19 @@ def _require_discount(figure: float, day: date, today: date) -> None:
         )
 
 
+def _discount(layout: Layout, point: Point, zero_rate: float, years: float) -> float:
+    column = layout.label("compounding")
+    word = cell(point.row, column.position).lower() if column else ""
+    if not word or word.startswith("cont"):
+        return math.exp(-zero_rate * years)
+    periods = {"annual": 1.0, "semi": 0.5, "quarter": 0.25, "month": 1 / 12, "simple": years}
+    period = next((own for start, own in periods.items() if word.startswith(start)), None)
+    if period is None or zero_rate * period <= -1:
+        cure = "write continuous, annual, semiannual, quarterly, monthly or simple"
+        raise RefusalError(f"the compounding {shown(word)} gives no discount factor; {cure}")
+    return math.pow(1 + zero_rate * period, -years / period)
+
+
 def _is_deposit(layout: Layout, point: Point, period: Period) -> bool:
     column = layout.label("instrument")
     word = cell(point.row, column.position).lower() if column else ""
@@ -118,7 +132,10 @@ def _is_deposit(layout: Layout, point: Point, period: Period) -> bool:
 def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, Reading]:
     layout = Layout.open(source, request, "date,discount or tenor,zero_rate")
     kind = _kind(layout)
-    points = layout.points()
+    points = points_of(layout)
+    if early := [point for point in points if point.when.lower() in ("tn", "t/n", "sn", "s/n")]:
+        layout.note(f"the curve does without {listed(point.when for point in early)}")
+        points = [point for point in points if point not in early]
     maturities = Maturities.of(layout, points, today)
     figures, problems = _Figures(layout, points, kind != "discount"), Problems(layout.sheet.name)
     found: dict[date, tuple[float, Point]] = {}
@@ -135,7 +152,7 @@ def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, 
             if kind == "discount":
                 _require_discount(figure, day, today)
             elif kind == "zero":
-                figure = math.exp(-figure * years)
+                figure = _discount(layout, point, figure, years)
             elif isinstance(when, date):
                 raise RefusalError(f"{KINDS[kind]} go by tenor; write one such as 5Y, not a date")
             elif day not in found:
@@ -143,9 +160,16 @@ def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, 
                 instruments.append(
                     rates.Instrument("deposit" if is_deposit else kind, *when, figure)
                 )
+            elif kind == "swap" and (
+                _is_deposit(layout, point, when) != _is_deposit(layout, found[day][1], when)
+            ):
+                layout.note(
+                    f"line {point.line} is left out: line {found[day][1].line} ends on its day"
+                )
+                continue
             earlier, first = found.setdefault(day, (figure, point))
             if earlier != figure:
-                raise layout.clash(first, point, f"the figure for {day}")
+                raise clash(layout, first, point, f"the figure for {day}")
     if not found and not problems.found:
         problems.add("", "the curve has no figure after the trade date; add one")
     pillars = tuple((day, found[day][0]) for day in sorted(found))
@@ -157,13 +181,15 @@ def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, 
 
     if figures.odd:
         rate = max(figures.odd, key=abs)
-        request.notes.append(
-            f"{layout.sheet.title}: the bare rate {rate:g} is read as {100 * rate:g}%; if the "
-            f"rates are percentages, {_SAY_PERCENT}"
+        layout.note(
+            f"the bare rate {rate:g} is read as {100 * rate:g}%; if the rates are percentages, "
+            f"{_SAY_PERCENT}"
         )
+    headed = {word for column in layout.figures for word in column.heading.words}
+    if kind == "zero" and "zero" not in headed and (other := headed & {"swap", "par"}):
+        layout.note(f'its heading says {min(other)}, but rates = "zero" reads it as zero rates')
     if layout.day not in (None, today):
-        request.notes.append(
-            f"{layout.sheet.title}: the curve is dated {layout.day}, and is used as that of the "
-            f"trade date {today}"
+        layout.note(
+            f"the curve is dated {layout.day}, and is used as that of the trade date {today}"
         )
     return pillars, Reading.of(layout, points, KINDS[kind], figures.units)

@@ -8,11 +8,12 @@ from decimal import Decimal
 
 from engine.model.market import Mark
 from sweep.input.sheets import Source, cell
-from sweep.input.spellings import Numbers, is_gap
+from sweep.input.spellings import Numbers, is_gap, is_number
 from sweep.market import conventions
 from sweep.market.columns import OWN_FIGURES, SIDES
 from sweep.market.data import Quoted
-from sweep.market.layout import Layout, Point, Request
+from sweep.market.layout import Layout, Request
+from sweep.market.points import Point, clash, mid, numbers_of, points_of
 from sweep.market.reading import (
     SCALES,
     Maturities,
@@ -73,6 +74,14 @@ def _kind(layout: Layout, given: str | None) -> str:
             'in quote_type = "upfront", "quoted" or "par"',
             layout.sheet.line,
         )
+    prices = [c.heading for c in layout.figures if "price" in c.heading.words]
+    is_said = given or found != {"any"} or layout.source.options.keys() & {"column", "unit"}
+    if prices and prices[0].unit != "bp" and not is_said:
+        raise layout.sheet.error(
+            f"{prices[0].text} may be a spread or an upfront; say which in [market], as in "
+            'quote_type = "par", "quoted" or "upfront"',
+            layout.sheet.line,
+        )
     kind = given or (named.pop() if named else "par")
     if kind in found and kind != "upfront":
         layout.keep(kind, "any")
@@ -95,15 +104,15 @@ class Quotes:
     def __init__(self, source: Source, request: Request, terms: Terms) -> None:
         self._layout = layout = Layout.open(source, request, "Tenor,Spread")
         self._terms, self._kind = terms, _kind(layout, terms.kind)
-        self._points = layout.points()
-        self._numbers = layout.numbers(self._points)
+        self._points = points_of(layout)
+        self._numbers = numbers_of(layout, self._points)
         self._numbers_beside: dict[int, Numbers] = {}
         self._units: set[str] = set()
         self.day, self.codes = layout.day, layout.codes
 
     def _figure(self, point: Point) -> float:
         """A spread in bp, or an upfront as a fraction."""
-        layout, total = self._layout, Decimal(0)
+        layout, figures = self._layout, []
         for column in point.columns:
             text, unit, name = (
                 cell(point.row, column.position),
@@ -131,17 +140,22 @@ class Quotes:
                         'which, as in { file = "...", unit = "fraction" }, or "percent" or "bp"'
                     )
             self._units.add(unit)
-            total += figure / len(point.columns)
-        return float(total)
+            figures.append(figure)
+        return mid(layout, point, figures)
 
     def _beside(self, point: Point, role: str) -> float | None:
         """The coupon or the recovery in a point's row, as a fraction."""
-        column = self._layout.label(role)
-        text = cell(point.row, column.position) if column else ""
-        if column is None or is_gap(text):
+        if (column := self._layout.label(role, point.side)) is None:
             return None
+        if is_gap(text := cell(point.row, column.position)):
+            alike = (cell(p.row, column.position) for p in self._points if p.side == point.side)
+            if not (stated := {each for each in alike if not is_gap(each)}):
+                return None
+            if len(stated) > 1:
+                raise RefusalError(f"it has no {role}, and other rows differ in it; fill that in")
+            (text,) = stated
         if column.position not in self._numbers_beside:
-            self._numbers_beside[column.position] = self._layout.numbers(self._points, column)
+            self._numbers_beside[column.position] = numbers_of(self._layout, self._points, column)
         numbers, unit = self._numbers_beside[column.position], self._layout.unit(column)
         if role == "coupon":
             figure = coupon_of(
@@ -190,7 +204,7 @@ class Quotes:
                 mark = self._mark(point)
                 earlier, first = marks.setdefault(point.side, (mark, point))
                 if (earlier, first_end) != (mark, end):
-                    raise layout.clash(first, point, f"the {label} contract")
+                    raise clash(layout, first, point, f"the {label} contract")
         if len(found) > MOST_QUOTES:
             problems.add("", f"it has more quotes than the limit of {MOST_QUOTES}; keep fewer")
         if not any(point.side == "domestic" for point in points):
@@ -201,13 +215,11 @@ class Quotes:
             Quoted(label, end, *(marks[side][0] if side in marks else None for side in SIDES))
             for label, end, marks in (found[day] for day in sorted(found))
         )
-        layout.request.notes.extend(
-            f"{layout.sheet.title}: {n}" for n in self._doubts(quotes, today)
-        )
-        beside = map(layout.label, ("coupon", "recovery") if self._kind != "par" else ())
-        return quotes, Reading.of(
-            layout, points, KINDS[self._kind], self._units, *filter(None, beside)
-        )
+        for doubt in self._doubts(quotes, today):
+            layout.note(doubt)
+        roles = ("coupon", "recovery") if self._kind != "par" else ()
+        beside = (column for column in layout.columns if column.role in roles)
+        return quotes, Reading.of(layout, points, KINDS[self._kind], self._units, *beside)
 
     def _doubts(self, quotes: Sequence[Quoted], today: date) -> Iterator[str]:
         layout, points = self._layout, self._points
@@ -231,6 +243,18 @@ class Quotes:
                 f"the bare spreads, of at most {highest:g}, are read as bp; if they are "
                 'percentages, say { file = "...", unit = "percent" }'
             )
+        headed = {word for column in layout.figures for word in column.heading.words}
+        if self._kind == "upfront" and "price" in headed and highest > 0.5:
+            yield "the prices are read as upfronts, and not as 100 less the upfront"
+        if self._kind == "upfront" and self._terms.coupon_bp is None and not layout.label("coupon"):
+            unread = [c for c in layout.columns if not c.role or c.quantity in ("rate", "spread")]
+            if names := [
+                c.heading.text for c in unread if is_number(cell(points[0].row, c.position))
+            ]:
+                yield (
+                    f"the upfronts are taken at a coupon of {_USUAL_COUPON_BP:g} bp; if "
+                    f"{listed(names)} gives another, set quote_coupon_bp"
+                )
         code = layout.request.sides["foreign"]
         if code and "domestic" in self.codes and not any(quote.foreign for quote in quotes):
             yield f"it has no quotes in {code}, so there are no foreign ones"

@@ -10,7 +10,8 @@ from sweep.input.headings import heading
 from sweep.input.spellings import Dates, Numbers
 from sweep.market import conventions
 from sweep.market.columns import Column
-from sweep.market.layout import Layout, Point
+from sweep.market.layout import Layout
+from sweep.market.points import Point
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 
@@ -98,7 +99,8 @@ class Reading:
     def of(
         cls, layout: Layout, points: Sequence[Point], kind: str, units: Iterable[str], *more: Column
     ) -> "Reading":
-        used = [layout.when, *(column for point in points for column in point.columns), *more]
+        figures = sorted((c for point in points for c in point.columns), key=lambda c: c.position)
+        used = [layout.when, *figures, *more]
         return cls(
             layout.sheet.name,
             layout.sheet.line,

@@ -49,7 +49,7 @@ def read_book(draft: Draft, folder: Path, market: MarketData | None) -> tuple[st
         return ()
     with problems.at("[book] trades"):
         source = Source.of(table["trades"], folder, f"{problems.source}: [book] trades")
-        draft.dimensions[TRADE], terms = read_trades(source, market)
+        draft.dimensions[TRADE], terms = read_trades(source, market, draft.problems.notes)
         draft.coordinates += terms
     measures: list[str] = []
     for given in _as_list(table.get("measures", [])):

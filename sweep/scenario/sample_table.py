@@ -10,12 +10,10 @@ import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
-from sweep.input.grids import Row
 from sweep.input.headings import Heading, key_of
-from sweep.input.sheets import Sheet, Source, cell, read_sheet
+from sweep.input.sheets import TOTAL, Sheet, Source, cell, read_sheet
 from sweep.input.spellings import Dates, Numbers, is_date, is_number
 from sweep.input.values import parameter_value
-from sweep.market.layout import TOTAL
 from sweep.market.reading import SCALES
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
@@ -75,8 +73,39 @@ def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
     return tuple(texts)
 
 
+def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[str]) -> Sheet:
+    """A row called min or mean is a statistic below dates or numbers, and a sample among names."""
+    rows, left_out = list(sheet.rows), []
+    texts = [cell(rows[0], k) for k in labels]
+    are_counted = any(is_date(text) or is_number(text) for text in texts)
+    while rows:
+        cells = [cell(rows[-1], k) for k in range(len(sheet.headings))]
+        own = [cells[k] for k in labels if cells[k]]
+        if is_number(cells[figure]):
+            is_statistic = are_counted and own and not re.search(r"\d", "".join(own))
+            if not is_statistic and not any(
+                re.fullmatch("(?i)(grand )?total:?|sum", t) for t in own
+            ):
+                break
+            left_out += own[:1]
+        elif (
+            sum(map(bool, cells)) > 1
+            or len(cells) == 1
+            or any(map(is_date, cells))
+            or any(map(is_number, cells))
+        ):
+            break
+        rows.pop()
+    if not all(map(TOTAL.fullmatch, left_out)):
+        notes.append(
+            f"{sheet.title}: these rows are no samples, and are left out: {listed(left_out)}"
+        )
+    return replace(sheet, rows=rows)
+
+
 def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[str, Floats]]:
     sheet = read_sheet(source, _score, "date,quote_scale,gamma_z")
+    sheet = sheet.select(source.options.get("select", {}))
     problems, positions, others = Problems(sheet.name), dict[str, int](), []
     for position, heading in enumerate(sheet.headings):
         if (name := _parameter(heading)) is None:
@@ -84,18 +113,7 @@ def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[
         elif positions.setdefault(name, position) != position:
             problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
 
-    def is_sample(row: Row) -> bool:
-        cells = [cell(row, k) for k in range(len(sheet.headings))]
-        is_text = sum(map(bool, cells)) == 1 and len(cells) > 1 and not any(map(is_number, cells))
-        is_footer = is_text and row[0] > last and not any(map(is_date, cells))
-        return not is_footer and not any(
-            TOTAL.fullmatch(cells[k]) for k in others if row[0] >= last - 5
-        )
-
-    first = next(iter(positions.values()))
-    last = next((row[0] for row in reversed(sheet.rows) if is_number(cell(row, first))), 0)
-    ending = [row for row in sheet.rows[-20:] if is_sample(row)]
-    sheet = replace(sheet, rows=sheet.rows[:-20] + ending)
+    sheet = _without_footer(sheet, next(iter(positions.values())), others, notes)
     if not sheet.rows:
         raise sheet.error("it has no row of figures; add some")
 

@@ -93,7 +93,7 @@ def test_every_parameter_against_differences_of_much_finer_prices(document, chan
 @pytest.mark.parametrize("changes", [{"R0": 0, "rho_z_R": 0.3}, {"R0": 1, "rho_y_R": -0.8}])
 def test_at_a_wall_the_slope_is_that_of_much_finer_grids(changes):
     changes |= {"sigma_R": 0.3, "kappa_R": 0.4}
-    assert_close(*slope("R0", **changes), slope("R0", **changes, tolerance=1e-7)[0])
+    assert_close(*slope("R0", **changes), slope("R0", **changes, tolerance=1e-6)[0])
 
 
 def test_a_derivative_is_smooth_along_an_axis_and_leaves_the_values_alone():

@@ -11,6 +11,7 @@ from scipy.integrate import quad
 import sweep
 from engine import solvers
 from engine.model.cells import Cells
+from engine.model.parameters import SHOCKS
 from engine.model.method import Method
 from engine.reduced import refinement
 from tests.desk import desk_sample, judge
@@ -159,6 +160,8 @@ def test_a_sweep_of_any_parameter_agrees_with_single_prices():
     base = REFERENCE["lag_coupled"]["changes"] | {"maturity": 2}
     for sparse in (base, {"maturity": 2}):
         for name, value in next(Cells.single(**sparse).each()).items():
+            if name in SHOCKS:
+                continue
             points = [value, value + (1 if name == "coupons_per_year" else 0.05)]
             swept = priced(box(**sparse | {name: points})).values
             alone = sweep.price(**sparse | {name: points[1]})

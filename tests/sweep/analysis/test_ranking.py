@@ -61,7 +61,7 @@ def test_a_grid_gives_exact_shares_whole_or_in_pieces(monkeypatch, most):
         first = values.mean(set(NAMES) - {name}).var() / values.var()
         total = 1 - values.mean(name).var() / values.var()
         assert result.sel(parameter=name).to_array().values == pytest.approx(
-            [first, total], abs=1e-12
+            [float(first), float(total)], abs=1e-12
         )
 
 

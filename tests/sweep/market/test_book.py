@@ -131,8 +131,14 @@ def test_a_changed_cell_with_no_fit_keeps_its_value_and_is_marked(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        'Trade ID,B/S,Notional,Ccy,Coupon,End Date,Desk\na,B,10mm,usd,1%,4,x\n=b,S,"2,500,000",foreign,0.05,20-Jun-27,y',
-        "Book\nid;Side;Notional (mm);Currency;Coupon (bp);Tenor\na;Buy protection;10;domestic;100;48M\n=b;SELL;2,5;EUR;500;7Y\nTotal;;12,5;;;",
+        "Trade ID,B/S,Notional,Ccy,Coupon,End Date,Desk\na,B,10mm,usd,1%,4,x\n"
+        '=b,S,"2,500,000",foreign,0.05,20-Jun-27,y',
+        "Book\nid;Side;Notional (mm);Currency;Coupon (bp);Tenor\n"
+        "a;Buy protection;10;domestic;100;48M\n=b;SELL;2,5;EUR;500;7Y\nTotal;;12,5;;;",
+        "Trade No,Side,Notional (000s),Ccy,Fixed Coupon,Tenor,Termination Date\n"
+        "a,B,10000,USD,100,5Y,2024-06-20\n=b,S,EUR 2.5mln,EUR,500,10Y,2027-06-20\nUSD Total,,1,,,,",
+        "id,side,notional,currency,coupon,tenor,Trade Date\n"
+        "a,B,$10m,USD,100,5Y,2019-04-01\n=b,S,€2.5m,EUR,500,7Y,",
     ],
 )
 def test_trades_as_desks_write_them(tmp_path, text):
@@ -147,7 +153,7 @@ def test_trades_as_desks_write_them(tmp_path, text):
         ("c,buy,1mm,JPY,100,5Y", 'line 4: the currency "JPY"'),
         ("c,long,1mm,USD,100,5Y", 'line 4: the side "long"'),
         ("c,buy,-1mm,USD,100,5Y", "line 4: the notional"),
-        ("c,buy,1mm,USD,1,5Y", "line 4: the coupon 1 has no unit"),
+        ("c,buy,€1mm,USD,100,5Y", "line 4: the trade is in USD, but .* says EUR"),
         ("c,buy,,USD,100,5Y", "line 4: it has no notional"),
     ],
 )
@@ -165,7 +171,8 @@ def test_a_book_brings_its_own_terms(tmp_path, name):
 def test_price_has_a_row_a_trade_and_the_total(cli):
     write(cli.folder / "t.csv", TRADES)
     cli.file(
-        '[market]\ntrade_date = 2020-09-18\ndomestic = "USD"\nforeign = "EUR"\nquotes = { 5Y = 440 }\n[book]\ntrades = "t.csv"'
+        '[market]\ntrade_date = 2020-09-18\ndomestic = "USD"\nforeign = "EUR"\n'
+        'quotes = { 5Y = 440 }\n[book]\ntrades = "t.csv"'
     )
     priced, lines = (
         json.loads(cli("price", "s.toml", "--json").stdout),

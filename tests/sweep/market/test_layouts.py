@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from engine.model.market import Mark
 from sweep import BadInputError
 from sweep.input import grids
 from sweep.scenario.loading import load
@@ -100,6 +101,12 @@ def test_every_example_gives_the_clean_values_however_it_is_saved(tmp_path, how)
         "Tenor (months),Spread USD [bps],Spread EUR [bps],Spread change\n60,230,184,3",
         "Ticker,Ccy,PX_LAST\nRURI CDS USD SR 5Y,USD,230\nRURI CDS EUR SR 5Y,EUR,184",
         "As of,2014-10-16\nCurrency,USD\n\nTenor,USD,EUR\n5Y,230,184\nSource: us, and others, too",
+        "Tenor,USD,,EUR,\n,Bid,Ask,Bid,Ask\n5Y,225,235,180,188",
+        "USD,,EUR,\nTenor,Spread,Tenor,Spread\n5Y,230,7Y,\n7Y,,5Y,184",
+        "Security,PX_LAST\nRURI CDS USD SR 5Y,230\nRURI CDS EUR SR 5Y,184",
+        "Ccy,Tenor,Spread\nUSD,3Y,\n,5Y,230\nEUR,3Y,\n,5Y,184",
+        "Tenor,USD,EUR\n#3Y,1,2\n5Y,230,184\n10Y average,200,150",
+        "Tenor,Ccy,Bid,Ask,Spread\n3Y,USD,100,,10\n5Y,USD,225,235,10\n5Y,EUR,180,188,8",
     ],
 )
 def test_other_layouts(tmp_path, text):
@@ -170,6 +177,13 @@ def test_limits(tmp_path, monkeypatch):
         ("Tenor,Italy,Spain\n5Y,230,60", {}, "among Italy, Spain; .* column ="),
         ("Tenor,Spread\n12,10\n36,20\n60,30", {}, "months or years"),
         ("Tenor,Spread\n5Y,10\n1OY,20", {}, 'line 3: "1OY" is neither'),
+        ("Tenor,Spread\n3Y CDS Senior,10\n5Y CDS Senior,23O", {}, 'line 3: .*"23O" is not a'),
+        ("Tenor,Price\n5Y,72", {}, "a spread or an upfront; .* quote_type"),
+        ("Tenor,Spread,Unit\n5Y,72,ticks", {}, 'unit "ticks" is not known'),
+        ("Sovereign,Tenor,Spread\nA,3Y,100\nB,5Y,200", {}, "Sovereign: A, B; .* select"),
+        ("Tenor,Spread\n1Y,10\nEUR quotes\nTenor,Spread\n5Y,20", {}, "line 3: .* another table"),
+        ("Tenor,Quote Type,Quote\n1Y,Par spread,90\n5Y,Upfront,5%", {}, "Quote Type: .* select"),
+        ("Tenor,Upfront,Coupon\n1Y,1%,100\n3Y,2%,500\n5Y,3%,", {}, "line 4: it has no coupon"),
         ("Ticker,5Y\nA,10", {"select": {"Ticker": "B"}}, "choose from A"),
         ("Ticker,5Y\nA,10", {"select": {"Tiker": "A"}}, "did you mean Ticker"),
     ],
@@ -194,6 +208,8 @@ def test_rates_of_an_unknown_kind_or_unit_are_refused():
         "tenor,domestic_bp,spread,upfront,name\n5Y,230,1,2,a\n3Y,N/A,3,4,b",
         "date,tenor,domestic_bp\n2019-12-20,7Y,230",
         "tenor,domestic_bp,as of,recovery\n5Y,230,2014-10-01,none at all",
+        "tenor,domestic_bp,end_date,currency\n5Y,230,2021-12-20,GBP",
+        "term,date,domestic_bp,as_of\n7Y,2019-12-20,230,2014-10-16",
     ],
 )
 def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
@@ -216,6 +232,9 @@ def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
         ),
         ("quotes", "Tenor,Spread\n1Y,1.2\n5Y,2.3", "are read as bp"),
         ("quotes", "Tenor,Bid,Ask\n1Y,100,\n5Y,200,210", "only the bid"),
+        ("quotes", "Tenor,Bid,Ask\n5Y,220,210", "bid for 5Y is above the ask"),
+        ("quotes", "Tenor,Upfront,Fixed leg\n5Y,6%,500", "if Fixed leg gives another"),
+        ("quotes", "tenor,domestic_bp,as_of\n1Y,9,2014-10-15\n5Y,20,2014-10-16", "are all used"),
         (
             "domestic_curve",
             "Date,Tenor,Zero\n2014-10-15,1Y,1%\n2014-10-15,2Y,1%",
@@ -309,3 +328,52 @@ def test_any_bytes_give_values_or_a_clear_error(tmp_path, data, start, rates):
     ):
         with contextlib.suppress(BadInputError):
             assert load(document).market.quotes
+
+
+def test_a_formula_with_no_value_is_no_gap(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["Tenor", "Spread"], ["1Y", 100], ["5Y", "=B2*2"]):
+        book.active.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    with pytest.raises(BadInputError, match=r"line 3: .* formula with no value"):
+        quotes(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tenor,Ccy,Upfront (%),Coupon Rate (%),Rec Rate\n5Y,USD,6,5,25%\n5Y,EUR,4,1,",
+        "Tenor,Ccy,Quote Type,Quote,Unit,Strike,Recovery\n5Y,USD,Upfront,6,%,500,0.25\n"
+        "5Y,EUR,Upfront,400,bp,100,",
+        "Tenor,USD Upfront,USD Coupon,USD Recovery,EUR Upfront,EUR Coupon\n5Y,6%,500,25,4%,100",
+    ],
+)
+def test_the_terms_of_a_quote_are_read_beside_it(tmp_path, text):
+    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).market_data.quotes
+    assert (quote.domestic, quote.foreign) == (
+        Mark("upfront", 0.06, 500, 0.25),
+        Mark("upfront", 0.04, 100, 0.4),
+    )
+
+
+@pytest.mark.parametrize(
+    ("rates", "text"),
+    [
+        ("par_yield", "observation_date,DGS6MO,DGS1,DGS10\n2014-10-16,1,2,3"),
+        ("par_yield", "NEW_DATE,BC_6MONTH,BC_1YEAR,BC_10YEAR\n2014-10-16T00:00:00,1,2,3"),
+        ("par_yield", "Date,1.5 Month,6 Mo,1 Yr,10 Yr\n10/16/2014,,1,2,3"),
+        ("swap", "Term,Unit,Bid,Ask\n6,MO,1,1\n1,YR,2,2\n10,YR,3,3"),
+        ("swap", "Type,Tenor,Rate\nM,TN,0.5\nM,6M,1\nM,12M,2\nS,1Y,2.1\nS,10Y,3"),
+        ("zero", "Ccy,Date,Tenor,Rate\nEUR,16.10.2014,1Y,9\nUSD,,6M,1\n,,1Y,2\n,,10Y,3"),
+    ],
+)
+def test_curves_in_other_layouts(tmp_path, rates, text):
+    how = {"rates": rates, "unit": "percent"}
+    found = curve({"file": write(tmp_path / "c.csv", text), **how})
+    assert found == curve({"6M": 1, "1Y": 2, "10Y": 3, **how})
+
+
+def test_zero_rates_compound_as_their_column_says(tmp_path):
+    text = "Tenor,Zero,Compounding\n1Y,4%,Annual\n2Y,4%,continuous\n365D,4%,simple"
+    found = curve(write(tmp_path / "c.csv", text))
+    assert [discount for _, discount in found] == pytest.approx([1 / 1.04, 0.923015], abs=1e-6)

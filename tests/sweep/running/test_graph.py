@@ -64,6 +64,7 @@ def test_an_adaptive_cluster_grows_on_short_tasks_and_shrinks_at_the_end(tmp_pat
         "host": "127.0.0.1",
         "dashboard_address": None,
         "processes": False,
+        "protocol": "tcp://",
         "silence_logs": 60,
     }
     with (

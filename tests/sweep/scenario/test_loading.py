@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from engine.model.parameters import PARAMETERS
 from sweep import BadInputError
 from sweep.running.plan import Plan
-from sweep.scenario.loading import METHOD_KEYS, load
+from sweep.scenario.loading import load
+from sweep.scenario.overrides import METHOD_KEYS
 from sweep.scenario.notes import notes
 from sweep.scenario.record import differences
 from tests.support import ROOT, SCENARIOS, write
