@@ -12,14 +12,23 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import kernel, peers, solvers, sweeps
+    from benchmarks import calls, clusters, fits, kernel, peers, solvers, sweeps
     from benchmarks.measure import Report
 
     sections: dict[str, Callable[[], None]] = {
+        "fits": lambda: fits.fits(report, folder),
+        "risk": lambda: fits.risk(report, folder),
+        "calls": lambda: calls.warm(report, q),
+        "desk": lambda: calls.desk(report, folder),
+        "reading": lambda: calls.reading(report, folder),
         "million": lambda: sweeps.million(report, folder, q),
         "coupled": lambda: sweeps.coupled(report, folder, q),
+        "axes": lambda: sweeps.ten_axes(report, folder),
+        "samples": lambda: sweeps.samples(report, folder),
         "commands": lambda: sweeps.commands(report, folder),
-        "scheduler": lambda: sweeps.scheduler(report, folder),
+        "tasks": lambda: clusters.rate(report, folder),
+        "simulation": lambda: clusters.simulation(report, folder),
+        "adaptive": lambda: clusters.adaptive(report, folder),
         "kernel": lambda: kernel.throughput(report),
         "peers": lambda: peers.sweepers(report, folder, q),
         "solvers": lambda: solvers.others(report),

@@ -38,9 +38,10 @@ def throughput(report: Report) -> None:
     scenario = load(SCENARIOS / "coupled.toml")
     cells, march = scenario.cells.within((slice(None), slice(0, 20, 4), slice(0, 20, 4))), rk4.march
     scenario.recipe.price(cells.within((slice(0, 1),) * 3))
-    flops, seconds = [], []
+    flops, seconds, batches = [], [], []
 
     def counted(batch: layout.Batch, *more: Any) -> None:
+        batches.append(batch)
         flops.append(_useful_flops(batch))
         seconds.append(timed(lambda: march(batch, *more)))
 
@@ -55,9 +56,8 @@ def throughput(report: Report) -> None:
 
     # Code from the cache cannot be inspected, so one pass is compiled afresh.
     hot: Any = passes.along_planes
-    batch = layout.Batch(np.full((1, 3), 2), *[np.zeros((1, 1, 6))] * 6)
     njit(lambda *arguments: hot(*arguments))(
-        layout.Shape(2, 2, 2, LANES), layout.scratch_for(batch), 0
+        layout.Shape(2, 2, 2, LANES), layout.scratch_for(batches[0]), 0
     )
     assembly = next(iter(hot.inspect_asm().values()))
     found = sorted(set(re.findall(r"vfmadd\d+pd.*%([xyz]mm)|(mulpd|fmla)", assembly)))

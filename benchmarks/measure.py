@@ -1,13 +1,17 @@
 """Timing and reporting."""
 
+import contextlib
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).parents[1]
 SCENARIOS, FIGURES = ROOT / "scenarios", ROOT / "docs" / "figures"
@@ -20,25 +24,26 @@ class Usage:
     megabytes: float
 
 
+#: A child begins with its parent's peak memory, so a small process stands between.
+_METER = """
+import os, subprocess, sys, time
+started = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - started, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
 def python(*words: object, repeat: int = 1, env: Mapping[str, str] | None = None) -> Usage:
     """The median time of a whole Python command."""
-    times, peak = [], 0.0
-    for _ in range(repeat):
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *map(str, words)],
-            cwd=ROOT,
-            env={**os.environ, **(env or {})},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        times.append(time.perf_counter() - started)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
-        peak = max(peak, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-    return Usage(statistics.median(times), peak)
+    line = [sys.executable, "-c", _METER, sys.executable, *map(str, words)]
+    runs = [
+        subprocess.check_output(line, cwd=ROOT, env={**os.environ, **(env or {})}).split()
+        for _ in range(repeat)
+    ]
+    times, peaks = (map(float, column) for column in zip(*runs, strict=True))
+    return Usage(statistics.median(times), max(peaks))
 
 
 def command(*words: object, repeat: int = 1, env: Mapping[str, str] | None = None) -> Usage:
@@ -52,6 +57,39 @@ def timed(work: Callable[[], object], repeat: int = 1) -> float:
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+@contextlib.contextmanager
+def warm_cluster(workers: int, folder: Path) -> Iterator[Any]:
+    """A local cluster whose workers have imported and compiled all that a run needs."""
+    import sweep
+    from sweep.running.cluster import local_cluster
+
+    with local_cluster(workers) as client:
+        client.run(sweep.price, SCENARIOS / "refit.toml", R0=0.4, sigma_y=0.4)
+        filling(client, SCENARIOS / "sigmaR_rho.toml", folder / "warm.zarr")
+        yield client
+
+
+def filling(client: Any, scenario: Any, out: Path) -> float:
+    """The time of a run on a cluster that is already up."""
+    import sweep
+
+    shutil.rmtree(out, ignore_errors=True)
+    return timed(lambda: sweep.run(scenario, out=out, client=client, progress=False))
+
+
+def document(name: str, **tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A shipped scenario with some keys changed, which can be run from any folder."""
+    shipped = tomllib.loads((SCENARIOS / name).read_text())
+    for key, value in shipped.get("market", {}).items():
+        if str(value).endswith(".csv"):
+            shipped["market"][key] = SCENARIOS / value
+    return shipped | {key: {**shipped.get(key, {}), **own} for key, own in tables.items()}
+
+
+def span(start: float, stop: float, num: int) -> dict[str, float]:
+    return {"start": start, "stop": stop, "num": num}
 
 
 def row(*cells: object) -> None:
@@ -78,3 +116,15 @@ class Report:
         row(what, measured, target if met else f"{target}: MISSED")
         if not met:
             self.missed.append(what)
+
+    def at_most(self, what: str, ratio: float, most: float, unit: str = "", aim: float = 0) -> None:
+        target = f"{most:g} {unit}".strip() + f"; aim {aim:g}" * bool(aim)
+        self.check(what, f"{ratio:.3g} {unit}".strip(), target, ratio <= most)
+
+    def planned(self, what: str, scenario: Any, seconds: float) -> None:
+        """`seconds` is the run's time on one warm worker."""
+        from sweep.running.plan import Plan
+        from sweep.scenario.loading import load
+
+        ratio = Plan(load(scenario)).work_seconds / seconds
+        self.check(f"{what}: planned time over real", f"{ratio:.2f}", "0.5 to 2", 0.5 <= ratio <= 2)

@@ -31,6 +31,36 @@ def quantlib_seconds() -> float:
     return min(timed(loop) for _ in range(15)) / len(hazards)
 
 
+def bootstrap_seconds() -> float:
+    """B: a bootstrap of five quotes, one changed each time, and then one fairSpread()."""
+    import QuantLib as ql
+
+    today = ql.Settings.instance().evaluationDate = ql.Date(4, 5, 2012)
+    days, rule = ql.Actual365Fixed(), ql.DateGeneration.CDS
+    discount = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.02, days))
+    quotes = {
+        f"{years}Y": ql.SimpleQuote(spread * 1e-4)
+        for years, spread in ((1, 310), (3, 400), (5, 440), (7, 445), (10, 440))
+    }
+    terms = (0, ql.WeekendsOnly(), ql.Quarterly, ql.Following, rule, ql.Actual360(), 0.4, discount)
+    model = (True, True, ql.Date(), ql.Actual360(True), True, ql.CreditDefaultSwap.ISDA)
+    helpers = [
+        ql.SpreadCdsHelper(ql.QuoteHandle(quote), ql.Period(tenor), *terms, *model)
+        for tenor, quote in quotes.items()
+    ]
+    credit = ql.PiecewiseFlatHazardRate(today, helpers, days)
+    swap = ql.MakeCreditDefaultSwap(ql.Period("5Y"), 0.01)
+    handle = ql.DefaultProbabilityTermStructureHandle(credit)
+    swap.setPricingEngine(ql.IsdaCdsEngine(handle, 0.4, discount))
+
+    def loop() -> None:
+        for k in range(200):
+            quotes["5Y"].setValue(0.044 + 1e-6 * (k + 1))
+            swap.fairSpread()
+
+    return min(timed(loop) for _ in range(3)) / 200
+
+
 def _spread(sigma_R: float, rho_z_R: float, gamma_z: float) -> float:
     return sweep.price(sigma_R=sigma_R, rho_z_R=rho_z_R, gamma_z=gamma_z).par_spread
 

@@ -1,15 +1,22 @@
 """Whole sweeps and whole commands."""
 
-import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import xarray
 
 import sweep
-from benchmarks.measure import SCENARIOS, Report, Usage, command, python, timed
-from sweep.running.cluster import local_cluster
+from benchmarks.measure import (
+    SCENARIOS,
+    Report,
+    Usage,
+    command,
+    filling,
+    python,
+    span,
+    timed,
+    warm_cluster,
+)
 from sweep.running.plan import Plan
 from sweep.scenario.loading import load
 
@@ -47,7 +54,7 @@ def million(report: Report, folder: Path, q: float) -> None:
     what = "`million.toml`, the whole command"
     report.check(what, f"{ours.seconds:.1f} s, {cell:.2f} Q a cell", "1 Q", cell < 1)
     report.check(
-        f"the same, over the floor of {floor:.1f} s", f"{ratio:.2f}", "3; aim 1.5", ratio < 3
+        f"the same, over the floor of {floor:.1f} s", f"{ratio:.2f}", "1.63; aim 1.3", ratio <= 1.63
     )
     _check_memory(report, "`million.toml`", ours)
     _check_cube(report, MILLION, out)
@@ -83,34 +90,43 @@ def million(report: Report, folder: Path, q: float) -> None:
 def coupled(report: Report, folder: Path, q: float) -> None:
     out, seconds = folder / "coupled.zarr", {}
     for workers in (1, 2):
-        with local_cluster(workers) as client:
-            client.run(sweep.price)  # start-up aside
-            fill = partial(sweep.run, COUPLED, out=out, client=client, overwrite=True)
-            seconds[workers] = timed(fill, repeat=3)
+        with warm_cluster(workers, folder) as client:
+            seconds[workers] = filling(client, COUPLED, out)
     cell, gain = seconds[1] / 8000, seconds[1] / seconds[2]
     figure = f"{cell * 1e3:.2f} ms, {cell / q:.0f} Q"
-    report.check("`coupled.toml`, a cell on one core", figure, "250 Q; aim 80", cell < 250 * q)
+    report.check("`coupled.toml`, a cell on one core", figure, "92 Q; aim 40", cell < 92 * q)
+    report.planned("`coupled.toml`", COUPLED, seconds[1])
     report.check("`coupled.toml`, two workers over one", f"{gain:.2f}", "1.7; aim 1.9", gain >= 1.7)
     _check_memory(report, "`coupled.toml`", _run(COUPLED, out, repeat=1))
     _check_cube(report, COUPLED, out)
 
 
-def scheduler(report: Report, folder: Path) -> None:
-    """The client and a local scheduler share a process, so its CPU time is the cost of tasks."""
-    scenario = load(MILLION)
-    names = ("R0", "z0", "gamma_z")
-    document = {"axes": {name: {"start": 0.1, "stop": 0.9, "num": 216} for name in names}}
-    with local_cluster(2) as client:
-        sweep.run({}, out=folder / "warm.zarr", client=client)
-        plan, started = Plan(load(document)), time.process_time()
-        sweep.run(document, out=folder / "tasks.zarr", client=client)
-        spent = time.process_time() - started
-    rate = plan.tasks / spent
-    report.note("tasks that client and scheduler handle in a CPU second", f"{rate:.0f}")
-    for name, each in (("million", scenario), ("coupled", load(COUPLED))):
-        plan = Plan(each)
-        task = plan.work_seconds / plan.tasks
-        report.note(f"planned work in a task of `{name}.toml`", f"{task * 1e3:.0f} ms")
+def ten_axes(report: Report, folder: Path) -> None:
+    names = ("R0", "theta_R", "kappa_R", "sigma_R", "rho_z_R", "sigma_y", "sigma_z", "gamma_z")
+    scenario = {"axes": {name: span(0.1, 0.5, 5) for name in (*names, "z0", "rho_z_y")}}
+    report.at_most("ten axes of five points: padding", Plan(load(scenario)).chunking.padding, 1.3)
+    with warm_cluster(1, folder) as client:
+        for what, each in (("ten axes", scenario), ("`million.toml`", MILLION)):
+            report.planned(what, each, filling(client, each, folder / "axes.zarr"))
+
+
+def samples(report: Report, folder: Path) -> None:
+    """Along `y0` and `sigma_y` no two cells of a grid share a solve, as no two samples do."""
+    out, ranges = folder / "samples.zarr", "gamma_z = [-0.6, 0.0]\ny0 = [-5.0, -3.0]"
+    fixed = "[parameters]\nkappa_y = 0.0\ncoupons_per_year = 4\n"
+    usages = {}
+    for count in (2**17, 2**20):
+        file = folder / "samples.toml"
+        file.write_text(f"{fixed}[samples]\ncount = {count}\n[samples.ranges]\n{ranges}")
+        usages[count] = _run(file, out, repeat=1)
+    few, many = usages.values()
+    figure = f"{many.megabytes:.0f} MB, and {few.megabytes:.0f} MB for an eighth"
+    report.check("2²⁰ samples: largest process", figure, "1 GB", many.megabytes < 1000)
+    axis = "y0 = { start = -5.0, stop = -3.0, num = 65536 }"
+    axis += "\nsigma_y = { start = 0.39, stop = 0.41, num = 2 }"
+    file.write_text(f"{fixed}gamma_z = -0.3\n[axes]\n{axis}")
+    ratio = few.seconds / _run(file, out, repeat=1).seconds
+    report.at_most("a sample, over a grid cell with the same solves", ratio, 1.5)
 
 
 def commands(report: Report, folder: Path) -> None:

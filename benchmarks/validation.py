@@ -96,7 +96,8 @@ def convergence() -> None:
         sizes = {"y": 8, "R": 6, "rf": 6} | sizes
         placed = {name: place(block, name, np.array([n]), timeline) for name, n in sizes.items()}
         step, one = np.array([5 / steps * (1 + 1e-12)]), np.ones(1)
-        curves = Operator(block, placed, timeline).curves(Steps(step, one, step, one))
+        mesh = Steps(step, one, step, one).mesh(timeline.lengths)
+        curves = Operator(block, placed, timeline).curves(mesh)
         return float(curves[0, LOSS] @ timeline.weights)
 
     figure = Figure(figsize=(9, 4), layout="constrained")

@@ -112,7 +112,7 @@ def calibrate(
     from sweep.analysis import calibration
 
     result = calibration.calibrate(
-        _load(scenario, overrides), [fit] if isinstance(fit, str) else fit
+        _load(scenario, overrides), fit.split(",") if isinstance(fit, str) else fit
     )
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)

@@ -110,7 +110,7 @@ class Line:
         for size in np.unique(self.grid.size[wanted]):
             rows = wanted & (self.grid.size == size)
             eigenvalues = np.linalg.eigvals(stencils.dense(self.band[rows, :size, 0]))
-            radius[rows] = 1.04 * np.abs(eigenvalues).max(axis=1)
+            radius[rows] = 1.055 * np.abs(eigenvalues).max(axis=1)
         return radius
 
     @cached_property

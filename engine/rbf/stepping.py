@@ -30,9 +30,9 @@ def spectral_bound(lines: Mapping[str, Line], links: Floats, sharp: Bools | None
         slack = 0.25 * sum(line.noise_radius**2 for line in lines.values())
         bound = bound + np.maximum(cross - slack, 0)
     if sharp is not None and sharp.any():
-        # The share of the cross terms is measured, and a test holds it.
+        # The allowances for cross terms and for strong drifts are measured, and a test holds them.
         own = sum(line.sharp_radius(sharp) for line in lines.values())
-        bound = np.where(sharp, np.minimum(own + 0.8 * cross, bound), bound)
+        bound = np.where(sharp, np.minimum(own + 0.8 * cross + 0.8, bound), bound)
     return bound
 
 

@@ -162,7 +162,7 @@ class _Fit:
         return np.where(steep[:, None], np.nan, np.minimum(hazards, _HIGHEST) / path), path
 
     def seconds(self, rows: Cells) -> float:
-        return 2.2 * curves.seconds(self.currency, EVERY, rows, self._start(rows)[0]) + 8e-5
+        return 2.2 * curves.seconds(self.currency, EVERY, rows, self._start(rows)[0]) + 2e-4
 
     def solve(self, rows: Cells, leader: Leader | None = None) -> Table:
         currency, timeline, count = self.currency, self.currency.timeline, len(self.quotes)

@@ -120,7 +120,7 @@ def _extend(
     solves, unseen = _solve_star(march, _star(base, _further(base)))
     coarse, fine = solves[0], solves[1:]
     finest, scale = _further(base), scale_of(fine[-1], timeline)
-    doubt, paired = 1 + 2 * _lockstep(blocks)[:, None], _paired(blocks)
+    doubt = 1 + 2 * _lockstep(blocks)[:, None]
 
     def error(change: Floats, rows: Ints | slice) -> Floats:
         found = error_of(change, scale[rows], timeline) * doubt[rows]
@@ -129,7 +129,8 @@ def _extend(
     parts = error(fine - coarse, slice(None)).swapaxes(0, 1)
     parts[:, -1] += 3 * timeline.sizing * unseen[:, None]
     first = parts.copy()
-    going = first[:, :, -1].sum(axis=1) < _NEAR * allowed
+    total = first[:, :, -1].sum(axis=1)
+    going, paired = total < _NEAR * allowed, _paired(blocks) & (total > 2 * allowed)[:, None]
     for _ in range(_MOST_ROUNDS):
         going &= parts[:, :, -1].sum(axis=1) > allowed
         if not going.any():

@@ -14,7 +14,7 @@ from sweep.analysis.parts import Part
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.errors import BadInputError
 from sweep.messages.words import counted, listed
-from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.resolved import CASE, SAMPLE
 from sweep.scenario.validity import culprits
 
 CONFIDENCE, _RESAMPLES = 0.95, 300
@@ -61,6 +61,8 @@ class _Survey:
         self.centre: float | None = None
         self.squares = 0.0
         self._spans: tuple[dict[str, tuple[float, float]], ...] = ({}, {})
+        #: Whether each case has cells with no value.
+        self._cases: dict[str, bool] = {}
         for piece in selection.in_pieces(MOST_READ):
             part = piece.read()
             (self.variable,), (values,) = part.variables, part.values
@@ -79,6 +81,9 @@ class _Survey:
 
     def _locate(self, part: Part, lacks: Bools) -> None:
         self.lacking += int(lacks.sum())
+        for d, axis in enumerate(part.axes):
+            for k, label in enumerate(map(str, axis.values) if axis.name == CASE else ()):
+                self._cases[label] = self._cases.get(label, False) or bool(lacks.take(k, d).any())
         along = [
             *(axis.as_coordinate() for axis in part.axes if declared(axis.name)),
             *part.coordinates,
@@ -97,6 +102,8 @@ class _Survey:
         if self.counts[Status.PENDING] or self.counts[Status.FAILED]:
             raise BadInputError(f"{name}: {cells} yet; finish them with `sweep run`")
         where = culprits(*self._spans)
+        if not all(self._cases.values()):
+            where = f"case = {listed(label for label, lacks in self._cases.items() if lacks)}"
         raise BadInputError(
             f"{name}: {cells}, and leaving them out would bias the shares. They are invalid"
             f"{f' with {where}' * bool(where)}; narrow the ranges, or leave values out with --sel"

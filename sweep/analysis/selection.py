@@ -45,6 +45,10 @@ def _positions(axis: Axis, text: str) -> list[int]:
     if axis.is_text:
         labels = [str(value) for value in axis.values]
         wanted = [text] if text in labels else text.split(",")
+        first, _, last = text.partition(":")
+        if text not in labels and last and {first, last} <= {*labels}:
+            low, high = sorted(map(labels.index, (first, last)))
+            return list(range(low, high + 1))
         if unknown := [label for label in wanted if label not in labels]:
             raise RefusalError(
                 f"there is no {axis.name} {shown(unknown[0])}; {suggestion(text, labels)}"
@@ -52,8 +56,8 @@ def _positions(axis: Axis, text: str) -> list[int]:
         return sorted({labels.index(label) for label in wanted})
     values = np.array(axis.values, float)
     if ":" in text:
-        low, _, high = text.partition(":")
-        ends = sorted([_float(low or "-inf"), _float(high or "inf")])
+        first, _, last = text.partition(":")
+        ends = sorted([_float(first or "-inf"), _float(last or "inf")])
         inside = (values >= ends[0]) & (values <= ends[1])
         if not inside.any():
             raise RefusalError(
@@ -229,7 +233,8 @@ def _quantiles(selection: Selection, text: str) -> tuple[int, tuple[float, ...]]
     names = [axis.name for axis in selection.cube.axes]
     if SAMPLE not in names or names.index(SAMPLE) in selection.summed:
         raise RefusalError("they are taken over samples, and there are none; run with [samples]")
-    levels = tuple(sorted({_float(level) for level in text.split(",")}))
+    words = [word.strip() for word in text.split(",")]
+    levels = tuple(sorted({_float(w.rstrip("%")) / (100 if "%" in w else 1) for w in words}))
     if not 0 <= levels[0] <= levels[-1] <= 1:
         raise RefusalError("they must be from 0 to 1; write 0.01 for 1%")
     return names.index(SAMPLE), levels

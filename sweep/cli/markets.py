@@ -52,8 +52,9 @@ def calibrate(
     file: options.File,
     overrides: options.Overrides = None,
     fit: Annotated[
-        str, typer.Option(metavar="NAMES", help="Up to three parameters, as in gamma_z,rho_z_y.")
-    ] = "gamma_z",
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Up to three, as in gamma_z,rho_z_y. Default: gamma_z."),
+    ] = None,
     as_json: options.Json = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenario with them fixed.")
@@ -70,7 +71,7 @@ def calibrate(
     from sweep.scenario.rewriting import rewritten
     from sweep.views.columns import aligned
 
-    result = calibration.calibrate(scenario, fit.split(","))
+    result = calibration.calibrate(scenario, ",".join(fit or ["gamma_z"]).split(","))
     _say_what_is_held(scenario, result.held)
     if as_json:
         show_json(result.parameters | {k: v for k, v in vars(result).items() if k != "parameters"})

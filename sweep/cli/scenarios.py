@@ -24,7 +24,7 @@ from sweep.messages.words import counted, duration
 
 def parameter_help() -> str:
     lines = (
-        f"{f'{p.name} = {p.default:g}':<23}{p.meaning}{f' [{p.unit}]' * (p.unit != '1')}"
+        f"{f'{p.name} = {p.default:g}':<26} {p.meaning}{f' [{p.unit}]' * (p.unit != '1')}"
         for p in PARAMETERS.values()
     )
     return "\b\nParameters and their defaults:\n" + "\n".join(lines)

@@ -23,7 +23,9 @@ _DIGITS = 12
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
     name = ALIASES.get(key, key)
     if declared(name) is None:
-        raise RefusalError(f"unknown name; {suggestion(key, [*PARAMETERS, *also])}")
+        shift = re.sub(r"(?<=\d)[my]", lambda unit: unit[0].upper(), key.lower())
+        known = [*PARAMETERS, *also, *[shift] * bool(declared(shift))]
+        raise RefusalError(f"unknown name; {suggestion(key, known)}")
     return name
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import declared, parameter
+from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.input import values
 from sweep.messages.problems import RefusalError
@@ -20,7 +20,9 @@ def is_array(value: Any) -> bool:
 def vary(draft: Draft, arrays: Mapping[str, Any]) -> None:
     """A plain array makes an axis. A DataArray goes along the dimensions that it names."""
     named = list(draft.named("override", arrays))
+    axes = {ALIASES.get(key, key): given for key, given in draft.table("axes").items()}
     for _, name, given in named:
+        axes[name] = given
         if getattr(given, "dims", (name,)) != (name,):
             draft.axes.pop(name, None)
     for key, name, given in sorted(
@@ -33,6 +35,11 @@ def vary(draft: Draft, arrays: Mapping[str, Any]) -> None:
                 draft.axes[name] = values.axis_values(parameter(name), given)
                 continue
             for dimension in given.dims:
+                # An axis is sorted. An array with no labels goes by the order that was written.
+                written = np.asarray(axes[dimension] if dimension in draft.axes else None)
+                if dimension not in given.coords and written.shape == given[dimension].shape:
+                    sorted_ = np.array(draft.axes[dimension])[written.argsort().argsort()]
+                    given = given.assign_coords({dimension: sorted_})
                 given = _aligned(draft, given, dimension)
             order = [CASE, *draft.axes, *draft.dimensions]
             given = given.transpose(*sorted(given.dims, key=order.index))

@@ -1,6 +1,6 @@
 """The tables of a scenario while they are being checked and overridden."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -120,6 +120,13 @@ class Draft:
         apply(tables, self.overrides)
         self.overridden |= self.overrides.keys()
         self.cases = tables.get("cases", {})
+
+    def keep_cases(self, labels: Iterable[Any]) -> None:
+        with self.problems.at(f"override {CASE}"):
+            kept = {values.choice(str(label), tuple(self.cases)) for label in labels}
+            if not kept:
+                raise RefusalError("it is empty; name a case")
+            self.cases = {label: case for label, case in self.cases.items() if label in kept}
 
     def release(self, name: str) -> None:
         """Take a parameter from the fixed ones and from the cases, since it is to vary."""

@@ -21,7 +21,7 @@ from sweep.messages.words import shown
 from sweep.scenario import risk, variables
 from sweep.scenario.arrays import is_array, vary
 from sweep.scenario.draft import TABLES, Draft
-from sweep.scenario.resolved import Scenario, case_axis, parameter_axis
+from sweep.scenario.resolved import CASE, Scenario, case_axis, parameter_axis
 from sweep.scenario.samples import read_samples
 from sweep.scenario.validity import any_valid, correlation_names
 
@@ -48,6 +48,8 @@ def load(
     draft, overrides = Draft(document, Problems(name)), overrides or {}
     arrays = {key: value for key, value in overrides.items() if with_arrays and is_array(value)}
     draft.override({key: value for key, value in overrides.items() if key not in arrays})
+    if CASE in arrays:
+        draft.keep_cases(arrays.pop(CASE))
     for key in arrays:
         draft.release(ALIASES.get(key, key))
     design = read_samples(draft, folder) if "samples" in document else {}

@@ -78,6 +78,8 @@ def read_derivatives(
                     raise RefusalError(
                         "it is itself a change; sweep the parameter, and use --derivative"
                     )
+                if variable == "value" and variable not in known:
+                    raise RefusalError("only a book has a value; add [book], or choose upfront")
                 values.choice(variable, tuple(known))
                 try:
                     name = continuous(draft, given, market)

@@ -75,3 +75,17 @@ def test_pieces_give_the_same_bits(monkeypatch):
 def test_bad_overrides(overrides, message):
     with pytest.raises(sweep.BadInputError, match=message):
         sweep.evaluate(**overrides)
+
+
+def test_an_array_with_no_labels_goes_by_its_axis_as_written():
+    jumps = xarray.DataArray([-0.1, -0.2, -0.3], dims="R0")
+    for cube in (
+        sweep.evaluate(R0=[0.5, 0.2, 0.4], gamma_z=jumps),
+        sweep.evaluate({"axes": {"R0": [0.5, 0.2, 0.4]}}, gamma_z=jumps),
+    ):
+        assert cube.gamma_z.values.tolist() == [-0.2, -0.3, -0.1]
+
+
+def test_a_list_of_cases_keeps_those():
+    cube = sweep.evaluate({"cases": {"a": {}, "b": {"R0": 0.2}, "c": {}}}, case=["b", "c"])
+    assert cube.case.values.tolist() == ["b", "c"] and cube.par_spread[0] > cube.par_spread[1]

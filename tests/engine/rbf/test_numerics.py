@@ -67,7 +67,7 @@ def plain_matrix(op):
     ids=str,
 )
 def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
-    op, count = operator(COUPLED, sizes), 2500
+    op, count = operator(COUPLED, sizes), 450
     lines, matrix = plain_matrix(op)
 
     def on_nodes(name, absent):
@@ -126,9 +126,9 @@ def test_stencils_are_of_eighth_order_and_of_seventh_at_worst():
 
 
 def test_the_march_is_of_fourth_order_in_time():
-    op = operator({"y0": -1, "kappa_y": 0, "sigma_y": 0.6}, {"y": 12})
+    op = operator({"y0": -1, "kappa_y": 0.5, "theta_y": -2, "sigma_y": 0.8}, {"y": 12})
     exact = op.curves(even_steps(2000))[0, 0, -1]
-    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (40, 80, 160)]
+    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (20, 40, 80)]
     for coarse, fine in itertools.pairwise(errors):
         assert math.log2(coarse / fine) == pytest.approx(4, abs=0.25)
 

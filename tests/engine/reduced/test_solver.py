@@ -11,8 +11,8 @@ from scipy.integrate import quad
 import sweep
 from engine import solvers
 from engine.model.cells import Cells
-from engine.model.parameters import SHOCKS
 from engine.model.method import Method
+from engine.model.parameters import SHOCKS
 from engine.reduced import refinement
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced

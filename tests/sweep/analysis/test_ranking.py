@@ -94,3 +94,9 @@ def test_other_dimensions_beside_a_design_must_be_selected(cli, client):
     path = run_on(client, cli.folder, saltelli(16) | {"axes": {"R0": [0.1, 0.2]}})
     assert "--sel R0=VALUE" in cli("rank", path, status=2).stderr
     assert "95% interval" in cli("rank", path, "--sel", "R0=0.1").stdout
+
+
+def test_a_case_with_no_values_is_named():
+    cases = {"good": {}, "bad": {"rho_z_y": 0.9, "rho_z_rf": 0.9}}
+    with pytest.raises(sweep.BadInputError, match="invalid with case = bad;"):
+        sweep.rank(sweep.evaluate({"cases": cases}, R0=[0.2, 0.3]))

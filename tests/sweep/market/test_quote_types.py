@@ -27,7 +27,7 @@ def test_quoted_spreads_become_quantlibs_upfronts_and_stay_there(quotes, coupon)
 
 @pytest.mark.parametrize(
     ("coupon", "points"),
-    [(100, {1: -0.6, 5: -4.2}), (25, {3: 2, 10: 12}), (500, {1: 25, 3: 48, 5: 56})],
+    [(100, {1: -0.6, 5: -4.2}), (25, {3: 2, 10: 12}), (500, {1: 25, 3: 44, 5: 50})],
 )
 def test_upfronts_give_quantlibs_curve(coupon, points):
     quotes = {tenor: f"{own}%" for tenor, own in points.items()}

@@ -13,8 +13,8 @@ from engine.model.parameters import PARAMETERS
 from sweep import BadInputError
 from sweep.running.plan import Plan
 from sweep.scenario.loading import load
-from sweep.scenario.overrides import METHOD_KEYS
 from sweep.scenario.notes import notes
+from sweep.scenario.overrides import METHOD_KEYS
 from sweep.scenario.record import differences
 from tests.support import ROOT, SCENARIOS, write
 

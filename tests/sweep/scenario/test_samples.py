@@ -96,3 +96,16 @@ def test_quantiles_of_a_books_profit_are_its_value_at_risk(cli, client):
 def test_bad_samples(document, message):
     with pytest.raises(sweep.BadInputError, match=message):
         load(document)
+
+
+@pytest.mark.parametrize(
+    ("rows", "labels"),
+    [
+        ("min,-0.5\nmedian,-0.2\nmax,0\nTotal,-0.7", ["min", "median", "max"]),
+        ("2014-10-15,-0.5\n2014-10-16,0\nMean,-0.25\nStd dev,0.3", ["2014-10-15", "2014-10-16"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*are no samples")
+def test_statistics_below_dates_are_no_samples(tmp_path, rows, labels):
+    table = write(tmp_path / "t.csv", f"label,gamma_z\n{rows}")
+    assert sweep.evaluate({"samples": {"table": table}})["sample"].values.tolist() == labels

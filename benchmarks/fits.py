@@ -1,0 +1,67 @@
+"""Cells with a fit of their own, and what risk adds to them."""
+
+import random
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import Report, document, filling, span, warm_cluster
+from benchmarks.peers import bootstrap_seconds
+
+_RECOVERY = {"sigma_R": 0.3, "rho_y_R": -0.4}
+
+
+def _refit(side: int, **parameters: float) -> dict[str, Any]:
+    axes = {"R0": span(0.2, 0.5, side), "sigma_y": span(0.2, 0.8, side)}
+    return document("refit.toml", axes=axes, parameters=parameters)
+
+
+def fits(report: Report, folder: Path) -> None:
+    with warm_cluster(1, folder) as client:
+        for what, scenario, side, most, aim in (
+            ("a cell with its own fit", _refit(100), 100, 3, 1),
+            ("the same, with recovery coupled", _refit(44, **_RECOVERY), 44, 30, 10),
+            ("the same, and the foreign rate", _refit(32, **_RECOVERY, rho_y_rf=0.2), 32, 50, 20),
+        ):
+            before = bootstrap_seconds()
+            seconds = filling(client, scenario, folder / "fits.zarr")
+            b, cell = (before + bootstrap_seconds()) / 2, seconds / side**2
+            figure = f"{cell / b:.2g} B ({cell * 1e3:.2f} ms; B = {b * 1e3:.2f} ms)"
+            report.check(what, figure, f"{most} B; aim {aim}", cell <= most * b)
+            report.planned("that sweep", scenario, seconds)
+
+
+def _book(count: int) -> dict[str, Any]:
+    """On up to 40 maturities."""
+    pick = random.Random(0).choice
+    trades = [
+        {
+            "id": f"t{k}",
+            "side": pick(["buy", "sell"]),
+            "notional": 1e7,
+            "currency": pick(["domestic", "foreign"]),
+            "coupon_bp": pick([100, 500]),
+            "maturity": f"{120 - 3 * (k % 40)}M",
+        }
+        for k in range(count)
+    ]
+    return {"book": {"trades": trades}}
+
+
+def risk(report: Report, folder: Path) -> None:
+    coupled = document("coupled.toml")
+    coupled["axes"] = {name: {**axis, "num": 12} for name, axis in coupled["axes"].items()}
+    with warm_cluster(1, folder) as client:
+
+        def seconds(scenario: dict[str, Any]) -> float:
+            return filling(client, scenario, folder / "risk.zarr")
+
+        for what, scenario, name in (
+            ("a cell with its own fit", _refit(60), "sigma_y"),
+            ("a cell of `coupled.toml`", coupled, "sigma_R"),
+        ):
+            plain = seconds(scenario)
+            more = seconds(scenario | {"derivatives": {"par_spread": [name]}}) / plain - 1
+            report.at_most(f"a derivative by `{name}` adds to {what}", more, 2, "cells")
+        one, many = (seconds(_refit(60) | _book(count)) for count in (1, 1000))
+        what = "a book of 1,000 trades on 40 maturities, over one trade, a fit in each cell"
+        report.at_most(what, many / one, 5)
