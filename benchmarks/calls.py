@@ -6,6 +6,7 @@ import subprocess
 import tarfile
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def reading(report: Report, folder: Path) -> None:
     import openpyxl
 
     tenors = ["6m", "1y", "2y", "3y", "4y", "5y", "7y", "10y", "15y", "20y", "30y"]
-    rows: list[list[object]] = [
+    rows: list[list[str]] = [
         ["Date", "Ticker", "Tier", "Ccy", "DocClause", *(f"Spread{t}" for t in tenors), "Recovery"]
     ]
     for k in range(50_000):
@@ -74,8 +75,16 @@ def reading(report: Report, folder: Path) -> None:
         csv.writer(file).writerows(rows)
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
+
+    def cell(text: str) -> Any:
+        if not text.endswith("%"):
+            return text
+        own = openpyxl.cell.WriteOnlyCell(sheet, float(text[:-1]) / 100)
+        own.number_format = "0.00%"
+        return own
+
     for row in rows:
-        sheet.append(row)
+        sheet.append(list(map(cell, row)))
     book.save(folder / "daily.xlsx")
     market = {"domestic": "USD", "select": {"Ticker": "N20000"}, "trade_date": date(2014, 10, 16)}
 

@@ -1,11 +1,8 @@
 """Rows of text from wherever a table is: a CSV file, a workbook, a mapping or a DataFrame."""
 
 import csv
-import io
 import numbers
 import re
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -16,13 +13,12 @@ from typing import Any
 
 from sweep.errors import BadInputError
 from sweep.input.text import OFFICE, ZIP, decode, read_bytes
+from sweep.input.workbooks import Workbook, number_text
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
 
-MOST_BYTES, MOST_UNPACKED_BYTES = 50_000_000, 100_000_000
+MOST_BYTES = 50_000_000
 MOST_ROWS, MOST_COLUMNS = 1_000_000, 1000
-#: A formula that a program has written and no spreadsheet has worked out.
-_UNCOMPUTED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
 
@@ -36,15 +32,14 @@ class Grid:
     sheet: str | None = None
 
 
-def cell_text(value: Any, is_percent: bool = False) -> str:
+def cell_text(value: Any) -> str:
     """A typed value, written so that it has only one reading."""
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return ""
     if isinstance(value, date):
         return value.isoformat()[:10]
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
-        text = f"{Decimal(str(value)) * 100}%" if is_percent else str(value)
-        return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text  # no thousands
+        return number_text(value)
     return str(value)
 
 
@@ -54,7 +49,7 @@ def of_file(path: Path, sheet: Any = None) -> list[Grid]:
         cure = "save it as .xlsx with no password, or as CSV"
         raise BadInputError(f"{path}: this is an old or an encrypted workbook; {cure}")
     if data.startswith(ZIP):
-        return _of_workbook(path, data, sheet)
+        return _of_workbook(Workbook(path, data), path.name, sheet)
     if sheet is not None:
         raise RefusalError(f"{path.name} is no workbook, so it has no sheet; remove that key")
     lines = decode(data).replace("\0", "").split("\n")
@@ -79,67 +74,15 @@ def _cut(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
             raise BadInputError(f"{path}: line {first + 1}: {error}; check its quotes") from None
 
 
-def _unreadable(path: Path, error: Exception) -> BadInputError:
-    return BadInputError(
-        f"{path}: it cannot be read as a workbook ({shown(error)}); save it as .xlsx or as CSV"
-    )
-
-
-def _of_workbook(path: Path, data: bytes, sheet: Any) -> list[Grid]:
-    import openpyxl
-
-    def opened(data_only: bool) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # of features that it would not save
-            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only)
-
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        unpacked = sum(part.file_size for part in archive.infolist())
-        if unpacked <= MOST_UNPACKED_BYTES:
-            book = opened(data_only=True)
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            formulas = opened(data_only=False) if any(map(_UNCOMPUTED.search, parts)) else None
-    except Exception as error:  # a damaged workbook raises many kinds
-        raise _unreadable(path, error) from None
-    if unpacked > MOST_UNPACKED_BYTES:
-        raise BadInputError(
-            f"{path}: it unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6} MB; "
-            "save the one sheet as CSV"
-        )
-    sheets = [each for each in book.worksheets if each.sheet_state == "visible"]
+def _of_workbook(book: Workbook, file: str, sheet: Any) -> list[Grid]:
+    names = book.visible
     if sheet is not None:
-        sheets = [s for s in book.worksheets if s.title.strip().lower() == str(sheet).lower()]
-        if not sheets:
-            cure = suggestion(str(sheet), book.sheetnames)
-            raise RefusalError(f"{path.name} has no sheet {shown(sheet)}; {cure}")
-    return [Grid(partial(_sheet_rows, path, each, formulas), sheet=each.title) for each in sheets]
-
-
-def _sheet_rows(path: Path, sheet: Any, formulas: Any) -> Iterator[Row]:
-    """A formula with no value comes as its text, so that it is not taken for a gap."""
-
-    def text(cell: Any) -> str:
-        if cell.value is None or isinstance(cell.value, str):
-            return cell.value or ""
-        # A % in quotes or after a backslash is shown, but does not multiply by 100.
-        style = cell.number_format
-        if "%" in style and "%" not in re.sub(r'"[^"]*"|\\.', "", style):
-            return f"{cell.value}%"
-        return cell_text(cell.value, "%" in style)
-
-    try:
-        sheet.reset_dimensions()  # some programs record them wrongly
-        rows = sheet.iter_rows()
-        if formulas:
-            (twin := formulas[sheet.title]).reset_dimensions()
-            pairs = (zip(*both, strict=True) for both in zip(rows, twin.iter_rows(), strict=True))
-            rows = (
-                [b if a.value is None and a.data_type == "n" else a for a, b in p] for p in pairs
+        names = [name for name in book.names if name.strip().lower() == str(sheet).lower()]
+        if not names:
+            raise RefusalError(
+                f"{file} has no sheet {shown(sheet)}; {suggestion(str(sheet), book.names)}"
             )
-        for number, cells in enumerate(rows, 1):
-            yield number, [text(cell) for cell in cells[: MOST_COLUMNS + 1]]
-    except Exception as error:
-        raise _unreadable(path, error) from None
+    return [Grid(partial(book.rows, name), sheet=name) for name in names]
 
 
 def is_frame(value: Any) -> bool:

@@ -67,7 +67,7 @@ def plain_matrix(op):
     ids=str,
 )
 def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
-    op, count = operator(COUPLED, sizes), 450
+    op, count = operator(COUPLED, sizes), 1000
     lines, matrix = plain_matrix(op)
 
     def on_nodes(name, absent):
@@ -101,7 +101,9 @@ def test_the_kernel_agrees_with_a_plain_sparse_march(sizes):
     )
     for node, (t, p) in enumerate(zip(times, states, strict=True)):
         d = p * hazard(t) if "y" in lines else p
-        np.testing.assert_allclose(curves[:, node], [p.sum(), d.sum(), *(payoffs @ d)], rtol=1e-10)
+        # The densities are slopes of the surviving mass, so they carry its rounding over a step.
+        expected = [p.sum(), d.sum(), *(payoffs @ d)]
+        np.testing.assert_allclose(curves[:, node], expected, rtol=1e-10, atol=2e-15 * count)
 
 
 def test_weights_differentiate_their_own_gaussians_exactly():

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from engine.model.market import Mark
 from sweep import BadInputError
-from sweep.input import grids
+from sweep.input import grids, workbooks
 from sweep.scenario.loading import load
 from sweep.scenario.notes import notes
 from tests.support import INPUTS, write
@@ -143,6 +143,9 @@ def test_a_workbook_has_real_dates_percent_formats_and_sheets(tmp_path):
         sheet["C2"].number_format = "0.00%"
     book.save(path := tmp_path / "book.xlsx")
     assert quotes({"file": path, "sheet": "cds"}, trade_date=None)[0] == {"2019-12-20": 112.5}
+    sheet["C2"].number_format, sheet["C2"] = '0.00"%"', 1.125
+    book.save(path)
+    assert quotes({"file": path, "sheet": "CDS"})[0] == {"2019-12-20": 112.5}
     with pytest.raises(BadInputError, match=r'sheets Old, CDS; .* sheet = "Old"'):
         quotes(path)
     with pytest.raises(BadInputError, match="did you mean CDS"):
@@ -152,7 +155,7 @@ def test_a_workbook_has_real_dates_percent_formats_and_sheets(tmp_path):
 def test_limits(tmp_path, monkeypatch):
     with zipfile.ZipFile(path := tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", b" " * 2_000_000)
-    monkeypatch.setattr(grids, "MOST_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED_BYTES", 1_000_000)
     with pytest.raises(BadInputError, match="unpacks to more than the limit"):
         quotes(path)
     monkeypatch.setattr(grids, "MOST_BYTES", 10)
@@ -330,13 +333,38 @@ def test_any_bytes_give_values_or_a_clear_error(tmp_path, data, start, rates):
             assert load(document).market.quotes
 
 
-def test_a_formula_with_no_value_is_no_gap(tmp_path):
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        ("C4", "=C3*2", r"line 4: .* formula with no value"),
+        ("C4", "#DIV/0!", r'line 4: .*"#DIV/0!" is not a number'),
+        ("XFD1048576", 1, "spans more than the limit"),
+    ],
+)
+def test_a_cell_that_seems_empty_is_no_gap(tmp_path, place, value, message):
     book = openpyxl.Workbook()
-    for row in (["Tenor", "Spread"], ["1Y", 100], ["5Y", "=B2*2"]):
+    for row in ([], [None, "Tenor", "Spread"], [None, "1Y", 100], [None, "5Y"]):
         book.active.append(row)
+    book.active[place] = value
     book.save(path := tmp_path / "book.xlsx")
-    with pytest.raises(BadInputError, match=r"line 3: .* formula with no value"):
+    with pytest.raises(BadInputError, match=message):
         quotes(path)
+
+
+@given(st.data())
+def test_a_damaged_workbook_gives_values_or_a_clear_error(tmp_path, data):
+    with zipfile.ZipFile(resaved(INPUTS / "quotes_clean.csv", tmp_path, "workbook")) as whole:
+        parts = {name: bytearray(whole.read(name)) for name in whole.namelist()}
+    part = parts[data.draw(st.sampled_from([name for name in parts if name.startswith("xl/")]))]
+    at = data.draw(st.integers(0, len(part)))
+    part[at : at + data.draw(st.integers(0, 9))] = data.draw(
+        st.binary(max_size=3) | WORDS.map(str.encode)
+    )
+    with zipfile.ZipFile(path := tmp_path / "damaged.xlsx", "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    with contextlib.suppress(BadInputError):
+        assert quotes(path)[0]
 
 
 @pytest.mark.parametrize(
