@@ -13,7 +13,7 @@ from store.chunks import slabs
 from store.schema import STATUS, Axis
 from store.source import Readable
 from sweep.analysis import reading
-from sweep.analysis.parts import Part
+from sweep.analysis.parts import Part, usual_position
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
@@ -167,6 +167,12 @@ class Selection:
         """What is subtracted, in words."""
         axes = self.cube.axes
         return ", ".join(f"{axes[d].name} = {number(axes[d].values[k])}" for d, k in self.minus)
+
+    def usual(self, dimension: int) -> int:
+        """Where to hold an axis that nobody chose a value for: not where all changes are 0."""
+        own = self.positions[dimension]
+        others = own[[self.minus != ((dimension, position),) for position in own.tolist()]]
+        return usual_position(self.cube.axes[dimension], others if len(others) else own)
 
     def keeping(self, dimension: int, positions: Ints) -> "Selection":
         kept = (positions if d == dimension else own for d, own in enumerate(self.positions))

@@ -10,7 +10,6 @@ from bokeh import models
 from engine.model.arrays import Ints
 from store.cube import Cube
 from store.schema import Variable
-from sweep.analysis.parts import usual_position
 from sweep.analysis.selection import Selection
 from sweep.scenario.variables import is_money
 
@@ -26,7 +25,7 @@ class Explorer:
         """`changed` is called when a control asks for another picture; it should then `draw`."""
         self.cube, self._view, self.changed = cube, view, changed
         self.free = view.free
-        self.position = {d: usual_position(cube.axes[d], view.positions[d]) for d in self.free}
+        self.position = {d: view.usual(d) for d in self.free}
         names = [name for name, own in cube.variables.items() if is_money(own) or not view.summed]
         first = view.names[0] if view.names[0] in names else names[0]
         self._chooser = select("Variable", names, first, self.rebuild)

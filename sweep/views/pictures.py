@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from engine.model.arrays import Floats
 from store.schema import STATUS, Axis, Status
-from sweep.analysis.parts import Part, as_plane, axis_label, fixed_text, usual_position
+from sweep.analysis.parts import Part, as_plane, axis_label, fixed_text
 from sweep.analysis.selection import Selection, axis_index
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
@@ -67,7 +67,7 @@ def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
         elif x is None or len(left) == 1:
             chosen["y"] = left.pop(0)
     for d in left:
-        selection = selection.fixing(d, usual_position(cube.axes[d], selection.positions[d]))
+        selection = selection.fixing(d, selection.usual(d))
     return Layout(selection, chosen["x"], chosen.get("y"), lines, [cube.axes[d].name for d in left])
 
 

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from engine.model.parameters import ALIASES
 from store.schema import Coordinate, Status
-from sweep.analysis.parts import Part, axis_label, fixed_text, usual_position
+from sweep.analysis.parts import Part, axis_label, fixed_text
 from sweep.analysis.samples import LEVELS, Histogram, sampled, some
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.messages.problems import Problems
@@ -83,7 +83,7 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
     problems.raise_any()
     held = [d for d in selection.free if cube.axes[d].name != SAMPLE]
     for d in held:
-        selection = selection.fixing(d, usual_position(cube.axes[d], selection.positions[d]))
+        selection = selection.fixing(d, selection.usual(d))
     part = selection.read(5 * MOST_READ)
     with picture(out, cube.attributes.get("title", "")) as figure:
         axes, count = figure.add_subplot(), part.status.size

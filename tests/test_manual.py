@@ -1,0 +1,51 @@
+"""The manual's commands run, and what it points to exists."""
+
+import re
+import shlex
+
+import pytest
+
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "sh") and p.stem != "clusters"], ids=lambda p: p.stem
+)
+def test_the_commands_of_a_page_run_and_print_what_it_shows(page, cli, client, monkeypatch):
+    cli("examples", "scenarios")
+    printed = ""
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        assert program == "sweep"
+        printed += cli(
+            *words, *["--scheduler", client.scheduler.address] * (words[0] == "run")
+        ).stdout
+    for shown in blocks(page, "text"):
+        expected, found = (re.findall(r"-?[\d,]+\.\d\d", text) for text in (shown, printed))
+        expected, found = ([float(x.replace(",", "")) for x in own] for own in (expected, found))
+        assert found[-len(expected) :] == pytest.approx(expected, rel=1e-4)
+    monkeypatch.chdir(cli.folder)
+    for code in blocks(page, "python"):
+        exec(code.replace(", out=", ", client=client, out="), {"client": client})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_files_and_tests_exist(page):
+    text = page.read_text()
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]
+    for path in re.findall(r"`((?:tests|engine|sweep|store|scenarios)/[\w./]*)`", text):
+        assert (ROOT / path).exists()
+    tests = "".join(file.read_text() for file in (ROOT / "tests").rglob("*.py"))
+    for name in re.findall(r"`(test_\w+)`", text):
+        assert f"def {name}(" in tests
