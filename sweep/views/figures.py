@@ -44,7 +44,7 @@ def picture(out: Path, title: str, size: tuple[float, float] = (7.5, 4.8)) -> It
 
 def label_with(side: Any, variable: Variable) -> None:
     """Make one side of a picture, or of a colour bar, that of a variable."""
-    side.set_label_text(textwrap.fill(plain(with_unit(variable.long_name, variable.units)), 55))
+    side.set_label_text(textwrap.fill(plain(with_unit(variable.long_name, variable.units)), 44))
     if is_money(variable):
         side.set_major_formatter(lambda value, _: f"{round(value, 8):z,.12g}")
 

@@ -155,7 +155,9 @@ def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[
             drawn = axes.bar(places[k], line, width, label=textwrap.fill(plain(name), 30), zorder=2)
             axes.axhline(0, color="black", linewidth=0.6)
             if values.size <= 12:
-                axes.bar_label(drawn, [short_figure(v) for v in line], fontsize=8, padding=2)
+                is_noise = np.abs(line) < 1e-9 * np.abs(np.nan_to_num(values)).max()
+                labels = list(map(short_figure, np.where(is_noise, 0, line).tolist()))
+                axes.bar_label(drawn, labels, fontsize=8, padding=2)
         else:
             (drawn,) = axes.plot(points, line, label=textwrap.fill(plain(name), 30), **style)
         handles += [drawn] * (by is not None or rule is not None)

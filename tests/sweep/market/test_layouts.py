@@ -298,6 +298,14 @@ WORDS = st.sampled_from(
         "10mm",
         "gamma_z",
         "quote_scale",
+        "Unit",
+        "MO",
+        "Compounding",
+        "simple",
+        "Quote Type",
+        "Trade Date",
+        "Price",
+        "TN",
     ]
 )
 TABLES = st.lists(st.lists(WORDS | st.text(max_size=3), min_size=2, max_size=6), max_size=5)
