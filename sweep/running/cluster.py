@@ -41,6 +41,8 @@ _LOCAL_SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.scheduler.work-stealing-interval": "1s",
+    # Dask has malloc return freed memory at once, so each large array would fault its pages anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Tasks do not kill workers, so deaths under one task are bad luck.
     "distributed.scheduler.allowed-failures": 10,
 }
