@@ -64,8 +64,10 @@ def summary(standing: Standing, name: str) -> str:
         left = duration(live.seconds_left)
     tiles += [_tile("rate", "cells a second", rate), _tile("left", "time left", left)]
     ordered = list(standing.reasons.items())
+    more = " or more" if standing.phase == "running" else ""  # reasons lag behind the counts
     reasons = [
-        f'<div class="reason">{_dot(status)}<b>{count:,} {status.word}</b>: {escape(text)}</div>'
+        f'<div class="reason">{_dot(status)}<b>{count:,}{more} {status.word}</b>: '
+        f"{escape(text)}</div>"
         for (status, text), count in ordered[:_MOST_REASONS]
     ]
     if len(ordered) > _MOST_REASONS:

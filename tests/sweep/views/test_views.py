@@ -118,3 +118,14 @@ def test_a_difference_that_the_errors_could_swamp_comes_with_a_warning(cli, clie
     path = run_on(client, cli.folder, {"axes": {"gamma_z": [-0.5, -0.4], "sigma_y": [0.4, 0.4001]}})
     assert "over 1%" in cli("slice", path, "--var", "basis", "--derivative", "sigma_y").stderr
     assert cli("slice", path, "--var", "basis", "--derivative", "gamma_z").stderr == ""
+
+
+def test_an_axis_that_is_not_drawn_is_not_held_where_every_change_is_zero(cli, client):
+    cases = {"base": {}, "low": {"R0": 0.2}}
+    path = run_on(
+        client, cli.folder, {"cases": cases, "axes": {"gamma_z": [-0.5, 0], "y0": [-5, -4]}}
+    )
+    axes = ("--x", "gamma_z", "--y", "y0")
+    for origin, other in (("base", "low"), ("low", "base")):
+        text = " ".join(drawn(cli, path, *axes, "--minus", f"case={origin}").itertext())
+        assert f"case = {other}" in text
