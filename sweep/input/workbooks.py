@@ -9,8 +9,8 @@ import io
 import posixpath
 import re
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -24,6 +24,8 @@ MOST_UNPACKED_BYTES, MOST_CELLS = 100_000_000, 20_000_000
 _CELL = rb"<(?:\w+:)?c\s"
 _PLACE = rb'[^>]*?\br="([A-Z]{1,3})(\d{1,7})"'
 _FILLED = re.compile(_CELL + _PLACE + rb"[^>]*(?<!/)>")
+#: With no cell past column FZ or line 99,999, a sheet is within the limit.
+_FAR = re.compile(rb'r="(?:[A-Z]{3}|[G-Z][A-Z]|[A-Z]+\d{6})')
 _ERROR = re.compile(_CELL + rb'(?=[^>]*\bt="e")' + _PLACE + rb".*?v>([^<]*)<", re.S)
 #: A formula that a program has written, and no spreadsheet has worked out.
 _FORMULA = re.compile(
@@ -45,10 +47,8 @@ def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1])) - 1
 
 
-def _text(value: Any, factor: int | None) -> str:
+def _text(value: Any) -> str:
     if isinstance(value, float):
-        if factor:
-            return f"{value * factor:.15g}%"
         return str(int(value)) if value.is_integer() else number_text(value)
     return value.isoformat()[:10] if isinstance(value, date) else str(value)
 
@@ -114,26 +114,40 @@ class Workbook:
                 self._sheets[name] = self._read(name)
         return iter(self._sheets[name])
 
-    def _read(self, name: str) -> list[tuple[int, list[str]]]:
-        xml = self._archive.read(self._parts[name])
-        places = _FILLED.findall(xml)
+    def _require_small(self, xml: bytes) -> None:
+        """Calamine would make room for the whole rectangle."""
+        places = _FILLED.findall(xml) if _FAR.search(xml) else []
         width = max(map(_column, {letters for letters, _ in places}), default=0) + 1
         height = max(map(int, {digits for _, digits in places}), default=0)
-        if width * height > MOST_CELLS:  # calamine would make room for the whole rectangle
+        if width * height > MOST_CELLS:
             raise self._too_large(f"spans more than the limit of {MOST_CELLS:,} cells")
-        factors: dict[int, dict[int, int]] = defaultdict(dict)
-        if self._percent_styles:
-            if re.search(_CELL + rb'(?![^>]*\br=")[^>]*\bs="', xml):
-                raise ValueError("its cells do not say where they are")
-            styled = _CELL + rb'(?=[^>]*\bs="(%s)")' % b"|".join(self._percent_styles) + _PLACE
-            for style, letters, digits in re.findall(styled, xml):
-                factors[int(digits)][_column(letters)] = self._percent_styles[style]
-        values = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        rows = [
-            [v if isinstance(v, str) else _text(v, own.get(k)) for k, v in enumerate(cells)]
-            for line, cells in enumerate(values, 1)
-            for own in [factors.get(line, {})]
-        ]
+
+    def _percentages(self, xml: bytes) -> list[tuple[bytes, bytes, bytes]]:
+        """The style, column and line of each."""
+        if not self._percent_styles:
+            return []
+        prefix = re.search(rb"<(\w+:|)sheetData", xml)  # a literal start is found faster
+        cell = rb"<%sc\s" % (prefix[1] if prefix else b"")
+        styled = rb'(?=[^>]*?\bs="(%s)")' % b"|".join(self._percent_styles)
+        found = re.findall(cell + styled + b"(?:%s)?" % _PLACE, xml)
+        if not all(digits for _, _, digits in found):
+            raise ValueError("its cells do not say where they are")
+        return found
+
+    def _read(self, name: str) -> list[tuple[int, list[str]]]:
+        self._require_small(xml := self._archive.read(self._parts[name]))
+        with ThreadPoolExecutor(1) as pool:  # calamine lets go of the interpreter's lock
+            sheet = pool.submit(self._book.get_sheet_by_name, name)
+            percentages = self._percentages(xml)
+        values: list[list[Any]] = sheet.result().to_python(skip_empty_area=False)
+        for style, letters, digits in percentages:
+            try:
+                own, k = values[int(digits) - 1], _column(letters)
+                if type(own[k]) is float:
+                    own[k] = f"{own[k] * self._percent_styles[style]:.15g}%"
+            except IndexError:  # an empty cell, past the last that is filled
+                continue
+        rows = [[v if type(v) is str else _text(v) for v in cells] for cells in values]
         for pattern, hint, start in ((_ERROR, b't="e"', ""), (_FORMULA, b"</f>", "=")):
             for letters, digits, text in pattern.findall(xml) if hint in xml else ():
                 rows += ([] for _ in range(int(digits) - len(rows)))
