@@ -34,7 +34,8 @@ class Change:
             return self.step * value if self.is_relative else self.step
         if self.parameter == "maturity":  # a longer one would run past the timeline
             return -_STEP * np.minimum(value, 1)
-        step = _STEP_BP if parameter(self.parameter).unit == "bp" else _STEP
+        least = _STEP_BP if parameter(self.parameter).unit == "bp" else _STEP
+        step = np.maximum(least, _STEP * np.abs(value))
         return np.where(value < 0, -step, step)  # away from 0
 
     def _is_degenerate(self, value: Floats) -> Floats:

@@ -130,16 +130,17 @@ def _lead(blocks: Blocks, conditions: Conditions, path: Floats, timeline: Timeli
 def _follow(
     blocks: Blocks,
     like: Blocks,
+    guess: Floats,
     sizes: tuple[Ints, Ints],
     conditions: Conditions,
     path: Floats,
     timeline: Timeline,
 ) -> _Fitted:
     """`blocks` start from the leader's multipliers, and `like` has the leader's guess."""
-    solved = refinement.follow(replace(blocks, scale=like.scale), like, *sizes, timeline)
+    solved = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
     march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
     found, scale, residuals = _march(march, wanted, path, _CLOSELY, np.zeros_like(path))
-    return _Fitted(replace(solved, curves=found + solved.correction), like.scale, scale, residuals)
+    return _Fitted(replace(solved, curves=found + solved.correction), guess, scale, residuals)
 
 
 @dataclass(frozen=True)
@@ -199,8 +200,11 @@ class _Fit:
                 if leader is None:
                     fitted = _lead(blocks, conditions, path[where], timeline)
                 else:
+                    # The fit undoes a move of the mean path, so the guess must too. Otherwise
+                    # the correction alone would move, hundreds of times a step in kappa_y.
+                    guess = like.scale * self._start(leader.rows.take(where))[1] / path[where]
                     sizes = leader.sizes(like, where)
-                    fitted = _follow(blocks, like, sizes, conditions, path[where], timeline)
+                    fitted = _follow(blocks, like, guess, sizes, conditions, path[where], timeline)
                 curves.multiply(result, where, blocks, fitted.solved)
                 table[where, -2 * count :] = np.hstack([fitted.guess, fitted.multipliers])
                 residuals[where], shocked_away[where] = fitted.residuals, np.isnan(conditions.goal)
@@ -217,7 +221,7 @@ class _Fit:
         too_low = first_off & (residuals > 0) & (hazards < 1.01 * _LOWEST)
         too_high = first_off & (residuals < 0) & (hazards > 0.99 * _HIGHEST)
         faults = [Fault("invalid", _TOO_STEEP, steep)]
-        cure = "check it against the shorter quotes, and check the recovery"
+        cure = "check it against the shorter quotes, and check the recovery and any shock"
         for k, quote in enumerate(self.quotes):
             name = f"the {quote.tenor} quote of {quote.mark}"
             faults += [

@@ -140,3 +140,14 @@ def test_the_command_gives_derivatives_with_their_units(cli):
 def test_what_cannot_be_changed_is_refused(document, message):
     with pytest.raises(sweep.BadInputError, match=message):
         load(document)
+
+
+@pytest.mark.parametrize(("name", "step"), [("kappa_y", 1e-4), ("theta_y", 1), ("y0", 0.1)])
+def test_what_a_refit_nearly_undoes(name, step):
+    """With the default theta_y, kappa_y moves the hazard hundreds of times more than the spread."""
+    points = DEFAULTS[name] + step * np.arange(3)
+    spreads = sweep.evaluate(MARKET, tolerance=1e-7, gamma_z=-0.2, **{name: points}).par_spread
+    expected = np.gradient(spreads, step, edge_order=2)[0]
+    found, spread = slope(name, MARKET, gamma_z=-0.2)
+    assert_close(found, spread, expected)
+    assert name == "kappa_y" or abs(found - expected) < 1e-3
