@@ -10,7 +10,7 @@ import sweep
 from sweep.analysis.calibration import calibrate
 from sweep.scenario.loading import load
 from tests.markets import QUOTES, market, priced
-from tests.support import write
+from tests.support import SCENARIOS, write
 
 
 @pytest.mark.parametrize("jump", [-0.9, -0.25, 0.3])
@@ -102,3 +102,42 @@ def test_each_fitted_parameter_is_in_the_json_and_the_file(cli):
     result, fitted = json.loads(cli(*words).stdout), load(cli.folder / "o/f.toml")
     assert fitted.axes == () and fitted.parameters["rho_z_y"] == pytest.approx(result["rho_z_y"])
     assert "from 1 to 3" in cli(*words[:3], "R0,y0,rf0,gamma_z", status=2).stderr
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("start", [{}, {"sigma_R": 0.05, "rho_z_R": -0.9}])
+def test_a_volatility_of_zero_does_not_hold_the_fit(start):
+    document = quoted_by({"sigma_R": 0.3, "rho_z_R": 0.6})
+    result = sweep.calibrate(document, fit=("sigma_R", "rho_z_R"), **start)
+    assert max(abs(tenor["residual_bp"]) for tenor in result.tenors) < 0.02
+
+
+def test_a_fit_slides_along_the_edge_of_the_valid_correlations():
+    document = quoted_by({"rho_z_y": -0.9, "gamma_z": -0.05})
+    with pytest.warns(UserWarning) as caught:
+        result = sweep.calibrate(document, fit=("rho_z_y", "rho_z_rf"), rho_y_rf=0.3)
+    assert any("valid correlations" in str(each.message) for each in caught)
+    # FX moves exactly against the hazard, so its correlation with the rate is the opposite too.
+    assert result.parameters == pytest.approx({"rho_z_y": -1, "rho_z_rf": -0.3}, abs=0.02)
+
+
+def test_only_a_file_that_runs_is_written(cli):
+    cli("examples", "in")
+    done = cli("calibrate", "in/value_at_risk.toml", "--out", "no.toml", status=2)
+    assert "gamma_z: it is sampled" in done.stderr and not (cli.folder / "no.toml").exists()
+    text = (cli.folder / "in/ruritania.toml").read_text().partition("[axes]")[0]
+    write(cli.folder / "in/s.toml", text + "[samples]\ncount = 4\nranges.gamma_z = [-0.5, 0]")
+    cli("calibrate", "in/s.toml", "--out", "yes.toml")
+    assert load(cli.folder / "yes.toml").axes == ()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_one_more_parameter_does_not_fit_worse():
+    one, two = (
+        sum(
+            t["residual_bp"] ** 2
+            for t in sweep.calibrate(SCENARIOS / "ruritania.toml", fit=fit).tenors
+        )
+        for fit in ("gamma_z", "kappa_y,gamma_z")
+    )
+    assert two <= one
