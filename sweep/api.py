@@ -49,9 +49,9 @@ class Price:
 
 
 def _load(
-    source: Source, overrides: Mapping[str, Any] | None, with_arrays: bool = False
+    source: Source, overrides: Mapping[str, Any] | None, to_evaluate: bool = False
 ) -> Scenario:
-    scenario = load(source, overrides, with_arrays)
+    scenario = load(source, overrides, to_evaluate)
     for note in notes(scenario):
         warnings.warn(note, stacklevel=3)
     return scenario
@@ -86,7 +86,7 @@ def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
     DataArrays broadcast by their dimensions, so two along one dimension are paired. The scenario's
     own axes and cases stay unless they are overridden. `status` tells which cells have values.
     """
-    loaded = _load(scenario, overrides, with_arrays=True)
+    loaded = _load(scenario, overrides, to_evaluate=True)
     if loaded.size > _MOST_EVALUATED:
         raise BadInputError(
             f"{loaded.size:,} cells are more than evaluate's limit of {_MOST_EVALUATED:,}; use "
@@ -95,9 +95,10 @@ def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
     from store.dataset import in_memory
 
     values, reasons = price_all(loaded)
-    for status in reasons.keys() & {Status.FAILED, Status.IMPRECISE}:
-        cells = counted(int((values["status"] == status).sum()), f"{status.word} cell")
-        warnings.warn(f"{cells}: {reasons[status]}", stacklevel=2)
+    for status, reason in reasons.items():
+        count = int((values["status"] == status).sum())
+        if status != Status.INVALID or count == loaded.size:
+            warnings.warn(f"{counted(count, f'{status.word} cell')}: {reason}", stacklevel=2)
     return in_memory(contents_of(loaded), values)
 
 
@@ -168,13 +169,17 @@ def run(
 
 
 def rank(
-    cube: "str | os.PathLike[str] | xarray.Dataset", var: str = "basis", *, sum: str | None = None
+    cube: "str | os.PathLike[str] | xarray.Dataset",
+    var: str | None = None,
+    *,
+    sum: str | None = None,
 ) -> "xarray.Dataset":
     """Each parameter's `first` order and `total` share of a variable's variance, largest first.
 
     `cube` is a grid or a Saltelli design, by its path or as a dataset. Beside the samples of a
     design, select any other dimension first, or name the one to `sum` money over. A design's
-    shares come with `first_low`, `first_high`, `total_low` and `total_high`.
+    shares come with `first_low`, `first_high`, `total_low` and `total_high`. The variable is
+    "basis" unless one is named, or "value" with `sum`.
     """
     import xarray
 
@@ -184,6 +189,7 @@ def rank(
     from sweep.analysis import ranking
     from sweep.analysis.selection import Selection
 
+    var = var or ("value" if sum else "basis")
     try:
         source = (
             Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)

@@ -36,6 +36,8 @@ def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:
     from scipy.stats import sobol_indices
 
     runs = (values - values.mean()).reshape(count, -1)
+    if runs.shape[1] == 3:  # one parameter has it all, and scipy takes no fewer than two
+        return {a + b: np.ones(1) for a in ("first", "total") for b in ("", "_low", "_high")}
 
     def shares(rows: Floats) -> Floats:
         own = {"f_A": rows[None, :, 0], "f_B": rows[None, :, -1], "f_AB": rows.T[1:-1, None]}
@@ -95,7 +97,7 @@ class _Survey:
                 low, high = spans.get(each.name, (np.inf, -np.inf))
                 spans[each.name] = values.min(initial=low), values.max(initial=high)
 
-    def require_values(self, name: str) -> None:
+    def require_values(self, name: str, is_sampled: bool) -> None:
         if not self.lacking:
             return
         cells = f"{self.lacking:,} of {counted(self.size, 'cell')} have no value"
@@ -106,7 +108,9 @@ class _Survey:
             where = f"case = {listed(label for label, lacks in self._cases.items() if lacks)}"
         raise BadInputError(
             f"{name}: {cells}, and leaving them out would bias the shares. They are invalid"
-            f"{f' with {where}' * bool(where)}; narrow the ranges, or leave values out with --sel"
+            f"{f' with {where}' * bool(where)}; narrow the ranges"
+            + ", or leave values out with --sel"
+            * (not is_sampled)
         )
 
 
@@ -164,7 +168,7 @@ def rank(selection: Selection) -> Ranking:
     if selection.names[0] == STATUS.name:
         raise BadInputError(f"{name}: --var status: it is no quantity; choose a price")
     sampled, survey = _sampled(selection), _Survey(selection)
-    survey.require_values(name)
+    survey.require_values(name, bool(sampled))
     names = sampled[0] if sampled else [selection.cube.axes[d].name for d in selection.free]
     mean, deviation = (survey.centre or 0.0) + survey.offset, math.sqrt(survey.variance)
     if deviation <= 1e-13 * abs(mean):

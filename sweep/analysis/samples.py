@@ -10,6 +10,7 @@ from engine.model.parameters import declared
 from store.schema import Coordinate
 from store.source import Readable
 from sweep.analysis.parts import Part
+from sweep.messages.words import counted
 from sweep.scenario.resolved import SAMPLE
 
 LEVELS = (0.01, 0.5, 0.99)
@@ -33,9 +34,18 @@ class Histogram:
     edges: Floats
     #: The values at LEVELS, or none if no sample has a value.
     points: list[float]
+    #: What must be said beside the points.
+    caveat: str
 
     @classmethod
     def of(cls, values: Floats, span: tuple[float, float]) -> "Histogram":
         finite = values[np.isfinite(values)]
         counts, edges = np.histogram(finite, int(np.clip(np.sqrt(finite.size), 5, 80)), span)
-        return cls(counts, edges, np.quantile(finite, LEVELS).tolist() if finite.size else [])
+        points, lacking = (
+            np.quantile(finite, LEVELS).tolist() if finite.size else [],
+            values.size - finite.size,
+        )
+        caveat = (
+            f"the points leave out {counted(lacking, 'sample')} with no value, and may be biased"
+        )
+        return cls(counts, edges, points, caveat if lacking and points else "")

@@ -10,7 +10,7 @@ import numpy as np
 from engine.model.arrays import Ints
 from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.schema import STATUS, Axis
+from store.schema import STATUS, VALUES, Axis
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import Part, usual_position
@@ -144,9 +144,11 @@ class Selection:
             return replace(self, names=stored)
         axes = [axis.name for axis in self.cube.axes if not axis.is_text and len(axis) > 1]
         if name not in axes or name == SAMPLE:
+            cure = f'[derivatives] {self.names[0]} = ["{name}"]'
+            if self.names[0] not in (*VALUES, "value", "jump_to_default"):
+                cure = f"{name} in [axes]"
             raise RefusalError(
-                "it is no axis of two or more numbers; choose another axis, or run with "
-                f'[derivatives] {self.names[0]} = ["{name}"]'
+                f"it is no axis of two or more numbers; choose another axis, or run with {cure}"
             )
         return replace(self, derivative=axis_index(self.cube, name))
 

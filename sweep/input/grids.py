@@ -13,7 +13,7 @@ from typing import Any
 
 from sweep.errors import BadInputError
 from sweep.input.text import OFFICE, ZIP, decode, read_bytes
-from sweep.input.workbooks import Workbook, number_text
+from sweep.input.workbooks import Workbook, date_text, number_text
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
 
@@ -37,7 +37,7 @@ def cell_text(value: Any) -> str:
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return ""
     if isinstance(value, date):
-        return value.isoformat()[:10]
+        return date_text(value)
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         return number_text(value)
     return str(value)

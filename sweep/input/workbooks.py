@@ -43,6 +43,11 @@ def number_text(value: Any) -> str:
 
 
 @cache
+def date_text(value: date) -> str:
+    """With the time of day, if there is one."""
+    return value.isoformat()[:19].replace("T", " ").removesuffix(" 00:00:00")
+
+
 def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1])) - 1
 
@@ -50,7 +55,7 @@ def _column(letters: bytes) -> int:
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() else number_text(value)
-    return value.isoformat()[:10] if isinstance(value, date) else str(value)
+    return date_text(value) if isinstance(value, date) else str(value)
 
 
 class Workbook:

@@ -42,6 +42,7 @@ _NAMES = re.compile(
 _SIDES = {"buy": ("b", "buy", "buyer", "bought"), "sell": ("s", "sell", "seller", "sold")}
 _POWERS = {3: "k 000 000s thousands", 6: "m mm mn mio mln million millions", 9: "bn"}
 _MULTIPLES = {word: power for power, words in _POWERS.items() for word in words.split()}
+_MONTHS_OR_YEARS = {str(count) for count in range(12, 101, 6)}
 _SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 
 
@@ -74,7 +75,7 @@ class _Reader:
         self._dates = Dates(days, market.trade_date.year - 30)
         amounts = (_split_multiple(text)[0] for text in sheet.column(self._at["notional"]))
         self._numbers = Numbers([*amounts, *sheet.column(self._at["coupon_bp"])], sheet.delimiter)
-        unit = sheet.headings[self._at["maturity"]].unit
+        self._unit = unit = sheet.headings[self._at["maturity"]].unit
         self._maturities = Maturities(sheet.column(self._at["maturity"]), market.trade_date, unit)
 
     def is_trade(self, row: Row) -> bool:
@@ -150,6 +151,10 @@ class _Reader:
     def _end(self, text: str, traded: str) -> date:
         """A tenor counts from the day of its trade, if the table has that."""
         when, today = self._maturities.read(text), self._market.trade_date
+        if text in _MONTHS_OR_YEARS and not self._unit:
+            raise RefusalError(
+                f"the maturity {text} may be months or years; write {text}M or {text}Y"
+            )
         if not isinstance(when, date) and not is_gap(traded):
             day = today if self._dates.could_be(traded, today) else self._dates.read(traded)
             if not conventions.FIRST_DATE <= day <= today:
@@ -158,7 +163,8 @@ class _Reader:
                 )
             when = when if day == today else contract_of(when, day, conventions.roll_on(day))[1]
         if isinstance(when, date) and (when - today).days < 2:
-            raise RefusalError(f"the trade has expired: it ends on {when}; remove it")
+            state = "has expired" if when <= today else "expires as it steps in"
+            raise RefusalError(f"the trade {state}: it ends on {when}; remove it")
         return contract_of(when, today, self._market.roll)[1]
 
 

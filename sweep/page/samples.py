@@ -36,6 +36,7 @@ class SampleExplorer(Explorer):
         label = with_unit(variable.name, variable.units)
         self._source = models.ColumnDataSource(name="samples")
         self._marks = models.ColumnDataSource(name="marks")
+        self._caveat = models.Title(text="", text_font_style="normal")
         self._show(None)
         if not self._names:
             colour = STATUS_COLOURS[Status.OK]
@@ -43,6 +44,7 @@ class SampleExplorer(Explorer):
             chart.vspan("x", source=self._marks, color="black", line_dash="dashed")
             chart.text("x", "y", "label", source=self._marks, x_offset=4, text_font_size="12px")
             chart.xaxis.axis_label, chart.yaxis.axis_label = label, "samples"
+            chart.add_layout(self._caveat, "below")
             formatted(chart.xaxis, variable)
         else:
             self._scatter(chart, label)
@@ -82,6 +84,7 @@ class SampleExplorer(Explorer):
             ]
             heights = [found.counts.max() * (1.03 + 0.05 * (k % 2)) for k in range(len(labels))]
             self._marks.data = {"x": found.points, "y": heights, "label": labels}
+            self._caveat.text = found.caveat
             return
         shown = some(len(values), _MOST_DOTS)
         values, status = values[shown], part.status.ravel()[shown] if part else values

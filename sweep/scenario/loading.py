@@ -32,9 +32,12 @@ _SHORTEST = 0.001
 
 
 def load(
-    source: Source, overrides: Mapping[str, Any] | None = None, with_arrays: bool = False
+    source: Source, overrides: Mapping[str, Any] | None = None, to_evaluate: bool = False
 ) -> Scenario:
-    """The checked scenario. Raises BadInputError with everything that is wrong."""
+    """The checked scenario. Raises BadInputError with everything that is wrong.
+
+    `to_evaluate` lets overrides be arrays, and every cell be invalid.
+    """
     if source is None or isinstance(source, Mapping):
         document = source or {}
         name, folder, text = "scenario" * (source is not None), Path(), None
@@ -46,7 +49,7 @@ def load(
     if not isinstance(overrides, Mapping | None):
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
     draft, overrides = Draft(document, Problems(name)), overrides or {}
-    arrays = {key: value for key, value in overrides.items() if with_arrays and is_array(value)}
+    arrays = {key: value for key, value in overrides.items() if to_evaluate and is_array(value)}
     draft.override({key: value for key, value in overrides.items() if key not in arrays})
     if CASE in arrays:
         draft.keep_cases(arrays.pop(CASE))
@@ -59,7 +62,12 @@ def load(
     elif not any(document.get(table) for table in TABLES):
         draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
     scenario = _resolve(draft, text, folder, design)
-    _require_priceable(scenario, draft)
+    _check_method(scenario, draft)
+    if not to_evaluate and not any_valid(scenario.cells):
+        every = " in any cell" * bool(scenario.axes)
+        names = ", ".join(correlation_names(scenario.cells))
+        draft.problems.add(names, f"{NOT_SEMI_DEFINITE}{every}; bring them closer to 0")
+    draft.problems.raise_any()
     return scenario
 
 
@@ -124,7 +132,7 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
     )
 
 
-def _require_priceable(scenario: Scenario, draft: Draft) -> None:
+def _check_method(scenario: Scenario, draft: Draft) -> None:
     problems, cells, has_market = draft.problems, scenario.cells, "market" in draft.document
     if not has_market and cells["maturity"].min() < _SHORTEST:
         cure = "only with [market] is 0 a contract, the 0M one"
@@ -141,8 +149,3 @@ def _require_priceable(scenario: Scenario, draft: Draft) -> None:
         "settlement_lag" in n for n in scenario.derivatives.values()
     ):
         problems.add("[derivatives]", 'legs = "paper" has no settlement_lag; use legs = "exact"')
-    if not any_valid(cells):
-        every = " in any cell" * bool(scenario.axes)
-        names = ", ".join(correlation_names(cells))
-        problems.add(names, f"{NOT_SEMI_DEFINITE}{every}; bring them closer to 0")
-    problems.raise_any()

@@ -5,11 +5,13 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
+from sweep.input.grids import is_frame
 from sweep.input.headings import Heading, key_of
 from sweep.input.sheets import TOTAL, Sheet, Source, cell, read_sheet
 from sweep.input.spellings import Dates, Numbers, is_date, is_number
@@ -22,6 +24,7 @@ _BY_KEY = {
     key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)
 }
 _LABELS = ("label", "date", "name", "scenario", "sample", "id", "day")
+_LONE_R = re.compile(r"(?<![A-Za-z])[Rr](?![A-Za-z])")
 #: Digits with a decimal point, and not such as may be thousands: float reads them as we would.
 _PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASCII)
 
@@ -61,7 +64,8 @@ def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
     if all(is_date(text) and not is_number(text) for text in texts):
         dates = Dates(texts, 1990)
         with contextlib.suppress(RefusalError):  # as labels they serve either way
-            texts = [dates.read(text).isoformat() for text in texts]
+            days = [dates.read(text).isoformat() for text in texts]
+            texts = days if len(set(days)) == len(set(texts)) else texts  # times tell them apart
     lines: dict[str, int] = {}
     for (line, _), text in zip(sheet.rows, texts, strict=True):
         if not text:
@@ -71,6 +75,15 @@ def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
                 f"line {line}", f"line {lines[text]} has the label {shown(text)} too; rename one"
             )
     return tuple(texts)
+
+
+def _index(table: Any, sheet: Sheet) -> tuple[str, ...]:
+    """What is left of a DataFrame's numbering, if rows were picked from a larger one."""
+    if not is_frame(table) or not table.index.is_unique:
+        return ()
+    index = table.index.tolist()
+    own = [index[line - 2] for line, _ in sheet.rows]
+    return () if own == list(range(len(own))) else tuple(map(str, own))
 
 
 def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[str]) -> Sheet:
@@ -105,6 +118,10 @@ def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[st
 
 def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[str, Floats]]:
     sheet = read_sheet(source, _score, "date,quote_scale,gamma_z")
+    if is_frame(source.table):  # dropping a row would put the results out of step
+        gaps = source.table.isna().to_numpy().reshape(len(source.table), -1).all(axis=1)
+        if gaps.any():
+            raise sheet.error("the row is empty; fill it in, or drop it", int(gaps.argmax()) + 2)
     sheet = sheet.select(source.options.get("select", {}))
     problems, positions, others = Problems(sheet.name), dict[str, int](), []
     for position, heading in enumerate(sheet.headings):
@@ -112,6 +129,11 @@ def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[
             others += [position] * any(sheet.column(position))
         elif positions.setdefault(name, position) != position:
             problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
+        elif _LONE_R.findall(heading.text)[:1] not in ([], _LONE_R.findall(name)):
+            notes.append(
+                f"{sheet.title}: the column {heading.text} is read as {name}, the "
+                f"{parameter(name).meaning}; R is recovery and r a rate, so head it exactly"
+            )
 
     sheet = _without_footer(sheet, next(iter(positions.values())), others, notes)
     if not sheet.rows:
@@ -136,6 +158,6 @@ def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[
         with problems.at(f"line {row[0]}"):
             sheet.require_width(row)
     columns = {name: _column(sheet, k, name, problems) for name, k in positions.items()}
-    labels = _labels(sheet, named[0], problems) if named else ()
+    labels = _labels(sheet, named[0], problems) if named else _index(source.table, sheet)
     problems.raise_any()
     return labels, columns

@@ -22,13 +22,17 @@ _MOST_DOTS = 50_000
 
 
 def suits(selection: Selection, x: str | None, y: str | None) -> bool:
-    """Whether the samples are what is drawn, and no axis is asked for."""
-    axes = [axis.name for axis in selection.cube.axes]
-    free = [axes[d] for d in selection.free]
-    return SAMPLE in free and not {ALIASES.get(n, n) for n in (x, y) if n} & set(axes)
+    """Whether the samples are what is drawn: a sampled parameter is asked for, or no axis is."""
+    axes, names = (
+        [axis.name for axis in selection.cube.axes],
+        {ALIASES.get(n, n) for n in (x, y) if n},
+    )
+    is_asked = bool(names & sampled(selection.cube).keys()) or not names & set(axes)
+    return is_asked and SAMPLE in (axes[d] for d in selection.free)
 
 
-def _histogram(axes: Any, part: Part) -> None:
+def _histogram(axes: Any, part: Part) -> str:
+    """Returns the title of the legend."""
     values = part.values[0].ravel()
     histogram = Histogram.of(values, value_range(values))
     axes.stairs(histogram.counts, histogram.edges, fill=True, color=STATUS_COLOURS[Status.OK])
@@ -38,6 +42,7 @@ def _histogram(axes: Any, part: Part) -> None:
     label_with(axes.xaxis, part.variables[0])
     axes.locator_params(axis="x", nbins=6)
     axes.set_ylabel("samples")
+    return histogram.caveat
 
 
 def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None:
@@ -78,7 +83,11 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
     cube, problems = selection.cube, Problems(selection.cube.name)
     names = [ALIASES.get(name, name) for name in (x, y) if name]
     for name in names:
-        if name not in sampled(cube):
+        if name in (axis.name for axis in cube.axes):
+            problems.add(
+                name, f"a scatter is over sampled parameters; choose with --sel {name}=VALUE"
+            )
+        elif name not in sampled(cube):
             problems.add(name, f"it is not sampled here; {suggestion(name, sampled(cube))}")
     problems.raise_any()
     held = [d for d in selection.free if cube.axes[d].name != SAMPLE]
@@ -86,7 +95,7 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
         selection = selection.fixing(d, selection.usual(d))
     part = selection.read(5 * MOST_READ)
     with picture(out, cube.attributes.get("title", "")) as figure:
-        axes, count = figure.add_subplot(), part.status.size
+        axes, count, caveat = figure.add_subplot(), part.status.size, ""
         words = f"{np.isfinite(part.values[0]).sum():,} of {count:,} samples have values"
         if names:
             _scatter(
@@ -94,8 +103,8 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
             )
             words += f", and {_MOST_DOTS:,} are drawn" * (count > _MOST_DOTS)
         else:
-            _histogram(axes, part)
+            caveat = _histogram(axes, part)
         if axes.get_legend_handles_labels()[0]:
-            figure.legend(loc="outside lower center", ncols=4, frameon=False)
+            figure.legend(loc="outside lower center", ncols=4, frameon=False, title=caveat or None)
         caption(axes, "; ".join(filter(None, [fixed_text(part.axes), words])))
     return part, [cube.axes[d].name for d in held]

@@ -89,3 +89,9 @@ def test_an_array_with_no_labels_goes_by_its_axis_as_written():
 def test_a_list_of_cases_keeps_those():
     cube = sweep.evaluate({"cases": {"a": {}, "b": {"R0": 0.2}, "c": {}}}, case=["b", "c"])
     assert cube.case.values.tolist() == ["b", "c"] and cube.par_spread[0] > cube.par_spread[1]
+
+
+def test_even_a_lone_invalid_cell_has_its_status():
+    with pytest.warns(UserWarning, match="1 invalid cell: the correlations"):
+        cell = sweep.evaluate(rho_z_y=0.9, rho_z_rf=0.9, rho_y_rf=-0.9)
+    assert cell.status == 2 and np.isnan(cell.par_spread)

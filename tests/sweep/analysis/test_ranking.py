@@ -8,7 +8,7 @@ import xarray
 
 import sweep
 from sweep.analysis import ranking
-from tests.support import ROOT, run_on
+from tests.support import ROOT, SCENARIOS, run_on
 
 NAMES = ["z0", "rf0", "r"]
 
@@ -100,3 +100,14 @@ def test_a_case_with_no_values_is_named():
     cases = {"good": {}, "bad": {"rho_z_y": 0.9, "rho_z_rf": 0.9}}
     with pytest.raises(sweep.BadInputError, match="invalid with case = bad;"):
         sweep.rank(sweep.evaluate({"cases": cases}, R0=[0.2, 0.3]))
+
+
+def test_one_sampled_parameter_has_all_of_the_variance():
+    design = {"design": "saltelli", "count": 8, "ranges": {"gamma_z": [-0.5, 0]}}
+    result = sweep.rank(sweep.evaluate({"samples": design}))
+    assert result["first"].values.tolist() == result["total_low"].values.tolist() == [1]
+
+
+def test_a_sum_ranks_the_books_value():
+    cube = sweep.evaluate(SCENARIOS / "basis_trade.toml", case="base", quote_scale=[1, 2])
+    assert sweep.rank(cube, sum="trade").attrs["variable"] == "value"

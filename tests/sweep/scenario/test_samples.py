@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 
 import sweep
+from sweep.analysis.samples import Histogram
 from sweep.running.plan import Plan
 from sweep.scenario import samples
 from sweep.scenario.loading import load
+from sweep.scenario.notes import notes
 from sweep.scenario.record import differences
 from tests.support import SCENARIOS, assert_same_cube, run_on, write
 
@@ -109,3 +111,30 @@ def test_bad_samples(document, message):
 def test_statistics_below_dates_are_no_samples(tmp_path, rows, labels):
     table = write(tmp_path / "t.csv", f"label,gamma_z\n{rows}")
     assert sweep.evaluate({"samples": {"table": table}})["sample"].values.tolist() == labels
+
+
+def test_a_frames_rows_keep_their_places():
+    def labels(index, values=(-0.5, 0)):
+        table = pd.DataFrame({"gamma_z": values}, index)
+        return list(load({"samples": {"table": table}}).axes[0].values)
+
+    assert labels(None) == [0, 1] and labels([20, 10]) == ["20", "10"]
+    times = ["2014-10-15 09:30:00", "2014-10-15 16:00:00"]
+    assert labels(pd.to_datetime(times)) == times
+    with pytest.raises(sweep.BadInputError, match="line 3: the row is empty"):
+        labels(None, [-0.5, np.nan, 0])
+
+
+@pytest.mark.parametrize(("heading", "name"), [("R", "r"), ("r0", "R0"), ("sigma_r", "sigma_R")])
+def test_recovery_and_the_rate_are_not_swapped_in_silence(heading, name):
+    with pytest.warns(UserWarning) as caught:
+        sweep.evaluate({"samples": {"table": {heading: [0.1, 0.2]}}})
+    assert any(f"{heading} is read as {name}," in str(each.message) for each in caught)
+    assert not any(
+        "is read as" in n for n in notes(load({"samples": {"table": {name: [0.1, 0.2]}}}))
+    )
+
+
+def test_a_histogram_says_what_its_points_leave_out():
+    assert "leave out 1 sample " in Histogram.of(np.array([1, np.nan, 2]), (1, 2)).caveat
+    assert Histogram.of(np.array([1.0, 2]), (1, 2)).caveat == ""
