@@ -17,6 +17,8 @@ from tests.desk import desk_sample
 
 #: The commit of release 0.1.0.
 _FIRST_RELEASE = "dbb4921"
+#: A few scenarios take most of the time, so one draw says little.
+_DRAWS = (31, 1, 7, 2026)
 _PRICE_EACH = """
 import json, sys, time, warnings
 sys.path.insert(0, sys.argv[1])
@@ -49,15 +51,20 @@ def desk(report: Report, folder: Path) -> None:
     subprocess.run(["git", "archive", "-o", archive, _FIRST_RELEASE], cwd=ROOT, check=True)
     with tarfile.open(archive) as opened:
         opened.extractall(first, filter="data")
-    (scenarios := folder / "desk.json").write_text(json.dumps(desk_sample(400, seed=31)))
-    results = []
-    for code in (first, ROOT):
-        python("-c", _PRICE_EACH, code, scenarios, folder / "result.json")
-        results.append(json.loads((folder / "result.json").read_text()))
-    (before, _), (seconds, imprecise) = results
-    figure = f"{seconds / before:.2f} ({seconds:.1f} s, {imprecise} imprecise)"
-    what = "400 desk scenarios, over release 0.1.0"
-    report.check(what, figure, "0.25; aim 0.1", seconds <= before / 4)
+    ratios, imprecise = [], [0, 0]
+    for seed in _DRAWS:
+        (scenarios := folder / "desk.json").write_text(json.dumps(desk_sample(400, seed)))
+        seconds = []
+        for k, code in enumerate((first, ROOT)):
+            python("-c", _PRICE_EACH, code, scenarios, folder / "result.json")
+            own, count = json.loads((folder / "result.json").read_text())
+            seconds.append(own)
+            imprecise[k] += count
+        ratios.append(seconds[1] / seconds[0])
+    what = f"400 desk scenarios, over release 0.1.0, in {len(_DRAWS)} draws"
+    figure = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+    report.check(what, figure, "0.25; aim 0.1", max(ratios) <= 0.25)
+    report.note("imprecise among them all", f"{imprecise[1]}, and {imprecise[0]} in 0.1.0")
 
 
 def reading(report: Report, folder: Path) -> None:

@@ -2,11 +2,14 @@
 
 from functools import partial
 from typing import Any
+from unittest import mock
 
 from matplotlib.figure import Figure
 
 import sweep
 from benchmarks.measure import FIGURES, Report, command, timed
+from engine.model.recipe import Memory
+from sweep.scenario import pricing
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE
 
@@ -71,7 +74,9 @@ def error_against_time() -> None:
             points = []
             for tolerance in tolerances:
                 solve = partial(sweep.price, **changes, solver=solver, tolerance=tolerance)
-                price, seconds = solve(), timed(solve)
+                price = solve()
+                with mock.patch.object(pricing, "MEMORY", Memory()):  # or nothing is solved again
+                    seconds = timed(solve)
                 error = max(abs(getattr(price, n) - getattr(exact, n)) for n in _SPREADS)
                 points.append((seconds, price.error_bp if solver == "montecarlo" else error))
             axes.loglog(*zip(*points, strict=True), "o-", color=f"C{colour}", label=solver)
@@ -79,5 +84,5 @@ def error_against_time() -> None:
         axes.set(title=title, xlabel="time of one sweep.price call [s]")
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("error, or standard error [bp]")
-    panels[0].legend()
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.savefig(FIGURES / "error_against_time.png", dpi=110)

@@ -41,10 +41,8 @@ class Histogram:
     def of(cls, values: Floats, span: tuple[float, float]) -> "Histogram":
         finite = values[np.isfinite(values)]
         counts, edges = np.histogram(finite, int(np.clip(np.sqrt(finite.size), 5, 80)), span)
-        points, lacking = (
-            np.quantile(finite, LEVELS).tolist() if finite.size else [],
-            values.size - finite.size,
-        )
+        points = np.quantile(finite, LEVELS).tolist() if finite.size else []
+        lacking = values.size - finite.size
         caveat = (
             f"the points leave out {counted(lacking, 'sample')} with no value, and may be biased"
         )

@@ -42,12 +42,12 @@ def number_text(value: Any) -> str:
     )
 
 
-@cache
 def date_text(value: date) -> str:
     """With the time of day, if there is one."""
     return value.isoformat()[:19].replace("T", " ").removesuffix(" 00:00:00")
 
 
+@cache
 def _column(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(letters[::-1])) - 1
 

@@ -23,10 +23,8 @@ _MOST_DOTS = 50_000
 
 def suits(selection: Selection, x: str | None, y: str | None) -> bool:
     """Whether the samples are what is drawn: a sampled parameter is asked for, or no axis is."""
-    axes, names = (
-        [axis.name for axis in selection.cube.axes],
-        {ALIASES.get(n, n) for n in (x, y) if n},
-    )
+    axes = [axis.name for axis in selection.cube.axes]
+    names = {ALIASES.get(name, name) for name in (x, y) if name}
     is_asked = bool(names & sampled(selection.cube).keys()) or not names & set(axes)
     return is_asked and SAMPLE in (axes[d] for d in selection.free)
 
