@@ -103,15 +103,16 @@ class Line:
         first = stencils.FIRST_RADIUS * 1.42 * np.abs(self.drift)
         return np.asarray((second / step**2 + first / step).max(axis=1))
 
-    def sharp_radius(self, wanted: Bools) -> Floats:
-        """The same, but from the eigenvalues themselves for the `wanted` blocks."""
-        radius = self.radius.copy()
+    def sharp_bounds(self, wanted: Bools) -> tuple[Floats, Floats]:
+        """For the `wanted` blocks, the largest eigenvalue, and the largest imaginary part."""
+        radius, swirl = self.radius.copy(), np.zeros(len(wanted))
         wanted = wanted & (self.grid.size > 1) & np.isfinite(radius)
         for size in np.unique(self.grid.size[wanted]):
             rows = wanted & (self.grid.size == size)
             eigenvalues = np.linalg.eigvals(stencils.dense(self.band[rows, :size, 0]))
             radius[rows] = 1.055 * np.abs(eigenvalues).max(axis=1)
-        return radius
+            swirl[rows] = np.abs(eigenvalues.imag).max(axis=1)
+        return radius, swirl
 
     @cached_property
     def noise_radius(self) -> Floats:

@@ -14,7 +14,7 @@ from engine.model.arrays import Bools, Floats, Ints
 from engine.rbf import factors, stencils
 from engine.rbf.blocks import Blocks
 from engine.rbf.factors import HazardPath, Line
-from engine.rbf.stepping import Steps, spectral_bound
+from engine.rbf.stepping import Spectrum, Steps, spectral_bound
 from engine.rbf.timeline import Timeline
 
 if TYPE_CHECKING:
@@ -96,23 +96,23 @@ class Operator:
     def keeps_defaulted(self) -> bool:
         return self.blocks.paper_legs and self.slots[0] is not None
 
-    def _radius(self, lines: dict[str, Line], sharp: Bools | None = None) -> Floats:
-        bound = spectral_bound(lines, self.blocks.links, sharp)
-        return bound + lines["rf"].value.max(axis=1) if "rf" in lines else bound
+    def _spectrum(self, lines: dict[str, Line], sharp: Bools | None = None) -> Spectrum:
+        radius, swirl = spectral_bound(lines, self.blocks.links, sharp)
+        return Spectrum(radius + lines["rf"].value.max(axis=1) if "rf" in lines else radius, swirl)
 
-    def radius(self, sharp: Bools | None = None) -> Floats:
-        """A bound on the spectrum of the march, which the hazard has no part in."""
-        radius = self._radius(self.lines, sharp)
+    def spectrum(self, sharp: Bools | None = None) -> Spectrum:
+        """That of the march, which the hazard has no part in."""
+        own = self._spectrum(self.lines, sharp)
         if self.keeps_defaulted:
-            radius = np.maximum(radius, self._radius(self.after[0], sharp))
-        return radius
+            own = Spectrum(*map(np.maximum, own, self._spectrum(self.after[0], sharp)))
+        return own
 
     def lag_mesh(self, density: Floats) -> Floats | None:
         """The steps from default to settlement, as shares of that time."""
         lag = self.blocks.lag
         if not lag.any():
             return None
-        longest = 1 / np.maximum(self._radius(self.after[0]) * lag, 1)
+        longest = 1 / np.maximum(self._spectrum(self.after[0]).radius * lag, 1)
         return Steps(longest, np.ones(len(lag)), longest, density).mesh(np.ones((len(lag), 1)))
 
     def _payoffs(self, lines: dict[str, Line]) -> Floats:

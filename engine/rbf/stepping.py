@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,27 @@ from engine.rbf.factors import Line
 
 #: RK4 is stable on the left half of the disc of this radius.
 STABLE = 2.6
+#: A stretched step is of third order. It is stable this far along the real axis, and this far off.
+_STRETCHED, _OFF_AXIS = 4.8, 0.85
+#: Only a march of more plain steps than this gains by them.
+_MANY = 300
 #: The curves between steps come from a polynomial through six of them.
 _FEWEST = 5
 
 
-def spectral_bound(lines: Mapping[str, Line], links: Floats, sharp: Bools | None = None) -> Floats:
-    """A bound on the eigenvalues of some lines' generators and cross terms, without killing.
+class Spectrum(NamedTuple):
+    """Bounds on each block's eigenvalues: on their size, and on their imaginary parts."""
 
-    For the `sharp` blocks it saves a quarter of the steps, but costs as much as a small march.
+    radius: Floats
+    swirl: Floats | float = np.inf
+
+
+def spectral_bound(
+    lines: Mapping[str, Line], links: Floats, sharp: Bools | None = None
+) -> Spectrum:
+    """That of some lines' generators and cross terms, without killing.
+
+    For the `sharp` blocks it saves most of the steps, but costs as much as a small march.
     """
     cross: Floats | float = 0.0
     for k, (a, b) in enumerate(LINKS.values()):
@@ -29,11 +43,12 @@ def spectral_bound(lines: Mapping[str, Line], links: Floats, sharp: Bools | None
         # Cross terms peak at wavenumbers where second derivatives are short of their frozen bound.
         slack = 0.25 * sum(line.noise_radius**2 for line in lines.values())
         bound = bound + np.maximum(cross - slack, 0)
-    if sharp is not None and sharp.any():
-        # The allowances for cross terms and for strong drifts are measured, and a test holds them.
-        own = sum(line.sharp_radius(sharp) for line in lines.values())
-        bound = np.where(sharp, np.minimum(own + 0.8 * cross + 0.8, bound), bound)
-    return bound
+    if sharp is None or not sharp.any():
+        return Spectrum(bound)
+    # The allowances for cross terms and for strong drifts are measured, and a test holds them.
+    own, swirl = np.sum([line.sharp_bounds(sharp) for line in lines.values()], axis=0)
+    bound = np.where(sharp, np.minimum(own + 0.8 * cross + 0.8, bound), bound)
+    return Spectrum(bound, np.where(sharp, swirl, np.inf))
 
 
 @dataclass(frozen=True)
@@ -44,11 +59,20 @@ class Steps:
     growth: Floats
     longest: Floats
     density: Floats
+    #: Steps longer than this are stretched.
+    plain: Floats | float = np.inf
 
-    def within(self, radius: Floats) -> "Steps":
-        """The same, but stable for an operator of this spectral radius."""
-        longest = np.minimum(STABLE / np.maximum(radius, 1e-9), self.longest)
-        return Steps(np.minimum(self.first, longest), self.growth, longest, self.density)
+    def within(self, spectrum: Spectrum, horizon: float) -> "Steps":
+        """The same, but stable for this spectrum."""
+        radius, swirl = (np.maximum(bound, 1e-9) for bound in spectrum)
+        plain = STABLE / radius
+        stretched = np.minimum(np.minimum(_STRETCHED / radius, _OFF_AXIS / swirl), self.longest / 3)
+        pays = (stretched > 1.2 * plain) & (horizon > _MANY * plain)
+        longest = np.where(pays, stretched, np.minimum(plain, self.longest))
+        # The fast modes of the start must have died away before any step is stretched.
+        first = np.minimum(self.first, np.where(pays, plain / 2, longest))
+        growth = np.where(pays, self.growth / 4, self.growth)
+        return Steps(first, growth, longest, self.density, np.where(pays, plain, np.inf))
 
     def mesh(self, lengths: Floats) -> Floats:
         """What the kernel needs [block, segment, column] for segments of these lengths."""
@@ -56,8 +80,9 @@ class Steps:
         graded_time = np.minimum((longest - first) / growth, lengths)
         graded = np.log1p(graded_time * growth / first) / growth
         count = graded + (lengths - graded_time) / longest
-        mesh = np.empty((*count.shape, 6))
+        mesh = np.empty((*count.shape, 7))
         steps = np.ceil(np.maximum(count, _FEWEST) * self.density[:, None])
-        for column, values in enumerate((first, growth, longest, graded, count, steps)):
+        plain = np.reshape(self.plain, (-1, 1))
+        for column, values in enumerate((first, growth, longest, plain, graded, count, steps)):
             mesh[..., column] = values
         return mesh

@@ -24,7 +24,7 @@ class March:
     #: The steps [block, segment, column]. A block with no steps is skipped, and has NaN curves.
     mesh: Floats
     lag_mesh: Floats | None
-    #: Nodes times steps.
+    #: Nodes times steps, as if none were stretched.
     work: Floats
     #: How many times more steps stability takes than accuracy would.
     stiffness: Floats
@@ -44,17 +44,24 @@ class March:
             return Operator(blocks, own, timeline)
 
         guide = placed(blocks if like is None else like)
-        nodes, radius = math.prod(line.grid.size for line in guide.lines.values()), guide.radius()
-        dear = nodes * radius * timeline.horizon > STABLE * _SHARP_WORK
+        nodes = math.prod(line.grid.size for line in guide.lines.values())
+        spectrum = guide.spectrum()
+        dear = nodes * spectrum.radius * timeline.horizon > STABLE * _SHARP_WORK
         if len(guide.lines) > 1 and dear.any():
-            radius = guide.radius(dear)
+            spectrum = guide.spectrum(dear)
         wanted = accurate_steps(guide.blocks, timeline)
-        steps = replace(wanted, density=_FINER_STEPS ** sizes[:, -1]).within(radius)
+        steps = replace(wanted, density=_FINER_STEPS ** sizes[:, -1])
+        steps = steps.within(spectrum, timeline.horizon)
         mesh = steps.mesh(timeline.lengths)
         count = mesh[..., -1].sum(axis=1)
-        work = np.where(count <= _MOST_STEPS, count * nodes, np.inf)
+        stretch = np.maximum(steps.longest / steps.plain, 1)
+        work = np.where(count <= _MOST_STEPS, count * nodes * stretch, np.inf)
         operator = guide if like is None else placed(blocks)
-        return cls(operator, mesh, guide.lag_mesh(steps.density), work, wanted.first / steps.first)
+        stiffness = wanted.first / np.minimum(wanted.first, steps.longest)
+        # A stretched step errs by a cube: this is the stiffness of plain steps that err as much.
+        lower = (2.4 * timeline.sizing ** (1 / 12) * stiffness) ** 0.75
+        stiffness = np.where(stretch > 1, lower, stiffness)
+        return cls(operator, mesh, guide.lag_mesh(steps.density), work, stiffness)
 
     def skip(self, blocks: Bools | Ints) -> None:
         for mesh in (self.mesh, self.lag_mesh):

@@ -70,7 +70,10 @@ def _kill(on_lanes: bool, shape: Shape, scratch: Scratch, field: int, half: int)
 
 
 @inner
-def step(batch: Batch, block: int, shape: Shape, scratch: Scratch, dt: float) -> None:
+def step(
+    batch: Batch, block: int, shape: Shape, scratch: Scratch, dt: float, stretched: bool
+) -> None:
+    """A `stretched` step takes its last stage from the mean of the two middle slopes."""
     fields, length, on_lanes = scratch.fields, scratch.fields.shape[1], batch.hazard_line == LANE
     for stage in range(4):
         source = (STAGE if stage else STATE) * length
@@ -81,12 +84,14 @@ def step(batch: Batch, block: int, shape: Shape, scratch: Scratch, dt: float) ->
             along_rows(batch.numbers, block, shape, scratch, source)
             if shape.alive > 1:
                 along_planes(shape, scratch, source)
-        weight, ahead = splat(dt / 3 if 0 < stage < 3 else dt / 6), dt if stage == 2 else dt / 2
+        weight = splat(dt / 3 if 0 < stage < 3 else dt / 6)
+        ahead = dt if stage == 2 and not stretched else dt / 2
+        origin = (STAGE if stage == 2 and stretched else STATE) * length
         partial, result = (SUM if stage else STATE) * length, (SUM if stage < 3 else STATE) * length
         at = 0
         while at < shape.planes * shape.rows * shape.width:
             change = load(fields, CHANGE * length + at)
-            store(fields, STAGE * length + at, fma(splat(ahead), change, load(fields, at)))
+            store(fields, STAGE * length + at, fma(splat(ahead), change, load(fields, origin + at)))
             store(fields, result + at, fma(weight, change, load(fields, partial + at)))
             at += LANES
         if batch.hazard_line >= 0 and stage % 2 == 0:

@@ -21,7 +21,8 @@ RHO_PLANE_ROW, RHO_PLANE_LANE, RHO_ROW_LANE, LEVEL, SLOPE, KAPPA = range(6)
 #: exp(x) on the hazard's line or the rate on its own.
 DIFFUSION, DRIFT, NOISE, VALUE = range(4)
 #: The columns of `Batch.mesh`: steps grow from FIRST by the factor exp(GROWTH) up to LONGEST.
-FIRST, GROWTH, LONGEST, GRADED, COUNT, STEPS = range(6)
+#: One that is longer than PLAIN is stretched.
+FIRST, GROWTH, LONGEST, PLAIN, GRADED, COUNT, STEPS = range(7)
 
 
 class Batch(NamedTuple):

@@ -25,6 +25,7 @@ from engine.rbf.kernels.layout import (
     LONGEST,
     LOWEST,
     PAYOFFS,
+    PLAIN,
     PRECISION,
     RESIDUAL,
     SAVED,
@@ -143,7 +144,7 @@ def _cross(
                     exposure = scale * dt / 24 * max(5 * near + 8 * midway - far, 0.0)
                     set_surviving(line, batch.sizes[block, line], half, exposure, scratch)
                     exposed += exposure
-            step(batch, block, shape, scratch, dt)
+            step(batch, block, shape, scratch, dt, dt > mesh[PLAIN])
             time += dt
         _record(shape, scratch, line >= 0, count, time)
         scratch.history[count, EXPOSURE] = exposed

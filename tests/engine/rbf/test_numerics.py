@@ -29,9 +29,9 @@ def operator(changes, sizes, horizon=2.0, paper_legs=False):
     return Operator(block, placed, timeline)
 
 
-def even_steps(count, horizon=2.0):
+def even_steps(count, horizon=2.0, plain=np.inf):
     step = np.array([horizon / count * (1 + 1e-12)])
-    return Steps(step, np.ones(1), step, np.ones(1)).mesh(np.array([horizon]))
+    return Steps(step, np.ones(1), step, np.ones(1), plain).mesh(np.array([horizon]))
 
 
 def kron(lines, **matrices):
@@ -127,12 +127,15 @@ def test_stencils_are_of_eighth_order_and_of_seventh_at_worst():
     assert worst > 6.5
 
 
-def test_the_march_is_of_fourth_order_in_time():
+@pytest.mark.parametrize(("plain", "order"), [(np.inf, 4), (0.0, 3)], ids=["plain", "stretched"])
+def test_the_order_of_the_march_in_time(plain, order):
     op = operator({"y0": -1, "kappa_y": 0.5, "theta_y": -2, "sigma_y": 0.8}, {"y": 12})
     exact = op.curves(even_steps(2000))[0, 0, -1]
-    errors = [abs(op.curves(even_steps(count))[0, 0, -1] - exact) for count in (20, 40, 80)]
+    errors = [
+        abs(op.curves(even_steps(count, plain=plain))[0, 0, -1] - exact) for count in (20, 40, 80)
+    ]
     for coarse, fine in itertools.pairwise(errors):
-        assert math.log2(coarse / fine) == pytest.approx(4, abs=0.25)
+        assert math.log2(coarse / fine) == pytest.approx(order, abs=0.25)
 
 
 def test_a_wall_with_feller_broken_keeps_a_high_order():
@@ -152,7 +155,24 @@ def test_the_step_bound_covers_the_spectrum():
             op = operator(scenario, sizes, scenario["maturity"])
             op = replace(op, blocks=replace(op.blocks, scale=0 * op.blocks.scale))
             radius = np.abs(np.linalg.eigvals(plain_matrix(op)[1].toarray())).max()
-            assert radius <= op.radius(np.array([len(sizes) > 1]))[0] + 1e-6, (scenario, sizes)
+            assert radius <= op.spectrum(np.array([len(sizes) > 1])).radius[0] + 1e-6, (
+                scenario,
+                sizes,
+            )
+
+
+def test_stretched_steps_are_stable_for_every_eigenvalue():
+    one, stretched = np.ones(1), 0
+    for scenario in desk_sample(100, seed=8):
+        for sizes in ({"R": 12, "rf": 14}, {"y": 6, "R": 6, "rf": 8}):
+            op = operator(scenario, sizes, scenario["maturity"])
+            steps = Steps(one, one, 100 * one, one).within(op.spectrum(one > 0), np.inf)
+            if np.isfinite(steps.plain[0]):
+                z = steps.longest * np.linalg.eigvals(plain_matrix(op)[1].toarray())
+                gain = np.abs(np.polyval([1 / 48, 1 / 6, 1 / 2, 1, 1], z))
+                assert (gain <= np.maximum(np.exp(z.real), 1) + 1e-3).all(), (scenario, sizes)
+                stretched += 1
+    assert stretched > 100
 
 
 def test_a_known_hazard_is_applied_exactly_whatever_the_step():
