@@ -14,8 +14,9 @@ from engine.rbf.factors import Line
 STABLE = 2.6
 #: A stretched step is of third order. It is stable this far along the real axis, and this far off.
 _STRETCHED, _OFF_AXIS = 4.8, 0.85
-#: Only a march of more plain steps than this gains by them.
-_MANY = 300
+#: Their error is slight in a march of more plain steps than this over `growth`: 300 at the default
+#: tolerance, and more at a lower one.
+_MANY = 66
 #: The curves between steps come from a polynomial through six of them.
 _FEWEST = 5
 
@@ -67,7 +68,7 @@ class Steps:
         radius, swirl = (np.maximum(bound, 1e-9) for bound in spectrum)
         plain = STABLE / radius
         stretched = np.minimum(np.minimum(_STRETCHED / radius, _OFF_AXIS / swirl), self.longest / 3)
-        pays = (stretched > 1.2 * plain) & (horizon > _MANY * plain)
+        pays = (stretched > 1.2 * plain) & (horizon * self.growth > _MANY * plain)
         longest = np.where(pays, stretched, np.minimum(plain, self.longest))
         # The fast modes of the start must have died away before any step is stretched.
         first = np.minimum(self.first, np.where(pays, plain / 2, longest))

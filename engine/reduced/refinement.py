@@ -204,13 +204,20 @@ def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> S
             blocks.take(np.flatnonzero(known)), timeline.nodes
         )
         solved.error[known] = 0.0
-    gridded = np.flatnonzero(~known)
+    gridded, allowed = np.flatnonzero(~known), allowed or allowed_error(blocks, timeline)
     with np.errstate(all="ignore"):
         for start in range(0, len(gridded), GROUP):
             group = gridded[start : start + GROUP]
             own = blocks if len(group) == len(blocks) else blocks.take(group)
-            solved.put(group, _refine(own, timeline, allowed or allowed_error(blocks, timeline)))
-        solved.error[...] += timeline_error(solved.curves, timeline) + _ROUNDING
+            solved.put(group, _refine(own, timeline, allowed))
+        missed = timeline_error(solved.curves, timeline) + _ROUNDING
+        # Where the timeline takes more than was left for it, the grids make room.
+        ours, room = solved.error[:, -1], timeline.tolerance - missed[:, -1]
+        if len(tight := np.flatnonzero((room < ours) & (ours <= allowed) & (room > allowed / 4))):
+            again = _refine(blocks.take(tight), timeline, allowed / 4)
+            better = np.flatnonzero(again.error[:, -1] < ours[tight])
+            solved.put(tight[better], again.take(better))
+        solved.error[...] += missed
     return solved
 
 

@@ -13,7 +13,10 @@ from engine import solvers
 from engine.model.cells import Cells
 from engine.model.method import Method
 from engine.model.parameters import SHOCKS
+from engine.model.recipe import Memory
+from engine.rbf import stepping
 from engine.reduced import refinement
+from sweep.scenario import pricing
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced
 
@@ -169,3 +172,21 @@ def test_a_sweep_of_any_parameter_agrees_with_single_prices():
                 if variable != "error_bp":
                     slack = 0.02 if variable.endswith(("spread", "basis")) else 2e-4
                     assert values[1] == pytest.approx(getattr(alone, variable), abs=slack), name
+
+
+@pytest.mark.parametrize("place", [228, 308])
+def test_grids_leave_room_for_the_error_of_the_timeline(place):
+    """From a recovery of 1, the loss rises so fast at first that the shared dates miss some."""
+    verdict = judge([desk_sample(place + 1, seed=31)[place]])
+    assert verdict.ok_share == 1 and verdict.worst <= 1
+
+
+def test_stretched_steps_give_the_price_and_the_slope_of_plain_ones(monkeypatch):
+    stiff = {"maturity": 30, "sigma_R": 0.9, "kappa_R": 5, "rho_y_R": -0.5, "kappa_y": 0}
+    document = {"derivatives": {"par_spread": ["sigma_R"]}}
+    stretched = sweep.price(document, **stiff)
+    monkeypatch.setattr(stepping, "_MANY", math.inf)
+    monkeypatch.setattr(pricing, "MEMORY", Memory())
+    plain = sweep.price(document, **stiff)
+    assert 0 < abs(stretched.par_spread - plain.par_spread) < 1e-5 * plain.par_spread
+    assert stretched.d_par_spread_d_sigma_R == pytest.approx(plain.d_par_spread_d_sigma_R, rel=1e-3)
