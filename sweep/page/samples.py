@@ -42,7 +42,8 @@ class SampleExplorer(Explorer):
             colour = STATUS_COLOURS[Status.OK]
             chart.quad("left", "right", "value", 0, source=self._source, color=colour)
             chart.vspan("x", source=self._marks, color="black", line_dash="dashed")
-            chart.text("x", "y", "label", source=self._marks, x_offset=4, text_font_size="12px")
+            place: Any = {"x_offset": "offset", "text_align": "side", "text_font_size": "12px"}
+            chart.text("x", "y", "label", source=self._marks, **place)
             chart.xaxis.axis_label, chart.yaxis.axis_label = label, "samples"
             chart.add_layout(self._caveat, "below")
             formatted(chart.xaxis, variable)
@@ -82,8 +83,14 @@ class SampleExplorer(Explorer):
             labels = [
                 f"{q:.0%}: {short_figure(x)}" for q, x in zip(LEVELS, found.points, strict=False)
             ]
-            heights = [found.counts.max() * (1.03 + 0.05 * (k % 2)) for k in range(len(labels))]
-            self._marks.data = {"x": found.points, "y": heights, "label": labels}
+            marks: dict[str, list[Any]] = {
+                "x": found.points,
+                "label": labels,
+                "y": [found.counts.max() * rise for rise in (1.03, 1.08, 1.13)],
+                "offset": [4, 4, -4],
+                "side": ["left", "left", "right"],
+            }
+            self._marks.data = {name: own[: len(labels)] for name, own in marks.items()}
             self._caveat.text = found.caveat
             return
         shown = some(len(values), _MOST_DOTS)
