@@ -189,11 +189,11 @@ def rank(
     from sweep.analysis import ranking
     from sweep.analysis.selection import Selection
 
-    var = var or ("value" if sum else "basis")
     try:
         source = (
             Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
         )
+        var = var or ranking.usual_name(source, bool(sum))
         result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else []))
     except StoreError as error:
         raise BadInputError(str(error)) from None

@@ -1,7 +1,7 @@
 """A box of scenarios, held as one broadcastable array a parameter."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -112,6 +112,15 @@ class Cells:
         gone += ["kappa_rf", "theta_rf", "sigma_rf", "gamma_rf", "sigma_z", "gamma_z"]
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **dict.fromkeys(gone, zero), "z0": zero + 1, "rf0": self["r"]})
+
+
+def correlation_matrix(cell: Mapping[str, float], factors: Sequence[str]) -> Floats:
+    """That of one cell, with the four factors in this order."""
+    matrix = np.eye(len(factors))
+    for name, pair in CORRELATIONS.items():
+        a, b = map(factors.index, pair)
+        matrix[a, b] = matrix[b, a] = cell[name]
+    return matrix
 
 
 def _scalar_if_one(value: Floats) -> Any:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.arrays import BP, Floats
-from engine.model.parameters import CORRELATIONS
+from engine.model.cells import correlation_matrix
 from engine.montecarlo.paths import FACTORS, Contract, Walk
 
 #: Paths times steps: about a minute.
@@ -75,10 +75,7 @@ class _Sampler:
         self.walks = [(Walk(c, self.mesh), Walk(c, self.mesh[::2])) for c in contracts]
         self.lag = cell["settlement_lag"]
         self.lag_steps = 2 * min(math.ceil(self.lag / step / 2), _MOST_STEPS // 2)
-        self.correlation = np.eye(len(FACTORS))
-        for name, pair in CORRELATIONS.items():
-            a, b = (FACTORS.index(factor) for factor in pair)
-            self.correlation[a, b] = self.correlation[b, a] = cell[name]
+        self.correlation = correlation_matrix(cell, FACTORS)
         values, vectors = np.linalg.eigh(self.correlation)  # Cholesky would fail at +1 and -1
         self.root = vectors * np.sqrt(np.maximum(values, 0))
         self.random = np.random.Generator(np.random.SFC64(list(seed)))

@@ -136,7 +136,7 @@ def _follow(
     path: Floats,
     timeline: Timeline,
 ) -> _Fitted:
-    """`blocks` start from the leader's multipliers, and `like` has the leader's guess."""
+    """`blocks` start from the leader's multipliers, and are corrected at `guess`."""
     solved = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
     march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
     found, scale, residuals = _march(march, wanted, path, _CLOSELY, np.zeros_like(path))
@@ -152,13 +152,16 @@ class _Fit:
         assert self.currency.market is not None
         return self.currency.market.quotes
 
-    def _start(self, rows: Cells) -> tuple[Floats, Floats]:
-        """Multipliers by the credit triangle, NaN where the hazard's mean path is too steep, and
-        that path in the middle of each piece."""
+    def _path(self, rows: Cells) -> tuple[Floats, Bools]:
+        """The hazard's mean path in the middle of each piece, and where it is too steep."""
         start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
         mean = theta + (start - theta) * np.exp(-kappa * self.currency.timeline.segments)
         steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)
-        path = np.exp((mean[:, 1:] + mean[:, :-1]) / 2)
+        return np.exp((mean[:, 1:] + mean[:, :-1]) / 2), steep
+
+    def _start(self, rows: Cells) -> tuple[Floats, Floats]:
+        """Multipliers by the credit triangle, NaN where the path is too steep, and that path."""
+        path, steep = self._path(rows)
         hazards = rough_spreads(self.quotes, rows) / np.maximum(1 - rows["R0"][:, None], 0.2)
         return np.where(steep[:, None], np.nan, np.minimum(hazards, _HIGHEST) / path), path
 
@@ -202,7 +205,7 @@ class _Fit:
                 else:
                     # The fit undoes a move of the mean path, so the guess must too. Otherwise
                     # the correction alone would move, hundreds of times a step in kappa_y.
-                    guess = like.scale * self._start(leader.rows.take(where))[1] / path[where]
+                    guess = like.scale * self._path(leader.rows.take(where))[0] / path[where]
                     sizes = leader.sizes(like, where)
                     fitted = _follow(blocks, like, guess, sizes, conditions, path[where], timeline)
                 curves.multiply(result, where, blocks, fitted.solved)

@@ -7,6 +7,7 @@ and one dimension cannot hide another. A dimension that falls a little short is 
 itself. One that falls far short moves the base.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -188,6 +189,14 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
     return best
 
 
+def _groups(blocks: Blocks, wanted: Bools) -> Iterator[tuple[Ints, Blocks]]:
+    """The places of the wanted blocks, and those blocks, up to GROUP at a time."""
+    rows = np.flatnonzero(wanted)
+    for start in range(0, len(rows), GROUP):
+        group = rows[start : start + GROUP]
+        yield group, blocks if len(group) == len(blocks) else blocks.take(group)
+
+
 def allowed_error(blocks: Blocks, timeline: Timeline) -> float:
     """A cell has three factors. A little is left over for the timeline's own error."""
     return 0.95 * max(timeline.tolerance, 100 * _ROUNDING) * len(blocks.factors) / 3
@@ -204,19 +213,17 @@ def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> S
             blocks.take(np.flatnonzero(known)), timeline.nodes
         )
         solved.error[known] = 0.0
-    gridded, allowed = np.flatnonzero(~known), allowed or allowed_error(blocks, timeline)
+    allowed = allowed or allowed_error(blocks, timeline)
     with np.errstate(all="ignore"):
-        for start in range(0, len(gridded), GROUP):
-            group = gridded[start : start + GROUP]
-            own = blocks if len(group) == len(blocks) else blocks.take(group)
+        for group, own in _groups(blocks, ~known):
             solved.put(group, _refine(own, timeline, allowed))
         missed = timeline_error(solved.curves, timeline) + _ROUNDING
         # Where the timeline takes more than was left for it, the grids make room.
         ours, room = solved.error[:, -1], timeline.tolerance - missed[:, -1]
-        if len(tight := np.flatnonzero((room < ours) & (ours <= allowed) & (room > allowed / 4))):
-            again = _refine(blocks.take(tight), timeline, allowed / 4)
-            better = np.flatnonzero(again.error[:, -1] < ours[tight])
-            solved.put(tight[better], again.take(better))
+        for group, own in _groups(blocks, (room < ours) & (ours <= allowed) & (room > allowed / 4)):
+            again = _refine(own, timeline, allowed / 4)
+            better = np.flatnonzero(again.error[:, -1] < ours[group])
+            solved.put(group[better], again.take(better))
         solved.error[...] += missed
     return solved
 
@@ -229,11 +236,9 @@ def follow(blocks: Blocks, like: Blocks, base: Ints, finest: Ints, timeline: Tim
         solved.curves[known] = known_paths.curves(
             blocks.take(np.flatnonzero(known)), timeline.nodes
         )
-    gridded = np.flatnonzero(~known & (base[:, 0] > 0))
-    for start in range(0, len(gridded), GROUP):
-        group = gridded[start : start + GROUP]
+    for group, own in _groups(blocks, ~known & (base[:, 0] > 0)):
         sizes = _star(base[group], finest[group])
-        march = _marches(blocks.take(group), sizes, timeline, like.take(group))
+        march = _marches(own, sizes, timeline, like.take(group))
         solves, _ = _solve_star(march, sizes)
         solved.correction[group] = sum(solves[1:] - solves[0])
         solved.curves[group] = solves[0] + solved.correction[group]

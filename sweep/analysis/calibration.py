@@ -58,8 +58,8 @@ def _names(scenario: Scenario, fit: Sequence[str]) -> list[str]:
 def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibration:
     names, quoting = _names(scenario, fit), Quoting.of(scenario)
     search = Search(quoting, names)
-    values, prices, doubt = search.run(np.array([quoting.point[name] for name in names]))
-    parameters = dict(zip(names, values.tolist(), strict=True))
+    best = search.run(np.array([quoting.point[name] for name in names]))
+    parameters = dict(zip(names, best.values.tolist(), strict=True))
 
     rows = {quoted.tenor: dict[str, Any](tenor=quoted.tenor) for quoted in quoting.data.quotes}
     everything = sorted(
@@ -87,10 +87,8 @@ def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibrat
     ):
         rows[quote.tenor] |= {"domestic_bp": wanted, "domestic_model_bp": own}
     for quote, wanted, off in zip(
-        search.quotes, search.wanted.tolist(), search.residuals(prices).tolist(), strict=True
+        search.quotes, search.wanted.tolist(), search.residuals(best.prices).tolist(), strict=True
     ):
         rows[quote.tenor] |= {"foreign_bp": wanted, "model_bp": wanted + off, "residual_bp": off}
     held = {name: value for name, value in quoting.held.items() if name not in names}
-    return Calibration(
-        parameters, list(rows.values()), held, list(search.doubts(values, prices, doubt))
-    )
+    return Calibration(parameters, list(rows.values()), held, list(search.doubts(best)))

@@ -9,6 +9,7 @@ import numpy as np
 from engine.model.arrays import Bools, Floats
 from engine.model.parameters import declared
 from store.schema import STATUS, Status, Variable
+from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import Part
 from sweep.analysis.selection import MOST_READ, Selection
@@ -29,6 +30,11 @@ class Ranking:
     mean: float
     deviation: float
     warnings: list[str]
+
+
+def usual_name(cube: Readable, is_summed: bool) -> str:
+    """What is ranked if no variable is named."""
+    return "value" if is_summed and "value" in cube.variables else "basis"
 
 
 def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:

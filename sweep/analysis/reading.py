@@ -9,7 +9,7 @@ from engine.model.arrays import BP, Floats, Ints
 from store.schema import STATUS, Axis
 from store.source import Readable
 from sweep.analysis.parts import Part, worst
-from sweep.scenario.variables import derivative
+from sweep.scenario.variables import AMOUNTS, derivative
 
 Positions = Sequence[Ints]
 
@@ -52,7 +52,7 @@ def errors(cube: Readable, positions: Positions, name: str) -> Floats:
         return cells(cube, positions, ["error_bp"]).values[0]
     part = cells(cube, positions, ["error_bp", "annuity", "par_spread", name])
     error, annuity, spread, own = part.values
-    if name in ("value", "jump_to_default"):
+    if name in AMOUNTS:
         notional = next(part.along(c) for c in part.coordinates if c.name == "notional")
         return np.asarray(error * BP * annuity * notional)
     if name.endswith("upfront"):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.cells import Cells
+from engine.model.cells import Cells, correlation_matrix
 from engine.model.changes import Change
-from engine.model.parameters import CORRELATIONS, FACTORS, PARAMETERS
+from engine.model.parameters import FACTORS, PARAMETERS
 from engine.model.prices import Prices
 from sweep.analysis.quoting import Quoting, model_bp, quoted_bp
 from sweep.errors import BadInputError
@@ -80,10 +80,7 @@ class Search:
 
     def _room(self, values: Floats) -> Floats:
         """The eigenvalues of the correlations, of which none may be negative."""
-        matrix, point, factors = np.eye(4), self._point(values), [*FACTORS, "z"]
-        for name, pair in CORRELATIONS.items():
-            a, b = map(factors.index, pair)
-            matrix[a, b] = matrix[b, a] = point[name]
+        matrix = correlation_matrix(self._point(values), [*FACTORS, "z"])
         return np.asarray(np.linalg.eigvalsh(matrix))
 
     def _cost(self, prices: Prices) -> float:
@@ -143,13 +140,16 @@ class Search:
     def run(self, start: Floats) -> Found:
         require_values(self.quoting.scenario, prices := self.price(start))
         best = self._descend(start, prices)
-        for values in self._other_starts(start, best) if self._cost(best.prices) > 1e-4 else ():
+        if not self._cost(best.prices) > 1e-4:
+            return best
+        for values in self._other_starts(start, best):
             if np.isfinite(self._cost(prices := self.price(values))):
                 other = self._descend(values, prices)
                 best = other if self._cost(other.prices) < 0.999 * self._cost(best.prices) else best
         return best
 
-    def doubts(self, values: Floats, prices: Prices, doubt: str) -> Iterator[str]:
+    def doubts(self, found: Found) -> Iterator[str]:
+        values, prices, doubt = found
         yield from (f"some prices are imprecise: {fault.reason}" for fault in prices.faults)
         for name, value, low, high in zip(self.names, values, self.low, self.high, strict=True):
             if own := [

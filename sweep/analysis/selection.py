@@ -18,7 +18,7 @@ from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.resolved import SAMPLE
-from sweep.scenario.variables import is_money
+from sweep.scenario.variables import AMOUNTS, is_money
 
 MOST_READ = 4_000_000
 Pairs = Sequence[tuple[str, str]]
@@ -145,7 +145,7 @@ class Selection:
         axes = [axis.name for axis in self.cube.axes if not axis.is_text and len(axis) > 1]
         if name not in axes or name == SAMPLE:
             cure = f'[derivatives] {self.names[0]} = ["{name}"]'
-            if self.names[0] not in (*VALUES, "value", "jump_to_default"):
+            if self.names[0] not in (*VALUES, *AMOUNTS):
                 cure = f"{name} in [axes]"
             raise RefusalError(
                 f"it is no axis of two or more numbers; choose another axis, or run with {cure}"

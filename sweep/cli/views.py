@@ -162,7 +162,7 @@ def rank(
     from sweep.views import ranking as views
 
     cube = options.cube_at(path)
-    name = name or ("value" if summed and "value" in cube.variables else "basis")
+    name = name or ranking.usual_name(cube, bool(summed))
     selection = Selection.of(
         cube, [name], pairs("--sel", choices), None, pairs("--minus", minus), summed or ()
     )

@@ -62,12 +62,7 @@ def load(
     elif not any(document.get(table) for table in TABLES):
         draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
     scenario = _resolve(draft, text, folder, design)
-    _check_method(scenario, draft)
-    if not to_evaluate and not any_valid(scenario.cells):
-        every = " in any cell" * bool(scenario.axes)
-        names = ", ".join(correlation_names(scenario.cells))
-        draft.problems.add(names, f"{NOT_SEMI_DEFINITE}{every}; bring them closer to 0")
-    draft.problems.raise_any()
+    _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
     return scenario
 
 
@@ -132,7 +127,7 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
     )
 
 
-def _check_method(scenario: Scenario, draft: Draft) -> None:
+def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -> None:
     problems, cells, has_market = draft.problems, scenario.cells, "market" in draft.document
     if not has_market and cells["maturity"].min() < _SHORTEST:
         cure = "only with [market] is 0 a contract, the 0M one"
@@ -149,3 +144,8 @@ def _check_method(scenario: Scenario, draft: Draft) -> None:
         "settlement_lag" in n for n in scenario.derivatives.values()
     ):
         problems.add("[derivatives]", 'legs = "paper" has no settlement_lag; use legs = "exact"')
+    if not may_be_invalid and not any_valid(cells):
+        every = " in any cell" * bool(scenario.axes)
+        names = ", ".join(correlation_names(cells))
+        problems.add(names, f"{NOT_SEMI_DEFINITE}{every}; bring them closer to 0")
+    problems.raise_any()

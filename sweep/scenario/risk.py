@@ -14,7 +14,7 @@ from sweep.market.trades import read_trades
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.scenario.draft import Draft
-from sweep.scenario.variables import BY_TENOR, MEASURES, by_tenor
+from sweep.scenario.variables import AMOUNTS, BY_TENOR, MEASURES, by_tenor
 
 #: Each trade has its own.
 TERMS = ("maturity", "coupon_bp")
@@ -69,7 +69,7 @@ def read_derivatives(
 ) -> dict[str, list[str]]:
     known = [name for name in VALUES if name != "error_bp"]
     if "book" in draft.document:
-        known += ["value", *{"jump_to_default"} & set(measures)]
+        known += [name for name in AMOUNTS if name in ("value", *measures)]
     found: dict[str, list[str]] = {}
     for variable, names in draft.table("derivatives").items():
         for given in _as_list(names):

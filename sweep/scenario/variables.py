@@ -22,6 +22,8 @@ MEASURES: dict[str, tuple[Change | None, str]] = {
     "devaluation01": (Change("gamma_z", -0.01), "gamma_z down 0.01"),
     "jump_to_default": (None, "a default now"),
 }
+#: A book's money that needs no other cell, and so has derivatives and errors like a price.
+AMOUNTS = ("value", "jump_to_default")
 Derivatives = Mapping[str, Sequence[str]]
 
 
