@@ -12,7 +12,7 @@ import numpy as np
 
 import sweep
 from benchmarks.measure import ROOT, SCENARIOS, Report, python, timed
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from tests.desk import desk_sample
 
 #: The commit of release 0.1.0.

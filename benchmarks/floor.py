@@ -22,9 +22,9 @@ def main(file: str, out: str) -> None:
     from store.creation import create
     from store.journal import Journal
     from store.location import Location
+    from sweep.loading.loader import load
     from sweep.running.cluster import local_cluster
     from sweep.running.plan import Plan
-    from sweep.scenario.loading import load
 
     scenario, location = load(file), Location.of(out)
     writer = Writer(location, Plan(scenario).chunking, "floor")

@@ -11,7 +11,7 @@ from benchmarks.measure import SCENARIOS, Report, timed
 from engine.rbf.kernels import layout, passes, rk4
 from engine.rbf.kernels.lanes import LANES, fma, splat, total
 from engine.rbf.stencils import WIDTH
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 
 
 def _multiply_add(count: int, x: float) -> float:

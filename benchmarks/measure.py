@@ -123,8 +123,8 @@ class Report:
 
     def planned(self, what: str, scenario: Any, seconds: float) -> None:
         """`seconds` is the run's time on one warm worker."""
+        from sweep.loading.loader import load
         from sweep.running.plan import Plan
-        from sweep.scenario.loading import load
 
         ratio = Plan(load(scenario)).work_seconds / seconds
         self.check(f"{what}: planned time over real", f"{ratio:.2f}", "0.5 to 2", 0.5 <= ratio <= 2)

@@ -17,8 +17,8 @@ from benchmarks.measure import (
     timed,
     warm_cluster,
 )
+from sweep.loading.loader import load
 from sweep.running.plan import Plan
-from sweep.scenario.loading import load
 
 MILLION, COUPLED = SCENARIOS / "million.toml", SCENARIOS / "coupled.toml"
 

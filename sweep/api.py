@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from store.schema import VALUES, Status, StoreError
 from sweep.errors import BadInputError
+from sweep.loading.loader import Source, load
+from sweep.loading.notes import notes
 from sweep.messages.words import counted, shown
 from sweep.running.plan import Plan
 from sweep.running.scheduler import Scheduler
-from sweep.scenario.loading import Source, load
-from sweep.scenario.notes import notes
 from sweep.scenario.pricing import price_all, price_point
 from sweep.scenario.record import contents_of
 from sweep.scenario.resolved import Scenario
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray
     from distributed import Client
 
-    from sweep.analysis.calibration import Calibration
+    from sweep.calibration.parameters import Calibration
 
 _MOST_EVALUATED = 2_000_000
 
@@ -110,9 +110,9 @@ def calibrate(
     The result has each of them as an attribute and in the mapping `parameters`, beside `tenors`,
     `held` and `warnings`. Those are also raised as warnings.
     """
-    from sweep.analysis import calibration
+    from sweep.calibration import parameters
 
-    result = calibration.calibrate(
+    result = parameters.calibrate(
         _load(scenario, overrides), fit.split(",") if isinstance(fit, str) else fit
     )
     for warning in result.warnings:

@@ -4,7 +4,7 @@ import math
 
 import QuantLib as ql
 
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from tests.support import write
 
 CONSTANT = {"kappa_y": 0, "sigma_y": 0, "R0": 0.4}

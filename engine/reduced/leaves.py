@@ -12,9 +12,11 @@ from engine.model.cells import Cells
 from engine.model.changes import Change
 from engine.model.recipe import Leaf, Table
 from engine.rbf.blocks import Members
-from engine.reduced import curves, families, fit, weights
 from engine.reduced.currency import Currency
-from engine.reduced.curves import Leader
+from engine.reduced.fitting import fit
+from engine.reduced.legs import weights
+from engine.reduced.marching import curves, families
+from engine.reduced.marching.curves import Leader
 from engine.reduced.tables import Curves, Weights
 
 _NAMES = {"y": "hazard", "R": "recovery", "rf": "rate"}

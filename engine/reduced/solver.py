@@ -11,10 +11,13 @@ from engine.model.market import Fit, Market
 from engine.model.method import Method
 from engine.model.prices import Legs, Prices, assemble, values_of
 from engine.model.recipe import Leaf, Recipe, Table, faults_of
-from engine.reduced import curves, families, fit, leaves, shift
+from engine.reduced import leaves
 from engine.reduced.currency import Currency
+from engine.reduced.fitting import fit
 from engine.reduced.leaves import Sides
-from engine.reduced.legs import legs
+from engine.reduced.legs import shift
+from engine.reduced.legs.legs import legs
+from engine.reduced.marching import curves, families
 from engine.reduced.tables import Curves, Weights
 
 

@@ -1,1 +1,1 @@
-"""Answers from a cube or a scenario: selection, checks, calibration. It may import `scenario`."""
+"""Questions to a cube: selection, ranking, verification. It may import `scenario`."""

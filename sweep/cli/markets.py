@@ -32,8 +32,8 @@ def market(
     """Show what was understood of the quotes and curves, before any shock."""
     options.require_picture(out)
     scenario = options.scenario_of(file, overrides)
-    from sweep.analysis.market import account
-    from sweep.scenario.notes import notes
+    from sweep.calibration.account import account
+    from sweep.loading.notes import notes
     from sweep.views import market as views
 
     result = account(scenario)
@@ -67,11 +67,11 @@ def calibrate(
     scenario = options.scenario_of(file, overrides)
     if out is not None and os.path.lexists(out) and not overwrite:
         raise BadInputError(f"--out {out}: it exists; choose another name, or add --overwrite")
-    from sweep.analysis import calibration
-    from sweep.scenario.rewriting import rewritten
+    from sweep.calibration import parameters
+    from sweep.loading.rewriting import rewritten
     from sweep.views.columns import aligned
 
-    result = calibration.calibrate(scenario, ",".join(fit or ["gamma_z"]).split(","))
+    result = parameters.calibrate(scenario, ",".join(fit or ["gamma_z"]).split(","))
     _say_what_is_held(scenario, result.held)
     if as_json:
         show_json(result.parameters | {k: v for k, v in vars(result).items() if k != "parameters"})

@@ -77,7 +77,7 @@ def _typed(text: str) -> Any:
 
 
 def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
-    from sweep.scenario.loading import load
+    from sweep.loading.loader import load
 
     given = pairs("--set", overrides)
     return _noted(load(file, {k: text if k == "case" else _typed(text) for k, text in given}))
@@ -94,7 +94,7 @@ def cube_at(path: str) -> "Cube":
 
 
 def _noted(scenario: "Scenario") -> "Scenario":
-    from sweep.scenario.notes import notes
+    from sweep.loading.notes import notes
 
     for note in notes(scenario):
         say(f"note: {note}")

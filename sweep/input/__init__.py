@@ -1,1 +1,1 @@
-"""Text, sheets and TOML, as people save them, to checked values. It may import `messages`."""
+"""Text, TOML and single values, checked. It may import `messages`."""

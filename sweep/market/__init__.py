@@ -1,1 +1,1 @@
-"""Conventions, quotes and curves. It may import `input`."""
+"""What figures mean: conventions, quotes, curves and trades. It may import `tables`."""

@@ -5,17 +5,17 @@ import math
 from collections.abc import Sequence
 from datetime import date
 
-from sweep.input.sheets import Source, cell
-from sweep.input.spellings import Numbers
 from sweep.input.values import keyword
 from sweep.market import conventions, rates
-from sweep.market.columns import OWN_FIGURES
 from sweep.market.data import Pillars
-from sweep.market.layout import Layout, Request
-from sweep.market.points import Point, clash, numbers_of, points_of
 from sweep.market.reading import SCALES, Maturities, Period, Reading, require_in_reach
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables.columns import OWN_FIGURES
+from sweep.tables.layout import Layout, Request
+from sweep.tables.points import Point, clash, numbers_of, points_of
+from sweep.tables.sheets import Source, cell
+from sweep.tables.spellings import Numbers
 
 KINDS = {
     "zero": "zero rates",

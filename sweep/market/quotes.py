@@ -7,13 +7,8 @@ from datetime import date
 from decimal import Decimal
 
 from engine.model.market import Mark
-from sweep.input.sheets import Source, cell
-from sweep.input.spellings import Numbers, is_gap, is_number
 from sweep.market import conventions
-from sweep.market.columns import OWN_FIGURES, SIDES
 from sweep.market.data import Quoted
-from sweep.market.layout import Layout, Request
-from sweep.market.points import Point, clash, mid, numbers_of, points_of
 from sweep.market.reading import (
     SCALES,
     Maturities,
@@ -24,6 +19,11 @@ from sweep.market.reading import (
 )
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables.columns import OWN_FIGURES, SIDES
+from sweep.tables.layout import Layout, Request
+from sweep.tables.points import Point, clash, mid, numbers_of, points_of
+from sweep.tables.sheets import Source, cell
+from sweep.tables.spellings import Numbers, is_gap, is_number
 
 KINDS = {"par": "par spreads", "quoted": "quoted spreads", "upfront": "upfronts"}
 MOST_QUOTES, MOST_BP = 50, 50_000

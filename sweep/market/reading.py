@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from sweep.input import spellings
-from sweep.input.headings import heading
-from sweep.input.spellings import Dates, Numbers
 from sweep.market import conventions
-from sweep.market.columns import Column
-from sweep.market.layout import Layout
-from sweep.market.points import Point
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables import spellings
+from sweep.tables.columns import Column
+from sweep.tables.headings import heading
+from sweep.tables.layout import Layout
+from sweep.tables.points import Point
+from sweep.tables.spellings import Dates, Numbers
 
 SCALES = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "fraction": Decimal(1)}
 UNIT_NAMES = {"%": "percent", "bp": "bp", "fraction": "fraction"}

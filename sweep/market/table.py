@@ -11,16 +11,17 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS, PARAMETERS
 from sweep.input import values
-from sweep.input.sheets import Source
-from sweep.input.spellings import Dates
-from sweep.market import conventions, layout, quotes
-from sweep.market.columns import SIDES
+from sweep.market import conventions, quotes
 from sweep.market.curves import read_curve
 from sweep.market.data import MarketData, Pillars, Quoted
-from sweep.market.layout import Request
 from sweep.market.reading import Reading, require_contract_end
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
+from sweep.tables import layout
+from sweep.tables.columns import SIDES
+from sweep.tables.layout import Request
+from sweep.tables.sheets import Source
+from sweep.tables.spellings import Dates
 
 FILE_KEYS = ("quotes", "domestic_curve", "foreign_curve")
 _LAST_TRADE = date(2097, 1, 1)

@@ -10,19 +10,19 @@ import numpy as np
 
 from engine.model.parameters import PARAMETERS
 from store.schema import Axis, Coordinate
-from sweep.input.grids import Row
-from sweep.input.headings import Heading
-from sweep.input.sheets import TOTAL, Sheet, Source, cell, read_sheet
-from sweep.input.spellings import Dates, Numbers, is_gap
 from sweep.input.values import parameter_value
 from sweep.market import conventions
 from sweep.market.book import TRADE
-from sweep.market.columns import SIDES, party_in
 from sweep.market.data import MarketData
 from sweep.market.quotes import contract_of, coupon_of
 from sweep.market.reading import Maturities
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables.columns import SIDES, party_in
+from sweep.tables.grids import Row
+from sweep.tables.headings import Heading
+from sweep.tables.sheets import TOTAL, Sheet, Source, cell, read_sheet
+from sweep.tables.spellings import Dates, Numbers, is_gap
 
 MOST_TRADES = 100_000
 #: The headings of each column, with their words run together, the best first.

@@ -1,1 +1,1 @@
-"""The resolved scenario, its notes, and how a cube records it. It may import `market`."""
+"""The resolved scenario: its variables, validity, record and pricing. It may import `market`."""

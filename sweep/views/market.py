@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from sweep.analysis.market import Account
+from sweep.calibration.account import Account
 from sweep.messages.words import listed
 from sweep.views.columns import aligned
 

@@ -26,7 +26,7 @@ import os, shutil, signal, sys
 from store import creation
 from store.journal import Journal
 from store.location import Location
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from sweep.running.plan import Plan
 from sweep.scenario.record import contents_of
 scenario = load("s.toml")

@@ -11,7 +11,7 @@ import sweep
 from store.cube import Cube
 from store.location import Location
 from store.schema import VALUES
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from sweep.scenario.record import recorded
 from tests.support import (
     ROOT,

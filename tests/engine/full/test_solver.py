@@ -3,8 +3,8 @@
 import pytest
 
 import sweep
+from sweep.loading.loader import load
 from sweep.running.plan import Plan
-from sweep.scenario.loading import load
 from tests.support import REFERENCE, SCENARIOS, SPREADS, assert_honest
 
 pytestmark = pytest.mark.slow

@@ -8,8 +8,8 @@ import pytest
 
 import sweep
 from engine.model.parameters import DEFAULTS, PARAMETERS
+from sweep.loading.loader import load
 from sweep.running.plan import Plan
-from sweep.scenario.loading import load
 from tests.support import ROOT, SCENARIOS
 
 with (ROOT / "tests" / "derivatives.csv").open() as file:

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from tests.markets import QUOTES, RATES, inline, market, priced
 
 

@@ -15,7 +15,7 @@ from engine.model.method import Method
 from engine.model.parameters import SHOCKS
 from engine.model.recipe import Memory
 from engine.rbf import stepping
-from engine.reduced import refinement
+from engine.reduced.marching import refinement
 from sweep.scenario import pricing
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced

@@ -10,7 +10,7 @@ import pytest
 import zarr
 
 import sweep
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from sweep.scenario.record import differences
 from tests.markets import CONSTANT, QUOTES, RATES, Isda, inline, isda_upfront
 from tests.support import run_on, write

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 import sweep
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 from sweep.scenario.record import differences
 from tests.markets import CONSTANT, QUOTES, RATES, Isda, market, priced
 from tests.support import SCENARIOS, write

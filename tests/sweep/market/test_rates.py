@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 import QuantLib as ql
 
-from sweep.scenario.loading import load
+from sweep.loading.loader import load
 
 A360, A365, THIRTY = ql.Actual360(), ql.Actual365Fixed(), ql.Thirty360(ql.Thirty360.BondBasis)
 #: The day count of deposits, then the fixed leg of swaps, then the day count of OIS.

@@ -19,8 +19,8 @@ from store.chunks import Chunking
 from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
 from store.schema import Contents
+from sweep.loading.loader import load
 from sweep.running.plan import Plan
-from sweep.scenario.loading import load
 from tests.support import (
     QUICK,
     SLOW,
@@ -180,7 +180,7 @@ pathlib.Path.replace = refuse
 """
 BROKEN_SOLVES = """
 import numpy
-from engine.reduced import refinement
+from engine.reduced.marching import refinement
 solve = refinement.solve
 def broken(blocks, timeline, *more):
     if numpy.any(blocks.scale == 0.5):

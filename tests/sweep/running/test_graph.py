@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sweep
+from sweep.loading.loader import load
 from sweep.running import dispatch, graph, plan
 from sweep.running.plan import Plan
-from sweep.scenario.loading import load
 from tests.support import SLOW, assert_same_cube, wait_until, write
 
 NAMES = ["R0", "theta_R", "kappa_R", "rf0", "theta_rf", "kappa_rf", "sigma_y", "gamma_z", "r", "z0"]

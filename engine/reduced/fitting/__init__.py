@@ -1,0 +1,1 @@
+"""The fit to quotes. It may import `legs` and `marching`."""

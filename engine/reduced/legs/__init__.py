@@ -1,0 +1,1 @@
+"""From curves to the legs of a contract. It may import `marching`."""

@@ -1,0 +1,1 @@
+"""The curves of families of factors, to a tolerance."""

@@ -1,0 +1,255 @@
+"""Solve blocks to a tolerance, refining only the dimensions that need it.
+
+A block is solved on a base grid, and once more for each dimension, time among them, with only
+that one refined. The changes, added to the base, give the answer. Their sizes, added without sign,
+give the error: it is really the error of the coarser solves, so it overstates that of the answer,
+and one dimension cannot hide another. A dimension that falls a little short is refined again by
+itself. One that falls far short moves the base.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints
+from engine.rbf.blocks import LINKS, Blocks
+from engine.rbf.sizing import SIZES, TOP, finer, first_levels
+from engine.rbf.timeline import Timeline
+from engine.reduced.marching import known_paths
+from engine.reduced.marching.errors import error_of, scale_of, timeline_error
+from engine.reduced.marching.marches import March
+
+#: The most nodes times steps that one solve may take: a few seconds.
+WORK_LIMIT = 1e8
+_MOST_ROUNDS = 12
+#: The base stays while it is within this many times the allowed error. The errors of the
+#: dimensions then nearly add up, and this share of them is counted for what does not.
+_NEAR, _MIXED = 12.0, 0.04
+_STIFF = 3.0
+#: A round of more work than this is the last, unless it has halved the error.
+_DEAR = 1e7
+#: No curve is claimed to be better than this.
+_ROUNDING = 1e-13
+#: Blocks are set up in groups of this many, which bounds memory and keeps it in cache.
+GROUP = 256
+
+
+@dataclass(frozen=True)
+class Solved:
+    #: [block, 4, node]
+    curves: Floats
+    #: The relative error of a contract that ends in each panel [block, panel].
+    error: Floats
+    #: The base grids, and the finest that each dimension reached [block, dimension]: the nodes of
+    #: each factor, and then how many times the steps are refined.
+    base: Ints
+    finest: Ints
+    #: What the finer solves added to the curves of the base.
+    correction: Floats
+
+    @classmethod
+    def blank(cls, blocks: Blocks, timeline: Timeline) -> "Solved":
+        curves = np.full((len(blocks), 4, len(timeline.nodes)), np.nan)
+        base = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
+        error = np.full((len(blocks), timeline.panels), np.inf)
+        return cls(curves, error, base, base.copy(), np.zeros_like(curves))
+
+    def take(self, rows: Ints) -> "Solved":
+        return Solved(*(array[rows] for array in vars(self).values()))
+
+    def put(self, rows: Ints, other: "Solved") -> None:
+        for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            ours[rows] = theirs
+
+
+def _further(sizes: Ints) -> Ints:
+    return np.column_stack([finer(sizes[:, :-1]), np.minimum(sizes[:, -1] + 1, TOP + 1)])
+
+
+def _star(base: Ints, finest: Ints) -> Ints:
+    """The sizes of the base's solve, and of each dimension's [solve, block, dimension]."""
+    refined = np.eye(base.shape[1] + 1, base.shape[1], -1, bool)[:, None]
+    return np.where(refined, finest, base)
+
+
+def _marches(blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | None = None) -> March:
+    """All solves of `_star` as one batch."""
+    rows = np.tile(np.arange(len(blocks)), len(sizes))
+    guides = None if like is None else like.take(rows)
+    return March.of(blocks.take(rows), sizes.reshape(len(rows), -1), timeline, guides)
+
+
+def _solve_star(march: March, sizes: Ints) -> tuple[Floats, Floats]:
+    """The curves [solve, block, 4, node], and the share of the steps' usual error that is unseen.
+
+    Where stability makes the steps several times shorter than accuracy needs, their error is too
+    small to be worth a solve, and the fourth power of that ratio stands in for it.
+    """
+    count = sizes.shape[1]
+    stiffness = march.stiffness[:count] * (sizes[-1, :, -1] == sizes[0, :, -1] + 1)
+    stiff = np.flatnonzero(stiffness > _STIFF)
+    march.skip(stiff - count)
+    curves = march.curves()
+    curves = curves.reshape(-1, count, *curves.shape[1:])
+    curves[-1, stiff] = curves[0, stiff]
+    return curves, np.where(stiffness > _STIFF, np.maximum(stiffness, 1) ** -4, 0.0)
+
+
+def sizes_at(levels: Ints) -> Ints:
+    return np.column_stack([SIZES[levels[:, :-1]], levels[:, -1]])
+
+
+def _lockstep(blocks: Blocks) -> Floats:
+    """Near 1 when recovery and the rate move as one.
+
+    No diffusion then smooths the kink that starts where their walls meet. It runs across both
+    grids, which can agree with finer ones better than they are right.
+    """
+    return blocks.links[:, list(LINKS).index("rho_rf_R")] ** 8
+
+
+def _paired(blocks: Blocks) -> Bools:
+    """The dimensions that gain only if they are refined together [block, dimension]."""
+    return (_lockstep(blocks) > 0.5)[:, None] & np.isin([*blocks.factors, "t"], ["R", "rf"])
+
+
+def _extend(
+    blocks: Blocks, timeline: Timeline, allowed: float, base: Ints, march: March
+) -> tuple[Solved, Floats]:
+    """The answer from this base, and how many times too large each dimension's error is there."""
+    solves, unseen = _solve_star(march, _star(base, _further(base)))
+    coarse, fine = solves[0], solves[1:]
+    finest, scale = _further(base), scale_of(fine[-1], timeline)
+    doubt = 1 + 2 * _lockstep(blocks)[:, None]
+
+    def error(change: Floats, rows: Ints | slice) -> Floats:
+        found = error_of(change, scale[rows], timeline) * doubt[rows]
+        return np.where(np.isnan(found), np.inf, found)
+
+    parts = error(fine - coarse, slice(None)).swapaxes(0, 1)
+    parts[:, -1] += 3 * timeline.sizing * unseen[:, None]
+    first = parts.copy()
+    total = first[:, :, -1].sum(axis=1)
+    going, paired = total < _NEAR * allowed, _paired(blocks) & (total > 2 * allowed)[:, None]
+    for _ in range(_MOST_ROUNDS):
+        going &= parts[:, :, -1].sum(axis=1) > allowed
+        if not going.any():
+            break
+        worst = (parts - _MIXED * first)[:, :, -1].argmax(axis=1)
+        going &= ~paired[np.arange(len(blocks)), worst]
+        for dimension in np.unique(worst[going]).tolist():
+            rows = np.flatnonzero(going & (worst == dimension))
+            sizes = _star(base[rows], _further(finest[rows]))[dimension + 1]
+            march = March.of(blocks.take(rows), sizes, timeline)
+            fits = (march.work <= WORK_LIMIT) & (sizes[:, dimension] > finest[rows, dimension])
+            march.skip(~fits)
+            curves = march.curves()
+            own = error(curves - fine[dimension][rows], rows) + _MIXED * first[rows, dimension]
+            gains = own[:, -1] < parts[rows, dimension, -1]
+            going[rows[~gains]], rows = False, rows[gains]
+            fine[dimension][rows], parts[rows, dimension] = curves[gains], own[gains]
+            finest[rows, dimension] = sizes[gains, dimension]
+    correction = np.asarray(sum(fine - coarse))
+    solved = Solved(coarse + correction, parts.sum(axis=1), base, finest, correction)
+    return solved, first[:, :, -1] / allowed
+
+
+def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
+    best, levels = Solved.blank(blocks, timeline), first_levels(blocks, timeline)
+    rounds = np.zeros(len(blocks), np.intp)
+    active = np.arange(len(blocks))
+    while len(active):
+        own = blocks if len(active) == len(blocks) else blocks.take(active)
+        base = sizes_at(levels[active])
+        march = _marches(own, _star(base, _further(base)), timeline)
+        work = march.work.reshape(-1, len(own)).max(axis=0)
+        too_dear = ~(work <= WORK_LIMIT)
+        if too_dear.any():  # keep the last answer or, if there is none, start from a coarser grid
+            retreat = too_dear & (rounds[active] == 0) & levels[active].any(axis=1)
+            levels[active[retreat]] = np.maximum(levels[active[retreat]] - 1, 0)
+            active = active[~too_dear | retreat]
+            continue
+        solved, excess = _extend(own, timeline, allowed, base, march)
+        is_stuck = (work > _DEAR) & (2 * solved.error[:, -1] > best.error[active, -1])
+        better = np.flatnonzero(solved.error[:, -1] < best.error[active, -1])
+        best.put(active[better], solved if len(better) == len(active) else solved.take(better))
+        rounds[active] += 1
+        again = (solved.error[:, -1] > allowed) & ~(is_stuck & _paired(own).any(axis=1))
+        if not again.any():
+            break
+        guilty = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
+        guilty[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
+        rise, paired = guilty * (1 + (excess > 8)), _paired(own)
+        rise = np.maximum(rise, paired * (rise * paired).any(axis=1)[:, None])
+        raised = np.minimum(levels[active] + rise, TOP)
+        again &= (raised != levels[active]).any(axis=1)
+        levels[active] = raised
+        active = active[again & (rounds[active] < _MOST_ROUNDS)]
+    return best
+
+
+def _groups(blocks: Blocks, wanted: Bools) -> Iterator[tuple[Ints, Blocks]]:
+    """The places of the wanted blocks, and those blocks, up to GROUP at a time."""
+    rows = np.flatnonzero(wanted)
+    for start in range(0, len(rows), GROUP):
+        group = rows[start : start + GROUP]
+        yield group, blocks if len(group) == len(blocks) else blocks.take(group)
+
+
+def allowed_error(blocks: Blocks, timeline: Timeline) -> float:
+    """A cell has three factors. A little is left over for the timeline's own error."""
+    return 0.95 * max(timeline.tolerance, 100 * _ROUNDING) * len(blocks.factors) / 3
+
+
+def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> Solved:
+    """The curves of each block, within its share of the tolerance if bounded work can do that.
+
+    A block for which no grid gives a finite answer has NaN curves.
+    """
+    solved, known = Solved.blank(blocks, timeline), known_paths.is_known(blocks)
+    if known.any():
+        solved.curves[known] = known_paths.curves(
+            blocks.take(np.flatnonzero(known)), timeline.nodes
+        )
+        solved.error[known] = 0.0
+    allowed = allowed or allowed_error(blocks, timeline)
+    with np.errstate(all="ignore"):
+        for group, own in _groups(blocks, ~known):
+            solved.put(group, _refine(own, timeline, allowed))
+        missed = timeline_error(solved.curves, timeline) + _ROUNDING
+        # Where the timeline takes more than was left for it, the grids make room.
+        ours, room = solved.error[:, -1], timeline.tolerance - missed[:, -1]
+        for group, own in _groups(blocks, (room < ours) & (ours <= allowed) & (room > allowed / 4)):
+            again = _refine(own, timeline, allowed / 4)
+            better = np.flatnonzero(again.error[:, -1] < ours[group])
+            solved.put(group[better], again.take(better))
+        solved.error[...] += missed
+    return solved
+
+
+def follow(blocks: Blocks, like: Blocks, base: Ints, finest: Ints, timeline: Timeline) -> Solved:
+    """Solve blocks on just the grids and steps that served for the blocks `like`."""
+    solved = replace(Solved.blank(blocks, timeline), base=base, finest=finest)
+    solved.error[...], known = 0.0, known_paths.is_known(like)
+    if known.any():
+        solved.curves[known] = known_paths.curves(
+            blocks.take(np.flatnonzero(known)), timeline.nodes
+        )
+    for group, own in _groups(blocks, ~known & (base[:, 0] > 0)):
+        sizes = _star(base[group], finest[group])
+        march = _marches(own, sizes, timeline, like.take(group))
+        solves, _ = _solve_star(march, sizes)
+        solved.correction[group] = sum(solves[1:] - solves[0])
+        solved.curves[group] = solves[0] + solved.correction[group]
+    return solved
+
+
+def seconds(blocks: Blocks, timeline: Timeline) -> Floats:
+    """About how long each block takes on one core. It depends on the blocks alone."""
+    with np.errstate(all="ignore"):
+        sizes = _further(sizes_at(first_levels(blocks, timeline)))
+        work = np.minimum(np.nan_to_num(March.of(blocks, sizes, timeline).work), WORK_LIMIT)
+    # Measured: all solves of all rounds, over the work of a solve with every dimension refined.
+    per_node = (4e-8, 3.6e-8, 3.6e-8)[len(blocks.factors) - 1]
+    return np.where(known_paths.is_known(blocks), 5e-6, 3e-5 + per_node * work)

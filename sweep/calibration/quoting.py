@@ -1,0 +1,103 @@
+"""A scenario's model at the contracts that are quoted, with every swept parameter held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine import solvers
+from engine.model.arrays import Floats
+from engine.model.cells import Cells
+from engine.model.changes import Effects
+from engine.model.contract import Discounting
+from engine.model.market import Market, Quote
+from engine.model.parameters import DEFAULTS, declared, parameter
+from engine.model.prices import Prices
+from engine.model.standard import StandardModel
+from engine.reduced.currency import Currency
+from engine.reduced.legs import weights
+from sweep.errors import BadInputError
+from sweep.market.data import MarketData
+from sweep.scenario.pricing import MEMORY
+from sweep.scenario.resolved import Scenario
+
+
+@dataclass(frozen=True)
+class Quoting:
+    scenario: Scenario
+    data: MarketData
+    market: Market
+    #: The swept parameters, and the values at which they are held.
+    held: dict[str, float]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Quoting":
+        data, market, source = scenario.market_data, scenario.market, scenario.source
+        if data is None or market is None:
+            raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
+        if scenario.method.solver != "reduced":
+            raise BadInputError(f'{source}: [method] solver: this needs solver = "reduced"')
+        varying = [axis.name for axis in scenario.axes] + [c.name for c in scenario.coordinates]
+        swept = [
+            name for name in varying if declared(name) and name not in ("maturity", "coupon_bp")
+        ]
+        return cls(scenario, data, market, {name: float(parameter(name).default) for name in swept})
+
+    @property
+    def point(self) -> dict[str, float]:
+        return DEFAULTS | dict(self.scenario.parameters) | self.held
+
+    def at(self, quotes: Sequence[Quote], changes: Mapping[str, float]) -> tuple[Cells, Market]:
+        """A cell for each quote, at that quote's coupon."""
+        ends = [quote.schedule.maturity for quote in quotes]
+        coupons = [
+            self.point["coupon_bp"] if q.mark.kind == "par" else q.mark.coupon_bp for q in quotes
+        ]
+        cells = Cells.single(**self.point | dict(changes)).flat()
+        contracts = {quote.schedule.maturity: quote.schedule for quote in quotes}
+        cells = cells.replace(maturity=np.array(ends), coupon_bp=np.array(coupons))
+        return cells, replace(self.market, contracts=contracts)
+
+    def price(
+        self, quotes: Sequence[Quote], changes: Mapping[str, float], effects: Effects | None = None
+    ) -> Prices:
+        cells, market = self.at(quotes, changes)
+        return solvers.recipe(cells, self.scenario.method, market, effects).price(cells, MEMORY)
+
+    def discounting(self, side: str, quotes: Sequence[Quote]) -> Discounting:
+        """A currency's curve or, if it has none, what the model's own rate gives."""
+        cells, market = self.at(quotes, {})
+        currency = Currency.of(cells, self.scenario.method, market, side == "domestic")
+        return weights.discountings(currency, cells.flat())[0][0][0]
+
+    def converters(self, side: str, quotes: Sequence[Quote]) -> list[StandardModel | None]:
+        """The standard model behind each quote that is no par spread."""
+        discounting = self.discounting(side, quotes)
+        return [
+            None if q.mark.kind == "par" else StandardModel(q.schedule, discounting, q.mark)
+            for q in quotes
+        ]
+
+
+def quoted_bp(quotes: Sequence[Quote], converters: Sequence[StandardModel | None]) -> Floats:
+    """The quotes as spreads: an upfront as its quoted spread."""
+    return np.array(
+        [
+            model.quoted_bp(np.array([q.mark.value]))[0]
+            if model and q.mark.kind == "upfront"
+            else q.mark.value
+            for q, model in zip(quotes, converters, strict=True)
+        ]
+    )
+
+
+def model_bp(
+    converters: Sequence[StandardModel | None], spreads: Floats, upfronts: Floats
+) -> Floats:
+    """The model's prices as spreads of the same type."""
+    return np.array(
+        [
+            model.quoted_bp(upfronts[k : k + 1])[0] if model else spreads[k]
+            for k, model in enumerate(converters)
+        ]
+    )

@@ -1,0 +1,182 @@
+"""The search for the parameters that fit the foreign quotes best, and its doubts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.cells import Cells, correlation_matrix
+from engine.model.changes import Change
+from engine.model.parameters import FACTORS, PARAMETERS
+from engine.model.prices import Prices
+from sweep.calibration.quoting import Quoting, model_bp, quoted_bp
+from sweep.errors import BadInputError
+from sweep.messages.words import listed
+from sweep.scenario.pricing import require_values
+
+_MOST_TRIALS, _SETTLED, _LIFT = 100, 1e-6, 0.1
+#: In bp for each unit of a parameter. It keeps still whatever the quotes say nothing about.
+_LEAST_DAMPING = 1e-2
+_BLOCKED = "the fit stopped at the limit of the valid correlations, or of the domestic fit"
+#: A parameter is not told apart if an error of 1 bp in the quotes can move it this far.
+_LOOSE = 0.25
+
+
+class Found(NamedTuple):
+    values: Floats
+    prices: Prices
+    #: Why the search ended short of a minimum, if it did.
+    doubt: str
+
+
+class Search:
+    """Least squares in bp by Levenberg-Marquardt, with steps kept to the cells that have values."""
+
+    def __init__(self, quoting: Quoting, names: list[str]) -> None:
+        self.quoting, self.names = quoting, names
+        self.quotes = quoting.data.quotes_of("foreign")
+        if not self.quotes:
+            raise BadInputError(
+                f"{quoting.scenario.source}: [market] quotes: none is foreign; add a column "
+                'foreign_bp, or say which currency is, as in foreign = "EUR"'
+            )
+        self.converters = quoting.converters("foreign", self.quotes)
+        self.wanted = quoted_bp(self.quotes, self.converters)
+        if not np.isfinite(self.wanted).all():
+            raise BadInputError(
+                f"{quoting.scenario.source}: [market] quotes: no hazard gives one of the foreign "
+                "upfronts; check their unit, coupon and recovery"
+            )
+        self.low, self.high = (
+            np.array([getattr(PARAMETERS[n], end) for n in names]) for end in ("low", "high")
+        )
+
+    def price(self, values: Floats) -> Prices:
+        variables = ("par_spread", "upfront")
+        effects = {f"{v} {n}": (Change(n), v) for n in self.names for v in variables}
+        return self.quoting.price(self.quotes, dict(zip(self.names, values, strict=True)), effects)
+
+    def residuals(self, prices: Prices, name: str | None = None) -> Floats:
+        """With a `name`, after a small step in that parameter."""
+        own = (
+            prices.values[v] + (1e-6 * prices.values[f"{v} {name}"] if name else 0)
+            for v in ("par_spread", "upfront")
+        )
+        return model_bp(self.converters, *own) - self.wanted
+
+    def slopes(self, prices: Prices) -> Floats:
+        residuals = self.residuals(prices)
+        return (
+            np.column_stack([self.residuals(prices, name) - residuals for name in self.names])
+            / 1e-6
+        )
+
+    def _point(self, values: Floats) -> dict[str, float]:
+        return self.quoting.point | dict(zip(self.names, values, strict=True))
+
+    def _is_valid(self, values: Floats) -> bool:
+        return bool(Cells.single(**self._point(values)).valid())
+
+    def _room(self, values: Floats) -> Floats:
+        """The eigenvalues of the correlations, of which none may be negative."""
+        matrix = correlation_matrix(self._point(values), [*FACTORS, "z"])
+        return np.asarray(np.linalg.eigvalsh(matrix))
+
+    def _cost(self, prices: Prices) -> float:
+        return float(np.sum(self.residuals(prices) ** 2))
+
+    def _step(self, values: Floats, prices: Prices, damping: float) -> tuple[Floats, bool]:
+        """The best step by the slopes, and whether the valid correlations hold it back."""
+        from scipy import optimize
+
+        matrix = np.vstack([np.nan_to_num(self.slopes(prices)), damping * np.eye(len(values))])
+        target = np.append(-self.residuals(prices), np.zeros(len(values)))
+        bounds = self.low - values, self.high - values
+        step = optimize.lsq_linear(matrix, target, bounds, method="bvls").x
+        if is_held := not self._is_valid(values + step):
+            least, size = np.minimum(self._room(values), 1e-6), np.linalg.norm(target)
+            step = optimize.minimize(
+                lambda x: np.sum(((matrix @ x - target) / size) ** 2),
+                np.zeros(len(values)),
+                jac=lambda x: 2 * matrix.T @ (matrix @ x - target) / size**2,
+                method="SLSQP",
+                bounds=optimize.Bounds(*bounds),
+                constraints={"type": "ineq", "fun": lambda x: self._room(values + x) - least},
+                tol=1e-12,
+            ).x
+        return step / max(np.abs(step).max(), 1), is_held
+
+    def _descend(self, values: Floats, prices: Prices) -> Found:
+        damping, is_blocked = _LEAST_DAMPING, False
+        for _ in range(_MOST_TRIALS):
+            (step, is_held), cost = self._step(values, prices, damping), self._cost(prices)
+            is_blocked |= is_held and self._room(values)[0] < 1e-3
+            if np.abs(step).max() < _SETTLED:
+                return Found(values, prices, _BLOCKED * bool(is_blocked))
+            trial = np.clip(values + step, self.low, self.high)
+            found = self.price(trial) if self._is_valid(trial) else None
+            after = self._cost(found) if found else np.nan
+            if not (found and after < cost):
+                is_blocked, damping = bool(np.isnan(after)), 4 * damping
+                continue
+            values, prices = trial, found
+            if after > (1 - 1e-6) * cost:
+                return Found(values, prices, _BLOCKED * bool(is_blocked))
+            is_blocked, damping = False, max(damping / 2, _LEAST_DAMPING)
+        return Found(values, prices, "the search did not settle, so better values may exist")
+
+    def _other_starts(self, start: Floats, found: Found) -> Iterator[Floats]:
+        # A volatility or a speed of 0 hides what its factor could do.
+        lifted = np.where((found.values < _SETTLED) & (self.low == 0), _LIFT, found.values)
+        if (lifted != found.values).any():
+            yield lifted
+        if found.doubt and len(start) > 1:  # one parameter may have run ahead, into a limit
+            for k, name in enumerate(self.names):
+                alone = Search(self.quoting, [name]).run(start[k : k + 1])
+                if self._cost(alone.prices) < self._cost(found.prices):
+                    yield np.where(np.arange(len(start)) == k, alone.values, start)
+
+    def run(self, start: Floats) -> Found:
+        require_values(self.quoting.scenario, prices := self.price(start))
+        best = self._descend(start, prices)
+        if not self._cost(best.prices) > 1e-4:
+            return best
+        for values in self._other_starts(start, best):
+            if np.isfinite(self._cost(prices := self.price(values))):
+                other = self._descend(values, prices)
+                best = other if self._cost(other.prices) < 0.999 * self._cost(best.prices) else best
+        return best
+
+    def doubts(self, found: Found) -> Iterator[str]:
+        values, prices, doubt = found
+        yield from (f"some prices are imprecise: {fault.reason}" for fault in prices.faults)
+        for name, value, low, high in zip(self.names, values, self.low, self.high, strict=True):
+            if own := [
+                label for label, case in self.quoting.scenario.cases.items() if name in case
+            ]:
+                yield f"in a sweep, these cases keep a {name} of their own: {', '.join(own)}"
+            if value in (low, high) and np.abs(self.residuals(prices)).max() > 0.01:
+                yield f"{name} is at its limit of {value:g}, and the quotes ask for more"
+        if doubt:
+            yield doubt
+        slopes = np.nan_to_num(self.slopes(prices))
+        spread = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(values)))
+        loose = [
+            n
+            for n, variance in zip(self.names, np.diag(spread), strict=True)
+            if variance > _LOOSE**2
+        ]
+        if len(self.quotes) < len(self.names):
+            loose = self.names
+        if len(loose) > 1:
+            yield (
+                f"the quotes cannot tell {listed(loose)} apart: others fit as well; "
+                "fit fewer, or add foreign quotes at other tenors"
+            )
+        elif loose:
+            others = listed(name for name in self.names if name not in loose)
+            yield (
+                f"the quotes cannot tell {loose[0]}{f' apart from {others}' * bool(others)}: "
+                f"values {_LOOSE} away fit them within 1 bp"
+            )

@@ -1,0 +1,72 @@
+"""Overrides that are lists, arrays or DataArrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from engine.model.parameters import ALIASES, declared, parameter
+from store.schema import STATUS, VALUES, Axis
+from sweep.input import values
+from sweep.loading.draft import Draft
+from sweep.messages.problems import RefusalError
+from sweep.scenario.resolved import CASE, parameter_along
+
+
+def is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0) > 0
+
+
+def vary(draft: Draft, arrays: Mapping[str, Any]) -> None:
+    """A plain array makes an axis. A DataArray goes along the dimensions that it names."""
+    named = list(draft.named("override", arrays))
+    axes = {ALIASES.get(key, key): given for key, given in draft.table("axes").items()}
+    for _, name, given in named:
+        axes[name] = given
+        if getattr(given, "dims", (name,)) != (name,):
+            draft.axes.pop(name, None)
+    for key, name, given in sorted(
+        named, key=lambda each: getattr(each[2], "dims", each[1:2]) != each[1:2]
+    ):
+        with draft.problems.at(f"override {key}"):
+            if getattr(given, "dims", (name,)) == (name,):
+                if getattr(given, "ndim", 1) > 1:
+                    raise RefusalError("it has several dimensions; name them, in a DataArray")
+                draft.axes[name] = values.axis_values(parameter(name), given)
+                continue
+            for dimension in given.dims:
+                # An axis is sorted. An array with no labels goes by the order that was written.
+                written = np.asarray(axes[dimension] if dimension in draft.axes else None)
+                if dimension not in given.coords and written.shape == given[dimension].shape:
+                    sorted_ = np.array(draft.axes[dimension])[written.argsort().argsort()]
+                    given = given.assign_coords({dimension: sorted_})
+                given = _aligned(draft, given, dimension)
+            order = [CASE, *draft.axes, *draft.dimensions]
+            given = given.transpose(*sorted(given.dims, key=order.index))
+            own = values.parameter_values(parameter(name), given.values)
+            draft.coordinates.append(parameter_along(name, given.dims, own))
+
+
+def _aligned(draft: Draft, array: Any, name: str) -> Any:
+    """The array in the order of the dimension of this name, which is made if there is none."""
+    labels = (
+        array[name].values.tolist()
+        if array[name].dtype.kind in "iuf"
+        else list(map(str, array[name].values))
+    )
+    known: Any = draft.axes.get(name) or (list(draft.cases) if name == CASE else None)
+    if name in draft.dimensions:
+        known = list(draft.dimensions[name].values)
+    if not known:
+        if declared(name) or name in (CASE, STATUS.name, *VALUES):
+            raise RefusalError(
+                f"its dimension {name} is no axis here; sweep {name} too, or rename it"
+            )
+        if labels:
+            draft.dimensions[name] = Axis(name, tuple(labels), "1", name)
+        return array
+    if labels == known or (name not in array.coords and len(labels) == len(known)):
+        return array
+    if len(labels) == len(known) == len(set(labels)) and set(labels) == set(known):
+        return array.isel({name: np.array([labels.index(label) for label in known])})
+    raise RefusalError(f"its dimension {name} differs from the other one of that name; align them")

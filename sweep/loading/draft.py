@@ -1,0 +1,180 @@
+"""The tables of a scenario while they are being checked and overridden."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from engine.model.method import GRIDS, LEGS, SOLVERS, Method
+from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
+from store.schema import Axis, Coordinate
+from sweep.input import values
+from sweep.loading.overrides import METHOD_KEYS, OWNERS, apply
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import shown, suggestion
+from sweep.scenario.resolved import CASE
+
+MOST_CASES = 1000
+TABLES = ("parameters", "axes", "method", "cases", "market", "derivatives", "book", "samples")
+
+
+class Draft:
+    """What is wrong is left out, and listed in `problems`."""
+
+    def __init__(self, document: Mapping[str, Any], problems: Problems) -> None:
+        self.document, self.problems = document, problems
+        self.overrides: dict[str, Any] = {}
+        #: The parameters that the caller has given values or arrays.
+        self.overridden: set[str] = set()
+        #: The dimensions that are no parameter, and what varies along them.
+        self.dimensions: dict[str, Axis] = {}
+        self.coordinates: list[Coordinate] = []
+        for key in document:
+            if declared(ALIASES.get(key, str(key))) or key in METHOD_KEYS:
+                table = "method" if key in METHOD_KEYS else "parameters"
+                problems.add(key, f"it is outside any table; move it under [{table}]")
+            elif key not in ("title", *TABLES):
+                problems.add(str(key), f"unknown key; {suggestion(str(key), ('title', *TABLES))}")
+        self.title = document.get("title", "")
+        if not isinstance(self.title, str):
+            problems.add("title", f"{shown(self.title)} is not text; put it in double quotes")
+
+        parameters, axes = self.table("parameters"), self.table("axes")
+        self.fixed = self._changes("[parameters]", parameters)
+        self.axes: dict[str, list[float]] = {}
+        for key, name, given in self.named("[axes]", axes):
+            with problems.at(f"[axes] {key}"):
+                self.axes[name] = values.axis_values(parameter(name), given)
+        self.cases = self._cases()
+        swept = {name for key in axes if declared(name := ALIASES.get(key, str(key)))}
+        for name in sorted(swept & {ALIASES.get(key, key) for key in parameters}):
+            problems.add(name, "it is both fixed and swept; remove it from [parameters] or [axes]")
+        for label, case in self.cases.items():
+            for name in sorted(swept & case.keys()):
+                problems.add(f"[cases.{label}] {name}", "it is also an axis; remove one of the two")
+        self.market = dict(self.table("market"))
+        self.settings: dict[str, Any] = {}
+        for key, value in self.table("method").items():
+            with problems.at(f"[method] {key}"):
+                self.settings[key] = _setting(key, value)
+
+    def table(self, name: str) -> Mapping[str, Any]:
+        table = self.document.get(name, {})
+        if isinstance(table, Mapping):
+            return table
+        self.problems.add(name, f"it must be a table; write [{name}] with its keys below")
+        return {}
+
+    def named(self, where: str, table: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
+        seen: dict[str, str] = {}
+        for key, value in table.items():
+            name = None
+            with self.problems.at(f"{where} {key}"):
+                if key in METHOD_KEYS:
+                    raise RefusalError("it is not a parameter; move it under [method]")
+                name = values.parameter_name(str(key))
+            if name in seen:
+                self.problems.add(f"{where} {key}", f"it is the same as {seen[name]}; keep one")
+            elif name:
+                seen[name] = key
+                yield key, name, value
+
+    def _changes(self, where: str, table: Mapping[str, Any]) -> dict[str, float]:
+        changes = {}
+        for key, name, value in self.named(where, table):
+            with self.problems.at(f"{where} {key}"):
+                changes[name] = values.parameter_value(parameter(name), value)
+        return changes
+
+    def _cases(self) -> dict[str, dict[str, float]]:
+        table, cases = self.table("cases"), {}
+        if len(table) > MOST_CASES:
+            self.problems.add("[cases]", f"there are more than {MOST_CASES:,}; use axes instead")
+            return {}
+        for label, changes in table.items():
+            if not isinstance(label, str) or not label.strip() or "\0" in label:
+                self.problems.add("[cases]", f"{shown(label)} is no name; name the case in words")
+            elif not isinstance(changes, Mapping):
+                self.problems.add(f"[cases] {label}", "a case is a table; write [cases.NAME]")
+            else:
+                cases[label] = self._changes(f"[cases.{label}]", changes)
+        return cases
+
+    def override(self, overrides: Mapping[str, Any]) -> None:
+        for key, value in overrides.items():
+            with self.problems.at(f"override {key}"):
+                if key == CASE:
+                    self.overrides[CASE] = values.choice(value, tuple(self.cases))
+                elif key in METHOD_KEYS:
+                    self.overrides[key] = _setting(key, value)
+                else:
+                    name = values.parameter_name(str(key), (*METHOD_KEYS, CASE))
+                    self.overrides[name] = values.parameter_value(parameter(name), value)
+        tables: dict[str, Any] = {
+            "parameters": self.fixed,
+            "axes": self.axes,
+            "cases": self.cases,
+            "method": self.settings,
+            "market": self.market,
+        }
+        apply(tables, self.overrides)
+        self.overridden |= self.overrides.keys()
+        self.cases = tables.get("cases", {})
+
+    def keep_cases(self, labels: Iterable[Any]) -> None:
+        with self.problems.at(f"override {CASE}"):
+            kept = {values.choice(str(label), tuple(self.cases)) for label in labels}
+            if not kept:
+                raise RefusalError("it is empty; name a case")
+            self.cases = {label: case for label, case in self.cases.items() if label in kept}
+
+    def release(self, name: str) -> None:
+        """Take a parameter from the fixed ones and from the cases, since it is to vary."""
+        for table in (self.fixed, *self.cases.values()):
+            table.pop(name, None)
+        self.overridden.add(name)
+        if name == "maturity":
+            self.market.pop("maturity_date", None)
+
+    def given(self) -> dict[str, list[float]]:
+        """The values of each parameter that the scenario names; of many, perhaps just the ends."""
+        given = {name: [value] for name, value in self.fixed.items()} | self.axes
+        for each in (each for each in self.coordinates if declared(each.name)):
+            ends = (
+                each.values if each.name == "maturity" else [each.values.min(), each.values.max()]
+            )
+            given[each.name] = np.unique(ends).tolist()
+        for case in self.cases.values():
+            for name, value in case.items():
+                given[name] = [*given.get(name, []), value]
+        return given
+
+    def method(self) -> Method:
+        solver = self.settings.get("solver", "reduced")
+        for key, owner in OWNERS.items():
+            if solver != owner and self.settings.get(key, getattr(Method, key)) != getattr(
+                Method, key
+            ):
+                cure = f'remove it, or set solver = "{owner}"'
+                self.problems.add(f"[method] {key}", f'solver = "{solver}" has no {key}; {cure}')
+        return Method(**{"tolerance": SOLVERS[solver], **self.settings})
+
+
+def _setting(key: str, value: Any) -> Any:
+    choices = {"solver": tuple(SOLVERS), "legs": LEGS, "grid": GRIDS}
+    if key in choices:
+        return values.keyword(value, choices[key])
+    if key == "paths":
+        return values.whole(value, 100, 10**9)
+    if key == "seed":
+        return values.whole(value, 0, 2**63 - 1)
+    if key == "tolerance":
+        if not 0 < values.finite(value) < 1:
+            raise RefusalError(
+                f"{shown(value)} must be above 0 and below 1; it is relative, so write 1e-4 "
+                "for 0.01 bp on 100 bp"
+            )
+        return float(value)
+    if ALIASES.get(key, key) in PARAMETERS:
+        raise RefusalError("it is a parameter; move it under [parameters]")
+    raise RefusalError(f"unknown key; {suggestion(str(key), METHOD_KEYS)}")

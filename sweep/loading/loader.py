@@ -1,0 +1,152 @@
+"""Read a scenario file, or a mapping of the same shape, and apply overrides to it."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from engine import solvers
+from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS, parameter
+from engine.model.prices import NOT_SEMI_DEFINITE
+from sweep.errors import BadInputError
+from sweep.input.toml import parse
+from sweep.loading import risk
+from sweep.loading.arrays import is_array, vary
+from sweep.loading.draft import TABLES, Draft
+from sweep.loading.samples import read_samples
+from sweep.market.table import read_market
+from sweep.messages.problems import Problems
+from sweep.messages.words import shown
+from sweep.scenario import variables
+from sweep.scenario.resolved import CASE, Scenario, case_axis, parameter_axis
+from sweep.scenario.validity import any_valid, correlation_names
+from sweep.tables.grids import is_frame
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | None
+
+MOST_CELLS = 10**9
+_SHORTEST = 0.001
+
+
+def load(
+    source: Source, overrides: Mapping[str, Any] | None = None, to_evaluate: bool = False
+) -> Scenario:
+    """The checked scenario. Raises BadInputError with everything that is wrong.
+
+    `to_evaluate` lets overrides be arrays, and every cell be invalid.
+    """
+    if source is None or isinstance(source, Mapping):
+        document = source or {}
+        name, folder, text = "scenario" * (source is not None), Path(), None
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        (text, document), name, folder = parse(path), os.fspath(source), path.parent
+    else:
+        raise BadInputError(f"{shown(source)} is no scenario; give a file or a mapping")
+    if not isinstance(overrides, Mapping | None):
+        raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
+    draft, overrides = Draft(document, Problems(name)), overrides or {}
+    arrays = {key: value for key, value in overrides.items() if to_evaluate and is_array(value)}
+    draft.override({key: value for key, value in overrides.items() if key not in arrays})
+    if CASE in arrays:
+        draft.keep_cases(arrays.pop(CASE))
+    for key in arrays:
+        draft.release(ALIASES.get(key, key))
+    design = read_samples(draft, folder) if "samples" in document else {}
+    vary(draft, arrays)
+    if text is None:
+        text = "" if draft.problems.found else json.dumps(_jsonable(document), indent=1)
+    elif not any(document.get(table) for table in TABLES):
+        draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
+    scenario = _resolve(draft, text, folder, design)
+    _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
+    return scenario
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(each) for key, each in value.items()}
+    if is_frame(value) and value.size > 1000:
+        return f"a table of {len(value):,} rows"
+    if is_frame(value) and value.ndim == 2:
+        return _jsonable(value.to_dict())
+    if hasattr(value, "__array__"):
+        return _jsonable(np.asarray(value).tolist())
+    if isinstance(value, list | tuple | range):
+        return [_jsonable(each) for each in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -> Scenario:
+    problems, method, given = draft.problems, draft.method(), draft.given()
+    market = (
+        read_market(draft.market, folder, given, problems) if "market" in draft.document else None
+    )
+    for name in given:
+        with problems.at(name):
+            if given[name] != [parameter(name).default]:
+                risk.require_shock(draft, name, market)
+    measures = risk.read_book(draft, folder, market) if "book" in draft.document else ()
+    derivatives = risk.read_derivatives(draft, market, measures)
+
+    axes = [case_axis(list(draft.cases))] if draft.cases else []
+    axes += [parameter_axis(name, points) for name, points in draft.axes.items()]
+    axes += draft.dimensions.values()
+    if (size := math.prod(map(len, axes))) > MOST_CELLS:
+        limit = f"the limit of {MOST_CELLS:,}"
+        problems.add("[axes]", f"{size:,} cells are more than {limit}; use fewer points")
+        problems.raise_any()
+    # The shift of a single quote is a parameter only where something names it.
+    moved = (change.parameter for change, _ in variables.effects(measures, derivatives).values())
+    fixed = (
+        DEFAULTS | {name: 0.0 for name in (*given, *moved) if name not in PARAMETERS} | draft.fixed
+    )
+    varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
+    fixed = {name: value for name, value in fixed.items() if name not in varying}
+    if market and market.maturity_date and "maturity" in fixed:
+        fixed["maturity"] = (market.maturity_date - market.trade_date).days / 365
+    cases = {k: {n: v for n, v in case.items() if n in fixed} for k, case in draft.cases.items()}
+    return Scenario(
+        problems.source,
+        draft.title,
+        text,
+        draft.overrides,
+        fixed,
+        tuple(axes),
+        method,
+        cases,
+        market,
+        tuple(problems.notes),
+        tuple(draft.coordinates),
+        derivatives,
+        measures,
+        design,
+    )
+
+
+def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -> None:
+    problems, cells, has_market = draft.problems, scenario.cells, "market" in draft.document
+    if not has_market and cells["maturity"].min() < _SHORTEST:
+        cure = "only with [market] is 0 a contract, the 0M one"
+        problems.add("maturity", f"it must be at least {_SHORTEST} years; {cure}")
+    for objection in solvers.objections(cells, scenario.method, has_market):
+        problems.add("", objection)
+    if scenario.method.solver != "reduced" and variables.effects(
+        scenario.measures, scenario.derivatives
+    ):
+        problems.add(
+            "[method] solver", 'derivatives and measures need solver = "reduced"; use that'
+        )
+    if scenario.method.paper_legs and any(
+        "settlement_lag" in n for n in scenario.derivatives.values()
+    ):
+        problems.add("[derivatives]", 'legs = "paper" has no settlement_lag; use legs = "exact"')
+    if not may_be_invalid and not any_valid(cells):
+        every = " in any cell" * bool(scenario.axes)
+        names = ", ".join(correlation_names(cells))
+        problems.add(names, f"{NOT_SEMI_DEFINITE}{every}; bring them closer to 0")
+    problems.raise_any()

@@ -1,0 +1,163 @@
+"""Read a table as samples: a row each, a column a parameter, and perhaps a column of labels."""
+
+import contextlib
+import difflib
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
+from sweep.input.values import parameter_value
+from sweep.market.reading import SCALES
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import listed, shown
+from sweep.tables.grids import is_frame
+from sweep.tables.headings import Heading, key_of
+from sweep.tables.sheets import TOTAL, Sheet, Source, cell, read_sheet
+from sweep.tables.spellings import Dates, Numbers, is_date, is_number
+
+_BY_KEY = {
+    key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)
+}
+_LABELS = ("label", "date", "name", "scenario", "sample", "id", "day")
+_LONE_R = re.compile(r"(?<![A-Za-z])[Rr](?![A-Za-z])")
+#: Digits with a decimal point, and not such as may be thousands: float reads them as we would.
+_PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASCII)
+
+
+def _parameter(heading: Heading) -> str | None:
+    key = key_of(re.sub(r"\s*[(\[].*", "", heading.text))
+    for spelling in (key, f"{key}_bp"):
+        tenor = re.sub(r"(?<=\d)[my](?=_bp$)", lambda unit: unit[0].upper(), spelling)
+        if name := _BY_KEY.get(spelling) or (tenor if declared(tenor) else None):
+            return name
+    return None
+
+
+def _score(headings: Sequence[Heading]) -> int:
+    return sum(_parameter(heading) is not None for heading in headings)
+
+
+def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Floats:
+    own, texts = parameter(name), sheet.column(position)
+    unit, in_bp = sheet.headings[position].unit, own.unit == "bp"
+    if unit in ("", *["bp"] * in_bp) and all(_PLAIN.fullmatch(t.removeprefix("-")) for t in texts):
+        found: Floats = np.array(texts, float) + 0.0
+        if own.low <= found.min() and found.max() <= own.high and not own.whole:
+            return found
+    numbers, found = Numbers(texts, sheet.delimiter), np.zeros(len(texts))
+    for k, (row, text) in enumerate(zip(sheet.rows, texts, strict=True)):
+        with problems.at(f"line {row[0]}: {name}"):
+            value, marked = numbers.read(text, thousands=in_bp)
+            if (marked or unit) in SCALES:
+                value *= SCALES[marked or unit] / SCALES["bp" if in_bp else "fraction"]
+            found[k] = parameter_value(own, value)
+    return found
+
+
+def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
+    texts = sheet.column(position)
+    if all(is_date(text) and not is_number(text) for text in texts):
+        dates = Dates(texts, 1990)
+        with contextlib.suppress(RefusalError):  # as labels they serve either way
+            days = [dates.read(text).isoformat() for text in texts]
+            texts = days if len(set(days)) == len(set(texts)) else texts  # times tell them apart
+    lines: dict[str, int] = {}
+    for (line, _), text in zip(sheet.rows, texts, strict=True):
+        if not text:
+            problems.add(f"line {line}", "it has no label; fill that in")
+        elif lines.setdefault(text, line) != line:
+            problems.add(
+                f"line {line}", f"line {lines[text]} has the label {shown(text)} too; rename one"
+            )
+    return tuple(texts)
+
+
+def _index(table: Any, sheet: Sheet) -> tuple[str, ...]:
+    """What is left of a DataFrame's numbering, if rows were picked from a larger one."""
+    if not is_frame(table) or not table.index.is_unique:
+        return ()
+    index = table.index.tolist()
+    own = [index[line - 2] for line, _ in sheet.rows]
+    return () if own == list(range(len(own))) else tuple(map(str, own))
+
+
+def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[str]) -> Sheet:
+    """A row called min or mean is a statistic below dates or numbers, and a sample among names."""
+    rows, left_out = list(sheet.rows), []
+    texts = [cell(rows[0], k) for k in labels]
+    are_counted = any(is_date(text) or is_number(text) for text in texts)
+    while rows:
+        cells = [cell(rows[-1], k) for k in range(len(sheet.headings))]
+        own = [cells[k] for k in labels if cells[k]]
+        if is_number(cells[figure]):
+            is_statistic = are_counted and own and not re.search(r"\d", "".join(own))
+            if not is_statistic and not any(
+                re.fullmatch("(?i)(grand )?total:?|sum", t) for t in own
+            ):
+                break
+            left_out += own[:1]
+        elif (
+            sum(map(bool, cells)) > 1
+            or len(cells) == 1
+            or any(map(is_date, cells))
+            or any(map(is_number, cells))
+        ):
+            break
+        rows.pop()
+    if not all(map(TOTAL.fullmatch, left_out)):
+        notes.append(
+            f"{sheet.title}: these rows are no samples, and are left out: {listed(left_out)}"
+        )
+    return replace(sheet, rows=rows)
+
+
+def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[str, Floats]]:
+    sheet = read_sheet(source, _score, "date,quote_scale,gamma_z")
+    if is_frame(source.table):  # dropping a row would put the results out of step
+        gaps = source.table.isna().to_numpy().reshape(len(source.table), -1).all(axis=1)
+        if gaps.any():
+            raise sheet.error("the row is empty; fill it in, or drop it", int(gaps.argmax()) + 2)
+    sheet = sheet.select(source.options.get("select", {}))
+    problems, positions, others = Problems(sheet.name), dict[str, int](), []
+    for position, heading in enumerate(sheet.headings):
+        if (name := _parameter(heading)) is None:
+            others += [position] * any(sheet.column(position))
+        elif positions.setdefault(name, position) != position:
+            problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
+        elif _LONE_R.findall(heading.text)[:1] not in ([], _LONE_R.findall(name)):
+            notes.append(
+                f"{sheet.title}: the column {heading.text} is read as {name}, the "
+                f"{parameter(name).meaning}; R is recovery and r a rate, so head it exactly"
+            )
+
+    sheet = _without_footer(sheet, next(iter(positions.values())), others, notes)
+    if not sheet.rows:
+        raise sheet.error("it has no row of figures; add some")
+
+    named = sheet.find_all(source.options["label"]) if "label" in source.options else []
+    if "label" in source.options and not named:
+        raise sheet.error(f"label: there is no column {shown(source.options['label'])}; correct it")
+    named = named or [k for word in _LABELS for k in others if sheet.headings[k].key == word]
+    named = named or [
+        k for k in others if not sheet.headings[k].text or not is_number(cell(sheet.rows[0], k))
+    ]
+    unused = [sheet.headings[k] for k in others if k not in named[:1] and sheet.headings[k].text]
+    for heading in unused:
+        if near := difflib.get_close_matches(heading.key, _BY_KEY, 1, 0.7):
+            cure = f"did you mean {_BY_KEY[near[0]]}?"
+            problems.add(f"line {sheet.line}", f"unknown column {heading.text}; {cure}")
+    if unused:
+        names = listed(heading.text for heading in unused)
+        notes.append(f"{sheet.title}: these columns are no parameters, and are left out: {names}")
+    for row in (row for row in sheet.rows if len(row[1]) > len(sheet.headings)):
+        with problems.at(f"line {row[0]}"):
+            sheet.require_width(row)
+    columns = {name: _column(sheet, k, name, problems) for name, k in positions.items()}
+    labels = _labels(sheet, named[0], problems) if named else _index(source.table, sheet)
+    problems.raise_any()
+    return labels, columns

@@ -1,0 +1,1 @@
+"""Where the figures of a table are, as people save it. It may import `input`."""
