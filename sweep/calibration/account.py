@@ -1,7 +1,7 @@
 """What was understood of a market, and what the model makes of each quote."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -110,7 +110,7 @@ def account(scenario: Scenario) -> Account:
         "roll": data.roll,
         "domestic": data.domestic,
         "foreign": data.foreign,
-        "read": {key: asdict(reading) for key, reading in data.readings.items()},
+        "read": {key: reading.to_json() for key, reading in data.readings.items()},
         "quotes": quotes,
         "curves": curves,
         "held": held,

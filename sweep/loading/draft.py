@@ -29,6 +29,8 @@ class Draft:
         #: The dimensions that are no parameter, and what varies along them.
         self.dimensions: dict[str, Axis] = {}
         self.coordinates: list[Coordinate] = []
+        #: What was taken from the tables outside [market].
+        self.readings: dict[str, Any] = {}
         for key in document:
             if declared(ALIASES.get(key, str(key))) or key in METHOD_KEYS:
                 table = "method" if key in METHOD_KEYS else "parameters"

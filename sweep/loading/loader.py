@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,7 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
             if given[name] != [parameter(name).default]:
                 risk.require_shock(draft, name, market)
     measures = risk.read_book(draft, folder, market) if "book" in draft.document else ()
+    market = market and replace(market, readings={**market.readings, **draft.readings})
     derivatives = risk.read_derivatives(draft, market, measures)
 
     axes = [case_axis(list(draft.cases))] if draft.cases else []

@@ -10,7 +10,7 @@ from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.market.book import TRADE
 from sweep.market.data import MarketData
-from sweep.market.trades import read_trades
+from sweep.market.trades import reader
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.scenario.variables import AMOUNTS, BY_TENOR, MEASURES, by_tenor
@@ -48,8 +48,10 @@ def read_book(draft: Draft, folder: Path, market: MarketData | None) -> tuple[st
     if market is None or "trades" not in table:
         return ()
     with problems.at("[book] trades"):
-        source = Source.of(table["trades"], folder, f"{problems.source}: [book] trades")
-        draft.dimensions[TRADE], terms = read_trades(source, market, draft.problems.notes)
+        name = f"{problems.source}: [book] trades"
+        source = Source.of(table["trades"], folder, name, reader.OPTIONS)
+        trades = reader.read_trades(source, market, problems.notes)
+        draft.dimensions[TRADE], terms, draft.readings["trades"] = trades
         draft.coordinates += terms
     measures: list[str] = []
     for given in _as_list(table.get("measures", [])):

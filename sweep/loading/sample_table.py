@@ -4,7 +4,6 @@ import contextlib
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,34 +11,45 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
 from sweep.input.values import parameter_value
-from sweep.market.reading import SCALES
+from sweep.market.maturities import SCALES
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.grids import is_frame
-from sweep.tables.headings import Heading, key_of
-from sweep.tables.sheets import TOTAL, Sheet, Source, cell, read_sheet
-from sweep.tables.spellings import Dates, Numbers, is_date, is_number
+from sweep.tables.headers import TableKind, read_sheet
+from sweep.tables.headings import Heading, Vocabulary, key_of
+from sweep.tables.sheets import TOTAL, Sheet, Source, cell
+from sweep.tables.spellings import Numbers, is_date, is_number
 
 _BY_KEY = {
     key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)
 }
-_LABELS = ("label", "date", "name", "scenario", "sample", "id", "day")
+_LABEL = "label"
 _LONE_R = re.compile(r"(?<![A-Za-z])[Rr](?![A-Za-z])")
 #: Digits with a decimal point, and not such as may be thousands: float reads them as we would.
 _PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASCII)
 
 
-def _parameter(heading: Heading) -> str | None:
+def _parameter(heading: Heading) -> str:
+    """Its name, or "". The unit and a shock's _bp may be left out of the key."""
     key = key_of(re.sub(r"\s*[(\[].*", "", heading.text))
     for spelling in (key, f"{key}_bp"):
         tenor = re.sub(r"(?<=\d)[my](?=_bp$)", lambda unit: unit[0].upper(), spelling)
         if name := _BY_KEY.get(spelling) or (tenor if declared(tenor) else None):
             return name
-    return None
+    return ""
+
+
+#: A column's role is the name of its parameter, or else it may hold labels.
+_VOCABULARY = Vocabulary(
+    {_LABEL: "label date name scenario sample id day"}, lambda heading: heading.key, _parameter
+)
 
 
 def _score(headings: Sequence[Heading]) -> int:
-    return sum(_parameter(heading) is not None for heading in headings)
+    return sum(_VOCABULARY.role(heading) not in ("", _LABEL) for heading in headings)
+
+
+_SAMPLES = TableKind(_score, "date,quote_scale,gamma_z")
 
 
 def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Floats:
@@ -62,7 +72,7 @@ def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Float
 def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
     texts = sheet.column(position)
     if all(is_date(text) and not is_number(text) for text in texts):
-        dates = Dates(texts, 1990)
+        dates = sheet.dates(texts, 1990)
         with contextlib.suppress(RefusalError):  # as labels they serve either way
             days = [dates.read(text).isoformat() for text in texts]
             texts = days if len(set(days)) == len(set(texts)) else texts  # times tell them apart
@@ -88,65 +98,66 @@ def _index(table: Any, sheet: Sheet) -> tuple[str, ...]:
 
 def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[str]) -> Sheet:
     """A row called min or mean is a statistic below dates or numbers, and a sample among names."""
-    rows, left_out = list(sheet.rows), []
-    texts = [cell(rows[0], k) for k in labels]
-    are_counted = any(is_date(text) or is_number(text) for text in texts)
-    while rows:
-        cells = [cell(rows[-1], k) for k in range(len(sheet.headings))]
-        own = [cells[k] for k in labels if cells[k]]
-        if is_number(cells[figure]):
-            is_statistic = are_counted and own and not re.search(r"\d", "".join(own))
-            if not is_statistic and not any(
-                re.fullmatch("(?i)(grand )?total:?|sum", t) for t in own
-            ):
-                break
-            left_out += own[:1]
-        elif (
-            sum(map(bool, cells)) > 1
-            or len(cells) == 1
-            or any(map(is_date, cells))
-            or any(map(is_number, cells))
-        ):
+    footer, statistics = dict[int, str](), list[str]()
+    first_labels = [cell(sheet.rows[0], k) for k in labels]
+    are_counted = any(is_date(text) or is_number(text) for text in first_labels)
+    for row in reversed(sheet.rows):
+        cells = [cell(row, k) for k in range(len(sheet.headings))]
+        texts = [cells[k] for k in labels if cells[k]]
+        is_statistic = are_counted and texts and not re.search(r"\d", "".join(texts))
+        is_total = any(re.fullmatch("(?i)(grand )?total:?|sum", text) for text in texts)
+        has_data = any(is_date(text) or is_number(text) for text in cells)
+        is_remark = len(cells) > 1 and sum(map(bool, cells)) <= 1 and not has_data
+        if is_number(cells[figure]) and (is_statistic or is_total):
+            statistics += texts[:1]
+        elif not is_remark:
             break
-        rows.pop()
-    if not all(map(TOTAL.fullmatch, left_out)):
+        footer[row[0]] = "a footer"
+    if not all(map(TOTAL.fullmatch, statistics)):
         notes.append(
-            f"{sheet.title}: these rows are no samples, and are left out: {listed(left_out)}"
+            f"{sheet.title}: these rows are no samples, and are left out: {listed(statistics)}"
         )
-    return replace(sheet, rows=rows)
+    return sheet.without(footer)
+
+
+def _label_column(source: Source, sheet: Sheet, headed: list[int], others: list[int]) -> int | None:
+    """The one that the scenario names, else the best that is `headed` so, else one of text."""
+    if "label" in source.options:
+        return next(iter(sheet.named("label", source.options["label"])), None)
+    of_text = (
+        k for k in others if not sheet.headings[k].text or not is_number(cell(sheet.rows[0], k))
+    )
+    return next((k for k in (*headed, *of_text) if k in others), None)
 
 
 def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[str, Floats]]:
-    sheet = read_sheet(source, _score, "date,quote_scale,gamma_z")
+    sheet = read_sheet(source, _SAMPLES)
     if is_frame(source.table):  # dropping a row would put the results out of step
         gaps = source.table.isna().to_numpy().reshape(len(source.table), -1).all(axis=1)
         if gaps.any():
             raise sheet.error("the row is empty; fill it in, or drop it", int(gaps.argmax()) + 2)
     sheet = sheet.select(source.options.get("select", {}))
-    problems, positions, others = Problems(sheet.name), dict[str, int](), []
-    for position, heading in enumerate(sheet.headings):
-        if (name := _parameter(heading)) is None:
-            others += [position] * any(sheet.column(position))
-        elif positions.setdefault(name, position) != position:
+    problems, roles = Problems(sheet.name), _VOCABULARY.columns(sheet.headings)
+    headed_as_labels = roles.pop(_LABEL, [])
+    for name, (position, *more) in roles.items():
+        text = sheet.headings[position].text
+        has_other_case = _LONE_R.findall(text)[:1] not in ([], _LONE_R.findall(name))
+        if more:
             problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
-        elif _LONE_R.findall(heading.text)[:1] not in ([], _LONE_R.findall(name)):
+        elif has_other_case:
             notes.append(
-                f"{sheet.title}: the column {heading.text} is read as {name}, the "
+                f"{sheet.title}: the column {text} is read as {name}, the "
                 f"{parameter(name).meaning}; R is recovery and r a rate, so head it exactly"
             )
+    figures = [position for positions in roles.values() for position in positions]
+    others = [k for k in range(len(sheet.headings)) if k not in figures and any(sheet.column(k))]
 
-    sheet = _without_footer(sheet, next(iter(positions.values())), others, notes)
+    sheet = _without_footer(sheet, figures[0], others, notes)
     if not sheet.rows:
         raise sheet.error("it has no row of figures; add some")
-
-    named = sheet.find_all(source.options["label"]) if "label" in source.options else []
-    if "label" in source.options and not named:
-        raise sheet.error(f"label: there is no column {shown(source.options['label'])}; correct it")
-    named = named or [k for word in _LABELS for k in others if sheet.headings[k].key == word]
-    named = named or [
-        k for k in others if not sheet.headings[k].text or not is_number(cell(sheet.rows[0], k))
-    ]
-    unused = [sheet.headings[k] for k in others if k not in named[:1] and sheet.headings[k].text]
+    within = [position for position in others if not sheet.is_beside(position)]
+    label = _label_column(source, sheet, headed_as_labels, within)
+    unused = [sheet.headings[k] for k in others if k != label and sheet.headings[k].text]
     for heading in unused:
         if near := difflib.get_close_matches(heading.key, _BY_KEY, 1, 0.7):
             cure = f"did you mean {_BY_KEY[near[0]]}?"
@@ -157,7 +168,8 @@ def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[
     for row in (row for row in sheet.rows if len(row[1]) > len(sheet.headings)):
         with problems.at(f"line {row[0]}"):
             sheet.require_width(row)
-    columns = {name: _column(sheet, k, name, problems) for name, k in positions.items()}
-    labels = _labels(sheet, named[0], problems) if named else _index(source.table, sheet)
+    columns = {name: _column(sheet, k, name, problems) for name, (k, *_) in roles.items()}
+    labels = _index(source.table, sheet) if label is None else _labels(sheet, label, problems)
     problems.raise_any()
+    notes += sheet.hidden_notes((line for line, _ in sheet.rows), figures)
     return labels, columns

@@ -62,13 +62,13 @@ def maturity(trade_date: date, months: int, roll: str) -> date:
     return from_quantlib(end)
 
 
-def _following(day: date) -> date:
+def following(day: date) -> date:
     return from_quantlib(quantlib().WeekendsOnly().adjust(to_quantlib(day), quantlib().Following))
 
 
 def pillar(end: date) -> date:
     """Where a quote's piece of the hazard ends: the day after its last payment."""
-    return _following(end) + _DAY
+    return following(end) + _DAY
 
 
 @lru_cache(maxsize=1000)
@@ -82,7 +82,7 @@ def schedule(trade_date: date, end: date) -> Schedule:
     )
     starts = [day for day in map(from_quantlib, imm) if day < end]
     starts = starts[sum(day <= step_in for day in starts) - 1 :]
-    payments = [*starts[1:], _following(end)]
+    payments = [*starts[1:], following(end)]
 
     def times(days: list[date]) -> Any:
         return np.array([years(trade_date, day) for day in days])

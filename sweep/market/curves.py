@@ -2,18 +2,20 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from typing import NamedTuple
 
 from sweep.input.values import keyword
 from sweep.market import conventions, rates
 from sweep.market.data import Pillars
-from sweep.market.reading import SCALES, Maturities, Period, Reading, require_in_reach
+from sweep.market.maturities import SCALES, Maturities, Period, require_in_reach
+from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import OWN_FIGURES
-from sweep.tables.layout import Layout, Request
-from sweep.tables.points import Point, clash, numbers_of, points_of
+from sweep.tables.layout import Layout, Request, Table
+from sweep.tables.points import Point, clash, drop, numbers_of, points_of
 from sweep.tables.sheets import Source, cell
 from sweep.tables.spellings import Numbers
 
@@ -24,6 +26,9 @@ KINDS = {
     "par_yield": "par yields",
     "discount": "discount factors",
 }
+#: The keys that only a curve has.
+CURVE_OPTIONS = ("rates", *rates.OPTIONS)
+_DAYS_A_MONTH = 365.25 / 12
 #: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
 #: Beyond the second it gets a note.
 _BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
@@ -31,8 +36,9 @@ _SAY_PERCENT = 'add (%) to its heading, or say { file = "...", unit = "percent" 
 
 
 def _kind(layout: Layout) -> str:
-    found, given = layout.quantities(), layout.source.options.get("rates")
+    given = layout.source.options.get("rates")
     kind = given and keyword(given, tuple(KINDS))
+    found = layout.quantities(kind)
     if kind in (None, "zero", "discount"):
         named = [each for each in (kind, "discount", "zero") if each in found]
         if layout.is_plain and not kind:
@@ -129,67 +135,127 @@ def _is_deposit(layout: Layout, point: Point, period: Period) -> bool:
     return period[0] + period[1] / 31 <= 12
 
 
-def read_curve(source: Source, request: Request, today: date) -> tuple[Pillars, Reading]:
-    layout = Layout.open(source, request, "date,discount or tenor,zero_rate")
-    kind = _kind(layout)
-    points = points_of(layout)
-    if early := [point for point in points if point.when.lower() in ("tn", "t/n", "sn", "s/n")]:
-        layout.note(f"the curve does without {listed(point.when for point in early)}")
-        points = [point for point in points if point not in early]
-    maturities = Maturities.of(layout, points, today)
-    figures, problems = _Figures(layout, points, kind != "discount"), Problems(layout.sheet.name)
-    found: dict[date, tuple[float, Point]] = {}
-    instruments = []
-    for point in points:
-        with problems.at(f"line {point.line}"):
-            when, figure = maturities.read(point.when), figures.read(point)
-            day = when if isinstance(when, date) else conventions.later(today, *when)
-            if day == today:
-                if kind == "discount" and figure != 1:
-                    raise RefusalError(f"the discount on the trade date is {figure}; it must be 1")
-                continue
-            years = conventions.years(today, require_in_reach(day, today))
-            if kind == "discount":
-                _require_discount(figure, day, today)
-            elif kind == "zero":
-                figure = _discount(layout, point, figure, years)
-            elif isinstance(when, date):
-                raise RefusalError(f"{KINDS[kind]} go by tenor; write one such as 5Y, not a date")
-            elif day not in found:
-                is_deposit = kind == "swap" and _is_deposit(layout, point, when)
-                instruments.append(
-                    rates.Instrument("deposit" if is_deposit else kind, *when, figure)
-                )
-            elif kind == "swap" and (
-                _is_deposit(layout, point, when) != _is_deposit(layout, found[day][1], when)
-            ):
-                layout.note(
-                    f"line {point.line} is left out: line {found[day][1].line} ends on its day"
-                )
-                continue
-            earlier, first = found.setdefault(day, (figure, point))
-            if earlier != figure:
-                raise clash(layout, first, point, f"the figure for {day}")
-    if not found and not problems.found:
-        problems.add("", "the curve has no figure after the trade date; add one")
-    pillars = tuple((day, found[day][0]) for day in sorted(found))
-    if instruments and not problems.found:
-        ((side, code),) = request.sides.items()
-        with problems.at(""):
-            pillars = rates.bootstrap(today, instruments, code or layout.codes.get(side), side)
-    problems.raise_any()
+def _instrument(
+    layout: Layout, point: Point, kind: str, when: Period | date, rate: float, today: date
+) -> rates.Instrument:
+    end = when if isinstance(when, date) else None
+    if isinstance(when, date):
+        if kind == "par_yield":
+            raise RefusalError(f"{KINDS[kind]} go by tenor; write one such as 5Y, not a date")
+        days = (when - today).days
+        when = (round(days / _DAYS_A_MONTH), 0) if days > 27 else (0, days)
+        when = (0, 1) if end == conventions.following(today + timedelta(days=1)) else when
+    is_deposit = kind == "swap" and _is_deposit(layout, point, when)
+    return rates.Instrument("deposit" if is_deposit else kind, *when, rate, end)
 
-    if figures.odd:
-        rate = max(figures.odd, key=abs)
-        layout.note(
+
+class Curve(NamedTuple):
+    pillars: Pillars
+    #: What release 0.2.0 built from the same table.
+    former: Pillars
+    reading: Reading
+
+
+class _Points:
+    """The points of a curve by their day, each with its discount factor or its instrument."""
+
+    def __init__(self, layout: Layout, kind: str, today: date) -> None:
+        self._layout, self._kind, self._today = layout, kind, today
+        points = points_of(layout)
+        if early := [point for point in points if point.when.lower() in ("tn", "t/n", "sn", "s/n")]:
+            layout.note(f"the curve does without {listed(point.when for point in early)}")
+            points = [point for point in points if point not in early]
+        for point in early:
+            drop(layout, point, "the curve does without T/N and S/N")
+        self._maturities = Maturities.of(layout, points, today)
+        self.figures = _Figures(layout, points, kind != "discount")
+        self.taken: list[Point] = []
+        self.by_day: dict[date, tuple[float, Point]] = {}
+        self.instruments: dict[date, rates.Instrument] = {}
+        problems = Problems(layout.sheet.name)
+        for point in points:
+            with problems.at(f"line {point.line}"):
+                if reason := self._add(point):
+                    drop(layout, point, reason)
+                else:
+                    self.taken.append(point)
+        if not self.by_day and not problems.found:
+            problems.add("", "the curve has no figure after the trade date; add one")
+        problems.raise_any()
+
+    def _add(self, point: Point) -> str | None:
+        """Returns the reason, if the curve does without it."""
+        layout, kind, today = self._layout, self._kind, self._today
+        when, figure = self._maturities.read(point.when), self.figures.read(point)
+        day = when if isinstance(when, date) else conventions.later(today, *when)
+        if day == today:
+            if kind == "discount" and figure != 1:
+                raise RefusalError(f"the discount on the trade date is {figure}; it must be 1")
+            return "it ends on the trade date"
+        years = conventions.years(today, require_in_reach(day, today))
+        if kind == "discount":
+            _require_discount(figure, day, today)
+        elif kind == "zero":
+            figure = _discount(layout, point, figure, years)
+        else:
+            instrument = _instrument(layout, point, kind, when, figure, today)
+            if self.instruments.setdefault(day, instrument).kind != instrument.kind:
+                reason = f"line {self.by_day[day][1].line} ends on its day"
+                layout.note(f"line {point.line} is left out: {reason}")
+                return reason
+        earlier, first = self.by_day.setdefault(day, (figure, point))
+        if earlier != figure:
+            raise clash(layout, first, point, f"the figure for {day}")
+        return None
+
+
+def _bootstrapped(
+    layout: Layout, kind: str, instruments: Sequence[rates.Instrument], today: date
+) -> tuple[Pillars, Pillars]:
+    """Under today's conventions, and under the former ones."""
+    ((side, code),) = layout.request.sides.items()
+    options = layout.source.options
+    try:
+        convention = rates.convention_of(kind, code or layout.codes.get(side), side, options)
+        pillars = former = rates.bootstrap(today, instruments, convention)
+    except RefusalError as refusal:
+        raise layout.sheet.error(str(refusal)) from None
+    if (other := rates.former_convention(convention, kind, today, options)) != convention:
+        with contextlib.suppress(RefusalError):  # then there is no cube of it either
+            former = rates.bootstrap(today, instruments, other)
+    return pillars, former
+
+
+def _doubts(layout: Layout, kind: str, odd_rates: Sequence[float], today: date) -> Iterator[str]:
+    if odd_rates:
+        rate = max(odd_rates, key=abs)
+        yield (
             f"the bare rate {rate:g} is read as {100 * rate:g}%; if the rates are percentages, "
             f"{_SAY_PERCENT}"
         )
     headed = {word for column in layout.figures for word in column.heading.words}
     if kind == "zero" and "zero" not in headed and (other := headed & {"swap", "par"}):
-        layout.note(f'its heading says {min(other)}, but rates = "zero" reads it as zero rates')
+        yield f'its heading says {min(other)}, but rates = "zero" reads it as zero rates'
     if layout.day not in (None, today):
-        layout.note(
-            f"the curve is dated {layout.day}, and is used as that of the trade date {today}"
+        yield f"the curve is dated {layout.day}, and is used as that of the trade date {today}"
+
+
+def read_curve(source: Source, request: Request, today: date) -> Curve:
+    table = Table.open(source, request.codes, "date,discount or tenor,zero_rate")
+    layout = Layout.of(table, request)
+    kind = _kind(layout)
+    points = _Points(layout, kind, today)
+    if points.instruments:
+        pillars, former = _bootstrapped(layout, kind, list(points.instruments.values()), today)
+    elif keys := [key for key in rates.OPTIONS if key in source.options]:
+        raise RefusalError(
+            f"{KINDS[kind]} are no instruments, so they have no {keys[0]}; remove it"
         )
-    return pillars, Reading.of(layout, points, KINDS[kind], figures.units)
+    else:
+        pillars = former = tuple((day, points.by_day[day][0]) for day in sorted(points.by_day))
+    for doubt in _doubts(layout, kind, points.figures.odd, today):
+        layout.note(doubt)
+    role = {"zero": "compounding", "swap": "instrument"}.get(kind)
+    beside = (column for column in layout.columns if column.role == role)
+    reading = Reading.of_points(layout, points.taken, KINDS[kind], points.figures.units, *beside)
+    return Curve(pillars, former, reading)

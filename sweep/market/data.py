@@ -54,6 +54,8 @@ class MarketData:
     foreign: str | None = field(default=None, compare=False)
     #: What was taken from the table under each key. A cube does not keep this.
     readings: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: What release 0.2.0 built from the same rates, under each curve's key. Nor is this kept.
+    former_curves: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def end_of(self, tenor: float) -> date:
         """Where the contract ends that a value of the parameter `maturity` stands for."""

@@ -2,25 +2,20 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 
 from engine.model.market import Mark
 from sweep.market import conventions
+from sweep.market.credit import clause_doubts, credit_of
 from sweep.market.data import Quoted
-from sweep.market.reading import (
-    SCALES,
-    Maturities,
-    Period,
-    Reading,
-    require_contract_end,
-    require_unit,
-)
+from sweep.market.maturities import SCALES, Maturities, Period, require_contract_end, require_unit
+from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import OWN_FIGURES, SIDES
-from sweep.tables.layout import Layout, Request
+from sweep.tables.layout import Layout, Request, Table
 from sweep.tables.points import Point, clash, mid, numbers_of, points_of
 from sweep.tables.sheets import Source, cell
 from sweep.tables.spellings import Numbers, is_gap, is_number
@@ -61,9 +56,10 @@ def coupon_of(text: str, numbers: Numbers, unit: str, cure: str) -> Decimal:
 
 
 def _kind(layout: Layout, given: str | None) -> str:
-    found = layout.quantities()
+    found = layout.quantities(given)
     named = found & KINDS.keys()
-    if layout.is_plain and any(c.heading.key in OWN_FIGURES for c in layout.figures if c.party):
+    has_our_spreads = any(c.heading.key in OWN_FIGURES for c in layout.figures if c.party)
+    if layout.is_plain and has_our_spreads:
         named = named & {given}
     elif "spread" in found and "upfront" in found:
         named |= {"par", "quoted"}
@@ -76,7 +72,8 @@ def _kind(layout: Layout, given: str | None) -> str:
         )
     prices = [c.heading for c in layout.figures if "price" in c.heading.words]
     is_said = given or found != {"any"} or layout.source.options.keys() & {"column", "unit"}
-    if prices and prices[0].unit != "bp" and not is_said:
+    may_be_in_points = prices and prices[0].unit != "bp"
+    if may_be_in_points and not is_said:
         raise layout.sheet.error(
             f"{prices[0].text} may be a spread or an upfront; say which in [market], as in "
             'quote_type = "par", "quoted" or "upfront"',
@@ -102,7 +99,8 @@ class Quotes:
     """A table of quotes, up to where the trade date is needed."""
 
     def __init__(self, source: Source, request: Request, terms: Terms) -> None:
-        self._layout = layout = Layout.open(source, request, "Tenor,Spread")
+        table = Table.open(source, request.codes, "Tenor,Spread")
+        self._layout = layout = Layout.of(table, request)
         self._terms, self._kind = terms, _kind(layout, terms.kind)
         self._points = points_of(layout)
         self._numbers = numbers_of(layout, self._points)
@@ -219,23 +217,14 @@ class Quotes:
             layout.note(doubt)
         roles = ("coupon", "recovery") if self._kind != "par" else ()
         beside = (column for column in layout.columns if column.role in roles)
-        return quotes, Reading.of(layout, points, KINDS[self._kind], self._units, *beside)
+        reading = Reading.of_points(layout, points, KINDS[self._kind], self._units, *beside)
+        return quotes, replace(reading, credit=credit_of(layout, points))
 
     def _doubts(self, quotes: Sequence[Quoted], today: date) -> Iterator[str]:
         layout, points = self._layout, self._points
         if self.day not in (None, today):
             yield f"the quotes are dated {self.day}, and are used as those of {today}"
-        if column := layout.label("clause"):
-            clauses = {
-                side: listed(cell(p.row, column.position).upper() for p in points if p.side == side)
-                for side in SIDES
-            }
-            if clauses["foreign"] not in ("", clauses["domestic"]):
-                yield (
-                    f"the domestic quotes are under the restructuring clause {clauses['domestic']} "
-                    f"and the foreign ones under {clauses['foreign']}; the gap that this makes "
-                    "would be read as devaluation"
-                )
+        yield from clause_doubts(layout, points)
         has_unit = any(layout.unit(c) for p in points for c in p.columns) or self._units != {"bp"}
         highest = max(quote.domestic.value for quote in quotes if quote.domestic)
         if self._kind != "upfront" and not has_unit and highest < 10:

@@ -1,112 +1,135 @@
-"""From the text of points to periods and figures, and an account of what was read."""
+"""An account of a table that was read: every line and column is taken, or left out for a reason."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import date
-from decimal import Decimal
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
-from sweep.market import conventions
-from sweep.messages.problems import RefusalError
-from sweep.messages.words import listed, shown
-from sweep.tables import spellings
+from sweep.market.credit import Credit
 from sweep.tables.columns import Column
-from sweep.tables.headings import heading
+from sweep.tables.grids import SheetLine
 from sweep.tables.layout import Layout
 from sweep.tables.points import Point
-from sweep.tables.spellings import Dates, Numbers
+from sweep.tables.sheets import Sheet
 
-SCALES = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "fraction": Decimal(1)}
-UNIT_NAMES = {"%": "percent", "bp": "bp", "fraction": "fraction"}
-#: Months and days.
-Period = tuple[int, int]
-
-
-def require_in_reach(day: date, trade_date: date) -> date:
-    if day <= trade_date:
-        raise RefusalError(f"{day} is not after the trade date {trade_date}; correct one of them")
-    if day > conventions.LAST_DATE or (day - trade_date).days > 101 * 366:
-        raise RefusalError(f"{day} is more than 100 years away; correct it")
-    return day
+#: A number or, in a table of several sheets, text such as "3 [5Y]".
+Line = int | str
+_UNIT_NAMES = {"%": "percent", "bp": "bp", "fraction": "fraction"}
+#: Why a column that says what a row is may be of no use.
+_UNUSED_LABEL = "the figures do not depend on it"
 
 
-def require_contract_end(day: date, trade_date: date) -> date:
-    if (require_in_reach(day, trade_date) - trade_date).days < 2:
-        raise RefusalError(f"the contract ends on {day}, as it steps in; choose a longer one")
-    return day
+def _line(line: int) -> Line:
+    return str(line) if isinstance(line, SheetLine) else line
 
 
-class Maturities:
-    """Reads tenors, bare numbers of years, and dates."""
-
-    def __init__(self, cells: Iterable[str], trade_date: date, unit: str = "") -> None:
-        self._dates, self._unit = Dates(cells, trade_date.year), unit
-
-    @classmethod
-    def of(cls, layout: Layout, points: Sequence[Point], trade_date: date) -> "Maturities":
-        unit = layout.when.heading.unit if layout.when else ""
-        bare = {point.when for point in points}
-        in_months = all(
-            t.isascii() and t.isdigit() and len(t) < 4 and int(t) % 6 == 0 for t in bare
-        )
-        if in_months and len(bare) > 1 and not unit:
-            raise layout.sheet.error(
-                f"the tenors {listed(point.when for point in points)} may be months or years; add "
-                "(months) or (years) to their heading",
-                layout.sheet.line,
-            )
-        return cls(bare, trade_date, unit)
-
-    def read(self, text: str) -> Period | date:
-        if period := spellings.tenor(text):
-            return period
-        if spellings.is_number(text):
-            value, unit = Numbers([], ",").read(text, thousands=False)
-            if not unit and self._unit == "days" and value % 1 == 0 and 0 <= value < 37_000:
-                return 0, int(value)
-            months = value if self._unit == "months" else 12 * value
-            if not unit and 0 <= months <= 1200:
-                is_whole = abs(months - round(months)) < Decimal("0.005")
-                return (round(months), 0) if is_whole else (0, round(months * 365 / 12))
-        if (within := heading(text).tenor) and (period := spellings.tenor(within)):
-            return period
-        return self._dates.read(text)
-
-
-def require_unit(text: str, own: str, column: str) -> str:
-    """A cell's own unit counts before its column's."""
-    if not (own or column):
-        raise RefusalError(
-            f"{shown(text)} has no unit; add (%) to its heading, or say it, as in "
-            '{ file = "...", unit = "percent" }, or "bp" or "fraction"'
-        )
-    return own or column
+def _spans(lines: Iterable[int]) -> list[list[Line]]:
+    """The first and the last line of each run."""
+    runs = itertools.groupby(enumerate(sorted(lines)), lambda pair: pair[1] - pair[0])
+    return [[_line(run[0][1]), _line(run[-1][1])] for run in (list(run) for _, run in runs)]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What was taken from a table."""
-
     source: str
     header_line: int
-    lines: list[int]
+    lines: list[Line]
     columns: list[str]
     #: What the figures are, such as "par spreads".
     kind: str
-    units: list[str]
-    day: str | None
+    #: Each has a `reason`, and the `spans` of its lines.
+    lines_left_out: list[dict[str, Any]]
+    #: Each has a `reason`, and its `columns`.
+    columns_left_out: list[dict[str, Any]]
+    #: Figures whose line and column were both taken. Each has a `reason`, `line` and `column`.
+    cells_left_out: list[dict[str, Any]] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    day: str | None = None
+    #: What quotes are on, as far as their table says.
+    credit: Credit = field(default_factory=Credit)
+
+    def to_json(self) -> dict[str, Any]:
+        facts = {each.name: getattr(self, each.name) for each in fields(self)}
+        credit = facts.pop("credit")
+        return facts | {"names": list(credit.names), "tier": credit.tier or None}
 
     @classmethod
-    def of(
+    def of_sheet(
+        cls, sheet: Sheet, kind: str, taken: Iterable[int], unused: Mapping[int, str]
+    ) -> "Reading":
+        """The rows that are left in the sheet were taken, and so were the `taken` columns.
+
+        `unused` has the reason for each other column.
+        """
+        taken = list(dict.fromkeys(taken))
+        lines: dict[str, list[int]] = defaultdict(list)
+        columns: dict[str, list[str]] = defaultdict(list)
+        for reason, dropped in sheet.left_out:
+            lines[reason] += dropped
+        for position in (k for k in range(len(sheet.headings)) if k not in taken):
+            if sheet.headings[position].text or any(sheet.column(position)):
+                columns[unused[position]].append(sheet.label(position))
+        beyond = {
+            position
+            for _, cells in sheet.rows
+            for position in range(len(sheet.headings), len(cells))
+            if cells[position].strip()
+        }
+        columns["beside the table"] += map(sheet.label, sorted(beyond))
+        return cls(
+            sheet.name,
+            sheet.line,
+            [_line(line) for line, _ in sheet.rows],
+            list(dict.fromkeys(map(sheet.label, taken))),
+            kind,
+            [{"reason": why, "spans": _spans(which)} for why, which in lines.items() if which],
+            [{"reason": why, "columns": which} for why, which in columns.items() if which],
+        )
+
+    @classmethod
+    def of_points(
         cls, layout: Layout, points: Sequence[Point], kind: str, units: Iterable[str], *more: Column
     ) -> "Reading":
-        figures = sorted((c for point in points for c in point.columns), key=lambda c: c.position)
-        used = [layout.when, *figures, *more]
-        return cls(
-            layout.sheet.name,
-            layout.sheet.line,
-            sorted({point.line for point in points}),
-            list(dict.fromkeys(column.heading.text for column in used if column)),
-            kind,
-            sorted({UNIT_NAMES[unit] for unit in units}),
-            layout.day.isoformat() if layout.day else None,
+        """Also notes what was taken though it is hidden."""
+        lines = {point.line for point in points}
+        figures = {column.position: column for point in points for column in point.columns}
+        whens = (layout.when_beside(column) for column in figures.values())
+        roles = ("currency", "name", "tier", "clause", "kind", "unit")
+        labels = (c for c in layout.columns if c.role in roles and not layout.is_plain)
+        taken = [
+            *(column.position for column in whens if column),
+            *sorted(figures),
+            *(column.position for column in (*more, layout.dated, *labels) if column),
+            *layout.selected,
+        ]
+        layout.request.notes.extend(layout.sheet.hidden_notes(lines, figures))
+
+        sheet, cells = layout.sheet, []
+        whole_lines = {line: why for (line, _), why in layout.dropped_cells.items()}
+        whole_columns = {position: why for (_, position), why in layout.dropped_cells.items()}
+        for (line, position), why in sorted(layout.dropped_cells.items()):
+            if line in lines and position in figures:
+                cells.append({"reason": why, "line": _line(line), "column": sheet.label(position)})
+        sheet = sheet.without(
+            {
+                row[0]: whole_lines.get(row[0], "no figure")
+                for row in sheet.rows
+                if row[0] not in lines
+            }
         )
+        unused = {c.position: _why_unused(layout, c) for c in layout.columns} | whole_columns
+        return replace(
+            cls.of_sheet(sheet, kind, taken, unused),
+            cells_left_out=cells,
+            units=sorted({_UNIT_NAMES[unit] for unit in units}),
+            day=layout.day.isoformat() if layout.day else None,
+        )
+
+
+def _why_unused(layout: Layout, column: Column) -> str:
+    if reason := layout.dropped.get(column.position) or column.objection:
+        return reason
+    if any(figure.position == column.position for figure in layout.figures):
+        return "empty in the lines that were taken"
+    return _UNUSED_LABEL if column.role else "the heading is not understood"

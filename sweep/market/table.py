@@ -12,9 +12,10 @@ import numpy as np
 from engine.model.parameters import DEFAULTS, PARAMETERS
 from sweep.input import values
 from sweep.market import conventions, quotes
-from sweep.market.curves import read_curve
+from sweep.market.curves import CURVE_OPTIONS, read_curve
 from sweep.market.data import MarketData, Pillars, Quoted
-from sweep.market.reading import Reading, require_contract_end
+from sweep.market.maturities import require_contract_end
+from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.tables import layout
@@ -134,6 +135,7 @@ def read_market(
     roll = settings.get("roll", conventions.roll_on(today))
     readings: dict[str, Reading] = {}
     curves: dict[str, Pillars] = {}
+    former: dict[str, Pillars] = {}
     quoted: tuple[Quoted, ...] = ()
     if marks:
         with problems.at("[market] quotes"):
@@ -147,7 +149,8 @@ def read_market(
     for side in SIDES:
         if (key := f"{side}_curve") in table:
             with problems.at(f"[market] {key}"):
-                curves[side], readings[key] = read_curve(*opened(key, [side], "rates"), today)
+                curve = read_curve(*opened(key, [side], *CURVE_OPTIONS), today)
+                curves[side], former[key], readings[key] = curve
     end = settings.get("maturity_date")
     market = MarketData(
         today,
@@ -159,6 +162,7 @@ def read_market(
         codes["domestic"],
         codes["foreign"],
         readings,
+        former_curves=former,
     )
     _require_contracts(market, given.get("maturity", [DEFAULTS["maturity"]]), problems)
     return market if len(problems.found) == before else None

@@ -20,7 +20,7 @@ from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import contents_of, differences, recorded
+from sweep.scenario.record import contents_of, differences, recorded, under_former_conventions
 from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | N
         cube = Cube(location)
     except NoCubeError:
         return None
-    if found := differences(scenario, recorded(cube)):
+    found = differences(scenario, recorded(cube))
+    if found and differences(under_former_conventions(scenario), recorded(cube)):
         what = ", ".join(found)
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
@@ -65,7 +66,12 @@ def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | N
     return cube
 
 
-def _other_numerics(cube: Cube) -> str | None:
+def _other_numerics(scenario: Scenario, cube: Cube) -> str | None:
+    if scenario.market_data != recorded(cube).market_data:  # in the one way that `_existing` allows
+        return (
+            f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
+            "which started sterling rates two days late and had no end-of-month rule for par yields"
+        )
     numerics = cube.attributes.get("numerics_version")
     if numerics == NUMERICS_VERSION:
         return None
@@ -75,9 +81,9 @@ def _other_numerics(cube: Cube) -> str | None:
     )
 
 
-def _require_resumable(cube: Cube) -> None:
+def _require_resumable(scenario: Scenario, cube: Cube) -> None:
     name = cube.location.name
-    if older := _other_numerics(cube):
+    if older := _other_numerics(scenario, cube):
         raise BadInputError(
             f"{older}; one cube never mixes two. Finish it with the release that began it, "
             f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
@@ -140,11 +146,11 @@ def _run(
         chunking, census = plan.chunking, Census([scenario.size] + [0] * (len(Status) - 1))
     else:
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
-        older = _other_numerics(cube)
+        older = _other_numerics(scenario, cube)
         if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
             note = older and f"{older}. It is returned as it is; overwrite it to price it anew"
             return Outcome(census.counts, 0, 0, note)
-        _require_resumable(cube)
+        _require_resumable(scenario, cube)
         if cube.coordinates:  # samples are never drawn again
             plan = Plan(replace(scenario, coordinates=cube.coordinates))
 

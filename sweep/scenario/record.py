@@ -1,7 +1,7 @@
 """How a cube records its scenario, and when two scenarios are the same."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from engine import NUMERICS_VERSION
@@ -44,6 +44,12 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
     if first and second and first.roll != second.roll and _ends(one) != _ends(other):
         found.append(f'the end dates of contracts: it has roll = "{second.roll}"')
     return found
+
+
+def under_former_conventions(scenario: Scenario) -> Scenario:
+    """With the curves that release 0.2.0 built from its rates."""
+    market = scenario.market_data
+    return replace(scenario, market_data=market and replace(market, **market.former_curves))
 
 
 def _ends(scenario: Scenario) -> list[float]:

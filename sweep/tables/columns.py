@@ -1,19 +1,16 @@
 """What the columns of a market table hold, going by the words that desks head them with."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from sweep.tables.headings import Heading
+from sweep.tables.headings import TIME_UNITS, Heading, Vocabulary, by_word
+from sweep.tables.series import Series, series_of
 from sweep.tables.spellings import is_date, is_number
 
-
-def _by_word(roles: dict[str, str]) -> dict[str, str]:
-    return {word: role for role, words in roles.items() for word in words.split()}
-
-
 #: Columns that say what a row is, by their words run together.
-_LABELS = _by_word(
+LABELS = Vocabulary(
     {
         "tenor": "tenor tenors term terms pillar period time t ttm timetomaturity yearfrac",
         "end": "maturity maturitydate maturities expiry expirydate enddate pillardate",
@@ -28,14 +25,15 @@ _LABELS = _by_word(
         "kind": "quotetype quoteconvention quotestyle ratetype curvetype measure field",
         "unit": "unit units tenorunit termunit",
         "compounding": "compounding",
-        "name": "ticker name shortname entity referenceentity issuer obligor redcode red tier "
-        "seniority country curve curvename referencename entityname issuername refentity "
+        "name": "ticker name shortname entity referenceentity issuer obligor redcode red "
+        "sheetname country curve curvename referencename entityname issuername refentity "
         "sovereign company underlying security credit",
+        "tier": "tier seniority",
     }
 )
 #: The words of columns that hold figures, from the most telling to the least. "any" may be a
 #: spread, an upfront or a rate.
-_QUANTITIES = _by_word(
+_QUANTITIES = by_word(
     {
         "upfront": "upfront upfronts puf",
         "discount": "discount df dfs discountfactor",
@@ -60,6 +58,7 @@ _FILLERS = {
     "s",
     "coupon",
 }
+_OF_FIGURES = {*_QUANTITIES, *_FILLERS}
 #: A column with one of these words is about a figure, and is not the figure.
 _ABOUT = {"change", "chg", "rating", "depth", "count", "date", "type", "vol", "frequency", "freq"}
 _ABOUT |= {"forward", "fwd", "dv01", "pv01", "cs01", "accrued"}
@@ -81,7 +80,7 @@ OWN_FIGURES = {"discount", "discount_factor", "zero_rate"} | {
 class Column:
     position: int
     heading: Heading
-    #: A value of _LABELS, or "figure", or "" if the heading is not understood.
+    #: A role in LABELS, or "figure", or "" if the heading is not understood.
     role: str = ""
     quantity: str = "any"
     #: A currency's code in capitals, one of SIDES, or "".
@@ -91,6 +90,20 @@ class Column:
     tenor: str | None = None
     #: Whether the heading has words that are not understood.
     is_vague: bool = False
+    #: Whether it is understood only by cutting a word in two, as convspread is.
+    is_run_together: bool = False
+    #: Whether its tenor is only the number that ends its heading, as in SVENY05.
+    is_numbered: bool = False
+    #: What those other words say, if it holds figures.
+    series: Series = field(default_factory=Series)
+    #: The rule by which it holds no figures, though it has words of one.
+    objection: str = ""
+
+    @property
+    def is_a_series(self) -> bool:
+        """Whether its heading is a vendor's, so that the words which are left are surely a name."""
+        is_one_cds = self.tenor and "cds" in self.heading.words and self.party
+        return bool(self.series.tier or self.series.clause or is_one_cds)
 
 
 def _party(word: str, codes: Collection[str]) -> str:
@@ -111,59 +124,153 @@ def quantity_of(heading: Heading) -> str | None:
     return "par" if quantity == "spread" and "par" in words else quantity
 
 
+def series_in(heading: Heading, codes: Collection[str]) -> Series:
+    """The name, tier and clause in a heading or a cell."""
+    return series_of(w for w in heading.words if w not in _OF_FIGURES and not _party(w, codes))
+
+
+def _cut_in_two(word: str) -> tuple[str, ...]:
+    halves = ((word[:k], word[k:]) for k in range(2, len(word) - 1))
+    known = (pair for pair in halves if _OF_FIGURES.issuperset(pair))
+    return (word,) if word in _OF_FIGURES else next(known, (word,))
+
+
+def _label_role(heading: Heading, codes: Collection[str], party: str) -> str:
+    """The role of a column that says what a row is, or "" if this is none."""
+    if heading.tenor:
+        return ""
+    bare = replace(heading, words=tuple(w for w in heading.words if not _party(w, codes)))
+    role = LABELS.role(bare)
+    may_be_of_a_currency = role in ("tenor", "end", "date", "coupon", "recovery")
+    if role and (may_be_of_a_currency or not party):
+        return role
+    if not bare.words and heading.unit in TIME_UNITS:
+        return "tenor"
+    terms = sorted(_TERMS.keys() & set(heading.words))
+    names_a_quote = quantity_of(heading) not in (None, "rate", "spread", "any")
+    is_a_term = terms and not names_a_quote and not is_about_a_figure(heading)
+    return _TERMS[terms[0]] if is_a_term else ""
+
+
+def is_about_a_figure(heading: Heading) -> bool:
+    return not _ABOUT.isdisjoint(heading.words)
+
+
+def _objection(heading: Heading, quantity: str | None) -> str:
+    words = set(heading.words)
+    is_bid_and_ask = len({_PRICES[word] for word in words & _PRICES.keys()}) > 1
+    is_about_a_term = bool(words & _TERMS.keys()) and quantity != "zero"  # a zero-coupon rate
+    if is_about_a_figure(heading):
+        return f"it is about a figure, by the word {min(words & _ABOUT)}"
+    if is_bid_and_ask:
+        return "it compares a bid, a mid or an ask"
+    return "it is about a coupon or a recovery" if is_about_a_term else ""
+
+
 def _column(position: int, heading: Heading, codes: Collection[str]) -> Column:
     parties = [word for word in heading.words if _party(word, codes)]
     party = _party(parties[0], codes) if parties else ""
-    words, joined = set(heading.words), "".join(w for w in heading.words if w not in parties)
-    quantity, terms = quantity_of(heading), sorted(words & _TERMS.keys())
-    if heading.tenor is None:
-        role = _LABELS.get(joined)
-        if role and (not party or role in ("tenor", "end", "date", "coupon", "recovery")):
-            return Column(position, heading, role, party=party)
-        if not joined and heading.unit in ("years", "months", "days"):
-            return Column(position, heading, "tenor")
-        if terms and not words & _ABOUT and quantity in (None, "rate", "spread", "any"):
-            return Column(position, heading, _TERMS[terms[0]], party=party)
-    prices = {_PRICES[word] for word in words & _PRICES.keys()}
-    is_figure = quantity or party or heading.tenor or (heading.unit and not words)
-    if not is_figure or words & _ABOUT or len(prices) > 1 or (terms and quantity != "zero"):
-        return Column(position, heading, tenor=heading.tenor)
-    is_vague = bool(words - _QUANTITIES.keys() - _FILLERS - set(parties[:1]))
-    price = prices.pop() if prices else ""
+    if role := _label_role(heading, codes, party):
+        return Column(position, heading, role, party=party)
+    cut = heading
+    if not quantity_of(heading):
+        cut = replace(heading, words=tuple(w for word in heading.words for w in _cut_in_two(word)))
+    words, quantity = set(cut.words), quantity_of(cut)
+    is_only_a_unit = heading.unit and not words
+    if not (quantity or party or heading.tenor or is_only_a_unit):
+        return Column(position, heading)
+    if objection := _objection(cut, quantity):
+        return Column(position, heading, tenor=heading.tenor, objection=objection)
     return Column(
-        position, heading, "figure", quantity or "any", party, price, heading.tenor, is_vague
+        position,
+        heading,
+        "figure",
+        quantity or "any",
+        party,
+        price=next((_PRICES[word] for word in cut.words if word in _PRICES), ""),
+        tenor=heading.tenor,
+        is_vague=cut != heading or bool(words - _OF_FIGURES - set(parties[:1])),
+        is_run_together=cut != heading,
+        series=series_in(cut, codes),
     )
 
 
-def _are_bare_years(headings: Sequence[Heading]) -> bool:
-    """Whether the numbers in a row are tenors, as in Name,1,3,5,10."""
+def _are_bare_tenors(headings: Sequence[Heading]) -> bool:
+    """Whether the numbers in a row are tenors, as in Name,1,3,5,10 or months:,12,60,120."""
     texts = [each.text for each in headings if is_number(each.text)]
     try:
-        years = [float(text.replace(",", ".")) for text in texts]
+        counts = [float(text.replace(",", ".")) for text in texts]
     except ValueError:
         return False
-    is_label = not (is_number(headings[0].text) or headings[0].tenor)
-    return (
-        is_label
-        and len(years) > 2
-        and years == sorted(set(years))
-        and 0 < years[0] <= years[-1] <= 50
-    )
+    corner = headings[0]
+    begins_with_a_label = not (is_number(corner.text) or corner.tenor)
+    are_rising = len(counts) > 2 and counts == sorted(set(counts))
+    most = {"years": 100, "months": 1200}.get(corner.unit, 50)
+    return begins_with_a_label and are_rising and 0 < counts[0] <= counts[-1] <= most
+
+
+def _with_bare_tenors(columns: Sequence[Column]) -> list[Column]:
+    """A corner such as "years:" heads the row of tenors, and not the column below it."""
+    corner, *others = columns
+    if corner.role in ("tenor", "end"):
+        corner = replace(corner, role="corner")
+    return [corner] + [
+        replace(c, role="figure", tenor=c.heading.text) if is_number(c.heading.text) else c
+        for c in others
+    ]
+
+
+def _with_hundredths(columns: Sequence[Column]) -> list[Column]:
+    """ZC025YR, ZC100YR and ZC3000YR count hundredths of a year."""
+    found = {c: re.fullmatch(r"(\d{3,4}) ?y[a-z]*", c.tenor) for c in columns if c.tenor}
+    counts = {column: int(match[1]) for column, match in found.items() if match}
+    stems = {column.heading.words for column in counts}
+    stems -= {c.heading.words for c in found if c not in counts or counts[c] % 25}
+    are_many = len(counts) > 1
+    return [
+        replace(c, tenor=f"{counts[c] / 100}y")
+        if are_many and c in counts and c.heading.words in stems
+        else c
+        for c in columns
+    ]
+
+
+def _with_numbered(columns: Sequence[Column], codes: Collection[str]) -> list[Column]:
+    """Headings that end in a number: DGS10 beside DGS3MO, or a family SVENY01, SVENY02, ..."""
+    families: dict[str, list[tuple[Column, str]]] = defaultdict(list)
+    for column in columns:
+        found = re.fullmatch(r"(.*[a-z])(\d{1,3})", "".join(column.heading.words))
+        if found and not column.role:
+            families[found[1]].append((column, found[2]))
+    with_tenors = {c.heading.words: c for c in columns if c.role == "figure" and c.tenor}
+    has_figures = any(column.role == "figure" for column in columns)
+    has_tenor_column = any(column.role in ("tenor", "end") for column in columns)
+    result = list(columns)
+    for stem, family in families.items():
+        like = with_tenors.get((stem,))
+        is_a_curve = len(family) > 2 and all(int(count) for _, count in family)
+        for column, count in family:
+            k, heading = column.position, column.heading
+            if like:
+                result[k] = replace(like, position=k, heading=heading, tenor=f"{count}y")
+            elif is_a_curve and not has_tenor_column and not column.objection:
+                result[k] = replace(
+                    _column(k, replace(heading, words=(stem,), tenor=str(int(count))), codes),
+                    role="" if has_figures else "figure",
+                    is_numbered=True,
+                )
+    return result
 
 
 def columns_of(headings: Sequence[Heading], codes: Collection[str]) -> list[Column]:
     columns = [_column(position, each, codes) for position, each in enumerate(headings)]
-    if headings and _are_bare_years(headings):
-        return [
-            replace(c, role="figure", tenor=c.heading.text) if is_number(c.heading.text) else c
-            for c in columns
-        ]
-    stems = {c.heading.words: c for c in columns if c.role == "figure" and c.tenor}
-    for k, column in enumerate(columns):  # beside DGS3MO, DGS10 is ten years
-        found = re.fullmatch(r"([a-z]+)(\d\d?)", "".join(column.heading.words))
-        if found and not column.role and (like := stems.get((found[1],))):
-            columns[k] = replace(like, position=k, heading=column.heading, tenor=f"{found[2]}y")
-    return columns
+    if headings and _are_bare_tenors(headings):
+        return _with_bare_tenors(columns)
+    return _with_numbered(_with_hundredths(columns), codes)
+
+
+def lacks_tenors(codes: Collection[str], headings: Sequence[Heading]) -> bool:
+    return not any(c.tenor or c.role in ("tenor", "end") for c in columns_of(headings, codes))
 
 
 def is_our_own(headings: Sequence[Heading]) -> bool:
@@ -176,7 +283,8 @@ def header_score(codes: Collection[str], headings: Sequence[Heading]) -> int:
         return 1_000_000
     columns = columns_of(headings, codes)
     unknown = [c.heading.text for c in columns if not c.role]
-    if len(columns) < 2 or any(is_number(text) or is_date(text) for text in unknown):
+    has_data = any(is_number(text) or is_date(text) for text in unknown)
+    if len(columns) < 2 or has_data:
         return 0
     has_figures = any(c.role == "figure" for c in columns)
     has_tenors = any(c.tenor or c.role in ("tenor", "end", "date") for c in columns)

@@ -15,12 +15,28 @@ from sweep.errors import BadInputError
 from sweep.input.text import OFFICE, ZIP, decode, read_bytes
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
-from sweep.tables.workbooks import Workbook, date_text, number_text
+from sweep.tables.formats import number_text
+from sweep.tables.workbooks import Display, Workbook, date_text
 
 MOST_BYTES = 50_000_000
 MOST_ROWS, MOST_COLUMNS = 1_000_000, 1000
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
+
+
+class SheetLine(int):
+    """A line of one of several sheets. It sorts after those of earlier ones, and names its own."""
+
+    tab: str
+    number: int
+
+    def __new__(cls, index: int, tab: str, number: int) -> "SheetLine":
+        line = super().__new__(cls, index * 10 * MOST_ROWS + number)
+        line.tab, line.number = tab, number
+        return line
+
+    def __str__(self) -> str:
+        return f"{self.number} [{self.tab}]"
 
 
 @dataclass(frozen=True)
@@ -30,6 +46,7 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ","
     sheet: str | None = None
+    display: Callable[[], Display] = Display
 
 
 def cell_text(value: Any) -> str:
@@ -82,7 +99,7 @@ def _of_workbook(book: Workbook, file: str, sheet: Any) -> list[Grid]:
             raise RefusalError(
                 f"{file} has no sheet {shown(sheet)}; {suggestion(str(sheet), book.names)}"
             )
-    return [Grid(partial(book.rows, name), sheet=name) for name in names]
+    return [Grid(partial(book.rows, n), sheet=n, display=partial(book.display, n)) for n in names]
 
 
 def is_frame(value: Any) -> bool:

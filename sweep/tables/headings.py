@@ -1,21 +1,32 @@
-"""Take a column's heading apart: its unit, its tenor, and its other words."""
+"""Take a column's heading apart, and find its role by the words that are left."""
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 from sweep.tables import spellings
 
-_UNITS = {
-    "%": ("%", "pct", "percent", "percentage", "points", "pts"),
-    "bp": ("bp", "bps"),
-    "fraction": ("fraction", "decimal"),
-    "years": ("years", "year", "yrs", "yr"),
-    "months": ("months", "month", "mths"),
-    "days": ("days",),
-}
-UNITS = {word: unit for unit, words in _UNITS.items() for word in words}
+
+def by_word(words_by_meaning: Mapping[str, str]) -> dict[str, str]:
+    return {word: meaning for meaning, words in words_by_meaning.items() for word in words.split()}
+
+
+UNITS = by_word(
+    {
+        "%": "% pct percent percentage points pts",
+        "bp": "bp bps",
+        "fraction": "fraction decimal",
+        "years": "years year yrs yr",
+        "months": "months month mths",
+        "days": "days",
+    }
+)
+TIME_UNITS = ("years", "months", "days")
+#: A letter is a unit of time only here: after Notional, (m) is millions.
+_SHORT_TIME_UNIT = re.compile(r"^(tenors?|terms?|maturity|time|t)[ _(\[]+(y|m|mos?|d)[)\]]?$")
 
 
 @lru_cache(maxsize=100_000)
@@ -51,8 +62,42 @@ def heading(cell: str) -> Heading:
     text = tidy(cell)
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200]).lower()
     spaced = re.sub(r"basis[ _]points?", " bp ", spaced).replace("per cent", "%")
+    if short := _SHORT_TIME_UNIT.match(spaced):
+        spaced = f"{short[1]} {next(unit for unit in TIME_UNITS if unit[0] == short[2][0])}"
     tenor, rest = spellings.find_tenor(spaced)
     words = re.findall(r"[^\W_]+|%", rest)
     units = [UNITS[word] for word in words if word in UNITS]
     others = tuple(word for word in words if word not in UNITS and word != "in")
     return Heading(text, others, units[0] if units else "", tenor)
+
+
+def run_together(heading: Heading) -> str:
+    return "".join(heading.words)
+
+
+class Vocabulary:
+    """The headings that one kind of table knows, and the role of each."""
+
+    def __init__(
+        self,
+        spellings: Mapping[str, str],
+        spelt: Callable[[Heading], str] = run_together,
+        otherwise: Callable[[Heading], str] = lambda heading: "",
+    ) -> None:
+        """`spellings` lists those of each role, the best first, as `spelt` writes a heading.
+
+        `otherwise` gives the role of a heading that is not listed, or "".
+        """
+        self._roles, self._spelt, self._otherwise = by_word(spellings), spelt, otherwise
+        self._ranks = {spelling: rank for rank, spelling in enumerate(self._roles)}
+
+    def role(self, heading: Heading) -> str:
+        return self._roles.get(self._spelt(heading)) or self._otherwise(heading)
+
+    def columns(self, headings: Sequence[Heading]) -> dict[str, list[int]]:
+        """The positions of each role that is found, with the best spelling first."""
+        found = defaultdict(list)
+        for position, each in enumerate(headings):
+            if role := self.role(each):
+                found[role].append((self._ranks.get(self._spelt(each), len(self._ranks)), position))
+        return {role: [position for _, position in sorted(found[role])] for role in found}

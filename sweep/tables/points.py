@@ -1,5 +1,6 @@
 """Any layout of a market table, as one list of points: a currency, a tenor and a figure."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,11 +8,11 @@ from decimal import Decimal
 
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
-from sweep.tables.columns import Column
+from sweep.tables.columns import Column, is_about_a_figure
 from sweep.tables.grids import Row
 from sweep.tables.headings import heading
 from sweep.tables.layout import Layout
-from sweep.tables.rows import keep_wanted, party_of
+from sweep.tables.rows import OTHER_CURRENCY, keep_wanted, party_of
 from sweep.tables.sheets import cell
 from sweep.tables.spellings import Numbers, is_gap, is_number, tenor
 
@@ -47,7 +48,53 @@ def points_of(layout: Layout) -> list[Point]:
                 f'select = {{ {sheet.headings[0].text or "Name"} = "..." }}'
             )
     problems.raise_any()
+    if strays := _strays(layout, side_of):
+        layout.note(
+            f"these columns look like those that were taken, and are left out: {listed(strays)}; "
+            'to take one, head it as they are, or list them all, as in { file = "...", column = '
+            '["NAME", "NAME"] }'
+        )
     return points
+
+
+def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
+    """Columns with figures for a tenor or a currency that no column which was taken has."""
+    if layout.is_plain or "column" in layout.source.options:
+        return []
+    taken = {column.position for column in layout.figures}
+    covered = {(side_of[column.party], _period(column)) for column in layout.figures}
+    are_by_tenor = layout.when is None
+
+    def looks_alike(column: Column) -> bool:
+        if are_by_tenor:
+            return column.role in ("", "figure") and bool(re.search(r"\d", column.heading.text))
+        return column.role == "figure" and bool(column.party) and not column.tenor
+
+    def is_stray(column: Column) -> bool:
+        reason = layout.dropped.get(column.position, "")
+        is_unwanted = column.party not in side_of or reason.startswith(("select", OTHER_CURRENCY))
+        if column.position in taken or is_unwanted or column.objection or not looks_alike(column):
+            return False
+        if column.is_numbered or is_about_a_figure(column.heading):
+            return False
+        is_covered = (side_of[column.party], _period(column)) in covered
+        is_in_the_rows = not are_by_tenor and layout.label("currency")
+        has_figures = any(map(is_number, layout.sheet.column(column.position)))
+        return has_figures and not is_covered and not is_in_the_rows
+
+    return [column.heading.text for column in layout.columns if is_stray(column)]
+
+
+def _period(column: Column) -> object:
+    """The same for 1Y and 12M."""
+    try:
+        return column.tenor and (tenor(column.tenor) or column.tenor)
+    except RefusalError:
+        return column.tenor
+
+
+def drop(layout: Layout, point: Point, reason: str) -> None:
+    layout.dropped_cells |= {(point.line, column.position): reason for column in point.columns}
 
 
 def numbers_of(layout: Layout, points: Sequence[Point], *columns: Column) -> Numbers:
@@ -62,20 +109,31 @@ def mid(layout: Layout, point: Point, figures: Sequence[Decimal]) -> float:
     return float(sum(figures) / len(figures))
 
 
+def _pattern(column: Column) -> str:
+    """A value for the key `column` that takes this one, with its other tenors if it has one."""
+    text = column.heading.text
+    if not column.tenor:
+        return text
+    if not column.is_numbered and (start := text.lower().find(column.tenor)) >= 0:
+        return f"{text[:start]}*{text[start + len(column.tenor) :]}"
+    return re.sub(r"\d+\D*$", "*", text)
+
+
 def clash(layout: Layout, first: Point, second: Point, what: str) -> Exception:
     """The error for two points that give different figures for one thing."""
     if first.line == second.line:
         names = [point.columns[0].heading.text for point in (first, second)]
         return layout.sheet.error(
             f"the columns {listed(names)} both give {what}; choose one, as in "
-            f'{{ file = "...", column = "{names[0]}" }}',
+            f'{{ file = "...", column = "{_pattern(first.columns[0])}" }}',
             layout.sheet.line,
         )
     for column in sorted(layout.columns, key=lambda column: column.role in ("", "figure")):
         one, other = (cell(point.row, column.position) for point in (first, second))
         is_tenor = column == layout.when and heading(one).words == heading(other).words
         is_label = column.role in ("coupon", "recovery") or not is_number(one or other)
-        if one != other and is_label and not is_tenor and column.role not in ("currency", "unit"):
+        is_mere_spelling = is_tenor or column.role in ("currency", "unit")
+        if one != other and is_label and not is_mere_spelling:
             return layout.unsettled(column)
     return layout.sheet.error(f"line {first.line} quotes {what} too; keep one", second.line)
 
@@ -105,21 +163,34 @@ def _melt(layout: Layout, row: Row, side_of: Mapping[str, str]) -> Iterator[Poin
         when, column = _with_units(layout, row, when, column)
         groups[side_of[party], when].append(column)
     for (side, when), columns in groups.items():
-        sided = sorted((c for c in columns if c.price in ("bid", "ask")), key=lambda c: c.price)
-        mids = [column for column in columns if column.price == "mid"]
-        others = [column for column in columns if not column.price and len(sided) < 2]
-        named = [c for c in (*mids, *others) if c.quantity != "any" and not sided]
-        if own := [c for c in named if c.price] or named or mids or others:
-            yield from (Point(row, side, when, (column,)) for column in own)
-        elif [column.price for column in sided] == ["ask", "bid"] or (
-            len(sided) == 1 and "column" in layout.source.options
-        ):
-            yield Point(row, side, when, tuple(sided))
-        elif len(sided) == 1:
-            price = sided[0].price
-            layout.note(f"line {row[0]}: {when} has only the {price}, so no mid, and is left out")
-        else:
-            raise RefusalError(
-                f"it has the columns {listed(c.heading.text for c in sided)}; choose a bid and an "
-                'ask, as in { file = "...", column = ["Bid", "Ask"] }'
-            )
+        choices = _choices(layout, columns)
+        yield from (Point(row, side, when, choice) for choice in choices)
+        taken = [column for choice in choices for column in choice]
+        if not taken:
+            reason = f"{when} has only the {columns[0].price}, so no mid"
+            layout.note(f"line {row[0]}: {reason}, and is left out")
+        for column in (column for column in columns if column not in taken):
+            if taken:
+                reason = f"the figure is taken from {listed(c.heading.text for c in taken)}"
+            layout.dropped_cells[row[0], column.position] = reason
+
+
+def _choices(layout: Layout, columns: Sequence[Column]) -> list[tuple[Column, ...]]:
+    """Among the filled cells of one currency and tenor: each mid, or else the ask and the bid."""
+    sided = sorted((c for c in columns if c.price in ("bid", "ask")), key=lambda c: c.price)
+    mids = [column for column in columns if column.price == "mid"]
+    unsided = [column for column in columns if not column.price and len(sided) < 2]
+    named = [c for c in (*mids, *unsided) if c.quantity != "any" and not sided]
+    named_mids = [column for column in named if column.price]
+    if best := named_mids or named or mids or unsided:
+        return [(column,) for column in best]
+    is_bid_and_ask = [column.price for column in sided] == ["ask", "bid"]
+    is_asked_for = len(sided) == 1 and "column" in layout.source.options
+    if is_bid_and_ask or is_asked_for:
+        return [tuple(sided)]
+    if len(sided) == 1:
+        return []
+    raise RefusalError(
+        f"it has the columns {listed(c.heading.text for c in sided)}; choose a bid and an "
+        'ask, as in { file = "...", column = ["Bid", "Ask"] }'
+    )

@@ -7,15 +7,18 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import Column, party_in
 from sweep.tables.grids import Row
-from sweep.tables.headings import heading
+from sweep.tables.headings import TIME_UNITS, heading
 from sweep.tables.layout import Layout
+from sweep.tables.series import series_of
 from sweep.tables.sheets import TOTAL, cell
-from sweep.tables.spellings import Dates, find_tenor, is_date, is_number
+from sweep.tables.spellings import find_tenor, is_date, is_number
+
+OTHER_CURRENCY = "another currency"
 
 
 def keep_wanted(layout: Layout) -> dict[str, str]:
     """Returns the side that each remaining label of a currency stands for."""
-    dated, before = layout.find_dates(), layout.sheet.rows
+    layout.dated, before = layout.find_dates(), layout.sheet.rows
     _drop_remarks(layout)
     if not layout.is_plain:
         _find_currency(layout, before)
@@ -27,10 +30,12 @@ def keep_wanted(layout: Layout) -> dict[str, str]:
             replace(c, role="") if c.role == "currency" else c for c in layout.columns
         ]
     side_of = _pick_currencies(layout)
-    if dated:
-        _pick_day(layout, dated, is_settled)
+    if layout.dated:
+        _pick_day(layout, layout.dated, is_settled)
     if not layout.is_plain:
         _require_one_name(layout)
+        if layout.request.is_for_quotes:
+            _require_one_series(layout)
     return side_of
 
 
@@ -40,24 +45,32 @@ def _drop_remarks(layout: Layout) -> None:
     others = {*range(len(layout.columns) + 1)} - {*figures}
     labels = {min(others), layout.when.position if layout.when else min(others)}
 
-    def is_data(row: Row) -> bool:
-        when = cell(row, layout.when.position) if layout.when else ""
-        words = heading(when)
-        if any(map(TOTAL.fullmatch, words.words)) or (when.startswith("#") and words.tenor):
-            return False
+    def when_of(row: Row) -> str:
+        return cell(row, layout.when.position) if layout.when else ""
+
+    def is_total(row: Row) -> bool:
+        if any(map(TOTAL.fullmatch, heading(when_of(row)).words)):
+            return True
         # A name may be spelt like a total, but then its row says more than that.
-        is_total = any(TOTAL.fullmatch(cell(row, k)) for k in labels)
-        if is_total and sum(bool(cell(row, k)) for k in others) == 1:
+        is_called_so = any(TOTAL.fullmatch(cell(row, k)) for k in labels)
+        return is_called_so and sum(bool(cell(row, k)) for k in others) == 1
+
+    def is_data(row: Row) -> bool:
+        when, corner = heading(when_of(row)), heading(cell(row, 0))
+        is_commented_out = when.text.startswith("#") and when.tenor
+        is_row_of_tenors = not layout.when and corner.unit in TIME_UNITS and not corner.words
+        if is_commented_out or is_row_of_tenors:
             return False
         if any(is_number(cell(row, k)) for k in figures):
             return True
-        is_mistyped = any(re.match(r"[\d=]\S*$", cell(row, k)) for k in figures)
+        is_mistyped = any(re.match(r"=|\d\S*$", cell(row, k)) for k in figures)
         if layout.when is None:
             return is_mistyped
-        is_tenor = bool(words.tenor) and (len(words.words) < 2 or is_mistyped)
-        return is_tenor or is_number(when) or is_date(when)
+        is_tenor = bool(when.tenor) and (len(when.words) < 2 or is_mistyped)
+        return is_tenor or is_number(when.text) or is_date(when.text)
 
-    layout.sheet = replace(layout.sheet, rows=list(filter(is_data, layout.sheet.rows)))
+    sheet = layout.sheet.only((not is_total(row) for row in layout.sheet.rows), "a total")
+    layout.sheet = sheet.only(map(is_data, sheet.rows), "a remark, or no figure")
 
 
 def _find_currency(layout: Layout, with_remarks: list[Row]) -> None:
@@ -101,10 +114,10 @@ def _pick_currencies(layout: Layout) -> dict[str, str]:
         wanted = f"nothing in {sides[main]}, only" if sides[main] else "the currencies"
         raise layout.sheet.error(f"it has {wanted} {listed(found)}; {cure}")
     layout.codes = {side_of[each]: each for each in found if each in side_of and each.isupper()}
-    layout.figures = [figure for figure in layout.figures if figure.party in side_of]
+    layout.keep_figures(lambda figure: figure.party in side_of, OTHER_CURRENCY)
     if column:
         layout.sheet = layout.sheet.keeping(
-            column.position, lambda text: party_of(layout, text) in side_of
+            column.position, lambda text: party_of(layout, text) in side_of, OTHER_CURRENCY
         )
     return side_of
 
@@ -112,7 +125,7 @@ def _pick_currencies(layout: Layout) -> dict[str, str]:
 def _pick_day(layout: Layout, column: Column, keeps_all: bool) -> None:
     today, sheet = layout.request.trade_date, layout.sheet
     cells = [text for text in dict.fromkeys(sheet.column(column.position)) if text]
-    dates, days = Dates(cells, today.year - 30 if today else 1990), {}
+    dates, days = sheet.dates(cells, today.year - 30 if today else 1990), {}
     for text in cells:
         try:
             days[text] = dates.read(text)
@@ -129,7 +142,9 @@ def _pick_day(layout: Layout, column: Column, keeps_all: bool) -> None:
         layout.note(f"its rows are dated {listed(distinct)}, and are all used as those of {today}")
     elif today in distinct:
         layout.day = today
-        layout.sheet = sheet.keeping(column.position, lambda text: days.get(text, today) == today)
+        layout.sheet = sheet.keeping(
+            column.position, lambda text: days.get(text, today) == today, "another day"
+        )
     elif distinct:
         near = sorted(distinct, key=lambda day: abs(day - (today or distinct[-1])))
         found = f"no rows for {today}, but" if today else "rows for several days:"
@@ -141,16 +156,38 @@ def _pick_day(layout: Layout, column: Column, keeps_all: bool) -> None:
 def _require_one_name(layout: Layout) -> None:
     """Two names may quote different tenors or currencies, and then no two figures clash."""
 
-    def name(text: str) -> tuple[str, ...]:
-        words = re.findall(r"[^\W_]+", find_tenor(text.lower())[1])
-        return tuple(word for word in words if word.upper() not in layout.request.codes)
-
-    for column in (column for column in layout.columns if column.role == "name"):
+    for column in (column for column in layout.columns if column.role in ("name", "tier")):
         cells = layout.sheet.column(column.position)
-        names = {name(text) for text in set(cells) if text}
+        names = {_credit_in(layout, text) for text in set(cells) if text}
+        has_one_a_row = layout.when and len(names) == len(cells)
         # Each contract may have a ticker of its own, and each rate a name.
-        are_tickers = not layout.request.is_for_quotes or all(
-            re.search(r"\d", "".join(words)) for words in names
-        )
-        if len(names) > 1 and not (layout.when and len(names) == len(cells) and are_tickers):
+        are_tickers = all(re.search(r"\d", name) for name, _ in names)
+        are_labels = has_one_a_row and (are_tickers or not layout.request.is_for_quotes)
+        if len(names) > 1 and not are_labels:
             raise layout.unsettled(column)
+
+
+def _credit_in(layout: Layout, text: str) -> tuple[str, str]:
+    """The words of a cell that tell a name and a tier, whatever the tenor, currency and clause."""
+    words = re.findall(r"[^\W_]+", find_tenor(text.lower())[1])
+    series = series_of(word for word in words if word.upper() not in layout.request.codes)
+    return series.name, series.tier
+
+
+def _require_one_series(layout: Layout) -> None:
+    """The same holds for names and tiers in the headings."""
+    for part in ("name", "tier"):
+        columns = {getattr(c.series, part): c for c in reversed(layout.figures)}
+        columns.pop("", None)
+        if len(columns) < 2:
+            continue
+        headings = listed(c.heading.text for c in layout.figures if c in columns.values())
+        first = next(filter(None, (getattr(c.series, part) for c in layout.figures)))
+        if all(column.is_a_series for column in columns.values()):
+            raise layout.sheet.error(
+                f"the columns {headings} differ in their {part}; choose in [market], as in "
+                f'select = {{ {part.title()} = "{first}" }}',
+                layout.sheet.line,
+            )
+        if "column" not in layout.source.options:
+            layout.note(f"the columns {headings} are read as quotes on one name; check that")

@@ -1,4 +1,4 @@
-"""Find the table in a source, whatever stands above it, and keep the rows that are asked for."""
+"""A table below its header. A row is dropped only with a reason, which the table keeps."""
 
 import contextlib
 import fnmatch
@@ -15,15 +15,12 @@ from typing import Any
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
-from sweep.tables import grids
-from sweep.tables.grids import MOST_COLUMNS, MOST_ROWS, Grid, Row
-from sweep.tables.headings import Heading, heading, key_of, tidy
-from sweep.tables.spellings import Dates, is_date, is_number
+from sweep.tables.grids import Row
+from sweep.tables.headings import Heading, key_of, tidy
+from sweep.tables.spellings import Dates, is_number
+from sweep.tables.workbooks import Display
 
 TOTAL = re.compile(r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I)
-_HEADER_WITHIN = 100
-#: How much a row looks like the header of a kind of table. 0 if it cannot be.
-Judge = Callable[[Sequence[Heading]], int]
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,16 @@ class Sheet:
     headings: list[Heading]
     rows: list[Row]
     delimiter: str
+    #: The cells of the header, with the blank ones at its end.
+    width: int
+    #: The name of its sheet in a workbook, or "".
+    tab: str
+    display: Display
+    #: Each reason for which lines were dropped, and those lines.
+    left_out: tuple[tuple[str, Sequence[int]], ...]
+
+    def dates(self, cells: Iterable[str], this_year: int) -> Dates:
+        return Dates(cells, this_year, self.display.epoch)
 
     def column(self, position: int) -> list[str]:
         return [cell(row, position) for row in self.rows]
@@ -80,22 +87,63 @@ class Sheet:
         """Its name without the folders, for notes that a cube keeps."""
         return os.path.basename(self.name)
 
+    def label(self, position: int) -> str:
+        """What messages call a column."""
+        text = self.headings[position].text if position < len(self.headings) else ""
+        return text or f"column {position + 1}"
+
+    def is_beside(self, position: int) -> bool:
+        """Whether an empty column parts this one from the table, as it does a note."""
+        filled = [k for k, each in enumerate(self.headings[:position]) if each.text]
+        blank = (k for k in range(min(filled, default=position), position) if k not in filled)
+        is_sparse = not self.headings[position].text or not all(self.column(position))
+        return is_sparse and any(not any(self.column(k)) for k in blank)
+
     def find_all(self, name: Any) -> list[int]:
         """The columns of this name, whatever its case and punctuation. * is any text."""
         bare = key_of(str(name)).replace("_", "")
         return [
             position
             for position, each in enumerate(self.headings)
-            if _matches([name], each.text)
+            if self.matches([name], each.text)
             or ("*" not in str(name) and each.key.replace("_", "") == bare)
         ]
 
-    def keeping(self, position: int, is_kept: Callable[[str], bool]) -> "Sheet":
+    def named(self, key: str, names: Any) -> list[int]:
+        """The columns that a key of the scenario names: one, or a list."""
+        positions = []
+        for name in as_list(names):
+            if not (found := self.find_all(name)):
+                cure = suggestion(str(name), (each.text for each in self.headings))
+                raise self.error(f"{key}: there is no column {shown(name)}; {cure}")
+            positions += found
+        return positions
+
+    def matches(self, values: Iterable[Any], text: str) -> bool:
+        def is_match(value: Any) -> bool:
+            if isinstance(value, date):
+                with contextlib.suppress(RefusalError):
+                    return self.dates([text], value.year).read(text) == value
+            return fnmatch.fnmatchcase(text.lower(), str(value).lower().replace("[", "[[]"))
+
+        return any(map(is_match, values))
+
+    def only(self, are_kept: Iterable[bool], otherwise: str) -> "Sheet":
+        """The rows that are kept. `otherwise` is the reason why another is not."""
+        are_kept = list(are_kept)
+        lines = [row[0] for row, is_kept in zip(self.rows, are_kept, strict=True) if not is_kept]
+        rows = list(itertools.compress(self.rows, are_kept))
+        return replace(self, rows=rows, left_out=(*self.left_out, (otherwise, lines)))
+
+    def without(self, reasons: Mapping[int, str]) -> "Sheet":
+        """Without these lines, each for its own reason."""
+        rows = [row for row in self.rows if row[0] not in reasons]
+        left_out = ((reason, [line]) for line, reason in reasons.items())
+        return replace(self, rows=rows, left_out=(*self.left_out, *left_out))
+
+    def keeping(self, position: int, is_kept: Callable[[str], bool], otherwise: str) -> "Sheet":
         cells = self.column(position)
-        kept = set(filter(is_kept, set(cells)))
-        return replace(
-            self, rows=list(itertools.compress(self.rows, map(kept.__contains__, cells)))
-        )
+        return self.only(map(set(filter(is_kept, set(cells))).__contains__, cells), otherwise)
 
     def filled_down(self, positions: Iterable[int]) -> "Sheet":
         """Merged cells and pivot tables leave a label blank where it is the one above."""
@@ -113,9 +161,34 @@ class Sheet:
         return BadInputError(f"{self.name}: {f'line {line}: ' * bool(line)}{what}")
 
     def require_width(self, row: Row) -> None:
-        if any(map(tidy, row[1][len(self.headings) :])):
-            cure = "if numbers have decimal commas, separate the columns with semicolons"
+        """Notes may stand beside a table. Other cells past the header may have been split off."""
+        beyond = list(map(tidy, row[1][len(self.headings) :]))
+        if not any(beyond):
+            return
+        is_longer = not self.tab and any(map(tidy, row[1][self.width :]))
+        if is_longer and (beyond[0] or any(map(is_number, beyond))):
+            cure = "put text that has a separator in double quotes, or give the column a heading"
+            if self.delimiter == "," and any(map(is_number, beyond)):
+                cure = "if numbers have decimal commas, separate the columns with semicolons"
             raise RefusalError(f"it has more cells than the header; {cure}")
+        if is_number(beyond[0]):
+            raise RefusalError(
+                f"the figure {beyond[0]} is in a column with no heading; head it, or leave an "
+                "empty column between it and the table"
+            )
+
+    def hidden_notes(self, lines: Iterable[int], positions: Iterable[int]) -> list[str]:
+        """For what was taken, and is not on the screen when the workbook is opened."""
+        hidden: dict[str, Sequence[object]] = {
+            "lines": sorted(self.display.hidden_lines.intersection(lines)),
+            "columns": [self.label(k) for k in sorted(self.display.hidden_columns & {*positions})],
+        }
+        return [
+            f"{self.title}: these {what} are hidden, and are read all the same: {listed(which)}; "
+            "unhide them if they count, or else delete them"
+            for what, which in hidden.items()
+            if which
+        ]
 
     def select(self, wanted: Any, must_have: bool = True) -> "Sheet":
         """The rows that have one of the wanted values in each named column. * is any text."""
@@ -130,8 +203,8 @@ class Sheet:
                     raise self.error(f"select: it has no column {shown(name)}; {cure}")
                 continue
             found = sheet.column(position)
-            values = values if isinstance(values, list | tuple) else [values]
-            sheet = sheet.keeping(position, partial(_matches, values))
+            values, reason = as_list(values), f"select keeps another {name}"
+            sheet = sheet.keeping(position, partial(self.matches, values), reason)
             if not sheet.rows:
                 raise self.error(
                     f"select: no row that is left has {name} = {listed(map(shown, values))}; "
@@ -140,91 +213,9 @@ class Sheet:
         return sheet
 
 
-def _matches(values: Iterable[Any], text: str) -> bool:
-    def matches(value: Any) -> bool:
-        if isinstance(value, date):
-            with contextlib.suppress(RefusalError):
-                return Dates([text], value.year).read(text) == value
-        return fnmatch.fnmatchcase(text.lower(), str(value).lower().replace("[", "[[]"))
-
-    return any(map(matches, values))
+def as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def cell(row: Row, position: int) -> str:
     return tidy(row[1][position]) if position < len(row[1]) else ""
-
-
-def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
-    """Two rows as one header, where the lower repeats itself under the labels of the upper."""
-    own = list(filter(None, map(tidy, lower)))
-    if len(set(own)) == len(own) or any(map(is_number, own)) or sum(map(bool, upper)) < 2:
-        return None
-    joined, spanning = [], ""
-    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
-        spanning = above or spanning
-        joined.append(f"{spanning} {below}".strip() if below else above)
-    return joined
-
-
-def _header(grid: Grid, judge: Judge) -> tuple[int, int, list[str]]:
-    """The score, the line and the cells of the likeliest header."""
-    best, above = (0, 0, list[str]()), list[str]()
-    for line, cells in itertools.islice(grid.rows(), _HEADER_WITHIN):
-        for own in filter(None, (_joined(above, cells), cells)):
-            score = judge([heading(each) for each in own[:MOST_COLUMNS]])
-            best = (score, line, own) if score > best[0] else best
-        above = cells
-    return best
-
-
-def _choose(source: Source, judge: Judge, example: str) -> tuple[Grid, int, list[str]]:
-    if isinstance(source.table, Path):
-        candidates = grids.of_file(source.table, source.options.get("sheet"))
-    else:
-        candidates = grids.of_value(source.table)
-    found = [(*_header(grid, judge), grid) for grid in candidates]
-    found = [each for each in found if each[0]]
-    if len(sheets := [grid.sheet for *_, grid in found if grid.sheet]) > 1:
-        raise BadInputError(
-            f"{source.name}: it has tables on the sheets {listed(sheets)}; choose one, as in "
-            f'{{ file = "{source.table.name}", sheet = "{sheets[0]}" }}'
-        )
-    if not found:
-        rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN) if candidates else ()
-        line, cells = next((row for row in rows if any(row[1])), (1, []))
-        raise BadInputError(
-            f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; "
-            f"the table needs one such as {example}"
-        )
-    # Cut at spaces, the words of a title can pass for a header.
-    best = max(found, key=lambda each: each[0] / (200 if each[3].delimiter == " " else 1))
-    return best[3], best[1], best[2]
-
-
-def read_sheet(source: Source, judge: Judge, example: str) -> Sheet:
-    grid, start, header = _choose(source, judge, example)
-    name = source.name + f" [{grid.sheet}]" * bool(grid.sheet)
-    below = itertools.dropwhile(lambda row: row[0] < start, grid.rows())
-    _, repeated = next(below)
-    filled = (r for r in below if any(map(str.strip, r[1])) and not r[1][0].startswith("# "))
-    rows = [row for row in itertools.islice(filled, MOST_ROWS + 1) if row[1] != repeated]
-    headings = [heading(each) for each in header]
-    while not headings[-1].text:
-        headings.pop()
-    sheet = Sheet(name, start, headings, rows, grid.delimiter)
-    if len(rows) > MOST_ROWS or len(headings) > MOST_COLUMNS:
-        raise sheet.error(f"it is past the limit of {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns")
-    if rows:
-        units = [heading(cell(rows[0], k)) for k in range(len(headings))]
-        if any(u.unit for u in units) and not any(_is_data(u) for u in units):
-            headings[:] = [
-                replace(h, unit=h.unit or u.unit) for h, u in zip(headings, units, strict=True)
-            ]
-            del rows[0]
-    if not rows:
-        raise sheet.error("there are no rows below the header; add some", start)
-    return sheet
-
-
-def _is_data(cell: Heading) -> bool:
-    return bool(cell.tenor) or is_number(cell.text) or is_date(cell.text)

@@ -4,6 +4,7 @@ Where a cell has two readings, the other cells of its file settle it. If they do
 refused: a guess would give a wrong price in silence.
 """
 
+import contextlib
 import re
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -79,7 +80,8 @@ _MONTHS = [
 _CLOCK = re.compile(r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NUMERIC = re.compile(r"(\d{1,2})([/.-]) ?(\d{1,2})\2 ?(\d{4}|\d\d)", re.ASCII)
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
+#: Day 0 of a spreadsheet's serial dates, as a rule and in a workbook that counts from 1904.
+EPOCH_1900, EPOCH_1904 = date(1899, 12, 30), date(1904, 1, 1)
 
 
 def _bare(text: str) -> str:
@@ -87,11 +89,11 @@ def _bare(text: str) -> str:
 
 
 class Dates:
-    def __init__(self, cells: Iterable[str], this_year: int) -> None:
+    def __init__(self, cells: Iterable[str], this_year: int, epoch: date = EPOCH_1900) -> None:
         pairs = [(int(m[1]), int(m[3])) for c in cells if (m := _NUMERIC.fullmatch(_bare(c)))]
         self.day_first = any(first > 12 >= second for first, second in pairs)
         self.month_first = any(second > 12 >= first for first, second in pairs)
-        self.this_year = this_year
+        self.this_year, self.epoch = this_year, epoch
 
     def read(self, text: str) -> date:
         try:
@@ -100,6 +102,24 @@ class Dates:
             raise RefusalError(
                 f"{shown(text)} is neither a date nor a tenor; write one such as 2017-06-20 or 5Y"
             ) from None
+
+    def candidates(self, text: str) -> list[date]:
+        """Every day that this may be, in order, for a question that all of them answer alike."""
+        try:
+            return [self.read(text)]
+        except RefusalError:
+            if not (found := _NUMERIC.fullmatch(_bare(text))):
+                raise
+            first, second, last = found[1], found[3], found[4]
+            orders = [(last, first, second), (last, second, first)]
+            orders += [(first, second, last)] * (found[2] == "-")
+            days = set()
+            for year, month, day in orders:
+                with contextlib.suppress(ValueError):
+                    days.add(date(self._year(year), int(month), int(day)))
+            if not days:
+                raise
+            return sorted(days)
 
     def could_be(self, text: str, day: date) -> bool:
         """Whether this is that day, with either the day or the month first."""
@@ -120,7 +140,7 @@ class Dates:
 
     def _read(self, text: str, bare: str) -> date:
         if re.fullmatch(r"[2-9]\d{4}([.,]0+)?", bare):
-            return _SPREADSHEET_EPOCH + timedelta(days=int(bare[:5]))
+            return self.epoch + timedelta(days=int(bare[:5]))
         iso = re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d{4})[/.-](\d\d?)[/.-](\d\d?)", bare)
         if iso:
             return date(*(int(part) for part in iso.groups() if part))
@@ -185,18 +205,31 @@ def tenor(text: str) -> tuple[int, int] | None:
     return int(months), int(days)
 
 
-_TENOR_WITHIN = re.compile(rf"(?<![\d.,])(?:{_TENOR_PART})+(?![a-z\d])")
+#: It does not begin within a number, but it may follow a word and a dot.
+_TENOR_WITHIN = re.compile(rf"(?<!\d)(?<!(?<![a-z])[.,])(?:{_TENOR_PART})+(?![a-z\d])")
+_DATED_CLAUSE = re.compile(r"(?<![a-z\d])(cr|mr|mm|xr|d)(14|03)(?![a-z\d])")
+_NAME_WITH_DIGITS = re.compile(r"(?<![a-z\d])[a-z]+\d[a-z\d]*")
+
+
+def _blotted(pattern: re.Pattern[str], text: str) -> str:
+    return pattern.sub(lambda found: "x" * len(found[0]), text)
 
 
 def find_tenor(text: str) -> tuple[str | None, str]:
-    """The tenor within lower-case text such as sr_5y or spread 6 mo, and the rest of the text."""
+    """The tenor within lower-case text such as sr_5y or spread 6 mo, and the rest of the text.
+
+    Beside another number, as in 1y 5y, it is none. The digits of a clause such as d14, and of a
+    name such as a2a in a series of CDS, are no number.
+    """
     if text.strip() in ("on", "o/n"):
         return "o/n", ""
-    found = _TENOR_WITHIN.search(text)
-    rest = f"{text[: found.start()]} {text[found.end() :]}" if found else text
-    if found is None or re.search(r"\d", rest):
+    searched = _blotted(_DATED_CLAUSE, text)
+    if (found := _TENOR_WITHIN.search(searched)) is None:
         return None, text
-    return found[0].strip(), rest
+    beside = f"{searched[: found.start()]} {searched[found.end() :]}"
+    if re.search(r"\d", _blotted(_NAME_WITH_DIGITS, beside) if "cds" in text else beside):
+        return None, text
+    return found[0].strip(), f"{text[: found.start()]} {text[found.end() :]}"
 
 
 _GAPS = {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n.a.", "nd", "nan", "null", "none"}

@@ -1,7 +1,7 @@
 """The sheets of an .xlsx workbook as rows of text.
 
-Calamine reads the values. It tells neither formats nor errors, so the cells that are shown as
-percentages, and those that only seem empty, are looked up in the sheet's own XML.
+Calamine reads the values. It tells neither formats nor errors nor what is hidden, so those are
+looked up in the sheet's own XML.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,8 @@ from xml.etree import ElementTree
 
 from sweep.errors import BadInputError
 from sweep.messages.words import shown
+from sweep.tables.formats import Format, format_of, number_text
+from sweep.tables.spellings import EPOCH_1900, EPOCH_1904
 
 MOST_UNPACKED_BYTES, MOST_CELLS = 100_000_000, 20_000_000
 _CELL = rb"<(?:\w+:)?c\s"
@@ -27,19 +30,27 @@ _FILLED = re.compile(_CELL + _PLACE + rb"[^>]*(?<!/)>")
 #: With no cell past column FZ or line 99,999, a sheet is within the limit.
 _FAR = re.compile(rb'r="(?:[A-Z]{3}|[G-Z][A-Z]|[A-Z]+\d{6})')
 _ERROR = re.compile(_CELL + rb'(?=[^>]*\bt="e")' + _PLACE + rb".*?v>([^<]*)<", re.S)
-#: A formula that a program has written, and no spreadsheet has worked out.
-_FORMULA = re.compile(
-    _CELL + rb'(?![^>]*\bt="str")' + _PLACE + rb"[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>"
+_FORMULA = (
+    _CELL
+    + rb'(?![^>]*\bt="str")'
+    + _PLACE
+    + rb"[^>]*>\s*<f[^>]*?(?:/>|>([^<]*)</f>)\s*(?:%s)?\s*</c>"
 )
+#: A formula that a program has written, and no spreadsheet has worked out.
+_NO_VALUE = re.compile(_FORMULA % rb"<v ?/>|<v></v>")
+#: Some programs store 0 for it, and ask for the workbook to be calculated when it is opened.
+_NO_VALUE_OR_0 = re.compile(_FORMULA % rb"<v ?/>|<v>(?:0|0\.0)?</v>")
+_HIDDEN = re.compile(rb'<(?:\w+:)?(row|col)\s([^>]*\b(?:hidden="(?:1|true)")[^>]*)>')
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
 
 
-def number_text(value: Any) -> str:
-    """Written so that it has only one reading: 1.250 might be thousands."""
-    text = str(value)
-    return (
-        text + "0" if text[-4:-3] == "." and re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
-    )
+@dataclass(frozen=True)
+class Display:
+    """How a spreadsheet shows a sheet, beyond the text of its cells."""
+
+    epoch: date = EPOCH_1900
+    hidden_lines: frozenset[int] = frozenset()
+    hidden_columns: frozenset[int] = frozenset()
 
 
 def date_text(value: date) -> str:
@@ -58,6 +69,22 @@ def _text(value: Any) -> str:
     return date_text(value) if isinstance(value, date) else str(value)
 
 
+def _is_set(book: ElementTree.Element, element: str, flag: str) -> bool:
+    return any(each.get(flag) in ("1", "true") for each in book.iterfind("{*}" + element))
+
+
+def _hidden(xml: bytes) -> tuple[frozenset[int], frozenset[int]]:
+    """The lines and the columns that are hidden, by hand or by a filter."""
+    lines, columns = set[int](), set[int]()
+    for tag, attributes in _HIDDEN.findall(xml) if b'hidden="' in xml else ():
+        numbers = dict(re.findall(rb'\b(r|min|max)="(\d{1,7})"', attributes))
+        if tag == b"col":
+            columns.update(range(int(numbers[b"min"]) - 1, min(int(numbers[b"max"]), 2**14)))
+        elif b"r" in numbers:
+            lines.add(int(numbers[b"r"]))
+    return frozenset(lines), frozenset(columns)
+
+
 class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
         from python_calamine import CalamineWorkbook
@@ -72,14 +99,19 @@ class Workbook:
             links = self._xml("xl/_rels/workbook.xml.rels")
             targets = {link.get("Id"): link.get("Target", "") for link in links}
             self._parts, self.visible = dict[str, str](), list[str]()
-            for sheet in self._xml("xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
+            book = self._xml("xl/workbook.xml")
+            self._epoch = EPOCH_1904 if _is_set(book, "workbookPr", "date1904") else EPOCH_1900
+            is_stale = _is_set(book, "calcPr", "fullCalcOnLoad")
+            self._uncalculated = _NO_VALUE_OR_0 if is_stale else _NO_VALUE
+            for sheet in book.iterfind("{*}sheets/{*}sheet"):
                 (link,) = (value for key, value in sheet.items() if key.endswith("}id"))
                 if "worksheets/" in (part := posixpath.join("/xl", targets[link])[1:]):
                     self._parts[name := sheet.attrib["name"]] = part
                     self.visible += [name] * (sheet.get("state", "visible") == "visible")
-            self.names, self._percent_styles = list(self._parts), self._find_percent_styles()
+            self.names, self._formats = list(self._parts), self._find_formats()
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self._sheets: dict[str, list[tuple[int, list[str]]]] = {}
+        self._displays: dict[str, Display] = {}
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -97,8 +129,8 @@ class Workbook:
     def _xml(self, part: str) -> ElementTree.Element:
         return ElementTree.fromstring(self._archive.read(part))
 
-    def _find_percent_styles(self) -> dict[bytes, int]:
-        """What each multiplies by. A % in quotes or after a backslash is only shown."""
+    def _find_formats(self) -> dict[bytes, Format]:
+        """Those that show a unit, by style."""
         if "xl/styles.xml" not in self._archive.namelist():
             return {}
         styles = self._xml("xl/styles.xml")
@@ -107,11 +139,12 @@ class Workbook:
         codes = (
             formats.get(s.get("numFmtId", ""), "") for s in styles.iterfind("{*}cellXfs/{*}xf")
         )
-        return {
-            b"%d" % style: 100 if "%" in re.sub(r'"[^"]*"|[\\_*].', "", code) else 1
-            for style, code in enumerate(codes)
-            if "%" in re.sub(r"[_*]%", "", code)
-        }
+        found = {b"%d" % style: format_of(code) for style, code in enumerate(codes)}
+        return {style: each for style, each in found.items() if each}
+
+    def display(self, name: str) -> Display:
+        self.rows(name)
+        return self._displays[name]
 
     def rows(self, name: str) -> Iterator[tuple[int, list[str]]]:
         if name not in self._sheets:
@@ -127,13 +160,13 @@ class Workbook:
         if width * height > MOST_CELLS:
             raise self._too_large(f"spans more than the limit of {MOST_CELLS:,} cells")
 
-    def _percentages(self, xml: bytes) -> list[tuple[bytes, bytes, bytes]]:
+    def _with_units(self, xml: bytes) -> list[tuple[bytes, bytes, bytes]]:
         """The style, column and line of each."""
-        if not self._percent_styles:
+        if not self._formats:
             return []
         prefix = re.search(rb"<(\w+:|)sheetData", xml)  # a literal start is found faster
         cell = rb"<%sc\s" % (prefix[1] if prefix else b"")
-        styled = rb'(?=[^>]*?\bs="(%s)")' % b"|".join(self._percent_styles)
+        styled = rb'(?=[^>]*?\bs="(%s)")' % b"|".join(self._formats)
         found = re.findall(cell + styled + b"(?:%s)?" % _PLACE, xml)
         if not all(digits for _, _, digits in found):
             raise ValueError("its cells do not say where they are")
@@ -143,17 +176,18 @@ class Workbook:
         self._require_small(xml := self._archive.read(self._parts[name]))
         with ThreadPoolExecutor(1) as pool:  # calamine lets go of the interpreter's lock
             sheet = pool.submit(self._book.get_sheet_by_name, name)
-            percentages = self._percentages(xml)
+            with_units = self._with_units(xml)
+            self._displays[name] = Display(self._epoch, *_hidden(xml))
         values: list[list[Any]] = sheet.result().to_python(skip_empty_area=False)
-        for style, letters, digits in percentages:
+        for style, letters, digits in with_units:
             try:
-                own, k = values[int(digits) - 1], _column(letters)
-                if type(own[k]) is float:
-                    own[k] = f"{own[k] * self._percent_styles[style]:.15g}%"
+                row, k = values[int(digits) - 1], _column(letters)
+                if type(row[k]) is float:
+                    row[k] = self._formats[style].text(row[k])
             except IndexError:  # an empty cell, past the last that is filled
                 continue
         rows = [[v if type(v) is str else _text(v) for v in cells] for cells in values]
-        for pattern, hint, start in ((_ERROR, b't="e"', ""), (_FORMULA, b"</f>", "=")):
+        for pattern, hint, start in ((_ERROR, b't="e"', ""), (self._uncalculated, b"</f>", "=")):
             for letters, digits, text in pattern.findall(xml) if hint in xml else ():
                 rows += ([] for _ in range(int(digits) - len(rows)))
                 cells = rows[int(digits) - 1]

@@ -1,20 +1,12 @@
 """The account of a market as text and as a picture."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from sweep.calibration.account import Account
-from sweep.messages.words import listed
+from sweep.views import readings
 from sweep.views.columns import aligned
-
-
-def _spans(lines: Sequence[int]) -> str:
-    runs = [
-        [n for _, n in run] for _, run in itertools.groupby(enumerate(lines), lambda p: p[1] - p[0])
-    ]
-    return listed(f"{run[0]}-{run[-1]}" if len(run) > 1 else run[0] for run in runs)
 
 
 def _quote(row: dict[str, Any]) -> str:
@@ -29,11 +21,7 @@ def text(account: Account) -> Iterator[str]:
     yield ", ".join([f"Trade date {facts['trade_date']}", f"{facts['roll']} roll", *codes])
     for key, read in facts["read"].items():
         yield ""
-        yield f"{key}: {read['source']}"
-        yield f"  header on line {read['header_line']}; took lines {_spans(read['lines'])}"
-        yield f"  columns {listed(read['columns'], 20)}"
-        day = f", dated {read['day']}" * bool(read["day"])
-        yield f"  read as {read['kind']} in {' and '.join(read['units'])}{day}"
+        yield from readings.text(key, read)
     rows = [
         [
             "",

@@ -38,7 +38,7 @@ def built(today, code, kind):
 def test_deposits_swaps_and_ois_are_repriced(today, code, kind):
     curve, (money, every, fixed, overnight) = built(today, code, kind), CONVENTIONS[code]
     calendar, rule = ql.Japan() if code == "JPY" else ql.WeekendsOnly(), ql.ModifiedFollowing
-    spot = calendar.advance(ql.Date.from_date(today), 2, ql.Days)
+    spot = calendar.advance(ql.Date.from_date(today), 0 if code == "GBP" else 2, ql.Days)
     for tenor, rate in RATES.items():
         end = spot + ql.Period(tenor)
 

@@ -1,0 +1,130 @@
+"""A table of trades with a role for each column, from its heading or else from its cells."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sweep.market.trades import words
+from sweep.market.trades.columns import BLOTTER, NEEDED, roles_of
+from sweep.messages.words import listed
+from sweep.tables.grids import Row
+from sweep.tables.headers import read_sheet
+from sweep.tables.series import clause_of, tier_of
+from sweep.tables.sheets import TOTAL, Sheet, Source, cell
+from sweep.tables.spellings import is_gap, is_number
+
+MOST_TRADES = 100_000
+UNKNOWN = "unknown"
+#: The roles of columns that are not read, and the reason for each.
+UNREAD = {
+    "harmless": "it cannot change a value",
+    "ignored": "the key ignore names it",
+    "spare": "another column gives that term",
+    "recovery": "the scenario's R0 is used",
+    UNKNOWN: "the heading is not understood",
+}
+#: A second column of one of these must agree with the first.
+_REPEATABLE = ("side", "currency", "maturity")
+
+
+@dataclass(frozen=True)
+class Blotter:
+    sheet: Sheet
+    #: The positions of each role, the best first.
+    roles: dict[str, list[int]]
+    #: The columns that `select` looked at.
+    selected: list[int]
+
+    @classmethod
+    def open(cls, source: Source) -> "Blotter":
+        sheet = read_sheet(source, BLOTTER)
+        ignored = sheet.named("ignore", source.options.get("ignore", []))
+        kept = [k for k in range(len(sheet.headings)) if k not in ignored]
+        found = roles_of([sheet.headings[k] for k in kept])
+        roles = {role: [kept[k] for k in positions] for role, positions in found.items()}
+        if missing := [role for role in NEEDED if role not in roles]:
+            among = listed(sheet.headings[k].text for k in kept)
+            what = f"it has no column {listed(missing)}, among {among}; head one so"
+            raise sheet.error(what, sheet.line)
+
+        wanted = source.options.get("select", {})
+        sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
+        if len(sheet.rows) > MOST_TRADES:
+            raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
+        needed = {role: roles[role][0] for role in NEEDED}
+        sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
+        sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
+
+        spare = [k for role in NEEDED if role not in _REPEATABLE for k in roles[role][1:]]
+        ids = roles["id"][1:]
+        roles |= {role: [needed[role]] for role in NEEDED if role not in _REPEATABLE}
+        # Beside an id, Reference may be another id or the reference entity.
+        roles["spare"] = [k for k in spare if k not in ids or _are_ids(sheet.column(k))]
+        roles["ignored"] = ignored
+        headed = {position for positions in roles.values() for position in positions}
+        of_any_type = roles.pop("type", [])
+        for k in sorted({*range(len(sheet.headings))} - headed | {*of_any_type}):
+            roles.setdefault(_role_by_cells(sheet, k, k in of_any_type), []).append(k)
+        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted])
+
+    def at(self, role: str) -> int:
+        return self.roles[role][0]
+
+    def heading(self, position: int) -> str:
+        return self.sheet.label(position)
+
+    def stated(self, row: Row, role: str) -> Iterator[tuple[int, str]]:
+        """The position and the text of a row's filled cells of this role."""
+        for position in self.roles.get(role, ()):
+            if not is_gap(text := cell(row, position)):
+                yield position, text
+
+    def texts(self, position: int) -> list[str]:
+        return _texts(self.sheet, position)
+
+    def cure(self, position: int, otherwise: str = "remove the trade") -> str:
+        key = f'ignore = ["{self.heading(position)}"]'
+        return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _texts(sheet: Sheet, position: int) -> list[str]:
+    """The distinct texts of a column."""
+    return [text for text in dict.fromkeys(sheet.column(position)) if not is_gap(text)]
+
+
+def _terms(row: Row, needed: dict[str, int]) -> list[str]:
+    return [text for role, k in needed.items() if role != "notional" and (text := cell(row, k))]
+
+
+def _is_total(row: Row, needed: dict[str, int]) -> bool:
+    terms = _terms(row, needed)
+    return len(terms) <= 2 and any(map(TOTAL.fullmatch, " ".join(terms).split()))
+
+
+def _has_terms(row: Row, needed: dict[str, int]) -> bool:
+    count = len(_terms(row, needed))
+    return count > 1 or (count == 1 and bool(cell(row, needed["notional"])))
+
+
+def _are_ids(cells: list[str]) -> bool:
+    return all(re.search(r"\d", text) for text in cells if text)
+
+
+def _role_by_cells(sheet: Sheet, position: int, is_headed_type: bool) -> str:
+    texts = _texts(sheet, position)
+    is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
+    if not texts or is_numbering or sheet.is_beside(position):
+        return "harmless"
+    if all(map(tier_of, texts)):
+        return "tier"
+    if all(clause_of(text).endswith(("14", "03")) for text in texts):
+        return "clause"
+    if all(words.bare(text) in words.STATES for text in texts):
+        return "status"
+    if all(map(words.side_of, texts)) and len(max(texts, key=len)) > 1:
+        return "side"
+    is_of_products = is_headed_type or all(map(words.is_only_a_product, texts))
+    is_known = any(map(words.names_another_product, texts)) or all(
+        map(words.names_a_plain_cds, texts)
+    )
+    return "type" if is_of_products and is_known else UNKNOWN

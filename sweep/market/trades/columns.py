@@ -1,0 +1,120 @@
+"""What the columns of a blotter hold, going by their headings."""
+
+import re
+from collections.abc import Sequence
+
+from sweep.tables.columns import party_in
+from sweep.tables.headers import TableKind
+from sweep.tables.headings import Heading, Vocabulary, by_word
+
+#: Every trade has these.
+NEEDED = ("id", "side", "notional", "currency", "coupon_bp", "maturity")
+#: The power of ten that follows an amount, or its heading.
+MULTIPLES = {
+    word: int(power)
+    for word, power in by_word(
+        {"3": "k 000 000s thousands", "6": "m mm mn mio mln million millions", "9": "bn"}
+    ).items()
+}
+#: Headings with their words run together, the best first.
+_SPELLINGS = {
+    "id": "id tradeid tradeno tradenumber trade dealid dealno deal ticket ref reference "
+    "tradereference traderef",
+    "side": "side buysell bs direction protection buysellprotection",
+    "notional": "notional notionalamount nominal amount size originalnotional initialnotional "
+    "tradednotional tradenotional orignotional",
+    "currency": "currency ccy cur notionalcurrency notionalccy tradecurrency tradeccy",
+    "coupon_bp": "coupon runningcoupon fixedcoupon couponrate cpn fixedrate running strike",
+    "maturity": "maturitydate enddate terminationdate scheduledterminationdate expirydate maturity "
+    "expiry tenor term",
+    "traded": "tradedate dealdate executiondate transactiondate traded tradedon dealt",
+    "start": "start effective from fromdate",
+    "name": "ticker entity entityname referencename refname sovereign lei entityid entitylei",
+    "product": "instrument instrumenttype securitytype contracttype assettype assetclass",
+    "status": "status state tradestatus tradestate dealstatus positionstatus",
+    "is_live": "live active islive isactive open isopen",
+    "is_dead": "cancelled canceled iscancelled iscanceled void deleted isdeleted terminated "
+    "closed isclosed",
+    "clause": "doc docs",
+    "day_count": "dcc dcf basis accrualbasis",
+    "harmless": "pl pandl cp no row line asof asofdate cob cobdate businessdate reportdate date",
+}
+#: For any other heading, the first rule that fits: it has a word of each of these groups.
+_RULES = [
+    (role, [set(group.split()) for group in groups])
+    for role, *groups in (
+        (
+            "harmless",  # who, where and why
+            "desk trader sales salesperson counterparty counter cpty ctpy cparty client customer "
+            "broker dealer book portfolio fund account strategy folder comment comments note notes "
+            "remark remarks memo user by clearing cleared ccp venue sef platform confirmation "
+            "confirm confirmed uti usi created updated modified version source system csa margin "
+            "collateral netting sector industry region rating booking buyer seller owner",
+        ),
+        (
+            "harmless",  # what was paid, and what another system makes of the trade
+            "mtm pv npv pnl valuation mark marks price upfront fee fees commission jtd delta risk "
+            "equivalent equiv reporting base next previous prev",
+        ),
+        ("fixed_recovery", "recovery rec rr", "fixed fix lock locked type agreed contractual"),
+        ("fixed_recovery", "digital binary payout"),
+        ("recovery", "recovery rr"),
+        ("default", "event default defaulted", "date credit defaulted"),
+        ("pays_accrued", "accrued accrual", "default pay pays paid"),
+        ("closed", "unwind unwound close closed closing cancel cancellation early", "date on"),
+        ("unwound", "unwind unwound terminated novated closed", "notional nominal amount"),
+        (
+            "current",
+            "current curr cur remaining outstanding open live residual net effective",
+            "notional nominal amount face size",
+        ),
+        ("factor", "factor"),
+        ("start", "start effective eff", "date protection accrual forward"),
+        ("paid_in", "settlement settle payment pay premium coupon protection", "currency ccy"),
+        ("frequency", "frequency freq"),
+        ("day_count", "daycount"),
+        ("day_count", "day", "count"),
+        ("tier", "tier seniority subordination rank ranking lien"),
+        ("clause", "clause docclause restructuring"),
+        ("exotic", "option exercise attachment detachment attach detach tranche barrier knock"),
+        ("exotic", "amortising amortizing amortisation amortization leverage callable swaption"),
+        ("name", "ticker issuer obligor red redcode refentity referenceentity"),
+        ("name", "reference ref", "entity"),
+        ("product", "product"),
+        ("harmless", "settlement settle", "date status"),
+        ("status", "status"),
+        ("type", "type subtype class kind category structure"),
+        ("harmless", "value accrued spread cash time timestamp annuity duration"),
+    )
+]
+_SENSITIVITY = re.compile(r"[a-z]+01")
+
+
+def _spelt(heading: Heading) -> str:
+    return "".join(w for w in heading.words if w not in MULTIPLES and not party_in(w, ()))
+
+
+def _role_by_words(heading: Heading) -> str:
+    words = set(heading.words)
+    if any(map(_SENSITIVITY.fullmatch, words)):
+        return "harmless"
+    fitting = (role for role, groups in _RULES if all(words & group for group in groups))
+    return next(fitting, "")
+
+
+_VOCABULARY = Vocabulary(_SPELLINGS, _spelt, _role_by_words)
+
+
+def roles_of(headings: Sequence[Heading]) -> dict[str, list[int]]:
+    roles = _VOCABULARY.columns(headings)
+    if "notional" not in roles and "current" in roles:
+        roles["notional"] = [roles["current"].pop(0)]
+    return roles
+
+
+def _score(headings: Sequence[Heading]) -> int:
+    count = len(roles_of(headings).keys() & NEEDED)
+    return count if count > 1 else 0
+
+
+BLOTTER = TableKind(_score, ",".join(NEEDED))

@@ -1,0 +1,115 @@
+"""When a trade was made, starts and ends."""
+
+from datetime import date, timedelta
+
+from sweep.market import conventions
+from sweep.market.data import MarketData
+from sweep.market.maturities import Maturities, Period
+from sweep.market.quotes import contract_of
+from sweep.market.trades import words
+from sweep.market.trades.blotter import Blotter
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import shown
+from sweep.tables.grids import Row
+from sweep.tables.sheets import cell
+from sweep.tables.spellings import is_date
+
+_AT_ONCE = ("spot", "today", "t", "t0", "t1")
+#: An end that was moved off a weekend or a holiday is this near to the scheduled one.
+_ADJUSTMENT = timedelta(days=4)
+
+
+class Timing:
+    def __init__(self, blotter: Blotter, market: MarketData) -> None:
+        self._blotter, self._market, self._today = blotter, market, market.trade_date
+        sheet, ends = blotter.sheet, blotter.at("maturity")
+        roles = ("traded", "start", "closed", "maturity")
+        days = [t for role in roles for k in blotter.roles.get(role, ()) for t in blotter.texts(k)]
+        self._dates = sheet.dates(days, self._today.year - 30)
+        # A tenor's own column may have no date that settles whether days or months come first.
+        unit = sheet.headings[ends].unit
+        self._maturities = Maturities(sheet, blotter.texts(ends), self._today, unit, False)
+        self._latest_start = conventions.following(self._today + timedelta(days=1))
+
+    def _days(self, position: int, text: str) -> list[date]:
+        """Every day that a cell may be."""
+        if words.bare(text) in _AT_ONCE:
+            return [self._today]
+        try:
+            days = self._dates.candidates(text)
+        except RefusalError:
+            cure = self._blotter.cure(position, "write one such as 2017-06-20")
+            what = f"{self._blotter.heading(position)} {shown(text)} is not a date"
+            raise RefusalError(f"{what}; {cure}") from None
+        return [self._today] if self._today in days else days
+
+    def _day_after(self, limit: date, position: int, text: str) -> date | None:
+        """The day in a cell, if it is after the limit. It may be ambiguous if it is not."""
+        return self._dates.read(text) if self._days(position, text)[-1] > limit else None
+
+    def was_closed(self, row: Row) -> bool:
+        for position, text in self._blotter.stated(row, "closed"):
+            if day := self._day_after(self._today, position, text):
+                cure = self._blotter.cure(position, "clear that cell to value it as of today")
+                raise RefusalError(f"it is closed on {day}, after the market's day; {cure}")
+            return True
+        return False
+
+    def end(self, row: Row) -> date:
+        self._require_begun(row)
+        when = self._maturities.read(cell(row, self._blotter.at("maturity")))
+        if not isinstance(when, date):
+            when = self._end_of_tenor(row, when)
+        if (when - self._today).days < 2:
+            state = "has expired" if when <= self._today else "expires as it steps in"
+            raise RefusalError(f"the trade {state}: it ends on {when}; remove it")
+        self._require_one_end(row, when)
+        return contract_of(when, self._today, self._market.roll)[1]
+
+    def _require_begun(self, row: Row) -> None:
+        for position, text in self._blotter.stated(row, "traded"):
+            if day := self._day_after(self._today, position, text):
+                raise self._not_traded_by_today(day)
+        for position, text in self._blotter.stated(row, "start"):
+            if day := self._day_after(self._latest_start, position, text):
+                raise RefusalError(
+                    f"it starts on {day}, and a forward start is not priced; enter it as two "
+                    f"trades from today: this one, and the opposite one that ends on {day}"
+                )
+
+    def _not_traded_by_today(self, day: date) -> RefusalError:
+        return RefusalError(
+            f"it was traded on {day}, and the market is of {self._today}; correct one"
+        )
+
+    def _standard_end(self, tenor: Period, day: date) -> date:
+        if day < conventions.FIRST_DATE:
+            raise self._not_traded_by_today(day)
+        roll = self._market.roll if day == self._today else conventions.roll_on(day)
+        return contract_of(tenor, day, roll)[1]
+
+    def _end_of_tenor(self, row: Row, tenor: Period) -> date:
+        """It counts from the day of the trade, if the table has that."""
+        for position, text in self._blotter.stated(row, "traded"):
+            day, *others = self._days(position, text)
+            return self._standard_end(tenor, self._dates.read(text) if others else day)
+        end = self._standard_end(tenor, self._today)
+        for position, text in self._blotter.stated(row, "start"):
+            starts = (min(day, self._today) for day in self._days(position, text))
+            if any(self._standard_end(tenor, start) != end for start in starts):
+                raise RefusalError(
+                    f"its tenor may count from today or from its start, {text}; give its end "
+                    "date, or add a column Trade Date"
+                )
+        return end
+
+    def _require_one_end(self, row: Row, end: date) -> None:
+        """Another date, such as that of an early termination or of an option's expiry."""
+        for position, text in list(self._blotter.stated(row, "maturity"))[1:]:
+            if not is_date(text):
+                continue
+            days = self._blotter.sheet.dates([text], self._today.year).candidates(text)
+            if all(abs(day - end) > _ADJUSTMENT for day in days):
+                cure = self._blotter.cure(position, "correct one")
+                what = f"it ends on {end}, but {self._blotter.heading(position)} is {text}"
+                raise RefusalError(f"{what}; {cure}")

@@ -1,0 +1,39 @@
+"""What was taken from a table and what was not, as text."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from sweep.messages.words import listed
+
+
+def _spans(spans: Iterable[Sequence[int | str]]) -> str:
+    return listed(first if first == last else f"{first}-{last}" for first, last in spans)
+
+
+def _runs(lines: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    """Lines of several sheets are text, and stand alone."""
+    for _, run in itertools.groupby(
+        enumerate(lines), lambda pair: pair[1] if isinstance(pair[1], str) else pair[1] - pair[0]
+    ):
+        (_, first), *others = run
+        yield first, others[-1][1] if others else first
+
+
+def text(key: str, read: Mapping[str, Any]) -> Iterator[str]:
+    yield f"{key}: {read['source']}"
+    yield f"  header on line {read['header_line']}; took lines {_spans(_runs(read['lines']))}"
+    yield f"  columns {listed(read['columns'], 40)}"
+    details = [
+        f"read as {read['kind']}" + f" in {' and '.join(read['units'])}" * bool(read["units"]),
+        read["day"] and f"dated {read['day']}",
+        read["names"] and f"on {' / '.join(read['names'])}",
+        read["tier"],
+    ]
+    yield f"  {', '.join(filter(None, details))}"
+    for each in read["lines_left_out"]:
+        yield f"  left out lines {_spans(each['spans'])}: {each['reason']}"
+    for each in read["columns_left_out"]:
+        yield f"  left out columns {listed(each['columns'], 40)}: {each['reason']}"
+    for each in read["cells_left_out"]:
+        yield f"  left out {each['column']} on line {each['line']}: {each['reason']}"
