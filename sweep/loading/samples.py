@@ -1,6 +1,5 @@
 """The samples of a scenario: drawn from ranges, or read from a table."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -130,8 +129,9 @@ def _unit_points(kind: str, count: int, size: int, seed: int) -> Floats:
     random = np.random.default_rng(seed)
     if kind == "latin":
         return np.asarray(qmc.LatinHypercube(size, rng=random).random(count))
-    with warnings.catch_warnings(action="ignore"):  # of a count that is no power of 2
-        points = qmc.Sobol(size * (2 if kind == "saltelli" else 1), rng=random).random(count)
+    sobol = qmc.Sobol(size * (2 if kind == "saltelli" else 1), rng=random)
+    # A first draw that is no power of 2 would warn, and threads cannot safely silence a warning.
+    points = np.vstack([sobol.random(1), sobol.random(count - 1)])
     if kind == "sobol":
         return np.asarray(points)
     from_b = np.vstack([np.zeros(size), np.eye(size), np.ones(size)]) > 0

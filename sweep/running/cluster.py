@@ -8,6 +8,7 @@ import os
 import pickle
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from importlib.machinery import ModuleSpec
@@ -110,11 +111,16 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+#: A local cluster changes settings of the whole process while it lasts, so threads take turns.
+_ONE_AT_A_TIME = threading.RLock()
+
+
 @contextlib.contextmanager
 def local_cluster(workers: int | None) -> Iterator[Client]:
     """Single-threaded worker processes, with every port on loopback."""
     with contextlib.ExitStack() as stack:
         for context in (
+            _ONE_AT_A_TIME,
             _quiet(),
             _for_children(),
             dask.config.set(_LOCAL_SETTINGS | _usable_link()),

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 
 import numpy as np
 import pytest
@@ -19,6 +20,9 @@ from tests.support import (
     files_of,
     write,
 )
+
+#: Scenarios, the cubes that this release made of them, and a program against its interface.
+RELEASE_0_2 = ROOT / "tests" / "released" / "0.2.0"
 
 
 def test_a_cube_of_format_1_opens_whole(cli):
@@ -51,3 +55,67 @@ def test_a_cube_that_names_no_roll_was_made_under_the_semiannual_one():
     cube.attributes["market"] = summer
     scenario = recorded(cube)
     assert str(scenario.market_data.end_of(5)) == "2017-06-20"
+
+
+@pytest.fixture
+def released(cli):
+    return shutil.copytree(RELEASE_0_2, cli.folder, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "further"),
+    [
+        ("book", {"value", "cs01", "cs01_5Y", "jump_to_default", "d_value_d_gamma_z"}),
+        ("samples", {"d_par_spread_d_gamma_z", "d_par_spread_d_R0"}),
+        ("sterling", set()),
+    ],
+)
+def test_a_cube_of_0_2_opens_whole_and_comes_back_from_run(cli, released, name, further):
+    path = released / f"{name}.zarr"
+    stored, before = xarray.open_zarr(path).load(), files_of(path)
+    assert stored.attrs["package_version"] == "0.2.0"
+    assert {*VALUES, *further} <= set(stored.data_vars)
+    assert all(np.isfinite(variable).all() for variable in stored.data_vars.values())
+    status = json.loads(cli("info", path, "--check", "--json").stdout)["status"]
+    assert status["ok"] == stored.status.size
+    assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + stored.status.size
+    with warnings.catch_warnings(action="ignore"):
+        assert sweep.run(released / f"{name}.toml", out=path).equals(stored)
+    assert files_of(path) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["book", "samples", "sterling"])
+def test_a_cube_of_0_2_verifies(cli, released, name):
+    assert "agrees" in cli("verify", f"{name}.zarr", "--cells", 1).stdout
+
+
+@pytest.mark.parametrize("name", ["book", "samples"])
+def test_a_scenario_of_0_2_gives_the_values_that_it_gave(name):
+    stored = xarray.open_zarr(RELEASE_0_2 / f"{name}.zarr").load()
+    with warnings.catch_warnings(action="ignore"):
+        cube = sweep.evaluate(RELEASE_0_2 / f"{name}.toml")
+    for each in stored.coords:
+        np.testing.assert_array_equal(cube[each], stored[each])
+    for each in set(stored.data_vars) - {"error_bp"}:
+        scale = float(np.abs(stored[each]).max())
+        np.testing.assert_allclose(cube[each], stored[each], atol=1e-3 * scale, err_msg=each)
+    np.testing.assert_allclose(cube.par_spread, stored.par_spread, rtol=1e-4)
+
+
+def test_a_cube_under_former_conventions_says_so_and_is_never_resumed(released):
+    scenario, path = released / "sterling.toml", released / "sterling.zarr"
+    with pytest.warns(UserWarning, match="started sterling rates two days late"):
+        sweep.run(scenario, out=path)
+    other = write(released / "other.toml", scenario.read_text().replace("0.8%", "0.81%"))
+    with pytest.raises(sweep.BadInputError, match="differs in the market data"):
+        sweep.run(other, out=path)
+    shutil.rmtree(path / "status" / "c")
+    with pytest.raises(sweep.BadInputError, match=r"conventions of release 0\.2\.0.* never mixes"):
+        sweep.run(scenario, out=path)
+
+
+@pytest.mark.slow
+def test_a_program_against_0_2_still_runs(cli, released):
+    process = cli.spawn("-W", "ignore", "program.py")
+    assert cli.finish(process).stdout == "ok\n"
