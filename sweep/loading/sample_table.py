@@ -11,12 +11,11 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
 from sweep.input.values import parameter_value
-from sweep.market.maturities import SCALES
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.grids import is_frame
 from sweep.tables.headers import TableKind, read_sheet
-from sweep.tables.headings import Heading, Vocabulary, key_of
+from sweep.tables.headings import SCALES, Heading, Vocabulary, key_of
 from sweep.tables.sheets import TOTAL, Sheet, Source, cell
 from sweep.tables.spellings import Numbers, is_date, is_number
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from sweep.messages.words import listed
-from sweep.tables.columns import SIDES, Column
+from sweep.tables.columns import SIDES, Column, series_named
 from sweep.tables.headings import run_together
 from sweep.tables.layout import Layout
 from sweep.tables.points import Point
@@ -32,8 +32,11 @@ def _series(layout: Layout, point: Point) -> Iterator[Series]:
     """Those of a point's headings, and of the cells that label its row."""
     yield from (column.series for column in point.columns)
     for column in layout.columns:
-        if column.role in ("name", "tier") or column == layout.when:
-            yield layout.series_at(cell(point.row, column.position))
+        text = cell(point.row, column.position)
+        if column.role == "name":
+            yield series_named(text, layout.request.codes)
+        elif column.role == "tier" or column == layout.when:
+            yield layout.series_at(text)
 
 
 def _clause(layout: Layout, point: Point) -> str:
@@ -53,7 +56,7 @@ def credit_of(layout: Layout, points: Sequence[Point]) -> Credit:
     for column in (*_name_columns(layout), *chosen):
         k = column.position
         texts = {cell(point.row, k) for point in points} - {""}
-        spellings = {layout.series_at(text).name or text for text in texts}
+        spellings = {series_named(text, layout.request.codes).name or text for text in texts}
         if len(spellings) == 1:  # else each contract has a ticker of its own
             is_sure = column.role and run_together(column.heading) not in _LOOSE[1:]
             (names if is_sure else choices).append(min(texts if len(texts) == 1 else spellings))

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from sweep.input.values import keyword
 from sweep.market import conventions, rates
 from sweep.market.data import Pillars
-from sweep.market.maturities import SCALES, Maturities, Period, require_in_reach
+from sweep.market.maturities import Maturities, Period, require_in_reach
 from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import OWN_FIGURES
+from sweep.tables.headings import SCALES
 from sweep.tables.layout import Layout, Request, Table
 from sweep.tables.points import Point, clash, drop, numbers_of, points_of
 from sweep.tables.sheets import Source, cell

@@ -1,4 +1,4 @@
-"""From the text of a cell to a time or a unit."""
+"""From the text of a cell to a tenor or an end date."""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -6,7 +6,6 @@ from decimal import Decimal
 
 from sweep.market import conventions
 from sweep.messages.problems import RefusalError
-from sweep.messages.words import shown
 from sweep.tables import spellings
 from sweep.tables.headings import TIME_UNITS, heading
 from sweep.tables.layout import Layout
@@ -14,7 +13,6 @@ from sweep.tables.points import Point
 from sweep.tables.sheets import Sheet
 from sweep.tables.spellings import Numbers
 
-SCALES = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "fraction": Decimal(1)}
 #: Months and days.
 Period = tuple[int, int]
 #: Bare numbers that are more often months than years, and the others of a curve in months.
@@ -87,13 +85,3 @@ class Maturities:
             return None
         is_whole = abs(months - round(months)) < Decimal("0.005")
         return (round(months), 0) if is_whole else (0, round(months * 365 / 12))
-
-
-def require_unit(text: str, own: str, column: str) -> str:
-    """A cell's own unit counts before its column's."""
-    if not (own or column):
-        raise RefusalError(
-            f"{shown(text)} has no unit; add (%) to its heading, or say it, as in "
-            '{ file = "...", unit = "percent" }, or "bp" or "fraction"'
-        )
-    return own or column

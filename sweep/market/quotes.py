@@ -10,11 +10,12 @@ from engine.model.market import Mark
 from sweep.market import conventions
 from sweep.market.credit import clause_doubts, credit_of
 from sweep.market.data import Quoted
-from sweep.market.maturities import SCALES, Maturities, Period, require_contract_end, require_unit
+from sweep.market.maturities import Maturities, Period, require_contract_end
 from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import OWN_FIGURES, SIDES
+from sweep.tables.headings import SCALES
 from sweep.tables.layout import Layout, Request, Table
 from sweep.tables.points import Point, clash, mid, numbers_of, points_of
 from sweep.tables.sheets import Source, cell
@@ -122,7 +123,11 @@ class Quotes:
             except RefusalError as refusal:
                 raise RefusalError(f"{name}: {refusal}") from None
             if self._kind == "upfront":
-                unit = require_unit(text, own, unit)
+                if not (unit := own or unit):
+                    raise RefusalError(
+                        f"{shown(text)} has no unit; add (%) to its heading, or say it, as in "
+                        '{ file = "...", unit = "percent" }, or "bp" or "fraction"'
+                    )
                 figure = value * SCALES[unit]
                 if not -1 < figure < 1:
                     raise RefusalError(f"{name}: {text} is 100 points or more; check its unit")

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from sweep.tables.headings import TIME_UNITS, Heading, Vocabulary, by_word
+from sweep.tables.headings import TIME_UNITS, Heading, Vocabulary, by_word, heading
 from sweep.tables.series import Series, series_of
 from sweep.tables.spellings import is_date, is_number
 
@@ -127,6 +127,13 @@ def quantity_of(heading: Heading) -> str | None:
 def series_in(heading: Heading, codes: Collection[str]) -> Series:
     """The name, tier and clause in a heading or a cell."""
     return series_of(w for w in heading.words if w not in _OF_FIGURES and not _party(w, codes))
+
+
+def series_named(text: str, codes: Collection[str] = ()) -> Series:
+    """In a column of names, one word is a name even if it is spelt like a tier or a clause."""
+    parts = heading(text)
+    is_one_word = len(parts.words) == 1 and not parts.tenor
+    return Series(parts.words[0].upper()) if is_one_word else series_in(parts, codes)
 
 
 def _cut_in_two(word: str) -> tuple[str, ...]:
@@ -264,6 +271,11 @@ def _with_numbered(columns: Sequence[Column], codes: Collection[str]) -> list[Co
 
 def columns_of(headings: Sequence[Heading], codes: Collection[str]) -> list[Column]:
     columns = [_column(position, each, codes) for position, each in enumerate(headings)]
+    if any(c.role in ("tenor", "end") and not c.heading.has_short_unit for c in columns):
+        spare = "another column has the tenors"
+        columns = [
+            replace(c, role="", objection=spare) if c.heading.has_short_unit else c for c in columns
+        ]
     if headings and _are_bare_tenors(headings):
         return _with_bare_tenors(columns)
     return _with_numbered(_with_hundredths(columns), codes)

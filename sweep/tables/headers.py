@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from sweep.errors import BadInputError
@@ -13,6 +14,7 @@ from sweep.tables.grids import MOST_COLUMNS, MOST_ROWS, Grid, Row, SheetLine
 from sweep.tables.headings import Heading, heading, tidy
 from sweep.tables.sheets import Sheet, Source, cell
 from sweep.tables.spellings import is_date, is_number
+from sweep.tables.workbooks import Display
 
 #: A header is looked for in so many lines, and only if they have none, in the larger number.
 _HEADER_WITHIN = (100, 2000)
@@ -129,42 +131,59 @@ def _below(header: _Header, name: str) -> Sheet:
 
 
 def _units_in(row: Row, width: int) -> list[str]:
-    """Empty, unless the row has units and no data."""
+    """Empty, unless the row has units, or a dash for none, and no data."""
     cells = [heading(cell(row, position)) for position in range(width)]
     has_data = any(each.tenor or is_number(each.text) or is_date(each.text) for each in cells)
     units = [each.unit for each in cells]
-    return units if any(units) and not has_data else []
+    is_all_dashes = width > 1 and all(set(each.text) <= {"-"} for each in cells)
+    return units if (any(units) or is_all_dashes) and not has_data else []
 
 
 def _stacked(sheets: Sequence[Sheet], name: str) -> Sheet:
     """A sheet a tenor, as terminals export histories. Their names become a first column."""
+    headings = {_identity(h): h for sheet in sheets for h in sheet.headings if h.text}
     rows: list[Row] = []
-    left_out, hidden = list[tuple[str, Sequence[int]]](), set[int]()
+    left_out: list[tuple[str, Sequence[int]]] = []
+    hidden_lines, hidden_columns = set[int](), set[int]()
     for index, sheet in enumerate(sheets):
-
-        def placed(line: int, index: int = index, tab: str = sheet.tab) -> int:
-            return SheetLine(index, tab, line)
-
-        rows += ((placed(line), [sheet.tab, *cells]) for line, cells in sheet.rows)
+        placed = partial(SheetLine, index, sheet.tab)
+        positions = {_identity(each): k for k, each in enumerate(sheet.headings)}
+        order = [positions.get(identity) for identity in headings]
+        for row in sheet.rows:
+            cells = ["" if k is None else cell(row, k) for k in order]
+            rows.append((placed(row[0]), [sheet.tab, *cells, "", *_unheaded(sheet, row)]))
         left_out += ((reason, list(map(placed, lines))) for reason, lines in sheet.left_out)
-        hidden.update(map(placed, sheet.display.hidden_lines))
-    first = sheets[0]
-    columns = frozenset(k + 1 for sheet in sheets for k in sheet.display.hidden_columns)
+        hidden_lines.update(map(placed, sheet.display.hidden_lines))
+        hidden_columns.update(
+            n for n, k in enumerate(order, 1) if k in sheet.display.hidden_columns
+        )
     return replace(
-        first,
+        sheets[0],
         name=name,
-        headings=[heading(SHEET_NAME), *first.headings],
+        headings=[heading(SHEET_NAME), *headings.values()],
         rows=rows,
-        width=1 + max(sheet.width for sheet in sheets),
-        display=replace(first.display, hidden_lines=frozenset(hidden), hidden_columns=columns),
+        display=Display(
+            sheets[0].display.epoch, frozenset(hidden_lines), frozenset(hidden_columns)
+        ),
         left_out=tuple(left_out),
     )
 
 
-def _is_a_sheet_a_tenor(headers: Sequence[_Header], kind: TableKind) -> bool:
-    layouts = {tuple(each.key for each in header.headings if each.text) for header in headers}
-    are_named_by_tenor = all(heading(header.grid.sheet or "").tenor for header in headers)
-    return are_named_by_tenor and len(layouts) == 1 and kind.lacks_tenors(headers[0].headings)
+def _identity(each: Heading) -> tuple[str, str]:
+    """Columns of two sheets are one if they agree in this."""
+    return each.key, each.unit
+
+
+def _unheaded(sheet: Sheet, row: Row) -> list[str]:
+    headed = {k for k, each in enumerate(sheet.headings) if each.text}
+    return [text for k, text in enumerate(row[1]) if k not in headed and text.strip()]
+
+
+def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
+    identities = [_identity(each) for each in header.headings if each.text]
+    has_one_table = len(set(identities)) == len(identities)
+    is_named_by_tenor = bool(heading(header.grid.sheet or "").tenor)
+    return is_named_by_tenor and has_one_table and kind.lacks_tenors(header.headings)
 
 
 def read_sheet(source: Source, kind: TableKind) -> Sheet:
@@ -172,7 +191,7 @@ def read_sheet(source: Source, kind: TableKind) -> Sheet:
     tabs = [header.grid.sheet for header in headers if header.grid.sheet]
     if len(headers) == 1:
         sheet = _below(headers[0], source.name + "".join(f" [{tab}]" for tab in tabs))
-    elif _is_a_sheet_a_tenor(headers, kind):
+    elif all(_is_a_sheet_a_tenor(header, kind) for header in headers):
         sheet = _stacked([_below(header, source.name) for header in headers], source.name)
     else:
         raise BadInputError(

@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache
 
 from sweep.tables import spellings
@@ -24,6 +25,7 @@ UNITS = by_word(
         "days": "days",
     }
 )
+SCALES = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "fraction": Decimal(1)}
 TIME_UNITS = ("years", "months", "days")
 #: A letter is a unit of time only here: after Notional, (m) is millions.
 _SHORT_TIME_UNIT = re.compile(r"^(tenors?|terms?|maturity|time|t)[ _(\[]+(y|m|mos?|d)[)\]]?$")
@@ -46,6 +48,8 @@ class Heading:
     #: One of the values of UNITS, or "".
     unit: str
     tenor: str | None
+    #: Whether its unit of time is only a letter, as in Tenor (y).
+    has_short_unit: bool = False
 
     @property
     def key(self) -> str:
@@ -68,7 +72,7 @@ def heading(cell: str) -> Heading:
     words = re.findall(r"[^\W_]+|%", rest)
     units = [UNITS[word] for word in words if word in UNITS]
     others = tuple(word for word in words if word not in UNITS and word != "in")
-    return Heading(text, others, units[0] if units else "", tenor)
+    return Heading(text, others, units[0] if units else "", tenor, bool(short))
 
 
 def run_together(heading: Heading) -> str:

@@ -19,6 +19,7 @@ from sweep.tables.columns import (
     LABELS,
     OWN_FIGURES,
     OWN_WHEN,
+    SIDES,
     Column,
     columns_of,
     header_score,
@@ -27,7 +28,7 @@ from sweep.tables.columns import (
     quantity_of,
     series_in,
 )
-from sweep.tables.headers import TableKind, read_sheet
+from sweep.tables.headers import SHEET_NAME, TableKind, read_sheet
 from sweep.tables.headings import heading
 from sweep.tables.series import Series, tier_of
 from sweep.tables.sheets import Sheet, Source, as_list, cell
@@ -119,6 +120,11 @@ class Layout:
     @property
     def source(self) -> Source:
         return self.table.source
+
+    @property
+    def rows_state_tenors(self) -> bool:
+        """False where tenors are in the headings, or in the names of sheets."""
+        return self.when is not None and self.when.heading.text != SHEET_NAME
 
     def keep_figures(self, is_kept: Callable[[Column], Any], otherwise: str) -> None:
         """`otherwise` is the reason why a column is not kept."""
@@ -249,6 +255,7 @@ class Layout:
 
         if self.is_plain:
             self._prefer(lambda c: c.heading.key in OWN_FIGURES, "our own headings count alone")
+        self._prefer(lambda c: not c.is_run_together, "other headings are plainer")
         if clear := [column for column in self.figures if not column.is_vague]:
             self._prefer(
                 lambda c: not c.is_vague or _fills_a_gap(c, clear), "other headings are plainer"
@@ -272,6 +279,8 @@ class Layout:
         dated, day = self.label("date"), self.label("day")
         if not (dated or self.is_plain):
             dated = self.mostly(lambda text: not is_number(text) and is_date(text))
+            if not dated and self.label("corner") and self.mostly(is_date) == self.columns[0]:
+                dated = self.columns[0]  # days that are written as numbers
         if any(column.tenor for column in self.figures):
             return day or dated
         tenor, end = self.label("tenor"), self.label("end")
@@ -285,10 +294,12 @@ class Layout:
             if self._take_tenor_of_sheet(dated):
                 return day or dated
             self.when, dated = dated, None
-        if dated and self.when and self._are_ends(dated, self.when):
-            if goes_by_tenor:
-                dated = None if self._are_ahead(dated) else dated
-            elif not end and (self.is_plain or not day):
+        if dated and self.when and self.rows_state_tenors and self._are_ends(dated, self.when):
+            if goes_by_tenor and self._are_ahead(dated):
+                is_to_a_date = str(self.source.options["rates"]).lower() in ("zero", "discount")
+                has_several = len(self.sheet.rows) > 1
+                self.when, dated = dated if is_to_a_date and has_several else self.when, None
+            elif not goes_by_tenor and not end and (self.is_plain or not day):
                 self.when, dated = dated, None
         if self.when is None:
             what = "no column has tenors or dates; head one with Tenor"
@@ -343,7 +354,7 @@ def _fills_a_gap(column: Column, clear: Sequence[Column]) -> bool:
     series = column.series
     is_the_same_credit = not series.name and series.tier in ("", "senior")
     has_a_rival = any(
-        other.tenor == column.tenor and len({other.party, column.party} - {""}) < 2
+        other.tenor == column.tenor and len({other.party, column.party} - {"", *SIDES}) < 2
         for other in clear
     )
     is_laid_out_alike = any(bool(other.tenor) == bool(column.tenor) for other in clear)

@@ -59,7 +59,7 @@ def points_of(layout: Layout) -> list[Point]:
 
 def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
     """Columns with figures for a tenor or a currency that no column which was taken has."""
-    if layout.is_plain or "column" in layout.source.options:
+    if layout.is_plain or "column" in layout.source.options or not layout.figures:
         return []
     taken = {column.position for column in layout.figures}
     covered = {(side_of[column.party], _period(column)) for column in layout.figures}
@@ -67,7 +67,9 @@ def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
 
     def looks_alike(column: Column) -> bool:
         if are_by_tenor:
-            return column.role in ("", "figure") and bool(re.search(r"\d", column.heading.text))
+            is_among_them = not column.role and min(taken) < column.position < max(taken)
+            has_a_number = bool(re.search(r"\d", column.heading.text))
+            return column.role in ("", "figure") and (has_a_number or is_among_them)
         return column.role == "figure" and bool(column.party) and not column.tenor
 
     def is_stray(column: Column) -> bool:
@@ -82,7 +84,7 @@ def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
         has_figures = any(map(is_number, layout.sheet.column(column.position)))
         return has_figures and not is_covered and not is_in_the_rows
 
-    return [column.heading.text for column in layout.columns if is_stray(column)]
+    return [layout.sheet.label(column.position) for column in layout.columns if is_stray(column)]
 
 
 def _period(column: Column) -> object:

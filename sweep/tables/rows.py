@@ -46,10 +46,11 @@ def _drop_remarks(layout: Layout) -> None:
     labels = {min(others), layout.when.position if layout.when else min(others)}
 
     def when_of(row: Row) -> str:
-        return cell(row, layout.when.position) if layout.when else ""
+        return cell(row, layout.when.position) if layout.when and layout.rows_state_tenors else ""
 
     def is_total(row: Row) -> bool:
-        if any(map(TOTAL.fullmatch, heading(when_of(row)).words)):
+        day = cell(row, layout.dated.position) if layout.dated and not when_of(row) else ""
+        if any(map(TOTAL.fullmatch, (day, *heading(when_of(row)).words))):
             return True
         # A name may be spelt like a total, but then its row says more than that.
         is_called_so = any(TOTAL.fullmatch(cell(row, k)) for k in labels)
@@ -64,7 +65,7 @@ def _drop_remarks(layout: Layout) -> None:
         if any(is_number(cell(row, k)) for k in figures):
             return True
         is_mistyped = any(re.match(r"=|\d\S*$", cell(row, k)) for k in figures)
-        if layout.when is None:
+        if not layout.rows_state_tenors:
             return is_mistyped
         is_tenor = bool(when.tenor) and (len(when.words) < 2 or is_mistyped)
         return is_tenor or is_number(when.text) or is_date(when.text)
@@ -171,7 +172,8 @@ def _credit_in(layout: Layout, text: str) -> tuple[str, str]:
     """The words of a cell that tell a name and a tier, whatever the tenor, currency and clause."""
     words = re.findall(r"[^\W_]+", find_tenor(text.lower())[1])
     series = series_of(word for word in words if word.upper() not in layout.request.codes)
-    return series.name, series.tier
+    is_only_a_clause = not (series.name or series.tier)  # or a ticker, such as CR
+    return series.clause if is_only_a_clause else series.name, series.tier
 
 
 def _require_one_series(layout: Layout) -> None:

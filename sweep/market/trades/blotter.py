@@ -62,9 +62,12 @@ class Blotter:
         roles["spare"] = [k for k in spare if k not in ids or _are_ids(sheet.column(k))]
         roles["ignored"] = ignored
         headed = {position for positions in roles.values() for position in positions}
-        of_any_type = roles.pop("type", [])
-        for k in sorted({*range(len(sheet.headings))} - headed | {*of_any_type}):
-            roles.setdefault(_role_by_cells(sheet, k, k in of_any_type), []).append(k)
+        for position in (k for k in range(len(sheet.headings)) if k not in headed):
+            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        # A cell such as ACME CDS 5Y says more than the product.
+        for position in (*roles.get("product", ()), *roles.get("type", ())):
+            if not all(map(words.is_only_a_product, _texts(sheet, position))):
+                roles.setdefault(UNKNOWN, []).append(position)
         return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted])
 
     def at(self, role: str) -> int:
@@ -110,7 +113,7 @@ def _are_ids(cells: list[str]) -> bool:
     return all(re.search(r"\d", text) for text in cells if text)
 
 
-def _role_by_cells(sheet: Sheet, position: int, is_headed_type: bool) -> str:
+def _role_by_cells(sheet: Sheet, position: int) -> str:
     texts = _texts(sheet, position)
     is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
     if not texts or is_numbering or sheet.is_beside(position):
@@ -123,8 +126,8 @@ def _role_by_cells(sheet: Sheet, position: int, is_headed_type: bool) -> str:
         return "status"
     if all(map(words.side_of, texts)) and len(max(texts, key=len)) > 1:
         return "side"
-    is_of_products = is_headed_type or all(map(words.is_only_a_product, texts))
-    is_known = any(map(words.names_another_product, texts)) or all(
-        map(words.names_a_plain_cds, texts)
-    )
-    return "type" if is_of_products and is_known else UNKNOWN
+    if all(map(words.DAY_COUNT.fullmatch, texts)):
+        return "day_count"
+    if all(words.bare(text) in ("quarterly", *words.OTHER_FREQUENCIES) for text in texts):
+        return "frequency"
+    return "type" if all(map(words.is_only_a_product, texts)) else UNKNOWN

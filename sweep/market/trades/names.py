@@ -1,14 +1,14 @@
 """Whether a trade is on the name of the quotes, though each file spells it in its own way."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from sweep.market.credit import Credit
 from sweep.messages.words import listed, shown
-from sweep.tables.columns import series_in
-from sweep.tables.headings import heading
+from sweep.tables.columns import series_named
 
 _LEGAL_FORMS = re.compile(
     "THE|OF|AND|REP|REPUBLIC|KINGDOM|KDOM|STATE|FED|FEDERAL|FEDERATIVE|GOVERNMENT|GOV|INC|CO|"
@@ -22,14 +22,16 @@ _TELLING = 4
 class Name:
     text: str
     words: tuple[str, ...]
-    #: "ticker", "words", or a kind of code. Only names of one shape can contradict each other.
+    #: "ticker", "words", "number" or a kind of code. Only names of one shape can be at odds.
     shape: str
 
     @classmethod
     def of(cls, text: str, is_a_code: bool = False) -> "Name":
-        spelt = series_in(heading(text), ()).name.split() or text.upper().split()
+        spelt = series_named(text).name.split() or text.upper().split()
         words = tuple(word for word in spelt if not _LEGAL_FORMS.fullmatch(word)) or tuple(spelt)
         key, is_one_word = "".join(words), len(spelt) == 1
+        if key.isdigit() and not is_a_code:
+            return cls(text, words, "number")
         if is_a_code or (is_one_word and len(key) > 5 and re.search(r"\d", key)):
             return cls(text, words, "RED" if len(key) in (6, 9) else f"code of {len(key)}")
         return cls(
@@ -68,6 +70,14 @@ class Names:
         others = {name.key: name for name in map(Name.of, self._credit.others) if len(name.key) > 1}
         return {key: n for key, n in others.items() if all(key != ours.key for ours in self._ours)}
 
+    @cached_property
+    def _others_by_start(self) -> dict[str, list[Name]]:
+        """A vendor's file has too many to compare with each name of a blotter."""
+        found = defaultdict(list)
+        for name in self._others.values():
+            found[name.key[:2]].append(name)
+        return found
+
     def is_ours(self, name: Name) -> bool:
         if any(name.key == ours.key for ours in self._ours):
             return True
@@ -77,9 +87,8 @@ class Names:
         """Whether the table of quotes has it as another name."""
         if self.is_ours(name):
             return False
-        return name.key in self._others or any(
-            map(name.is_short_or_long_for, self._others.values())
-        )
+        candidates = self._others_by_start.get(name.key[:2], [])
+        return name.key in self._others or any(map(name.is_short_or_long_for, candidates))
 
     def mentions_another(self, name: Name) -> bool:
         """For text that may be anything, and so must have the other name exactly."""

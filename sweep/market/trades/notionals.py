@@ -52,6 +52,10 @@ class Notionals:
         if not original:
             raise _not_an_amount(text)
 
+        # An accountant's format shows 0 as a dash.
+        for k in (k for k in blotter.roles.get("current", ()) if cell(row, k) == "-"):
+            raise RefusalError(f"{blotter.heading(k)} is a dash, which may be 0; write the amount")
+
         def beside(role: str) -> list[float]:
             stated = blotter.stated(row, role)
             return [self._part(original, k, text, currency) for k, text in stated]
@@ -71,7 +75,7 @@ class Notionals:
         return readings[0]
 
     def _part(self, original: float, position: int, text: str, currency: str) -> float:
-        amount = self._amount(position, text, currency)
+        amount = self._amount(position, text.removeprefix("-"), currency)  # the side has the sign
         if amount and not 1 / _FAR_APART < amount / original < _FAR_APART:
             raise RefusalError(
                 f"{self._blotter.heading(position)} is {amount:,.10g} beside a notional of "

@@ -9,9 +9,8 @@ from sweep.market.trades.blotter import UNKNOWN, Blotter
 from sweep.market.trades.names import Name, Names
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
-from sweep.tables.columns import series_in
+from sweep.tables.columns import series_named
 from sweep.tables.grids import Row
-from sweep.tables.headings import heading
 from sweep.tables.series import clause_of, tier_of
 from sweep.tables.sheets import cell
 
@@ -112,7 +111,7 @@ class Standard:
         for position in blotter.roles.get("tier", ()):
             tiers |= {(position, t): tier_of(t) or t.upper() for t in blotter.texts(position)}
         for position in (*blotter.roles.get("name", ()), *self.names_by_cells):
-            within = {t: series_in(heading(t), ()).tier for t in blotter.texts(position)}
+            within = {t: series_named(t).tier for t in blotter.texts(position)}
             tiers |= {(position, text): tier for text, tier in within.items() if tier}
         wanted = self._credit.tier or next(iter(tiers.values()), "")
         whose = "the quotes are" if self._credit.tier else "another trade is"

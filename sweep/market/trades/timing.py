@@ -24,12 +24,13 @@ class Timing:
         self._blotter, self._market, self._today = blotter, market, market.trade_date
         sheet, ends = blotter.sheet, blotter.at("maturity")
         roles = ("traded", "start", "closed", "maturity")
-        days = [t for role in roles for k in blotter.roles.get(role, ()) for t in blotter.texts(k)]
+        self._positions = [k for role in roles for k in blotter.roles.get(role, ())]
+        days = [text for position in self._positions for text in blotter.texts(position)]
         self._dates = sheet.dates(days, self._today.year - 30)
-        # A tenor's own column may have no date that settles whether days or months come first.
         unit = sheet.headings[ends].unit
         self._maturities = Maturities(sheet, blotter.texts(ends), self._today, unit, False)
         self._latest_start = conventions.following(self._today + timedelta(days=1))
+        self._ends: dict[tuple[str, ...], date] = {}
 
     def _days(self, position: int, text: str) -> list[date]:
         """Every day that a cell may be."""
@@ -56,6 +57,13 @@ class Timing:
         return False
 
     def end(self, row: Row) -> date:
+        """Many trades share their dates."""
+        dates = tuple(cell(row, position) for position in self._positions)
+        if dates not in self._ends:
+            self._ends[dates] = self._end(row)
+        return self._ends[dates]
+
+    def _end(self, row: Row) -> date:
         self._require_begun(row)
         when = self._maturities.read(cell(row, self._blotter.at("maturity")))
         if not isinstance(when, date):

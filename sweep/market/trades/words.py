@@ -19,11 +19,14 @@ STATES = by_word(
 )
 ANSWERS = by_word({"yes": "y yes true t 1 x", "no": "n no false f 0"})
 QUARTERLY = {"q", "qtr", "qtly", "qtrly", "quarter", "quarterly", "3m", "p3m", "3months", "4"}
+OTHER_FREQUENCIES = {"monthly", "semiannual", "semiannually", "annual", "annually"}
+DAY_COUNT = re.compile(r"(act|actual|30e?)/(act|actual|360|365f?)", re.I)
 ACT_360 = {"act360", "actual360", "a360"}
 FLOATING_RECOVERY = {"floating", "float", "market", "auction", "standard", "cash", "physical"}
 _OF_PLAIN_CDS = re.compile(
     r"cds|single|name|singlename|sn|sncds|credit|default|swaps?|creditdefaultswap|vanilla|plain|"
-    r"quanto|standard|snac|stec|corporate|corp|sovereign|sov|derivatives?|protection"
+    r"quanto|standard|snac|stec|corporate|corp|sovereign|sov|derivatives?|protection|"
+    r"north|latin|america|american|western|emerging|european|asia|japan|financial"
 )
 _OF_OTHER_PRODUCTS = re.compile(
     r"\w*options?|opt|\w*swaptions?|\w*tranches?|\w*index|cdx|cdi|cdsi|cdo|itraxx|basket|ftd|ntd|"
@@ -37,7 +40,7 @@ def bare(text: str) -> str:
 
 
 def side_of(text: str) -> str | None:
-    return SIDES.get(text.lower().replace("protection", "").strip())
+    return SIDES.get(text.lower().replace("protection", "").strip(" ."))
 
 
 def _words(text: str) -> list[str]:

@@ -68,6 +68,7 @@ def remarks(scenario):
         ("Product", "Single Name CDS", "CDS Option", "only a plain CDS"),
         ("Product Type", "CreditDefaultSwap", "Widget", "only a plain CDS"),
         ("Type", "CDS", "CDX IG", "only a plain CDS"),
+        ("Transaction Type", "Standard Western European Sovereign", "Swaption", "plain CDS"),
         ("Art", "CDS", "Index Tranche", "only a plain CDS"),
         ("Option Expiry", "", "2021-06-16", "only a plain CDS"),
         ("Fixed Recovery", "No", "40%", "market's recovery"),
@@ -82,6 +83,11 @@ def remarks(scenario):
         ("Unwind Date", "", "2021-06-01", "closed on 2021-06-01"),
         ("Direction", "Buy", "Sell", "but Direction is Sell"),
         ("Current Notional", "10mm", "4", "with their unit"),
+        ("Current Notional", "-10mm", "-", "may be 0"),
+        ("Instrument", "RURITA CDS 5Y", "BORDUR CDS 5Y", "BORDUR"),
+        ("Booking Status", "Live", "Hold", "may be live or not"),
+        ("Basis", "ACT/360", "ACT/365", "ACT/360"),
+        ("Zahlung", "Quarterly", "Annual", "quarterly coupon"),
         ("Index Factor", "1", "96", "no factor"),
     ],
 )
@@ -141,6 +147,8 @@ def test_trades_must_agree_where_the_quotes_do_not_say(book, heading, one, other
     [
         ("Emittent", ("ACME", "GLOBEX"), "not understood: Emittent"),
         ("Beginn", ("2023-06-20",), "not understood: Beginn"),
+        ("Instrument", ("ACME CDS", "GLOBEX CDS"), "not understood: Instrument"),
+        ("Discount Factor", ("0.98",), "not understood: Discount Factor"),
         ("Recovery", ("25%",), "R0 is used"),
         ("LEI", ("5493001AAAAAAAAAAA11",), "check that these are one name"),
         ("Issuer", ("Ruritanian Debt Agency",), "check that these are one name"),
@@ -152,6 +160,12 @@ def test_what_cannot_be_judged_gets_one_note(book, heading, cells, note):
     assert remarks(book(heading, *cells, ignore=[heading])) == []
 
 
+@pytest.mark.parametrize("ticker", ["AT1", "CR", "NOK"])
+def test_a_ticker_may_be_spelt_like_a_tier_a_clause_or_a_currency(book, tmp_path, ticker):
+    path = write(tmp_path / "other.csv", f"Ticker,Tier,Ccy,5Y\n{ticker},SNRFOR,USD,265")
+    assert remarks(book("Ticker,Clause", f"{ticker},XR", market=UNNAMED | {"quotes": path})) == []
+
+
 def test_harmless_columns_are_quiet(book):
     headings = (
         "Desk,Trader,Counterparty,Counterparty LEI,Book,Comments,MTM,MTM Ccy,P&L,CS01,Upfront,"
@@ -159,8 +173,8 @@ def test_harmless_columns_are_quiet(book):
     )
     scenario = book(
         headings,
-        "Credit,MM,BORDUR,549300A1,Sub,index hedge,-1200,EUR,3,4,5,2021-03-04,Rejected,99,A1,7,Credit",
-        "Rates,XR,RURITA,549300B2,Senior,cancelled?,3400,EUR,6,7,8,2021-03-05,Cleared,98,A2,8,Credit",
+        "Credit,MM,BORDUR,549300A1,Sub,index hedge,-12,EUR,3,4,5,2021-03-04,Rejected,9,A1,7,Credit",
+        "Rates,XR,RURITA,549300B2,Senior,cancelled?,34,EUR,6,7,8,2021-03-05,Cleared,8,A2,8,Credit",
     )
     assert terms(scenario) == {"T1": 1e7, "T2": 1e7} and remarks(scenario) == []
 

@@ -62,7 +62,9 @@ def test_series_in_cells_are_of_one_name_and_their_clauses_count(tmp_path):
         quotes(write(tmp_path / "q.csv", text.format("BORDUR")))
 
 
-@pytest.mark.parametrize("stray", ["Spread 3Y (stale)", "Spread 3yy", "Spread 3Y Sub", "Sprd 3"])
+@pytest.mark.parametrize(
+    "stray", ["Spread 3Y (stale)", "Spread 3yy", "Spread 3Y Sub", "Sprd 3", "Three"]
+)
 def test_a_column_like_its_neighbours_is_named_if_it_is_not_taken(wide, stray):
     path = wide(**{"Spread 1Y": 120, stray: 210, "Spread 5Y": 265, "Depth 7Y": 4, "JPY 2Y": 9})
     (note,) = scenario(quotes=path).remarks
@@ -74,10 +76,12 @@ def test_a_column_like_its_neighbours_is_named_if_it_is_not_taken(wide, stray):
     [
         ("tenor(y),spread(bp)\n1,120\n5,265", "par"),
         ("Term [m],ParSpread\n12,120\n60,265", "par"),
+        ("Tenor (y),Maturity,Spread\n1.18,1Y,120\n5.18,5Y,265", "par"),
         ("tenor_y,midspread\n1,120\n5,265", "par"),
         ("tenor,convspread\n1Y,120\n5Y,265", "quoted"),
         ("tenor,bidspread,askspread\n1Y,118,122\n5Y,260,270", "par"),
         ("tenor,spread,convspread\n1Y,120,1\n5Y,265,2", "par"),
+        ("Tenor,Spread\n-----,------\n1Y,120\n5Y,265", "par"),
         ("Tenor,Spread,,\n1Y,120,,Paid every quarter\n5Y,265,,", "par"),
         ("Tenor,Spread\n1Y,120,,Paid every quarter\n5Y,265", "par"),
     ],
@@ -111,7 +115,7 @@ PREAMBLE = "".join(f"Note {k}: these are estimates\n" for k in range(150))
     [
         ("Spot curve\nyears:,1.0,2.0,10.0\n2014-10-15,9,9,9\n2014-10-16,1,2,3", None),
         ("Maturity\nmonths:,12,24,120\nyears:,1,2,10\n\n16 Oct 14,1,2,3", None),
-        ("Maturity,1,2,10\n2014-10-16,1,2,3", None),
+        ("Maturity,1,2,10\n41927,9,9,9\n41928,1,2,3", None),
         ("Date, ZC100YR, ZC200YR, ZC1000YR,\n2014-10-16, 1, 2, 3,", None),
         (PREAMBLE + "Date,ZC1Y,ZC2Y,ZC10Y,PY1Y,PY2Y,PY10Y" + DAYS, "ZC*"),
         ("Zero yield,Continuous,ZCYXX\n\nDate,ZCY01,ZCY02,ZCY10,FWY01,FWY02,FWY10" + DAYS, "ZCY*"),

@@ -159,6 +159,19 @@ def test_a_sheet_a_tenor(saved):
         quotes(saved(workbook(**{"1yr": history(120), "5yr": history("23O")})))
 
 
+def test_the_sheets_of_tenors_may_differ_in_layout(saved):
+    other = [
+        [None, "Last", "Date"],
+        [None, 230, "16 Oct 2014"],
+        [None, 230, "Total"],
+        ["Source: us"],
+    ]
+    assert quotes(saved(workbook(**{"1yr": history(120), "5yr": other})))[0] == {
+        "1Y": 120,
+        "5Y": 230,
+    }
+
+
 def test_sheets_may_be_named_by_whole_series(saved):
     sheets = {"RURITA USD SR 5Y": history(230), "RURITA EUR SR 5Y": history(184)}
     assert quotes(saved(workbook(**sheets))) == [{"5Y": 230}, {"5Y": 184}]
