@@ -31,7 +31,7 @@ from sweep.tables.columns import (
 from sweep.tables.headers import SHEET_NAME, TableKind, read_sheet
 from sweep.tables.headings import heading
 from sweep.tables.series import Series, tier_of
-from sweep.tables.sheets import Sheet, Source, as_list, cell
+from sweep.tables.sheets import NOT_SELECTED, Sheet, Source, as_list, cell
 from sweep.tables.spellings import is_date, is_number
 
 #: The keys that any market table may have beside `file`, `sheet` and `select`.
@@ -147,12 +147,12 @@ class Layout:
         self.selected += (k for key in wanted for k in self.sheet.find_all(key)[:1])
 
     def _select_series(self, key: str, role: str, values: list[Any]) -> None:
-        found = [getattr(column.series, role) for column in self.figures]
+        found = [column.series.part(role) for column in self.figures]
         if role == "tier":
             values = [tier_of(str(value)) or value for value in values]
         self.keep_figures(
-            lambda column: self.sheet.matches(values, getattr(column.series, role)),
-            f"select keeps another {key}",
+            lambda column: self.sheet.matches(values, column.series.part(role)),
+            f"{NOT_SELECTED} {key}",
         )
         if not self.figures:
             raise self.sheet.error(
@@ -291,14 +291,15 @@ class Layout:
         self.when = tenor if goes_by_tenor else end or tenor
         self.when = self.when or self.mostly(lambda text: heading(text).tenor)
         if dated and self.when is None:
-            if self._take_tenor_of_sheet(dated):
-                return day or dated
+            if not day and self._take_tenor_of_sheet(dated):
+                return dated
             self.when, dated = dated, None
         if dated and self.when and self.rows_state_tenors and self._are_ends(dated, self.when):
             if goes_by_tenor and self._are_ahead(dated):
                 is_to_a_date = str(self.source.options["rates"]).lower() in ("zero", "discount")
-                has_several = len(self.sheet.rows) > 1
-                self.when, dated = dated if is_to_a_date and has_several else self.when, None
+                if is_to_a_date and len(self.sheet.rows) > 1:
+                    self.when = dated
+                dated = None
             elif not goes_by_tenor and not end and (self.is_plain or not day):
                 self.when, dated = dated, None
         if self.when is None:

@@ -12,8 +12,8 @@ from sweep.tables.columns import Column, is_about_a_figure
 from sweep.tables.grids import Row
 from sweep.tables.headings import heading
 from sweep.tables.layout import Layout
-from sweep.tables.rows import OTHER_CURRENCY, keep_wanted, party_of
-from sweep.tables.sheets import cell
+from sweep.tables.rows import keep_wanted, party_of
+from sweep.tables.sheets import NOT_SELECTED, cell
 from sweep.tables.spellings import Numbers, is_gap, is_number, tenor
 
 MOST_POINTS = 20_000
@@ -74,7 +74,7 @@ def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
 
     def is_stray(column: Column) -> bool:
         reason = layout.dropped.get(column.position, "")
-        is_unwanted = column.party not in side_of or reason.startswith(("select", OTHER_CURRENCY))
+        is_unwanted = column.party not in side_of or reason.startswith(NOT_SELECTED)
         if column.position in taken or is_unwanted or column.objection or not looks_alike(column):
             return False
         if column.is_numbered or is_about_a_figure(column.heading):

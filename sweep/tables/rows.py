@@ -13,7 +13,7 @@ from sweep.tables.series import series_of
 from sweep.tables.sheets import TOTAL, cell
 from sweep.tables.spellings import find_tenor, is_date, is_number
 
-OTHER_CURRENCY = "another currency"
+_OTHER_CURRENCY = "another currency"
 
 
 def keep_wanted(layout: Layout) -> dict[str, str]:
@@ -115,10 +115,10 @@ def _pick_currencies(layout: Layout) -> dict[str, str]:
         wanted = f"nothing in {sides[main]}, only" if sides[main] else "the currencies"
         raise layout.sheet.error(f"it has {wanted} {listed(found)}; {cure}")
     layout.codes = {side_of[each]: each for each in found if each in side_of and each.isupper()}
-    layout.keep_figures(lambda figure: figure.party in side_of, OTHER_CURRENCY)
+    layout.keep_figures(lambda figure: figure.party in side_of, _OTHER_CURRENCY)
     if column:
         layout.sheet = layout.sheet.keeping(
-            column.position, lambda text: party_of(layout, text) in side_of, OTHER_CURRENCY
+            column.position, lambda text: party_of(layout, text) in side_of, _OTHER_CURRENCY
         )
     return side_of
 
@@ -156,7 +156,6 @@ def _pick_day(layout: Layout, column: Column, keeps_all: bool) -> None:
 
 def _require_one_name(layout: Layout) -> None:
     """Two names may quote different tenors or currencies, and then no two figures clash."""
-
     for column in (column for column in layout.columns if column.role in ("name", "tier")):
         cells = layout.sheet.column(column.position)
         names = {_credit_in(layout, text) for text in set(cells) if text}
@@ -179,13 +178,13 @@ def _credit_in(layout: Layout, text: str) -> tuple[str, str]:
 def _require_one_series(layout: Layout) -> None:
     """The same holds for names and tiers in the headings."""
     for part in ("name", "tier"):
-        columns = {getattr(c.series, part): c for c in reversed(layout.figures)}
+        columns = {c.series.part(part): c for c in reversed(layout.figures)}
         columns.pop("", None)
         if len(columns) < 2:
             continue
         headings = listed(c.heading.text for c in layout.figures if c in columns.values())
-        first = next(filter(None, (getattr(c.series, part) for c in layout.figures)))
-        if all(column.is_a_series for column in columns.values()):
+        first = next(filter(None, (c.series.part(part) for c in layout.figures)))
+        if part == "tier" or all(column.is_a_series for column in columns.values()):
             raise layout.sheet.error(
                 f"the columns {headings} differ in their {part}; choose in [market], as in "
                 f'select = {{ {part.title()} = "{first}" }}',

@@ -40,6 +40,10 @@ class Series:
     tier: str = ""
     clause: str = ""
 
+    def part(self, role: str) -> str:
+        """Beside a series that states its tier, one that does not is senior."""
+        return {"name": self.name, "tier": self.tier or "senior", "clause": self.clause}[role]
+
 
 def tier_of(text: str) -> str:
     """The tier, if the text says that and nothing else."""

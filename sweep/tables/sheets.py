@@ -20,6 +20,7 @@ from sweep.tables.headings import Heading, key_of, tidy
 from sweep.tables.spellings import Dates, is_number
 from sweep.tables.workbooks import Display
 
+NOT_SELECTED = "select keeps another"
 TOTAL = re.compile(r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I)
 
 
@@ -203,7 +204,7 @@ class Sheet:
                     raise self.error(f"select: it has no column {shown(name)}; {cure}")
                 continue
             found = sheet.column(position)
-            values, reason = as_list(values), f"select keeps another {name}"
+            values, reason = as_list(values), f"{NOT_SELECTED} {name}"
             sheet = sheet.keeping(position, partial(self.matches, values), reason)
             if not sheet.rows:
                 raise self.error(

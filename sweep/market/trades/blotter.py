@@ -20,6 +20,7 @@ UNREAD = {
     "harmless": "it cannot change a value",
     "ignored": "the key ignore names it",
     "spare": "another column gives that term",
+    "beside": "beside the table",
     "recovery": "the scenario's R0 is used",
     UNKNOWN: "the heading is not understood",
 }
@@ -55,11 +56,12 @@ class Blotter:
         sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
         sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
 
-        spare = [k for role in NEEDED if role not in _REPEATABLE for k in roles[role][1:]]
-        ids = roles["id"][1:]
-        roles |= {role: [needed[role]] for role in NEEDED if role not in _REPEATABLE}
-        # Beside an id, Reference may be another id or the reference entity.
-        roles["spare"] = [k for k in spare if k not in ids or _are_ids(sheet.column(k))]
+        for role in (role for role in NEEDED if role not in _REPEATABLE):
+            first, *others = roles[role]
+            roles[role] = [first]
+            roles.setdefault("spare", []).extend(
+                k for k in others if _is_spare(role, sheet.column(k), sheet.column(first))
+            )
         roles["ignored"] = ignored
         headed = {position for positions in roles.values() for position in positions}
         for position in (k for k in range(len(sheet.headings)) if k not in headed):
@@ -67,7 +69,7 @@ class Blotter:
         # A cell such as ACME CDS 5Y says more than the product.
         for position in (*roles.get("product", ()), *roles.get("type", ())):
             if not all(map(words.is_only_a_product, _texts(sheet, position))):
-                roles.setdefault(UNKNOWN, []).append(position)
+                roles.setdefault(_role_by_cells(sheet, position), []).append(position)
         return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted])
 
     def at(self, role: str) -> int:
@@ -84,6 +86,11 @@ class Blotter:
 
     def texts(self, position: int) -> list[str]:
         return _texts(self.sheet, position)
+
+    def has_a_note(self, row: Row) -> bool:
+        """Whether something is written beside the table in this row."""
+        beyond = range(len(self.sheet.headings), len(row[1]))
+        return any(cell(row, position) for position in (*self.roles.get("beside", ()), *beyond))
 
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
@@ -109,14 +116,19 @@ def _has_terms(row: Row, needed: dict[str, int]) -> bool:
     return count > 1 or (count == 1 and bool(cell(row, needed["notional"])))
 
 
-def _are_ids(cells: list[str]) -> bool:
-    return all(re.search(r"\d", text) for text in cells if text)
+def _is_spare(role: str, cells: list[str], first: list[str]) -> bool:
+    """Whether a second column of a role can be taken for another form of the first."""
+    if role == "id":  # Reference may be the reference entity
+        return all(re.search(r"\d", text) for text in cells if text)
+    if role == "coupon_bp":  # Strike may be that of an option
+        return cells == first
+    return True
 
 
 def _role_by_cells(sheet: Sheet, position: int) -> str:
     texts = _texts(sheet, position)
     is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
-    if not texts or is_numbering or sheet.is_beside(position):
+    if not texts or is_numbering:
         return "harmless"
     if all(map(tier_of, texts)):
         return "tier"
@@ -130,4 +142,6 @@ def _role_by_cells(sheet: Sheet, position: int) -> str:
         return "day_count"
     if all(words.bare(text) in ("quarterly", *words.OTHER_FREQUENCIES) for text in texts):
         return "frequency"
-    return "type" if all(map(words.is_only_a_product, texts)) else UNKNOWN
+    if all(map(words.is_only_a_product, texts)):
+        return "type"
+    return "beside" if sheet.is_beside(position) else UNKNOWN

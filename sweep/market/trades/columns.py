@@ -57,6 +57,7 @@ _RULES = [
         ),
         ("harmless", "issuer obligor entity", "type country domicile"),
         ("harmless", "status", "date time reason"),
+        ("name", "ticker"),
         ("fixed_recovery", "recovery rec rr", "fixed fix lock locked type agreed price"),
         (
             "harmless",  # what was paid, and what another system makes of the trade
@@ -76,6 +77,7 @@ _RULES = [
             "notional nominal amount face size",
         ),
         ("start", "start effective eff", "date protection accrual forward"),
+        ("traded", "trade deal execution", "date datetime timestamp"),
         ("paid_in", "settlement settle payment pay premium coupon protection", "currency ccy"),
         ("frequency", "frequency freq"),
         ("day_count", "daycount"),
@@ -84,24 +86,30 @@ _RULES = [
         ("clause", "clause docclause restructuring"),
         ("exotic", "option exercise attachment detachment attach detach tranche barrier knock"),
         ("exotic", "amortising amortizing amortisation amortization callable swaption"),
-        ("name", "ticker issuer obligor red redcode refentity referenceentity"),
+        ("name", "issuer obligor red redcode refentity referenceentity"),
         ("name", "reference ref", "entity"),
         ("product", "product"),
-        ("harmless", "settlement settle", "date status"),
+        ("harmless", "settlement settle", "date status type method"),
+        ("", "value", "date"),  # that of the settlement, or of the start,
         ("status", "status"),
         ("type", "type subtype class kind category structure"),
         ("harmless", "value accrued spread cash time timestamp annuity duration"),
     )
 ]
 _SENSITIVITY = re.compile(r"[a-z]+01")
+_IN_FULL = {"dt": "date", "fwd": "forward", "amt": "amount", "ntl": "notional"}
+
+
+def _words(heading: Heading) -> list[str]:
+    return [_IN_FULL.get(word, word) for word in heading.words]
 
 
 def _spelt(heading: Heading) -> str:
-    return "".join(w for w in heading.words if w not in MULTIPLES and not party_in(w, ()))
+    return "".join(w for w in _words(heading) if w not in MULTIPLES and not party_in(w, ()))
 
 
 def _role_by_words(heading: Heading) -> str:
-    words = set(heading.words)
+    words = set(_words(heading))
     if any(map(_SENSITIVITY.fullmatch, words)):
         return "harmless"
     fitting = (role for role, groups in _RULES if all(words & group for group in groups))

@@ -142,6 +142,11 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
     if dead:
         lines = listed(f"line {line} ({reason})" for line, reason in sorted(dead.items()))
         yield f"these trades are not live, and are left out: {lines}"
+    if noted := [row[0] for row in blotter.sheet.rows if blotter.has_a_note(row)]:
+        yield (
+            f"the text beside these lines is not read: {listed(noted)}; if it changes a trade, "
+            "put it in a column such as Status"
+        )
 
     def filled(role: str) -> list[str]:
         positions = (k for k in blotter.roles.get(role, ()) if k not in understood)

@@ -86,6 +86,10 @@ def remarks(scenario):
         ("Current Notional", "-10mm", "-", "may be 0"),
         ("Instrument", "RURITA CDS 5Y", "BORDUR CDS 5Y", "BORDUR"),
         ("Booking Status", "Live", "Hold", "may be live or not"),
+        ("Debt Type", "Senior", "Sub", "quotes are senior"),
+        ("Risk Ticker", "RURITA", "BORDUR", "BORDUR"),
+        ("Fwd Start Dt", "", "2023-06-20", "forward start"),
+        ("Execution Timestamp", "2021-03-01 17:00", "2021-03-02 09:00", "traded on"),
         ("Basis", "ACT/360", "ACT/365", "ACT/360"),
         ("Zahlung", "Quarterly", "Annual", "quarterly coupon"),
         ("Index Factor", "1", "96", "no factor"),
@@ -149,6 +153,7 @@ def test_trades_must_agree_where_the_quotes_do_not_say(book, heading, one, other
         ("Beginn", ("2023-06-20",), "not understood: Beginn"),
         ("Instrument", ("ACME CDS", "GLOBEX CDS"), "not understood: Instrument"),
         ("Discount Factor", ("0.98",), "not understood: Discount Factor"),
+        ("Strike", ("120",), "not understood: Strike"),
         ("Recovery", ("25%",), "R0 is used"),
         ("LEI", ("5493001AAAAAAAAAAA11",), "check that these are one name"),
         ("Issuer", ("Ruritanian Debt Agency",), "check that these are one name"),
@@ -164,6 +169,11 @@ def test_what_cannot_be_judged_gets_one_note(book, heading, cells, note):
 def test_a_ticker_may_be_spelt_like_a_tier_a_clause_or_a_currency(book, tmp_path, ticker):
     path = write(tmp_path / "other.csv", f"Ticker,Tier,Ccy,5Y\n{ticker},SNRFOR,USD,265")
     assert remarks(book("Ticker,Clause", f"{ticker},XR", market=UNNAMED | {"quotes": path})) == []
+
+
+def test_text_beside_a_trade_is_named(book):
+    (note,) = remarks(book("Desk,,", "Credit,,", "Credit,,unwound last week"))
+    assert "beside these lines is not read: 3;" in note
 
 
 def test_harmless_columns_are_quiet(book):

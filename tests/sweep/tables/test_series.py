@@ -54,6 +54,13 @@ def test_series_of_two_names_or_tiers_are_never_one_curve(wide, other, select):
     assert quotes(path, select=select)[0] == {"5Y": 265}
 
 
+def test_a_series_with_no_tier_is_not_subordinated(wide):
+    path = wide(**{"RURITA CDS USD 5Y": 265, "RURITA CDS USD SUB 3Y": 400})
+    with pytest.raises(BadInputError, match='Tier = "senior"'):
+        quotes(path)
+    assert quotes(path, select={"Tier": "senior"})[0] == {"5Y": 265}
+
+
 def test_series_in_cells_are_of_one_name_and_their_clauses_count(tmp_path):
     text = "Security,Last\nRURITA CDS USD SR 5Y CR14,265\n{} CDS EUR SR 5Y MM14,205"
     (note,) = scenario(quotes=write(tmp_path / "q.csv", text.format("RURITA"))).remarks
