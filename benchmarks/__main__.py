@@ -17,6 +17,7 @@ def main() -> int:
 
     sections: dict[str, Callable[[], None]] = {
         "fits": lambda: fits.fits(report, folder),
+        "implied": lambda: fits.implied(report, folder),
         "risk": lambda: fits.risk(report, folder),
         "calls": lambda: calls.warm(report, q),
         "desk": lambda: calls.desk(report, folder),

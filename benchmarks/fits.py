@@ -1,6 +1,7 @@
 """Cells with a fit of their own, and what risk adds to them."""
 
 import random
+import statistics
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from benchmarks.peers import bootstrap_seconds
 _RECOVERY = {"sigma_R": 0.3, "rho_y_R": -0.4}
 
 
-def _refit(side: int, **parameters: float) -> dict[str, Any]:
+def _refit(side: int, **parameters: float | str) -> dict[str, Any]:
     axes = {"R0": span(0.2, 0.5, side), "sigma_y": span(0.2, 0.8, side)}
     return document("refit.toml", axes=axes, parameters=parameters)
 
@@ -28,6 +29,19 @@ def fits(report: Report, folder: Path) -> None:
             figure = f"{cell / b:.2g} B ({cell * 1e3:.2f} ms; B = {b * 1e3:.2f} ms)"
             report.check(what, figure, f"{most} B; aim {aim}", cell <= most * b)
             report.planned("that sweep", scenario, seconds)
+
+
+def implied(report: Report, folder: Path) -> None:
+    with warm_cluster(1, folder) as client:
+        for what, side, model in (("", 80, {}), (", with recovery coupled", 32, _RECOVERY)):
+            fixed, fitted = (
+                statistics.median(
+                    filling(client, _refit(side, **model, gamma_z=jump), folder / "fits.zarr")
+                    for _ in range(3)
+                )
+                for jump in (-0.2, "implied")
+            )
+            report.at_most(f"an implied jump over a number{what}", fitted / fixed, 2.5, aim=2)
 
 
 def _book(count: int) -> dict[str, Any]:

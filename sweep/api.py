@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from store.schema import VALUES, Status, StoreError
+from store.schema import HAS_VALUE, VALUES, Status, StoreError
+from store.writer import count_statuses
 from sweep.errors import BadInputError
 from sweep.loading.loader import Source, load
 from sweep.loading.notes import notes
@@ -43,7 +44,7 @@ class Price:
     #: An integer: 1 for ok, 4 for imprecise.
     status: Status
 
-    if TYPE_CHECKING:  # each derivative of the scenario is an attribute too
+    if TYPE_CHECKING:  # so is each further variable, such as a derivative
 
         def __getattr__(self, name: str) -> float: ...
 
@@ -55,6 +56,19 @@ def _load(
     for note in notes(scenario):
         warnings.warn(note, stacklevel=3)
     return scenario
+
+
+def _warn_of_bad_cells(prefix: str, counts: Sequence[int], reasons: Mapping[Status, str]) -> None:
+    for status in (Status.FAILED, Status.INVALID, Status.IMPRECISE):
+        if count := counts[status]:
+            reason = reasons.get(status, "see `sweep info`")
+            message = f"{prefix}{counted(count, f'{status.word} cell')}: {reason}"
+            if status not in HAS_VALUE and count < sum(counts):
+                message += (
+                    f". That is {count:,} of {sum(counts):,}. Their values are NaN, which xarray "
+                    "leaves out of a sum or a mean unless it is given skipna=False"
+                )
+            warnings.warn(message, stacklevel=3)
 
 
 def price(scenario: Source = None, **overrides: Any) -> Price:
@@ -84,7 +98,8 @@ def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
 
     A number fixes a parameter, and a list or a 1D array makes an axis of it, in ascending order.
     DataArrays broadcast by their dimensions, so two along one dimension are paired. The scenario's
-    own axes and cases stay unless they are overridden. `status` tells which cells have values.
+    own axes and cases stay unless they are overridden. Cells that are not ok come with a warning,
+    and `status` tells which they are.
     """
     loaded = _load(scenario, overrides, to_evaluate=True)
     if loaded.size > _MOST_EVALUATED:
@@ -95,10 +110,7 @@ def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
     from store.dataset import in_memory
 
     values, reasons = price_all(loaded)
-    for status, reason in reasons.items():
-        count = int((values["status"] == status).sum())
-        if status != Status.INVALID or count == loaded.size:
-            warnings.warn(f"{counted(count, f'{status.word} cell')}: {reason}", stacklevel=2)
+    _warn_of_bad_cells("", count_statuses(values["status"]), reasons)
     return in_memory(contents_of(loaded), values)
 
 
@@ -133,8 +145,8 @@ def run(
 
     `scenario` is a file, or a mapping of the same shape together with `out`. The work goes to
     `client`, which is left running, or else to a local cluster that lasts for this call.
-    Raises BadInputError before any work, and RunError if the run is cut short. Failed or
-    imprecise cells come with a warning; `status` tells which they are. A notebook or a terminal
+    Raises BadInputError before any work, and RunError if the run is cut short. Cells that are
+    not ok come with a warning; `status` tells which they are. A notebook or a terminal
     shows a bar, unless `progress` is False. The dataset never takes on a later run's values.
     """
     plan = Plan(_load(scenario, overrides))
@@ -161,11 +173,11 @@ def run(
         outcome = runner.run(plan, location, Scheduler(client=client), overwrite, bar)
     if outcome.note:
         warnings.warn(outcome.note, stacklevel=2)
-    for status in (Status.FAILED, Status.IMPRECISE):
-        if count := outcome.counts[status]:
-            message = f"{location.name}: {counted(count, f'{status.word} cell')}; see `sweep info`"
-            warnings.warn(message, stacklevel=2)
-    return dataset(Cube(location))
+    cube = Cube(location)
+    if outcome.counts[Status.OK] < plan.scenario.size:
+        commonest = dict(reversed(cube.journal.reason_counts().keys()))
+        _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
+    return dataset(cube)
 
 
 def rank(

@@ -140,3 +140,13 @@ def inline(today, quotes, home, abroad, **more):
         for side, own in (("domestic", home), ("foreign", abroad))
     }
     return {"trade_date": today, "quotes": by_tenor(quotes), **curves, **more}
+
+
+def two_currencies(today, quotes, foreign_quotes, home, abroad, **more):
+    """The same, with quotes in dollars and in euros."""
+    rows = [
+        {"tenor": f"{round(12 * years)}M", "currency": code, "quote": quote}
+        for code, own in (("USD", quotes), ("EUR", foreign_quotes))
+        for years, quote in own.items()
+    ]
+    return inline(today, {}, home, abroad, domestic="USD", foreign="EUR", **more) | {"quotes": rows}

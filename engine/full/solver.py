@@ -181,4 +181,4 @@ def _reduce(method: Method, cells: Cells, tables: Sequence[Table]) -> Prices:
             error = np.abs(spread - converged) + chosen[3] * np.maximum(np.abs(converged), BP)
             legs.append(Legs(protection, annuity, bond, error / np.maximum(np.abs(spread), BP)))
     faults = [*faults_of(tables), Fault("imprecise", PAPER_GRID, np.array(method.grid == "paper"))]
-    return assemble(cells, legs[0], legs[1], method.tolerance, faults)
+    return assemble(cells, legs[0], legs[1], None, method.tolerance, faults)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.parameters import CORRELATIONS, DEFAULTS
+from engine.model.parameters import CORRELATIONS, DEFAULTS, PARAMETERS
 
 Box = tuple[slice, ...]
 
@@ -105,13 +105,29 @@ class Cells:
             valid = valid & (minor >= -slack)
         return np.full(np.broadcast_shapes(*{self[name].shape for name in CORRELATIONS}), valid)
 
+    @property
+    def jump(self) -> Floats:
+        """The jump of FX at default, but for any part that is fitted to quotes."""
+        return self["gamma_z"] + self["gamma_z_shift"]
+
     @cached_property
     def domestic(self) -> "Cells":
         """The same contracts in the domestic currency: no FX, no jumps, and r as the short rate."""
         gone = [name for name in CORRELATIONS if name != "rho_y_R"]
-        gone += ["kappa_rf", "theta_rf", "sigma_rf", "gamma_rf", "sigma_z", "gamma_z"]
+        gone += ["kappa_rf", "theta_rf", "sigma_rf", "gamma_rf", "sigma_z"]
+        gone += ["gamma_z", "gamma_z_shift"]
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **dict.fromkeys(gone, zero), "z0": zero + 1, "rf0": self["r"]})
+
+
+def bounded_jump(jump: Floats) -> Floats:
+    """The nearest that can be solved for. A cell with a jump beyond it is invalid."""
+    return np.minimum(np.maximum(jump, PARAMETERS["gamma_z"].low), PARAMETERS["gamma_z"].high)
+
+
+def is_jump_in_range(jump: Floats) -> Bools:
+    """A sum such as -0.9 - 0.1 may miss the end of the range by a rounding."""
+    return np.asarray(~(np.abs(bounded_jump(jump) - jump) > 1e-12))
 
 
 def correlation_matrix(cell: Mapping[str, float], factors: Sequence[str]) -> Floats:

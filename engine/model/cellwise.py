@@ -1,18 +1,18 @@
 """What the solvers share that price one cell at a time: a row holds the legs of both currencies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.cells import Cells
-from engine.model.parameters import IS_FOREIGN, POSITION
-from engine.model.prices import Legs, Prices, assemble
+from engine.model.cells import Cells, bounded_jump
+from engine.model.parameters import BOOK_TERMS, IS_IMPLIED
+from engine.model.prices import ImpliedJump, Legs, Prices, assemble
 from engine.model.recipe import Table, faults_of
 
 Point = dict[str, float]
 #: These only scale or combine the legs, which `assemble` does.
-_APPLIED_LATER = {"z0", "coupon_bp", POSITION, IS_FOREIGN}
+_APPLIED_LATER = {"z0", "fx_scale", "coupon_bp", *BOOK_TERMS}
 #: For each currency: protection, annuity, bond, relative error and the upfront's discount factor.
 COLUMNS = 10
 
@@ -21,11 +21,18 @@ def reads(cells: Cells) -> frozenset[str]:
     return frozenset(cells.values.keys() - _APPLIED_LATER)
 
 
+def points(rows: Cells) -> Iterator[Point]:
+    """The cells one by one, with `gamma_z_shift` taken into a `gamma_z` that is a number."""
+    is_implied = rows.values.get(IS_IMPLIED, 0.0)
+    jump = np.where(is_implied, rows.jump, bounded_jump(rows.jump))
+    return rows.replace(gamma_z=jump, gamma_z_shift=0.0).each()
+
+
 def each_cell(price: Callable[..., Floats], columns: int, rows: Cells, *needed: Floats) -> Table:
     """The table of `price(cell, its row of each needed leaf)`, skipping cells that are void."""
     values = np.full((rows.size, columns), np.nan)
     usable = np.logical_and.reduce([rows.valid(), *(np.isfinite(n).all(axis=1) for n in needed)])
-    for row, cell in enumerate(rows.each()):
+    for row, cell in enumerate(points(rows)):
         if usable[row]:
             values[row] = price(cell, *(table[row] for table in needed))
     return Table(values)
@@ -33,16 +40,19 @@ def each_cell(price: Callable[..., Floats], columns: int, rows: Cells, *needed: 
 
 def mean(measure: Callable[[Point], float], count: int, rows: Cells) -> float:
     """The mean over `count` of the rows."""
-    return float(np.mean([measure(cell) for cell in rows.sample(count).each()]))
+    return float(np.mean([measure(cell) for cell in points(rows.sample(count))]))
 
 
 def domestic(cell: Point) -> Point:
     return next(Cells.single(**cell).domestic.each())
 
 
-def reduce(tolerance: float, cells: Cells, tables: Sequence[Table]) -> Prices:
+def reduce(
+    tolerance: float, cells: Cells, tables: Sequence[Table], implied: ImpliedJump | None = None
+) -> Prices:
     columns = np.moveaxis(tables[0].values, -1, 0)
-    return assemble(cells, Legs(*columns[:5]), Legs(*columns[5:]), tolerance, faults_of(tables))
+    foreign, domestic = Legs(*columns[:5]), Legs(*columns[5:])
+    return assemble(cells, foreign, domestic, implied, tolerance, faults_of(tables))
 
 
 def spread_change(legs: Floats, other: Floats) -> float:

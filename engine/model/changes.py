@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.cells import Cells
+from engine.model.cells import Cells, is_jump_in_range
 from engine.model.parameters import parameter
 
 #: Where one of these is 0, a cell needs fewer factors, grids or parameters than its neighbours.
@@ -53,6 +53,8 @@ class Change:
         value, declared = cells[self.parameter], parameter(self.parameter)
         step = self._step(value)
         inside = (declared.low <= value + step) & (value + step <= declared.high)
+        if self.parameter in ("gamma_z", "gamma_z_shift"):  # it is their sum that has a range
+            inside = is_jump_in_range(cells.jump + step)
         moved = np.where(inside, value + step, value - step)
         moved = np.where(self._is_degenerate(value), _NEARLY_ZERO, moved)
         return cells.replace(**{self.parameter: moved})
@@ -64,5 +66,8 @@ class Change:
         return slope if self.step is None else slope * self._step(cells[name])
 
 
+#: In the place of a variable: the notional of the changed quote's own contract that, with those of
+#: all other quotes, makes `value` indifferent to each of them.
+HEDGE = "hedge"
 #: Each extra variable, as a change and the variable that it acts on.
 Effects = Mapping[str, tuple[Change, str]]

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.model.arrays import Floats
+from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
+from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf
 
 
@@ -32,7 +34,7 @@ class Mark:
     kind: str
     #: A spread in bp, or a clean upfront as a fraction of notional.
     value: float
-    #: The running coupon, and the recovery of the standard model. A par spread has no use for them.
+    #: The running coupon, and the recovery of the standard model. A par spread is fitted without.
     coupon_bp: float = 100.0
     recovery: float = 0.4
 
@@ -44,7 +46,7 @@ class Mark:
 class Quote:
     tenor: str
     schedule: Schedule
-    #: Where this quote's piece of the hazard multiplier ends.
+    #: Where this quote's piece of the hazard multiplier, or of the implied jump, ends.
     pillar: float
     mark: Mark
 
@@ -57,14 +59,23 @@ class Market:
     foreign_curve: Curve | None
     #: The standard contract behind each value of the parameter `maturity`.
     contracts: Mapping[float, Schedule] = field(hash=False)
+    #: Only if a jump is implied from them.
+    foreign_quotes: tuple[Quote, ...] = ()
 
-    @property
-    def knots(self) -> tuple[float, ...]:
-        return tuple(quote.pillar for quote in self.quotes[:-1])
+    def quotes_of(self, domestic: bool) -> tuple[Quote, ...]:
+        return self.quotes if domestic else self.foreign_quotes
 
-    @property
-    def schedules(self) -> list[Schedule]:
-        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes)]
+    def pillars(self, domestic: bool) -> tuple[float, ...]:
+        """Where the pieces of the hazard multiplier meet, or those of the implied jump."""
+        return tuple(quote.pillar for quote in self.quotes_of(domestic)[:-1])
+
+    def knots(self, domestic: bool) -> tuple[float, ...]:
+        """Where the rate at which a currency's contracts are knocked out may change."""
+        return tuple(sorted({*self.pillars(True), *self.pillars(domestic)}))
+
+    def schedules(self, domestic: bool) -> list[Schedule]:
+        """The contracts that are priced or fitted in a currency."""
+        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes_of(domestic))]
 
     def curve(self, domestic: bool) -> Curve | None:
         return self.domestic_curve if domestic else self.foreign_curve
@@ -81,7 +92,17 @@ def schedule_of(market: Market | None, maturity: float, coupons_per_year: float)
 class Fit:
     """What ties the model to a market, for a solver that cannot work that out for itself."""
 
-    #: A row of the first ends in the hazard's multipliers. The others have each rate's curve.
-    leaves: tuple[Leaf, Leaf, Leaf]
+    #: A row ends in the hazard's multipliers.
+    hazard: Leaf
+    #: The curve of the foreign rate, and of the domestic.
+    rates: tuple[Leaf, ...]
     #: For each of those two currencies, from such a curve to its shift onto the market.
     discountings: tuple[Callable[[Floats], Discounting], ...]
+    #: A row ends in the pieces of the implied jump, if there is one.
+    jump: Leaf | None
+    #: From cells, and the tables of `hazard` and `jump`.
+    implied: Callable[[Cells, Floats, Floats], ImpliedJump]
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return *self.rates, self.hazard, *filter(None, [self.jump])

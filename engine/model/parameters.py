@@ -3,6 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
+#: A number, or one of a parameter's words.
+Value = float | str
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -15,8 +18,12 @@ class Parameter:
     #: What to tell somebody whose value is out of range.
     advice: str = ""
     whole: bool = False
+    #: What may be written in the place of a number, to take the value from the market.
+    words: tuple[str, ...] = ()
 
 
+#: A `gamma_z` that is fitted to the foreign quotes, and an `R0` that is the quotes' own.
+IMPLIED, MARKET = "implied", "market"
 _FRACTION = "it is a fraction, so write 0.45 for 45%"
 _RATE = "it is a fraction a year, so write 0.03 for 3%"
 _VOLATILITY = "it is a fraction, so write 0.2 for 20%"
@@ -31,7 +38,7 @@ CORRELATIONS = {
 }
 
 _DECLARED = (
-    Parameter("R0", 0.45, 0, 1, "1", "recovery today", _FRACTION),
+    Parameter("R0", 0.45, 0, 1, "1", "recovery today", _FRACTION, words=(MARKET,)),
     Parameter("kappa_R", 0, 0, 50, "1/year", "mean reversion of recovery"),
     Parameter("theta_R", 0.1, 0, 1, "1", "long-run recovery", _FRACTION),
     Parameter("sigma_R", 0, 0, 5, "1/sqrt(year)", "volatility of recovery", _VOLATILITY),
@@ -46,7 +53,7 @@ _DECLARED = (
     Parameter("sigma_y", 0.4, 0, 5, "1/sqrt(year)", "volatility of log hazard", _VOLATILITY),
     Parameter("z0", 1.15, 1e-9, 1e9, "domestic/foreign", "exchange rate today"),
     Parameter("sigma_z", 0.1, 0, 3, "1/sqrt(year)", "volatility of FX", _VOLATILITY),
-    Parameter("gamma_z", 0, -1, 10, "1", "jump of FX at default", _JUMP),
+    Parameter("gamma_z", 0, -1, 10, "1", "jump of FX at default", _JUMP, words=(IMPLIED,)),
     Parameter("r", 0.02, -0.2, 1, "1/year", "domestic short rate", _RATE),
     *(
         Parameter(
@@ -82,6 +89,17 @@ _DECLARED = (
         "write 2 to double them",
     ),
     Parameter("quote_shift_bp", 0, -50_000, 50_000, "bp", "added to every domestic quote"),
+    Parameter("foreign_quote_shift_bp", 0, -50_000, 50_000, "bp", "added to every foreign quote"),
+    Parameter("gamma_z_shift", 0, -11, 11, "1", "added to the jump of FX", _JUMP),
+    Parameter(
+        "fx_scale",
+        1,
+        0.001,
+        1000,
+        "1",
+        "factor on the exchange rate",
+        "write 0.9 for a fall of the foreign currency by 10%",
+    ),
     *(
         Parameter(f"{side}_rate_shift_bp", 0, -2000, 5000, "bp", f"added to the {side} zero rates")
         for side in ("domestic", "foreign")
@@ -94,31 +112,40 @@ ALIASES = {f"rho_{b}_{a}": name for name, (a, b) in CORRELATIONS.items()}
 
 #: The parameters of each factor's own equation.
 FACTORS = {
-    "y": ("y0", "kappa_y", "theta_y", "sigma_y", "rho_z_y", "gamma_z"),
+    "y": ("y0", "kappa_y", "theta_y", "sigma_y", "rho_z_y", "gamma_z", "gamma_z_shift"),
     "R": ("R0", "kappa_R", "theta_R", "sigma_R", "rho_z_R"),
     "rf": ("rf0", "kappa_rf", "theta_rf", "sigma_rf", "rho_z_rf", "gamma_rf"),
 }
 
 
 #: They move the market, and need one. So does the shift of a single quote.
-SHOCKS = ("quote_scale", "quote_shift_bp", "domestic_rate_shift_bp", "foreign_rate_shift_bp")
-#: What a book puts beside the parameters: the notional, negative for a seller of protection, and
-#: 1 for a trade in the foreign currency or 0 for one in the domestic.
-POSITION, IS_FOREIGN = "position", "is_foreign"
+SHOCKS = (
+    "quote_scale",
+    "quote_shift_bp",
+    "foreign_quote_shift_bp",
+    "domestic_rate_shift_bp",
+    "foreign_rate_shift_bp",
+)
+#: What a book puts beside the parameters: the notional, negative for a seller of protection; 1 for
+#: a trade in the foreign currency or 0 for one in the domestic; and its years of accrued premium.
+POSITION, IS_FOREIGN, ACCRUED_YEARS = BOOK_TERMS = "position", "is_foreign", "accrued_years"
+#: 1 in a cell whose jump is implied. Its `gamma_z` is 0, and adds to that as `gamma_z_shift` does.
+IS_IMPLIED = "is_implied"
 
 
-def quote_shift(tenor: str) -> str:
-    """The parameter that moves the quote of one tenor or end date."""
-    return f"quote_shift_{tenor.replace('-', '')}_bp"
+def quote_shift(tenor: str = "", side: str = "domestic") -> str:
+    """The parameter that moves a currency's quote of one tenor or end date, or all its quotes."""
+    words = ["foreign" * (side == "foreign"), "quote_shift", tenor.replace("-", ""), "bp"]
+    return "_".join(filter(None, words))
 
 
 def declared(name: str) -> Parameter | None:
     if name in PARAMETERS:
         return PARAMETERS[name]
-    found = re.fullmatch(r"quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
+    found = re.fullmatch(r"(foreign_)?quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
     if found is None:
         return None
-    meaning = f"added to the domestic {found[1]} quote"
+    meaning = f"added to the {'foreign' if found[1] else 'domestic'} {found[2]} quote"
     return replace(PARAMETERS["quote_shift_bp"], name=name, meaning=meaning)
 
 
@@ -126,5 +153,9 @@ def parameter(name: str) -> Parameter:
     return declared(name) or PARAMETERS[name]
 
 
+def moves_quotes(name: str, side: str) -> bool:
+    return name.startswith("foreign_quote_" if side == "foreign" else "quote_")
+
+
 def is_shock(name: str) -> bool:
-    return name in SHOCKS or name.startswith("quote_shift_")
+    return name in SHOCKS or moves_quotes(name, "domestic") or moves_quotes(name, "foreign")

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import Literal
 
 import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats
-from engine.model.cells import Cells
-from engine.model.parameters import IS_FOREIGN, POSITION
+from engine.model.cells import Cells, is_jump_in_range
+from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, POSITION
 
 Kind = Literal["invalid", "failed", "imprecise"]
 NOT_SEMI_DEFINITE = "the correlations are not positive semi-definite"
+JUMP_OUT_OF_RANGE = "gamma_z_shift takes the jump of FX outside -1 to 10; use a smaller shift"
 NOT_FINITE = "no grid within the work limit gave a finite value"
 TOLERANCE_MISSED = "the tolerance was not reached within the work limit"
 
@@ -45,11 +46,21 @@ class Legs:
     def error_bp(self) -> Floats:
         return np.asarray(self.error * np.maximum(np.abs(self.spread_bp), 1.0))
 
-    def clean_value(self, coupon_bp: Floats) -> Floats:
+    def clean_value(self, coupon_bp: Floats | float) -> Floats:
         return self.protection - coupon_bp * BP * self.annuity
 
     def upfront(self, coupon_bp: Floats) -> Floats:
         return self.clean_value(coupon_bp) / self.settlement
+
+
+@dataclass(frozen=True)
+class ImpliedJump:
+    """The part of the jump of FX that is fitted to quotes. It is 0 where `gamma_z` is a number."""
+
+    #: [*cells, piece]
+    pieces: Floats
+    #: Over the domestic defaults before the contract's end.
+    mean: Floats
 
 
 @dataclass(frozen=True)
@@ -66,39 +77,65 @@ class Prices:
         return cls(values, [Fault("failed", reason, np.ones(cells.shape, bool))])
 
 
-def values_of(cells: Cells, foreign: Legs, domestic: Legs) -> dict[str, Floats]:
+def values_of(
+    cells: Cells, foreign: Legs, domestic: Legs, implied: ImpliedJump | None
+) -> dict[str, Floats]:
+    fx = cells["z0"] * cells["fx_scale"]
     with np.errstate(all="ignore"):
         spread, domestic_spread = foreign.spread_bp, domestic.spread_bp
         values = {
             "par_spread": spread,
             "domestic_spread": domestic_spread,
             "basis": spread - domestic_spread,
-            "protection_leg": cells["z0"] * foreign.protection,
-            "annuity": cells["z0"] * foreign.annuity,
-            "bond_price": cells["z0"] * foreign.bond,
+            "protection_leg": fx * foreign.protection,
+            "annuity": fx * foreign.annuity,
+            "bond_price": fx * foreign.bond,
             "upfront": foreign.upfront(cells["coupon_bp"]),
             "domestic_upfront": domestic.upfront(cells["coupon_bp"]),
             "error_bp": np.maximum(foreign.error_bp, domestic.error_bp),
         }
+        if implied:
+            values["implied_gamma_z"] = cells.jump + implied.mean
         if POSITION in cells.values:
-            position, abroad = cells[POSITION], cells[IS_FOREIGN] > 0
-            worth = (side.clean_value(cells["coupon_bp"]) for side in (foreign, domestic))
-            values["value"] = position * np.where(abroad, cells["z0"] * next(worth), next(worth))
-            exchange = np.where(abroad, cells["z0"] * (1 + cells["gamma_z"]), 1.0)
-            values["jump_to_default"] = position * exchange * (1 - cells["R0"]) - values["value"]
+            jump_now = cells.jump + implied.pieces[..., 0] if implied else cells.jump
+            values |= _book_values(cells, foreign, domestic, fx, jump_now)
     return values
+
+
+def _book_values(
+    cells: Cells, foreign: Legs, domestic: Legs, fx: Floats, jump_now: Floats
+) -> dict[str, Floats]:
+    position, coupon_bp = cells[POSITION], cells["coupon_bp"]
+    by_currency = partial(np.where, cells[IS_FOREIGN] > 0)
+    clean = by_currency(fx * foreign.clean_value(coupon_bp), domestic.clean_value(coupon_bp))
+    # A buyer owes the whole of the next coupon, and gets the accrued part back at settlement.
+    owed = coupon_bp * BP * cells[ACCRUED_YEARS]
+    value, fx_after_default = position * clean, by_currency(fx * (1 + jump_now), 1.0)
+    return {
+        "value": value,
+        "accrued": -position * owed * by_currency(fx * foreign.settlement, domestic.settlement),
+        "trade_spread": by_currency(foreign.spread_bp, domestic.spread_bp),
+        "jump_to_default": position * fx_after_default * (1 - cells["R0"]) - value,
+    }
+
+
+def _has_jump_in_range(cells: Cells, implied: ImpliedJump | None) -> Bools:
+    if implied is None:
+        return is_jump_in_range(cells.jump)
+    return np.asarray(is_jump_in_range(cells.jump[..., None] + implied.pieces).all(axis=-1))
 
 
 def assemble(
     cells: Cells,
     foreign: Legs,
     domestic: Legs,
+    implied: ImpliedJump | None,
     tolerance: float,
     faults: Iterable[Fault] = (),
     effects: Mapping[str, Floats] | None = None,
 ) -> Prices:
     """`effects` are further variables. Where one is not finite, the cell keeps its others."""
-    values = values_of(cells, foreign, domestic)
+    values = values_of(cells, foreign, domestic, implied)
     finite = reduce(np.logical_and, map(np.isfinite, values.values()))
     lacking = [
         Fault(
@@ -111,6 +148,7 @@ def assemble(
     candidates = [
         Fault("invalid", NOT_SEMI_DEFINITE, ~cells.valid()),
         *faults,
+        Fault("invalid", JUMP_OUT_OF_RANGE, ~_has_jump_in_range(cells, implied)),
         Fault("failed", NOT_FINITE, ~finite),
         Fault("imprecise", TOLERANCE_MISSED, np.maximum(foreign.error, domestic.error) > tolerance),
         *lacking,

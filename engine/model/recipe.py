@@ -8,12 +8,12 @@ what it reads. A row must not depend on the other rows of its table.
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import Floats, Ints, distinct_rows
 from engine.model.cells import Cells
 from engine.model.prices import Fault, Prices
 
@@ -23,6 +23,10 @@ class Table:
     #: [*cells, column]
     values: Floats
     faults: list[Fault] = field(default_factory=list)
+
+    def take(self, rows: Ints) -> "Table":
+        """Some rows of a flat table."""
+        return Table(self.values[rows], [replace(f, where=f.where[rows]) for f in self.faults])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +41,48 @@ class Leaf:
     #: From a sample of rows, about how long one takes on one core.
     seconds: Callable[[Cells], float]
     needs: tuple["Leaf", ...] = ()
-    #: How many distinct solves a row of cells makes. By default, one each.
+    #: How many distinct solves a row of cells makes. By default, one for each distinct row.
     count: Callable[[Cells], int] | None = None
     #: Leaves of one name and an equal context give the same rows, whichever recipe they are from.
     context: Hashable = None
 
+    def table(self, cells: Cells) -> Table:
+        """The table of a box of cells, with all that it needs solved here and now."""
+        return self.evaluate(cells, *(need.table(cells) for need in self.needs))
+
     def evaluate(self, cells: Cells, *needed: Table) -> Table:
-        """The table of a box of cells. An exception fails only the rows that raise it."""
+        """The table of a box of cells. Rows that are equal, as cases may be, are solved once."""
         cells = cells.only(self.reads)
-        shape = cells.shape
+        shape, rows = cells.shape, cells.flat()
         inputs = [
             np.broadcast_to(table.values, (*shape, table.values.shape[-1])).reshape(cells.size, -1)
             for table in needed
         ]
-        rows = cells.flat()
-        values = np.full((cells.size, self.columns), np.nan)
+        first, which = self._distinct(cells, rows)
+        if len(first) < cells.size:
+            solved = self._guarded(rows.take(first), [each[first] for each in inputs]).take(which)
+        else:
+            solved = self._guarded(rows, inputs)
+        inherited = [fault for table in needed for fault in table.faults]
+        own = [replace(fault, where=fault.where.reshape(shape)) for fault in solved.faults]
+        return Table(solved.values.reshape(*shape, self.columns), [*inherited, *own])
+
+    def _distinct(self, cells: Cells, rows: Cells) -> tuple[Ints, Ints]:
+        varying = [rows[name] for name in self.reads if cells[name].size > 1]
+        if self.count is not None or not varying:  # a leaf that counts finds its own repeats
+            return np.arange(cells.size), np.arange(cells.size)
+        return distinct_rows(np.column_stack(varying))
+
+    def _guarded(self, rows: Cells, inputs: Sequence[Floats]) -> Table:
+        """An exception fails only the rows that raise it."""
+        values = np.full((rows.size, self.columns), np.nan)
         found: dict[tuple[str, str], Fault] = {}
 
         def note(fault: Fault, part: slice) -> None:
-            blank = Fault(fault.kind, fault.reason, np.zeros(shape, bool))
-            where = found.setdefault((fault.kind, fault.reason), blank).where
-            where.reshape(-1)[part] |= fault.where
+            blank = Fault(fault.kind, fault.reason, np.zeros(rows.size, bool))
+            found.setdefault((fault.kind, fault.reason), blank).where[part] |= fault.where
 
-        parts = [whole := slice(0, cells.size)]
+        parts = [whole := slice(0, rows.size)]
         while parts:
             part = parts.pop()
             try:
@@ -79,8 +102,22 @@ class Leaf:
                 values[part] = table.values
                 for fault in table.faults:
                     note(fault, part)
-        inherited = [fault for table in needed for fault in table.faults]
-        return Table(values.reshape(*shape, self.columns), [*inherited, *found.values()])
+        return Table(values, list(found.values()))
+
+
+def with_needs(leaves: Sequence[Leaf]) -> list[Leaf]:
+    """The leaves and what they need, each once and after its needs."""
+    found: dict[Leaf, None] = {}
+
+    def visit(leaf: Leaf) -> None:
+        if leaf not in found:
+            for need in leaf.needs:
+                visit(need)
+            found[leaf] = None
+
+    for leaf in leaves:
+        visit(leaf)
+    return list(found)
 
 
 @dataclass(frozen=True)
@@ -91,12 +128,7 @@ class Recipe:
 
     @cached_property
     def all_leaves(self) -> list[Leaf]:
-        """The leaves and what they need, each once and after its needs."""
-
-        def with_needs(leaves: Sequence[Leaf]) -> list[Leaf]:
-            return [each for leaf in leaves for each in (*with_needs(leaf.needs), leaf)]
-
-        return list(dict.fromkeys(with_needs(self.leaves)))
+        return with_needs(self.leaves)
 
     def price(self, cells: Cells, memory: "Memory | None" = None) -> Prices:
         """Run the recipe here and now."""

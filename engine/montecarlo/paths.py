@@ -26,7 +26,9 @@ class Contract:
     discounting: Discounting
     paper_legs: bool
     knots: tuple[float, ...]
+    #: Between the knots: what multiplies the hazard, and the jump of FX at default.
     multipliers: Floats
+    jumps: Floats
 
 
 @dataclass
@@ -115,9 +117,10 @@ class Walk:
             shock = cell["sigma_y"] * noise[step, 3]
             log_hazard = _revert(log_hazard, cell["kappa_y"], cell["theta_y"], shock, dt)
             next_hazard, next_fx = np.exp(np.minimum(log_hazard, 50)), np.exp(after.log_fx)
-            # Survival decays at the hazard, and the compensator takes gamma_z times it off Z.
+            # Survival decays at the hazard, and the compensator takes the jump times it off Z.
             # What `alive` loses is therefore the default's probability times the jumped Z.
-            decay = -(1 + cell["gamma_z"]) * contract.multipliers[segments[step]] * dt / 2
+            segment = segments[step]
+            decay = -(1 + contract.jumps[segment]) * contract.multipliers[segment] * dt / 2
             next_alive = alive * np.exp(decay * (hazard + next_hazard))
             value = next_fx * next_alive
             premium += coupons[step + 1] * value

@@ -1,17 +1,19 @@
 """Simulation, as a solver. Every cell uses the same random numbers, so surfaces are smooth."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from engine.model import cellwise
 from engine.model.arrays import BP, Floats
-from engine.model.cells import Cells
+from engine.model.cells import Cells, bounded_jump
 from engine.model.cellwise import Point
 from engine.model.contract import Discounting
 from engine.model.market import Fit, Market, schedule_of
 from engine.model.method import Method
-from engine.model.recipe import Leaf, Recipe
+from engine.model.prices import Prices
+from engine.model.recipe import Leaf, Recipe, Table
 from engine.montecarlo import estimator
 from engine.montecarlo.paths import Contract
 
@@ -31,7 +33,14 @@ def recipe(cells: Cells, method: Method, market: Market | None, fit: Fit | None 
     seconds = partial(cellwise.mean, partial(_seconds, method), 16)
     needs = fit.leaves if fit else ()
     leaf = Leaf("simulate", cellwise.reads(cells), solve, cellwise.COLUMNS, seconds, needs)
+    if fit and fit.jump:
+        return Recipe((leaf, fit.hazard, fit.jump), partial(_reduce, method.tolerance, fit))
     return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
+
+
+def _reduce(tolerance: float, fit: Fit, cells: Cells, tables: Sequence[Table]) -> Prices:
+    implied = fit.implied(cells, *(table.values for table in tables[1:]))
+    return cellwise.reduce(tolerance, cells, tables, implied)
 
 
 def _seconds(method: Method, cell: Point) -> float:
@@ -49,17 +58,25 @@ def contracts(
 ) -> list[Contract]:
     """The foreign and the domestic contract. `fitted` has the cell's row of each leaf of `fit`."""
     schedule = schedule_of(market, cell["maturity"], cell["coupons_per_year"])
-    multipliers, *rates = fitted or [np.ones(1)]
-    discountings = [Discounting()] * 2
-    if fit:
+    discountings, knots = [Discounting()] * 2, market.knots(False) if market else ()
+    multipliers: Floats = np.ones(1)
+    jumps: Floats = np.full(len(knots) + 1, cell["gamma_z"])
+    if market and fit:
         shifts = cell["foreign_rate_shift_bp"], cell["domestic_rate_shift_bp"]
-        sides = zip(fit.discountings, rates, shifts, strict=True)
+        sides = zip(fit.discountings, fitted, shifts, strict=False)
         discountings = [read(row).raised(shift * BP) for read, row, shift in sides]
-    knots = market.knots if market else ()
-    multipliers = multipliers[-len(knots) - 1 :]
+
+        def between_knots(row: Floats, domestic: bool) -> Floats:
+            pieces = row[-len(market.quotes_of(domestic)) :]
+            return pieces[np.searchsorted(market.pillars(domestic), [0.0, *knots], "right")]
+
+        multipliers = between_knots(fitted[2], True)
+        if fit.jump:
+            jumps = bounded_jump(jumps + between_knots(fitted[3], False))
+    sides_of = zip((cell, cellwise.domestic(cell)), discountings, (jumps, 0 * jumps), strict=True)
     return [
-        Contract(side, schedule, discounting, method.paper_legs, knots, multipliers)
-        for side, discounting in zip((cell, cellwise.domestic(cell)), discountings, strict=True)
+        Contract(side, schedule, discounting, method.paper_legs, knots, multipliers, own)
+        for side, discounting, own in sides_of
     ]
 
 

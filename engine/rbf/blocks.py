@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.model.arrays import Floats, Ints, distinct_rows
-from engine.model.cells import Cells
+from engine.model.cells import Cells, bounded_jump
 from engine.model.parameters import CORRELATIONS, FACTORS
 from engine.model.relevance import correlated
 
@@ -78,7 +78,7 @@ def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats)
     for k, (name, pair) in enumerate(LINKS.items()):
         if set(pair) <= set(members):
             links[:, k] = rows[name] * correlated(rows, name)
-    scale = multipliers * (1 + rows["gamma_z"][:, None]) * ("y" in members)
+    scale = multipliers * (1 + bounded_jump(rows.jump)[:, None]) * ("y" in members)
     lag = rows["settlement_lag"] * (members != ("y",))
     jump = 1 + rows["gamma_rf"] * ("rf" in members) * (paper_legs | (lag > 0))
     # The paper shifts the solution instead of the state, which inverts the jump.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,11 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import Change
-from engine.model.recipe import Leaf, Table
+from engine.model.contract import Schedule
+from engine.model.recipe import Leaf, Table, with_needs
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
-from engine.reduced.fitting import fit
+from engine.reduced.fitting import hazard, jump
 from engine.reduced.legs import weights
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
@@ -29,10 +30,16 @@ class Side:
     currency: Currency
     contract: Leaf
     curves: tuple[Leaf, ...]
+    #: On the foreign side, if a jump is implied.
+    jump: Leaf | None = None
 
     @property
     def leaves(self) -> tuple[Leaf, ...]:
-        return self.contract, *self.curves
+        return self.contract, *self.curves, *filter(None, [self.jump])
+
+    def replacing(self, change: Callable[[Leaf], Leaf]) -> "Side":
+        own = tuple(map(change, self.curves))
+        return Side(self.currency, change(self.contract), own, self.jump and change(self.jump))
 
 
 #: The foreign side and the domestic one.
@@ -40,11 +47,17 @@ Sides = tuple[Side, Side]
 
 
 def sides(cells: Cells, foreign: Currency, domestic: Currency) -> Sides:
-    fitted = fit.leaf(cells, domestic) if domestic.market else None
-    at_home = (fitted,) if fitted else _families(cells, domestic, None)
+    fitted = hazard.leaf(cells, domestic) if domestic.market else None
+    abroad, implied = _families(cells, foreign, fitted), None
+    if foreign.quotes:
+        (family,) = (family for family in abroad if "y" in family)
+        others = [leaf for each, leaf in abroad.items() if each != family]
+        found = jump.leaves(cells, foreign, domestic, family, others)
+        fitted, implied, abroad[family] = found.hazard, found.jump, found.foreign
+    at_home = [fitted] if fitted else _families(cells, domestic, None).values()
     return (
-        Side(foreign, _contract(cells, foreign), _families(cells, foreign, fitted)),
-        Side(domestic, _contract(cells, domestic), at_home),
+        Side(foreign, _contract(cells, foreign), tuple(abroad.values()), implied),
+        Side(domestic, _contract(cells, domestic), tuple(at_home)),
     )
 
 
@@ -61,34 +74,48 @@ def _contract(cells: Cells, currency: Currency) -> Leaf:
     )
 
 
-def _families(cells: Cells, currency: Currency, fitted: Leaf | None) -> tuple[Leaf, ...]:
-    leaves = []
+def quoted_contracts(cells: Cells, currency: Currency) -> tuple[Leaf, ...]:
+    """The weights of each contract that is quoted in a currency."""
+    return tuple(
+        replace(
+            _contract(cells, currency),
+            name=f"weigh_{currency.name}_quote",
+            reads=weights.reads(currency, cells),
+            solve=partial(_weigh, currency, schedule=quote.schedule),
+            context=(currency, quote.schedule),
+        )
+        for quote in currency.quotes
+    )
+
+
+def _families(cells: Cells, currency: Currency, fitted: Leaf | None) -> dict[Members, Leaf]:
+    leaves = {}
     for family in families.families(currency, cells):
         needs = (fitted,) if fitted and "y" in family else ()
         reads = families.reads(currency, cells, family).union(*(need.reads for need in needs))
-        leaves.append(
-            Leaf(
-                "_".join(["solve", currency.name, *(_NAMES[factor] for factor in family)]),
-                reads,
-                partial(_solve, currency, family),
-                Curves.columns(currency.timeline),
-                partial(curves.seconds, currency, family),
-                needs,
-                None if needs else partial(curves.count, currency, family),
-                currency,
-            )
+        leaves[family] = Leaf(
+            "_".join(["solve", currency.name, *(_NAMES[factor] for factor in family)]),
+            reads,
+            partial(_solve, currency, family),
+            Curves.columns(currency.timeline),
+            partial(curves.seconds, currency, family),
+            needs,
+            None if needs else partial(curves.count, currency, family),
+            currency,
         )
-    return tuple(leaves)
+    return leaves
 
 
-def _weigh(currency: Currency, rows: Cells) -> Table:
-    return Table(weights.table(currency, rows))
+def _weigh(currency: Currency, rows: Cells, schedule: Schedule | None = None) -> Table:
+    return Table(weights.table(currency, rows, schedule))
 
 
 def _solve(
     currency: Currency, family: Members, rows: Cells, *fitted: Floats, leader: Leader | None = None
 ) -> Table:
-    multipliers = fit.multipliers_of(currency, *fitted) if fitted else None
+    multipliers = hazard.multipliers_of(currency, *fitted) if fitted else None
+    if leader is not None and fitted:
+        leader = replace(leader, multipliers=hazard.multipliers_of(currency, *leader.needed))
     return Table(curves.solve(currency, family, rows, multipliers, leader).table)
 
 
@@ -105,57 +132,49 @@ def _moved(move: Callable[[Cells], Cells], act: Callable[..., Any], rows: Cells,
 
 
 def _following(
-    change: Change, currency: Currency, solve: Callable[..., Table], rows: Cells, *needed: Floats
+    change: Change,
+    currency: Currency,
+    solve: Callable[..., Table],
+    rows: Cells,
+    led: Floats,
+    *needed: Floats,
 ) -> Table:
-    """`needed` has the leader's table and then, after a fit, the leader's and the follower's."""
-    led, *fits = needed
-    multipliers = fit.multipliers_of(currency, fits[0]) if fits else None
-    leader = Leader(change.leader(rows), multipliers, Curves(currency.timeline, led))
-    return solve(change.follower(rows), *fits[1:], leader=leader)
-
-
-def _replacing(both: Sides, change: Callable[[Currency, Leaf, bool], Leaf]) -> Sides:
-    """The domestic side goes first, since the foreign one may need its fit."""
-    domestic, foreign = (
-        Side(
-            side.currency,
-            change(side.currency, side.contract, False),
-            tuple(change(side.currency, leaf, True) for leaf in side.curves),
-        )
-        for side in both[::-1]
-    )
-    return foreign, domestic
+    """`needed` has the tables that the leader needs, and then those that the follower does."""
+    half = len(needed) // 2
+    leader = Leader(change.leader(rows), Curves(currency.timeline, led), needed[:half])
+    return solve(change.follower(rows), *needed[half:], leader=leader)
 
 
 def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
     """The leading and the following sides. Leaves that the change cannot move are the base's."""
     name, own_leader = change.parameter, change.needs_own_leader(cells)
     plain = sides(change.leader(cells), base[0].currency, base[1].currency) if own_leader else base
-    known = {(leaf.name, leaf.reads): leaf for side in base for leaf in side.leaves}
-    leaders: dict[Leaf, Leaf] = {}
-    followers: dict[Leaf, Leaf] = {}
+    every = with_needs([leaf for side in base for leaf in side.leaves])
+    known = {(leaf.name, leaf.reads): leaf for leaf in every}
 
-    def lead(currency: Currency, leaf: Leaf, has_grids: bool) -> Leaf:
-        own = replace(leaf, needs=tuple(leaders[need] for need in leaf.needs))
-        if own_leader and name in leaf.reads:
-            solve, seconds = (partial(_moved, change.leader, f) for f in (leaf.solve, leaf.seconds))
-            own = replace(
-                own, solve=solve, seconds=seconds, count=None, context=(currency, change, "leads")
-            )
-        else:
-            own = known.get((leaf.name, leaf.reads), own)
-        return leaders.setdefault(leaf, own)
+    @cache
+    def lead(leaf: Leaf) -> Leaf:
+        own = replace(leaf, needs=tuple(map(lead, leaf.needs)))
+        if not (own_leader and name in leaf.reads):
+            return known.get((leaf.name, leaf.reads), own)
+        solve, seconds = (partial(_moved, change.leader, f) for f in (leaf.solve, leaf.seconds))
+        context = leaf.context, change, "leads"
+        return replace(own, solve=solve, seconds=seconds, count=None, context=context)
 
-    def follow(currency: Currency, leaf: Leaf, has_grids: bool) -> Leaf:
-        leader = leaders[leaf]
+    @cache
+    def follow(leaf: Leaf) -> Leaf:
+        leader, currency = lead(leaf), leaf.context
         if name not in leaf.reads:
-            return followers.setdefault(leaf, leader)
+            return leader
         own = replace(leader, name=f"{leaf.name}_again", count=None, context=(currency, change))
-        if has_grids:
-            needs = leader, *leader.needs, *(followers[need] for need in leaf.needs)
-            own = replace(own, solve=partial(_following, change, currency, leaf.solve), needs=needs)
-        else:
-            own = replace(own, solve=partial(_moved, change.follower, leaf.solve))
-        return followers.setdefault(leaf, own)
+        if any(leaf is side.contract for side in plain):  # it has no grids to follow
+            return replace(own, solve=partial(_moved, change.follower, leaf.solve))
+        assert isinstance(currency, Currency)
+        needs = leader, *leader.needs, *map(follow, leaf.needs)
+        return replace(own, solve=partial(_following, change, currency, leaf.solve), needs=needs)
 
-    return _replacing(plain, lead), _replacing(plain, follow)
+    foreign, domestic = plain
+    return (
+        (foreign.replacing(lead), domestic.replacing(lead)),
+        (foreign.replacing(follow), domestic.replacing(follow)),
+    )

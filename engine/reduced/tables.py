@@ -1,6 +1,7 @@
 """The columns of the leaves' tables, by name. Every property is a view that can be written to."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Curves(_Rows):
         return 4 * len(timeline.nodes) + timeline.panels + 4 * len(FACTORS)
 
     @classmethod
-    def neutral(cls, timeline: Timeline, *shape: int) -> "Curves":
+    def neutral(cls, timeline: Timeline, *shape: int) -> Self:
         """Curves that change no product."""
         curves = cls(timeline, np.zeros((*shape, cls.columns(timeline))))
         curves.values[...] = 1.0
@@ -54,6 +55,28 @@ class Curves(_Rows):
         """A factor's nodes on the base grid and at its finest, then those two levels of steps."""
         start = self.timeline.panels + 4 * list(FACTORS).index(factor)
         return self._rest[..., start : start + 4]
+
+
+class Fitted(Curves):
+    """Curves, and then two sets of the hazard's multipliers, each with one for every segment."""
+
+    @staticmethod
+    def columns(timeline: Timeline) -> int:
+        return Curves.columns(timeline) + 2 * len(timeline.lengths)
+
+    def _after_curves(self, place: int) -> Floats:
+        count = len(self.timeline.lengths)
+        start = Curves.columns(self.timeline) + place * count
+        return self.table[..., start : start + count]
+
+    @property
+    def guess(self) -> Floats:
+        """Those at which the grids were chosen, and refined."""
+        return self._after_curves(0)
+
+    @property
+    def multipliers(self) -> Floats:
+        return self._after_curves(1)
 
 
 class Weights(_Rows):

@@ -18,7 +18,7 @@ from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.resolved import SAMPLE
-from sweep.scenario.variables import AMOUNTS, is_money
+from sweep.scenario.variables import AMOUNTS, is_money, is_of_a_trade
 
 MOST_READ = 4_000_000
 Pairs = Sequence[tuple[str, str]]
@@ -76,10 +76,11 @@ def _positions(axis: Axis, text: str) -> list[int]:
     return sorted(positions)
 
 
-def usual_names(cube: Readable, others: Sequence[str]) -> list[str]:
-    """What is shown if no variable is named: a book's money, or else the `others`."""
-    money = [name for name, variable in cube.variables.items() if is_money(variable)]
-    return [name for name in money if not name.startswith("d_")] or list(others)
+def usual_names(cube: Readable, others: Sequence[str], is_summed: bool) -> list[str]:
+    """What is shown if no variable is named: a book's figures, or else the `others` that it has."""
+    is_shown = is_money if is_summed else is_of_a_trade
+    own = [name for name, variable in cube.variables.items() if is_shown(variable)]
+    return [n for n in own if not n.startswith("d_")] or [n for n in others if n in cube.variables]
 
 
 @dataclass(frozen=True)
@@ -233,7 +234,7 @@ def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_sum
     if is_differentiated and name in (STATUS.name, "error_bp"):
         raise RefusalError("it has no derivative; choose a price")
     if is_summed and name != STATUS.name and not is_money(cube.variables[name]):
-        money = listed(usual_names(cube, ())) or "a cube with [book]"
+        money = listed(usual_names(cube, (), True)) or "a cube with [book]"
         raise RefusalError(f"--sum adds up only money; choose {money}")
 
 

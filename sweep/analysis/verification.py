@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.model import cellwise
 from engine.model.arrays import BP, Bools, Floats
 from engine.model.parameters import IS_FOREIGN, POSITION
 from engine.montecarlo import estimator
@@ -125,9 +126,9 @@ class Verification:
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
             one = scenario.cells.within(box)
-            fitted = [leaf.evaluate(one).values.ravel() for leaf in fit.leaves] if fit else []
+            fitted = [leaf.table(one).values.ravel() for leaf in fit.leaves] if fit else []
             contracts = montecarlo.contracts(
-                scenario.method, scenario.market, fit, next(one.each()), *fitted
+                scenario.method, scenario.market, fit, next(cellwise.points(one)), *fitted
             )
             seed = [self.seed, _STREAM, *cell]
             with np.errstate(all="ignore"):

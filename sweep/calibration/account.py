@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import BP, Floats
-from engine.model.market import Curve, Market
-from engine.model.parameters import is_shock, parameter
-from engine.reduced.solver import survival
+from engine.model.market import Curve, Market, Quote
+from engine.model.parameters import IMPLIED, Value, is_shock, parameter
+from engine.model.prices import Prices
+from engine.model.standard import StandardModel
+from engine.reduced.solver import implied_jumps, survival
 from sweep.calibration.quoting import Quoting
 from sweep.errors import BadInputError
 from sweep.market import conventions
@@ -23,9 +25,10 @@ class Account:
     facts: dict[str, Any]
     #: For each currency that has a fit: years, and the rate of default at each.
     hazards: dict[str, tuple[Floats, Floats]]
-    #: At the end of each domestic quote: years, and the foreign spread of the scenario's model.
+    #: At the end of each quote that is fitted: years, and the model's foreign spread.
     model: tuple[Floats, Floats]
-    gamma_z: float
+    #: A number, or "implied".
+    gamma_z: Value
     warnings: list[str]
 
 
@@ -40,7 +43,47 @@ def _as_domestic(quoting: Quoting) -> Quoting:
     return replace(quoting, market=Market(quotes, curve, curve, {}))
 
 
+def _repriced(
+    quote: Quote, converter: StandardModel | None, prices: Prices, k: int, side: str
+) -> dict[str, float]:
+    """What the model makes of the quote in place `k`."""
+    names = (
+        ("par_spread", "upfront") if side == "foreign" else ("domestic_spread", "domestic_upfront")
+    )
+    (spread, upfront), mark = (float(prices.values[name][k]) for name in names), quote.mark
+    error = spread - mark.value
+    if converter:
+        is_spread = mark.kind == "quoted"
+        wanted = converter.upfront(np.array([mark.value]))[0] if is_spread else mark.value
+        error = float(upfront - wanted) / BP
+    return {"par_spread": spread, "upfront": upfront, "repricing_error_bp": error}
+
+
+def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The pieces of the jump. The foreign quotes' `rows` become those of the model that has it."""
+    quotes, data = quoting.market.foreign_quotes, quoting.data
+    prices, converters = quoting.price(quotes, {}), quoting.converters("foreign", quotes)
+    require_values(quoting.scenario, prices)
+    for k, row in enumerate(rows):
+        row |= _repriced(quotes[k], converters[k], prices, k, "foreign")
+    cells, market = quoting.at(quotes, {})
+    jumps = implied_jumps(cells.within((slice(0, 1),)), quoting.scenario.method, market)
+    pillars = [conventions.pillar(quoted.maturity) for quoted in data.quotes if quoted.foreign]
+    starts, ends = [data.trade_date, *pillars[:-1]], [*pillars[:-1], None]
+    return [
+        {
+            "tenor": quote.tenor,
+            "from_date": start.isoformat(),
+            "to_date": end and end.isoformat(),
+            "from_years": conventions.years(data.trade_date, start),
+            "gamma_z": jump,
+        }
+        for quote, start, end, jump in zip(quotes, starts, ends, jumps.tolist(), strict=True)
+    ]
+
+
 def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floats, Floats]]:
+    """The quotes that a market has as its domestic ones, under the fit of the hazard to them."""
     quotes, method = quoting.market.quotes, quoting.scenario.method
     prices = quoting.price(quotes, {})
     require_values(quoting.scenario, prices)
@@ -53,17 +96,7 @@ def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floa
     for k, (quote, converter) in enumerate(
         zip(quotes, quoting.converters("domestic", quotes), strict=True)
     ):
-        spread, upfront = (
-            float(prices.values[f"domestic_{name}"][k]) for name in ("spread", "upfront")
-        )
-        mark, error = quote.mark, spread - quote.mark.value
-        if converter:
-            wanted = (
-                converter.upfront(np.array([mark.value]))[0]
-                if mark.kind == "quoted"
-                else mark.value
-            )
-            error = float(upfront - wanted) / BP
+        mark = quote.mark
         rows.append(
             {
                 "currency": getattr(quoting.data, side) or side,
@@ -75,10 +108,8 @@ def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floa
                 "quote": mark.value,
                 "coupon_bp": float(cells["coupon_bp"][k]),
                 "recovery": None if mark.kind == "par" else mark.recovery,
-                "par_spread": spread,
-                "upfront": upfront,
                 "survival": float(alive[k]),
-                "repricing_error_bp": error,
+                **_repriced(quote, converter, prices, k, "domestic"),
             }
         )
     return rows, (times, hazard[len(ends) :])
@@ -87,16 +118,21 @@ def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floa
 def account(scenario: Scenario) -> Account:
     quoting = Quoting.of(scenario)
     held, data = dict(quoting.held), quoting.data
-    unshocked = {name: float(parameter(name).default) for name in quoting.point if is_shock(name)}
-    quoting = replace(quoting, held=held | unshocked)
-    hazards, warnings = {}, []
-    quotes, hazards["domestic"] = _rows(quoting, "domestic")
+    shocks = ("gamma_z_shift", "fx_scale", *filter(is_shock, quoting.point))
+    quoting = replace(quoting, held=held | {k: float(parameter(k).default) for k in shocks})
+    hazards, warnings, pieces = {}, [], []
+    quotes, hazards["domestic"] = _rows(quoting.without_implied_jump(), "domestic")
     if data.quotes_of("foreign"):
         try:
             rows, hazards["foreign"] = _rows(_as_domestic(quoting), "foreign")
             quotes += rows
         except BadInputError as error:
             warnings += [f"among the foreign quotes: {problem}" for problem in error.problems]
+    if quoting.market.foreign_quotes:
+        try:
+            pieces = _implied(quoting, [row for row in quotes if row["side"] == "foreign"])
+        except BadInputError as error:
+            warnings += [f"no jump is implied: {problem}" for problem in error.problems]
     curves = {}
     for side in ("domestic", "foreign"):
         pillars = getattr(data, f"{side}_curve") or ()
@@ -112,15 +148,19 @@ def account(scenario: Scenario) -> Account:
         "foreign": data.foreign,
         "read": {key: asdict(reading) for key, reading in data.readings.items()},
         "quotes": quotes,
+        "implied_gamma_z": pieces,
+        "fx": data.fx,
         "curves": curves,
         "held": held,
     }
-    at_home = quoting.market.quotes
-    years = np.array([quote.schedule.maturity for quote in at_home])
+    by_end = {
+        q.schedule.maturity: q for q in (*quoting.market.foreign_quotes, *quoting.market.quotes)
+    }
+    years, contracts = np.array(sorted(by_end)), [by_end[end] for end in sorted(by_end)]
     return Account(
         facts,
         hazards,
-        (years, quoting.price(at_home, {}).values["par_spread"]),
-        quoting.point["gamma_z"],
+        (years, quoting.price(contracts, {}).values["par_spread"]),
+        IMPLIED if quoting.market.foreign_quotes else quoting.point["gamma_z"],
         warnings,
     )

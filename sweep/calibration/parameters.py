@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import ALIASES, CORRELATIONS, FACTORS, PARAMETERS
+from engine.model.parameters import ALIASES, CORRELATIONS, FACTORS, IMPLIED, PARAMETERS
 from sweep.calibration.quoting import Quoting, model_bp, quoted_bp
 from sweep.calibration.search import Search
 from sweep.messages.problems import Problems
@@ -18,6 +18,7 @@ _FITTABLE = [
     name
     for name in PARAMETERS
     if name in {*CORRELATIONS, "sigma_z", "settlement_lag"}.union(*FACTORS.values())
+    and name != "gamma_z_shift"
 ]
 
 
@@ -51,12 +52,18 @@ def _names(scenario: Scenario, fit: Sequence[str]) -> list[str]:
             )
     if not 0 < len(names) <= MOST_FITTED:
         problems.add("fit", f"name from 1 to {MOST_FITTED} parameters, as in gamma_z,rho_z_y")
+    if scenario.parameters.get("gamma_z") == IMPLIED and "gamma_z" not in names:
+        problems.add(
+            "gamma_z",
+            '"implied" reprices the foreign quotes whatever the other parameters are; fit gamma_z '
+            "too, or set it to a number",
+        )
     problems.raise_any()
     return names
 
 
 def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibration:
-    names, quoting = _names(scenario, fit), Quoting.of(scenario)
+    names, quoting = _names(scenario, fit), Quoting.of(scenario).without_implied_jump()
     search = Search(quoting, names)
     best = search.run(np.array([quoting.point[name] for name in names]))
     parameters = dict(zip(names, best.values.tolist(), strict=True))

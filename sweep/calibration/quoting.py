@@ -11,7 +11,7 @@ from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.contract import Discounting
 from engine.model.market import Market, Quote
-from engine.model.parameters import DEFAULTS, declared, parameter
+from engine.model.parameters import DEFAULTS, IS_IMPLIED, declared, parameter
 from engine.model.prices import Prices
 from engine.model.standard import StandardModel
 from engine.reduced.currency import Currency
@@ -45,7 +45,13 @@ class Quoting:
 
     @property
     def point(self) -> dict[str, float]:
-        return DEFAULTS | dict(self.scenario.parameters) | self.held
+        """Its jump is implied if the market has foreign quotes to imply it from."""
+        fixed = {k: v for k, v in self.scenario.parameters.items() if not isinstance(v, str)}
+        implied = {IS_IMPLIED: 1.0, "gamma_z": 0.0} if self.market.foreign_quotes else {}
+        return DEFAULTS | fixed | self.held | implied
+
+    def without_implied_jump(self) -> "Quoting":
+        return replace(self, market=replace(self.market, foreign_quotes=()))
 
     def at(self, quotes: Sequence[Quote], changes: Mapping[str, float]) -> tuple[Cells, Market]:
         """A cell for each quote, at that quote's coupon."""

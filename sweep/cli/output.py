@@ -1,8 +1,10 @@
 """Results go to standard output and messages to standard error, both as harmless text."""
 
 import json
+import math
 import os
 import shlex
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -23,6 +25,11 @@ def say(message: str) -> None:
 def show(lines: Iterable[str]) -> None:
     for line in lines:
         print(plain(line), flush=True)
+
+
+def line_width() -> float:
+    """Only a terminal has a limit."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
 
 
 def show_json(value: Any) -> None:

@@ -139,7 +139,7 @@ def run(
     if outcome.chunks_repaired:
         say(f"Repaired {counted(outcome.chunks_repaired, 'damaged chunk')}.")
     if counts[Status.FAILED]:
-        if not outcome.note:
+        if not outcome.is_left_alone:
             say("Run the same command again to retry the failed cells.")
         raise typer.Exit(1)
     picture = ("--sum", "trade") if scenario.has_book else ("--var", "basis")

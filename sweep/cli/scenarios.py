@@ -12,6 +12,7 @@ from sweep.cli.output import (
     axis_facts,
     command,
     further_facts,
+    line_width,
     say,
     show,
     show_facts,
@@ -88,7 +89,7 @@ def price(
     if as_json:
         show_json(views.as_json(scenario, prices))
     else:
-        show(views.text(scenario, prices))
+        show(views.text(scenario, prices, line_width()))
     warn(f"this price is imprecise: {fault.reason}" for fault in prices.faults)
 
 

@@ -18,7 +18,7 @@ from sweep.errors import BadInputError
 if TYPE_CHECKING:
     from store.cube import Cube
 
-_HEADLINE = ("par_spread", "domestic_spread", "basis", "error_bp")
+_HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error_bp")
 _VARIABLES = (
     f"One of {', '.join([*VALUES, STATUS.name])}, a book's value or measure, or a derivative."
 )
@@ -37,7 +37,8 @@ def _usual(
     from engine.model.parameters import ALIASES
     from sweep.analysis.selection import usual_names
 
-    names = usual_names(cube, others) if is_summed or len(others) < len(VALUES) else list(others)
+    is_all = len(others) == len(cube.variables) and not is_summed
+    names = list(others) if is_all else usual_names(cube, others, is_summed)
     if derivative is None:
         return names
     ending = f"_d_{ALIASES.get(derivative, derivative)}"

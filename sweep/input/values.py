@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.parameters import ALIASES, PARAMETERS, Parameter, declared
+from engine.model.parameters import ALIASES, PARAMETERS, Parameter, Value, declared
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import number, shown, suggestion
 
@@ -54,7 +54,20 @@ def whole(value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def number_or_word(parameter: Parameter, value: Any) -> Value:
+    if not (parameter.words and isinstance(value, str)):
+        return parameter_value(parameter, value)
+    if (word := value.strip().lower()) not in parameter.words:
+        words = " or ".join(map(shown, parameter.words))
+        cure = f"write a plain number such as 0.25, with no quotes or unit, or the word {words}"
+        raise RefusalError(f"{shown(value)} is not a number; {cure}")
+    return word
+
+
 def parameter_value(parameter: Parameter, value: Any) -> float:
+    if isinstance(value, str) and value in parameter.words:
+        cure = "put it in [parameters], or in a case beside cases with numbers"
+        raise RefusalError(f"{shown(value)} cannot be one of many values; {cure}")
     if parameter.whole:
         return float(whole(value, int(parameter.low), int(parameter.high)))
     result = finite(value)

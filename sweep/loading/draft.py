@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from engine.model.method import GRIDS, LEGS, SOLVERS, Method
-from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
+from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parameter
 from store.schema import Axis, Coordinate
 from sweep.input import values
-from sweep.loading.overrides import METHOD_KEYS, OWNERS, apply
+from sweep.loading.overrides import METHOD_KEYS, OWNERS, REPLACED, apply
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
-from sweep.scenario.resolved import CASE
+from sweep.scenario.resolved import CASE, has_implied_jump
 
 MOST_CASES = 1000
 TABLES = ("parameters", "axes", "method", "cases", "market", "derivatives", "book", "samples")
@@ -79,14 +79,14 @@ class Draft:
                 seen[name] = key
                 yield key, name, value
 
-    def _changes(self, where: str, table: Mapping[str, Any]) -> dict[str, float]:
+    def _changes(self, where: str, table: Mapping[str, Any]) -> dict[str, Value]:
         changes = {}
         for key, name, value in self.named(where, table):
             with self.problems.at(f"{where} {key}"):
-                changes[name] = values.parameter_value(parameter(name), value)
+                changes[name] = values.number_or_word(parameter(name), value)
         return changes
 
-    def _cases(self) -> dict[str, dict[str, float]]:
+    def _cases(self) -> dict[str, dict[str, Value]]:
         table, cases = self.table("cases"), {}
         if len(table) > MOST_CASES:
             self.problems.add("[cases]", f"there are more than {MOST_CASES:,}; use axes instead")
@@ -109,7 +109,7 @@ class Draft:
                     self.overrides[key] = _setting(key, value)
                 else:
                     name = values.parameter_name(str(key), (*METHOD_KEYS, CASE))
-                    self.overrides[name] = values.parameter_value(parameter(name), value)
+                    self.overrides[name] = values.number_or_word(parameter(name), value)
         tables: dict[str, Any] = {
             "parameters": self.fixed,
             "axes": self.axes,
@@ -133,12 +133,26 @@ class Draft:
         for table in (self.fixed, *self.cases.values()):
             table.pop(name, None)
         self.overridden.add(name)
-        if name == "maturity":
-            self.market.pop("maturity_date", None)
+        self.market.pop(REPLACED.get(name, ""), None)
 
-    def given(self) -> dict[str, list[float]]:
+    def replace_word(self, name: str, word: str, value: float) -> None:
+        for table in (self.fixed, *self.cases.values()):
+            if table.get(name) == word:
+                table[name] = value
+
+    @property
+    def implies_jump(self) -> bool:
+        return has_implied_jump(self.fixed, self.cases)
+
+    def is_left_out(self, name: str) -> bool:
+        """Whether some cells have a parameter's default only because nothing sets it."""
+        is_set = name in (*self.fixed, *self.axes, *(each.name for each in self.coordinates))
+        return not (is_set or (self.cases and all(name in case for case in self.cases.values())))
+
+    def given(self) -> dict[str, list[Value]]:
         """The values of each parameter that the scenario names; of many, perhaps just the ends."""
-        given = {name: [value] for name, value in self.fixed.items()} | self.axes
+        given = {name: [value] for name, value in self.fixed.items()}
+        given |= {name: list(points) for name, points in self.axes.items()}
         for each in (each for each in self.coordinates if declared(each.name)):
             ends = (
                 each.values if each.name == "maturity" else [each.values.min(), each.values.max()]

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
-from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS, parameter
+from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS, Value, parameter
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input.toml import parse
-from sweep.loading import risk
+from sweep.loading import marks, risk
 from sweep.loading.arrays import is_array, vary
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.samples import read_samples
@@ -90,8 +90,12 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         with problems.at(name):
             if given[name] != [parameter(name).default]:
                 risk.require_shock(draft, name, market)
-    measures = risk.read_book(draft, folder, market) if "book" in draft.document else ()
+    marks.take_from(market, draft)
+    if "book" in draft.document:
+        risk.read_book(draft, folder, market)
+    measures, later_measures = risk.read_measures(draft, market) if market else ((), ())
     derivatives = risk.read_derivatives(draft, market, measures)
+    problems.notes += marks.doubts(market, draft) if market else ()
 
     axes = [case_axis(list(draft.cases))] if draft.cases else []
     axes += [parameter_axis(name, points) for name, points in draft.axes.items()]
@@ -102,9 +106,8 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         problems.raise_any()
     # The shift of a single quote is a parameter only where something names it.
     moved = (change.parameter for change, _ in variables.effects(measures, derivatives).values())
-    fixed = (
-        DEFAULTS | {name: 0.0 for name in (*given, *moved) if name not in PARAMETERS} | draft.fixed
-    )
+    single = {name: 0.0 for name in (*given, *moved) if name not in PARAMETERS}
+    fixed: dict[str, Value] = {**DEFAULTS, **single, **draft.fixed}
     varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
     fixed = {name: value for name, value in fixed.items() if name not in varying}
     if market and market.maturity_date and "maturity" in fixed:
@@ -125,6 +128,7 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         derivatives,
         measures,
         design,
+        later_measures,
     )
 
 

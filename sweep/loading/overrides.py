@@ -9,6 +9,8 @@ from sweep.scenario.resolved import CASE
 METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed")
 #: The settings that only one solver has.
 OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo"}
+#: The key of [market] that gives way to an override of each parameter.
+REPLACED = {"maturity": "maturity_date", "z0": "fx"}
 
 
 def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> None:
@@ -20,7 +22,9 @@ def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> N
         for key in (key for key, owner in OWNERS.items() if owner != changes["solver"]):
             document.get("method", {}).pop(key, None)
     if "maturity" in overrides:
-        document.get("market", {}).pop("maturity_date", None)
+        document.get("market", {}).pop(REPLACED["maturity"], None)
+    if "z0" in changes:
+        document.get("market", {}).pop(REPLACED["z0"], None)
     for key, value in changes.items():
         name = ALIASES.get(key, key)
         tables = [document.get("parameters", {}), document.get("axes", {})]

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from engine.model.parameters import PARAMETERS, is_shock, parameter, quote_shift
+from engine.model.parameters import PARAMETERS, is_shock, moves_quotes, parameter, quote_shift
 from store.schema import VALUES
 from sweep.input import values
 from sweep.loading.draft import Draft
@@ -13,7 +13,7 @@ from sweep.market.data import MarketData
 from sweep.market.trades import read_trades
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
-from sweep.scenario.variables import AMOUNTS, BY_TENOR, MEASURES, by_tenor
+from sweep.scenario.variables import FIRST_MEASURES, IMPLIED_JUMP, MEASURES, is_change, names_of
 from sweep.tables.sheets import Source
 
 #: Each trade has its own.
@@ -21,21 +21,19 @@ TERMS = ("maturity", "coupon_bp")
 _BOOK_KEYS = ("trades", "measures")
 
 
-def tenors(market: MarketData) -> list[str]:
-    return [quoted.tenor for quoted in market.quotes if quoted.domestic]
-
-
 def require_shock(draft: Draft, name: str, market: MarketData | None) -> None:
     if is_shock(name) and "market" not in draft.document:
         raise RefusalError("it moves the market, so it needs [market]; add that, or remove it")
     if market and is_shock(name) and name not in PARAMETERS:
-        known = [quote_shift(tenor) for tenor in tenors(market)]
+        side = "foreign" if moves_quotes(name, "foreign") else "domestic"
+        known = [quote_shift(tenor, side) for tenor in market.tenors(side)]
         if name not in known:
-            raise RefusalError(f"there is no such domestic quote; choose from {listed(known)}")
+            cure = f"choose from {listed(known)}" if known else "remove it, or add such quotes"
+            raise RefusalError(f"there is no such {side} quote; {cure}")
 
 
-def read_book(draft: Draft, folder: Path, market: MarketData | None) -> tuple[str, ...]:
-    """Add the trades to the draft, and return the variables of the measures."""
+def read_book(draft: Draft, folder: Path, market: MarketData | None) -> None:
+    """Add the trades to the draft."""
     table, problems = draft.table("book"), draft.problems
     for key in table.keys() - set(_BOOK_KEYS):
         problems.add(f"[book] {key}", f"unknown key; {suggestion(str(key), _BOOK_KEYS)}")
@@ -46,18 +44,29 @@ def read_book(draft: Draft, folder: Path, market: MarketData | None) -> tuple[st
     if "trades" not in table:
         problems.add("[book] trades", 'it is missing; add trades = "trades.csv"')
     if market is None or "trades" not in table:
-        return ()
+        return
     with problems.at("[book] trades"):
         source = Source.of(table["trades"], folder, f"{problems.source}: [book] trades")
         draft.dimensions[TRADE], terms = read_trades(source, market, draft.problems.notes)
         draft.coordinates += terms
-    measures: list[str] = []
-    for given in _as_list(table.get("measures", [])):
-        with problems.at("[book] measures"):
-            name = values.keyword(given, (*MEASURES, BY_TENOR, "all"))
-            for each in (*MEASURES, BY_TENOR) if name == "all" else (name,):
-                measures += map(by_tenor, tenors(market)) if each == BY_TENOR else [each]
-    return tuple(dict.fromkeys(measures))
+
+
+def read_measures(draft: Draft, market: MarketData) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The variables of a book's measures, and those of them that "all" has gained since 0.2.0."""
+    applicable = [k for k, m in MEASURES.items() if draft.implies_jump or m.quotes != "foreign"]
+    wanted, named = list[str](), set(FIRST_MEASURES)
+    for given in _as_list(draft.table("book").get("measures", [])):
+        with draft.problems.at("[book] measures"):
+            measure = values.keyword(given, (*MEASURES, "all"))
+            if measure not in (*applicable, "all"):
+                raise RefusalError(
+                    f"{measure} moves foreign quotes, which only an implied jump reads; set "
+                    'gamma_z = "implied", or remove it'
+                )
+            wanted += applicable if measure == "all" else [measure]
+            named.add(measure)
+    found = {name: measure for measure in wanted for name in names_of(measure, market)}
+    return tuple(found), tuple(name for name, measure in found.items() if measure not in named)
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -68,8 +77,9 @@ def read_derivatives(
     draft: Draft, market: MarketData | None, measures: Collection[str]
 ) -> dict[str, list[str]]:
     known = [name for name in VALUES if name != "error_bp"]
+    known += [IMPLIED_JUMP.name] * draft.implies_jump
     if "book" in draft.document:
-        known += [name for name in AMOUNTS if name in ("value", *measures)]
+        known += ["value", *(name for name in measures if not is_change(name))]
     found: dict[str, list[str]] = {}
     for variable, names in draft.table("derivatives").items():
         for given in _as_list(names):

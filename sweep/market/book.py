@@ -1,11 +1,13 @@
 """A book as a cube keeps it: a dimension of trades, with their terms as coordinates."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 
-from engine.model.parameters import IS_FOREIGN, POSITION
+from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, POSITION
 from store.schema import Coordinate
+from sweep.market import conventions
 from sweep.market.data import MarketData
 
 TRADE = "trade"
@@ -16,5 +18,7 @@ def parameters(coordinates: Sequence[Coordinate], market: MarketData) -> list[Co
     terms = {each.name: each.values for each in coordinates}
     position = terms["notional"] * np.where(terms["side"] == "buy", 1.0, -1.0)
     is_foreign = (terms["currency"] == (market.foreign or "foreign")) * 1.0
-    own = ((POSITION, position), (IS_FOREIGN, is_foreign))
+    ends = map(date.fromisoformat, terms["maturity_date"])
+    accrued = np.array([conventions.schedule(market.trade_date, end).rebate for end in ends])
+    own = ((POSITION, position), (IS_FOREIGN, is_foreign), (ACCRUED_YEARS, accrued))
     return [Coordinate(name, (TRADE,), values, "1", name) for name, values in own]

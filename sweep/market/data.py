@@ -1,7 +1,7 @@
 """The market of a scenario, by date, as it is kept in the cube."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -54,6 +54,16 @@ class MarketData:
     foreign: str | None = field(default=None, compare=False)
     #: What was taken from the table under each key. A cube does not keep this.
     readings: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: The price of the foreign currency, and the recoveries that the domestic quotes' table
+    #: states. A cube keeps only the parameters that come from these.
+    fx: float | None = field(default=None, compare=False)
+    stated_recoveries: tuple[float, ...] = field(default=(), compare=False)
+    quote_recovery: float = field(default=Mark.recovery, compare=False)
+    #: That of the contracts behind par spreads, which matters only to hedges.
+    quote_coupon_bp: float = field(default=Mark.coupon_bp, compare=False)
+
+    def tenors(self, side: str) -> list[str]:
+        return [quoted.tenor for quoted in self.quotes if getattr(quoted, side)]
 
     def end_of(self, tenor: float) -> date:
         """Where the contract ends that a value of the parameter `maturity` stands for."""
@@ -66,13 +76,13 @@ class MarketData:
                 quoted.tenor,
                 conventions.schedule(self.trade_date, quoted.maturity),
                 conventions.years(self.trade_date, conventions.pillar(quoted.maturity)),
-                mark,
+                replace(mark, coupon_bp=self.quote_coupon_bp) if mark.kind == "par" else mark,
             )
             for quoted in self.quotes
             if (mark := getattr(quoted, side))
         )
 
-    def market(self, maturities: Sequence[float], are_exact: bool = False) -> Market:
+    def market(self, maturities: Sequence[float], are_exact: bool, implies_jump: bool) -> Market:
         """The engine's view, with a contract for each value of the parameter `maturity`.
 
         Those are standard tenors or, if they `are_exact`, the years to each contract's end.
@@ -96,6 +106,7 @@ class MarketData:
             curve(self.domestic_curve),
             curve(self.foreign_curve),
             contracts,
+            self.quotes_of("foreign") if implies_jump else (),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -108,6 +119,7 @@ class MarketData:
             "roll": self.roll,
             "domestic": self.domestic,
             "foreign": self.foreign,
+            "quote_coupon_bp": self.quote_coupon_bp,
             "quotes": [quoted.to_json() for quoted in self.quotes],
             "domestic_curve": curve(self.domestic_curve),
             "foreign_curve": curve(self.foreign_curve),
@@ -129,4 +141,5 @@ class MarketData:
             stored.get("roll", "semiannual"),  # the only roll of cubes that name none
             stored.get("domestic"),
             stored.get("foreign"),
+            quote_coupon_bp=stored.get("quote_coupon_bp", cls.quote_coupon_bp),
         )

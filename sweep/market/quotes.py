@@ -181,10 +181,10 @@ class Quotes:
             recovery = _USUAL_RECOVERY if own is None else own
         return Mark(self._kind, figure, coupon, recovery)
 
-    def recoveries(self) -> list[float]:
-        """Those that the table states."""
+    def recoveries(self, side: str) -> list[float]:
+        """Those that the table states for a currency."""
         found = []
-        for point in self._points:
+        for point in (point for point in self._points if point.side == side):
             with contextlib.suppress(RefusalError):  # where it matters, `read` has reported it
                 found.append(self._beside(point, "recovery"))
         return sorted({each for each in found if each is not None})

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS, PARAMETERS
+from engine.model.parameters import DEFAULTS, PARAMETERS, Value
 from sweep.input import values
-from sweep.market import conventions, quotes
+from sweep.market import conventions, fx, quotes
 from sweep.market.curves import read_curve
 from sweep.market.data import MarketData, Pillars, Quoted
 from sweep.market.reading import Reading, require_contract_end
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import listed, number, shown, suggestion
+from sweep.messages.words import number, shown, suggestion
 from sweep.tables import layout
 from sweep.tables.columns import SIDES
 from sweep.tables.layout import Request
@@ -64,11 +64,11 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "quote_coupon_bp": lambda value: values.parameter_value(PARAMETERS["coupon_bp"], value),
     "quote_recovery": _recovery,
 }
-_KEYS = (*_SETTINGS, *FILE_KEYS, "select")
+_KEYS = (*_SETTINGS, *FILE_KEYS, "select", "fx")
 
 
 def _settings(
-    table: Mapping[str, Any], given: Mapping[str, Sequence[float]], problems: Problems
+    table: Mapping[str, Any], given: Mapping[str, Sequence[Value]], problems: Problems
 ) -> dict[str, Any]:
     settings = {}
     for key, value in table.items():
@@ -101,7 +101,7 @@ def _require_contracts(market: MarketData, tenors: Sequence[float], problems: Pr
 
 
 def read_market(
-    table: Mapping[str, Any], folder: Path, given: Mapping[str, Sequence[float]], problems: Problems
+    table: Mapping[str, Any], folder: Path, given: Mapping[str, Sequence[Value]], problems: Problems
 ) -> MarketData | None:
     """`given` holds every value that the scenario gives to each parameter."""
     before = len(problems.found)
@@ -138,17 +138,14 @@ def read_market(
     if marks:
         with problems.at("[market] quotes"):
             quoted, readings["quotes"] = marks.read(today, roll)
-        stated, used = marks.recoveries(), given.get("R0", [DEFAULTS["R0"]])
-        if stated and len(set(used)) == 1 and not np.allclose(stated, used[0]):
-            problems.notes.append(
-                f"the quotes state a recovery of {listed(map(number, stated))}, but the model has "
-                f"R0 = {number(used[0])}; set R0 = {number(stated[0])} to agree with them"
-            )
     for side in SIDES:
         if (key := f"{side}_curve") in table:
             with problems.at(f"[market] {key}"):
                 curves[side], readings[key] = read_curve(*opened(key, [side], "rates"), today)
-    end = settings.get("maturity_date")
+    end, rate = settings.get("maturity_date"), None
+    if "fx" in table:
+        with problems.at("[market] fx"):
+            rate = fx.exchange_rate(table["fx"], codes["domestic"], codes["foreign"])
     market = MarketData(
         today,
         end,
@@ -159,6 +156,11 @@ def read_market(
         codes["domestic"],
         codes["foreign"],
         readings,
+        rate,
+        tuple(marks.recoveries("domestic") if marks else ()),
+        settings.get("quote_recovery", MarketData.quote_recovery),
+        settings.get("quote_coupon_bp", MarketData.quote_coupon_bp),
     )
-    _require_contracts(market, given.get("maturity", [DEFAULTS["maturity"]]), problems)
+    tenors = given.get("maturity", [DEFAULTS["maturity"]])
+    _require_contracts(market, list(map(float, tenors)), problems)
     return market if len(problems.found) == before else None

@@ -7,7 +7,7 @@ alone, never of the cluster or of a clock.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
@@ -142,12 +142,17 @@ class Plan:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""
         if self.scenario.market is None:
             return
-        for fit in [leaf for leaf in self.dimensions if leaf.name == "fit_hazard"][:1]:
-            cells = self.scenario.cells.only(fit.reads)
-            if cells.size > _CHECKED_FITS:
-                continue
-            for rows in (cells.sample(1), cells.flat())[: cells.size]:
-                faults = [f for f in fit.evaluate(rows).faults if f.kind == "invalid"]
-                if not faults or not np.logical_or.reduce([f.where for f in faults]).all():
-                    return
-            raise BadInputError(*unfitted(self.scenario, [fault.reason for fault in faults]))
+        for name in ("fit_hazard", "fit_jump"):
+            fit = next((leaf for leaf in self.dimensions if leaf.name == name), None)
+            if fit is not None and (reasons := self._why_none_fits(fit)):
+                raise BadInputError(*unfitted(self.scenario, reasons))
+
+    def _why_none_fits(self, fit: Leaf) -> list[str]:
+        cells, faults = self.scenario.cells.only(fit.reads), []
+        if cells.size > _CHECKED_FITS:
+            return []
+        for rows in (cells.sample(1), cells.flat())[: cells.size]:
+            faults = [f for f in fit.table(rows).faults if f.kind == "invalid"]
+            if not faults or not reduce(np.logical_or, (f.where for f in faults)).all():
+                return []
+        return list(dict.fromkeys(fault.reason for fault in faults))

@@ -16,11 +16,12 @@ from store.location import Location, StoreUnavailableError
 from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
+from sweep.messages.words import listed
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import contents_of, differences, recorded
+from sweep.scenario.record import as_first_made, contents_of, differences, recorded
 from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
@@ -35,8 +36,10 @@ class Outcome:
     counts: list[int]
     cells_written: int
     chunks_repaired: int
-    #: Set if the cube was finished under other numerics, and so was left alone.
+    #: How the cube differs from the one that this release would have made.
     note: str | None = None
+    #: Whether it was finished under other numerics, and so was left alone.
+    is_left_alone: bool = False
 
 
 def default_out(file: "str | os.PathLike[str]") -> str:
@@ -57,7 +60,7 @@ def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | N
         cube = Cube(location)
     except NoCubeError:
         return None
-    if found := differences(scenario, recorded(cube)):
+    if found := differences(as_first_made(scenario, cube), recorded(cube)):
         what = ", ".join(found)
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
@@ -134,16 +137,23 @@ def _run(
     checkpoint: Callable[[], None],
 ) -> Outcome:
     scenario, journal, run_id = plan.scenario, Journal(location), uuid.uuid4().hex
-    cube = _existing(scenario, journal, overwrite)
+    cube, note = _existing(scenario, journal, overwrite), None
     if cube is None:
         plan.require_fit()
         chunking, census = plan.chunking, Census([scenario.size] + [0] * (len(Status) - 1))
     else:
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
         older = _other_numerics(cube)
+        if (first_made := as_first_made(scenario, cube)) is not scenario:
+            note = (
+                f'{location.name}: it was begun before "all" took in '
+                f"{listed(scenario.later_measures)}; overwrite it to have those too"
+            )
+            scenario, plan = first_made, Plan(first_made)
         if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
-            note = older and f"{older}. It is returned as it is; overwrite it to price it anew"
-            return Outcome(census.counts, 0, 0, note)
+            if older:
+                note = f"{older}. It is returned as it is; overwrite it to price it anew"
+            return Outcome(census.counts, 0, 0, note, bool(older))
         _require_resumable(cube)
         if cube.coordinates:  # samples are never drawn again
             plan = Plan(replace(scenario, coordinates=cube.coordinates))
@@ -179,4 +189,4 @@ def _run(
                 raise RunError(displaced(writer))
 
         Dispatcher(client, plan, writer, tracker).run(census.done, go_on)
-    return Outcome(tracker.state.counts, tracker.cells_written, len(census.damaged))
+    return Outcome(tracker.state.counts, tracker.cells_written, len(census.damaged), note)

@@ -1,7 +1,7 @@
 """How a cube records its scenario, and when two scenarios are the same."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from engine import NUMERICS_VERSION
@@ -20,6 +20,7 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
     def facts(scenario: Scenario) -> dict[str, Any]:
         market = scenario.market_data
         resolved = [{**scenario.parameters, **case} for case in scenario.cases.values()]
+        has_hedges = any(name.startswith("hedge_") for name in scenario.measures)
         return {
             **{k: v for k, v in scenario.parameters.items() if v != parameter(k).default},
             **{
@@ -36,6 +37,7 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
                 {k: v for k, v in r.items() if v != scenario.parameters[k]} for r in resolved
             ],
             "the market data": market,
+            "quote_coupon_bp": has_hedges and market and market.quote_coupon_bp,
         }
 
     ours, theirs = facts(one), facts(other)
@@ -46,8 +48,17 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
     return found
 
 
+def as_first_made(scenario: Scenario, cube: Readable) -> Scenario:
+    """The scenario without the measures that "all" has gained, if its cube is older than they."""
+    later = scenario.later_measures
+    if not later or cube.variables.keys() & later:
+        return scenario
+    measures = tuple(name for name in scenario.measures if name not in later)
+    return replace(scenario, measures=measures, later_measures=())
+
+
 def _ends(scenario: Scenario) -> list[float]:
-    return [each.maturity for each in scenario.market.schedules] if scenario.market else []
+    return [each.maturity for each in scenario.market.schedules(True)] if scenario.market else []
 
 
 def contents_of(scenario: Scenario) -> Contents:

@@ -2,38 +2,77 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-from engine.model.changes import Change, Effects
+from engine.model.changes import HEDGE, Change, Effects
 from engine.model.parameters import parameter, quote_shift
 from store.schema import VALUES, Variable
 from sweep.market.data import MarketData
 
 #: The unit of money where [market] names no domestic currency.
 MONEY = "domestic currency"
-BY_TENOR = "cs01_by_tenor"
-#: Each measure: what it does to the cell, and in words. The jump to default needs no other cell.
-MEASURES: dict[str, tuple[Change | None, str]] = {
-    "cs01": (Change("quote_shift_bp", 1), "all domestic quotes up 1 bp"),
-    "ir01_domestic": (Change("domestic_rate_shift_bp", 1), "the domestic curve up 1 bp"),
-    "ir01_foreign": (Change("foreign_rate_shift_bp", 1), "the foreign curve up 1 bp"),
-    "recovery01": (Change("R0", 0.01), "R0 up 0.01"),
-    "fx01": (Change("z0", 0.01, is_relative=True), "z0 up 1%"),
-    "devaluation01": (Change("gamma_z", -0.01), "gamma_z down 0.01"),
-    "jump_to_default": (None, "a default now"),
-}
+IMPLIED_JUMP = Variable("implied_gamma_z", "1", "mean jump of FX at default")
 #: A book's money that needs no other cell, and so has derivatives and errors like a price.
-AMOUNTS = ("value", "jump_to_default")
+AMOUNTS = ("value", "jump_to_default", "accrued")
+BY_TENOR = "_by_tenor"
 Derivatives = Mapping[str, Sequence[str]]
 
 
-def by_tenor(tenor: str) -> str:
-    return f"cs01_{tenor.replace('-', '')}"
+@dataclass(frozen=True)
+class Measure:
+    #: With {} for the tenor, if it has a variable for each.
+    meaning: str
+    #: What it does to the cell. One with no change, and no quotes to move, needs no other cell.
+    change: Change | None = None
+    #: The currency whose quotes it moves by 1 bp: all at once, or one for each variable.
+    quotes: str = ""
+    of: str = "value"
+    units: str = MONEY
 
 
-def _measure(name: str) -> tuple[Change | None, str]:
-    tenor = name.removeprefix("cs01_")
-    return MEASURES.get(name, (Change(quote_shift(tenor), 1), f"the {tenor} quote up 1 bp"))
+_FOR = "change of value for"
+MEASURES = {
+    "cs01": Measure(f"{_FOR} all domestic quotes up 1 bp", quotes="domestic"),
+    "ir01_domestic": Measure(
+        f"{_FOR} the domestic curve up 1 bp", Change("domestic_rate_shift_bp", 1)
+    ),
+    "ir01_foreign": Measure(
+        f"{_FOR} the foreign curve up 1 bp", Change("foreign_rate_shift_bp", 1)
+    ),
+    "recovery01": Measure(f"{_FOR} R0 up 0.01", Change("R0", 0.01)),
+    "fx01": Measure(f"{_FOR} z0 up 1%", Change("z0", 0.01, is_relative=True)),
+    # To the engine, gamma_z and gamma_z_shift add to an implied jump alike.
+    "devaluation01": Measure(f"{_FOR} the jump of FX down 0.01", Change("gamma_z", -0.01)),
+    "jump_to_default": Measure(f"{_FOR} a default now"),
+    "cs01_by_tenor": Measure(f"{_FOR} the {{}} quote up 1 bp", quotes="domestic"),
+    "cs01_foreign": Measure(f"{_FOR} all foreign quotes up 1 bp", quotes="foreign"),
+    "cs01_foreign_by_tenor": Measure(f"{_FOR} the foreign {{}} quote up 1 bp", quotes="foreign"),
+    "accrued": Measure("accrued premium"),
+    "trade_spread": Measure("par spread in the currency of the trade", units="bp"),
+    "hedge_by_tenor": Measure("domestic {} protection to buy", quotes="domestic", of=HEDGE),
+}
+#: What "all" meant in release 0.2.0, whose cubes are still those of their scenarios.
+FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
+
+
+def names_of(measure: str, market: MarketData) -> list[str]:
+    """The variables of a measure."""
+    if not measure.endswith(BY_TENOR):
+        return [measure]
+    tenors = market.tenors(MEASURES[measure].quotes)
+    return [f"{measure.removesuffix(BY_TENOR)}_{tenor.replace('-', '')}" for tenor in tenors]
+
+
+def _measure(name: str) -> Measure:
+    """That of one variable, with its tenor filled in."""
+    stem, _, tenor = (name, "", "") if name in MEASURES else name.rpartition("_")
+    measure = MEASURES[stem + BY_TENOR * bool(tenor)]
+    change = Change(quote_shift(tenor, measure.quotes), 1) if measure.quotes else measure.change
+    return replace(measure, meaning=measure.meaning.format(tenor), change=change)
+
+
+def is_change(name: str) -> bool:
+    return _measure(name).change is not None
 
 
 def is_money(variable: Variable) -> bool:
@@ -44,15 +83,19 @@ def is_money(variable: Variable) -> bool:
     )
 
 
+def is_of_a_trade(variable: Variable) -> bool:
+    """Whether a book's table shows it."""
+    return is_money(variable) or variable.name == "trade_spread"
+
+
 def derivative(variable: Variable, name: str, unit: str) -> Variable:
     per = f"unit of {name}" if unit == "1" else unit if unit.isalpha() else f"({unit})"
     meaning = f"derivative of {variable.long_name} in {name}"
     return Variable(f"d_{variable.name}_d_{name}", f"{variable.units} per {per}", meaning)
 
 
-def of(
-    market: MarketData | None, has_book: bool, measures: Sequence[str], derivatives: Derivatives
-) -> tuple[Variable, ...]:
+def plain(market: MarketData | None, implies_jump: bool, has_book: bool) -> dict[str, Variable]:
+    """The variables that need not be asked for."""
     found = dict(VALUES)
     for side, code in (
         ("domestic", market and market.domestic),
@@ -62,11 +105,21 @@ def of(
             found[name] = replace(
                 each, long_name=each.long_name.replace(f"the {side} currency", str(code))
             )
-    money = market.domestic if market and market.domestic else MONEY
+    if implies_jump:
+        found[IMPLIED_JUMP.name] = IMPLIED_JUMP
     if has_book:
+        money = market.domestic if market and market.domestic else MONEY
         found["value"] = Variable("value", money, "clean value")
-    for name in measures:
-        found[name] = Variable(name, money, f"change of value for {_measure(name)[1]}")
+    return found
+
+
+def of(
+    usual: Mapping[str, Variable], measures: Sequence[str], derivatives: Derivatives
+) -> tuple[Variable, ...]:
+    found = dict(usual)
+    for name, measure in zip(measures, map(_measure, measures), strict=True):
+        units = measure.units.replace(MONEY, usual["value"].units)
+        found[name] = Variable(name, units, measure.meaning)
     slopes = (
         derivative(found[variable], name, parameter(name).unit)
         for variable, names in derivatives.items()
@@ -76,7 +129,8 @@ def of(
 
 
 def effects(measures: Sequence[str], derivatives: Derivatives) -> Effects:
-    found = {name: (change, "value") for name in measures if (change := _measure(name)[0])}
+    named = zip(measures, map(_measure, measures), strict=True)
+    found = {name: (measure.change, measure.of) for name, measure in named if measure.change}
     for variable, names in derivatives.items():
         found |= {f"d_{variable}_d_{name}": (Change(name), variable) for name in names}
     return found

@@ -36,3 +36,17 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> Iterator[str]:
             for k, (c, gap) in enumerate(zip(row, gaps, strict=True))
         )
         yield "  ".join(cells).rstrip()
+
+
+def wrapped(rows: Sequence[Sequence[str]], width: float, left: int = 0) -> Iterator[str]:
+    """The same, in as many tables as keep to a width. Each repeats the first column."""
+    labels, *columns = zip(*rows, strict=True)
+    tables = [[labels]]
+    for column in columns:
+        needed = sum(2 + max(map(cell_len, each)) for each in (*tables[-1], column)) - 2
+        if needed > width and len(tables[-1]) > 1:
+            tables.append([labels])
+        tables[-1].append(column)
+    for k, table in enumerate(tables):
+        yield from [""] * bool(k)
+        yield from aligned(list(zip(*table, strict=True)), 1 if k else left)

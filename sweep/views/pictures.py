@@ -19,6 +19,7 @@ from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, plain
 from sweep.scenario.record import recorded
+from sweep.scenario.variables import IMPLIED_JUMP
 from sweep.views.columns import short_figure
 from sweep.views.figures import caption, label_with, picture
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, value_range
@@ -198,9 +199,12 @@ def _rule_of_thumb(layout: Layout) -> Floats:
         raise BadInputError(
             f"{cube.name}: --rule-of-thumb: it goes with lines of par_spread or basis"
         )
-    jump = recorded(cube).cells["gamma_z"]
-    for dimension, positions in enumerate(selection.positions):
-        jump = jump.take(positions, dimension) if jump.shape[dimension] > 1 else jump
+    if IMPLIED_JUMP.name in cube.variables:
+        jump = replace(selection, names=(IMPLIED_JUMP.name,)).read().values[0]
+    else:
+        jump = recorded(cube).cells.jump
+        for dimension, positions in enumerate(selection.positions):
+            jump = jump.take(positions, dimension) if jump.shape[dimension] > 1 else jump
     domestic = replace(selection, names=("domestic_spread",)).read().values[0]
     return (jump + (name == "par_spread")) * domestic
 

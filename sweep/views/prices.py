@@ -1,22 +1,24 @@
 """One scenario's price, or its book, as text and as JSON."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from engine.model.prices import Prices
-from store.schema import STATUS, Status
+from store.schema import STATUS, Status, Variable
 from store.writer import statuses
 from sweep.analysis.parts import TOTAL, Part
 from sweep.scenario.pricing import reasons_of
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.variables import is_money
-from sweep.views.columns import aligned, figure
+from sweep.scenario.variables import is_money, is_of_a_trade
+from sweep.views.columns import aligned, figure, wrapped
 from sweep.views.tables import table_rows
 
 
-def _part(scenario: Scenario, prices: Prices, only_money: bool = False) -> Part:
-    variables = [each for each in scenario.variables if is_money(each) or not only_money]
+def _part(
+    scenario: Scenario, prices: Prices, is_kept: Callable[[Variable], bool] | None = None
+) -> Part:
+    variables = list(filter(is_kept, scenario.variables))
     status = statuses(scenario.shape, reasons_of(prices.faults))
     values = [prices.values[each.name] for each in variables]
     return Part(scenario.axes, variables, values, status, list(scenario.coordinates))
@@ -38,19 +40,24 @@ def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
         label: {c.name: c.values.item(k) for c in part.coordinates} | _record(part, (k,))
         for k, label in enumerate(part.axes[0].values)
     }
-    return {"trades": trades, TOTAL: _record(_part(scenario, prices, True).total(0), (0,))}
+    return {"trades": trades, TOTAL: _record(_part(scenario, prices, is_money).total(0), (0,))}
 
 
-def text(scenario: Scenario, prices: Prices) -> Iterator[str]:
-    part = _part(scenario, prices, scenario.has_book)
+def _book(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
+    part, money = (_part(scenario, prices, is_kept) for is_kept in (is_of_a_trade, is_money))
+    totals = dict(zip(*table_rows(money.total(0), ()), strict=True))
+    header, *rows = table_rows(part, part.axes)
+    rows.append([TOTAL, *(totals.get(name, "") for name in header[1:])])
+    unit = part.variables[0].units
+    yield f"Amounts in {unit}"
+    yield from wrapped([[name.replace(f" [{unit}]", "") for name in header], *rows], width, left=2)
+
+
+def text(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
     if scenario.has_book:
-        unit = part.variables[0].units
-        rows, total = table_rows(part, part.axes), table_rows(part.total(0), ())[1]
-        rows[0] = [name.replace(f" [{unit}]", "") for name in rows[0]]
-        rows.append([TOTAL, *[""] * (len(rows[0]) - len(total) - 1), *total])
-        yield f"Amounts in {unit}"
-        yield from aligned(rows, left=2)
+        yield from _book(scenario, prices, width)
         return
+    part = _part(scenario, prices)
     rows = [
         [v.name, figure(v, float(own))] for v, own in zip(part.variables, part.values, strict=True)
     ]

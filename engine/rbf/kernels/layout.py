@@ -39,16 +39,21 @@ class Batch(NamedTuple):
 
 
 class Targets(NamedTuple):
-    """For each segment, what its multiplier must bring about: weights * curves = goal."""
+    """For each piece, what its multiplier must bring about: weights * curves = goal.
 
-    weights: Floats  # [block, segment, survival or default or loss, node]
-    numbers: Floats  # [block, segment, column]
+    A piece is one segment or several. Its multiplier is the scale of its first, and the scales of
+    the others stay in proportion to that.
+    """
+
+    weights: Floats  # [block, piece, survival or default or loss, node]
+    numbers: Floats  # [block, piece, column]
+    starts: Ints  # [piece + 1]: the first segment of each, and then the number of segments
 
 
 #: The columns of `Targets.numbers`. The march starts from SENSITIVITY, the residual's slope in the
 #: multiplier, if that is positive. It overwrites it, and fills in RESIDUAL.
 GOAL, PRECISION, LOWEST, HIGHEST, SENSITIVITY, RESIDUAL = range(6)
-NO_TARGETS = Targets(np.zeros((0, 0, 3, 0)), np.zeros((0, 0, RESIDUAL + 1)))
+NO_TARGETS = Targets(np.zeros((0, 0, 3, 0)), np.zeros((0, 0, RESIDUAL + 1)), np.zeros(0, np.intp))
 
 
 class Scratch(NamedTuple):

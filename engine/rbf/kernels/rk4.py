@@ -181,7 +181,7 @@ def march(
     defaults times `payoffs` [block, 3, row, lane], go to `curves` [block, 4, node].
     Going backward, `start` is a payoff and ends as its present value.
 
-    With `targets`, each segment is marched again from its start until the secant method has found
+    With `targets`, each piece is marched again from its start until the secant method has found
     its multiplier, which replaces the guess in `batch.scale`.
     """
     fields, history = scratch.fields, scratch.history
@@ -203,34 +203,38 @@ def march(
         for payoff in range(3):
             _place(payoffs[block, payoff], lanes, shape, fields[PAYOFFS + payoff], 0)
 
-        node = 0
-        for segment in range(len(segments) - 1):
-            first = node
-            _copy(scratch, STATE, SAVED, planes * area)
-            _copy(scratch, KILLED, SAVED_KILLED, area)
+        node, is_fit = 0, len(targets.numbers) > 0
+        for piece in range(len(targets.starts) - 1 if is_fit else 1):
+            first, begin, end = node, 0, len(segments) - 1
+            if is_fit:
+                begin, end = targets.starts[piece], targets.starts[piece + 1]
+                _copy(scratch, STATE, SAVED, planes * area)
+                _copy(scratch, KILLED, SAVED_KILLED, area)
             before, residual_before, below, above = 0.0, 0.0, 0.0, math.inf
             for tries in range(_MOST_TRIES):
-                steps = _cross(batch, block, segment, segments[segment], shape, scratch)
-                node, window = first, 0
-                while node < len(nodes) and nodes[node] < segments[segment + 1]:
-                    while (
-                        window + POINTS <= steps
-                        and history[window + POINTS // 2, TIME] < nodes[node]
-                    ):
-                        window += 1
-                    hazard = (
-                        batch.scale[block, segment]
-                        * _central_hazard(batch.numbers, block, nodes[node])
-                        if as_rate
-                        else -1.0
-                    )
-                    _interpolate(history, window, nodes[node], hazard, curves[block], node)
-                    node += 1
-                if len(targets.numbers) == 0:
+                node = first
+                for segment in range(begin, end):
+                    steps = _cross(batch, block, segment, segments[segment], shape, scratch)
+                    window = 0
+                    while node < len(nodes) and nodes[node] < segments[segment + 1]:
+                        while (
+                            window + POINTS <= steps
+                            and history[window + POINTS // 2, TIME] < nodes[node]
+                        ):
+                            window += 1
+                        hazard = (
+                            batch.scale[block, segment]
+                            * _central_hazard(batch.numbers, block, nodes[node])
+                            if as_rate
+                            else -1.0
+                        )
+                        _interpolate(history, window, nodes[node], hazard, curves[block], node)
+                        node += 1
+                if not is_fit:
                     break
 
-                own, now = targets.numbers[block, segment], batch.scale[block, segment]
-                weights = targets.weights[block, segment]
+                own, now = targets.numbers[block, piece], batch.scale[block, begin]
+                weights = targets.weights[block, piece]
                 whole, protection = _residual(weights, curves[block], first, node)
                 residual = own[RESIDUAL] = whole - own[GOAL]
                 if tries:
@@ -244,7 +248,9 @@ def march(
                 after = min(max(after, own[LOWEST]), own[HIGHEST])
                 if not abs(residual) > own[PRECISION] or after == now or tries == _MOST_TRIES - 1:
                     break
-                before, residual_before, batch.scale[block, segment] = now, residual, after
+                before, residual_before, batch.scale[block, begin] = now, residual, after
+                for segment in range(begin + 1, end):
+                    batch.scale[block, segment] *= after / now
                 _copy(scratch, SAVED, STATE, planes * area)
                 _copy(scratch, SAVED_KILLED, KILLED, area)
 

@@ -1,11 +1,11 @@
-"""The quotes, after any shocks, as linear conditions on the domestic curves."""
+"""The quotes, after any shocks, as linear conditions on a currency's curves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.model import standard
-from engine.model.arrays import BP, Floats, Ints, distinct_rows
+from engine.model.arrays import BP, Bools, Floats, Ints, distinct_rows
 from engine.model.cells import Cells
 from engine.model.market import Quote
 from engine.model.parameters import quote_shift
@@ -27,8 +27,9 @@ class Conditions:
     size: Floats
 
     @classmethod
-    def of(cls, currency: Currency, quotes: tuple[Quote, ...], rows: Cells) -> "Conditions":
-        timeline, shape = currency.timeline, (rows.size, len(quotes))
+    def of(cls, currency: Currency, rows: Cells) -> "Conditions":
+        timeline, quotes = currency.timeline, currency.quotes
+        shape = rows.size, len(quotes)
         signed, goal = np.empty((*shape, LOSS + 1, len(timeline.nodes))), np.empty(shape)
         found, which = weights.discountings(currency, rows)
         first, kinds = distinct_rows(np.column_stack([which, rows["settlement_lag"]]))
@@ -38,7 +39,7 @@ class Conditions:
                 table = weights.row(
                     currency, quote.schedule, discounting, rows["settlement_lag"][row]
                 )
-                contract, (scale, shift) = Weights(timeline, table), _shock(rows, quote)
+                contract, (scale, shift) = Weights(timeline, table), _shock(currency, rows, quote)
                 coupon_bp, upfront = standard.condition(
                     quote.schedule, discounting, quote.mark, scale[own], shift[own]
                 )
@@ -46,21 +47,28 @@ class Conditions:
                 signed[own, k, LOSS] = contract.values[LOSS]
                 goal[own, k] = upfront * contract.settlement - coupon_bp * BP * contract.rebate
         years = [quote.schedule.maturity for quote in quotes]
-        return cls(signed, goal, rough_spreads(quotes, rows) * years)
+        return cls(signed, goal, rough_spreads(currency, rows) * years)
 
     def take(self, rows: Ints) -> "Conditions":
         return Conditions(*(array[rows] for array in vars(self).values()))
 
 
-def _shock(rows: Cells, quote: Quote) -> tuple[Floats, Floats]:
-    own = rows.values.get(quote_shift(quote.tenor), 0.0)
-    return rows["quote_scale"], rows["quote_shift_bp"] + own
+def _shock(currency: Currency, rows: Cells, quote: Quote) -> tuple[Floats, Floats]:
+    """What multiplies a quote, and what is then added to it."""
+    own = rows.values.get(quote_shift(quote.tenor, currency.name), 0.0)
+    scale = rows["quote_scale"] if currency.domestic else np.ones(rows.size)
+    return scale, rows[quote_shift(side=currency.name)] + own
 
 
-def rough_spreads(quotes: tuple[Quote, ...], rows: Cells) -> Floats:
+def is_unshocked(currency: Currency, rows: Cells) -> Bools:
+    shocks = (_shock(currency, rows, quote) for quote in currency.quotes)
+    return np.asarray(np.all([(scale == 1) & (shift == 0) for scale, shift in shocks], axis=0))
+
+
+def rough_spreads(currency: Currency, rows: Cells) -> Floats:
     """About what each quote is as a running spread [row, quote]."""
     spreads = []
-    for quote in quotes:
-        scale, shift = _shock(rows, quote)
+    for quote in currency.quotes:
+        scale, shift = _shock(currency, rows, quote)
         spreads.append(standard.rough_spread_bp(quote.schedule, quote.mark) * scale + shift)
     return np.asarray(BP * np.maximum(np.column_stack(spreads), 1e-3))

@@ -1,81 +1,58 @@
-"""Fit the piecewise-constant hazard multiplier that reprices the domestic quotes.
+"""Fit the piecewise-constant multiplier of the hazard that reprices a currency's quotes.
 
 Every quote is one linear condition on the curves: protection - coupon * annuity = upfront. The
 march solves for each piece as it comes to it. It does so first on a very coarse grid. Grids are
 then refined once, at that guess, and the march fits again on their base, with what the finer grids
-added to the curves held fixed. Those curves are also the domestic price.
+added to the curves held fixed. Those curves are also the price.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
-from engine.model.market import Quote
 from engine.model.prices import Fault
-from engine.model.recipe import Leaf, Table
-from engine.rbf.blocks import Blocks
+from engine.model.recipe import Table
+from engine.rbf.blocks import Blocks, Members
 from engine.rbf.operator import LOSS
 from engine.rbf.sizing import first_levels
-from engine.rbf.timeline import Timeline
 from engine.reduced.currency import REPRICING_BP, Currency
-from engine.reduced.fitting.conditions import Conditions, rough_spreads
+from engine.reduced.fitting.conditions import Conditions
 from engine.reduced.marching import curves, families, refinement
 from engine.reduced.marching.curves import Leader
 from engine.reduced.marching.errors import error_of, scale_of
 from engine.reduced.marching.marches import March
 from engine.reduced.marching.refinement import Solved
-from engine.reduced.tables import Curves
+from engine.reduced.tables import Fitted
 
-EVERY = ("y", "R", "rf")
-#: A quote that needs the hazard's mean path beyond these is taken to have no fit.
-_LOWEST, _HIGHEST = 1e-11, 100.0
 #: How closely the guess and the fit meet their conditions, relative to the premium leg.
 _ROUGHLY, _CLOSELY = 1e-4, 1e-11
 _MOST_PASSES = 4
-#: A log hazard that moves further than this within one piece makes the piece a spike.
-_STEEPEST = 8.0
-_TOO_STEEP = (
-    "the hazard's mean path moves too far between quotes for a fit; bring theta_y near y0, or "
-    "lower kappa_y"
-)
 
 
-def leaf(cells: Cells, domestic: Currency) -> Leaf:
-    """Its rows: the domestic curves of all factors, the guess that chose their grids, the fit."""
-    fit = _Fit(domestic)
-    reads = {name for name in cells.values if name.startswith("quote_")} | {domestic.rate_shift}
-    for family in families.families(domestic, cells):
-        reads |= families.reads(domestic, cells, family)
-    columns = Curves.columns(domestic.timeline) + 2 * len(fit.quotes)
-    return Leaf("fit_hazard", frozenset(reads), fit.solve, columns, fit.seconds, context=domestic)
+@dataclass(frozen=True)
+class Unknown:
+    """What is fitted. Its *level* is the multiplier times a known `path` [row, segment]."""
+
+    #: Such as "the hazard".
+    name: str
+    #: A quote that needs a level beyond these has no fit.
+    lowest: float
+    highest: float
+    #: What is then said of that quote.
+    too_low: str
+    too_high: str
 
 
-def multipliers_of(currency: Currency, table: Floats) -> Floats:
-    """From the fit's table, those of the pieces on this currency's timeline."""
-    assert currency.market is not None
-    return table[..., -len(currency.market.quotes) :][..., : len(currency.timeline.knots) + 1]
-
-
-def _march(
-    march: March, conditions: Conditions, path: Floats, precision: float, slopes: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The fitted curves, their multipliers and their residuals. `slopes` are updated."""
-    from engine.rbf.kernels import layout
-
-    blocks = replace(march.operator.blocks, scale=march.operator.blocks.scale.copy())
-    numbers = np.zeros((*conditions.goal.shape, layout.RESIDUAL + 1))
-    numbers[..., layout.GOAL] = conditions.goal
-    numbers[..., layout.PRECISION] = precision * conditions.size
-    numbers[..., layout.LOWEST], numbers[..., layout.HIGHEST] = _LOWEST / path, _HIGHEST / path
-    numbers[..., layout.SENSITIVITY] = slopes
-    numbers[..., layout.RESIDUAL] = np.nan
-    march.skip(~(march.work <= refinement.WORK_LIMIT))
-    targets = layout.Targets(np.ascontiguousarray(conditions.weights), numbers)
-    found = replace(march.operator, blocks=blocks).curves(march.mesh, march.lag_mesh, targets)
-    slopes[...] = numbers[..., layout.SENSITIVITY]
-    return found, blocks.scale, numbers[..., layout.RESIDUAL]
+@dataclass(frozen=True)
+class _Batch:
+    solved: Solved
+    #: The multipliers at which the grids were chosen.
+    guess: Floats
+    multipliers: Floats
+    residuals: Floats
 
 
 def _corrected(conditions: Conditions, solved: Solved) -> Conditions:
@@ -85,157 +62,169 @@ def _corrected(conditions: Conditions, solved: Solved) -> Conditions:
 
 
 @dataclass(frozen=True)
-class _Fitted:
-    solved: Solved
-    #: The multipliers at which the grids were chosen.
-    guess: Floats
-    multipliers: Floats
-    residuals: Floats
-
-
-def _lead(blocks: Blocks, conditions: Conditions, path: Floats, timeline: Timeline) -> _Fitted:
-    # The other domestic factors have closed forms, so all of the tolerance is this block's.
-    allowed = refinement.allowed_error(blocks, timeline) * 3 / len(blocks.factors)
-    sizes = refinement.sizes_at(first_levels(blocks, replace(timeline, tolerance=1e-2)))
-    slopes = np.zeros_like(path)
-    _, scale, _ = _march(March.of(blocks, sizes, timeline), conditions, path, _ROUGHLY, slopes)
-    scale = np.where(np.isfinite(scale), scale, blocks.scale)
-    fitted = _Fitted(Solved.blank(blocks, timeline), scale.copy(), scale, np.empty_like(path))
-    active = np.arange(len(blocks))
-    for _ in range(_MOST_PASSES):
-        own = replace(blocks, scale=scale).take(active)
-        solved = refinement.solve(own, timeline, 0.9 * allowed)
-        sizes = np.where(solved.base[:, :1] > 0, solved.base, sizes)
-        wanted, march = _corrected(conditions.take(active), solved), March.of(own, sizes, timeline)
-        found, scale[active], fitted.residuals[active] = _march(
-            march, wanted, path[active], _CLOSELY, slopes[active]
-        )
-        # The correction was made at the guess, and changes about as much as the hazard does.
-        before, after = own.scale * path[active], scale[active] * path[active]
-        moved = (np.abs(after - before) / (before + 0.01 * before.max(axis=1)[:, None])).max(axis=1)
-        stale = (
-            2 * moved[:, None] * error_of(solved.correction, scale_of(found, timeline), timeline)
-        )
-        fitted.solved.put(
-            active, replace(solved, curves=found + solved.correction, error=solved.error + stale)
-        )
-        fitted.guess[active] = own.scale
-        again = (stale[:, -1] > 0.1 * allowed) | (moved > 0.2)
-        active, sizes = active[again], sizes[again]
-        if not len(active):
-            break
-    return fitted
-
-
-def _follow(
-    blocks: Blocks,
-    like: Blocks,
-    guess: Floats,
-    sizes: tuple[Ints, Ints],
-    conditions: Conditions,
-    path: Floats,
-    timeline: Timeline,
-) -> _Fitted:
-    """`blocks` start from the leader's multipliers, and are corrected at `guess`."""
-    solved = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
-    march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
-    found, scale, residuals = _march(march, wanted, path, _CLOSELY, np.zeros_like(path))
-    return _Fitted(replace(solved, curves=found + solved.correction), guess, scale, residuals)
-
-
-@dataclass(frozen=True)
-class _Fit:
+class Fitter:
     currency: Currency
+    #: The factors that are solved here, the hazard among them.
+    family: Members
+    unknown: Unknown
 
-    @property
-    def quotes(self) -> tuple[Quote, ...]:
-        assert self.currency.market is not None
-        return self.currency.market.quotes
+    @cached_property
+    def _pieces(self) -> Ints:
+        return self.currency.pieces(self.currency.domestic)
 
-    def _path(self, rows: Cells) -> tuple[Floats, Bools]:
-        """The hazard's mean path in the middle of each piece, and where it is too steep."""
-        start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
-        mean = theta + (start - theta) * np.exp(-kappa * self.currency.timeline.segments)
-        steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)
-        return np.exp((mean[:, 1:] + mean[:, :-1]) / 2), steep
+    @cached_property
+    def _starts(self) -> Ints:
+        """The first segment of each quote's piece, and then the number of segments."""
+        return np.searchsorted(self._pieces, np.arange(len(self.currency.quotes) + 1))
 
-    def _start(self, rows: Cells) -> tuple[Floats, Floats]:
-        """Multipliers by the credit triangle, NaN where the path is too steep, and that path."""
-        path, steep = self._path(rows)
-        hazards = rough_spreads(self.quotes, rows) / np.maximum(1 - rows["R0"][:, None], 0.2)
-        return np.where(steep[:, None], np.nan, np.minimum(hazards, _HIGHEST) / path), path
+    def levels(self, multipliers: Floats, path: Floats) -> Floats:
+        """[row, quote]"""
+        return (multipliers * path)[:, self._starts[:-1]]
 
-    def seconds(self, rows: Cells) -> float:
-        return 2.2 * curves.seconds(self.currency, EVERY, rows, self._start(rows)[0]) + 2e-4
+    def solve(
+        self,
+        rows: Cells,
+        start: Floats,
+        path: Floats,
+        others: Floats | None = None,
+        leader: Leader | None = None,
+        leaders_path: Floats | None = None,
+    ) -> Table:
+        """Rows of `Fitted`, from the multipliers `start`. Where those are NaN, no fault is given.
 
-    def solve(self, rows: Cells, leader: Leader | None = None) -> Table:
-        currency, timeline, count = self.currency, self.currency.timeline, len(self.quotes)
-        start, path = self._start(rows)
-        table = np.full((rows.size, Curves.columns(timeline) + 2 * count), np.nan)
-        residuals, shocked_away = np.full_like(path, np.nan), np.zeros(path.shape, bool)
-        result = Curves(timeline, table)
-        table[:, : -2 * count] = Curves.neutral(timeline).table
-        guides = rows, start
+        `others` is the product of the curves of the factors outside the family.
+        """
+        currency, timeline = self.currency, self.currency.timeline
+        result, shape = Fitted.neutral(timeline, rows.size), (rows.size, len(currency.quotes))
+        residuals, shocked_away = np.full(shape, np.nan), np.zeros(shape, bool)
+        guides, is_skipped = (rows, start), np.isnan(start[:, :1])
         if leader is not None:
-            guides, start = (
-                (leader.rows, leader.curves.table[:, -2 * count : -count]),
-                leader.curves.table[:, -count:],
-            )
+            led, first = Fitted(timeline, leader.curves.table), self._starts[self._pieces]
+            guides = leader.rows, led.guess
+            start = led.multipliers[:, first] * (path[:, first] / path)
+            is_skipped = is_skipped | np.isnan(start[:, :1])
         # The hazard's block comes last, since the others weight its conditions.
         found = sorted(
-            families.batches(currency, EVERY, *guides), key=lambda b: "y" in b[1].factors
+            families.batches(currency, self.family, *guides), key=lambda b: "y" in b[1].factors
         )
         for rows_of_batch, batch in found:
-            for first in range(0, len(batch), refinement.GROUP):
-                group = np.arange(first, min(first + refinement.GROUP, len(batch)))
-                where, like = rows_of_batch[group], batch.take(group)
-                own = rows.take(where)
-                blocks = (
-                    like
-                    if leader is None
-                    else families.same_blocks(currency, like, own, start[where])
-                )
-                if "y" not in blocks.factors:
-                    curves.multiply(result, where, blocks, refinement.solve(blocks, timeline))
-                    continue
-                conditions = Conditions.of(currency, self.quotes, own)
-                conditions.weights[...] *= result.values[where, None, : LOSS + 1]
-                if leader is None:
-                    fitted = _lead(blocks, conditions, path[where], timeline)
+            if "y" not in batch.factors:
+                solved = curves.solve_batch(currency, batch, rows_of_batch, rows, leader=leader)
+                curves.multiply(result, rows_of_batch, batch, solved)
+                continue
+            for group, like in refinement.groups(batch, np.ones(len(batch), bool)):
+                where = rows_of_batch[group]
+                own, weighting = rows.take(where), result.values[where]
+                if others is not None:
+                    weighting = weighting * others[where]
+                conditions = Conditions.of(currency, own)
+                conditions.weights[...] *= weighting[:, None, : LOSS + 1]
+                if leader is None or leaders_path is None:
+                    fitted = self._lead(like, conditions, path[where])
                 else:
-                    # The fit undoes a move of the mean path, so the guess must too. Otherwise
-                    # the correction alone would move, hundreds of times a step in kappa_y.
-                    guess = like.scale * self._path(leader.rows.take(where))[0] / path[where]
+                    # The fit undoes a move of the path, so the guess must too. Otherwise the
+                    # correction alone would move, hundreds of times a step in kappa_y.
+                    guess = like.scale * leaders_path[where] / path[where]
+                    blocks = families.same_blocks(currency, like, own, start[where])
                     sizes = leader.sizes(like, where)
-                    fitted = _follow(blocks, like, guess, sizes, conditions, path[where], timeline)
-                curves.multiply(result, where, blocks, fitted.solved)
-                table[where, -2 * count :] = np.hstack([fitted.guess, fitted.multipliers])
+                    fitted = self._follow(blocks, like, guess, sizes, conditions, path[where])
+                curves.multiply(result, where, like, fitted.solved)
+                result.guess[where], result.multipliers[where] = fitted.guess, fitted.multipliers
                 residuals[where], shocked_away[where] = fitted.residuals, np.isnan(conditions.goal)
-        years = np.minimum([quote.schedule.maturity for quote in self.quotes], 1)
-        off = ~(np.abs(residuals) < 0.02 * REPRICING_BP * BP * years)
-        hazards, steep = table[:, -count:] * path, np.isnan(start[:, 0])
-        table[off.any(axis=1)] = np.nan
-        return Table(table, self._faults(off, residuals, hazards, steep, shocked_away))
+        years = np.minimum([quote.schedule.maturity for quote in currency.quotes], 1)
+        is_off = ~(np.abs(residuals) < 0.02 * REPRICING_BP * BP * years)
+        levels = self.levels(result.multipliers, path)
+        faults = self._faults(is_off & ~is_skipped, residuals, levels, shocked_away)
+        result.table[is_off.any(axis=1)] = np.nan
+        return Table(result.table, faults)
+
+    def _march(
+        self, march: March, conditions: Conditions, path: Floats, precision: float, slopes: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The fitted curves, their multipliers and their residuals. `slopes` are updated."""
+        from engine.rbf.kernels import layout
+
+        blocks = replace(march.operator.blocks, scale=march.operator.blocks.scale.copy())
+        numbers = np.zeros((*conditions.goal.shape, layout.RESIDUAL + 1))
+        numbers[..., layout.GOAL] = conditions.goal
+        numbers[..., layout.PRECISION] = precision * conditions.size
+        numbers[..., layout.LOWEST] = self.unknown.lowest / path[:, self._starts[:-1]]
+        numbers[..., layout.HIGHEST] = self.unknown.highest / path[:, self._starts[:-1]]
+        numbers[..., layout.SENSITIVITY] = slopes
+        numbers[..., layout.RESIDUAL] = np.nan
+        march.skip(~(march.work <= refinement.WORK_LIMIT))
+        targets = layout.Targets(np.ascontiguousarray(conditions.weights), numbers, self._starts)
+        found = replace(march.operator, blocks=blocks).curves(march.mesh, march.lag_mesh, targets)
+        slopes[...] = numbers[..., layout.SENSITIVITY]
+        return found, blocks.scale, numbers[..., layout.RESIDUAL]
+
+    def _lead(self, blocks: Blocks, conditions: Conditions, path: Floats) -> _Batch:
+        timeline = self.currency.timeline
+        allowed = refinement.allowed_error(blocks, timeline)
+        if self.currency.domestic:  # its other factors have closed forms, and need no share
+            allowed = allowed * 3 / len(blocks.factors)
+        sizes = refinement.sizes_at(first_levels(blocks, replace(timeline, tolerance=1e-2)))
+        slopes, coarse = np.zeros_like(conditions.goal), March.of(blocks, sizes, timeline)
+        _, scale, _ = self._march(coarse, conditions, path, _ROUGHLY, slopes)
+        scale = np.where(np.isfinite(scale), scale, blocks.scale)
+        fitted = _Batch(Solved.blank(blocks, timeline), scale.copy(), scale, np.empty_like(slopes))
+        active = np.arange(len(blocks))
+        for _ in range(_MOST_PASSES):
+            own = replace(blocks, scale=scale).take(active)
+            solved = refinement.solve(own, timeline, 0.9 * allowed)
+            sizes = np.where(solved.base[:, :1] > 0, solved.base, sizes)
+            wanted = _corrected(conditions.take(active), solved)
+            found, scale[active], fitted.residuals[active] = self._march(
+                March.of(own, sizes, timeline), wanted, path[active], _CLOSELY, slopes[active]
+            )
+            # The correction was made at the guess, and changes about as much as the level does.
+            before, after = own.scale * path[active], scale[active] * path[active]
+            typical = before + 0.01 * before.max(axis=1)[:, None]
+            moved = (np.abs(after - before) / typical).max(axis=1)
+            size = error_of(solved.correction, scale_of(found, timeline), timeline)
+            stale = 2 * moved[:, None] * size
+            corrected = found + solved.correction
+            fitted.solved.put(active, replace(solved, curves=corrected, error=solved.error + stale))
+            fitted.guess[active] = own.scale
+            again = (stale[:, -1] > 0.1 * allowed) | (moved > 0.2)
+            active, sizes = active[again], sizes[again]
+            if not len(active):
+                break
+        return fitted
+
+    def _follow(
+        self,
+        blocks: Blocks,
+        like: Blocks,
+        guess: Floats,
+        sizes: tuple[Ints, Ints],
+        conditions: Conditions,
+        path: Floats,
+    ) -> _Batch:
+        """`blocks` start from the leader's multipliers, and are corrected at `guess`."""
+        timeline, slopes = self.currency.timeline, np.zeros_like(conditions.goal)
+        solved = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
+        march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
+        found, scale, residuals = self._march(march, wanted, path, _CLOSELY, slopes)
+        return _Batch(replace(solved, curves=found + solved.correction), guess, scale, residuals)
 
     def _faults(
-        self, off: Bools, residuals: Floats, hazards: Floats, steep: Bools, shocked_away: Bools
+        self, is_off: Bools, residuals: Floats, levels: Floats, shocked_away: Bools
     ) -> list[Fault]:
-        first_off = off & (np.cumsum(off, axis=1) == 1)
-        too_low = first_off & (residuals > 0) & (hazards < 1.01 * _LOWEST)
-        too_high = first_off & (residuals < 0) & (hazards > 0.99 * _HIGHEST)
-        faults = [Fault("invalid", _TOO_STEEP, steep)]
-        cure = "check it against the shorter quotes, and check the recovery and any shock"
-        for k, quote in enumerate(self.quotes):
-            name = f"the {quote.tenor} quote of {quote.mark}"
-            faults += [
-                Fault(
-                    "invalid",
-                    f"{name} is shocked to 0 or less; use a smaller shock",
-                    shocked_away[:, k],
-                ),
-                Fault("invalid", f"{name} needs a negative hazard; {cure}", too_low[:, k]),
-                Fault("invalid", f"{name} is more than any hazard gives; {cure}", too_high[:, k]),
-            ]
-        unsettled = off.any(axis=1) & ~(too_low | too_high | shocked_away).any(axis=1) & ~steep
-        faults.append(Fault("failed", "the fit of the hazard did not converge", unsettled))
+        if not is_off.any():
+            return []
+        unknown, first_off = self.unknown, is_off & (np.cumsum(is_off, axis=1) == 1)
+        causes = {
+            "is shocked to 0 or less; use a smaller shock": shocked_away,
+            unknown.too_low: first_off & (residuals > 0) & (levels < 1.01 * unknown.lowest),
+            unknown.too_high: first_off & (residuals < 0) & (levels > 0.99 * unknown.highest),
+        }
+        the = "the" if self.currency.domestic else "the foreign"
+        faults = [
+            Fault("invalid", f"{the} {quote.tenor} quote of {quote.mark} {cause}", where[:, k])
+            for k, quote in enumerate(self.currency.quotes)
+            for cause, where in causes.items()
+        ]
+        unsettled = is_off.any(axis=1) & ~np.any(list(causes.values()), axis=(0, 2))
+        faults.append(Fault("failed", f"the fit of {unknown.name} did not converge", unsettled))
         return [fault for fault in faults if fault.where.any()]

@@ -63,8 +63,8 @@ def discountings(currency: Currency, rows: Cells) -> tuple[list[tuple[Discountin
     return [(shift.discounting(fine, curves).raised(rate), e) for curves, rate, e in own], which
 
 
-def table(currency: Currency, rows: Cells) -> Floats:
-    """The `Weights` of each row's contract."""
+def table(currency: Currency, rows: Cells, schedule: Schedule | None = None) -> Floats:
+    """The `Weights` of each row's own contract, or of the one that has this `schedule`."""
     found, which = discountings(currency, rows)
     terms = np.column_stack(
         [which, *(rows[k] for k in ("maturity", "coupons_per_year", "settlement_lag"))]
@@ -73,11 +73,8 @@ def table(currency: Currency, rows: Cells) -> Floats:
     table = []
     for kind, maturity, frequency, lag in terms[first].tolist():
         discounting, error = found[int(kind)]
-        table.append(
-            row(
-                currency, schedule_of(currency.market, maturity, frequency), discounting, lag, error
-            )
-        )
+        own = schedule or schedule_of(currency.market, maturity, frequency)
+        table.append(row(currency, own, discounting, lag, error))
     return np.array(table)[which]
 
 

@@ -1,6 +1,6 @@
 """The curves of a family of factors, for each row of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from engine.rbf.blocks import Blocks, Members, distinct
 from engine.reduced.currency import Currency
 from engine.reduced.marching import refinement
 from engine.reduced.marching.families import batches, same_blocks
+from engine.reduced.marching.marches import March
 from engine.reduced.marching.refinement import Solved
 from engine.reduced.tables import Curves
 
@@ -19,8 +20,17 @@ class Leader:
     """Solved rows, whose grids and steps other rows are to follow."""
 
     rows: Cells
-    multipliers: Floats | None
     curves: Curves
+    #: Their rows of each leaf that their own leaf needs.
+    needed: tuple[Floats, ...] = ()
+    #: The hazard's multipliers that chose their grids.
+    multipliers: Floats | None = None
+
+    def take(self, where: Ints) -> "Leader":
+        curves = replace(self.curves, table=self.curves.table[where])
+        multipliers = None if self.multipliers is None else self.multipliers[where]
+        needed = tuple(table[where] for table in self.needed)
+        return Leader(self.rows.take(where), curves, needed, multipliers)
 
     def sizes(self, blocks: Blocks, where: Ints) -> tuple[Ints, Ints]:
         """The base and the finest sizes of a batch of its blocks."""
@@ -39,28 +49,54 @@ def multiply(curves: Curves, where: Ints, blocks: Blocks, solved: Solved) -> Non
         curves.sizes(name)[where] = np.column_stack(sizes)
 
 
+def solve_batch(
+    currency: Currency,
+    blocks: Blocks,
+    where: Ints,
+    rows: Cells,
+    multipliers: Floats | None = None,
+    leader: Leader | None = None,
+    guess: Floats | None = None,
+) -> Solved:
+    """The blocks that some rows have or, after a leader, the same blocks of the follower's."""
+    if leader is None:
+        first, which = distinct(blocks)
+        return refinement.solve(blocks.take(first), currency.timeline).take(which)
+
+    def at(scale: Floats | None) -> Blocks:
+        own = None if scale is None else scale[where]
+        return same_blocks(currency, blocks, rows.take(where), own)
+
+    own = at(multipliers)
+    guessed = own if guess is None else at(guess)
+    first, which = distinct(own, guessed, blocks)
+    sizes = leader.sizes(blocks, where[first])
+    own, guessed, like = (each.take(first) for each in (own, guessed, blocks))
+    solved = refinement.follow(guessed, like, *sizes, currency.timeline)
+    if len(moved := np.flatnonzero((own.scale != guessed.scale).any(axis=1))):
+        march = March.of(own.take(moved), sizes[0][moved], currency.timeline, like.take(moved))
+        solved.curves[moved] = march.curves() + solved.correction[moved]
+    return solved.take(which)
+
+
 def solve(
     currency: Currency,
     family: Members,
     rows: Cells,
     multipliers: Floats | None = None,
     leader: Leader | None = None,
+    guess: Floats | None = None,
 ) -> Curves:
-    """The product over each row's blocks. A row that has none is NaN."""
-    timeline = currency.timeline
-    curves, solved_for = Curves.neutral(timeline, rows.size), np.zeros(rows.size, bool)
+    """The product over each row's blocks. A row that has none is NaN.
+
+    A leader from a fit has what its finer grids add at a guess of its multipliers, and so its
+    follower must have that at a `guess` of its own.
+    """
+    curves, solved_for = Curves.neutral(currency.timeline, rows.size), np.zeros(rows.size, bool)
     guides = (rows, multipliers) if leader is None else (leader.rows, leader.multipliers)
     for where, blocks in batches(currency, family, *guides):
-        if leader is None:
-            first, which = distinct(blocks)
-            solved = refinement.solve(blocks.take(first), timeline)
-        else:
-            scale = None if multipliers is None else multipliers[where]
-            own = same_blocks(currency, blocks, rows.take(where), scale)
-            first, which = distinct(own, blocks)
-            sizes = leader.sizes(blocks, where[first])
-            solved = refinement.follow(own.take(first), blocks.take(first), *sizes, timeline)
-        multiply(curves, where, blocks, solved.take(which))
+        solved = solve_batch(currency, blocks, where, rows, multipliers, leader, guess)
+        multiply(curves, where, blocks, solved)
         solved_for[where] = True
     curves.table[~solved_for] = np.nan
     return curves

@@ -189,7 +189,7 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
     return best
 
 
-def _groups(blocks: Blocks, wanted: Bools) -> Iterator[tuple[Ints, Blocks]]:
+def groups(blocks: Blocks, wanted: Bools) -> Iterator[tuple[Ints, Blocks]]:
     """The places of the wanted blocks, and those blocks, up to GROUP at a time."""
     rows = np.flatnonzero(wanted)
     for start in range(0, len(rows), GROUP):
@@ -215,12 +215,12 @@ def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> S
         solved.error[known] = 0.0
     allowed = allowed or allowed_error(blocks, timeline)
     with np.errstate(all="ignore"):
-        for group, own in _groups(blocks, ~known):
+        for group, own in groups(blocks, ~known):
             solved.put(group, _refine(own, timeline, allowed))
         missed = timeline_error(solved.curves, timeline) + _ROUNDING
         # Where the timeline takes more than was left for it, the grids make room.
         ours, room = solved.error[:, -1], timeline.tolerance - missed[:, -1]
-        for group, own in _groups(blocks, (room < ours) & (ours <= allowed) & (room > allowed / 4)):
+        for group, own in groups(blocks, (room < ours) & (ours <= allowed) & (room > allowed / 4)):
             again = _refine(own, timeline, allowed / 4)
             better = np.flatnonzero(again.error[:, -1] < ours[group])
             solved.put(group[better], again.take(better))
@@ -236,7 +236,7 @@ def follow(blocks: Blocks, like: Blocks, base: Ints, finest: Ints, timeline: Tim
         solved.curves[known] = known_paths.curves(
             blocks.take(np.flatnonzero(known)), timeline.nodes
         )
-    for group, own in _groups(blocks, ~known & (base[:, 0] > 0)):
+    for group, own in groups(blocks, ~known & (base[:, 0] > 0)):
         sizes = _star(base[group], finest[group])
         march = _marches(own, sizes, timeline, like.take(group))
         solves, _ = _solve_star(march, sizes)

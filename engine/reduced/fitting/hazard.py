@@ -1,0 +1,81 @@
+"""The fit of the hazard to the domestic quotes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats
+from engine.model.cells import Cells
+from engine.model.parameters import moves_quotes
+from engine.model.prices import Fault
+from engine.model.recipe import Leaf, Table
+from engine.reduced.currency import Currency
+from engine.reduced.fitting.conditions import rough_spreads
+from engine.reduced.fitting.fit import Fitter, Unknown
+from engine.reduced.marching import curves, families
+from engine.reduced.marching.curves import Leader
+from engine.reduced.tables import Fitted
+
+_EVERY = ("y", "R", "rf")
+_CURE = "check it against the shorter quotes, and check the recovery and any shock"
+#: Its level is the hazard on its mean path.
+_HAZARD = Unknown(
+    "the hazard",
+    1e-11,
+    100.0,
+    f"needs a negative hazard; {_CURE}",
+    f"is more than any hazard gives; {_CURE}",
+)
+#: A log hazard that moves further than this within one piece makes the piece a spike.
+_STEEPEST = 8.0
+_TOO_STEEP = (
+    "the hazard's mean path moves too far between quotes for a fit; bring theta_y near y0, or "
+    "lower kappa_y"
+)
+
+
+def leaf(cells: Cells, domestic: Currency) -> Leaf:
+    """Its rows are `Fitted`, with the domestic curves of all factors."""
+    fit = _HazardFit(Fitter(domestic, _EVERY, _HAZARD))
+    reads = {name for name in cells.values if moves_quotes(name, "domestic")}
+    reads.add(domestic.rate_shift)
+    for family in families.families(domestic, cells):
+        reads |= families.reads(domestic, cells, family)
+    columns = Fitted.columns(domestic.timeline)
+    return Leaf("fit_hazard", frozenset(reads), fit.solve, columns, fit.seconds, context=domestic)
+
+
+def multipliers_of(currency: Currency, table: Floats) -> Floats:
+    """From the fit's table, those of the segments of this currency's timeline."""
+    assert currency.market is not None
+    return table[..., -len(currency.market.quotes) :].take(currency.pieces(True), axis=-1)
+
+
+@dataclass(frozen=True)
+class _HazardFit:
+    fitter: Fitter
+
+    def _path(self, rows: Cells) -> tuple[Floats, Bools]:
+        """The hazard's mean path in the middle of each piece, and where it is too steep."""
+        start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
+        mean = theta + (start - theta) * np.exp(-kappa * self.fitter.currency.timeline.segments)
+        steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)
+        return np.exp((mean[:, 1:] + mean[:, :-1]) / 2), steep
+
+    def _start(self, rows: Cells) -> tuple[Floats, Floats]:
+        """Multipliers by the credit triangle, NaN where the path is too steep, and that path."""
+        path, steep = self._path(rows)
+        loss = np.maximum(1 - rows["R0"][:, None], 0.2)
+        hazards = np.minimum(rough_spreads(self.fitter.currency, rows) / loss, _HAZARD.highest)
+        return np.where(steep[:, None], np.nan, hazards / path), path
+
+    def seconds(self, rows: Cells) -> float:
+        return 2.2 * curves.seconds(self.fitter.currency, _EVERY, rows, self._start(rows)[0]) + 2e-4
+
+    def solve(self, rows: Cells, leader: Leader | None = None) -> Table:
+        start, path = self._start(rows)
+        leaders_path = None if leader is None else self._path(leader.rows)[0]
+        table = self.fitter.solve(rows, start, path, None, leader, leaders_path)
+        if (steep := np.isnan(start[:, 0])).any():
+            table.faults.insert(0, Fault("invalid", _TOO_STEEP, steep))
+        return table

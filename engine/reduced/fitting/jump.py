@@ -1,0 +1,243 @@
+"""The jump of FX that the foreign quotes imply.
+
+With FX divided out, foreign contracts are knocked out at (1 + jump) times the hazard. So a jump
+that is piecewise constant in time is a second multiplier, and its fit is the hazard's fit again.
+
+It is fitted at the *marks*: the domestic quotes before any shock. The shocks then move the hazard,
+and the jump is held. A row that nothing shocks takes its curves from the fits to the marks, and so
+reprices the quotes of both currencies exactly.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats
+from engine.model.cells import Cells, bounded_jump, is_jump_in_range
+from engine.model.parameters import IS_IMPLIED, PARAMETERS, moves_quotes
+from engine.model.prices import ImpliedJump
+from engine.model.recipe import Leaf, Table
+from engine.rbf.blocks import Members
+from engine.reduced.currency import Currency
+from engine.reduced.fitting import hazard
+from engine.reduced.fitting.conditions import is_unshocked, rough_spreads
+from engine.reduced.fitting.fit import Fitter, Unknown
+from engine.reduced.legs import weights
+from engine.reduced.marching import curves, families
+from engine.reduced.marching.curves import Leader
+from engine.reduced.tables import Curves, Fitted
+
+_RANGE = PARAMETERS["gamma_z"]
+_CURE = "check it against the shorter foreign quotes and the domestic ones, and check any shock"
+#: Its level is 1 + jump.
+_JUMP = Unknown(
+    "the implied jump",
+    1 + _RANGE.low + 1e-11,
+    1 + _RANGE.high,
+    f"needs a jump of FX below {_RANGE.low:g}; {_CURE}",
+    f"needs a jump of FX above {_RANGE.high:g}; {_CURE}",
+)
+_ADDED = frozenset({"gamma_z", "gamma_z_shift"})
+
+
+@dataclass(frozen=True)
+class Leaves:
+    #: The domestic curves, after the shocks.
+    hazard: Leaf
+    #: `Fitted` at the marks, and then the pieces of the jump. Those are 0 where it is not implied.
+    jump: Leaf
+    #: The foreign curves of the hazard's family, after the shocks.
+    foreign: Leaf
+
+
+def leaves(
+    cells: Cells, foreign: Currency, domestic: Currency, family: Members, others: Sequence[Leaf]
+) -> Leaves:
+    """`family` has the hazard, and `others` are the foreign curves of the other factors."""
+    plain = hazard.leaf(cells, domestic)
+    shocks = {name for name in plain.reads if moves_quotes(name, "domestic")}
+    marks = replace(
+        plain,
+        name="fit_hazard_to_marks",
+        reads=plain.reads - shocks | {IS_IMPLIED},
+        solve=partial(_at_marks, plain),
+        seconds=partial(_seconds_at_marks, plain),
+    )
+    shocked = replace(
+        plain,
+        reads=plain.reads | {IS_IMPLIED},
+        solve=partial(_shocked_hazard, plain, domestic),
+        seconds=partial(_seconds_if_shocked, plain.seconds, domestic),
+        needs=(marks,),
+    )
+    fit = _JumpFit(Fitter(foreign, family, _JUMP), domestic)
+    reads = families.reads(foreign, cells, family) - _ADDED | weights.reads(foreign, cells)
+    reads |= {name for name in cells.values if moves_quotes(name, "foreign")}
+    jump = Leaf(
+        "fit_jump",
+        reads.union(marks.reads, *(leaf.reads for leaf in others)),
+        fit.solve,
+        Fitted.columns(foreign.timeline) + len(foreign.quotes),
+        fit.seconds,
+        (marks, *others),
+        context=foreign,
+    )
+    held = Leaf(
+        "solve_foreign_with_jump",
+        jump.reads | shocked.reads | _ADDED,
+        partial(_shocked_foreign, foreign, domestic, family),
+        Fitted.columns(foreign.timeline),
+        partial(_seconds_if_shocked, partial(curves.seconds, foreign, family), domestic),
+        (shocked, jump),
+        context=foreign,
+    )
+    return Leaves(shocked, jump, held)
+
+
+def pieces_of(foreign: Currency, table: Floats) -> Floats:
+    return table[..., -len(foreign.quotes) :]
+
+
+def implied(
+    foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
+) -> ImpliedJump:
+    """From the tables of `Leaves.hazard` and `Leaves.jump`."""
+    assert domestic.market is not None
+    timeline, contracts = domestic.timeline, domestic.market.contracts
+    maturities, which = np.unique(cells["maturity"], return_inverse=True)
+    ends = np.array([contracts[maturity].maturity for maturity in maturities.tolist()])
+    pillars = np.minimum(domestic.market.pillars(False), timeline.horizon)
+    times = np.concatenate([pillars, ends])
+    # The domestic rate is flat in the model, and a market's curve is in the contracts' weights.
+    alive = timeline.at(Curves(timeline, fitted).survival, times)
+    defaulted = 1 - alive * np.exp(cells["r"][..., None] * times)
+    place = len(pillars) + which.reshape(*cells["maturity"].shape, 1)
+    by_end, pieces = np.take_along_axis(defaulted, place, axis=-1)[..., 0], pieces_of(foreign, jump)
+    mean = pieces[..., 0] + 0 * by_end
+    for k in range(len(pillars)):
+        share_after = np.maximum(1 - defaulted[..., k] / by_end, 0)
+        mean = mean + (pieces[..., k + 1] - pieces[..., k]) * share_after
+    return ImpliedJump(pieces, mean)
+
+
+def _fill(
+    values: Floats,
+    wanted: Bools,
+    solve: Callable[..., Table],
+    rows: Cells,
+    needed: Sequence[Floats],
+    leader: Leader | None,
+) -> Table:
+    """`values`, with the `wanted` rows solved."""
+    if not len(where := np.flatnonzero(wanted)):
+        return Table(values)
+    own = (table[where] for table in needed)
+    solved = solve(rows.take(where), *own, leader=leader and leader.take(where))
+    values[where], place = solved.values, np.cumsum(wanted) - 1
+    return Table(values, [replace(f, where=wanted & f.where[place]) for f in solved.faults])
+
+
+def _at_marks(plain: Leaf, rows: Cells, leader: Leader | None = None) -> Table:
+    blank, unshocked = np.full((rows.size, plain.columns), np.nan), rows.replace(quote_scale=1.0)
+    return _fill(blank, rows[IS_IMPLIED] > 0, plain.solve, unshocked.flat(), (), leader)
+
+
+def _seconds_at_marks(plain: Leaf, rows: Cells) -> float:
+    return plain.seconds(rows.replace(quote_scale=1.0).flat()) * float(rows[IS_IMPLIED].mean())
+
+
+def _is_at_marks(domestic: Currency, rows: Cells, leader: Leader | None = None) -> Bools:
+    """A follower is on the grids of the fit to the marks only if its leader is."""
+    own: Bools = (rows[IS_IMPLIED] > 0) & is_unshocked(domestic, rows) & (rows.jump == 0)
+    return own if leader is None else own & _is_at_marks(domestic, leader.rows)
+
+
+def _seconds_if_shocked(
+    seconds: Callable[[Cells], float], domestic: Currency, rows: Cells
+) -> float:
+    return seconds(rows) * float(np.mean(~_is_at_marks(domestic, rows))) + 5e-6
+
+
+def _shocked_hazard(
+    plain: Leaf, domestic: Currency, rows: Cells, marks: Floats, leader: Leader | None = None
+) -> Table:
+    return _fill(marks.copy(), ~_is_at_marks(domestic, rows, leader), plain.solve, rows, (), leader)
+
+
+def _shocked_foreign(
+    foreign: Currency,
+    domestic: Currency,
+    family: Members,
+    rows: Cells,
+    fitted: Floats,
+    jump: Floats,
+    leader: Leader | None = None,
+) -> Table:
+    at_marks = jump[:, : Fitted.columns(foreign.timeline)].copy()
+    is_shocked, solve = ~_is_at_marks(domestic, rows, leader), partial(_held, foreign, family)
+    return _fill(at_marks, is_shocked, solve, rows, (fitted, jump), leader)
+
+
+def _held(
+    foreign: Currency,
+    family: Members,
+    rows: Cells,
+    fitted: Floats,
+    jump: Floats,
+    leader: Leader | None,
+) -> Table:
+    """The foreign curves under a jump that is known. Out of its range, they are NaN."""
+    timeline, guess = foreign.timeline, None
+    jumps = rows.jump[:, None] + pieces_of(foreign, jump).take(foreign.pieces(False), axis=1)
+    multipliers = hazard.multipliers_of(foreign, fitted) * (1 + bounded_jump(jumps))
+    is_void = np.asarray(~(is_jump_in_range(jumps) & np.isfinite(multipliers)).all(axis=1))
+    multipliers[is_void] = np.nan
+    if leader is not None:
+        led = Fitted(timeline, leader.curves.table)
+        guess = multipliers * np.where(led.guess == led.multipliers, 1, led.guess / led.multipliers)
+        guides = np.where(is_void[:, None], np.nan, led.guess)
+        leader = replace(leader, rows=_without_jump(leader.rows), multipliers=guides)
+    solved = curves.solve(foreign, family, _without_jump(rows), multipliers, leader, guess)
+    return Table(np.hstack([solved.table, multipliers, multipliers]))
+
+
+def _without_jump(rows: Cells) -> Cells:
+    return rows.replace(**dict.fromkeys(_ADDED, 0.0)).flat()
+
+
+@dataclass(frozen=True)
+class _JumpFit:
+    fitter: Fitter
+    domestic: Currency
+
+    def seconds(self, rows: Cells) -> float:
+        each = 2.2 * curves.seconds(self.fitter.currency, self.fitter.family, rows) + 2e-4
+        return each * float(rows[IS_IMPLIED].mean()) + 5e-6
+
+    def solve(self, rows: Cells, *needed: Floats, leader: Leader | None = None) -> Table:
+        foreign = self.fitter.currency
+        blank = np.zeros((rows.size, Fitted.columns(foreign.timeline) + len(foreign.quotes)))
+        return _fill(blank, rows[IS_IMPLIED] > 0, self._fit, rows, needed, leader)
+
+    def _rough_levels(self, rows: Cells) -> Floats:
+        """Each foreign spread over the domestic one that ends nearest to it [row, quote]."""
+        foreign, domestic = self.fitter.currency, self.domestic
+        abroad, at_home = ([q.pillar for q in side.quotes] for side in (foreign, domestic))
+        nearest = np.abs(np.subtract.outer(abroad, at_home)).argmin(axis=1)
+        marks = rough_spreads(domestic, rows.replace(quote_scale=1.0))
+        return np.clip(rough_spreads(foreign, rows) / marks[:, nearest], 0.01, _JUMP.highest)
+
+    def _fit(self, rows: Cells, marks: Floats, *others: Floats, leader: Leader | None) -> Table:
+        foreign = self.fitter.currency
+        path = 1 / hazard.multipliers_of(foreign, marks)
+        leaders_path = (
+            None if leader is None else 1 / hazard.multipliers_of(foreign, leader.needed[0])
+        )
+        start = self._rough_levels(rows).take(foreign.pieces(False), axis=1) / path
+        factors = [Curves(foreign.timeline, table).values for table in others]
+        product = np.prod(factors, axis=0) if factors else None
+        table = self.fitter.solve(rows, start, path, product, leader, leaders_path)
+        levels = self.fitter.levels(Fitted(foreign.timeline, table.values).multipliers, path)
+        return replace(table, values=np.hstack([table.values, levels - 1]))
