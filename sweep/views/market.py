@@ -94,7 +94,7 @@ def draw(account: Account, title: str, out: Path) -> None:
             style: Any = {"color": f"C{k}", "label": f"{facts[side] or side} quotes"}
             spreads.plot([r["years"] for r in rows], [r["par_spread"] for r in rows], "o-", **style)
             hazards.plot(times, 100 * hazard, **style)
-        name = f"{facts['foreign'] or 'foreign'} in the model, gamma_z = {number(account.gamma_z)}"
+        name = f"{facts['foreign'] or 'foreign'} in the model,\ngamma_z = {number(account.gamma_z)}"
         spreads.plot(*account.model, ".--", color="C2", linewidth=1, label=name)
         spreads.set(xlabel="years", ylabel="par spread [bp]", xlim=(0, None))
         hazards.set(
@@ -102,7 +102,7 @@ def draw(account: Account, title: str, out: Path) -> None:
         )
         for axes in (spreads, hazards):
             axes.grid(alpha=0.25)
-            axes.legend(frameon=False)
+            axes.legend(frameon=False, fontsize=9)
         for axes in jumps:
             edges = [*(piece["from_years"] for piece in pieces), account.model[0][-1]]
             axes.stairs(

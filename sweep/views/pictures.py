@@ -85,9 +85,9 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
                 points[::every], [label[:24] for label in labels], rotation=45, ha="right"
             )
         else:
-            side.set_ticks(
-                points[::every], [textwrap.fill(label, 16, max_lines=3) for label in labels]
-            )
+            width = 12 if side.axis_name == "x" and len(labels) > 4 else 16
+            wrapped = [textwrap.fill(label, width, max_lines=3) for label in labels]
+            side.set_ticks(points[::every], wrapped)
         return points
     points = np.array(axis.values, float)
     if is_geometric(points):
