@@ -61,21 +61,24 @@ class Discounting:
     shift: Callable[[Floats], Floats] = np.ones_like
     kinks: tuple[float, ...] = ()
 
-    def raised(self, rate: float) -> "Discounting":
-        """The same with every zero rate higher by `rate`."""
-        if not rate:
+    def raised(self, rate: Floats | float) -> "Discounting":
+        """The same with every zero rate higher by `rate`. An array gives values [rate, time]."""
+        if not np.any(rate):
             return self
+        rate = np.asarray(rate)[..., None]
         discount, shift = (partial(_decaying, curve, rate) for curve in (self.discount, self.shift))
         return Discounting(discount, shift, self.kinks)
 
     def coupons(self, schedule: Schedule) -> Floats:
         """What each coupon is worth per unit of the survival curve at its period's end."""
-        delay = self.discount(schedule.payments) / self.discount(schedule.ends)
-        return schedule.amounts * self.shift(schedule.ends) * delay
+        return self.worth(schedule.amounts, schedule.ends, schedule.payments)
+
+    def worth(self, amounts: Floats, ends: Floats, payments: Floats) -> Floats:
+        return amounts * self.shift(ends) * (self.discount(payments) / self.discount(ends))
 
     def at_settlement(self, schedule: Schedule) -> float:
         return float(self.discount(np.array([schedule.settlement]))[0])
 
 
-def _decaying(curve: Callable[[Floats], Floats], rate: float, times: Floats) -> Floats:
+def _decaying(curve: Callable[[Floats], Floats], rate: Floats, times: Floats) -> Floats:
     return np.asarray(curve(times) * np.exp(-rate * times))

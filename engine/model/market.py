@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
 from engine.model.prices import ImpliedJump
@@ -19,8 +20,12 @@ class Curve:
     times: tuple[float, ...]
     discounts: tuple[float, ...]
 
+    @cached_property
+    def _nodes(self) -> tuple[Floats, Floats]:
+        return np.array([0.0, *self.times]), np.log([1.0, *self.discounts])
+
     def __call__(self, times: Floats) -> Floats:
-        pillars, logs = np.array([0.0, *self.times]), np.log([1.0, *self.discounts])
+        pillars, logs = self._nodes
         slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
         beyond = slope * np.maximum(times - pillars[-1], 0)
         return np.asarray(np.exp(np.interp(times, pillars, logs) + beyond))
@@ -43,6 +48,29 @@ class Mark:
 
 
 @dataclass(frozen=True)
+class Marks:
+    """Those of one contract, with an entry for each row of cells."""
+
+    kind: str
+    value: Floats
+    coupon_bp: Floats
+    recovery: Floats
+
+    def take(self, rows: Ints) -> "Marks":
+        return Marks(self.kind, self.value[rows], self.coupon_bp[rows], self.recovery[rows])
+
+
+#: What cells have beside their parameters under a market with `days`: each one's place among those.
+DAY = "day"
+MARK_FIGURES = ("value", "coupon_bp", "recovery")
+
+
+def mark_names(side: str, tenor: str) -> list[str]:
+    """Such cells also have their own quotes, under these names."""
+    return [f"{side}_mark_{tenor}_{figure}" for figure in MARK_FIGURES]
+
+
+@dataclass(frozen=True)
 class Quote:
     tenor: str
     schedule: Schedule
@@ -61,6 +89,9 @@ class Market:
     contracts: Mapping[float, Schedule] = field(hash=False)
     #: Only if a jump is implied from them.
     foreign_quotes: tuple[Quote, ...] = ()
+    #: Markets of the same tenors, to be solved as one batch. This one then only stands in for them:
+    #: it sets the sizes of grids and the timeline, which is stretched to fit each day.
+    days: tuple["Market", ...] = field(default=(), hash=False)
 
     def quotes_of(self, domestic: bool) -> tuple[Quote, ...]:
         return self.quotes if domestic else self.foreign_quotes

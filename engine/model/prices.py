@@ -94,8 +94,7 @@ def values_of(
             "domestic_upfront": domestic.upfront(cells["coupon_bp"]),
             "error_bp": np.maximum(foreign.error_bp, domestic.error_bp),
         }
-        if implied:
-            values["implied_gamma_z"] = cells.jump + implied.mean
+        values["implied_gamma_z"] = cells.jump + implied.mean if implied else cells.jump
         if POSITION in cells.values:
             jump_now = cells.jump + implied.pieces[..., 0] if implied else cells.jump
             values |= _book_values(cells, foreign, domestic, fx, jump_now)

@@ -45,6 +45,8 @@ class Leaf:
     count: Callable[[Cells], int] | None = None
     #: Leaves of one name and an equal context give the same rows, whichever recipe they are from.
     context: Hashable = None
+    #: If rows share work within its solve: the dimensions, from the one that shares least.
+    cut_order: tuple[int, ...] = ()
 
     def table(self, cells: Cells) -> Table:
         """The table of a box of cells, with all that it needs solved here and now."""

@@ -6,28 +6,29 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from engine.model.arrays import BP, Floats
+from engine.model.arrays import BP, Floats, distinct_rows
 from engine.model.contract import Discounting, Schedule
-from engine.model.market import Mark
+from engine.model.market import Mark, Marks
 
 _ABSCISSAE, _WEIGHTS = legendre.leggauss(5)
 _HIGHEST_HAZARD = 100.0
 
 
 class StandardModel:
-    """One contract, on one discount curve. Arrays have an entry for each quote of it."""
+    """One contract. Arrays have an entry for each quote of it, which may have its own curve."""
 
-    def __init__(self, schedule: Schedule, discounting: Discounting, mark: Mark) -> None:
+    def __init__(self, schedule: Schedule, discounting: Discounting, mark: Mark | Marks) -> None:
         self._mark, self._ends, discount = mark, schedule.ends, discounting.discount
         corners = [0.0, schedule.maturity, *schedule.ends, *discounting.kinks]
         cuts = np.unique(np.clip(corners, 0, max(schedule.maturity, schedule.ends[-1])))
         half = np.diff(cuts)[:, None] / 2
         self._times = (cuts[:-1, None] + half * (1 + _ABSCISSAE)).ravel()
         worth = (half * _WEIGHTS).ravel() * discount(self._times)
-        self._loss = worth * (self._times < schedule.maturity) * (1 - mark.recovery)
+        loss = 1 - np.asarray(mark.recovery)[..., None]
+        self._loss = worth * (self._times < schedule.maturity) * loss
         self._accrual = worth * schedule.accrued(self._times)
         self._coupons = schedule.amounts * discount(schedule.payments)
-        self._settlement = discounting.at_settlement(schedule)
+        self._settlement = discount(np.array([schedule.settlement]))[..., 0]
         self._rebate = schedule.rebate * self._settlement
 
     def _upfront(self, hazard: Floats, coupon_bp: Floats | float) -> Floats:
@@ -70,32 +71,45 @@ def _root(rising: Callable[[Floats], Floats], hazard: Floats) -> Floats:
 
 
 def condition(
-    schedule: Schedule, discounting: Discounting, mark: Mark, scale: Floats, shift_bp: Floats
+    schedule: Schedule,
+    discounting: Discounting,
+    rates: Floats,
+    marks: Marks,
+    scale: Floats,
+    shift_bp: Floats,
 ) -> tuple[Floats, Floats]:
-    """The running coupon in bp, and the upfront, at which a contract is fair after each shock.
+    """The running coupon in bp, and the upfront, at which each row's contract is fair.
 
-    Both are NaN where the shock leaves no positive spread.
+    A row has its own mark, its shock to that, and what is added to the zero `rates`. Both are NaN
+    where the shock leaves no positive spread.
     """
+    if marks.kind == "par":
+        return _shocked(marks.value, scale, shift_bp), np.zeros(len(scale))
+    figures = rates, marks.value, marks.coupon_bp, marks.recovery, scale, shift_bp
+    first, which = distinct_rows(np.column_stack(figures))
+    marks, scale, shift_bp = marks.take(first), scale[first], shift_bp[first]
+    model = StandardModel(schedule, discounting.raised(rates[first]), marks)
+    quoted = marks.value if marks.kind == "quoted" else model.quoted_bp(marks.value)
+    upfront = model.upfront(_shocked(quoted, scale, shift_bp))
+    if marks.kind == "upfront":
+        upfront = np.where((scale == 1) & (shift_bp == 0), marks.value, upfront)
+    return (marks.coupon_bp + 0 * upfront)[which], upfront[which]
 
-    def shocked(spread_bp: Floats | float) -> Floats:
-        moved = spread_bp * scale + shift_bp
-        return np.where(moved > 0, moved, np.nan)
 
-    if mark.kind == "par":
-        return shocked(mark.value), np.zeros(len(scale))
-    model, value = StandardModel(schedule, discounting, mark), np.array([mark.value])
-    quoted = shocked(value if mark.kind == "quoted" else model.quoted_bp(value))
-    distinct, which = np.unique(quoted, return_inverse=True)
-    upfront = model.upfront(distinct)[which]
-    if mark.kind == "upfront":
-        upfront = np.where((scale == 1) & (shift_bp == 0), mark.value, upfront)
-    return mark.coupon_bp + 0 * upfront, upfront
+def _shocked(spread_bp: Floats, scale: Floats, shift_bp: Floats) -> Floats:
+    moved = spread_bp * scale + shift_bp
+    return np.where(moved > 0, moved, np.nan)
+
+
+def rough_spreads_bp(schedule: Schedule, marks: Marks) -> Floats:
+    """Marks as running spreads, near enough to start from or to size a grid by."""
+    if marks.kind != "upfront":
+        return marks.value
+    quoted = StandardModel(schedule, Discounting(), marks).quoted_bp(marks.value)
+    return np.where(np.isnan(quoted), np.where(marks.value > 0, 5000.0, 1.0), quoted)
 
 
 @lru_cache(maxsize=256)
 def rough_spread_bp(schedule: Schedule, mark: Mark) -> float:
-    """A mark as a running spread, near enough to start from or to size a grid by."""
-    if mark.kind != "upfront":
-        return mark.value
-    quoted = StandardModel(schedule, Discounting(), mark).quoted_bp(np.array([mark.value]))[0]
-    return float(np.nan_to_num(quoted, nan=5000.0 if mark.value > 0 else 1.0))
+    figures = np.array([[mark.value], [mark.coupon_bp], [mark.recovery]])
+    return float(rough_spreads_bp(schedule, Marks(mark.kind, *figures))[0])

@@ -8,6 +8,7 @@ from engine.model.arrays import Floats, Ints, distinct_rows
 from engine.model.cells import Cells, bounded_jump
 from engine.model.parameters import CORRELATIONS, FACTORS
 from engine.model.relevance import correlated
+from engine.rbf.timeline import Timeline
 
 Members = tuple[str, ...]
 LINKS = {name: pair for name, pair in CORRELATIONS.items() if "z" not in pair}
@@ -46,6 +47,8 @@ class Blocks:
     jump: Floats
     lag: Floats
     paper_legs: bool
+    #: The ends of each block's own segments, if the timeline is stretched to fit them.
+    segments: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.lag)
@@ -54,10 +57,18 @@ class Blocks:
         factors = {name: factor.take(rows) for name, factor in self.factors.items()}
         arrays = (self.links, self.scale, self.jump, self.lag)
         links, scale, jump, lag = (array[rows] for array in arrays)
-        return Blocks(factors, links, scale, jump, lag, self.paper_legs)
+        segments = None if self.segments is None else self.segments[rows]
+        return Blocks(factors, links, scale, jump, lag, self.paper_legs, segments)
+
+    def times(self, timeline: Timeline) -> tuple[Floats, Floats]:
+        """The ends of the segments, and the nodes, in a row for each block or in one for all."""
+        if self.segments is None:
+            return timeline.segments[None], timeline.nodes[None]
+        return self.segments, timeline.stretched_nodes(self.segments)
 
     def numbers(self) -> Floats:
         columns = [array for factor in self.factors.values() for array in vars(factor).values()]
+        columns += [] if self.segments is None else [self.segments]
         return np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
 
 

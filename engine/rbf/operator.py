@@ -207,9 +207,10 @@ class Operator:
             hazard_line,
             blocks.paper_legs,
         )
-        segments = timeline.segments if forward else np.zeros(2)
+        segments, nodes = blocks.times(timeline)
+        segments = segments if forward else np.zeros((len(segments), 2))
         curves = np.full((count, 4, len(timeline.nodes)), np.nan)
-        nodes, scratch = timeline.nodes, layout.scratch_for(batch)
+        scratch = layout.scratch_for(batch)
         targets = targets or layout.NO_TARGETS
         rk4.march(batch, today, start, payoffs, segments, nodes, forward, targets, scratch, curves)
         return curves

@@ -5,13 +5,14 @@ the Gauss nodes of a few panels, which halve towards today, where the curves cha
 leg is then a dot product with the curve, however many coupons the contract has.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from engine.model.arrays import Floats, Ints, sum_by
+from engine.model.arrays import Floats, Ints
 
 NODES = 8
 _ABSCISSAE, _WEIGHTS = legendre.leggauss(NODES)
@@ -94,16 +95,42 @@ class Timeline:
         index, weights = self._interpolation(times)
         return np.asarray((curve[..., index] * weights).sum(axis=-1))
 
-    def functionals(self, times: Floats, amounts: Floats) -> Floats:
-        """For each row of `amounts`, the weights on the nodes for sum(amounts * curve(times))."""
-        index, weights = self._interpolation(times)
-        size = len(self.nodes)
-        return np.array(
-            [sum_by(index.ravel(), (weights * a[:, None]).ravel(), size) for a in amounts]
-        )
+    def functionals(self, times: Sequence[Floats], amounts: Floats) -> Floats:
+        """The weights [..., part, node] that give sum(amounts * curve(times)) for each part.
+
+        The last dimension of `amounts` runs over the times of all parts, one after another.
+        """
+        from engine.rbf.kernels.legs import share_out
+
+        index, weights = self._interpolation(np.concatenate(times))
+        size, rows = len(self.nodes), np.ascontiguousarray(amounts).reshape(-1, len(index))
+        offsets = np.repeat(np.arange(len(times)) * size, [len(part) for part in times])
+        out = np.zeros((len(rows), len(times) * size))
+        share_out(index[:, 0] + offsets, np.ascontiguousarray(weights), rows, out)
+        return out.reshape(*amounts.shape[:-1], len(times), size)
+
+    def stretched(self, segments: Floats) -> "Timeline":
+        """The same panels, each at its share of the way along segments with other ends."""
+        return _Stretched(segments[-1], self.shortest, tuple(segments[1:-1]), like=self)
+
+    def stretched_nodes(self, segments: Floats) -> Floats:
+        """Those [row, node] of such a timeline for each row of `segments`."""
+        home = np.searchsorted(self.segments, self.nodes) - 1
+        shares = (self.nodes - self.segments[home]) / self.lengths[home]
+        starts, lengths = segments.take(home, axis=1), np.diff(segments).take(home, axis=1)
+        return starts + shares * lengths
 
     def unresolved(self, curves: Floats) -> Floats:
         """By panel, about how much of a curve's integral its nodes may miss."""
         by_panel = curves.reshape(*curves.shape[:-1], self.panels, NODES)
         last = np.einsum("...n,n->...", by_panel, _TO_LEGENDRE[-1])
         return np.asarray(np.abs(last) * np.diff(self.breaks) / (4 * NODES))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stretched(Timeline):
+    like: Timeline
+
+    @cached_property
+    def breaks(self) -> Floats:
+        return np.asarray(np.interp(self.like.breaks, self.like.segments, self.segments))

@@ -1,13 +1,13 @@
 """One currency's side of a sweep: its view of the parameters, and its timeline."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from engine.model.arrays import Ints
+from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
-from engine.model.market import Market, Quote
+from engine.model.market import DAY, MARK_FIGURES, Market, Marks, Quote, mark_names
 from engine.model.method import Method
 from engine.model.standard import rough_spread_bp
 from engine.rbf.timeline import Timeline
@@ -27,30 +27,68 @@ def fastest_rate(cells: Cells) -> float:
     return float(max(hazard, *reversion))
 
 
+def _horizon(market: Market, domestic: bool, lag: float) -> float:
+    """The shift of the rate is needed up to the settlement of the last default."""
+    return max(schedule.horizon for schedule in market.schedules(domestic)) + lag
+
+
 @dataclass(frozen=True)
 class Currency:
     domestic: bool
     timeline: Timeline
     paper_legs: bool
     market: Market | None
+    #: The longest time from default to settlement.
+    lag: float = 0.0
 
     @classmethod
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
-        maturities, tolerance = cells["maturity"], method.tolerance
+        maturities, tolerance, lag = cells["maturity"], method.tolerance, 0.0
         horizon, shortest = float(maturities.max()), float(maturities.min())
         knots: tuple[float, ...] = ()
         if market is not None:
-            schedules = market.schedules(domestic)
             if quotes := market.quotes_of(domestic):
                 highest = max(rough_spread_bp(q.schedule, q.mark) for q in quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
-            # The shift of the rate is needed up to the settlement of the last default.
-            horizon = max(s.horizon for s in schedules) + float(cells["settlement_lag"].max())
-            shortest = min(schedule.maturity for schedule in schedules)
+            lag = float(cells["settlement_lag"].max())
+            horizon = _horizon(market, domestic, lag)
+            shortest = min(schedule.maturity for schedule in market.schedules(domestic))
             knots = tuple(knot for knot in market.knots(domestic) if knot < horizon)
         # Every rate under 10 a year gives the same panels, and so the same timeline.
         timeline = _timeline(horizon, shortest, knots, tolerance, max(fastest_rate(cells), 10))
-        return cls(domestic, timeline, method.paper_legs, market)
+        return cls(domestic, timeline, method.paper_legs, market, lag)
+
+    @cached_property
+    def days(self) -> tuple["Currency", ...]:
+        """This side on each day that its market stands in for."""
+
+        def on(day: Market) -> Currency:
+            ends = [0.0, *day.knots(self.domestic), _horizon(day, self.domestic, self.lag)]
+            return replace(self, timeline=self.timeline.stretched(np.array(ends)), market=day)
+
+        return tuple(map(on, self.market.days if self.market else ()))
+
+    def on_day(self, day: float) -> "Currency":
+        return self.days[int(day)] if self.days else self
+
+    def segments_of(self, rows: Cells) -> Floats:
+        days, which = np.unique(rows[DAY], return_inverse=True)
+        return np.array([self.on_day(day).timeline.segments for day in days.tolist()])[which]
+
+    def marks(self, rows: Cells, quote: Quote) -> Marks:
+        """What each row has for one of the quotes."""
+        if self.days:
+            return Marks(
+                quote.mark.kind, *(rows[name] for name in mark_names(self.name, quote.tenor))
+            )
+        own = (np.full(rows.size, getattr(quote.mark, figure)) for figure in MARK_FIGURES)
+        return Marks(quote.mark.kind, *own)
+
+    @property
+    def reads_of_quotes(self) -> set[str]:
+        """What rows have of their own marks."""
+        own = (mark_names(self.name, quote.tenor) for quote in self.quotes if self.days)
+        return set().union(*own)
 
     @property
     def name(self) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import Change
-from engine.model.contract import Schedule
 from engine.model.recipe import Leaf, Table, with_needs
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
@@ -81,10 +80,10 @@ def quoted_contracts(cells: Cells, currency: Currency) -> tuple[Leaf, ...]:
             _contract(cells, currency),
             name=f"weigh_{currency.name}_quote",
             reads=weights.reads(currency, cells),
-            solve=partial(_weigh, currency, schedule=quote.schedule),
-            context=(currency, quote.schedule),
+            solve=partial(_weigh, currency, quote=place),
+            context=(currency, place),
         )
-        for quote in currency.quotes
+        for place in range(len(currency.quotes))
     )
 
 
@@ -106,8 +105,8 @@ def _families(cells: Cells, currency: Currency, fitted: Leaf | None) -> dict[Mem
     return leaves
 
 
-def _weigh(currency: Currency, rows: Cells, schedule: Schedule | None = None) -> Table:
-    return Table(weights.table(currency, rows, schedule))
+def _weigh(currency: Currency, rows: Cells, quote: int | None = None) -> Table:
+    return Table(weights.table(currency, rows, quote))
 
 
 def _solve(

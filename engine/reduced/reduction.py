@@ -76,13 +76,18 @@ class Reduction:
         self, cells: Cells, tables: _Tables, exposures: Mapping[str, Floats]
     ) -> dict[str, Floats]:
         """A quote moves no shorter contract, so the longest is hedged first, and so on down."""
-        quotes = self.base[1].currency.quotes
+        domestic = self.base[1].currency
+        quotes = domestic.quotes
+        coupons_bp = [
+            domestic.marks(cells, quote).coupon_bp if domestic.days else quote.mark.coupon_bp
+            for quote in quotes
+        ]
         by_shift = {c.parameter: name for name, (c, of) in self.effects.items() if of == HEDGE}
         names = [by_shift[quote_shift(quote.tenor)] for quote in quotes]
 
         def per_notional(contract: int, quote: int) -> Floats:
             """What moving one quote does to the value of the contract of another."""
-            change, coupon_bp = self.effects[names[quote]][0], quotes[contract].mark.coupon_bp
+            change, coupon_bp = self.effects[names[quote]][0], coupons_bp[contract]
             both = (tables.legs(sides[1], self.quoted[contract]) for sides in self.pairs[change])
             return change.effect(cells, *(each.clean_value(coupon_bp) for each in both))
 

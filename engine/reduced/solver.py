@@ -49,7 +49,9 @@ def market_fit(cells: Cells, market: Market) -> Fit:
         for side in sides
     )
     abroad, at_home = leaves.sides(cells, foreign, domestic)
-    discountings = tuple(partial(shift.discounting, side) for side in sides)
+    discountings = tuple(
+        partial(shift.discounting, side, market.curve(side.domestic)) for side in sides
+    )
     implied = partial(jump.implied, foreign, domestic)
     return Fit(at_home.curves[0], rates, discountings, abroad.jump, implied)
 

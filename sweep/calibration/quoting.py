@@ -74,7 +74,8 @@ class Quoting:
         """A currency's curve or, if it has none, what the model's own rate gives."""
         cells, market = self.at(quotes, {})
         currency = Currency.of(cells, self.scenario.method, market, side == "domestic")
-        return weights.discountings(currency, cells.flat())[0][0][0]
+        setting = next(weights.settings(currency, cells.flat()))
+        return setting.discounting.raised(setting.rates[0])
 
     def converters(self, side: str, quotes: Sequence[Quote]) -> list[StandardModel | None]:
         """The standard model behind each quote that is no par spread."""

@@ -1,4 +1,4 @@
-"""The dates and day counts of standard CDS contracts, from QuantLib.
+"""The dates and day counts of standard CDS contracts.
 
 Times follow the ISDA standard model: a date stands for the end of its day. Protection steps in
 the day after the trade, so it runs from time 0, and a coupon needs survival to the day before
@@ -6,12 +6,13 @@ it is paid.
 """
 
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
+from engine.model.arrays import Ints
 from engine.model.contract import Schedule
 from sweep.messages.problems import RefusalError
 
@@ -36,7 +37,8 @@ def from_quantlib(day: Any) -> date:
 
 
 def years(start: date, end: date) -> float:
-    return float(quantlib().Actual365Fixed().yearFraction(to_quantlib(start), to_quantlib(end)))
+    """ACT/365F."""
+    return (end - start).days / 365
 
 
 def later(day: date, months: int, days: int) -> date:
@@ -49,6 +51,7 @@ def roll_on(trade_date: date) -> str:
     return "quarterly" if trade_date < _SEMIANNUAL_SINCE else "semiannual"
 
 
+@lru_cache(maxsize=4000)
 def maturity(trade_date: date, months: int, roll: str) -> date:
     """The end of the standard contract of this tenor."""
     ql = quantlib()
@@ -63,7 +66,8 @@ def maturity(trade_date: date, months: int, roll: str) -> date:
 
 
 def _following(day: date) -> date:
-    return from_quantlib(quantlib().WeekendsOnly().adjust(to_quantlib(day), quantlib().Following))
+    """Weekends are the only holidays."""
+    return day + timedelta(days=7 - day.weekday()) if day.weekday() > 4 else day
 
 
 def pillar(end: date) -> date:
@@ -71,36 +75,33 @@ def pillar(end: date) -> date:
     return _following(end) + _DAY
 
 
-@lru_cache(maxsize=1000)
+@cache
+def _coupon_days() -> Ints:
+    """The ordinals of all IMM dates, each moved off its weekend."""
+    every_year = range(FIRST_DATE.year - 1, LAST_DATE.year + 2)
+    days = (date(year, month, 20) for year in every_year for month in (3, 6, 9, 12))
+    return np.array([_following(day).toordinal() for day in days])
+
+
+@lru_cache(maxsize=4000)
 def schedule(trade_date: date, end: date) -> Schedule:
     """The standard contract to `end`. If that is no IMM date, the last period is short."""
-    ql = quantlib()
-    calendar, step_in = ql.WeekendsOnly(), trade_date + _DAY
-    rule = (ql.Following, ql.Following, ql.DateGeneration.CDS2015, False)
-    imm = ql.Schedule(
-        to_quantlib(trade_date), to_quantlib(end) + 100, ql.Period(ql.Quarterly), calendar, *rule
-    )
-    starts = [day for day in map(from_quantlib, imm) if day < end]
-    starts = starts[sum(day <= step_in for day in starts) - 1 :]
-    payments = [*starts[1:], _following(end)]
-
-    def times(days: list[date]) -> Any:
-        return np.array([years(trade_date, day) for day in days])
-
-    def accrual(start: date, stop: date) -> float:
-        return float(ql.Actual360().yearFraction(to_quantlib(start), to_quantlib(stop)))
-
-    eves = times([day - _DAY for day in starts])
-    settlement = from_quantlib(calendar.advance(to_quantlib(trade_date), _SETTLEMENT_DAYS, ql.Days))
+    today, last, days = trade_date.toordinal(), end.toordinal(), _coupon_days()
+    step_in = today + 1
+    starts = days[np.searchsorted(days, step_in, "right") - 1 : np.searchsorted(days, last)]
+    payments = np.append(starts[1:], _following(end).toordinal())
+    settlement = trade_date
+    for _ in range(_SETTLEMENT_DAYS):
+        settlement = _following(settlement + _DAY)
+    eves = (starts - 1 - today) / 365
     return Schedule(
         begins=np.maximum(eves, 0),
-        ends=times([day - _DAY for day in payments]),
+        ends=(payments - 1 - today) / 365,
         origins=eves - 0.5 / 365,  # the standard model's half-day bias
-        payments=times(payments),
-        # The last period includes its last day.
-        amounts=np.array(list(map(accrual, starts, [*starts[1:], end + _DAY]))),
+        payments=(payments - today) / 365,
+        amounts=(np.append(starts[1:], last + 1) - starts) / 360,  # with the last day
         maturity=years(trade_date, end),
         accrual_rate=365 / 360,
-        rebate=accrual(starts[0], step_in),
+        rebate=float(step_in - starts[0]) / 360,
         settlement=years(trade_date, settlement),
     )

@@ -67,7 +67,9 @@ class Plan:
             if large:
                 candidates = self.dimensions[large[0]]
             elif sum(seconds.values()) > _CHUNK_SECONDS:
-                candidates = self.dimensions[max(seconds, key=seconds.__getitem__)]
+                dearest = max(seconds, key=seconds.__getitem__)
+                first = tuple(d for d in dearest.cut_order if sides[d] > 1)[:1]
+                candidates = first or self.dimensions[dearest]
             elif math.prod(sides) > _CHUNK_CELLS:
                 candidates = tuple(range(len(shape)))
             else:

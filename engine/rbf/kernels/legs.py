@@ -42,3 +42,13 @@ def combine(
         at = 4 * nodes + panels[contract]
         out[0, cell], out[1, cell], out[2, cell] = total(protection), total(premium), total(bond)
         out[3, cell] = a[i, at] + b[j, at] + c[k, at]
+
+
+@kernel
+def share_out(first: Ints, weights: Floats, amounts: Floats, out: Floats) -> None:
+    """Add each of `amounts` [row, time] to the nodes of `out` from `first`, by its `weights`."""
+    for row in range(len(amounts)):
+        for time in range(len(first)):
+            amount, start = amounts[row, time], first[time]
+            for node in range(LANES):  # a panel has as many
+                out[row, start + node] += weights[time, node] * amount

@@ -168,8 +168,8 @@ def march(
     today: Ints,
     start: Floats,
     payoffs: Floats,
-    segments: Floats,
-    nodes: Floats,
+    all_segments: Floats,
+    all_nodes: Floats,
     forward: bool,
     targets: Targets,
     scratch: Scratch,
@@ -179,7 +179,8 @@ def march(
 
     Going `forward`, the operator is transposed and `start` is a density. Its mass, and its
     defaults times `payoffs` [block, 3, row, lane], go to `curves` [block, 4, node].
-    Going backward, `start` is a payoff and ends as its present value.
+    Going backward, `start` is a payoff and ends as its present value. Segments and nodes have
+    a row for each block, or one for all.
 
     With `targets`, each piece is marched again from its start until the secant method has found
     its multiplier, which replaces the guess in `batch.scale`.
@@ -192,7 +193,8 @@ def march(
         alive, rows, lanes = batch.sizes[block, 0], batch.sizes[block, 1], batch.sizes[block, 2]
         planes = alive + (len(batch.coefficients) > AFTER)
         shape = Shape(alive, planes, rows, -(-lanes // LANES) * LANES)
-        area = rows * shape.width
+        area, own_times = rows * shape.width, min(block, len(all_nodes) - 1)
+        segments, nodes = all_segments[own_times], all_nodes[own_times]
         unpack(batch, block, scratch, forward)
         for i in range(shape.width if planes > alive else 0):
             for j in range(shape.width):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model import standard
-from engine.model.arrays import BP, Bools, Floats, Ints, distinct_rows
+from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import Quote
 from engine.model.parameters import quote_shift
@@ -31,21 +31,28 @@ class Conditions:
         timeline, quotes = currency.timeline, currency.quotes
         shape = rows.size, len(quotes)
         signed, goal = np.empty((*shape, LOSS + 1, len(timeline.nodes))), np.empty(shape)
-        found, which = weights.discountings(currency, rows)
-        first, kinds = distinct_rows(np.column_stack([which, rows["settlement_lag"]]))
-        for kind, row in enumerate(first):
-            own, discounting = np.flatnonzero(kinds == kind), found[which[row]][0]
-            for k, quote in enumerate(quotes):
-                table = weights.row(
-                    currency, quote.schedule, discounting, rows["settlement_lag"][row]
+        terms = [(currency.marks(rows, quote), *_shock(currency, rows, quote)) for quote in quotes]
+        for setting in weights.settings(currency, rows):
+            own, schedules = setting.rows, [quote.schedule for quote in setting.currency.quotes]
+            table, rate = setting.weigh(schedules)
+            coupon_bp, upfront = np.empty((2, len(own), len(quotes)))
+            for k, (schedule, (marks, scale, shift)) in enumerate(
+                zip(schedules, terms, strict=True)
+            ):
+                coupon_bp[:, k], upfront[:, k] = standard.condition(
+                    schedule,
+                    setting.discounting,
+                    setting.rates,
+                    marks.take(own),
+                    scale[own],
+                    shift[own],
                 )
-                contract, (scale, shift) = Weights(timeline, table), _shock(currency, rows, quote)
-                coupon_bp, upfront = standard.condition(
-                    quote.schedule, discounting, quote.mark, scale[own], shift[own]
-                )
-                signed[own, k, :LOSS] = contract.values[:LOSS] * (-BP * coupon_bp[:, None, None])
-                signed[own, k, LOSS] = contract.values[LOSS]
-                goal[own, k] = upfront * contract.settlement - coupon_bp * BP * contract.rebate
+            contracts = Weights(timeline, table if len(table) == 1 else table[rate])
+            signed[own, :, :LOSS] = contracts.values[:, :, :LOSS] * (
+                -BP * coupon_bp[..., None, None]
+            )
+            signed[own, :, LOSS] = contracts.values[:, :, LOSS]
+            goal[own] = upfront * contracts.settlement - coupon_bp * BP * contracts.rebate
         years = [quote.schedule.maturity for quote in quotes]
         return cls(signed, goal, rough_spreads(currency, rows) * years)
 
@@ -70,5 +77,9 @@ def rough_spreads(currency: Currency, rows: Cells) -> Floats:
     spreads = []
     for quote in currency.quotes:
         scale, shift = _shock(currency, rows, quote)
-        spreads.append(standard.rough_spread_bp(quote.schedule, quote.mark) * scale + shift)
+        if currency.days:
+            spread_bp = standard.rough_spreads_bp(quote.schedule, currency.marks(rows, quote))
+            spreads.append(spread_bp * scale + shift)
+        else:
+            spreads.append(standard.rough_spread_bp(quote.schedule, quote.mark) * scale + shift)
     return np.asarray(BP * np.maximum(np.column_stack(spreads), 1e-3))

@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
+from engine.model.market import Quote
 from engine.model.prices import Fault
 from engine.model.recipe import Table
 from engine.rbf.blocks import Blocks, Members
@@ -208,6 +209,10 @@ class Fitter:
         found, scale, residuals = self._march(march, wanted, path, _CLOSELY, slopes)
         return _Batch(replace(solved, curves=found + solved.correction), guess, scale, residuals)
 
+    def _named(self, quote: Quote) -> str:
+        side = "" if self.currency.domestic else "foreign "
+        return f"the {side}{quote.tenor} quote" + f" of {quote.mark}" * (not self.currency.days)
+
     def _faults(
         self, is_off: Bools, residuals: Floats, levels: Floats, shocked_away: Bools
     ) -> list[Fault]:
@@ -219,9 +224,8 @@ class Fitter:
             unknown.too_low: first_off & (residuals > 0) & (levels < 1.01 * unknown.lowest),
             unknown.too_high: first_off & (residuals < 0) & (levels > 0.99 * unknown.highest),
         }
-        the = "the" if self.currency.domestic else "the foreign"
         faults = [
-            Fault("invalid", f"{the} {quote.tenor} quote of {quote.mark} {cause}", where[:, k])
+            Fault("invalid", f"{self._named(quote)} {cause}", where[:, k])
             for k, quote in enumerate(self.currency.quotes)
             for cause, where in causes.items()
         ]

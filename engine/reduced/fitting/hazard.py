@@ -38,7 +38,7 @@ def leaf(cells: Cells, domestic: Currency) -> Leaf:
     """Its rows are `Fitted`, with the domestic curves of all factors."""
     fit = _HazardFit(Fitter(domestic, _EVERY, _HAZARD))
     reads = {name for name in cells.values if moves_quotes(name, "domestic")}
-    reads.add(domestic.rate_shift)
+    reads |= {domestic.rate_shift, *domestic.reads_of_quotes}
     for family in families.families(domestic, cells):
         reads |= families.reads(domestic, cells, family)
     columns = Fitted.columns(domestic.timeline)

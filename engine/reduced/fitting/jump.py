@@ -14,8 +14,9 @@ from functools import partial
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats
+from engine.model.arrays import Bools, Floats, grouped
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
+from engine.model.market import DAY
 from engine.model.parameters import IS_IMPLIED, PARAMETERS, moves_quotes
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
@@ -75,6 +76,7 @@ def leaves(
     fit = _JumpFit(Fitter(foreign, family, _JUMP), domestic)
     reads = families.reads(foreign, cells, family) - _ADDED | weights.reads(foreign, cells)
     reads |= {name for name in cells.values if moves_quotes(name, "foreign")}
+    reads |= foreign.reads_of_quotes
     jump = Leaf(
         "fit_jump",
         reads.union(marks.reads, *(leaf.reads for leaf in others)),
@@ -103,7 +105,21 @@ def pieces_of(foreign: Currency, table: Floats) -> Floats:
 def implied(
     foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
 ) -> ImpliedJump:
-    """From the tables of `Leaves.hazard` and `Leaves.jump`."""
+    """From the tables of `Leaves.hazard` and `Leaves.jump`. Cells with days are flat."""
+    if not domestic.days:
+        return ImpliedJump(pieces_of(foreign, jump), _mean(foreign, domestic, cells, fitted, jump))
+    rows, mean = cells.flat(), np.empty(cells.size)
+    fitted, jump = (np.broadcast_to(t, (cells.size, t.shape[-1])) for t in (fitted, jump))
+    terms = Cells({name: rows[name] for name in ("maturity", "r")})
+    for own in grouped(rows[DAY][:, None]):
+        day = domestic.on_day(rows[DAY][own[0]])
+        mean[own] = _mean(foreign, day, terms.take(own), fitted[own], jump[own])
+    return ImpliedJump(pieces_of(foreign, jump), mean)
+
+
+def _mean(
+    foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
+) -> Floats:
     assert domestic.market is not None
     timeline, contracts = domestic.timeline, domestic.market.contracts
     maturities, which = np.unique(cells["maturity"], return_inverse=True)
@@ -119,7 +135,7 @@ def implied(
     for k in range(len(pillars)):
         share_after = np.maximum(1 - defaulted[..., k] / by_end, 0)
         mean = mean + (pieces[..., k + 1] - pieces[..., k]) * share_after
-    return ImpliedJump(pieces, mean)
+    return np.asarray(mean)
 
 
 def _fill(

@@ -1,46 +1,62 @@
 """The weights that turn curves into a contract's legs."""
 
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from engine.model.arrays import BP, Floats, Ints, distinct_rows
+from engine.model.arrays import BP, Floats, Ints, distinct_rows, grouped
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
-from engine.model.market import schedule_of
+from engine.model.market import DAY, Curve, schedule_of
 from engine.rbf.timeline import Timeline, gauss
 from engine.reduced.currency import Currency
 from engine.reduced.legs import shift
 from engine.reduced.marching import families
 from engine.reduced.tables import Weights
 
+#: Shifts of the rates are weighed in batches of this many shifts times contracts, to stay in cache.
+_AT_ONCE = 200
+
 
 def exact_weights(
-    schedule: Schedule, timeline: Timeline, discounting: Discounting, lag: float = 0.0
+    schedules: Sequence[Schedule], timeline: Timeline, discounting: Discounting, lag: float = 0.0
 ) -> Floats:
-    """The weights [4, node] of the expectations as the model defines them."""
+    """The weights [..., contract, 4, node] of the expectations as the model defines them.
+
+    The first dimension is there if the discounting has been raised by several rates.
+    """
     kinks = np.array(discounting.kinks)
-    maturity = np.array([schedule.maturity])
-    corners = [timeline.breaks, schedule.ends, maturity, kinks, kinks - lag]
-    last = max(schedule.maturity, schedule.ends[-1])
-    times, dt = gauss(np.unique(np.clip(np.concatenate(corners), 0, last)))
-    on_default = [
-        dt * schedule.accrued(times) * discounting.shift(times),
-        dt * (times < maturity) * discounting.shift(times + lag),
-    ]
-    on_survival = np.zeros((2, len(schedule.ends) + 1))
-    on_survival[0, :-1], on_survival[1, -1:] = (
-        discounting.coupons(schedule),
-        discounting.shift(maturity),
-    )
-    coupons, principal = timeline.functionals(np.append(schedule.ends, maturity), on_survival)
-    return np.array([coupons, *timeline.functionals(times, np.array(on_default)), principal])
+    corners = np.concatenate([timeline.breaks, kinks, kinks - lag])
+    times, accruing, covered = [], [], []
+    for each in schedules:
+        own = np.concatenate([[0.0, each.maturity], each.ends, corners])
+        at, dt = gauss(np.unique(own[(own >= 0) & (own <= max(each.maturity, each.ends[-1]))]))
+        times.append(at)
+        accruing.append(dt * each.accrued(at))
+        covered.append(dt * (at < each.maturity))
+    at_default = discounting.shift(np.concatenate(times))
+    when_settled = discounting.shift(np.concatenate(times) + lag) if lag else at_default
+    on_default = np.concatenate(accruing) * at_default, np.concatenate(covered) * when_settled
+    accrual, protection = timeline.functionals(times, np.array(on_default))
+
+    # The principal is one more payment: of 1, at the end, and with no delay.
+    ends = [np.append(each.ends, each.maturity) for each in schedules]
+    amounts = np.concatenate([np.append(each.amounts, 1.0) for each in schedules])
+    payments = np.concatenate([np.append(each.payments, each.maturity) for each in schedules])
+    worth = discounting.worth(amounts, np.concatenate(ends), payments)
+    is_principal = np.zeros(len(amounts), bool)
+    is_principal[np.cumsum([len(own) for own in ends]) - 1] = True
+    on_survival = worth * ~is_principal, worth * is_principal
+    coupons, principal = timeline.functionals(ends, np.array(on_survival))
+    return np.stack([coupons, accrual, protection, principal], axis=-2)
 
 
 def paper_weights(schedule: Schedule, timeline: Timeline) -> Floats:
     """The weights [4, node] of the paper's sums, with one right-hand node a coupon."""
     dates, dt = schedule.ends, schedule.amounts
-    return timeline.functionals(dates, np.array([dt, dt * dt, dt, dates == dates[-1]]))
+    return timeline.functionals([dates], np.array([dt, dt * dt, dt, dates == dates[-1]]))[:, 0]
 
 
 def reads(currency: Currency, cells: Cells) -> frozenset[str]:
@@ -50,56 +66,100 @@ def reads(currency: Currency, cells: Cells) -> frozenset[str]:
     return families.reads(currency, cells, ("rf",)) | {"settlement_lag", currency.rate_shift}
 
 
-def discountings(currency: Currency, rows: Cells) -> tuple[list[tuple[Discounting, float]], Ints]:
-    """Each distinct shift of the model's rate onto the market, with its error, and each row's."""
-    if currency.market is None:
-        return [(Discounting(), 0.0)], np.zeros(rows.size, np.intp)
-    names = sorted(shift.READS | {currency.rate_shift})
-    first, which = distinct_rows(np.column_stack([rows[name] for name in names]))
-    fine, rows = shift.finer(currency), rows.take(first)
-    rates = shift.rate_curves(fine, rows)
-    errors = rates.error[:, -1] * bool(currency.market.curve(currency.domestic))
-    own = zip(rates.table, rows[currency.rate_shift] * BP, errors, strict=True)
-    return [(shift.discounting(fine, curves).raised(rate), e) for curves, rate, e in own], which
+@dataclass(frozen=True)
+class Setting:
+    """Rows that share a day, a model of the short rate and a lag, and so most of their weights."""
+
+    rows: Ints
+    #: That of their day.
+    currency: Currency
+    discounting: Discounting
+    #: The relative error of its shift.
+    error: float
+    lag: float
+    #: What each row adds to the zero rates.
+    rates: Floats
+
+    def weigh(self, schedules: Sequence[Schedule]) -> tuple[Floats, Ints]:
+        """`Weights` [rate, contract] for each distinct rate, and each row's place among those."""
+        currency, (first, which) = self.currency, distinct_rows(self.rates[:, None])
+        terms = currency.timeline, currency.paper_legs, tuple(schedules), self.lag, self.error
+        rates, step = self.rates[first], max(_AT_ONCE // len(schedules), 1)
+        if len(rates) == 1:
+            return _remembered(*terms, self.discounting, rates.item()), which
+        batches = (rates[start : start + step] for start in range(0, len(rates), step))
+        return np.concatenate([_weigh(*terms, self.discounting, own) for own in batches]), which
 
 
-def table(currency: Currency, rows: Cells, schedule: Schedule | None = None) -> Floats:
-    """The `Weights` of each row's own contract, or of the one that has this `schedule`."""
-    found, which = discountings(currency, rows)
-    terms = np.column_stack(
-        [which, *(rows[k] for k in ("maturity", "coupons_per_year", "settlement_lag"))]
-    )
-    first, which = distinct_rows(terms)
-    table = []
-    for kind, maturity, frequency, lag in terms[first].tolist():
-        discounting, error = found[int(kind)]
-        own = schedule or schedule_of(currency.market, maturity, frequency)
-        table.append(row(currency, own, discounting, lag, error))
-    return np.array(table)[which]
-
-
-def row(
-    currency: Currency, schedule: Schedule, discounting: Discounting, lag: float, error: float = 0.0
-) -> Floats:
-    """One row of `Weights`."""
-    return _row(currency.timeline, currency.paper_legs, schedule, discounting, lag, error)
-
-
-@lru_cache(maxsize=256)  # without a market, both currencies have the same weights
-def _row(
+def _weigh(
     timeline: Timeline,
     paper_legs: bool,
-    schedule: Schedule,
-    discounting: Discounting,
+    schedules: Sequence[Schedule],
     lag: float,
     error: float,
+    discounting: Discounting,
+    rates: Floats | float,
 ) -> Floats:
-    weights = Weights(timeline, np.empty(Weights.columns(timeline)))
+    shape, raised = (np.size(rates), len(schedules)), discounting.raised(rates)
+    weights = Weights(timeline, np.empty((*shape, Weights.columns(timeline))))
     if paper_legs:
-        weights.values[...] = paper_weights(schedule, timeline)
+        weights.values[...] = [paper_weights(schedule, timeline) for schedule in schedules]
     else:
-        weights.values[...] = exact_weights(schedule, timeline, discounting, lag)
-    weights.settlement[...] = discounting.at_settlement(schedule)
-    weights.rebate[...] = schedule.rebate * weights.settlement
-    weights.panel[...], weights.error[...] = timeline.panel(schedule.maturity), error
+        weights.values[...] = exact_weights(schedules, timeline, raised, lag)
+    weights.settlement[...] = raised.discount(np.array([each.settlement for each in schedules]))
+    weights.rebate[...] = [each.rebate for each in schedules] * weights.settlement
+    weights.panel[...] = timeline.panel(np.array([each.maturity for each in schedules]))
+    weights.error[...] = error
     return weights.table
+
+
+#: Without a market, both currencies have the same weights. With one, most changes of a cell do.
+_remembered = lru_cache(maxsize=64)(_weigh)
+_UNDISCOUNTED = Discounting()
+
+
+@lru_cache(maxsize=64)
+def _lone_discounting(
+    fine: Currency, curve: Curve | None, parameters: tuple[float, ...]
+) -> Discounting:
+    return shift.discounting(fine, curve, shift.lone_rate_curves(fine, parameters).table[0])
+
+
+def settings(currency: Currency, rows: Cells) -> Iterator[Setting]:
+    if currency.market is None:
+        yield Setting(np.arange(rows.size), currency, _UNDISCOUNTED, 0.0, 0.0, np.zeros(rows.size))
+        return
+    fine, rates = shift.finer(currency), rows[currency.rate_shift] * BP
+    first, model = distinct_rows(models := shift.rate_rows(fine, rows))
+    lone = tuple(models[0].tolist()) if len(first) == 1 else None
+    solved = (
+        shift.lone_rate_curves(fine, lone) if lone else shift.rate_curves(fine, rows.take(first))
+    )
+    days, lags = rows.values.get(DAY, np.zeros(rows.size)), rows["settlement_lag"]
+    for own in grouped(np.column_stack([days, model, lags])):
+        side, place = currency.on_day(days[own[0]]), model[own[0]]
+        assert side.market is not None
+        curve = side.market.curve(side.domestic)
+        if lone:
+            discounting = _lone_discounting(fine, curve, lone)
+        else:
+            discounting = shift.discounting(fine, curve, solved.table[place])
+        error = float(solved.error[place, -1]) if curve else 0.0
+        yield Setting(own, side, discounting, error, float(lags[own[0]]), rates[own])
+
+
+def table(currency: Currency, rows: Cells, quote: int | None = None) -> Floats:
+    """The `Weights` of each row's own contract, or of the one that is quoted in this place."""
+    values = np.empty((rows.size, Weights.columns(currency.timeline)))
+    terms = np.column_stack([rows["maturity"], rows["coupons_per_year"]])
+    for setting in settings(currency, rows):
+        side, (first, contract) = setting.currency, distinct_rows(own := terms[setting.rows])
+        if quote is None:
+            schedules = [schedule_of(side.market, *each) for each in own[first].tolist()]
+        else:
+            schedules = [side.quotes[quote].schedule] * len(first)
+        for start in range(0, len(schedules), _AT_ONCE):
+            weights, rate = setting.weigh(schedules[start : start + _AT_ONCE])
+            here = np.flatnonzero((start <= contract) & (contract < start + _AT_ONCE))
+            values[setting.rows[here]] = weights[rate[here], contract[here] - start]
+    return values

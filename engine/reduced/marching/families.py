@@ -5,11 +5,13 @@ and the foreign rate are independent, and their curves multiply.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
+from engine.model.market import DAY
 from engine.model.parameters import FACTORS
 from engine.model.relevance import correlated, inert
 from engine.rbf.blocks import LINKS, Blocks, Members, gather
@@ -71,7 +73,7 @@ def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
     names -= inert(view, currency.paper_legs).keys()
     if currency.domestic:
         names = names & _DOMESTIC_KEEPS | ({"r"} if "rf" in family else set())
-    return frozenset(names)
+    return frozenset(names | ({DAY} if currency.days else set()))
 
 
 def batches(
@@ -89,6 +91,8 @@ def batches(
     for members in (group for group in _GROUPS if set(group) <= set(family)):
         if len(where := np.flatnonzero(_HAS[members][codes] & usable)):
             blocks = gather(rows, members, currency.paper_legs, multipliers)
+            if currency.days:
+                blocks = replace(blocks, segments=currency.segments_of(rows))
             yield where, blocks if len(where) == rows.size else blocks.take(where)
 
 
@@ -97,4 +101,5 @@ def same_blocks(
 ) -> Blocks:
     """The blocks of other rows over the same factors."""
     scale = np.ones_like(like.scale) if multipliers is None else multipliers
-    return gather(currency.view(rows).flat(), tuple(like.factors), currency.paper_legs, scale)
+    blocks = gather(currency.view(rows).flat(), tuple(like.factors), currency.paper_legs, scale)
+    return replace(blocks, segments=like.segments)

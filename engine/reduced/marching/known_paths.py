@@ -4,6 +4,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, decayed_time
 from engine.rbf.blocks import Blocks
+from engine.rbf.timeline import Timeline
 
 
 def is_known(blocks: Blocks) -> Bools:
@@ -13,11 +14,11 @@ def is_known(blocks: Blocks) -> Bools:
     return np.asarray(factor.sigma == 0)
 
 
-def curves(blocks: Blocks, times: Floats) -> Floats:
+def curves(blocks: Blocks, timeline: Timeline) -> Floats:
     """The curves [block, 4, time] of recovery or the rate, following its mean path."""
     ((name, factor),) = blocks.factors.items()
     start, kappa, theta = factor.start[:, None], factor.kappa[:, None], factor.theta[:, None]
-    lag = blocks.lag[:, None]
+    lag, (_, times) = blocks.lag[:, None], blocks.times(timeline)
     if name == "R":
         recovery = theta + (start - theta) * np.exp(-kappa * (times + lag))
         one = np.ones_like(recovery)

@@ -52,7 +52,7 @@ class March:
         wanted = accurate_steps(guide.blocks, timeline)
         steps = replace(wanted, density=_FINER_STEPS ** sizes[:, -1])
         steps = steps.within(spectrum, timeline.horizon)
-        mesh = steps.mesh(timeline.lengths)
+        mesh = steps.mesh(timeline.lengths if blocks.segments is None else np.diff(blocks.segments))
         count = mesh[..., -1].sum(axis=1)
         stretch = np.maximum(steps.longest / steps.plain, 1)
         work = np.where(count <= _MOST_STEPS, count * nodes * stretch, np.inf)

@@ -209,9 +209,7 @@ def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> S
     """
     solved, known = Solved.blank(blocks, timeline), known_paths.is_known(blocks)
     if known.any():
-        solved.curves[known] = known_paths.curves(
-            blocks.take(np.flatnonzero(known)), timeline.nodes
-        )
+        solved.curves[known] = known_paths.curves(blocks.take(np.flatnonzero(known)), timeline)
         solved.error[known] = 0.0
     allowed = allowed or allowed_error(blocks, timeline)
     with np.errstate(all="ignore"):
@@ -233,9 +231,7 @@ def follow(blocks: Blocks, like: Blocks, base: Ints, finest: Ints, timeline: Tim
     solved = replace(Solved.blank(blocks, timeline), base=base, finest=finest)
     solved.error[...], known = 0.0, known_paths.is_known(like)
     if known.any():
-        solved.curves[known] = known_paths.curves(
-            blocks.take(np.flatnonzero(known)), timeline.nodes
-        )
+        solved.curves[known] = known_paths.curves(blocks.take(np.flatnonzero(known)), timeline)
     for group, own in groups(blocks, ~known & (base[:, 0] > 0)):
         sizes = _star(base[group], finest[group])
         march = _marches(own, sizes, timeline, like.take(group))
