@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import Floats, Ints
+from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
+from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf
 
 
@@ -17,8 +20,12 @@ class Curve:
     times: tuple[float, ...]
     discounts: tuple[float, ...]
 
+    @cached_property
+    def _nodes(self) -> tuple[Floats, Floats]:
+        return np.array([0.0, *self.times]), np.log([1.0, *self.discounts])
+
     def __call__(self, times: Floats) -> Floats:
-        pillars, logs = np.array([0.0, *self.times]), np.log([1.0, *self.discounts])
+        pillars, logs = self._nodes
         slope = (logs[-1] - logs[-2]) / (pillars[-1] - pillars[-2])
         beyond = slope * np.maximum(times - pillars[-1], 0)
         return np.asarray(np.exp(np.interp(times, pillars, logs) + beyond))
@@ -32,7 +39,7 @@ class Mark:
     kind: str
     #: A spread in bp, or a clean upfront as a fraction of notional.
     value: float
-    #: The running coupon, and the recovery of the standard model. A par spread has no use for them.
+    #: The running coupon, and the recovery of the standard model. A par spread is fitted without.
     coupon_bp: float = 100.0
     recovery: float = 0.4
 
@@ -41,10 +48,33 @@ class Mark:
 
 
 @dataclass(frozen=True)
+class Marks:
+    """Those of one contract, with an entry for each row of cells."""
+
+    kind: str
+    value: Floats
+    coupon_bp: Floats
+    recovery: Floats
+
+    def take(self, rows: Ints) -> "Marks":
+        return Marks(self.kind, self.value[rows], self.coupon_bp[rows], self.recovery[rows])
+
+
+#: What cells have beside their parameters under a market with `days`: each one's place among those.
+DAY = "day"
+MARK_FIGURES = ("value", "coupon_bp", "recovery")
+
+
+def mark_names(side: str, tenor: str) -> list[str]:
+    """Such cells also have their own quotes, under these names."""
+    return [f"{side}_mark_{tenor}_{figure}" for figure in MARK_FIGURES]
+
+
+@dataclass(frozen=True)
 class Quote:
     tenor: str
     schedule: Schedule
-    #: Where this quote's piece of the hazard multiplier ends.
+    #: Where this quote's piece of the hazard multiplier, or of the implied jump, ends.
     pillar: float
     mark: Mark
 
@@ -57,14 +87,26 @@ class Market:
     foreign_curve: Curve | None
     #: The standard contract behind each value of the parameter `maturity`.
     contracts: Mapping[float, Schedule] = field(hash=False)
+    #: Only if a jump is implied from them.
+    foreign_quotes: tuple[Quote, ...] = ()
+    #: Markets of the same tenors, to be solved as one batch. This one then only stands in for them:
+    #: it sets the sizes of grids and the timeline, which is stretched to fit each day.
+    days: tuple["Market", ...] = field(default=(), hash=False)
 
-    @property
-    def knots(self) -> tuple[float, ...]:
-        return tuple(quote.pillar for quote in self.quotes[:-1])
+    def quotes_of(self, domestic: bool) -> tuple[Quote, ...]:
+        return self.quotes if domestic else self.foreign_quotes
 
-    @property
-    def schedules(self) -> list[Schedule]:
-        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes)]
+    def pillars(self, domestic: bool) -> tuple[float, ...]:
+        """Where the pieces of the hazard multiplier meet, or those of the implied jump."""
+        return tuple(quote.pillar for quote in self.quotes_of(domestic)[:-1])
+
+    def knots(self, domestic: bool) -> tuple[float, ...]:
+        """Where the rate at which a currency's contracts are knocked out may change."""
+        return tuple(sorted({*self.pillars(True), *self.pillars(domestic)}))
+
+    def schedules(self, domestic: bool) -> list[Schedule]:
+        """The contracts that are priced or fitted in a currency."""
+        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes_of(domestic))]
 
     def curve(self, domestic: bool) -> Curve | None:
         return self.domestic_curve if domestic else self.foreign_curve
@@ -81,7 +123,17 @@ def schedule_of(market: Market | None, maturity: float, coupons_per_year: float)
 class Fit:
     """What ties the model to a market, for a solver that cannot work that out for itself."""
 
-    #: A row of the first ends in the hazard's multipliers. The others have each rate's curve.
-    leaves: tuple[Leaf, Leaf, Leaf]
+    #: A row ends in the hazard's multipliers.
+    hazard: Leaf
+    #: The curve of the foreign rate, and of the domestic.
+    rates: tuple[Leaf, ...]
     #: For each of those two currencies, from such a curve to its shift onto the market.
     discountings: tuple[Callable[[Floats], Discounting], ...]
+    #: A row ends in the pieces of the implied jump, if there is one.
+    jump: Leaf | None
+    #: From cells, and the tables of `hazard` and `jump`.
+    implied: Callable[[Cells, Floats, Floats], ImpliedJump]
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return *self.rates, self.hazard, *filter(None, [self.jump])

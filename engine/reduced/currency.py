@@ -1,12 +1,13 @@
 """One currency's side of a sweep: its view of the parameters, and its timeline."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
-from engine.model.market import Market
+from engine.model.market import DAY, MARK_FIGURES, Market, Marks, Quote, mark_names
 from engine.model.method import Method
 from engine.model.standard import rough_spread_bp
 from engine.rbf.timeline import Timeline
@@ -21,9 +22,14 @@ def fastest_rate(cells: Cells) -> float:
     """A bound, over a whole sweep, on the rates of mean reversion and of default today."""
     start, theta = cells["y0"], cells["theta_y"]
     distance = max(theta.max() - start.min(), start.max() - theta.min(), 1.0)
-    hazard = np.exp(start.max()) * max(1 + cells["gamma_z"].max(), 1.0)
+    hazard = np.exp(start.max()) * max(1 + cells.jump.max(), 1.0)
     reversion = (cells["kappa_y"].max() * distance, cells["kappa_R"].max(), cells["kappa_rf"].max())
     return float(max(hazard, *reversion))
+
+
+def _horizon(market: Market, domestic: bool, lag: float) -> float:
+    """The shift of the rate is needed up to the settlement of the last default."""
+    return max(schedule.horizon for schedule in market.schedules(domestic)) + lag
 
 
 @dataclass(frozen=True)
@@ -32,25 +38,57 @@ class Currency:
     timeline: Timeline
     paper_legs: bool
     market: Market | None
+    #: The longest time from default to settlement.
+    lag: float = 0.0
 
     @classmethod
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
-        maturities, tolerance = cells["maturity"], method.tolerance
+        maturities, tolerance, lag = cells["maturity"], method.tolerance, 0.0
         horizon, shortest = float(maturities.max()), float(maturities.min())
         knots: tuple[float, ...] = ()
         if market is not None:
-            schedules = list(market.contracts.values())
-            if domestic:
-                schedules = market.schedules
-                highest = max(rough_spread_bp(q.schedule, q.mark) for q in market.quotes)
+            if quotes := market.quotes_of(domestic):
+                highest = max(rough_spread_bp(q.schedule, q.mark) for q in quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
-            # The shift of the rate is needed up to the settlement of the last default.
-            horizon = max(s.horizon for s in schedules) + float(cells["settlement_lag"].max())
-            shortest = min(schedule.maturity for schedule in schedules)
-            knots = tuple(knot for knot in market.knots if knot < horizon)
+            lag = float(cells["settlement_lag"].max())
+            horizon = _horizon(market, domestic, lag)
+            shortest = min(schedule.maturity for schedule in market.schedules(domestic))
+            knots = tuple(knot for knot in market.knots(domestic) if knot < horizon)
         # Every rate under 10 a year gives the same panels, and so the same timeline.
         timeline = _timeline(horizon, shortest, knots, tolerance, max(fastest_rate(cells), 10))
-        return cls(domestic, timeline, method.paper_legs, market)
+        return cls(domestic, timeline, method.paper_legs, market, lag)
+
+    @cached_property
+    def days(self) -> tuple["Currency", ...]:
+        """This side on each day that its market stands in for."""
+
+        def on(day: Market) -> Currency:
+            ends = [0.0, *day.knots(self.domestic), _horizon(day, self.domestic, self.lag)]
+            return replace(self, timeline=self.timeline.stretched(np.array(ends)), market=day)
+
+        return tuple(map(on, self.market.days if self.market else ()))
+
+    def on_day(self, day: float) -> "Currency":
+        return self.days[int(day)] if self.days else self
+
+    def segments_of(self, rows: Cells) -> Floats:
+        days, which = np.unique(rows[DAY], return_inverse=True)
+        return np.array([self.on_day(day).timeline.segments for day in days.tolist()])[which]
+
+    def marks(self, rows: Cells, quote: Quote) -> Marks:
+        """What each row has for one of the quotes."""
+        if self.days:
+            return Marks(
+                quote.mark.kind, *(rows[name] for name in mark_names(self.name, quote.tenor))
+            )
+        own = (np.full(rows.size, getattr(quote.mark, figure)) for figure in MARK_FIGURES)
+        return Marks(quote.mark.kind, *own)
+
+    @property
+    def reads_of_quotes(self) -> set[str]:
+        """What rows have of their own marks."""
+        own = (mark_names(self.name, quote.tenor) for quote in self.quotes if self.days)
+        return set().union(*own)
 
     @property
     def name(self) -> str:
@@ -59,6 +97,16 @@ class Currency:
     @property
     def rate_shift(self) -> str:
         return f"{self.name}_rate_shift_bp"
+
+    @property
+    def quotes(self) -> tuple[Quote, ...]:
+        """Those that are fitted in this currency."""
+        return self.market.quotes_of(self.domestic) if self.market else ()
+
+    def pieces(self, domestic: bool) -> Ints:
+        """For each segment of the timeline, its piece of the hazard or of the implied jump."""
+        pillars = self.market.pillars(domestic) if self.market else ()
+        return np.searchsorted(pillars, self.timeline.segments[:-1], "right")
 
     def view(self, cells: Cells) -> Cells:
         return cells.domestic if self.domestic else cells
