@@ -26,8 +26,10 @@ def _line(line: int) -> Line:
 
 def _spans(lines: Iterable[int]) -> list[list[Line]]:
     """The first and the last line of each run."""
-    runs = itertools.groupby(enumerate(sorted(lines)), lambda pair: pair[1] - pair[0])
-    return [[_line(run[0][1]), _line(run[-1][1])] for run in (list(run) for _, run in runs)]
+    ordered = sorted(lines)
+    breaks = [k for k in range(1, len(ordered)) if ordered[k] != ordered[k - 1] + 1]
+    runs = itertools.pairwise([0, *breaks, len(ordered)])
+    return [[_line(ordered[start]), _line(ordered[stop - 1])] for start, stop in runs]
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,9 @@ def _cut(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
     while number < len(lines):
         first, line = number, lines[number]
         number += 1
+        if line and '"' not in line and " " not in line:  # most lines, and much faster
+            yield number, line.split(delimiter)
+            continue
         if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
             ends = (k for k in range(number, min(number + 5, len(lines))) if '"' in lines[k])
             last = next(ends, None)

@@ -148,14 +148,14 @@ class Sheet:
 
     def filled_down(self, positions: Iterable[int]) -> "Sheet":
         """Merged cells and pivot tables leave a label blank where it is the one above."""
-        rows = list(self.rows)
-        for position in positions:
-            above = ""
-            for k, (line, cells) in enumerate(rows):
+        rows, above = list(self.rows), dict.fromkeys(positions, "")
+        for k, (line, cells) in enumerate(self.rows if above else ()):
+            for position in above:
                 if position < len(cells) and cells[position].strip():
-                    above = cells[position]
+                    above[position] = cells[position]
                 elif position < len(cells) and not any(map(TOTAL.fullmatch, cells)):
-                    rows[k] = line, [*cells[:position], above, *cells[position + 1 :]]
+                    cells = [*cells[:position], above[position], *cells[position + 1 :]]
+                    rows[k] = line, cells
         return replace(self, rows=rows)
 
     def error(self, what: str, line: int | None = None) -> BadInputError:
