@@ -20,11 +20,38 @@ from zarr.storage import MemoryStore
 from store.chunks import Chunking
 from store.journal import GROUP, BusyError, Journal, is_alive
 from store.location import METADATA, PARTIAL, Location, StoreUnavailableError
-from store.schema import FORMAT, FORMAT_VERSION, STATUS, Axis, Contents, attributes_of
+from store.schema import (
+    DATES,
+    FORMAT,
+    FORMAT_VERSION,
+    MARKETS,
+    STATUS,
+    Axis,
+    Contents,
+    Coordinate,
+    attributes_of,
+)
 from store.writer import codecs
 
 #: In the marker's attributes: the arrays that may have been left half made or half removed.
 UNFINISHED = "unfinished_members"
+
+
+def _write_whole(group: zarr.Group, coordinate: Coordinate) -> None:
+    values, attributes = coordinate.values, attributes_of(coordinate)
+    if coordinate.units == DATES:
+        values = values.astype("datetime64[D]").astype(np.int64)
+        attributes["calendar"] = "proleptic_gregorian"
+    is_text = values.dtype == object
+    group.create_array(
+        coordinate.name,
+        shape=values.shape,
+        chunks=values.shape,
+        dtype=str if is_text else values.dtype,
+        fill_value="" if is_text else np.nan if values.dtype == float else -1,
+        dimension_names=coordinate.dimensions,
+        attributes=attributes,
+    )[...] = values
 
 
 def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
@@ -45,16 +72,11 @@ def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
     }
     root = zarr.create_group(store, zarr_format=3, attributes={**stamp, **contents.attributes})
     for each in (*map(Axis.as_coordinate, axes), *coordinates):
-        is_text = each.values.dtype == object
-        root.create_array(
-            each.name,
-            shape=each.values.shape,
-            chunks=each.values.shape,
-            dtype=str if is_text else each.values.dtype,
-            fill_value="" if is_text else np.nan if each.values.dtype == float else -1,
-            dimension_names=each.dimensions,
-            attributes=attributes_of(each),
-        )[...] = each.values
+        _write_whole(root, each)
+    if contents.markets:
+        markets = root.create_group(MARKETS)
+        for each in contents.markets:
+            _write_whole(markets, each)
     along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
     for variable in (*contents.variables, STATUS):
         dtype, fill = ("u1", 0) if variable is STATUS else ("<f8", np.nan)

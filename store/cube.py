@@ -17,9 +17,11 @@ from store.creation import UNFINISHED
 from store.journal import Journal
 from store.location import Location, StoreUnavailableError
 from store.schema import (
+    DATES,
     FORMAT,
     FORMAT_VERSION,
     HAS_VALUE,
+    MARKETS,
     STATUS,
     VALUES,
     Axis,
@@ -77,7 +79,7 @@ class Cube:
                 f"release reads version {FORMAT_VERSION}. Upgrade quanto-sweep."
             )
         try:
-            group = zarr.open_group(location.address, mode="r", zarr_format=3)
+            self._group = group = zarr.open_group(location.address, mode="r", zarr_format=3)
             status = cast("zarr.Array[Any]", group[STATUS.name])
             self.chunking = Chunking(status.shape, status.chunks)
             self.axes = tuple(_axis(name, group[name]) for name in _dimensions(status))
@@ -97,6 +99,12 @@ class Cube:
             return tuple(_coordinate(array) for array in self._along)
         except Exception:
             raise self._damaged("its coordinates") from None
+
+    def market_array(self, name: str) -> NDArray[Any]:
+        try:
+            return _coordinate(self._group[f"{MARKETS}/{name}"]).values
+        except Exception:
+            raise self._damaged("its markets") from None
 
     def is_current(self) -> bool:
         """False once another cube has taken this one's place."""
@@ -191,6 +199,9 @@ class Cube:
 
 def _axis(name: str, array: Any) -> Axis:
     found = array[:]
+    if array.attrs["units"] == DATES and found.min() >= 0:
+        days = found.astype("datetime64[D]").astype(str)
+        return Axis(name, tuple(days.tolist()), DATES, array.attrs["long_name"])
     if found.dtype.kind == "i" and np.array_equal(found, np.arange(len(found))):
         return Axis(name, range(len(found)), array.attrs["units"], array.attrs["long_name"])
     values = tuple(found.tolist())
@@ -208,10 +219,10 @@ def _variable(name: str, array: Any) -> Variable:
 
 
 def _coordinate(array: Any) -> Coordinate:
-    values = array[...]
+    values = np.asarray(array[...])
     if values.dtype != float:
         values = values.astype(object)
-    elif np.isnan(values).any():
+    elif np.isnan(values).sum() != array.attrs.get("gaps", 0):
         raise ValueError(f"{array.basename} is missing")
     units, meaning = array.attrs["units"], array.attrs["long_name"]
     return Coordinate(array.basename, _dimensions(array), values, units, meaning)

@@ -11,7 +11,7 @@ from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from store.cube import Cube
 from store.location import METADATA
-from store.schema import STATUS, Axis, Contents, attributes_of
+from store.schema import DATES, STATUS, Axis, Contents, Coordinate, attributes_of
 
 #: A cube of up to this size is read at once. A larger one is read as it is used.
 MOST_LOADED_BYTES = 1e9
@@ -65,6 +65,15 @@ def dataset(cube: Cube) -> xarray.Dataset:
     return opened.assign_coords(labels).drop_encoding()
 
 
+def _decoded(coordinate: Coordinate) -> tuple[Any, ...]:
+    """As xarray reads it from a cube."""
+    values, attributes = coordinate.values, attributes_of(coordinate)
+    if coordinate.units == DATES:
+        values = values.astype("datetime64[ns]")
+        del attributes["units"]
+    return coordinate.dimensions, values, attributes
+
+
 def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.Dataset:
     """The dataset of a cube that is never written. `values` has the status too."""
     dimensions = [axis.name for axis in contents.axes]
@@ -72,6 +81,6 @@ def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.
     variables = (*contents.variables, STATUS)
     return xarray.Dataset(
         {each.name: (dimensions, values[each.name], attributes_of(each)) for each in variables},
-        {each.name: (each.dimensions, each.values, attributes_of(each)) for each in along},
+        {each.name: _decoded(each) for each in along},
         contents.attributes,
     )

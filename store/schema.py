@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 FORMAT = "quanto-sweep cube"
 FORMAT_VERSION = 1
+#: The subgroup that has the quotes and curves of a cube of many names or days.
+MARKETS = "markets"
 
 
 class Status(IntEnum):
@@ -52,6 +54,10 @@ VALUES = {variable.name: variable for variable in _VALUES}
 STATUS = Variable("status", "1", "status of the cell")
 
 
+#: The units of an axis of dates. Its values are text such as "2012-05-04", and stored as numbers.
+DATES = "days since 1970-01-01"
+
+
 @dataclass(frozen=True)
 class Axis:
     name: str
@@ -62,6 +68,15 @@ class Axis:
     @property
     def is_text(self) -> bool:
         return isinstance(self.values[0], str)
+
+    @property
+    def is_dates(self) -> bool:
+        return self.units == DATES
+
+    @property
+    def is_labels(self) -> bool:
+        """Whether its values have no distance between them, as cases and names have none."""
+        return self.is_text and not self.is_dates
 
     def __len__(self) -> int:
         return len(self.values)
@@ -83,6 +98,11 @@ class Coordinate:
     units: str
     long_name: str
 
+    @property
+    def gaps(self) -> int:
+        """How many of its values are NaN."""
+        return int((self.values != self.values).sum()) if self.values.dtype == float else 0
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -92,6 +112,8 @@ class Contents:
     attributes: Mapping[str, Any]
     variables: tuple[Variable, ...] = _VALUES
     coordinates: tuple[Coordinate, ...] = ()
+    #: The arrays of the subgroup MARKETS.
+    markets: tuple[Coordinate, ...] = ()
 
 
 def attributes_of(item: Variable | Axis | Coordinate) -> dict[str, Any]:
@@ -99,6 +121,8 @@ def attributes_of(item: Variable | Axis | Coordinate) -> dict[str, Any]:
     if item is STATUS:
         attributes["flag_values"] = [int(status) for status in Status]
         attributes["flag_meanings"] = " ".join(status.word for status in Status)
+    if isinstance(item, Coordinate) and (gaps := item.gaps):  # any others are damage
+        attributes["gaps"] = gaps
     return attributes
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, StoreError, Variable
+from store.schema import DATES, HAS_VALUE, STATUS, Axis, Coordinate, StoreError, Variable
 
 if TYPE_CHECKING:
     import xarray
@@ -27,6 +27,8 @@ class Readable(Protocol):
 
     @property
     def variables(self) -> Mapping[str, Variable]: ...
+
+    def market_array(self, name: str) -> NDArray[Any]: ...
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]: ...
 
@@ -50,10 +52,13 @@ class DatasetSource:
             own = dataset[name].attrs
             return own.get("units", "1"), own.get("long_name", str(name))
 
-        self.axes = tuple(
-            Axis(name, tuple(dataset[name].values.tolist()), *described(name))
-            for name in self._dimensions
-        )
+        def axis(name: str) -> Axis:
+            values, (units, meaning) = dataset[name].values, described(name)
+            if values.dtype.kind == "M":
+                values, units = np.datetime_as_string(values, "D"), DATES
+            return Axis(name, tuple(values.tolist()), units, meaning)
+
+        self.axes = tuple(map(axis, self._dimensions))
         self.coordinates = [
             Coordinate(str(name), tuple(map(str, own.dims)), own.values, *described(name))
             for name, own in dataset.coords.items()
@@ -61,6 +66,9 @@ class DatasetSource:
         ]
         names = (str(name) for name in dataset.data_vars if name != STATUS.name)
         self.variables = {name: Variable(name, *described(name)) for name in names}
+
+    def market_array(self, name: str) -> NDArray[Any]:
+        raise StoreError("a dataset does not have the markets of its cube; give the cube's path")
 
     def _read(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
         array = self._dataset[name].broadcast_like(self._dataset[STATUS.name])

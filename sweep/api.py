@@ -86,7 +86,7 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     values = {each.name: float(prices.values[each.name]) for each in loaded.variables}
     status = Status.IMPRECISE if prices.faults else Status.OK
     result = Price(**{name: values.pop(name) for name in VALUES}, status=status)
-    vars(result).update(values)
+    vars(result).update(values, **{c.name: c.values.item() for c in loaded.coordinates})
     if prices.faults:
         reason = prices.faults[0].reason
         warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
@@ -185,13 +185,15 @@ def rank(
     var: str | None = None,
     *,
     sum: str | None = None,
+    by: str | None = None,
 ) -> "xarray.Dataset":
     """Each parameter's `first` order and `total` share of a variable's variance, largest first.
 
     `cube` is a grid or a Saltelli design, by its path or as a dataset. Beside the samples of a
     design, select any other dimension first, or name the one to `sum` money over. A design's
     shares come with `first_low`, `first_high`, `total_low` and `total_high`. The variable is
-    "basis" unless one is named, or "value" with `sum`.
+    "basis" unless one is named, or "value" with `sum`, or with `by`, which adds trades up by a
+    label such as "name".
     """
     import xarray
 
@@ -205,8 +207,8 @@ def rank(
         source = (
             Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
         )
-        var = var or ranking.usual_name(source, bool(sum))
-        result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else []))
+        var = var or ranking.usual_name(source, bool(sum or by))
+        result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else [], by=by))
     except StoreError as error:
         raise BadInputError(str(error)) from None
     for warning in result.warnings:

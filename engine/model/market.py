@@ -9,6 +9,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
+from engine.model.parameters import PARAMETERS, quote_shift
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf
 
@@ -107,6 +108,13 @@ class Market:
     def schedules(self, domestic: bool) -> list[Schedule]:
         """The contracts that are priced or fitted in a currency."""
         return [*self.contracts.values(), *(quote.schedule for quote in self.quotes_of(domestic))]
+
+    def is_moved_by(self, parameter: str) -> bool:
+        """False only for the shift of a single quote that it does not have."""
+        if parameter in PARAMETERS:
+            return True
+        sides = ("domestic", self.quotes), ("foreign", self.foreign_quotes)
+        return any(parameter == quote_shift(q.tenor, side) for side, own in sides for q in own)
 
     def curve(self, domestic: bool) -> Curve | None:
         return self.domestic_curve if domestic else self.foreign_curve

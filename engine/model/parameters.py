@@ -22,8 +22,9 @@ class Parameter:
     words: tuple[str, ...] = ()
 
 
-#: A `gamma_z` that is fitted to the foreign quotes, and an `R0` that is the quotes' own.
-IMPLIED, MARKET = "implied", "market"
+#: A `gamma_z` that is fitted to the foreign quotes, an `R0` that is the quotes' own, and a
+#: volatility or a correlation that is estimated from their history.
+IMPLIED, MARKET, HISTORICAL = "implied", "market", "historical"
 _FRACTION = "it is a fraction, so write 0.45 for 45%"
 _RATE = "it is a fraction a year, so write 0.03 for 3%"
 _VOLATILITY = "it is a fraction, so write 0.2 for 20%"
@@ -50,9 +51,20 @@ _DECLARED = (
     Parameter("y0", -4.089, -20, 3, "ln(1/year)", "log hazard today", _LOGARITHM),
     Parameter("kappa_y", 0.0001, 0, 50, "1/year", "mean reversion of log hazard"),
     Parameter("theta_y", -210, -10_000, 10_000, "ln(1/year)", "long-run log hazard", _LOGARITHM),
-    Parameter("sigma_y", 0.4, 0, 5, "1/sqrt(year)", "volatility of log hazard", _VOLATILITY),
+    Parameter(
+        "sigma_y",
+        0.4,
+        0,
+        5,
+        "1/sqrt(year)",
+        "volatility of log hazard",
+        _VOLATILITY,
+        words=(HISTORICAL,),
+    ),
     Parameter("z0", 1.15, 1e-9, 1e9, "domestic/foreign", "exchange rate today"),
-    Parameter("sigma_z", 0.1, 0, 3, "1/sqrt(year)", "volatility of FX", _VOLATILITY),
+    Parameter(
+        "sigma_z", 0.1, 0, 3, "1/sqrt(year)", "volatility of FX", _VOLATILITY, words=(HISTORICAL,)
+    ),
     Parameter("gamma_z", 0, -1, 10, "1", "jump of FX at default", _JUMP, words=(IMPLIED,)),
     Parameter("r", 0.02, -0.2, 1, "1/year", "domestic short rate", _RATE),
     *(
@@ -64,6 +76,7 @@ _DECLARED = (
             "1",
             f"correlation of {_FACTOR_NAMES[a]} and {_FACTOR_NAMES[b]}",
             "it is a correlation, so write 0.8 for 80%",
+            words=(HISTORICAL,) * (name == "rho_z_y"),
         )
         for name, (a, b) in CORRELATIONS.items()
     ),

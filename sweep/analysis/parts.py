@@ -11,6 +11,7 @@ from engine.model.arrays import Floats, Ints
 from engine.model.parameters import declared
 from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, Status, Variable
 from sweep.messages.words import number
+from sweep.scenario.resolved import CASE
 
 #: What is made from several cells has the worst of their statuses, in this order.
 _RISING_TROUBLE = np.array(
@@ -88,17 +89,20 @@ def with_unit(name: str, units: str) -> str:
 
 
 def usual_position(axis: Axis, positions: Ints) -> int:
-    """The first case, or the value nearest to the parameter's default."""
+    """The first case, the last day, or the value nearest to the parameter's default."""
+    if axis.is_dates:
+        return int(positions[-1])
     if (own := declared(axis.name)) is None:
         return int(positions[0])
     return int(positions[np.abs(np.array(axis.values)[positions] - own.default).argmin()])
 
 
 def axis_label(axis: Axis | Coordinate) -> str:
-    if axis.long_name == axis.name:
+    """Its meaning, and its name unless that is among those words."""
+    if axis.name == CASE or axis.long_name == axis.name:
         return axis.name
-    units = "dimensionless" if axis.units == "1" and declared(axis.name) else axis.units
-    return with_unit(f"{axis.long_name}, {axis.name}", units)
+    is_said = axis.name in axis.long_name.split()
+    return with_unit(axis.long_name + f", {axis.name}" * (not is_said), axis.units)
 
 
 def as_plane(array: NDArray[Any], x: int | None, y: int | None) -> NDArray[Any]:
@@ -109,3 +113,18 @@ def as_plane(array: NDArray[Any], x: int | None, y: int | None) -> NDArray[Any]:
 
 def fixed_text(axes: Sequence[Axis]) -> str:
     return ", ".join(f"{axis.name} = {number(axis.values[0])}" for axis in axes if len(axis) == 1)
+
+
+def drawing_order(axis: Axis) -> int:
+    """Dates go across a picture first, then numbers, and labels last."""
+    return 0 if axis.is_dates else 2 if axis.is_text else 1
+
+
+def legend_label(axis: Axis, position: int) -> str:
+    value = number(axis.values[position])
+    return value if axis.is_text else f"{axis.name} = {value}"
+
+
+def ranked(values: Floats) -> Ints:
+    """Positions from the highest value to the lowest, and then those that have none."""
+    return np.argsort(-values, kind="stable")

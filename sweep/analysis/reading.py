@@ -9,6 +9,7 @@ from engine.model.arrays import BP, Floats, Ints
 from store.schema import STATUS, Axis
 from store.source import Readable
 from sweep.analysis.parts import Part, worst
+from sweep.analysis.subtotals import Subtotals
 from sweep.scenario.variables import AMOUNTS, derivative
 
 Positions = Sequence[Ints]
@@ -39,7 +40,9 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
     ]
     kept = {axis.name: own for axis, own in zip(cube.axes, positions, strict=True)}
     coordinates = [
-        replace(each, values=each.values[np.ix_(*(kept[name] for name in each.dimensions))])
+        replace(
+            each, values=np.asarray(each.values[np.ix_(*(kept[name] for name in each.dimensions))])
+        )
         for each in cube.coordinates
     ]
     return Part(tuple(map(_cut, cube.axes, positions)), variables, values, status, coordinates)
@@ -47,6 +50,10 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
 
 def errors(cube: Readable, positions: Positions, name: str) -> Floats:
     """About how far off a variable may be, going by the error of the spreads."""
+    if isinstance(cube, Subtotals):
+        d = cube.dimension
+        groups = ([*positions[:d], cube.groups[k], *positions[d + 1 :]] for k in positions[d])
+        return np.stack([errors(cube.whole, own, name).sum(axis=d) for own in groups], axis=d)
     variable = cube.variables[name]
     if variable.units == "bp":
         return cells(cube, positions, ["error_bp"]).values[0]

@@ -1,7 +1,9 @@
 """Choose a part of a cube, and what is made of it: a derivative, a change, a total, quantiles."""
 
+import bisect
 import functools
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,7 +16,9 @@ from store.schema import STATUS, VALUES, Axis
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import Part, usual_position
+from sweep.analysis.subtotals import Subtotals, labels_of
 from sweep.errors import BadInputError
+from sweep.market.book import TRADE
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.resolved import SAMPLE
@@ -41,7 +45,30 @@ def _float(text: str) -> float:
     return value
 
 
+def _days(axis: Axis, text: str) -> list[int]:
+    """A day, a month such as 2012-05 or a year; several of those; or a range of them."""
+    days, found = [str(value) for value in axis.values], set[int]()
+    for part in text.split(","):
+        first, colon, last = (each.strip() for each in part.partition(":"))
+        if not all(re.fullmatch(r"(\d{4}(-\d\d){0,2})?", end) for end in (first, last)) or not part:
+            cure = "write 2012-05-04, 2012-05 or 2012-01-01:2012-06-30"
+            raise RefusalError(f"{shown(part)} is not a date; {cure}")
+        last = last if colon else first
+        if not (
+            own := [k for k, day in enumerate(days) if first <= day and day[: len(last)] <= last]
+        ):
+            nearest = days[min(bisect.bisect(days, first), len(days) - 1)]
+            raise RefusalError(
+                f"there is no day in {part}; the days run from {days[0]} to {days[-1]}, and one "
+                f"near it is {nearest}"
+            )
+        found.update(own)
+    return sorted(found)
+
+
 def _positions(axis: Axis, text: str) -> list[int]:
+    if axis.is_dates:
+        return _days(axis, text)
     if axis.is_text:
         labels = [str(value) for value in axis.values]
         wanted = [text] if text in labels else text.split(",")
@@ -76,6 +103,19 @@ def _positions(axis: Axis, text: str) -> list[int]:
     return sorted(positions)
 
 
+def _trades(cube: Readable, chosen: Pairs) -> Ints:
+    """Those that have the chosen ids, and the chosen labels such as a name or a currency."""
+    axis = cube.axes[axis_index(cube, TRADE)]
+    is_kept = np.ones(len(axis), bool)
+    for name, text in chosen:
+        labels = (axis.as_coordinate() if name == TRADE else labels_of(cube)[name]).values
+        distinct = Axis(name, tuple(dict.fromkeys(labels)), "1", name)
+        is_kept &= np.isin(labels, [distinct.values[k] for k in _positions(distinct, text)])
+    if not is_kept.any():
+        raise RefusalError("no trade has all that is chosen; choose less")
+    return np.flatnonzero(is_kept)
+
+
 def usual_names(cube: Readable, others: Sequence[str], is_summed: bool) -> list[str]:
     """What is shown if no variable is named: a book's figures, or else the `others` that it has."""
     is_shown = is_money if is_summed else is_of_a_trade
@@ -108,12 +148,29 @@ class Selection:
         minus: Pairs = (),
         summed: Sequence[str] = (),
         quantiles: str | None = None,
+        by: str | None = None,
     ) -> "Selection":
+        """With `by`, the trades are added up by that label, which becomes an axis."""
         problems = Problems(cube.name)
         for name in names:
             with problems.at(f"--var {name}"):
-                _require_variable(cube, name, bool(derivative), bool(summed))
-        positions, seen = [np.arange(len(axis)) for axis in cube.axes], set()
+                _require_variable(cube, name, bool(derivative), bool(summed or by))
+        if by is not None:
+            of_trades = [
+                pair for pair in chosen if pair[0] in (TRADE, *labels_of(cube).keys() - {by})
+            ]
+            chosen = [pair for pair in chosen if pair not in of_trades]
+            summed = [name for name in summed if name != TRADE]
+            with problems.at(f"--by {by}"):
+                cube = Subtotals(cube, by, _trades(cube, of_trades) if of_trades else None)
+            problems.raise_any()
+        positions: list[Ints] = [np.arange(len(axis)) for axis in cube.axes]
+        seen = set()
+        if of_trades := [pair for pair in chosen if pair[0] in labels_of(cube)]:
+            of_trades += [pair for pair in chosen if pair[0] == TRADE]
+            chosen = [pair for pair in chosen if pair not in of_trades]
+            with problems.at(f"--sel {of_trades[0][0]}"):
+                positions[axis_index(cube, TRADE)] = _trades(cube, of_trades)
         for name, text in chosen:
             with problems.at(f"--sel {name}"):
                 if (index := axis_index(cube, name)) in seen:
@@ -177,6 +234,17 @@ class Selection:
         others = own[[self.minus != ((dimension, position),) for position in own.tolist()]]
         return usual_position(self.cube.axes[dimension], others if len(others) else own)
 
+    def holding(self, dimensions: Sequence[int]) -> "Selection":
+        """With one value left on axes that nobody chose one for. Money is added up over trades."""
+        selection, variables = self, self.cube.variables
+        adds_up = all(name in variables and is_money(variables[name]) for name in self.names)
+        for d in dimensions:
+            if adds_up and self.cube.axes[d].name == TRADE:
+                selection = replace(selection, summed=(*selection.summed, d))
+            else:
+                selection = selection.fixing(d, selection.usual(d))
+        return selection
+
     def keeping(self, dimension: int, positions: Ints) -> "Selection":
         kept = (positions if d == dimension else own for d, own in enumerate(self.positions))
         return replace(self, positions=tuple(kept))
@@ -235,7 +303,7 @@ def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_sum
         raise RefusalError("it has no derivative; choose a price")
     if is_summed and name != STATUS.name and not is_money(cube.variables[name]):
         money = listed(usual_names(cube, (), True)) or "a cube with [book]"
-        raise RefusalError(f"--sum adds up only money; choose {money}")
+        raise RefusalError(f"--sum and --by add up only money; choose {money}")
 
 
 def _quantiles(selection: Selection, text: str) -> tuple[int, tuple[float, ...]]:

@@ -80,7 +80,11 @@ class Verification:
         for index in sorted(self.cube.written_chunks()):
             box = chunking.box(index)
             corner = np.array([side.start for side in box], int)
-            places = np.argwhere(np.isin(self.cube.status(box), HAS_VALUE)) + corner
+            status = self.cube.status(box)
+            has_value = np.isin(status, HAS_VALUE)
+            if self.scenario.history:  # a trade that is not alive is 0 in every variable
+                has_value &= self.cube.values("annuity", box, status) != 0
+            places = np.argwhere(has_value) + corner
             lots = random.random(len(places))
             drawn += [(lots[k], tuple(places[k].tolist())) for k in np.argsort(lots)[:count]]
             drawn = sorted(drawn)[:count]
@@ -94,7 +98,8 @@ class Verification:
             status = cube.status(box)
             v = {name: cube.values(name, box, status) for name in VALUES}
             slack = 1e-9 * np.maximum(np.abs(v["par_spread"]), 1)
-            legs = np.abs(v["protection_leg"] / v["annuity"] / BP - v["par_spread"])
+            annuity = np.where(v["annuity"] == 0, 1, v["annuity"])
+            legs = np.abs(v["protection_leg"] / annuity / BP - v["par_spread"])
             basis = np.abs(v["par_spread"] - v["domestic_spread"] - v["basis"])
             wrong = (legs > slack) | (basis > slack)
             if self.scenario.has_book:
@@ -105,9 +110,12 @@ class Verification:
     def _misvalued(self, box: Box, status: Any, values: Mapping[str, Floats]) -> Bools:
         """Where a trade's value is not its position times its own currency's clean upfront."""
         cells, market = self.scenario.cells.within(box), self.scenario.market
-        assert market is not None
         value = self.cube.values("value", box, status) / cells[POSITION]
         abroad = values["protection_leg"] - cells["coupon_bp"] * BP * values["annuity"]
+        if market is None:  # each day has its own discount to the upfront's payment
+            expected = np.where(cells[IS_FOREIGN] > 0, abroad, values["domestic_upfront"])
+            allowed = np.where(cells[IS_FOREIGN] > 0, 0, 0.01 * np.abs(expected))
+            return np.asarray(np.abs(value - expected) > allowed + 1e-8)
         # The upfront is paid a few days on, so at home it is discounted from then.
         days = market.quotes[0].schedule.settlement
         rate = cells["domestic_rate_shift_bp"] * BP + (0 if market.domestic_curve else cells["r"])
@@ -117,15 +125,16 @@ class Verification:
         return np.asarray(np.abs(value - expected) > 1e-8 * np.maximum(np.abs(expected), 1))
 
     def comparisons(self) -> Iterator[Comparison]:
-        scenario, cube = self.scenario, self.cube
-        fit = market_fit(scenario.cells, scenario.market) if scenario.market else None
+        cube = self.cube
 
         def wanted(spreads: Floats) -> Floats:
             return np.asarray(np.clip(1e-3 * np.abs(spreads), 0.05, _WANTED_BP))
 
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
-            one = scenario.cells.within(box)
+            scenario = self.scenario.alone(cell) if self.scenario.history else self.scenario
+            one = scenario.cells if self.scenario.history else scenario.cells.within(box)
+            fit = market_fit(scenario.cells, scenario.market) if scenario.market else None
             fitted = [leaf.table(one).values.ravel() for leaf in fit.leaves] if fit else []
             contracts = montecarlo.contracts(
                 scenario.method, scenario.market, fit, next(cellwise.points(one)), *fitted

@@ -150,6 +150,7 @@ def account(scenario: Scenario) -> Account:
         "quotes": quotes,
         "implied_gamma_z": pieces,
         "fx": data.fx,
+        "estimates": {c.name: c.values.item() for c in scenario.coordinates if not c.dimensions},
         "curves": curves,
         "held": held,
     }

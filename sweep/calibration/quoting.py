@@ -11,15 +11,59 @@ from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.contract import Discounting
 from engine.model.market import Market, Quote
-from engine.model.parameters import DEFAULTS, IS_IMPLIED, declared, parameter
+from engine.model.parameters import DEFAULTS, IMPLIED, IS_IMPLIED, declared, parameter
 from engine.model.prices import Prices
 from engine.model.standard import StandardModel
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights
 from sweep.errors import BadInputError
 from sweep.market.data import MarketData
+from sweep.messages.problems import RefusalError
+from sweep.scenario.markets import CURRENCY_PLACE, why_lacking
 from sweep.scenario.pricing import MEMORY
-from sweep.scenario.resolved import Scenario
+from sweep.scenario.resolved import CASE, SAMPLE, Scenario
+
+
+def _settled(scenario: Scenario) -> dict[str, float]:
+    """The parameters that a history has given, as they are in its first case."""
+    own = (each for each in scenario.coordinates if {*each.dimensions} <= {CASE})
+    return {
+        each.name: float(np.nan_to_num(each.values.flat[0])) for each in own if declared(each.name)
+    }
+
+
+def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
+    """A history of one name and day, as a scenario in two currencies and with no book."""
+    history, cells = scenario.history, scenario.cells
+    assert history is not None
+    is_there = np.broadcast_to(cells[CURRENCY_PLACE] == foreign, cells.shape)
+    first = np.unravel_index(is_there.argmax(), cells.shape)
+    parameters = dict(scenario.parameters)
+    for each in (each for each in scenario.coordinates if declared(each.name)):
+        if SAMPLE not in each.dimensions and each.name not in ("maturity", "coupon_bp"):
+            parameters[each.name] = float(np.broadcast_to(cells[each.name], cells.shape)[first])
+    parameters = DEFAULTS | parameters | ({"gamma_z": IMPLIED} if scenario.implies_jump else {})
+    try:
+        data = history.market_data(0, 0, foreign)
+        if np.isfinite(history.array("quote_fault")[0, 0, foreign]):
+            raise RefusalError(history.why_unquoted(0, 0, foreign))
+        for name in (name for name, value in parameters.items() if value != value):
+            raise RefusalError(why_lacking(name))
+    except RefusalError as refusal:
+        raise BadInputError(f"{scenario.source}: [market]: {refusal}") from None
+    if not data.tenors("foreign"):
+        parameters["gamma_z"] = 0.0 if parameters["gamma_z"] == IMPLIED else parameters["gamma_z"]
+    return Scenario(
+        scenario.source,
+        scenario.title,
+        scenario.text,
+        scenario.overrides,
+        parameters,
+        (),
+        scenario.method,
+        market_data=data,
+        remarks=scenario.remarks,
+    )
 
 
 @dataclass(frozen=True)
@@ -33,11 +77,21 @@ class Quoting:
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
         data, market, source = scenario.market_data, scenario.market, scenario.source
+        if history := scenario.history:
+            if len(history.days) * len(history.names) > 1:
+                cure = f"--set name={history.names[0]} --set date={history.days[-1]}"
+                raise BadInputError(
+                    f"{source}: [market]: this takes one name on one day; choose, as in {cure}"
+                )
+            return cls.of(only_market(scenario))
         if data is None or market is None:
             raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
         if scenario.method.solver != "reduced":
             raise BadInputError(f'{source}: [method] solver: this needs solver = "reduced"')
-        varying = [axis.name for axis in scenario.axes] + [c.name for c in scenario.coordinates]
+        varying = [axis.name for axis in scenario.axes]
+        varying += [
+            each.name for each in scenario.coordinates if each.name not in _settled(scenario)
+        ]
         swept = [
             name for name in varying if declared(name) and name not in ("maturity", "coupon_bp")
         ]
@@ -47,6 +101,7 @@ class Quoting:
     def point(self) -> dict[str, float]:
         """Its jump is implied if the market has foreign quotes to imply it from."""
         fixed = {k: v for k, v in self.scenario.parameters.items() if not isinstance(v, str)}
+        fixed |= _settled(self.scenario)
         implied = {IS_IMPLIED: 1.0, "gamma_z": 0.0} if self.market.foreign_quotes else {}
         return DEFAULTS | fixed | self.held | implied
 

@@ -54,6 +54,7 @@ def info(
                 "variables": {name: each.units for name, each in cube.variables.items()},
                 "samples": scenario.design or None,
                 "market": market and market.to_json(),
+                **({"markets": scenario.history.to_json()} if scenario.history else {}),
                 "scenario": scenario.text,
                 "overrides": scenario.overrides,
                 **{f"{name}_version": version for name, version in versions.items()},
@@ -81,6 +82,10 @@ def info(
             quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)
             ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
             facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
+        if scenario.history:
+            from sweep.views.overview import headline
+
+            facts.append(("markets", headline(scenario.history)))
         facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions.items())))
         if check and not census.damaged:
             whole = len(census.done) + len(census.failed)

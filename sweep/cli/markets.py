@@ -1,6 +1,7 @@
 """The commands that work on a scenario's quotes."""
 
 import os
+import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -32,6 +33,24 @@ def market(
     """Show what was understood of the quotes and curves, before any shock."""
     options.require_picture(out)
     scenario = options.scenario_of(file, overrides)
+    from sweep.calibration.quoting import only_market
+
+    history = scenario.history
+    if history is None:
+        _show_one(scenario, as_json, out)
+    elif len(history.days) == len(history.names) == 1:
+        for foreign in range(1, len(history.codes)):
+            picture = (
+                out.with_stem(f"{out.stem}_{history.label(foreign)}")
+                if out and foreign > 1
+                else out
+            )
+            _show_one(only_market(scenario, foreign), as_json, picture)
+    else:
+        _show_many(scenario, as_json, out)
+
+
+def _show_one(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
     from sweep.calibration.account import account
     from sweep.loading.notes import notes
     from sweep.views import market as views
@@ -45,6 +64,26 @@ def market(
     warn(result.warnings)
     if out:
         views.draw(result, scenario.title, out)
+        say(f"Wrote {out}.")
+
+
+def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
+    from sweep.calibration.overview import overview
+    from sweep.loading.notes import notes
+    from sweep.views import overview as views
+
+    history = scenario.history
+    assert history is not None
+    facts = overview(history)
+    if as_json:
+        show_json(facts | {"notes": notes(scenario)})
+    else:
+        show(views.text(history, facts))
+    choices = [f"name={history.names[0]}"] * (len(history.names) > 1)
+    choices += [f"date={history.days[-1]}"] * (len(history.days) > 1)
+    say(f"To see one in full, add {shlex.join(w for each in choices for w in ('--set', each))}")
+    if out:
+        views.draw(history, scenario.title, out)
         say(f"Wrote {out}.")
 
 

@@ -21,8 +21,8 @@ Overrides = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="Override a parameter or a [method] key, or pick a case. A swept name is fixed. "
-        "May repeat.",
+        help="Override a parameter or a [method] key, or pick a case, a name or a date. A swept "
+        "name is fixed. May repeat.",
     ),
 ]
 Workers = Annotated[
@@ -44,6 +44,10 @@ Derivative = Annotated[
 ]
 Sum = Annotated[
     list[str] | None, typer.Option("--sum", metavar="AXIS", help="Add money up over this axis.")
+]
+By = Annotated[
+    str | None,
+    typer.Option(metavar="LABEL", help="Add a book's money up by name, currency or side."),
 ]
 Minus = Annotated[
     list[str] | None,
@@ -80,7 +84,11 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     from sweep.loading.loader import load
 
     given = pairs("--set", overrides)
-    return _noted(load(file, {k: text if k == "case" else _typed(text) for k, text in given}))
+    return _noted(
+        load(
+            file, {k: text if k in ("case", "name", "date") else _typed(text) for k, text in given}
+        )
+    )
 
 
 def cube_at(path: str) -> "Cube":

@@ -57,7 +57,7 @@ def plan(
             ("cells", f"{scenario.size:,}"),
             (
                 "invalid cells",
-                f"{plan.invalid:,}{' by their correlations' * bool(scenario.market)}",
+                f"{plan.invalid:,}{' by their correlations' * bool(scenario.any_market)}",
             ),
             ("distinct solves", f"{'at most ' * (not exact)}{solves:,}"),
             ("chunks", f"{len(plan.chunking):,} of {chunk} cells"),

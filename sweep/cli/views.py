@@ -54,6 +54,7 @@ def slice_(
     choices: options.Choices = None,
     derivative: options.Derivative = None,
     summed: options.Sum = None,
+    by: options.By = None,
     minus: options.Minus = None,
     quantiles: Annotated[
         str | None, typer.Option(metavar="LEVELS", help="Over the samples, as in 0.01,0.5,0.99.")
@@ -67,7 +68,7 @@ def slice_(
 
     cube = options.cube_at(path)
     shown = names or _usual(
-        cube, list(cube.variables) if as_csv else _HEADLINE, derivative, bool(summed)
+        cube, list(cube.variables) if as_csv else _HEADLINE, derivative, bool(summed or by)
     )
     selection = Selection.of(
         cube,
@@ -77,6 +78,7 @@ def slice_(
         pairs("--minus", minus),
         summed or (),
         quantiles,
+        by,
     )
     if as_csv:
         legend = ", ".join(f"{status.value} {status.word}" for status in Status)
@@ -115,6 +117,7 @@ def plot(
     choices: options.Choices = None,
     derivative: options.Derivative = None,
     summed: options.Sum = None,
+    by: options.By = None,
     minus: options.Minus = None,
     rule_of_thumb: Annotated[
         bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
@@ -128,9 +131,15 @@ def plot(
     from sweep.views import pictures, samples
 
     cube = options.cube_at(path)
-    name = name or _usual(cube, ["par_spread"], derivative, bool(summed))[0]
+    name = name or _usual(cube, ["par_spread"], derivative, bool(summed or by))[0]
     selection = Selection.of(
-        cube, [name], pairs("--sel", choices), derivative, pairs("--minus", minus), summed or ()
+        cube,
+        [name],
+        pairs("--sel", choices),
+        derivative,
+        pairs("--minus", minus),
+        summed or (),
+        by=by,
     )
     if not samples.suits(selection, x, y):
         layout = pictures.arrange(selection, x, y)
@@ -152,6 +161,7 @@ def rank(
     name: Variable = None,
     choices: options.Choices = None,
     summed: options.Sum = None,
+    by: options.By = None,
     minus: options.Minus = None,
     as_json: options.Json = False,
     out: options.Picture = None,
@@ -163,9 +173,9 @@ def rank(
     from sweep.views import ranking as views
 
     cube = options.cube_at(path)
-    name = name or ranking.usual_name(cube, bool(summed))
+    name = name or ranking.usual_name(cube, bool(summed or by))
     selection = Selection.of(
-        cube, [name], pairs("--sel", choices), None, pairs("--minus", minus), summed or ()
+        cube, [name], pairs("--sel", choices), None, pairs("--minus", minus), summed or (), by=by
     )
     result = ranking.rank(selection)
     if as_json:
@@ -186,6 +196,7 @@ def watch(
     ] = None,
     name: Variable = None,
     summed: options.Sum = None,
+    by: options.By = None,
     minus: options.Minus = None,
 ) -> None:
     """Serve a live page of a cube, during its run or after it."""
@@ -193,8 +204,10 @@ def watch(
     from sweep.page.server import serve
 
     def view(cube: "Cube") -> Selection:
-        first = name or _usual(cube, ["par_spread"], None, bool(summed))[0]
-        return Selection.of(cube, [first], minus=pairs("--minus", minus), summed=summed or ())
+        first = name or _usual(cube, ["par_spread"], None, bool(summed or by))[0]
+        return Selection.of(
+            cube, [first], minus=pairs("--minus", minus), summed=summed or (), by=by
+        )
 
     def announce(url: str) -> None:
         show([url])

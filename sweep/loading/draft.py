@@ -1,6 +1,7 @@
 """The tables of a scenario while they are being checked and overridden."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,23 @@ from engine.model.method import GRIDS, LEGS, SOLVERS, Method
 from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parameter
 from store.schema import Axis, Coordinate
 from sweep.input import values
-from sweep.loading.overrides import METHOD_KEYS, OWNERS, REPLACED, apply
+from sweep.loading.overrides import CHOOSERS, METHOD_KEYS, OWNERS, apply
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.scenario.resolved import CASE, has_implied_jump
 
 MOST_CASES = 1000
-TABLES = ("parameters", "axes", "method", "cases", "market", "derivatives", "book", "samples")
+TABLES = (
+    "parameters",
+    "axes",
+    "method",
+    "cases",
+    "market",
+    "derivatives",
+    "book",
+    "samples",
+    "names",
+)
 
 
 class Draft:
@@ -54,6 +65,8 @@ class Draft:
         for label, case in self.cases.items():
             for name in sorted(swept & case.keys()):
                 problems.add(f"[cases.{label}] {name}", "it is also an axis; remove one of the two")
+        #: Each name's own parameters.
+        self.names = self._names()
         self.market = dict(self.table("market"))
         self.settings: dict[str, Any] = {}
         for key, value in self.table("method").items():
@@ -102,15 +115,30 @@ class Draft:
                 cases[label] = self._changes(f"[cases.{label}]", changes)
         return cases
 
+    def _names(self) -> dict[str, dict[str, Value]]:
+        names = {}
+        for label, changes in self.table("names").items():
+            if isinstance(changes, Mapping):
+                names[str(label)] = self._changes(f"[names.{label}]", changes)
+            else:
+                self.problems.add(f"[names] {label}", "a name has a table; write [names.NAME]")
+        return names
+
     def override(self, overrides: Mapping[str, Any]) -> None:
         for key, value in overrides.items():
             with self.problems.at(f"override {key}"):
                 if key == CASE:
                     self.overrides[CASE] = values.choice(value, tuple(self.cases))
+                elif key in CHOOSERS:
+                    if "market" not in self.document:
+                        raise RefusalError(
+                            "it chooses among markets, so it needs [market]; add that"
+                        )
+                    self.overrides[key] = _plainly(value)
                 elif key in METHOD_KEYS:
                     self.overrides[key] = _setting(key, value)
                 else:
-                    name = values.parameter_name(str(key), (*METHOD_KEYS, CASE))
+                    name = values.parameter_name(str(key), (*METHOD_KEYS, CASE, *CHOOSERS))
                     self.overrides[name] = values.number_or_word(parameter(name), value)
         tables: dict[str, Any] = {
             "parameters": self.fixed,
@@ -118,6 +146,7 @@ class Draft:
             "cases": self.cases,
             "method": self.settings,
             "market": self.market,
+            "names": self.names,
         }
         apply(tables, self.overrides)
         self.overridden |= self.overrides.keys()
@@ -132,10 +161,11 @@ class Draft:
 
     def release(self, name: str) -> None:
         """Take a parameter from the fixed ones and from the cases, since it is to vary."""
-        for table in (self.fixed, *self.cases.values()):
+        for table in (self.fixed, *self.cases.values(), *self.names.values()):
             table.pop(name, None)
         self.overridden.add(name)
-        self.market.pop(REPLACED.get(name, ""), None)
+        if name == "maturity":
+            self.market.pop("maturity_date", None)
 
     def replace_word(self, name: str, word: str, value: float) -> None:
         for table in (self.fixed, *self.cases.values()):
@@ -144,7 +174,8 @@ class Draft:
 
     @property
     def implies_jump(self) -> bool:
-        return has_implied_jump(self.fixed, self.cases)
+        is_along = any(each.name == "gamma_z" and each.gaps for each in self.coordinates)
+        return is_along or has_implied_jump(self.fixed, self.cases)
 
     def is_left_out(self, name: str) -> bool:
         """Whether some cells have a parameter's default only because nothing sets it."""
@@ -160,7 +191,7 @@ class Draft:
                 each.values if each.name == "maturity" else [each.values.min(), each.values.max()]
             )
             given[each.name] = np.unique(ends).tolist()
-        for case in self.cases.values():
+        for case in (*self.cases.values(), *self.names.values()):
             for name, value in case.items():
                 given[name] = [*given.get(name, []), value]
         return given
@@ -194,3 +225,18 @@ def _setting(key: str, value: Any) -> Any:
     if ALIASES.get(key, key) in PARAMETERS:
         raise RefusalError("it is a parameter; move it under [parameters]")
     raise RefusalError(f"unknown key; {suggestion(str(key), METHOD_KEYS)}")
+
+
+def _plainly(value: Any) -> Any:
+    """Names or dates as the text that a cube can record. [market] checks them."""
+    if isinstance(value, Mapping):
+        return {key: _plainly(each) for key, each in value.items()}
+    if isinstance(value, slice):
+        ends = {"start": value.start, "stop": value.stop}
+        return {key: _plainly(day) for key, day in ends.items() if day is not None}
+    if hasattr(value, "__array__") and not isinstance(value, np.generic):
+        array = np.asarray(value)
+        return _plainly(array[()]) if array.ndim == 0 else [_plainly(each) for each in array]
+    if isinstance(value, list | tuple):
+        return [_plainly(each) for each in value]
+    return str(value)[:10] if isinstance(value, date | np.datetime64) else str(value)

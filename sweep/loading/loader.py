@@ -4,7 +4,6 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +14,12 @@ from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS, Value, parame
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input.toml import parse
-from sweep.loading import marks, risk
+from sweep.loading import market, risk
 from sweep.loading.arrays import is_array, vary
 from sweep.loading.draft import TABLES, Draft
+from sweep.loading.overrides import CHOOSERS
 from sweep.loading.samples import read_samples
-from sweep.market.table import read_market
+from sweep.market.history.value import History
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
 from sweep.scenario import variables
@@ -52,6 +52,7 @@ def load(
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
     draft, overrides = Draft(document, Problems(name)), overrides or {}
     arrays = {key: value for key, value in overrides.items() if to_evaluate and is_array(value)}
+    arrays = {key: value for key, value in arrays.items() if key not in CHOOSERS}
     draft.override({key: value for key, value in overrides.items() if key not in arrays})
     if CASE in arrays:
         draft.keep_cases(arrays.pop(CASE))
@@ -84,22 +85,19 @@ def _jsonable(value: Any) -> Any:
 
 def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -> Scenario:
     problems, method, given = draft.problems, draft.method(), draft.given()
-    market = (
-        read_market(draft.market, folder, given, problems) if "market" in draft.document else None
-    )
+    found, of_markets = market.read(draft, folder)
     for name in given:
         with problems.at(name):
             if given[name] != [parameter(name).default]:
-                risk.require_shock(draft, name, market)
-    marks.take_from(market, draft)
-    if "book" in draft.document:
-        risk.read_book(draft, folder, market)
-    market = market and replace(market, readings={**market.readings, **draft.readings})
-    measures, later_measures = risk.read_measures(draft, market) if market else ((), ())
-    derivatives = risk.read_derivatives(draft, market, measures)
-    problems.notes += marks.doubts(market, draft) if market else ()
+                risk.require_shock(draft, name, found)
+    measures, later_measures = risk.read_measures(draft, found) if found else ((), ())
+    derivatives = risk.read_derivatives(draft, found, measures)
+    if isinstance(found, History):  # its cells cannot be laid out with parameters left unsettled
+        problems.raise_any()
+    data, history = (None, found) if isinstance(found, History) else (found, None)
 
     axes = [case_axis(list(draft.cases))] if draft.cases else []
+    axes += of_markets
     axes += [parameter_axis(name, points) for name, points in draft.axes.items()]
     axes += draft.dimensions.values()
     if (size := math.prod(map(len, axes))) > MOST_CELLS:
@@ -112,8 +110,8 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
     fixed: dict[str, Value] = {**DEFAULTS, **single, **draft.fixed}
     varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
     fixed = {name: value for name, value in fixed.items() if name not in varying}
-    if market and market.maturity_date and "maturity" in fixed:
-        fixed["maturity"] = (market.maturity_date - market.trade_date).days / 365
+    if data and data.maturity_date and "maturity" in fixed:
+        fixed["maturity"] = (data.maturity_date - data.trade_date).days / 365
     cases = {k: {n: v for n, v in case.items() if n in fixed} for k, case in draft.cases.items()}
     return Scenario(
         problems.source,
@@ -124,13 +122,14 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         tuple(axes),
         method,
         cases,
-        market,
+        data,
         tuple(problems.notes),
         tuple(draft.coordinates),
         derivatives,
         measures,
         design,
         later_measures,
+        history,
     )
 
 
@@ -146,6 +145,11 @@ def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -
     ):
         problems.add(
             "[method] solver", 'derivatives and measures need solver = "reduced"; use that'
+        )
+    if scenario.history and scenario.method.solver != "reduced":
+        problems.add(
+            "[method] solver",
+            'many markets need solver = "reduced"; use that, or choose one name and date',
         )
     if scenario.method.paper_legs and any(
         "settlement_lag" in n for n in scenario.derivatives.values()

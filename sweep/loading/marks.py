@@ -1,6 +1,6 @@
 """The parameters that a market can set, and notes on those that are left at odds with it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,29 +8,39 @@ from engine.model.parameters import DEFAULTS, IMPLIED, MARKET, moves_quotes
 from sweep.loading.draft import Draft
 from sweep.market.data import MarketData
 from sweep.market.fx import usual_pair
+from sweep.market.history.value import History
 from sweep.messages.words import listed, number
 
 
-def take_from(market: MarketData | None, draft: Draft) -> None:
-    """Settle `R0 = "market"` and [market] fx, and require the quotes of an implied jump."""
-    given, problems = draft.given(), draft.problems
-    for name, word in (("R0", MARKET), ("gamma_z", IMPLIED)):
-        if word in given.get(name, ()) and "market" not in draft.document:
-            problems.add(name, f'"{word}" needs [market]; add that, or write a number')
-    if MARKET in given.get("R0", ()):
-        draft.replace_word("R0", MARKET, _recovery(market, draft) if market else DEFAULTS["R0"])
-    if market is None:
-        return
+def do_without(draft: Draft) -> None:
+    """There is no market, or it is refused. The other checks go on, with numbers for all words."""
+    for name, values in draft.given().items():
+        for word in (value for value in dict.fromkeys(values) if isinstance(value, str)):
+            if "market" not in draft.document:
+                draft.problems.add(name, f'"{word}" needs [market]; add that, or write a number')
+            if word != IMPLIED:
+                draft.replace_word(name, word, DEFAULTS[name])
+    if draft.names and "market" not in draft.document:
+        draft.problems.add("[names]", 'it needs [market] with names = "all"; add that')
+
+
+def require_foreign_quotes(market: MarketData | History, draft: Draft) -> None:
     if draft.implies_jump and not market.tenors("foreign"):
-        problems.add(
+        draft.problems.add(
             "gamma_z",
             '"implied" needs foreign quotes, and [market] quotes has none; add a column '
             'foreign_bp, or say which currency is foreign, as in foreign = "EUR"',
         )
-    if market.fx is not None:
+
+
+def take_from(market: MarketData, draft: Draft) -> None:
+    """Settle `R0 = "market"` and [market] fx."""
+    if MARKET in draft.given().get("R0", ()):
+        draft.replace_word("R0", MARKET, _recovery(market, draft))
+    if market.fx is not None and "z0" not in draft.overridden:
         if "z0" in (*draft.fixed, *draft.axes, *(each.name for each in draft.coordinates)):
             cure = "remove one of the two, or move the rate with fx_scale"
-            problems.add("z0", f"[market] fx takes its place; {cure}")
+            draft.problems.add("z0", f"[market] fx takes its place; {cure}")
         draft.fixed["z0"] = market.fx
 
 
@@ -42,9 +52,12 @@ def _recovery(market: MarketData, draft: Draft) -> float:
     return stated[0] if stated else market.quote_recovery
 
 
-def doubts(market: MarketData, draft: Draft) -> Iterator[str]:
-    """Where a default, or a number, is probably not what the user's own market says."""
-    yield from _other_recovery(market, draft)
+def doubts(market: MarketData | History, stated: Sequence[float], draft: Draft) -> Iterator[str]:
+    """Where a default, or a number, is probably not what the user's own market says.
+
+    `stated` are the recoveries that the tables of the domestic quotes have.
+    """
+    yield from _other_recovery(market, stated, draft)
     shifts = [
         name for name, own in draft.given().items() if moves_quotes(name, "foreign") and any(own)
     ]
@@ -53,9 +66,10 @@ def doubts(market: MarketData, draft: Draft) -> Iterator[str]:
             f"{listed(shifts)} can have no effect, because only an implied jump reads the foreign "
             'quotes; set gamma_z = "implied"'
         )
-    foreign = market.foreign or "foreign"
-    if not any(each.name == "currency" and foreign in each.values for each in draft.coordinates):
+    traded = {code for each in draft.coordinates if each.name == "currency" for code in each.values}
+    if not (codes := sorted(traded - {market.domestic or "domestic"})):
         return
+    foreign = " and ".join(codes)
     if market.tenors("foreign") and draft.is_left_out("gamma_z"):
         yield (
             f"the {foreign} trades are valued with no jump of FX at default, and the {foreign} "
@@ -63,21 +77,32 @@ def doubts(market: MarketData, draft: Draft) -> Iterator[str]:
         )
     if draft.is_left_out("z0"):
         unit, cure = "domestic currency per foreign", "name both currencies and fx in [market]"
-        if market.domestic and market.foreign:
-            unit = f"{market.domestic} per {market.foreign}"
-            cure = f"add fx = {{ {usual_pair(market.domestic, market.foreign)} = ... }} to [market]"
+        if market.domestic and codes != ["foreign"]:
+            unit = f"{market.domestic} per {codes[0]}"
+            cure = f"add fx = {{ {usual_pair(market.domestic, codes[0])} = ... }} to [market]"
         yield (
             f"the {foreign} trades are converted at the default z0 of {DEFAULTS['z0']:g} {unit}; "
             f"{cure}, or set z0 in {unit}"
         )
 
 
-def _other_recovery(market: MarketData, draft: Draft) -> Iterator[str]:
+def _converted_at(market: MarketData | History) -> list[float]:
+    """The recoveries at which the domestic quotes stand for upfronts."""
+    if isinstance(market, History):
+        used = market.array("recovery")[:, :, 0] if "recovery" in market.stored else np.zeros(0)
+        return list(map(float, np.unique(used[np.isfinite(used)])))
+    marks = [quoted.domestic for quoted in market.quotes if quoted.domestic]
+    return sorted({mark.recovery for mark in marks if mark.kind != "par"})
+
+
+def _other_recovery(
+    market: MarketData | History, stated: Sequence[float], draft: Draft
+) -> Iterator[str]:
+    if any(each.name == "R0" for each in draft.coordinates):
+        return
     used = {float(value) for value in draft.given().get("R0", [])}
     used |= {DEFAULTS["R0"]} if draft.is_left_out("R0") else set()
-    marks = [quoted.domestic for quoted in market.quotes if quoted.domestic]
-    converted = sorted({mark.recovery for mark in marks if mark.kind != "par"})
-    stated, cure = market.stated_recoveries, 'set R0 = "market" to agree with them'
+    converted, cure = _converted_at(market), 'set R0 = "market" to agree with them'
     if stated and len(used) == 1 and not np.allclose(stated, min(used)):
         yield (
             f"the quotes state a recovery of {listed(map(number, stated))}, but the model has "

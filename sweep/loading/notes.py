@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION
 from engine.model.relevance import inert
-from sweep.scenario.resolved import Scenario
+from sweep.scenario.resolved import SAMPLE, Scenario
 
 #: The parameters that set each currency's rate where the market has no curve for it.
 _MODEL_RATES = {
@@ -38,10 +38,15 @@ def _runaway_hazard(scenario: Scenario) -> Iterator[str]:
 
 
 def _lone_curve(scenario: Scenario) -> Iterator[str]:
-    market = scenario.market_data
-    if market is None or bool(market.domestic_curve) == bool(market.foreign_curve):
+    data, history = scenario.market_data, scenario.history
+    curves = (
+        history.curves[:2]
+        if history
+        else (data and data.domestic_curve, data and data.foreign_curve)
+    )
+    if bool(curves[0]) == bool(curves[1]):
         return
-    side = "foreign" if market.domestic_curve else "domestic"
+    side = "foreign" if curves[0] else "domestic"
     names, default = _MODEL_RATES[side]
     if all(np.all(scenario.cells[name] == DEFAULTS[name]) for name in names):
         yield (
@@ -59,9 +64,11 @@ def _idle_axes(scenario: Scenario) -> list[str]:
     if not scenario.axes:
         return []
     reasons = inert(scenario.cells, scenario.method.paper_legs)
-    if scenario.market_data and not scenario.cells["kappa_y"].any():
+    if scenario.any_market and not scenario.cells["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"
     varying = [f"the axis {axis.name}" for axis in scenario.axes if len(axis) > 1]
-    varying += [f"the sampled {each.name}" for each in scenario.coordinates]
+    varying += [
+        f"the sampled {each.name}" for each in scenario.coordinates if SAMPLE in each.dimensions
+    ]
     idle = ((what, reasons.get(what.split()[-1])) for what in varying)
     return [f"{what} can have no effect, because {reason}" for what, reason in idle if reason]

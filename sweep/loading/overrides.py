@@ -4,13 +4,15 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from engine.model.parameters import ALIASES
+from sweep.market.history.fx import is_table
+from sweep.market.history.value import DATE, NAME
 from sweep.scenario.resolved import CASE
 
 METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed")
 #: The settings that only one solver has.
 OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo"}
-#: The key of [market] that gives way to an override of each parameter.
-REPLACED = {"maturity": "maturity_date", "z0": "fx"}
+#: The overrides that choose among the markets, and the key of [market] that each sets.
+CHOOSERS = {NAME: "names", DATE: "dates"}
 
 
 def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> None:
@@ -22,14 +24,22 @@ def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> N
         for key in (key for key, owner in OWNERS.items() if owner != changes["solver"]):
             document.get("method", {}).pop(key, None)
     if "maturity" in overrides:
-        document.get("market", {}).pop(REPLACED["maturity"], None)
-    if "z0" in changes:
-        document.get("market", {}).pop(REPLACED["z0"], None)
+        document.get("market", {}).pop("maturity_date", None)
+    market = document.get("market", {})
+    if "z0" in changes and not is_table(market.get("fx")):  # a history has other uses
+        market.pop("fx", None)
+    for key in changes.keys() & CHOOSERS:
+        market[CHOOSERS[key]] = changes.pop(key)
+        market.pop("trade_date" if key == DATE else "", None)
     for key, value in changes.items():
         name = ALIASES.get(key, key)
         tables = [document.get("parameters", {}), document.get("axes", {})]
         tables.append(document.get("samples", {}).get("ranges", {}))
-        for table in [*tables, *document.get("cases", {}).values()]:
+        for table in [
+            *tables,
+            *document.get("cases", {}).values(),
+            *document.get("names", {}).values(),
+        ]:
             for spelling in [each for each in table if ALIASES.get(each, each) == name]:
                 del table[spelling]
         home = "method" if name in METHOD_KEYS else "parameters"

@@ -11,11 +11,16 @@ import tomlkit
 from sweep.errors import BadInputError
 from sweep.loading.loader import load
 from sweep.loading.overrides import apply
-from sweep.market.table import FILE_KEYS
+from sweep.market.history.files import is_list_of_tables
+from sweep.market.settings import FILE_KEYS
 from sweep.scenario.resolved import Scenario
 from sweep.tables.sheets import resolve
 
-_FILES = [*(("market", key) for key in FILE_KEYS), ("book", "trades"), ("samples", "table")]
+_FILES = [
+    *(("market", key) for key in (*FILE_KEYS, "fx")),
+    ("book", "trades"),
+    ("samples", "table"),
+]
 
 
 def rewritten(scenario: Scenario, changes: Mapping[str, float], target: Path) -> str:
@@ -36,10 +41,20 @@ def _text(scenario: Scenario, changes: Mapping[str, float], folder: Path) -> str
     if document.get("samples", {}).get("ranges") == {}:
         del document["samples"]
     for table, key in _FILES:
-        if key not in (own := document.get(table, {})):
-            continue
-        holder, name = (own[key], "file") if isinstance(own[key], Mapping) else (own, key)
-        if isinstance(holder.get(name), str) and not os.path.isabs(holder[name]):
-            path = resolve(Path(scenario.source).expanduser().parent, str(holder[name])).resolve()
-            holder[name] = Path(os.path.relpath(path, folder.resolve())).as_posix()
+        if key in (own := document.get(table, {})):
+            _move(own, key, Path(scenario.source).expanduser().parent, folder)
     return str(tomlkit.dumps(document))
+
+
+def _move(holder: Any, key: str | int, old: Path, new: Path) -> None:
+    """Make the paths under a key relative to another folder. It may hold several tables."""
+    given = holder[key]
+    if isinstance(given, str) and not os.path.isabs(given):
+        holder[key] = Path(
+            os.path.relpath(resolve(old, str(given)).resolve(), new.resolve())
+        ).as_posix()
+    elif isinstance(given, Mapping) and "file" in given:
+        _move(given, "file", old, new)
+    elif is_list_of_tables(given):
+        for place in range(len(given)):
+            _move(given, place, old, new)

@@ -10,7 +10,9 @@ from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.market.book import TRADE
 from sweep.market.data import MarketData
+from sweep.market.history.value import History
 from sweep.market.trades import reader
+from sweep.market.trades.against import Against
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.scenario.variables import FIRST_MEASURES, IMPLIED_JUMP, MEASURES, is_change, names_of
@@ -21,7 +23,7 @@ TERMS = ("maturity", "coupon_bp")
 _BOOK_KEYS = ("trades", "measures")
 
 
-def require_shock(draft: Draft, name: str, market: MarketData | None) -> None:
+def require_shock(draft: Draft, name: str, market: MarketData | History | None) -> None:
     if is_shock(name) and "market" not in draft.document:
         raise RefusalError("it moves the market, so it needs [market]; add that, or remove it")
     if market and is_shock(name) and name not in PARAMETERS:
@@ -32,7 +34,7 @@ def require_shock(draft: Draft, name: str, market: MarketData | None) -> None:
             raise RefusalError(f"there is no such {side} quote; {cure}")
 
 
-def read_book(draft: Draft, folder: Path, market: MarketData | None) -> None:
+def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
     """Add the trades to the draft."""
     table, problems = draft.table("book"), draft.problems
     for key in table.keys() - set(_BOOK_KEYS):
@@ -53,7 +55,9 @@ def read_book(draft: Draft, folder: Path, market: MarketData | None) -> None:
         draft.coordinates += terms
 
 
-def read_measures(draft: Draft, market: MarketData) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def read_measures(
+    draft: Draft, market: MarketData | History
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The variables of a book's measures, and those of them that "all" has gained since 0.2.0."""
     applicable = [k for k, m in MEASURES.items() if draft.implies_jump or m.quotes != "foreign"]
     wanted, named = list[str](), set(FIRST_MEASURES)
@@ -76,7 +80,7 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def read_derivatives(
-    draft: Draft, market: MarketData | None, measures: Collection[str]
+    draft: Draft, market: MarketData | History | None, measures: Collection[str]
 ) -> dict[str, list[str]]:
     known = [name for name in VALUES if name != "error_bp"]
     known += [IMPLIED_JUMP.name] * draft.implies_jump
@@ -101,7 +105,7 @@ def read_derivatives(
     return found
 
 
-def continuous(draft: Draft, given: Any, market: MarketData | None) -> str:
+def continuous(draft: Draft, given: Any, market: MarketData | History | None) -> str:
     name = values.parameter_name(str(given))
     require_shock(draft, name, market)
     if parameter(name).whole or (name == "maturity" and "market" in draft.document):

@@ -18,6 +18,7 @@ from sweep.messages.problems import RefusalError
 
 #: QuantLib's calendar ends in 2199.
 FIRST_DATE, LAST_DATE = date(1970, 1, 1), date(2198, 1, 1)
+_LAST_TRADE = date(2097, 1, 1)
 ROLLS = ("quarterly", "semiannual")
 _SEMIANNUAL_SINCE = date(2015, 12, 20)
 _DAY = timedelta(days=1)
@@ -44,6 +45,12 @@ def years(start: date, end: date) -> float:
 def later(day: date, months: int, days: int) -> date:
     ql = quantlib()
     return from_quantlib(to_quantlib(day) + ql.Period(months, ql.Months) + days)
+
+
+def require_trade_date(day: date) -> date:
+    if not FIRST_DATE <= day < _LAST_TRADE:
+        raise RefusalError(f"{day} is outside the years 1970 to 2096; correct it")
+    return day
 
 
 def roll_on(trade_date: date) -> str:

@@ -39,13 +39,13 @@ def _series(layout: Layout, point: Point) -> Iterator[Series]:
             yield layout.series_at(text)
 
 
-def _clause(layout: Layout, point: Point) -> str:
+def clause_at(layout: Layout, point: Point) -> str:
     if (column := layout.label("clause")) and (text := cell(point.row, column.position)):
         return clause_of(text) or text.upper()
     return next((series.clause for series in _series(layout, point) if series.clause), "")
 
 
-def _name_columns(layout: Layout) -> list[Column]:
+def name_columns(layout: Layout) -> list[Column]:
     columns = [column for column in layout.columns if column.role == "name"]
     return [c for c in columns if run_together(c.heading) not in _LOOSE] or columns
 
@@ -53,7 +53,7 @@ def _name_columns(layout: Layout) -> list[Column]:
 def credit_of(layout: Layout, points: Sequence[Point]) -> Credit:
     names, choices, others = list[str](), list[str](), set[str]()
     chosen = [c for c in layout.columns if c.position in layout.selected and not c.role]
-    for column in (*_name_columns(layout), *chosen):
+    for column in (*name_columns(layout), *chosen):
         k = column.position
         texts = {cell(point.row, k) for point in points} - {""}
         spellings = {series_named(text, layout.request.codes).name or text for text in texts}
@@ -70,7 +70,7 @@ def credit_of(layout: Layout, points: Sequence[Point]) -> Credit:
             others.update(layout.series_at(c.heading.text).name for c in beside)
     tiers = {series.tier for point in points for series in _series(layout, point)} - {""}
     clauses = {
-        side: tuple(sorted({_clause(layout, p) for p in points if p.side == side} - {""}))
+        side: tuple(sorted({clause_at(layout, p) for p in points if p.side == side} - {""}))
         for side in SIDES
     }
     return Credit(
@@ -85,7 +85,7 @@ def credit_of(layout: Layout, points: Sequence[Point]) -> Credit:
 def clause_doubts(layout: Layout, points: Sequence[Point]) -> Iterator[str]:
     stated = {
         side: {
-            point.when: _clause(layout, point) or "none stated"
+            point.when: clause_at(layout, point) or "none stated"
             for point in points
             if point.side == side
         }

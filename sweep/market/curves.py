@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sweep.input.values import keyword
 from sweep.market import conventions, rates
+from sweep.market.bootstrap import Instrument, bootstrap
 from sweep.market.data import Pillars
 from sweep.market.maturities import Maturities, Period, require_in_reach
 from sweep.market.reading import Reading
@@ -29,6 +30,7 @@ KINDS = {
 }
 #: The keys that only a curve has.
 CURVE_OPTIONS = ("rates", *rates.OPTIONS)
+EXAMPLE = "date,discount or tenor,zero_rate"
 _DAYS_A_MONTH = 365.25 / 12
 #: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
 #: Beyond the second it gets a note.
@@ -36,7 +38,7 @@ _BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
 _SAY_PERCENT = 'add (%) to its heading, or say { file = "...", unit = "percent" }'
 
 
-def _kind(layout: Layout) -> str:
+def kind_of(layout: Layout) -> str:
     given = layout.source.options.get("rates")
     kind = given and keyword(given, tuple(KINDS))
     found = layout.quantities(kind)
@@ -138,7 +140,7 @@ def _is_deposit(layout: Layout, point: Point, period: Period) -> bool:
 
 def _instrument(
     layout: Layout, point: Point, kind: str, when: Period | date, rate: float, today: date
-) -> rates.Instrument:
+) -> Instrument:
     end = when if isinstance(when, date) else None
     if isinstance(when, date):
         if kind == "par_yield":
@@ -147,7 +149,7 @@ def _instrument(
         when = (round(days / _DAYS_A_MONTH), 0) if days > 27 else (0, days)
         when = (0, 1) if end == conventions.following(today + timedelta(days=1)) else when
     is_deposit = kind == "swap" and _is_deposit(layout, point, when)
-    return rates.Instrument("deposit" if is_deposit else kind, *when, rate, end)
+    return Instrument("deposit" if is_deposit else kind, *when, rate, end)
 
 
 class Curve(NamedTuple):
@@ -157,12 +159,11 @@ class Curve(NamedTuple):
     reading: Reading
 
 
-class _Points:
+class CurvePoints:
     """The points of a curve by their day, each with its discount factor or its instrument."""
 
-    def __init__(self, layout: Layout, kind: str, today: date) -> None:
+    def __init__(self, layout: Layout, kind: str, today: date, points: list[Point]) -> None:
         self._layout, self._kind, self._today = layout, kind, today
-        points = points_of(layout)
         if early := [point for point in points if point.when.lower() in ("tn", "t/n", "sn", "s/n")]:
             layout.note(f"the curve does without {listed(point.when for point in early)}")
             points = [point for point in points if point not in early]
@@ -172,7 +173,7 @@ class _Points:
         self.figures = _Figures(layout, points, kind != "discount")
         self.taken: list[Point] = []
         self.by_day: dict[date, tuple[float, Point]] = {}
-        self.instruments: dict[date, rates.Instrument] = {}
+        self.instruments: dict[date, Instrument] = {}
         problems = Problems(layout.sheet.name)
         for point in points:
             with problems.at(f"line {point.line}"):
@@ -211,23 +212,23 @@ class _Points:
 
 
 def _bootstrapped(
-    layout: Layout, kind: str, instruments: Sequence[rates.Instrument], today: date
+    layout: Layout, kind: str, instruments: Sequence[Instrument], today: date
 ) -> tuple[Pillars, Pillars]:
     """Under today's conventions, and under the former ones."""
     ((side, code),) = layout.request.sides.items()
     options = layout.source.options
     try:
         convention = rates.convention_of(kind, code or layout.codes.get(side), side, options)
-        pillars = former = rates.bootstrap(today, instruments, convention)
+        pillars = former = bootstrap(today, instruments, convention)
     except RefusalError as refusal:
         raise layout.sheet.error(str(refusal)) from None
     if (other := rates.former_convention(convention, kind, today, options)) != convention:
         with contextlib.suppress(RefusalError):  # then there is no cube of it either
-            former = rates.bootstrap(today, instruments, other)
+            former = bootstrap(today, instruments, other)
     return pillars, former
 
 
-def _doubts(layout: Layout, kind: str, odd_rates: Sequence[float], today: date) -> Iterator[str]:
+def doubts_of(layout: Layout, kind: str, odd_rates: Sequence[float], today: date) -> Iterator[str]:
     if odd_rates:
         rate = max(odd_rates, key=abs)
         yield (
@@ -241,20 +242,26 @@ def _doubts(layout: Layout, kind: str, odd_rates: Sequence[float], today: date) 
         yield f"the curve is dated {layout.day}, and is used as that of the trade date {today}"
 
 
-def read_curve(source: Source, request: Request, today: date) -> Curve:
-    table = Table.open(source, request.codes, "date,discount or tenor,zero_rate")
-    layout = Layout.of(table, request)
-    kind = _kind(layout)
-    points = _Points(layout, kind, today)
-    if points.instruments:
-        pillars, former = _bootstrapped(layout, kind, list(points.instruments.values()), today)
-    elif keys := [key for key in rates.OPTIONS if key in source.options]:
+def require_instruments(source: Source, kind: str) -> None:
+    """If the curve has keys that only they have."""
+    keys = [key for key in rates.OPTIONS if key in source.options]
+    if keys and kind in ("zero", "discount"):
         raise RefusalError(
             f"{KINDS[kind]} are no instruments, so they have no {keys[0]}; remove it"
         )
+
+
+def read_curve(source: Source, request: Request, today: date) -> Curve:
+    table = Table.open(source, request.codes, EXAMPLE)
+    layout = Layout.of(table, request)
+    kind = kind_of(layout)
+    points = CurvePoints(layout, kind, today, points_of(layout))
+    require_instruments(source, kind)
+    if points.instruments:
+        pillars, former = _bootstrapped(layout, kind, list(points.instruments.values()), today)
     else:
         pillars = former = tuple((day, points.by_day[day][0]) for day in sorted(points.by_day))
-    for doubt in _doubts(layout, kind, points.figures.odd, today):
+    for doubt in doubts_of(layout, kind, points.figures.odd, today):
         layout.note(doubt)
     role = {"zero": "compounding", "swap": "instrument"}.get(kind)
     beside = (column for column in layout.columns if column.role == role)

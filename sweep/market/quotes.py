@@ -1,38 +1,26 @@
 """Read a table as CDS quotes: par spreads, quoted spreads or upfronts."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date
-from decimal import Decimal
 
 from engine.model.market import Mark
 from sweep.market import conventions
 from sweep.market.credit import clause_doubts, credit_of
 from sweep.market.data import Quoted
+from sweep.market.marks import MarkReader, Terms
 from sweep.market.maturities import Maturities, Period, require_contract_end
 from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import listed, shown
+from sweep.messages.words import listed
 from sweep.tables.columns import OWN_FIGURES, SIDES
-from sweep.tables.headings import SCALES
 from sweep.tables.layout import Layout, Request, Table
-from sweep.tables.points import Point, clash, mid, numbers_of, points_of
+from sweep.tables.points import Point, clash, points_of
 from sweep.tables.sheets import Source, cell
-from sweep.tables.spellings import Numbers, is_gap, is_number
+from sweep.tables.spellings import is_number
 
 KINDS = {"par": "par spreads", "quoted": "quoted spreads", "upfront": "upfronts"}
-MOST_QUOTES, MOST_BP = 50, 50_000
-_USUAL_COUPON_BP, _USUAL_RECOVERY = 100.0, 0.4
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What [market] says of the quotes. None leaves it to the table."""
-
-    kind: str | None = None
-    coupon_bp: float | None = None
-    recovery: float | None = None
+MOST_QUOTES = 50
 
 
 def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, date]:
@@ -47,16 +35,7 @@ def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, 
     return label, require_contract_end(conventions.maturity(trade_date, months, roll), trade_date)
 
 
-def coupon_of(text: str, numbers: Numbers, unit: str, cure: str) -> Decimal:
-    """As a fraction. With no unit, 100 can only be in bp and 0.01 a fraction, but 1 is neither."""
-    value, own = numbers.read(text, thousands=unit in ("", "bp"))
-    unit = own or (unit if unit in SCALES else "")
-    if not unit and Decimal("0.1") < value < 10:
-        raise RefusalError(f"the coupon {text} has no unit; {cure}")
-    return value * SCALES[unit or ("bp" if value >= 10 else "fraction")]
-
-
-def _kind(layout: Layout, given: str | None) -> str:
+def kind_of(layout: Layout, given: str | None) -> str:
     found = layout.quantities(given)
     named = found & KINDS.keys()
     has_our_spreads = any(c.heading.key in OWN_FIGURES for c in layout.figures if c.party)
@@ -102,95 +81,14 @@ class Quotes:
     def __init__(self, source: Source, request: Request, terms: Terms) -> None:
         table = Table.open(source, request.codes, "Tenor,Spread")
         self._layout = layout = Layout.of(table, request)
-        self._terms, self._kind = terms, _kind(layout, terms.kind)
+        self._terms, self._kind = terms, kind_of(layout, terms.kind)
         self._points = points_of(layout)
-        self._numbers = numbers_of(layout, self._points)
-        self._numbers_beside: dict[int, Numbers] = {}
-        self._units: set[str] = set()
+        rows, figures = [p.row for p in self._points], (c for p in self._points for c in p.columns)
+        self._marks = MarkReader(layout, self._kind, terms, rows, figures)
         self.day, self.codes = layout.day, layout.codes
 
-    def _figure(self, point: Point) -> float:
-        """A spread in bp, or an upfront as a fraction."""
-        layout, figures = self._layout, []
-        for column in point.columns:
-            text, unit, name = (
-                cell(point.row, column.position),
-                layout.unit(column),
-                column.heading.text,
-            )
-            try:
-                value, own = self._numbers.read(text, thousands=unit in ("", "bp"))
-            except RefusalError as refusal:
-                raise RefusalError(f"{name}: {refusal}") from None
-            if self._kind == "upfront":
-                if not (unit := own or unit):
-                    raise RefusalError(
-                        f"{shown(text)} has no unit; add (%) to its heading, or say it, as in "
-                        '{ file = "...", unit = "percent" }, or "bp" or "fraction"'
-                    )
-                figure = value * SCALES[unit]
-                if not -1 < figure < 1:
-                    raise RefusalError(f"{name}: {text} is 100 points or more; check its unit")
-            else:
-                is_said = own or "unit" in layout.source.options
-                unit = own or unit or "bp"
-                figure = value * SCALES[unit] / SCALES["bp"]
-                if not 0 < figure <= MOST_BP:
-                    raise RefusalError(f"{name}: {text} must be above 0 and at most {MOST_BP:,} bp")
-                if figure < 1 and not is_said:
-                    raise RefusalError(
-                        f"{name}: {text} is ambiguous: it may be a fraction or a percentage; say "
-                        'which, as in { file = "...", unit = "fraction" }, or "percent" or "bp"'
-                    )
-            self._units.add(unit)
-            figures.append(figure)
-        return mid(layout, point, figures)
-
-    def _beside(self, point: Point, role: str) -> float | None:
-        """The coupon or the recovery in a point's row, as a fraction."""
-        if (column := self._layout.label(role, point.side)) is None:
-            return None
-        if is_gap(text := cell(point.row, column.position)):
-            alike = (cell(p.row, column.position) for p in self._points if p.side == point.side)
-            if not (stated := {each for each in alike if not is_gap(each)}):
-                return None
-            if len(stated) > 1:
-                raise RefusalError(f"it has no {role}, and other rows differ in it; fill that in")
-            (text,) = stated
-        if column.position not in self._numbers_beside:
-            self._numbers_beside[column.position] = numbers_of(self._layout, self._points, column)
-        numbers, unit = self._numbers_beside[column.position], self._layout.unit(column)
-        if role == "coupon":
-            figure = coupon_of(
-                text, numbers, unit, "add (bp) or (%) to its heading, or set quote_coupon_bp"
-            )
-        else:
-            value, own = numbers.read(text, thousands=False)
-            figure = value * SCALES[own or unit or ("%" if value > 1 else "fraction")]
-        if not 0 <= figure < 1:
-            raise RefusalError(f"the {role} {shown(text)} must be from 0 to under 100%; correct it")
-        return float(figure)
-
-    def _mark(self, point: Point) -> Mark:
-        figure, terms = self._figure(point), self._terms
-        if self._kind == "par":
-            return Mark("par", figure)
-        coupon, recovery = terms.coupon_bp, terms.recovery
-        if coupon is None:
-            own = self._beside(point, "coupon")
-            coupon = _USUAL_COUPON_BP if own is None else round(1e4 * own, 8)
-        if recovery is None:
-            own = self._beside(point, "recovery")
-            recovery = _USUAL_RECOVERY if own is None else own
-        return Mark(self._kind, figure, coupon, recovery)
-
     def recoveries(self, side: str) -> list[float]:
-        """Those that the table states for a currency."""
-        found = []
-        for point in (point for point in self._points if point.side == side):
-            with contextlib.suppress(RefusalError):  # where it matters, `read` has reported it
-                found.append(self._beside(point, "recovery"))
-        return sorted({each for each in found if each is not None})
+        return self._marks.recoveries(self._points, side)
 
     def read(self, today: date, roll: str) -> tuple[tuple[Quoted, ...], Reading]:
         layout, points = self._layout, self._points
@@ -204,7 +102,7 @@ class Quotes:
             with problems.at(f"line {point.line}"):
                 label, end = contract_of(maturities.read(point.when), today, roll)
                 _, first_end, marks = found.setdefault(conventions.pillar(end), (label, end, {}))
-                mark = self._mark(point)
+                mark = self._marks.mark(point, points)
                 earlier, first = marks.setdefault(point.side, (mark, point))
                 if (earlier, first_end) != (mark, end):
                     raise clash(layout, first, point, f"the {label} contract")
@@ -222,7 +120,7 @@ class Quotes:
             layout.note(doubt)
         roles = ("coupon", "recovery") if self._kind != "par" else ()
         beside = (column for column in layout.columns if column.role in roles)
-        reading = Reading.of_points(layout, points, KINDS[self._kind], self._units, *beside)
+        reading = Reading.of_points(layout, points, KINDS[self._kind], self._marks.units, *beside)
         return quotes, replace(reading, credit=credit_of(layout, points))
 
     def _doubts(self, quotes: Sequence[Quoted], today: date) -> Iterator[str]:
@@ -230,7 +128,9 @@ class Quotes:
         if self.day not in (None, today):
             yield f"the quotes are dated {self.day}, and are used as those of {today}"
         yield from clause_doubts(layout, points)
-        has_unit = any(layout.unit(c) for p in points for c in p.columns) or self._units != {"bp"}
+        has_unit = any(layout.unit(c) for p in points for c in p.columns) or self._marks.units != {
+            "bp"
+        }
         highest = max(quote.domestic.value for quote in quotes if quote.domestic)
         if self._kind != "upfront" and not has_unit and highest < 10:
             yield (
@@ -246,7 +146,7 @@ class Quotes:
                 c.heading.text for c in unread if is_number(cell(points[0].row, c.position))
             ]:
                 yield (
-                    f"the upfronts are taken at a coupon of {_USUAL_COUPON_BP:g} bp; if "
+                    f"the upfronts are taken at a coupon of {Mark.coupon_bp:g} bp; if "
                     f"{listed(names)} gives another, set quote_coupon_bp"
                 )
         code = layout.request.sides["foreign"]

@@ -90,6 +90,21 @@ class Reading:
         )
 
     @classmethod
+    def of_history(
+        cls, layout: Layout, kind: str, units: Iterable[str], *more: Column
+    ) -> "Reading":
+        """All the rows and figures that are left in the layout were taken."""
+        roles = ("currency", "name", "tier", "clause", "kind", "unit")
+        labels = (column for column in layout.columns if column.role in roles)
+        columns = (layout.dated, *labels, layout.when, *layout.figures, *more)
+        taken = [*(column.position for column in columns if column), *layout.selected]
+        lines = (line for line, _ in layout.sheet.rows)
+        layout.request.notes.extend(layout.sheet.hidden_notes(lines, taken))
+        unused = {column.position: _why_unused(layout, column) for column in layout.columns}
+        reading = cls.of_sheet(layout.sheet, kind, taken, unused)
+        return replace(reading, units=sorted({_UNIT_NAMES[unit] for unit in units}))
+
+    @classmethod
     def of_points(
         cls, layout: Layout, points: Sequence[Point], kind: str, units: Iterable[str], *more: Column
     ) -> "Reading":

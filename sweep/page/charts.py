@@ -4,18 +4,22 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.core.properties import value as literal
+from bokeh.palettes import Category10
 from bokeh.plotting import figure
 from contourpy import contour_generator
 
 from engine.model.arrays import Floats
 from store.schema import Axis, Status, Variable
-from sweep.analysis.parts import axis_label, with_unit
+from sweep.analysis.parts import axis_label, ranked, with_unit
+from sweep.market.history.value import NAME
 from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
 from sweep.scenario.variables import is_money
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values, value_range
 
 _MOST_TICKS = 9
+_LINE_COLOURS = Category10[10]
 CLEAR = "#00000000"
 #: Imprecise cells have values, which show through their tint.
 _OVERLAY = [
@@ -165,14 +169,31 @@ class HeatMap:
         self._cut.location = row
 
 
+def _beside(chart: Any, x: Axis | None, y: Axis | None) -> list[Any]:
+    """Against dates, each of a few names has a line. Returns their sources."""
+    if x is None or y is None or not (x.is_dates and y.is_labels and len(y) <= len(_LINE_COLOURS)):
+        return []
+    sources = [models.ColumnDataSource({"x": [], "value": []}, name="lines") for _ in y.values]
+    items = [
+        models.LegendItem(
+            label=literal(str(label)),
+            renderers=[chart.line("x", "value", source=source, color=colour, width=1.5)],
+        )
+        for label, source, colour in zip(y.values, sources, _LINE_COLOURS, strict=False)
+    ]
+    chart.add_layout(models.Legend(items=items, border_line_color=None, spacing=0), "right")
+    return sources
+
+
 class LineCut:
-    def __init__(self, variable: Variable, x: Axis | None, height: int) -> None:
+    def __init__(self, variable: Variable, x: Axis | None, y: Axis | None, height: int) -> None:
         self.chart = chart = blank_chart(height)
         self._x, axes = np.zeros(1), {}
         if x is None:
             chart.xaxis.visible = False
         elif x.is_text:
-            axes["i"] = x.name, _label_by_position(chart.xaxis, x)
+            self._labels = _label_by_position(chart.xaxis, x)
+            axes["i"] = x.name, self._labels
             self._x = np.arange(len(thinned(len(x))), dtype=float)
         else:
             self._x = np.array(x.values, float)[thinned(len(x))]
@@ -185,33 +206,43 @@ class LineCut:
             variable.name, variable.units.replace(" per unit of foreign notional", "")
         )
         formatted(chart.yaxis, variable)
-        self._has_bars = x is not None and x.is_text
+        self._has_bars = x is not None and x.is_labels
+        self._is_ranking = x is not None and x.name == NAME
+        self._others = _beside(chart, x, y)
         empty: dict[str, Any] = {name: [] for name in ("x", "value", "height", "colour")}
         self._source = models.ColumnDataSource(empty, name="cut")
         self._notes = _lookup([])
-        if x is not None and not x.is_text:
+        if x is not None and not x.is_labels and not self._others:
             chart.line("x", "value", source=self._source, color=STATUS_COLOURS[Status.OK], width=2)
         if self._has_bars:
             chart.vbar("x", 0.7, "value", source=self._source, color="colour")
-        size = 9 if len(self._x) < 40 else 5
+        size = 9 if len(self._x) < 40 else 5 if len(self._x) < 150 else 3
         dots = chart.scatter("x", "height", source=self._source, color="colour", size=size)
         hover = _hover(dots, variable, axes, self._notes)
         hover.mode = "vline"
         chart.add_tools(hover)
 
     def show(self, plane: Plane, row: int) -> None:
-        values = plane.values[row]
-        low, high = value_range(np.append(values, [0.0] * self._has_bars))
+        order = ranked(plane.values[row]) if self._is_ranking else np.arange(len(self._x))
+        values = plane.values[row, order]
+        drawn = plane.values if self._others else values
+        low, high = value_range(np.append(drawn, [0.0] * self._has_bars))
         margin = 0.12 * (high - low)
         self.chart.y_range.update(start=low - margin, end=high + margin)
         self._notes.args = {"labels": plane.notes}
         self._source.data = {
             "x": self._x,
-            "i": np.arange(len(values)),
+            "i": order,
             "value": values,
             # Cells with no value are marked along the bottom.
             "height": np.where(np.isfinite(values), values, low - 0.6 * margin),
-            "error": plane.errors[row],
-            "note": plane.note[row],
-            "colour": [STATUS_COLOURS[Status(code)] for code in plane.status[row]],
+            "error": plane.errors[row, order],
+            "note": plane.note[row, order],
+            "colour": [STATUS_COLOURS[Status(code)] for code in plane.status[row, order]],
         }
+        for source, line in zip(self._others, plane.values, strict=False):
+            source.data = {"x": self._x, "value": line}
+        if self._is_ranking:
+            formatter = self.chart.xaxis.formatter
+            ranks = [self._labels[order[int(place)]] for place in formatter.args["at"]]
+            formatter.args = formatter.args | {"labels": ranks}

@@ -24,9 +24,12 @@ class Explorer:
     def __init__(self, cube: Cube, view: Selection, changed: Callable[[], None]) -> None:
         """`changed` is called when a control asks for another picture; it should then `draw`."""
         self.cube, self._view, self.changed = cube, view, changed
+        #: They differ from the cube's where its trades are added up by a label.
+        self.axes, variables = view.cube.axes, view.cube.variables
         self.free = view.free
         self.position = {d: view.usual(d) for d in self.free}
-        names = [name for name, own in cube.variables.items() if is_money(own) or not view.summed]
+        is_added = view.summed or view.cube is not cube
+        names = [name for name, own in variables.items() if is_money(own) or not is_added]
         first = view.names[0] if view.names[0] in names else names[0]
         self._chooser = select("Variable", names, first, self.rebuild)
         self._controls = models.Column(width=250, spacing=6)
@@ -49,7 +52,7 @@ class Explorer:
         return selection
 
     def arrange(self, controls: list[Any], charts: list[Any]) -> None:
-        axes, view = self.cube.axes, self._view
+        axes, view = self.axes, self._view
         words = [f"Summed over {axes[d].name}." for d in view.summed]
         words += [f"Less that at {view.origin}."] * bool(view.minus)
         said = [models.Div(text=" ".join(words), render_as_text=True, disable_math=True, width=240)]
@@ -57,15 +60,16 @@ class Explorer:
         self._charts.children, self.is_stale = charts, True
 
     def slider(self, dimension: int, stops: Ints, is_cut: bool = False) -> Any:
-        axis = self.cube.axes[dimension]
+        axis = self.axes[dimension]
         start = int(np.abs(stops - self.position[dimension]).argmin())
         name = "Line cut at " * is_cut + axis.name
         control: Any
-        if axis.is_text:
+        if axis.is_labels:
             options = [(k, str(axis.values[stop])) for k, stop in enumerate(stops)]
             control = models.Select(title=name, options=options, value=start, width=240)
         else:
-            labels = {"labels": [f"{axis.values[stop]:.6g}" for stop in stops]}
+            style = "" if axis.is_dates else ".6g"
+            labels = {"labels": [format(axis.values[stop], style) for stop in stops]}
             shown = models.CustomJSTickFormatter(
                 args=labels, code="return labels[Math.round(tick)]"
             )

@@ -39,7 +39,8 @@ def read_plane(cube: Cube, selection: Selection, x: int | None, y: int | None) -
     homes = [kept // side for kept, side in zip(positions, chunking.chunk, strict=True)]
     # A total or a change has the status of several cells, and so no one reason.
     chunks = itertools.product(*(np.unique(home).tolist() for home in homes))
-    for index in () if selection.summed or selection.minus else chunks:
+    is_combined = selection.summed or selection.minus or selection.cube is not cube
+    for index in () if is_combined else chunks:
         shown = [np.flatnonzero(home == i) for home, i in zip(homes, index, strict=True)]
         here = np.ix_(*shown)
         if np.all(part.status[here] <= Status.OK):

@@ -9,13 +9,13 @@ from bokeh import models
 from store.cube import Cube
 from store.schema import Status
 from sweep.analysis.parts import Part, axis_label, with_unit
-from sweep.analysis.samples import LEVELS, Histogram, sampled, some
+from sweep.analysis.samples import Histogram, sampled, some
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.page.charts import CLEAR, blank_chart, formatted
 from sweep.page.controls import Explorer, select
 from sweep.scenario.resolved import SAMPLE
-from sweep.views.columns import short_figure
 from sweep.views.palette import STATUS_COLOURS, Scale, value_range
+from sweep.views.samples import point_labels
 
 _NONE = "(nothing)"
 _MOST_DOTS = 6000
@@ -50,7 +50,7 @@ class SampleExplorer(Explorer):
         else:
             self._scatter(chart, label)
         others = [d for d in self.free if d != self._along]
-        sliders = [self.slider(d, np.arange(len(self.cube.axes[d]))) for d in others]
+        sliders = [self.slider(d, np.arange(len(self.axes[d]))) for d in others]
         self.arrange([*self._pickers, *sliders], [chart])
 
     def _scatter(self, chart: Any, label: str) -> None:
@@ -80,9 +80,7 @@ class SampleExplorer(Explorer):
                 "right": found.edges[1:],
                 "value": found.counts,
             }
-            labels = [
-                f"{q:.0%}: {short_figure(x)}" for q, x in zip(LEVELS, found.points, strict=False)
-            ]
+            labels = point_labels(found)
             marks: dict[str, list[Any]] = {
                 "x": found.points,
                 "label": labels,
@@ -107,6 +105,6 @@ class SampleExplorer(Explorer):
 
     def draw(self, reread: bool = False) -> None:
         if reread or self.is_stale:
-            everything = np.arange(len(self.cube.axes[self._along]))
+            everything = np.arange(len(self.axes[self._along]))
             self._show(self.selection({self._along: everything}).read(5 * MOST_READ))
             self.is_stale = False

@@ -66,7 +66,9 @@ def price_point(scenario: Scenario) -> Prices:
         first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}
         cures = " ".join(shlex.join(["--set", f"{k}={number(v)}"]) for k, v in first.items())
         names = ", ".join(axis.name for axis in axes)
-        key = {CASE: "[cases]", SAMPLE: "[samples]"}.get(names, "[axes]")
+        key = {CASE: "[cases]", SAMPLE: "[samples]"}.get(
+            names, "[market]" if scenario.history else "[axes]"
+        )
         raise BadInputError(
             f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
             f"{cures}, or use `sweep run`"

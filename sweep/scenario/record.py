@@ -10,6 +10,7 @@ from engine.model.parameters import DEFAULTS, declared, is_shock, parameter
 from store.schema import VALUES, Contents
 from store.source import Readable
 from sweep.market.data import MarketData
+from sweep.market.history.value import History
 from sweep.scenario.resolved import Scenario
 from sweep.version import __version__
 
@@ -36,7 +37,7 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
             "the cases": [
                 {k: v for k, v in r.items() if v != scenario.parameters[k]} for r in resolved
             ],
-            "the market data": market,
+            "the market data": market or (scenario.history and scenario.history.digest),
             "quote_coupon_bp": has_hedges and market and market.quote_coupon_bp,
         }
 
@@ -75,6 +76,7 @@ def contents_of(scenario: Scenario) -> Contents:
         "cases": scenario.cases,
         "notes": scenario.remarks,
         "market": scenario.market_data and scenario.market_data.to_json(),
+        "markets": scenario.history and scenario.history.to_json(),
         "derivatives": scenario.derivatives,
         "measures": scenario.measures,
         "samples": scenario.design,
@@ -83,13 +85,14 @@ def contents_of(scenario: Scenario) -> Contents:
     attributes = {
         "title": scenario.title,
         "scenario": scenario.text,
-        **{k: v for k, v in scenario.parameters.items() if scenario.market_data or not is_shock(k)},
+        **{k: v for k, v in scenario.parameters.items() if scenario.any_market or not is_shock(k)},
         **method,
         **{name: json.dumps(value) for name, value in extras.items() if value},
         "package_version": __version__,
         "numerics_version": NUMERICS_VERSION,
     }
-    return Contents(scenario.axes, attributes, scenario.variables, scenario.coordinates)
+    markets = scenario.history.to_arrays() if scenario.history else ()
+    return Contents(scenario.axes, attributes, scenario.variables, scenario.coordinates, markets)
 
 
 def recorded(cube: Readable) -> Scenario:
@@ -99,6 +102,7 @@ def recorded(cube: Readable) -> Scenario:
     def stored(name: str, absent: str = "{}") -> Any:
         return json.loads(attributes.get(name, absent))
 
+    markets = stored("markets")
     varying = {each.name for each in cube.axes} | {each.name for each in cube.coordinates}
     fixed = DEFAULTS | {name: value for name, value in attributes.items() if declared(name)}
     return Scenario(
@@ -116,4 +120,5 @@ def recorded(cube: Readable) -> Scenario:
         stored("derivatives"),
         tuple(stored("measures", "[]")),
         stored("samples"),
+        history=History.from_json(markets, cube.market_array) if markets else None,
     )

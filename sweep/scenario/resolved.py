@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,8 @@ from engine.model.recipe import Recipe
 from store.schema import Axis, Coordinate, Variable
 from sweep.market import book
 from sweep.market.data import MarketData
-from sweep.scenario import variables
+from sweep.market.history.value import DATE, NAME, Day, History
+from sweep.scenario import markets, variables
 
 CASE, SAMPLE = "case", "sample"
 
@@ -67,6 +69,8 @@ class Scenario:
     design: Mapping[str, Any] = field(default_factory=dict)
     #: The measures that it has only as "all", which meant fewer in an earlier release.
     later_measures: tuple[str, ...] = ()
+    #: In the place of `market_data`, the markets of many names, days or currencies.
+    history: History | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,17 +86,20 @@ class Scenario:
             shape = [-1 if d == dimension else 1 for d in range(len(self.axes))]
             return np.array(values, float).reshape(shape)
 
-        base, cases = self._numbers(self.parameters), list(map(self._numbers, self.cases.values()))
-        fixed = np.array(list(base.values()), float).reshape(-1, *[1] * len(self.axes))
+        base, cases = self.parameters, self.cases.values()
+        fixed = np.array(list(map(_number, base.values()))).reshape(-1, *[1] * len(self.axes))
         values = {name: fixed[k, ...] for k, name in enumerate(base)}
         for dimension, axis in enumerate(self.axes):
             if declared(axis.name):
                 values[axis.name] = along(dimension, axis.values)
         for each in (*(c for c in self.coordinates if declared(c.name)), *self._terms()):
-            sides = [len(axis) if axis.name in each.dimensions else 1 for axis in self.axes]
-            values[each.name] = each.values.reshape(sides)
+            values[each.name] = self._spread(each.dimensions, each.values)
         for name in {name for case in cases for name in case}:
-            values[name] = along(0, [case.get(name, base[name]) for case in cases])
+            values[name] = along(0, [_number(case.get(name, base[name])) for case in cases])
+        if self.history:
+            values |= self._places(self.history)
+        if (is_implied := np.isnan(values["gamma_z"])).any():
+            values |= {IS_IMPLIED: is_implied * 1.0, "gamma_z": np.nan_to_num(values["gamma_z"])}
         if self.implies_jump and values[IS_IMPLIED].all():  # so that the cases share their fits
             values[IS_IMPLIED] = np.ones([1] * len(self.axes))
         for dimension, length in enumerate(Cells(values).shape):
@@ -100,32 +107,49 @@ class Scenario:
                 values["z0"] = values["z0"] + along(dimension, [0.0] * self.shape[dimension])
         return Cells(values)
 
+    def _spread(self, dimensions: Sequence[str], values: Any) -> Any:
+        return values.reshape([len(axis) if axis.name in dimensions else 1 for axis in self.axes])
+
+    def _places(self, history: History) -> dict[str, Any]:
+        """Where in the history each cell has its market."""
+        days = np.array([Day(history, k) for k in range(len(history.days))], object)
+        ordinals = np.array([day.toordinal() for day in history.days], float)
+        found = {
+            markets.MARKETS: self._spread([DATE], days),
+            markets.ORDINAL: self._spread([DATE], ordinals),
+            markets.CURRENCY_PLACE: self._spread([], np.ones(1)),
+        }
+        if not self.has_book:
+            return found | {
+                markets.NAME_PLACE: self._spread([NAME], np.arange(len(history.names)) * 1.0)
+            }
+        keys = (markets.NAME_PLACE, markets.CURRENCY_PLACE, markets.FIRST_DAY, markets.LAST_DAY)
+        places = book.places(self.coordinates, history)
+        return found | {
+            k: self._spread([book.TRADE], v * 1.0) for k, v in zip(keys, places, strict=True)
+        }
+
     @cached_property
     def implies_jump(self) -> bool:
-        return has_implied_jump(self.parameters, self.cases)
+        """Whether any cell does. Along a dimension, NaN stands for the word."""
+        is_along = any(each.name == "gamma_z" and each.gaps for each in self.coordinates)
+        return is_along or has_implied_jump(self.parameters, self.cases)
 
-    def _numbers(self, values: Mapping[str, Value]) -> Mapping[str, Value]:
-        """Parameters as the engine has them, where "implied" is a flag beside a `gamma_z` of 0."""
-        if "gamma_z" not in values:
-            return values
-        is_implied = values["gamma_z"] == IMPLIED
-        flag = {IS_IMPLIED: float(is_implied)} if self.implies_jump else {}
-        return {**values, "gamma_z": 0.0 if is_implied else values["gamma_z"], **flag}
+    @property
+    def any_market(self) -> MarketData | History | None:
+        return self.market_data or self.history
 
     @property
     def has_book(self) -> bool:
-        return self.market_data is not None and any(c.name == "notional" for c in self.coordinates)
+        return self.any_market is not None and any(c.name == "notional" for c in self.coordinates)
 
     def _terms(self) -> list[Coordinate]:
-        return (
-            book.parameters(self.coordinates, self.market_data)
-            if self.market_data and self.has_book
-            else []
-        )
+        market = self.any_market
+        return book.parameters(self.coordinates, market) if market and self.has_book else []
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        plain = variables.plain(self.market_data, self.implies_jump, self.has_book)
+        plain = variables.plain(self.any_market, self.implies_jump, self.has_book)
         return variables.of(plain, self.measures, self.derivatives)
 
     @cached_property
@@ -138,4 +162,25 @@ class Scenario:
     @cached_property
     def recipe(self) -> Recipe:
         effects = variables.effects(self.measures, self.derivatives)
-        return solvers.recipe(self.cells, self.method, self.market, effects)
+        if self.history is None:
+            return solvers.recipe(self.cells, self.method, self.market, effects)
+        names = [variable.name for variable in self.variables]
+        return markets.recipe(self.cells, self.method, effects, names, len(self.history.names))
+
+    def alone(self, cell: Sequence[int]) -> "Scenario":
+        """One cell of a history, as the scenario of its own market and contract."""
+        assert self.history is not None
+        box = self.cells.within(tuple(slice(k, k + 1) for k in cell))
+        own: dict[str, Any] = {name: values.item() for name, values in box.values.items()}
+        places = (int(own[key]) for key in (markets.NAME_PLACE, markets.CURRENCY_PLACE))
+        data = self.history.market_data(own[markets.MARKETS].index, *places)
+        if self.has_book:
+            data = replace(data, maturity_date=date.fromordinal(int(own[markets.LAST_DAY])))
+        parameters = {name: value for name, value in own.items() if declared(name)}
+        if own.get(IS_IMPLIED) and data.tenors("foreign"):
+            parameters["gamma_z"] = IMPLIED
+        return Scenario(self.source, self.title, "", {}, parameters, (), self.method, {}, data)
+
+
+def _number(value: Value) -> float:
+    return math.nan if value == IMPLIED else float(value)

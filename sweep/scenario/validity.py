@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from engine.model.cells import Cells
 from engine.model.parameters import CORRELATIONS
 from store.chunks import slabs
@@ -9,8 +11,14 @@ from store.chunks import slabs
 _AT_ONCE = 2**18
 
 
+def _correlations(cells: Cells) -> Cells:
+    """One that has no estimate makes its cell invalid too, but for a reason of its own."""
+    gaps = [name for name in CORRELATIONS if cells[name].size > 1 or np.isnan(cells[name].item())]
+    return cells.only(CORRELATIONS).replace(**{name: np.nan_to_num(cells[name]) for name in gaps})
+
+
 def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
-    correlations = cells.only(CORRELATIONS)
+    correlations = _correlations(cells)
     pieces = slabs(correlations.shape, _AT_ONCE)
     for index in pieces.indices():
         valid = correlations.within(pieces.box(index)).valid()
@@ -19,7 +27,7 @@ def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
 
 def any_valid(cells: Cells) -> bool:
     if cells.size <= _AT_ONCE:
-        return bool(cells.valid().any())
+        return bool(_correlations(cells).valid().any())
     return any(invalid < size for invalid, size in _invalid_by_slab(cells))
 
 
@@ -49,7 +57,7 @@ def culprits(
 
 def invalid_ranges(cells: Cells) -> str:
     """Where the correlations are invalid, going by a large sample of the cells."""
-    rows = cells.only(CORRELATIONS).sample(_AT_ONCE)
+    rows = _correlations(cells).sample(_AT_ONCE)
     invalid = ~rows.valid()
     if not invalid.any():
         return ""

@@ -8,6 +8,7 @@ from engine.model.changes import HEDGE, Change, Effects
 from engine.model.parameters import parameter, quote_shift
 from store.schema import VALUES, Variable
 from sweep.market.data import MarketData
+from sweep.market.history.value import History
 
 #: The unit of money where [market] names no domestic currency.
 MONEY = "domestic currency"
@@ -55,7 +56,7 @@ MEASURES = {
 FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
 
 
-def names_of(measure: str, market: MarketData) -> list[str]:
+def names_of(measure: str, market: MarketData | History) -> list[str]:
     """The variables of a measure."""
     if not measure.endswith(BY_TENOR):
         return [measure]
@@ -94,7 +95,9 @@ def derivative(variable: Variable, name: str, unit: str) -> Variable:
     return Variable(f"d_{variable.name}_d_{name}", f"{variable.units} per {per}", meaning)
 
 
-def plain(market: MarketData | None, implies_jump: bool, has_book: bool) -> dict[str, Variable]:
+def plain(
+    market: MarketData | History | None, implies_jump: bool, has_book: bool
+) -> dict[str, Variable]:
     """The variables that need not be asked for."""
     found = dict(VALUES)
     for side, code in (

@@ -18,8 +18,8 @@ from sweep.messages.words import shown, suggestion
 from sweep.tables.formats import number_text
 from sweep.tables.workbooks import Display, Workbook, date_text
 
-MOST_BYTES = 50_000_000
-MOST_ROWS, MOST_COLUMNS = 1_000_000, 1000
+MOST_BYTES = 250_000_000
+MOST_ROWS, MOST_COLUMNS = 2_500_000, 5000
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
 

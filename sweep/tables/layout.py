@@ -68,8 +68,11 @@ class Table:
     is_plain: bool
 
     @classmethod
-    def open(cls, source: Source, codes: tuple[str, ...], example: str) -> "Table":
-        kind = TableKind(partial(header_score, codes), example, partial(lacks_tenors, codes))
+    def open(
+        cls, source: Source, codes: tuple[str, ...], example: str, score: Any = header_score
+    ) -> "Table":
+        """`score` takes the codes and a row of headings, and says how like a header that is."""
+        kind = TableKind(partial(score, codes), example, partial(lacks_tenors, codes))
         sheet = read_sheet(source, kind)
         columns = columns_of(sheet.headings, codes)
         is_plain = is_our_own(sheet.headings) and "column" not in source.options

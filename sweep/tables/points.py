@@ -41,20 +41,24 @@ def points_of(layout: Layout) -> list[Point]:
     for row in sheet.rows:
         with problems.at(f"line {row[0]}"):
             sheet.require_width(row)
-            points += _melt(layout, row, side_of)
+            points += melt(layout, row, side_of)
         if len(points) > MOST_POINTS:
             raise sheet.error(
                 f"it has more figures than the limit of {MOST_POINTS:,}; keep some rows, as in "
                 f'select = {{ {sheet.headings[0].text or "Name"} = "..." }}'
             )
     problems.raise_any()
+    note_strays(layout, side_of)
+    return points
+
+
+def note_strays(layout: Layout, side_of: Mapping[str, str]) -> None:
     if strays := _strays(layout, side_of):
         layout.note(
             f"these columns look like those that were taken, and are left out: {listed(strays)}; "
             'to take one, head it as they are, or list them all, as in { file = "...", column = '
             '["NAME", "NAME"] }'
         )
-    return points
 
 
 def _strays(layout: Layout, side_of: Mapping[str, str]) -> list[str]:
@@ -130,14 +134,21 @@ def clash(layout: Layout, first: Point, second: Point, what: str) -> Exception:
             f'{{ file = "...", column = "{_pattern(first.columns[0])}" }}',
             layout.sheet.line,
         )
+    if column := telling_apart(layout, first, second):
+        return layout.unsettled(column)
+    return layout.sheet.error(f"line {first.line} quotes {what} too; keep one", second.line)
+
+
+def telling_apart(layout: Layout, first: Point, second: Point) -> Column | None:
+    """A label that shows the rows of two points to be of different things."""
     for column in sorted(layout.columns, key=lambda column: column.role in ("", "figure")):
         one, other = (cell(point.row, column.position) for point in (first, second))
         is_tenor = column == layout.when and heading(one).words == heading(other).words
         is_label = column.role in ("coupon", "recovery") or not is_number(one or other)
         is_mere_spelling = is_tenor or column.role in ("currency", "unit")
         if one != other and is_label and not is_mere_spelling:
-            return layout.unsettled(column)
-    return layout.sheet.error(f"line {first.line} quotes {what} too; keep one", second.line)
+            return column
+    return None
 
 
 def _with_units(layout: Layout, row: Row, when: str, column: Column) -> tuple[str, Column]:
@@ -155,7 +166,7 @@ def _with_units(layout: Layout, row: Row, when: str, column: Column) -> tuple[st
     return when, column
 
 
-def _melt(layout: Layout, row: Row, side_of: Mapping[str, str]) -> Iterator[Point]:
+def melt(layout: Layout, row: Row, side_of: Mapping[str, str]) -> Iterator[Point]:
     currency = layout.label("currency")
     groups: dict[tuple[str, str], list[Column]] = defaultdict(list)
     for column in (c for c in layout.figures if not is_gap(cell(row, c.position))):

@@ -39,6 +39,14 @@ def keep_wanted(layout: Layout) -> dict[str, str]:
     return side_of
 
 
+def keep_currencies(layout: Layout, bare: str) -> dict[str, str]:
+    """The same, with every name and day. A figure that names no currency is of the side `bare`."""
+    layout.dated, before = layout.find_dates(), layout.sheet.rows
+    _drop_remarks(layout)
+    _find_currency(layout, before)
+    return _pick_currencies(layout, bare)
+
+
 def _drop_remarks(layout: Layout) -> None:
     """Drop totals, and lines of text such as a footer."""
     figures = [column.position for column in layout.figures]
@@ -94,7 +102,8 @@ def party_of(layout: Layout, text: str) -> str:
     return party_in(text, layout.request.codes) or text.upper()
 
 
-def _pick_currencies(layout: Layout) -> dict[str, str]:
+def _pick_currencies(layout: Layout, bare: str = "") -> dict[str, str]:
+    """With no side for `bare` figures, they are the first side's, which the table must have."""
     sides, column = layout.request.sides, layout.label("currency")
     if all(figure.party for figure in layout.figures):
         column = None
@@ -103,14 +112,14 @@ def _pick_currencies(layout: Layout) -> dict[str, str]:
         found = [party_of(layout, t) for t in dict.fromkeys(layout.sheet.column(column.position))]
     found = list(dict.fromkeys(filter(None, found)))
     main = next(iter(sides))
-    side_of = {"": main} | {
+    side_of = {"": bare or main} | {
         label: side for side, c in sides.items() for label in (side, c) if label
     }
     unclaimed = [label for label in found if label not in (*sides, *layout.request.codes)]
     if sides[main] is None and main not in found and len(unclaimed) == 1:
         side_of[unclaimed[0]] = main
     has_bare = not column and not all(figure.party for figure in layout.figures)
-    if found and not has_bare and main not in map(side_of.get, found):
+    if found and not (has_bare or bare) and main not in map(side_of.get, found):
         cure = f'say which is {main} in [market], as in {main} = "{found[0]}"'
         wanted = f"nothing in {sides[main]}, only" if sides[main] else "the currencies"
         raise layout.sheet.error(f"it has {wanted} {listed(found)}; {cure}")

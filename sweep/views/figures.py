@@ -1,6 +1,7 @@
 """What all pictures share: their style, their title, and how they are saved."""
 
 import contextlib
+import re
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -9,12 +10,14 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter
 
 from store.schema import Variable
 from sweep.analysis.parts import with_unit
 from sweep.errors import BadInputError
 from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
+from sweep.views.columns import MINUS, decimals_for
 
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a title is a dollar
@@ -42,12 +45,34 @@ def picture(out: Path, title: str, size: tuple[float, float] = (7.5, 4.8)) -> It
             raise BadInputError(f"--out {out}: {error.strerror}; choose another path") from None
 
 
+def signed(text: str) -> str:
+    """Our own text, with the minus sign of the ticks before each negative figure."""
+    return re.sub(r"(?:^|(?<== ))-(?=\d)", MINUS, text)
+
+
+def filled(text: str, width: int, **options: Any) -> str:
+    """Text in lines, of which none ends inside 1 bp or R0 = 0.4."""
+    tied = re.sub(r"(?<=\d) (?=bp\b)| (?==)|(?<==) ", "\0", plain(text))
+    return textwrap.fill(tied, width, break_on_hyphens=False, **options).replace("\0", " ")
+
+
+class Money(Formatter):
+    """All ticks have the decimals that the finest of them needs."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        decimals = decimals_for(values)
+        return [signed(f"{value:z,.{decimals}f}") for value in values]
+
+
 def label_with(side: Any, variable: Variable) -> None:
     """Make one side of a picture, or of a colour bar, that of a variable."""
-    side.set_label_text(textwrap.fill(plain(with_unit(variable.long_name, variable.units)), 44))
+    side.set_label_text(filled(signed(with_unit(variable.long_name, variable.units)), 44))
     if is_money(variable):
-        side.set_major_formatter(lambda value, _: f"{round(value, 8):z,.12g}")
+        side.set_major_formatter(Money())
 
 
 def caption(axes: Any, text: str) -> None:
-    axes.set_title(textwrap.fill(plain(text), 90, max_lines=3), fontsize=9)
+    axes.set_title(filled(signed(text), 90, max_lines=3), fontsize=9)

@@ -23,6 +23,8 @@ def text(account: Account) -> Iterator[str]:
     if rate := facts["fx"]:
         home, abroad = facts["domestic"], facts["foreign"]
         yield f"1 {abroad} = {rate:.6g} {home}, which is z0; 1 {home} = {1 / rate:.6g} {abroad}"
+    if estimates := facts["estimates"]:
+        yield "From the history: " + ", ".join(f"{k} = {v:.4f}" for k, v in estimates.items())
     for key, read in facts["read"].items():
         yield ""
         yield from readings.text(key, read)

@@ -1,30 +1,39 @@
 """A part of a cube as lines or a heat map."""
 
-import textwrap
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from engine.model.arrays import Floats
-from store.schema import STATUS, Axis, Status
-from sweep.analysis.parts import Part, as_plane, axis_label, fixed_text
+from store.schema import HAS_VALUE, STATUS, Axis, Status
+from sweep.analysis.parts import (
+    Part,
+    as_plane,
+    axis_label,
+    drawing_order,
+    fixed_text,
+    legend_label,
+    ranked,
+)
 from sweep.analysis.selection import Selection, axis_index
 from sweep.errors import BadInputError
+from sweep.market.history.value import NAME
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import number, plain
+from sweep.messages.words import plain
 from sweep.scenario.record import recorded
 from sweep.scenario.variables import IMPLIED_JUMP
-from sweep.views.columns import short_figure
-from sweep.views.figures import caption, label_with, picture
+from sweep.views.columns import short_figures
+from sweep.views.figures import Money, caption, filled, label_with, picture, signed
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, value_range
 
-_MOST_LINES, _MOST_LABELS = 10, 25
+_MOST_LINES, _MOST_LABELS, _MOST_BARS = 10, 25, 40
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
                 chosen[option] = index
     problems.raise_any()
     left = [d for d in selection.free if d not in chosen.values()]
-    left.sort(key=lambda d: cube.axes[d].is_text)
+    left.sort(key=lambda d: drawing_order(cube.axes[d]))
     if "x" not in chosen:
         if not left:
             cure = "give this one to --x" if chosen else "use `sweep slice`"
@@ -63,18 +72,21 @@ def arrange(selection: Selection, x: str | None, y: str | None) -> Layout:
     lines = None
     if "y" not in chosen and left:
         few = selection.shape[left[0]] <= _MOST_LINES
-        if few and (x is not None or cube.axes[left[0]].is_text):
+        if few and (x is not None or cube.axes[left[0]].is_labels):
             lines = left.pop(0)
         elif x is None or len(left) == 1:
             chosen["y"] = left.pop(0)
-    for d in left:
-        selection = selection.fixing(d, selection.usual(d))
+    selection = selection.holding(left)
     return Layout(selection, chosen["x"], chosen.get("y"), lines, [cube.axes[d].name for d in left])
 
 
 def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
     """Label one side of the picture, and return where the axis's values lie along it."""
     side.set_label_text(axis_label(axis))
+    if axis.is_dates:
+        side.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=9))
+        side.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return np.asarray(dates.date2num(np.array(axis.values, "datetime64[D]")))
     if axis.is_text:
         points = np.arange(len(axis), dtype=float)
         every = -(-len(axis) // _MOST_LABELS)
@@ -86,31 +98,33 @@ def _place(axis: Axis, side: Any, set_scale: Any) -> Floats:
             )
         else:
             width = 12 if side.axis_name == "x" and len(labels) > 4 else 16
-            wrapped = [textwrap.fill(label, width, max_lines=3) for label in labels]
+            wrapped = [filled(label, width, max_lines=3) for label in labels]
             side.set_ticks(points[::every], wrapped)
         return points
     points = np.array(axis.values, float)
     if is_geometric(points):
         set_scale("log")
-        side.set_major_formatter(lambda value, _: f"{value:g}")
+        side.set_major_formatter(lambda value, _: signed(f"{value:g}"))
         side.set_minor_formatter(lambda value, _: "")
     elif len(points) <= 5:
-        side.set_ticks(points, [f"{point:.4g}" for point in points])
+        side.set_ticks(points, [signed(f"{point:.4g}") for point in points])
     return points
 
 
-def _edges(points: Floats) -> Floats:
-    if is_geometric(points):
-        return np.asarray(np.exp(_edges(np.log(points))))
+def _edges(points: Floats, axis: Axis) -> Floats:
+    is_logarithmic = not axis.is_text and is_geometric(points)
+    points = np.log(points) if is_logarithmic else points
     middles = (points[1:] + points[:-1]) / 2
-    return np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+    edges = np.concatenate([[2 * points[0] - middles[0]], middles, [2 * points[-1] - middles[-1]]])
+    return np.exp(edges) if is_logarithmic else edges
 
 
 def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int) -> list[Any]:
     across = _place(part.axes[x], axes.xaxis, axes.set_xscale)
     up = _place(part.axes[y], axes.yaxis, axes.set_yscale)
     values, status = as_plane(part.values[0], x, y), as_plane(part.status, x, y)
-    edges, shows_status = (_edges(across), _edges(up)), part.variables[0] is STATUS
+    edges = _edges(across, part.axes[x]), _edges(up, part.axes[y])
+    shows_status = part.variables[0] is STATUS
     flagged = status if shows_status else np.ma.masked_where(np.isfinite(values), status)
     colours = ListedColormap([STATUS_COLOURS[code] for code in Status])
     norm = BoundaryNorm(np.arange(len(Status) + 1) - 0.5, len(Status))
@@ -129,7 +143,7 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int) -> list[An
             lines = axes.contour(
                 across, up, values, scale.levels, colors=inks, linewidths=widths, linestyles="-"
             )
-            axes.clabel(lines, fmt=lambda level: f"{level:,.10g}", fontsize=8)
+            axes.clabel(lines, fmt=Money(), fontsize=8)
     rows, columns = np.nonzero((status == Status.IMPRECISE) & (not shows_status))
     axes.scatter(across[columns], up[rows], s=14, marker="x", c=STATUS_COLOURS[Status.IMPRECISE])
     present = [Status(code) for code in np.unique(status) if shows_status or code != Status.OK]
@@ -141,26 +155,23 @@ def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[
     points = _place(part.axes[x], axes.xaxis, axes.set_xscale)
     values, status = as_plane(part.values[0], x, by), as_plane(part.status, x, by)
     style: Any = {"marker": "o" if len(points) <= 40 else None, "markersize": 3.5}
-    as_bars = part.axes[x].is_text and part.variables[0] is not STATUS
-    if part.axes[x].is_text:
+    as_bars = part.axes[x].is_labels and part.variables[0] is not STATUS
+    if part.axes[x].is_labels:
         style = {"marker": "o", "linestyle": ""}
     width = 0.8 / len(values)
     places = points + as_bars * width * (np.arange(len(values))[:, None] - (len(values) - 1) / 2)
     drawn: Any
     handles: list[Any] = []
     for k, line in enumerate(values):
-        name = (
-            "model" if by is None else f"{part.axes[by].name} = {number(part.axes[by].values[k])}"
-        )
+        name = "model" if by is None else legend_label(part.axes[by], k)
+        name = name if by is None or part.axes[by].is_text else signed(name)
         if as_bars:
-            drawn = axes.bar(places[k], line, width, label=textwrap.fill(plain(name), 30), zorder=2)
+            drawn = axes.bar(places[k], line, width, label=filled(name, 30), zorder=2)
             axes.axhline(0, color="black", linewidth=0.6)
             if values.size <= 12:
-                is_noise = np.abs(line) < 1e-9 * np.abs(np.nan_to_num(values)).max()
-                labels = list(map(short_figure, np.where(is_noise, 0, line).tolist()))
-                axes.bar_label(drawn, labels, fontsize=8, padding=2)
+                axes.bar_label(drawn, short_figures(line, values), fontsize=8, padding=2)
         else:
-            (drawn,) = axes.plot(points, line, label=textwrap.fill(plain(name), 30), **style)
+            (drawn,) = axes.plot(points, line, label=filled(name, 30), **style)
         handles += [drawn] * (by is not None or rule is not None)
     if rule is not None:
         for line in as_plane(rule, x, by):
@@ -184,6 +195,33 @@ def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[
     label_with(axes.yaxis, part.variables[0])
     axes.grid(alpha=0.25)
     return handles
+
+
+def _ranking(axes: Axes, part: Part, x: int) -> list[Any]:
+    """Names as bars, the highest at the top. Of very many, those at either end."""
+    values, status = part.values[0].ravel(), part.status.ravel()
+    order = ranked(values)
+    if (left_out := len(order) - _MOST_BARS) > 0:
+        order = order[np.isfinite(values[order])]
+        half, left_out = _MOST_BARS // 2, len(values) - min(len(order), _MOST_BARS)
+        order = order if len(order) <= _MOST_BARS else np.append(order[:half], order[-half:])
+        axes.set_ylabel(
+            f"{part.axes[x].name}; {left_out:,} in between or with no value are left out"
+        )
+    places = -np.arange(len(order))
+    bars = axes.barh(places, np.nan_to_num(values[order]), 0.7, zorder=2)
+    labels = [
+        "~" * (code == Status.IMPRECISE) + figure if code in HAS_VALUE else Status(code).word
+        for figure, code in zip(short_figures(values[order]), status[order].tolist(), strict=True)
+    ]
+    axes.bar_label(bars, labels, fontsize=8, padding=3)
+    axes.set_yticks(places, [plain(part.axes[x].values[k])[:30] for k in order])
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.15, y=0.6 / max(len(order), 4))
+    label_with(axes.xaxis, part.variables[0])
+    axes.grid(alpha=0.25, axis="x")
+    return []
 
 
 def _rule_of_thumb(layout: Layout) -> Floats:
@@ -212,14 +250,23 @@ def _rule_of_thumb(layout: Layout) -> Floats:
 def draw(layout: Layout, out: Path, rule_of_thumb: bool = False) -> Part:
     part, attributes = layout.selection.read(), layout.selection.cube.attributes
     rule = _rule_of_thumb(layout) if rule_of_thumb else None
-    with picture(out, attributes.get("title", "")) as figure:
+    is_one_series = layout.y is None and layout.lines is None and rule is None
+    is_ranking = (
+        is_one_series and part.axes[layout.x].name == NAME and part.variables[0] is not STATUS
+    )
+    height = max(4.8, 1.5 + 0.2 * min(part.status.size, _MOST_BARS) * is_ranking)
+    with picture(out, attributes.get("title", ""), (7.5, height)) as figure:
         axes = figure.add_subplot()
-        if layout.y is None:
+        if is_ranking:
+            handles = _ranking(axes, part, layout.x)
+        elif layout.y is None:
             handles = _lines(axes, part, layout, rule)
         else:
             handles = _heat_map(figure, axes, part, layout.x, layout.y)
         if handles:
             columns = 4 if len(handles) == 4 else 3
-            figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False)
+            # Handed over as it is, a label is shown even if it begins with an underscore.
+            labels = [handle.get_label() for handle in handles]
+            figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
         caption(axes, fixed_text(part.axes))
     return part

@@ -14,7 +14,7 @@ from sweep.analysis.selection import MOST_READ, Selection
 from sweep.messages.problems import Problems
 from sweep.messages.words import suggestion
 from sweep.scenario.resolved import SAMPLE
-from sweep.views.columns import short_figure
+from sweep.views.columns import short_figures
 from sweep.views.figures import caption, label_with, picture
 from sweep.views.palette import STATUS_COLOURS, Scale, value_range
 
@@ -29,13 +29,18 @@ def suits(selection: Selection, x: str | None, y: str | None) -> bool:
     return is_asked and SAMPLE in (axes[d] for d in selection.free)
 
 
+def point_labels(histogram: Histogram) -> list[str]:
+    figures = short_figures(np.array(histogram.points))
+    return [f"{level:.0%}: {figure}" for level, figure in zip(LEVELS, figures, strict=False)]
+
+
 def _histogram(axes: Any, part: Part) -> str:
     """Returns the title of the legend."""
     values = part.values[0].ravel()
     histogram = Histogram.of(values, value_range(values))
     axes.stairs(histogram.counts, histogram.edges, fill=True, color=STATUS_COLOURS[Status.OK])
-    for level, point, dashes in zip(LEVELS, histogram.points, ("--", "-", ":"), strict=False):
-        label = f"{level:.0%}: {short_figure(point)}"
+    labels = point_labels(histogram)
+    for point, label, dashes in zip(histogram.points, labels, ("--", "-", ":"), strict=False):
         axes.axvline(point, color="black", linewidth=1, linestyle=dashes, label=label)
     label_with(axes.xaxis, part.variables[0])
     axes.locator_params(axis="x", nbins=6)
@@ -89,8 +94,7 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
             problems.add(name, f"it is not sampled here; {suggestion(name, sampled(cube))}")
     problems.raise_any()
     held = [d for d in selection.free if cube.axes[d].name != SAMPLE]
-    for d in held:
-        selection = selection.fixing(d, selection.usual(d))
+    selection = selection.holding(held)
     part = selection.read(5 * MOST_READ)
     with picture(out, cube.attributes.get("title", "")) as figure:
         axes, count, caveat = figure.add_subplot(), part.status.size, ""

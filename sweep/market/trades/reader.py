@@ -1,5 +1,6 @@
 """Read a table as a book of trades."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -9,12 +10,13 @@ import numpy as np
 from engine.model.parameters import PARAMETERS
 from store.schema import Axis, Coordinate
 from sweep.input.values import parameter_value
-from sweep.market.book import TRADE
+from sweep.market.book import TRADE, TRADED
 from sweep.market.credit import Credit
-from sweep.market.data import MarketData
-from sweep.market.quotes import coupon_of
+from sweep.market.history.value import NAME
+from sweep.market.marks import coupon_of
 from sweep.market.reading import Reading
 from sweep.market.trades import words
+from sweep.market.trades.against import Against, Finder, NoQuotesError
 from sweep.market.trades.blotter import UNKNOWN, UNREAD, Blotter
 from sweep.market.trades.columns import NEEDED
 from sweep.market.trades.notionals import Notionals
@@ -41,12 +43,15 @@ class Trade:
     currency: str
     coupon_bp: float
     end: date
+    #: The first day of the market on which it counts, and the label of its name and tier.
+    first_day: date
+    name: str = ""
 
 
 class _Reader:
-    def __init__(self, blotter: Blotter, market: MarketData) -> None:
+    def __init__(self, blotter: Blotter, market: Against) -> None:
         self._blotter = blotter
-        self._codes = {side: getattr(market, side) for side in SIDES}
+        self._codes = market.codes
         self._notionals = Notionals(blotter, tuple(filter(None, self._codes.values())))
         self._timing = Timing(blotter, market)
 
@@ -88,7 +93,7 @@ class _Reader:
             raise RefusalError(f"it has no {listed(empty)}; fill that in")
         leg = self._leg(row, texts["currency"])
         currency = self._codes[leg] or leg
-        standard.require(row, leg)
+        standard.require(row, leg if leg in SIDES else "foreign")
         unit = blotter.sheet.headings[blotter.at("coupon_bp")].unit
         cure = "add (bp) or (%) to its heading"
         coupon = 1e4 * float(coupon_of(texts["coupon_bp"], self._notionals.numbers, unit, cure))
@@ -99,6 +104,7 @@ class _Reader:
             currency,
             parameter_value(PARAMETERS["coupon_bp"], round(coupon, 8)),
             self._timing.end(row),
+            self._timing.first_day(row),
         )
 
     def _leg_of(self, text: str) -> str | None:
@@ -165,23 +171,53 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
         )
 
 
-def _coordinates(trades: Sequence[Trade], today: date) -> list[Coordinate]:
+def _coordinates(trades: Sequence[Trade], market: Against) -> list[Coordinate]:
     def along(name: str, values: Sequence[str | float], unit: str, meaning: str) -> Coordinate:
         array = np.array(values, object if isinstance(values[0], str) else float)
         return Coordinate(name, (TRADE,), array, unit, meaning)
 
+    today, first_days = market.today, [trade.first_day.isoformat() for trade in trades]
+    to_end = "years from the first day to its end" if market.has_dates else "years to its end"
     return [
+        *[along(NAME, [t.name for t in trades], "1", "name")] * market.by_name,
         along("side", [t.side for t in trades], "1", "buy or sell, of protection"),
         along("notional", [t.notional for t in trades], "the trade's currency", "notional"),
         along("currency", [t.currency for t in trades], "1", "currency of the trade"),
         along("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon"),
+        *[along(TRADED, first_days, "1", "first day on which it counts")] * market.has_dates,
         along("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract"),
-        along("maturity", [(t.end - today).days / 365 for t in trades], "year", "years to its end"),
+        along("maturity", [(t.end - today).days / 365 for t in trades], "year", to_end),
     ]
 
 
+def _by_credit(
+    blotter: Blotter, live: list[Row], market: Against, problems: Problems
+) -> tuple[dict[int, tuple[str, Standard]], dict[int, str]]:
+    """By line: each trade's label and the check of its terms, and why any other is left out."""
+
+    def standard(rows: list[Row], credit: Credit) -> Standard:
+        return Standard(replace(blotter, sheet=replace(blotter.sheet, rows=rows)), credit)
+
+    if not (market.by_name or market.leaves_out_others):
+        ((label, credit),) = market.credits.items()
+        return dict.fromkeys((row[0] for row in live), (label, standard(live, credit))), {}
+    finder, groups, others = Finder(blotter, market.credits), defaultdict(list), {}
+    for row in live:
+        with problems.at(f"line {row[0]}"):
+            try:
+                groups[finder.label(row)].append(row)
+            except NoQuotesError:
+                if not market.leaves_out_others:
+                    raise
+                others[row[0]] = "another name"
+    checks = {label: standard(rows, finder.credit(label, rows)) for label, rows in groups.items()}
+    return {
+        row[0]: (label, checks[label]) for label, rows in groups.items() for row in rows
+    }, others
+
+
 def read_trades(
-    source: Source, market: MarketData, notes: list[str]
+    source: Source, market: Against, notes: list[str]
 ) -> tuple[Axis, list[Coordinate], Reading]:
     blotter = Blotter.open(source)
     reader, problems = _Reader(blotter, market), Problems(blotter.sheet.name)
@@ -193,12 +229,12 @@ def read_trades(
             else:
                 live.append(row)
 
-    credit = market.readings["quotes"].credit if "quotes" in market.readings else Credit()
-    standard = Standard(replace(blotter, sheet=replace(blotter.sheet, rows=live)), credit)
+    credits, others = _by_credit(blotter, live, market, problems)
     lines, trades = dict[str, int](), list[Trade]()
-    for row in live:
+    for row in (row for row in live if row[0] in credits):
         with problems.at(f"line {row[0]}"):
-            if not (trade := reader.read(row, standard)).notional:
+            label, standard = credits[row[0]]
+            if not (trade := replace(reader.read(row, standard), name=label)).notional:
                 dead[row[0]] = _NOTHING_LEFT
             elif (first := lines.setdefault(trade.id, row[0])) != row[0]:
                 raise RefusalError(f"line {first} has the id {shown(trade.id)} too; rename one")
@@ -208,13 +244,18 @@ def read_trades(
         problems.add("", f"it has no {'live ' * bool(dead)}trade; add one")
     problems.raise_any()
 
-    blotter = replace(blotter, sheet=blotter.sheet.without(dead))
-    sheet, understood = blotter.sheet, [*standard.names_by_cells, *blotter.selected]
+    blotter = replace(blotter, sheet=blotter.sheet.without(dead | others))
+    standards = list(dict.fromkeys(standard for _, standard in credits.values()))
+    by_cells = [k for standard in standards for k in standard.names_by_cells]
+    sheet, understood = blotter.sheet, [*by_cells, *blotter.selected]
     unread = {k: reason for role, reason in UNREAD.items() for k in blotter.roles.get(role, ())}
     taken = [k for k in range(len(sheet.headings)) if k not in unread or k in understood]
-    doubts = (*_doubts(blotter, dead, understood), *standard.notes)
+    doubts = (
+        *_doubts(blotter, dead, understood),
+        *(note for each in standards for note in each.notes),
+    )
     notes += (f"{sheet.title}: {doubt}" for doubt in doubts)
     notes += sheet.hidden_notes(lines.values(), taken)
     axis = Axis(TRADE, tuple(trade.id for trade in trades), "1", "trade")
     reading = Reading.of_sheet(sheet, "trades", taken, unread)
-    return axis, _coordinates(trades, market.trade_date), reading
+    return axis, _coordinates(trades, market), reading

@@ -3,10 +3,10 @@
 from datetime import date, timedelta
 
 from sweep.market import conventions
-from sweep.market.data import MarketData
-from sweep.market.maturities import Maturities, Period
+from sweep.market.maturities import Maturities, Period, require_contract_end
 from sweep.market.quotes import contract_of
 from sweep.market.trades import words
+from sweep.market.trades.against import Against
 from sweep.market.trades.blotter import Blotter
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
@@ -20,8 +20,8 @@ _ADJUSTMENT = timedelta(days=4)
 
 
 class Timing:
-    def __init__(self, blotter: Blotter, market: MarketData) -> None:
-        self._blotter, self._market, self._today = blotter, market, market.trade_date
+    def __init__(self, blotter: Blotter, market: Against) -> None:
+        self._blotter, self._market, self._today = blotter, market, market.today
         sheet, ends = blotter.sheet, blotter.at("maturity")
         roles = ("traded", "start", "closed", "maturity")
         self._positions = [k for role in roles for k in blotter.roles.get(role, ())]
@@ -29,7 +29,6 @@ class Timing:
         self._dates = sheet.dates(days, self._today.year - 30)
         unit = sheet.headings[ends].unit
         self._maturities = Maturities(sheet, blotter.texts(ends), self._today, unit, False)
-        self._latest_start = conventions.following(self._today + timedelta(days=1))
         self._ends: dict[tuple[str, ...], date] = {}
 
     def _days(self, position: int, text: str) -> list[date]:
@@ -68,18 +67,28 @@ class Timing:
         when = self._maturities.read(cell(row, self._blotter.at("maturity")))
         if not isinstance(when, date):
             when = self._end_of_tenor(row, when)
+        if self._market.has_dates:
+            self._require_one_end(row, when)
+            return require_contract_end(when, min(self.first_day(row), when - timedelta(days=2)))
         if (when - self._today).days < 2:
             state = "has expired" if when <= self._today else "expires as it steps in"
             raise RefusalError(f"the trade {state}: it ends on {when}; remove it")
         self._require_one_end(row, when)
         return contract_of(when, self._today, self._market.roll)[1]
 
-    def _require_begun(self, row: Row) -> None:
+    def first_day(self, row: Row) -> date:
+        """The first day of the market on which it counts."""
         for position, text in self._blotter.stated(row, "traded"):
             if day := self._day_after(self._today, position, text):
-                raise self._not_traded_by_today(day)
+                return day
+        return self._today
+
+    def _require_begun(self, row: Row) -> None:
+        if (first := self.first_day(row)) > self._today and not self._market.has_dates:
+            raise self._not_traded_by_today(first)
+        latest_start = conventions.following(first + timedelta(days=1))
         for position, text in self._blotter.stated(row, "start"):
-            if day := self._day_after(self._latest_start, position, text):
+            if day := self._day_after(latest_start, position, text):
                 raise RefusalError(
                     f"it starts on {day}, and a forward start is not priced; enter it as two "
                     f"trades from today: this one, and the opposite one that ends on {day}"
