@@ -12,12 +12,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import calls, clusters, fits, kernel, peers, solvers, sweeps
+    from benchmarks import calls, clusters, fits, histories, kernel, peers, solvers, sweeps
     from benchmarks.measure import Report
 
     sections: dict[str, Callable[[], None]] = {
         "fits": lambda: fits.fits(report, folder),
         "implied": lambda: fits.implied(report, folder),
+        "histories": lambda: histories.speed(report, folder),
+        "history_size": lambda: histories.size(report, folder),
         "risk": lambda: fits.risk(report, folder),
         "calls": lambda: calls.warm(report, q),
         "desk": lambda: calls.desk(report, folder),

@@ -2,6 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import sweep
 from tests.support import DOCUMENT, SLOW, Sweep, write
@@ -15,6 +16,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+# Hypothesis also draws constants from whichever of our modules are loaded, so that a seeded test
+# would change with any edit, and with the tests that ran before it.
+providers._get_local_constants = lambda: providers._local_constants
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 #: `make quick` leaves out the tests that need these, and those that are marked slow.

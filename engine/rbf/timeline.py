@@ -84,16 +84,18 @@ class Timeline:
         return np.asarray(np.searchsorted(self.breaks[1:-1], times))
 
     def _interpolation(self, times: Floats) -> tuple[Ints, Floats]:
-        panel = self.panel(times)
+        """For each time, the first node of its panel, and the weights of that panel's nodes."""
+        from engine.rbf.kernels.legs import interpolate
+
+        panel, weights = self.panel(times), np.empty((len(times), NODES))
         start, end = self.breaks[panel], self.breaks[panel + 1]
-        position = 2 * (times - start) / (end - start) - 1
-        weights = np.einsum("tk,kn->tn", np.vander(position, NODES, True), _TO_POWERS)
-        return panel[:, None] * NODES + np.arange(NODES), weights
+        interpolate(2 * (times - start) / (end - start) - 1, _TO_POWERS, weights)
+        return panel * NODES, weights
 
     def at(self, curve: Floats, times: Floats) -> Floats:
         """A curve's values between its nodes."""
-        index, weights = self._interpolation(times)
-        return np.asarray((curve[..., index] * weights).sum(axis=-1))
+        first, weights = self._interpolation(times)
+        return np.asarray((curve[..., first[:, None] + np.arange(NODES)] * weights).sum(axis=-1))
 
     def functionals(self, times: Sequence[Floats], amounts: Floats) -> Floats:
         """The weights [..., part, node] that give sum(amounts * curve(times)) for each part.
@@ -102,11 +104,11 @@ class Timeline:
         """
         from engine.rbf.kernels.legs import share_out
 
-        index, weights = self._interpolation(np.concatenate(times))
-        size, rows = len(self.nodes), np.ascontiguousarray(amounts).reshape(-1, len(index))
+        first, weights = self._interpolation(np.concatenate(times))
+        size, rows = len(self.nodes), np.ascontiguousarray(amounts).reshape(-1, len(first))
         offsets = np.repeat(np.arange(len(times)) * size, [len(part) for part in times])
         out = np.zeros((len(rows), len(times) * size))
-        share_out(index[:, 0] + offsets, np.ascontiguousarray(weights), rows, out)
+        share_out(first + offsets, weights, rows, out)
         return out.reshape(*amounts.shape[:-1], len(times), size)
 
     def stretched(self, segments: Floats) -> "Timeline":

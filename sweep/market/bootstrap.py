@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from typing import Any
 
 from sweep.market.conventions import from_quantlib, quantlib, to_quantlib
@@ -48,6 +49,7 @@ class Instrument:
     end: date | None = None
 
 
+@cache
 def _day_counter(name: str) -> Any:
     ql = quantlib()
     return {

@@ -5,6 +5,7 @@ the day after the trade, so it runs from time 0, and a coupon needs survival to 
 it is paid.
 """
 
+import calendar
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from importlib import import_module
@@ -25,6 +26,7 @@ _DAY = timedelta(days=1)
 _SETTLEMENT_DAYS = 3
 
 
+@cache
 def quantlib() -> Any:
     return import_module("QuantLib")
 
@@ -43,8 +45,9 @@ def years(start: date, end: date) -> float:
 
 
 def later(day: date, months: int, days: int) -> date:
-    ql = quantlib()
-    return from_quantlib(to_quantlib(day) + ql.Period(months, ql.Months) + days)
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    last = calendar.monthrange(year, month + 1)[1]
+    return date(year, month + 1, min(day.day, last)) + timedelta(days)
 
 
 def require_trade_date(day: date) -> date:

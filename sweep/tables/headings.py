@@ -34,6 +34,8 @@ _SHORT_TIME_UNIT = re.compile(r"^(tenors?|terms?|maturity|time|t)[ _(\[]+(y|m|mo
 @lru_cache(maxsize=100_000)
 def tidy(cell: str) -> str:
     """A cell without what nobody sees, and without the marks that protect text: ="5Y" or '5Y."""
+    if cell[:1].isdigit() and cell[-1].isalnum() and cell.isascii():
+        return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell)
         cell = "".join(c for c in cell if unicodedata.category(c) != "Cf")

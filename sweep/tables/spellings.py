@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
@@ -17,10 +17,15 @@ from sweep.messages.words import shown
 _NUMBER = re.compile(r"([+-]?)(\d[\d.,]*|[.,]\d+)(e[+-]?\d{1,3})?(%|bps?|pts?|)", re.ASCII)
 #: 1,250 or 1.250: a fraction, or thousands.
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+#: As most figures are written.
+_PLAIN = re.compile(r"(-?)(\d{1,20}(?:\.\d{1,20})?)(%?)", re.ASCII)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}\b)")
 
 
 def _number_parts(text: str) -> tuple[str, ...] | None:
+    """The sign, the digits, the exponent and the unit."""
+    if plain := _PLAIN.fullmatch(text):
+        return plain[1], plain[2], "", plain[3]
     text = _SPACED_THOUSANDS.sub("", re.sub("[\u2212\u2013\u2014]", "-", text.lower()))
     text = re.sub(r"^\((.*)\)$", r"-\1", text)
     found = _NUMBER.fullmatch(re.sub(r"(?<!\d) +| +(?!\d)", "", text))
@@ -39,12 +44,19 @@ def _decimal_mark(digits: str) -> str | None:
 
 class Numbers:
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
-        parts = (_number_parts(cell) for cell in cells)
-        self.marks = {_decimal_mark(part[1]) for part in parts if part} - {None}
-        self.delimiter = delimiter
+        self._cells, self.delimiter = list(cells), delimiter
+
+    @cached_property
+    def marks(self) -> set[str | None]:
+        """The decimal marks that the cells prove. Few files have a figure that needs them."""
+        parts = map(_number_parts, self._cells)
+        return {_decimal_mark(part[1]) for part in parts if part} - {None}
 
     def read(self, text: str, thousands: bool) -> tuple[Decimal, str]:
         """A number and its unit: "%", "bp" or "". `thousands`: whether it may be that large."""
+        plain = _PLAIN.fullmatch(text)
+        if plain and not (thousands and _EITHER.fullmatch(plain[2])):
+            return Decimal(plain[1] + plain[2]), plain[3]
         parts = _number_parts(text)
         if parts is None and text.startswith("="):
             cure = "open the workbook and save it, so that it holds the results"
@@ -186,6 +198,7 @@ _TENOR_PART = (
 _IN_MONTHS_AND_DAYS = {"y": (12, 0), "m": (1, 0), "w": (0, 7), "d": (0, 1)}
 
 
+@lru_cache(maxsize=10_000)
 def tenor(text: str) -> tuple[int, int] | None:
     """The months and days of a tenor such as 5Y or 1y6m, or None if this is no tenor."""
     text = text.lower()

@@ -52,3 +52,16 @@ def share_out(first: Ints, weights: Floats, amounts: Floats, out: Floats) -> Non
             amount, start = amounts[row, time], first[time]
             for node in range(LANES):  # a panel has as many
                 out[row, start + node] += weights[time, node] * amount
+
+
+@kernel
+def interpolate(positions: Floats, to_powers: Floats, weights: Floats) -> None:
+    """Fill `weights` [time, node] with those of a panel's polynomial, at positions from -1 to 1."""
+    for time in range(len(positions)):
+        power = 1.0
+        for node in range(LANES):
+            weights[time, node] = 0.0
+        for degree in range(LANES):
+            for node in range(LANES):
+                weights[time, node] += power * to_powers[degree, node]
+            power *= positions[time]

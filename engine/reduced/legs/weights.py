@@ -1,6 +1,6 @@
 """The weights that turn curves into a contract's legs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -18,6 +18,8 @@ from engine.reduced.tables import Weights
 
 #: Shifts of the rates are weighed in batches of this many shifts times contracts, to stay in cache.
 _AT_ONCE = 200
+#: The weights of so many contracts are kept for each of so many settings: a batch's days.
+_MOST_KNOWN, _MOST_SETTINGS = 16, 512
 
 
 def exact_weights(
@@ -82,43 +84,50 @@ class Setting:
 
     def weigh(self, schedules: Sequence[Schedule]) -> tuple[Floats, Ints]:
         """`Weights` [rate, contract] for each distinct rate, and each row's place among those."""
-        currency, (first, which) = self.currency, distinct_rows(self.rates[:, None])
-        terms = currency.timeline, currency.paper_legs, tuple(schedules), self.lag, self.error
+        first, which = distinct_rows(self.rates[:, None])
         rates, step = self.rates[first], max(_AT_ONCE // len(schedules), 1)
         if len(rates) == 1:
-            return _remembered(*terms, self.discounting, rates.item()), which
+            return self._remembered(schedules, rates.item()), which
         batches = (rates[start : start + step] for start in range(0, len(rates), step))
-        return np.concatenate([_weigh(*terms, self.discounting, own) for own in batches]), which
+        return np.concatenate([self._weigh(schedules, own) for own in batches]), which
+
+    def _remembered(self, schedules: Sequence[Schedule], rate: float) -> Floats:
+        """A contract is often a quoted one too, and most changes of a cell leave its weights."""
+        side = self.currency
+        known = _known(side.timeline, side.paper_legs, self.discounting, self.lag, rate)
+        if not all(schedule in known for schedule in schedules):
+            wanted = (*schedules, *(quote.schedule for quote in side.quotes))
+            missing = [schedule for schedule in dict.fromkeys(wanted) if schedule not in known]
+            found = dict(zip(missing, self._weigh(missing, rate)[0], strict=True))
+            if len(known) + len(found) <= _MOST_KNOWN:
+                known.update(found)
+            known = known | found
+        return np.array([[known[schedule] for schedule in schedules]])
+
+    def _weigh(self, schedules: Sequence[Schedule], rates: Floats | float) -> Floats:
+        timeline, raised = self.currency.timeline, self.discounting.raised(rates)
+        shape = np.size(rates), len(schedules), Weights.columns(timeline)
+        weights = Weights(timeline, np.empty(shape))
+        if self.currency.paper_legs:
+            weights.values[...] = [paper_weights(schedule, timeline) for schedule in schedules]
+        else:
+            weights.values[...] = exact_weights(schedules, timeline, raised, self.lag)
+        weights.settlement[...] = raised.discount(np.array([each.settlement for each in schedules]))
+        weights.rebate[...] = [each.rebate for each in schedules] * weights.settlement
+        weights.panel[...] = timeline.panel(np.array([each.maturity for each in schedules]))
+        weights.error[...] = self.error
+        return weights.table
 
 
-def _weigh(
-    timeline: Timeline,
-    paper_legs: bool,
-    schedules: Sequence[Schedule],
-    lag: float,
-    error: float,
-    discounting: Discounting,
-    rates: Floats | float,
-) -> Floats:
-    shape, raised = (np.size(rates), len(schedules)), discounting.raised(rates)
-    weights = Weights(timeline, np.empty((*shape, Weights.columns(timeline))))
-    if paper_legs:
-        weights.values[...] = [paper_weights(schedule, timeline) for schedule in schedules]
-    else:
-        weights.values[...] = exact_weights(schedules, timeline, raised, lag)
-    weights.settlement[...] = raised.discount(np.array([each.settlement for each in schedules]))
-    weights.rebate[...] = [each.rebate for each in schedules] * weights.settlement
-    weights.panel[...] = timeline.panel(np.array([each.maturity for each in schedules]))
-    weights.error[...] = error
-    return weights.table
+@lru_cache(maxsize=_MOST_SETTINGS)
+def _known(*setting: Hashable) -> dict[Schedule, Floats]:
+    return {}
 
 
-#: Without a market, both currencies have the same weights. With one, most changes of a cell do.
-_remembered = lru_cache(maxsize=64)(_weigh)
 _UNDISCOUNTED = Discounting()
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_MOST_SETTINGS)
 def _lone_discounting(
     fine: Currency, curve: Curve | None, parameters: tuple[float, ...]
 ) -> Discounting:

@@ -118,3 +118,11 @@ def test_the_error_estimate_holds_under_a_fit(sigma, recovery, quotes, is_couple
     )
     for name in ("par_spread", "domestic_spread"):
         assert not (np.abs(usual[name] - fine[name]) > usual.error_bp + fine.error_bp).any()
+
+
+def test_a_distressed_name_with_a_wild_hazard_is_imprecise_within_its_estimate():
+    document = {"market": inline(date(2012, 5, 4), QUOTES["inverted"], *RATES.values())}
+    changes = {"sigma_y": 1.2, "R0": 0.5, "gamma_z": -0.3, "rho_z_y": -0.3, "maturity": 8}
+    with pytest.warns(UserWarning, match="imprecise"):
+        usual, fine = (sweep.price(document, **changes, tolerance=t) for t in (1e-4, 2e-6))
+    assert usual.status == 4 and abs(usual.par_spread - fine.par_spread) < usual.error_bp

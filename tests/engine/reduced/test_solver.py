@@ -16,6 +16,7 @@ from engine.model.parameters import SHOCKS
 from engine.model.recipe import Memory
 from engine.rbf import stepping
 from engine.reduced.marching import refinement
+from store.schema import VALUES
 from sweep.scenario import pricing
 from tests.desk import desk_sample, judge
 from tests.support import REFERENCE, box, priced
@@ -168,7 +169,7 @@ def test_a_sweep_of_any_parameter_agrees_with_single_prices():
             points = [value, value + (1 if name == "coupons_per_year" else 0.05)]
             swept = priced(box(**sparse | {name: points})).values
             alone = sweep.price(**sparse | {name: points[1]})
-            for variable, values in swept.items():
+            for variable, values in ((variable, swept[variable]) for variable in VALUES):
                 if variable != "error_bp":
                     slack = 0.02 if variable.endswith(("spread", "basis")) else 2e-4
                     assert values[1] == pytest.approx(getattr(alone, variable), abs=slack), name
