@@ -18,6 +18,7 @@ class Method:
     #: None: as many as the tolerance needs.
     paths: int | None = None
     seed: int = 0
+    interpolate: bool = False
 
     @property
     def paper_legs(self) -> bool:

@@ -9,7 +9,7 @@ what it reads. A row must not depend on the other rows of its table.
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -127,6 +127,19 @@ class Recipe:
     leaves: tuple[Leaf, ...]
     #: From a box of cells and the table of each leaf on it.
     reduce: Callable[[Cells, Sequence[Table]], Prices]
+    #: Only if it interpolates: the boxes that it must be run in, and about how many solves it has.
+    chunk: tuple[int, ...] | None = None
+    solves: int | None = None
+
+    def row_seconds(self, cells: Cells) -> dict[Leaf, float]:
+        """About how long one row of each leaf takes."""
+
+        @cache  # the leaves of one kind share their estimate
+        def estimate(seconds: Callable[[Cells], float], reads: frozenset[str]) -> float:
+            with np.errstate(all="ignore"):
+                return seconds(cells.only(reads).sample(48))
+
+        return {leaf: estimate(leaf.seconds, leaf.reads) for leaf in self.all_leaves}
 
     @cached_property
     def all_leaves(self) -> list[Leaf]:
@@ -139,6 +152,16 @@ class Recipe:
         for leaf in self.all_leaves:
             tables[leaf] = evaluate(leaf, cells, *(tables[need] for need in leaf.needs))
         return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
+
+
+def whole_rows(leaf: Leaf, variables: Sequence[str]) -> Recipe:
+    """The recipe of one leaf whose columns are these variables, and whose faults never overlap."""
+    return Recipe((leaf,), partial(_as_prices, tuple(variables)))
+
+
+def _as_prices(variables: Sequence[str], cells: Cells, tables: Sequence[Table]) -> Prices:
+    (table,) = tables
+    return Prices({name: table.values[..., k] for k, name in enumerate(variables)}, table.faults)
 
 
 class Memory:

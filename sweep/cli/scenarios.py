@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +22,12 @@ from sweep.cli.output import (
 )
 from sweep.messages.words import counted, duration
 
+if TYPE_CHECKING:
+    from sweep.running.plan import Plan
+
+#: A sweep that takes longer is told what interpolation would save.
+_LONG_SECONDS = 60
+
 
 def parameter_help() -> str:
     lines = (
@@ -29,6 +35,17 @@ def parameter_help() -> str:
         for p in PARAMETERS.values()
     )
     return "\b\nParameters and their defaults:\n" + "\n".join(lines)
+
+
+def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
+    """What it saves, if it is asked for."""
+    if not plan.scenario.method.interpolate:
+        return []
+    if plan.scenario.recipe.chunk is None:
+        return [("interpolation", "none, since it would not halve the work; every cell is solved")]
+    plain = type(plan)(plan.scenario.with_interpolation(False))
+    saved = f"in place of {plain.solves()[0]:,} solves and about {duration(plain.seconds(workers))}"
+    return [("interpolation", f"{saved}; more near invalid cells and kinks")]
 
 
 def plan(
@@ -47,6 +64,7 @@ def plan(
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     solves, exact = plan.solves()
+    bound = "" if exact else "about " if scenario.recipe.chunk else "at most "
     chunk = " x ".join(map(str, plan.chunking.chunk)) or "1"
     show_facts(
         [
@@ -59,7 +77,8 @@ def plan(
                 "invalid cells",
                 f"{plan.invalid:,}{' by their correlations' * bool(scenario.any_market)}",
             ),
-            ("distinct solves", f"{'at most ' * (not exact)}{solves:,}"),
+            ("distinct solves", f"{bound}{solves:,}"),
+            *_interpolation(plan, workers),
             ("chunks", f"{len(plan.chunking):,} of {chunk} cells"),
             ("size on disk", f"{decimal(plan.most_bytes)} before compression"),
             (
@@ -68,6 +87,15 @@ def plan(
             ),
         ]
     )
+    if (
+        not method.interpolate
+        and method.solver == "reduced"
+        and plan.seconds(workers) > _LONG_SECONDS
+    ):
+        faster = Plan(scenario.with_interpolation(True))
+        if faster.scenario.recipe.chunk:
+            time = duration(faster.seconds(workers))
+            say(f"note: with [method] interpolate = true, this would take about {time}")
     if plan.invalid:
         where = invalid_ranges(scenario.cells)
         say(f"note: cells are invalid{f' with {where}' * bool(where)}; `sweep rank` refuses them")

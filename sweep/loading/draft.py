@@ -211,6 +211,10 @@ def _setting(key: str, value: Any) -> Any:
     choices = {"solver": tuple(SOLVERS), "legs": LEGS, "grid": GRIDS}
     if key in choices:
         return values.keyword(value, choices[key])
+    if key == "interpolate":
+        if (word := str(value).lower()) not in ("true", "false"):
+            raise RefusalError(f"{shown(value)} is neither true nor false; write one of those")
+        return word == "true"
     if key == "paths":
         return values.whole(value, 100, 10**9)
     if key == "seed":

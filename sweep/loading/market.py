@@ -9,6 +9,7 @@ from engine.model.parameters import HISTORICAL
 from store.schema import Axis
 from sweep.loading import histories, marks, risk
 from sweep.loading.draft import Draft
+from sweep.loading.memory import remembered
 from sweep.market.book import TRADE
 from sweep.market.data import MarketData
 from sweep.market.history.table import Markets, is_history, read_markets
@@ -62,9 +63,14 @@ def _markets(draft: Draft, folder: Path) -> MarketData | Markets | None:
         problems.notes.append(
             f'[market] window can have no effect, because nothing is "{HISTORICAL}"'
         )
-    if needs_past or draft.names or is_history(table, settings, folder):
-        return read_markets(table, settings, folder, problems, needs_past)
-    return read_market(table, settings, folder, problems)
+    is_many = needs_past or bool(draft.names) or is_history(table, settings, folder)
+
+    def read_tables() -> MarketData | Markets | None:
+        if is_many:
+            return read_markets(table, settings, folder, problems, needs_past)
+        return read_market(table, settings, folder, problems)
+
+    return remembered(read_tables, (table, is_many, needs_past), folder, problems)
 
 
 def _against(found: MarketData | Markets, draft: Draft) -> Against:

@@ -8,9 +8,9 @@ from sweep.market.history.fx import is_table
 from sweep.market.history.value import DATE, NAME
 from sweep.scenario.resolved import CASE
 
-METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed")
+METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed", "interpolate")
 #: The settings that only one solver has.
-OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo"}
+OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo", "interpolate": "reduced"}
 #: The overrides that choose among the markets, and the key of [market] that each sets.
 CHOOSERS = {NAME: "names", DATE: "dates"}
 

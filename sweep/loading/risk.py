@@ -1,6 +1,7 @@
 """Check what a scenario asks for beyond prices: shocks, derivatives and a book."""
 
 from collections.abc import Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from engine.model.parameters import PARAMETERS, is_shock, moves_quotes, paramete
 from store.schema import VALUES
 from sweep.input import values
 from sweep.loading.draft import Draft
+from sweep.loading.memory import remembered
 from sweep.market.book import TRADE
 from sweep.market.data import MarketData
 from sweep.market.history.value import History
@@ -50,7 +52,15 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
     with problems.at("[book] trades"):
         name = f"{problems.source}: [book] trades"
         source = Source.of(table["trades"], folder, name, reader.OPTIONS)
-        trades = reader.read_trades(source, market, problems.notes)
+        read = partial(reader.read_trades, source, market, problems.notes)
+        asked = (
+            table["trades"],
+            draft.market,
+            market.today,
+            market.leaves_out_others,
+            [*market.credits],
+        )
+        trades = remembered(read, asked, folder, problems)
         draft.dimensions[TRADE], terms, draft.readings["trades"] = trades
         draft.coordinates += terms
 

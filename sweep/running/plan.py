@@ -5,13 +5,12 @@ alone, never of the cluster or of a clock.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
-from engine.model.cells import Cells
 from engine.model.recipe import Leaf
 from store.chunks import Chunking
 from sweep.errors import BadInputError
@@ -45,12 +44,7 @@ class Plan:
 
     @cached_property
     def _row_seconds(self) -> dict[Leaf, float]:
-        @cache  # the leaves of one kind share their estimate
-        def estimate(seconds: Callable[[Cells], float], reads: frozenset[str]) -> float:
-            with np.errstate(all="ignore"):
-                return seconds(self.scenario.cells.only(reads).sample(48))
-
-        return {leaf: estimate(leaf.seconds, leaf.reads) for leaf in self.dimensions}
+        return self.scenario.recipe.row_seconds(self.scenario.cells)
 
     def rows(self, leaf: Leaf, sides: Sequence[int]) -> int:
         return math.prod(sides[d] for d in self.dimensions[leaf])
@@ -59,6 +53,8 @@ class Plan:
     def chunking(self) -> Chunking:
         """Cut the longest side that matters until a chunk is under a second of work."""
         shape = self.scenario.shape
+        if chunk := self.scenario.recipe.chunk:
+            return Chunking(shape, chunk)
         sides = list(shape)
         while True:
             divisible = [leaf for leaf in self.dimensions if self.rows(leaf, sides) > 1]
@@ -110,6 +106,8 @@ class Plan:
 
     def solves(self) -> tuple[int, bool]:
         """The number of distinct solves, and whether it is exact or only a bound."""
+        if solves := self.scenario.recipe.solves:
+            return solves, False
         total, exact = 0, True
         for leaf in self.dimensions:
             cells = self.scenario.cells.only(leaf.reads)
@@ -144,6 +142,8 @@ class Plan:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""
         if self.scenario.market is None:
             return
+        if self.scenario.recipe.chunk:
+            return Plan(self.scenario.with_interpolation(False)).require_fit()
         for name in ("fit_hazard", "fit_jump"):
             fit = next((leaf for leaf in self.dimensions if leaf.name == name), None)
             if fit is not None and (reasons := self._why_none_fits(fit)):

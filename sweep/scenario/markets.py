@@ -19,8 +19,8 @@ from engine.model.changes import Effects
 from engine.model.market import DAY, Market, mark_names
 from engine.model.method import Method
 from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, IS_IMPLIED, POSITION, declared
-from engine.model.prices import Fault, Prices
-from engine.model.recipe import Leaf, Recipe, Table
+from engine.model.prices import Fault
+from engine.model.recipe import Leaf, Recipe, Table, whole_rows
 from sweep.market import conventions
 from sweep.market.data import Pillars
 from sweep.market.history import stand_in
@@ -71,7 +71,7 @@ def recipe(
         count=_size,
         cut_order=order,
     )
-    return Recipe((leaf,), pricer.reduce)
+    return whole_rows(leaf, variables)
 
 
 def _size(rows: Cells) -> int:
@@ -213,10 +213,6 @@ class _Pricer:
                 where = faults.setdefault((fault.kind, fault.reason), np.zeros(cells.size, bool))
                 where[own] |= fault.where
         return Table(values, [Fault(*key, where) for key, where in faults.items()])  # type: ignore[arg-type]
-
-    def reduce(self, cells: Cells, tables: Sequence[Table]) -> Prices:
-        (table,) = tables
-        return Prices({v: table.values[..., k] for k, v in enumerate(self.variables)}, table.faults)
 
     def _batches(self, rows: _Rows) -> Iterator[tuple[Ints, Recipe, Cells]]:
         if not len(open_rows := np.flatnonzero(rows.is_open)):

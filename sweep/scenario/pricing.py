@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from engine.model.prices import Fault, Prices
 from engine.model.recipe import Memory
-from store.chunks import slabs
+from store.chunks import Chunking, slabs
 from store.journal import Reason
 from store.schema import STATUS, Status
 from store.writer import statuses
@@ -48,6 +48,8 @@ def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status,
     status, found = np.empty(scenario.shape, np.uint8), dict[Status, str]()
     rows = max(cells.only(leaf.reads).size for leaf in recipe.all_leaves)
     pieces = slabs(scenario.shape, scenario.size if rows <= _MOST_ROWS else _MOST_ROWS)
+    if recipe.chunk:
+        pieces = Chunking(scenario.shape, recipe.chunk)
     for index in pieces.indices():
         box = pieces.box(index)
         prices = recipe.price(cells.within(box), MEMORY)

@@ -71,6 +71,8 @@ def _ends(scenario: Scenario) -> list[float]:
 def contents_of(scenario: Scenario) -> Contents:
     """The attributes are flat, so that xarray can also save them as netCDF."""
     method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
+    if method.pop("interpolate"):  # netCDF has no true or false
+        method["interpolate"] = 1
     extras = {
         "overrides": scenario.overrides,
         "cases": scenario.cases,

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
+from engine.interpolation.recipe import interpolating
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
+from engine.model.changes import Effects
 from engine.model.market import Market
 from engine.model.method import Method
 from engine.model.parameters import IMPLIED, IS_IMPLIED, Value, declared, parameter
@@ -160,12 +162,31 @@ class Scenario:
         return self.market_data.market(maturities, self.has_book, self.implies_jump)
 
     @cached_property
-    def recipe(self) -> Recipe:
-        effects = variables.effects(self.measures, self.derivatives)
+    def _effects(self) -> Effects:
+        return variables.effects(self.measures, self.derivatives)
+
+    def _solving_all(self, method: Method) -> Recipe:
         if self.history is None:
-            return solvers.recipe(self.cells, self.method, self.market, effects)
+            return solvers.recipe(self.cells, method, self.market, self._effects)
         names = [variable.name for variable in self.variables]
-        return markets.recipe(self.cells, self.method, effects, names, len(self.history.names))
+        return markets.recipe(self.cells, method, self._effects, names, len(self.history.names))
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        plain = self._solving_all(self.method)
+        if not self.method.interpolate:
+            return plain
+        apart = [d for d, axis in enumerate(self.axes) if axis.name in (CASE, DATE, NAME)]
+        others = [
+            d for d, axis in enumerate(self.axes) if d not in apart and axis.name != book.TRADE
+        ]
+        names = [variable.name for variable in self.variables]
+        return interpolating(
+            plain, self._solving_all, self.method, self.cells, others, apart, names, self._effects
+        )
+
+    def with_interpolation(self, is_on: bool) -> "Scenario":
+        return replace(self, method=replace(self.method, interpolate=is_on))
 
     def alone(self, cell: Sequence[int]) -> "Scenario":
         """One cell of a history, as the scenario of its own market and contract."""
