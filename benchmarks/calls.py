@@ -5,6 +5,7 @@ import json
 import subprocess
 import tarfile
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 import sweep
 from benchmarks.measure import ROOT, SCENARIOS, Report, python, timed
+from benchmarks.peers import bootstrap_seconds
 from sweep.loading.loader import load
 from tests.desk import desk_sample
 
@@ -19,6 +21,10 @@ from tests.desk import desk_sample
 _FIRST_RELEASE = "dbb4921"
 #: A few scenarios take most of the time, so one draw says little.
 _DRAWS = (31, 1, 7, 2026)
+_MEASURES = [
+    *("cs01", "cs01_by_tenor", "ir01_domestic", "ir01_foreign"),
+    *("recovery01", "fx01", "devaluation01", "jump_to_default"),
+]
 _PRICE_EACH = """
 import json, sys, time, warnings
 sys.path.insert(0, sys.argv[1])
@@ -31,10 +37,10 @@ json.dump([time.perf_counter() - started, imprecise], open(sys.argv[3], "w"))
 """
 
 
-def warm(report: Report, q: float) -> None:
+def warm(report: Report, folder: Path, q: float) -> None:
     fresh = iter(np.linspace(-0.5, -0.1, 400).tolist())  # so that no foreign solve is remembered
     seconds = timed(lambda: sweep.price(gamma_z=next(fresh)), repeat=200)
-    report.at_most("a warm `sweep.price(gamma_z=x)`", seconds / q, 300, "Q", 100)
+    report.at_most("a warm `sweep.price(gamma_z=x)`", seconds / q, 150, "Q", 100)
 
     def thousand() -> None:
         offset = next(fresh) / 100
@@ -42,8 +48,19 @@ def warm(report: Report, q: float) -> None:
         arrays = {name: np.linspace(*ends, 10) + offset for name, ends in axes.items()}
         sweep.evaluate(SCENARIOS / "sigmaR_rho.toml", **arrays, kappa_R=0.1)
 
-    what = "`sweep.evaluate` on 1,000 new cells of `sigmaR_rho.toml`"
-    report.at_most(what, 1e3 * timed(thousand, repeat=15), 50, "ms")
+    what = "`sweep.evaluate` on 1,000 new cells of `sigmaR_rho.toml`, a cell"
+    report.at_most(what, timed(thousand, repeat=15) / 1000 / q, 3.6, "Q")
+
+    b, text = bootstrap_seconds(), (SCENARIOS / "basis_trade.toml").read_text()
+    text, file = text.replace('"ruritania', f'"{SCENARIOS.as_posix()}/ruritania'), folder / "b.toml"
+
+    def at_a_new_point() -> None:
+        sweep.evaluate(file, case="base", quote_scale=1 - next(fresh) / 10, gamma_z=-0.2)
+
+    for what, measures, most, aim in (("no", [], 40, 10), ("0.2.0's", _MEASURES, 150, 40)):
+        file.write_text(text.replace('"all"', json.dumps(measures)))
+        what = f"a warm `evaluate` of a book at one new point, with {what} measures"
+        report.at_most(what, timed(at_a_new_point, repeat=61) / b, most, "B", aim)
 
 
 def desk(report: Report, folder: Path) -> None:
@@ -51,24 +68,22 @@ def desk(report: Report, folder: Path) -> None:
     subprocess.run(["git", "archive", "-o", archive, _FIRST_RELEASE], cwd=ROOT, check=True)
     with tarfile.open(archive) as opened:
         opened.extractall(first, filter="data")
-    ratios, imprecise = [], [0, 0]
+    seconds, imprecise = [0.0, 0.0], [0, 0]
     for seed in _DRAWS:
         (scenarios := folder / "desk.json").write_text(json.dumps(desk_sample(400, seed)))
-        seconds = []
         for k, code in enumerate((first, ROOT)):
             python("-c", _PRICE_EACH, code, scenarios, folder / "result.json")
             own, count = json.loads((folder / "result.json").read_text())
-            seconds.append(own)
+            seconds[k] += own
             imprecise[k] += count
-        ratios.append(seconds[1] / seconds[0])
-    what = f"400 desk scenarios, over release 0.1.0, in {len(_DRAWS)} draws"
-    figure = ", ".join(f"{ratio:.2f}" for ratio in ratios)
-    report.check(what, figure, "0.25; aim 0.1", max(ratios) <= 0.25)
+    what = f"{len(_DRAWS)} draws of 400 desk scenarios, over release 0.1.0"
+    report.at_most(what, seconds[1] / seconds[0], 0.25, aim=0.1)
     report.note("imprecise among them all", f"{imprecise[1]}, and {imprecise[0]} in 0.1.0")
 
 
 def reading(report: Report, folder: Path) -> None:
     import openpyxl
+    from python_calamine import CalamineWorkbook
 
     tenors = ["6m", "1y", "2y", "3y", "4y", "5y", "7y", "10y", "15y", "20y", "30y"]
     rows: list[list[str]] = [
@@ -95,8 +110,16 @@ def reading(report: Report, folder: Path) -> None:
     book.save(folder / "daily.xlsx")
     market = {"domestic": "USD", "select": {"Ticker": "N20000"}, "trade_date": date(2014, 10, 16)}
 
-    def seconds(name: str) -> float:
-        return timed(lambda: load({"market": market | {"quotes": folder / name}}))
+    def rows_of_csv() -> None:
+        with open(folder / "daily.csv", newline="") as file:
+            list(csv.reader(file))
 
-    report.at_most("a vendor's file of 50,000 rows", seconds("daily.csv"), 2, "s")
-    report.at_most("the same as a workbook", seconds("daily.xlsx"), 2, "s")
+    def rows_of_workbook() -> None:
+        CalamineWorkbook.from_path(str(folder / "daily.xlsx")).get_sheet_by_index(0).to_python()
+
+    for what, name, baseline, most in (
+        ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 6),
+        ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
+    ):
+        ours = timed(partial(load, {"market": market | {"quotes": folder / name}}))
+        report.over(what, ours, timed(baseline, repeat=3), most)

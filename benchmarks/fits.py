@@ -44,6 +44,17 @@ def implied(report: Report, folder: Path) -> None:
             report.at_most(f"an implied jump over a number{what}", fitted / fixed, 2.5, aim=2)
 
 
+def shifted(report: Report, folder: Path) -> None:
+    """As historical scenarios do, each sample moves the quotes and both curves."""
+    ranges = dict.fromkeys(("domestic_rate_shift_bp", "foreign_rate_shift_bp"), (-50, 50))
+    ranges["quote_shift_bp"], count = (-50, 100), 2**13
+    scenario = document("refit.toml", samples={"count": count, "ranges": ranges}) | {"axes": {}}
+    with warm_cluster(1, folder) as client:
+        before, cell = bootstrap_seconds(), filling(client, scenario, folder / "fits.zarr") / count
+    b = (before + bootstrap_seconds()) / 2
+    report.at_most("a sample with its own quote and rate shifts", cell / b, 3, "B", 1.5)
+
+
 def _book(count: int) -> dict[str, Any]:
     """On up to 40 maturities."""
     pick = random.Random(0).choice

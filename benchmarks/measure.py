@@ -121,6 +121,10 @@ class Report:
         target = f"{most:g} {unit}".strip() + f"; aim {aim:g}" * bool(aim)
         self.check(what, f"{ratio:.3g} {unit}".strip(), target, ratio <= most)
 
+    def over(self, what: str, seconds: float, baseline: float, most: float, aim: float = 0) -> None:
+        ratio, target = seconds / baseline, f"{most:g}" + f"; aim {aim:g}" * bool(aim)
+        self.check(what, f"{ratio:.2f} ({seconds:.2g} s)", target, ratio <= most)
+
     def planned(self, what: str, scenario: Any, seconds: float) -> None:
         """`seconds` is the run's time on one warm worker."""
         from sweep.loading.loader import load

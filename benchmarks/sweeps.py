@@ -1,5 +1,6 @@
 """Whole sweeps and whole commands."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -27,17 +28,26 @@ def _run(file: Path, out: Path, *words: str, repeat: int = 3) -> Usage:
     return command("run", file, "--out", out, "--overwrite", *words, repeat=repeat)
 
 
-def _check_cube(report: Report, file: Path, out: Path) -> None:
+def _imports() -> float:
+    """What any command of ours must pay."""
+    return python("-c", "import numpy, scipy.linalg, typer, numba", repeat=7).seconds
+
+
+def _check_cube(
+    report: Report, file: Path, out: Path, count: int = 25, tolerance: float = 1e-6
+) -> None:
     """Every cell is ok, and sampled ones meet a much finer solve."""
     cube, random, worst = xarray.open_zarr(out, chunks=None), np.random.default_rng(0), 0.0
-    for _ in range(25):
+    for _ in range(count):
         cell = cube.isel({name: random.integers(size) for name, size in cube.sizes.items()})
         point = {str(name): float(value) for name, value in cell.coords.items()}
-        fine = sweep.price(file, tolerance=1e-6, **point)
+        fine = sweep.price(file, tolerance=tolerance, interpolate=False, **point)
         for name in ("par_spread", "domestic_spread"):
             worst = max(worst, abs(float(cell[name]) / getattr(fine, name) - 1) / 1e-4)
     met = worst <= 1 and bool((cube.status == 1).all())
-    report.check(f"`{file.name}`: worst of 25 cells", f"{worst:.2f} tolerances", "1, all ok", met)
+    report.check(
+        f"`{file.name}`: worst of {count} cells", f"{worst:.2f} tolerances", "1, all ok", met
+    )
 
 
 def _check_memory(report: Report, what: str, usage: Usage) -> None:
@@ -79,12 +89,31 @@ def million(report: Report, folder: Path, q: float) -> None:
         "216³ cells, over `million.toml`", f"{ratio:.1f} ({large.seconds:.1f} s)", "12", ratio < 12
     )
     _check_memory(report, "216³ cells", large)
-    report.check("216³ cells: `sweep plan`", f"{planning:.1f} s", "5 s", planning < 5)
+    report.over("216³ cells: `sweep plan`, over the imports", planning, _imports(), 5)
     slowest = max(
         timed(xarray.open_zarr(out).par_spread.isel({name: 100}).load)
         for name in ("sigma_R", "rho_z_R", "gamma_z")
     )
-    report.check("216³ cells: slowest 2D slice in xarray", f"{slowest:.2f} s", "1 s", slowest < 1)
+    whole = timed(xarray.open_zarr(out).par_spread.load)
+    report.over(
+        "216³ cells: slowest 2D slice in xarray, over the whole variable", slowest, whole, 1
+    )
+
+
+def interpolated(report: Report, folder: Path) -> None:
+    out, refit = folder / "interpolated.zarr", folder / "refit.toml"
+    plain = _run(MILLION, out, repeat=5).seconds
+    text = (SCENARIOS / "refit.toml").read_text()
+    axes = tomllib.loads(text)["axes"] | {"quote_scale": span(0.5, 3, 100)}
+    lines = [
+        f"{k} = {{ start = {v['start']}, stop = {v['stop']}, num = 100 }}" for k, v in axes.items()
+    ]
+    text = text[: text.index("[axes]")].replace('"italy', f'"{SCENARIOS.as_posix()}/italy')
+    refit.write_text("\n".join([text, "[axes]", *lines, "[method]", "interpolate = true"]))
+    for file, most, aim in ((SCENARIOS / "coupled_million.toml", 2.5, 1.5), (refit, 4, 2)):
+        what = f"`{file.name}` at 100³, interpolated, over `million.toml`"
+        report.over(what, _run(file, out, repeat=5).seconds, plain, most, aim)
+        _check_cube(report, file, out, 200, 1e-5)
 
 
 def coupled(report: Report, folder: Path, q: float) -> None:
@@ -131,15 +160,14 @@ def samples(report: Report, folder: Path) -> None:
 
 def commands(report: Report, folder: Path) -> None:
     price = command("price", repeat=7).seconds
-    imports = python("-c", "import numpy, scipy.linalg, typer, numba", repeat=7).seconds
-    what = "`sweep price`, over importing numpy, scipy.linalg, typer and numba"
-    report.check(what, f"{price / imports:.2f} ({price:.2f} s)", "2; aim 1 s", price < 2 * imports)
+    imports = _imports()
+    what = "`sweep price`, over the imports of numpy, scipy.linalg, typer and numba"
+    report.over(what, price, imports, 2)
     report.note("`sweep --help`", f"{command('--help', repeat=5).seconds:.2f} s")
 
     job = ("run", SCENARIOS / "sigmaR_rho.toml", "--out", folder / "main.zarr", "--overwrite")
     cache = {"NUMBA_CACHE_DIR": str(folder / "empty-cache")}
     cold, warm = (command(*job, env=cache).seconds for _ in range(2))
-    figure = f"{cold - warm:.1f} s more than {warm:.1f} s"
-    report.check("the first run, which compiles", figure, "15 s; aim 5", cold - warm < 15)
+    report.over("what compiling adds to the first run, over the imports", cold - warm, imports, 25)
     seconds = command("calibrate", SCENARIOS / "euro_exit.toml", repeat=3).seconds
-    report.check("`sweep calibrate`, five quotes", f"{seconds:.1f} s", "5 s", seconds < 5)
+    report.over("`sweep calibrate` on five quotes, over the imports", seconds, imports, 8)

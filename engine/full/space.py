@@ -8,7 +8,7 @@ import numpy as np
 from engine.model.arrays import Floats, decayed_time
 from engine.rbf import stencils
 from engine.rbf.blocks import Blocks
-from engine.rbf.factors import Line
+from engine.rbf.factors import Line, reach
 from engine.rbf.operator import hazard_path, place
 from engine.rbf.timeline import Timeline
 
@@ -106,7 +106,7 @@ def adapted_space(
     axes["z"] = Axis(z, generator, sigma * stretch, _interpolate(z, np.ones(1), 2)[0])
 
     path = hazard_path(blocks, timeline)
-    cap = path.cap(blocks.factors["y"].sigma, np.array([max(sizes["y"], 4)]))
+    cap = path.cap(blocks.factors["y"].sigma, reach(np.array([max(sizes["y"], 4)])))
     cap /= max(1 + cell["gamma_z"], 0.2)
 
     def hazard(time: float) -> Floats:

@@ -12,6 +12,11 @@ Bools = NDArray[np.bool_]
 BP = 1e-4
 
 
+def clipped(values: Floats, low: Floats | float, high: Floats | Ints | float) -> Floats:
+    """As np.clip, which takes several times as long on small arrays."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 def decayed_time(rate: Floats | float, time: Floats | float) -> Floats:
     """The integral of exp(-rate s) over [0, time], also at rate = 0."""
     positive = np.maximum(rate, 1e-100)

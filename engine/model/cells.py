@@ -24,13 +24,21 @@ class Cells:
     def single(cls, **changes: float) -> "Cells":
         return cls({name: np.array(float(value)) for name, value in (DEFAULTS | changes).items()})
 
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        """Flat cells, one after another."""
+        return cls({k: np.concatenate([part[k] for part in parts]) for k in parts[0].values})
+
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
 
     @cached_property
+    def _shapes(self) -> set[tuple[int, ...]]:
+        return {value.shape for value in self.values.values()}
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
-        shapes = {value.shape for value in self.values.values()}
-        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+        return _common(self._shapes)
 
     @property
     def size(self) -> int:
@@ -39,7 +47,7 @@ class Cells:
     @cached_property
     def nonzero(self) -> frozenset[str]:
         """The parameters that are not zero in every cell."""
-        return frozenset(name for name, value in self.values.items() if np.count_nonzero(value))
+        return frozenset(name for name, value in self.values.items() if _any(value))
 
     def only(self, names: Iterable[str]) -> "Cells":
         """The same cells with every other parameter zero, and so without the other axes."""
@@ -61,6 +69,8 @@ class Cells:
     def flat(self) -> "Cells":
         """One row a cell, in C order."""
         shape, size = self.shape, self.size
+        if self._shapes == {(size,)}:
+            return self
         return Cells(
             {
                 name: value.reshape(size) if value.size == size else np.full(shape, value).ravel()
@@ -103,7 +113,7 @@ class Cells:
         valid = determinant >= -slack
         for minor in minors:
             valid = valid & (minor >= -slack)
-        return np.full(np.broadcast_shapes(*{self[name].shape for name in CORRELATIONS}), valid)
+        return np.full(_common({self[name].shape for name in CORRELATIONS}), valid)
 
     @property
     def jump(self) -> Floats:
@@ -137,6 +147,14 @@ def correlation_matrix(cell: Mapping[str, float], factors: Sequence[str]) -> Flo
         a, b = map(factors.index, pair)
         matrix[a, b] = matrix[b, a] = cell[name]
     return matrix
+
+
+def _common(shapes: set[tuple[int, ...]]) -> tuple[int, ...]:
+    return next(iter(shapes)) if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
+def _any(value: Floats) -> bool:
+    return bool(value if value.size == 1 else np.count_nonzero(value))
 
 
 def _scalar_if_one(value: Floats) -> Any:

@@ -59,6 +59,9 @@ class Change:
         moved = np.where(self._is_degenerate(value), _NEARLY_ZERO, moved)
         return cells.replace(**{self.parameter: moved})
 
+    def both(self, cells: Cells) -> tuple[Cells, Cells]:
+        return self.leader(cells), self.follower(cells)
+
     def effect(self, cells: Cells, leading: Floats, following: Floats) -> Floats:
         """The derivative, or what the step does."""
         name = self.parameter

@@ -143,7 +143,12 @@ def assemble(
         for name, effect in (effects or {}).items()
     ]
     values |= effects or {}
-    values = {name: np.broadcast_to(value, cells.shape) for name, value in values.items()}
+    values = {
+        name: np.asarray(value)
+        if value.shape == cells.shape
+        else np.broadcast_to(value, cells.shape)
+        for name, value in values.items()
+    }
     candidates = [
         Fault("invalid", NOT_SEMI_DEFINITE, ~cells.valid()),
         *faults,

@@ -6,8 +6,9 @@ Whoever runs the recipe may cut the sweep into boxes and share a leaf among boxe
 what it reads. A row must not depend on the other rows of its table.
 """
 
+import contextlib
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
@@ -29,6 +30,22 @@ class Table:
         return Table(self.values[rows], [replace(f, where=f.where[rows]) for f in self.faults])
 
 
+#: Leaves with more rows than this gain nothing from being solved together.
+_FEW_ROWS = 32
+
+
+@dataclass(frozen=True)
+class Joint:
+    """A leaf's solve in two steps. Leaves with an equal second step can take it in one call."""
+
+    arrange: Callable[[Cells], tuple[Cells, ...]]
+    #: From those rows, and the rows of each leaf in `needs`, to a table.
+    solve: Callable[..., Table]
+
+    def __call__(self, rows: Cells, *needed: Floats) -> Table:
+        return self.solve(*self.arrange(rows), *needed)
+
+
 @dataclass(frozen=True, eq=False)
 class Leaf:
     #: Words joined by underscores: Dask's dashboard would drop some words after a hyphen.
@@ -47,6 +64,7 @@ class Leaf:
     context: Hashable = None
     #: If rows share work within its solve: the dimensions, from the one that shares least.
     cut_order: tuple[int, ...] = ()
+    joint: "Joint | None" = None
 
     def table(self, cells: Cells) -> Table:
         """The table of a box of cells, with all that it needs solved here and now."""
@@ -55,11 +73,7 @@ class Leaf:
     def evaluate(self, cells: Cells, *needed: Table) -> Table:
         """The table of a box of cells. Rows that are equal, as cases may be, are solved once."""
         cells = cells.only(self.reads)
-        shape, rows = cells.shape, cells.flat()
-        inputs = [
-            np.broadcast_to(table.values, (*shape, table.values.shape[-1])).reshape(cells.size, -1)
-            for table in needed
-        ]
+        shape, rows, inputs = cells.shape, cells.flat(), _rows_of(needed, cells)
         first, which = self._distinct(cells, rows)
         if len(first) < cells.size:
             solved = self._guarded(rows.take(first), [each[first] for each in inputs]).take(which)
@@ -107,6 +121,29 @@ class Leaf:
         return Table(values, list(found.values()))
 
 
+def _rows_of(tables: Sequence[Table], cells: Cells) -> list[Floats]:
+    return [
+        np.broadcast_to(each.values, (*cells.shape, each.values.shape[-1])).reshape(cells.size, -1)
+        for each in tables
+    ]
+
+
+def _together(leaves: Sequence[Leaf], cells: Cells, tables: Mapping[Leaf, Table]) -> list[Table]:
+    """The tables of leaves that share a joint solve. Trouble is left for each to find alone."""
+    needs = [[tables[need] for need in leaf.needs] for leaf in leaves]
+    joints = [leaf.joint for leaf in leaves if leaf.joint]
+    if len(joints) > 1 and (own := cells.only(leaves[0].reads)).size <= _FEW_ROWS:
+        rows = own.flat()
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            arranged = zip(*(joint.arrange(rows) for joint in joints), strict=True)
+            inputs = zip(*(_rows_of(each, own) for each in needs), strict=True)
+            found = joints[0].solve(*map(Cells.joined, arranged), *map(np.concatenate, inputs))
+            if not found.faults:
+                values = found.values.reshape(len(leaves), *own.shape, -1)
+                return list(map(Table, values, map(faults_of, needs)))
+    return [leaf.evaluate(cells, *each) for leaf, each in zip(leaves, needs, strict=True)]
+
+
 def with_needs(leaves: Sequence[Leaf]) -> list[Leaf]:
     """The leaves and what they need, each once and after its needs."""
     found: dict[Leaf, None] = {}
@@ -145,12 +182,29 @@ class Recipe:
     def all_leaves(self) -> list[Leaf]:
         return with_needs(self.leaves)
 
+    @cached_property
+    def _rounds(self) -> list[list[Leaf]]:
+        """Leaves that can be solved together, each group after all that it needs."""
+        depth: dict[Leaf, int] = {}
+        groups: dict[tuple[int, Hashable], list[Leaf]] = {}
+        for leaf in self.all_leaves:
+            depth[leaf] = 1 + max((depth[need] for need in leaf.needs), default=0)
+            shared = leaf.joint.solve if leaf.joint else leaf
+            groups.setdefault((depth[leaf], shared), []).append(leaf)
+        return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
+
     def price(self, cells: Cells, memory: "Memory | None" = None) -> Prices:
         """Run the recipe here and now."""
         tables: dict[Leaf, Table] = {}
-        evaluate = Leaf.evaluate if memory is None else memory.evaluate
-        for leaf in self.all_leaves:
-            tables[leaf] = evaluate(leaf, cells, *(tables[need] for need in leaf.needs))
+        for group in self._rounds:
+            if memory:
+                keys = {leaf: memory.key(leaf, cells) for leaf in group}
+                tables |= {leaf: found for leaf in group if (found := memory.get(keys[leaf]))}
+            if missing := [leaf for leaf in group if leaf not in tables]:
+                tables.update(zip(missing, _together(missing, cells, tables), strict=True))
+            if memory:
+                for leaf in group:
+                    memory.keep(keys[leaf], tables[leaf])
         return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
 
 
@@ -174,24 +228,28 @@ class Memory:
         self._lock = threading.Lock()
 
     def evaluate(self, leaf: Leaf, cells: Cells, *needed: Table) -> Table:
+        table = self.get(key := self.key(leaf, cells)) or leaf.evaluate(cells, *needed)
+        self.keep(key, table)
+        return table
+
+    def key(self, leaf: Leaf, cells: Cells) -> Hashable:
         if leaf.context is None:
-            return leaf.evaluate(cells, *needed)
-        values = frozenset((name, cells[name].shape, cells[name].tobytes()) for name in leaf.reads)
-        key = (
-            leaf.name,
-            leaf.context,
-            *(need.context for need in leaf.needs),
-            values,
-            len(cells.shape),
-        )
-        table = self._tables.get(key) or leaf.evaluate(cells, *needed)
-        if table.values.size <= self._MOST_NUMBERS and not table.faults:
+            return None
+        own = cells.values
+        values = frozenset([(name, own[name].shape, own[name].tobytes()) for name in leaf.reads])
+        contexts = (each.context for each in (leaf, *leaf.needs))
+        return leaf.name, *contexts, values, len(cells.shape)
+
+    def get(self, key: Hashable) -> Table | None:
+        return self._tables.get(key)
+
+    def keep(self, key: Hashable, table: Table) -> None:
+        if key is not None and table.values.size <= self._MOST_NUMBERS and not table.faults:
             with self._lock:
                 self._tables.pop(key, None)
                 self._tables[key] = table
                 if len(self._tables) > self._MOST_TABLES:
                     del self._tables[next(iter(self._tables))]
-        return table
 
 
 def faults_of(tables: Sequence[Table]) -> list[Fault]:

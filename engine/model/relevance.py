@@ -1,5 +1,7 @@
 """Which parameters cannot move any price of a sweep, and why."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from engine.model.arrays import Bools
@@ -22,18 +24,24 @@ def acts(cells: Cells, name: str) -> bool:
 
 
 def inert(cells: Cells, paper_legs: bool) -> dict[str, str]:
+    acting = frozenset(name for name in CORRELATIONS if name in cells.nonzero and acts(cells, name))
+    return dict(_inert(cells.nonzero, acting, paper_legs))
+
+
+@lru_cache(maxsize=256)
+def _inert(nonzero: frozenset[str], acting: frozenset[str], paper_legs: bool) -> dict[str, str]:
     reasons = {}
     for name, pair in CORRELATIONS.items():
         for factor in pair:
-            if f"sigma_{factor}" not in cells.nonzero:
+            if f"sigma_{factor}" not in nonzero:
                 reasons[name] = f"sigma_{factor} is 0"
     for factor in FACTORS:
-        if f"kappa_{factor}" not in cells.nonzero:
+        if f"kappa_{factor}" not in nonzero:
             reasons[f"theta_{factor}"] = f"kappa_{factor} is 0"
     for factor in ("R", "z"):  # payoffs are linear in both
         names = [name for name, pair in CORRELATIONS.items() if factor in pair]
-        if not any(acts(cells, name) for name in names):
+        if acting.isdisjoint(names):
             reasons[f"sigma_{factor}"] = f"none of {', '.join(names)} is at work"
-    if not paper_legs and "settlement_lag" not in cells.nonzero:
+    if not paper_legs and "settlement_lag" not in nonzero:
         reasons["gamma_rf"] = "settlement_lag is 0, so nothing is paid after the rate has jumped"
     return reasons

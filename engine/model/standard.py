@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from engine.model.arrays import BP, Floats, distinct_rows
+from engine.model.arrays import BP, Floats, clipped, distinct_rows
 from engine.model.contract import Discounting, Schedule
 from engine.model.market import Mark, Marks
 
@@ -14,19 +14,26 @@ _ABSCISSAE, _WEIGHTS = legendre.leggauss(5)
 _HIGHEST_HAZARD = 100.0
 
 
+@lru_cache(maxsize=256)
+def _quadrature(schedule: Schedule, kinks: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """Times over a contract's life, their weights, and the premium accrued at each."""
+    corners = [0.0, schedule.maturity, *schedule.ends, *kinks]
+    cuts = np.unique(np.clip(corners, 0, max(schedule.maturity, schedule.ends[-1])))
+    half = np.diff(cuts)[:, None] / 2
+    times = (cuts[:-1, None] + half * (1 + _ABSCISSAE)).ravel()
+    return times, (half * _WEIGHTS).ravel(), schedule.accrued(times)
+
+
 class StandardModel:
     """One contract. Arrays have an entry for each quote of it, which may have its own curve."""
 
     def __init__(self, schedule: Schedule, discounting: Discounting, mark: Mark | Marks) -> None:
         self._mark, self._ends, discount = mark, schedule.ends, discounting.discount
-        corners = [0.0, schedule.maturity, *schedule.ends, *discounting.kinks]
-        cuts = np.unique(np.clip(corners, 0, max(schedule.maturity, schedule.ends[-1])))
-        half = np.diff(cuts)[:, None] / 2
-        self._times = (cuts[:-1, None] + half * (1 + _ABSCISSAE)).ravel()
-        worth = (half * _WEIGHTS).ravel() * discount(self._times)
+        self._times, lengths, accrued = _quadrature(schedule, discounting.kinks)
+        worth = lengths * discount(self._times)
         loss = 1 - np.asarray(mark.recovery)[..., None]
         self._loss = worth * (self._times < schedule.maturity) * loss
-        self._accrual = worth * schedule.accrued(self._times)
+        self._accrual = worth * accrued
         self._coupons = schedule.amounts * discount(schedule.payments)
         self._settlement = discount(np.array([schedule.settlement]))[..., 0]
         self._rebate = schedule.rebate * self._settlement
@@ -63,7 +70,7 @@ def _root(rising: Callable[[Floats], Floats], hazard: Floats) -> Floats:
         for _ in range(60):
             excess, bump = rising(hazard), 1e-7 * (hazard + 1e-3)
             step = excess * bump / (rising(hazard + bump) - excess)
-            hazard = np.where(going, np.clip(hazard - step, hazard / 8, _HIGHEST_HAZARD), hazard)
+            hazard = np.where(going, clipped(hazard - step, hazard / 8, _HIGHEST_HAZARD), hazard)
             going &= np.abs(step) > 1e-9 * hazard
             if not going.any():
                 break

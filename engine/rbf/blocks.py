@@ -1,6 +1,8 @@
 """Blocks: groups of factors that are solved together, with FX divided out."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +51,8 @@ class Blocks:
     paper_legs: bool
     #: The ends of each block's own segments, if the timeline is stretched to fit them.
     segments: Floats | None = None
+    #: What has been worked out for these blocks, row by row, and so holds for any that are taken.
+    known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.lag)
@@ -58,7 +62,9 @@ class Blocks:
         arrays = (self.links, self.scale, self.jump, self.lag)
         links, scale, jump, lag = (array[rows] for array in arrays)
         segments = None if self.segments is None else self.segments[rows]
-        return Blocks(factors, links, scale, jump, lag, self.paper_legs, segments)
+        taken = Blocks(factors, links, scale, jump, lag, self.paper_legs, segments)
+        taken.known.update({key: each.take(rows) for key, each in self.known.items()})
+        return taken
 
     def times(self, timeline: Timeline) -> tuple[Floats, Floats]:
         """The ends of the segments, and the nodes, in a row for each block or in one for all."""
@@ -86,8 +92,8 @@ def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats)
         recovery = factors["R"]
         factors["R"] = replace(recovery, sigma=recovery.sigma * (recovery.push != 0))
     links = np.zeros((rows.size, len(LINKS)))
-    for k, (name, pair) in enumerate(LINKS.items()):
-        if set(pair) <= set(members):
+    for k, (name, (a, b)) in enumerate(LINKS.items()):
+        if a in members and b in members:
             links[:, k] = rows[name] * correlated(rows, name)
     scale = multipliers * (1 + bounded_jump(rows.jump)[:, None]) * ("y" in members)
     lag = rows["settlement_lag"] * (members != ("y",))

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints, decayed_time
+from engine.model.arrays import Bools, Floats, Ints, clipped, decayed_time
 from engine.rbf import stencils
 from engine.rbf.blocks import Factor
 
@@ -234,26 +234,30 @@ class HazardPath:
     def of(cls, factor: Factor, scale: Floats, segments: Floats) -> "HazardPath":
         slope = hazard_slope(factor)
         travelled = slope[:, None] * decayed_time(factor.kappa[:, None], segments)
-        mean = np.exp(np.clip(factor.start[:, None] + travelled, -100, 100))
+        mean = np.exp(clipped(factor.start[:, None] + travelled, -100, 100))
         ends = np.concatenate([scale * mean[:, :-1], scale * mean[:, 1:]], axis=1)
         return cls(factor.start, slope, factor.kappa, scale, ends.min(axis=1), ends.max(axis=1))
 
-    def cap(self, sigma: Floats, size: Ints) -> Floats:
+    def take(self, rows: Ints) -> "HazardPath":
+        return HazardPath(*(array[rows] for array in vars(self).values()))
+
+    def cap(self, sigma: Floats, deviations: Floats) -> Floats:
         """A hazard that no surviving path reaches."""
-        unreachable = (np.sqrt(2 * self.most) + 1.2 * reach(size) * sigma) ** 2
-        return np.asarray(np.minimum(unreachable + 2 * reach(size), 5000))
+        unreachable = (np.sqrt(2 * self.most) + 1.2 * deviations * sigma) ** 2
+        return np.asarray(np.minimum(unreachable + 2 * deviations, 5000))
 
 
 def hazard_grid(factor: Factor, path: HazardPath, time: float, size: Ints) -> Grid:
     """A grid with a node at 0, today's state. A factor with no volatility gets only that node."""
     variance = factor.sigma**2 * decayed_time(2 * factor.kappa, time)
-    spread = reach(size) * np.sqrt(variance) + _NARROWEST
+    deviations = reach(size)
+    spread = deviations * np.sqrt(variance) + _NARROWEST
     # Defaults come mostly from high paths, which shifts the mass that matters up by the variance.
-    deadly = np.log(path.cap(factor.sigma, size) / np.maximum(path.least, 1e-30))
+    deadly = np.log(path.cap(factor.sigma, deviations) / np.maximum(path.least, 1e-30))
     above = np.minimum(spread + variance, np.maximum(deadly, 1.0))
     below = 0.8 * spread
     step = (above + below) / np.maximum(size - 1, 1)
-    low = -step * np.clip(np.rint(below / step), 1, size - 2)
+    low = -step * clipped(np.rint(below / step), 1, size - 2)
     moves = factor.sigma > 0
     no = np.zeros(len(size), bool)
     high = np.where(moves, low + step * (size - 1), 1.0)
@@ -261,6 +265,6 @@ def hazard_grid(factor: Factor, path: HazardPath, time: float, size: Ints) -> Gr
 
 
 def hazard_line(factor: Factor, grid: Grid) -> Line:
-    diffusion = np.broadcast_to(factor.sigma[:, None] ** 2 / 2, grid.nodes.shape)
+    diffusion = np.full(grid.nodes.shape, factor.sigma[:, None] ** 2 / 2)
     drift = -factor.kappa[:, None] * grid.nodes
     return Line(grid, np.exp(grid.nodes), drift, diffusion, factor.sigma)

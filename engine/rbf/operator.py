@@ -36,7 +36,10 @@ class Placed:
 
 
 def hazard_path(blocks: Blocks, timeline: Timeline) -> HazardPath:
-    return HazardPath.of(blocks.factors["y"], blocks.scale, timeline.segments)
+    if (key := timeline.segments.tobytes()) not in blocks.known:
+        blocks.known[key] = HazardPath.of(blocks.factors["y"], blocks.scale, timeline.segments)
+    path: HazardPath = blocks.known[key]
+    return path
 
 
 def place(

@@ -32,8 +32,10 @@ def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
                 grid = factors.rate_grid(factor, timeline.horizon, size)
                 spacing = 0.12
             wanted = np.maximum((grid.high - grid.low) / spacing * demand + 1, 4 + 2 * demand)
-            levels[:, column] = np.minimum(np.searchsorted(SIZES, wanted), TOP - 3)
-            size = SIZES[levels[:, column]]
+            levels[:, column] = np.minimum(SIZES.searchsorted(wanted), TOP - 3)
+            size, tried = SIZES[levels[:, column]], size
+            if (size == tried).all():
+                break
     if list(blocks.factors) == ["y"]:  # a known hazard has one node, so short steps cost nothing
         levels[:, -1] = 4 * (blocks.factors["y"].sigma == 0)
     return levels
@@ -55,7 +57,7 @@ def speed(blocks: Blocks, timeline: Timeline) -> Floats:
 
 def finer(size: Ints) -> Ints:
     """The size that each is compared with. The largest is its own."""
-    return np.asarray(FINER[np.minimum(np.searchsorted(SIZES, size), TOP)])
+    return np.asarray(FINER[np.minimum(SIZES.searchsorted(size), TOP)])
 
 
 def accurate_steps(blocks: Blocks, timeline: Timeline) -> Steps:

@@ -70,6 +70,8 @@ class Steps:
         stretched = np.minimum(np.minimum(_STRETCHED / radius, _OFF_AXIS / swirl), self.longest / 3)
         pays = (stretched > 1.2 * plain) & (horizon * self.growth > _MANY * plain)
         longest = np.where(pays, stretched, np.minimum(plain, self.longest))
+        if not pays.any():
+            return Steps(np.minimum(self.first, longest), self.growth, longest, self.density)
         # The fast modes of the start must have died away before any step is stretched.
         first = np.minimum(self.first, np.where(pays, plain / 2, longest))
         growth = np.where(pays, self.growth / 4, self.growth)
@@ -83,7 +85,7 @@ class Steps:
         count = graded + (lengths - graded_time) / longest
         mesh = np.empty((*count.shape, 7))
         steps = np.ceil(np.maximum(count, _FEWEST) * self.density[:, None])
-        plain = np.reshape(self.plain, (-1, 1))
+        plain = np.asarray(self.plain).reshape(-1, 1)
         for column, values in enumerate((first, growth, longest, plain, graded, count, steps)):
             mesh[..., column] = values
         return mesh

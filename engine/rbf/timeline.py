@@ -126,7 +126,7 @@ class Timeline:
         """By panel, about how much of a curve's integral its nodes may miss."""
         by_panel = curves.reshape(*curves.shape[:-1], self.panels, NODES)
         last = np.einsum("...n,n->...", by_panel, _TO_LEGENDRE[-1])
-        return np.asarray(np.abs(last) * np.diff(self.breaks) / (4 * NODES))
+        return np.asarray(np.abs(last) * (self.breaks[1:] - self.breaks[:-1]) / (4 * NODES))
 
 
 @dataclass(frozen=True, kw_only=True)

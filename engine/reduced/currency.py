@@ -18,13 +18,17 @@ REPRICING_BP = 0.01
 _timeline = lru_cache(maxsize=64)(Timeline)
 
 
+def _ends(values: Floats) -> tuple[float, float]:
+    return (values.item(),) * 2 if values.size == 1 else (values.min().item(), values.max().item())
+
+
 def fastest_rate(cells: Cells) -> float:
     """A bound, over a whole sweep, on the rates of mean reversion and of default today."""
-    start, theta = cells["y0"], cells["theta_y"]
-    distance = max(theta.max() - start.min(), start.max() - theta.min(), 1.0)
-    hazard = np.exp(start.max()) * max(1 + cells.jump.max(), 1.0)
-    reversion = (cells["kappa_y"].max() * distance, cells["kappa_R"].max(), cells["kappa_rf"].max())
-    return float(max(hazard, *reversion))
+    (low, high), (lowest_goal, highest_goal) = _ends(cells["y0"]), _ends(cells["theta_y"])
+    distance = max(highest_goal - low, high - lowest_goal, 1.0)
+    hazard = np.exp(high) * max(1 + _ends(cells.jump)[1], 1.0)
+    of_hazard, *others = (_ends(cells[f"kappa_{factor}"])[1] for factor in ("y", "R", "rf"))
+    return float(max(hazard, of_hazard * distance, *others))
 
 
 def _horizon(market: Market, domestic: bool, lag: float) -> float:
@@ -41,10 +45,13 @@ class Currency:
     #: The longest time from default to settlement.
     lag: float = 0.0
 
+    def __hash__(self) -> int:
+        """Less than all that tells two apart, since it is asked for many times a price."""
+        return hash((self.domestic, self.timeline.horizon, self.market and self.market.quotes[:1]))
+
     @classmethod
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
-        maturities, tolerance, lag = cells["maturity"], method.tolerance, 0.0
-        horizon, shortest = float(maturities.max()), float(maturities.min())
+        (shortest, horizon), tolerance, lag = _ends(cells["maturity"]), method.tolerance, 0.0
         knots: tuple[float, ...] = ()
         if market is not None:
             if quotes := market.quotes_of(domestic):

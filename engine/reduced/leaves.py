@@ -10,7 +10,7 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import Change
-from engine.model.recipe import Leaf, Table, with_needs
+from engine.model.recipe import Joint, Leaf, Table, with_needs
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
 from engine.reduced.fitting import hazard, jump
@@ -130,18 +130,16 @@ def _moved(move: Callable[[Cells], Cells], act: Callable[..., Any], rows: Cells,
     return act(move(rows), *more)
 
 
-def _following(
-    change: Change,
-    currency: Currency,
-    solve: Callable[..., Table],
-    rows: Cells,
-    led: Floats,
-    *needed: Floats,
-) -> Table:
-    """`needed` has the tables that the leader needs, and then those that the follower does."""
-    half = len(needed) // 2
-    leader = Leader(change.leader(rows), Curves(currency.timeline, led), needed[:half])
-    return solve(change.follower(rows), *needed[half:], leader=leader)
+@dataclass(frozen=True)
+class _Following:
+    currency: Currency
+    solve: Callable[..., Table]
+
+    def __call__(self, leading: Cells, following: Cells, led: Floats, *needed: Floats) -> Table:
+        """`needed` has the tables that the leader needs, and then those that the follower does."""
+        half = len(needed) // 2
+        leader = Leader(leading, Curves(self.currency.timeline, led), needed[:half])
+        return self.solve(following, *needed[half:], leader=leader)
 
 
 def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
@@ -170,7 +168,8 @@ def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
             return replace(own, solve=partial(_moved, change.follower, leaf.solve))
         assert isinstance(currency, Currency)
         needs = leader, *leader.needs, *map(follow, leaf.needs)
-        return replace(own, solve=partial(_following, change, currency, leaf.solve), needs=needs)
+        joint = Joint(change.both, _Following(currency, leaf.solve))
+        return replace(own, solve=joint, joint=joint, needs=needs)
 
     foreign, domestic = plain
     return (

@@ -1,10 +1,12 @@
 """The default solver: FX divided out, uncorrelated factors apart, one march for every date."""
 
-from functools import partial
+from functools import lru_cache, partial
+
+import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
-from engine.model.changes import HEDGE, Effects
+from engine.model.changes import HEDGE, Change, Effects
 from engine.model.market import Fit, Market
 from engine.model.method import Method
 from engine.model.recipe import Leaf, Recipe, Table
@@ -25,12 +27,38 @@ def recipe(
     cells: Cells, method: Method, market: Market | None, effects: Effects | None = None
 ) -> Recipe:
     foreign, domestic = (Currency.of(cells, method, market, side) for side in (False, True))
-    base, effects = leaves.sides(cells, foreign, domestic), effects or {}
+    effects = effects or {}
+    if cells.size > 1 or market:
+        return _recipe(cells, foreign, domestic, effects, method.tolerance)
+    zeros = frozenset(cells.values.keys() - cells.nonzero)
+    return _of_one_cell(
+        cells.nonzero, zeros, foreign, domestic, (*effects.items(),), method.tolerance
+    )
+
+
+@lru_cache(maxsize=32)
+def _of_one_cell(
+    nonzero: frozenset[str],
+    zeros: frozenset[str],
+    foreign: Currency,
+    domestic: Currency,
+    effects: tuple[tuple[str, tuple[Change, str]], ...],
+    tolerance: float,
+) -> Recipe:
+    """Beside its timelines, a lone cell's recipe depends only on which parameters are zero."""
+    like = Cells({name: np.array(float(name in nonzero)) for name in nonzero | zeros})
+    return _recipe(like, foreign, domestic, dict(effects), tolerance)
+
+
+def _recipe(
+    cells: Cells, foreign: Currency, domestic: Currency, effects: Effects, tolerance: float
+) -> Recipe:
+    base = leaves.sides(cells, foreign, domestic)
     changes = dict.fromkeys(change for change, _ in effects.values())
     pairs = {change: leaves.changed(cells, base, change) for change in changes}
     has_hedges = any(variable == HEDGE for _, variable in effects.values())
     quoted = leaves.quoted_contracts(cells, domestic) if has_hedges else ()
-    reduction = Reduction(base, pairs, effects, quoted, method.tolerance)
+    reduction = Reduction(base, pairs, effects, quoted, tolerance)
     return Recipe(reduction.leaves, reduction)
 
 

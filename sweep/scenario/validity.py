@@ -27,7 +27,7 @@ def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
 
 def any_valid(cells: Cells) -> bool:
     if cells.size <= _AT_ONCE:
-        return bool(_correlations(cells).valid().any())
+        return bool(cells.valid().any() or _correlations(cells).valid().any())
     return any(invalid < size for invalid, size in _invalid_by_slab(cells))
 
 

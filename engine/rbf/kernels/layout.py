@@ -89,7 +89,10 @@ def scratch_for(batch: Batch) -> Scratch:
         (FIELDS, length),
     ]
     memory = np.zeros(sum(map(math.prod, shapes)) + LANES)
-    at, parts = -memory.ctypes.data // memory.itemsize % LANES, []  # aligned to a vector
+    at, parts = (
+        -memory.__array_interface__["data"][0] // memory.itemsize % LANES,
+        [],
+    )  # aligned to a vector
     for shape in shapes:
         parts.append(memory[at : (at := at + math.prod(shape))].reshape(shape))
     matrices, values, jump, fields = parts

@@ -86,8 +86,8 @@ class Setting:
         """`Weights` [rate, contract] for each distinct rate, and each row's place among those."""
         first, which = distinct_rows(self.rates[:, None])
         rates, step = self.rates[first], max(_AT_ONCE // len(schedules), 1)
-        if len(rates) == 1:
-            return self._remembered(schedules, rates.item()), which
+        if len(rates) <= 2:  # as in one cell and its changes
+            return np.concatenate([self._remembered(schedules, r) for r in rates.tolist()]), which
         batches = (rates[start : start + step] for start in range(0, len(rates), step))
         return np.concatenate([self._weigh(schedules, own) for own in batches]), which
 

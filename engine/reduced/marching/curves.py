@@ -46,7 +46,7 @@ def multiply(curves: Curves, where: Ints, blocks: Blocks, solved: Solved) -> Non
     curves.error[where] += solved.error
     for k, name in enumerate(blocks.factors):
         sizes = solved.base[:, k], solved.finest[:, k], solved.base[:, -1], solved.finest[:, -1]
-        curves.sizes(name)[where] = np.column_stack(sizes)
+        curves.sizes(name)[where] = np.array(sizes).T
 
 
 def solve_batch(
@@ -61,6 +61,8 @@ def solve_batch(
     """The blocks that some rows have or, after a leader, the same blocks of the follower's."""
     if leader is None:
         first, which = distinct(blocks)
+        if len(blocks) == 1:
+            return refinement.solve(blocks, currency.timeline)
         return refinement.solve(blocks.take(first), currency.timeline).take(which)
 
     def at(scale: Floats | None) -> Blocks:

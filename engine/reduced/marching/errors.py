@@ -10,7 +10,7 @@ from engine.rbf.timeline import NODES, Timeline
 def _running(curves: Floats, timeline: Timeline) -> Floats:
     """The integrals of the first three curves, up to the middle and the end of each panel."""
     weighted = curves[..., : LOSS + 1, :] * timeline.weights
-    return np.cumsum(weighted, axis=-1)[..., NODES // 2 - 1 :: NODES // 2]
+    return weighted.cumsum(axis=-1)[..., NODES // 2 - 1 :: NODES // 2]
 
 
 def scale_of(curves: Floats, timeline: Timeline) -> Floats:

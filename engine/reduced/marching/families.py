@@ -89,7 +89,7 @@ def batches(
     codes = _codes(rows, currency.paper_legs)
     usable = rows.valid(_SLACK) & np.isfinite(multipliers).all(axis=1)
     for members in (group for group in _GROUPS if set(group) <= set(family)):
-        if len(where := np.flatnonzero(_HAS[members][codes] & usable)):
+        if len(where := (_HAS[members][codes] & usable).nonzero()[0]):
             blocks = gather(rows, members, currency.paper_legs, multipliers)
             if currency.days:
                 blocks = replace(blocks, segments=currency.segments_of(rows))

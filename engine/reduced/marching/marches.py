@@ -46,9 +46,9 @@ class March:
         guide = placed(blocks if like is None else like)
         nodes = math.prod(line.grid.size for line in guide.lines.values())
         spectrum = guide.spectrum()
-        dear = nodes * spectrum.radius * timeline.horizon > STABLE * _SHARP_WORK
-        if len(guide.lines) > 1 and dear.any():
-            spectrum = guide.spectrum(dear)
+        if len(guide.lines) > 1:
+            dear = nodes * spectrum.radius * timeline.horizon > STABLE * _SHARP_WORK
+            spectrum = guide.spectrum(dear) if dear.any() else spectrum
         wanted = accurate_steps(guide.blocks, timeline)
         steps = replace(wanted, density=_FINER_STEPS ** sizes[:, -1])
         steps = steps.within(spectrum, timeline.horizon)
@@ -59,8 +59,9 @@ class March:
         operator = guide if like is None else placed(blocks)
         stiffness = wanted.first / np.minimum(wanted.first, steps.longest)
         # A stretched step errs by a cube: this is the stiffness of plain steps that err as much.
-        lower = (2.4 * timeline.sizing ** (1 / 12) * stiffness) ** 0.75
-        stiffness = np.where(stretch > 1, lower, stiffness)
+        if (is_stretched := stretch > 1).any():
+            lower = (2.4 * timeline.sizing ** (1 / 12) * stiffness) ** 0.75
+            stiffness = np.where(is_stretched, lower, stiffness)
         return cls(operator, mesh, guide.lag_mesh(steps.density), work, stiffness)
 
     def skip(self, blocks: Bools | Ints) -> None:

@@ -33,6 +33,8 @@ _DEAR = 1e7
 _ROUNDING = 1e-13
 #: Blocks are set up in groups of this many, which bounds memory and keeps it in cache.
 GROUP = 256
+#: For each number of dimensions, the one that each solve refines [solve, block, dimension].
+_REFINED = {count: np.eye(count + 1, count, -1, bool)[:, None] for count in (2, 3, 4)}
 
 
 @dataclass(frozen=True)
@@ -64,18 +66,19 @@ class Solved:
 
 
 def _further(sizes: Ints) -> Ints:
-    return np.column_stack([finer(sizes[:, :-1]), np.minimum(sizes[:, -1] + 1, TOP + 1)])
+    further = finer(sizes)
+    further[:, -1] = np.minimum(sizes[:, -1] + 1, TOP + 1)
+    return further
 
 
 def _star(base: Ints, finest: Ints) -> Ints:
     """The sizes of the base's solve, and of each dimension's [solve, block, dimension]."""
-    refined = np.eye(base.shape[1] + 1, base.shape[1], -1, bool)[:, None]
-    return np.where(refined, finest, base)
+    return np.where(_REFINED[base.shape[1]], finest, base)
 
 
 def _marches(blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | None = None) -> March:
     """All solves of `_star` as one batch."""
-    rows = np.tile(np.arange(len(blocks)), len(sizes))
+    rows = np.arange(len(sizes) * len(blocks)) % len(blocks)
     guides = None if like is None else like.take(rows)
     return March.of(blocks.take(rows), sizes.reshape(len(rows), -1), timeline, guides)
 
@@ -88,16 +91,18 @@ def _solve_star(march: March, sizes: Ints) -> tuple[Floats, Floats]:
     """
     count = sizes.shape[1]
     stiffness = march.stiffness[:count] * (sizes[-1, :, -1] == sizes[0, :, -1] + 1)
-    stiff = np.flatnonzero(stiffness > _STIFF)
-    march.skip(stiff - count)
-    curves = march.curves()
+    (stiff,) = (stiffness > _STIFF).nonzero()
+    if len(stiff):
+        march.skip(stiff - count)
+    curves, unseen = march.curves(), np.zeros(count)
     curves = curves.reshape(-1, count, *curves.shape[1:])
-    curves[-1, stiff] = curves[0, stiff]
-    return curves, np.where(stiffness > _STIFF, np.maximum(stiffness, 1) ** -4, 0.0)
+    if len(stiff):
+        curves[-1, stiff], unseen[stiff] = curves[0, stiff], stiffness[stiff] ** -4
+    return curves, unseen
 
 
 def sizes_at(levels: Ints) -> Ints:
-    return np.column_stack([SIZES[levels[:, :-1]], levels[:, -1]])
+    return np.concatenate([SIZES[levels[:, :-1]], levels[:, -1:]], axis=1)
 
 
 def _lockstep(blocks: Blocks) -> Floats:
@@ -111,16 +116,17 @@ def _lockstep(blocks: Blocks) -> Floats:
 
 def _paired(blocks: Blocks) -> Bools:
     """The dimensions that gain only if they are refined together [block, dimension]."""
-    return (_lockstep(blocks) > 0.5)[:, None] & np.isin([*blocks.factors, "t"], ["R", "rf"])
+    is_of_pair = np.array([name in ("R", "rf") for name in (*blocks.factors, "t")])
+    return np.asarray((_lockstep(blocks) > 0.5)[:, None] & is_of_pair)
 
 
 def _extend(
-    blocks: Blocks, timeline: Timeline, allowed: float, base: Ints, march: March
+    blocks: Blocks, timeline: Timeline, allowed: float, star: Ints, march: March
 ) -> tuple[Solved, Floats]:
     """The answer from this base, and how many times too large each dimension's error is there."""
-    solves, unseen = _solve_star(march, _star(base, _further(base)))
+    solves, unseen = _solve_star(march, star)
     coarse, fine = solves[0], solves[1:]
-    finest, scale = _further(base), scale_of(fine[-1], timeline)
+    base, finest, scale = star[0], star.max(axis=0), scale_of(fine[-1], timeline)
     doubt = 1 + 2 * _lockstep(blocks)[:, None]
 
     def error(change: Floats, rows: Ints | slice) -> Floats:
@@ -131,13 +137,13 @@ def _extend(
     parts[:, -1] += 3 * timeline.sizing * unseen[:, None]
     first = parts.copy()
     total = first[:, :, -1].sum(axis=1)
-    going, paired = total < _NEAR * allowed, _paired(blocks) & (total > 2 * allowed)[:, None]
+    going = total < _NEAR * allowed
     for _ in range(_MOST_ROUNDS):
         going &= parts[:, :, -1].sum(axis=1) > allowed
         if not going.any():
             break
         worst = (parts - _MIXED * first)[:, :, -1].argmax(axis=1)
-        going &= ~paired[np.arange(len(blocks)), worst]
+        going &= ~(_paired(blocks)[np.arange(len(blocks)), worst] & (total > 2 * allowed))
         for dimension in np.unique(worst[going]).tolist():
             rows = np.flatnonzero(going & (worst == dimension))
             sizes = _star(base[rows], _further(finest[rows]))[dimension + 1]
@@ -162,7 +168,7 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
     while len(active):
         own = blocks if len(active) == len(blocks) else blocks.take(active)
         base = sizes_at(levels[active])
-        march = _marches(own, _star(base, _further(base)), timeline)
+        march = _marches(own, star := _star(base, _further(base)), timeline)
         work = march.work.reshape(-1, len(own)).max(axis=0)
         too_dear = ~(work <= WORK_LIMIT)
         if too_dear.any():  # keep the last answer or, if there is none, start from a coarser grid
@@ -170,14 +176,16 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
             levels[active[retreat]] = np.maximum(levels[active[retreat]] - 1, 0)
             active = active[~too_dear | retreat]
             continue
-        solved, excess = _extend(own, timeline, allowed, base, march)
+        solved, excess = _extend(own, timeline, allowed, star, march)
+        if len(active) == len(blocks) and not rounds.any() and solved.error[:, -1].max() <= allowed:
+            return solved  # as is usual
         is_stuck = (work > _DEAR) & (2 * solved.error[:, -1] > best.error[active, -1])
         better = np.flatnonzero(solved.error[:, -1] < best.error[active, -1])
         best.put(active[better], solved if len(better) == len(active) else solved.take(better))
         rounds[active] += 1
-        again = (solved.error[:, -1] > allowed) & ~(is_stuck & _paired(own).any(axis=1))
-        if not again.any():
+        if not (again := solved.error[:, -1] > allowed).any():
             break
+        again &= ~(is_stuck & _paired(own).any(axis=1))
         guilty = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
         guilty[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
         rise, paired = guilty * (1 + (excess > 8)), _paired(own)
@@ -191,7 +199,7 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
 
 def groups(blocks: Blocks, wanted: Bools) -> Iterator[tuple[Ints, Blocks]]:
     """The places of the wanted blocks, and those blocks, up to GROUP at a time."""
-    rows = np.flatnonzero(wanted)
+    (rows,) = wanted.nonzero()
     for start in range(0, len(rows), GROUP):
         group = rows[start : start + GROUP]
         yield group, blocks if len(group) == len(blocks) else blocks.take(group)
