@@ -48,6 +48,7 @@ def shifted(report: Report, folder: Path) -> None:
     """As historical scenarios do, each sample moves the quotes and both curves."""
     ranges = dict.fromkeys(("domestic_rate_shift_bp", "foreign_rate_shift_bp"), (-50, 50))
     ranges["quote_shift_bp"], count = (-50, 100), 2**13
+    scenario: dict[str, Any]
     scenario = document("refit.toml", samples={"count": count, "ranges": ranges}) | {"axes": {}}
     with warm_cluster(1, folder) as client:
         before, cell = bootstrap_seconds(), filling(client, scenario, folder / "fits.zarr") / count

@@ -1,0 +1,51 @@
+"""What is remembered between calls never outlives a change of the files."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+import sweep
+from engine.model import recipe
+from sweep.loading.loader import load
+from sweep.scenario import pricing
+from tests.support import SCENARIOS
+
+
+@pytest.fixture
+def book(tmp_path):
+    shutil.copytree(SCENARIOS / "ruritania", tmp_path / "ruritania")
+    return shutil.copy(SCENARIOS / "basis_trade.toml", tmp_path)
+
+
+def test_unchanged_files_are_read_once_and_their_notes_come_again(book):
+    first, second = load(book), load(book)
+    assert second.market_data.quotes is first.market_data.quotes
+    assert second.remarks == first.remarks
+
+
+def test_an_edit_is_seen_though_the_size_and_the_time_stay(book, tmp_path):
+    first, changed = load(book), 0
+    for file in sorted((tmp_path / "ruritania").iterdir()):
+        before, text = file.stat(), file.read_bytes()
+        file.write_bytes(b"\0" * len(text))
+        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+        if file.name in first.text:
+            changed += 1
+            with pytest.raises(sweep.BadInputError, match=file.name):
+                load(book)
+        file.write_bytes(text)
+    assert changed >= 3
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_changes_solved_together_have_the_bits_of_those_solved_apart(book, monkeypatch):
+    found = []
+    for few in (32, 0):
+        monkeypatch.setattr(recipe, "_FEW_ROWS", few)
+        monkeypatch.setattr(pricing, "MEMORY", recipe.Memory())
+        found.append(
+            sweep.evaluate(book, case="base", quote_scale=np.array([1, 1.1]), gamma_z=-0.2)
+        )
+    assert found[0].equals(found[1])
