@@ -4,13 +4,16 @@ SWEEP := $(BIN)/sweep
 FIGURES := docs/figures
 PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
 
-.PHONY: run test quick lint paper validation bench
+.PHONY: run test test-clusters quick lint paper validation bench
 
 run: .venv/with-nothing
 	$(SWEEP) run scenarios/sigmaR_rho.toml
 
 test: .venv/with-dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
+
+test-clusters: .venv/with-clusters
+	tests/clusters/run.sh
 
 quick: .venv/with-dev
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
@@ -44,6 +47,10 @@ $(BIN)/python:
 
 .venv/with-nothing: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/with-clusters: .venv/with-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[s3,ssh,slurm]"
 	touch $@
 
 .venv/with-dev .venv/with-bench: .venv/with-%: pyproject.toml | $(BIN)/python

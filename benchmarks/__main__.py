@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import calls, clusters, fits, kernel, peers, solvers, sweeps
+    from benchmarks import calls, clusters, fits, kernel, peers, solvers, stores, sweeps
     from benchmarks.measure import Report
 
     sections: dict[str, Callable[[], None]] = {
@@ -30,6 +30,7 @@ def main() -> int:
         "tasks": lambda: clusters.rate(report, folder),
         "simulation": lambda: clusters.simulation(report, folder),
         "adaptive": lambda: clusters.adaptive(report, folder),
+        "stores": lambda: stores.far(report, folder),
         "kernel": lambda: kernel.throughput(report),
         "peers": lambda: peers.sweepers(report, folder, q),
         "solvers": lambda: solvers.others(report),

@@ -10,6 +10,7 @@ import hashlib
 import os
 import shutil
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,10 @@ import zarr
 from zarr.storage import MemoryStore
 
 from store.chunks import Chunking
+from store.faults import worded
+from store.folder import PARTIAL, when_free
 from store.journal import GROUP, BusyError, Journal, is_alive
-from store.location import METADATA, PARTIAL, Location, StoreUnavailableError
+from store.location import METADATA, Location
 from store.schema import (
     DATES,
     FORMAT,
@@ -97,30 +100,34 @@ def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
     return {key: value.to_bytes() for key, value in memory.items()}
 
 
-def _members(location: Location) -> set[str]:
+def _members(root: dict[str, Any]) -> set[str]:
     """The arrays of the cube, finished or not, that is there now. Other files are not ours."""
-    root = location.read_node() or {}
     listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
     names = {*listed, *root.get("attributes", {}).get(UNFINISHED, [])}
     return {name for name in names if name.isidentifier()}
 
 
-def _fill(location: Location, documents: dict[str, bytes], run_id: str) -> None:
-    members = _members(location) | {key.split("/")[0] for key in documents if "/" in key}
+def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:
+    location = journal.guarded
+    old_root = location.read_node()
+    members = _members(old_root or {}) | {key.split("/")[0] for key in documents if "/" in key}
     members -= {GROUP}
     marker = {"format": FORMAT, UNFINISHED: sorted(members)}
     nothing = {"kind": "inline", "must_understand": False, "metadata": {}}
-    replacing = location.read_node() is not None
+    replacing = old_root is not None
     if replacing and not location.is_local:
         Journal(location).require_deletes()
     location.write_group("", marker, consolidated_metadata=nothing)
-    Journal(location).claim(run_id)
+    journal.claim(run_id)
     if replacing:
         Journal(location).forget_reasons()
-        for name in sorted(members, key=lambda name: name != STATUS.name):
-            location.remove(name)
-    for key in sorted(documents, key=lambda key: key == METADATA):
-        location.write(key, documents[key])
+        location.remove(STATUS.name)
+        location.together(
+            partial(location.remove, name) for name in sorted(members - {STATUS.name})
+        )
+    below_root = (key for key in documents if key != METADATA)
+    location.together(partial(location.write, key, documents[key]) for key in below_root)
+    location.write(METADATA, documents[METADATA])
 
 
 def create(journal: Journal, contents: Contents, chunking: Chunking, run_id: str) -> None:
@@ -130,7 +137,7 @@ def create(journal: Journal, contents: Contents, chunking: Chunking, run_id: str
     path = Path(location.address)
     if not location.is_local or path.exists():
         journal.require_idle()  # another run may have made it a moment ago
-        _fill(location, documents, run_id)
+        _fill(journal, documents, run_id)
         return
     for stale in path.parent.glob(f".{glob.escape(path.name)}.*-*{PARTIAL}"):
         pid = stale.name.removesuffix(PARTIAL).rpartition(".")[2].partition("-")[0]
@@ -138,12 +145,12 @@ def create(journal: Journal, contents: Contents, chunking: Chunking, run_id: str
             shutil.rmtree(stale, ignore_errors=True)
     staging = path.with_name(f".{path.name}.{os.getpid()}-{run_id}{PARTIAL}")
     try:
-        _fill(Location(str(staging), location.name), documents, run_id)
-        staging.rename(path)
+        _fill(Journal(Location(str(staging), location.name, location.patience)), documents, run_id)
+        when_free(lambda: staging.rename(path))
     except OSError as error:
         if path.exists():
             raise BusyError(f"{location.name}: another run has just created it") from None
-        raise StoreUnavailableError(f"cannot create {location.name}: {error.strerror}") from None
+        raise worded(error, f"create {location.name}") from None
     finally:
         with contextlib.suppress(OSError):
             shutil.rmtree(staging)

@@ -1,11 +1,10 @@
 """Open and read a cube."""
 
-import itertools
+import contextlib
 import json
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -14,8 +13,10 @@ from numpy.typing import NDArray
 
 from store.chunks import Chunking, Index
 from store.creation import UNFINISHED
+from store.faults import DamagedError, StoreUnavailableError
 from store.journal import Journal
-from store.location import Location, StoreUnavailableError
+from store.location import Location
+from store.overlap import overlapped
 from store.schema import (
     DATES,
     FORMAT,
@@ -31,18 +32,13 @@ from store.schema import (
     Variable,
 )
 from store.writer import codecs, count_statuses
+from store.zarr_view import ZarrView
 
 _READERS = 8
 
 
 class NoCubeError(StoreError):
     """There is nothing here, or a cube whose creation was cut short."""
-
-
-class DamagedError(StoreError):
-    """A file of the cube cannot be decoded, or is missing."""
-
-    exit_status = 1
 
 
 @dataclass
@@ -78,33 +74,50 @@ class Cube:
                 f"{name}: it has format version {self.attributes.get('format_version')}, and this "
                 f"release reads version {FORMAT_VERSION}. Upgrade quanto-sweep."
             )
-        try:
-            self._group = group = zarr.open_group(location.address, mode="r", zarr_format=3)
+        cure = "Make it again with `sweep run --overwrite`."
+        with self._reading(lambda error: f"its metadata or axes are damaged ({error}). {cure}"):
+            self._group = group = zarr.open_group(ZarrView(location), mode="r", zarr_format=3)
             status = cast("zarr.Array[Any]", group[STATUS.name])
             self.chunking = Chunking(status.shape, status.chunks)
-            self.axes = tuple(_axis(name, group[name]) for name in _dimensions(status))
+            self.axes = tuple(
+                location.together(partial(_axis, name, group[name]) for name in _dimensions(status))
+            )
             self._along = [group[name] for name in str(status.attrs.get("coordinates", "")).split()]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
             self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*names, STATUS.name)}
             self.variables = {name: _variable(name, self._arrays[name]) for name in names}
+
+    @contextlib.contextmanager
+    def _reading(self, damage: Callable[[Exception], str]) -> Iterator[None]:
+        """Tell damage, which `damage` puts into words, from a store that failed."""
+        try:
+            yield
+        except (StoreError, MemoryError):
+            raise
         except Exception as error:  # zarr and its codecs raise many kinds
-            raise DamagedError(
-                f"{name}: its metadata or axes are damaged ({error}). "
-                "Make it again with `sweep run --overwrite`."
-            ) from None
+            if not self.is_current():  # a disk that is no longer mounted says "missing" of all
+                raise StoreUnavailableError(
+                    f"{self.name} was removed or replaced while it was being read. Check that it "
+                    "is still there, and try again."
+                ) from None
+            raise DamagedError(f"{self.name}: {damage(error)}") from None
+
+    def reading_chunks(self, of: str) -> contextlib.AbstractContextManager[None]:
+        return self._reading(
+            lambda _: (
+                f"a chunk of {of} is damaged or missing. "
+                "`sweep info --check` lists such chunks, and `sweep run` repairs them."
+            )
+        )
 
     @cached_property
     def coordinates(self) -> tuple[Coordinate, ...]:
-        try:
-            return tuple(_coordinate(array) for array in self._along)
-        except Exception:
-            raise self._damaged("its coordinates") from None
+        with self.reading_chunks("its coordinates"):
+            return tuple(self.location.together(partial(_coordinate, a) for a in self._along))
 
     def market_array(self, name: str) -> NDArray[Any]:
-        try:
+        with self.reading_chunks("its markets"):
             return _coordinate(self._group[f"{MARKETS}/{name}"]).values
-        except Exception:
-            raise self._damaged("its markets") from None
 
     def is_current(self) -> bool:
         """False once another cube has taken this one's place."""
@@ -121,19 +134,9 @@ class Cube:
         )
 
     def _decode(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
-        try:
-            array = self._arrays[name]
+        array = self._arrays[name]
+        with self.reading_chunks(name):
             return np.asarray(array.oindex[selection] if selection else array[()])
-        except (ValueError, RuntimeError):
-            raise self._damaged(name) from None
-        except Exception as error:
-            raise StoreUnavailableError(f"cannot read {self.location.name}: {error}") from None
-
-    def _damaged(self, name: str) -> DamagedError:
-        return DamagedError(
-            f"{self.location.name}: a chunk of {name} is damaged or missing. "
-            "`sweep info --check` lists such chunks, and `sweep run` repairs them."
-        )
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
         """Each axis is selected on its own, by a slice or an array of positions."""
@@ -149,7 +152,8 @@ class Cube:
         values = self._decode(name, selection)
         # An imprecise cell may lack a derivative, but never one of the usual variables.
         if np.isnan(values[meant if name in VALUES else status == Status.OK]).any():
-            raise self._damaged(name)
+            with self.reading_chunks(name):
+                raise ValueError("a finished cell has no value")
         return np.where(meant, values, np.nan)
 
     def written_chunks(self) -> Iterator[Index]:
@@ -163,14 +167,22 @@ class Cube:
 
     def _inspect(self, index: Index, thorough: bool) -> list[int] | str:
         """A chunk's cells by status, or the name of a variable that is damaged."""
-        box, name = self.chunking.box(index), STATUS.name
+        box = self.chunking.box(index)
         try:
             status = self.status(box)
-            for name in self.variables if thorough else ():
-                self.values(name, box, status)
         except DamagedError:
-            return name
-        return count_statuses(status)
+            return STATUS.name
+
+        def if_damaged(name: str) -> str | None:
+            try:
+                self.values(name, box, status)
+            except DamagedError:
+                return name
+            return None
+
+        names = self.variables if thorough else ()
+        damaged = self.location.together(partial(if_damaged, name) for name in names)
+        return next(filter(None, damaged), None) or count_statuses(status)
 
     def census(
         self, thorough: bool = False, checkpoint: Callable[[], None] = lambda: None
@@ -178,20 +190,18 @@ class Cube:
         """Count the cells. If `thorough`, also decode every value of every finished chunk."""
         counts = np.zeros(len(Status), np.int64)
         census = Census([])
-        written = self.written_chunks()
-        with ThreadPoolExecutor(_READERS) as pool:  # a remote store is slow to answer each read
-            while batch := list(itertools.islice(written, 4 * _READERS)):
-                checkpoint()
-                found = pool.map(self._inspect, batch, itertools.repeat(thorough))
-                for index, own in zip(batch, found, strict=True):
-                    if isinstance(own, str):
-                        census.damaged[index] = own
-                        continue
-                    counts += own
-                    if own[Status.FAILED] or own[Status.PENDING]:
-                        census.failed[index] = own
-                    else:
-                        census.done.add(index)
+        written = list(self.written_chunks())
+        inspections = (partial(self._inspect, index, thorough) for index in written)
+        for index, own in zip(written, overlapped(inspections, _READERS), strict=True):
+            checkpoint()
+            if isinstance(own, str):
+                census.damaged[index] = own
+                continue
+            counts += own
+            if own[Status.FAILED] or own[Status.PENDING]:
+                census.failed[index] = own
+            else:
+                census.done.add(index)
         counts[Status.PENDING] += self.chunking.cells - counts.sum()
         census.counts = counts.tolist()
         return census

@@ -1,17 +1,17 @@
 """A finished cube as an xarray dataset that never shows the numbers of a later run."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
 import xarray
 from numpy.typing import NDArray
-from zarr.abc.store import Store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from store.cube import Cube
-from store.location import METADATA
+from store.faults import StoreUnavailableError
+from store.location import METADATA, Location
 from store.schema import DATES, STATUS, Axis, Contents, Coordinate, attributes_of
+from store.zarr_view import ZarrView
 
 #: A cube of up to this size is read at once. A larger one is read as it is used.
 MOST_LOADED_BYTES = 1e9
@@ -21,45 +21,57 @@ class ReplacedError(OSError):
     """The cube under a dataset is no longer the one that it was opened on."""
 
 
-class _Pinned(WrapperStore[Store]):
-    """A store that reads chunks only while the cube's root is what it was."""
+class _Finished(ZarrView):
+    """A cube that has all of its chunks. Zarr would fill a missing one with NaN."""
 
-    def __init__(self, store: Store, root: bytes | None, name: str) -> None:
-        super().__init__(store)
-        self._root, self._name = root, name
+    def read(self, key: str, part: slice) -> bytes | None:
+        data = super().read(key, part)
+        if data is None and "c" in key.split("/")[1:]:
+            raise FileNotFoundError(key)
+        return data
 
-    def _with_store(self, store: Store) -> "_Pinned":
-        return _Pinned(store, self._root, self._name)
+
+class _Pinned(_Finished):
+    """A cube that is read only while its root is what it was. It fails as a file would."""
+
+    def __init__(self, location: Location, root: bytes | None) -> None:
+        super().__init__(location)
+        self._root = root
 
     def __dask_tokenize__(self) -> tuple[str, bytes | None]:
-        return str(self._store), self._root
+        return self.location.address, self._root
 
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        data = await self._store.get(key, prototype, byte_range)
-        # The root changes before anything else does, so it is read after the chunk.
-        root = await self._store.get(METADATA, default_buffer_prototype())
-        is_missing = data is None and "c" in key.split("/")[1:]
-        if is_missing or root is None or root.to_bytes() != self._root:
-            raise ReplacedError(
-                f"{self._name} was replaced or removed after this dataset was opened; use the "
-                "dataset of the latest sweep.run, or give each run its own out"
-            )
-        return data
+    def read(self, key: str, part: slice) -> bytes | None:
+        try:
+            with contextlib.suppress(FileNotFoundError):
+                data = super().read(key, part)
+                # The root changes before anything else does, so it is read after the chunk.
+                if self.location.read(METADATA) == self._root:
+                    return data
+        except StoreUnavailableError as error:
+            raise OSError(str(error)) from None
+        raise _replaced(self.location)
+
+
+def _replaced(location: Location) -> ReplacedError:
+    return ReplacedError(
+        f"{location.name} was replaced or removed after this dataset was opened; use the "
+        "dataset of the latest sweep.run, or give each run its own out"
+    )
 
 
 def dataset(cube: Cube) -> xarray.Dataset:
     location = cube.location
-    store: Store
-    if location.is_local:
-        store = LocalStore(location.address, read_only=True)
-    else:
-        store = FsspecStore.from_url(location.address, read_only=True)
-    pinned = _Pinned(store, location.read(METADATA), location.name)
-    opened: xarray.Dataset = xarray.open_zarr(pinned, chunks=None, zarr_format=3)
-    if opened.nbytes <= MOST_LOADED_BYTES:
-        opened.load()
-    else:
-        opened = xarray.open_zarr(pinned, zarr_format=3)
+    root = location.read(METADATA)
+    with cube.reading_chunks("its variables"):
+        opened: xarray.Dataset = xarray.open_zarr(_Finished(location), chunks=None, zarr_format=3)
+        is_small = opened.nbytes <= MOST_LOADED_BYTES
+        if is_small:
+            location.together(variable.load for variable in opened.variables.values())
+    if not is_small:
+        opened = xarray.open_zarr(_Pinned(location, root), zarr_format=3)
+    elif location.read(METADATA) != root:
+        raise _replaced(location)
     # Numpy's own string type breaks idxmin, and our chunks and codecs suit only the whole cube.
     labels = {k: v.astype(object) for k, v in opened.coords.items() if v.dtype.kind == "T"}
     return opened.assign_coords(labels).drop_encoding()

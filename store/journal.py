@@ -4,7 +4,7 @@ A run owns a cube by writing its id there. The claim lasts only while its heartb
 a killed run leaves no lock. Writers check the id before each chunk, so a run that has lost its
 claim, or a worker that sees another disk, writes nothing. On a file system their files also pass
 through a folder of the run's own, which the next owner removes: that stops even a writer that was
-frozen just after its check.
+frozen just after its check. A request that has waited for the store checks the id again.
 """
 
 import base64
@@ -14,13 +14,15 @@ import socket
 import time
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from store.chunks import Index
+from store.faults import DamagedError
 from store.location import METADATA, Location
 from store.schema import Status, StoreError
 
@@ -48,6 +50,10 @@ class Heartbeat:
     seconds_left: float | None = None
     #: None until the cluster is up.
     workers: int | None = None
+    #: Whether the cluster has had no worker for so long that its user should look into it.
+    is_starved: bool = False
+    #: Why the client or a worker is waiting for the store.
+    outage: str | None = None
     dashboard: str | None = None
     host: str = field(default_factory=socket.gethostname)
     pid: int = field(default_factory=os.getpid)
@@ -82,6 +88,19 @@ class Journal:
     location: Location
     #: The heartbeats that this journal has already watched stand still.
     _silent: list[Heartbeat] = field(default_factory=list, compare=False)
+    #: Who may be the owner: the one that this journal first found idle, and then its own run.
+    _expected: set[str | None] = field(default_factory=set, compare=False)
+
+    @property
+    def guarded(self) -> Location:
+        """The cube's place, where no request is repeated once another run has stepped in."""
+        return self.location.guarded(lambda place: self._expect(Journal(place).owner()))
+
+    def _expect(self, owner: str | None) -> None:
+        if not self._expected:
+            self._expected.add(owner)
+        if owner not in self._expected:
+            raise BusyError(f"{self.location.name}: another run has just changed it. Try again.")
 
     def owner(self) -> str | None:
         return self.location.read_attributes(_OWNER).get("run_id")
@@ -95,12 +114,17 @@ class Journal:
         self.location.write_group(_HEARTBEAT, asdict(heartbeat) | {"time": time.time()})
 
     def require_idle(self) -> None:
-        """Raise if a run is going. Clocks differ, so only a heartbeat seen to move counts."""
-        first = self.heartbeat()
-        deadline = time.monotonic() + SILENCE_SECONDS
+        """Raise if a run is going, or if one has claimed the cube since the last call."""
+        self._watch(self.heartbeat())
+        self._expect(self.owner())
+
+    def _watch(self, first: Heartbeat | None) -> None:
+        """Clocks differ, so only a heartbeat seen to move counts."""
+        silence = 0.0
         while first and first.state == "running" and not first.is_known_dead:
             if first in self._silent:
                 return
+            asked = time.monotonic()
             time.sleep(0.1)
             latest = self.heartbeat()
             if latest is None or latest.state != "running":
@@ -110,17 +134,24 @@ class Journal:
                     f"{self.location.name}: another run is writing to it (process {latest.pid} "
                     f"on {latest.host}). Wait for it, stop it, or choose another --out."
                 )
-            if time.monotonic() > deadline:
+            # While the store was out, nobody could beat.
+            silence += min(time.monotonic() - asked, BEAT_SECONDS)
+            if silence > SILENCE_SECONDS:
                 self._silent.append(first)
 
     def claim(self, run_id: str) -> None:
-        self.location.write_group(GROUP, {})
-        self.location.write_group(_OWNER, {"run_id": run_id})
-        self.beat(Heartbeat(run_id))
-        self.close_outboxes()
-        self.location.make_folder(outbox(run_id))
+        self._expected.add(run_id)
+        location, held = self.guarded, Journal(self.guarded)
+        groups = {GROUP: {}, _REASONS: {}, _OWNER: {"run_id": run_id}}
+        location.together(partial(location.write_group, *group) for group in groups.items())
+        self._expected.intersection_update({run_id})
+        held.beat(Heartbeat(run_id))
+        held.close_outboxes()
+        location.make_folder(outbox(run_id))
 
     def close_outboxes(self) -> None:
+        if not self.location.has_folders:
+            return
         with contextlib.suppress(StoreError):  # a last file may land while the folder is emptied
             self.location.remove(_OUTBOXES)
         self.location.remove(_OUTBOXES)
@@ -132,6 +163,7 @@ class Journal:
 
     def forget_reasons(self) -> None:
         self.location.remove(_REASONS)
+        self.location.write_group(_REASONS, {})
 
     def write_reasons(self, index: Index, reasons: Sequence[Reason]) -> None:
         node = _reasons_node(index)
@@ -144,24 +176,37 @@ class Journal:
             codes[reason.where] = code
         listed = [[int(r.status), r.text[:_LONGEST_REASON], int(r.where.sum())] for r in reasons]
         cells = base64.b64encode(zlib.compress(codes.tobytes(), 1)).decode()
-        self.location.write_group(_REASONS, {})
         self.location.write_group(node, {"reasons": listed, "cells": cells})
 
     def reasons(self, index: Index, shape: tuple[int, ...]) -> list[Reason]:
         stored = self.location.read_attributes(_reasons_node(index))
         if not stored:
             return []
-        raw = zlib.decompress(base64.b64decode(stored["cells"]))
-        codes = np.frombuffer(raw, "<u4").reshape(shape)
-        listed = enumerate(stored["reasons"], 1)
-        return [Reason(Status(status), text, codes == code) for code, (status, text, _) in listed]
+        with self._decoding():
+            raw = zlib.decompress(base64.b64decode(stored["cells"]))
+            codes = np.frombuffer(raw, "<u4").reshape(shape)
+            listed = enumerate(stored["reasons"], 1)
+            return [Reason(Status(kind), text, codes == code) for code, (kind, text, _) in listed]
+
+    @contextlib.contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyError, TypeError, ValueError, zlib.error):
+            raise DamagedError(
+                f"{self.location.name}: its record of why cells are not ok is damaged. Remove "
+                f"{_REASONS} from it; the cells' values and status do not depend on that."
+            ) from None
 
     def reason_counts(self) -> dict[tuple[Status, str], int]:
         """Cells by reason: failures first, and then the commonest."""
         counts: Counter[tuple[Status, str]] = Counter()
-        for key in self.location.keys(_REASONS):
-            if key.endswith(f"/{METADATA}"):
-                stored = self.location.read_attributes(key.removesuffix(f"/{METADATA}"))
+        location, ending = self.location, f"/{METADATA}"
+        nodes = [
+            key.removesuffix(ending) for key in location.keys(_REASONS) if key.endswith(ending)
+        ]
+        for stored in location.together(partial(location.read_attributes, node) for node in nodes):
+            with self._decoding():
                 for status, text, count in stored.get("reasons", []):
                     counts[Status(status), text] += count
         return dict(sorted(counts.items(), key=lambda r: (r[0][0] != Status.FAILED, -r[1])))

@@ -4,8 +4,9 @@ Chunks are encoded here, with the codecs that the cube's metadata names, and not
 array: zarr does not sync its files, and a worker starts sooner without importing it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,8 +62,11 @@ class Writer:
     run_id: str
 
     def require_ownership(self) -> None:
-        if Journal(self.location).owner() != self.run_id:
-            raise NotOwnerError(f"{self.location.name} is not this run's cube")
+        self._require_owner_at(self.location)
+
+    def _require_owner_at(self, location: Location) -> None:
+        if Journal(location).owner() != self.run_id:
+            raise NotOwnerError(f"{location.name} is not this run's cube")
 
     def write(
         self, index: Index, values: Mapping[str, NDArray[Any]], reasons: Sequence[Reason]
@@ -70,12 +74,15 @@ class Writer:
         """Write a chunk, its status last, and count its cells by status. A retry is harmless."""
         status = statuses(self.chunking.shape_of(index), reasons)
         chunk = self.chunking.chunk
-        encoded = {name: _encode(own, chunk, "<f8", np.nan) for name, own in values.items()}
-        via = outbox(self.run_id)
+        location = self.location.guarded(self._require_owner_at)
+
+        def writing(name: str, data: bytes) -> Callable[[], None]:
+            return partial(location.write, chunk_key(name, index), data, outbox(self.run_id))
+
+        files = [writing(name, _encode(own, chunk, "<f8", np.nan)) for name, own in values.items()]
+        write_status = writing(STATUS.name, _encode(status, chunk, "u1", 0))
         self.require_ownership()
-        for name, data in encoded.items():
-            self.location.write(chunk_key(name, index), data, via)
-        Journal(self.location).write_reasons(index, reasons)
+        location.together([*files, partial(Journal(location).write_reasons, index, reasons)])
         self.require_ownership()
-        self.location.write(chunk_key(STATUS.name, index), _encode(status, chunk, "u1", 0), via)
+        write_status()
         return count_statuses(status)

@@ -1,15 +1,18 @@
 """The Python interface."""
 
 import contextlib
+import logging
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from store.faults import DamagedError, StoreUnavailableError
+from store.patience import RUN_SECONDS, Patience
 from store.schema import HAS_VALUE, VALUES, Status, StoreError
 from store.writer import count_statuses
-from sweep.errors import BadInputError
+from sweep.errors import BadInputError, RunError
 from sweep.loading.loader import Source, load
 from sweep.loading.notes import notes
 from sweep.messages.words import counted, shown
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     import xarray
     from distributed import Client
 
+    from store.journal import Heartbeat
     from sweep.calibration.parameters import Calibration
 
 _MOST_EVALUATED = 2_000_000
@@ -140,6 +144,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    patience: float = RUN_SECONDS,
 ) -> "xarray.Dataset":
     """Fill a cube, or what is missing of it, and return it.
 
@@ -148,13 +153,15 @@ def run(
     Raises BadInputError before any work, and RunError if the run is cut short. Cells that are
     not ok come with a warning; `status` tells which they are. A notebook or a terminal
     shows a bar, unless `progress` is False. The dataset never takes on a later run's values.
+    A store that stops answering is waited for, for `patience` seconds. That, and a minute with
+    no worker, are logged as warnings of the logger "sweep".
     """
     plan = Plan(_load(scenario, overrides))
     from store.cube import Cube
     from store.dataset import dataset
     from store.location import Location
     from sweep.running import runner
-    from sweep.views.progress import progress_bar
+    from sweep.views.progress import Notices, progress_bar
 
     if out is None:
         if not isinstance(scenario, str | os.PathLike):
@@ -169,15 +176,24 @@ def run(
     except StoreError as error:
         raise BadInputError(f"out: {error}") from None
     bar = progress_bar() if progress else None
+    notices = Notices(logging.getLogger("sweep").warning, patience)
+
+    def listener(state: "Heartbeat") -> None:
+        notices(state)
+        if bar and state.counts:
+            bar(state)
+
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
-        outcome = runner.run(plan, location, Scheduler(client=client), overwrite, bar)
+        where = Scheduler(client=client)
+        outcome = runner.run(plan, location, where, overwrite, listener, patience=patience)
     if outcome.note:
         warnings.warn(outcome.note, stacklevel=2)
-    cube = Cube(location)
-    if outcome.counts[Status.OK] < plan.scenario.size:
-        commonest = dict(reversed(cube.journal.reason_counts().keys()))
-        _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
-    return dataset(cube)
+    commonest = dict(reversed(outcome.reasons.keys()))
+    _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
+    try:
+        return dataset(Cube(location.waiting(Patience(patience, has_answered=True))))
+    except (StoreUnavailableError, DamagedError) as error:
+        raise RunError(str(error)) from None
 
 
 def rank(

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from store.folder import IS_WINDOWS
 from store.schema import StoreError
 from sweep.cli import cubes, markets, running, scenarios, views
 from sweep.cli.output import say
@@ -55,7 +56,11 @@ def main() -> None:
     """Exit with 0 when done, 1 if a cell failed or the run was cut short, 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows gives a file or a pipe a code page, which lacks most of the world's names.
+            has_code_page = IS_WINDOWS and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(
+                encoding="utf-8" if has_code_page else None, errors="backslashreplace"
+            )
     # Our matrices are small: more BLAS threads only take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Start-up makes a million objects that live to the end. Searching them for garbage, again and

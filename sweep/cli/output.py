@@ -5,11 +5,13 @@ import math
 import os
 import shlex
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from store.folder import IS_WINDOWS, when_free
 from store.schema import VALUES, Axis, Status
 from sweep.errors import BadInputError
 from sweep.messages.words import counted, number, plain
@@ -42,7 +44,9 @@ def show_facts(facts: Sequence[tuple[str, str]]) -> None:
 
 
 def command(*words: str) -> str:
-    return shlex.join(["sweep", *words])
+    """Quoted for the user's shell. That of Windows takes single quotes for part of a name."""
+    join = subprocess.list2cmdline if IS_WINDOWS else shlex.join
+    return join(["sweep", *words])
 
 
 def by_status(counts: Sequence[int]) -> str:
@@ -88,7 +92,7 @@ def write_file(path: Path, data: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             partial.write_bytes(data)
-            partial.replace(path)
+            when_free(lambda: partial.replace(path))
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from store.patience import RUN_SECONDS
 from store.schema import Status
 from sweep.cli import options
 from sweep.cli.output import by_status, command, reason_lines, say, show
 from sweep.errors import BadInputError, RunError
 from sweep.messages.words import counted, duration
 from sweep.running.scheduler import Scheduler
+from sweep.signals import STOP_SIGNALS
 
 if TYPE_CHECKING:
     from store.journal import Heartbeat
@@ -25,9 +27,10 @@ _GO_ON = "Finished chunks are kept. To resume, run the same command again"
 class _Reporter:
     """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
-    def __init__(self, cube: str) -> None:
-        from sweep.views.progress import progress_bar
+    def __init__(self, cube: str, patience: float) -> None:
+        from sweep.views.progress import Notices, progress_bar
 
+        self._notices = Notices(say, patience)
         self._cube, self._said, self._bar = cube, set[str](), progress_bar()
         self._next_line = time.monotonic() + _LINE_SECONDS / 2
         self.begun = False
@@ -40,6 +43,9 @@ class _Reporter:
     def __call__(self, state: "Heartbeat") -> None:
         from sweep.views.progress import progress_text
 
+        self._notices(state)
+        if not state.counts:
+            return
         total, pending = sum(state.counts), state.counts[Status.PENDING]
         if not self.begun:
             self.begun = True
@@ -74,7 +80,7 @@ def _stop_on_signals() -> Iterator[Callable[[], None]]:
 
     before = {
         kind: signal.signal(kind, lambda number, _: received.append(number))
-        for kind in (signal.SIGINT, signal.SIGTERM)
+        for kind in STOP_SIGNALS
     }
     try:
         yield checkpoint
@@ -100,6 +106,10 @@ def run(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the cube that is there.")
     ] = False,
+    patience: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", help="How long to wait for a store that stops answering."),
+    ] = RUN_SECONDS,
     overrides: options.Overrides = None,
 ) -> None:
     """Fill a cube. Run again, it does only what is missing."""
@@ -110,17 +120,18 @@ def run(
         raise BadInputError("--out: it is empty; name a folder, or leave the option out")
     with _stop_on_signals() as checkpoint:
         scenario = options.scenario_of(file, overrides)
-        from store.journal import Journal
         from store.location import Location
         from sweep.running import runner
         from sweep.running.plan import Plan
 
         plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
-        reporter = _Reporter(location.name)
+        reporter = _Reporter(location.name, patience)
         try:
             with contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)
-                outcome = runner.run(plan, location, where, overwrite, reporter, checkpoint)
+                outcome = runner.run(
+                    plan, location, where, overwrite, reporter, checkpoint, patience
+                )
         except RunError as error:
             say(f"error: {error}")
             if reporter.begun:
@@ -133,7 +144,7 @@ def run(
     work = f"in {duration(time.monotonic() - started)}" if outcome.cells_written else "already done"
     show([f"{location.name}: {counted(scenario.size, 'cell')} {work}: {by_status(counts)}"])
     if counts[Status.OK] < scenario.size:
-        show(f"  {line}" for line in reason_lines(Journal(location).reason_counts()))
+        show(f"  {line}" for line in reason_lines(outcome.reasons))
     if outcome.note:
         say(f"note: {outcome.note}")
     if outcome.chunks_repaired:

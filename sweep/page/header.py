@@ -48,7 +48,7 @@ def summary(standing: Standing, name: str) -> str:
     colour = _PHASE_COLOURS[standing.phase]
     line = [
         f'<span class="phase" style="background:{colour}">{standing.phase}</span>',
-        f"<span>{standing.explanation}</span>",
+        f"<span>{escape(standing.explanation)}</span>",
         f'<span class="muted">{escape(name)}</span>',
     ]
     if live and live.dashboard and live.dashboard.startswith(("http://", "https://")):

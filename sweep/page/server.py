@@ -1,7 +1,6 @@
 """Serve the page on loopback. Bokeh's scripts come from this server, so it needs no internet."""
 
 import asyncio
-import contextlib
 import logging
 import signal
 import socket
@@ -20,6 +19,7 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from store.cube import Cube
+from store.faults import StoreUnavailableError
 from store.location import Location
 from store.schema import StoreError
 from sweep.analysis.selection import Selection
@@ -29,6 +29,7 @@ from sweep.page.explorer import GridExplorer
 from sweep.page.samples import SampleExplorer
 from sweep.page.state import Observer
 from sweep.scenario.resolved import SAMPLE
+from sweep.signals import STOP_SIGNALS
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006
 #: From a cube, the variable to start with, and what is summed or subtracted.
@@ -94,6 +95,9 @@ class _Page:
                 self._explorer.draw(reread=True)
                 self._drawn_for, self._notice.text = progress, ""
         except (StoreError, BadInputError) as error:
+            if self._cube and isinstance(error, StoreUnavailableError):
+                self._observer.lose_sight()
+                self._drawn_for = None  # so that the notice goes when the store is back
             self._notice.text = header.notice(str(error))
 
     def _draw_soon(self) -> None:
@@ -129,7 +133,7 @@ def serve(
     settings.resources = "server"
 
     def make_page(document: Document) -> None:
-        _Page(location, view, document)
+        _Page(location.at_once, view, document)  # a wait would freeze every tab; it asks again soon
 
     async def main() -> None:
         sockets = _sockets(port)
@@ -141,9 +145,9 @@ def serve(
         http.add_sockets(sockets)
         BaseServer(IOLoop.current(), routes, http).start()
         stop = asyncio.Event()
-        with contextlib.suppress(NotImplementedError):
-            for kind in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(kind, stop.set)
+        loop = asyncio.get_running_loop()
+        for kind in STOP_SIGNALS:  # on Windows, the loop takes no handlers of its own
+            signal.signal(kind, lambda *_: loop.call_soon_threadsafe(stop.set))
         announce(f"http://{_LOOPBACK}:{sockets[0].getsockname()[1]}/")
         await stop.wait()
         http.stop()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from store.cube import Cube
 from store.journal import SILENCE_SECONDS, Heartbeat
 from store.schema import Status
+from sweep.views.progress import STARVED
 
 #: A heartbeat this old by our own clock is stale, even if the two clocks differ somewhat.
 _OLD_SECONDS = 600
@@ -33,6 +34,10 @@ class Observer:
         self._reasons: dict[tuple[Status, str], int] = {}
         self._reasons_for: list[int] = []
         self._reasons_at = -float(_REASONS_SECONDS)
+
+    def lose_sight(self) -> None:
+        """The store is out, so a heartbeat that stands still says nothing about the run."""
+        self._moved_at = time.monotonic()
 
     def look(self) -> Standing:
         beat, now = self._cube.journal.heartbeat(), time.monotonic()
@@ -62,8 +67,11 @@ class Observer:
         elif live is None:
             phase = "stalled"
             explanation = "No run is writing to this cube. Run the same command again to resume."
+        elif live.outage:
+            phase, explanation = "stalled", f"The run is waiting for the store: {live.outage}"
         elif live.workers == 0:
-            phase, explanation = "stalled", "The run is waiting for a worker."
+            phase = "stalled"
+            explanation = STARVED if live.is_starved else "The run is waiting for a worker."
         else:
             phase, explanation = "running", "Chunks appear as they land."
         return Standing(phase, explanation, counts, self._reasons, live)

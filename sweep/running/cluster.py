@@ -1,6 +1,7 @@
 """Start a local cluster, or join somebody else's and check its workers."""
 
 import contextlib
+import ctypes
 import json
 import logging
 import multiprocessing.resource_tracker
@@ -11,6 +12,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 
@@ -19,6 +21,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.utils import format_dashboard_link
 
+from store.faults import OutageError, StoreUnavailableError
+from store.journal import Journal
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
 from sweep.running.failures import explain
@@ -97,8 +101,13 @@ def _for_children() -> Iterator[None]:
 @contextlib.contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
     """Threads and processes started here never see Ctrl-C, which a terminal sends to them all."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
+    if sys.platform == "win32":
+        ignore_ctrl_c = ctypes.windll.kernel32.SetConsoleCtrlHandler  # children inherit this
+        ignore_ctrl_c(None, True)
+        try:
+            yield
+        finally:
+            ignore_ctrl_c(None, False)
         return
     # Starting the tracker later would lift the mask. It tidies up after killed workers, and
     # need not say so.
@@ -214,15 +223,33 @@ def connect(scheduler: Scheduler) -> Iterator[Client]:
                 client.close(timeout=3)
 
 
-def check_workers(client: Client, writer: Writer, addresses: list[str]) -> None:
-    """Raise unless these workers have this release and see this cube. Those that left pass."""
+def _complaints(client: Client, writer: Writer, addresses: list[str]) -> dict[str, Exception]:
     job = pickle.dumps(writer.require_ownership)
     try:
         answers = client.run(
             guarded(), job, workers=addresses, on_error="return", callback_timeout=5
         )
     except (OSError, TimeoutError):
-        return  # every task repeats the check for itself
-    for address, answer in answers.items():
-        if isinstance(answer, Exception) and (message := explain(answer, writer, address)):
+        return {}  # every task repeats the check for itself
+    return {address: error for address, error in answers.items() if isinstance(error, Exception)}
+
+
+def check_workers(client: Client, writer: Writer, addresses: list[str], at_start: bool) -> None:
+    """Raise unless these workers have this release and see this cube. Those that left pass.
+
+    A worker that cannot reach the store has a wrong address for it, if the run is at its start
+    and the client can. Otherwise it may be an outage, which the worker's tasks will wait for.
+    """
+    writer = replace(writer, location=writer.location.at_once)  # a wait would block the worker
+    complaints = _complaints(client, writer, addresses)
+    cut_off = [address for address, error in complaints.items() if isinstance(error, OutageError)]
+    complaints = {address: complaints[address] for address in complaints.keys() - cut_off}
+    if cut_off and at_start:
+        with contextlib.suppress(StoreUnavailableError):
+            Journal(writer.location).owner()
+            again = _complaints(client, writer, cut_off)
+            Journal(writer.location).owner()
+            complaints |= again
+    for address, error in complaints.items():
+        if message := explain(error, writer, address):
             raise RunError(message)

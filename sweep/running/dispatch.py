@@ -20,9 +20,12 @@ from sweep.running.failures import explain
 from sweep.running.graph import Graph
 from sweep.running.plan import Plan
 from sweep.running.progress import Tracker
+from sweep.running.tasks import outage_topic
 
 #: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.
 _TASKS_A_SECOND = 50
+#: At a URL, a task holds this much work, so that it solves one chunk while it writes another.
+_FAR_TASK_SECONDS = 2.0
 _MOST_FLYING, _MOST_AT_ONCE = 10_000, 100
 _MOST_TRIES = 4
 _ROLL_CALL_SECONDS = 1.0
@@ -38,6 +41,7 @@ class Dispatcher:
         self._again: deque[list[Index]] = deque()
         self._tries: Counter[Index] = Counter()
         self._threads: dict[str, int] = {}
+        self._has_called_roll = False
         self._horizon = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
         #: What a chunk takes: as planned at first, and then as measured.
         self._chunk_seconds = (
@@ -49,6 +53,8 @@ class Dispatcher:
         """Write all other chunks. `checkpoint` is called often, and may raise to stop the run."""
         bundles, next_roll_call = self._graph.bundled(done), 0.0
         self._unsent = len(self._writer.chunking) - len(done)
+        topic = outage_topic(self._writer.run_id)
+        self._client.subscribe_topic(topic, self._hear_of_outage)
         try:
             while self._unsent or self._flying:
                 checkpoint()
@@ -63,9 +69,15 @@ class Dispatcher:
                 self._finish(self._arrivals(wait=not tasks))
         finally:
             self._graph.forget()
+            with contextlib.suppress(Exception):  # the scheduler may be gone
+                self._client.unsubscribe_topic(topic)
             if self._flying and self._client.status == "running":
                 with contextlib.suppress(Exception):  # the scheduler may be gone
                     self._ask(self._client.cancel, list(self._flying))
+
+    def _hear_of_outage(self, event: tuple[float, dict[str, Any]]) -> None:
+        _, report = event
+        self._tracker.set_outage(report["cause"], report["worker"])
 
     def _ask(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Call a method of the client, without waiting long for a scheduler that has died."""
@@ -86,9 +98,11 @@ class Dispatcher:
         if self._chunks_flying > 0.9 * window or len(self._flying) >= _MOST_FLYING:
             return []
         tasks: list[list[Index]] = []
+        shortest = 0 if self._writer.location.is_local else _FAR_TASK_SECONDS
+        task_seconds = max(threads / _TASKS_A_SECOND, shortest)
         while self._unsent and self._chunks_flying < window and len(tasks) < _MOST_AT_ONCE:
             # Towards the end tasks shrink again, so that all threads finish together.
-            size = min(threads / _TASKS_A_SECOND / self._chunk_seconds, self._unsent / threads / 2)
+            size = min(task_seconds / self._chunk_seconds, self._unsent / threads / 2)
             task = self._again.popleft() if self._again else next(bundles)
             while len(task) + 1 <= size and not self._again and (more := next(bundles, None)):
                 task = task + more
@@ -103,9 +117,9 @@ class Dispatcher:
         except (OSError, TimeoutError):
             return  # a busy scheduler; a dead one shows in the client's status
         if joined := [address for address in threads if address not in self._threads]:
-            check_workers(self._client, self._writer, joined)
-        self._threads = threads
-        self._tracker.set_workers(len(threads))
+            check_workers(self._client, self._writer, joined, at_start=not self._has_called_roll)
+        self._threads, self._has_called_roll = threads, True
+        self._tracker.set_workers(threads.keys())
 
     def _start(self, tasks: list[list[Index]]) -> None:
         try:

@@ -3,28 +3,46 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import Future, wait
 from dataclasses import replace
+from typing import Any
 
 from store.chunks import Index
+from store.faults import OutageError
 from store.journal import BEAT_SECONDS, Heartbeat, Journal
+from store.location import Location
+from store.overlap import in_background
 from store.schema import Status, StoreError
 
+#: It is called from several threads, one at a time, and while the cells are still uncounted.
 Listener = Callable[[Heartbeat], None]
+
+STARVED_SECONDS = 60.0
+_MOST_BEATS_UNDER_WAY, _LAST_BEAT_SECONDS = 20, 3.0
+_CLIENT, _HEART = "client", "heart"
 
 
 class Tracker:
-    def __init__(self, journal: Journal, run_id: str, listener: Listener) -> None:
-        self._journal, self._listener = journal, listener
+    def __init__(self, location: Location, run_id: str, listener: Listener) -> None:
+        # A beat that fails is not repeated: the next one is due soon, and checks the owner anew.
+        self._journal, self._listener = Journal(location.at_once), listener
         self.state = Heartbeat(run_id)
         #: Set when the heartbeat finds that the cube is no longer this run's.
         self.displaced = False
         self.cells_written = 0
         self._started: float | None = None
+        self._without_workers_since: float | None = None
+        #: The cause, for each one who is waiting for the store.
+        self._outages: dict[str, str] = {}
+        self._is_over = False
+        self._lock = threading.RLock()
 
-    def _update(self, state: Heartbeat) -> None:
-        self.state = state
-        self._listener(state)
+    def _update(self, **changes: Any) -> None:
+        with self._lock:
+            self.state = replace(self.state, **changes)
+            if not self._is_over:
+                self._listener(self.state)
 
     def begin(self, counts: list[int], to_redo: Mapping[Index, list[int]]) -> None:
         """The cells of chunks that will be done again count as pending."""
@@ -32,15 +50,32 @@ class Tracker:
         for own in to_redo.values():
             counts = [total - n for total, n in zip(counts, own, strict=True)]
             counts[Status.PENDING] += sum(own)
-        self._update(replace(self.state, counts=counts))
+        self._update(counts=counts)
 
     def set_dashboard(self, link: str | None) -> None:
-        self._update(replace(self.state, dashboard=link))
+        self._update(dashboard=link)
 
-    def set_workers(self, workers: int) -> None:
-        if workers and self._started is None:
-            self._started = time.monotonic()
-        self._update(replace(self.state, workers=workers))
+    def set_workers(self, addresses: Collection[str]) -> None:
+        now = time.monotonic()
+        if addresses:
+            self._started, self._without_workers_since = self._started or now, None
+        else:
+            self._without_workers_since = self._without_workers_since or now
+        is_starved = now - (self._without_workers_since or now) >= STARVED_SECONDS
+        with self._lock:
+            for gone in self._outages.keys() - {_CLIENT, _HEART, *addresses}:
+                self.set_outage(None, gone)
+            self._update(workers=len(addresses), is_starved=is_starved)
+
+    def set_outage(self, cause: str | None, waiter: str = _CLIENT) -> None:
+        """`waiter` may be the address of a worker. With no cause, its wait is over."""
+        with self._lock:
+            if cause:
+                self._outages.setdefault(waiter, cause)
+            else:
+                self._outages.pop(waiter, None)
+            if (outage := next(iter(self._outages.values()), None)) != self.state.outage:
+                self._update(outage=outage)
 
     def chunk_done(self, own: list[int]) -> None:
         counts = [total + n for total, n in zip(self.state.counts, own, strict=True)]
@@ -49,24 +84,35 @@ class Tracker:
         self._started = self._started or time.monotonic()
         rate = self.cells_written / max(time.monotonic() - self._started, 1e-3)
         left = counts[Status.PENDING] / rate
-        self._update(replace(self.state, counts=counts, cells_per_second=rate, seconds_left=left))
+        self._update(counts=counts, cells_per_second=rate, seconds_left=left)
 
-    def _beat(self, state: Heartbeat) -> None:
-        with contextlib.suppress(StoreError):  # the workers will report a store that stays down
-            if self._journal.owner() == state.run_id:
-                self._journal.beat(state)
-                if state.state != "running":
-                    self._journal.close_outboxes()
-            else:
+    def _beat(self) -> None:
+        try:
+            if self._journal.owner() != self.state.run_id:
                 self.displaced = True
+                return
+            self._journal.beat(self.state)
+            if self.state.state != "running":
+                self._journal.close_outboxes()
+        except OutageError as error:
+            self.set_outage(error.cause, _HEART)
+        except StoreError:
+            pass  # the workers will report a store that stays down
+        else:
+            self.set_outage(None, _HEART)
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
         over = threading.Event()
+        beats: list[Future[None]] = []
 
         def keep_beating() -> None:
+            # A beat on a dead connection can hang long after the store is back. The next one
+            # does not wait for it, or the claim would lapse.
             while not over.wait(BEAT_SECONDS):
-                self._beat(self.state)
+                beats[:] = [beat for beat in beats if not beat.done()]
+                if len(beats) < _MOST_BEATS_UNDER_WAY:
+                    beats.append(in_background(self._beat))
 
         thread = threading.Thread(target=keep_beating, name="heartbeat", daemon=True)
         thread.start()
@@ -76,5 +122,8 @@ class Tracker:
             ending = "finished"
         finally:
             over.set()
-            thread.join(timeout=5)
-            self._beat(replace(self.state, state=ending, dashboard=None, workers=None))
+            thread.join()
+            self._is_over = True
+            wait(beats, _LAST_BEAT_SECONDS)
+            self._update(state=ending, dashboard=None, workers=None, outage=None, is_starved=False)
+            wait([in_background(self._beat)], _LAST_BEAT_SECONDS)

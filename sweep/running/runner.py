@@ -1,22 +1,27 @@
 """Carry out a plan: make or reopen the cube, and have a cluster write what is missing."""
 
 import contextlib
+import math
+import numbers
 import os
+import threading
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from engine import NUMERICS_VERSION
 from store.creation import create
 from store.cube import Census, Cube, NoCubeError, holds_cube
+from store.faults import StoreUnavailableError
 from store.journal import BusyError, Heartbeat, Journal
-from store.location import Location, StoreUnavailableError
+from store.location import Location
+from store.patience import RUN_SECONDS, Patience
 from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
-from sweep.messages.words import listed
+from sweep.messages.words import listed, shown
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
@@ -46,6 +51,8 @@ class Outcome:
     note: str | None = None
     #: Whether it was finished under other numerics, and so was left alone.
     is_left_alone: bool = False
+    #: Cells that are not ok, by status and reason.
+    reasons: dict[tuple[Status, str], int] = field(default_factory=dict)
 
 
 def default_out(file: "str | os.PathLike[str]") -> str:
@@ -55,12 +62,13 @@ def default_out(file: "str | os.PathLike[str]") -> str:
 def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | None:
     """The cube to go on with, or None if one must be made."""
     location = journal.location
-    if not location.is_empty() and not holds_cube(location):
+    is_vacant = not holds_cube(location) and location.is_empty()
+    if not is_vacant and not holds_cube(location):  # which another run may have just made
         raise BadInputError(
             f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
         )
     journal.require_idle()
-    if overwrite:
+    if overwrite or is_vacant:
         return None
     try:
         cube = Cube(location)
@@ -127,17 +135,38 @@ def run(
     overwrite: bool = False,
     listener: Listener | None = None,
     checkpoint: Callable[[], None] = _nothing,
+    patience: float = RUN_SECONDS,
 ) -> Outcome:
-    """`checkpoint` is called often, and stops the run by raising."""
+    """`checkpoint` is called often, and stops the run by raising a RunError."""
+    is_number = isinstance(patience, numbers.Real) and not isinstance(patience, bool)
+    if not is_number or math.isnan(patience) or patience < 0:
+        raise BadInputError(f"patience: {shown(patience)} is not a time; give 0 or more seconds")
+    tracker, is_over = Tracker(location, uuid.uuid4().hex, listener or _nothing), threading.Event()
+
+    def keep_waiting() -> None:
+        """A wait may be in another thread or inside zarr, and only a StoreError gets out whole."""
+        try:
+            checkpoint()
+        except RunError as error:
+            raise StoreUnavailableError(str(error)) from None
+        if is_over.is_set():
+            raise StoreUnavailableError("the run has ended")
+
+    location = location.waiting(
+        Patience(float(patience), on_wait=tracker.set_outage, checkpoint=keep_waiting)
+    )
     try:
-        outcome = _run(plan, location, scheduler, overwrite, listener or _nothing, checkpoint)
+        outcome = _run(plan, location, scheduler, overwrite, tracker, checkpoint)
+        if outcome.counts[Status.OK] < plan.scenario.size:
+            outcome = replace(outcome, reasons=Journal(location).reason_counts())
     except StoreUnavailableError as error:
-        raise RunError(f"{error}. Free some space, or restore access to the store.") from None
+        raise RunError(str(error)) from None
     except StoreError as error:
         raise BadInputError(str(error)) from None
+    finally:
+        is_over.set()
     if outcome.counts[Status.INVALID] == plan.scenario.size:
-        reasons = [text for _, text in Journal(location).reason_counts()]
-        raise BadInputError(*unfitted(plan.scenario, reasons))
+        raise BadInputError(*unfitted(plan.scenario, [text for _, text in outcome.reasons]))
     return outcome
 
 
@@ -146,10 +175,10 @@ def _run(
     location: Location,
     scheduler: Scheduler,
     overwrite: bool,
-    listener: Listener,
+    tracker: Tracker,
     checkpoint: Callable[[], None],
 ) -> Outcome:
-    scenario, journal, run_id = plan.scenario, Journal(location), uuid.uuid4().hex
+    scenario, journal, run_id = plan.scenario, Journal(location), tracker.state.run_id
     cube, note = _existing(scenario, journal, overwrite), None
     if cube is None:
         plan.require_fit()
@@ -183,8 +212,7 @@ def _run(
             create(journal, contents_of(scenario), chunking, run_id)
         else:
             journal.claim(run_id)
-            location.remove_partials()
-        tracker = Tracker(journal, run_id, listener)
+            journal.guarded.remove_partials()
         stack.enter_context(tracker.beating())
         tracker.begin(census.counts, census.failed)
         client = client or stack.enter_context(_client(scheduler))
@@ -194,7 +222,8 @@ def _run(
         from sweep.running.failures import displaced
 
         tracker.set_dashboard(dashboard_link(client))
-        writer = Writer(location, chunking, run_id)
+        for_workers = location.waiting(Patience(location.patience.seconds, has_answered=True))
+        writer = Writer(for_workers, chunking, run_id)
 
         def go_on() -> None:
             checkpoint()

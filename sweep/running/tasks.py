@@ -2,25 +2,27 @@
 
 import pickle
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
+from distributed import get_worker
 
 from engine import NUMERICS_VERSION
 from engine.model.cells import Cells
 from engine.model.prices import Prices
 from engine.model.recipe import Leaf, Recipe, Table
 from store.chunks import Index
-from store.schema import Status
+from store.overlap import overlapped
 from store.writer import Writer
 from sweep.scenario.pricing import MEMORY, reasons_of
 from sweep.version import __version__
 
 #: Begins the message of an error that is already worded for the user.
 MISFIT = "quanto-sweep: "
+_CHUNKS_UNDER_WAY = 4
 
 
 def guarded() -> Callable[..., Any]:
@@ -44,6 +46,21 @@ def guarded() -> Callable[..., Any]:
         return pickle.loads(job)(*inputs)
 
     return call
+
+
+def outage_topic(run_id: str) -> str:
+    return f"quanto-sweep-outage-{run_id}"
+
+
+def _reporting(writer: Writer) -> Writer:
+    """The same writer, which tells the client when it waits for the store."""
+    worker, topic = get_worker(), outage_topic(writer.run_id)
+
+    def report(cause: str | None) -> None:
+        worker.log_event(topic, {"cause": cause})
+
+    patience = replace(writer.location.patience, on_wait=report)
+    return replace(writer, location=writer.location.waiting(patience))
 
 
 @dataclass(frozen=True)
@@ -102,19 +119,24 @@ class Job:
         if self.only is not None:
             return table(leaves[self.only], self.pieces[0])
         last_use = {tile: piece for piece in self.pieces for tile in piece.tiles}
-        counts = np.zeros(len(Status), int)
-        for piece in self.pieces:
-            counts += _write(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
-            for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
-                tables.pop(tile, None)
+        writer = _reporting(work.writer)
+
+        def writes() -> Iterator[Callable[[], list[int]]]:
+            for piece in self.pieces:
+                prices = _reduced(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
+                values = {name: prices.values[name] for name in work.variables}
+                yield partial(writer.write, piece.index, values, reasons_of(prices.faults))
+                for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
+                    tables.pop(tile, None)
+
+        width = 1 if writer.location.has_folders else _CHUNKS_UNDER_WAY
+        counts = np.sum(list(overlapped(writes(), width)), axis=0)
         return counts.tolist(), time.monotonic() - started
 
 
-def _write(work: Work, piece: Piece, tables: Sequence[Table]) -> list[int]:
+def _reduced(work: Work, piece: Piece, tables: Sequence[Table]) -> Prices:
     try:
-        prices = work.recipe.reduce(piece.cells, tables)
+        return work.recipe.reduce(piece.cells, tables)
     except Exception as error:
         reason = f"the reduction raised {type(error).__name__}: {error}"
-        prices = Prices.failed(piece.cells, work.variables, reason)
-    values = {name: prices.values[name] for name in work.variables}
-    return work.writer.write(piece.index, values, reasons_of(prices.faults))
+        return Prices.failed(piece.cells, work.variables, reason)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
 from importlib import import_module
@@ -12,12 +13,36 @@ from store.schema import Status
 from sweep.messages.words import counted, duration
 
 _REDRAW_SECONDS = 0.25
+STARVED = (
+    "The cluster has had no worker for a minute. Look at its queue (squeue, on SLURM) and at the "
+    "workers' logs, and check that they can reach the scheduler. If the queue is empty, nothing "
+    "is asking for workers: with adapt and --lifetime, give each job one process."
+)
+
+
+class Notices:
+    """Says when a run begins to wait for its store or for long has no worker, once each time."""
+
+    def __init__(self, say: Callable[[str], None], patience: float) -> None:
+        self._say, self._patience = say, patience
+        self._was_out = self._was_starved = False
+
+    def __call__(self, state: Heartbeat) -> None:
+        if state.outage and not self._was_out:
+            self._say(f"Waiting for the store, for up to {self._patience:g} s: {state.outage}")
+        if self._was_out and not state.outage:
+            self._say("The store is back.")
+        if state.is_starved and not self._was_starved:
+            self._say(STARVED)
+        self._was_out, self._was_starved = bool(state.outage), state.is_starved
 
 
 def progress_text(state: Heartbeat) -> str:
     total = sum(state.counts)
     done = total - state.counts[Status.PENDING]
     text = f"{done * 100 // total}%  {done:,} of {counted(total, 'cell')}"
+    if state.outage:
+        return f"{text}, waiting for the store"
     if state.workers == 0:
         return f"{text}, waiting for a worker"
     return f"{text}, {duration(state.seconds_left)} left" if state.seconds_left else text
@@ -82,7 +107,7 @@ class _NotebookBar:
 
     def close(self) -> None:
         if self._state:
-            self._draw(replace(self._state, seconds_left=None, workers=None))
+            self._draw(replace(self._state, seconds_left=None, workers=None, outage=None))
 
 
 def progress_bar() -> Bar | None:

@@ -1,0 +1,124 @@
+"""Why storage failed: whether that can pass by itself, and what its user can do."""
+
+import errno
+import socket
+import ssl
+from collections.abc import Iterator
+
+from store.schema import StoreError
+
+
+class StoreUnavailableError(StoreError):
+    """The storage itself failed: it is full, read-only, or out of reach."""
+
+    exit_status = 1
+
+
+class OutageError(StoreUnavailableError):
+    """A failure that can pass, such as a lost connection or a busy server."""
+
+    #: What the storage said, with no advice.
+    cause = ""
+
+
+class DamagedError(StoreError):
+    """Bytes of the cube were read and are wrong, or the store says that a key is missing."""
+
+    exit_status = 1
+
+
+class InUseError(OSError):
+    """Windows went on refusing a file, as it does while another program has that open."""
+
+
+_NETWORK_ERRNOS = {
+    errno.EHOSTDOWN,
+    errno.EHOSTUNREACH,
+    errno.ENETDOWN,
+    errno.ENETRESET,
+    errno.ENETUNREACH,
+    errno.ESTALE,
+}
+#: A share's name is gone, the network failed, it timed out, or it cannot be reached.
+_NETWORK_WINERRORS = {53, 59, 64, 121, 1231}
+#: Those of botocore, aiohttp, requests and Azure, by name, since each may not be installed.
+_NETWORK_CLASSES = {
+    "ClientConnectionError",
+    "ClientPayloadError",
+    "ConnectionError",
+    "HTTPClientError",
+    "IncompleteRead",
+    "IncompleteReadError",
+    "ResponseParserError",
+    "ServiceRequestError",
+    "ServiceResponseError",
+}
+_BUSY_STATUSES = {408, 429, *range(500, 600)} - {501, 505, 507}
+#: S3 sends these with the status of a bad request.
+_BUSY_CODES = {"OperationAborted", "RequestTimeout", "Throttling", "ThrottlingException"}
+_FULL_ERRNOS, _FULL_STATUS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}, 507
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """File systems wrap their libraries' errors, which say more."""
+    while error is not None:
+        yield error
+        error = error.__cause__
+
+
+def _answer(error: BaseException) -> tuple[int | None, str | None]:
+    """The HTTP status and the error code, if a server answered."""
+    for link in _chain(error):
+        if isinstance(response := getattr(link, "response", None), dict):
+            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            return status, response.get("Error", {}).get("Code")
+        for name in ("status", "status_code", "code"):
+            if isinstance(status := getattr(link, name, None), int) and 400 <= status < 600:
+                return status, None
+    return None, None
+
+
+def is_busy(error: BaseException) -> bool:
+    """Whether a server answered that it cannot do it now."""
+    status, code = _answer(error)
+    return status in _BUSY_STATUSES or code in _BUSY_CODES
+
+
+def is_unreachable(error: BaseException) -> bool:
+    if any(isinstance(link, ssl.SSLCertVerificationError) for link in _chain(error)):
+        return False
+    return _answer(error) == (None, None) and any(
+        isinstance(link, TimeoutError | socket.gaierror)
+        or getattr(link, "errno", None) in _NETWORK_ERRNOS
+        or getattr(link, "winerror", None) in _NETWORK_WINERRORS
+        or any(kind.__name__ in _NETWORK_CLASSES for kind in type(link).__mro__)
+        for link in _chain(error)
+    )
+
+
+def cause_of(error: BaseException) -> str:
+    cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+    return str(cause).rstrip(".: ")
+
+
+def _cure(error: BaseException) -> str:
+    status, code = _answer(error)
+    if getattr(error, "errno", None) in _FULL_ERRNOS or status == _FULL_STATUS:
+        return "Free some space."
+    if isinstance(error, InUseError):
+        return "Close the program that has it open, or restore access to it."
+    if code == "NoSuchBucket":
+        return "Make the bucket, or name another."
+    return "Restore access to the store: check the path, the permissions and the credentials."
+
+
+def worded(error: BaseException, action: str, waited: float = 0) -> StoreUnavailableError:
+    """`action` is such as "write to c.zarr"."""
+    fact = f"cannot {action}: {cause_of(error)}"
+    if not (is_busy(error) or is_unreachable(error)):
+        return StoreUnavailableError(f"{fact}. {_cure(error)}")
+    if waited:
+        fact += f", still after {waited:g} s"
+    outage = OutageError(f"{fact}. Check the store's address and the network, and try again.")
+    outage.cause = cause_of(error)
+    return outage
