@@ -82,7 +82,7 @@ class Writer:
         files = [writing(name, _encode(own, chunk, "<f8", np.nan)) for name, own in values.items()]
         write_status = writing(STATUS.name, _encode(status, chunk, "u1", 0))
         self.require_ownership()
-        location.together([*files, partial(Journal(location).write_reasons, index, reasons)])
+        location.together([*files, lambda: Journal(location).write_reasons(index, reasons)])
         self.require_ownership()
         write_status()
         return count_statuses(status)

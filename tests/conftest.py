@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 #: `make quick` leaves out the tests that need these, and those that are marked slow.
-_SLOW_FIXTURES = {"browser", "client", "cluster"}
+_SLOW_FIXTURES = {"browser", "client", "cluster", "s3"}
 
 
 @pytest.hookimpl(tryfirst=True)

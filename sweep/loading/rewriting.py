@@ -1,5 +1,6 @@
 """Write a scenario file again, comments and all, with more overrides and for another folder."""
 
+import contextlib
 import os
 import tomllib
 from collections.abc import Mapping
@@ -50,9 +51,10 @@ def _move(holder: Any, key: str | int, old: Path, new: Path) -> None:
     """Make the paths under a key relative to another folder. It may hold several tables."""
     given = holder[key]
     if isinstance(given, str) and not os.path.isabs(given):
-        holder[key] = Path(
-            os.path.relpath(resolve(old, str(given)).resolve(), new.resolve())
-        ).as_posix()
+        path = resolve(old, str(given)).resolve()
+        with contextlib.suppress(ValueError):  # on Windows, no relative path joins two drives
+            path = Path(os.path.relpath(path, new.resolve()))
+        holder[key] = path.as_posix()
     elif isinstance(given, Mapping) and "file" in given:
         _move(given, "file", old, new)
     elif is_list_of_tables(given):

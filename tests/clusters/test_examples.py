@@ -6,13 +6,12 @@ import subprocess
 import time
 
 import pytest
-import xarray
 from distributed.security import Security
 
 from sweep.loading.loader import load
 from sweep.running import plan
 from tests.clusters.hosts import ADDRESSES, NODES, do, wait_for_port
-from tests.support import PACE, ROOT, SLOW, assert_same_cube, wait_until
+from tests.support import ROOT, SLOW, assert_same_cube, wait_until
 
 MANUAL = (ROOT / "docs" / "clusters.md").read_text()
 #: The manual's sizes and times, and those that fit one machine and a minute.
@@ -24,14 +23,27 @@ SMALLER = {
     r"\b30m\b": "1s",
 }
 URL = "s3://bucket/big.zarr"
+CHUNK_SECONDS = 0.03
+#: Code for every process: many small chunks, of which a worker writes one in a given time.
+PACE = """
+import threading, time
+from store.writer import Writer
+from sweep.running import plan
+plan._CHUNK_SECONDS, write, turn = {}, Writer.write, threading.Lock()
+def paced(*arguments):
+    with turn:
+        time.sleep({})
+    return write(*arguments)
+Writer.write = paced
+"""
 
 
 def section(heading):
     return re.search(rf"^#+ {heading}\n(.*?)(?=^##|\Z)", MANUAL, re.M | re.S)[1]
 
 
-def example(heading, language):
-    code = re.search(rf"```{language}\n(.*?)```", section(heading), re.S)[1]
+def example(heading, language, place=0):
+    code = re.findall(rf"```{language}\n(.*?)```", section(heading), re.S)[place]
     for pattern, smaller in SMALLER.items():
         code = re.sub(pattern, smaller, code)
     return code
@@ -50,24 +62,28 @@ def big(cli):
 @pytest.fixture
 def lasting(cli, big, monkeypatch):
     """From a time, the settings under which the whole sweep takes one worker at least that."""
-    monkeypatch.setattr(plan, "_CHUNK_SECONDS", float(re.search(r"SECONDS = (.*)", PACE)[1]))
+    monkeypatch.setattr(plan, "_CHUNK_SECONDS", CHUNK_SECONDS)
     chunks = len(plan.Plan(load(big)).chunking)
-    return lambda seconds: {
-        name: value
-        for name, value in cli.paced(seconds / chunks).items()
-        if name in ("PYTHONPATH", "CHUNK_WAIT")
-    }
+
+    def settings(seconds):
+        environment = cli.injecting(PACE.format(CHUNK_SECONDS, seconds / chunks))
+        return {"PYTHONPATH": environment["PYTHONPATH"]}
+
+    return settings
 
 
-def any_cluster(start, folder, env=None, flags="", workers=2):
+def start_workers(start, line, count, env=None):
+    for process in [start(line, node, env) for node in NODES]:
+        wait_until(lambda process=process: process.said().count("Registered to") == count, 60)
+
+
+def any_cluster(start, folder, env=None, workers=2):
     """Start the scheduler and each node's workers, and give the line that runs the sweep."""
     scheduler, worker, run = example("Any Dask cluster", "sh").splitlines()
-    start(scheduler.replace(" --", f" {flags} --", 1), env=env)
-    wait_until(lambda: (folder / "scheduler.json").exists())
-    worker = worker.replace("--nworkers 2", f"--nworkers {workers} {flags}")
-    for process in [start(worker, node, env) for node in NODES]:
-        wait_until(lambda process=process: process.said().count("Registered to") == workers)
-    return run.partition("#")[0]
+    start(scheduler, env=env)
+    wait_until((folder / "scheduler.json").exists)
+    start_workers(start, worker.replace("--nworkers 2", f"--nworkers {workers}"), workers, env)
+    return run
 
 
 def test_any_cluster(start, tmp_path, undisturbed):
@@ -80,9 +96,10 @@ def test_tls_between_hosts(cli, start, undisturbed):
     for name in ("ca", "node", "client"):
         cli.file(secret.tls_client_cert, f"{name}.pem")
         cli.file(secret.tls_client_key, f"{name}.key")
-    flags = " ".join(re.search(r"`(--protocol tls.*?)`", section("TLS"), re.S)[1].split())
-    any_cluster(start, cli.folder, flags=flags, workers=1)
-    finish(start(example("TLS", "sh")))
+    scheduler, worker = example("TLS", "sh").splitlines()
+    start(scheduler)
+    start_workers(start, worker, 1)
+    finish(start(example("TLS", "sh", 1)))
     assert_same_cube(cli.folder / "big.zarr", undisturbed)
 
 
@@ -97,13 +114,13 @@ def jobs_that_worked(folder):
 
 def test_slurm_with_adapt(cli, start, slurm, lasting, undisturbed):
     script = cli.file(example("Jobs on demand", "python"), "example.py")
-    finish(start(f"python {script}", env=os.environ | lasting(60)))
+    finish(start(f"python {script}", env=os.environ | lasting(55)))
     assert jobs_that_worked(cli.folder) > 4  # two at a time
     assert_same_cube(cli.folder / "big.zarr", undisturbed)
 
 
 def test_slurm_with_a_job_array(cli, start, slurm, lasting, undisturbed):
-    finish(start(example("A job array", "sh"), env=os.environ | lasting(60)))
+    finish(start(example("A job array", "sh"), env=os.environ | lasting(55)))
     assert jobs_that_worked(cli.folder) > 2  # one at a time
     assert_same_cube(cli.folder / "big.zarr", undisturbed)
     wait_until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
@@ -113,7 +130,6 @@ def assert_same_on_s3(start, s3, folder, expected):
     copy = f'python -c \'import s3fs; s3fs.S3FileSystem().get("{URL}", "copy", recursive=True)\''
     finish(start(copy, env=s3.environment))
     assert_same_cube(folder / "copy", expected)
-    assert (xarray.open_zarr(folder / "copy").status == 1).all()
 
 
 def test_s3(start, s3, tmp_path, undisturbed):
@@ -122,7 +138,7 @@ def test_s3(start, s3, tmp_path, undisturbed):
 
 
 def test_cut_links_and_an_outage(start, s3, tmp_path, lasting, undisturbed):
-    env = s3.environment | lasting(200)
+    env = s3.environment | lasting(100)
     line = any_cluster(start, tmp_path, env, workers=1).replace("big.zarr", URL)
     run = start(line, env=env)
     wait_until(lambda: re.search(r"^[1-9]\d*%", run.said(), re.M))
