@@ -3,9 +3,11 @@
 import contextlib
 import errno
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import cached_property, lru_cache
+from importlib import import_module
+from typing import Any, cast
 
 from store.folder import raise_unless_missing
 from store.schema import StoreError
@@ -35,7 +37,15 @@ class Remote:
         path = f"{self.root}/{key}"
         if self.has_folders:
             self.filesystem.makedirs(path.rpartition("/")[0], exist_ok=True)
-        self.filesystem.pipe_file(path, data)
+        self._put(path, data)
+
+    @cached_property
+    def _put(self) -> Callable[[str, bytes], Any]:
+        if "s3" in self.filesystem.protocol:
+            # Botocore asks leave to send each body, which doubles the time of a small write.
+            ask_leave = import_module("botocore.handlers").add_expect_header
+            self.filesystem.s3.meta.events.unregister("before-call.s3", ask_leave)
+        return cast(Callable[[str, bytes], Any], self.filesystem.pipe_file)
 
     def keys(self, under: str) -> list[str]:
         walking = {"on_error": raise_unless_missing} if self.has_folders else {}

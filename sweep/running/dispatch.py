@@ -1,6 +1,7 @@
 """Feed chunks to a cluster in a bounded window, so that no memory grows with the cube."""
 
 import contextlib
+import math
 import queue
 import time
 from asyncio import CancelledError
@@ -25,7 +26,7 @@ from sweep.running.tasks import outage_topic
 #: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.
 _TASKS_A_SECOND = 50
 #: At a URL, a task holds this much work, so that it solves one chunk while it writes another.
-_FAR_TASK_SECONDS = 2.0
+_FAR_TASK_SECONDS = 1.5
 _MOST_FLYING, _MOST_AT_ONCE = 10_000, 100
 _MOST_TRIES = 4
 _ROLL_CALL_SECONDS = 1.0
@@ -47,12 +48,12 @@ class Dispatcher:
         self._chunk_seconds = (
             self._graph.bundle_seconds * self._graph.bundles / len(writer.chunking)
         )
-        self._unsent = self._chunks_flying = 0
+        self._to_write = self._unsent = self._chunks_flying = 0
 
     def run(self, done: Collection[Index], checkpoint: Callable[[], None]) -> None:
         """Write all other chunks. `checkpoint` is called often, and may raise to stop the run."""
         bundles, next_roll_call = self._graph.bundled(done), 0.0
-        self._unsent = len(self._writer.chunking) - len(done)
+        self._to_write = self._unsent = len(self._writer.chunking) - len(done)
         topic = outage_topic(self._writer.run_id)
         self._client.subscribe_topic(topic, self._hear_of_outage)
         try:
@@ -98,11 +99,8 @@ class Dispatcher:
         if self._chunks_flying > 0.9 * window or len(self._flying) >= _MOST_FLYING:
             return []
         tasks: list[list[Index]] = []
-        shortest = 0 if self._writer.location.is_local else _FAR_TASK_SECONDS
-        task_seconds = max(threads / _TASKS_A_SECOND, shortest)
         while self._unsent and self._chunks_flying < window and len(tasks) < _MOST_AT_ONCE:
-            # Towards the end tasks shrink again, so that all threads finish together.
-            size = min(task_seconds / self._chunk_seconds, self._unsent / threads / 2)
+            size = self._task_size(threads)
             task = self._again.popleft() if self._again else next(bundles)
             while len(task) + 1 <= size and not self._again and (more := next(bundles, None)):
                 task = task + more
@@ -110,6 +108,14 @@ class Dispatcher:
             self._unsent -= len(task)
             self._chunks_flying += len(task)
         return tasks
+
+    def _task_size(self, threads: int) -> float:
+        """In chunks. Towards the end tasks shrink again, so that all threads finish together."""
+        size = min(threads / _TASKS_A_SECOND / self._chunk_seconds, self._unsent / threads / 2)
+        if self._writer.location.is_local:
+            return size
+        fair_share = math.ceil(self._to_write / threads)
+        return max(size, min(_FAR_TASK_SECONDS / self._chunk_seconds, fair_share))
 
     def _roll_call(self) -> None:
         try:

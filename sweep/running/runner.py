@@ -59,14 +59,23 @@ def default_out(file: "str | os.PathLike[str]") -> str:
     return os.path.join("results", f"{Path(file).stem}.zarr")
 
 
+def _is_vacant(location: Location) -> bool:
+    """False for a cube. Anything else that is there is refused."""
+    if holds_cube(location):
+        return False
+    if location.is_empty():
+        return True
+    if holds_cube(location):  # another run has just made it
+        return False
+    raise BadInputError(
+        f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
+    )
+
+
 def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | None:
     """The cube to go on with, or None if one must be made."""
     location = journal.location
-    is_vacant = not holds_cube(location) and location.is_empty()
-    if not is_vacant and not holds_cube(location):  # which another run may have just made
-        raise BadInputError(
-            f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
-        )
+    is_vacant = _is_vacant(location)
     journal.require_idle()
     if overwrite or is_vacant:
         return None

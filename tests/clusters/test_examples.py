@@ -16,7 +16,7 @@ from tests.support import ROOT, SLOW, assert_same_cube, wait_until
 MANUAL = (ROOT / "docs" / "clusters.md").read_text()
 #: The manual's sizes and times, and those that fit one machine and a minute.
 SMALLER = {
-    r"\b16\b": "2",
+    r"\b16(?=G?\b)": "2",
     r"maximum_jobs=\d+": "maximum_jobs=2",
     r"%4\b": "%1",
     r"\b420m\b": "12s",
