@@ -12,17 +12,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import calls, clusters, fits, kernel, peers, solvers, stores, sweeps
+    from benchmarks import calls, clusters, fits, histories, kernel, peers, solvers, stores, sweeps
     from benchmarks.measure import Report
 
     sections: dict[str, Callable[[], None]] = {
         "fits": lambda: fits.fits(report, folder),
         "implied": lambda: fits.implied(report, folder),
+        "shifted": lambda: fits.shifted(report, folder),
+        "histories": lambda: histories.speed(report, folder),
+        "history_size": lambda: histories.size(report, folder),
         "risk": lambda: fits.risk(report, folder),
-        "calls": lambda: calls.warm(report, q),
+        "calls": lambda: calls.warm(report, folder, q),
         "desk": lambda: calls.desk(report, folder),
         "reading": lambda: calls.reading(report, folder),
         "million": lambda: sweeps.million(report, folder, q),
+        "interpolated": lambda: sweeps.interpolated(report, folder),
         "coupled": lambda: sweeps.coupled(report, folder, q),
         "axes": lambda: sweeps.ten_axes(report, folder),
         "samples": lambda: sweeps.samples(report, folder),
