@@ -1,5 +1,6 @@
 """Whole runs against a store that goes out."""
 
+import errno
 import signal
 import socket
 import threading
@@ -7,6 +8,9 @@ import threading
 import pytest
 
 import sweep
+from store.folder import Folder
+from store.location import Location
+from sweep.analysis.selection import Selection
 from tests.s3 import BUCKET, DROP, Server, environment_for
 from tests.support import TINY, wait_until
 from tests.sweep.running.test_cluster import Cluster
@@ -84,6 +88,36 @@ def test_a_worker_with_a_wrong_endpoint_at_the_start_is_not_waited_for(cli, s3):
         error = cli(*words, status=1, env=s3.environment).stderr
     assert "The worker tcp://" in error and "Check the store's address" in error
     assert "Waiting" not in error
+
+
+def stale(*_):
+    raise OSError(errno.ESTALE, "Stale file handle")
+
+
+def test_a_call_logs_its_wait(tmp_path, client, monkeypatch, caplog):
+    tries = iter([stale])
+    working = Folder.write
+    monkeypatch.setattr(Folder, "write", lambda *arguments: next(tries, working)(*arguments))
+    assert sweep.run({}, out=tmp_path / "c", client=client, patience=7).status == 1
+    assert [record.message for record in caplog.records if record.name == "sweep"] == [
+        "Waiting for the store, for up to 7 s: Stale file handle",
+        "The store is back.",
+    ]
+
+
+def test_the_page_and_the_check_tell_of_an_outage_and_not_of_damage(cli, cube, monkeypatch):
+    from bokeh.document import Document
+
+    from sweep.page.server import _Page
+
+    page = _Page(Location.of(cube).at_once, lambda own: Selection.of(own, ["basis"]), Document())
+    with monkeypatch.context() as outage:
+        outage.setattr(Folder, "read", stale)
+        page._refresh()
+        for told in (page._notice.text, cli("info", cube, "--check", status=1).stderr):
+            assert "cannot read" in told and "damaged" not in told
+    page._refresh()
+    assert page._notice.text == ""
 
 
 @pytest.mark.parametrize("patience", [-1, float("nan"), "long", None, True])
