@@ -28,6 +28,7 @@ def main() -> int:
         "million": lambda: sweeps.million(report, folder, q),
         "interpolated": lambda: sweeps.interpolated(report, folder),
         "coupled": lambda: sweeps.coupled(report, folder, q),
+        "growth": lambda: sweeps.growth(report, folder),
         "axes": lambda: sweeps.ten_axes(report, folder),
         "samples": lambda: sweeps.samples(report, folder),
         "commands": lambda: sweeps.commands(report, folder),

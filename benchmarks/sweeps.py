@@ -12,6 +12,7 @@ from benchmarks.measure import (
     Report,
     Usage,
     command,
+    document,
     filling,
     python,
     span,
@@ -128,6 +129,21 @@ def coupled(report: Report, folder: Path, q: float) -> None:
     report.check("`coupled.toml`, two workers over one", f"{gain:.2f}", "1.7; aim 1.9", gain >= 1.7)
     _check_memory(report, "`coupled.toml`", _run(COUPLED, out, repeat=1))
     _check_cube(report, COUPLED, out)
+
+
+def growth(report: Report, folder: Path) -> None:
+    """Three values are added between those of an axis, so that most chunks gain some cells."""
+    axes = document("coupled.toml")["axes"]
+    axes = {name: np.linspace(axis["start"], axis["stop"], 32) for name, axis in axes.items()}
+    values, out = np.linspace(0.025, 0.5, 63), folder / "grown.zarr"
+    fewer = np.delete(values, [10, 30, 50])
+    before, after = (
+        document("coupled.toml", axes=axes | {"sigma_R": own}) for own in (fewer, values)
+    )
+    with warm_cluster(1, folder) as client:
+        fresh = filling(client, before, out)
+        grown = timed(lambda: sweep.run(after, out=out, reuse=out, client=client, progress=False))
+    report.over(f"adding 5% in place, over the first run of {fresh:.0f} s", grown, fresh, 0.2)
 
 
 def ten_axes(report: Report, folder: Path) -> None:

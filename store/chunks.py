@@ -4,6 +4,10 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 Index = tuple[int, ...]
 Box = tuple[slice, ...]
@@ -59,3 +63,11 @@ def slabs(shape: tuple[int, ...], most: int) -> Chunking:
         sides.append(max(min(length, most), 1))
         most //= length
     return Chunking(shape, tuple(reversed(sides)))
+
+
+def as_slice(positions: NDArray[Any]) -> slice | NDArray[Any]:
+    """Zarr reads a slice much faster than a list of positions."""
+    step = int(positions[1] - positions[0]) if len(positions) > 1 else 1
+    if np.all(np.diff(positions) == step):
+        return slice(int(positions[0]), int(positions[-1]) + 1, step)
+    return positions

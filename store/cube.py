@@ -1,8 +1,9 @@
 """Open and read a cube."""
 
 import contextlib
+import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, cast
@@ -11,10 +12,10 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from store.chunks import Chunking, Index
+from store.chunks import Chunking, Index, as_slice
 from store.creation import UNFINISHED
 from store.faults import DamagedError, StoreUnavailableError
-from store.journal import Journal
+from store.journal import Journal, Reason
 from store.location import Location
 from store.overlap import overlapped
 from store.schema import (
@@ -47,10 +48,32 @@ class Census:
     counts: list[int]
     #: The chunks that need no more work.
     done: set[Index] = field(default_factory=set)
-    #: The chunks that have failed cells, with their cells by status.
+    #: The chunks that have failed or pending cells, with their cells by status.
     failed: dict[Index, list[int]] = field(default_factory=dict)
     #: The chunks that are not whole, with a variable that shows it.
     damaged: dict[Index, str] = field(default_factory=dict)
+
+    def add(self, index: Index, counts: list[int]) -> None:
+        """Take in a written chunk, whose cells were pending so far."""
+        self.counts = [total + count for total, count in zip(self.counts, counts, strict=True)]
+        self.counts[Status.PENDING] -= sum(counts)
+        if counts[Status.FAILED] or counts[Status.PENDING]:
+            self.failed[index] = counts
+        else:
+            self.done.add(index)
+
+    @classmethod
+    def empty(cls, chunking: Chunking) -> "Census":
+        return cls([chunking.cells if status == Status.PENDING else 0 for status in Status])
+
+
+@dataclass(frozen=True)
+class Stored:
+    """All that a cube has of some cells."""
+
+    values: dict[str, NDArray[np.float64]]
+    status: NDArray[np.uint8]
+    reasons: list[Reason]
 
 
 def holds_cube(location: Location) -> bool:
@@ -156,6 +179,30 @@ class Cube:
                 raise ValueError("a finished cell has no value")
         return np.where(meant, values, np.nan)
 
+    def reasons(self, positions: Sequence[NDArray[Any]], status: NDArray[np.uint8]) -> list[Reason]:
+        """Why cells are not ok. `status` is that at these `positions` along each axis."""
+        chunk, found = self.chunking.chunk, dict[tuple[Status, str], NDArray[np.bool_]]()
+        if not (status > Status.OK).any():
+            return []
+        homes = [kept // side for kept, side in zip(positions, chunk, strict=True)]
+        for index in itertools.product(*(np.unique(home).tolist() for home in homes)):
+            shown = [np.flatnonzero(home == i) for home, i in zip(homes, index, strict=True)]
+            if np.all(status[here := np.ix_(*shown)] <= Status.OK):
+                continue
+            inside = np.ix_(*(p[s] % c for p, s, c in zip(positions, shown, chunk, strict=True)))
+            for reason in self.journal.reasons(index, self.chunking.shape_of(index)):
+                where = found.setdefault((reason.status, reason.text), np.zeros(status.shape, bool))
+                where[here] |= reason.where[inside] & (status[here] == reason.status)
+        return [Reason(*key, where) for key, where in found.items() if where.any()]
+
+    def stored(self, positions: Sequence[NDArray[Any]], names: Sequence[str]) -> Stored:
+        selection = tuple(map(as_slice, positions))
+        status = self.status(selection)
+        arrays = self.location.together(partial(self.values, n, selection, status) for n in names)
+        return Stored(
+            dict(zip(names, arrays, strict=True)), status, self.reasons(positions, status)
+        )
+
     def written_chunks(self) -> Iterator[Index]:
         grid = self.chunking.grid
         for key in self.location.keys(STATUS.name):
@@ -188,22 +235,15 @@ class Cube:
         self, thorough: bool = False, checkpoint: Callable[[], None] = lambda: None
     ) -> Census:
         """Count the cells. If `thorough`, also decode every value of every finished chunk."""
-        counts = np.zeros(len(Status), np.int64)
-        census = Census([])
+        census = Census.empty(self.chunking)
         written = list(self.written_chunks())
         inspections = (partial(self._inspect, index, thorough) for index in written)
         for index, own in zip(written, overlapped(inspections, _READERS), strict=True):
             checkpoint()
             if isinstance(own, str):
                 census.damaged[index] = own
-                continue
-            counts += own
-            if own[Status.FAILED] or own[Status.PENDING]:
-                census.failed[index] = own
             else:
-                census.done.add(index)
-        counts[Status.PENDING] += self.chunking.cells - counts.sum()
-        census.counts = counts.tolist()
+                census.add(index, own)
         return census
 
 

@@ -27,7 +27,7 @@ from store.location import METADATA, Location
 from store.schema import Status, StoreError
 
 GROUP = "run"
-_OWNER, _HEARTBEAT, _REASONS = f"{GROUP}/owner", f"{GROUP}/heartbeat", f"{GROUP}/reasons"
+_OWNER, _HEARTBEAT, REASONS = f"{GROUP}/owner", f"{GROUP}/heartbeat", f"{GROUP}/reasons"
 _OUTBOXES, _PROBE = f"{GROUP}/outbox", f"{GROUP}/probe"
 BEAT_SECONDS = 1.0
 #: A run whose heartbeat stands still for this long is taken to be dead.
@@ -142,7 +142,7 @@ class Journal:
     def claim(self, run_id: str) -> None:
         self._expected.add(run_id)
         location, held = self.guarded, Journal(self.guarded)
-        groups = {GROUP: {}, _REASONS: {}, _OWNER: {"run_id": run_id}}
+        groups = {GROUP: {}, REASONS: {}, _OWNER: {"run_id": run_id}}
         location.together(partial(location.write_group, *group) for group in groups.items())
         self._expected.intersection_update({run_id})
         held.beat(Heartbeat(run_id))
@@ -162,8 +162,8 @@ class Journal:
         self.location.remove(_PROBE)
 
     def forget_reasons(self) -> None:
-        self.location.remove(_REASONS)
-        self.location.write_group(_REASONS, {})
+        self.location.remove(REASONS)
+        self.location.write_group(REASONS, {})
 
     def write_reasons(self, index: Index, reasons: Sequence[Reason]) -> None:
         node = _reasons_node(index)
@@ -195,16 +195,14 @@ class Journal:
         except (KeyError, TypeError, ValueError, zlib.error):
             raise DamagedError(
                 f"{self.location.name}: its record of why cells are not ok is damaged. Remove "
-                f"{_REASONS} from it; the cells' values and status do not depend on that."
+                f"{REASONS} from it; the cells' values and status do not depend on that."
             ) from None
 
     def reason_counts(self) -> dict[tuple[Status, str], int]:
         """Cells by reason: failures first, and then the commonest."""
         counts: Counter[tuple[Status, str]] = Counter()
         location, ending = self.location, f"/{METADATA}"
-        nodes = [
-            key.removesuffix(ending) for key in location.keys(_REASONS) if key.endswith(ending)
-        ]
+        nodes = [key.removesuffix(ending) for key in location.keys(REASONS) if key.endswith(ending)]
         for stored in location.together(partial(location.read_attributes, node) for node in nodes):
             with self._decoding():
                 for status, text, count in stored.get("reasons", []):
@@ -217,4 +215,4 @@ def outbox(run_id: str) -> str:
 
 
 def _reasons_node(index: Index) -> str:
-    return "-".join([f"{_REASONS}/chunk", *map(str, index)])
+    return "-".join([f"{REASONS}/chunk", *map(str, index)])

@@ -69,10 +69,16 @@ class Writer:
             raise NotOwnerError(f"{location.name} is not this run's cube")
 
     def write(
-        self, index: Index, values: Mapping[str, NDArray[Any]], reasons: Sequence[Reason]
+        self,
+        index: Index,
+        values: Mapping[str, NDArray[Any]],
+        reasons: Sequence[Reason],
+        pending: NDArray[np.bool_] | None = None,
     ) -> list[int]:
         """Write a chunk, its status last, and count its cells by status. A retry is harmless."""
         status = statuses(self.chunking.shape_of(index), reasons)
+        if pending is not None:
+            status[pending] = Status.PENDING
         chunk = self.chunking.chunk
         location = self.location.guarded(self._require_owner_at)
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from store.journal import Heartbeat
+    from store.location import Location
     from sweep.calibration.parameters import Calibration
 
 _MOST_EVALUATED = 2_000_000
@@ -136,6 +137,17 @@ def calibrate(
     return result
 
 
+def _location(argument: str, given: Any) -> "Location":
+    from store.location import Location
+
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given).strip():
+        raise BadInputError(f"{argument}: {shown(given)} is not a path; give a folder or a URL")
+    try:
+        return Location.of(given)
+    except StoreError as error:
+        raise BadInputError(f"{argument}: {error}") from None
+
+
 def run(
     scenario: "str | os.PathLike[str] | Mapping[str, Any]",
     *,
@@ -145,6 +157,7 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
     patience: float = RUN_SECONDS,
+    reuse: "str | os.PathLike[str] | None" = None,
 ) -> "xarray.Dataset":
     """Fill a cube, or what is missing of it, and return it.
 
@@ -155,11 +168,11 @@ def run(
     shows a bar, unless `progress` is False. The dataset never takes on a later run's values.
     A store that stops answering is waited for, for `patience` seconds. That, and a minute with
     no worker, are logged as warnings of the logger "sweep".
+    Cells that the cube `reuse` has finished are copied, not solved. It may be `out` itself.
     """
     plan = Plan(_load(scenario, overrides))
     from store.cube import Cube
     from store.dataset import dataset
-    from store.location import Location
     from sweep.running import runner
     from sweep.views.progress import Notices, progress_bar
 
@@ -167,14 +180,9 @@ def run(
         if not isinstance(scenario, str | os.PathLike):
             raise BadInputError("out: a mapping has no name for its cube; pass out=PATH")
         out = runner.default_out(scenario)
-    if not isinstance(out, str | os.PathLike) or not os.fspath(out).strip():
-        raise BadInputError(f"out: {shown(out)} is not a path; give a folder or a URL")
+    location, old = _location("out", out), None if reuse is None else _location("reuse", reuse)
     if client is not None and getattr(client, "status", None) != "running":
         raise BadInputError("client: it must be a connected distributed.Client, or None")
-    try:
-        location = Location.of(out)
-    except StoreError as error:
-        raise BadInputError(f"out: {error}") from None
     bar = progress_bar() if progress else None
     notices = Notices(logging.getLogger("sweep").warning, patience)
 
@@ -185,9 +193,13 @@ def run(
 
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
         where = Scheduler(client=client)
-        outcome = runner.run(plan, location, where, overwrite, listener, patience=patience)
+        outcome = runner.run(
+            plan, location, where, overwrite, listener, patience=patience, reuse=old
+        )
     if outcome.note:
         warnings.warn(outcome.note, stacklevel=2)
+    if outcome.why_none_reused:
+        warnings.warn(f"no cell was reused: {outcome.why_none_reused}", stacklevel=2)
     commonest = dict(reversed(outcome.reasons.keys()))
     _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
     try:

@@ -116,12 +116,3 @@ class Box:
         is_low = values <= (values.min() + values.max()) / 2
         is_low = is_low if not is_low.all() else values < values.max()
         return dimension, [np.flatnonzero(is_low), np.flatnonzero(~is_low)]
-
-
-def part(cells: Cells, dimension: int, places: Ints) -> Cells:
-    return Cells(
-        {
-            k: v.take(places, dimension) if v.shape[dimension] > 1 else v
-            for k, v in cells.values.items()
-        }
-    )

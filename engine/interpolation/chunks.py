@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from engine.interpolation import accuracy, chebyshev
-from engine.interpolation.boxes import Box, Counts, first_count, part
+from engine.interpolation.boxes import Box, Counts, first_count
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.changes import Effects
@@ -95,7 +95,7 @@ class _Chunk:
     ) -> list[tuple[Cells, list[Ints]]]:
         return [
             (
-                part(cells, dimension, own),
+                cells.along(dimension, own),
                 [*index[:dimension], index[dimension][own], *index[dimension + 1 :]],
             )
             for own in halves

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.parameters import CORRELATIONS, DEFAULTS, PARAMETERS
@@ -60,11 +61,16 @@ class Cells:
         return Cells({**self.values, **{name: zero + value for name, value in changes.items()}})
 
     def within(self, box: Box) -> "Cells":
-        def cut(value: Floats) -> Floats:
-            index = (s if n > 1 else slice(None) for s, n in zip(box, value.shape, strict=True))
-            return np.asarray(value[tuple(index)])
+        return Cells({name: cut(value, box) for name, value in self.values.items()})
 
-        return Cells({name: cut(value) for name, value in self.values.items()})
+    def along(self, dimension: int, places: Ints) -> "Cells":
+        """Those at some places of one dimension."""
+        return Cells(
+            {
+                name: value.take(places, dimension) if value.shape[dimension] > 1 else value
+                for name, value in self.values.items()
+            }
+        )
 
     def flat(self) -> "Cells":
         """One row a cell, in C order."""
@@ -128,6 +134,12 @@ class Cells:
         gone += ["gamma_z", "gamma_z_shift"]
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **dict.fromkeys(gone, zero), "z0": zero + 1, "rf0": self["r"]})
+
+
+def cut(array: NDArray[Any], box: Box) -> NDArray[Any]:
+    """A box of an array that is broadcast along its dimensions of length 1."""
+    index = (s if n > 1 else slice(None) for s, n in zip(box, array.shape, strict=True))
+    return np.asarray(array[tuple(index)])
 
 
 def bounded_jump(jump: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.arrays import BP, Floats, Ints
+from store.chunks import as_slice
 from store.schema import STATUS, Axis
 from store.source import Readable
 from sweep.analysis.parts import Part, worst
@@ -15,16 +16,8 @@ from sweep.scenario.variables import AMOUNTS, derivative
 Positions = Sequence[Ints]
 
 
-def _as_slice(positions: Ints) -> slice | Ints:
-    """Zarr reads a slice much faster than a list of positions."""
-    step = int(positions[1] - positions[0]) if len(positions) > 1 else 1
-    if np.all(np.diff(positions) == step):
-        return slice(int(positions[0]), int(positions[-1]) + 1, step)
-    return positions
-
-
 def _cut(axis: Axis, positions: Ints) -> Axis:
-    where = _as_slice(positions)
+    where = as_slice(positions)
     values = (
         axis.values[where] if isinstance(where, slice) else tuple(axis.values[k] for k in where)
     )
@@ -32,7 +25,7 @@ def _cut(axis: Axis, positions: Ints) -> Axis:
 
 
 def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
-    index = tuple(map(_as_slice, positions))
+    index = tuple(map(as_slice, positions))
     status = cube.status(index)
     variables = [cube.variables.get(name, STATUS) for name in names]
     values = [

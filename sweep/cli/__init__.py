@@ -9,7 +9,7 @@ import typer
 
 from store.folder import IS_WINDOWS
 from store.schema import StoreError
-from sweep.cli import cubes, markets, running, scenarios, views
+from sweep.cli import cubes, markets, running, scenarios, slices, views
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RunError
 from sweep.version import __version__
@@ -29,8 +29,9 @@ app.command(epilog=scenarios.parameter_help())(scenarios.price)
 app.command()(markets.market)
 app.command()(markets.calibrate)
 app.command()(cubes.info)
-app.command("slice")(views.slice_)
+app.command("slice")(slices.slice_)
 app.command()(views.plot)
+app.command()(views.report)
 app.command()(views.rank)
 app.command()(views.watch)
 app.command()(cubes.verify)

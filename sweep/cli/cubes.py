@@ -5,20 +5,14 @@ from typing import Annotated
 
 import typer
 
-from engine.model.parameters import parameter
 from store.schema import Status
 from sweep.cli import options
-from sweep.cli.output import (
-    axis_facts,
-    by_status,
-    further_facts,
-    reason_lines,
-    say,
-    show,
-    show_facts,
-    show_json,
-)
+from sweep.cli.output import say, show, show_facts, show_json
 from sweep.messages.words import counted, number
+from sweep.views.facts import (
+    cube_facts,
+    versions,
+)
 
 
 def info(
@@ -34,7 +28,6 @@ def info(
     cube = options.cube_at(path)
     scenario = recorded(cube)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
-    versions = {k: cube.attributes[f"{k}_version"] for k in ("package", "numerics", "format")}
     market, method = scenario.market_data, asdict(scenario.method)
     if as_json:
         show_json(
@@ -57,36 +50,11 @@ def info(
                 **({"markets": scenario.history.to_json()} if scenario.history else {}),
                 "scenario": scenario.text,
                 "overrides": scenario.overrides,
-                **{f"{name}_version": version for name, version in versions.items()},
+                **{f"{name}_version": version for name, version in versions(cube).items()},
             }
         )
     else:
-        changed = [
-            f"{k} = {number(v)}"
-            for k, v in scenario.parameters.items()
-            if v != parameter(k).default
-        ]
-        settings = [f"{name} = {value}" for name, value in method.items()][:3]
-        settings += [
-            f"{k} = {v}" for k, v in list(method.items())[3:] if v not in (None, 0, "auto")
-        ]
-        facts = [("title", scenario.title)] if scenario.title else []
-        facts += axis_facts(cube.axes) + further_facts(scenario)
-        facts.append(("cells", f"{scenario.size:,}: {by_status(census.counts)}"))
-        facts += [("", line) for line in reason_lines(reasons)]
-        facts.append(
-            ("parameters", ", ".join([*changed, "otherwise " * bool(changed) + "the defaults"]))
-        )
-        facts.append(("method", ", ".join(settings)))
-        if market:
-            quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)
-            ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
-            facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
-        if scenario.history:
-            from sweep.views.overview import headline
-
-            facts.append(("markets", headline(scenario.history)))
-        facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions.items())))
+        facts = cube_facts(cube, scenario, census.counts)
         if check and not census.damaged:
             whole = len(census.done) + len(census.failed)
             facts.append(("check", f"no damage in {counted(whole, 'finished chunk')}"))

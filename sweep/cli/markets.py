@@ -1,6 +1,5 @@
 """The commands that work on a scenario's quotes."""
 
-import os
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sweep.cli import options
-from sweep.cli.output import command, say, show, show_json, warn, write_file
-from sweep.errors import BadInputError
+from sweep.cli.output import command, require_vacant, say, show, show_json, warn, write_file
 
 if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
@@ -98,14 +96,11 @@ def calibrate(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the scenario with them fixed.")
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the file that --out names.")
-    ] = False,
+    overwrite: options.OverwriteFile = False,
 ) -> None:
     """Find the gamma_z, or other parameters, that the foreign quotes imply."""
     scenario = options.scenario_of(file, overrides)
-    if out is not None and os.path.lexists(out) and not overwrite:
-        raise BadInputError(f"--out {out}: it exists; choose another name, or add --overwrite")
+    require_vacant(out, overwrite)
     from sweep.calibration import parameters
     from sweep.loading.rewriting import rewritten
     from sweep.views.columns import aligned

@@ -10,6 +10,7 @@ from sweep.errors import BadInputError
 
 if TYPE_CHECKING:
     from store.cube import Cube
+    from store.location import Location
     from sweep.scenario.resolved import Scenario
 
 MOST_WORKERS = 1024
@@ -55,6 +56,20 @@ Minus = Annotated[
         "--minus", metavar="NAME=VALUE", help="Show the change from this case or value. May repeat."
     ),
 ]
+OverwriteFile = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the file that --out names.")
+]
+Across = Annotated[
+    str | None, typer.Option("--x", metavar="AXIS", help="Across: an axis or a sampled parameter.")
+]
+Up = Annotated[str | None, typer.Option("--y", metavar="AXIS", help="Up, which gives a heat map.")]
+RuleOfThumb = Annotated[
+    bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
+]
+Reuse = Annotated[
+    str | None,
+    typer.Option(metavar="CUBE", help="Copy the cells that this cube has. It may be --out itself."),
+]
 PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
 
@@ -89,6 +104,14 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
             file, {k: text if k in ("case", "name", "date") else _typed(text) for k, text in given}
         )
     )
+
+
+def reused(path: str | None) -> "Location | None":
+    from store.location import Location
+
+    if path is not None and not path.strip():
+        raise BadInputError("--reuse: it is empty; name a cube, or leave the option out")
+    return None if path is None else Location.of(path)
 
 
 def cube_at(path: str) -> "Cube":

@@ -11,11 +11,12 @@ import typer
 from store.patience import RUN_SECONDS
 from store.schema import Status
 from sweep.cli import options
-from sweep.cli.output import by_status, command, reason_lines, say, show
+from sweep.cli.output import command, say, show
 from sweep.errors import BadInputError, RunError
 from sweep.messages.words import counted, duration
 from sweep.running.scheduler import Scheduler
 from sweep.signals import STOP_SIGNALS
+from sweep.views.facts import by_status, reason_lines
 
 if TYPE_CHECKING:
     from store.journal import Heartbeat
@@ -111,6 +112,7 @@ def run(
         typer.Option(metavar="SECONDS", help="How long to wait for a store that stops answering."),
     ] = RUN_SECONDS,
     overrides: options.Overrides = None,
+    reuse: options.Reuse = None,
 ) -> None:
     """Fill a cube. Run again, it does only what is missing."""
     started = time.monotonic()
@@ -130,7 +132,14 @@ def run(
             with contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)
                 outcome = runner.run(
-                    plan, location, where, overwrite, reporter, checkpoint, patience
+                    plan,
+                    location,
+                    where,
+                    overwrite,
+                    reporter,
+                    checkpoint,
+                    patience,
+                    options.reused(reuse),
                 )
         except RunError as error:
             say(f"error: {error}")
@@ -140,9 +149,12 @@ def run(
                 say("Nothing was computed. To go on, run the same command again.")
             raise typer.Exit(1) from None
 
-    counts = outcome.counts
-    work = f"in {duration(time.monotonic() - started)}" if outcome.cells_written else "already done"
-    show([f"{location.name}: {counted(scenario.size, 'cell')} {work}: {by_status(counts)}"])
+    counts, has_worked = outcome.counts, outcome.cells_written or outcome.cells_reused
+    work = f"in {duration(time.monotonic() - started)}" if has_worked else "already done"
+    reused = f"; {outcome.cells_reused:,} reused" * bool(outcome.cells_reused)
+    if outcome.why_none_reused:
+        reused = f"; none reused from {reuse or 'its former cube'}: {outcome.why_none_reused}"
+    show([f"{location.name}: {counted(scenario.size, 'cell')} {work}: {by_status(counts)}{reused}"])
     if counts[Status.OK] < scenario.size:
         show(f"  {line}" for line in reason_lines(outcome.reasons))
     if outcome.note:
@@ -159,5 +171,6 @@ def run(
         steps.insert(0, command("plot", location.name, *picture, "--out", "picture.png"))
     if scenario.design.get("design") == "saltelli":
         steps.insert(0, command("rank", location.name, *picture))
+    steps.append(command("report", location.name, "--out", "report.html"))
     for k, step in enumerate(steps):
         say(f"{'  or' if k else 'Next'}: {step}")

@@ -8,21 +8,12 @@ import typer
 
 from engine.model.parameters import PARAMETERS
 from sweep.cli import options
-from sweep.cli.output import (
-    axis_facts,
-    command,
-    further_facts,
-    line_width,
-    say,
-    show,
-    show_facts,
-    show_json,
-    warn,
-    write_file,
-)
+from sweep.cli.output import command, line_width, say, show, show_facts, show_json, warn, write_file
 from sweep.messages.words import counted, duration
+from sweep.views.facts import axis_facts, further_facts
 
 if TYPE_CHECKING:
+    from store.location import Location
     from sweep.running.plan import Plan
 
 #: A sweep that takes longer is told what interpolation would save.
@@ -48,8 +39,25 @@ def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
     return [("interpolation", f"{saved}; more near invalid cells and kinks")]
 
 
+def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
+    if location is None:
+        return []
+    from store import former
+    from store.cube import Cube
+    from sweep.running.existing import reusable
+
+    found = reusable(plan.scenario, former.find(location) or Cube(location), plan.chunking)
+    if isinstance(found, str):
+        return [("reused cells", f"none from {location.name}: {found}")]
+    count = found.count(plan.chunking)
+    return [("reused cells", f"{count:,}, which leaves {plan.scenario.size - count:,} to solve")]
+
+
 def plan(
-    file: options.File, overrides: options.Overrides = None, workers: options.Workers = None
+    file: options.File,
+    overrides: options.Overrides = None,
+    workers: options.Workers = None,
+    reuse: options.Reuse = None,
 ) -> None:
     """Show what a run would do and cost. Writes nothing."""
     scenario = options.scenario_of(file, overrides)
@@ -79,11 +87,13 @@ def plan(
             ),
             ("distinct solves", f"{bound}{solves:,}"),
             *_interpolation(plan, workers),
+            *_reuse(plan, options.reused(reuse)),
             ("chunks", f"{len(plan.chunking):,} of {chunk} cells"),
             ("size on disk", f"{decimal(plan.most_bytes)} before compression"),
             (
                 "expected time",
-                f"about {duration(plan.seconds(workers))} on {counted(workers, 'worker')}",
+                f"about {duration(plan.seconds(workers))} on {counted(workers, 'worker')}"
+                + ", with none reused" * bool(reuse),
             ),
         ]
     )

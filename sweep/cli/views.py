@@ -1,9 +1,6 @@
-"""The commands that show what is in a cube."""
+"""The commands that draw what is in a cube."""
 
-import math
-import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,25 +9,31 @@ import typer
 from store.schema import STATUS, VALUES, Status
 from sweep.cli import options
 from sweep.cli.options import pairs
-from sweep.cli.output import by_status, say, show, show_json, warn
+from sweep.cli.output import (
+    say,
+    show,
+    show_json,
+    warn,
+    write_file,
+)
 from sweep.errors import BadInputError
+from sweep.views.facts import by_status
 
 if TYPE_CHECKING:
     from store.cube import Cube
 
-_HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error_bp")
-_VARIABLES = (
+VARIABLES = (
     f"One of {', '.join([*VALUES, STATUS.name])}, a book's value or measure, or a derivative."
 )
-Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=_VARIABLES)]
+Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=VARIABLES)]
 
 
-def _caution(counts: Sequence[int], legend: str) -> None:
+def caution(counts: Sequence[int], legend: str) -> None:
     if counts[Status.OK] < sum(counts):
         say(f"note: not every cell here is ok: {by_status(counts)}. {legend}")
 
 
-def _usual(
+def usual(
     cube: "Cube", others: Sequence[str], derivative: str | None, is_summed: bool
 ) -> list[str]:
     """The variables to show if none is named."""
@@ -46,82 +49,18 @@ def _usual(
     return stored or [name for name in names if name != "error_bp"]
 
 
-def slice_(
-    path: options.CubePath,
-    names: Annotated[
-        list[str] | None, typer.Option("--var", metavar="V", help=f"{_VARIABLES} May repeat.")
-    ] = None,
-    choices: options.Choices = None,
-    derivative: options.Derivative = None,
-    summed: options.Sum = None,
-    by: options.By = None,
-    minus: options.Minus = None,
-    quantiles: Annotated[
-        str | None, typer.Option(metavar="LEVELS", help="Over the samples, as in 0.01,0.5,0.99.")
-    ] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a cell.")] = False,
-) -> None:
-    """Print part of a cube as a table."""
-    from store.writer import count_statuses
-    from sweep.analysis.selection import Selection
-    from sweep.views import tables
-
-    cube = options.cube_at(path)
-    shown = names or _usual(
-        cube, list(cube.variables) if as_csv else _HEADLINE, derivative, bool(summed or by)
-    )
-    selection = Selection.of(
-        cube,
-        shown,
-        pairs("--sel", choices),
-        derivative,
-        pairs("--minus", minus),
-        summed or (),
-        quantiles,
-        by,
-    )
-    if as_csv:
-        legend = ", ".join(f"{status.value} {status.word}" for status in Status)
-        counts, warnings = tables.write_csv(selection, sys.stdout)
-        _caution(counts, f"The column status has {legend}.")
-        warn(warnings)
-        return
-    grid = tables.is_grid(selection) and len(names or ()) <= 1
-    size = math.prod(selection.shape)
-    if grid:
-        selection = replace(selection, names=selection.names[:1])
-    elif size > tables.MOST_ROWS:
-        selection = next(selection.in_pieces(40))
-    part = selection.read()
-    show(tables.text_table(part, grid))
-    if part.status.size < size:
-        say(
-            f"note: these are the first {part.status.size} of {size:,} cells. "
-            "Choose with --sel NAME=VALUE, or print all with --csv."
-        )
-    _caution(count_statuses(part.status), "An imprecise value is marked ~.")
-    warn(part.warnings)
-
-
 def plot(
     path: options.CubePath,
     out: Annotated[Path, typer.Option(metavar="PICTURE", help=options.PICTURE_HELP)],
     name: Variable = None,
-    x: Annotated[
-        str | None,
-        typer.Option("--x", metavar="AXIS", help="Across: an axis or a sampled parameter."),
-    ] = None,
-    y: Annotated[
-        str | None, typer.Option("--y", metavar="AXIS", help="Up, which gives a heat map.")
-    ] = None,
+    x: options.Across = None,
+    y: options.Up = None,
     choices: options.Choices = None,
     derivative: options.Derivative = None,
     summed: options.Sum = None,
     by: options.By = None,
     minus: options.Minus = None,
-    rule_of_thumb: Annotated[
-        bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
-    ] = False,
+    rule_of_thumb: options.RuleOfThumb = False,
 ) -> None:
     """Draw lines, bars or a heat map; of samples, a scatter or a histogram."""
     options.require_picture(out)
@@ -131,7 +70,7 @@ def plot(
     from sweep.views import pictures, samples
 
     cube = options.cube_at(path)
-    name = name or _usual(cube, ["par_spread"], derivative, bool(summed or by))[0]
+    name = name or usual(cube, ["par_spread"], derivative, bool(summed or by))[0]
     selection = Selection.of(
         cube,
         [name],
@@ -151,8 +90,47 @@ def plot(
     if defaulted:
         held = fixed_text([axis for axis in part.axes if axis.name in defaulted])
         say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
-    _caution(count_statuses(part.status), "The picture says so.")
+    caution(count_statuses(part.status), "The picture says so.")
     warn(part.warnings)
+    show([str(out)])
+
+
+def report(
+    path: options.CubePath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="An .html file.")],
+    names: Annotated[
+        list[str] | None, typer.Option("--var", metavar="V", help="A variable to draw. May repeat.")
+    ] = None,
+    x: options.Across = None,
+    y: options.Up = None,
+    choices: options.Choices = None,
+    derivative: options.Derivative = None,
+    summed: options.Sum = None,
+    by: options.By = None,
+    minus: options.Minus = None,
+    rule_of_thumb: options.RuleOfThumb = False,
+) -> None:
+    """Write one page to send on, which opens with no server and no network."""
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise BadInputError(f"--out {out}: end its name in .html")
+    from sweep.analysis.selection import Selection
+    from sweep.report import document
+    from sweep.report.pictures import Picture, picture, usual_names
+
+    cube, chosen, less = options.cube_at(path), pairs("--sel", choices), pairs("--minus", minus)
+    names = names or usual_names(cube, derivative, bool(summed or by), rule_of_thumb)
+    selections = [
+        Selection.of(cube, [name], chosen, derivative, less, summed or (), by=by)
+        for name in dict.fromkeys(names)
+    ]
+
+    def draw(most: int) -> list[Picture]:
+        drawn = (each for each in selections if each.free or x or y)
+        return [picture(cube, each, x, y, rule_of_thumb, most) for each in drawn]
+
+    page, counts = document.report(cube, chosen, draw)
+    write_file(out, page)
+    caution(counts, "The report says so.")
     show([str(out)])
 
 
@@ -204,7 +182,7 @@ def watch(
     from sweep.page.server import serve
 
     def view(cube: "Cube") -> Selection:
-        first = name or _usual(cube, ["par_spread"], None, bool(summed or by))[0]
+        first = name or usual(cube, ["par_spread"], None, bool(summed or by))[0]
         return Selection.of(
             cube, [first], minus=pairs("--minus", minus), summed=summed or (), by=by
         )

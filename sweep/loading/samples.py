@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.parameters import Parameter, parameter
+from engine.model.parameters import parameter
 from store.schema import Axis
 from sweep.input import values
+from sweep.loading import distributions
 from sweep.loading.draft import Draft
 from sweep.loading.sample_table import read_table
 from sweep.messages.problems import RefusalError
-from sweep.messages.words import shown, suggestion
+from sweep.messages.words import suggestion
 from sweep.scenario.resolved import SAMPLE, parameter_along
 from sweep.tables.sheets import Source
 
@@ -57,27 +58,6 @@ def read_samples(draft: Draft, folder: Path) -> dict[str, Any]:
     return design if columns else {}
 
 
-def _range(declared: Parameter, given: Any) -> dict[str, Any]:
-    if isinstance(given, list | tuple) and len(given) == 2:
-        given = {"low": given[0], "high": given[1]}
-    if not isinstance(given, Mapping) or not {"low", "high"} <= given.keys() <= {
-        "low",
-        "high",
-        "scale",
-    }:
-        cure = 'write [low, high], or { low = ..., high = ..., scale = "log" }'
-        raise RefusalError(f"{shown(given)} is not a range; {cure}")
-    if declared.whole:
-        raise RefusalError("it is a whole number, so it has no range; sweep it in [axes]")
-    low, high = (values.parameter_value(declared, given[end]) for end in ("low", "high"))
-    scale = values.keyword(given.get("scale", "linear"), ("linear", "log"))
-    if not low < high:
-        raise RefusalError("low must be below high; correct it, or fix it in [parameters]")
-    if scale == "log" and low * high <= 0:
-        raise RefusalError('scale = "log" needs low and high of one sign, and not 0')
-    return {"low": low, "high": high, "scale": scale}
-
-
 def _drawn(draft: Draft, table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Floats]]:
     problems, before = draft.problems, len(draft.problems.found)
     given, ranges = table.get("ranges"), {}
@@ -88,7 +68,9 @@ def _drawn(draft: Draft, table: Mapping[str, Any]) -> tuple[dict[str, Any], dict
     for key, name, own in draft.named("[samples.ranges]", given):
         with problems.at(f"[samples.ranges] {key}"):
             if name not in draft.overridden:
-                ranges[name] = _range(parameter(name), own)
+                ranges[name] = distributions.read(parameter(name), own)
+                doubts = distributions.doubts(parameter(name), ranges[name])
+                problems.notes += (f"[samples.ranges] {key}: {doubt}" for doubt in doubts)
     with problems.at("[samples] design"):
         kind = values.keyword(table.get("design", "sobol"), DESIGNS)
     with problems.at("[samples] seed"):
@@ -112,8 +94,8 @@ def _drawn(draft: Draft, table: Mapping[str, Any]) -> tuple[dict[str, Any], dict
         return {}, {}
     units = _unit_points(kind, count, len(ranges), seed)
     columns = {
-        name: _scaled(own, **ends)
-        for (name, ends), own in zip(ranges.items(), units.T, strict=True)
+        name: distributions.quantiles(distribution, own)
+        for (name, distribution), own in zip(ranges.items(), units.T, strict=True)
     }
     return {"design": kind, "count": count, "seed": seed, "ranges": ranges}, columns
 
@@ -137,8 +119,3 @@ def _unit_points(kind: str, count: int, size: int, seed: int) -> Floats:
     from_b = np.vstack([np.zeros(size), np.eye(size), np.ones(size)]) > 0
     runs: Floats = np.where(from_b, points[:, None, size:], points[:, None, :size])
     return runs.reshape(-1, size)
-
-
-def _scaled(units: Floats, low: float, high: float, scale: str) -> Floats:
-    values = low * (high / low) ** units if scale == "log" else low + (high - low) * units
-    return np.asarray(np.clip(values, low, high))

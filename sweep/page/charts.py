@@ -1,25 +1,21 @@
-"""The heat map and the line cut of the page."""
+"""The heat map, and what all charts share."""
 
 from typing import Any
 
 import numpy as np
 from bokeh import models
-from bokeh.core.properties import value as literal
-from bokeh.palettes import Category10
 from bokeh.plotting import figure
 from contourpy import contour_generator
 
 from engine.model.arrays import Floats
 from store.schema import Axis, Status, Variable
-from sweep.analysis.parts import axis_label, ranked, with_unit
-from sweep.market.history.value import NAME
+from sweep.analysis.parts import axis_label, with_unit
 from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
 from sweep.scenario.variables import is_money
-from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values, value_range
+from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values
 
 _MOST_TICKS = 9
-_LINE_COLOURS = Category10[10]
 CLEAR = "#00000000"
 #: Imprecise cells have values, which show through their tint.
 _OVERLAY = [
@@ -65,7 +61,7 @@ def _ticks(values: list[float | str]) -> dict[float, str]:
     return dict(zip(places, map(number, marks), strict=True))
 
 
-def _label_by_position(side: Any, axis: Axis) -> list[str]:
+def label_by_position(side: Any, axis: Axis) -> list[str]:
     """Cells are drawn evenly, whatever their spacing. Returns the labels of those shown."""
     values = [axis.values[k] for k in thinned(len(axis))]
     ticks = _ticks(values)
@@ -79,22 +75,22 @@ def _label_by_position(side: Any, axis: Axis) -> list[str]:
     return [number(value) for value in values]
 
 
-def _lookup(labels: list[str]) -> Any:
+def lookup(labels: list[str]) -> Any:
     return models.CustomJSHover(args={"labels": labels}, code="return labels[value] ?? ''")
 
 
-def _hover(
-    renderer: Any, variable: Variable, axes: dict[str, tuple[str, list[str]]], notes: Any
+def hover(
+    renderers: list[Any], variable: Variable, axes: dict[str, tuple[str, list[str]]], notes: Any
 ) -> Any:
     tips = [(name, f"@{column}{{custom}}") for column, (name, _) in axes.items()]
     tips += [(variable.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
-    formatters = {f"@{column}": _lookup(labels) for column, (_, labels) in axes.items()}
+    formatters = {f"@{column}": lookup(labels) for column, (_, labels) in axes.items()}
     for column, digits in (("@value", 7), ("@error", 2)):
         formatters[column] = models.CustomJSHover(args={"digits": digits}, code=_FIGURE)
     if is_money(variable):
         formatters["@value"] = models.CustomJSHover(code=_MONEY)
     return models.HoverTool(
-        renderers=[renderer],
+        renderers=renderers,
         tooltips=[*tips, ("status", "@note{custom}")],
         formatters={**formatters, "@note": notes},
     )
@@ -125,12 +121,12 @@ class HeatMap:
         )
         chart.grid.visible = False
         axes = {
-            "i": (x.name, _label_by_position(chart.xaxis, x)),
-            "j": (y.name, _label_by_position(chart.yaxis, y)),
+            "i": (x.name, label_by_position(chart.xaxis, x)),
+            "j": (y.name, label_by_position(chart.yaxis, y)),
         }
         self._source = models.ColumnDataSource({"value": [], "status": []}, name="heat")
         self._colours = models.LinearColorMapper([CLEAR], low=0, high=1, nan_color=CLEAR)
-        self._notes = _lookup([])
+        self._notes = lookup([])
         place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
         chart.image("value", color_mapper=self._colours, **place)
         flags = models.LinearColorMapper(_OVERLAY, low=-0.5, high=len(Status) - 0.5)
@@ -142,7 +138,7 @@ class HeatMap:
             "x", "y", "label", text_color="ink", source=self._contours, text_font_size="11px",
             anchor="center", background_fill_color="paper", padding=1,
         )  # fmt: skip
-        chart.add_tools(_hover(overlay, variable, axes, self._notes))
+        chart.add_tools(hover([overlay], variable, axes, self._notes))
         title = with_unit(variable.name, variable.units)
         self._bar = models.ColorBar(color_mapper=self._colours, title=title, width=14)
         self._bar.title_text_font_style = "normal"
@@ -151,7 +147,8 @@ class HeatMap:
         self._cut = models.Span(location=0, line_color="white", line_dash="dashed", line_width=2)
         chart.add_layout(self._cut)
 
-    def show(self, plane: Plane, row: int) -> None:
+    def show(self, plane: Plane, row: int | None = None) -> None:
+        """A dashed line marks the `row`."""
         self._bar.visible = bool(np.isfinite(plane.values).any())
         scale = Scale.of(plane.values)
         self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
@@ -166,83 +163,4 @@ class HeatMap:
         images |= {"note": plane.note, "i": i, "j": j}
         self._notes.args = {"labels": plane.notes}
         self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}
-        self._cut.location = row
-
-
-def _beside(chart: Any, x: Axis | None, y: Axis | None) -> list[Any]:
-    """Against dates, each of a few names has a line. Returns their sources."""
-    if x is None or y is None or not (x.is_dates and y.is_labels and len(y) <= len(_LINE_COLOURS)):
-        return []
-    sources = [models.ColumnDataSource({"x": [], "value": []}, name="lines") for _ in y.values]
-    items = [
-        models.LegendItem(
-            label=literal(str(label)),
-            renderers=[chart.line("x", "value", source=source, color=colour, width=1.5)],
-        )
-        for label, source, colour in zip(y.values, sources, _LINE_COLOURS, strict=False)
-    ]
-    chart.add_layout(models.Legend(items=items, border_line_color=None, spacing=0), "right")
-    return sources
-
-
-class LineCut:
-    def __init__(self, variable: Variable, x: Axis | None, y: Axis | None, height: int) -> None:
-        self.chart = chart = blank_chart(height)
-        self._x, axes = np.zeros(1), {}
-        if x is None:
-            chart.xaxis.visible = False
-        elif x.is_text:
-            self._labels = _label_by_position(chart.xaxis, x)
-            axes["i"] = x.name, self._labels
-            self._x = np.arange(len(thinned(len(x))), dtype=float)
-        else:
-            self._x = np.array(x.values, float)[thinned(len(x))]
-            axes["i"] = x.name, [number(value) for value in self._x]
-            chart.xaxis.axis_label = axis_label(x)
-        margin = 0.6 if x is not None and x.is_text else 0.04 * np.ptp(self._x) or 1.0
-        chart.x_range = models.Range1d(self._x[0] - margin, self._x[-1] + margin)
-        chart.y_range = models.Range1d(0, 1)
-        chart.yaxis.axis_label = with_unit(
-            variable.name, variable.units.replace(" per unit of foreign notional", "")
-        )
-        formatted(chart.yaxis, variable)
-        self._has_bars = x is not None and x.is_labels
-        self._is_ranking = x is not None and x.name == NAME
-        self._others = _beside(chart, x, y)
-        empty: dict[str, Any] = {name: [] for name in ("x", "value", "height", "colour")}
-        self._source = models.ColumnDataSource(empty, name="cut")
-        self._notes = _lookup([])
-        if x is not None and not x.is_labels and not self._others:
-            chart.line("x", "value", source=self._source, color=STATUS_COLOURS[Status.OK], width=2)
-        if self._has_bars:
-            chart.vbar("x", 0.7, "value", source=self._source, color="colour")
-        size = 9 if len(self._x) < 40 else 5 if len(self._x) < 150 else 3
-        dots = chart.scatter("x", "height", source=self._source, color="colour", size=size)
-        hover = _hover(dots, variable, axes, self._notes)
-        hover.mode = "vline"
-        chart.add_tools(hover)
-
-    def show(self, plane: Plane, row: int) -> None:
-        order = ranked(plane.values[row]) if self._is_ranking else np.arange(len(self._x))
-        values = plane.values[row, order]
-        drawn = plane.values if self._others else values
-        low, high = value_range(np.append(drawn, [0.0] * self._has_bars))
-        margin = 0.12 * (high - low)
-        self.chart.y_range.update(start=low - margin, end=high + margin)
-        self._notes.args = {"labels": plane.notes}
-        self._source.data = {
-            "x": self._x,
-            "i": order,
-            "value": values,
-            # Cells with no value are marked along the bottom.
-            "height": np.where(np.isfinite(values), values, low - 0.6 * margin),
-            "error": plane.errors[row, order],
-            "note": plane.note[row, order],
-            "colour": [STATUS_COLOURS[Status(code)] for code in plane.status[row, order]],
-        }
-        for source, line in zip(self._others, plane.values, strict=False):
-            source.data = {"x": self._x, "value": line}
-        if self._is_ranking:
-            formatter = self.chart.xaxis.formatter
-            ranks = [self._labels[order[int(place)]] for place in formatter.args["at"]]
-            formatter.args = formatter.args | {"labels": ranks}
+        self._cut.update(location=row or 0, visible=row is not None)

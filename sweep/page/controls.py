@@ -45,8 +45,8 @@ class Explorer:
         return self.cube.variables[self._chooser.value]
 
     def selection(self, shown: dict[int, Ints]) -> Selection:
-        """The variable and its error at these positions, and where the controls are elsewhere."""
-        selection = replace(self._view, names=(self.variable.name, "error_bp"))
+        """The variable at these positions, and where the controls are elsewhere."""
+        selection = replace(self._view, names=(self.variable.name,))
         for d in self.free:
             selection = selection.keeping(d, shown.get(d, np.array([self.position[d]])))
         return selection

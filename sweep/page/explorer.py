@@ -10,8 +10,9 @@ from bokeh import events
 from store.cube import Cube
 from sweep.analysis.parts import drawing_order
 from sweep.analysis.selection import Selection
-from sweep.page.charts import HeatMap, LineCut
+from sweep.page.charts import HeatMap
 from sweep.page.controls import Explorer, select
+from sweep.page.lines import LineCut
 from sweep.page.plane import read_plane, thinned
 
 

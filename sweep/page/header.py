@@ -1,9 +1,10 @@
 """The top of the page, as HTML. Everything that comes from the cube is escaped."""
 
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from store.schema import Status
-from sweep.messages.words import duration
+from sweep.messages.words import duration, plain
 from sweep.page.state import Standing
 from sweep.views.palette import STATUS_COLOURS
 
@@ -44,7 +45,7 @@ def notice(text: str) -> str:
 
 
 def summary(standing: Standing, name: str) -> str:
-    counts, live = standing.counts, standing.live
+    live = standing.live
     colour = _PHASE_COLOURS[standing.phase]
     line = [
         f'<span class="phase" style="background:{colour}">{standing.phase}</span>',
@@ -53,26 +54,30 @@ def summary(standing: Standing, name: str) -> str:
     ]
     if live and live.dashboard and live.dashboard.startswith(("http://", "https://")):
         line.append(f'<a href="{escape(live.dashboard)}" target="_blank">Dask dashboard</a>')
-    bar = (
-        f'<div style="flex:{counts[status]};background:{STATUS_COLOURS[status]}"></div>'
-        for status in _ORDER
-    )
-    tiles = [_tile(s.word, _dot(s) + s.word, f"{counts[s]:,}") for s in _ORDER]
     rate = left = "&ndash;"
     if live and standing.phase == "running" and live.cells_per_second and live.seconds_left:
         rate = f"{live.cells_per_second:{',.0f' if live.cells_per_second > 100 else '.3g'}}"
         left = duration(live.seconds_left)
-    tiles += [_tile("rate", "cells a second", rate), _tile("left", "time left", left)]
-    ordered = list(standing.reasons.items())
+    pace = _tile("rate", "cells a second", rate) + _tile("left", "time left", left)
     more = " or more" if standing.phase == "running" else ""  # reasons lag behind the counts
-    reasons = [
+    cells = counts(standing.counts, standing.reasons, pace, more)
+    return f'<div class="line">{"".join(line)}</div>{cells}'
+
+
+def counts(
+    cells: Sequence[int], reasons: Mapping[tuple[Status, str], int], pace: str = "", more: str = ""
+) -> str:
+    """The cells by status, and the commonest reasons. `pace` is further tiles."""
+    bar = (f'<div style="flex:{cells[s]};background:{STATUS_COLOURS[s]}"></div>' for s in _ORDER)
+    tiles = [_tile(s.word, _dot(s) + s.word, f"{cells[s]:,}") for s in _ORDER]
+    lines = [
         f'<div class="reason">{_dot(status)}<b>{count:,}{more} {status.word}</b>: '
-        f"{escape(text)}</div>"
-        for (status, text), count in ordered[:_MOST_REASONS]
+        f"{escape(plain(text))}</div>"
+        for (status, text), count in list(reasons.items())[:_MOST_REASONS]
     ]
-    if len(ordered) > _MOST_REASONS:
-        reasons.append(notice(f"and {len(ordered) - _MOST_REASONS:,} more: see sweep info --json"))
+    if len(reasons) > _MOST_REASONS:
+        lines.append(notice(f"and {len(reasons) - _MOST_REASONS:,} more: see sweep info --json"))
     return (
-        f'<div class="line">{"".join(line)}</div><div class="bar">{"".join(bar)}</div>'
-        f'<div class="tiles">{"".join(tiles)}</div>{"".join(reasons)}'
+        f'<div class="bar">{"".join(bar)}</div>'
+        f'<div class="tiles">{"".join(tiles)}{pace}</div>{"".join(lines)}'
     )

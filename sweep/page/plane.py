@@ -1,7 +1,6 @@
 """The slice of a cube that the page shows, with the reason of each cell that is not ok."""
 
-import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from engine.model.arrays import Floats, Ints
 from store.cube import Cube
 from store.schema import Status
-from sweep.analysis.parts import as_plane
+from sweep.analysis.parts import Part, as_plane
 from sweep.analysis.selection import Selection
 
 #: A screen shows no more along one side, so longer axes are thinned.
@@ -30,27 +29,24 @@ class Plane:
     #: Each cell's place in `notes`, which begin with the words of the statuses.
     note: Ints
     notes: list[str]
+    #: All that was read.
+    part: Part
 
 
 def read_plane(cube: Cube, selection: Selection, x: int | None, y: int | None) -> Plane:
-    part, positions = selection.read(), selection.positions
+    """Of the selection's first variable."""
+    if selection.derivative is None:
+        selection = replace(selection, names=(selection.names[0], "error_bp"))
+    part = selection.read()
     note, notes = np.array(part.status, np.int32), [status.word for status in Status]
-    chunking = cube.chunking
-    homes = [kept // side for kept, side in zip(positions, chunking.chunk, strict=True)]
-    # A total or a change has the status of several cells, and so no one reason.
-    chunks = itertools.product(*(np.unique(home).tolist() for home in homes))
+    # A total, a change or a slope has the status of several cells, and so no one reason.
     is_combined = selection.summed or selection.minus or selection.cube is not cube
-    for index in () if is_combined else chunks:
-        shown = [np.flatnonzero(home == i) for home, i in zip(homes, index, strict=True)]
-        here = np.ix_(*shown)
-        if np.all(part.status[here] <= Status.OK):
-            continue
-        inside = np.ix_(
-            *(p[s] % c for p, s, c in zip(positions, shown, chunking.chunk, strict=True))
-        )
-        for reason in cube.journal.reasons(index, chunking.shape_of(index)):
-            text = f"{reason.status.word}: {reason.text}"
-            notes += [text] * (text not in notes)
-            note[here] = np.where(reason.where[inside], notes.index(text), note[here])
-    values, errors = (as_plane(each, x, y) for each in part.values)
-    return Plane(values, errors, as_plane(part.status, x, y), as_plane(note, x, y), notes)
+    if not is_combined and selection.derivative is None:
+        for reason in cube.reasons(selection.positions, part.status):
+            note[reason.where] = len(notes)
+            notes.append(f"{reason.status.word}: {reason.text}")
+    errors = part.values[1] if part.values[1:] else np.full(part.status.shape, np.nan)
+    values, errors, status, note = (
+        as_plane(a, x, y) for a in (part.values[0], errors, part.status, note)
+    )
+    return Plane(values, errors, status, note, notes, part)

@@ -1,13 +1,13 @@
 """The page's view of samples: a histogram, or a scatter against one or two parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from bokeh import models
 
 from store.cube import Cube
-from store.schema import Status
+from store.schema import Coordinate, Status, Variable
 from sweep.analysis.parts import Part, axis_label, with_unit
 from sweep.analysis.samples import Histogram, sampled, some
 from sweep.analysis.selection import MOST_READ, Selection
@@ -18,29 +18,25 @@ from sweep.views.palette import STATUS_COLOURS, Scale, value_range
 from sweep.views.samples import point_labels
 
 _NONE = "(nothing)"
-_MOST_DOTS = 6000
+MOST_DOTS = 6000
 
 
-class SampleExplorer(Explorer):
-    def __init__(self, cube: Cube, view: Selection, changed: Callable[[], None]) -> None:
-        super().__init__(cube, view, changed)
-        self._along = [axis.name for axis in cube.axes].index(SAMPLE)
-        self._parameters = sampled(cube)
-        names = [_NONE, *self._parameters]
-        self._pickers = [select(title, names, _NONE, self.rebuild) for title in ("Against", "And")]
-        self.build()
+class SampleChart:
+    """A histogram, or a scatter against one or two parameters."""
 
-    def build(self) -> None:
-        self._names = [picker.value for picker in self._pickers if picker.value != _NONE]
-        chart, variable = blank_chart(520), self.variable
+    def __init__(self, variable: Variable, against: Sequence[Coordinate]) -> None:
+        self.variable, self._against = variable, against
+        self.chart = chart = blank_chart(520)
         label = with_unit(variable.name, variable.units)
         self._source = models.ColumnDataSource(name="samples")
         self._marks = models.ColumnDataSource(name="marks")
         self._caveat = models.Title(text="", text_font_style="normal")
-        self._show(None)
-        if not self._names:
+        self.show(None)
+        if not against:
             colour = STATUS_COLOURS[Status.OK]
-            chart.quad("left", "right", "value", 0, source=self._source, color=colour)
+            bars = chart.quad("left", "right", "value", 0, source=self._source, color=colour)
+            tips = [("from", "@left{0,0.000}"), ("to", "@right{0,0.000}"), ("samples", "@value")]
+            chart.add_tools(models.HoverTool(renderers=[bars], tooltips=tips))
             chart.vspan("x", source=self._marks, color="black", line_dash="dashed")
             place: Any = {"x_offset": "offset", "text_align": "side", "text_font_size": "12px"}
             chart.text("x", "y", "label", source=self._marks, **place)
@@ -49,17 +45,14 @@ class SampleExplorer(Explorer):
             formatted(chart.xaxis, variable)
         else:
             self._scatter(chart, label)
-        others = [d for d in self.free if d != self._along]
-        sliders = [self.slider(d, np.arange(len(self.axes[d]))) for d in others]
-        self.arrange([*self._pickers, *sliders], [chart])
 
     def _scatter(self, chart: Any, label: str) -> None:
         colour: Any = STATUS_COLOURS[Status.OK]
-        labels = [axis_label(self._parameters[name]) for name in self._names]
+        labels = [axis_label(each) for each in self._against]
         chart.xaxis.axis_label, chart.yaxis.axis_label = [*labels, label][:2]
         self._colours = models.LinearColorMapper([CLEAR], low=0, high=1, nan_color=CLEAR)
         scale = chart.yaxis
-        if len(self._names) == 2:
+        if len(self._against) == 2:
             colour = {"field": "value", "transform": self._colours}
             scale = models.ColorBar(color_mapper=self._colours, title=label, width=14)
             chart.add_layout(scale, "right")
@@ -67,13 +60,13 @@ class SampleExplorer(Explorer):
         formatted(scale, self.variable)
         dots = chart.scatter("x", "y", source=self._source, color=colour, size=5, line_width=0)
         chart.scatter("x", "y", source=self._marks, color="colour", marker="x", size=7)
-        tips = [(name, f"@{side}") for name, side in zip(self._names, "xy", strict=False)]
+        tips = [(each.name, f"@{side}") for each, side in zip(self._against, "xy", strict=False)]
         tips.append((self.variable.name, "@value{0,0.000}"))
         chart.add_tools(models.HoverTool(renderers=[dots], tooltips=tips))
 
-    def _show(self, part: Part | None) -> None:
+    def show(self, part: Part | None) -> None:
         values = part.values[0].ravel() if part else np.zeros(0)
-        if not self._names:
+        if not self._against:
             found = Histogram.of(values, value_range(values))
             self._source.data = {
                 "left": found.edges[:-1],
@@ -91,9 +84,9 @@ class SampleExplorer(Explorer):
             self._marks.data = {name: own[: len(labels)] for name, own in marks.items()}
             self._caveat.text = found.caveat
             return
-        shown = some(len(values), _MOST_DOTS)
+        shown = some(len(values), MOST_DOTS)
         values, status = values[shown], part.status.ravel()[shown] if part else values
-        x, y = [*(self._parameters[name].values[shown] for name in self._names), values][:2]
+        x, y = [*(each.values[shown] for each in self._against), values][:2]
         self._source.data = {"x": x, "y": y, "value": values}
         odd = status > Status.OK
         floor = np.where(np.isfinite(y), y, value_range(values)[0])
@@ -103,8 +96,25 @@ class SampleExplorer(Explorer):
             scale = Scale.of(values)
             self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
 
+
+class SampleExplorer(Explorer):
+    def __init__(self, cube: Cube, view: Selection, changed: Callable[[], None]) -> None:
+        super().__init__(cube, view, changed)
+        self._along = [axis.name for axis in cube.axes].index(SAMPLE)
+        self._parameters = sampled(cube)
+        names = [_NONE, *self._parameters]
+        self._pickers = [select(title, names, _NONE, self.rebuild) for title in ("Against", "And")]
+        self.build()
+
+    def build(self) -> None:
+        against = [self._parameters[each.value] for each in self._pickers if each.value != _NONE]
+        self._chart = SampleChart(self.variable, against)
+        others = [d for d in self.free if d != self._along]
+        sliders = [self.slider(d, np.arange(len(self.axes[d]))) for d in others]
+        self.arrange([*self._pickers, *sliders], [self._chart.chart])
+
     def draw(self, reread: bool = False) -> None:
         if reread or self.is_stale:
             everything = np.arange(len(self.axes[self._along]))
-            self._show(self.selection({self._along: everything}).read(5 * MOST_READ))
+            self._chart.show(self.selection({self._along: everything}).read(5 * MOST_READ))
             self.is_stale = False

@@ -21,6 +21,7 @@ from sweep.running.failures import explain
 from sweep.running.graph import Graph
 from sweep.running.plan import Plan
 from sweep.running.progress import Tracker
+from sweep.running.reuse import Gaps
 from sweep.running.tasks import outage_topic
 
 #: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.
@@ -34,9 +35,11 @@ _LOST = "the connection to the scheduler was lost."
 
 
 class Dispatcher:
-    def __init__(self, client: Client, plan: Plan, writer: Writer, tracker: Tracker) -> None:
+    def __init__(
+        self, client: Client, plan: Plan, writer: Writer, tracker: Tracker, gaps: Gaps
+    ) -> None:
         self._client, self._writer, self._tracker = client, writer, tracker
-        self._graph = Graph(client, plan, writer)
+        self._graph = Graph(client, plan, writer, gaps)
         self._flying: dict[Future[Any], list[Index]] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._again: deque[list[Index]] = deque()

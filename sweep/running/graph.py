@@ -18,6 +18,7 @@ from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
 from sweep.running.plan import Plan
+from sweep.running.reuse import Gaps, Places
 from sweep.running.tasks import Job, Piece, Tile, Work, guarded
 
 #: The tiles that are kept for later chunks. One that was dropped is solved again.
@@ -29,7 +30,8 @@ _BUNDLE_SECONDS, _FEWEST_BUNDLES = 1.5, 32
 
 
 class Graph:
-    def __init__(self, client: Client, plan: Plan, writer: Writer) -> None:
+    def __init__(self, client: Client, plan: Plan, writer: Writer, gaps: Gaps) -> None:
+        self._gaps = gaps
         self._client, self._plan, self._writer = client, plan, writer
         self._call, self._serial = guarded(), itertools.count()
         self._kept: OrderedDict[Tile, Future[Any]] = OrderedDict()
@@ -79,7 +81,7 @@ class Graph:
 
     def submit(self, tasks: Sequence[Sequence[Index]]) -> list[Future[Any]]:
         """Start a task for each list of chunks. Its result is that of a `Job`."""
-        pieces = [[self._piece(index) for index in chunks] for chunks in tasks]
+        pieces = [[piece for index in chunks for piece in self._pieces(index)] for chunks in tasks]
         futures = self._tiles([piece for own in pieces for piece in own])
         jobs, writing = [], self._plan.write_seconds(self._writer.chunking.chunk)
         for own in pieces:
@@ -90,12 +92,19 @@ class Graph:
         )
         return self._map("solve_and_write_chunk" if solves else "write_chunk", jobs, futures)
 
-    def _piece(self, index: Index) -> Piece:
+    def _pieces(self, index: Index) -> list[Piece]:
+        """A whole chunk, or what is missing of one that is partly filled."""
+        return [self._piece(index, places) for places in self._gaps.get(index, [None])]
+
+    def _piece(self, index: Index, places: Places | None) -> Piece:
         cells = self._plan.scenario.cells.within(self._writer.chunking.box(index))
+        sides, shape = [(k, b"") for k in index], self._writer.chunking.shape_of(index)
+        for d, own in enumerate(places or ()):
+            if len(own) < shape[d]:
+                cells, sides[d] = cells.along(d, own), (index[d], own.tobytes())
         along = (self._plan.dimensions[leaf] for leaf in self._leaves)
-        return Piece(
-            index, cells, [(k, tuple(index[d] for d in own)) for k, own in enumerate(along)]
-        )
+        tiles = [(k, tuple(sides[d] for d in own)) for k, own in enumerate(along)]
+        return Piece(index, cells, tiles, places)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
         """The tiles that a job must be given, and the planned time of those that it solves."""

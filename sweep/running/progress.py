@@ -45,9 +45,11 @@ class Tracker:
                 self._listener(self.state)
 
     def begin(self, counts: list[int], to_redo: Mapping[Index, list[int]]) -> None:
-        """The cells of chunks that will be done again count as pending."""
+        """Cells that will be done again count as pending: of a partly filled chunk, the failed."""
         counts = list(counts)
         for own in to_redo.values():
+            if own[Status.PENDING]:
+                own = [own[status] * (status == Status.FAILED) for status in Status]
             counts = [total - n for total, n in zip(counts, own, strict=True)]
             counts[Status.PENDING] += sum(own)
         self._update(counts=counts)

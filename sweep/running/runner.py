@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from engine import NUMERICS_VERSION
+from store import former
 from store.creation import create
-from store.cube import Census, Cube, NoCubeError, holds_cube
+from store.cube import Census
 from store.faults import StoreUnavailableError
 from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
@@ -22,6 +22,8 @@ from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
 from sweep.messages.words import listed, shown
+from sweep.running import reuse as reusing
+from sweep.running.existing import existing, other_numerics, require_resumable, reusable, source
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
@@ -29,16 +31,10 @@ from sweep.scenario.pricing import unfitted
 from sweep.scenario.record import (
     as_first_made,
     contents_of,
-    differences,
-    recorded,
-    under_former_conventions,
 )
-from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client
-
-_REPLACE = "Choose another --out, or add --overwrite to replace it."
 
 
 @dataclass(frozen=True)
@@ -53,70 +49,12 @@ class Outcome:
     is_left_alone: bool = False
     #: Cells that are not ok, by status and reason.
     reasons: dict[tuple[Status, str], int] = field(default_factory=dict)
+    cells_reused: int = 0
+    why_none_reused: str | None = None
 
 
 def default_out(file: "str | os.PathLike[str]") -> str:
     return os.path.join("results", f"{Path(file).stem}.zarr")
-
-
-def _is_vacant(location: Location) -> bool:
-    """False for a cube. Anything else that is there is refused."""
-    if holds_cube(location):
-        return False
-    if location.is_empty():
-        return True
-    if holds_cube(location):  # another run has just made it
-        return False
-    raise BadInputError(
-        f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
-    )
-
-
-def _existing(scenario: Scenario, journal: Journal, overwrite: bool) -> Cube | None:
-    """The cube to go on with, or None if one must be made."""
-    location = journal.location
-    is_vacant = _is_vacant(location)
-    journal.require_idle()
-    if overwrite or is_vacant:
-        return None
-    try:
-        cube = Cube(location)
-    except NoCubeError:
-        return None
-    scenario = as_first_made(scenario, cube)
-    found = differences(scenario, recorded(cube))
-    if found and differences(under_former_conventions(scenario), recorded(cube)):
-        what = ", ".join(found)
-        raise BadInputError(
-            f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE}"
-        )
-    return cube
-
-
-def _other_numerics(scenario: Scenario, cube: Cube) -> str | None:
-    if differences(scenario, recorded(cube)):  # in the one way that `_existing` allows
-        return (
-            f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
-            "which started sterling rates two days late and had no end-of-month rule for par yields"
-        )
-    numerics = cube.attributes.get("numerics_version")
-    if numerics == NUMERICS_VERSION:
-        return None
-    return (
-        f"{cube.location.name}: it was made with numerics version {numerics}, and this release "
-        f"has version {NUMERICS_VERSION}"
-    )
-
-
-def _require_resumable(scenario: Scenario, cube: Cube) -> None:
-    name = cube.location.name
-    if older := _other_numerics(scenario, cube):
-        raise BadInputError(
-            f"{older}; one cube never mixes two. Finish it with the release that began it, "
-            f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
-        )
-    if not cube.is_writable:
-        raise BadInputError(f"{name}: another program has saved it in its own layout. {_REPLACE}")
 
 
 @contextlib.contextmanager
@@ -145,6 +83,7 @@ def run(
     listener: Listener | None = None,
     checkpoint: Callable[[], None] = _nothing,
     patience: float = RUN_SECONDS,
+    reuse: Location | None = None,
 ) -> Outcome:
     """`checkpoint` is called often, and stops the run by raising a RunError."""
     is_number = isinstance(patience, numbers.Real) and not isinstance(patience, bool)
@@ -165,7 +104,8 @@ def run(
         Patience(float(patience), on_wait=tracker.set_outage, checkpoint=keep_waiting)
     )
     try:
-        outcome = _run(plan, location, scheduler, overwrite, tracker, checkpoint)
+        reuse = reuse and reuse.waiting(location.patience)
+        outcome = _run(plan, location, scheduler, overwrite, reuse, tracker, checkpoint)
         if outcome.counts[Status.OK] < plan.scenario.size:
             outcome = replace(outcome, reasons=Journal(location).reason_counts())
     except StoreUnavailableError as error:
@@ -184,14 +124,21 @@ def _run(
     location: Location,
     scheduler: Scheduler,
     overwrite: bool,
+    reuse: Location | None,
     tracker: Tracker,
     checkpoint: Callable[[], None],
 ) -> Outcome:
     scenario, journal, run_id = plan.scenario, Journal(location), tracker.state.run_id
-    cube, note = _existing(scenario, journal, overwrite), None
+    may_grow = reuse is not None and reuse.address == location.address
+    cube, note = existing(scenario, journal, overwrite, may_grow), None
+    old = source(location, reuse, overwrite)
+    is_kept = old is not None and old.location.address not in (
+        location.address,
+        reuse and reuse.address,
+    )
     if cube is None:
         plan.require_fit()
-        chunking, census = plan.chunking, Census([scenario.size] + [0] * (len(Status) - 1))
+        chunking, census = plan.chunking, Census.empty(plan.chunking)
     else:
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
         if (first_made := as_first_made(scenario, cube)) is not scenario:
@@ -200,44 +147,78 @@ def _run(
                 f"{listed(scenario.later_measures)}; overwrite it to have those too"
             )
             scenario, plan = first_made, Plan(first_made)
-        older = _other_numerics(scenario, cube)
+        older = other_numerics(scenario, cube)
         if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
             if older:
                 note = f"{older}. It is returned as it is; overwrite it to price it anew"
+            if is_kept:
+                former.discard(location)
             return Outcome(census.counts, 0, 0, note, bool(older))
-        _require_resumable(scenario, cube)
+        require_resumable(scenario, cube)
         if cube.coordinates:  # samples are never drawn again
             plan = Plan(replace(scenario, coordinates=cube.coordinates))
+
+    is_itself = old is not None and old.location.address == location.address
+    found = reusable(plan.scenario, old, chunking) if old and not (is_itself and cube) else None
+    if isinstance(found, str) and cube is None and (is_itself or is_kept) and not overwrite:
+        raise BadInputError(
+            f"{location.name}: no cell of it can be reused, because {found}. Choose another "
+            "--out, or add --overwrite to replace it."
+        )
 
     with contextlib.ExitStack() as stack:
         # Nothing is replaced before somebody else's cluster has answered, and our own does not
         # start before the cube is safely made.
         client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
         checkpoint()
-        latest = _existing(scenario, journal, overwrite)  # some time has passed
+        latest = existing(scenario, journal, overwrite, may_grow)  # some time has passed
         if (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
+        if is_itself and isinstance(found, reusing.Reuse):
+            if not found.old.is_current():
+                raise BusyError(f"{location.name}: another run has just changed it. Try again.")
+            found, is_kept = replace(found, old=former.keep(journal, run_id)), True
         if cube is None:
             create(journal, contents_of(scenario), chunking, run_id)
         else:
             journal.claim(run_id)
             journal.guarded.remove_partials()
         stack.enter_context(tracker.beating())
+        reused = 0
+        if isinstance(found, reusing.Reuse):
+            reused = found.seed(Writer(location, chunking, run_id), census, checkpoint)
+        if is_kept or (overwrite and not reuse and former.find(location)):
+            former.discard(journal.guarded)
         tracker.begin(census.counts, census.failed)
-        client = client or stack.enter_context(_client(scheduler))
+        if len(census.done) < len(chunking):
+            client = client or stack.enter_context(_client(scheduler))
+            _fill(client, plan, Writer(location, chunking, run_id), census, tracker, checkpoint)
+    why = found if isinstance(found, str) else None
+    why = "there is no cube there yet" if reuse and not old else why
+    counts, written = tracker.state.counts, tracker.cells_written
+    return Outcome(counts, written, len(census.damaged), note, False, {}, reused, why)
 
-        from sweep.running.cluster import dashboard_link
-        from sweep.running.dispatch import Dispatcher
-        from sweep.running.failures import displaced
 
-        tracker.set_dashboard(dashboard_link(client))
-        for_workers = location.waiting(Patience(location.patience.seconds, has_answered=True))
-        writer = Writer(for_workers, chunking, run_id)
+def _fill(
+    client: "Client",
+    plan: Plan,
+    writer: Writer,
+    census: Census,
+    tracker: Tracker,
+    checkpoint: Callable[[], None],
+) -> None:
+    from sweep.running.cluster import dashboard_link
+    from sweep.running.dispatch import Dispatcher
+    from sweep.running.failures import displaced
 
-        def go_on() -> None:
-            checkpoint()
-            if tracker.displaced:
-                raise RunError(displaced(writer))
+    tracker.set_dashboard(dashboard_link(client))
+    location, gaps = writer.location, reusing.gaps(writer.location, census)
+    for_workers = location.waiting(Patience(location.patience.seconds, has_answered=True))
+    writer = replace(writer, location=for_workers)
 
-        Dispatcher(client, plan, writer, tracker).run(census.done, go_on)
-    return Outcome(tracker.state.counts, tracker.cells_written, len(census.damaged), note)
+    def go_on() -> None:
+        checkpoint()
+        if tracker.displaced:
+            raise RunError(displaced(writer))
+
+    Dispatcher(client, plan, writer, tracker, gaps).run(census.done, go_on)

@@ -1,5 +1,6 @@
 """What a worker runs."""
 
+import itertools
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,12 +12,15 @@ import numpy as np
 from distributed import get_worker
 
 from engine import NUMERICS_VERSION
+from engine.model.arrays import Ints
 from engine.model.cells import Cells
 from engine.model.prices import Prices
 from engine.model.recipe import Leaf, Recipe, Table
 from store.chunks import Index
+from store.journal import Reason
 from store.overlap import overlapped
-from store.writer import Writer
+from store.schema import Status
+from store.writer import Writer, count_statuses, statuses
 from sweep.scenario.pricing import MEMORY, reasons_of
 from sweep.version import __version__
 
@@ -78,8 +82,9 @@ def _unpickled(work: bytes) -> Work:
     return cast(Work, pickle.loads(work))
 
 
-#: A leaf's place in the recipe, and a chunk's index along the dimensions that the leaf reads.
-Tile = tuple[int, Index]
+#: A leaf's place in the recipe; and along each dimension that the leaf reads, a chunk's index, with
+#: the places in that chunk unless they are all wanted.
+Tile = tuple[int, tuple[tuple[int, bytes], ...]]
 
 
 @dataclass(frozen=True)
@@ -89,6 +94,8 @@ class Piece:
     index: Index
     cells: Cells
     tiles: list[Tile]
+    #: Along each dimension, its places in its chunk. None if it is the whole chunk.
+    places: tuple[Ints, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -121,17 +128,50 @@ class Job:
         last_use = {tile: piece for piece in self.pieces for tile in piece.tiles}
         writer = _reporting(work.writer)
 
+        def priced(piece: Piece) -> Prices:
+            prices = _reduced(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
+            for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
+                tables.pop(tile, None)
+            return replace(prices, values={name: prices.values[name] for name in work.variables})
+
         def writes() -> Iterator[Callable[[], list[int]]]:
-            for piece in self.pieces:
-                prices = _reduced(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
-                values = {name: prices.values[name] for name in work.variables}
-                yield partial(writer.write, piece.index, values, reasons_of(prices.faults))
-                for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
-                    tables.pop(tile, None)
+            for index, pieces in itertools.groupby(self.pieces, lambda piece: piece.index):
+                solved = [(piece.places, priced(piece)) for piece in pieces]
+                places, prices = solved[0]
+                if places is None:
+                    yield partial(writer.write, index, prices.values, reasons_of(prices.faults))
+                else:
+                    yield partial(_complete, writer, index, solved)
 
         width = 1 if writer.location.has_folders else _CHUNKS_UNDER_WAY
         counts = np.sum(list(overlapped(writes(), width)), axis=0)
         return counts.tolist(), time.monotonic() - started
+
+
+def _complete(writer: Writer, index: Index, solved: Sequence[tuple[Any, Prices]]) -> list[int]:
+    """Write a partly filled chunk again, with these boxes in it. Counts their cells by status."""
+    from store.cube import Cube
+
+    positions = [np.arange(side.start, side.stop) for side in writer.chunking.box(index)]
+    cells = Cube(writer.location).stored(positions, list(solved[0][1].values))
+    is_new, reasons = np.zeros(cells.status.shape, bool), list[Reason]()
+    for places, prices in solved:
+        is_new[box := np.ix_(*places)] = True
+        for name, values in prices.values.items():
+            cells.values[name][box] = values
+        for reason in reasons_of(prices.faults):
+            reasons.append(replace(reason, where=np.zeros_like(is_new)))
+            reasons[-1].where[box] = reason.where
+    kept = (replace(reason, where=reason.where & ~is_new) for reason in cells.reasons)
+    reasons += (reason for reason in kept if reason.where.any())
+    # A cell that is not ok stays so, even if the record of why is lost.
+    is_unexplained = ~is_new & (cells.status != statuses(is_new.shape, reasons))
+    for code in np.unique(cells.status[is_unexplained]).tolist():
+        reasons.append(
+            Reason(Status(code), "the reason was lost", is_unexplained & (cells.status == code))
+        )
+    writer.write(index, cells.values, reasons)
+    return count_statuses(statuses(is_new.shape, reasons)[is_new])
 
 
 def _reduced(work: Work, piece: Piece, tables: Sequence[Table]) -> Prices:

@@ -224,7 +224,7 @@ def _ranking(axes: Axes, part: Part, x: int) -> list[Any]:
     return []
 
 
-def _rule_of_thumb(layout: Layout) -> Floats:
+def rule_of_thumb(layout: Layout) -> Floats:
     """The variable as it would be if the spread were (1 + gamma_z) times the domestic one."""
     selection, cube = layout.selection, layout.selection.cube
     (name,) = selection.names
@@ -247,9 +247,9 @@ def _rule_of_thumb(layout: Layout) -> Floats:
     return (jump + (name == "par_spread")) * domestic
 
 
-def draw(layout: Layout, out: Path, rule_of_thumb: bool = False) -> Part:
+def draw(layout: Layout, out: Path, has_rule: bool = False) -> Part:
     part, attributes = layout.selection.read(), layout.selection.cube.attributes
-    rule = _rule_of_thumb(layout) if rule_of_thumb else None
+    rule = rule_of_thumb(layout) if has_rule else None
     is_one_series = layout.y is None and layout.lines is None and rule is None
     is_ranking = (
         is_one_series and part.axes[layout.x].name == NAME and part.variables[0] is not STATUS

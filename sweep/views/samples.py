@@ -81,8 +81,10 @@ def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None
     axes.set_xlabel(axis_label(x))
 
 
-def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple[Part, list[str]]:
-    """The part that was drawn, and the axes that nobody chose a value for."""
+def arrange(
+    selection: Selection, x: str | None, y: str | None
+) -> tuple[Selection, list[str], list[str]]:
+    """What to read, the parameters to draw it against, and the axes that were held unasked."""
     cube, problems = selection.cube, Problems(selection.cube.name)
     names = [ALIASES.get(name, name) for name in (x, y) if name]
     for name in names:
@@ -94,8 +96,13 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
             problems.add(name, f"it is not sampled here; {suggestion(name, sampled(cube))}")
     problems.raise_any()
     held = [d for d in selection.free if cube.axes[d].name != SAMPLE]
-    selection = selection.holding(held)
-    part = selection.read(5 * MOST_READ)
+    return selection.holding(held), names, [cube.axes[d].name for d in held]
+
+
+def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple[Part, list[str]]:
+    """The part that was drawn, and the axes that nobody chose a value for."""
+    selection, names, held = arrange(selection, x, y)
+    cube, part = selection.cube, selection.read(5 * MOST_READ)
     with picture(out, cube.attributes.get("title", "")) as figure:
         axes, count, caveat = figure.add_subplot(), part.status.size, ""
         words = f"{np.isfinite(part.values[0]).sum():,} of {count:,} samples have values"
@@ -109,4 +116,4 @@ def draw(selection: Selection, x: str | None, y: str | None, out: Path) -> tuple
         if axes.get_legend_handles_labels()[0]:
             figure.legend(loc="outside lower center", ncols=4, frameon=False, title=caveat or None)
         caption(axes, "; ".join(filter(None, [fixed_text(part.axes), words])))
-    return part, [cube.axes[d].name for d in held]
+    return part, held

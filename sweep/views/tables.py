@@ -9,7 +9,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from store.schema import HAS_VALUE, STATUS, Axis, Status, Variable
+from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, Status, Variable
 from store.writer import count_statuses
 from sweep.analysis.parts import Part, fixed_text, with_unit
 from sweep.analysis.selection import Selection
@@ -33,16 +33,20 @@ def is_grid(selection: Selection) -> bool:
     return len(lengths) == 2 and min(lengths) <= _MOST_COLUMNS and max(lengths) <= MOST_ROWS
 
 
-def _labels(part: Part, axes: Sequence[Axis]) -> dict[str, list[Any]]:
-    """For each cell in C order, its values on these axes and of the coordinates along them."""
+def labels_along(part: Part, axes: Sequence[Axis]) -> list[tuple[Coordinate, list[Any]]]:
+    """These axes and the coordinates along them, each with its value for every cell in C order."""
     names = {axis.name for axis in axes}
     along = [each for each in part.coordinates if names & {*each.dimensions}]
     if "maturity_date" in {each.name for each in along}:
         along = [each for each in along if each.name != "maturity"]
-    return {
-        each.name: np.broadcast_to(part.along(each), part.status.shape).ravel().tolist()
+    return [
+        (each, np.broadcast_to(part.along(each), part.status.shape).ravel().tolist())
         for each in (*map(Axis.as_coordinate, axes), *along)
-    }
+    ]
+
+
+def _labels(part: Part, axes: Sequence[Axis]) -> dict[str, list[Any]]:
+    return {label.name: values for label, values in labels_along(part, axes)}
 
 
 def _label(name: str, value: Any) -> str:

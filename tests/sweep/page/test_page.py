@@ -1,8 +1,6 @@
 """The live page, in a real browser."""
 
 import contextlib
-import os
-import shutil
 import signal
 
 import numpy as np
@@ -15,18 +13,6 @@ from tests.support import SCENARIOS, SLOW, TINY, chunks_done, wait_until
 TITLE = '<b>x</b> & "y" $$z$$'
 DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}').data.value{} ?? []]"
 HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("cut", "")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        why = "no chromium on PATH; on Debian: apt-get install chromium"
-        (pytest.fail if os.environ.get("SWEEP_REQUIRE_BROWSER") else pytest.skip)(why)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,1 @@
+"""A cube as one HTML file, which needs no server and no network."""

@@ -1,0 +1,109 @@
+"""What a run may do with the cube that is there already: resume it, reuse it, or neither."""
+
+import shlex
+
+from engine import NUMERICS_VERSION
+from store import former
+from store.chunks import Chunking
+from store.cube import Cube, NoCubeError, holds_cube
+from store.journal import Journal
+from store.location import Location
+from sweep.errors import BadInputError
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed
+from sweep.running.reuse import NOTHING_FINISHED, Reuse
+from sweep.scenario.record import (
+    as_first_made,
+    differences,
+    recorded,
+    under_former_conventions,
+)
+from sweep.scenario.resolved import Scenario
+
+_REPLACE = "Choose another --out, or add --overwrite to replace it."
+
+
+def _is_vacant(location: Location) -> bool:
+    """False for a cube. Anything else that is there is refused."""
+    if holds_cube(location):
+        return False
+    if location.is_empty():
+        return True
+    if holds_cube(location):  # another run has just made it
+        return False
+    raise BadInputError(
+        f"{location.name}: this is not a cube, so it is never replaced. Choose another --out."
+    )
+
+
+def existing(
+    scenario: Scenario, journal: Journal, overwrite: bool, may_grow: bool = False
+) -> Cube | None:
+    """The cube to go on with, or None if one must be made."""
+    location = journal.location
+    is_vacant = _is_vacant(location)
+    journal.require_idle()
+    if overwrite or is_vacant:
+        return None
+    try:
+        cube = Cube(location)
+    except NoCubeError:
+        return None
+    scenario = as_first_made(scenario, cube)
+    found = differences(scenario, recorded(cube))
+    if found and differences(under_former_conventions(scenario), recorded(cube)):
+        if may_grow:
+            return None
+        what = listed(found)
+        raise BadInputError(
+            f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE} "
+            f"To keep the cells that are the same, add {shlex.join(['--reuse', location.name])}."
+        )
+    return cube
+
+
+def other_numerics(scenario: Scenario, cube: Cube) -> str | None:
+    if differences(scenario, recorded(cube)):  # in the one way that `_existing` allows
+        return (
+            f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
+            "which started sterling rates two days late and had no end-of-month rule for par yields"
+        )
+    numerics = cube.attributes.get("numerics_version")
+    if numerics == NUMERICS_VERSION:
+        return None
+    return (
+        f"{cube.location.name}: it was made with numerics version {numerics}, and this release "
+        f"has version {NUMERICS_VERSION}"
+    )
+
+
+def require_resumable(scenario: Scenario, cube: Cube) -> None:
+    name = cube.location.name
+    if older := other_numerics(scenario, cube):
+        raise BadInputError(
+            f"{older}; one cube never mixes two. Finish it with the release that began it, "
+            f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
+        )
+    if not cube.is_writable:
+        raise BadInputError(f"{name}: another program has saved it in its own layout. {_REPLACE}")
+
+
+def source(location: Location, reuse: Location | None, overwrite: bool) -> Cube | None:
+    """The cube to copy cells from. A copy that an earlier run was cut short on comes first."""
+    if (reuse or not overwrite) and (kept := former.find(location)):
+        return kept
+    try:
+        return Cube(reuse) if reuse else None
+    except NoCubeError:
+        if reuse and reuse.address == location.address:  # the first of many nights
+            return None
+        raise
+
+
+def reusable(scenario: Scenario, old: Cube, chunking: Chunking) -> Reuse | str:
+    """Or why no cell is."""
+    try:
+        reuse = Reuse.of(scenario, old)
+    except RefusalError as refusal:
+        return str(refusal)
+    return reuse if reuse.has_any(chunking) else NOTHING_FINISHED

@@ -1,0 +1,89 @@
+"""What was run, as pairs of a heading and a line."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from engine.model.parameters import parameter
+from store.schema import VALUES, Axis, Status
+from sweep.messages.words import counted, number
+
+if TYPE_CHECKING:
+    from store.cube import Cube
+    from sweep.scenario.resolved import Scenario
+
+Facts = list[tuple[str, str]]
+
+
+def by_status(counts: Sequence[int]) -> str:
+    order = [*list(Status)[1:], Status.PENDING]
+    return ", ".join(f"{counts[status]:,} {status.word}" for status in order if counts[status])
+
+
+def axis_facts(axes: Sequence[Axis]) -> Facts:
+    def describe(axis: Axis) -> str:
+        values = [number(value) for value in axis.values[:7]]
+        if len(axis) > 6:
+            values = [*values[:2], "...", number(axis.values[-1])]
+        return f"{axis.name}: {', '.join(values)} ({counted(len(axis), 'value')})"
+
+    lines = [describe(axis) for axis in axes] or ["none"]
+    return [("axes" if k == 0 else "", line) for k, line in enumerate(lines)]
+
+
+def further_facts(scenario: "Scenario") -> Facts:
+    facts = []
+    if design := scenario.design:
+        names = [each.name for each in scenario.coordinates if each.dimensions == ("sample",)]
+        seed = f", seed {design['seed']}" if "seed" in design else ""
+        facts.append(("samples", f"{design['design']}{seed}, of {', '.join(names)}"))
+    if further := [each.name for each in scenario.variables if each.name not in VALUES]:
+        facts.append(("also holds", ", ".join(further)))
+    return facts
+
+
+def reason_lines(reasons: Mapping[tuple[Status, str], int], most: int = 20) -> list[str]:
+    lines = [f"{count:,} {status.word}: {text}" for (status, text), count in reasons.items()]
+    return lines[:most] + [f"and {counted(len(lines) - most, 'more reason')}"] * (len(lines) > most)
+
+
+def versions(cube: "Cube") -> dict[str, str]:
+    return {kind: cube.attributes[f"{kind}_version"] for kind in ("package", "numerics", "format")}
+
+
+def _changes(values: Mapping[str, float | str]) -> list[str]:
+    return [f"{name} = {number(value)}" for name, value in values.items()]
+
+
+def case_facts(scenario: "Scenario") -> Facts:
+    cases = scenario.cases.items()
+    return [(f"case {name}", ", ".join(_changes(case)) or "no change") for name, case in cases]
+
+
+def overrides(scenario: "Scenario") -> str:
+    return ", ".join(f"{name} = {value}" for name, value in scenario.overrides.items())
+
+
+def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Facts:
+    market, method = scenario.market_data, list(asdict(scenario.method).items())
+    changed = _changes({k: v for k, v in scenario.parameters.items() if v != parameter(k).default})
+    settings = [f"{name} = {value}" for name, value in method[:3]]
+    settings += [f"{k} = {str(v).lower()}" for k, v in method[3:] if v not in (None, 0, "auto")]
+    facts = [("title", scenario.title)] if scenario.title else []
+    facts += axis_facts(cube.axes) + further_facts(scenario)
+    facts.append(("cells", f"{scenario.size:,}: {by_status(counts)}"))
+    facts += [("", line) for line in reason_lines(cube.journal.reason_counts())]
+    facts.append(
+        ("parameters", ", ".join([*changed, "otherwise " * bool(changed) + "the defaults"]))
+    )
+    facts.append(("method", ", ".join(settings)))
+    if market:
+        quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)
+        ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
+        facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
+    if scenario.history:
+        from sweep.views.overview import headline
+
+        facts.append(("markets", headline(scenario.history)))
+    facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions(cube).items())))
+    return facts

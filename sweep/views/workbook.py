@@ -1,0 +1,191 @@
+"""A part of a cube as an Excel workbook."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from store.schema import DATES, HAS_VALUE, STATUS, Coordinate, Status, Variable
+from store.writer import count_statuses
+from sweep.analysis.parts import Part, with_unit
+from sweep.analysis.selection import MOST_READ, Selection
+from sweep.errors import BadInputError
+from sweep.messages.words import plain
+from sweep.scenario.variables import is_money
+from sweep.views.facts import Facts
+from sweep.views.tables import labels_along
+
+#: What a sheet of Excel holds.
+MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_576, 16_384, 31, 32_000
+_FIRST_DAY = date(1900, 3, 1)
+_WORDS = [status.word for status in Status]
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
+_TINT = "#fedf89"
+
+
+def _grid_axes(selection: Selection) -> tuple[int, int] | None:
+    """Those down and across, if the selection has two dimensions."""
+    if len(selection.free) != 2:
+        return None
+    down, across = sorted(selection.free, key=lambda d: -selection.shape[d])
+    fits = selection.shape[down] < MOST_ROWS and selection.shape[across] < MOST_COLUMNS
+    return (down, across) if fits and math.prod(selection.shape) <= MOST_READ else None
+
+
+def require_fit(selection: Selection, name: str) -> None:
+    if (size := math.prod(selection.shape)) >= MOST_ROWS and not _grid_axes(selection):
+        raise BadInputError(
+            f"--out {name}: {size:,} cells are more than the {MOST_ROWS - 1:,} rows of a sheet; "
+            "choose fewer with --sel NAME=VALUE, or write a .csv"
+        )
+
+
+def _number_format(variable: Variable) -> str:
+    if is_money(variable):
+        return "#,##0.00"
+    is_small = variable.name == "error_bp" or variable.name.startswith("d_")
+    return "General" if is_small else "0.000" if variable.units == "bp" else "0.000000"
+
+
+def _typed(label: Coordinate, values: Iterable[Any]) -> Iterator[Any]:
+    """Days are kept as text in a cube. So are samples' labels, which are often days."""
+    may_be_days = label.units == DATES or label.name == "sample" or label.name.endswith("_date")
+    for value in values:
+        try:
+            is_day = may_be_days and isinstance(value, str) and _DAY.fullmatch(value)
+            yield day if is_day and (day := date.fromisoformat(value)) >= _FIRST_DAY else value
+        except ValueError:
+            yield value
+
+
+def _heading(label: Coordinate | Variable) -> str:
+    return with_unit(label.name, "1" if label.units == DATES else label.units)
+
+
+class _Book:
+    def __init__(self, book: Any) -> None:
+        self._book = book
+        self._formats: dict[tuple[Any, ...], Any] = {}
+        self._names = {"about"}
+
+    def style(self, **properties: Any) -> Any:
+        if (key := tuple(properties.items())) not in self._formats:
+            self._formats[key] = self._book.add_format(properties)
+        return self._formats[key]
+
+    def sheet(self, name: str, headings: Sequence[Any], frozen_columns: int) -> Any:
+        if (name := name[:_LONGEST_NAME]).lower() in self._names:
+            name = f"{name[: _LONGEST_NAME - 5]} {len(self._names)}"
+        self._names.add(name.lower())
+        sheet = self._book.add_worksheet(name)
+        sheet.freeze_panes(1, frozen_columns)
+        for column, heading in enumerate(headings):
+            sheet.set_column(column, column, min(max(len(str(heading)) + 3, 16), 45))
+            self.put(sheet, 0, column, heading, bold=True, bottom=1)
+        return sheet
+
+    def put(self, sheet: Any, row: int, column: int, value: Any, **style: Any) -> None:
+        """Text is only ever written as text, so it is never a formula or a link."""
+        if isinstance(value, str):
+            text = plain(value)[:_LONGEST_TEXT]
+            # XlsxWriter would take "<r>...</r>" for markup of its own.
+            sheet.write_string(row, column, text + " " * text.endswith("</r>"), self.style(**style))
+        elif isinstance(value, date):
+            sheet.write_datetime(row, column, value, self.style(**style, num_format="yyyy-mm-dd"))
+        elif math.isfinite(value):
+            sheet.write_number(row, column, value, self.style(**style))
+
+    def figure(
+        self, sheet: Any, row: int, column: int, value: float, code: int, shown: str
+    ) -> None:
+        tint = {"bg_color": _TINT} if code == Status.IMPRECISE else {}
+        self.put(sheet, row, column, value, num_format=shown, **tint)
+
+    def about(self, facts: Facts) -> None:
+        sheet = self._book.add_worksheet("about")
+        sheet.set_column(0, 0, 28)
+        sheet.set_column(1, 1, 120)
+        for row, (heading, text) in enumerate(facts[:MOST_ROWS]):
+            self.put(sheet, row, 0, heading, bold=True, valign="top")
+            self.put(sheet, row, 1, text, text_wrap=True, valign="top")
+
+
+def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
+    """A sheet a variable. A cell with no value has the word for its status."""
+    side, top = (part.axes[d].as_coordinate() for d in (down, across))
+    headings = [f"{_heading(side)} \\ {_heading(top)}", *_typed(top, top.values.tolist())]
+
+    def plane(array: Any) -> list[Any]:
+        rows: list[Any] = np.moveaxis(array, down, 0).reshape(len(side.values), -1).tolist()
+        return rows
+
+    sheets = list(zip(part.variables, part.values, strict=True))
+    if STATUS not in part.variables and (part.status != Status.OK).any():
+        sheets.append((STATUS, part.status * 1.0))
+    for variable, values in sheets:
+        corner = f"{_heading(variable)}: {headings[0]}"
+        sheet, shown = (
+            book.sheet(variable.name, [corner, *headings[1:]], 1),
+            _number_format(variable),
+        )
+        rows = zip(
+            _typed(side, side.values.tolist()), plane(values), plane(part.status), strict=True
+        )
+        for row, (label, line, codes) in enumerate(rows, 1):
+            book.put(sheet, row, 0, label, bold=True, align="left")
+            for column, (value, code) in enumerate(zip(line, codes, strict=True), 1):
+                if variable is STATUS or code not in HAS_VALUE:
+                    book.put(sheet, row, column, _WORDS[code], align="right")
+                else:
+                    book.figure(sheet, row, column, value, code, shown)
+
+
+def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int) -> Any:
+    """A row a cell. Returns the sheet, which the first part makes."""
+    labels = labels_along(part, part.axes)
+    if sheet is None:
+        headings = [*(_heading(label) for label, _ in labels), *map(_heading, part.variables)]
+        sheet = book.sheet("cells", [*headings, STATUS.name], min(len(part.axes), 3))
+    formats = [_number_format(variable) for variable in part.variables]
+    columns = [_typed(*label) for label in labels] + [v.ravel().tolist() for v in part.values]
+    codes = part.status.ravel().tolist()
+    for row, (code, *entries) in enumerate(zip(codes, *columns, strict=True), first_row):
+        for column, entry in enumerate(entries[: len(labels)]):
+            book.put(sheet, row, column, entry)
+        for k, entry in enumerate(entries[len(labels) :]):
+            book.figure(sheet, row, len(labels) + k, entry, code, formats[k])
+        book.put(sheet, row, len(entries), _WORDS[code])
+    return sheet
+
+
+def write(selection: Selection, path: Path, about: Facts) -> tuple[list[int], list[str]]:
+    """Returns the cells by status, and any warnings."""
+    file = xlsxwriter.Workbook(path, {"constant_memory": True})
+    book, counts = _Book(file), np.zeros(len(Status), int)
+    if grid := _grid_axes(selection):
+        _write_grids(book, part := selection.read(), *grid)
+        counts, warnings = counts + count_statuses(part.status), part.warnings
+    else:
+        sheet, warnings = None, []
+        names = tuple(name for name in selection.names if name != STATUS.name)
+        for piece in replace(selection, names=names).in_pieces(200_000):
+            sheet = _write_rows(book, sheet, part := piece.read(), 1 + int(counts.sum()))
+            counts, warnings = counts + count_statuses(part.status), warnings or part.warnings
+    held = (
+        [(axis.name, str(axis.values[0])) for axis in part.axes if len(axis) == 1] if grid else []
+    )
+    meanings = [(each.name, with_unit(each.long_name, each.units)) for each in part.variables]
+    tinted = [("tinted cells", "are imprecise")] * bool(counts[Status.IMPRECISE])
+    book.about([*held, *meanings, *tinted, *(("warning", text) for text in warnings), *about])
+    try:
+        file.close()
+    except FileCreateError as error:
+        raise error.args[0] from None
+    return counts.tolist(), warnings
