@@ -26,7 +26,8 @@ from sweep.running.tasks import outage_topic
 #: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.
 _TASKS_A_SECOND = 50
 #: At a URL, a task holds this much work, so that it solves one chunk while it writes another.
-_FAR_TASK_SECONDS = 1.5
+#: The chunks are limited too, since the planned time may be far too short.
+_FAR_TASK_SECONDS, _MOST_FAR_CHUNKS = 1.5, 10
 _MOST_FLYING, _MOST_AT_ONCE = 10_000, 100
 _MOST_TRIES = 4
 _ROLL_CALL_SECONDS = 1.0
@@ -114,8 +115,8 @@ class Dispatcher:
         size = min(threads / _TASKS_A_SECOND / self._chunk_seconds, self._unsent / threads / 2)
         if self._writer.location.is_local:
             return size
-        fair_share = math.ceil(self._to_write / threads)
-        return max(size, min(_FAR_TASK_SECONDS / self._chunk_seconds, fair_share))
+        most = min(math.ceil(self._to_write / threads), _MOST_FAR_CHUNKS)
+        return max(size, min(_FAR_TASK_SECONDS / self._chunk_seconds, most))
 
     def _roll_call(self) -> None:
         try:

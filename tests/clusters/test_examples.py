@@ -28,8 +28,9 @@ CHUNK_SECONDS = 0.03
 PACE = """
 import threading, time
 from store.writer import Writer
-from sweep.running import plan
-plan._CHUNK_SECONDS, write, turn = {}, Writer.write, threading.Lock()
+from sweep.running import dispatch, plan
+plan._CHUNK_SECONDS = dispatch._FAR_TASK_SECONDS = {}
+write, turn = Writer.write, threading.Lock()
 def paced(*arguments):
     with turn:
         time.sleep({})
