@@ -35,6 +35,10 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, cli, client, m
         exec(code.replace(", out=", ", client=client, out="), {"client": client})
 
 
+def test_the_walk_shows_the_scenario_that_it_runs():
+    assert blocks(PAGES[0], "toml") == [(ROOT / "scenarios" / "desk.toml").read_text()]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_files_and_tests_exist(page):
     text = page.read_text()

@@ -17,7 +17,7 @@ from sweep.page.plane import Plane, thinned
 from sweep.views.palette import STATUS_COLOURS, value_range
 
 _COLOURS = Category10[10]
-_COLUMNS = ("x", "value", "height", "colour")
+_COLUMNS = ("x", "value", "height", "colour", "marker", "size")
 
 
 class LineCut:
@@ -80,7 +80,9 @@ class LineCut:
         return axes
 
     def _dots(self, source: Any) -> Any:
-        return self.chart.scatter("x", "height", source=source, color="colour", size=self._size)
+        return self.chart.scatter(
+            "x", "height", source=source, color="colour", marker="marker", size="size", line_width=2
+        )
 
     def _add_row(self, label: str, colour: str) -> Any:
         source = models.ColumnDataSource({name: [] for name in _COLUMNS}, name="lines")
@@ -97,7 +99,10 @@ class LineCut:
 
     def _columns(self, plane: Plane, row: int, order: Ints, colour: str) -> dict[str, Any]:
         values, colours = plane.values[row, order], STATUS_COLOURS | {Status.OK: colour}
+        is_ok = plane.status[row, order] == Status.OK
         return {
+            "marker": np.where(is_ok, "circle", "x").tolist(),
+            "size": np.where(is_ok, self._size - 2, 9),
             "x": self._x,
             "i": order,
             "j": np.full(len(order), row),

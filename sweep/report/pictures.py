@@ -84,9 +84,8 @@ def _of_grid(cube: Cube, layout: pictures.Layout, has_rule: bool, most: int) -> 
         if rule is not None:
             lines.compare("from (1 + gamma_z) s_d", as_plane(rule, x, y), plane.values)
         chart = lines.chart
-    flagged = "the colours of cells that are not ok are those of the counts above" * bool(
-        np.any(plane.status != Status.OK)
-    )
+    is_flagged = bool(np.any(plane.status != Status.OK))
+    flagged = "cells that are not ok are marked in the colours of the counts above" * is_flagged
     said = filter(None, [fixed_text(part.axes), *thinned, flagged, *part.warnings])
     return Picture(chart, variable.long_name, "; ".join(said))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from engine.model.parameters import parameter
+from engine.model.parameters import PARAMETERS, parameter
 from store.schema import VALUES, Axis, Status
 from sweep.messages.words import counted, number
 
@@ -76,6 +76,14 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     facts.append(
         ("parameters", ", ".join([*changed, "otherwise " * bool(changed) + "the defaults"]))
     )
+    if scenario.history and (
+        own := [
+            c.name
+            for c in scenario.coordinates
+            if c.name in PARAMETERS and "trade" not in c.dimensions
+        ]
+    ):
+        facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
     if market:
         quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)

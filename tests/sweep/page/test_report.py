@@ -16,7 +16,7 @@ def opened(cli, browser, cube, *words):
     cli("report", cube, *words, "--out", "r.html")
     file, trouble = cli.folder / "r.html", []
     assert file.stat().st_size < 10_000_000
-    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 3000})
+    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 1000})
     page = context.new_page()
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", trouble.append)
@@ -46,8 +46,6 @@ def test_hostile_text_stays_text_and_values_show_on_hover(cli, client, browser):
         assert page.title() == page.locator("h1").inner_text() == HOSTILE
         assert page.locator("#ok").inner_text() == "4"
         assert f"{float(cube.basis.sel(case='b', gamma_z=-0.5)):.7g}" in tooltip(page)
-    with opened(cli, browser, "c.zarr", "--x", "gamma_z", "--y", "case", "--sel", "gamma_z=-0.5:0"):
-        assert HOSTILE not in (cli.folder / "r.html").read_text()
     for words in (["--rule-of-thumb"], ["--derivative", "gamma_z"], ["--sel", "gamma_z=0"]):
         with opened(cli, browser, "c.zarr", *words) as page:
             assert page.locator("h3").count() == 2

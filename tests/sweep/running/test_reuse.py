@@ -1,7 +1,7 @@
 """A cube that is grown from another has what a fresh run would have."""
 
+import contextlib
 import shutil
-import warnings
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import sweep
+from store.journal import GROUP
 from store.location import Location
 from sweep.loading.loader import load
 from sweep.messages.problems import RefusalError
@@ -111,7 +112,10 @@ def history(days, revised=None):
         for j, tenor in enumerate(("1Y", "5Y"))
     ]  # fmt: skip
     parameters = {"gamma_z": "implied", "kappa_y": 0.0}
-    return {"market": {"quotes": pandas.DataFrame(rows)}, "parameters": parameters}
+    return {
+        "market": {"quotes": pandas.DataFrame(rows), "names": "all", "dates": "all"},
+        "parameters": parameters,
+    }
 
 
 def test_the_nightly_job_adds_a_day_and_sees_a_revision(client, tmp_path):
@@ -120,16 +124,16 @@ def test_the_nightly_job_adds_a_day_and_sees_a_revision(client, tmp_path):
     outcome = grow(client, tonight := history(days, (days[1], "B")), out, out)
     assert (outcome.cells_reused, outcome.cells_written) == (5, 3)
     assert_fresh(out, tonight)
-    assert not (out / "_run" / "former").exists()
+    assert not (out / GROUP / "former").exists()
     assert grow(client, tonight, out, out).cells_written == 0
 
 
 def test_a_cube_with_nothing_to_reuse_is_not_replaced(client, tmp_path):
     grow(client, OLD, out := tmp_path / "c.zarr")
     before = files_of(out)
-    with pytest.raises(sweep.BadInputError, match="tolerance.*--overwrite"):
+    with pytest.raises(sweep.BadInputError, match=r"tolerance.*--overwrite"):
         sweep.run(OLD, out=out, reuse=out, client=client, overrides={"tolerance": 1e-3})
-    with pytest.raises(sweep.BadInputError, match="--overwrite.*--reuse"):
+    with pytest.raises(sweep.BadInputError, match=r"--overwrite.*--reuse"):
         sweep.run(WIDER, out=out, client=client)
     with pytest.raises(sweep.BadInputError, match="no cube here"):
         sweep.run(WIDER, out=tmp_path / "new.zarr", reuse=tmp_path / "none.zarr", client=client)
@@ -162,15 +166,17 @@ def test_a_kill_at_any_request_loses_no_cell(client, tmp_path, monkeypatch):
     monkeypatch.setattr(Location, "_request", dying)
     monkeypatch.setattr("store.journal.is_alive", lambda pid: False)
     grow(client, WIDER, whole := shutil.copytree(old, tmp_path / "whole.zarr"), whole)
-    count = len(made)
+    count, kept = len(made), 0
     for moment in sorted({0, 1, 2, 8, *range(12, count, count // 6), *range(count - 4, count - 1)}):
         out, made[:], last[0] = shutil.copytree(old, tmp_path / f"{moment}.zarr"), [], moment
-        with pytest.raises(Killed), warnings.catch_warnings(action="ignore"):
+        with contextlib.suppress(Killed):  # the number of heartbeats varies
             grow(client, WIDER, out, out)
         last[0] = np.inf
+        kept += (out / GROUP / "former" / "zarr.json").exists()
         assert grow(client, WIDER, out, out).cells_written <= load(WIDER).size - 24
         assert_fresh(out, WIDER)
-        assert not (out / "_run" / "former" / "zarr.json").exists()
+        assert not (out / GROUP / "former" / "zarr.json").exists()
+    assert kept >= 3
 
 
 def test_the_commands_say_what_is_reused(cli, client):
