@@ -16,7 +16,7 @@ from sweep.version import __version__
 
 app = typer.Typer(
     help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.",
-    epilog="Start with: sweep examples DIR, then sweep run DIR/sigmaR_rho.toml",
+    epilog="Start with: sweep examples DIR, then sweep run DIR/desk.toml",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

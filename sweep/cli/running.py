@@ -28,13 +28,13 @@ _GO_ON = "Finished chunks are kept. To resume, run the same command again"
 class _Reporter:
     """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
-    def __init__(self, cube: str, patience: float) -> None:
+    def __init__(self, cube: str, patience: float, is_reusing: bool) -> None:
         from sweep.views.progress import Notices, progress_bar
 
         self._notices = Notices(say, patience)
         self._cube, self._said, self._bar = cube, set[str](), progress_bar()
         self._next_line = time.monotonic() + _LINE_SECONDS / 2
-        self.begun = False
+        self._going_on, self.begun = "Reusing" if is_reusing else "Resuming", False
 
     def _once(self, message: str) -> None:
         if message not in self._said:
@@ -51,7 +51,7 @@ class _Reporter:
         if not self.begun:
             self.begun = True
             if pending < total:
-                say(f"Resuming: {pending:,} of {counted(total, 'cell')} are left.")
+                say(f"{self._going_on}: {pending:,} of {counted(total, 'cell')} are left.")
             say(f"Watch it: {command('watch', self._cube)}")
         if state.dashboard:
             self._once(f"Dask dashboard: {state.dashboard}")
@@ -127,7 +127,7 @@ def run(
         from sweep.running.plan import Plan
 
         plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
-        reporter = _Reporter(location.name, patience)
+        reporter = _Reporter(location.name, patience, reuse is not None)
         try:
             with contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)

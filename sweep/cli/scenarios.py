@@ -146,4 +146,4 @@ def examples(
             say(f"note: {target} differs from the shipped file, and was kept")
             continue
         show([str(target)])
-    say(f"Next: {command('run', str(folder / 'sigmaR_rho.toml'))}")
+    say(f"Next: {command('run', str(folder / 'desk.toml'))}")

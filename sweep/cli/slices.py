@@ -108,6 +108,7 @@ def slice_(
     elif size > tables.MOST_ROWS:
         selection = next(selection.in_pieces(40))
     part = selection.read()
+    show([f"changes from {selection.origin}"] * bool(selection.minus))
     show(tables.text_table(part, grid))
     if part.status.size < size:
         say(

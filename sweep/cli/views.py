@@ -10,6 +10,7 @@ from store.schema import STATUS, VALUES, Status
 from sweep.cli import options
 from sweep.cli.options import pairs
 from sweep.cli.output import (
+    require_vacant,
     say,
     show,
     show_json,
@@ -109,10 +110,12 @@ def report(
     by: options.By = None,
     minus: options.Minus = None,
     rule_of_thumb: options.RuleOfThumb = False,
+    overwrite: options.OverwriteFile = False,
 ) -> None:
     """Write one page to send on, which opens with no server and no network."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise BadInputError(f"--out {out}: end its name in .html")
+    require_vacant(out, overwrite)
     from sweep.analysis.selection import Selection
     from sweep.report import document
     from sweep.report.pictures import Picture, picture, usual_names

@@ -13,6 +13,7 @@ from sweep.analysis.parts import axis_label, with_unit
 from sweep.messages.words import number
 from sweep.page.plane import Plane, thinned
 from sweep.scenario.variables import is_money
+from sweep.views.columns import MINUS
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values
 
 _MOST_TICKS = 9
@@ -23,6 +24,11 @@ _OVERLAY = [
     for status, colour in STATUS_COLOURS.items()
 ]
 _MONEY = "return Number.isFinite(value) ? Number(value.toFixed(2)).toLocaleString('en') : 'none'"
+_MONEY_TICK = f"""
+const decimals = ticks.every(each => Math.abs(each - Math.round(each)) < 1e-6) ? 0 : 2
+const digits = {{minimumFractionDigits: decimals, maximumFractionDigits: decimals}}
+return (Math.abs(tick) < 1e-9 ? 0 : tick).toLocaleString('en', digits).replace('-', '{MINUS}')
+"""
 _FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : 'none'"
 
 
@@ -39,7 +45,7 @@ def blank_chart(height: int, **options: Any) -> Any:
 def formatted(target: Any, variable: Variable) -> None:
     """Have an axis or a colour bar write money as money."""
     if is_money(variable):
-        target.formatter = models.NumeralTickFormatter(format="0,0[.][00]")
+        target.formatter = models.CustomJSTickFormatter(code=_MONEY_TICK)
 
 
 def _short(value: float | str) -> str:
@@ -65,6 +71,8 @@ def label_by_position(side: Any, axis: Axis) -> list[str]:
     """Cells are drawn evenly, whatever their spacing. Returns the labels of those shown."""
     values = [axis.values[k] for k in thinned(len(axis))]
     ticks = _ticks(values)
+    if not axis.is_text:
+        ticks = {place: label.replace("-", MINUS) for place, label in ticks.items()}
     side.ticker = models.FixedTicker(ticks=list(ticks))
     # Labels from a formatter are never read as mathematics, so a $ stays a dollar.
     side.formatter = models.CustomJSTickFormatter(
@@ -105,7 +113,12 @@ def _contours(values: Floats | None) -> dict[str, list[Any]]:
         colours = scale.colours()
         for level in scale.levels:
             paper = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
-            style = f"{level:,.10g}", scale.ink(level), paper, 0.8 if level else 2
+            style = (
+                f"{level:,.10g}".replace("-", MINUS),
+                scale.ink(level),
+                paper,
+                0.8 if level else 2,
+            )
             lines: Any = tracer.lines(level)
             for line in lines:
                 middle = (line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2

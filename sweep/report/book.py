@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from store.cube import Cube
+from store.source import Readable
 from sweep.analysis.parts import fixed_text
 from sweep.analysis.selection import Pairs, Selection, usual_names
 from sweep.analysis.subtotals import labels_of
@@ -17,6 +18,13 @@ from sweep.scenario.variables import MEASURES
 from sweep.views.tables import table_rows
 
 _MOST_STEPS, _LEVELS = 11, (0.01, 0.05, 0.5, 0.95, 0.99)
+
+
+_NO_TODAY = (
+    "No sample is labelled today or base, and one draw is not today's book. So stresses, hedges "
+    "and "
+    "trades are left out; a report with --sel sample=... has those of one sample."
+)
 
 
 def _only_along(selection: Selection, *names: str) -> Selection:
@@ -64,17 +72,34 @@ def _stress(total: Selection, d: int) -> str:
 
 
 def _over_samples(total: Selection, d: int) -> str:
-    part = replace(_only_along(total, SAMPLE), quantiles=(d, _LEVELS)).read()
-    return markup.remark("Over the samples.") + markup.table(table_rows(part, [part.axes[d]]))
+    """Each variable's quantiles, and those of its change if a sample stands for today."""
+    along = replace(_only_along(total, SAMPLE), quantiles=(d, _LEVELS))
+    part = along.read()
+    rows = table_rows(part, [part.axes[d]])
+    if (today := _today(total.cube)) is not None:
+        place = total.cube.axes[d].values.index(today)
+        change = replace(along, names=("value",), minus=((d, place),)).read()
+        moves = [f"change from {today}", *(row[-1] for row in table_rows(change, [])[1:])]
+        rows = [[*row, move] for row, move in zip(rows, moves, strict=True)]
+    held = fixed_text([axis for axis in part.axes if axis.name != TRADE])
+    said = "Quantiles over the samples, of each column by itself" + f", at {held}" * bool(held)
+    return markup.remark(f"{said}.") + markup.table(rows)
 
 
-def _stresses(cube: Cube, chosen: Pairs) -> Iterator[str]:
+def _today(cube: Readable) -> str | None:
+    """The label of the sample that stands for no move."""
+    axes = (axis for axis in cube.axes if axis.name == SAMPLE and axis.is_labels)
+    labels = (str(label) for axis in axes for label in axis.values)
+    return next((label for label in labels if label.lower() in ("today", "base")), None)
+
+
+def _stresses(cube: Cube, chosen: Pairs, at_one_sample: Pairs) -> Iterator[str]:
     total = Selection.of(cube, ["value"], chosen, summed=[TRADE])
     for d in sorted(total.free, key=lambda d: cube.axes[d].name != CASE):
         if cube.axes[d].name == SAMPLE:
             yield _over_samples(total, d)
         elif cube.axes[d].name != DATE:
-            yield _stress(total, d)
+            yield _stress(Selection.of(cube, ["value"], at_one_sample, summed=[TRADE]), d)
 
 
 def _hedges(cube: Cube, chosen: Pairs) -> str:
@@ -95,8 +120,14 @@ def sections(cube: Cube, chosen: Pairs) -> Iterator[tuple[str, str]]:
     money = [name for name in usual_names(cube, (), True) if not name.startswith("hedge_")]
     by_tenor = [name for name in money if name not in (*MEASURES, "value")]
     headline = [name for name in money if name not in by_tenor]
+    total, every = Selection.of(cube, headline, chosen, summed=[TRADE]), chosen
+    if samples := [d for d in total.free if cube.axes[d].name == SAMPLE]:
+        if (today := _today(cube)) is None:
+            yield "Totals", _over_samples(total, samples[0]) + markup.remark(_NO_TODAY)
+            return
+        chosen = [*(pair for pair in chosen if pair[0] != SAMPLE), (SAMPLE, today)]
     yield "Totals", "".join(_totals(cube, chosen, headline))
-    if stresses := "".join(_stresses(cube, chosen)):
+    if stresses := "".join(_stresses(cube, every, chosen)):
         yield "Stresses", stresses
     ladder = _table(Selection.of(cube, by_tenor, chosen, summed=[TRADE])) if by_tenor else ""
     yield "Hedges", _hedges(cube, chosen) + markup.folded("Risk by tenor", ladder) * bool(ladder)

@@ -1,6 +1,7 @@
 """What a run may do with the cube that is there already: resume it, reuse it, or neither."""
 
 import shlex
+from dataclasses import dataclass
 
 from engine import NUMERICS_VERSION
 from store import former
@@ -36,6 +37,14 @@ def _is_vacant(location: Location) -> bool:
     )
 
 
+def _offer(scenario: Scenario, cube: Cube) -> str:
+    try:
+        Reuse.of(scenario, cube)
+    except RefusalError as refusal:
+        return f"No cell would be kept by --reuse, because {refusal}."
+    return f"To keep the cells that are the same, add {shlex.join(['--reuse', cube.name])}."
+
+
 def existing(
     scenario: Scenario, journal: Journal, overwrite: bool, may_grow: bool = False
 ) -> Cube | None:
@@ -57,7 +66,7 @@ def existing(
         what = listed(found)
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE} "
-            f"To keep the cells that are the same, add {shlex.join(['--reuse', location.name])}."
+            + _offer(scenario, cube)
         )
     return cube
 
@@ -88,14 +97,27 @@ def require_resumable(scenario: Scenario, cube: Cube) -> None:
         raise BadInputError(f"{name}: another program has saved it in its own layout. {_REPLACE}")
 
 
-def source(location: Location, reuse: Location | None, overwrite: bool) -> Cube | None:
-    """The cube to copy cells from. A copy that an earlier run was cut short on comes first."""
+@dataclass(frozen=True)
+class Source:
+    """A cube to copy cells from."""
+
+    cube: Cube
+    #: Whether it is the cube that the run will replace, or the copy that was kept of that.
+    is_itself: bool = False
+    is_kept: bool = False
+
+
+def source(location: Location, reuse: Location | None, overwrite: bool) -> Source | None:
+    """A copy that was left by a run that was cut short comes first."""
     if (reuse or not overwrite) and (kept := former.find(location)):
-        return kept
+        return Source(kept, is_kept=True)
+    if reuse is None:
+        return None
+    is_itself = reuse.address == location.address
     try:
-        return Cube(reuse) if reuse else None
+        return Source(Cube(reuse), is_itself)
     except NoCubeError:
-        if reuse and reuse.address == location.address:  # the first of many nights
+        if is_itself:  # the first of many nights
             return None
         raise
 

@@ -132,10 +132,7 @@ def _run(
     may_grow = reuse is not None and reuse.address == location.address
     cube, note = existing(scenario, journal, overwrite, may_grow), None
     old = source(location, reuse, overwrite)
-    is_kept = old is not None and old.location.address not in (
-        location.address,
-        reuse and reuse.address,
-    )
+    is_itself, is_kept = bool(old and old.is_itself), bool(old and old.is_kept)
     if cube is None:
         plan.require_fit()
         chunking, census = plan.chunking, Census.empty(plan.chunking)
@@ -158,8 +155,9 @@ def _run(
         if cube.coordinates:  # samples are never drawn again
             plan = Plan(replace(scenario, coordinates=cube.coordinates))
 
-    is_itself = old is not None and old.location.address == location.address
-    found = reusable(plan.scenario, old, chunking) if old and not (is_itself and cube) else None
+    found = (
+        reusable(plan.scenario, old.cube, chunking) if old and not (is_itself and cube) else None
+    )
     if isinstance(found, str) and cube is None and (is_itself or is_kept) and not overwrite:
         raise BadInputError(
             f"{location.name}: no cell of it can be reused, because {found}. Choose another "
@@ -172,11 +170,10 @@ def _run(
         client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
         checkpoint()
         latest = existing(scenario, journal, overwrite, may_grow)  # some time has passed
-        if (latest and latest.attributes) != (cube and cube.attributes):
+        is_stale = old is not None and not old.cube.is_current()
+        if is_stale or (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
         if is_itself and isinstance(found, reusing.Reuse):
-            if not found.old.is_current():
-                raise BusyError(f"{location.name}: another run has just changed it. Try again.")
             found, is_kept = replace(found, old=former.keep(journal, run_id)), True
         if cube is None:
             create(journal, contents_of(scenario), chunking, run_id)

@@ -1,6 +1,7 @@
 """The report, in a real browser with no network."""
 
 import contextlib
+import tomllib
 
 import pytest
 
@@ -13,7 +14,7 @@ HOSTILE = '</script><img src=x onerror="window.hit=1"> $$a$$ <!--'
 
 @contextlib.contextmanager
 def opened(cli, browser, cube, *words):
-    cli("report", cube, *words, "--out", "r.html")
+    cli("report", cube, *words, "--out", "r.html", "--overwrite")
     file, trouble = cli.folder / "r.html", []
     assert file.stat().st_size < 10_000_000
     context = browser.new_context(offline=True, viewport={"width": 1200, "height": 1000})
@@ -65,6 +66,20 @@ def test_a_book_has_its_totals_stresses_and_hedges(cli, client, browser):
     for figure in (first, last, last - first, totals.hedge_5Y.values[0]):
         assert f"{figure:,.2f}" in text
     assert "The market, as understood" in text and "implied jump" in text
+
+
+def test_one_draw_is_never_shown_as_the_book_of_today(cli, client):
+    drawn = tomllib.loads(
+        (SCENARIOS / "desk.toml").read_text().replace('"ruritania', f'"{SCENARIOS}/ruritania')
+    )
+    drawn |= {"axes": {}, "samples": {"count": 8, "ranges": {"quote_scale": [0.5, 2]}}}
+    for name, scenario in (("drawn", drawn), ("moves", SCENARIOS / "value_at_risk.toml")):
+        sweep.run(scenario, out=cli.folder / name, client=client)
+        cli("report", name, "--out", f"{name}.html")
+    drawn, moves = ((cli.folder / f"{name}.html").read_text() for name in ("drawn", "moves"))
+    assert "one draw is not" in drawn and "<h2>Hedges" not in drawn
+    assert "At sample = today." in moves and "<td>-32,28" in moves  # the manual's value at risk
+    assert "--overwrite" in cli("report", "moves", "--out", "moves.html", status=2).stderr
 
 
 def test_large_cubes_and_samples_stay_small(cli, client, browser):

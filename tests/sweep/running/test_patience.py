@@ -1,6 +1,7 @@
 """Whole runs against a store that goes out."""
 
 import errno
+import os
 import signal
 import socket
 import threading
@@ -23,6 +24,16 @@ def s3(cli):
     cli.file(TINY)
     with Server() as server:
         yield server
+
+
+@pytest.mark.slow
+def test_a_cube_grows_in_place_in_an_object_store(cli, s3):
+    env, url = os.environ | s3.environment, "s3://bucket/c"
+    cli("run", "s.toml", "--out", url, "--workers", 1, env=env)
+    cli.file("[axes]\ngamma_z = [-0.5, -0.2, 0.0]\n")
+    grown = cli("run", "s.toml", "--out", url, "--reuse", url, "--workers", 1, env=env)
+    assert "3 ok; 2 reused" in grown.stdout
+    assert not any("former" in key for key in s3.objects)
 
 
 def read_until(run, words):
