@@ -38,7 +38,7 @@ def main() -> int:
         "stores": lambda: stores.far(report, folder),
         "kernel": lambda: kernel.throughput(report),
         "peers": lambda: peers.sweepers(report, folder, q),
-        "solvers": lambda: solvers.others(report),
+        "solvers": lambda: solvers.others(report, q),
         "plot": solvers.error_against_time,
         "accuracy": lambda: solvers.accuracy(report, arguments.desk),
     }

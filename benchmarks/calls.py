@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import tarfile
+from collections import deque
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -108,18 +109,23 @@ def reading(report: Report, folder: Path) -> None:
     for row in rows:
         sheet.append(list(map(cell, row)))
     book.save(folder / "daily.xlsx")
-    market = {"domestic": "USD", "select": {"Ticker": "N20000"}, "trade_date": date(2014, 10, 16)}
+    rows.clear()
+    market, tickers = {"domestic": "USD", "trade_date": date(2014, 10, 16)}, itertools.count(20_000)
+
+    def read(name: str) -> None:
+        select = {"Ticker": f"N{next(tickers)}"}  # so that no reading is remembered
+        load({"market": market | {"quotes": folder / name, "select": select}})
 
     def rows_of_csv() -> None:
         with open(folder / "daily.csv", newline="") as file:
-            list(csv.reader(file))
+            deque(csv.reader(file), maxlen=0)
 
     def rows_of_workbook() -> None:
         CalamineWorkbook.from_path(str(folder / "daily.xlsx")).get_sheet_by_index(0).to_python()
 
     for what, name, baseline, most in (
-        ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 6),
+        ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 12),
         ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
     ):
-        ours = timed(partial(load, {"market": market | {"quotes": folder / name}}))
+        ours = timed(partial(read, name), repeat=3)
         report.over(what, ours, timed(baseline, repeat=3), most)

@@ -42,20 +42,25 @@ def _settings(changes: dict[str, Any]) -> list[str]:
     return [word for name, value in changes.items() for word in ("--set", f"{name}={value}")]
 
 
-def others(report: Report) -> None:
+def others(report: Report, q: float) -> None:
     coupled = REFERENCE["coupled"]["changes"]
     usage = command("price", *_settings(coupled | {"solver": "full"}))
-    met = usage.seconds < 180 and usage.megabytes < 2000
-    figure = f"{usage.seconds:.0f} s, {usage.megabytes:.0f} MB"
-    report.check("`full` on the row `coupled`, one core", figure, "3 min, 2 GB", met)
+    met = usage.seconds < 14e6 * q and usage.megabytes < 2000
+    figure = (
+        f"{usage.seconds / q / 1e6:.1f} million Q ({usage.seconds:.0f} s), {usage.megabytes:.0f} MB"
+    )
+    report.check("`full` on the row `coupled`, one core", figure, "14 million Q, 2 GB", met)
     usage = command("price", *_settings({"solver": "full", "grid": "paper", "legs": "paper"}))
     report.note("the paper's method, one core (210 s in the paper)", f"{usage.seconds:.0f} s")
 
     simulate = partial(sweep.price, solver="montecarlo", tolerance=0.1 / 120, **coupled)
     seconds, error = timed(simulate), simulate().error_bp
-    figure = f"{seconds:.1f} s for {error:.3f} bp"
+    figure = f"{seconds / q:,.0f} Q ({seconds:.1f} s) for {error:.3f} bp"
     report.check(
-        "simulation of the row `coupled`", figure, "10 s for 0.1 bp", seconds < 10 and error <= 0.1
+        "simulation of the row `coupled`",
+        figure,
+        "750,000 Q for 0.1 bp",
+        seconds < 75e4 * q and error <= 0.1,
     )
     report.note(
         "the same, extrapolated to 0.01 bp", f"at least {seconds * (error / 0.01) ** 2:.0f} s"

@@ -9,11 +9,11 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -41,6 +41,7 @@ _NO_VALUE = re.compile(_FORMULA % rb"<v ?/>|<v></v>")
 #: Some programs store 0 for it, and ask for the workbook to be calculated when it is opened.
 _NO_VALUE_OR_0 = re.compile(_FORMULA % rb"<v ?/>|<v>(?:0|0\.0)?</v>")
 _HIDDEN = re.compile(rb'<(?:\w+:)?(row|col)\s([^>]*\b(?:hidden="(?:1|true)")[^>]*)>')
+_MOST_TEXTS = 50_000
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
 
 
@@ -172,6 +173,16 @@ class Workbook:
             raise ValueError("its cells do not say where they are")
         return found
 
+    def _spell_units(self, values: list[list[Any]], cells: Iterable[tuple[bytes, ...]]) -> None:
+        """Turn the numbers of these cells into text. Desks' figures repeat, so each is kept."""
+        texts = {style: lru_cache(_MOST_TEXTS)(each.text) for style, each in self._formats.items()}
+        line, row = b"", list[Any]()
+        for style, letters, digits in cells:
+            if digits != line:  # an empty cell may lie past the last that is filled
+                line, row = digits, values[int(digits) - 1] if int(digits) <= len(values) else []
+            if (k := _column(letters)) < len(row) and type(value := row[k]) is float:
+                row[k] = texts[style](value)
+
     def _read(self, name: str) -> list[tuple[int, list[str]]]:
         self._require_small(xml := self._archive.read(self._parts[name]))
         with ThreadPoolExecutor(1) as pool:  # calamine lets go of the interpreter's lock
@@ -179,13 +190,7 @@ class Workbook:
             with_units = self._with_units(xml)
             self._displays[name] = Display(self._epoch, *_hidden(xml))
         values: list[list[Any]] = sheet.result().to_python(skip_empty_area=False)
-        for style, letters, digits in with_units:
-            try:
-                row, k = values[int(digits) - 1], _column(letters)
-                if type(row[k]) is float:
-                    row[k] = self._formats[style].text(row[k])
-            except IndexError:  # an empty cell, past the last that is filled
-                continue
+        self._spell_units(values, with_units)
         rows = [[v if type(v) is str else _text(v) for v in cells] for cells in values]
         for pattern, hint, start in ((_ERROR, b't="e"', ""), (self._uncalculated, b"</f>", "=")):
             for letters, digits, text in pattern.findall(xml) if hint in xml else ():

@@ -167,7 +167,7 @@ def test_stretched_steps_are_stable_for_every_eigenvalue():
         for sizes in ({"R": 12, "rf": 14}, {"y": 6, "R": 6, "rf": 8}):
             op = operator(scenario, sizes, scenario["maturity"])
             steps = Steps(one, one, 100 * one, one).within(op.spectrum(one > 0), np.inf)
-            if np.isfinite(steps.plain[0]):
+            if np.isfinite(steps.plain).all():
                 z = steps.longest * np.linalg.eigvals(plain_matrix(op)[1].toarray())
                 gain = np.abs(np.polyval([1 / 48, 1 / 6, 1 / 2, 1, 1], z))
                 assert (gain <= np.maximum(np.exp(z.real), 1) + 1e-3).all(), (scenario, sizes)

@@ -87,8 +87,8 @@ def test_a_missing_cube(cli, command):
 @pytest.mark.parametrize(
     ("words", "expected"),
     [
-        (["--var", "basis"], ["quanto basis [bp]", "rho_z_y [dimensionless]", "invalid"]),
-        (["--x", "gamma_z", "--sel", "rho_z_R=0", "--sel", "rho_z_y=0"], ["case = a, $b$"]),
+        (["--var", "basis"], ["quanto basis [bp]", "hazard, rho_z_y ", "invalid"]),
+        (["--x", "gamma_z", "--sel", "rho_z_R=0", "--sel", "rho_z_y=0"], ["a, $b$"]),
         (["--x", "gamma_z", "--rule-of-thumb"], ["(1 + gamma_z)", "[bp]"]),
         (["--x", "case", "--y", "gamma_z", "--var", "status"], ["a, $b$", "ok"]),
     ],
@@ -111,7 +111,8 @@ def test_a_change_of_sign_is_white_at_zero_and_has_a_contour_there():
 
 def test_contours_are_labelled(cli, cube):
     picture = drawn(cli, cube, "--var", "basis", "--x", "gamma_z", "--y", "rho_z_R")
-    assert {"-20", "-40"} <= set(picture.itertext())  # the colour bar has true minus signs
+    labels = list(picture.itertext())
+    assert labels.count("\u221220") >= 2 and "-20" not in labels  # on the colour bar, and on a line
 
 
 def test_a_difference_that_the_errors_could_swamp_comes_with_a_warning(cli, client):
