@@ -1,6 +1,7 @@
 """Calls in one process: single prices, a small grid, and reading a vendor's file."""
 
 import csv
+import itertools
 import json
 import subprocess
 import tarfile
