@@ -88,6 +88,6 @@ def risk(report: Report, folder: Path) -> None:
             plain = seconds(scenario)
             more = seconds(scenario | {"derivatives": {"par_spread": [name]}}) / plain - 1
             report.at_most(f"a derivative by `{name}` adds to {what}", more, 2, "cells")
-        one, many = (seconds(_refit(60) | _book(count)) for count in (1, 1000))
+        one, many = (seconds(_refit(60, z0=1.3) | _book(count)) for count in (1, 1000))
         what = "a book of 1,000 trades on 40 maturities, over one trade, a fit in each cell"
         report.at_most(what, many / one, 5)

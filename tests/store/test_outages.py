@@ -67,8 +67,9 @@ def s3(server, monkeypatch):
 
 
 def failing(times, fault):
+    """Only requests for one key count, since an earlier test's may still be on their way."""
     requests = count()
-    return lambda *_: fault if next(requests) < times else None
+    return lambda _, key: fault if key == "c/key" and next(requests) < times else None
 
 
 def patient(seconds=30, **more):

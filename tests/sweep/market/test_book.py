@@ -197,11 +197,9 @@ def test_a_books_cube_is_read_in_money_and_verified(cli, client):
     assert cube.equals(expected) and cube.notional.values.tolist() == [1e7, 2.5e6]
     words = ("slice", path, "--var", "value", "--sum", "trade", "--minus", "case=base")
     profit = float((cube.value.sel(case="wide") - cube.value.sel(case="base")).sum())
-    assert [line.split()[-1] for line in cli(*words).stdout.splitlines()[2:]] == [
-        "0.00",
-        f"{profit:,.2f}",
-        "invalid",
-    ]
+    lines = cli(*words).stdout.splitlines()
+    assert lines[0] == "changes from case = base"
+    assert [line.split()[-1] for line in lines[3:]] == ["0.00", f"{profit:,.2f}", "invalid"]
     rows = list(
         csv.DictReader(cli("slice", path, "--csv", "--derivative", "z0").stdout.splitlines())
     )
