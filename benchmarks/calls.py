@@ -4,17 +4,21 @@ import csv
 import itertools
 import json
 import subprocess
+import sys
 import tarfile
 from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack
 from datetime import date
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import numpy as np
 
 import sweep
-from benchmarks.measure import ROOT, SCENARIOS, Report, python, timed
+from benchmarks.measure import ROOT, SCENARIOS, Report, timed
 from benchmarks.peers import bootstrap_seconds
 from sweep.loading.loader import load
 from tests.desk import desk_sample
@@ -23,6 +27,7 @@ from tests.desk import desk_sample
 _FIRST_RELEASE = "dbb4921"
 #: A few scenarios take most of the time, so one draw says little.
 _DRAWS = (31, 1, 7, 2026)
+_TURN = 20
 _MEASURES = [
     *("cs01", "cs01_by_tenor", "ir01_domestic", "ir01_foreign"),
     *("recovery01", "fx01", "devaluation01", "jump_to_default"),
@@ -33,9 +38,10 @@ sys.path.insert(0, sys.argv[1])
 import sweep
 warnings.simplefilter("ignore")
 sweep.price()
-scenarios, started = json.load(open(sys.argv[2])), time.perf_counter()
-imprecise = sum(sweep.price(**each).status != 1 for each in scenarios)
-json.dump([time.perf_counter() - started, imprecise], open(sys.argv[3], "w"))
+for line in sys.stdin:
+    scenarios, started = json.loads(line), time.perf_counter()
+    imprecise = sum(sweep.price(**each).status != 1 for each in scenarios)
+    print(json.dumps([time.perf_counter() - started, imprecise]), flush=True)
 """
 
 
@@ -65,22 +71,33 @@ def warm(report: Report, folder: Path, q: float) -> None:
         report.at_most(what, timed(at_a_new_point, repeat=61) / b, most, "B", aim)
 
 
+def _price_in_turns(trees: Sequence[Path], scenarios: Sequence[object]) -> np.ndarray:
+    """Each tree's seconds and imprecise prices. Short turns put the machine's drift into all."""
+    totals = np.zeros((len(trees), 2))
+    with ExitStack() as stack:
+        lines = ([sys.executable, "-c", _PRICE_EACH, str(tree)] for tree in trees)
+        pricers = [
+            stack.enter_context(subprocess.Popen(line, stdin=PIPE, stdout=PIPE, text=True))
+            for line in lines
+        ]
+        for start in range(0, len(scenarios), _TURN):
+            for total, pricer in zip(totals, pricers, strict=True):
+                assert pricer.stdin and pricer.stdout
+                print(json.dumps(scenarios[start : start + _TURN]), file=pricer.stdin, flush=True)
+                total += json.loads(pricer.stdout.readline())
+    return totals
+
+
 def desk(report: Report, folder: Path) -> None:
     archive, first = folder / "first.tar", folder / "first"
     subprocess.run(["git", "archive", "-o", archive, _FIRST_RELEASE], cwd=ROOT, check=True)
     with tarfile.open(archive) as opened:
         opened.extractall(first, filter="data")
-    seconds, imprecise = [0.0, 0.0], [0, 0]
-    for seed in _DRAWS:
-        (scenarios := folder / "desk.json").write_text(json.dumps(desk_sample(400, seed)))
-        for k, code in enumerate((first, ROOT)):
-            python("-c", _PRICE_EACH, code, scenarios, folder / "result.json")
-            own, count = json.loads((folder / "result.json").read_text())
-            seconds[k] += own
-            imprecise[k] += count
+    scenarios = [each for seed in _DRAWS for each in desk_sample(400, seed)]
+    seconds, imprecise = _price_in_turns((first, ROOT), scenarios).T
     what = f"{len(_DRAWS)} draws of 400 desk scenarios, over release 0.1.0"
     report.at_most(what, seconds[1] / seconds[0], 0.25, aim=0.1)
-    report.note("imprecise among them all", f"{imprecise[1]}, and {imprecise[0]} in 0.1.0")
+    report.note("imprecise among them all", f"{imprecise[1]:.0f}, and {imprecise[0]:.0f} in 0.1.0")
 
 
 def reading(report: Report, folder: Path) -> None:
