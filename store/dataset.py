@@ -78,8 +78,8 @@ def dataset(cube: Cube) -> xarray.Dataset:
 
 
 def _decoded(coordinate: Coordinate) -> tuple[Any, ...]:
-    """As xarray reads it from a cube."""
-    values, attributes = coordinate.values, attributes_of(coordinate)
+    """As xarray reads it from a cube. The values are a copy, since the caller may change them."""
+    values, attributes = coordinate.values.copy(), attributes_of(coordinate)
     if coordinate.units == DATES:
         values = values.astype("datetime64[ns]")
         del attributes["units"]
@@ -93,6 +93,6 @@ def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.
     variables = (*contents.variables, STATUS)
     return xarray.Dataset(
         {each.name: (dimensions, values[each.name], attributes_of(each)) for each in variables},
-        {each.name: _decoded(each) for each in along},
+        xarray.Coordinates({each.name: _decoded(each) for each in along}),
         contents.attributes,
     )

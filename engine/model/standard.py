@@ -43,10 +43,11 @@ class StandardModel:
         return (protection - coupon_bp * BP * annuity) / self._settlement
 
     def _legs(self, hazard: Floats) -> tuple[Floats, Floats]:
-        defaults = hazard[:, None] * np.exp(-hazard[:, None] * self._times)
-        coupons = (np.exp(-hazard[:, None] * self._ends) * self._coupons).sum(axis=1)
-        annuity = coupons + (defaults * self._accrual).sum(axis=1) - self._rebate
-        return (defaults * self._loss).sum(axis=1), annuity
+        hazard = hazard[..., None]
+        defaults = hazard * np.exp(-hazard * self._times)
+        coupons = (np.exp(-hazard * self._ends) * self._coupons).sum(axis=-1)
+        annuity = coupons + (defaults * self._accrual).sum(axis=-1) - self._rebate
+        return (defaults * self._loss).sum(axis=-1), annuity
 
     def upfront(self, quoted_bp: Floats) -> Floats:
         """The clean upfront at the mark's coupon."""
@@ -68,8 +69,9 @@ def _root(rising: Callable[[Floats], Floats], hazard: Floats) -> Floats:
     going = np.ones(len(hazard), bool)
     with np.errstate(all="ignore"):
         for _ in range(60):
-            excess, bump = rising(hazard), 1e-7 * (hazard + 1e-3)
-            step = excess * bump / (rising(hazard + bump) - excess)
+            bump = 1e-7 * (hazard + 1e-3)
+            excess, bumped = rising(np.array([hazard, hazard + bump]))
+            step = excess * bump / (bumped - excess)
             hazard = np.where(going, clipped(hazard - step, hazard / 8, _HIGHEST_HAZARD), hazard)
             going &= np.abs(step) > 1e-9 * hazard
             if not going.any():

@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +12,17 @@ from sweep.input.text import OFFICE, ZIP, decode, read_bytes
 from sweep.messages.words import shown
 
 MOST_BYTES = 10_000_000
+_loads = lru_cache(maxsize=2)(tomllib.loads)
 
 
-def parse(path: Path) -> tuple[str, dict[str, Any]]:
+def parse(path: Path) -> tuple[str, Mapping[str, Any]]:
+    """The text and its tables. Calls share the tables of the same text, so do not change them."""
     data = read_bytes(path, MOST_BYTES)
     if data.startswith((ZIP, OFFICE)):
         raise BadInputError(f"{path}: this is a workbook or an archive; a scenario is a TOML file")
     text = decode(data)
     try:
-        return text, tomllib.loads(text)
+        return text, _loads(text)
     except (ValueError, RecursionError) as error:
         lines = text.split("\n")
         found = re.search(r"at line (\d+)", str(error))

@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import os
+import stat
 import threading
 import time
 from collections.abc import Callable, Hashable, Mapping
@@ -29,10 +30,11 @@ class _UnknownError(Exception):
 
 def _state(path: Path | str) -> Hashable:
     status = os.stat(path)
-    if not Path(path).is_file():
+    if not stat.S_ISREG(status.st_mode):
         raise _UnknownError
     if status.st_size <= _MOST_HASHED:
-        return hashlib.sha256(Path(path).read_bytes()).digest()
+        with open(path, "rb", buffering=0) as file:
+            return hashlib.sha256(file.read()).digest()
     if time.time() - max(status.st_mtime, status.st_ctime) < _SETTLED_SECONDS:
         raise _UnknownError
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +58,13 @@ class Source:
 
 
 def resolve(folder: Path, value: "str | os.PathLike[str]") -> Path:
-    return folder / Path(os.path.expanduser(os.fspath(value).replace("\\", "/")))
+    return _joined(folder, os.path.expanduser(os.fspath(value).replace("\\", "/")))
+
+
+@lru_cache(maxsize=256)
+def _joined(folder: Path, name: str) -> Path:
+    """A warm call looks at all of its files again, and pathlib is slower than the disk."""
+    return folder / name
 
 
 @dataclass(frozen=True)

@@ -49,3 +49,21 @@ def test_changes_solved_together_have_the_bits_of_those_solved_apart(book, monke
             sweep.evaluate(book, case="base", quote_scale=np.array([1, 1.1]), gamma_z=-0.2)
         )
     assert found[0].equals(found[1])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("file", "chosen"),
+    [
+        ("basis_trade.toml", {"case": "base", "quote_scale": 1, "gamma_z": [-0.2, 0]}),
+        ("history.toml", {"date": "2012-06-15"}),
+    ],
+)
+def test_writing_on_a_result_changes_no_later_one(file, chosen):
+    first = sweep.evaluate(SCENARIOS / file, **chosen)
+    expected = first.copy(deep=True)
+    for name in first.variables.keys() - first.indexes.keys():
+        values = first[name].values
+        values[...] = np.zeros((), values.dtype)
+    assert not first.identical(expected)
+    assert sweep.evaluate(SCENARIOS / file, **chosen).identical(expected)
