@@ -1,6 +1,7 @@
 """Measure us beside the peers in one run, and exit 1 if a target is missed."""
 
 import argparse
+import compileall
 import os
 import sys
 import tempfile
@@ -13,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def main() -> int:
     import sweep
     from benchmarks import calls, clusters, fits, histories, kernel, peers, solvers, stores, sweeps
-    from benchmarks.measure import Report
+    from benchmarks.measure import ROOT, Report
 
     sections: dict[str, Callable[[], None]] = {
         "fits": lambda: fits.fits(report, folder),
@@ -22,7 +23,7 @@ def main() -> int:
         "histories": lambda: histories.speed(report, folder),
         "history_size": lambda: histories.size(report, folder),
         "risk": lambda: fits.risk(report, folder),
-        "calls": lambda: calls.warm(report, folder, q),
+        "calls": lambda: calls.warm(report, folder),
         "desk": lambda: calls.desk(report, folder),
         "reading": lambda: calls.reading(report, folder),
         "million": lambda: sweeps.million(report, folder, q),
@@ -47,6 +48,8 @@ def main() -> int:
     parser.add_argument("--desk", type=int, default=300, help="random scenarios to check")
     arguments = parser.parse_args()
 
+    for package in ("engine", "store", "sweep"):  # as an install does, whatever the environment
+        compileall.compile_dir(ROOT / package, quiet=1)
     sweep.price()  # so that the caches are warm
     report, q = Report(), peers.quantlib_seconds()
     report.note("Q: one `fairSpread()` in QuantLib", f"{q * 1e6:.1f} µs")

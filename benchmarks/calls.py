@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 import sweep
-from benchmarks.measure import ROOT, SCENARIOS, Report, timed
-from benchmarks.peers import bootstrap_seconds
+from benchmarks.measure import ROOT, SCENARIOS, Report, in_turns, timed
+from benchmarks.peers import bootstrap_seconds, quantlib_seconds
 from sweep.loading.loader import load
 from tests.desk import desk_sample
 
@@ -45,9 +45,10 @@ for line in sys.stdin:
 """
 
 
-def warm(report: Report, folder: Path, q: float) -> None:
-    fresh = iter(np.linspace(-0.5, -0.1, 400).tolist())  # so that no foreign solve is remembered
-    seconds = timed(lambda: sweep.price(gamma_z=next(fresh)), repeat=200)
+def warm(report: Report, folder: Path) -> None:
+    fresh = iter(np.linspace(-0.5, -0.1, 2000).tolist())  # so that no foreign solve is remembered
+    prices = partial(timed, lambda: sweep.price(gamma_z=next(fresh)), repeat=100)
+    seconds, q = in_turns(prices, quantlib_seconds)
     report.at_most("a warm `sweep.price(gamma_z=x)`", seconds / q, 150, "Q", 100)
 
     def thousand() -> None:
@@ -59,7 +60,7 @@ def warm(report: Report, folder: Path, q: float) -> None:
     what = "`sweep.evaluate` on 1,000 new cells of `sigmaR_rho.toml`, a cell"
     report.at_most(what, timed(thousand, repeat=15) / 1000 / q, 3.6, "Q")
 
-    b, text = bootstrap_seconds(), (SCENARIOS / "basis_trade.toml").read_text()
+    text = (SCENARIOS / "basis_trade.toml").read_text()
     text, file = text.replace('"ruritania', f'"{SCENARIOS.as_posix()}/ruritania'), folder / "b.toml"
 
     def at_a_new_point() -> None:
@@ -68,7 +69,8 @@ def warm(report: Report, folder: Path, q: float) -> None:
     for what, measures, most, aim in (("no", [], 40, 10), ("0.2.0's", _MEASURES, 150, 40)):
         file.write_text(text.replace('"all"', json.dumps(measures)))
         what = f"a warm `evaluate` of a book at one new point, with {what} measures"
-        report.at_most(what, timed(at_a_new_point, repeat=61) / b, most, "B", aim)
+        seconds, b = in_turns(partial(timed, at_a_new_point, repeat=15), bootstrap_seconds, 21)
+        report.at_most(what, seconds / b, most, "B", aim)
 
 
 def _price_in_turns(trees: Sequence[Path], scenarios: Sequence[object]) -> np.ndarray:
@@ -145,5 +147,5 @@ def reading(report: Report, folder: Path) -> None:
         ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 12),
         ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
     ):
-        ours = timed(partial(read, name), repeat=3)
-        report.over(what, ours, timed(baseline, repeat=3), most)
+        ours = partial(timed, partial(read, name))
+        report.over(what, *in_turns(ours, partial(timed, baseline), 5), most)

@@ -59,6 +59,17 @@ def timed(work: Callable[[], object], repeat: int = 1) -> float:
     return statistics.median(times)
 
 
+def in_turns(
+    ours: Callable[[], float], baseline: Callable[[], float], rounds: int = 7
+) -> tuple[float, float]:
+    """The seconds that each returned in the round of the median ratio.
+
+    A shared machine changes speed within seconds, so only neighbours in time are compared.
+    """
+    pairs = sorted(((ours(), baseline()) for _ in range(rounds)), key=lambda p: p[0] / p[1])
+    return pairs[rounds // 2]
+
+
 @contextlib.contextmanager
 def warm_cluster(workers: int, folder: Path) -> Iterator[Any]:
     """A local cluster whose workers have imported and compiled all that a run needs."""

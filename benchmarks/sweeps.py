@@ -1,6 +1,8 @@
 """Whole sweeps and whole commands."""
 
+import statistics
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from benchmarks.measure import (
     command,
     document,
     filling,
+    in_turns,
     python,
     span,
     timed,
@@ -31,7 +34,15 @@ def _run(file: Path, out: Path, *words: str, repeat: int = 3) -> Usage:
 
 def _imports() -> float:
     """What any command of ours must pay."""
-    return python("-c", "import numpy, scipy.linalg, typer, numba", repeat=7).seconds
+    return python("-c", "import numpy, scipy.linalg, typer, numba").seconds
+
+
+def _beside_imports(*words: object) -> tuple[float, float]:
+    return in_turns(lambda: command(*words).seconds, _imports, 9)
+
+
+def _seconds(file: Path, out: Path) -> float:
+    return _run(file, out, repeat=1).seconds
 
 
 def _check_cube(
@@ -59,9 +70,9 @@ def _check_memory(report: Report, what: str, usage: Usage) -> None:
 
 def million(report: Report, folder: Path, q: float) -> None:
     out = folder / "million.zarr"
-    ours = _run(MILLION, out, repeat=5)
-    floor = python("-m", "benchmarks.floor", MILLION, folder / "floor.zarr", repeat=5).seconds
-    cell, ratio = ours.seconds / 1e6 / q, ours.seconds / floor
+    ours, least = _run(MILLION, out, repeat=5), ("benchmarks.floor", MILLION, folder / "floor.zarr")
+    seconds, floor = in_turns(partial(_seconds, MILLION, out), lambda: python("-m", *least).seconds)
+    cell, ratio = ours.seconds / 1e6 / q, seconds / floor
     what = "`million.toml`, the whole command"
     report.check(what, f"{ours.seconds:.1f} s, {cell:.2f} Q a cell", "1 Q", cell < 1)
     report.check(
@@ -85,12 +96,12 @@ def million(report: Report, folder: Path, q: float) -> None:
     larger = folder / "ten_million.toml"
     larger.write_text(MILLION.read_text().replace("num = 100", "num = 216"))
     large = _run(larger, out, repeat=1)
-    ratio, planning = large.seconds / ours.seconds, command("plan", larger).seconds
+    ratio = large.seconds / ours.seconds
     report.check(
         "216³ cells, over `million.toml`", f"{ratio:.1f} ({large.seconds:.1f} s)", "12", ratio < 12
     )
     _check_memory(report, "216³ cells", large)
-    report.over("216³ cells: `sweep plan`, over the imports", planning, _imports(), 5)
+    report.over("216³ cells: `sweep plan`, over the imports", *_beside_imports("plan", larger), 5)
     slowest = max(
         timed(xarray.open_zarr(out).par_spread.isel({name: 100}).load)
         for name in ("sigma_R", "rho_z_R", "gamma_z")
@@ -103,7 +114,7 @@ def million(report: Report, folder: Path, q: float) -> None:
 
 def interpolated(report: Report, folder: Path) -> None:
     out, refit = folder / "interpolated.zarr", folder / "refit.toml"
-    plain = _run(MILLION, out, repeat=5).seconds
+    plain = partial(_seconds, MILLION, folder / "million.zarr")
     text = (SCENARIOS / "refit.toml").read_text()
     axes = tomllib.loads(text)["axes"] | {"quote_scale": span(0.5, 3, 100)}
     lines = [
@@ -113,7 +124,7 @@ def interpolated(report: Report, folder: Path) -> None:
     refit.write_text("\n".join([text, "[axes]", *lines, "[method]", "interpolate = true"]))
     for file, most, aim in ((SCENARIOS / "coupled_million.toml", 2.5, 1.5), (refit, 4, 2)):
         what = f"`{file.name}` at 100³, interpolated, over `million.toml`"
-        report.over(what, _run(file, out, repeat=5).seconds, plain, most, aim)
+        report.over(what, *in_turns(partial(_seconds, file, out), plain, 5), most, aim)
         _check_cube(report, file, out, 200, 1e-5)
 
 
@@ -175,15 +186,14 @@ def samples(report: Report, folder: Path) -> None:
 
 
 def commands(report: Report, folder: Path) -> None:
-    price = command("price", repeat=7).seconds
-    imports = _imports()
     what = "`sweep price`, over the imports of numpy, scipy.linalg, typer and numba"
-    report.over(what, price, imports, 2)
+    report.over(what, *_beside_imports("price"), 2)
     report.note("`sweep --help`", f"{command('--help', repeat=5).seconds:.2f} s")
 
     job = ("run", SCENARIOS / "sigmaR_rho.toml", "--out", folder / "main.zarr", "--overwrite")
     cache = {"NUMBA_CACHE_DIR": str(folder / "empty-cache")}
     cold, warm = (command(*job, env=cache).seconds for _ in range(2))
+    imports = statistics.median(_imports() for _ in range(7))
     report.over("what compiling adds to the first run, over the imports", cold - warm, imports, 25)
-    seconds = command("calibrate", SCENARIOS / "euro_exit.toml", repeat=3).seconds
-    report.over("`sweep calibrate` on five quotes, over the imports", seconds, imports, 8)
+    times = _beside_imports("calibrate", SCENARIOS / "euro_exit.toml")
+    report.over("`sweep calibrate` on five quotes, over the imports", *times, 8)
