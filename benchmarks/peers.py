@@ -9,7 +9,7 @@ import sweep
 from benchmarks.measure import Report, timed
 
 
-def quantlib_seconds() -> float:
+def quantlib_seconds(loops: int = 15) -> float:
     """Q: one fairSpread() of a flat-curve five-year CDS, the hazard changed each time."""
     import QuantLib as ql
 
@@ -28,7 +28,7 @@ def quantlib_seconds() -> float:
             swap.fairSpread()
 
     # The best of many, so that a busy moment cannot flatter us.
-    return min(timed(loop) for _ in range(15)) / len(hazards)
+    return min(timed(loop) for _ in range(loops)) / len(hazards)
 
 
 def bootstrap_seconds() -> float:

@@ -72,7 +72,7 @@ def existing(
 
 
 def other_numerics(scenario: Scenario, cube: Cube) -> str | None:
-    if differences(scenario, recorded(cube)):  # in the one way that `_existing` allows
+    if differences(scenario, recorded(cube)):  # in the one way that `existing` allows
         return (
             f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
             "which started sterling rates two days late and had no end-of-month rule for par yields"

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from store import former
 from store.creation import create
-from store.cube import Census
+from store.cube import Census, Cube
 from store.faults import StoreUnavailableError
 from store.journal import BusyError, Heartbeat, Journal
 from store.location import Location
@@ -28,10 +28,7 @@ from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import (
-    as_first_made,
-    contents_of,
-)
+from sweep.scenario.record import as_first_made, contents_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -138,31 +135,29 @@ def _run(
         chunking, census = plan.chunking, Census.empty(plan.chunking)
     else:
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
-        if (first_made := as_first_made(scenario, cube)) is not scenario:
-            note = (
-                f'{location.name}: it was begun before "all" took in '
-                f"{listed(scenario.later_measures)}; overwrite it to have those too"
-            )
-            scenario, plan = first_made, Plan(first_made)
-        older = other_numerics(scenario, cube)
+        plan, note = _as_begun(plan, cube)
+        older = other_numerics(plan.scenario, cube)
         if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
             if older:
                 note = f"{older}. It is returned as it is; overwrite it to price it anew"
             if is_kept:
                 former.discard(location)
             return Outcome(census.counts, 0, 0, note, bool(older))
-        require_resumable(scenario, cube)
+        require_resumable(plan.scenario, cube)
         if cube.coordinates:  # samples are never drawn again
-            plan = Plan(replace(scenario, coordinates=cube.coordinates))
+            plan = Plan(replace(plan.scenario, coordinates=cube.coordinates))
 
-    found = (
-        reusable(plan.scenario, old.cube, chunking) if old and not (is_itself and cube) else None
-    )
-    if isinstance(found, str) and cube is None and (is_itself or is_kept) and not overwrite:
+    is_plain_resume = is_itself and cube is not None
+    found = reusable(plan.scenario, old.cube, chunking) if old and not is_plain_resume else None
+    why_none = found if isinstance(found, str) else None
+    would_replace_old = cube is None and (is_itself or is_kept)
+    if why_none and would_replace_old and not overwrite:
         raise BadInputError(
-            f"{location.name}: no cell of it can be reused, because {found}. Choose another "
+            f"{location.name}: no cell of it can be reused, because {why_none}. Choose another "
             "--out, or add --overwrite to replace it."
         )
+    if reuse and not old:
+        why_none = "there is no cube there yet"
 
     with contextlib.ExitStack() as stack:
         # Nothing is replaced before somebody else's cluster has answered, and our own does not
@@ -176,7 +171,7 @@ def _run(
         if is_itself and isinstance(found, reusing.Reuse):
             found, is_kept = replace(found, old=former.keep(journal, run_id)), True
         if cube is None:
-            create(journal, contents_of(scenario), chunking, run_id)
+            create(journal, contents_of(plan.scenario), chunking, run_id)
         else:
             journal.claim(run_id)
             journal.guarded.remove_partials()
@@ -190,10 +185,21 @@ def _run(
         if len(census.done) < len(chunking):
             client = client or stack.enter_context(_client(scheduler))
             _fill(client, plan, Writer(location, chunking, run_id), census, tracker, checkpoint)
-    why = found if isinstance(found, str) else None
-    why = "there is no cube there yet" if reuse and not old else why
     counts, written = tracker.state.counts, tracker.cells_written
-    return Outcome(counts, written, len(census.damaged), note, False, {}, reused, why)
+    return Outcome(
+        counts, written, len(census.damaged), note, cells_reused=reused, why_none_reused=why_none
+    )
+
+
+def _as_begun(plan: Plan, cube: Cube) -> tuple[Plan, str | None]:
+    """The plan with just the measures that the cube has, and a note if those are fewer."""
+    scenario = plan.scenario
+    if (first_made := as_first_made(scenario, cube)) is scenario:
+        return plan, None
+    return Plan(first_made), (
+        f'{cube.location.name}: it was begun before "all" took in '
+        f"{listed(scenario.later_measures)}; overwrite it to have those too"
+    )
 
 
 def _fill(
