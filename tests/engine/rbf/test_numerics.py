@@ -149,6 +149,7 @@ def test_a_wall_with_feller_broken_keeps_a_high_order():
     assert math.log2(error(11) / error(21)) > 7
 
 
+@pytest.mark.slow
 def test_the_step_bound_covers_the_spectrum():
     for scenario in desk_sample(150, seed=7):
         for sizes in ({"R": 8}, {"R": 24}, {"rf": 6}, {"rf": 20}, {"y": 6, "R": 6, "rf": 8}):
@@ -161,6 +162,7 @@ def test_the_step_bound_covers_the_spectrum():
             )
 
 
+@pytest.mark.slow
 def test_stretched_steps_are_stable_for_every_eigenvalue():
     one, stretched = np.ones(1), 0
     for scenario in desk_sample(100, seed=8):

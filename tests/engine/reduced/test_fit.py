@@ -99,6 +99,7 @@ def test_a_fitted_cell_does_not_depend_on_its_batch():
         )
 
 
+@pytest.mark.slow
 @given(st.floats(0, 1.2), st.floats(0, 0.6), st.sampled_from(list(QUOTES)), st.booleans())
 def test_the_error_estimate_holds_under_a_fit(sigma, recovery, quotes, is_coupled):
     document = {"market": inline(date(2012, 5, 4), QUOTES[quotes], *RATES.values())}

@@ -101,6 +101,7 @@ def test_a_hazard_that_collapses_within_days(kappa):
     assert price.protection_leg == pytest.approx(defaulted, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_short_maturities_hold_on_the_grid_of_a_long_one():
     maturities = [0.25, 1, 5, 30]
     for scenario in desk_sample(30, seed=11):
@@ -175,6 +176,7 @@ def test_a_sweep_of_any_parameter_agrees_with_single_prices():
                     assert values[1] == pytest.approx(getattr(alone, variable), abs=slack), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [228, 308])
 def test_grids_leave_room_for_the_error_of_the_timeline(place):
     """From a recovery of 1, the loss rises so fast at first that the shared dates miss some."""

@@ -131,6 +131,7 @@ def test_only_a_file_that_runs_is_written(cli):
     assert load(cli.folder / "yes.toml").axes == ()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_one_more_parameter_does_not_fit_worse():
     one, two = (

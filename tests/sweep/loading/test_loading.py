@@ -141,6 +141,7 @@ _TABLES = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.dictionaries(_TABLES, _VALUES | st.dictionaries(_KEYS, _VALUES, max_size=3))))
 def test_any_document_is_loaded_or_refused_cleanly(documents):
     for document in documents:

@@ -117,6 +117,7 @@ def test_an_upfront_is_shocked_through_its_quoted_spread():
     )
 
 
+@pytest.mark.slow
 def test_a_changed_cell_with_no_fit_keeps_its_value_and_is_marked(tmp_path):
     document = book(tmp_path, measures="cs01_by_tenor") | {
         "market": inline(TODAY, {1: 1000, 3: 400}, HOME, ABROAD, domestic="USD", foreign="EUR")

@@ -126,6 +126,7 @@ def test_each_cell_is_that_of_its_own_scenario(keys, model):
             )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.sets(st.sampled_from(list(LEVELS)), min_size=1),

@@ -135,6 +135,7 @@ def test_doubt_names_the_file_the_line_and_the_cause(tmp_path, text, line, cause
     assert cause in caught.value.problems[0]
 
 
+@pytest.mark.slow
 @given(st.lists(st.text("0123456789,.;/-%eEyYmM bpJun\"'\n(", max_size=14), max_size=12))
 def test_any_cells_are_read_or_refused_cleanly(tmp_path, cells):
     for cell in cells:

@@ -322,6 +322,7 @@ def damaged_files(draw):
     return bytes(data)
 
 
+@pytest.mark.slow
 @given(
     st.binary() | damaged_files() | TABLES.map(lambda t: "\n".join(map(",".join, t)).encode()),
     st.sampled_from([b"", b"", b"", b"PK\x03\x04", b"\xff\xfe"]),
