@@ -148,4 +148,4 @@ def reading(report: Report, folder: Path) -> None:
         ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
     ):
         ours = partial(timed, partial(read, name))
-        report.over(what, *in_turns(ours, partial(timed, baseline), 5), most)
+        report.over(what, *in_turns(ours, partial(timed, baseline)), most)

@@ -7,7 +7,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from benchmarks.measure import Report, command, filling, timed, warm_cluster
+from benchmarks.measure import Report, command, filling, in_turns, timed, warm_cluster
 from benchmarks.peers import bootstrap_seconds
 
 _TENORS = {1: 0.55, 3: 0.8, 5: 1.0, 7: 1.08, 10: 1.14}
@@ -105,10 +105,9 @@ def speed(report: Report, folder: Path) -> None:
             return 2 * timed(lambda: list(map(_quantlib_day, _days(1000)[::2])))
 
         seconds(2, 2)
-        theirs, ours = quantlib(), seconds(1, 1000)
-        ratio = 2 * ours / (theirs + quantlib())
+        ours, theirs = in_turns(lambda: seconds(1, 1000), quantlib, 3)
         what = f"one name over 1,000 days ({ours:.1f} s), over QuantLib's loop"
-        report.at_most(what, ratio, 3, aim=1)
+        report.at_most(what, ours / theirs, 3, aim=1)
         report.at_most("the same, over a tenth of the days", ours / seconds(1, 100), 12)
         before, ours = bootstrap_seconds(), seconds(1000, 1)
         b = (before + bootstrap_seconds()) / 2

@@ -129,14 +129,17 @@ def interpolated(report: Report, folder: Path) -> None:
 
 
 def coupled(report: Report, folder: Path, q: float) -> None:
-    out, seconds = folder / "coupled.zarr", {}
-    for workers in (1, 2):
+    out = folder / "coupled.zarr"
+
+    def seconds(workers: int) -> float:
         with warm_cluster(workers, folder) as client:
-            seconds[workers] = filling(client, COUPLED, out)
-    cell, gain = seconds[1] / 8000, seconds[1] / seconds[2]
+            return filling(client, COUPLED, out)
+
+    alone, together = in_turns(partial(seconds, 1), partial(seconds, 2), 5)
+    cell, gain = alone / 8000, alone / together
     figure = f"{cell * 1e3:.2f} ms, {cell / q:.0f} Q"
     report.check("`coupled.toml`, a cell on one core", figure, "92 Q; aim 40", cell < 92 * q)
-    report.planned("`coupled.toml`", COUPLED, seconds[1])
+    report.planned("`coupled.toml`", COUPLED, alone)
     report.check("`coupled.toml`, two workers over one", f"{gain:.2f}", "1.7; aim 1.9", gain >= 1.7)
     _check_memory(report, "`coupled.toml`", _run(COUPLED, out, repeat=1))
     _check_cube(report, COUPLED, out)

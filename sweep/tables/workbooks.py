@@ -162,14 +162,17 @@ class Workbook:
             raise self._too_large(f"spans more than the limit of {MOST_CELLS:,} cells")
 
     def _with_units(self, xml: bytes) -> list[tuple[bytes, bytes, bytes]]:
-        """The style, column and line of each."""
+        """The column, line and style of each."""
         if not self._formats:
             return []
+        style = b's="(%s)"' % b"|".join(self._formats)
+        as_usual = re.findall(rb'<c r="([A-Z]{1,3})(\d{1,7})" ' + style, xml)  # twice as fast
+        if len(as_usual) == len(re.findall(style, xml)):
+            return as_usual
         prefix = re.search(rb"<(\w+:|)sheetData", xml)  # a literal start is found faster
         cell = rb"<%sc\s" % (prefix[1] if prefix else b"")
-        styled = rb'(?=[^>]*?\bs="(%s)")' % b"|".join(self._formats)
-        found = re.findall(cell + styled + b"(?:%s)?" % _PLACE, xml)
-        if not all(digits for _, _, digits in found):
+        found = re.findall(cell + rb"(?=%s|)[^>]*?\b%s" % (_PLACE, style), xml)
+        if not all(digits for _, digits, _ in found):
             raise ValueError("its cells do not say where they are")
         return found
 
@@ -177,7 +180,7 @@ class Workbook:
         """Turn the numbers of these cells into text. Desks' figures repeat, so each is kept."""
         texts = {style: lru_cache(_MOST_TEXTS)(each.text) for style, each in self._formats.items()}
         line, row = b"", list[Any]()
-        for style, letters, digits in cells:
+        for letters, digits, style in cells:
             if digits != line:  # an empty cell may lie past the last that is filled
                 line, row = digits, values[int(digits) - 1] if int(digits) <= len(values) else []
             if (k := _column(letters)) < len(row) and type(value := row[k]) is float:

@@ -67,6 +67,13 @@ def test_an_amount_has_the_unit_of_its_format(saved, heading, value, code):
     assert terms(saved(book))["notional"] == [12_125_000]
 
 
+@pytest.mark.parametrize("written", [b'<c s="1" r="C2"', b'<c r="C2"\ns="1"'])
+def test_a_format_is_found_however_its_cell_is_written(saved, written):
+    book = workbook(Trades=[*TRADES, *([k, "buy", 12.5, "USD", 100, "5Y"] for k in "ab")])
+    book.active["C2"].number_format = book.active["C3"].number_format = '0.0"mm"'
+    assert terms(saved(book, (b'<c r="C2" s="1"', written)))["notional"] == [12_500_000] * 2
+
+
 def test_a_tenor_and_a_rate_have_the_units_of_their_formats(saved):
     book = workbook(Rates=[["Tenor", "Zero"], [24, 0.05]])
     book.active["A2"].number_format, book.active["B2"].number_format = '0"M"', '0.00" bp"'
