@@ -9,7 +9,9 @@ PAPER := $(basename $(notdir $(wildcard scenarios/paper/*.toml)))
 run: .venv/with-nothing
 	$(SWEEP) run scenarios/sigmaR_rho.toml
 
+# The tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
 test: .venv/with-dev
+	$(BIN)/python -m compileall -q engine store sweep
 	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 test-clusters: .venv/with-clusters
