@@ -1,11 +1,11 @@
 """Cells with a fit of their own, and what risk adds to them."""
 
 import random
-import statistics
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import Report, document, filling, span, warm_cluster
+from benchmarks.measure import Report, document, filling, in_turns, span, warm_cluster
 from benchmarks.peers import bootstrap_seconds
 
 _RECOVERY = {"sigma_R": 0.3, "rho_y_R": -0.4}
@@ -34,13 +34,11 @@ def fits(report: Report, folder: Path) -> None:
 def implied(report: Report, folder: Path) -> None:
     with warm_cluster(1, folder) as client:
         for what, side, model in (("", 80, {}), (", with recovery coupled", 32, _RECOVERY)):
-            fixed, fitted = (
-                statistics.median(
-                    filling(client, _refit(side, **model, gamma_z=jump), folder / "fits.zarr")
-                    for _ in range(3)
-                )
-                for jump in (-0.2, "implied")
+            with_implied, with_number = (
+                partial(filling, client, _refit(side, **model, gamma_z=jump), folder / "fits.zarr")
+                for jump in ("implied", -0.2)
             )
+            fitted, fixed = in_turns(with_implied, with_number, 5)
             report.at_most(f"an implied jump over a number{what}", fitted / fixed, 2.5, aim=2)
 
 

@@ -1,8 +1,10 @@
 """Find the table in a source, whatever stands above it. Every kind of table is opened here."""
 
+import contextlib
+import gc
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -186,6 +188,19 @@ def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
     return is_named_by_tenor and has_one_table and kind.lacks_tenors(header.headings)
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Rows are many lists and no cycles. As they pile up, Python would search its heap often."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def read_sheet(source: Source, kind: TableKind) -> Sheet:
     headers = _headers(source, kind)
     tabs = [header.grid.sheet for header in headers if header.grid.sheet]
