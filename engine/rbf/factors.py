@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints, clipped, decayed_time
+from engine.model.arrays import Bools, Floats, Ints, clipped, decayed_time, distinct_rows
 from engine.rbf import stencils
 from engine.rbf.blocks import Factor
 
@@ -109,7 +109,9 @@ class Line:
         wanted = wanted & (self.grid.size > 1) & np.isfinite(radius)
         for size in np.unique(self.grid.size[wanted]):
             rows = wanted & (self.grid.size == size)
-            eigenvalues = np.linalg.eigvals(stencils.dense(self.band[rows, :size, 0]))
+            bands = self.band[rows, :size, 0]  # most are alike: a solve refines one line of several
+            first, which = distinct_rows(bands.reshape(len(bands), -1))
+            eigenvalues = np.linalg.eigvals(stencils.dense(bands[first]))[which]
             radius[rows] = 1.055 * np.abs(eigenvalues).max(axis=1)
             swirl[rows] = np.abs(eigenvalues.imag).max(axis=1)
         return radius, swirl

@@ -9,7 +9,20 @@ less the hazard, which the march applies exactly.
 
 from engine.model.arrays import Floats
 from engine.rbf.kernels.compiler import inner
-from engine.rbf.kernels.lanes import LANES, fma, load, mul, splat, spread, store
+from engine.rbf.kernels.lanes import (
+    LANES,
+    TEAM,
+    fma,
+    load,
+    load_team,
+    mul,
+    splat,
+    spread,
+    spread_team,
+    store,
+    store_team,
+    zero_team,
+)
 from engine.rbf.kernels.layout import (
     BY_LANE,
     CHANGE,
@@ -80,8 +93,9 @@ def along_line(width: int, rate: float, scratch: Scratch, state: int) -> None:
         store(fields, change + lane, fma(splat(1.0), even, odd))
 
 
-# The three passes of the operator each work on two vectors at once, p and q, which share half of
+# The three passes of the operator each work on two teams at once, p and q, which share half of
 # their loads. With an odd count the last q lies on p, and is stored first so that p replaces it.
+# A team that would reach past the end is moved back, or has no gap.
 # The innermost loops are `while` loops because LLVM unrolls a `range`, and on a handful of
 # iterations its bookkeeping then costs more than the arithmetic.
 
@@ -99,23 +113,24 @@ def along_lanes(shape: Shape, scratch: Scratch, state: int) -> None:
             decay = mul(splat(-1.0), load(values, line * pitch + lane))
             first, last = spans[line, lane, 0], spans[line, lane, 1]
             begin, end = (line * pitch + first) * 2 * pitch, (line * pitch + last) * 2 * pitch
-            for row in range(top, bottom, 2):
-                p = row * width
-                q = p + (width if row + 1 < bottom else 0)
-                own_p = mul(decay, load(fields, state + p + lane))
-                own_q = mul(decay, load(fields, state + q + lane))
-                noise_p = noise_q = splat(0.0)
+            gap, final = width * (bottom - top >= TEAM), max(bottom - TEAM, top)
+            for row in range(top, bottom, 2 * TEAM):
+                p, q = min(row, final) * width, min(row + TEAM, final) * width
+                own_p = mul(decay, load_team(fields, state + p + lane, gap))
+                own_q = mul(decay, load_team(fields, state + q + lane, gap))
+                noise_p = noise_q = zero_team()
                 entry, at = begin, state + first
                 while entry < end:
                     a, g = load(matrices, entry + lane), load(matrices, entry + pitch + lane)
-                    value_p, value_q = spread(fields, at + p), spread(fields, at + q)
+                    value_p = spread_team(fields, at + p, gap)
+                    value_q = spread_team(fields, at + q, gap)
                     own_p, noise_p = fma(a, value_p, own_p), fma(g, value_p, noise_p)
                     own_q, noise_q = fma(a, value_q, own_q), fma(g, value_q, noise_q)
                     entry, at = entry + 2 * pitch, at + 1
-                store(fields, change + q + lane, own_q)
-                store(fields, change + p + lane, own_p)
-                store(fields, by_lane + q + lane, noise_q)
-                store(fields, by_lane + p + lane, noise_p)
+                store_team(fields, change + q + lane, gap, own_q)
+                store_team(fields, change + p + lane, gap, own_p)
+                store_team(fields, by_lane + q + lane, gap, noise_q)
+                store_team(fields, by_lane + p + lane, gap, noise_p)
 
 
 @inner
@@ -132,20 +147,21 @@ def along_rows(numbers: Floats, block: int, shape: Shape, scratch: Scratch, stat
         for at in range(0, planes * width, LANES):
             store(fields, to_planes + at, mul(plane_lane, load(fields, by_lane + at)))
         return
-    for row in range(0, rows, 2):
-        other = min(row + 1, rows - 1)
-        first, last = spans[ROW, row, 0], spans[ROW, other, 1]
-        begin, end = (ROW * pitch + first) * 2 * pitch + row, (ROW * pitch + last) * 2 * pitch
-        for lane in range(0, width, LANES):
-            for plane in range(planes):
-                column = plane * area + lane
+    for plane in range(0, planes, TEAM):  # outermost, so that its rows stay in the nearest cache
+        gap = area * (plane + 1 < planes)
+        for row in range(0, rows, 2):
+            other = min(row + 1, rows - 1)
+            first, last = spans[ROW, row, 0], spans[ROW, other, 1]
+            begin, end = (ROW * pitch + first) * 2 * pitch + row, (ROW * pitch + last) * 2 * pitch
+            for column in range(plane * area, plane * area + width, LANES):
                 p, q = column + row * width, column + other * width
-                own_p, own_q = load(fields, change + p), load(fields, change + q)
-                noise_p = noise_q = splat(0.0)
+                own_p = load_team(fields, change + p, gap)
+                own_q = load_team(fields, change + q, gap)
+                noise_p = noise_q = zero_team()
                 entry, at = begin, column + first * width
-                while entry < end:  # any more sums would not fit in the registers of AVX2
-                    value = load(fields, state + at)
-                    crossed = mul(row_lane, load(fields, by_lane + at))
+                while entry < end:  # any more sums would not fit in the registers
+                    value = load_team(fields, state + at, gap)
+                    crossed = mul(row_lane, load_team(fields, by_lane + at, gap))
                     g = spread(matrices, entry + pitch)
                     own_p = fma(spread(matrices, entry), value, fma(g, crossed, own_p))
                     noise_p = fma(g, value, noise_p)
@@ -153,11 +169,13 @@ def along_rows(numbers: Floats, block: int, shape: Shape, scratch: Scratch, stat
                     own_q = fma(spread(matrices, entry + 1), value, fma(g, crossed, own_q))
                     noise_q = fma(g, value, noise_q)
                     entry, at = entry + 2 * pitch, at + width
-                store(fields, change + q, own_q)
-                store(fields, change + p, own_p)
+                store_team(fields, change + q, gap, own_q)
+                store_team(fields, change + p, gap, own_p)
                 noise_p, noise_q = mul(plane_row, noise_p), mul(plane_row, noise_q)
-                store(fields, to_planes + q, fma(plane_lane, load(fields, by_lane + q), noise_q))
-                store(fields, to_planes + p, fma(plane_lane, load(fields, by_lane + p), noise_p))
+                noise_p = fma(plane_lane, load_team(fields, by_lane + p, gap), noise_p)
+                noise_q = fma(plane_lane, load_team(fields, by_lane + q, gap), noise_q)
+                store_team(fields, to_planes + q, gap, noise_q)
+                store_team(fields, to_planes + p, gap, noise_p)
 
 
 @inner
@@ -169,17 +187,19 @@ def along_planes(shape: Shape, scratch: Scratch, state: int) -> None:
     for plane in range(0, shape.alive, 2):
         other = min(plane + 1, shape.alive - 1)
         first, last = spans[PLANE, plane, 0], spans[PLANE, other, 1]
-        for column in range(0, area, LANES):
+        for column in range(0, area, TEAM * LANES):
+            gap = LANES * (column + LANES < area)
             p, q = change + plane * area + column, change + other * area + column
-            own_p, own_q = load(fields, p), load(fields, q)
-            mixed_p = mixed_q = splat(0.0)
+            own_p, own_q = load_team(fields, p, gap), load_team(fields, q, gap)
+            mixed_p = mixed_q = zero_team()
             entry, at = first * 2 * pitch + plane, first * area + column
             while entry < last * 2 * pitch:
-                value, crossed = load(fields, state + at), load(fields, to_planes + at)
+                value = load_team(fields, state + at, gap)
+                crossed = load_team(fields, to_planes + at, gap)
                 own_p = fma(spread(matrices, entry), value, own_p)
                 own_q = fma(spread(matrices, entry + 1), value, own_q)
                 mixed_p = fma(spread(matrices, entry + pitch), crossed, mixed_p)
                 mixed_q = fma(spread(matrices, entry + pitch + 1), crossed, mixed_q)
                 entry, at = entry + 2 * pitch, at + area
-            store(fields, q, fma(splat(1.0), mixed_q, own_q))
-            store(fields, p, fma(splat(1.0), mixed_p, own_p))
+            store_team(fields, q, gap, fma(splat(1.0), mixed_q, own_q))
+            store_team(fields, p, gap, fma(splat(1.0), mixed_p, own_p))
