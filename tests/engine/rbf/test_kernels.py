@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import sweep
-from engine.rbf.kernels import rk4
+from engine.rbf.kernels import lanes, rk4
 from tests.support import REFERENCE, ROOT
 
 pytestmark = pytest.mark.slow
@@ -38,6 +38,22 @@ def test_a_processor_with_only_sse2_gives_the_same_price(cli):
     theirs = {path.name for path in shared.rglob("*.nb?")}
     assert len(theirs) >= 4
     assert os.path.basename(rk4.march._cache._cache_file._index_path) not in theirs
+
+
+@pytest.mark.skipif(lanes.TEAM == 1, reason="this processor has teams of one vector")
+def test_teams_of_one_vector_give_the_bits_of_teams_of_two(cli):
+    # The paper's legs make the number of planes odd, and a lag marches a single plane.
+    cells = [COUPLED, COUPLED | {"legs": "paper", "gamma_rf": 1}, COUPLED | {"settlement_lag": 0.1}]
+    script = f"""
+import sweep
+from engine.rbf.kernels import lanes
+print(lanes.TEAM, *(sweep.price(**cell).par_spread for cell in {cells}))
+"""
+    target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    environment = os.environ | target | {"NUMBA_CACHE_DIR": str(cli.folder / "cache")}
+    printed = cli.finish(cli.spawn("-c", script, env=environment)).stdout
+    ours = [sweep.price(**cell).par_spread for cell in cells]
+    assert list(map(float, printed.split())) == [1, *ours]
 
 
 def test_a_read_only_install_caches_for_the_user_and_survives_damage(cli):
