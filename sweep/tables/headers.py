@@ -191,13 +191,14 @@ def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
     """Rows are many lists and no cycles. As they pile up, Python would search its heap often."""
-    was_enabled = gc.isenabled()
+    if not gc.isenabled():  # by the user, or by another thread that will turn it on again
+        yield
+        return
     gc.disable()
     try:
         yield
     finally:
-        if was_enabled:
-            gc.enable()
+        gc.enable()
 
 
 @_without_collecting()
