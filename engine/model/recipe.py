@@ -6,7 +6,6 @@ Whoever runs the recipe may cut the sweep into boxes and share a leaf among boxe
 what it reads. A row must not depend on the other rows of its table.
 """
 
-import contextlib
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -129,18 +128,34 @@ def _rows_of(tables: Sequence[Table], cells: Cells) -> list[Floats]:
 
 
 def _together(leaves: Sequence[Leaf], cells: Cells, tables: Mapping[Leaf, Table]) -> list[Table]:
-    """The tables of leaves that share a joint solve. Trouble is left for each to find alone."""
+    """The tables of leaves that share a joint solve. Faults are left for each to find alone."""
     needs = [[tables[need] for need in leaf.needs] for leaf in leaves]
     joints = [leaf.joint for leaf in leaves if leaf.joint]
     if len(joints) > 1 and (own := cells.only(leaves[0].reads)).size <= _FEW_ROWS:
-        rows = own.flat()
-        with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            arranged = zip(*(joint.arrange(rows) for joint in joints), strict=True)
-            inputs = zip(*(_rows_of(each, own) for each in needs), strict=True)
-            found = joints[0].solve(*map(Cells.joined, arranged), *map(np.concatenate, inputs))
-            if not found.faults:
-                values = found.values.reshape(len(leaves), *own.shape, -1)
-                return list(map(Table, values, map(faults_of, needs)))
+        try:
+            found = _jointly(joints, own, needs)
+        except Exception:
+            alone = _separately(leaves, cells, needs)
+            if not any(fault.kind == "failed" for table in alone for fault in table.faults):
+                raise  # no row is to blame, so the fault is in joining them
+            return alone
+        if not found.faults:
+            values = found.values.reshape(len(leaves), *own.shape, -1)
+            return list(map(Table, values, map(faults_of, needs)))
+    return _separately(leaves, cells, needs)
+
+
+def _jointly(joints: Sequence[Joint], cells: Cells, needs: Sequence[Sequence[Table]]) -> Table:
+    rows = cells.flat()
+    with np.errstate(all="ignore"):
+        arranged = zip(*(joint.arrange(rows) for joint in joints), strict=True)
+        inputs = zip(*(_rows_of(each, cells) for each in needs), strict=True)
+        return joints[0].solve(*map(Cells.joined, arranged), *map(np.concatenate, inputs))
+
+
+def _separately(
+    leaves: Sequence[Leaf], cells: Cells, needs: Sequence[Sequence[Table]]
+) -> list[Table]:
     return [leaf.evaluate(cells, *each) for leaf, each in zip(leaves, needs, strict=True)]
 
 

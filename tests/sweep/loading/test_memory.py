@@ -41,14 +41,25 @@ def test_an_edit_is_seen_though_the_size_and_the_time_stay(book, tmp_path):
 
 @pytest.mark.filterwarnings("ignore")
 def test_changes_solved_together_have_the_bits_of_those_solved_apart(book, monkeypatch):
-    found = []
+    found, joint_tables, jointly = [], [], recipe._jointly
+    monkeypatch.setattr(
+        recipe, "_jointly", lambda *given: joint_tables.append(jointly(*given)) or joint_tables[-1]
+    )
     for few in (32, 0):
         monkeypatch.setattr(recipe, "_FEW_ROWS", few)
         monkeypatch.setattr(pricing, "MEMORY", recipe.Memory())
         found.append(
             sweep.evaluate(book, case="base", quote_scale=np.array([1, 1.1]), gamma_z=-0.2)
         )
+    assert joint_tables and not any(table.faults for table in joint_tables)
     assert found[0].equals(found[1])
+
+
+def test_a_joint_solve_that_raises_where_no_row_does_is_not_hidden(book, monkeypatch):
+    monkeypatch.setattr(recipe, "_jointly", lambda *_: 1 / 0)
+    monkeypatch.setattr(pricing, "MEMORY", recipe.Memory())
+    with pytest.raises(ZeroDivisionError):
+        sweep.evaluate(book, case="base", quote_scale=1, gamma_z=-0.2)
 
 
 @pytest.mark.filterwarnings("ignore")
