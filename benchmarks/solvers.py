@@ -10,7 +10,7 @@ import sweep
 from benchmarks.measure import FIGURES, Report, command, timed
 from engine.model.recipe import Memory
 from sweep.scenario import pricing
-from tests.desk import desk_sample, judge
+from tests.desk import desk_sample, judge, judge_markets, market_sample
 from tests.support import REFERENCE
 
 _SPREADS = ("par_spread", "domestic_spread")
@@ -36,6 +36,10 @@ def accuracy(report: Report, desk: int) -> None:
     report.check(f"{desk} desk scenarios: ok", f"{ok:.1%}", "95%", ok >= 0.95)
     report.check("of those, within the tolerance", f"{within:.1%}", "99%", within >= 0.99)
     report.check("of those, the worst", f"{verdict.worst:.2f} tolerances", "3", verdict.worst <= 3)
+    verdict = judge_markets(market_sample(desk, seed=31))
+    ok, worst = verdict.ok_share, verdict.worst
+    report.check(f"{desk} distressed and steep markets: ok", f"{ok:.1%}", "80%", ok >= 0.8)
+    report.check("of those, the worst", f"{worst:.2f} tolerances", "1", worst <= 1)
 
 
 def _settings(changes: dict[str, Any]) -> list[str]:

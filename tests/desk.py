@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from engine.model.cells import Cells
 from engine.model.parameters import CORRELATIONS
+from sweep.loading.loader import load
+from tests.markets import two_currencies
 from tests.support import priced
 
 
@@ -71,14 +74,17 @@ class Verdict:
     worst: float
 
 
-def judge(scenarios, tolerance=1e-4):
-    """Compare each scenario with a solve at a hundredth of the tolerance."""
+def _priced_plain(scenario, tolerance):
+    return priced(Cells.single(**scenario), tolerance=tolerance)
+
+
+def judge(scenarios, tolerance=1e-4, price=_priced_plain, finer=100):
+    """Compare each scenario with a solve at a tolerance that is so many times `finer`."""
     errors = []
     for scenario in scenarios:
-        cells = Cells.single(**scenario)
-        prices = priced(cells, tolerance=tolerance)
+        prices = price(scenario, tolerance)
         if not prices.faults:
-            fine = priced(cells, tolerance=tolerance / 100).values
+            fine = price(scenario, tolerance / finer).values
             errors.append(
                 max(
                     abs(prices.values[name] - fine[name]) / max(fine[name], 1) / tolerance
@@ -87,3 +93,54 @@ def judge(scenarios, tolerance=1e-4):
             )
     errors = np.array(errors)
     return Verdict(len(errors) / len(scenarios), float(np.mean(errors <= 1)), float(errors.max()))
+
+
+_TENORS = (0.5, 1, 2, 3, 5, 7, 10)
+
+
+def desk_market(rng):
+    """A scenario with quotes: often distressed or steep, and at other tenors in each currency."""
+
+    def curve(level, slope, count):
+        tenors = sorted(rng.choice(_TENORS, count, replace=False).tolist())
+        return {tenor: round(level * (tenor / 5) ** slope, 1) for tenor in tenors}
+
+    level = math.exp(rng.uniform(math.log(20), math.log(3000)))
+    if rng.random() < 0.5:
+        level = rng.uniform(600, 2000)
+    slope = rng.uniform(-0.2, 0.25 if level > 600 else 0.6)
+    home = curve(level, slope, rng.integers(2, 6))
+    abroad = curve(level * rng.uniform(0.6, 1), slope - rng.uniform(0, 0.1), rng.integers(1, 4))
+    rates = ({1: rng.uniform(-0.005, 0.05)} for _ in range(2))
+    parameters = {
+        "R0": rng.uniform(0.2, 0.5),
+        "kappa_y": 0,
+        "sigma_y": rng.uniform(0, 1.5),
+        "rho_z_y": rng.uniform(-0.6, 0.2),
+        "gamma_z": "implied" if rng.random() < 0.7 else rng.uniform(-0.9, 0),
+        "maturity": float(rng.choice([1, 3, 4, 5, 5, 6, 8, 10, 15])),
+    }
+    if rng.random() < 0.3:
+        parameters |= {"quote_scale": rng.uniform(0.5, 1.3), "gamma_z_shift": rng.uniform(-0.1, 0)}
+    market = two_currencies(date(2020, 3, 2), home, abroad, *rates)
+    return {"market": market, "parameters": parameters}
+
+
+def market_sample(count, seed):
+    """Those that have a fit."""
+    rng, found = np.random.default_rng(seed), []
+    while len(found) < count:
+        document = desk_market(rng)
+        if all(fault.kind == "imprecise" for fault in priced_market(document, 1e-4).faults):
+            found.append(document)
+    return found
+
+
+def priced_market(document, tolerance):
+    scenario = load(document, {"tolerance": tolerance})
+    return scenario.recipe.price(scenario.cells)
+
+
+def judge_markets(documents):
+    """Wide quotes are fitted far within the tolerance anyway, so the finer solve goes further."""
+    return judge(documents, price=priced_market, finer=10_000)

@@ -7,7 +7,7 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.cells import Cells, bounded_jump
 from engine.model.parameters import BOOK_TERMS, IS_IMPLIED
-from engine.model.prices import ImpliedJump, Legs, Prices, assemble
+from engine.model.prices import Legs, Prices, assemble
 from engine.model.recipe import Table, faults_of
 
 Point = dict[str, float]
@@ -47,12 +47,14 @@ def domestic(cell: Point) -> Point:
     return next(Cells.single(**cell).domestic.each())
 
 
-def reduce(
-    tolerance: float, cells: Cells, tables: Sequence[Table], implied: ImpliedJump | None = None
-) -> Prices:
-    columns = np.moveaxis(tables[0].values, -1, 0)
-    foreign, domestic = Legs(*columns[:5]), Legs(*columns[5:])
-    return assemble(cells, foreign, domestic, implied, tolerance, faults_of(tables))
+def legs_of(table: Table) -> tuple[Legs, Legs]:
+    """The foreign and the domestic ones."""
+    columns = np.moveaxis(table.values, -1, 0)
+    return Legs(*columns[:5]), Legs(*columns[5:])
+
+
+def reduce(tolerance: float, cells: Cells, tables: Sequence[Table]) -> Prices:
+    return assemble(cells, *legs_of(tables[0]), None, tolerance, faults_of(tables))
 
 
 def spread_change(legs: Floats, other: Floats) -> float:

@@ -1,6 +1,6 @@
 """Market data as the engine needs it: dates are already years from the trade date, ACT/365F."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,8 +10,8 @@ from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
 from engine.model.parameters import PARAMETERS, quote_shift
-from engine.model.prices import ImpliedJump
-from engine.model.recipe import Leaf
+from engine.model.prices import ImpliedJump, Legs
+from engine.model.recipe import Leaf, Table
 
 
 @dataclass(frozen=True)
@@ -139,8 +139,10 @@ class Fit:
     discountings: tuple[Callable[[Floats], Discounting], ...]
     #: A row ends in the pieces of the implied jump, if there is one.
     jump: Leaf | None
-    #: From cells, and the tables of `hazard` and `jump`.
-    implied: Callable[[Cells, Floats, Floats], ImpliedJump]
+    #: From cells and the tables of these leaves: the foreign and the domestic legs, which tell
+    #: what each price inherits of the error of the fit, and any implied jump.
+    solved: tuple[Leaf, ...]
+    priced: Callable[[Cells, Sequence[Table]], tuple[Legs, Legs, ImpliedJump | None]]
 
     @property
     def leaves(self) -> tuple[Leaf, ...]:

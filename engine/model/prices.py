@@ -16,6 +16,10 @@ NOT_SEMI_DEFINITE = "the correlations are not positive semi-definite"
 JUMP_OUT_OF_RANGE = "gamma_z_shift takes the jump of FX outside -1 to 10; use a smaller shift"
 NOT_FINITE = "no grid within the work limit gave a finite value"
 TOLERANCE_MISSED = "the tolerance was not reached within the work limit"
+LOOSE_FIT = (
+    "it inherits the error of a fit, which is large where few survive to a quote's end; check the "
+    "longest quotes, or lower sigma_y"
+)
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,17 @@ class Legs:
     #: Of a spread of 1, less any accrual rebate.
     annuity: Floats
     bond: Floats
-    #: The error of the spread, relative to max(spread, 1 bp).
-    error: Floats
+    #: The error of the spread from its own solve, relative to max(spread, 1 bp).
+    own_error: Floats
     #: The discount factor to the day that the upfront is paid.
     settlement: Floats | float = 1.0
+    #: The error of the spread from the fits that it rests on.
+    inherited: Floats | float = 0.0
+
+    @property
+    def error(self) -> Floats:
+        """Both overstate, and the error of a fit mostly cancels that of a contract like its own."""
+        return np.asarray(np.maximum(self.own_error, self.inherited))
 
     @property
     def spread_bp(self) -> Floats:
@@ -149,12 +160,15 @@ def assemble(
         else np.broadcast_to(value, cells.shape)
         for name, value in values.items()
     }
+    own_error = np.maximum(foreign.own_error, domestic.own_error)
+    inherited = np.maximum(foreign.inherited, domestic.inherited)
     candidates = [
         Fault("invalid", NOT_SEMI_DEFINITE, ~cells.valid()),
         *faults,
         Fault("invalid", JUMP_OUT_OF_RANGE, ~_has_jump_in_range(cells, implied)),
         Fault("failed", NOT_FINITE, ~finite),
-        Fault("imprecise", TOLERANCE_MISSED, np.maximum(foreign.error, domestic.error) > tolerance),
+        Fault("imprecise", LOOSE_FIT, inherited > np.maximum(tolerance, 2 * own_error)),
+        Fault("imprecise", TOLERANCE_MISSED, np.maximum(own_error, inherited) > tolerance),
         *lacking,
     ]
     candidates.sort(key=lambda fault: ("invalid", "failed", "imprecise").index(fault.kind))

@@ -1,6 +1,7 @@
 """Simulation, as a solver. Every cell uses the same random numbers, so surfaces are smooth."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from engine.model.cellwise import Point
 from engine.model.contract import Discounting
 from engine.model.market import Fit, Market, schedule_of
 from engine.model.method import Method
-from engine.model.prices import Prices
+from engine.model.prices import Prices, assemble
 from engine.model.recipe import Leaf, Recipe, Table
 from engine.montecarlo import estimator
 from engine.montecarlo.paths import Contract
@@ -33,14 +34,19 @@ def recipe(cells: Cells, method: Method, market: Market | None, fit: Fit | None 
     seconds = partial(cellwise.mean, partial(_seconds, method), 16)
     needs = fit.leaves if fit else ()
     leaf = Leaf("simulate", cellwise.reads(cells), solve, cellwise.COLUMNS, seconds, needs)
-    if fit and fit.jump:
-        return Recipe((leaf, fit.hazard, fit.jump), partial(_reduce, method.tolerance, fit))
-    return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
+    if fit is None:
+        return Recipe((leaf,), partial(cellwise.reduce, method.tolerance))
+    return Recipe((leaf, *fit.solved), partial(_reduce, method.tolerance, fit))
 
 
 def _reduce(tolerance: float, fit: Fit, cells: Cells, tables: Sequence[Table]) -> Prices:
-    implied = fit.implied(cells, *(table.values for table in tables[1:]))
-    return cellwise.reduce(tolerance, cells, tables, implied)
+    simulated, *solved = tables
+    *both, implied = fit.priced(cells, solved)
+    foreign, domestic = (
+        replace(legs, inherited=np.nan_to_num(of_fit.inherited))
+        for legs, of_fit in zip(cellwise.legs_of(simulated), both, strict=True)
+    )
+    return assemble(cells, foreign, domestic, implied, tolerance, simulated.faults)
 
 
 def _seconds(method: Method, cell: Point) -> float:

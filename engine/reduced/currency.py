@@ -44,6 +44,8 @@ class Currency:
     market: Market | None
     #: The longest time from default to settlement.
     lag: float = 0.0
+    #: The tolerance of prices. That of the timeline is lower if the quotes are wide.
+    tolerance: float = Method.tolerance
 
     def __hash__(self) -> int:
         """Less than all that tells two apart, since it is asked for many times a price."""
@@ -63,7 +65,7 @@ class Currency:
             knots = tuple(knot for knot in market.knots(domestic) if knot < horizon)
         # Every rate under 10 a year gives the same panels, and so the same timeline.
         timeline = _timeline(horizon, shortest, knots, tolerance, max(fastest_rate(cells), 10))
-        return cls(domestic, timeline, method.paper_legs, market, lag)
+        return cls(domestic, timeline, method.paper_legs, market, lag, method.tolerance)
 
     @cached_property
     def days(self) -> tuple["Currency", ...]:
@@ -114,6 +116,14 @@ class Currency:
         """For each segment of the timeline, its piece of the hazard or of the implied jump."""
         pillars = self.market.pillars(domestic) if self.market else ()
         return np.searchsorted(pillars, self.timeline.segments[:-1], "right")
+
+    @cached_property
+    def first_segments(self) -> Ints:
+        """That of the piece of each of its own quotes."""
+        return np.searchsorted(self.pieces(self.domestic), np.arange(len(self.quotes)))
+
+    def by_piece(self, by_segment: Floats) -> Floats:
+        return by_segment[..., self.first_segments]
 
     def view(self, cells: Cells) -> Cells:
         return cells.domestic if self.domestic else cells

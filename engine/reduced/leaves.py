@@ -13,7 +13,7 @@ from engine.model.changes import Change
 from engine.model.recipe import Joint, Leaf, Table, with_needs
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
-from engine.reduced.fitting import hazard, jump
+from engine.reduced.fitting import hazard, inheritance, jump
 from engine.reduced.legs import weights
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
@@ -115,7 +115,10 @@ def _solve(
     multipliers = hazard.multipliers_of(currency, *fitted) if fitted else None
     if leader is not None and fitted:
         leader = replace(leader, multipliers=hazard.multipliers_of(currency, *leader.needed))
-    return Table(curves.solve(currency, family, rows, multipliers, leader).table)
+    solved = curves.solve(currency, family, rows, multipliers, leader)
+    if leader is None and fitted:
+        inheritance.inherit(solved, hazard.errors_of(currency, *fitted), currency.pieces(True))
+    return Table(solved.table)
 
 
 def _contract_seconds(rows: Cells) -> float:

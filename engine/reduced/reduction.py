@@ -54,6 +54,10 @@ class Reduction:
         own = (leaf for sides in every for side in sides for leaf in side.leaves)
         return *dict.fromkeys(own), *self.quoted
 
+    def legs(self, cells: Cells, given: Sequence[Table]) -> tuple[Legs, Legs, ImpliedJump | None]:
+        """Those of the base, in the foreign and the domestic currency."""
+        return _Tables(dict(zip(self.leaves, given, strict=True))).priced(cells, self.base)
+
     def __call__(self, cells: Cells, given: Sequence[Table]) -> Prices:
         tables = _Tables(dict(zip(self.leaves, given, strict=True)))
         effects: dict[str, Floats] = {}

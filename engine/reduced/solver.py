@@ -80,8 +80,8 @@ def market_fit(cells: Cells, market: Market) -> Fit:
     discountings = tuple(
         partial(shift.discounting, side, market.curve(side.domestic)) for side in sides
     )
-    implied = partial(jump.implied, foreign, domestic)
-    return Fit(at_home.curves[0], rates, discountings, abroad.jump, implied)
+    plain = Reduction((abroad, at_home), {}, {}, (), Method.tolerance)
+    return Fit(at_home.curves[0], rates, discountings, abroad.jump, plain.leaves, plain.legs)
 
 
 def _rate_curves(fine: Currency, rows: Cells) -> Table:

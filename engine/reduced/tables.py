@@ -33,7 +33,7 @@ class Curves(_Rows):
 
     @staticmethod
     def columns(timeline: Timeline) -> int:
-        return 4 * len(timeline.nodes) + timeline.panels + 4 * len(FACTORS)
+        return 4 * len(timeline.nodes) + 2 * timeline.panels + 4 * len(FACTORS)
 
     @classmethod
     def neutral(cls, timeline: Timeline, *shape: int) -> Self:
@@ -51,18 +51,23 @@ class Curves(_Rows):
         """The relative error of a contract that ends in each panel."""
         return self._rest[..., : self.timeline.panels]
 
+    @property
+    def inherited(self) -> Floats:
+        """The same, from the errors of the fitted levels that the curves rest on."""
+        return self._rest[..., self.timeline.panels : 2 * self.timeline.panels]
+
     def sizes(self, factor: str) -> Floats:
         """A factor's nodes on the base grid and at its finest, then those two levels of steps."""
-        start = self.timeline.panels + 4 * list(FACTORS).index(factor)
+        start = 2 * self.timeline.panels + 4 * list(FACTORS).index(factor)
         return self._rest[..., start : start + 4]
 
 
 class Fitted(Curves):
-    """Curves, and then two sets of the hazard's multipliers, each with one for every segment."""
+    """Curves, and then three arrays with an entry for every segment, the multipliers last."""
 
     @staticmethod
     def columns(timeline: Timeline) -> int:
-        return Curves.columns(timeline) + 2 * len(timeline.lengths)
+        return Curves.columns(timeline) + 3 * len(timeline.lengths)
 
     def _after_curves(self, place: int) -> Floats:
         count = len(self.timeline.lengths)
@@ -70,13 +75,18 @@ class Fitted(Curves):
         return self.table[..., start : start + count]
 
     @property
-    def guess(self) -> Floats:
-        """Those at which the grids were chosen, and refined."""
+    def level_errors(self) -> Floats:
+        """The relative error of the level that was fitted."""
         return self._after_curves(0)
 
     @property
-    def multipliers(self) -> Floats:
+    def guess(self) -> Floats:
+        """The multipliers at which the grids were chosen, and refined."""
         return self._after_curves(1)
+
+    @property
+    def multipliers(self) -> Floats:
+        return self._after_curves(2)
 
 
 class Weights(_Rows):

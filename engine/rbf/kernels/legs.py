@@ -17,9 +17,13 @@ def combine(
     c: Floats,
     index: Ints,
     nodes: int,
+    panel_count: int,
     out: Floats,
 ) -> None:
-    """Fill `out` [protection, premium, bond, error; cell] from the rows `index` [table, cell]."""
+    """Fill `out` [figure, cell] from the rows `index` [table, cell].
+
+    The figures are protection, premium, bond, the error of the curves, and what they inherit.
+    """
     for cell in range(index.shape[1]):
         contract, i, j, k = index[0, cell], index[1, cell], index[2, cell], index[3, cell]
         protection = premium = bond = splat(0.0)
@@ -41,7 +45,8 @@ def combine(
                     bond = fma(load(contracts, weights + PROTECTION * nodes), value, bond)
         at = 4 * nodes + panels[contract]
         out[0, cell], out[1, cell], out[2, cell] = total(protection), total(premium), total(bond)
-        out[3, cell] = a[i, at] + b[j, at] + c[k, at]
+        out[3, cell], at = a[i, at] + b[j, at] + c[k, at], at + panel_count
+        out[4, cell] = a[i, at] + b[j, at] + c[k, at]
 
 
 @kernel

@@ -11,7 +11,7 @@ from engine.model.prices import Fault
 from engine.model.recipe import Leaf, Table
 from engine.reduced.currency import Currency
 from engine.reduced.fitting.conditions import rough_spreads
-from engine.reduced.fitting.fit import Fitter, Unknown
+from engine.reduced.fitting.fit import Fitter, Given, Unknown
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
 from engine.reduced.tables import Fitted
@@ -51,6 +51,13 @@ def multipliers_of(currency: Currency, table: Floats) -> Floats:
     return table[..., -len(currency.market.quotes) :].take(currency.pieces(True), axis=-1)
 
 
+def errors_of(currency: Currency, table: Floats) -> Floats:
+    """From the fit's table, the relative error of each piece of the hazard."""
+    assert currency.market is not None
+    count = len(currency.market.quotes)
+    return table[..., -3 * count : -2 * count]
+
+
 @dataclass(frozen=True)
 class _HazardFit:
     fitter: Fitter
@@ -75,7 +82,7 @@ class _HazardFit:
     def solve(self, rows: Cells, leader: Leader | None = None) -> Table:
         start, path = self._start(rows)
         leaders_path = None if leader is None else self._path(leader.rows)[0]
-        table = self.fitter.solve(rows, start, path, None, leader, leaders_path)
+        table = self.fitter.solve(rows, start, path, Given(), leader, leaders_path)
         if (steep := np.isnan(start[:, 0])).any():
             table.faults.insert(0, Fault("invalid", _TOO_STEEP, steep))
         return table

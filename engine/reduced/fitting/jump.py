@@ -22,9 +22,9 @@ from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
-from engine.reduced.fitting import hazard
+from engine.reduced.fitting import hazard, inheritance
 from engine.reduced.fitting.conditions import is_unshocked, rough_spreads
-from engine.reduced.fitting.fit import Fitter, Unknown
+from engine.reduced.fitting.fit import Fitter, Given, Unknown
 from engine.reduced.legs import weights
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
@@ -40,6 +40,8 @@ _JUMP = Unknown(
     f"needs a jump of FX below {_RANGE.low:g}; {_CURE}",
     f"needs a jump of FX above {_RANGE.high:g}; {_CURE}",
 )
+#: With 1 + jump below this, a spread is near 0 and its error is taken relative to this level's.
+_LEAST_LEVEL = 0.01
 _ADDED = frozenset({"gamma_z", "gamma_z_shift"})
 
 
@@ -216,7 +218,13 @@ def _held(
         guides = np.where(is_void[:, None], np.nan, led.guess)
         leader = replace(leader, rows=_without_jump(leader.rows), multipliers=guides)
     solved = curves.solve(foreign, family, _without_jump(rows), multipliers, leader, guess)
-    return Table(np.hstack([solved.table, multipliers, multipliers]))
+    # The error of a jump stays what it was, so it counts for more where a shift leaves less.
+    at_marks = Fitted(timeline, jump).level_errors * (1 + jumps - rows.jump[:, None])
+    errors = at_marks / np.maximum(1 + jumps, _LEAST_LEVEL)
+    if leader is None:
+        inheritance.inherit(solved, hazard.errors_of(foreign, fitted), foreign.pieces(True))
+        inheritance.inherit(solved, foreign.by_piece(errors), foreign.pieces(False))
+    return Table(np.hstack([solved.table, errors, multipliers, multipliers]))
 
 
 def _without_jump(rows: Cells) -> Cells:
@@ -252,8 +260,11 @@ class _JumpFit:
             None if leader is None else 1 / hazard.multipliers_of(foreign, leader.needed[0])
         )
         start = self._rough_levels(rows).take(foreign.pieces(False), axis=1) / path
-        factors = [Curves(foreign.timeline, table).values for table in others]
-        product = np.prod(factors, axis=0) if factors else None
-        table = self.fitter.solve(rows, start, path, product, leader, leaders_path)
+        given = Given(hazard_errors=hazard.errors_of(foreign, marks))
+        if factors := [Curves(foreign.timeline, table) for table in others]:
+            product = np.prod([factor.values for factor in factors], axis=0)
+            error = np.sum([factor.error for factor in factors], axis=0)
+            given = replace(given, others=product, error=error)
+        table = self.fitter.solve(rows, start, path, given, leader, leaders_path)
         levels = self.fitter.levels(Fitted(foreign.timeline, table.values).multipliers, path)
         return replace(table, values=np.hstack([table.values, levels - 1]))

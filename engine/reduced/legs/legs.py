@@ -29,8 +29,9 @@ def legs(weights: Weights, families: Sequence[Curves]) -> Legs:
             index[k] = np.arange(rows).reshape(table.shape[:-1])
     contracts, a, b, c = map(_plain_rows, tables)
     panels = np.fmax(weights.panel, 0).astype(np.intp).ravel()  # NaN if the contract failed
-    out = np.empty((4, index[0].size))
-    combine(contracts, panels, a, b, c, index.reshape(4, -1), len(timeline.nodes), out)
-    protection, premium, bond, error = out.reshape(4, *shape)
+    out = np.empty((5, index[0].size))
+    sizes = len(timeline.nodes), timeline.panels
+    combine(contracts, panels, a, b, c, index.reshape(4, -1), *sizes, out)
+    protection, premium, bond, error, inherited = out.reshape(5, *shape)
     annuity = premium - weights.rebate
-    return Legs(protection, annuity, bond, error + weights.error, weights.settlement)
+    return Legs(protection, annuity, bond, error + weights.error, weights.settlement, inherited)
