@@ -86,4 +86,5 @@ def _against(found: MarketData | Markets, draft: Draft) -> Against:
         found.has_names,
         NAME in draft.overrides,
         found.has_dates,
+        found.unchosen,
     )

@@ -15,6 +15,7 @@ from sweep.market.data import MarketData
 from sweep.market.history.value import History
 from sweep.market.trades import reader
 from sweep.market.trades.against import Against
+from sweep.market.trades.aliases import Aliases
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.scenario.variables import FIRST_MEASURES, IMPLIED_JUMP, MEASURES, is_change, names_of
@@ -22,7 +23,7 @@ from sweep.tables.sheets import Source
 
 #: Each trade has its own.
 TERMS = ("maturity", "coupon_bp")
-_BOOK_KEYS = ("trades", "measures")
+_BOOK_KEYS = ("trades", "measures", "aliases")
 
 
 def require_shock(draft: Draft, name: str, market: MarketData | History | None) -> None:
@@ -49,12 +50,17 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
         problems.add("[book] trades", 'it is missing; add trades = "trades.csv"')
     if market is None or "trades" not in table:
         return
+    aliases = Aliases()
+    with problems.at("[book] aliases"):
+        aliases = Aliases.of(table.get("aliases", {}))
+        aliases.require_unquoted((*market.credits.values(), *market.others))
     with problems.at("[book] trades"):
         name = f"{problems.source}: [book] trades"
         source = Source.of(table["trades"], folder, name, reader.OPTIONS)
-        read = partial(reader.read_trades, source, market, problems.notes)
+        read = partial(reader.read_trades, source, market, aliases, problems.notes)
         asked = (
             table["trades"],
+            aliases.written,
             draft.market,
             market.today,
             market.leaves_out_others,

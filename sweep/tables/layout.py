@@ -30,7 +30,7 @@ from sweep.tables.columns import (
 )
 from sweep.tables.headers import SHEET_NAME, TableKind, read_sheet
 from sweep.tables.headings import heading
-from sweep.tables.series import Series, tier_of
+from sweep.tables.series import SENIOR, Series, tier_of
 from sweep.tables.sheets import NOT_SELECTED, Sheet, Source, as_list, cell
 from sweep.tables.spellings import is_date, is_number
 
@@ -78,8 +78,23 @@ class Table:
         is_plain = is_our_own(sheet.headings) and "column" not in source.options
         if not is_plain:
             roles = ("currency", "name", "tier", "day", "date")
-            sheet = sheet.filled_down(column.position for column in columns if column.role in roles)
+            filled = sheet.filled_down(c.position for c in columns if c.role in roles)
+            sheet = _without_borrowed_tiers(filled, sheet, columns)
         return cls(source, sheet, tuple(columns), is_plain)
+
+
+def _without_borrowed_tiers(filled: Sheet, written: Sheet, columns: Sequence[Column]) -> Sheet:
+    """Beside a new name, a blank tier is senior, and not the tier of the name above."""
+    name, tier = (next((c.position for c in columns if c.role == r), -1) for r in ("name", "tier"))
+    if not 0 <= name < tier or filled.rows == written.rows:
+        return filled
+    rows, stated_for = list(filled.rows), ""
+    for k, (line, cells) in enumerate(filled.rows):
+        if cell(written.rows[k], tier):
+            stated_for = cell(rows[k], name)
+        elif cell(rows[k], name) != stated_for and tier_of(cell(rows[k], tier)) not in ("", SENIOR):
+            rows[k] = line, [*cells[:tier], "", *cells[tier + 1 :]]
+    return replace(filled, rows=rows)
 
 
 @dataclass

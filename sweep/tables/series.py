@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sweep.tables.headings import by_word
 
+SENIOR = "senior"
 _TIERS = by_word(
     {
         "senior non-preferred": "snrlac sla snp nonpreferred non",
@@ -42,7 +43,7 @@ class Series:
 
     def part(self, role: str) -> str:
         """Beside a series that states its tier, one that does not is senior."""
-        return {"name": self.name, "tier": self.tier or "senior", "clause": self.clause}[role]
+        return {"name": self.name, "tier": self.tier or SENIOR, "clause": self.clause}[role]
 
 
 def tier_of(text: str) -> str:

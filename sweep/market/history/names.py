@@ -12,11 +12,10 @@ from sweep.tables.grids import Row
 from sweep.tables.headers import SHEET_NAME
 from sweep.tables.headings import Heading, heading, run_together
 from sweep.tables.layout import Layout, Table
-from sweep.tables.series import Series, tier_of
+from sweep.tables.series import SENIOR, Series, tier_of
 from sweep.tables.sheets import cell
 from sweep.tables.spellings import is_date, is_gap, is_number
 
-SENIOR = "senior"
 #: A name, and a tier. Either may be "".
 Key = tuple[str, str]
 _TIER_CODES = {

@@ -1,6 +1,6 @@
 """Read the tables that [market] names, as the markets of many names and days."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -16,6 +16,7 @@ from sweep.market.history import estimates, fx, quotes
 from sweep.market.history.curves import CurveReader
 from sweep.market.history.estimates import Series
 from sweep.market.history.files import Files, is_list_of_tables, is_pattern
+from sweep.market.history.names import Credits
 from sweep.market.history.quotes import Quoted, QuoteReader, Wanted
 from sweep.market.history.stand_in import rough_spreads_bp, years_to_ends
 from sweep.market.history.value import History
@@ -67,6 +68,8 @@ class Markets:
     fx_series: Sequence[Series]
     quote_recovery: float
     window: int
+    #: Those in the files that `names` leaves out.
+    unchosen: Sequence[Credit]
 
     def only(self, names: Sequence[int]) -> "Markets":
         history = self.history
@@ -207,6 +210,12 @@ def _chosen_names(quoted: Quoted, names: Any, seen: Sequence[str]) -> list[int]:
         exact = [place for place in found if labels[place].upper() == name.upper()]
         chosen += found if isinstance(names, tuple) else exact or found[:1]
     return list(dict.fromkeys(chosen))
+
+
+def _unchosen(credits: Credits, kept: Sequence[int], seen: Iterable[str]) -> list[Credit]:
+    read = {name.upper() for name, _ in credits.keys}
+    unread = [Credit((name,)) for name in seen if name.upper() not in read]
+    return unread + [credits.credit(k, ()) for k in sorted({*range(len(credits.keys))} - {*kept})]
 
 
 def _require_quotes(quoted: Quoted, files: Files) -> None:
@@ -376,4 +385,5 @@ def read_markets(
         series,
         settings.get("quote_recovery", Mark.recovery),
         settings.get("window", WINDOW),
+        _unchosen(quoted.credits, kept.tolist(), reader.seen),
     )

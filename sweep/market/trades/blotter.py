@@ -1,15 +1,18 @@
 """A table of trades with a role for each column, from its heading or else from its cells."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from sweep.market.trades import words
+from sweep.market.trades.aliases import Aliases
 from sweep.market.trades.columns import BLOTTER, NEEDED, roles_of
+from sweep.market.trades.names import Name
 from sweep.messages.words import listed
+from sweep.tables.columns import series_named
 from sweep.tables.grids import Row
 from sweep.tables.headers import read_sheet
-from sweep.tables.series import clause_of, tier_of
+from sweep.tables.series import SENIOR, clause_of, tier_of
 from sweep.tables.sheets import TOTAL, Sheet, Source, cell
 from sweep.tables.spellings import is_gap, is_number
 
@@ -35,9 +38,11 @@ class Blotter:
     roles: dict[str, list[int]]
     #: The columns that `select` looked at.
     selected: list[int]
+    #: These have already taken the place of the spellings in its cells.
+    aliases: Aliases
 
     @classmethod
-    def open(cls, source: Source) -> "Blotter":
+    def open(cls, source: Source, aliases: Aliases) -> "Blotter":
         sheet = read_sheet(source, BLOTTER)
         ignored = sheet.named("ignore", source.options.get("ignore", []))
         kept = [k for k in range(len(sheet.headings)) if k not in ignored]
@@ -70,7 +75,8 @@ class Blotter:
         for position in (*roles.get("product", ()), *roles.get("type", ())):
             if not all(map(words.is_only_a_product, _texts(sheet, position))):
                 roles.setdefault(_role_by_cells(sheet, position), []).append(position)
-        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted])
+        sheet = _with_aliases(sheet, [*roles.get("name", ()), *roles.get(UNKNOWN, ())], aliases)
+        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted], aliases)
 
     def at(self, role: str) -> int:
         return self.roles[role][0]
@@ -87,6 +93,17 @@ class Blotter:
     def texts(self, position: int) -> list[str]:
         return _texts(self.sheet, position)
 
+    def name(self, position: int, text: str) -> Name:
+        return Name.of(text, self.sheet.headings[position].words)
+
+    def tier(self, row: Row, name_columns: Sequence[int]) -> tuple[str, str]:
+        """A trade's tier, or "" if the table does not say, and the same for a message."""
+        stated = [tier_of(text) or text.upper() for _, text in self.stated(row, "tier")]
+        within = (series_named(cell(row, position)).tier for position in name_columns)
+        if tier := next(filter(None, (*stated, *within)), ""):
+            return tier, tier
+        return (SENIOR, f"blank, which is {SENIOR}") if "tier" in self.roles else ("", "not stated")
+
     def has_a_note(self, row: Row) -> bool:
         """Whether something is written beside the table in this row."""
         beyond = range(len(self.sheet.headings), len(row[1]))
@@ -95,6 +112,14 @@ class Blotter:
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
         return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _with_aliases(sheet: Sheet, positions: Sequence[int], aliases: Aliases) -> Sheet:
+    def renamed(row: Row) -> Row:
+        names = {k: aliases.name_for(cell(row, k)) for k in positions}
+        return row[0], [names.get(k, text) for k, text in enumerate(row[1])]
+
+    return replace(sheet, rows=list(map(renamed, sheet.rows))) if aliases.written else sheet
 
 
 def _texts(sheet: Sheet, position: int) -> list[str]:

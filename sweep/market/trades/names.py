@@ -1,137 +1,191 @@
-"""Whether a trade is on the name of the quotes, though each file spells it in its own way."""
+"""Whether two texts name one entity, though each file spells it in its own way."""
 
+import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
-from sweep.market.credit import Credit
-from sweep.messages.words import listed, shown
-from sweep.tables.columns import series_named
+from sweep.tables.columns import party_in, series_named
+from sweep.tables.headings import by_word, heading
+from sweep.tables.series import series_of
 
-_LEGAL_FORMS = re.compile(
-    "THE|OF|AND|REP|REPUBLIC|KINGDOM|KDOM|STATE|FED|FEDERAL|FEDERATIVE|GOVERNMENT|GOV|INC|CO|"
-    "COMPANY|CORPORATION|LTD|LIMITED|LLC|PLC|SA|SPA|AG|NV|SE|[A-Z]"
+#: The spellings of each legal form. Those of "" tell no two entities apart.
+_LEGAL_FORMS = by_word(
+    {
+        "": "THE OF AND GOVERNMENT GOVT GOV",
+        "REPUBLIC": "REPUBLIC REP",
+        "KINGDOM": "KINGDOM KDOM",
+        "FEDERAL": "FEDERAL FEDERATIVE FED",
+        "INC": "INC INCORPORATED",
+        "CO": "CO COMPANY",
+        "CORP": "CORP CORPORATION",
+        "LTD": "LTD LIMITED",
+    }
 )
+_SPELT_IN_ONE_WAY = "STATE LLC LLP LP PLC SA SAS SPA SRL AG GMBH NV BV SE AB AS NA"
+_LEGAL_FORMS |= {form: form for form in _SPELT_IN_ONE_WAY.split()}
 #: A word shorter than this is no evidence that another word is meant.
-_TELLING = 4
+TELLING = 4
+_LONGEST_TICKER = 6
+
+
+class Likeness(IntEnum):
+    NONE = 0
+    #: A ticker is the start of a long name, as RURITA is of Republic of Ruritania.
+    LOOSE = 1
+    #: One omits a legal form that the other has.
+    BUT_FOR_FORM = 2
+    #: They differ in punctuation, in how a legal form is spelt, or in a tenor or a currency.
+    SAME_WORDS = 3
+    SAME_SPELLING = 4
+
+
+def folded(text: str) -> str:
+    """The same for spellings that differ in letter case and in spaces."""
+    return " ".join(text.upper().split())
+
+
+def _words(text: str) -> Iterator[str]:
+    """Those of the name alone. Initials make one word, as S.A. makes SA."""
+    text = re.sub("['\u2019]", "", text)
+    parts = heading(text)
+    if parts.tenor or "cds" in parts.words:  # a vendor's series, whose other words are no name
+        words = series_named(text).name.split()
+    else:
+        tier = series_of(parts.words).tier
+        words = [word.upper() for word in parts.words if not _is_a_term(word, tier, text)]
+    for is_initial, run in itertools.groupby(words or text.upper().split(), _is_initial):
+        own = list(run)
+        yield from ["".join(own)] if is_initial else own
+
+
+def _is_a_term(word: str, tier: str, text: str) -> bool:
+    """Whether a word beside a name is its tier, its clause or its currency."""
+    own = series_of([word])
+    is_of_tier = own.tier or (tier and word in ("non", "preferred", "debt", "tier"))
+    return bool(is_of_tier or own.clause or (word.upper() in text and party_in(word, ())))
+
+
+def _is_initial(word: str) -> bool:
+    return len(word) == 1
 
 
 @dataclass(frozen=True)
 class Name:
     text: str
+    #: Without its legal forms.
     words: tuple[str, ...]
+    forms: frozenset[str]
     #: "ticker", "words", "number" or a kind of code. Only names of one shape can be at odds.
     shape: str
 
     @classmethod
-    def of(cls, text: str, is_a_code: bool = False) -> "Name":
-        spelt = series_named(text).name.split() or text.upper().split()
-        words = tuple(word for word in spelt if not _LEGAL_FORMS.fullmatch(word)) or tuple(spelt)
+    def of(cls, text: str, column: Sequence[str] = ()) -> "Name":
+        """`column` has the words of its heading, which may say that it is a code or a ticker."""
+        spelt = list(_words(text))
+        words = tuple(word for word in spelt if word not in _LEGAL_FORMS) or tuple(spelt)
+        forms = frozenset(filter(None, (_LEGAL_FORMS.get(w) for w in spelt if w not in words)))
         key, is_one_word = "".join(words), len(spelt) == 1
+        is_a_code = bool({"red", "redcode", "lei"} & {*column})
+        is_called_ticker = "ticker" in column and not text.istitle()
         if key.isdigit() and not is_a_code:
-            return cls(text, words, "number")
-        if is_a_code or (is_one_word and len(key) > 5 and re.search(r"\d", key)):
-            return cls(text, words, "RED" if len(key) in (6, 9) else f"code of {len(key)}")
-        return cls(
-            text, words, "ticker" if is_one_word and len(key) < 7 and key in text else "words"
-        )
+            shape = "number"
+        elif is_a_code or (is_one_word and len(key) > 5 and re.search(r"\d", key)):
+            shape = "RED" if len(key) in (6, 9) else f"code of {len(key)}"
+        elif is_one_word and (is_called_ticker or (len(key) <= _LONGEST_TICKER and key in text)):
+            shape = "ticker"
+        else:
+            shape = "words"
+        return cls(text, words, forms, shape)
 
     @cached_property
     def key(self) -> str:
         return "".join(self.words)
 
-    def is_short_or_long_for(self, other: "Name") -> bool:
-        """As RURITA is for Republic of Ruritania. BAC is not for BACR: tickers are exact."""
-        if self.shape == other.shape == "ticker" or len(self.words) != len(other.words):
+    def likeness(self, other: "Name") -> Likeness:
+        if folded(self.text) == folded(other.text):
+            return Likeness.SAME_SPELLING
+        if self.key == other.key and self.forms == other.forms:
+            return Likeness.SAME_WORDS
+        if self.key == other.key and not self.has_another_form(other):
+            return Likeness.BUT_FOR_FORM
+        short, long = sorted((self, other), key=lambda name: len(name.key))
+        # BAC is not short for BACR: two tickers are exact. A RED of nine begins with that of six.
+        may_be_cut = (short.shape, long.shape) in (("ticker", "words"), ("RED", "RED"))
+        if may_be_cut and self.resembles(other):
+            return Likeness.SAME_WORDS if short.shape == "RED" else Likeness.LOOSE
+        return Likeness.NONE
+
+    def has_another_form(self, other: "Name") -> bool:
+        """As Acme Ltd has beside Acme PLC."""
+        return self.key == other.key and not (self.forms <= other.forms or other.forms < self.forms)
+
+    def resembles(self, other: "Name") -> bool:
+        """Whether each word of one begins that of the other, as with Niger and Nigeria."""
+        if len(self.words) != len(other.words):
             return False
         pairs = (sorted(pair, key=len) for pair in zip(self.words, other.words, strict=True))
         is_cut_short = all(long.startswith(short) for short, long in pairs)
-        return is_cut_short and min(len(self.key), len(other.key)) >= _TELLING
+        return is_cut_short and min(len(self.key), len(other.key)) >= TELLING
 
     def contradicts(self, other: "Name") -> bool:
-        """Italian Republic does not contradict Italy, and neither does a code."""
-        stems = [{word[:_TELLING] for word in name.words} for name in (self, other)]
-        may_be_akin = self.shape == "words" and not stems[0].isdisjoint(stems[1])
-        return self.shape == other.shape and not may_be_akin
+        """Italian Republic may be Italy, and so may a code.
 
-
-class Names:
-    """Judges names by those that the table of quotes has."""
-
-    def __init__(self, credit: Credit) -> None:
-        self._credit = credit
-        self._stated = [Name.of(text) for text in credit.names]
-        self._ours = self._stated + [Name.of(t) for t in credit.choices if len(t) >= _TELLING]
-
-    @cached_property
-    def _others(self) -> dict[str, Name]:
-        others = {name.key: name for name in map(Name.of, self._credit.others) if len(name.key) > 1}
-        return {key: n for key, n in others.items() if all(key != ours.key for ours in self._ours)}
-
-    @cached_property
-    def _others_by_start(self) -> dict[str, list[Name]]:
-        """A vendor's file has too many to compare with each name of a blotter."""
-        found = defaultdict(list)
-        for name in self._others.values():
-            found[name.key[:2]].append(name)
-        return found
-
-    def is_ours(self, name: Name) -> bool:
-        if any(name.key == ours.key for ours in self._ours):
-            return True
-        return any(map(name.is_short_or_long_for, self._ours)) and name.key not in self._others
-
-    def is_another(self, name: Name) -> bool:
-        """Whether the table of quotes has it as another name."""
-        if self.is_ours(name):
-            return False
-        candidates = self._others_by_start.get(name.key[:2], [])
-        return name.key in self._others or any(map(name.is_short_or_long_for, candidates))
-
-    def mentions_another(self, name: Name) -> bool:
-        """For text that may be anything, and so must have the other name exactly."""
-        capitals = (word for word in name.words if word in name.text)
-        keys = (key for key in (name.key, *capitals) if len(key) >= _TELLING)
-        return not self.is_ours(name) and any(key in self._others for key in keys)
-
-    def is_contradicted(self, name: Name) -> bool:
-        alike = [stated for stated in self._stated if stated.shape == name.shape]
-        return bool(alike) and all(map(name.contradicts, alike))
-
-    @property
-    def are_stated(self) -> bool:
-        return bool(self._stated)
-
-    def not_ours(self, name: Name) -> str:
-        ours = listed((name.text for name in self._stated or self._ours), 3)
-        return f"it is on {shown(name.text)}, but the quotes are on {ours}"
-
-    def objections(self, names: Sequence[Name], is_confirmed: bool) -> dict[str, str]:
-        """What is wrong with each text of a column of names.
-
-        `is_confirmed`: whether another column shows that the trades are on our name.
+        Austria is not Australia, and Ruritania Telecom is not Ruritania.
         """
-        found, has_ours = {}, any(map(self.is_ours, names))
-        for name in (name for name in names if not self.is_ours(name)):
-            is_refuted = self.is_contradicted(name) and not is_confirmed
-            if has_ours or is_refuted or self.is_another(name):
-                found[name.text] = self.not_ours(name)
-            elif name.key != names[0].key and not name.is_short_or_long_for(names[0]):
-                found[name.text] = (
-                    f"a book is on one name, but it is on {shown(name.text)} and another trade "
-                    f"on {shown(names[0].text)}"
-                )
-        return found
+        if self.shape != other.shape:
+            return False
+        stems = [{word[:TELLING] for word in name.words} for name in (self, other)]
+        lengths = [len(name.words) + len(name.forms) for name in (self, other)]
+        is_reworded = not stems[0].isdisjoint(stems[1]) and lengths[0] != lengths[1]
+        adds_words = {*self.words} < {*other.words} or {*other.words} < {*self.words}
+        return self.shape != "words" or adds_words or not is_reworded
 
-    def objections_to_any_text(self, texts: Iterable[str]) -> dict[str, str]:
-        """The same for a column whose heading is not known."""
-        names = list(map(Name.of, texts)) if self._ours else []
-        has_ours = any(map(self.is_ours, names))
-        return {
-            name.text: self.not_ours(name)
-            for name in names
-            if self.mentions_another(name)
-            or (has_ours and not self.is_ours(name) and self.is_contradicted(name))
-        }
+
+@dataclass(frozen=True)
+class Found:
+    likeness: Likeness = Likeness.NONE
+    #: The entities that a name is most like. With several, it is none of them.
+    entities: tuple[str, ...] = ()
+
+
+class Directory:
+    """Entities, each with all its spellings."""
+
+    def __init__(self, spellings: Iterable[tuple[str, str]]) -> None:
+        """From each entity and one of its spellings."""
+        # A vendor's file has too many to compare with each name of a blotter.
+        self._by_start: dict[str, list[tuple[str, Name]]] = defaultdict(list)
+        for entity, text in spellings:
+            name = Name.of(text)
+            self._by_start[name.key[:2]].append((entity, name))
+
+    def _near(self, key: str) -> list[tuple[str, Name]]:
+        return self._by_start.get(key[:2], [])
+
+    def find(self, name: Name) -> Found:
+        near = self._near(name.key)
+        ruled_out = {entity for entity, own in near if name.has_another_form(own)}
+        alike: dict[Likeness, dict[str, None]] = defaultdict(dict)
+        for entity, own in near:
+            likeness = name.likeness(own)
+            if likeness >= (Likeness.SAME_WORDS if entity in ruled_out else Likeness.LOOSE):
+                alike[likeness][entity] = None
+        return Found(max(alike), tuple(alike[max(alike)])) if alike else Found()
+
+    def resembling(self, name: Name) -> list[str]:
+        """The entities that it might be mistaken for."""
+        near = self._near(name.key)
+        return [entity for entity, own in near if name.key == own.key or name.resembles(own)]
+
+    def has_key(self, key: str) -> bool:
+        return any(own.key == key for _, own in self._near(key))
+
+
+def could_be_another(ours: Found, others: Found) -> bool:
+    """Whether a name fits an entity that was not chosen too well to be taken for a chosen one."""
+    is_a_tie = ours.likeness == others.likeness == Likeness.BUT_FOR_FORM
+    return others.likeness > ours.likeness or is_a_tie

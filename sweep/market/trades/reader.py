@@ -17,6 +17,7 @@ from sweep.market.marks import coupon_of
 from sweep.market.reading import Reading
 from sweep.market.trades import words
 from sweep.market.trades.against import Against, Finder, NoQuotesError
+from sweep.market.trades.aliases import Aliases
 from sweep.market.trades.blotter import UNKNOWN, UNREAD, Blotter
 from sweep.market.trades.columns import NEEDED
 from sweep.market.trades.notionals import Notionals
@@ -200,8 +201,10 @@ def _by_credit(
 
     if not (market.by_name or market.leaves_out_others):
         ((label, credit),) = market.credits.items()
+        others_named = (text for other in market.others for text in other.names)
+        credit = replace(credit, others=credit.others.union(others_named))
         return dict.fromkeys((row[0] for row in live), (label, standard(live, credit))), {}
-    finder, groups, others = Finder(blotter, market.credits), defaultdict(list), {}
+    finder, groups, others = Finder(blotter, market), defaultdict(list), {}
     for row in live:
         with problems.at(f"line {row[0]}"):
             try:
@@ -210,6 +213,8 @@ def _by_credit(
                 if not market.leaves_out_others:
                     raise
                 others[row[0]] = "another name"
+    if finder.loose:
+        problems.notes.append(blotter.aliases.note_on_loose(finder.loose))
     checks = {label: standard(rows, finder.credit(label, rows)) for label, rows in groups.items()}
     return {
         row[0]: (label, checks[label]) for label, rows in groups.items() for row in rows
@@ -217,9 +222,9 @@ def _by_credit(
 
 
 def read_trades(
-    source: Source, market: Against, notes: list[str]
+    source: Source, market: Against, aliases: Aliases, notes: list[str]
 ) -> tuple[Axis, list[Coordinate], Reading]:
-    blotter = Blotter.open(source)
+    blotter = Blotter.open(source, aliases)
     reader, problems = _Reader(blotter, market), Problems(blotter.sheet.name)
     dead, live = dict[int, str](), list[Row]()
     for row in blotter.sheet.rows:
@@ -252,6 +257,7 @@ def read_trades(
     taken = [k for k in range(len(sheet.headings)) if k not in unread or k in understood]
     doubts = (
         *_doubts(blotter, dead, understood),
+        *problems.notes,
         *(note for each in standards for note in each.notes),
     )
     notes += (f"{sheet.title}: {doubt}" for doubt in doubts)

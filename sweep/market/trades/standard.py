@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from sweep.market.credit import Credit
 from sweep.market.trades import words
 from sweep.market.trades.blotter import UNKNOWN, Blotter
-from sweep.market.trades.names import Name, Names
+from sweep.market.trades.names import Likeness, Name
+from sweep.market.trades.one_name import OneName
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.columns import series_named
 from sweep.tables.grids import Row
-from sweep.tables.series import clause_of, tier_of
+from sweep.tables.series import SENIOR, clause_of, tier_of
 from sweep.tables.sheets import cell
 
 
@@ -56,7 +57,8 @@ class Standard:
     """Checks the live trades of a blotter."""
 
     def __init__(self, blotter: Blotter, credit: Credit) -> None:
-        self._blotter, self._credit, self._names = blotter, credit, Names(credit)
+        self._blotter, self._credit = blotter, credit
+        self._names = OneName(credit, blotter.aliases)
         #: What is wrong with each text of a column, by position.
         self._objections: dict[int, dict[str, str]] = {}
         #: The first clause of each currency.
@@ -64,7 +66,7 @@ class Standard:
         #: Columns with no known heading whose every cell is our name.
         self.names_by_cells: list[int] = []
         self.notes = list(self._check_names())
-        self._check_tiers()
+        self._tier = self._check_tiers()
         for role, term in _TERMS.items():
             for position in blotter.roles.get(role, ()):
                 for text in blotter.texts(position):
@@ -83,10 +85,10 @@ class Standard:
     def _check_names(self) -> Iterator[str]:
         """Yields a note for names that can be neither confirmed nor refuted."""
         blotter, judge = self._blotter, self._names
-        columns = {}
-        for position in blotter.roles.get("name", ()):
-            is_a_code = bool({"red", "redcode", "lei"} & {*blotter.sheet.headings[position].words})
-            columns[position] = [Name.of(text, is_a_code) for text in blotter.texts(position)]
+        columns = {
+            position: [blotter.name(position, text) for text in blotter.texts(position)]
+            for position in blotter.roles.get("name", ())
+        }
         is_confirmed = any(names and all(map(judge.is_ours, names)) for names in columns.values())
         found = {k: judge.objections(names, is_confirmed) for k, names in columns.items()}
         for position in blotter.roles.get(UNKNOWN, ()):
@@ -98,15 +100,33 @@ class Standard:
             right = [text for text in blotter.texts(position) if text not in objections]
             cure = self._keep_one(position, right[0]) if right else "use that name's quotes"
             for text, what in objections.items():
-                self._object(position, text, what, cure)
-        stated = [name.text for names in columns.values() for name in names]
-        if stated and judge.are_stated and not (is_confirmed or self.names_by_cells):
+                self._object(position, text, what, cure + self._alias_for(text, right))
+        columns |= {k: list(map(Name.of, blotter.texts(k))) for k in self.names_by_cells}
+        yield from self._doubts_of_names([names for names in columns.values() if names])
+
+    def _alias_for(self, text: str, right: list[str]) -> str:
+        """Another cure, unless the quotes have this name for another entity."""
+        ours = [*self._names.spellings, *right]
+        if not ours or text in self._credit.others:
+            return ""
+        line = self._blotter.aliases.line_with({text: ours[0]})
+        return f", or if they are one name, say so in [book]: {line}"
+
+    def _doubts_of_names(self, columns: list[list[Name]]) -> Iterator[str]:
+        judge, aliases = self._names, self._blotter.aliases
+        best = max(columns, key=lambda names: min(map(judge.likeness, names)), default=[])
+        unsure = [name.text for name in best if judge.likeness(name) <= Likeness.LOOSE]
+        if unsure and all(map(judge.is_ours, best)):
+            yield aliases.note_on_loose(dict.fromkeys(unsure, judge.spellings[0]))
+        elif unsure and judge.is_stated:
             yield (
-                f"the trades are on {listed(stated, 3)}, and are priced on the quotes of "
-                f"{listed(self._credit.names, 3)}; check that these are one name"
+                f"the trades are on {listed(unsure, 3)}, and are priced on the quotes of "
+                f"{listed(self._credit.names, 3)}; check that these are one name, and say so in "
+                f"[book]: {aliases.line_with(dict.fromkeys(unsure, judge.spellings[0]))}"
             )
 
-    def _check_tiers(self) -> None:
+    def _check_tiers(self) -> str:
+        """Returns the tier that every trade must have, or "" if nothing states one."""
         blotter, tiers = self._blotter, dict[tuple[int, str], str]()
         for position in blotter.roles.get("tier", ()):
             tiers |= {(position, t): tier_of(t) or t.upper() for t in blotter.texts(position)}
@@ -122,14 +142,26 @@ class Standard:
                 self._object(
                     position, text, f"its tier is {shown(text)}, but {whose} {wanted}", cure
                 )
+        return wanted
 
     def require(self, row: Row, side: str) -> None:
         """`side` is that of the trade's currency."""
         for position, objections in self._objections.items():
             if objection := objections.get(cell(row, position)):
                 raise RefusalError(objection)
+        if self._tier not in ("", SENIOR):
+            self._require_tier(row)
         for position, text in self._blotter.stated(row, "clause"):
             self._require_clause(position, text, side)
+
+    def _require_tier(self, row: Row) -> None:
+        """A cell that is filled has been checked with its column."""
+        blotter = self._blotter
+        tier, how = blotter.tier(row, [*blotter.roles.get("name", ()), *self.names_by_cells])
+        if tier not in ("", self._tier):
+            whose = "the quotes are" if self._credit.tier else "another trade is"
+            cure = blotter.cure(blotter.at("tier"), "fill it in, or use that tier's quotes")
+            raise RefusalError(f"its tier is {how}, but {whose} {self._tier}; {cure}")
 
     def _require_clause(self, position: int, text: str, side: str) -> None:
         clause, stated = clause_of(text) or text.upper(), self._credit.clauses
