@@ -3,7 +3,7 @@
 import errno
 import socket
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from store.schema import StoreError
 
@@ -31,6 +31,20 @@ class InUseError(OSError):
     """Windows went on refusing a file, as it does while another program has that open."""
 
 
+class KeyFailedError(Exception):
+    """S3 failed on one key of a bulk delete. It has an answer, as botocore's errors do."""
+
+    def __init__(self, failure: Mapping[str, str]) -> None:
+        self.strerror = f"it refused to delete {failure.get('Key')} ({failure.get('Code')})"
+        self.response = {"Error": failure}
+
+
+class RenewedError(Exception):
+    """The store refused credentials that have since been renewed."""
+
+    strerror = "the credentials were renewed"
+
+
 _NETWORK_ERRNOS = {
     errno.EHOSTDOWN,
     errno.EHOSTUNREACH,
@@ -54,8 +68,13 @@ _NETWORK_CLASSES = {
     "ServiceResponseError",
 }
 _BUSY_STATUSES = {408, 429, *range(500, 600)} - {501, 505, 507}
-#: S3 sends these with the status of a bad request.
-_BUSY_CODES = {"OperationAborted", "RequestTimeout", "Throttling", "ThrottlingException"}
+#: S3 sends these with the status of a bad request, or with none, for one key of many.
+_BUSY_CODES = {
+    *("OperationAborted", "RequestTimeout", "Throttling", "ThrottlingException"),
+    *("InternalError", "ServiceUnavailable", "SlowDown"),
+    *("BadDigest", "IncompleteBody", "XAmzContentSHA256Mismatch"),  # damaged on the way
+}
+_EXPIRED_CODES = {"ExpiredToken", "TokenRefreshRequired"}
 _FULL_ERRNOS, _FULL_STATUS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}, 507
 
 
@@ -81,7 +100,16 @@ def _answer(error: BaseException) -> tuple[int | None, str | None]:
 def is_busy(error: BaseException) -> bool:
     """Whether a server answered that it cannot do it now."""
     status, code = _answer(error)
-    return status in _BUSY_STATUSES or code in _BUSY_CODES
+    return status in _BUSY_STATUSES or code in _BUSY_CODES or isinstance(error, RenewedError)
+
+
+def is_denied(error: BaseException) -> bool:
+    """Whether a server may have refused the credentials. To a HEAD it gives only the status."""
+    return _answer(error)[0] in (400, 401, 403)
+
+
+def is_expired(error: BaseException) -> bool:
+    return _answer(error)[1] in _EXPIRED_CODES
 
 
 def is_unreachable(error: BaseException) -> bool:
@@ -107,6 +135,8 @@ def _cure(error: BaseException) -> str:
         return "Free some space."
     if isinstance(error, InUseError):
         return "Close the program that has it open, or restore access to it."
+    if code in _EXPIRED_CODES:
+        return "Renew the credentials."
     if code == "NoSuchBucket":
         return "Make the bucket, or name another."
     return "Restore access to the store: check the path, the permissions and the credentials."

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from store.faults import RenewedError, is_denied
 from store.folder import IS_WINDOWS, Folder, is_partial
 from store.overlap import overlapped
 from store.patience import Patience
-from store.remote import Remote, remote
+from store.remote import Remote, remote, renew
 from store.schema import StoreError
 
 T = TypeVar("T")
@@ -23,6 +24,13 @@ Files = Folder | Remote
 METADATA = "zarr.json"
 _WHOLE = slice(None)
 _REQUESTS_AT_ONCE = 32
+_NO_LOGIN = "mount the folder, or use an object store such as s3://"
+_NO_LISTING = "copy the cube to a folder, or use the store's own URL, such as s3://"
+#: Protocols that cannot hold a cube, with the reason and the cure.
+_UNFIT = {
+    **dict.fromkeys(("sftp", "ssh"), f"it cannot replace a file in one step; {_NO_LOGIN}"),
+    **dict.fromkeys(("http", "https"), f"it cannot list the chunks of a cube; {_NO_LISTING}"),
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,10 @@ class Location:
                     "the cube's URL has a password or a query in it; give credentials in the "
                     "environment or in fsspec's configuration instead"
                 )
+            for protocol in re.findall(r"(?:^|::)(\w+)://", text.lower()):
+                if protocol in _UNFIT:
+                    what = f"a cube cannot be kept over {protocol}://"
+                    raise StoreError(f"{text}: {what}, since {_UNFIT[protocol]}")
             return cls(text.rstrip("/"), text)
         path = re.sub(r"^file://(/(?=[A-Za-z]:))?" if IS_WINDOWS else "^file://", "", text)
         return cls(os.path.realpath(os.path.expanduser(path)), text)
@@ -73,14 +85,23 @@ class Location:
         return Folder(Path(self.address)) if self.is_local else remote(self.address)
 
     def _request(self, verb: str, step: Callable[[Files], T]) -> T:
+        def once() -> T:
+            files = self._files()
+            try:
+                return step(files)
+            except Exception as error:
+                if isinstance(files, Remote) and is_denied(error) and renew(self.address, files):
+                    raise RenewedError from None
+                raise
+
         if self._is_within_request:
-            return step(self._files())
+            return once()
 
         def ask_guard() -> None:
             if self.guard:
                 self.guard(replace(self, _is_within_request=True))
 
-        return self.patience.attempt(f"{verb} {self.name}", lambda: step(self._files()), ask_guard)
+        return self.patience.attempt(f"{verb} {self.name}", once, ask_guard)
 
     def together(self, steps: Iterable[Callable[[], T]]) -> list[T]:
         """Do steps whose order does not matter: in an object store, all at once."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from store.faults import cause_of, is_busy, is_unreachable, worded
+from store.faults import cause_of, is_busy, is_expired, is_unreachable, worded
 from store.schema import StoreError
 
 T = TypeVar("T")
@@ -42,7 +42,8 @@ class Patience:
             except StoreError:
                 raise
             except Exception as error:  # each remote file system has exceptions of its own
-                can_pass = is_busy(error) or (self.has_answered and is_unreachable(error))
+                is_lost = is_unreachable(error) or is_expired(error)
+                can_pass = is_busy(error) or (self.has_answered and is_lost)
                 left = deadline - time.monotonic()
                 if not can_pass or left <= 0:
                     raise worded(error, action, self.seconds if can_pass else 0) from None

@@ -50,6 +50,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         time.sleep(self.server.round_trip)
         fault = self.server.fault(self.command, key)
+        if any(f"={key}/" in self.headers["Authorization"] for key in self.server.expired):
+            fault = 400, "ExpiredToken"
         if fault == DROP:
             self.close_connection = True
             return
@@ -72,9 +74,13 @@ class _Handler(BaseHTTPRequestHandler):
             objects[key] = body
             return 200, b""
         if self.command == "POST":
+            errors = ""
             for doomed in re.findall("<Key>(.*?)</Key>", body.decode()):
-                objects.pop(doomed, None)
-            return 200, b"<DeleteResult/>"
+                if code := self.server.delete_fault(doomed):
+                    errors += f"<Error><Key>{doomed}</Key><Code>{code}</Code></Error>"
+                else:
+                    objects.pop(doomed, None)
+            return 200, f"<DeleteResult>{errors}</DeleteResult>".encode()
         if key:
             return (200, objects[key]) if key in objects else (404, "NoSuchKey")
         entries = [
@@ -94,6 +100,10 @@ class Server(ThreadingHTTPServer):
         self.round_trip, self.objects = round_trip, {}
         #: From a request's method and key: None, DROP, or a status and an error code.
         self.fault = lambda method, key: None
+        #: From one key of a bulk delete: None, or an error code.
+        self.delete_fault = lambda key: None
+        #: The ids of access keys.
+        self.expired = set()
         self.environment = environment_for(f"http://127.0.0.1:{self.server_port}")
 
     def __enter__(self):

@@ -139,6 +139,7 @@ def serve(
         sockets = _sockets(port)
         # Any port of this machine's own names, so that an SSH tunnel may use another.
         origins = [f"{_LOOPBACK}:*", "localhost:*"]
+        settings.allowed_ws_origin = origins  # else BOKEH_ALLOW_WS_ORIGIN would take their place
         application = Application(FunctionHandler(make_page))
         routes = BokehTornado({"/": application}, extra_websocket_origins=origins)
         http = HTTPServer(routes)

@@ -167,7 +167,7 @@ def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int) -> Any:
 
 def write(selection: Selection, path: Path, about: Facts) -> tuple[list[int], list[str]]:
     """Returns the cells by status, and any warnings."""
-    file = xlsxwriter.Workbook(path, {"constant_memory": True})
+    file = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
     book, counts = _Book(file), np.zeros(len(Status), int)
     if grid := _grid_axes(selection):
         _write_grids(book, part := selection.read(), *grid)

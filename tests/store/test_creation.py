@@ -65,19 +65,17 @@ for line in sys.stdin:
 
 @pytest.mark.parametrize("kept", ["", "/c/"])
 def test_old_chunks_that_cannot_be_deleted_never_join_a_new_cube(monkeypatch, kept):
-    """Like s3fs, this store says nothing of the keys that it failed to delete."""
+    """This store says nothing of the keys that it failed to delete."""
     location = Location.of(f"memory://{uuid.uuid4().hex}")
     journal, chunking = Journal(location), Chunking((), ())
     creation.create(journal, Contents((), {"title": "old"}), chunking, "old")
     location.write("status/c/0", b"ok")
     journal.beat(Heartbeat("old", "finished"))
 
-    def remove(self, path, **_):
-        for key in self.find(path):
-            if kept not in key:
-                self.rm_file(key)
-
-    monkeypatch.setattr(MemoryFileSystem, "rm", remove)
+    remove = MemoryFileSystem.rm_file
+    monkeypatch.setattr(
+        MemoryFileSystem, "rm_file", lambda self, path: kept in path or remove(self, path)
+    )
     with pytest.raises(StoreError, match="refused to delete"):
         creation.create(journal, Contents((), {"title": "new"}), chunking, "new")
     assert location.read_attributes("").get("title") == (None if kept else "old")

@@ -1,6 +1,7 @@
 """The live page, in a real browser."""
 
 import contextlib
+import os
 import signal
 
 import numpy as np
@@ -17,7 +18,9 @@ HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("cut", "")
 
 @contextlib.contextmanager
 def watching(cli, browser, cube, *words):
-    server = cli.start("watch", cube, *words, "--port", 0)
+    # Bokeh would let this take the place of the page's own origins.
+    environment = os.environ | {"BOKEH_ALLOW_WS_ORIGIN": "other.invalid"}
+    server = cli.start("watch", cube, *words, "--port", 0, env=environment)
     url = server.stdout.readline().strip()
     page, trouble = browser.new_page(viewport={"width": 1240, "height": 1000}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))

@@ -63,3 +63,9 @@ def test_csv_and_refusals(cli, cube, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 48)
     assert "write a .csv" in cli("slice", cube, "--out", "a.xlsx", status=2).stderr
     assert [file.name for file in cli.folder.iterdir()] == ["a.csv"]
+
+
+def test_a_workbook_may_be_larger_than_a_plain_zip(cli, cube, monkeypatch):
+    monkeypatch.setattr("zipfile.ZIP64_LIMIT", 1000)
+    cli("slice", cube, "--out", "large.xlsx")
+    assert b"PK\x06\x06" in (cli.folder / "large.xlsx").read_bytes()
