@@ -192,12 +192,19 @@ def run(
             bar(state)
 
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
-        where = Scheduler(client=client)
+        where, notes = Scheduler(client=client), list[str]()
         outcome = runner.run(
-            plan, location, where, overwrite, listener, patience=patience, reuse=old
+            plan,
+            location,
+            where,
+            overwrite,
+            listener,
+            patience=patience,
+            reuse=old,
+            note=notes.append,
         )
-    if outcome.note:
-        warnings.warn(outcome.note, stacklevel=2)
+    for note in filter(None, (*notes, outcome.note)):
+        warnings.warn(note, stacklevel=2)
     if outcome.why_none_reused:
         warnings.warn(f"no cell was reused: {outcome.why_none_reused}", stacklevel=2)
     commonest = dict(reversed(outcome.reasons.keys()))
@@ -213,7 +220,7 @@ def rank(
     var: str | None = None,
     *,
     sum: str | None = None,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> "xarray.Dataset":
     """Each parameter's `first` order and `total` share of a variable's variance, largest first.
 
@@ -221,7 +228,7 @@ def rank(
     design, select any other dimension first, or name the one to `sum` money over. A design's
     shares come with `first_low`, `first_high`, `total_low` and `total_high`. The variable is
     "basis" unless one is named, or "value" with `sum`, or with `by`, which adds trades up by a
-    label such as "name".
+    label such as "name", or by a list of them.
     """
     import xarray
 
@@ -236,7 +243,8 @@ def rank(
             Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
         )
         var = var or ranking.usual_name(source, bool(sum or by))
-        result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else [], by=by))
+        labels = [by] if isinstance(by, str) else by
+        result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else [], by=labels))
     except StoreError as error:
         raise BadInputError(str(error)) from None
     for warning in result.warnings:

@@ -93,6 +93,13 @@ class Market:
     #: Markets of the same tenors, to be solved as one batch. This one then only stands in for them:
     #: it sets the sizes of grids and the timeline, which is stretched to fit each day.
     days: tuple["Market", ...] = field(default=(), hash=False)
+    #: Those of `contracts` that have other dates in the foreign currency, by its holidays.
+    foreign_contracts: Mapping[float, Schedule] = field(default_factory=dict, hash=False)
+
+    def contracts_of(self, domestic: bool) -> Mapping[float, Schedule]:
+        if domestic or not self.foreign_contracts:
+            return self.contracts
+        return {**self.contracts, **self.foreign_contracts}
 
     def quotes_of(self, domestic: bool) -> tuple[Quote, ...]:
         return self.quotes if domestic else self.foreign_quotes
@@ -107,7 +114,8 @@ class Market:
 
     def schedules(self, domestic: bool) -> list[Schedule]:
         """The contracts that are priced or fitted in a currency."""
-        return [*self.contracts.values(), *(quote.schedule for quote in self.quotes_of(domestic))]
+        quoted = (quote.schedule for quote in self.quotes_of(domestic))
+        return [*self.contracts_of(domestic).values(), *quoted]
 
     def is_moved_by(self, parameter: str) -> bool:
         """False only for the shift of a single quote that it does not have."""
@@ -120,11 +128,13 @@ class Market:
         return self.domestic_curve if domestic else self.foreign_curve
 
 
-def schedule_of(market: Market | None, maturity: float, coupons_per_year: float) -> Schedule:
+def schedule_of(
+    market: Market | None, domestic: bool, maturity: float, coupons_per_year: float
+) -> Schedule:
     """The contract that these parameters stand for."""
     if market is None:
         return Schedule.regular(maturity, coupons_per_year)
-    return market.contracts[maturity]
+    return market.contracts_of(domestic)[maturity]
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ class _Sampler:
 
     def __init__(self, contracts: Sequence[Contract], step: float, seed: Sequence[int]) -> None:
         self.contracts, cell = contracts, contracts[0].cell
-        self.mesh = _mesh(contracts[0], step)
+        self.mesh = _mesh(max(contracts, key=lambda c: c.schedule.ends[-1]), step)
         self.steps = len(self.mesh) - 1
         self.walks = [(Walk(c, self.mesh), Walk(c, self.mesh[::2])) for c in contracts]
         self.lag = cell["settlement_lag"]

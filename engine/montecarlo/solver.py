@@ -63,7 +63,8 @@ def contracts(
     method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
 ) -> list[Contract]:
     """The foreign and the domestic contract. `fitted` has the cell's row of each leaf of `fit`."""
-    schedule = schedule_of(market, cell["maturity"], cell["coupons_per_year"])
+    terms = cell["maturity"], cell["coupons_per_year"]
+    schedules = [schedule_of(market, domestic, *terms) for domestic in (False, True)]
     discountings, knots = [Discounting()] * 2, market.knots(False) if market else ()
     multipliers: Floats = np.ones(1)
     jumps: Floats = np.full(len(knots) + 1, cell["gamma_z"])
@@ -79,10 +80,11 @@ def contracts(
         multipliers = between_knots(fitted[2], True)
         if fit.jump:
             jumps = bounded_jump(jumps + between_knots(fitted[3], False))
-    sides_of = zip((cell, cellwise.domestic(cell)), discountings, (jumps, 0 * jumps), strict=True)
+    views = cell, cellwise.domestic(cell)
+    sides_of = zip(views, schedules, discountings, (jumps, 0 * jumps), strict=True)
     return [
         Contract(side, schedule, discounting, method.paper_legs, knots, multipliers, own)
-        for side, discounting, own in sides_of
+        for side, schedule, discounting, own in sides_of
     ]
 
 

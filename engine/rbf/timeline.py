@@ -95,7 +95,9 @@ class Timeline:
     def at(self, curve: Floats, times: Floats) -> Floats:
         """A curve's values between its nodes."""
         first, weights = self._interpolation(times)
-        return np.asarray((curve[..., first[:, None] + np.arange(NODES)] * weights).sum(axis=-1))
+        # Indexing would lay several rows out in another order than one, and so sum them in another.
+        on_panels = curve.take(first[:, None] + np.arange(NODES), axis=-1)
+        return np.asarray((on_panels * weights).sum(axis=-1))
 
     def functionals(self, times: Sequence[Floats], amounts: Floats) -> Floats:
         """The weights [..., part, node] that give sum(amounts * curve(times)) for each part.

@@ -1,14 +1,14 @@
 """From the tables of a sweep's leaves to its prices, and to what small changes do to them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import HEDGE, Change, Effects
-from engine.model.parameters import quote_shift
-from engine.model.prices import ImpliedJump, Legs, Prices, assemble, values_of
+from engine.model.parameters import IS_FOREIGN, quote_shift
+from engine.model.prices import Fault, ImpliedJump, Legs, Prices, assemble, values_of
 from engine.model.recipe import Leaf, Table, faults_of
 from engine.reduced.fitting import jump
 from engine.reduced.leaves import Side, Sides
@@ -71,10 +71,24 @@ class Reduction:
                     effects[name] = change.effect(cells, before[variable], after[variable])
         if self.quoted:
             effects |= self._hedges(cells, tables, effects)
-        faults = faults_of([tables.of[leaf] for side in self.base for leaf in side.leaves])
-        faults += [fault for fault in faults_of(given) if fault.kind == "failed"]
         priced = tables.priced(cells, self.base)
-        return assemble(cells, *priced, self.tolerance, faults, effects)
+        return assemble(cells, *priced, self.tolerance, self._faults(cells, tables), effects)
+
+    def _faults(self, cells: Cells, tables: _Tables) -> list[Fault]:
+        """Those of the base, and the failures of its changes."""
+        changed = [sides for pair in self.pairs.values() for sides in pair]
+
+        def of_side(place: int, *more: Leaf) -> list[Fault]:
+            base = faults_of([tables.of[leaf] for leaf in self.base[place].leaves])
+            others = [*(leaf for sides in changed for leaf in sides[place].leaves), *more]
+            of_others = faults_of([tables.of[leaf] for leaf in dict.fromkeys(others)])
+            return base + [fault for fault in of_others if fault.kind == "failed"]
+
+        abroad, at_home = of_side(0), of_side(1, *self.quoted)
+        if self.base[0].jump and IS_FOREIGN in cells.values:
+            # A domestic trade needs no foreign quote.
+            abroad = [replace(f, where=f.where & (cells[IS_FOREIGN] > 0)) for f in abroad]
+        return abroad + at_home
 
     def _hedges(
         self, cells: Cells, tables: _Tables, exposures: Mapping[str, Floats]

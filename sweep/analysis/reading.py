@@ -44,9 +44,7 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
 def errors(cube: Readable, positions: Positions, name: str) -> Floats:
     """About how far off a variable may be, going by the error of the spreads."""
     if isinstance(cube, Subtotals):
-        d = cube.dimension
-        groups = ([*positions[:d], cube.groups[k], *positions[d + 1 :]] for k in positions[d])
-        return np.stack([errors(cube.whole, own, name).sum(axis=d) for own in groups], axis=d)
+        return cube.by_group(positions, lambda own: errors(cube.whole, own, name), np.sum)
     variable = cube.variables[name]
     if variable.units == "bp":
         return cells(cube, positions, ["error_bp"]).values[0]

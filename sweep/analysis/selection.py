@@ -148,20 +148,20 @@ class Selection:
         minus: Pairs = (),
         summed: Sequence[str] = (),
         quantiles: str | None = None,
-        by: str | None = None,
+        by: Sequence[str] | None = None,
     ) -> "Selection":
-        """With `by`, the trades are added up by that label, which becomes an axis."""
+        """With `by`, the trades are added up by those labels, which become axes."""
         problems = Problems(cube.name)
         for name in names:
             with problems.at(f"--var {name}"):
                 _require_variable(cube, name, bool(derivative), bool(summed or by))
-        if by is not None:
+        if by := list(dict.fromkeys(by or ())):
             of_trades = [
-                pair for pair in chosen if pair[0] in (TRADE, *labels_of(cube).keys() - {by})
+                pair for pair in chosen if pair[0] in (TRADE, *labels_of(cube).keys() - {*by})
             ]
             chosen = [pair for pair in chosen if pair not in of_trades]
             summed = [name for name in summed if name != TRADE]
-            with problems.at(f"--by {by}"):
+            with problems.at(f"--by {listed(by)}"):
                 cube = Subtotals(cube, by, _trades(cube, of_trades) if of_trades else None)
             problems.raise_any()
         positions: list[Ints] = [np.arange(len(axis)) for axis in cube.axes]

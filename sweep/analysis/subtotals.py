@@ -1,13 +1,16 @@
-"""A book's cube with its trades added up by name, by currency, or by another of their labels."""
+"""A book's cube with its trades added up by name, by currency, or by several of their labels."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.arrays import Ints
-from store.schema import HAS_VALUE, Axis, Coordinate, Variable
+from store.schema import HAS_VALUE, Axis, Coordinate, Status, Variable
 from store.source import Readable
 from sweep.analysis.parts import worst
 from sweep.market.book import TRADE
@@ -16,6 +19,7 @@ from sweep.messages.words import shown, suggestion
 from sweep.scenario.variables import is_money
 
 _AT_ONCE = 4_000_000
+Index = tuple[Any, ...]
 
 
 def labels_of(cube: Readable) -> dict[str, Coordinate]:
@@ -24,22 +28,27 @@ def labels_of(cube: Readable) -> dict[str, Coordinate]:
 
 
 class Subtotals:
-    """It reads like a cube, whose dimension `trade` has given way to that of the label."""
+    """It reads like a cube, whose dimension `trade` has given way to one for each label.
 
-    def __init__(self, cube: Readable, by: str, trades: Ints | None = None) -> None:
+    A combination of labels that no trade has adds up to 0.
+    """
+
+    def __init__(self, cube: Readable, by: Sequence[str], trades: Ints | None = None) -> None:
         """`trades` are the ones that count, if not all do."""
-        if by not in (known := labels_of(cube)):
-            cure = suggestion(by, known) if known else "it takes a cube with [book]"
-            raise RefusalError(f"the trades have no {shown(by)}; {cure}")
+        known = labels_of(cube)
+        for label in (label for label in by if label not in known):
+            cure = suggestion(label, known) if known else "it takes a cube with [book]"
+            raise RefusalError(f"the trades have no {shown(label)}; {cure}")
         self.whole, self.name, self.attributes = cube, cube.name, cube.attributes
-        self.dimension = [axis.name for axis in cube.axes].index(TRADE)
-        kept = np.arange(len(known[by].values)) if trades is None else trades
-        groups: dict[str, list[int]] = {}
-        for trade in kept.tolist():
-            groups.setdefault(known[by].values[trade], []).append(trade)
-        self.groups = [np.array(groups[label]) for label in sorted(groups)]
-        axis = Axis(by, tuple(sorted(groups)), "1", by)
-        self.axes = tuple(axis if each.name == TRADE else each for each in cube.axes)
+        self._first = [axis.name for axis in cube.axes].index(TRADE)
+        self._after = self._first + len(by)
+        #: The trades of each combination of labels.
+        self._groups: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        for trade in range(len(cube.axes[self._first])) if trades is None else trades.tolist():
+            self._groups[tuple(known[label].values[trade] for label in by)].append(trade)
+        values = zip(*self._groups, strict=True)
+        own = (Axis(k, tuple(sorted({*v})), "1", k) for k, v in zip(by, values, strict=True))
+        self.axes = (*cube.axes[: self._first], *own, *cube.axes[self._first + 1 :])
         self.coordinates: Sequence[Coordinate] = [
             each for each in cube.coordinates if TRADE not in each.dimensions
         ]
@@ -52,29 +61,47 @@ class Subtotals:
     def market_array(self, name: str) -> NDArray[Any]:
         return self.whole.market_array(name)
 
-    def _by_group(self, selection: tuple[Any, ...], name: str | None) -> NDArray[Any]:
-        """The worst status, the largest error, or the sum of any other variable."""
-        d, found = self.dimension, []
+    def by_group(
+        self,
+        selection: Sequence[Any],
+        read: Callable[[Index], NDArray[Any]],
+        combine: Callable[[NDArray[Any], int], NDArray[Any]],
+        of_no_trade: Any = 0.0,
+    ) -> NDArray[Any]:
+        """What `read` gives for positions in the whole cube, combined over each group's trades."""
+        first, after = self._first, self._after
         sides = [np.arange(len(axis))[own] for axis, own in zip(self.axes, selection, strict=True)]
-        cells = int(np.prod([len(side) for side in sides])) // len(sides[d])
-        pending: list[Ints] = []
-        for count, group in enumerate(sides[d].tolist(), 1):
-            pending.append(self.groups[group])
-            if cells * sum(map(len, pending)) < _AT_ONCE and count < len(sides[d]):
-                continue
-            trades = (*selection[:d], np.concatenate(pending), *selection[d + 1 :])
-            status = self.whole.status(trades)
-            read: NDArray[Any] = status if name is None else self.whole.values(name, trades, status)
-            for part in np.split(read, np.cumsum([len(own) for own in pending])[:-1], d):
-                add_up = part.max if name == "error_bp" else part.sum
-                found.append(worst(part, d) if name is None else add_up(axis=d))
-            pending = []
-        return np.stack(found, axis=d)
+        labels = ([self.axes[d].values[k] for k in sides[d]] for d in range(first, after))
+        groups = [self._groups.get(own, []) for own in itertools.product(*labels)]
+        others = [len(side) for side in (*sides[:first], *sides[after:])]
+        found = np.full((*others[:first], len(groups), *others[first:]), of_no_trade)
+        for batch in _batches(groups, _AT_ONCE // math.prod(others)):
+            trades = np.concatenate([groups[k] for k in batch])
+            ends = np.cumsum([len(groups[k]) for k in batch])
+            values = read((*selection[:first], trades, *selection[after:]))
+            for k, part in zip(batch, np.split(values, ends[:-1], first), strict=True):
+                np.moveaxis(found, first, 0)[k] = combine(part, first)
+        return found.reshape([len(side) for side in sides])
 
-    def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
-        return self._by_group(selection, None)
+    def status(self, selection: Index) -> NDArray[np.uint8]:
+        return self.by_group(selection, self.whole.status, worst, np.uint8(Status.OK))
 
-    def values(
-        self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
-    ) -> NDArray[np.float64]:
-        return np.where(np.isin(status, HAS_VALUE), self._by_group(selection, name), np.nan)
+    def values(self, name: str, selection: Index, status: NDArray[np.uint8]) -> NDArray[np.float64]:
+        def read(index: Index) -> NDArray[np.float64]:
+            return self.whole.values(name, index, self.whole.status(index))
+
+        totals = self.by_group(selection, read, np.max if name == "error_bp" else np.sum)
+        return np.where(np.isin(status, HAS_VALUE), totals, np.nan)
+
+
+def _batches(groups: Sequence[Sequence[int]], most_trades: int) -> Iterator[list[int]]:
+    """The places of the groups that have trades, about `most_trades` trades at a time."""
+    batch, count = list[int](), 0
+    for place in (place for place, group in enumerate(groups) if group):
+        batch.append(place)
+        count += len(groups[place])
+        if count >= most_trades:
+            yield batch
+            batch, count = [], 0
+    if batch:
+        yield batch

@@ -117,7 +117,7 @@ class Quoting:
         cells = Cells.single(**self.point | dict(changes)).flat()
         contracts = {quote.schedule.maturity: quote.schedule for quote in quotes}
         cells = cells.replace(maturity=np.array(ends), coupon_bp=np.array(coupons))
-        return cells, replace(self.market, contracts=contracts)
+        return cells, replace(self.market, contracts=contracts, foreign_contracts={})
 
     def price(
         self, quotes: Sequence[Quote], changes: Mapping[str, float], effects: Effects | None = None

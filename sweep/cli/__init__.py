@@ -3,13 +3,14 @@
 import gc
 import os
 import sys
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from store.folder import IS_WINDOWS
 from store.schema import StoreError
-from sweep.cli import cubes, markets, running, scenarios, slices, views
+from sweep.cli import cubes, markets, options, running, scenarios, slices, views
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RunError
 from sweep.version import __version__
@@ -23,19 +24,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(running.run)
-app.command()(scenarios.plan)
-app.command(epilog=scenarios.parameter_help())(scenarios.price)
-app.command()(markets.market)
-app.command()(markets.calibrate)
-app.command()(cubes.info)
-app.command("slice")(slices.slice_)
-app.command()(views.plot)
-app.command()(views.report)
-app.command()(views.rank)
-app.command()(views.watch)
-app.command()(cubes.verify)
-app.command()(scenarios.examples)
+_command = partial(app.command, cls=options.Command)
+_command()(running.run)
+_command()(scenarios.plan)
+_command(epilog=scenarios.parameter_help())(scenarios.price)
+_command()(markets.market)
+_command()(markets.calibrate)
+_command()(cubes.info)
+_command("slice")(slices.slice_)
+_command()(views.plot)
+_command()(views.report)
+_command()(views.rank)
+_command()(views.watch)
+_command()(cubes.verify)
+_command()(scenarios.examples)
 
 
 def _version(wanted: bool) -> None:

@@ -4,9 +4,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from sweep.cli.output import say
 from sweep.errors import BadInputError
+from sweep.messages.words import listed
 
 if TYPE_CHECKING:
     from store.cube import Cube
@@ -47,8 +49,10 @@ Sum = Annotated[
     list[str] | None, typer.Option("--sum", metavar="AXIS", help="Add money up over this axis.")
 ]
 By = Annotated[
-    str | None,
-    typer.Option(metavar="LABEL", help="Add a book's money up by name, currency or side."),
+    list[str] | None,
+    typer.Option(
+        metavar="LABEL", help="Add a book's money up by name, currency or side. May repeat."
+    ),
 ]
 Minus = Annotated[
     list[str] | None,
@@ -72,6 +76,28 @@ Reuse = Annotated[
 ]
 PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
+
+
+class Command(TyperCommand):
+    """It refuses two values of an option that takes one, where the last would win in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        single = [each for each in self.params if each.param_type_name == "option"]
+        single = [each for each in single if not each.multiple and not each.is_flag]  # type: ignore[attr-defined]
+        for option in single:
+            option.multiple = True
+        try:
+            given = self.make_parser(ctx).parse_args(args=list(args))[0]
+        finally:
+            for option in single:
+                option.multiple = False
+        for option in single:
+            values = given.get(str(option.name))
+            if isinstance(values, list) and len(set(values)) > 1:
+                raise BadInputError(
+                    f"{option.opts[0]}: it takes one value, and is given {listed(values)}; keep one"
+                )
+        return super().parse_args(ctx, args)
 
 
 def require_picture(out: Path | None) -> None:
@@ -98,12 +124,15 @@ def _typed(text: str) -> Any:
 def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     from sweep.loading.loader import load
 
-    given = pairs("--set", overrides)
-    return _noted(
-        load(
-            file, {k: text if k in ("case", "name", "date") else _typed(text) for k, text in given}
-        )
-    )
+    given: dict[str, Any] = {}
+    for key, text in pairs("--set", overrides):
+        value = text if key in ("case", "name", "date") else _typed(text)
+        if given.setdefault(key, value) != value:
+            raise BadInputError(
+                f"--set {key}: it is set to both {given[key]} and {value}; keep one, and give "
+                "several in the scenario file"
+            )
+    return _noted(load(file, given))
 
 
 def reused(path: str | None) -> "Location | None":

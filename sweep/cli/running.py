@@ -120,6 +120,7 @@ def run(
         raise BadInputError("--workers, --scheduler and --scheduler-file: give only one of them")
     if out is not None and not out.strip():
         raise BadInputError("--out: it is empty; name a folder, or leave the option out")
+    rest = " without --overwrite" if overwrite else ""
     with _stop_on_signals() as checkpoint:
         scenario = options.scenario_of(file, overrides)
         from store.location import Location
@@ -140,11 +141,12 @@ def run(
                     checkpoint,
                     patience,
                     options.reused(reuse),
+                    note=lambda text: say(f"note: {text}"),
                 )
         except RunError as error:
             say(f"error: {error}")
             if reporter.begun:
-                say(f"{_GO_ON}{', without --overwrite' * overwrite}.")
+                say(f"{_GO_ON}{rest}.")
             else:
                 say("Nothing was computed. To go on, run the same command again.")
             raise typer.Exit(1) from None
@@ -163,7 +165,7 @@ def run(
         say(f"Repaired {counted(outcome.chunks_repaired, 'damaged chunk')}.")
     if counts[Status.FAILED]:
         if not outcome.is_left_alone:
-            say("Run the same command again to retry the failed cells.")
+            say(f"Run the same command again{rest} to retry the failed cells.")
         raise typer.Exit(1)
     picture = ("--sum", "trade") if scenario.has_book else ("--var", "basis")
     steps = [command("slice", location.name)]

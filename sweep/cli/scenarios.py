@@ -44,13 +44,17 @@ def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
         return []
     from store import former
     from store.cube import Cube
-    from sweep.running.existing import reusable
+    from sweep.running.existing import dropped, reusable
 
-    found = reusable(plan.scenario, former.find(location) or Cube(location), plan.chunking)
+    old = former.find(location) or Cube(location)
+    found = reusable(plan.scenario, old, plan.chunking)
     if isinstance(found, str):
         return [("reused cells", f"none from {location.name}: {found}")]
     count = found.count(plan.chunking)
-    return [("reused cells", f"{count:,}, which leaves {plan.scenario.size - count:,} to solve")]
+    facts = [("reused cells", f"{count:,}, which leaves {plan.scenario.size - count:,} to solve")]
+    if lost := dropped(plan.scenario, old):
+        facts.append(("not in this scenario", lost))
+    return facts
 
 
 def plan(
@@ -120,7 +124,7 @@ def price(
 ) -> None:
     """Price one scenario, or each trade of its book, with no cluster."""
     scenario = options.scenario_of(file, overrides)
-    from sweep.scenario.pricing import price_point
+    from sweep.scenario.pricing import price_point, require_values
     from sweep.views import prices as views
 
     prices = price_point(scenario)
@@ -128,7 +132,8 @@ def price(
         show_json(views.as_json(scenario, prices))
     else:
         show(views.text(scenario, prices, line_width()))
-    warn(f"this price is imprecise: {fault.reason}" for fault in prices.faults)
+    warn(f"this price is imprecise: {f.reason}" for f in prices.faults if f.kind == "imprecise")
+    require_values(scenario, prices)
 
 
 def examples(

@@ -1,6 +1,7 @@
 """Overrides that are lists, arrays or DataArrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,11 @@ from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.input import values
 from sweep.loading.draft import Draft
+from sweep.market.data import MarketData
+from sweep.market.history.value import DATE, NAME, History
 from sweep.messages.problems import RefusalError
 from sweep.scenario.resolved import CASE, parameter_along
+from sweep.scenario.variables import IMPLIED_JUMP
 
 
 def is_array(value: Any) -> bool:
@@ -64,9 +68,45 @@ def _aligned(draft: Draft, array: Any, name: str) -> Any:
             )
         if labels:
             draft.dimensions[name] = Axis(name, tuple(labels), "1", name)
+            draft.of_arrays[name] = name in array.coords
         return array
     if labels == known or (name not in array.coords and len(labels) == len(known)):
         return array
     if len(labels) == len(known) == len(set(labels)) and set(labels) == set(known):
         return array.isel({name: np.array([labels.index(label) for label in known])})
     raise RefusalError(f"its dimension {name} differs from the other one of that name; align them")
+
+
+def align_with(draft: Draft, axis: Axis) -> None:
+    """Put arrays along a dimension in the order of the trades, which have now been read."""
+    if axis.name not in draft.of_arrays:
+        return
+    has_labels, labels = draft.of_arrays.pop(axis.name), draft.dimensions[axis.name].values
+    places = {str(label): place for place, label in enumerate(labels)}
+    if len(labels) != len(axis) or (has_labels and places.keys() != set(axis.values)):
+        what = f"an array along it must have the {len(axis):,} ids of the book's live trades"
+        draft.problems.add(axis.name, f"{what}; align it, or rename that dimension")
+        draft.problems.raise_any()
+    order = [places[str(label)] for label in axis.values] if has_labels else range(len(axis))
+    draft.coordinates = [
+        replace(each, values=each.values.take(order, each.dimensions.index(axis.name)))
+        if axis.name in each.dimensions
+        else each
+        for each in draft.coordinates
+    ]
+
+
+def require_own_dimensions(
+    draft: Draft, market: MarketData | History | None, measures: Sequence[str]
+) -> None:
+    """An array's dimension must not pass for one of the market's, or for a label of the trades."""
+    taken = {each.name for each in draft.coordinates} | {IMPLIED_JUMP.name, *measures}
+    taken |= {NAME, DATE} if isinstance(market, History) else set()
+    taken |= {"value"} if "book" in draft.document else set()
+    for name in sorted(taken & draft.of_arrays.keys()):
+        cure = "give a name its own parameters in [names], or " * (name == NAME)
+        draft.problems.add(
+            name,
+            f"the cube has its own {name}, which an array's dimension does not address; "
+            f"{cure}rename that dimension",
+        )

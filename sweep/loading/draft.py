@@ -40,6 +40,10 @@ class Draft:
         #: The dimensions that are no parameter, and what varies along them.
         self.dimensions: dict[str, Axis] = {}
         self.coordinates: list[Coordinate] = []
+        #: The dimensions that arrays have brought, and whether each came with labels.
+        self.of_arrays: dict[str, bool] = {}
+        #: For each sampled parameter whose heading says more: that heading, and the remark in it.
+        self.remarks: dict[str, tuple[str, str]] = {}
         #: What was taken from the tables outside [market].
         self.readings: dict[str, Any] = {}
         for key in document:
@@ -139,7 +143,9 @@ class Draft:
                     self.overrides[key] = _setting(key, value)
                 else:
                     name = values.parameter_name(str(key), (*METHOD_KEYS, CASE, *CHOOSERS))
-                    self.overrides[name] = values.number_or_word(parameter(name), value)
+                    own = values.number_or_word(parameter(name), value)
+                    if self.overrides.setdefault(name, own) != own:
+                        raise RefusalError(f"it is the same as {name}, which is set too; keep one")
         tables: dict[str, Any] = {
             "parameters": self.fixed,
             "axes": self.axes,

@@ -9,6 +9,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import DEFAULTS, HISTORICAL, IMPLIED, MARKET, Value, parameter
 from store.schema import DATES, Axis, Coordinate
+from sweep.loading import reach
 from sweep.loading.draft import Draft
 from sweep.market import book
 from sweep.market.data import MarketData
@@ -68,7 +69,7 @@ class _Units:
 
 
 def _units(markets: Markets, draft: Draft) -> _Units:
-    if book.TRADE in draft.dimensions:
+    if "trades" in draft.readings:
         return _Units(book.TRADE, *book.places(draft.coordinates, markets.history)[:2])
     names = np.arange(len(markets.history.names))
     return _Units(NAME if markets.has_names else None, names, np.ones_like(names))
@@ -77,6 +78,8 @@ def _units(markets: Markets, draft: Draft) -> _Units:
 def own_parameters(markets: Markets, draft: Draft) -> list[dict[str, Value]]:
     """For each name, those of its tables in [names]. A tier's go over those of its name."""
     labels, found = markets.history.names, [dict[str, Value]() for _ in markets.history.names]
+    #: The label that first gave each parameter to just those names.
+    said: dict[tuple[str | int, ...], str] = {}
     for label in sorted(draft.names, key=len):
         places = [k for k, spellings in enumerate(markets.spellings) if label.upper() in spellings]
         if not places and label.upper() not in markets.seen:
@@ -84,6 +87,11 @@ def own_parameters(markets: Markets, draft: Draft) -> list[dict[str, Value]]:
             draft.problems.add(f"[names.{label}]", f"there are no quotes on {shown(label)}; {cure}")
         for place in places:
             found[place] |= draft.names[label]
+        for name, value in draft.names[label].items():
+            first = said.setdefault((name, *places), label)
+            if places and draft.names[first][name] != value:
+                what = f"[names.{first}] is the same name, and has another value; keep one"
+                draft.problems.add(f"[names.{label}] {name}", what)
     return found
 
 
@@ -94,6 +102,9 @@ def resolve(markets: Markets, draft: Draft) -> None:
     given, named = draft.given(), {name for table in draft.names.values() for name in table}
     for name in sorted(named & varying):
         draft.problems.add(name, "it is set in [names], and also swept or sampled; remove one")
+    reach.require_one_currency_a_rate(
+        draft, dict(zip(markets.history.names, of_names, strict=True))
+    )
     if markets.rates and "z0" not in draft.overridden:
         if "z0" in draft.fixed or "z0" in varying:
             cure = "remove one of the two, or move the rate with fx_scale"

@@ -15,9 +15,10 @@ from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input.toml import parse
 from sweep.loading import market, risk
-from sweep.loading.arrays import is_array, vary
+from sweep.loading.arrays import is_array, require_own_dimensions, vary
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.overrides import CHOOSERS
+from sweep.loading.reach import replaced_shocks
 from sweep.loading.samples import read_samples
 from sweep.market.history.value import History
 from sweep.messages.problems import Problems
@@ -51,9 +52,12 @@ def load(
     if not isinstance(overrides, Mapping | None):
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
     draft, overrides = Draft(document, Problems(name)), overrides or {}
+    draft.problems.notes += replaced_shocks(draft, overrides)
     arrays = {key: value for key, value in overrides.items() if to_evaluate and is_array(value)}
     arrays = {key: value for key, value in arrays.items() if key not in CHOOSERS}
     draft.override({key: value for key, value in overrides.items() if key not in arrays})
+    for key in (key for key in arrays if ALIASES.get(key, key) in draft.overrides):
+        draft.problems.add(f"override {key}", "it is also given as a number; keep one")
     if CASE in arrays:
         draft.keep_cases(arrays.pop(CASE))
     for key in arrays:
@@ -92,6 +96,7 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
                 risk.require_shock(draft, name, found)
     measures, later_measures = risk.read_measures(draft, found) if found else ((), ())
     derivatives = risk.read_derivatives(draft, found, measures)
+    require_own_dimensions(draft, found, measures)
     if isinstance(found, History):  # its cells cannot be laid out with parameters left unsettled
         problems.raise_any()
     data, history = (None, found) if isinstance(found, History) else (found, None)

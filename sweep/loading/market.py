@@ -7,10 +7,9 @@ import numpy as np
 
 from engine.model.parameters import HISTORICAL
 from store.schema import Axis
-from sweep.loading import histories, marks, risk
+from sweep.loading import histories, marks, reach, risk
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
-from sweep.market.book import TRADE
 from sweep.market.data import MarketData
 from sweep.market.history.table import Markets, is_history, read_markets
 from sweep.market.history.value import NAME, History
@@ -27,21 +26,21 @@ def read(draft: Draft, folder: Path) -> tuple[MarketData | History | None, list[
         risk.read_book(draft, folder, _against(found, draft) if found else None)
     if found is None:
         marks.do_without(draft)
+        reach.check_remarks(draft, None)
         return None, []
     market: MarketData | History
     if isinstance(found, MarketData):
         marks.take_from(found, draft)
+        reach.check_remarks(draft, _reach(found))
         market, axes, stated = found, [], list(found.stated_recoveries)
     else:
-        if TRADE in draft.dimensions:
+        if "trades" in draft.readings:
             found = histories.of_book(found, draft)
+        reach.check_remarks(draft, _reach(found))
         histories.resolve(found, draft)
         market = histories.as_one_market(found, draft.coordinates)
         axes, recoveries = histories.axes_of(found, has_book), found.stated_recoveries()
         stated = np.unique(recoveries[recoveries >= 0]).tolist()
-    for axis in (axis for axis in axes if axis.name in draft.dimensions):
-        cure = "give a name its own parameters in [names], or rename that dimension"
-        draft.problems.add(axis.name, f"the market has this dimension, and so has an array; {cure}")
     marks.require_foreign_quotes(market, draft)
     if not has_book:
         require_contracts(market, given, draft.problems)
@@ -88,3 +87,12 @@ def _against(found: MarketData | Markets, draft: Draft) -> Against:
         found.has_dates,
         found.unchosen,
     )
+
+
+def _reach(found: MarketData | Markets) -> reach.Reach:
+    market = found if isinstance(found, MarketData) else found.history
+    tenors = {side: market.tenors(side) for side in SIDES}
+    if isinstance(found, MarketData):
+        credit = found.readings["quotes"].credit
+        return reach.Reach([credit], [*credit.others], (found.domestic, found.foreign), tenors)
+    return reach.Reach(found.credits, [*found.seen], found.history.codes, tenors)

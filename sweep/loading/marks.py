@@ -26,6 +26,8 @@ def do_without(draft: Draft) -> None:
 
 def require_foreign_quotes(market: MarketData | History, draft: Draft) -> None:
     if draft.implies_jump and not market.tenors("foreign"):
+        if isinstance(market, History) and np.isfinite(market.array("quote_fault")[..., 1:]).any():
+            return  # there are some, and the cells that need them will say what is wrong
         draft.problems.add(
             "gamma_z",
             '"implied" needs foreign quotes, and [market] quotes has none; add a column '

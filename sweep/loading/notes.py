@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION
 from engine.model.relevance import inert
+from sweep.market.conventions import STANDARD_SINCE
 from sweep.scenario.resolved import SAMPLE, Scenario
 
 #: The parameters that set each currency's rate where the market has no curve for it.
@@ -16,7 +17,7 @@ _MODEL_RATES = {
 
 
 def notes(scenario: Scenario) -> list[str]:
-    checks = (_runaway_hazard, _lone_curve, _tiny_notionals, _idle_axes)
+    checks = (_runaway_hazard, _lone_curve, _early_days, _tiny_notionals, _idle_axes)
     return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
 
 
@@ -52,6 +53,17 @@ def _lone_curve(scenario: Scenario) -> Iterator[str]:
         yield (
             f"[market] has no {side}_curve, so {default} is used beside the other currency's "
             f"curve, and that makes a basis by itself; add {side}_curve, or set {names[0]}"
+        )
+
+
+def _early_days(scenario: Scenario) -> Iterator[str]:
+    data, history = scenario.market_data, scenario.history
+    first = history.days[0] if history else data and data.trade_date
+    if first and first < STANDARD_SINCE:
+        yield (
+            f"the market is of {first}, and before {STANDARD_SINCE} contracts had other terms, "
+            "such as a short first coupon and no accrued rebate; they are priced as today's "
+            "standard ones, so upfronts and accrued amounts may differ from those of the time"
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from engine.model.parameters import PARAMETERS, is_shock, moves_quotes, parameter, quote_shift
 from store.schema import VALUES
 from sweep.input import values
+from sweep.loading.arrays import align_with
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
 from sweep.market.book import TRADE
@@ -32,7 +33,8 @@ def require_shock(draft: Draft, name: str, market: MarketData | History | None) 
     if market and is_shock(name) and name not in PARAMETERS:
         side = "foreign" if moves_quotes(name, "foreign") else "domestic"
         known = [quote_shift(tenor, side) for tenor in market.tenors(side)]
-        if name not in known:
+        run_out = market.run_out if isinstance(market, MarketData) else ()
+        if name not in (*known, *(quote_shift(tenor, side) for tenor in run_out)):
             cure = f"choose from {listed(known)}" if known else "remove it, or add such quotes"
             raise RefusalError(f"there is no such {side} quote; {cure}")
 
@@ -66,8 +68,9 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
             market.leaves_out_others,
             [*market.credits],
         )
-        trades = remembered(read, asked, folder, problems)
-        draft.dimensions[TRADE], terms, draft.readings["trades"] = trades
+        axis, terms, reading = remembered(read, asked, folder, problems)
+        align_with(draft, axis)
+        draft.dimensions[TRADE], draft.readings["trades"] = axis, reading
         draft.coordinates += terms
 
 

@@ -4,7 +4,7 @@ import contextlib
 import difflib
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
 from sweep.input.values import parameter_value
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables import headings
 from sweep.tables.grids import is_frame
 from sweep.tables.headers import TableKind, read_sheet
 from sweep.tables.headings import SCALES, Heading, Vocabulary, key_of
@@ -23,6 +24,8 @@ _BY_KEY = {
     key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)
 }
 _LABEL = "label"
+#: How many of each unit of time make a year.
+_IN_YEARS = {"months": 12, "days": 365}
 _LONE_R = re.compile(r"(?<![A-Za-z])[Rr](?![A-Za-z])")
 #: Digits with a decimal point, and not such as may be thousands: float reads them as we would.
 _PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASCII)
@@ -44,16 +47,27 @@ _VOCABULARY = Vocabulary(
 )
 
 
-def _score(headings: Sequence[Heading]) -> int:
-    return sum(_VOCABULARY.role(heading) not in ("", _LABEL) for heading in headings)
+def _score(row: Sequence[Heading]) -> int:
+    return sum(_VOCABULARY.role(heading) not in ("", _LABEL) for heading in row)
 
 
 _SAMPLES = TableKind(_score, "date,quote_scale,gamma_z")
 
 
+def _remark(heading: Heading) -> str:
+    """What stands in and after its brackets, unless that is just a unit."""
+    found = re.search(r"[(\[].*", heading.text)
+    remark = " ".join(re.sub(r"[()\[\]]", " ", found[0]).split()) if found else ""
+    parts = headings.heading(remark)
+    return remark if parts.words or parts.tenor else ""
+
+
 def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Floats:
     own, texts = parameter(name), sheet.column(position)
     unit, in_bp = sheet.headings[position].unit, own.unit == "bp"
+    if unit in _IN_YEARS and own.unit != "year":
+        what = f"it is not in {unit}; give it in {own.unit}, and head it so"
+        problems.add(f"line {sheet.line}: {name}", what)
     if unit in ("", *["bp"] * in_bp) and all(_PLAIN.fullmatch(t.removeprefix("-")) for t in texts):
         found: Floats = np.array(texts, float) + 0.0
         if own.low <= found.min() and found.max() <= own.high and not own.whole:
@@ -64,7 +78,7 @@ def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Float
             value, marked = numbers.read(text, thousands=in_bp)
             if (marked or unit) in SCALES:
                 value *= SCALES[marked or unit] / SCALES["bp" if in_bp else "fraction"]
-            found[k] = parameter_value(own, value)
+            found[k] = parameter_value(own, value / _IN_YEARS.get(unit, 1))
     return found
 
 
@@ -122,14 +136,21 @@ def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[st
 def _label_column(source: Source, sheet: Sheet, headed: list[int], others: list[int]) -> int | None:
     """The one that the scenario names, else the best that is `headed` so, else one of text."""
     if "label" in source.options:
-        return next(iter(sheet.named("label", source.options["label"])), None)
+        return next(iter(sheet.named_once("label", source.options["label"])), None)
     of_text = (
         k for k in others if not sheet.headings[k].text or not is_number(cell(sheet.rows[0], k))
     )
     return next((k for k in (*headed, *of_text) if k in others), None)
 
 
-def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[str, Floats]]:
+class Samples(NamedTuple):
+    labels: tuple[str, ...]
+    columns: dict[str, Floats]
+    #: For each parameter whose heading says more: that heading, and the remark in it.
+    remarks: dict[str, tuple[str, str]]
+
+
+def read_table(source: Source, notes: list[str]) -> Samples:
     sheet = read_sheet(source, _SAMPLES)
     if is_frame(source.table):  # dropping a row would put the results out of step
         gaps = source.table.isna().to_numpy().reshape(len(source.table), -1).all(axis=1)
@@ -171,4 +192,6 @@ def read_table(source: Source, notes: list[str]) -> tuple[tuple[str, ...], dict[
     labels = _index(source.table, sheet) if label is None else _labels(sheet, label, problems)
     problems.raise_any()
     notes += sheet.hidden_notes((line for line, _ in sheet.rows), figures)
-    return labels, columns
+    headed = {name: sheet.headings[position] for name, (position, *_) in roles.items()}
+    remarks = {name: (each.text, _remark(each)) for name, each in headed.items() if _remark(each)}
+    return Samples(labels, columns, remarks)

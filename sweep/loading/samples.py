@@ -42,7 +42,7 @@ def read_samples(draft: Draft, folder: Path) -> dict[str, Any]:
             source = Source.of(
                 table["table"], folder, f"{problems.source}: [samples] table", ["label"]
             )
-            labels, columns = read_table(source, problems.notes)
+            labels, columns, draft.remarks = read_table(source, problems.notes)
             design = {"design": "table"}
     else:
         design, columns = _drawn(draft, table)

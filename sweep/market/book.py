@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -28,9 +29,8 @@ def parameters(coordinates: Sequence[Coordinate], market: MarketData | History) 
     }
     if isinstance(market, MarketData):
         ends = map(date.fromisoformat, terms["maturity_date"])
-        own[ACCRUED_YEARS] = np.array(
-            [conventions.schedule(market.trade_date, e).rebate for e in ends]
-        )
+        accrued = partial(conventions.accrued_years, market.trade_date)
+        own[ACCRUED_YEARS] = np.array(list(map(accrued, ends, terms["currency"])))
     return [Coordinate(name, (TRADE,), values, "1", name) for name, values in own.items()]
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
+from engine.model.contract import Schedule
 from engine.model.market import Curve, Mark, Market, Quote
 from sweep.market import conventions
 
@@ -63,6 +64,18 @@ class MarketData:
     quote_coupon_bp: float = field(default=Mark.coupon_bp, compare=False)
     #: What release 0.2.0 built from the same rates, under each curve's key. Nor is this kept.
     former_curves: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    #: The tenors of quotes that were left out, since their contracts have ended.
+    run_out: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def holidays(self) -> tuple[conventions.Holidays, ...]:
+        """Those of the domestic and of the foreign contracts."""
+        return conventions.holidays_of(self.domestic), conventions.holidays_of(self.foreign)
+
+    def schedule(self, end: date, side: str) -> Schedule:
+        at_home, abroad = self.holidays
+        own = at_home if side == "domestic" else abroad
+        return conventions.schedule(self.trade_date, end, own, at_home)
 
     def tenors(self, side: str) -> list[str]:
         return [quoted.tenor for quoted in self.quotes if getattr(quoted, side)]
@@ -73,11 +86,12 @@ class MarketData:
         return self.maturity_date or conventions.maturity(self.trade_date, months, self.roll)
 
     def quotes_of(self, side: str) -> tuple[Quote, ...]:
+        holidays = self.holidays[0]
         return tuple(
             Quote(
                 quoted.tenor,
-                conventions.schedule(self.trade_date, quoted.maturity),
-                conventions.years(self.trade_date, conventions.pillar(quoted.maturity)),
+                self.schedule(quoted.maturity, side),
+                conventions.years(self.trade_date, conventions.pillar(quoted.maturity, holidays)),
                 replace(mark, coupon_bp=self.quote_coupon_bp) if mark.kind == "par" else mark,
             )
             for quoted in self.quotes
@@ -97,18 +111,20 @@ class MarketData:
             times = tuple(conventions.years(today, day) for day, _ in pillars)
             return Curve(times, tuple(discount for _, discount in pillars))
 
-        ends = (
-            today + timedelta(round(365 * m)) if are_exact else self.end_of(m) for m in maturities
-        )
-        contracts = {
-            m: conventions.schedule(today, end) for m, end in zip(maturities, ends, strict=True)
+        def contracts(side: str) -> dict[float, Schedule]:
+            return {maturity: self.schedule(end, side) for maturity, end in ends.items()}
+
+        ends = {
+            m: today + timedelta(round(365 * m)) if are_exact else self.end_of(m)
+            for m in maturities
         }
         return Market(
             self.quotes_of("domestic"),
             curve(self.domestic_curve),
             curve(self.foreign_curve),
-            contracts,
+            contracts("domestic"),
             self.quotes_of("foreign") if implies_jump else (),
+            foreign_contracts=contracts("foreign") if len(set(self.holidays)) > 1 else {},
         )
 
     def to_json(self) -> dict[str, Any]:

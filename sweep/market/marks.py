@@ -1,7 +1,8 @@
 """From the cells of a table to what a contract is quoted at."""
 
 import contextlib
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -141,6 +142,22 @@ class MarkReader:
             own = self._beside(point, "recovery", market)
             recovery = Mark.recovery if own is None else own
         return Mark(self._kind, figure, coupon, recovery)
+
+    def doubts(self) -> Iterator[str]:
+        """Where a key of [market] overrules the table."""
+        coupon_bp = self._terms.coupon_bp
+        keys = (
+            ("quote_coupon_bp", "coupon", None if coupon_bp is None else coupon_bp * 1e-4),
+            ("quote_recovery", "recovery", self._terms.recovery),
+        )
+        for key, role, given in keys if self._kind != "par" else ():
+            if given is None or (column := self._layout.label(role)) is None:
+                continue
+            for text in dict.fromkeys(self._layout.sheet.column(column.position)):
+                with contextlib.suppress(RefusalError):  # the key is the cure for that
+                    if not math.isclose(self._term(column, text), given):
+                        yield f"{column.heading.text} is {text}, but {key} takes its place"
+                        break
 
     def recoveries(self, market: Sequence[Point], side: str) -> list[float]:
         """Those that the table states for a currency."""

@@ -28,12 +28,6 @@ def require_in_reach(day: date, trade_date: date) -> date:
     return day
 
 
-def require_contract_end(day: date, trade_date: date) -> date:
-    if (require_in_reach(day, trade_date) - trade_date).days < 2:
-        raise RefusalError(f"the contract ends on {day}, as it steps in; choose a longer one")
-    return day
-
-
 class Maturities:
     """Reads tenors, bare numbers and dates, for quotes, curves and trades alike."""
 

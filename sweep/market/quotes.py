@@ -9,7 +9,8 @@ from sweep.market import conventions
 from sweep.market.credit import clause_doubts, credit_of
 from sweep.market.data import Quoted
 from sweep.market.marks import MarkReader, Terms
-from sweep.market.maturities import Maturities, Period, require_contract_end
+from sweep.market.maturities import Maturities, Period, require_in_reach
+from sweep.market.quote_types import KINDS, check_types
 from sweep.market.reading import Reading
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed
@@ -19,20 +20,32 @@ from sweep.tables.points import Point, clash, points_of
 from sweep.tables.sheets import Source, cell
 from sweep.tables.spellings import is_number
 
-KINDS = {"par": "par spreads", "quoted": "quoted spreads", "upfront": "upfronts"}
 MOST_QUOTES = 50
 
 
-def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, date]:
-    """The label and the end of the contract that a tenor or a date stands for."""
+def label_of(when: Period | date) -> str:
     if isinstance(when, date):
-        return when.isoformat(), require_contract_end(when, trade_date)
+        return when.isoformat()
     months, days = when
     if days or months % 3:
         written = f"{days}D" if days else f"{months}M"
         raise RefusalError(f"{written} is no standard tenor; use a multiple of 3M, or a date")
-    label = f"{months}M" if months % 12 or not months else f"{months // 12}Y"
-    return label, require_contract_end(conventions.maturity(trade_date, months, roll), trade_date)
+    return f"{months}M" if months % 12 or not months else f"{months // 12}Y"
+
+
+def end_of(when: Period | date, trade_date: date, roll: str) -> date:
+    """Where the contract ends that a tenor or a date stands for."""
+    label_of(when)
+    return when if isinstance(when, date) else conventions.maturity(trade_date, when[0], roll)
+
+
+def contract_of(when: Period | date, trade_date: date, roll: str) -> tuple[str, date]:
+    """The label and the end of a quote's contract."""
+    if conventions.has_run_out(end := end_of(when, trade_date, roll), trade_date):
+        raise conventions.RunOutError(
+            f"the contract ends on {end}, and the trade date is {trade_date}; choose a longer one"
+        )
+    return label_of(when), require_in_reach(end, trade_date)
 
 
 def kind_of(layout: Layout, given: str | None) -> str:
@@ -83,9 +96,11 @@ class Quotes:
         self._layout = layout = Layout.of(table, request)
         self._terms, self._kind = terms, kind_of(layout, terms.kind)
         self._points = points_of(layout)
+        check_types(layout, self._kind, terms)
         rows, figures = [p.row for p in self._points], (c for p in self._points for c in p.columns)
         self._marks = MarkReader(layout, self._kind, terms, rows, figures)
         self.day, self.codes = layout.day, layout.codes
+        self.run_out: dict[str, tuple[int, str]] = {}
 
     def recoveries(self, side: str) -> list[float]:
         return self._marks.recoveries(self._points, side)
@@ -100,7 +115,11 @@ class Quotes:
         found: dict[date, tuple[str, date, dict[str, tuple[Mark, Point]]]] = {}
         for point in points:
             with problems.at(f"line {point.line}"):
-                label, end = contract_of(maturities.read(point.when), today, roll)
+                try:
+                    label, end = contract_of(when := maturities.read(point.when), today, roll)
+                except conventions.RunOutError as error:
+                    self.run_out[label_of(when)] = point.line, str(error)
+                    continue
                 _, first_end, marks = found.setdefault(conventions.pillar(end), (label, end, {}))
                 mark = self._marks.mark(point, points)
                 earlier, first = marks.setdefault(point.side, (mark, point))
@@ -111,7 +130,12 @@ class Quotes:
         if not any(point.side == "domestic" for point in points):
             line = layout.sheet.rows[0][0] if layout.sheet.rows else layout.sheet.line
             problems.add(f"line {line}", "every domestic quote is empty or a gap; add one")
+        if not any("domestic" in marks for *_, marks in found.values()):
+            for line, reason in self.run_out.values():
+                problems.add(f"line {line}", reason)
         problems.raise_any()
+        if self.run_out:
+            layout.note(f"these quotes have run out, and are left out: {listed(self.run_out)}")
         quotes = tuple(
             Quoted(label, end, *(marks[side][0] if side in marks else None for side in SIDES))
             for label, end, marks in (found[day] for day in sorted(found))
@@ -128,6 +152,7 @@ class Quotes:
         if self.day not in (None, today):
             yield f"the quotes are dated {self.day}, and are used as those of {today}"
         yield from clause_doubts(layout, points)
+        yield from self._marks.doubts()
         has_unit = any(layout.unit(c) for p in points for c in p.columns) or self._marks.units != {
             "bp"
         }

@@ -10,11 +10,12 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS, PARAMETERS, Value
 from sweep.input import values
-from sweep.market import conventions, quotes
+from sweep.market import conventions
 from sweep.market.data import MarketData
 from sweep.market.history.value import History
 from sweep.market.marks import Terms
-from sweep.market.maturities import require_contract_end
+from sweep.market.maturities import require_in_reach
+from sweep.market.quote_types import KINDS
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, shown, suggestion
 from sweep.tables.sheets import as_list
@@ -116,7 +117,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "names": _names,
     "dates": _dates,
     "window": lambda value: values.whole(value, FEWEST_CHANGES, 100_000),
-    "quote_type": lambda value: values.keyword(value, tuple(quotes.KINDS)),
+    "quote_type": lambda value: values.keyword(value, tuple(KINDS)),
     "quote_coupon_bp": lambda value: values.parameter_value(PARAMETERS["coupon_bp"], value),
     "quote_recovery": _recovery,
 }
@@ -165,4 +166,4 @@ def require_contracts(
                     "0.25 years, or maturity_date"
                 )
             if isinstance(market, MarketData):
-                require_contract_end(market.end_of(tenor), market.trade_date)
+                require_in_reach(market.end_of(tenor), market.trade_date)

@@ -74,5 +74,6 @@ def read_market(
         settings.get("quote_recovery", MarketData.quote_recovery),
         settings.get("quote_coupon_bp", MarketData.quote_coupon_bp),
         former_curves=former,
+        run_out=tuple(marks.run_out if marks else ()),
     )
     return market if len(problems.found) == before else None

@@ -12,6 +12,7 @@ from sweep.views.progress import STARVED
 _OLD_SECONDS = 600
 #: Reasons are a file a chunk, so during a run they are gathered only this often.
 _REASONS_SECONDS = 5
+_GO_ON = "run its command again without --overwrite, which would start afresh"
 
 
 @dataclass(frozen=True)
@@ -63,10 +64,10 @@ class Observer:
         if not counts[Status.PENDING]:
             phase, explanation = "finished", "Every chunk is written."
             if counts[Status.FAILED]:
-                explanation += " Run the same command again to retry the failed cells."
+                explanation += f" To retry the failed cells, {_GO_ON}."
         elif live is None:
             phase = "stalled"
-            explanation = "No run is writing to this cube. Run the same command again to resume."
+            explanation = f"No run is writing to this cube. To resume, {_GO_ON}."
         elif live.outage:
             phase, explanation = "stalled", f"The run is waiting for the store: {live.outage}"
         elif live.workers == 0:

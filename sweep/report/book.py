@@ -49,7 +49,7 @@ def _totals(cube: Cube, chosen: Pairs, names: Sequence[str]) -> Iterator[str]:
     yield _table(Selection.of(cube, names, chosen, summed=[TRADE]))
     for label in (NAME, "currency"):
         if label in (labels := labels_of(cube)) and len(set(labels[label].values)) > 1:
-            yield _table(Selection.of(cube, names, chosen, by=label), label)
+            yield _table(Selection.of(cube, names, chosen, by=[label]), label)
 
 
 def _stress(total: Selection, d: int) -> str:
@@ -111,7 +111,7 @@ def _hedges(cube: Cube, chosen: Pairs) -> str:
         "value does not move with any domestic quote."
     )
     if NAME in labels_of(cube):  # one name's contracts hedge no other
-        return meaning + _table(Selection.of(cube, names, chosen, by=NAME), NAME)
+        return meaning + _table(Selection.of(cube, names, chosen, by=[NAME]), NAME)
     return meaning + _table(Selection.of(cube, names, chosen, summed=[TRADE]))
 
 

@@ -11,7 +11,7 @@ from store.journal import Journal
 from store.location import Location
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
-from sweep.messages.words import listed
+from sweep.messages.words import listed, number
 from sweep.running.reuse import NOTHING_FINISHED, Reuse
 from sweep.scenario.record import (
     as_first_made,
@@ -20,6 +20,7 @@ from sweep.scenario.record import (
     under_former_conventions,
 )
 from sweep.scenario.resolved import Scenario
+from sweep.scenario.sameness import match
 
 _REPLACE = "Choose another --out, or add --overwrite to replace it."
 
@@ -58,17 +59,56 @@ def existing(
         cube = Cube(location)
     except NoCubeError:
         return None
-    scenario = as_first_made(scenario, cube)
-    found = differences(scenario, recorded(cube))
-    if found and differences(under_former_conventions(scenario), recorded(cube)):
-        if may_grow:
-            return None
-        what = listed(found)
+    found = _differences(scenario, cube)
+    if may_grow and (found or _is_older(cube)):
+        return None
+    if found:
         raise BadInputError(
-            f"{location.name}: it holds a different scenario (it differs in {what}). {_REPLACE} "
-            + _offer(scenario, cube)
+            f"{location.name}: it holds a different scenario (it differs in {listed(found)}). "
+            f"{_REPLACE} {_offer(as_first_made(scenario, cube), cube)}"
         )
     return cube
+
+
+def _is_older(cube: Cube) -> bool:
+    return bool(cube.attributes.get("numerics_version", 0) < NUMERICS_VERSION)
+
+
+def _differences(scenario: Scenario, cube: Cube) -> list[str]:
+    scenario, old = as_first_made(scenario, cube), recorded(cube)
+    found = differences(scenario, old)
+    return found and differences(under_former_conventions(scenario), old) and found
+
+
+def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
+    """A cube with no cell to reuse is replaced only if its numerics are all that is in the way.
+
+    Returns a note on that.
+    """
+    name = cube.location.name
+    if _is_older(cube):
+        try:
+            if _differences(scenario, cube):
+                match(as_first_made(scenario, cube), recorded(cube), roughly=True)
+            return f"{name}: {why_none}, so every cell is solved afresh"
+        except RefusalError as refusal:
+            why_none = str(refusal)
+    raise BadInputError(f"{name}: no cell of it can be reused, because {why_none}. {_REPLACE}")
+
+
+def dropped(scenario: Scenario, cube: Cube) -> str:
+    """What a cube has that is gone once it has grown into this scenario."""
+    kept = {name: {value} for name, value in scenario.parameters.items()}
+    kept |= {axis.name: set(axis.values) for axis in scenario.axes}
+    losses = []
+    for axis in cube.axes:
+        if gone := [value for value in axis.values if value not in kept.get(axis.name, ())]:
+            labels = listed(map(number, gone), 4)
+            losses.append(f"{len(gone):,} of {len(axis):,} along {axis.name} ({labels})")
+    names = {variable.name for variable in scenario.variables}
+    if lacking := [each.name for each in recorded(cube).variables if each.name not in names]:
+        losses.append(f"the variables {listed(lacking, 5)}")
+    return "; ".join(losses)
 
 
 def other_numerics(scenario: Scenario, cube: Cube) -> str | None:

@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from engine.model.parameters import IS_FOREIGN
 from engine.model.recipe import Leaf
 from store.chunks import Chunking
 from sweep.errors import BadInputError
@@ -144,7 +145,9 @@ class Plan:
             return
         if self.scenario.recipe.chunk:
             return Plan(self.scenario.with_interpolation(False)).require_fit()
-        for name in ("fit_hazard", "fit_jump"):
+        is_foreign = self.scenario.cells.values.get(IS_FOREIGN)
+        all_need_the_jump = is_foreign is None or is_foreign.all()
+        for name in ("fit_hazard", "fit_jump") if all_need_the_jump else ("fit_hazard",):
             fit = next((leaf for leaf in self.dimensions if leaf.name == name), None)
             if fit is not None and (reasons := self._why_none_fits(fit)):
                 raise BadInputError(*unfitted(self.scenario, reasons))

@@ -15,7 +15,7 @@ from store import former
 from store.creation import create
 from store.cube import Census, Cube
 from store.faults import StoreUnavailableError
-from store.journal import BusyError, Heartbeat, Journal
+from store.journal import BusyError, Journal
 from store.location import Location
 from store.patience import RUN_SECONDS, Patience
 from store.schema import Status, StoreError
@@ -23,7 +23,15 @@ from store.writer import Writer
 from sweep.errors import BadInputError, RunError
 from sweep.messages.words import listed, shown
 from sweep.running import reuse as reusing
-from sweep.running.existing import existing, other_numerics, require_resumable, reusable, source
+from sweep.running.existing import (
+    dropped,
+    existing,
+    other_numerics,
+    require_outdated,
+    require_resumable,
+    reusable,
+    source,
+)
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
@@ -68,7 +76,7 @@ def _client(scheduler: Scheduler) -> Iterator["Client"]:
             yield client
 
 
-def _nothing(*_: Heartbeat) -> None:
+def _nothing(*_: object) -> None:
     pass
 
 
@@ -81,8 +89,12 @@ def run(
     checkpoint: Callable[[], None] = _nothing,
     patience: float = RUN_SECONDS,
     reuse: Location | None = None,
+    note: Callable[[str], None] = _nothing,
 ) -> Outcome:
-    """`checkpoint` is called often, and stops the run by raising a RunError."""
+    """`checkpoint` is called often, and stops the run by raising a RunError.
+
+    `note` is told what of a cube is about to be lost.
+    """
     is_number = isinstance(patience, numbers.Real) and not isinstance(patience, bool)
     if not is_number or math.isnan(patience) or patience < 0:
         raise BadInputError(f"patience: {shown(patience)} is not a time; give 0 or more seconds")
@@ -102,7 +114,7 @@ def run(
     )
     try:
         reuse = reuse and reuse.waiting(location.patience)
-        outcome = _run(plan, location, scheduler, overwrite, reuse, tracker, checkpoint)
+        outcome = _run(plan, location, scheduler, overwrite, reuse, tracker, checkpoint, note)
         if outcome.counts[Status.OK] < plan.scenario.size:
             outcome = replace(outcome, reasons=Journal(location).reason_counts())
     except StoreUnavailableError as error:
@@ -124,6 +136,7 @@ def _run(
     reuse: Location | None,
     tracker: Tracker,
     checkpoint: Callable[[], None],
+    tell: Callable[[str], None],
 ) -> Outcome:
     scenario, journal, run_id = plan.scenario, Journal(location), tracker.state.run_id
     may_grow = reuse is not None and reuse.address == location.address
@@ -151,11 +164,11 @@ def _run(
     found = reusable(plan.scenario, old.cube, chunking) if old and not is_plain_resume else None
     why_none = found if isinstance(found, str) else None
     would_replace_old = cube is None and (is_itself or is_kept)
-    if why_none and would_replace_old and not overwrite:
-        raise BadInputError(
-            f"{location.name}: no cell of it can be reused, because {why_none}. Choose another "
-            "--out, or add --overwrite to replace it."
-        )
+    if old and would_replace_old:
+        if why_none and not overwrite:
+            tell(require_outdated(scenario, old.cube, why_none))
+        if lost := dropped(scenario, old.cube):
+            tell(f"{location.name}: growing in place drops what this scenario lacks: {lost}")
     if reuse and not old:
         why_none = "there is no cube there yet"
 

@@ -122,7 +122,7 @@ def _gather(cells: Cells) -> _Rows:
     is_open, years = np.ones(cells.size, bool), np.full(cells.size, np.nan)
     if POSITION in cells.values:
         years = (cells[LAST_DAY] - cells[ORDINAL]) / 365
-        is_open = (cells[FIRST_DAY] <= cells[ORDINAL]) & (cells[LAST_DAY] - cells[ORDINAL] >= 2)
+        is_open = (cells[FIRST_DAY] <= cells[ORDINAL]) & (cells[ORDINAL] < cells[LAST_DAY])
         cells = cells.replace(maturity=years, **{ACCRUED_YEARS: np.zeros(cells.size)})
     is_implied = cells.values.get(IS_IMPLIED, np.zeros(cells.size)).copy()
     marks = np.full((cells.size, 2, 3, len(history.all_tenors)), np.nan)
@@ -171,9 +171,13 @@ def _look_up_curves(rows: _Rows, own: Ints) -> None:
 def _look_up_contracts(rows: _Rows, own: Ints) -> None:
     cells, day = rows.cells, rows.day(own[0])
     history, today = day.history, day.history.days[day.index]
-    if POSITION in cells.values:  # every standard contract has accrued since the same day
-        end = date.fromordinal(today.toordinal() + 2)
-        cells[ACCRUED_YEARS][own] = conventions.schedule(today, end).rebate
+    if POSITION in cells.values:
+        currencies = (cells[CURRENCY_PLACE] * cells[IS_FOREIGN])[own].astype(int)
+        # All contracts of a currency have accrued the same, but for those on their last day.
+        ends = np.minimum(cells[LAST_DAY][own], today.toordinal() + 2).astype(int)
+        for alike in grouped(np.column_stack([currencies, ends])):
+            end, code = date.fromordinal(ends[alike[0]]), history.codes[currencies[alike[0]]]
+            cells[ACCRUED_YEARS][own[alike]] = conventions.accrued_years(today, end, code)
         return
     for tenor in np.unique(cells["maturity"][own]).tolist():
         here = own[cells["maturity"][own] == tenor]
@@ -182,7 +186,7 @@ def _look_up_contracts(rows: _Rows, own: Ints) -> None:
         except RefusalError:
             end = today
         rows.years[here] = conventions.years(today, end)
-        if (end - today).days < 2:
+        if end <= today:
             which = history.maturity_date or f"maturity = {number(tenor)}"
             rows.refuse(here, f"the contract of {which} has ended by that day")
 

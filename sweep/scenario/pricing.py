@@ -62,7 +62,7 @@ def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status,
 
 
 def price_point(scenario: Scenario) -> Prices:
-    """One cell, or one for each trade of a book. Raises unless they have values."""
+    """One cell, or one for each trade of a book. Raises if none has a value."""
     if axes := [axis for axis in scenario.axes if axis.name != TRADE]:
         first = {axis.name: axis.values[0] for axis in axes if axis.name != SAMPLE}
         first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}
@@ -76,5 +76,6 @@ def price_point(scenario: Scenario) -> Prices:
             f"{cures}, or use `sweep run`"
         )
     prices = scenario.recipe.price(scenario.cells, MEMORY)
-    require_values(scenario, prices)
+    if np.isnan(prices.values["par_spread"]).all():
+        require_values(scenario, prices)
     return prices

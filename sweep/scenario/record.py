@@ -38,6 +38,7 @@ def differences(one: Scenario, other: Scenario) -> list[str]:
                 {k: v for k, v in r.items() if v != scenario.parameters[k]} for r in resolved
             ],
             "the market data": market or (scenario.history and scenario.history.digest),
+            "the holidays": market and market.holidays,
             "quote_coupon_bp": has_hedges and market and market.quote_coupon_bp,
         }
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import IS_IMPLIED, declared
+from sweep.market.conventions import holidays_of
 from sweep.market.history.value import History
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
@@ -49,6 +50,8 @@ def _require_same_setting(new: Scenario, old: Scenario) -> None:
         raise RefusalError("one has many markets or none, and the other does not")
     if new.market_data != old.market_data:
         raise RefusalError("the quotes, the curves or the trade date differ")
+    if new.market_data and old.market_data and new.market_data.holidays != old.market_data.holidays:
+        raise RefusalError("its currencies have other holidays")
     for key in ("roll", "maturity_date", "quote_coupon_bp") if ours else ():
         if getattr(ours, key) != getattr(theirs, key):
             raise RefusalError(f"[market] {key} differs")
@@ -76,8 +79,9 @@ class _Markets:
             marks = history.marks(day, slice(None), currency)
             figures = np.full((len(marks), 3, len(self._tenors)), np.inf)
             figures[..., places] = np.where(np.isnan(marks[:, :1]), np.inf, marks)
+            terms = history.kinds[currency], holidays_of(history.codes[currency])
             codes[day, :, currency] = [
-                self._code(history, fault, history.kinds[currency], row.tobytes())
+                self._code(history, fault, terms, row.tobytes())
                 for fault, row in zip(faults[day, :, currency].tolist(), figures, strict=True)
             ]
         return codes
@@ -106,6 +110,11 @@ def _inputs(scenario: Scenario, known: _Markets) -> Inputs:
         for side, currency in (("domestic", 0), ("foreign", foreign)):
             inputs[f"the {side} quotes"] = quotes[day, name, currency]
             inputs[f"the {side} curve"] = curves[day, currency]
+        if scenario.has_book:  # these two count from the cube's first day, which plays no part
+            del inputs["maturity"]
+            inputs["the trade date"] = 1.0 * (
+                inputs.pop(markets.FIRST_DAY) <= inputs[markets.ORDINAL]
+            )
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
@@ -147,11 +156,13 @@ def _with_defaults(inputs: Inputs, names: Mapping[str, Any], dimensions: int) ->
     return {name: np.full([1] * dimensions, value) for name, value in usual.items()} | inputs
 
 
-def match(new: Scenario, old: Scenario) -> Match:
-    """Raises RefusalError, which says why, if no cell is the same."""
+def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
+    """Raises RefusalError, which says why, if no cell is the same: `roughly`, to seven digits."""
     _require_same_setting(new, old)
     known = _Markets(*filter(None, (new.history, old.history)))
     ours, theirs = _inputs(new, known), _inputs(old, known)
+    if roughly:
+        ours, theirs = ({k: v.astype(np.float32) for k, v in own.items()} for own in (ours, theirs))
     ours, theirs = (
         _with_defaults(ours, theirs, len(new.axes)),
         _with_defaults(theirs, ours, len(old.axes)),

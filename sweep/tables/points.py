@@ -17,6 +17,7 @@ from sweep.tables.sheets import NOT_SELECTED, cell
 from sweep.tables.spellings import Numbers, is_gap, is_number, tenor
 
 MOST_POINTS = 20_000
+_SAID_ONCE = ("name", "currency", "tier", "coupon", "recovery", "date", "day")
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,12 @@ def points_of(layout: Layout) -> list[Point]:
 
 
 def note_strays(layout: Layout, side_of: Mapping[str, str]) -> None:
+    """Columns that look like those which were taken, and say something else."""
+    labels: dict[str, Column] = {}
+    for column in (c for c in layout.columns if c.role in _SAID_ONCE and not layout.is_plain):
+        first, cells = labels.setdefault(column.heading.key, column), layout.sheet.column
+        if first is not column and cells(first.position) != cells(column.position):
+            layout.note(f"two columns {first.heading.text} differ, and only the first is used")
     if strays := _strays(layout, side_of):
         layout.note(
             f"these columns look like those that were taken, and are left out: {listed(strays)}; "

@@ -126,6 +126,12 @@ class Sheet:
             positions += found
         return positions
 
+    def named_once(self, key: str, name: Any) -> list[int]:
+        """The same for a key that takes one column, or none."""
+        if len(positions := self.named(key, name)) > 1:
+            raise self.error(f"{key}: it names {listed(map(self.label, positions))}; name one")
+        return positions
+
     def matches(self, values: Iterable[Any], text: str) -> bool:
         def is_match(value: Any) -> bool:
             if isinstance(value, date):

@@ -6,6 +6,9 @@ that is piecewise constant in time is a second multiplier, and its fit is the ha
 It is fitted at the *marks*: the domestic quotes before any shock. The shocks then move the hazard,
 and the jump is held. A row that nothing shocks takes its curves from the fits to the marks, and so
 reprices the quotes of both currencies exactly.
+
+In a book, a row whose foreign quotes have no fit has no jump, so that domestic trades keep their
+value. Its fault is left for the foreign trades.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +20,7 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, grouped
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
 from engine.model.market import DAY
-from engine.model.parameters import IS_IMPLIED, PARAMETERS, moves_quotes
+from engine.model.parameters import IS_IMPLIED, PARAMETERS, POSITION, moves_quotes
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
 from engine.rbf.blocks import Members
@@ -75,7 +78,7 @@ def leaves(
         seconds=partial(_seconds_if_shocked, plain.seconds, domestic),
         needs=(marks,),
     )
-    fit = _JumpFit(Fitter(foreign, family, _JUMP), domestic)
+    fit = _JumpFit(Fitter(foreign, family, _JUMP), domestic, is_of_a_book=POSITION in cells.values)
     reads = families.reads(foreign, cells, family) - _ADDED | weights.reads(foreign, cells)
     reads |= {name for name in cells.values if moves_quotes(name, "foreign")}
     reads |= foreign.reads_of_quotes
@@ -194,8 +197,14 @@ def _shocked_foreign(
     leader: Leader | None = None,
 ) -> Table:
     at_marks = jump[:, : Fitted.columns(foreign.timeline)].copy()
-    is_shocked, solve = ~_is_at_marks(domestic, rows, leader), partial(_held, foreign, family)
-    return _fill(at_marks, is_shocked, solve, rows, (fitted, jump), leader)
+    is_unsolved = ~(_is_at_marks(domestic, rows, leader) & _is_fitted(jump))
+    solve = partial(_held, foreign, family)
+    return _fill(at_marks, is_unsolved, solve, rows, (fitted, jump), leader)
+
+
+def _is_fitted(jump: Floats) -> Bools:
+    """A row with no jump is 0 throughout, and a fitted one starts with a survival near 1."""
+    return np.asarray(jump[:, 0] != 0)
 
 
 def _held(
@@ -235,6 +244,7 @@ def _without_jump(rows: Cells) -> Cells:
 class _JumpFit:
     fitter: Fitter
     domestic: Currency
+    is_of_a_book: bool
 
     def seconds(self, rows: Cells) -> float:
         each = 2.2 * curves.seconds(self.fitter.currency, self.fitter.family, rows) + 2e-4
@@ -243,7 +253,14 @@ class _JumpFit:
     def solve(self, rows: Cells, *needed: Floats, leader: Leader | None = None) -> Table:
         foreign = self.fitter.currency
         blank = np.zeros((rows.size, Fitted.columns(foreign.timeline) + len(foreign.quotes)))
-        return _fill(blank, rows[IS_IMPLIED] > 0, self._fit, rows, needed, leader)
+        wanted = rows[IS_IMPLIED] > 0
+        if leader is not None:
+            wanted = wanted & _is_fitted(leader.curves.table)
+        table = _fill(blank, wanted, self._fit, rows, needed, leader)
+        if self.is_of_a_book and leader is None:
+            for fault in table.faults:
+                table.values[fault.where] = 0
+        return table
 
     def _rough_levels(self, rows: Cells) -> Floats:
         """Each foreign spread over the domestic one that ends nearest to it [row, quote]."""

@@ -164,7 +164,9 @@ def table(currency: Currency, rows: Cells, quote: int | None = None) -> Floats:
     for setting in settings(currency, rows):
         side, (first, contract) = setting.currency, distinct_rows(own := terms[setting.rows])
         if quote is None:
-            schedules = [schedule_of(side.market, *each) for each in own[first].tolist()]
+            schedules = [
+                schedule_of(side.market, side.domestic, *each) for each in own[first].tolist()
+            ]
         else:
             schedules = [side.quotes[quote].schedule] * len(first)
         for start in range(0, len(schedules), _AT_ONCE):

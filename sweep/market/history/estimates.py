@@ -43,8 +43,9 @@ def _covariance(one: Series, other: Series, days: np.ndarray, window: int) -> Fl
     count = np.where(ends - starts >= FEWEST_CHANGES, ends - starts, np.nan)
 
     def total(values: Floats) -> Floats:
-        running = np.concatenate([[0.0], np.cumsum(values)])
-        return np.asarray(running[ends] - running[starts])
+        """Each window by itself, since a running sum would round by where the file begins."""
+        edges = np.column_stack([starts, ends]).ravel()
+        return np.asarray(np.add.reduceat(np.append(values, 0.0), edges)[::2])
 
     products = total(one.logs * other.logs) - total(one.logs) * total(other.logs) / count
     return np.asarray(products / (count - 1))

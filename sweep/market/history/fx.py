@@ -55,7 +55,8 @@ def _score(headings: Sequence[Heading]) -> int:
 def _column(sheet: Sheet, source: Source, domestic: str, foreign: str) -> tuple[int, Pair] | None:
     options, example = source.options, usual_pair(domestic, foreign)
     if options.keys() & OPTIONS:
-        position = sheet.named("column", options.get("column", sheet.headings[-1].text))[0]
+        last = len(sheet.headings) - 1
+        position, *_ = [*sheet.named_once("column", options.get("column", [])), last]
         pair = (
             pair_of(str(options["pair"])) if "pair" in options else _pair(sheet.headings[position])
         )

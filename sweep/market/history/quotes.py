@@ -20,7 +20,8 @@ from sweep.market.history.names import Credits, Key, Namer, wide_score, with_nam
 from sweep.market.history.value import months_of
 from sweep.market.marks import MarkReader, Terms
 from sweep.market.maturities import Maturities
-from sweep.market.quotes import KINDS, MOST_QUOTES, contract_of, kind_of
+from sweep.market.quote_types import KINDS, check_types
+from sweep.market.quotes import MOST_QUOTES, contract_of, kind_of
 from sweep.market.reading import Reading
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, shown
@@ -28,7 +29,7 @@ from sweep.tables import layout as layouts
 from sweep.tables.grids import Row
 from sweep.tables.layout import Layout, Request, Table
 from sweep.tables.points import Point, clash, melt, note_strays, telling_apart
-from sweep.tables.rows import keep_currencies
+from sweep.tables.rows import keep_currencies, party_of
 from sweep.tables.sheets import Source
 from sweep.tables.spellings import tenor
 
@@ -77,6 +78,8 @@ class QuoteReader:
         self._recoveries: dict[tuple[int, int], float] = {}
         #: Every name in the tables, wanted or not.
         self.seen: dict[str, None] = {}
+        #: For each tenor or end, as it is written, the days on which its contract has ended.
+        self.run_out: dict[str, set[int]] = defaultdict(set)
 
     def _layout(self, source: Source) -> tuple[Layout, str, dict[str, str]]:
         files, codes = self._files, self._files.known_codes
@@ -144,6 +147,9 @@ class QuoteReader:
         )
         layout.request = replace(layout.request, notes=self._files.problems.notes)
         note_strays(layout, side_of)
+        check_types(layout, kind, self._terms)
+        for doubt in (*marks.doubts(), *_idle_keys(layout, side_of)):
+            layout.note(doubt)
         more = [c for c in layout.columns if c.role in ("coupon", "recovery")]
         self._files.readings.setdefault(
             _key_for("quotes", source), Reading.of_history(layout, KINDS[kind], marks.units, *more)
@@ -209,6 +215,8 @@ class QuoteReader:
                 if first.line == point.line or telling_apart(layout, first, point):
                     raise clash(layout, first, point, f"the {label} contract")
                 raise RefusalError(f"line {first.line} quotes the {label} contract too; keep one")
+            except conventions.RunOutError:
+                self.run_out[point.when].add(where[0])
             except RefusalError as refusal:
                 reason = f"{layout.sheet.title}: line {point.line}: {refusal}"
                 self._faults.setdefault((*where, currency), self._files.reason(reason))
@@ -221,7 +229,7 @@ class QuoteReader:
             self._require_one_kind(layout, currencies[side], kind)
             if clause := clause_at(layout, point):
                 self._credits.clauses[where[1], currencies[side]].add(clause)
-        if stated := reader.recoveries(points, "domestic"):
+        if found and (stated := reader.recoveries(points, "domestic")):
             self._recoveries[where] = stated[0] if len(stated) == 1 else -1.0
 
     def _require_one_kind(self, layout: Layout, currency: int, kind: str) -> None:
@@ -280,6 +288,20 @@ class QuoteReader:
         )
         days = list(map(date.fromordinal, ordinals.tolist()))
         return Quoted(days, self._credits, tenors, kinds, figures, faults, recoveries)
+
+
+def _idle_keys(layout: Layout, side_of: Mapping[str, str]) -> Iterator[str]:
+    """The keys that say what a table does not, where the table says something else."""
+    options = layout.source.options
+    if "tenor" in options and (tenors := layout.label("tenor")):
+        yield f"the key tenor is not used, since the column {tenors.heading.text} has the tenors"
+    if "currency" not in options:
+        return
+    parties, said = {figure.party for figure in layout.figures}, side_of[""]
+    if column := layout.label("currency"):
+        parties |= {party_of(layout, text) for text in set(layout.sheet.column(column.position))}
+    if any(side_of.get(party, said) != said for party in parties):
+        yield "the key currency serves only for figures that name none, and some here name another"
 
 
 def _months(label: str) -> float:

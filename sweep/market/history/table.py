@@ -285,8 +285,8 @@ def _exchange_rates(
         known = sorted(day for day in by_day if day)
         values = np.array([by_day[day] for day in known])
         series.append(Series.of(known, values))
-        if None in by_day:
-            rates.append(np.full(len(days), by_day[None]))
+        if None in by_day:  # it serves for each day that has none of its own
+            rates.append(np.array([by_day.get(day, by_day[None]) for day in days]))
             continue
         places = files.latest(f"{pairs.usual_pair(str(domestic), str(code))} rate", days, known)
         rates.append(np.where(places >= 0, values[places], np.nan))
@@ -369,6 +369,11 @@ def read_markets(
     )
     history, names = _with_arrays(history, arrays), settings.get("names")
     credits = [quoted.credits.credit(place, range(1, len(codes))) for place in kept.tolist()]
+    ordinals = {day.toordinal() for day in days}
+    if run_out := [when for when, on in reader.run_out.items() if on & ordinals]:
+        problems.notes.append(
+            f"these quotes are left out on the days when they have run out: {listed(run_out)}"
+        )
     problems.notes += (*files.notes(), *_doubts(history, credits))
     return Markets(
         history,

@@ -64,6 +64,10 @@ class Blotter:
         for role in (role for role in NEEDED if role not in _REPEATABLE):
             first, *others = roles[role]
             roles[role] = [first]
+            for k in (k for k in others if sheet.headings[k] == sheet.headings[first]):
+                if role != "id" and any(sheet.column(k)) and sheet.column(k) != sheet.column(first):
+                    what = f"two columns {sheet.label(k)} differ; remove or rename one"
+                    raise sheet.error(what, sheet.line)
             roles.setdefault("spare", []).extend(
                 k for k in others if _is_spare(role, sheet.column(k), sheet.column(first))
             )

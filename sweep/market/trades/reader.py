@@ -67,6 +67,8 @@ class _Reader:
         ]
         if reason := next((said for state, said in states if state == "dead"), None):
             return reason
+        if reason := self._timing.why_ended(row):
+            return reason
         if self._notionals.is_closed(row):
             return _NOTHING_LEFT
         if self._notionals.is_reduced(row):

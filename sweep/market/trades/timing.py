@@ -3,8 +3,8 @@
 from datetime import date, timedelta
 
 from sweep.market import conventions
-from sweep.market.maturities import Maturities, Period, require_contract_end
-from sweep.market.quotes import contract_of
+from sweep.market.maturities import Maturities, Period, require_in_reach
+from sweep.market.quotes import end_of
 from sweep.market.trades import words
 from sweep.market.trades.against import Against
 from sweep.market.trades.blotter import Blotter
@@ -67,14 +67,17 @@ class Timing:
         when = self._maturities.read(cell(row, self._blotter.at("maturity")))
         if not isinstance(when, date):
             when = self._end_of_tenor(row, when)
-        if self._market.has_dates:
-            self._require_one_end(row, when)
-            return require_contract_end(when, min(self.first_day(row), when - timedelta(days=2)))
-        if (when - self._today).days < 2:
-            state = "has expired" if when <= self._today else "expires as it steps in"
-            raise RefusalError(f"the trade {state}: it ends on {when}; remove it")
         self._require_one_end(row, when)
-        return contract_of(when, self._today, self._market.roll)[1]
+        return require_in_reach(when, self._today) if when > self._today else when
+
+    def why_ended(self, row: Row) -> str | None:
+        """A day's value is that at its end. Over many days, one that ends on the first stays."""
+        try:
+            end = self.end(row)
+        except RefusalError:  # it is said where the trade is read
+            return None
+        has_ended = end < self._today if self._market.has_dates else end <= self._today
+        return f"it ended on {end}" if has_ended else None
 
     def first_day(self, row: Row) -> date:
         """The first day of the market on which it counts."""
@@ -103,7 +106,7 @@ class Timing:
         if day < conventions.FIRST_DATE:
             raise self._not_traded_by_today(day)
         roll = self._market.roll if day == self._today else conventions.roll_on(day)
-        return contract_of(tenor, day, roll)[1]
+        return end_of(tenor, day, roll)
 
     def _end_of_tenor(self, row: Row, tenor: Period) -> date:
         """It counts from the day of the trade, if the table has that."""

@@ -150,7 +150,6 @@ def test_trades_as_desks_write_them(tmp_path, text):
     ("row", "message"),
     [
         ("a,buy,1mm,USD,100,5Y", 'line 4: line 2 has the id "a" too'),
-        ("c,buy,1mm,USD,100,2020-06-20", "line 4: the trade has expired"),
         ("c,buy,1mm,USD,100,60", "line 4: the maturity 60 may be months or years"),
         ("c,buy,1mm,JPY,100,5Y", 'line 4: the currency "JPY"'),
         ("c,long,1mm,USD,100,5Y", 'line 4: the side "long"'),

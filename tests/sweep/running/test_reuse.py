@@ -4,6 +4,7 @@ import contextlib
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray
 from hypothesis import given
@@ -187,3 +188,48 @@ def test_the_commands_say_what_is_reused(cli, client):
     assert "differs in R0" in cli("plan", "s.toml", "--reuse", "c.zarr", "--set", "R0=0.1").stdout
     words = "--out", "c.zarr", "--reuse", "c.zarr", "--scheduler", client.scheduler.address
     assert cli("run", "s.toml", *words).stdout.endswith("3 ok; 2 reused\n")
+
+
+def days_of(first, last, since=0):
+    """A book with estimates, over some days of a file that has those from `since` on."""
+    days, random = pd.bdate_range("2024-01-01", periods=90), np.random.default_rng(1)
+    moves = np.exp(np.cumsum(0.02 * random.standard_normal((90, 3)), axis=0))
+    quotes = pd.DataFrame(
+        {"Date": day, "Ccy": code, "Tenor": tenor, "Spread": round(level * moves[k, j], 2)}
+        for k, day in enumerate(days)
+        for j, (code, base) in enumerate((("USD", 100), ("EUR", 80)))
+        for tenor, level in (("1Y", base), ("3Y", 1.2 * base), ("5Y", 1.4 * base))
+        if k >= since
+    )
+    fx = pd.DataFrame({"Date": days, "EURUSD": moves[:, 2]})[since:]
+    market = {"quotes": quotes, "fx": fx, "domestic": "USD", "foreign": "EUR", "window": 60}
+    trades = [
+        {"id": code, "side": "buy", "notional": 1e7, "currency": code, "coupon": 100}
+        | {"maturity": "2028-06-20", "Trade Date": traded}
+        for code, traded in (("USD", "2023-01-03"), ("EUR", days[82]))
+    ]
+    estimated = dict.fromkeys(("sigma_y", "sigma_z", "rho_z_y"), "historical")
+    return {
+        "market": market | {"dates": {"start": days[first], "stop": days[last]}},
+        "book": {"trades": trades},
+        "parameters": {"gamma_z": "implied", "kappa_y": 0} | estimated,
+    }
+
+
+def test_a_moving_window_keeps_the_days_that_it_can_and_names_those_that_it_drops(client, tmp_path):
+    out, moved = tmp_path / "c.zarr", days_of(83, 87, since=7)
+    grow(client, days_of(80, 85), out)
+    said, location = [], Location.of(out)
+    where = Scheduler(client=client)
+    outcome = runner.run(plan.Plan(load(moved)), location, where, reuse=location, note=said.append)
+    assert outcome.cells_reused == 6
+    assert "drops" in said[0] and "3 of 6 along date (2024-04-22, " in said[0]
+    assert_fresh(out, moved)
+
+
+def test_a_day_has_the_same_bits_alone_and_among_others():
+    whole = sweep.evaluate(days_of(82, 88))
+    for day in (82, 85):
+        alone = sweep.evaluate(days_of(day, day, since=5))
+        for name, values in alone.data_vars.items():
+            assert np.array_equal(values, whole[name].sel(date=alone.date)), name
