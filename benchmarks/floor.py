@@ -21,7 +21,7 @@ def write_noise(index: Index, writer: Writer) -> None:
 def main(file: str, out: str) -> None:
     from store.creation import create
     from store.journal import Journal
-    from store.location import Location
+    from store.places.location import Location
     from sweep.loading.loader import load
     from sweep.running.cluster import local_cluster
     from sweep.running.plan import Plan

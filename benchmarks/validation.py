@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import sweep
 from benchmarks.measure import FIGURES, header, row
+from engine import cellwise
 from engine.full import space as space4d
 from engine.full.backward import Equations
-from engine.model import cellwise
 from engine.model.cells import Cells
 from engine.rbf import blocks
 from engine.rbf.operator import LOSS, Operator, place

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from engine.model import cellwise
+from engine import cellwise
+from engine.cellwise import Point
 from engine.model.arrays import Floats, decayed_time
 from engine.model.cells import Cells
-from engine.model.cellwise import Point
 from engine.model.contract import Schedule
 from engine.model.market import Market
 from engine.model.method import Method

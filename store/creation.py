@@ -19,12 +19,13 @@ import zarr
 from zarr.storage import MemoryStore
 
 from store.chunks import Chunking
-from store.faults import worded
-from store.folder import PARTIAL, when_free
 from store.journal import GROUP, BusyError, Journal, is_alive
-from store.location import METADATA, Location
+from store.places.faults import worded
+from store.places.folder import PARTIAL, when_free
+from store.places.location import METADATA, Location
 from store.schema import (
     DATES,
+    DOUBT,
     FORMAT,
     FORMAT_VERSION,
     MARKETS,
@@ -34,7 +35,7 @@ from store.schema import (
     Coordinate,
     attributes_of,
 )
-from store.writer import codecs
+from store.writer import codecs, stored_as
 
 #: In the marker's attributes: the arrays that may have been left half made or half removed.
 UNFINISHED = "unfinished_members"
@@ -81,8 +82,8 @@ def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
         for each in contents.markets:
             _write_whole(markets, each)
     along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
-    for variable in (*contents.variables, STATUS):
-        dtype, fill = ("u1", 0) if variable is STATUS else ("<f8", np.nan)
+    for variable in (*contents.variables, STATUS, DOUBT):
+        dtype, fill = stored_as(variable.name)
         root.create_array(
             variable.name,
             shape=chunking.shape,

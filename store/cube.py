@@ -14,17 +14,21 @@ from numpy.typing import NDArray
 
 from store.chunks import Chunking, Index, as_slice
 from store.creation import UNFINISHED
-from store.faults import DamagedError, StoreUnavailableError
 from store.journal import Journal, Reason
-from store.location import Location
-from store.overlap import overlapped
+from store.places.faults import DamagedError, StoreUnavailableError
+from store.places.location import Location
+from store.places.overlap import overlapped
+from store.places.zarr_view import ZarrView
 from store.schema import (
     DATES,
+    DOUBT,
+    DOUBTS,
     FORMAT,
     FORMAT_VERSION,
     HAS_VALUE,
     MARKETS,
     STATUS,
+    UNKNOWN_DOUBT,
     VALUES,
     Axis,
     Coordinate,
@@ -33,7 +37,6 @@ from store.schema import (
     Variable,
 )
 from store.writer import codecs, count_statuses
-from store.zarr_view import ZarrView
 
 _READERS = 8
 
@@ -107,7 +110,10 @@ class Cube:
             )
             self._along = [group[name] for name in str(status.attrs.get("coordinates", "")).split()]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
-            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*names, STATUS.name)}
+            #: False for the cubes of releases that had no such variable.
+            self.has_doubt = DOUBT.name in group
+            flags = (STATUS.name, DOUBT.name) if self.has_doubt else (STATUS.name,)
+            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*names, *flags)}
             self.variables = {name: _variable(name, self._arrays[name]) for name in names}
 
     @contextlib.contextmanager
@@ -179,6 +185,19 @@ class Cube:
                 raise ValueError("a finished cell has no value")
         return np.where(meant, values, np.nan)
 
+    def doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        """It is 0 where a cell is pending."""
+        if DOUBTS not in self.attributes:
+            return np.zeros_like(status)
+        return self._doubt(selection, status)
+
+    def _doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        doubt = self._decode(DOUBT.name, selection) * (status != Status.PENDING)
+        if (doubt == UNKNOWN_DOUBT).any():
+            with self.reading_chunks(DOUBT.name):
+                raise ValueError("a finished cell has no doubt")
+        return np.asarray(doubt, np.uint8)
+
     def reasons(self, positions: Sequence[NDArray[Any]], status: NDArray[np.uint8]) -> list[Reason]:
         """Why cells are not ok. `status` is that at these `positions` along each axis."""
         chunk, found = self.chunking.chunk, dict[tuple[Status, str], NDArray[np.bool_]]()
@@ -222,12 +241,12 @@ class Cube:
 
         def if_damaged(name: str) -> str | None:
             try:
-                self.values(name, box, status)
+                self._doubt(box, status) if name == DOUBT.name else self.values(name, box, status)
             except DamagedError:
                 return name
             return None
 
-        names = self.variables if thorough else ()
+        names = [name for name in self._arrays if name != STATUS.name] if thorough else []
         damaged = self.location.together(partial(if_damaged, name) for name in names)
         return next(filter(None, damaged), None) or count_statuses(status)
 

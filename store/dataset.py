@@ -8,10 +8,10 @@ import xarray
 from numpy.typing import NDArray
 
 from store.cube import Cube
-from store.faults import StoreUnavailableError
-from store.location import METADATA, Location
-from store.schema import DATES, STATUS, Axis, Contents, Coordinate, attributes_of
-from store.zarr_view import ZarrView
+from store.places.faults import StoreUnavailableError
+from store.places.location import METADATA, Location
+from store.places.zarr_view import ZarrView
+from store.schema import DATES, DOUBT, STATUS, Axis, Contents, Coordinate, attributes_of
 
 #: A cube of up to this size is read at once. A larger one is read as it is used.
 MOST_LOADED_BYTES = 1e9
@@ -87,10 +87,10 @@ def _decoded(coordinate: Coordinate) -> tuple[Any, ...]:
 
 
 def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.Dataset:
-    """The dataset of a cube that is never written. `values` has the status too."""
+    """The dataset of a cube that is never written. `values` has its status and doubt too."""
     dimensions = [axis.name for axis in contents.axes]
     along = (*map(Axis.as_coordinate, contents.axes), *contents.coordinates)
-    variables = (*contents.variables, STATUS)
+    variables = (*contents.variables, STATUS, DOUBT)
     return xarray.Dataset(
         {each.name: (dimensions, values[each.name], attributes_of(each)) for each in variables},
         xarray.Coordinates({each.name: _decoded(each) for each in along}),

@@ -12,9 +12,9 @@ from functools import partial
 from pathlib import Path
 
 from store.cube import Cube
-from store.folder import is_partial
 from store.journal import GROUP, REASONS, Journal
-from store.location import METADATA, Location
+from store.places.folder import is_partial
+from store.places.location import METADATA, Location
 
 _FORMER = f"{GROUP}/former"
 

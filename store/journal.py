@@ -22,8 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from store.chunks import Index
-from store.faults import DamagedError
-from store.location import METADATA, Location
+from store.places.faults import DamagedError
+from store.places.location import METADATA, Location
 from store.schema import Status, StoreError
 
 GROUP = "run"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -31,6 +31,21 @@ class Status(IntEnum):
 HAS_VALUE = (Status.OK, Status.IMPRECISE)
 
 
+class Doubt(IntFlag):
+    """Why the market data behind a cell may be wrong. It has no bearing on the status."""
+
+    LEAP = 1
+    STANDS_STILL = 2
+    CARRIED = 4
+    RENAMED = 8
+    WILD_JUMP = 16
+    ESTIMATE = 32
+
+    @property
+    def word(self) -> str:
+        return "+".join(str(flag.name).lower() for flag in self)
+
+
 @dataclass(frozen=True)
 class Variable:
     name: str
@@ -52,6 +67,11 @@ _VALUES = (
 )
 VALUES = {variable.name: variable for variable in _VALUES}
 STATUS = Variable("status", "1", "status of the cell")
+DOUBT = Variable("doubt", "1", "doubts about the market data of the cell")
+#: What `doubt` is where its chunk is not written.
+UNKNOWN_DOUBT = 255
+#: A cube has this attribute if any cell is in doubt. It differs where their doubts do.
+DOUBTS = "doubts"
 
 
 #: The units of an axis of dates. Its values are text such as "2012-05-04", and stored as numbers.
@@ -121,6 +141,9 @@ def attributes_of(item: Variable | Axis | Coordinate) -> dict[str, Any]:
     if item is STATUS:
         attributes["flag_values"] = [int(status) for status in Status]
         attributes["flag_meanings"] = " ".join(status.word for status in Status)
+    if item is DOUBT:
+        attributes["flag_masks"] = [int(flag) for flag in Doubt]
+        attributes["flag_meanings"] = " ".join(flag.word for flag in Doubt)
     if isinstance(item, Coordinate) and (gaps := item.gaps):  # any others are damage
         attributes["gaps"] = gaps
     return attributes

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from store.schema import DATES, HAS_VALUE, STATUS, Axis, Coordinate, StoreError, Variable
+from store.schema import (
+    DATES,
+    DOUBT,
+    HAS_VALUE,
+    STATUS,
+    Axis,
+    Coordinate,
+    Status,
+    StoreError,
+    Variable,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +41,8 @@ class Readable(Protocol):
     def market_array(self, name: str) -> NDArray[Any]: ...
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]: ...
+
+    def doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]: ...
 
     def values(
         self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
@@ -64,7 +76,7 @@ class DatasetSource:
             for name, own in dataset.coords.items()
             if name not in self._dimensions
         ]
-        names = (str(name) for name in dataset.data_vars if name != STATUS.name)
+        names = (str(name) for name in dataset.data_vars if name not in (STATUS.name, DOUBT.name))
         self.variables = {name: Variable(name, *described(name)) for name in names}
 
     def market_array(self, name: str) -> NDArray[Any]:
@@ -76,6 +88,12 @@ class DatasetSource:
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
         return np.asarray(np.nan_to_num(self._read(STATUS.name, selection)), np.uint8)
+
+    def doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        if DOUBT.name not in self._dataset:
+            return np.zeros_like(status)
+        flags = np.nan_to_num(self._read(DOUBT.name, selection))
+        return np.asarray(flags * (status != Status.PENDING), np.uint8)
 
     def values(
         self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]

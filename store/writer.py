@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from store.chunks import Chunking, Index, chunk_key
 from store.journal import Journal, Reason, outbox
-from store.location import Location
-from store.schema import STATUS, Status, StoreError
+from store.places.location import Location
+from store.schema import DOUBT, STATUS, UNKNOWN_DOUBT, Status, StoreError
 
 
 class NotOwnerError(StoreError):
@@ -32,6 +32,12 @@ def codecs(itemsize: int) -> list[dict[str, Any]]:
         "blocksize": 0,
     }
     return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+
+
+def stored_as(name: str) -> tuple[str, float]:
+    """A variable's type, and its value where nothing is written."""
+    flags = {STATUS.name: Status.PENDING.value, DOUBT.name: UNKNOWN_DOUBT}
+    return ("u1", flags[name]) if name in flags else ("<f8", np.nan)
 
 
 def statuses(shape: tuple[int, ...], reasons: Sequence[Reason]) -> NDArray[np.uint8]:
@@ -82,11 +88,12 @@ class Writer:
         chunk = self.chunking.chunk
         location = self.location.guarded(self._require_owner_at)
 
-        def writing(name: str, data: bytes) -> Callable[[], None]:
+        def writing(name: str, array: NDArray[Any]) -> Callable[[], None]:
+            data = _encode(np.broadcast_to(array, status.shape), chunk, *stored_as(name))
             return partial(location.write, chunk_key(name, index), data, outbox(self.run_id))
 
-        files = [writing(name, _encode(own, chunk, "<f8", np.nan)) for name, own in values.items()]
-        write_status = writing(STATUS.name, _encode(status, chunk, "u1", 0))
+        files = [writing(name, own) for name, own in values.items()]
+        write_status = writing(STATUS.name, status)
         self.require_ownership()
         location.together([*files, lambda: Journal(location).write_reasons(index, reasons)])
         self.require_ownership()

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from store.faults import DamagedError, StoreUnavailableError
-from store.patience import RUN_SECONDS, Patience
-from store.schema import HAS_VALUE, VALUES, Status, StoreError
+from store.places.faults import DamagedError, StoreUnavailableError
+from store.places.patience import RUN_SECONDS, Patience
+from store.schema import HAS_VALUE, VALUES, Doubt, Status, StoreError
 from store.writer import count_statuses
 from sweep.errors import BadInputError, RunError
 from sweep.loading.loader import Source, load
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from store.journal import Heartbeat
-    from store.location import Location
+    from store.places.location import Location
     from sweep.calibration.parameters import Calibration
 
 _MOST_EVALUATED = 2_000_000
@@ -49,7 +49,7 @@ class Price:
     #: An integer: 1 for ok, 4 for imprecise.
     status: Status
 
-    if TYPE_CHECKING:  # so is each further variable, such as a derivative
+    if TYPE_CHECKING:  # so is `doubt`, and each further variable, such as a derivative
 
         def __getattr__(self, name: str) -> float: ...
 
@@ -91,7 +91,11 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     values = {each.name: float(prices.values[each.name]) for each in loaded.variables}
     status = Status.IMPRECISE if prices.faults else Status.OK
     result = Price(**{name: values.pop(name) for name in VALUES}, status=status)
-    vars(result).update(values, **{c.name: c.values.item() for c in loaded.coordinates})
+    vars(result).update(
+        values,
+        doubt=Doubt(loaded.doubt.item()),
+        **{c.name: c.values.item() for c in loaded.coordinates},
+    )
     if prices.faults:
         reason = prices.faults[0].reason
         warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
@@ -138,7 +142,7 @@ def calibrate(
 
 
 def _location(argument: str, given: Any) -> "Location":
-    from store.location import Location
+    from store.places.location import Location
 
     if not isinstance(given, str | os.PathLike) or not os.fspath(given).strip():
         raise BadInputError(f"{argument}: {shown(given)} is not a path; give a folder or a URL")
@@ -233,7 +237,7 @@ def rank(
     import xarray
 
     from store.cube import Cube
-    from store.location import Location
+    from store.places.location import Location
     from store.source import DatasetSource
     from sweep.analysis import ranking
     from sweep.analysis.selection import Selection

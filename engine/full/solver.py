@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from engine import cellwise
+from engine.cellwise import Point
 from engine.full import space
-from engine.model import cellwise
 from engine.model.arrays import BP, Floats
 from engine.model.cells import Cells
-from engine.model.cellwise import Point
 from engine.model.contract import coupon_count
 from engine.model.market import Market
 from engine.model.method import Method

@@ -95,6 +95,8 @@ class Market:
     days: tuple["Market", ...] = field(default=(), hash=False)
     #: Those of `contracts` that have other dates in the foreign currency, by its holidays.
     foreign_contracts: Mapping[float, Schedule] = field(default_factory=dict, hash=False)
+    #: Contracts of no cell, which only make the timeline fit for them.
+    reach: tuple[Schedule, ...] = ()
 
     def contracts_of(self, domestic: bool) -> Mapping[float, Schedule]:
         if domestic or not self.foreign_contracts:
@@ -115,7 +117,7 @@ class Market:
     def schedules(self, domestic: bool) -> list[Schedule]:
         """The contracts that are priced or fitted in a currency."""
         quoted = (quote.schedule for quote in self.quotes_of(domestic))
-        return [*self.contracts_of(domestic).values(), *quoted]
+        return [*self.contracts_of(domestic).values(), *quoted, *self.reach]
 
     def is_moved_by(self, parameter: str) -> bool:
         """False only for the shift of a single quote that it does not have."""

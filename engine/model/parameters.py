@@ -146,6 +146,15 @@ POSITION, IS_FOREIGN, ACCRUED_YEARS = BOOK_TERMS = "position", "is_foreign", "ac
 IS_IMPLIED = "is_implied"
 
 
+def span(dimension: int) -> str:
+    """Zeros along a dimension that no parameter varies along, so that the cells still have it."""
+    return f"span_{dimension}"
+
+
+def is_span(name: str) -> bool:
+    return name.startswith("span_")
+
+
 def quote_shift(tenor: str = "", side: str = "domestic") -> str:
     """The parameter that moves a currency's quote of one tenor or end date, or all its quotes."""
     words = ["foreign" * (side == "foreign"), "quote_shift", tenor.replace("-", ""), "bp"]

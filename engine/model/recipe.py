@@ -64,6 +64,8 @@ class Leaf:
     #: If rows share work within its solve: the dimensions, from the one that shares least.
     cut_order: tuple[int, ...] = ()
     joint: "Joint | None" = None
+    #: False for a leaf that only weighs dates, which many rows of a batch share.
+    marches: bool = True
 
     def table(self, cells: Cells) -> Table:
         """The table of a box of cells, with all that it needs solved here and now."""

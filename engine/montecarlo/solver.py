@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from engine.model import cellwise
+from engine import cellwise
+from engine.cellwise import Point
 from engine.model.arrays import BP, Floats
 from engine.model.cells import Cells, bounded_jump
-from engine.model.cellwise import Point
 from engine.model.contract import Discounting
 from engine.model.market import Fit, Market, schedule_of
 from engine.model.method import Method

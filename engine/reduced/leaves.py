@@ -69,6 +69,7 @@ def _contract(cells: Cells, currency: Currency) -> Leaf:
         Weights.columns(currency.timeline),
         _contract_seconds,
         count=_no_solves,
+        marches=False,
         context=currency,
     )
 

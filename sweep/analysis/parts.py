@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import declared
-from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, Status, Variable
+from store.schema import DOUBT, HAS_VALUE, STATUS, Axis, Coordinate, Doubt, Status, Variable
+from store.writer import count_statuses
 from sweep.messages.words import number
 from sweep.scenario.resolved import CASE
 
@@ -19,6 +20,8 @@ _RISING_TROUBLE = np.array(
 )
 _TROUBLE = np.argsort(_RISING_TROUBLE).astype(np.uint8)
 TOTAL, QUANTILE = "total", "quantile"
+#: The variables that say how far the others can be trusted.
+FLAGS = {STATUS.name: STATUS, DOUBT.name: DOUBT}
 
 
 def worst(status: NDArray[np.uint8], dimension: int) -> NDArray[np.uint8]:
@@ -33,6 +36,8 @@ class Part:
     variables: list[Variable]
     values: list[Floats]
     status: NDArray[np.uint8]
+    #: What is made from several cells has the doubts of them all.
+    doubt: NDArray[np.uint8]
     coordinates: list[Coordinate] = field(default_factory=list)
     #: Reasons to doubt the values.
     warnings: list[str] = field(default_factory=list)
@@ -42,13 +47,15 @@ class Part:
         sides = [len(axis) if axis.name in coordinate.dimensions else 1 for axis in self.axes]
         return coordinate.values.reshape(sides)
 
-    def with_values(self, values: Sequence[Floats], status: NDArray[np.uint8]) -> "Part":
-        meant = np.isin(status, HAS_VALUE)
+    def with_values(
+        self, values: Sequence[Floats], status: NDArray[np.uint8], doubt: NDArray[np.uint8]
+    ) -> "Part":
+        meant, flags = np.isin(status, HAS_VALUE), {STATUS: status, DOUBT: doubt}
         own = [
-            status * 1.0 if variable is STATUS else np.where(meant, array, np.nan)
+            flags[variable] * 1.0 if variable in flags else np.where(meant, array, np.nan)
             for variable, array in zip(self.variables, values, strict=True)
         ]
-        return replace(self, values=own, status=status)
+        return replace(self, values=own, status=status, doubt=doubt)
 
     def combined(self, other: "Part", sign: int) -> "Part":
         """This plus or minus another. Their errors add up, whatever the sign."""
@@ -58,18 +65,21 @@ class Part:
             else a + (1 if v.name == "error_bp" else sign) * b
             for v, a, b in zip(self.variables, self.values, other.values, strict=True)
         ]
-        return self.with_values(
-            values, worst(np.array(np.broadcast_arrays(self.status, other.status)), 0)
-        )
+        status = worst(np.array(np.broadcast_arrays(self.status, other.status)), 0)
+        return self.with_values(values, status, self.doubt | other.doubt)
 
     def _collapsed(self, dimension: int, axis: Axis, values: Sequence[Floats]) -> "Part":
         name, axes = self.axes[dimension].name, list(self.axes)
         axes[dimension] = axis
-        status = np.expand_dims(worst(self.status, dimension), dimension).repeat(
-            len(axis), dimension
+        status, doubt = (
+            np.expand_dims(flags, dimension).repeat(len(axis), dimension)
+            for flags in (
+                worst(self.status, dimension),
+                np.bitwise_or.reduce(self.doubt, dimension),
+            )
         )
         kept = [each for each in self.coordinates if name not in each.dimensions]
-        return replace(self, axes=tuple(axes), coordinates=kept).with_values(values, status)
+        return replace(self, axes=tuple(axes), coordinates=kept).with_values(values, status, doubt)
 
     def total(self, dimension: int) -> "Part":
         values = [
@@ -128,3 +138,21 @@ def legend_label(axis: Axis, position: int) -> str:
 def ranked(values: Floats) -> Ints:
     """Positions from the highest value to the lowest, and then those that have none."""
     return np.argsort(-values, kind="stable")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a user must be told of the cells that were shown."""
+
+    counts: Sequence[int] = (0,) * len(Status)
+    in_doubt: int = 0
+    doubts: Doubt = field(default_factory=lambda: Doubt(0))
+    warnings: Sequence[str] = ()
+
+    def adding(self, part: Part) -> "Tally":
+        return Tally(
+            counts=np.add(self.counts, count_statuses(part.status)).tolist(),
+            in_doubt=self.in_doubt + int(np.count_nonzero(part.doubt)),
+            doubts=self.doubts | int(np.bitwise_or.reduce(part.doubt, None)),
+            warnings=self.warnings or part.warnings,
+        )

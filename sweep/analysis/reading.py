@@ -7,9 +7,9 @@ import numpy as np
 
 from engine.model.arrays import BP, Floats, Ints
 from store.chunks import as_slice
-from store.schema import STATUS, Axis
+from store.schema import DOUBT, STATUS, Axis
 from store.source import Readable
-from sweep.analysis.parts import Part, worst
+from sweep.analysis.parts import FLAGS, Part, worst
 from sweep.analysis.subtotals import Subtotals
 from sweep.scenario.variables import AMOUNTS, derivative
 
@@ -27,10 +27,9 @@ def _cut(axis: Axis, positions: Ints) -> Axis:
 def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
     index = tuple(map(as_slice, positions))
     status = cube.status(index)
-    variables = [cube.variables.get(name, STATUS) for name in names]
-    values = [
-        status * 1.0 if v is STATUS else cube.values(v.name, index, status) for v in variables
-    ]
+    flags = {STATUS.name: status, DOUBT.name: (doubt := cube.doubt(index, status))}
+    variables = [FLAGS.get(name) or cube.variables[name] for name in names]
+    values = [flags[n] * 1.0 if n in flags else cube.values(n, index, status) for n in names]
     kept = {axis.name: own for axis, own in zip(cube.axes, positions, strict=True)}
     coordinates = [
         replace(
@@ -38,7 +37,9 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
         )
         for each in cube.coordinates
     ]
-    return Part(tuple(map(_cut, cube.axes, positions)), variables, values, status, coordinates)
+    return Part(
+        tuple(map(_cut, cube.axes, positions)), variables, values, status, doubt, coordinates
+    )
 
 
 def errors(cube: Readable, positions: Positions, name: str) -> Floats:
@@ -86,4 +87,5 @@ def slopes(cube: Readable, positions: Positions, names: Sequence[str], along: in
                 f'it; for a clean one, run with [derivatives] {name} = ["{axis.name}"]'
             )
     status = worst(around.status.take(stencils, along), along + 1)
-    return replace(part, variables=variables, warnings=warnings).with_values(values, status)
+    doubt = np.bitwise_or.reduce(around.doubt.take(stencils, along), along + 1)
+    return replace(part, variables=variables, warnings=warnings).with_values(values, status, doubt)

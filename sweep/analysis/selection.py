@@ -12,13 +12,13 @@ import numpy as np
 from engine.model.arrays import Ints
 from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.schema import STATUS, VALUES, Axis
+from store.schema import VALUES, Axis
 from store.source import Readable
 from sweep.analysis import reading
-from sweep.analysis.parts import Part, usual_position
+from sweep.analysis.parts import FLAGS, Part, usual_position
 from sweep.analysis.subtotals import Subtotals, labels_of
+from sweep.book.terms import TRADE
 from sweep.errors import BadInputError
-from sweep.market.book import TRADE
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.resolved import SAMPLE
@@ -287,7 +287,7 @@ class Selection:
                 f", less that at {self.origin}",
             )
             own = [
-                v if v is STATUS else replace(v, long_name=v.long_name + since)
+                v if v.name in FLAGS else replace(v, long_name=v.long_name + since)
                 for v in part.variables
             ]
             return replace(part, variables=own)
@@ -297,11 +297,11 @@ class Selection:
 
 
 def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_summed: bool) -> None:
-    if name not in cube.variables and name != STATUS.name:
-        raise RefusalError(f"unknown variable; {suggestion(name, [*cube.variables, STATUS.name])}")
-    if is_differentiated and name in (STATUS.name, "error_bp"):
+    if name not in cube.variables and name not in FLAGS:
+        raise RefusalError(f"unknown variable; {suggestion(name, [*cube.variables, *FLAGS])}")
+    if is_differentiated and name in (*FLAGS, "error_bp"):
         raise RefusalError("it has no derivative; choose a price")
-    if is_summed and name != STATUS.name and not is_money(cube.variables[name]):
+    if is_summed and name not in FLAGS and not is_money(cube.variables[name]):
         money = listed(usual_names(cube, (), True)) or "a cube with [book]"
         raise RefusalError(f"--sum and --by add up only money; choose {money}")
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.arrays import Ints
-from store.schema import HAS_VALUE, Axis, Coordinate, Status, Variable
+from store.schema import DOUBTS, HAS_VALUE, Axis, Coordinate, Status, Variable
 from store.source import Readable
 from sweep.analysis.parts import worst
-from sweep.market.book import TRADE
+from sweep.book.terms import TRADE
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.scenario.variables import is_money
@@ -85,6 +85,14 @@ class Subtotals:
 
     def status(self, selection: Index) -> NDArray[np.uint8]:
         return self.by_group(selection, self.whole.status, worst, np.uint8(Status.OK))
+
+    def doubt(self, selection: Index, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        def read(index: Index) -> NDArray[np.uint8]:
+            return self.whole.doubt(index, self.whole.status(index))
+
+        if DOUBTS not in self.attributes:
+            return np.zeros_like(status)
+        return self.by_group(selection, read, np.bitwise_or.reduce, np.uint8(0))
 
     def values(self, name: str, selection: Index, status: NDArray[np.uint8]) -> NDArray[np.float64]:
         def read(index: Index) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model import cellwise
+from engine import cellwise
 from engine.model.arrays import BP, Bools, Floats
 from engine.model.parameters import IS_FOREIGN, POSITION
 from engine.montecarlo import estimator
@@ -82,7 +82,7 @@ class Verification:
             corner = np.array([side.start for side in box], int)
             status = self.cube.status(box)
             has_value = np.isin(status, HAS_VALUE)
-            if self.scenario.history:  # a trade that is not alive is 0 in every variable
+            if self.scenario.has_book:  # a trade that is not alive is 0 in every variable
                 has_value &= self.cube.values("annuity", box, status) != 0
             places = np.argwhere(has_value) + corner
             lots = random.random(len(places))
@@ -132,8 +132,7 @@ class Verification:
 
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
-            scenario = self.scenario.alone(cell) if self.scenario.history else self.scenario
-            one = scenario.cells if self.scenario.history else scenario.cells.within(box)
+            scenario, one = self.scenario.route.one_cell(cell)
             fit = market_fit(scenario.cells, scenario.market) if scenario.market else None
             fitted = [leaf.table(one).values.ravel() for leaf in fit.leaves] if fit else []
             contracts = montecarlo.contracts(

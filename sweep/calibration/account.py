@@ -12,7 +12,8 @@ from engine.model.parameters import IMPLIED, Value, is_shock, parameter
 from engine.model.prices import Prices
 from engine.model.standard import StandardModel
 from engine.reduced.solver import implied_jumps, survival
-from sweep.calibration.quoting import Quoting
+from sweep.calibration.overview import of_tables
+from sweep.calibration.quoting import Quoting, only_market
 from sweep.errors import BadInputError
 from sweep.market import conventions
 from sweep.scenario.pricing import require_values
@@ -68,7 +69,11 @@ def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any
         row |= _repriced(quotes[k], converters[k], prices, k, "foreign")
     cells, market = quoting.at(quotes, {})
     jumps = implied_jumps(cells.within((slice(0, 1),)), quoting.scenario.method, market)
-    pillars = [conventions.pillar(quoted.maturity) for quoted in data.quotes if quoted.foreign]
+    pillars = [
+        conventions.pillar(quoted.maturity, data.holidays[0])
+        for quoted in data.quotes
+        if quoted.foreign
+    ]
     starts, ends = [data.trade_date, *pillars[:-1]], [*pillars[:-1], None]
     return [
         {
@@ -115,8 +120,10 @@ def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floa
     return rows, (times, hazard[len(ends) :])
 
 
-def account(scenario: Scenario) -> Account:
-    quoting = Quoting.of(scenario)
+def account(scenario: Scenario, foreign: int = 1) -> Account:
+    """Of a scenario of one name and day, in one of its foreign currencies."""
+    quoting = Quoting.of(only_market(scenario, foreign))
+    rates = scenario.markets.fx if scenario.markets else None
     held, data = dict(quoting.held), quoting.data
     shocks = ("gamma_z_shift", "fx_scale", *filter(is_shock, quoting.point))
     quoting = replace(quoting, held=held | {k: float(parameter(k).default) for k in shocks})
@@ -146,10 +153,10 @@ def account(scenario: Scenario) -> Account:
         "roll": data.roll,
         "domestic": data.domestic,
         "foreign": data.foreign,
-        "read": {key: reading.to_json() for key, reading in data.readings.items()},
+        **of_tables(scenario),
         "quotes": quotes,
         "implied_gamma_z": pieces,
-        "fx": data.fx,
+        "fx": None if rates is None else rates.item(0, foreign - 1),
         "estimates": {c.name: c.values.item() for c in scenario.coordinates if not c.dimensions},
         "curves": curves,
         "held": held,

@@ -4,22 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from sweep.market.history.value import History
+from sweep.scenario.resolved import Scenario
 
 
-def overview(history: History) -> dict[str, Any]:
+def of_tables(scenario: Scenario) -> dict[str, Any]:
+    """What was taken from each table, and what is doubtful in it."""
+    return {
+        "read": {key: reading.to_json() for key, reading in scenario.readings.items()},
+        "doubts": [finding.to_json() for finding in scenario.findings],
+    }
+
+
+def overview(scenario: Scenario) -> dict[str, Any]:
     """A hole is a day on which a name has no quotes in a currency, or none that can be used."""
-    is_quoted, faults = np.isfinite(history.array("quote")), history.array("quote_fault")
-    days, rows = [day.isoformat() for day in history.days], []
-    for name, label in enumerate(history.names):
-        for currency in range(len(history.codes)):
+    markets = scenario.markets
+    assert markets is not None
+    is_quoted, faults = np.isfinite(markets.array("quote")), markets.array("quote_fault")
+    days, rows = [day.isoformat() for day in markets.days], []
+    for name, label in enumerate(markets.names):
+        for currency in range(len(markets.codes)):
             own = is_quoted[:, name, currency]
             quoted, holes = np.flatnonzero(own.any(axis=1)), np.flatnonzero(~own.any(axis=1))
             rows.append(
                 {
                     "name": label,
-                    "currency": history.label(currency),
-                    "tenors": [history.all_tenors[k] for k in np.flatnonzero(own.any(axis=0))],
+                    "currency": markets.label(currency),
+                    "tenors": [markets.all_tenors[k] for k in np.flatnonzero(own.any(axis=0))],
                     "days": len(quoted),
                     "first": days[quoted[0]] if len(quoted) else None,
                     "last": days[quoted[-1]] if len(quoted) else None,
@@ -28,17 +38,17 @@ def overview(history: History) -> dict[str, Any]:
                     "unusable": int(np.isfinite(faults[:, name, currency]).sum()),
                 }
             )
-    lacking = history.array("curve_fault") if "curve_fault" in history.stored else None
+    lacking = markets.array("curve_fault") if "curve_fault" in markets.stored else None
     return {
-        "names": [name for name in history.names if name],
+        "names": [name for name in markets.names if name],
         "dates": days,
-        "domestic": history.domestic,
-        "foreign": history.foreign if len(history.codes) == 2 else history.codes[1:],
-        "read": {key: reading.to_json() for key, reading in history.readings.items()},
+        "domestic": markets.domestic,
+        "foreign": markets.foreign if len(markets.codes) == 2 else markets.codes[1:],
+        **of_tables(scenario),
         "markets": rows,
         "days_without_curve": {
-            history.label(k): [days[day] for day in np.flatnonzero(np.isfinite(lacking[:, k]))]
-            for k, kind in enumerate(history.curves)
+            markets.label(k): [days[day] for day in np.flatnonzero(np.isfinite(lacking[:, k]))]
+            for k, kind in enumerate(markets.curves)
             if kind and lacking is not None
         },
     }

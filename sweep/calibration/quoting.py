@@ -17,9 +17,9 @@ from engine.model.standard import StandardModel
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights
 from sweep.errors import BadInputError
-from sweep.market.data import MarketData
+from sweep.market.snapshot import Snapshot
 from sweep.messages.problems import RefusalError
-from sweep.scenario.markets import CURRENCY_PLACE, why_lacking
+from sweep.scenario.batches import why_lacking
 from sweep.scenario.pricing import MEMORY
 from sweep.scenario.resolved import CASE, SAMPLE, Scenario
 
@@ -33,10 +33,11 @@ def _settled(scenario: Scenario) -> dict[str, float]:
 
 
 def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
-    """A history of one name and day, as a scenario in two currencies and with no book."""
-    history, cells = scenario.history, scenario.cells
-    assert history is not None
-    is_there = np.broadcast_to(cells[CURRENCY_PLACE] == foreign, cells.shape)
+    """A scenario of one name and day, on that market in two currencies."""
+    markets, cells = scenario.markets, scenario.cells
+    if markets is None or scenario.market:
+        return scenario
+    is_there = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
     first = np.unravel_index(is_there.argmax(), cells.shape)
     parameters = dict(scenario.parameters)
     for each in (each for each in scenario.coordinates if declared(each.name)):
@@ -44,46 +45,36 @@ def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
             parameters[each.name] = float(np.broadcast_to(cells[each.name], cells.shape)[first])
     parameters = DEFAULTS | parameters | ({"gamma_z": IMPLIED} if scenario.implies_jump else {})
     try:
-        data = history.market_data(0, 0, foreign)
-        if np.isfinite(history.array("quote_fault")[0, 0, foreign]):
-            raise RefusalError(history.why_unquoted(0, 0, foreign))
+        snapshot = markets.snapshot(0, 0, foreign)
+        if np.isfinite(markets.array("quote_fault")[0, 0, foreign]):
+            raise RefusalError(markets.why_unquoted(0, 0, foreign))
         for name in (name for name, value in parameters.items() if value != value):
             raise RefusalError(why_lacking(name))
     except RefusalError as refusal:
         raise BadInputError(f"{scenario.source}: [market]: {refusal}") from None
-    if not data.tenors("foreign"):
-        parameters["gamma_z"] = 0.0 if parameters["gamma_z"] == IMPLIED else parameters["gamma_z"]
-    return Scenario(
-        scenario.source,
-        scenario.title,
-        scenario.text,
-        scenario.overrides,
-        parameters,
-        (),
-        scenario.method,
-        market_data=data,
-        remarks=scenario.remarks,
-    )
+    if not snapshot.tenors("foreign") and parameters["gamma_z"] == IMPLIED:
+        parameters["gamma_z"] = 0.0
+    return scenario.on(snapshot, parameters)
 
 
 @dataclass(frozen=True)
 class Quoting:
     scenario: Scenario
-    data: MarketData
+    data: Snapshot
     market: Market
     #: The swept parameters, and the values at which they are held.
     held: dict[str, float]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
-        data, market, source = scenario.market_data, scenario.market, scenario.source
-        if history := scenario.history:
-            if len(history.days) * len(history.names) > 1:
-                cure = f"--set name={history.names[0]} --set date={history.days[-1]}"
-                raise BadInputError(
-                    f"{source}: [market]: this takes one name on one day; choose, as in {cure}"
-                )
-            return cls.of(only_market(scenario))
+        markets, source = scenario.markets, scenario.source
+        if markets and markets.size > 1:
+            cure = f"--set name={markets.names[0]} --set date={markets.days[-1]}"
+            raise BadInputError(
+                f"{source}: [market]: this takes one name on one day; choose, as in {cure}"
+            )
+        scenario = only_market(scenario)
+        data, market = scenario.markets.alone if scenario.markets else None, scenario.market
         if data is None or market is None:
             raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
         if scenario.method.solver != "reduced":

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from store.folder import IS_WINDOWS
+from store.places.folder import IS_WINDOWS
 from store.schema import StoreError
 from sweep.cli import cubes, markets, options, running, scenarios, slices, views
 from sweep.cli.output import say
@@ -17,7 +17,7 @@ from sweep.version import __version__
 
 app = typer.Typer(
     help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.",
-    epilog="Start with: sweep examples DIR, then sweep run DIR/desk.toml",
+    epilog="Start with: sweep new YOUR-FILES --out desk.toml, or sweep examples DIR",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -25,6 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _command = partial(app.command, cls=options.Command)
+_command()(scenarios.new)
 _command()(running.run)
 _command()(scenarios.plan)
 _command(epilog=scenarios.parameter_help())(scenarios.price)

@@ -28,7 +28,7 @@ def info(
     cube = options.cube_at(path)
     scenario = recorded(cube)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
-    market, method = scenario.market_data, asdict(scenario.method)
+    method = asdict(scenario.method)
     if as_json:
         show_json(
             {
@@ -46,8 +46,8 @@ def info(
                 "cases": scenario.cases,
                 "variables": {name: each.units for name, each in cube.variables.items()},
                 "samples": scenario.design or None,
-                "market": market and market.to_json(),
-                **({"markets": scenario.history.to_json()} if scenario.history else {}),
+                "market": None,
+                **(scenario.markets.to_json() if scenario.markets else {}),
                 "scenario": scenario.text,
                 "overrides": scenario.overrides,
                 **{f"{name}_version": version for name, version in versions(cube).items()},

@@ -31,29 +31,20 @@ def market(
     """Show what was understood of the quotes and curves, before any shock."""
     options.require_picture(out)
     scenario = options.scenario_of(file, overrides)
-    from sweep.calibration.quoting import only_market
-
-    history = scenario.history
-    if history is None:
-        _show_one(scenario, as_json, out)
-    elif len(history.days) == len(history.names) == 1:
-        for foreign in range(1, len(history.codes)):
-            picture = (
-                out.with_stem(f"{out.stem}_{history.label(foreign)}")
-                if out and foreign > 1
-                else out
-            )
-            _show_one(only_market(scenario, foreign), as_json, picture)
-    else:
-        _show_many(scenario, as_json, out)
+    markets = scenario.markets
+    if markets and markets.size > 1:
+        return _show_many(scenario, as_json, out)
+    _show_one(scenario, 1, as_json, out)
+    for foreign, code in enumerate(markets.codes[2:] if markets else (), 2):
+        _show_one(scenario, foreign, as_json, out and out.with_stem(f"{out.stem}_{code}"))
 
 
-def _show_one(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
+def _show_one(scenario: "Scenario", foreign: int, as_json: bool, out: Path | None) -> None:
     from sweep.calibration.account import account
     from sweep.loading.notes import notes
-    from sweep.views import market as views
+    from sweep.views.markets import one as views
 
-    result = account(scenario)
+    result = account(scenario, foreign)
     _say_what_is_held(scenario, result.facts["held"])
     if as_json:
         show_json(result.facts | {"notes": [*notes(scenario), *result.warnings]})
@@ -68,20 +59,20 @@ def _show_one(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
 def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
     from sweep.calibration.overview import overview
     from sweep.loading.notes import notes
-    from sweep.views import overview as views
+    from sweep.views.markets import many as views
 
-    history = scenario.history
-    assert history is not None
-    facts = overview(history)
+    markets = scenario.markets
+    assert markets is not None
+    facts = overview(scenario)
     if as_json:
         show_json(facts | {"notes": notes(scenario)})
     else:
-        show(views.text(history, facts))
-    choices = [f"name={history.names[0]}"] * (len(history.names) > 1)
-    choices += [f"date={history.days[-1]}"] * (len(history.days) > 1)
+        show(views.text(markets, facts))
+    choices = [f"name={markets.names[0]}"] * (len(markets.names) > 1)
+    choices += [f"date={markets.days[-1]}"] * (len(markets.days) > 1)
     say(f"To see one in full, add {shlex.join(w for each in choices for w in ('--set', each))}")
     if out:
-        views.draw(history, scenario.title, out)
+        views.draw(markets, scenario.title, out)
         say(f"Wrote {out}.")
 
 
@@ -102,8 +93,8 @@ def calibrate(
     scenario = options.scenario_of(file, overrides)
     require_vacant(out, overwrite)
     from sweep.calibration import parameters
-    from sweep.loading.rewriting import rewritten
     from sweep.views.columns import aligned
+    from sweep.writing.rewriting import rewritten
 
     result = parameters.calibrate(scenario, ",".join(fit or ["gamma_z"]).split(","))
     _say_what_is_held(scenario, result.held)

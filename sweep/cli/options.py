@@ -12,7 +12,7 @@ from sweep.messages.words import listed
 
 if TYPE_CHECKING:
     from store.cube import Cube
-    from store.location import Location
+    from store.places.location import Location
     from sweep.scenario.resolved import Scenario
 
 MOST_WORKERS = 1024
@@ -136,7 +136,7 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
 
 
 def reused(path: str | None) -> "Location | None":
-    from store.location import Location
+    from store.places.location import Location
 
     if path is not None and not path.strip():
         raise BadInputError("--reuse: it is empty; name a cube, or leave the option out")
@@ -145,7 +145,7 @@ def reused(path: str | None) -> "Location | None":
 
 def cube_at(path: str) -> "Cube":
     from store.cube import Cube
-    from store.location import Location
+    from store.places.location import Location
     from sweep.scenario.record import recorded
 
     cube = Cube(Location.of(path))

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from store.folder import IS_WINDOWS
+from store.places.folder import IS_WINDOWS
 from sweep.errors import BadInputError
 from sweep.messages.words import plain
 
@@ -55,13 +55,19 @@ def warn(warnings: Iterable[str]) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `path` only once it is whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         cure = "close it if it is open, or choose another path"
         raise BadInputError(f"{path}: it cannot be written: {error.strerror}; {cure}") from None

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from store.patience import RUN_SECONDS
+from store.places.patience import RUN_SECONDS
 from store.schema import Status
 from sweep.cli import options
 from sweep.cli.output import command, say, show
@@ -123,7 +123,7 @@ def run(
     rest = " without --overwrite" if overwrite else ""
     with _stop_on_signals() as checkpoint:
         scenario = options.scenario_of(file, overrides)
-        from store.location import Location
+        from store.places.location import Location
         from sweep.running import runner
         from sweep.running.plan import Plan
 

@@ -1,6 +1,7 @@
 """The commands that read a scenario file and need no cube."""
 
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,12 +9,24 @@ import typer
 
 from engine.model.parameters import PARAMETERS
 from sweep.cli import options
-from sweep.cli.output import command, line_width, say, show, show_facts, show_json, warn, write_file
+from sweep.cli.output import (
+    command,
+    line_width,
+    require_vacant,
+    say,
+    show,
+    show_facts,
+    show_json,
+    warn,
+    write_file,
+    writing_to,
+)
+from sweep.errors import BadInputError
 from sweep.messages.words import counted, duration
 from sweep.views.facts import axis_facts, further_facts
 
 if TYPE_CHECKING:
-    from store.location import Location
+    from store.places.location import Location
     from sweep.running.plan import Plan
 
 #: A sweep that takes longer is told what interpolation would save.
@@ -87,7 +100,7 @@ def plan(
             ("cells", f"{scenario.size:,}"),
             (
                 "invalid cells",
-                f"{plan.invalid:,}{' by their correlations' * bool(scenario.any_market)}",
+                f"{plan.invalid:,}{' by their correlations' * bool(scenario.markets)}",
             ),
             ("distinct solves", f"{bound}{solves:,}"),
             *_interpolation(plan, workers),
@@ -152,3 +165,53 @@ def examples(
             continue
         show([str(target)])
     say(f"Next: {command('run', str(folder / 'desk.toml'))}")
+
+
+def new(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Quotes, rates, exchange rates and trades, in any order."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
+    domestic: Annotated[
+        str | None, typer.Option(metavar="CODE", help="The currency in which values are counted.")
+    ] = None,
+    foreign: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help="The other one. A book may have several."),
+    ] = None,
+    overwrite: options.OverwriteFile = False,
+) -> None:
+    """Write a scenario for your own files."""
+    if out.suffix.lower() != ".toml":
+        raise BadInputError(f"--out {out}: end its name in .toml")
+    require_vacant(out, overwrite)
+    codes = [code.strip().upper() for text in foreign or () for code in text.split(",")]
+    domestic = domestic and domestic.strip().upper()
+    for code in (
+        code for code in (domestic or "USD", *codes) if not re.fullmatch("[A-Z]{3}", code)
+    ):
+        raise BadInputError(
+            f"--domestic, --foreign: {code} is no currency code; write one such as USD"
+        )
+    from sweep.writing.new import scenario_for
+
+    with writing_to(out):
+        out.parent.mkdir(parents=True, exist_ok=True)  # its paths are relative to that
+    written = scenario_for(files, out, domestic, codes)
+    write_file(out, written.text.encode())
+    for note in written.notes:
+        say(f"note: {note}")
+    show([str(out)])
+    for problem in written.to_fill_in:
+        say(f"to fill in: {problem}")
+    check = command("market", str(out))
+    if written.to_fill_in:
+        say(
+            f"It does not run yet, and says the same at its top. Edit it, and then check it: {check}"
+        )
+    else:
+        say(f"Check how the files are read: {check}")
+        say(f"Then: {command('run', str(out))}")

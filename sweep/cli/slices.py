@@ -11,7 +11,7 @@ import typer
 from store.schema import Status
 from sweep.cli import options
 from sweep.cli.options import pairs
-from sweep.cli.output import command, replacing, require_vacant, say, show, warn
+from sweep.cli.output import command, replacing, require_vacant, say, show
 from sweep.cli.views import VARIABLES, caution, usual
 from sweep.errors import BadInputError
 from sweep.views.facts import Facts, case_facts, cube_facts, overrides
@@ -41,20 +41,19 @@ def _export(cube: "Cube", selection: "Selection", out: Path | None) -> None:
 
     legend = f"The column status has {', '.join(f'{s.value} {s.word}' for s in Status)}."
     if out is None:
-        counts, warnings = tables.write_csv(selection, sys.stdout)
+        tally = tables.write_csv(selection, sys.stdout)
     elif out.suffix.lower() == ".csv":
         # Without the byte-order mark, Excel would misread any accent.
         with replacing(out) as path, path.open("w", encoding="utf-8-sig", newline="") as file:
-            counts, warnings = tables.write_csv(selection, file)
+            tally = tables.write_csv(selection, file)
     else:
         from sweep.views import workbook
 
         workbook.require_fit(selection, str(out))
         with replacing(out) as path:
-            counts, warnings = workbook.write(selection, path, _about(cube))
+            tally = workbook.write(selection, path, _about(cube))
         legend = "The workbook says which."
-    caution(counts, legend)
-    warn(warnings)
+    caution(tally, legend)
     show([str(out)] * bool(out))
 
 
@@ -81,7 +80,7 @@ def slice_(
     if out and out.suffix.lower() not in (".csv", *[".xlsx"] * (not as_csv)):
         raise BadInputError(f"--out {out}: end its name in .csv{' or .xlsx' * (not as_csv)}")
     require_vacant(out, overwrite)
-    from store.writer import count_statuses
+    from sweep.analysis.parts import Tally
     from sweep.analysis.selection import Selection
     from sweep.views import tables
 
@@ -115,5 +114,4 @@ def slice_(
             f"note: these are the first {part.status.size} of {size:,} cells. "
             "Choose with --sel NAME=VALUE, or print all with --csv."
         )
-    caution(count_statuses(part.status), "An imprecise value is marked ~.")
-    warn(part.warnings)
+    caution(Tally().adding(part), tables.LEGEND)

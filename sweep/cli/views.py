@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from store.schema import STATUS, VALUES, Status
+from store.schema import DOUBT, STATUS, VALUES, Status
 from sweep.cli import options
 from sweep.cli.options import pairs
 from sweep.cli.output import (
@@ -18,20 +18,29 @@ from sweep.cli.output import (
     write_file,
 )
 from sweep.errors import BadInputError
+from sweep.messages.words import counted
 from sweep.views.facts import by_status
 
 if TYPE_CHECKING:
     from store.cube import Cube
+    from sweep.analysis.parts import Tally
 
-VARIABLES = (
-    f"One of {', '.join([*VALUES, STATUS.name])}, a book's value or measure, or a derivative."
-)
+VARIABLES = f"One of {', '.join([*VALUES, STATUS.name, DOUBT.name])}, a book's value or measure, or a derivative."
 Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=VARIABLES)]
 
 
-def caution(counts: Sequence[int], legend: str) -> None:
+def caution(tally: "Tally", legend: str) -> None:
+    counts, said = tally.counts, []
     if counts[Status.OK] < sum(counts):
-        say(f"note: not every cell here is ok: {by_status(counts)}. {legend}")
+        said.append(f"not every cell here is ok: {by_status(counts)}")
+    if tally.in_doubt:
+        kinds = tally.doubts.word.replace("+", ", ")
+        said.append(
+            f"the market data of {counted(tally.in_doubt, 'cell')} here is in doubt ({kinds})"
+        )
+    if said:
+        say(f"note: {'; '.join(said)}. {legend}")
+    warn(tally.warnings)
 
 
 def usual(
@@ -65,8 +74,7 @@ def plot(
 ) -> None:
     """Draw lines, bars or a heat map; of samples, a scatter or a histogram."""
     options.require_picture(out)
-    from store.writer import count_statuses
-    from sweep.analysis.parts import fixed_text
+    from sweep.analysis.parts import Tally, fixed_text
     from sweep.analysis.selection import Selection
     from sweep.views import pictures, samples
 
@@ -91,8 +99,7 @@ def plot(
     if defaulted:
         held = fixed_text([axis for axis in part.axes if axis.name in defaulted])
         say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
-    caution(count_statuses(part.status), "The picture says so.")
-    warn(part.warnings)
+    caution(Tally().adding(part), "The picture says so.")
     show([str(out)])
 
 
@@ -116,6 +123,7 @@ def report(
     if out.suffix.lower() not in (".html", ".htm"):
         raise BadInputError(f"--out {out}: end its name in .html")
     require_vacant(out, overwrite)
+    from sweep.analysis.parts import Tally
     from sweep.analysis.selection import Selection
     from sweep.report import document
     from sweep.report.pictures import Picture, picture, usual_names
@@ -133,7 +141,7 @@ def report(
 
     page, counts = document.report(cube, chosen, draw)
     write_file(out, page)
-    caution(counts, "The report says so.")
+    caution(Tally(counts), "The report says so.")
     show([str(out)])
 
 

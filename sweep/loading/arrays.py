@@ -10,8 +10,7 @@ from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.input import values
 from sweep.loading.draft import Draft
-from sweep.market.data import MarketData
-from sweep.market.history.value import DATE, NAME, History
+from sweep.market.markets import DATE, NAME, Markets
 from sweep.messages.problems import RefusalError
 from sweep.scenario.resolved import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
@@ -96,12 +95,10 @@ def align_with(draft: Draft, axis: Axis) -> None:
     ]
 
 
-def require_own_dimensions(
-    draft: Draft, market: MarketData | History | None, measures: Sequence[str]
-) -> None:
+def require_own_dimensions(draft: Draft, market: Markets | None, measures: Sequence[str]) -> None:
     """An array's dimension must not pass for one of the market's, or for a label of the trades."""
     taken = {each.name for each in draft.coordinates} | {IMPLIED_JUMP.name, *measures}
-    taken |= {NAME, DATE} if isinstance(market, History) else set()
+    taken |= {NAME, DATE} if market and not market.alone else set()
     taken |= {"value"} if "book" in draft.document else set()
     for name in sorted(taken & draft.of_arrays.keys()):
         cure = "give a name its own parameters in [names], or " * (name == NAME)

@@ -11,6 +11,7 @@ from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parame
 from store.schema import Axis, Coordinate
 from sweep.input import values
 from sweep.loading.overrides import CHOOSERS, METHOD_KEYS, OWNERS, apply
+from sweep.market.doubts import Finding
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.scenario.resolved import CASE, has_implied_jump
@@ -44,8 +45,10 @@ class Draft:
         self.of_arrays: dict[str, bool] = {}
         #: For each sampled parameter whose heading says more: that heading, and the remark in it.
         self.remarks: dict[str, tuple[str, str]] = {}
-        #: What was taken from the tables outside [market].
+        #: What was taken from each table, what is doubtful in it, and the estimates that rest on that.
         self.readings: dict[str, Any] = {}
+        self.findings: list[Finding] = []
+        self.doubtful_estimates: list[Coordinate] = []
         for key in document:
             if declared(ALIASES.get(key, str(key))) or key in METHOD_KEYS:
                 table = "method" if key in METHOD_KEYS else "parameters"

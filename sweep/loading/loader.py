@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from engine import solvers
-from engine.model.parameters import ALIASES, DEFAULTS, PARAMETERS, Value, parameter
+from engine.model.parameters import (
+    ALIASES,
+    DEFAULTS,
+    PARAMETERS,
+    Value,
+    parameter,
+)
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input.toml import parse
@@ -19,14 +26,13 @@ from sweep.loading.arrays import is_array, require_own_dimensions, vary
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.overrides import CHOOSERS
 from sweep.loading.reach import replaced_shocks
-from sweep.loading.samples import read_samples
-from sweep.market.history.value import History
+from sweep.loading.sampling.designs import read_samples
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
 from sweep.scenario import variables
 from sweep.scenario.resolved import CASE, Scenario, case_axis, parameter_axis
 from sweep.scenario.validity import any_valid, correlation_names
-from sweep.tables.grids import is_frame
+from sweep.tables.files.grids import is_frame
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -42,8 +48,8 @@ def load(
     `to_evaluate` lets overrides be arrays, and every cell be invalid.
     """
     if source is None or isinstance(source, Mapping):
-        document = source or {}
-        name, folder, text = "scenario" * (source is not None), Path(), None
+        document, name = source or {}, "" if source is None else "scenario"
+        folder, text = Path(), None
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         (text, document), name, folder = parse(path), os.fspath(source), path.parent
@@ -51,7 +57,18 @@ def load(
         raise BadInputError(f"{shown(source)} is no scenario; give a file or a mapping")
     if not isinstance(overrides, Mapping | None):
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
-    draft, overrides = Draft(document, Problems(name)), overrides or {}
+    return _checked(Draft(document, Problems(name)), text, folder, overrides or {}, to_evaluate)
+
+
+def load_text(text: str, path: Path) -> Scenario:
+    """The scenario that a file would be, if it had this text."""
+    return _checked(Draft(tomllib.loads(text), Problems(str(path))), text, path.parent, {}, False)
+
+
+def _checked(
+    draft: Draft, text: str | None, folder: Path, overrides: Mapping[str, Any], to_evaluate: bool
+) -> Scenario:
+    document, name = draft.document, draft.problems.source
     draft.problems.notes += replaced_shocks(draft, overrides)
     arrays = {key: value for key, value in overrides.items() if to_evaluate and is_array(value)}
     arrays = {key: value for key, value in arrays.items() if key not in CHOOSERS}
@@ -97,9 +114,8 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
     measures, later_measures = risk.read_measures(draft, found) if found else ((), ())
     derivatives = risk.read_derivatives(draft, found, measures)
     require_own_dimensions(draft, found, measures)
-    if isinstance(found, History):  # its cells cannot be laid out with parameters left unsettled
+    if found:  # its cells cannot be laid out with parameters left unsettled
         problems.raise_any()
-    data, history = (None, found) if isinstance(found, History) else (found, None)
 
     axes = [case_axis(list(draft.cases))] if draft.cases else []
     axes += of_markets
@@ -115,26 +131,28 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
     fixed: dict[str, Value] = {**DEFAULTS, **single, **draft.fixed}
     varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
     fixed = {name: value for name, value in fixed.items() if name not in varying}
-    if data and data.maturity_date and "maturity" in fixed:
-        fixed["maturity"] = (data.maturity_date - data.trade_date).days / 365
+    if (one := found and found.alone) and one.maturity_date and "maturity" in fixed:
+        fixed["maturity"] = (one.maturity_date - one.trade_date).days / 365
     cases = {k: {n: v for n, v in case.items() if n in fixed} for k, case in draft.cases.items()}
     return Scenario(
-        problems.source,
-        draft.title,
-        text,
-        draft.overrides,
-        fixed,
-        tuple(axes),
-        method,
-        cases,
-        data,
-        tuple(problems.notes),
-        tuple(draft.coordinates),
-        derivatives,
-        measures,
-        design,
-        later_measures,
-        history,
+        source=problems.source,
+        title=draft.title,
+        text=text,
+        overrides=draft.overrides,
+        parameters=fixed,
+        axes=tuple(axes),
+        method=method,
+        cases=cases,
+        markets=found,
+        remarks=tuple(problems.notes),
+        coordinates=tuple(draft.coordinates),
+        derivatives=derivatives,
+        measures=measures,
+        design=design,
+        later_measures=later_measures,
+        readings=draft.readings,
+        findings=draft.findings,
+        doubtful_estimates=draft.doubtful_estimates,
     )
 
 
@@ -145,17 +163,12 @@ def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -
         problems.add("maturity", f"it must be at least {_SHORTEST} years; {cure}")
     for objection in solvers.objections(cells, scenario.method, has_market):
         problems.add("", objection)
-    if scenario.method.solver != "reduced" and variables.effects(
-        scenario.measures, scenario.derivatives
-    ):
+    if scenario.method.solver != "reduced" and scenario.effects:
         problems.add(
             "[method] solver", 'derivatives and measures need solver = "reduced"; use that'
         )
-    if scenario.history and scenario.method.solver != "reduced":
-        problems.add(
-            "[method] solver",
-            'many markets need solver = "reduced"; use that, or choose one name and date',
-        )
+    for objection in scenario.route.objections():
+        problems.add("[method] solver", objection)
     if scenario.method.paper_legs and any(
         "settlement_lag" in n for n in scenario.derivatives.values()
     ):

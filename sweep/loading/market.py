@@ -1,58 +1,57 @@
 """Read the market of a scenario, and the book that is priced on it."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from engine.model.parameters import HISTORICAL
-from store.schema import Axis
-from sweep.loading import histories, marks, reach, risk
+from engine.model.parameters import HISTORICAL, IMPLIED
+from store.schema import DATES, Axis, Coordinate, Doubt
+from sweep.book import terms as book
+from sweep.book.reading.against import Against
+from sweep.loading import by_market, marks, reach, risk
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
-from sweep.market.data import MarketData
-from sweep.market.history.table import Markets, is_history, read_markets
-from sweep.market.history.value import NAME, History
-from sweep.market.settings import require_contracts, settings_of
-from sweep.market.table import read_market
-from sweep.market.trades.against import Against
-from sweep.tables.columns import SIDES
+from sweep.market import doubts
+from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.reading.gather import Gathered, gather
+from sweep.market.reading.settings import require_contracts, settings_of
+from sweep.messages.words import listed
+from sweep.tables.series import SIDES
 
 
-def read(draft: Draft, folder: Path) -> tuple[MarketData | History | None, list[Axis]]:
-    """The market, if there is one that can be used, and the dimensions that it brings."""
-    found, given, has_book = _markets(draft, folder), draft.given(), "book" in draft.document
+def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
+    """The markets, if they can be used, and the dimensions that they bring."""
+    found, given, has_book = _gathered(draft, folder), draft.given(), "book" in draft.document
     if has_book:
         risk.read_book(draft, folder, _against(found, draft) if found else None)
     if found is None:
         marks.do_without(draft)
         reach.check_remarks(draft, None)
         return None, []
-    market: MarketData | History
-    if isinstance(found, MarketData):
-        marks.take_from(found, draft)
-        reach.check_remarks(draft, _reach(found))
-        market, axes, stated = found, [], list(found.stated_recoveries)
-    else:
-        if "trades" in draft.readings:
-            found = histories.of_book(found, draft)
-        reach.check_remarks(draft, _reach(found))
-        histories.resolve(found, draft)
-        market = histories.as_one_market(found, draft.coordinates)
-        axes, recoveries = histories.axes_of(found, has_book), found.stated_recoveries()
-        stated = np.unique(recoveries[recoveries >= 0]).tolist()
-    marks.require_foreign_quotes(market, draft)
+    if "trades" in draft.readings:
+        found = _of_book(found, draft)
+    reach.check_remarks(draft, _reach(found))
+    markets = by_market.resolve(found, draft)
+    marks.require_foreign_quotes(markets, draft)
     if not has_book:
-        require_contracts(market, given, draft.problems)
-    draft.problems.notes += marks.doubts(market, stated, draft)
-    return replace(market, readings={**market.readings, **draft.readings}), axes
+        require_contracts(markets, given, draft.problems)
+    draft.readings = {**found.readings, **draft.readings}
+    draft.findings = _findings(found, draft)
+    draft.problems.notes += (*marks.doubts(found, draft), *doubts.notes(draft.findings))
+    axes = []
+    if found.has_dates:
+        axes.append(Axis(DATE, tuple(day.isoformat() for day in markets.days), DATES, DATE))
+    if found.has_names and not has_book:
+        axes.append(Axis(NAME, markets.names, "1", NAME))
+    return markets, axes
 
 
-def _markets(draft: Draft, folder: Path) -> MarketData | Markets | None:
+def _gathered(draft: Draft, folder: Path) -> Gathered | None:
     table, problems, given = draft.market, draft.problems, draft.given()
     if "market" not in draft.document or (settings := settings_of(table, given, problems)) is None:
         return None
-    if isinstance(settings.get("foreign"), tuple) and "book" not in draft.document:
+    has_book = "book" in draft.document
+    if isinstance(settings.get("foreign"), tuple) and not has_book:
         problems.add(
             "[market] foreign", "only a [book] has several; name one, and make a cube for each"
         )
@@ -62,37 +61,68 @@ def _markets(draft: Draft, folder: Path) -> MarketData | Markets | None:
         problems.notes.append(
             f'[market] window can have no effect, because nothing is "{HISTORICAL}"'
         )
-    is_many = needs_past or bool(draft.names) or is_history(table, settings, folder)
-
-    def read_tables() -> MarketData | Markets | None:
-        if is_many:
-            return read_markets(table, settings, folder, problems, needs_past)
-        return read_market(table, settings, folder, problems)
-
-    return remembered(read_tables, (table, is_many, needs_past), folder, problems)
-
-
-def _against(found: MarketData | Markets, draft: Draft) -> Against:
-    if isinstance(found, MarketData):
-        codes = {side: getattr(found, side) for side in SIDES}
-        return Against(found.trade_date, found.roll, codes, {"": found.readings["quotes"].credit})
-    history = found.history
-    return Against(
-        history.days[0],
-        history.roll_on(history.days[0]),
-        dict(zip((*SIDES, *map(str, history.codes[2:])), history.codes, strict=True)),
-        dict(zip(history.names, found.credits, strict=True)),
-        found.has_names,
-        NAME in draft.overrides,
-        found.has_dates,
-        found.unchosen,
+    return remembered(
+        lambda: gather(table, settings, folder, problems, needs_past, has_book),
+        (table, needs_past, has_book),
+        folder,
+        problems,
     )
 
 
-def _reach(found: MarketData | Markets) -> reach.Reach:
-    market = found if isinstance(found, MarketData) else found.history
-    tenors = {side: market.tenors(side) for side in SIDES}
-    if isinstance(found, MarketData):
-        credit = found.readings["quotes"].credit
-        return reach.Reach([credit], [*credit.others], (found.domestic, found.foreign), tenors)
-    return reach.Reach(found.credits, [*found.seen], found.history.codes, tenors)
+def _against(found: Gathered, draft: Draft) -> Against:
+    markets = found.markets
+    return Against(
+        today=markets.days[0],
+        roll=markets.roll_on(markets.days[0]),
+        codes=dict(zip((*SIDES, *map(str, markets.codes[2:])), markets.codes, strict=True)),
+        credits=dict(zip(markets.names, found.credits, strict=True)),
+        by_name=found.has_names,
+        leaves_out_others=NAME in draft.overrides,
+        has_dates=found.has_dates,
+        others=found.unchosen,
+    )
+
+
+def _reach(found: Gathered) -> reach.Reach:
+    markets, others = found.markets, [*found.spelt, *found.credits[0].others]
+    return reach.Reach(found.credits, others, markets.codes, {s: markets.tenors(s) for s in SIDES})
+
+
+def _of_book(found: Gathered, draft: Draft) -> Gathered:
+    """Keep the names that are traded. With several foreign currencies, give each trade its own."""
+    if found.is_one:
+        return found
+    terms = {each.name: each.values for each in draft.coordinates}
+    if NAME in terms:
+        traded = set(terms[NAME])
+        found = found.only([k for k, name in enumerate(found.markets.names) if name in traded])
+    markets = found.markets
+    names = book.Trades.of(draft.coordinates, markets).name
+    is_quoted = np.asarray(np.isfinite(markets.array("quote")).any(axis=(0, 3)))[names, 1:]
+    is_domestic = terms["currency"] == markets.label(0)
+    if len(markets.codes) > 2:
+        first_quoted = np.array(markets.codes[1:], object)[is_quoted.argmax(axis=1)]
+        foreign = np.where(is_domestic, first_quoted, terms["currency"])
+        meaning = "currency of its foreign figures, such as par_spread"
+        draft.coordinates.append(Coordinate(book.FOREIGN, (book.TRADE,), foreign, "1", meaning))
+    unquoted = [markets.names[k] or "the name" for k in names[is_domestic & ~is_quoted.any(axis=1)]]
+    if unquoted and IMPLIED in draft.given().get("gamma_z", ()):
+        draft.problems.notes.append(
+            f"there are no foreign quotes on {listed(unquoted)}; its domestic trades are valued all "
+            "the same, but beside them the foreign figures, such as par_spread, have no jump"
+        )
+    return found
+
+
+def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
+    """Those of the scenario's own names and days."""
+    names = {"", *found.markets.names}
+
+    def counts(finding: doubts.Finding) -> bool:
+        if finding.series.subject == doubts.FX:
+            return "z0" not in draft.overridden
+        return finding.series.name in names and (
+            finding.kind != Doubt.WILD_JUMP or draft.implies_jump
+        )
+
+    return doubts.within(filter(counts, found.findings), found.days) if found.findings else []

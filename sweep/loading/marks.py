@@ -1,14 +1,14 @@
-"""The parameters that a market can set, and notes on those that are left at odds with it."""
+"""Notes on parameters that are at odds with the market, and what to do with no market."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS, IMPLIED, MARKET, moves_quotes
+from engine.model.parameters import DEFAULTS, IMPLIED, moves_quotes
 from sweep.loading.draft import Draft
-from sweep.market.data import MarketData
-from sweep.market.fx import usual_pair
-from sweep.market.history.value import History
+from sweep.market.markets import Markets
+from sweep.market.pairs import usual_pair
+from sweep.market.reading.gather import Gathered
 from sweep.messages.words import listed, number
 
 
@@ -24,9 +24,9 @@ def do_without(draft: Draft) -> None:
         draft.problems.add("[names]", 'it needs [market] with names = "all"; add that')
 
 
-def require_foreign_quotes(market: MarketData | History, draft: Draft) -> None:
+def require_foreign_quotes(market: Markets, draft: Draft) -> None:
     if draft.implies_jump and not market.tenors("foreign"):
-        if isinstance(market, History) and np.isfinite(market.array("quote_fault")[..., 1:]).any():
+        if np.isfinite(market.array("quote_fault")[..., 1:]).any():
             return  # there are some, and the cells that need them will say what is wrong
         draft.problems.add(
             "gamma_z",
@@ -35,30 +35,10 @@ def require_foreign_quotes(market: MarketData | History, draft: Draft) -> None:
         )
 
 
-def take_from(market: MarketData, draft: Draft) -> None:
-    """Settle `R0 = "market"` and [market] fx."""
-    if MARKET in draft.given().get("R0", ()):
-        draft.replace_word("R0", MARKET, _recovery(market, draft))
-    if market.fx is not None and "z0" not in draft.overridden:
-        if "z0" in (*draft.fixed, *draft.axes, *(each.name for each in draft.coordinates)):
-            cure = "remove one of the two, or move the rate with fx_scale"
-            draft.problems.add("z0", f"[market] fx takes its place; {cure}")
-        draft.fixed["z0"] = market.fx
-
-
-def _recovery(market: MarketData, draft: Draft) -> float:
-    stated = market.stated_recoveries
-    if len(stated) > 1:
-        what = f"the domestic quotes state several recoveries, {listed(map(number, stated))}"
-        draft.problems.add("R0", f"{what}; write one as a number")
-    return stated[0] if stated else market.quote_recovery
-
-
-def doubts(market: MarketData | History, stated: Sequence[float], draft: Draft) -> Iterator[str]:
-    """Where a default, or a number, is probably not what the user's own market says.
-
-    `stated` are the recoveries that the tables of the domestic quotes have.
-    """
+def doubts(found: Gathered, draft: Draft) -> Iterator[str]:
+    """Where a default, or a number, is probably not what the user's own market says."""
+    market, recoveries = found.markets, found.stated_recoveries
+    stated = sorted({*recoveries[recoveries >= 0].tolist()})
     yield from _other_recovery(market, stated, draft)
     shifts = [
         name for name, own in draft.given().items() if moves_quotes(name, "foreign") and any(own)
@@ -88,18 +68,13 @@ def doubts(market: MarketData | History, stated: Sequence[float], draft: Draft) 
         )
 
 
-def _converted_at(market: MarketData | History) -> list[float]:
+def _converted_at(market: Markets) -> list[float]:
     """The recoveries at which the domestic quotes stand for upfronts."""
-    if isinstance(market, History):
-        used = market.array("recovery")[:, :, 0] if "recovery" in market.stored else np.zeros(0)
-        return list(map(float, np.unique(used[np.isfinite(used)])))
-    marks = [quoted.domestic for quoted in market.quotes if quoted.domestic]
-    return sorted({mark.recovery for mark in marks if mark.kind != "par"})
+    used = market.array("recovery")[:, :, 0] if "recovery" in market.stored else np.zeros(0)
+    return sorted({*used[used >= 0].tolist()})
 
 
-def _other_recovery(
-    market: MarketData | History, stated: Sequence[float], draft: Draft
-) -> Iterator[str]:
+def _other_recovery(market: Markets, stated: Sequence[float], draft: Draft) -> Iterator[str]:
     if any(each.name == "R0" for each in draft.coordinates):
         return
     used = {float(value) for value in draft.given().get("R0", [])}

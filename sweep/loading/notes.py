@@ -39,12 +39,7 @@ def _runaway_hazard(scenario: Scenario) -> Iterator[str]:
 
 
 def _lone_curve(scenario: Scenario) -> Iterator[str]:
-    data, history = scenario.market_data, scenario.history
-    curves = (
-        history.curves[:2]
-        if history
-        else (data and data.domestic_curve, data and data.foreign_curve)
-    )
+    curves = scenario.markets.curves if scenario.markets else (None, None)
     if bool(curves[0]) == bool(curves[1]):
         return
     side = "foreign" if curves[0] else "domestic"
@@ -57,8 +52,7 @@ def _lone_curve(scenario: Scenario) -> Iterator[str]:
 
 
 def _early_days(scenario: Scenario) -> Iterator[str]:
-    data, history = scenario.market_data, scenario.history
-    first = history.days[0] if history else data and data.trade_date
+    first = scenario.markets and scenario.markets.days[0]
     if first and first < STANDARD_SINCE:
         yield (
             f"the market is of {first}, and before {STANDARD_SINCE} contracts had other terms, "
@@ -76,7 +70,7 @@ def _idle_axes(scenario: Scenario) -> list[str]:
     if not scenario.axes:
         return []
     reasons = inert(scenario.cells, scenario.method.paper_legs)
-    if scenario.any_market and not scenario.cells["kappa_y"].any():
+    if scenario.markets and not scenario.cells["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"
     varying = [f"the axis {axis.name}" for axis in scenario.axes if len(axis) > 1]
     varying += [

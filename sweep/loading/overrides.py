@@ -4,8 +4,8 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 from engine.model.parameters import ALIASES
-from sweep.market.history.fx import is_table
-from sweep.market.history.value import DATE, NAME
+from sweep.market.markets import DATE, NAME
+from sweep.market.reading.fx import is_table
 from sweep.scenario.resolved import CASE
 
 METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed", "interpolate")

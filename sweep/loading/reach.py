@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.parameters import SHOCKS, Value, is_shock, moves_quotes, parameter, quote_shift
+from sweep.book import terms as book
+from sweep.book.reading.names import Directory, Name
 from sweep.loading.draft import Draft
-from sweep.market import book
 from sweep.market.credit import Credit
-from sweep.market.trades.names import Directory, Name
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
 from sweep.tables import spellings
-from sweep.tables.columns import SIDES, party_in
 from sweep.tables.headings import heading
+from sweep.tables.series import SIDES, party_in
 
 
 @dataclass(frozen=True)

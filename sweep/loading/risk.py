@@ -7,16 +7,16 @@ from typing import Any
 
 from engine.model.parameters import PARAMETERS, is_shock, moves_quotes, parameter, quote_shift
 from store.schema import VALUES
+from sweep.book.reading import reader
+from sweep.book.reading.against import Against
+from sweep.book.reading.aliases import Aliases
+from sweep.book.terms import TRADE
 from sweep.input import values
 from sweep.loading.arrays import align_with
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
-from sweep.market.book import TRADE
-from sweep.market.data import MarketData
-from sweep.market.history.value import History
-from sweep.market.trades import reader
-from sweep.market.trades.against import Against
-from sweep.market.trades.aliases import Aliases
+from sweep.market.markets import Markets
+from sweep.market.reading.files import Entry
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.scenario.variables import FIRST_MEASURES, IMPLIED_JUMP, MEASURES, is_change, names_of
@@ -27,14 +27,13 @@ TERMS = ("maturity", "coupon_bp")
 _BOOK_KEYS = ("trades", "measures", "aliases")
 
 
-def require_shock(draft: Draft, name: str, market: MarketData | History | None) -> None:
+def require_shock(draft: Draft, name: str, market: Markets | None) -> None:
     if is_shock(name) and "market" not in draft.document:
         raise RefusalError("it moves the market, so it needs [market]; add that, or remove it")
     if market and is_shock(name) and name not in PARAMETERS:
         side = "foreign" if moves_quotes(name, "foreign") else "domestic"
         known = [quote_shift(tenor, side) for tenor in market.tenors(side)]
-        run_out = market.run_out if isinstance(market, MarketData) else ()
-        if name not in (*known, *(quote_shift(tenor, side) for tenor in run_out)):
+        if name not in (*known, *(quote_shift(tenor, side) for tenor in market.run_out)):
             cure = f"choose from {listed(known)}" if known else "remove it, or add such quotes"
             raise RefusalError(f"there is no such {side} quote; {cure}")
 
@@ -59,7 +58,13 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
     with problems.at("[book] trades"):
         name = f"{problems.source}: [book] trades"
         source = Source.of(table["trades"], folder, name, reader.OPTIONS)
-        read = partial(reader.read_trades, source, market, aliases, problems.notes)
+        read = partial(
+            reader.read_trades,
+            Entry("[book.trades]", table["trades"], [source]),
+            market,
+            aliases,
+            problems.notes,
+        )
         asked = (
             table["trades"],
             aliases.written,
@@ -74,9 +79,7 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
         draft.coordinates += terms
 
 
-def read_measures(
-    draft: Draft, market: MarketData | History
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def read_measures(draft: Draft, market: Markets) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The variables of a book's measures, and those of them that "all" has gained since 0.2.0."""
     applicable = [k for k, m in MEASURES.items() if draft.implies_jump or m.quotes != "foreign"]
     wanted, named = list[str](), set(FIRST_MEASURES)
@@ -99,7 +102,7 @@ def _as_list(value: Any) -> list[Any]:
 
 
 def read_derivatives(
-    draft: Draft, market: MarketData | History | None, measures: Collection[str]
+    draft: Draft, market: Markets | None, measures: Collection[str]
 ) -> dict[str, list[str]]:
     known = [name for name in VALUES if name != "error_bp"]
     known += [IMPLIED_JUMP.name] * draft.implies_jump
@@ -124,7 +127,7 @@ def read_derivatives(
     return found
 
 
-def continuous(draft: Draft, given: Any, market: MarketData | History | None) -> str:
+def continuous(draft: Draft, given: Any, market: Markets | None) -> str:
     name = values.parameter_name(str(given))
     require_shock(draft, name, market)
     if parameter(name).whole or (name == "maturity" and "market" in draft.document):

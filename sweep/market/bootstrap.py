@@ -13,7 +13,7 @@ from functools import cache
 from typing import Any
 
 from sweep.market.conventions import from_quantlib, quantlib, to_quantlib
-from sweep.market.data import Pillars
+from sweep.market.snapshot import Pillars
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 

@@ -5,15 +5,15 @@ the day after the trade, so it runs from time 0, and a coupon needs survival to 
 it is paid.
 """
 
-import calendar
 from datetime import date, timedelta
 from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engine.model.arrays import Ints
+from engine.model.arrays import Bools, Ints
 from engine.model.contract import Schedule
 from sweep.messages.problems import RefusalError
 
@@ -25,12 +25,9 @@ _SEMIANNUAL_SINCE = date(2015, 12, 20)
 #: From then on, fixed coupons and a full first period were standard in all large markets.
 STANDARD_SINCE = date(2009, 6, 20)
 Holidays = Literal["weekends", "tokyo"]
-_DAY = timedelta(days=1)
+Days = NDArray[np.datetime64]
+_DAY, _EPOCH = timedelta(days=1), date(1970, 1, 1).toordinal()
 _SETTLEMENT_DAYS = 3
-
-
-class RunOutError(RefusalError):
-    """A contract has ended."""
 
 
 @cache
@@ -51,10 +48,23 @@ def years(start: date, end: date) -> float:
     return (end - start).days / 365
 
 
-def later(day: date, months: int, days: int) -> date:
-    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
-    last = calendar.monthrange(year, month + 1)[1]
-    return date(year, month + 1, min(day.day, last)) + timedelta(days)
+def as_days(ordinals: Ints) -> Days:
+    return np.asarray(ordinals - _EPOCH).astype("datetime64[D]")
+
+
+def as_ordinals(days: Any) -> Ints:
+    return np.asarray(np.asarray(days, "datetime64[D]").astype(int) + _EPOCH)
+
+
+def later(ordinals: Ints, months: Ints, days: Ints) -> Ints:
+    """Some months on, where a day past the month's end is its last, and then some days."""
+    starts = as_days(ordinals).astype("datetime64[M]")
+    first, following_first = (as_ordinals(starts + months + k) for k in (0, 1))
+    return np.minimum(first + ordinals - as_ordinals(starts), following_first - 1) + days
+
+
+def are_trade_dates(ordinals: Ints) -> Bools:
+    return (ordinals >= FIRST_DATE.toordinal()) & (ordinals < _LAST_TRADE.toordinal())
 
 
 def require_trade_date(day: date) -> date:
@@ -68,18 +78,28 @@ def roll_on(trade_date: date) -> str:
     return "quarterly" if trade_date < _SEMIANNUAL_SINCE else "semiannual"
 
 
+def maturities(ordinals: Ints, months: Ints | int, roll: str | None) -> Ints:
+    """The ends of standard contracts, as QuantLib's `cdsMaturity` has them one at a time.
+
+    With no `roll`, each day has its own. A 0M contract that has expired ends before its day.
+    """
+    month = as_days(ordinals - 19).astype("datetime64[M]").astype(int)  # of the last 20th
+    last_imm = month - (month + 1) % 3
+    is_semiannual = ordinals >= _SEMIANNUAL_SINCE.toordinal() if roll is None else roll == ROLLS[1]
+    last_roll = last_imm - 3 * (is_semiannual & (last_imm % 6 == 5))
+    return as_ordinals(np.asarray(last_roll + 3 + months).astype("datetime64[M]")) + 19
+
+
 @lru_cache(maxsize=4000)
 def maturity(trade_date: date, months: int, roll: str) -> date:
     """The end of the standard contract of this tenor."""
-    ql = quantlib()
-    rule = ql.DateGeneration.CDS if roll == "quarterly" else ql.DateGeneration.CDS2015
-    end = ql.cdsMaturity(to_quantlib(trade_date), ql.Period(months, ql.Months), rule)
-    if end == ql.Date():
-        raise RunOutError(
+    end = date.fromordinal(int(maturities(np.array(trade_date.toordinal()), months, roll)))
+    if end <= trade_date:
+        raise RefusalError(
             f"on {trade_date} the 0M contract has expired, until the next semi-annual roll; "
             "use 3M or longer"
         )
-    return from_quantlib(end)
+    return end
 
 
 def holidays_of(currency: str | None) -> Holidays:
@@ -96,11 +116,6 @@ def following(day: date, holidays: Holidays = "weekends") -> date:
 def pillar(end: date, holidays: Holidays = "weekends") -> date:
     """Where a quote's piece of the hazard ends: the day after its last payment."""
     return following(end, holidays) + _DAY
-
-
-def has_run_out(end: date, today: date) -> bool:
-    """Whether a quote says nothing any more, since its contract ends by the day it steps in."""
-    return (end - today).days < 2
 
 
 @cache

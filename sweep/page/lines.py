@@ -10,7 +10,7 @@ from bokeh.palettes import Category10
 from engine.model.arrays import Floats, Ints
 from store.schema import Axis, Status, Variable
 from sweep.analysis.parts import axis_label, legend_label, ranked, with_unit
-from sweep.market.history.value import NAME
+from sweep.market.markets import NAME
 from sweep.messages.words import number
 from sweep.page.charts import blank_chart, formatted, hover, label_by_position, lookup
 from sweep.page.plane import Plane, thinned

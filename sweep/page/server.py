@@ -19,8 +19,8 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from store.cube import Cube
-from store.faults import StoreUnavailableError
-from store.location import Location
+from store.places.faults import StoreUnavailableError
+from store.places.location import Location
 from store.schema import StoreError
 from sweep.analysis.selection import Selection
 from sweep.errors import BadInputError

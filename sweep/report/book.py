@@ -9,8 +9,8 @@ from store.source import Readable
 from sweep.analysis.parts import fixed_text
 from sweep.analysis.selection import Pairs, Selection, usual_names
 from sweep.analysis.subtotals import labels_of
-from sweep.market.book import TRADE
-from sweep.market.history.value import DATE, NAME
+from sweep.book.terms import TRADE
+from sweep.market.markets import DATE, NAME
 from sweep.messages.words import number
 from sweep.report import markup
 from sweep.scenario.resolved import CASE, SAMPLE

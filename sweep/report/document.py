@@ -17,7 +17,7 @@ from sweep.report.pictures import Picture
 from sweep.scenario.record import recorded
 from sweep.scenario.resolved import Scenario
 from sweep.views import facts
-from sweep.views.tables import table_rows
+from sweep.views.tables import LEGEND, table_rows
 
 MOST_BYTES = 10_000_000
 #: The most cells along a side of a heat map. Each is tried in turn, until the file is small enough.
@@ -43,14 +43,15 @@ dt { color: #667085; } dd { margin: 0; } summary { cursor: pointer; margin-top: 
 
 
 def _market(scenario: Scenario) -> Iterator[str]:
-    if history := scenario.history:
+    markets = scenario.markets
+    if markets and not scenario.market:
         from sweep.calibration.overview import overview
-        from sweep.views.overview import text
+        from sweep.views.markets.many import text
 
-        yield from text(history, overview(history))
-    elif scenario.market_data:
+        yield from text(markets, overview(scenario))
+    elif markets:
         from sweep.calibration.account import account
-        from sweep.views import market
+        from sweep.views.markets import one as market
 
         first = next(iter(scenario.cases), None)
         case = {**scenario.parameters, **(scenario.cases[first] if first else {})}
@@ -110,9 +111,7 @@ def report(
     title = scenario.title or cube.name.replace("\\", "/").rstrip("/").rpartition("/")[2]
     top = markup.tag("h1", title, most=300) + header.counts(counts, cube.journal.reason_counts())
     if counts[Status.OK] < scenario.size:
-        top += markup.remark(
-            "A figure marked ~ is imprecise. A total takes the worst status of its cells."
-        )
+        top += markup.remark(f"{LEGEND} A total takes the worst status of its cells.")
     for side in _SIDES:
         sections["Pictures"], scripts = _pictures(pictures if side == _SIDES[0] else draw(side))
         body = "".join(markup.tag("h2", name) + html for name, html in sections.items() if html)

@@ -21,8 +21,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.utils import format_dashboard_link
 
-from store.faults import OutageError, StoreUnavailableError
 from store.journal import Journal
+from store.places.faults import OutageError, StoreUnavailableError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
 from sweep.running.failures import explain

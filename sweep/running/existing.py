@@ -8,19 +8,16 @@ from store import former
 from store.chunks import Chunking
 from store.cube import Cube, NoCubeError, holds_cube
 from store.journal import Journal
-from store.location import Location
+from store.places.location import Location
+from store.schema import DOUBTS
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, number
+from sweep.running.releases import as_first_made, has_former_curves, is_made_by_earlier_release
 from sweep.running.reuse import NOTHING_FINISHED, Reuse
-from sweep.scenario.record import (
-    as_first_made,
-    differences,
-    recorded,
-    under_former_conventions,
-)
+from sweep.scenario.record import digest_of_doubts, recorded
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.sameness import match
+from sweep.scenario.sameness import differences, match
 
 _REPLACE = "Choose another --out, or add --overwrite to replace it."
 
@@ -65,7 +62,7 @@ def existing(
     if found:
         raise BadInputError(
             f"{location.name}: it holds a different scenario (it differs in {listed(found)}). "
-            f"{_REPLACE} {_offer(as_first_made(scenario, cube), cube)}"
+            f"{_REPLACE} {_offer(as_first_made(scenario, recorded(cube)), cube)}"
         )
     return cube
 
@@ -75,9 +72,12 @@ def _is_older(cube: Cube) -> bool:
 
 
 def _differences(scenario: Scenario, cube: Cube) -> list[str]:
-    scenario, old = as_first_made(scenario, cube), recorded(cube)
-    found = differences(scenario, old)
-    return found and differences(under_former_conventions(scenario), old) and found
+    old = recorded(cube)
+    found = differences(scenario := as_first_made(scenario, old), old)
+    if found and _is_older(cube) and is_made_by_earlier_release(scenario, old):
+        return []
+    has_other_doubts = cube.attributes.get(DOUBTS, "") != digest_of_doubts(scenario)
+    return found or (["the doubts about its data"] if cube.has_doubt and has_other_doubts else [])
 
 
 def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
@@ -89,7 +89,8 @@ def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
     if _is_older(cube):
         try:
             if _differences(scenario, cube):
-                match(as_first_made(scenario, cube), recorded(cube), roughly=True)
+                old = recorded(cube)
+                match(as_first_made(scenario, old), old, roughly=True)
             return f"{name}: {why_none}, so every cell is solved afresh"
         except RefusalError as refusal:
             why_none = str(refusal)
@@ -112,7 +113,7 @@ def dropped(scenario: Scenario, cube: Cube) -> str:
 
 
 def other_numerics(scenario: Scenario, cube: Cube) -> str | None:
-    if differences(scenario, recorded(cube)):  # in the one way that `existing` allows
+    if _is_older(cube) and has_former_curves(scenario, recorded(cube)):
         return (
             f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
             "which started sterling rates two days late and had no end-of-month rule for par yields"

@@ -1,7 +1,7 @@
 """Put what went wrong on a worker into a user's words."""
 
-from store.faults import OutageError, StoreUnavailableError
 from store.journal import Journal
+from store.places.faults import OutageError, StoreUnavailableError
 from store.schema import StoreError
 from store.writer import NotOwnerError, Writer
 from sweep.running.tasks import MISFIT

@@ -97,14 +97,15 @@ class Graph:
         return [self._piece(index, places) for places in self._gaps.get(index, [None])]
 
     def _piece(self, index: Index, places: Places | None) -> Piece:
-        cells = self._plan.scenario.cells.within(self._writer.chunking.box(index))
+        cells = self._plan.scenario.cells.within(box := self._writer.chunking.box(index))
         sides, shape = [(k, b"") for k in index], self._writer.chunking.shape_of(index)
         for d, own in enumerate(places or ()):
             if len(own) < shape[d]:
                 cells, sides[d] = cells.along(d, own), (index[d], own.tobytes())
         along = (self._plan.dimensions[leaf] for leaf in self._leaves)
         tiles = [(k, tuple(sides[d] for d in own)) for k, own in enumerate(along)]
-        return Piece(index, cells, tiles, places)
+        known = self._plan.scenario.doubt_in(box) if places is None else {}
+        return Piece(index, cells, tiles, places, known)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
         """The tiles that a job must be given, and the planned time of those that it solves."""

@@ -85,7 +85,7 @@ class Plan:
     def write_seconds(self, sides: Sequence[int]) -> float:
         """To reduce a chunk's leaves, and write it."""
         each = _SECONDS_PER_FILE + math.prod(sides) * _SECONDS_PER_VALUE
-        return each * (len(self.scenario.variables) + 1)
+        return each * (len(self.scenario.variables) + 2)
 
     @cached_property
     def nesting(self) -> list[int]:
@@ -121,7 +121,7 @@ class Plan:
 
     @property
     def most_bytes(self) -> int:
-        return self.scenario.size * (8 * len(self.scenario.variables) + 1)
+        return self.scenario.size * (8 * len(self.scenario.variables) + 2)
 
     @property
     def work_seconds(self) -> float:

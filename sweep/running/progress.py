@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from store.chunks import Index
-from store.faults import OutageError
 from store.journal import BEAT_SECONDS, Heartbeat, Journal
-from store.location import Location
-from store.overlap import in_background
+from store.places.faults import OutageError
+from store.places.location import Location
+from store.places.overlap import in_background
 from store.schema import Status, StoreError
 
 #: It is called from several threads, one at a time, and while the cells are still uncounted.

@@ -12,10 +12,10 @@ from engine.model.arrays import Bools, Ints
 from engine.model.cells import Box, cut
 from store.chunks import Chunking, Index
 from store.cube import Census, Cube, Stored
-from store.faults import DamagedError
 from store.journal import BusyError
-from store.location import Location
-from store.overlap import overlapped
+from store.places.faults import DamagedError
+from store.places.location import Location
+from store.places.overlap import overlapped
 from store.schema import Status
 from store.writer import Writer
 from sweep.messages.problems import RefusalError
@@ -31,6 +31,7 @@ NOTHING_FINISHED = "it has no finished cell with the same inputs"
 
 @dataclass(frozen=True)
 class Reuse:
+    scenario: Scenario
     old: Cube
     match: Match
     variables: tuple[str, ...]
@@ -43,7 +44,9 @@ class Reuse:
         if (numerics := old.attributes.get("numerics_version")) != NUMERICS_VERSION:
             raise RefusalError(f"it has numerics version {numerics}, not {NUMERICS_VERSION}")
         names = tuple(variable.name for variable in scenario.variables)
-        return cls(old, match(scenario, recorded(old)), names, len(names) == len(old.variables))
+        return cls(
+            scenario, old, match(scenario, recorded(old)), names, len(names) == len(old.variables)
+        )
 
     def _cells(self, box: Box, names: Sequence[str]) -> Stored | None:
         """Those of a box of the new cube. The ones that cannot be reused are pending."""
@@ -89,7 +92,8 @@ class Reuse:
             return None
         if not self.old.is_current():
             raise BusyError(f"{self.old.name}: another run has just changed it. Try again.")
-        return writer.write(index, cells.values, cells.reasons, cells.status == Status.PENDING)
+        values = cells.values | self.scenario.doubt_in(writer.chunking.box(index))
+        return writer.write(index, values, cells.reasons, cells.status == Status.PENDING)
 
     def seed(self, writer: Writer, census: Census, checkpoint: Callable[[], None]) -> int:
         """Copy into the chunks that are still empty, and into the census. Counts the cells."""

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 from store import former
 from store.creation import create
 from store.cube import Census, Cube
-from store.faults import StoreUnavailableError
 from store.journal import BusyError, Journal
-from store.location import Location
-from store.patience import RUN_SECONDS, Patience
+from store.places.faults import StoreUnavailableError
+from store.places.location import Location
+from store.places.patience import RUN_SECONDS, Patience
 from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
@@ -34,9 +34,11 @@ from sweep.running.existing import (
 )
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
+from sweep.running.releases import as_first_made
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import as_first_made, contents_of
+from sweep.scenario.record import contents_of, recorded
+from sweep.scenario.resolved import SAMPLE, Scenario
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -157,8 +159,7 @@ def _run(
                 former.discard(location)
             return Outcome(census.counts, 0, 0, note, bool(older))
         require_resumable(plan.scenario, cube)
-        if cube.coordinates:  # samples are never drawn again
-            plan = Plan(replace(plan.scenario, coordinates=cube.coordinates))
+        plan = Plan(_going_on(plan.scenario, cube))
 
     is_plain_resume = is_itself and cube is not None
     found = reusable(plan.scenario, old.cube, chunking) if old and not is_plain_resume else None
@@ -207,12 +208,19 @@ def _run(
 def _as_begun(plan: Plan, cube: Cube) -> tuple[Plan, str | None]:
     """The plan with just the measures that the cube has, and a note if those are fewer."""
     scenario = plan.scenario
-    if (first_made := as_first_made(scenario, cube)) is scenario:
+    if (first_made := as_first_made(scenario, recorded(cube))) is scenario:
         return plan, None
     return Plan(first_made), (
         f'{cube.location.name}: it was begun before "all" took in '
         f"{listed(scenario.later_measures)}; overwrite it to have those too"
     )
+
+
+def _going_on(scenario: Scenario, cube: Cube) -> Scenario:
+    """Samples are never drawn again, and an older cube gains no variable."""
+    drawn = {each.name: each for each in cube.coordinates if SAMPLE in each.dimensions}
+    coordinates = tuple(drawn.get(each.name, each) for each in scenario.coordinates)
+    return replace(scenario, coordinates=coordinates, keeps_doubt=cube.has_doubt)
 
 
 def _fill(

@@ -3,8 +3,8 @@
 import itertools
 import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any, cast
 
@@ -18,7 +18,7 @@ from engine.model.prices import Prices
 from engine.model.recipe import Leaf, Recipe, Table
 from store.chunks import Index
 from store.journal import Reason
-from store.overlap import overlapped
+from store.places.overlap import overlapped
 from store.schema import Status
 from store.writer import Writer, count_statuses, statuses
 from sweep.scenario.pricing import MEMORY, reasons_of
@@ -96,6 +96,8 @@ class Piece:
     tiles: list[Tile]
     #: Along each dimension, its places in its chunk. None if it is the whole chunk.
     places: tuple[Ints, ...] | None = None
+    #: The variables that need no solve. A partly filled chunk has them already.
+    known: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,8 @@ class Job:
             prices = _reduced(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
             for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
                 tables.pop(tile, None)
-            return replace(prices, values={name: prices.values[name] for name in work.variables})
+            values = {name: prices.values[name] for name in work.variables}
+            return replace(prices, values={**values, **piece.known})
 
         def writes() -> Iterator[Callable[[], list[int]]]:
             for index, pieces in itertools.groupby(self.pieces, lambda piece: piece.index):

@@ -11,10 +11,11 @@ from engine.model.prices import Fault, Prices
 from engine.model.recipe import Memory
 from store.chunks import Chunking, slabs
 from store.journal import Reason
-from store.schema import STATUS, Status
+from store.schema import DOUBT, STATUS, Status
 from store.writer import statuses
+from sweep.book.terms import TRADE
 from sweep.errors import BadInputError, PricingError
-from sweep.market.book import TRADE
+from sweep.market.markets import DATE, NAME
 from sweep.messages.words import number
 from sweep.scenario.resolved import CASE, SAMPLE, Scenario
 
@@ -42,7 +43,7 @@ def reasons_of(faults: Sequence[Fault]) -> list[Reason]:
 
 
 def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status, str]]:
-    """Every variable and the status, and the first reason for each status other than ok."""
+    """Every variable, status and doubt too, and the first reason for each status other than ok."""
     cells, recipe = scenario.cells, scenario.recipe
     values: dict[str, NDArray[Any]] = {v.name: np.empty(scenario.shape) for v in scenario.variables}
     status, found = np.empty(scenario.shape, np.uint8), dict[Status, str]()
@@ -58,7 +59,8 @@ def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status,
         reasons = reasons_of(prices.faults)
         status[box] = statuses(pieces.shape_of(index), reasons)
         found = {reason.status: reason.text for reason in reversed(reasons)} | found
-    return values | {STATUS.name: status}, found
+    doubt = np.broadcast_to(scenario.doubt, scenario.shape).copy()
+    return values | {STATUS.name: status, DOUBT.name: doubt}, found
 
 
 def price_point(scenario: Scenario) -> Prices:
@@ -68,9 +70,8 @@ def price_point(scenario: Scenario) -> Prices:
         first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}
         cures = " ".join(shlex.join(["--set", f"{k}={number(v)}"]) for k, v in first.items())
         names = ", ".join(axis.name for axis in axes)
-        key = {CASE: "[cases]", SAMPLE: "[samples]"}.get(
-            names, "[market]" if scenario.history else "[axes]"
-        )
+        tables = {CASE: "[cases]", SAMPLE: "[samples]", DATE: "[market]", NAME: "[market]"}
+        key = tables.get(axes[0].name, "[axes]")
         raise BadInputError(
             f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
             f"{cures}, or use `sweep run`"

@@ -8,21 +8,24 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engine import solvers
 from engine.interpolation.recipe import interpolating
-from engine.model.arrays import Floats
-from engine.model.cells import Cells
+from engine.model.arrays import Bools, Floats, Ints
+from engine.model.cells import Box, Cells, cut
 from engine.model.changes import Effects
 from engine.model.market import Market
 from engine.model.method import Method
-from engine.model.parameters import IMPLIED, IS_IMPLIED, Value, declared, parameter
+from engine.model.parameters import IMPLIED, IS_IMPLIED, Value, declared, parameter, span
 from engine.model.recipe import Recipe
-from store.schema import Axis, Coordinate, Variable
-from sweep.market import book
-from sweep.market.data import MarketData
-from sweep.market.history.value import DATE, NAME, Day, History
-from sweep.scenario import markets, variables
+from store.schema import DOUBT, Axis, Coordinate, Variable
+from sweep.book import terms as book
+from sweep.market.doubts import Finding
+from sweep.market.markets import DATE, NAME, Markets, holding
+from sweep.market.snapshot import Snapshot
+from sweep.scenario import variables
+from sweep.scenario.doubt import doubt_of
+from sweep.scenario.routes import OwnTimeline, SharedTimelines, route_of
 
 CASE, SAMPLE = "case", "sample"
 
@@ -45,6 +48,24 @@ def has_implied_jump(fixed: Mapping[str, Value], cases: Mapping[str, Mapping[str
 
 
 @dataclass(frozen=True)
+class Places:
+    """Where among the markets each cell has its own. The arrays broadcast against the cells."""
+
+    day: Ints
+    ordinal: Ints
+    name: Ints
+    #: The foreign one.
+    currency: Ints
+    #: The first ordinal on which a trade counts, and that on which it ends.
+    first_day: Ints
+    end: Ints
+
+    @property
+    def is_alive(self) -> Bools:
+        return (self.first_day <= self.ordinal) & (self.ordinal < self.end)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Scenario:
     #: Where it came from, for messages.
     source: str
@@ -58,8 +79,8 @@ class Scenario:
     axes: tuple[Axis, ...]
     method: Method
     cases: Mapping[str, Mapping[str, Value]] = field(default_factory=dict)
-    market_data: MarketData | None = None
-    #: Doubts that arose while its files were read.
+    markets: Markets | None = None
+    #: Notes that arose while its files were read.
     remarks: tuple[str, ...] = ()
     #: Parameters that vary along dimensions not their own, and the terms and labels of trades.
     coordinates: tuple[Coordinate, ...] = ()
@@ -71,8 +92,13 @@ class Scenario:
     design: Mapping[str, Any] = field(default_factory=dict)
     #: The measures that it has only as "all", which meant fewer in an earlier release.
     later_measures: tuple[str, ...] = ()
-    #: In the place of `market_data`, the markets of many names, days or currencies.
-    history: History | None = None
+    #: What was taken from each table, and what is doubtful in it. A cube keeps neither.
+    readings: Mapping[str, Any] = field(default_factory=dict)
+    findings: Sequence[Finding] = ()
+    #: Where an estimate rests on doubtful data, under the name of its parameter.
+    doubtful_estimates: Sequence[Coordinate] = ()
+    #: False if it goes on with a cube that has no variable `doubt`.
+    keeps_doubt: bool = True
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,98 +108,114 @@ class Scenario:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def spread(self, dimensions: Sequence[str], values: Any) -> Any:
+        """Values along some dimensions, shaped to broadcast against the cells."""
+        return values.reshape([len(axis) if axis.name in dimensions else 1 for axis in self.axes])
+
     @cached_property
     def cells(self) -> Cells:
-        def along(dimension: int, values: Any) -> Any:
-            shape = [-1 if d == dimension else 1 for d in range(len(self.axes))]
-            return np.array(values, float).reshape(shape)
+        values = self._parameter_values()
+        if self.markets and self.has_book:
+            terms = book.parameters(self.coordinates, self.markets)
+            values |= {name: self.spread([book.TRADE], own) for name, own in terms.items()}
+        values |= self.route.inputs()
+        if (is_implied := self._is_implied()).any():
+            values["gamma_z"] = np.where(is_implied, 0.0, values["gamma_z"])
+            # Where all cases imply it, they share their fits.
+            values[IS_IMPLIED] = (
+                self.spread([], np.ones(1)) if is_implied.all() else is_implied * 1.0
+            )
+        spanned = Cells(values).shape
+        for dimension, axis in enumerate(self.axes):
+            if spanned[dimension] < len(axis):
+                values[span(dimension)] = self.spread([axis.name], np.zeros(len(axis)))
+        return Cells(values)
 
+    def _parameter_values(self) -> dict[str, Floats]:
+        """An implied jump has no number yet, and counts as 0."""
         base, cases = self.parameters, self.cases.values()
         fixed = np.array(list(map(_number, base.values()))).reshape(-1, *[1] * len(self.axes))
         values = {name: fixed[k, ...] for k, name in enumerate(base)}
-        for dimension, axis in enumerate(self.axes):
-            if declared(axis.name):
-                values[axis.name] = along(dimension, axis.values)
-        for each in (*(c for c in self.coordinates if declared(c.name)), *self._terms()):
-            values[each.name] = self._spread(each.dimensions, each.values)
+        for axis in (axis for axis in self.axes if declared(axis.name)):
+            values[axis.name] = self.spread([axis.name], np.array(axis.values, float))
+        for each in (each for each in self.coordinates if declared(each.name)):
+            values[each.name] = self.spread(each.dimensions, each.values)
         for name in {name for case in cases for name in case}:
-            values[name] = along(0, [_number(case.get(name, base[name])) for case in cases])
-        if self.history:
-            values |= self._places(self.history)
-        if (is_implied := np.isnan(values["gamma_z"])).any():
-            values |= {IS_IMPLIED: is_implied * 1.0, "gamma_z": np.nan_to_num(values["gamma_z"])}
-        if self.implies_jump and values[IS_IMPLIED].all():  # so that the cases share their fits
-            values[IS_IMPLIED] = np.ones([1] * len(self.axes))
-        for dimension, length in enumerate(Cells(values).shape):
-            if length < self.shape[dimension]:  # some parameter must span each dimension
-                values["z0"] = values["z0"] + along(dimension, [0.0] * self.shape[dimension])
-        return Cells(values)
+            by_case = [_number(case.get(name, base[name])) for case in cases]
+            values[name] = self.spread([CASE], np.array(by_case))
+        return values
 
-    def _spread(self, dimensions: Sequence[str], values: Any) -> Any:
-        return values.reshape([len(axis) if axis.name in dimensions else 1 for axis in self.axes])
-
-    def _places(self, history: History) -> dict[str, Any]:
-        """Where in the history each cell has its market."""
-        days = np.array([Day(history, k) for k in range(len(history.days))], object)
-        ordinals = np.array([day.toordinal() for day in history.days], float)
-        found = {
-            markets.MARKETS: self._spread([DATE], days),
-            markets.ORDINAL: self._spread([DATE], ordinals),
-            markets.CURRENCY_PLACE: self._spread([], np.ones(1)),
-        }
-        if not self.has_book:
-            return found | {
-                markets.NAME_PLACE: self._spread([NAME], np.arange(len(history.names)) * 1.0)
-            }
-        keys = (markets.NAME_PLACE, markets.CURRENCY_PLACE, markets.FIRST_DAY, markets.LAST_DAY)
-        places = book.places(self.coordinates, history)
-        return found | {
-            k: self._spread([book.TRADE], v * 1.0) for k, v in zip(keys, places, strict=True)
-        }
+    def _is_implied(self) -> Bools:
+        """Along a dimension of names, a cube has NaN where the jump is implied."""
+        for each in (each for each in self.coordinates if each.name == "gamma_z"):
+            return np.asarray(self.spread(each.dimensions, np.isnan(each.values)))
+        base = self.parameters.get("gamma_z")
+        if not any("gamma_z" in case for case in self.cases.values()):
+            return np.asarray(self.spread([], np.array(base == IMPLIED)))
+        by_case = [case.get("gamma_z", base) == IMPLIED for case in self.cases.values()]
+        return np.asarray(self.spread([CASE], np.array(by_case)))
 
     @cached_property
     def implies_jump(self) -> bool:
-        """Whether any cell does. Along a dimension, NaN stands for the word."""
-        is_along = any(each.name == "gamma_z" and each.gaps for each in self.coordinates)
-        return is_along or has_implied_jump(self.parameters, self.cases)
+        """Whether any cell does."""
+        return bool(self._is_implied().any())
 
-    @property
-    def any_market(self) -> MarketData | History | None:
-        return self.market_data or self.history
+    @cached_property
+    def places(self) -> Places:
+        assert self.markets is not None
+        days = {
+            "day": self.spread([DATE], np.arange(len(self.markets.days))),
+            "ordinal": self.spread(
+                [DATE], np.array([day.toordinal() for day in self.markets.days])
+            ),
+        }
+        if self.has_book:
+            trades = vars(book.Trades.of(self.coordinates, self.markets))
+            return Places(
+                **days, **{key: self.spread([book.TRADE], own) for key, own in trades.items()}
+            )
+        return Places(
+            **days,
+            name=self.spread([NAME], np.arange(len(self.markets.names))),
+            currency=self.spread([], np.array(1)),
+            first_day=self.spread([], np.array(0)),
+            end=self.spread([], np.array(date.max.toordinal())),
+        )
 
-    @property
+    @cached_property
     def has_book(self) -> bool:
-        return self.any_market is not None and any(c.name == "notional" for c in self.coordinates)
-
-    def _terms(self) -> list[Coordinate]:
-        market = self.any_market
-        return book.parameters(self.coordinates, market) if market and self.has_book else []
+        return self.markets is not None and any(c.name == "notional" for c in self.coordinates)
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        plain = variables.plain(self.any_market, self.implies_jump, self.has_book)
+        plain = variables.plain(self.markets, self.implies_jump, self.has_book)
         return variables.of(plain, self.measures, self.derivatives)
 
     @cached_property
-    def market(self) -> Market | None:
-        if self.market_data is None:
-            return None
-        maturities = np.unique(self.cells["maturity"]).tolist()
-        return self.market_data.market(maturities, self.has_book, self.implies_jump)
-
-    @cached_property
-    def _effects(self) -> Effects:
+    def effects(self) -> Effects:
         return variables.effects(self.measures, self.derivatives)
 
-    def _solving_all(self, method: Method) -> Recipe:
-        if self.history is None:
-            return solvers.recipe(self.cells, method, self.market, self._effects)
-        names = [variable.name for variable in self.variables]
-        return markets.recipe(self.cells, method, self._effects, names, len(self.history.names))
+    @cached_property
+    def doubt(self) -> NDArray[np.uint8]:
+        """It broadcasts against the cells."""
+        return doubt_of(self)
+
+    def doubt_in(self, box: Box) -> dict[str, NDArray[np.uint8]]:
+        """As the variable that a chunk has beside its values."""
+        return {DOUBT.name: cut(self.doubt, box)} if self.keeps_doubt else {}
+
+    @cached_property
+    def route(self) -> OwnTimeline | SharedTimelines:
+        return route_of(self)
+
+    @property
+    def market(self) -> Market | None:
+        """The engine's, if all cells have the same."""
+        return self.route.market
 
     @cached_property
     def recipe(self) -> Recipe:
-        plain = self._solving_all(self.method)
+        plain = self.route.recipe(self.method)
         if not self.method.interpolate:
             return plain
         apart = [d for d, axis in enumerate(self.axes) if axis.name in (CASE, DATE, NAME)]
@@ -182,26 +224,26 @@ class Scenario:
         ]
         names = [variable.name for variable in self.variables]
         return interpolating(
-            plain, self._solving_all, self.method, self.cells, others, apart, names, self._effects
+            plain, self.route.recipe, self.method, self.cells, others, apart, names, self.effects
         )
 
     def with_interpolation(self, is_on: bool) -> "Scenario":
         return replace(self, method=replace(self.method, interpolate=is_on))
 
-    def alone(self, cell: Sequence[int]) -> "Scenario":
-        """One cell of a history, as the scenario of its own market and contract."""
-        assert self.history is not None
-        box = self.cells.within(tuple(slice(k, k + 1) for k in cell))
-        own: dict[str, Any] = {name: values.item() for name, values in box.values.items()}
-        places = (int(own[key]) for key in (markets.NAME_PLACE, markets.CURRENCY_PLACE))
-        data = self.history.market_data(own[markets.MARKETS].index, *places)
-        if self.has_book:
-            data = replace(data, maturity_date=date.fromordinal(int(own[markets.LAST_DAY])))
-        parameters = {name: value for name, value in own.items() if declared(name)}
-        if own.get(IS_IMPLIED) and data.tenors("foreign"):
-            parameters["gamma_z"] = IMPLIED
-        return Scenario(self.source, self.title, "", {}, parameters, (), self.method, {}, data)
+    def on(self, snapshot: Snapshot, parameters: Mapping[str, Value]) -> "Scenario":
+        """One cell on one market, with no book."""
+        return Scenario(
+            source=self.source,
+            title=self.title,
+            text=self.text,
+            overrides=self.overrides,
+            parameters=parameters,
+            axes=(),
+            method=self.method,
+            markets=holding(snapshot),
+            remarks=self.remarks,
+        )
 
 
 def _number(value: Value) -> float:
-    return math.nan if value == IMPLIED else float(value)
+    return 0.0 if value == IMPLIED else float(value)

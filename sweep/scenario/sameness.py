@@ -1,29 +1,37 @@
-"""Which cells of one scenario are the same computation as cells of another.
+"""When two scenarios have the same inputs: in every cell, or in some.
 
-Only resolved inputs count: parameters, the terms of a trade, and a day's quotes and curves. The
-names of cases, trades and samples play no part.
+Only resolved inputs count: parameters, the terms of a trade, and a day's quotes and curves. Titles,
+comments, layouts of files and the codes of currencies play no part.
 """
 
+import json
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
-from engine.model.parameters import IS_IMPLIED, declared
-from sweep.market.conventions import holidays_of
-from sweep.market.history.value import History
+from engine.model.parameters import BOOK_TERMS, IS_IMPLIED, declared
+from sweep.book import terms as book
+from sweep.market.conventions import maturities
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
-from sweep.scenario import markets
+from sweep.scenario.identity import Identities
 from sweep.scenario.resolved import Scenario
 
 Inputs = dict[str, Floats]
 #: Inputs that vary together are compared for at most this many cells.
 _MOST_COMPARED = 50_000_000
-_WORDS = {markets.ORDINAL: "the date", IS_IMPLIED: "gamma_z"}
+_WORDS = {IS_IMPLIED: "gamma_z", "position": "the notionals", "is_foreign": "the currencies"}
+_OF_MARKETS = (
+    "the date",
+    "the domestic quotes",
+    "the foreign quotes",
+    "the domestic curve",
+    "the foreign curve",
+)
 
 
 @dataclass(frozen=True)
@@ -36,86 +44,108 @@ class Match:
     constants: list[Ints]
 
 
-def _require_same_setting(new: Scenario, old: Scenario) -> None:
+def _setting(scenario: Scenario) -> dict[str, Any]:
     """What all cells have in common."""
+    markets, has_hedges = scenario.markets, any(n.startswith("hedge_") for n in scenario.measures)
+    return asdict(scenario.method) | {
+        "having a book": scenario.has_book,
+        "having one market, many or none": (markets is None, type(scenario.route)),
+        "maturity_date": markets and markets.maturity_date,
+        "quote_coupon_bp": markets.quote_coupon_bp if markets and has_hedges else None,
+    }
+
+
+def _inputs(scenario: Scenario, known: Identities | None) -> Inputs:
+    """With no way to know them, quotes and curves are left out."""
+    cells, markets = scenario.cells.values, scenario.markets
+    inputs = {
+        name: own
+        for name, own in cells.items()
+        if declared(name) or name in (*BOOK_TERMS[:2], IS_IMPLIED)
+    }
+    if markets is None:
+        return inputs
+    places = scenario.places
+    inputs["the date"] = places.ordinal * 1.0
+    if scenario.has_book:  # its years to run count from the cube's first day, which plays no part
+        del inputs["maturity"]
+        inputs |= {
+            "the ends of the trades": places.end * 1.0,
+            "the trade dates": places.is_alive * 1.0,
+        }
+    elif not markets.maturity_date:
+        # The roll moves the ends of all tenors alike, so one of them stands for the others.
+        inputs["the roll"] = maturities(places.ordinal, 12, markets.roll) * 1.0
+    if known:
+        quotes, curves = known.quotes(markets), known.curves(markets)
+        for side, currency in (("domestic", 0), ("foreign", places.currency)):
+            inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
+            inputs[f"the {side} curve"] = curves[places.day, currency]
+    return {name: np.asarray(values) for name, values in inputs.items()}
+
+
+def _both_inputs(
+    new: Scenario, old: Scenario, known: Identities | None, roughly: bool
+) -> tuple[Inputs, Inputs]:
+    """With the same keys. `roughly`, they have seven digits."""
+    ours, theirs = _inputs(new, known), _inputs(old, known)
+    usual = {name: own.default if (own := declared(name)) else 0.0 for name in ours | theirs}
+
+    def whole(inputs: Inputs, scenario: Scenario) -> Inputs:
+        found = {
+            name: np.full([1] * len(scenario.axes), value) for name, value in usual.items()
+        } | inputs
+        return {
+            name: own.astype(np.float32) if roughly and declared(name) else own
+            for name, own in found.items()
+        }
+
+    return whole(ours, new), whole(theirs, old)
+
+
+def _labels(scenario: Scenario) -> dict[str, Any]:
+    """What tells its cells apart, and what they hold."""
+    of_trades = (
+        c for c in scenario.coordinates if c.values.dtype == object and c.name != book.TRADED
+    )
+    return {
+        "the axes": [axis.name for axis in scenario.axes],
+        **{axis.name: list(axis.values) for axis in scenario.axes},
+        **{each.name: each.values.tolist() for each in of_trades},
+        "the samples": json.dumps(scenario.design),
+        "the variables": {each.name for each in scenario.variables},
+    }
+
+
+def differences(new: Scenario, old: Scenario, roughly: bool = False) -> list[str]:
+    """What makes them different scenarios. A label that only one of them has does not."""
+    ours, theirs = (_setting(each) | _labels(each) for each in (new, old))
+    found = [name for name in ours if ours[name] != theirs.get(name, ours[name])]
+    if new.shape != old.shape or "the axes" in found:
+        return found
+    are_alike = new.markets and old.markets and new.markets.digest == old.markets.digest
+    is_laid_out_alike = are_alike and np.array_equal(new.places.name, old.places.name)
+    inputs = _both_inputs(new, old, None if is_laid_out_alike else Identities(False), roughly)
+    drawn = new.design.get("ranges", ())  # a design is known by its recipe, whatever scipy draws
+    for name in (name for name in inputs[0] if name not in drawn):
+        one, other = (own[name] for own in inputs)
+        if not np.all((one == other) | (np.isnan(one) & np.isnan(other))):
+            found.append("the market data" if name in _OF_MARKETS else _WORDS.get(name, name))
+    return list(dict.fromkeys(found))
+
+
+def _require_same_setting(new: Scenario, old: Scenario) -> None:
     if new.method.interpolate or old.method.interpolate:
         raise RefusalError("interpolated cells depend on their neighbours")
-    for key, value in asdict(new.method).items():
-        if value != (former := getattr(old.method, key)):
-            raise RefusalError(f"it has {key} = {former}, and this run has {value}")
-    if new.has_book != old.has_book:
-        raise RefusalError("only one of the two has a book")
-    ours, theirs = new.any_market, old.any_market
-    if type(ours) is not type(theirs):
-        raise RefusalError("one has many markets or none, and the other does not")
-    if new.market_data != old.market_data:
-        raise RefusalError("the quotes, the curves or the trade date differ")
-    if new.market_data and old.market_data and new.market_data.holidays != old.market_data.holidays:
-        raise RefusalError("its currencies have other holidays")
-    for key in ("roll", "maturity_date", "quote_coupon_bp") if ours else ():
-        if getattr(ours, key) != getattr(theirs, key):
-            raise RefusalError(f"[market] {key} differs")
-    known = {(variable.name, variable.units) for variable in old.variables}
-    if lacking := [each.name for each in new.variables if (each.name, each.units) not in known]:
+    known = {variable.name for variable in old.variables}
+    if lacking := [each.name for each in new.variables if each.name not in known]:
         raise RefusalError(f"it lacks {listed(lacking, 5)}")
-
-
-class _Markets:
-    """Numbers for quotes and for curves, which are equal where those are."""
-
-    def __init__(self, *histories: History) -> None:
-        self._tenors = sorted({tenor for history in histories for tenor in history.all_tenors})
-        self._codes: dict[Hashable, int] = {}
-
-    def _code(self, history: History, fault: float, *facts: Hashable) -> int:
-        reason = None if math.isnan(fault) else history.reasons[int(fault)]
-        return self._codes.setdefault((reason, *facts), len(self._codes))
-
-    def quotes(self, history: History) -> Floats:
-        """[day, name, currency]"""
-        faults = history.array("quote_fault")
-        codes, places = np.empty(faults.shape), [self._tenors.index(t) for t in history.all_tenors]
-        for day, currency in np.ndindex(len(history.days), len(history.codes)):
-            marks = history.marks(day, slice(None), currency)
-            figures = np.full((len(marks), 3, len(self._tenors)), np.inf)
-            figures[..., places] = np.where(np.isnan(marks[:, :1]), np.inf, marks)
-            terms = history.kinds[currency], holidays_of(history.codes[currency])
-            codes[day, :, currency] = [
-                self._code(history, fault, terms, row.tobytes())
-                for fault, row in zip(faults[day, :, currency].tolist(), figures, strict=True)
-            ]
-        return codes
-
-    def curves(self, history: History) -> Floats:
-        """[day, currency]"""
-        codes = np.full((len(history.days), len(history.codes)), -1.0)
-        for day, currency in np.ndindex(codes.shape):
-            if kind := history.curves[currency]:
-                points = history.array("curve")[day, currency]
-                fault = float(history.array("curve_fault")[day, currency])
-                figures = points[~np.isnan(points[:, 0])].tobytes()
-                codes[day, currency] = self._code(history, fault, kind, figures)
-        return codes
-
-
-def _inputs(scenario: Scenario, known: _Markets) -> Inputs:
-    inputs = dict(scenario.cells.values)
-    if history := scenario.history:
-        days = inputs.pop(markets.MARKETS)
-        day = np.arange(days.size).reshape(days.shape)
-        name, foreign = (
-            inputs.pop(key).astype(int) for key in (markets.NAME_PLACE, markets.CURRENCY_PLACE)
-        )
-        quotes, curves = known.quotes(history), known.curves(history)
-        for side, currency in (("domestic", 0), ("foreign", foreign)):
-            inputs[f"the {side} quotes"] = quotes[day, name, currency]
-            inputs[f"the {side} curve"] = curves[day, currency]
-        if scenario.has_book:  # these two count from the cube's first day, which plays no part
-            del inputs["maturity"]
-            inputs["the trade date"] = 1.0 * (
-                inputs.pop(markets.FIRST_DAY) <= inputs[markets.ORDINAL]
-            )
-    return {name: np.asarray(values) for name, values in inputs.items()}
+    ours, theirs = _setting(new), _setting(old)
+    for key in (key for key in ours if ours[key] != theirs[key]):
+        if key in asdict(new.method):
+            raise RefusalError(f"it has {key} = {theirs[key]}, and this run has {ours[key]}")
+        if ours[key] is not None or key != "quote_coupon_bp":
+            raise RefusalError(f"the two differ in {key}")
 
 
 def _groups(inputs: Inputs) -> Iterator[tuple[set[int], list[str]]]:
@@ -151,22 +181,10 @@ def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
     return np.asarray(places[ours])
 
 
-def _with_defaults(inputs: Inputs, names: Mapping[str, Any], dimensions: int) -> Inputs:
-    usual = {name: own.default if (own := declared(name)) else 0.0 for name in names}
-    return {name: np.full([1] * dimensions, value) for name, value in usual.items()} | inputs
-
-
 def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
     """Raises RefusalError, which says why, if no cell is the same: `roughly`, to seven digits."""
     _require_same_setting(new, old)
-    known = _Markets(*filter(None, (new.history, old.history)))
-    ours, theirs = _inputs(new, known), _inputs(old, known)
-    if roughly:
-        ours, theirs = ({k: v.astype(np.float32) for k, v in own.items()} for own in (ours, theirs))
-    ours, theirs = (
-        _with_defaults(ours, theirs, len(new.axes)),
-        _with_defaults(theirs, ours, len(old.axes)),
-    )
+    ours, theirs = _both_inputs(new, old, Identities(with_wording=True), roughly)
     found = Match([np.zeros([1] * len(new.axes), np.intp) for _ in old.axes], [])
     for dimensions, names in _groups(theirs):
         if ((rows := _rows(ours, theirs, names)) < 0).all():
@@ -174,7 +192,8 @@ def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
             differing = [_WORDS.get(name, name) for name in alone or names]
             raise RefusalError(f"every cell differs in {listed(differing, 5)}")
         if not dimensions:
-            found.constants.extend([rows] * bool((rows < 0).any()))
+            if (rows < 0).any():
+                found.constants.append(rows)
             continue
         spanned = sorted(dimensions)
         along = np.unravel_index(np.maximum(rows, 0), [old.shape[d] for d in spanned])

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from engine.model.changes import HEDGE, Change, Effects
 from engine.model.parameters import parameter, quote_shift
 from store.schema import VALUES, Variable
-from sweep.market.data import MarketData
-from sweep.market.history.value import History
+from sweep.market.markets import Markets
 
 #: The unit of money where [market] names no domestic currency.
 MONEY = "domestic currency"
@@ -56,7 +55,7 @@ MEASURES = {
 FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
 
 
-def names_of(measure: str, market: MarketData | History) -> list[str]:
+def names_of(measure: str, market: Markets) -> list[str]:
     """The variables of a measure."""
     if not measure.endswith(BY_TENOR):
         return [measure]
@@ -95,9 +94,7 @@ def derivative(variable: Variable, name: str, unit: str) -> Variable:
     return Variable(f"d_{variable.name}_d_{name}", f"{variable.units} per {per}", meaning)
 
 
-def plain(
-    market: MarketData | History | None, implies_jump: bool, has_book: bool
-) -> dict[str, Variable]:
+def plain(market: Markets | None, implies_jump: bool, has_book: bool) -> dict[str, Variable]:
     """The variables that need not be asked for."""
     found = dict(VALUES)
     for side, code in (

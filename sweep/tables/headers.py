@@ -1,6 +1,7 @@
 """Find the table in a source, whatever stands above it. Every kind of table is opened here."""
 
 import contextlib
+import functools
 import gc
 import itertools
 from collections import defaultdict
@@ -8,18 +9,23 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sweep.errors import BadInputError
+from sweep.input.values import whole
+from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
-from sweep.tables import grids
-from sweep.tables.grids import MOST_COLUMNS, MOST_ROWS, Grid, Row, SheetLine
+from sweep.tables.files import grids
+from sweep.tables.files.grids import MOST_COLUMNS, MOST_ROWS, Grid, Row, SheetLine
+from sweep.tables.files.workbooks import Display
 from sweep.tables.headings import Heading, heading, tidy
-from sweep.tables.sheets import Sheet, Source, cell
-from sweep.tables.spellings import is_date, is_number
-from sweep.tables.workbooks import Display
+from sweep.tables.sheets import Sheet, Source, as_list, cell
+from sweep.tables.spellings import is_date, is_gap, is_number
 
 #: A header is looked for in so many lines, and only if they have none, in the larger number.
 _HEADER_WITHIN = (100, 2000)
+#: So many lines may stand between a table's first heading and its first figure.
+_TALLEST = 12
 #: The column that holds each row's sheet, where several sheets make one table.
 SHEET_NAME = "Sheet name"
 
@@ -30,44 +36,116 @@ class TableKind:
     score: Callable[[Sequence[Heading]], int]
     #: A header to show to a user whose table has none.
     example: str
-    #: Whether a table with this header may take its tenor from the name of its sheet.
-    lacks_tenors: Callable[[Sequence[Heading]], bool] = lambda headings: False
+    #: For tables of the market: whether headings leave their tenors or their pairs unsaid. Those
+    #: may then be in a line above them, or in the name of their sheet.
+    leaves_open: Callable[[Sequence[Heading]], bool] | None = None
 
 
 @dataclass(frozen=True)
 class _Header:
     grid: Grid
     score: int
-    line: int
+    lines: tuple[int, ...]
     headings: list[Heading]
 
+    @classmethod
+    def of(cls, grid: Grid, score: int, rows: Sequence[Row]) -> "_Header":
+        texts = functools.reduce(_joined, (cells for _, cells in rows))
+        return cls(grid, score, tuple(line for line, _ in rows), list(map(heading, texts)))
 
-def _joined(upper: list[str], lower: list[str]) -> list[str] | None:
-    """Two rows as one header, where the lower repeats itself under the labels of the upper."""
-    labels = list(filter(None, map(tidy, lower)))
-    repeats_itself = len(set(labels)) < len(labels)
-    if not repeats_itself or any(map(is_number, labels)) or sum(map(bool, upper)) < 2:
-        return None
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Two rows as one header. A label of the upper spans the blanks on its right."""
     joined, spanning = [], ""
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
-        spanning = above or spanning
+        spanning = above.strip() or spanning
         joined.append(f"{spanning} {below}".strip() if below else above)
     return joined
 
 
-def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
-    best, above = _Header(grid, 0, 0, []), list[str]()
-    for line, cells in itertools.islice(grid.rows(), within):
-        for texts in filter(None, (_joined(above, cells), cells)):
-            if (score := kind.score(list(map(heading, texts[:MOST_COLUMNS])))) > best.score:
-                best = _Header(grid, score, line, list(map(heading, texts)))
-        above = cells
+def _repeats_itself(cells: Sequence[str]) -> bool:
+    labels = list(filter(None, map(tidy, cells)))
+    return len(set(labels)) < len(labels) and not any(map(is_number, labels))
+
+
+def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Header:
+    """A row, or two of which the lower repeats itself under the labels of the upper."""
+    best, above = _Header(grid, 0, (), []), (0, list[str]())
+    for row in rows:
+        is_under_labels = sum(map(bool, above[1])) > 1 and _repeats_itself(row[1])
+        for own in ([above, row], [row]) if is_under_labels else ([row],):
+            header = _Header.of(grid, 0, own)
+            if (score := kind.score(header.headings[:MOST_COLUMNS])) > best.score:
+                best = replace(header, score=score)
+        above = row
     return best
+
+
+def _dated_figures(cells: Sequence[str]) -> list[int]:
+    """The positions of the figures, if the row is a day and figures or gaps, and nothing else."""
+    filled = [(k, text) for k, text in enumerate(map(tidy, cells)) if text]
+    if not filled or not is_date(filled[0][1]):
+        return []
+    others = [(k, text) for k, text in filled[1:] if is_number(text) or not is_date(text)]
+    return [k for k, _ in others] if all(is_number(t) or is_gap(t) for _, t in others) else []
+
+
+def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) -> _Header:
+    """Downloads stack several lines over their days. The one that tells the series apart counts."""
+    leaves_open = kind.leaves_open
+    first = next((k for k, row in enumerate(rows) if _dated_figures(row[1])), None)
+    if leaves_open is None or first is None:
+        return header
+    figures, stack = _dated_figures(rows[first][1]), rows[max(first - _TALLEST, 0) : first]
+    lower = [row for row in stack if row[0] in header.lines[-1:]]
+    if header.score and not lower:
+        return header
+
+    def telling(own: _Header) -> tuple[bool, int]:
+        headings = [own.headings[k] for k in figures if k < len(own.headings)]
+        return not leaves_open(own.headings), len({each.text for each in headings})
+
+    def covers(row: Row) -> bool:
+        texts = [cell(row, k) for k in figures]
+        spans = bool(lower) and _repeats_itself(lower[0][1]) and sum(map(bool, texts)) > 1
+        return (spans or all(texts)) and not any(is_number(t) or is_date(t) for t in texts)
+
+    above = [row for row in stack if covers(row) and (not lower or row[0] < lower[0][0])]
+    candidates = [_Header.of(header.grid, max(header.score, 1), [row, *lower]) for row in above]
+    return max(
+        [*([header] if header.score else []), *reversed(candidates)] or [header], key=telling
+    )
+
+
+def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
+    rows = list(itertools.islice(grid.rows(), within))
+    return _with_series_above(_best_understood(grid, kind, rows), kind, rows)
 
 
 def _trust(header: _Header) -> float:
     """Cut at spaces, the words of a title can pass for a header."""
     return header.score / (200 if header.grid.delimiter == " " else 1)
+
+
+def _stated_lines(given: Any) -> list[int]:
+    try:
+        lines = sorted({whole(line, 0, _HEADER_WITHIN[-1]) for line in as_list(given)} - {0})
+    except RefusalError as refusal:
+        raise RefusalError(f"header: {refusal}; it counts lines, and 0 means none") from None
+    return lines
+
+
+def _stated(grid: Grid, lines: Sequence[int]) -> _Header:
+    """Its score is its width. With no lines, every heading is blank."""
+    rows = list(itertools.islice(grid.rows(), max(lines, default=1)))
+    if not lines:
+        width = len(rows[0][1]) if rows else 0
+        return _Header(grid, width, (), [heading("")] * width)
+    own = [row for row in rows if row[0] in lines]
+    header = _Header.of(grid, 0, own) if len(own) == len(lines) else _Header(grid, 0, (), [])
+    return replace(
+        header, score=len(header.headings) if any(h.text for h in header.headings) else 0
+    )
 
 
 def _headers(source: Source, kind: TableKind) -> list[_Header]:
@@ -76,32 +154,42 @@ def _headers(source: Source, kind: TableKind) -> list[_Header]:
         candidates = grids.of_file(source.table, source.options.get("sheet"))
     else:
         candidates = grids.of_value(source.table)
-    for within in _HEADER_WITHIN:
-        found = [header for grid in candidates if (header := _likeliest(grid, kind, within)).score]
-        if found:
+    finders: list[Callable[[Grid], _Header]]
+    if "header" in source.options:
+        finders = [partial(_stated, lines=_stated_lines(source.options["header"]))]
+    else:
+        finders = [partial(_likeliest, kind=kind, within=within) for within in _HEADER_WITHIN]
+    for find in finders:
+        if found := [header for grid in candidates if (header := find(grid)).score]:
             return found if found[0].grid.sheet else [max(found, key=_trust)]
+    if "header" in source.options:
+        what = f"header = {source.options['header']}, but that line is empty"
+        raise BadInputError(f"{source.name}: {what}; correct it, or remove that key")
     rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN[0]) if candidates else ()
     line, cells = next((row for row in rows if any(row[1])), (1, []))
     raise BadInputError(
         f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; "
-        f"the table needs one such as {kind.example}"
+        f"the table needs one such as {kind.example}, or its line beside file, as in "
+        f"header = {line}"
     )
 
 
 def _below(header: _Header, name: str) -> Sheet:
     grid, headings = header.grid, list(header.headings)
-    while not headings[-1].text:
+    while header.lines and not headings[-1].text:
         headings.pop()
     rows: list[Row] = []
     left_out: dict[str, list[int]] = defaultdict(list)
-    repeated, width = list[str](), len(headings)
+    repeated, width, last = list[str](), len(headings), max(header.lines, default=0)
     for row in grid.rows():
         line, cells = row
-        if line == header.line:
+        if line > last and cells and cells[0][:1].isalnum() and cells != repeated:
+            rows.append(row)  # as nearly all are
+        elif line in header.lines:
             repeated = cells
         elif not any(map(str.strip, cells)):
             continue
-        elif line < header.line:
+        elif line < last:
             left_out["above the header"].append(line)
         elif cells[0].startswith("# "):
             left_out["a comment"].append(line)
@@ -111,24 +199,26 @@ def _below(header: _Header, name: str) -> Sheet:
             left_out["beside the table"].append(line)
         else:
             rows.append(row)
-            if len(rows) > MOST_ROWS:
-                break
+        if len(rows) > MOST_ROWS:
+            break
     if len(rows) > MOST_ROWS or width > MOST_COLUMNS:
         limit = f"{MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns"
         raise BadInputError(f"{name}: it is past the limit of {limit}")
-    if rows and (units := _units_in(rows[0], width)):
-        headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
-        left_out["the units of the columns"].append(rows.pop(0)[0])
+    for k, row in enumerate(rows[:_TALLEST]):
+        if (k == 0 or "unit" in cell(row, 0).lower()) and (units := _units_in(row, width)):
+            headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
+            left_out["the units of the columns"].append(rows.pop(k)[0])
+            break
     return Sheet(
-        name,
-        header.line,
-        headings,
-        rows,
-        grid.delimiter,
-        len(header.headings),
-        grid.sheet or "",
-        grid.display(),
-        tuple(left_out.items()),
+        name=name,
+        header=header.lines,
+        headings=headings,
+        rows=rows,
+        delimiter=grid.delimiter,
+        width=len(header.headings),
+        tab=grid.sheet or "",
+        display=grid.display(),
+        left_out=tuple(left_out.items()),
     )
 
 
@@ -185,11 +275,12 @@ def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
     identities = [_identity(each) for each in header.headings if each.text]
     has_one_table = len(set(identities)) == len(identities)
     is_named_by_tenor = bool(heading(header.grid.sheet or "").tenor)
-    return is_named_by_tenor and has_one_table and kind.lacks_tenors(header.headings)
+    lacks_tenors = kind.leaves_open is not None and kind.leaves_open(header.headings)
+    return is_named_by_tenor and has_one_table and lacks_tenors
 
 
 @contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
+def without_collecting() -> Iterator[None]:
     """Rows are many lists and no cycles. As they pile up, Python would search its heap often."""
     if not gc.isenabled():  # by the user, or by another thread that will turn it on again
         yield
@@ -201,7 +292,7 @@ def _without_collecting() -> Iterator[None]:
         gc.enable()
 
 
-@_without_collecting()
+@without_collecting()
 def read_sheet(source: Source, kind: TableKind) -> Sheet:
     headers = _headers(source, kind)
     tabs = [header.grid.sheet for header in headers if header.grid.sheet]
@@ -216,4 +307,9 @@ def read_sheet(source: Source, kind: TableKind) -> Sheet:
         )
     if not sheet.rows:
         raise sheet.error("there are no rows below the header; add some", sheet.line)
-    return sheet
+    decimal, day_first = source.options.get("decimal", ""), source.options.get("day_first")
+    if decimal not in ("", ".", ","):
+        raise RefusalError(f'decimal: {shown(decimal)} is no decimal mark; write "." or ","')
+    if not isinstance(day_first, bool | None):
+        raise RefusalError(f"day_first: {shown(day_first)} is neither true nor false; write one")
+    return replace(sheet, decimal=decimal, day_first=day_first)

@@ -29,6 +29,9 @@ SCALES = {"%": Decimal("0.01"), "bp": Decimal("0.0001"), "fraction": Decimal(1)}
 TIME_UNITS = ("years", "months", "days")
 #: A letter is a unit of time only here: after Notional, (m) is millions.
 _SHORT_TIME_UNIT = re.compile(r"^(tenors?|terms?|maturity|time|t)[ _(\[]+(y|m|mos?|d)[)\]]?$")
+#: One vendor has a sign for the currency, as in RURITANIA SNR CR 5Y E - CDS PREM. MID.
+_BY_SIGN = {"E": "EUR", "€": "EUR", "$": "USD", "U$": "USD", "£": "GBP", "Y": "JPY", "SF": "CHF"}
+_CURRENCY_SIGN = re.compile(r"(?<=\d[YM] )(E|€|U?\$|£|Y|SF)(?= +- +CDS)")
 
 
 @lru_cache(maxsize=100_000)
@@ -66,7 +69,8 @@ def key_of(text: str) -> str:
 @lru_cache(maxsize=10_000)
 def heading(cell: str) -> Heading:
     text = tidy(cell)
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text[:200]).lower()
+    spelt = _CURRENCY_SIGN.sub(lambda sign: _BY_SIGN[sign[0]], text[:200])
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", spelt).lower()
     spaced = re.sub(r"basis[ _]points?", " bp ", spaced).replace("per cent", "%")
     if short := _SHORT_TIME_UNIT.match(spaced):
         spaced = f"{short[1]} {next(unit for unit in TIME_UNITS if unit[0] == short[2][0])}"

@@ -1,11 +1,32 @@
-"""What a vendor's name of a series says: RURITA CDS USD SR 5Y D14 Corp, in any order."""
+"""What the words of a heading or a cell say: RURITA CDS USD SR 5Y D14 Corp, in any order."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from sweep.tables.headings import by_word
+from sweep.tables.headings import Heading, by_word, heading
+from sweep.tables.spellings import find_tenor
 
+SIDES = ("domestic", "foreign")
+_CODES = re.compile(
+    "AUD|BRL|CAD|CHF|CNH|CNY|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NOK|NZD|PLN|RUB|"
+    "SEK|SGD|THB|TRY|USD|ZAR"
+)
+#: The words for figures, from the most telling to the least. "any" may be a spread, an upfront or
+#: a rate.
+_QUANTITIES = by_word(
+    {
+        "upfront": "upfront upfronts puf",
+        "discount": "discount df dfs discountfactor",
+        "zero": "zero zerorate",
+        "quoted": "quoted conventional conv",
+        "spread": "spread spreads cds premium",
+        "rate": "rate rates yield swap ois",
+        "any": "value quote quotes level mid bid ask offer px last close price",
+    }
+)
+_FILLERS = "par factor factors obs composite market front up curve s coupon"
+OF_FIGURES = {*_QUANTITIES, *_FILLERS.split()}
 SENIOR = "senior"
 _TIERS = by_word(
     {
@@ -31,6 +52,9 @@ _CLAUSES_IN_WORDS = by_word(
 #: Market sectors, price sources and the names of currencies.
 _OF_VENDORS = {"cds", "corp", "curncy", "govt", "comdty", "cbin", "cbgn", "cbil", "cman", "prem"}
 _OF_VENDORS |= {"dollar", "dollars", "euro", "euros", "sterling", "yen"}
+_AFTER_A_PAIR = re.compile(
+    r"(=X?|[ _.]+(curncy|spot|rate|mid|bid|ask|close|last|price|px|bgn|cmpn))+$", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -74,3 +98,69 @@ def series_of(words: Iterable[str]) -> Series:
     clauses = [word for word in words if _CLAUSE.fullmatch(word)]
     name = (word for word in words if word not in of_tier and word not in clauses)
     return Series(" ".join(name).upper(), tier, " ".join(clauses).upper())
+
+
+def party(word: str, codes: Collection[str]) -> str:
+    """The code of a currency in capitals, one of SIDES, or "" if the word is neither."""
+    if word.lower() in SIDES:
+        return word.lower()
+    return word.upper() if word.upper() in codes or _CODES.fullmatch(word.upper()) else ""
+
+
+def party_in(text: str, codes: Collection[str]) -> str:
+    """The one currency that a cell names: by itself, or in capitals among other words."""
+    found = {party(word, codes) for word in re.findall(r"(?<![^\W_])[A-Z]{3}(?![^\W_])", text)}
+    return party(text, codes) or (max(found) if len(found - {""}) == 1 else "")
+
+
+def pair_of(text: str) -> tuple[str, str] | None:
+    """EURUSD, or EUR/USD, is the price of a euro in dollars."""
+    found = re.fullmatch(r"([A-Z]{3})[ /_-]?([A-Z]{3})", text.strip().upper())
+    return (found[1], found[2]) if found else None
+
+
+def pair_in(text: str, codes: Collection[str]) -> str:
+    """The two currencies that a text begins with, as in EUR/USD Curncy, or ""."""
+    pair = pair_of(_AFTER_A_PAIR.sub("", text))
+    return "".join(pair) if pair and all(party(code, codes) for code in pair) else ""
+
+
+def quantity_of(parts: Heading) -> str | None:
+    words = {*parts.words, "".join(parts.words)}
+    quantity = next((q for word, q in _QUANTITIES.items() if word in words), None)
+    return "par" if quantity == "spread" and "par" in words else quantity
+
+
+def kind_in(text: str) -> str:
+    """The kind of figure that a cell names, such as Par Spread, or ""."""
+    parts = heading(text)
+    quantity = "par" if parts.words == ("par",) else quantity_of(parts)
+    return quantity if quantity and quantity not in ("spread", "rate", "any") else ""
+
+
+def series_in(parts: Heading, codes: Collection[str]) -> Series:
+    """The name, tier and clause in a heading or a cell."""
+    return series_of(w for w in parts.words if w not in OF_FIGURES and not party(w, codes))
+
+
+def series_named(text: str, codes: Collection[str] = ()) -> Series:
+    """In a column of names, one word is a name even if it is spelt like a tier or a clause."""
+    parts = heading(text)
+    is_one_word = len(parts.words) == 1 and not parts.tenor
+    return Series(parts.words[0].upper()) if is_one_word else series_in(parts, codes)
+
+
+def name_as_written(text: str, series: Series) -> str:
+    """The name within a text such as Italy CDS USD SR 5Y, in its own letter case."""
+    words = re.findall(r"[^\W_]+", text)
+    if "".join(words).upper() == re.sub(r"[\W_]", "", series.name):
+        return text
+    return " ".join(word for word in words if word.upper() in series.name.split()) or series.name
+
+
+def credit_in(text: str, codes: Collection[str]) -> tuple[str, str]:
+    """The words of a cell that tell a name and a tier, whatever the tenor, currency and clause."""
+    words = re.findall(r"[^\W_]+", find_tenor(text.lower())[1])
+    series = series_of(word for word in words if word.upper() not in codes)
+    is_only_a_clause = not (series.name or series.tier)  # or a ticker, such as CR
+    return series.clause if is_only_a_clause else series.name, series.tier

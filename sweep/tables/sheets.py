@@ -15,11 +15,16 @@ from typing import Any
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
-from sweep.tables.grids import Row
+from sweep.tables.files.grids import Row
+from sweep.tables.files.workbooks import Display
 from sweep.tables.headings import Heading, key_of, tidy
-from sweep.tables.spellings import Dates, is_number
-from sweep.tables.workbooks import Display
+from sweep.tables.labels import Labels
+from sweep.tables.spellings import Dates, Numbers, is_number
 
+#: The keys that any table may have beside `file`.
+_KEYS = ("sheet", "select", "header", "decimal", "day_first")
+#: In a mapping that is the table itself, a list under any other key is a column.
+_MAY_BE_LISTS = ("header", "column", "ignore")
 NOT_SELECTED = "select keeps another"
 TOTAL = re.compile(r"((grand|sub) ?)?(total|sum|average|avg|mean|median|min|max|count)s?\b:?", re.I)
 
@@ -39,10 +44,15 @@ class Source:
         """`given` is a path or a table, or a mapping with one of those and some of the `keys`."""
         options = {}
         if isinstance(given, Mapping):
-            keys = ("sheet", "select", *keys)
-            options = {key: value for key, value in given.items() if key in keys}
-            given = {key: value for key, value in given.items() if key not in keys}
-            if holder := next((key for key in ("file", "table") if key in given), None):
+            keys = (*_KEYS, *keys)
+            holder = next((key for key in ("file", "table") if key in given), None)
+            options = {
+                key: value
+                for key, value in given.items()
+                if key in keys and (holder or not _is_a_column(key, value))
+            }
+            given = {key: value for key, value in given.items() if key not in options}
+            if holder:
                 if unknown := [key for key in given if key != holder]:
                     cure = suggestion(str(unknown[0]), keys)
                     raise RefusalError(f"unknown key {shown(unknown[0])}; {cure}")
@@ -55,6 +65,11 @@ class Source:
         if not os.path.exists(path):
             raise RefusalError(f"there is no file {path}; paths are relative to this file")
         return cls(path, str(path), options)
+
+
+def _is_a_column(key: str, value: Any) -> bool:
+    is_long = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+    return is_long and key not in _MAY_BE_LISTS
 
 
 def resolve(folder: Path, value: "str | os.PathLike[str]") -> Path:
@@ -70,8 +85,8 @@ def _joined(folder: Path, name: str) -> Path:
 @dataclass(frozen=True)
 class Sheet:
     name: str
-    #: The line of the header.
-    line: int
+    #: The lines that make up the header.
+    header: tuple[int, ...]
     headings: list[Heading]
     rows: list[Row]
     delimiter: str
@@ -82,12 +97,41 @@ class Sheet:
     display: Display
     #: Each reason for which lines were dropped, and those lines.
     left_out: tuple[tuple[str, Sequence[int]], ...]
+    #: What the scenario says of the decimal mark, and of dates such as 03/04/2013.
+    decimal: str = ""
+    day_first: bool | None = None
+    _labels: dict[int, Labels] = field(default_factory=dict, init=False, compare=False)
+
+    @property
+    def line(self) -> int:
+        """The last line of the header."""
+        return max(self.header, default=0)
 
     def dates(self, cells: Iterable[str], this_year: int) -> Dates:
-        return Dates(cells, this_year, self.display.epoch)
+        """The reader for these cells, which settle each other's order of day and month."""
+        witness = {None: [], True: ["31/01/2000"], False: ["01/31/2000"]}[self.day_first]
+        return Dates(witness or cells, this_year, self.display.epoch)
+
+    def numbers(self, cells: Iterable[str]) -> Numbers:
+        """The reader for these cells, which settle each other's decimal mark."""
+        return Numbers([f"0{self.decimal}5"] if self.decimal else cells, self.delimiter)
+
+    def with_decimal(self, mark: str) -> "Sheet":
+        return replace(self, decimal=mark)
+
+    def raw(self, position: int) -> list[str]:
+        try:
+            return [cells[position] for _, cells in self.rows]
+        except IndexError:
+            return [cells[position] if position < len(cells) else "" for _, cells in self.rows]
+
+    def labels(self, position: int) -> Labels:
+        if position not in self._labels:
+            self._labels[position] = Labels.of(self.raw(position)).mapped(tidy)
+        return self._labels[position]
 
     def column(self, position: int) -> list[str]:
-        return [cell(row, position) for row in self.rows]
+        return list(map(tidy, self.raw(position)))
 
     @property
     def title(self) -> str:
@@ -137,13 +181,15 @@ class Sheet:
             if isinstance(value, date):
                 with contextlib.suppress(RefusalError):
                     return self.dates([text], value.year).read(text) == value
-            return fnmatch.fnmatchcase(text.lower(), str(value).lower().replace("[", "[[]"))
+            return bool(_pattern(str(value)).match(text.lower()))
 
         return any(map(is_match, values))
 
     def only(self, are_kept: Iterable[bool], otherwise: str) -> "Sheet":
         """The rows that are kept. `otherwise` is the reason why another is not."""
         are_kept = list(are_kept)
+        if all(are_kept):
+            return self
         lines = [row[0] for row, is_kept in zip(self.rows, are_kept, strict=True) if not is_kept]
         rows = list(itertools.compress(self.rows, are_kept))
         return replace(self, rows=rows, left_out=(*self.left_out, (otherwise, lines)))
@@ -155,13 +201,15 @@ class Sheet:
         return replace(self, rows=rows, left_out=(*self.left_out, *left_out))
 
     def keeping(self, position: int, is_kept: Callable[[str], bool], otherwise: str) -> "Sheet":
-        cells = self.column(position)
-        return self.only(map(set(filter(is_kept, set(cells))).__contains__, cells), otherwise)
+        return self.only(self.labels(position).where(is_kept).tolist(), otherwise)
 
     def filled_down(self, positions: Iterable[int]) -> "Sheet":
         """Merged cells and pivot tables leave a label blank where it is the one above."""
-        rows, above = list(self.rows), dict.fromkeys(positions, "")
-        for k, (line, cells) in enumerate(self.rows if above else ()):
+        above = {position: "" for position in positions if "" in self.labels(position).texts}
+        if not above:
+            return self
+        rows = list(self.rows)
+        for k, (line, cells) in enumerate(self.rows):
             for position in above:
                 if position < len(cells) and cells[position].strip():
                     above[position] = cells[position]
@@ -215,7 +263,7 @@ class Sheet:
                     cure = suggestion(str(name), (each.text for each in self.headings))
                     raise self.error(f"select: it has no column {shown(name)}; {cure}")
                 continue
-            found = sheet.column(position)
+            found = sheet.labels(position).texts
             values, reason = as_list(values), f"{NOT_SELECTED} {name}"
             sheet = sheet.keeping(position, partial(self.matches, values), reason)
             if not sheet.rows:
@@ -224,6 +272,11 @@ class Sheet:
                     f"choose from {listed(found)}"
                 )
         return sheet
+
+
+@lru_cache(maxsize=1000)
+def _pattern(text: str) -> re.Pattern[str]:
+    return re.compile(fnmatch.translate(text.lower().replace("[", "[[]")))
 
 
 def as_list(value: Any) -> list[Any]:

@@ -1,5 +1,7 @@
 """What was run, as pairs of a heading and a line."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
 
 Facts = list[tuple[str, str]]
+_PARTICULARS = re.compile(r'^.*?: line [^:]*: ([^:;]{1,80}: )?|"[^"]*"|-?[\w.]*\d[\w.%-]*')
 
 
 def by_status(counts: Sequence[int]) -> str:
@@ -43,7 +46,14 @@ def further_facts(scenario: "Scenario") -> Facts:
 
 
 def reason_lines(reasons: Mapping[tuple[Status, str], int], most: int = 20) -> list[str]:
-    lines = [f"{count:,} {status.word}: {text}" for (status, text), count in reasons.items()]
+    """Those that differ only in a file, a line, a tenor or a figure are one kind, and one line."""
+    kinds = defaultdict(list)
+    for (status, text), count in reasons.items():
+        kinds[status, _PARTICULARS.sub("#", text)].append((count, text))
+    lines = []
+    for (status, _), own in sorted(kinds.items(), key=lambda kind: -sum(n for n, _ in kind[1])):
+        more = f" (and {counted(len(own) - 1, 'reason')} like it)" if own[1:] else ""
+        lines.append(f"{sum(n for n, _ in own):,} {status.word}: {own[0][1]}{more}")
     return lines[:most] + [f"and {counted(len(lines) - most, 'more reason')}"] * (len(lines) > most)
 
 
@@ -65,7 +75,7 @@ def overrides(scenario: "Scenario") -> str:
 
 
 def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Facts:
-    market, method = scenario.market_data, list(asdict(scenario.method).items())
+    method = list(asdict(scenario.method).items())
     changed = _changes({k: v for k, v in scenario.parameters.items() if v != parameter(k).default})
     settings = [f"{name} = {value}" for name, value in method[:3]]
     settings += [f"{k} = {str(v).lower()}" for k, v in method[3:] if v not in (None, 0, "auto")]
@@ -76,22 +86,11 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     facts.append(
         ("parameters", ", ".join([*changed, "otherwise " * bool(changed) + "the defaults"]))
     )
-    if scenario.history and (
-        own := [
-            c.name
-            for c in scenario.coordinates
-            if c.name in PARAMETERS and "trade" not in c.dimensions
-        ]
-    ):
+    along = (c for c in scenario.coordinates if not {"trade", "sample"} & {*c.dimensions})
+    if own := [each.name for each in along if each.name in PARAMETERS]:
         facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
-    if market:
-        quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in market.quotes if q.domestic)
-        ending = f"; the contract ends on {market.maturity_date}" * bool(market.maturity_date)
-        facts.append(("market", f"{market.trade_date}: {quotes}{ending}"))
-    if scenario.history:
-        from sweep.views.overview import headline
-
-        facts.append(("markets", headline(scenario.history)))
+    if markets := scenario.markets:
+        facts.append((next(iter(markets.to_json())), markets.headline))
     facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions(cube).items())))
     return facts

@@ -12,12 +12,14 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter
 
+from engine.model.arrays import Floats
 from store.schema import Variable
 from sweep.analysis.parts import with_unit
 from sweep.errors import BadInputError
 from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
 from sweep.views.columns import MINUS, decimals_for
+from sweep.views.palette import DOUBT_COLOUR
 
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a title is a dollar
@@ -76,3 +78,9 @@ def label_with(side: Any, variable: Variable) -> None:
 
 def caption(axes: Any, text: str) -> None:
     axes.set_title(filled(signed(text), 90, max_lines=3), fontsize=9)
+
+
+def ring(axes: Any, across: Floats, up: Floats) -> list[Any]:
+    """Mark the points whose market data is in doubt. Returns what the legend needs."""
+    style = {"facecolors": "none", "edgecolors": DOUBT_COLOUR, "s": 36, "zorder": 4}
+    return [axes.scatter(across, up, label="data in doubt", **style)] if len(across) else []

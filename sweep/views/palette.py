@@ -14,6 +14,7 @@ STATUS_COLOURS = {
     Status.FAILED: "#d92d20",
     Status.IMPRECISE: "#f79009",
 }
+DOUBT_COLOUR = "#9b1fa8"
 
 
 def value_range(values: Floats) -> tuple[float, float]:

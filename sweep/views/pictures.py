@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from engine.model.arrays import Floats
-from store.schema import HAS_VALUE, STATUS, Axis, Status
+from store.schema import STATUS, Axis, Status
 from sweep.analysis.parts import (
     Part,
     as_plane,
@@ -24,14 +24,15 @@ from sweep.analysis.parts import (
 )
 from sweep.analysis.selection import Selection, axis_index
 from sweep.errors import BadInputError
-from sweep.market.history.value import NAME
+from sweep.market.markets import NAME
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import plain
 from sweep.scenario.record import recorded
 from sweep.scenario.variables import IMPLIED_JUMP
 from sweep.views.columns import short_figures
-from sweep.views.figures import Money, caption, filled, label_with, picture, signed
+from sweep.views.figures import Money, caption, filled, label_with, picture, ring, signed
 from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, value_range
+from sweep.views.tables import marked
 
 _MOST_LINES, _MOST_LABELS, _MOST_BARS = 10, 25, 40
 
@@ -147,7 +148,9 @@ def _heat_map(figure: Figure, axes: Axes, part: Part, x: int, y: int) -> list[An
     rows, columns = np.nonzero((status == Status.IMPRECISE) & (not shows_status))
     axes.scatter(across[columns], up[rows], s=14, marker="x", c=STATUS_COLOURS[Status.IMPRECISE])
     present = [Status(code) for code in np.unique(status) if shows_status or code != Status.OK]
-    return [Patch(color=STATUS_COLOURS[code], label=code.word) for code in present]
+    rows, columns = np.nonzero(as_plane(part.doubt, x, y))
+    rings = ring(axes, across[columns], up[rows])
+    return [*(Patch(color=STATUS_COLOURS[code], label=code.word) for code in present), *rings]
 
 
 def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[Any]:
@@ -187,6 +190,8 @@ def _lines(axes: Axes, part: Part, layout: Layout, rule: Floats | None) -> list[
             mark["transform"] = axes.get_xaxis_transform()
             handles.append(axes.scatter(places[rows, columns], bottom, **mark))
             axes.update_datalim([(points[0], 0), (points[-1], 0)], updatey=False)
+    in_doubt = (as_plane(part.doubt, x, by) > 0) & np.isfinite(values)
+    handles += ring(axes, places[in_doubt], values[in_doubt])
     if part.variables[0] is STATUS:
         axes.set_yticks(list(Status), [code.word for code in Status])
     if np.isfinite(values).any():
@@ -210,10 +215,8 @@ def _ranking(axes: Axes, part: Part, x: int) -> list[Any]:
         )
     places = -np.arange(len(order))
     bars = axes.barh(places, np.nan_to_num(values[order]), 0.7, zorder=2)
-    labels = [
-        "~" * (code == Status.IMPRECISE) + figure if code in HAS_VALUE else Status(code).word
-        for figure, code in zip(short_figures(values[order]), status[order].tolist(), strict=True)
-    ]
+    flags = status[order].tolist(), part.doubt.ravel()[order].tolist()
+    labels = list(map(marked, short_figures(values[order]), *flags))
     axes.bar_label(bars, labels, fontsize=8, padding=3)
     axes.set_yticks(places, [plain(part.axes[x].values[k])[:30] for k in order])
     axes.axvline(0, color="black", linewidth=0.6)

@@ -1,11 +1,14 @@
 """One scenario's price, or its book, as text and as JSON."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from engine.model.prices import Prices
-from store.schema import STATUS, Status, Variable
+from store.schema import DOUBT, STATUS, Doubt, Status, Variable
 from store.writer import statuses
 from sweep.analysis.parts import TOTAL, Part
 from sweep.scenario.pricing import reasons_of
@@ -21,7 +24,8 @@ def _part(
     variables = list(filter(is_kept, scenario.variables))
     status = statuses(scenario.shape, reasons_of(prices.faults))
     values = [prices.values[each.name] for each in variables]
-    return Part(scenario.axes, variables, values, status, list(scenario.coordinates))
+    doubt = np.broadcast_to(scenario.doubt, scenario.shape)
+    return Part(scenario.axes, variables, values, status, doubt, list(scenario.coordinates))
 
 
 def _record(part: Part, index: tuple[int, ...]) -> dict[str, Any]:
@@ -29,7 +33,8 @@ def _record(part: Part, index: tuple[int, ...]) -> dict[str, Any]:
         v.name: float(own[index]) for v, own in zip(part.variables, part.values, strict=True)
     }
     record = {name: None if math.isnan(value) else value for name, value in figures.items()}
-    return record | {STATUS.name: int(part.status[index])}
+    record[STATUS.name] = int(part.status[index])
+    return record | {DOUBT.name: int(part.doubt[index])} if part.doubt.any() else record
 
 
 def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
@@ -62,6 +67,8 @@ def text(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
         [v.name, figure(v, float(own))] for v, own in zip(part.variables, part.values, strict=True)
     ]
     rows.append([STATUS.name, Status(int(part.status)).word])
-    units = [*(each.units for each in part.variables), ""]
-    for line, own in zip(aligned(rows, left=1), units, strict=True):
+    if doubt := Doubt(int(part.doubt)):
+        rows.append([DOUBT.name, doubt.word])
+    units = (each.units for each in part.variables)
+    for line, own in itertools.zip_longest(aligned(rows, left=1), units, fillvalue=""):
         yield f"{line}  {own}".rstrip()

@@ -15,7 +15,7 @@ from sweep.messages.problems import Problems
 from sweep.messages.words import suggestion
 from sweep.scenario.resolved import SAMPLE
 from sweep.views.columns import short_figures
-from sweep.views.figures import caption, label_with, picture
+from sweep.views.figures import caption, label_with, picture, ring
 from sweep.views.palette import STATUS_COLOURS, Scale, value_range
 
 _MOST_DOTS = 50_000
@@ -78,6 +78,8 @@ def _scatter(axes: Any, part: Part, x: Coordinate, y: Coordinate | None) -> None
             )
         else:
             axes.scatter(across[own], up[own], **mark)
+    in_doubt = part.doubt.ravel()[shown] > 0
+    ring(axes, across[in_doubt], up[in_doubt])
     axes.set_xlabel(axis_label(x))
 
 

@@ -9,9 +9,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from store.schema import HAS_VALUE, STATUS, Axis, Coordinate, Status, Variable
-from store.writer import count_statuses
-from sweep.analysis.parts import Part, fixed_text, with_unit
+from store.schema import DOUBT, DOUBTS, HAS_VALUE, STATUS, Axis, Coordinate, Doubt, Status, Variable
+from sweep.analysis.parts import Part, Tally, fixed_text, with_unit
 from sweep.analysis.selection import Selection
 from sweep.messages.words import number, plain
 from sweep.views.columns import aligned, figure
@@ -20,12 +19,24 @@ MOST_ROWS = 1000
 _MOST_COLUMNS = 40
 
 
-def _entry(variable: Variable, value: float, status: int) -> str:
-    if variable is STATUS or status not in HAS_VALUE:
+#: They stand before a value that is imprecise, and after one whose market data is in doubt.
+IMPRECISE, DOUBTFUL = "≈", "?"
+LEGEND = f"{IMPRECISE} marks an imprecise value, and {DOUBTFUL} one that rests on doubtful data."
+
+
+def marked(text: str, status: int, doubt: int) -> str:
+    """A value with its marks, or else the word for its status."""
+    if status not in HAS_VALUE:
         return Status(status).word
-    if math.isnan(value):
-        return "none"
-    return "~" * (status == Status.IMPRECISE) + figure(variable, value)
+    return f"{IMPRECISE if status == Status.IMPRECISE else ''}{text}{DOUBTFUL if doubt else ''}"
+
+
+def _entry(variable: Variable, value: float, status: int, doubt: int) -> str:
+    if variable is DOUBT:
+        return Doubt(doubt).word or "none"
+    if variable is STATUS:
+        return Status(status).word
+    return marked("none" if math.isnan(value) else figure(variable, value), status, doubt)
 
 
 def is_grid(selection: Selection) -> bool:
@@ -64,9 +75,10 @@ def table_rows(part: Part, axes: Sequence[Axis]) -> list[list[str]]:
     labels = _labels(part, axes)
     rows = [[*labels, *(with_unit(v.name, _short_unit(v.units)) for v in part.variables)]]
     columns = zip(*(values.ravel() for values in part.values), strict=True)
-    for k, (line, code) in enumerate(zip(columns, part.status.ravel().tolist(), strict=True)):
-        entries = map(_entry, part.variables, line, itertools.repeat(code))
-        rows.append([*(_label(name, own[k]) for name, own in labels.items()), *entries])
+    flags = zip(part.status.ravel().tolist(), part.doubt.ravel().tolist(), strict=True)
+    for k, (line, own) in enumerate(zip(columns, flags, strict=True)):
+        entries = (_entry(v, x, *own) for v, x in zip(part.variables, line, strict=True))
+        rows.append([*(_label(name, label[k]) for name, label in labels.items()), *entries])
     return rows
 
 
@@ -76,18 +88,14 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
         yield plain(f"at {fixed}")
     free = [axis for axis in part.axes if len(axis) > 1]
     if grid:
-        (variable,), values, status = (
-            part.variables,
-            part.values[0].squeeze(),
-            part.status.squeeze(),
-        )
-        down, across = free
+        (variable,), (down, across) = part.variables, free
+        planes = [array.squeeze() for array in (part.values[0], part.status, part.doubt)]
         if len(across) > len(down):
-            down, across, values, status = across, down, values.T, status.T
+            down, across, planes = across, down, [plane.T for plane in planes]
         yield with_unit(variable.name, variable.units)
         rows = [[f"{down.name} \\ {across.name}", *map(number, across.values)]]
-        for label, line, codes in zip(down.values, values, status.tolist(), strict=True):
-            rows.append([number(label), *map(_entry, itertools.repeat(variable), line, codes)])
+        for label, *lines in zip(down.values, *(plane.tolist() for plane in planes), strict=True):
+            rows.append([number(label), *map(_entry, itertools.repeat(variable), *lines)])
     else:
         rows = table_rows(part, free)
     yield from aligned(rows)
@@ -99,10 +107,13 @@ def _inert_text(label: str) -> str:
     return "'" * label.lstrip().startswith(("=", "+", "-", "@")) + plain(label)
 
 
-def write_csv(selection: Selection, file: TextIO) -> tuple[list[int], list[str]]:
-    """A row a cell, always with its status. Returns the cells by status, and any warnings."""
-    writer = csv.writer(file, lineterminator="\n")
-    counts, warnings = np.zeros(len(Status), int), list[str]()
+def shows_doubt(selection: Selection) -> bool:
+    return DOUBTS in selection.cube.attributes or DOUBT.name in selection.names
+
+
+def write_csv(selection: Selection, file: TextIO) -> Tally:
+    """A row a cell, always with its status, and with its doubt if the cube has any."""
+    writer, tally = csv.writer(file, lineterminator="\n"), Tally()
     for serial, piece in enumerate(selection.in_pieces(200_000)):
         part = piece.read()
         columns = {
@@ -113,9 +124,11 @@ def write_csv(selection: Selection, file: TextIO) -> tuple[list[int], list[str]]
             columns[variable.name] = ["" if math.isnan(x) else x for x in values.ravel().tolist()]
         columns.pop(STATUS.name, None)
         columns[STATUS.name] = part.status.ravel().tolist()
+        if shows_doubt(selection):
+            columns.pop(DOUBT.name, None)
+            columns[DOUBT.name] = part.doubt.ravel().tolist()
         if serial == 0:
             writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
-        counts += count_statuses(part.status)
-        warnings = warnings or part.warnings
-    return [int(count) for count in counts], warnings
+        tally = tally.adding(part)
+    return tally

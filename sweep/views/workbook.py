@@ -12,15 +12,15 @@ import numpy as np
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from store.schema import DATES, HAS_VALUE, STATUS, Coordinate, Status, Variable
-from store.writer import count_statuses
-from sweep.analysis.parts import Part, with_unit
+from store.schema import DATES, DOUBT, HAS_VALUE, STATUS, Coordinate, Doubt, Status, Variable
+from sweep.analysis.parts import FLAGS, Part, Tally, with_unit
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.errors import BadInputError
 from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
 from sweep.views.facts import Facts
-from sweep.views.tables import labels_along
+from sweep.views.palette import DOUBT_COLOUR
+from sweep.views.tables import labels_along, shows_doubt
 
 #: What a sheet of Excel holds.
 MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_576, 16_384, 31, 32_000
@@ -103,9 +103,10 @@ class _Book:
             sheet.write_number(row, column, value, self.style(**style))
 
     def figure(
-        self, sheet: Any, row: int, column: int, value: float, code: int, shown: str
+        self, sheet: Any, row: int, column: int, value: float, code: int, doubt: int, shown: str
     ) -> None:
-        tint = {"bg_color": _TINT} if code == Status.IMPRECISE else {}
+        tint: dict[str, Any] = {"bg_color": _TINT} if code == Status.IMPRECISE else {}
+        tint |= {"font_color": DOUBT_COLOUR, "italic": True} if doubt else {}
         self.put(sheet, row, column, value, num_format=shown, **tint)
 
     def about(self, facts: Facts) -> None:
@@ -129,63 +130,74 @@ def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
     sheets = list(zip(part.variables, part.values, strict=True))
     if STATUS not in part.variables and (part.status != Status.OK).any():
         sheets.append((STATUS, part.status * 1.0))
+    if DOUBT not in part.variables and part.doubt.any():
+        sheets.append((DOUBT, part.doubt * 1.0))
     for variable, values in sheets:
         corner = f"{_heading(variable)}: {headings[0]}"
         sheet, shown = (
             book.sheet(variable.name, [corner, *headings[1:]], 1),
             _number_format(variable),
         )
-        rows = zip(
-            _typed(side, side.values.tolist()), plane(values), plane(part.status), strict=True
-        )
-        for row, (label, line, codes) in enumerate(rows, 1):
+        planes = map(plane, (values, part.status, part.doubt))
+        for row, (label, *lines) in enumerate(
+            zip(_typed(side, side.values.tolist()), *planes, strict=True), 1
+        ):
             book.put(sheet, row, 0, label, bold=True, align="left")
-            for column, (value, code) in enumerate(zip(line, codes, strict=True), 1):
-                if variable is STATUS or code not in HAS_VALUE:
+            for column, (value, code, doubt) in enumerate(zip(*lines, strict=True), 1):
+                if variable is DOUBT:
+                    book.put(sheet, row, column, Doubt(doubt).word, align="right")
+                elif variable is STATUS or code not in HAS_VALUE:
                     book.put(sheet, row, column, _WORDS[code], align="right")
                 else:
-                    book.figure(sheet, row, column, value, code, shown)
+                    book.figure(sheet, row, column, value, code, doubt, shown)
 
 
-def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int) -> Any:
+def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: bool) -> Any:
     """A row a cell. Returns the sheet, which the first part makes."""
     labels = labels_along(part, part.axes)
     if sheet is None:
         headings = [*(_heading(label) for label, _ in labels), *map(_heading, part.variables)]
-        sheet = book.sheet("cells", [*headings, STATUS.name], min(len(part.axes), 3))
+        flags = [STATUS.name, DOUBT.name] if has_doubt else [STATUS.name]
+        sheet = book.sheet("cells", [*headings, *flags], min(len(part.axes), 3))
     formats = [_number_format(variable) for variable in part.variables]
     columns = [_typed(*label) for label in labels] + [v.ravel().tolist() for v in part.values]
-    codes = part.status.ravel().tolist()
-    for row, (code, *entries) in enumerate(zip(codes, *columns, strict=True), first_row):
+    codes, doubts = part.status.ravel().tolist(), part.doubt.ravel().tolist()
+    for row, (code, doubt, *entries) in enumerate(
+        zip(codes, doubts, *columns, strict=True), first_row
+    ):
         for column, entry in enumerate(entries[: len(labels)]):
             book.put(sheet, row, column, entry)
         for k, entry in enumerate(entries[len(labels) :]):
-            book.figure(sheet, row, len(labels) + k, entry, code, formats[k])
+            book.figure(sheet, row, len(labels) + k, entry, code, doubt, formats[k])
         book.put(sheet, row, len(entries), _WORDS[code])
+        if doubt:
+            book.put(sheet, row, len(entries) + 1, Doubt(doubt).word)
     return sheet
 
 
-def write(selection: Selection, path: Path, about: Facts) -> tuple[list[int], list[str]]:
-    """Returns the cells by status, and any warnings."""
+def write(selection: Selection, path: Path, about: Facts) -> Tally:
     file = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
-    book, counts = _Book(file), np.zeros(len(Status), int)
+    book, tally = _Book(file), Tally()
     if grid := _grid_axes(selection):
         _write_grids(book, part := selection.read(), *grid)
-        counts, warnings = counts + count_statuses(part.status), part.warnings
+        tally = tally.adding(part)
     else:
-        sheet, warnings = None, []
-        names = tuple(name for name in selection.names if name != STATUS.name)
+        sheet, has_doubt = None, shows_doubt(selection)
+        names = tuple(name for name in selection.names if name not in FLAGS)
         for piece in replace(selection, names=names).in_pieces(200_000):
-            sheet = _write_rows(book, sheet, part := piece.read(), 1 + int(counts.sum()))
-            counts, warnings = counts + count_statuses(part.status), warnings or part.warnings
+            sheet = _write_rows(book, sheet, part := piece.read(), 1 + sum(tally.counts), has_doubt)
+            tally = tally.adding(part)
     held = (
         [(axis.name, str(axis.values[0])) for axis in part.axes if len(axis) == 1] if grid else []
     )
     meanings = [(each.name, with_unit(each.long_name, each.units)) for each in part.variables]
-    tinted = [("tinted cells", "are imprecise")] * bool(counts[Status.IMPRECISE])
-    book.about([*held, *meanings, *tinted, *(("warning", text) for text in warnings), *about])
+    if tally.counts[Status.IMPRECISE]:
+        meanings.append(("tinted cells", "are imprecise"))
+    if tally.in_doubt:
+        meanings.append(("figures in italics", "rest on doubtful market data"))
+    book.about([*held, *meanings, *(("warning", text) for text in tally.warnings), *about])
     try:
         file.close()
     except FileCreateError as error:
         raise error.args[0] from None
-    return counts.tolist(), warnings
+    return tally

@@ -11,7 +11,7 @@ import sweep
 from store import creation
 from store.chunks import Chunking
 from store.journal import Heartbeat, Journal
-from store.location import Location
+from store.places.location import Location
 from store.schema import Contents, StoreError
 from tests.support import TINY, assert_same_cube
 
@@ -25,7 +25,7 @@ def test_a_kill_at_every_step_of_creation(cli, client, before):
 import os, shutil, signal, sys
 from store import creation
 from store.journal import Journal
-from store.location import Location
+from store.places.location import Location
 from sweep.loading.loader import load
 from sweep.running.plan import Plan
 from sweep.scenario.record import contents_of

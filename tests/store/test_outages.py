@@ -14,13 +14,14 @@ import numpy as np
 import pytest
 import s3fs
 
-from store import creation, dataset, folder, patience, remote
+from store import creation, dataset
 from store.chunks import Chunking
 from store.cube import Cube
-from store.faults import DamagedError, OutageError, StoreUnavailableError
 from store.journal import BusyError, Heartbeat, Journal
-from store.location import Location
-from store.patience import Patience
+from store.places import folder, patience, remote
+from store.places.faults import DamagedError, OutageError, StoreUnavailableError
+from store.places.location import Location
+from store.places.patience import Patience
 from store.schema import VALUES, Axis, Contents, Coordinate, StoreError
 from store.writer import NotOwnerError, Writer
 from sweep.running import progress
@@ -30,7 +31,7 @@ from tests.s3 import BUCKET, DROP, Server, environment_for
 from tests.support import wait_until
 
 URL = f"s3://{BUCKET}/c"
-CHUNKING, ONES = Chunking((2,), (1,)), dict.fromkeys(VALUES, np.ones(1))
+CHUNKING, ONES = Chunking((2,), (1,)), dict.fromkeys([*VALUES, "doubt"], np.ones(1))
 ALONG = Coordinate("notional", ("R0",), np.array([1.0, 2.0]), "1", "notional")
 CONTENTS = Contents(
     (Axis("R0", (0.1, 0.2), "1", "R0"),), {}, coordinates=(ALONG,), markets=(ALONG,)

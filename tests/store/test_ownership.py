@@ -5,7 +5,7 @@ import pytest
 
 from store.chunks import Chunking
 from store.journal import Heartbeat, Journal
-from store.location import Location
+from store.places.location import Location
 from store.schema import VALUES, StoreError
 from store.writer import NotOwnerError, Writer
 from tests.support import files_of

@@ -5,11 +5,11 @@ from itertools import count
 
 import pytest
 
-from store import patience
 from store.cube import Cube
-from store.faults import StoreUnavailableError
-from store.location import Location
-from store.patience import Patience
+from store.places import patience
+from store.places.faults import StoreUnavailableError
+from store.places.location import Location
+from store.places.patience import Patience
 from store.schema import StoreError
 from tests.s3 import BUCKET, Server
 from tests.store.test_outages import fill, reaching

@@ -13,11 +13,12 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from store import creation, folder
+from store import creation
 from store.cube import Cube
-from store.faults import StoreUnavailableError
 from store.journal import Heartbeat, Journal, Reason
-from store.location import Location
+from store.places import folder
+from store.places.faults import StoreUnavailableError
+from store.places.location import Location
 from store.schema import Status
 from store.writer import Writer
 from sweep.cli import main, output

@@ -15,7 +15,7 @@ from sweep.loading.loader import load
 from sweep.loading.notes import notes
 from sweep.loading.overrides import METHOD_KEYS
 from sweep.running.plan import Plan
-from sweep.scenario.record import differences
+from sweep.scenario.sameness import differences
 from tests.support import ROOT, SCENARIOS, write
 
 CLEAN = 'title = "Bâle €"\n[parameters]\nR0 = 0.4\n[axes]\ngamma_z = [0, -0.5]\n'
@@ -165,7 +165,7 @@ def test_only_resolved_values_tell_scenarios_apart():
         "axes": {"r": {"start": 0.1, "stop": 0, "num": 2}},
     }
     assert differences(load(same), plain) == []
-    assert differences(load(same, {"R0": 0.4, "tolerance": 1e-5}), plain) == ["R0", "tolerance"]
+    assert differences(load(same, {"R0": 0.4, "tolerance": 1e-5}), plain) == ["tolerance", "R0"]
 
 
 def test_an_axis_without_effect_is_pointed_out():

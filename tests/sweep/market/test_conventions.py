@@ -17,7 +17,7 @@ OIS = {"1Y": "0.04%", "2Y": "0.1%", "5Y": "0.7%"}
 
 def pillars(curve, code="USD", today=TODAY):
     table = {"trade_date": today, "domestic": code, "quotes": {"5Y": 100}, "domestic_curve": curve}
-    return load({"market": table}).market_data.domestic_curve
+    return load({"market": table}).markets.alone.domestic_curve
 
 
 def par_rate(found, days, fractions, today=TODAY):
@@ -104,5 +104,4 @@ def test_a_swap_may_end_on_any_day():
 
 def test_rates_of_two_past_days_are_not_one_curve(tmp_path):
     path = write(tmp_path / "c.csv", "Tenor,Date,Rate (%)\n1Y,2021-02-25,1\n5Y,2021-02-26,2")
-    with pytest.raises(BadInputError, match="no rows for 2021-03-01"):
-        pillars({"file": path, "rates": "ois"})
+    assert pillars({"file": path, "rates": "ois"}) == pillars({"5Y": "2%", "rates": "ois"})

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import sweep
 from sweep.loading.loader import load
 from sweep.loading.notes import notes
-from sweep.scenario.record import differences
+from sweep.scenario.sameness import differences
 from tests.support import SCENARIOS, run_on, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*invalid cell")
@@ -240,7 +240,7 @@ def random_history(count=140):
 
 def estimated(spreads, rates, **more):
     quotes = pd.DataFrame(
-        {"USD 1Y": spreads**0.5 * 8, "USD 4Y": spreads, "USD 10Y": 260.0}
+        {"USD 1Y": spreads**0.5 * 8, "USD 4Y": spreads, "USD 10Y": spreads + 60}
     ).dropna()
     keys = {
         "quotes": quotes,
@@ -283,15 +283,6 @@ def test_weekly_changes_are_not_taken_for_daily_ones():
     spreads, rates = random_history(400)
     cube = sweep.evaluate(estimated(spreads[::5], rates, dates="all"))
     assert np.isnan(cube.sigma_y).all() and (cube.status == 2).all()
-
-
-def test_quotes_that_stand_still_get_a_note():
-    spreads, rates = random_history(30)
-    for length, count in ((9, 0), (10, 1)):
-        spreads.iloc[5 : 5 + length] = 200.0
-        document = estimated(spreads, rates, dates="all") | {"parameters": {}}
-        found = [note for note in notes(load(document)) if "did not move" in note]
-        assert len(found) == count and all("USD from 2013-01-08" in note for note in found)
 
 
 def test_a_name_goes_over_the_parameters_and_under_a_case():

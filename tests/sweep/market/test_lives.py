@@ -11,7 +11,7 @@ import sweep
 from sweep.loading.loader import load
 from sweep.loading.notes import notes
 from sweep.market import conventions
-from sweep.scenario.record import differences
+from sweep.scenario.sameness import differences
 from tests.markets import CONSTANT, Isda
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

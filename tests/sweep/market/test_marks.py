@@ -122,7 +122,7 @@ def test_all_takes_in_the_measures_that_apply():
 def test_a_pair_sets_z0_either_way_round(fx):
     document = book(parameters={}, fx=fx) | {"cases": {"base": {}, "weak": {"z0": 1.1}}}
     assert load(document).cells["z0"].ravel().tolist() == [1.25, 1.1]
-    assert load(document, {"z0": 2}).cells["z0"].ravel().tolist() == [2, 2]
+    assert load(document, {"z0": 2}).cells["z0"].ravel().tolist() == [2]
 
 
 def test_the_markets_recovery():

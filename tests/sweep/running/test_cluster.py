@@ -81,7 +81,7 @@ def test_the_scheduler_is_killed(cli, cluster, undisturbed):
 
 
 OWN_DISK = """
-from store.location import Location
+from store.places.location import Location
 def elsewhere(self, state):
     self.__dict__.update(state, address=state["address"] + "-own-disk")
 Location.__setstate__ = elsewhere

@@ -17,7 +17,7 @@ import sweep
 from store import creation
 from store.chunks import Chunking
 from store.journal import BusyError, Heartbeat, Journal
-from store.location import Location
+from store.places.location import Location
 from store.schema import Contents
 from sweep.loading.loader import load
 from sweep.running.plan import Plan

@@ -9,8 +9,8 @@ import threading
 import pytest
 
 import sweep
-from store.folder import Folder
-from store.location import Location
+from store.places.folder import Folder
+from store.places.location import Location
 from sweep.analysis.selection import Selection
 from tests.s3 import BUCKET, DROP, Server, environment_for
 from tests.support import TINY, wait_until

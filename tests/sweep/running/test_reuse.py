@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 import sweep
 from store.journal import GROUP
-from store.location import Location
+from store.places.location import Location
 from sweep.loading.loader import load
 from sweep.messages.problems import RefusalError
 from sweep.running import plan, runner

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sweep import BadInputError
 from sweep.loading.loader import load
-from sweep.views import readings
+from sweep.views.markets import readings
 from tests.support import write
 
 MARKET = {"trade_date": date(2014, 10, 16), "domestic": "USD", "foreign": "EUR"}
@@ -69,12 +69,14 @@ def test_a_figure_is_either_used_or_left_out_with_a_reason(tmp_path):
         text, figures = table
         market = MARKET | {"quotes": write(tmp_path / "q.csv", text), "select": {"Ticker": "A"}}
         try:
-            data = load({"market": market}).market_data
+            scenario = load({"market": market})
         except BadInputError:
             return
-        values = [m.value for q in data.quotes for m in (q.domestic, q.foreign) if m]
-        read = data.readings["quotes"].to_json()
-        printed = "\n".join(readings.text("quotes", read))
+        values = [
+            m.value for q in scenario.markets.alone.quotes for m in (q.domestic, q.foreign) if m
+        ]
+        read = scenario.readings["quotes"].to_json()
+        printed = "\n".join(readings.of_table("quotes", read))
         for figure, place in figures.items():
             reason = reason_for(read, *place)
             assert is_used(figure, figures, values) == (reason is None), (place, printed)
@@ -89,7 +91,7 @@ def test_a_curve_accounts_for_the_points_that_it_does_without(tmp_path):
     text = "Type,Tenor,Rate (%)\nM,TN,0.5\nM,12M,2\nS,1Y,2.1\nS,10Y,3\nS,20Y,\nSource: ours"
     curve = {"file": write(tmp_path / "c.csv", text), "rates": "swap"}
     market = MARKET | {"quotes": {"5Y": 230}, "domestic_curve": curve}
-    read = load({"market": market}).market_data.readings["domestic_curve"].to_json()
+    read = load({"market": market}).readings["domestic_curve"].to_json()
     assert read["lines"] == [3, 5]
     assert [reason_for(read, line, "Rate (%)") for line in (2, 4, 6, 7)] == [
         "the curve does without T/N and S/N",

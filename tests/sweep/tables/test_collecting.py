@@ -4,7 +4,7 @@ import gc
 
 import pytest
 
-from sweep.tables.headers import _without_collecting
+from sweep.tables.headers import without_collecting
 
 
 @pytest.fixture(autouse=True)
@@ -14,7 +14,7 @@ def _collector_on_afterwards():
 
 
 def test_a_reader_that_starts_as_another_ends_leaves_the_collector_on(monkeypatch):
-    first, is_enabled = _without_collecting(), gc.isenabled
+    first, is_enabled = without_collecting(), gc.isenabled
     first.__enter__()
     assert not is_enabled()
 
@@ -25,13 +25,13 @@ def test_a_reader_that_starts_as_another_ends_leaves_the_collector_on(monkeypatc
 
     with monkeypatch.context() as patch:
         patch.setattr(gc, "isenabled", just_before_the_first_ends)
-        with _without_collecting():
+        with without_collecting():
             pass
     assert is_enabled()
 
 
 def test_a_collector_that_the_user_turned_off_stays_off():
     gc.disable()
-    with _without_collecting():
+    with without_collecting():
         pass
     assert not gc.isenabled()

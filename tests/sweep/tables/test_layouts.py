@@ -16,7 +16,7 @@ from engine.model.market import Mark
 from sweep import BadInputError
 from sweep.loading.loader import load
 from sweep.loading.notes import notes
-from sweep.tables import grids, workbooks
+from sweep.tables.files import grids, workbooks
 from tests.support import INPUTS, write
 
 TODAY = date(2014, 10, 16)
@@ -38,7 +38,7 @@ def scenario(**table):
 
 
 def quotes(source, **table):
-    found = scenario(quotes=source, **table).market_data.quotes
+    found = scenario(quotes=source, **table).markets.alone.quotes
     return [
         {q.tenor: m.value for q in found if (m := getattr(q, side))}
         for side in ("domestic", "foreign")
@@ -46,7 +46,7 @@ def quotes(source, **table):
 
 
 def curve(source, **table):
-    return scenario(domestic_curve=source, **table).market_data.domestic_curve
+    return scenario(domestic_curve=source, **table).markets.alone.domestic_curve
 
 
 def resaved(path, folder, how):
@@ -216,7 +216,7 @@ def test_rates_of_an_unknown_kind_or_unit_are_refused():
     ],
 )
 def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
-    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).market_data.quotes
+    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
     assert (quote.maturity, quote.domestic.kind, quote.domestic.value) == (
         date(2019, 12, 20),
         "par",
@@ -236,7 +236,8 @@ def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
         ("quotes", "Tenor,Spread\n1Y,1.2\n5Y,2.3", "are read as bp"),
         ("quotes", "Tenor,Bid,Ask\n1Y,100,\n5Y,200,210", "only the bid"),
         ("quotes", "Tenor,Bid,Ask\n5Y,220,210", "bid for 5Y is above the ask"),
-        ("quotes", "Tenor,Upfront,Fixed leg\n5Y,6%,500", "if Fixed leg gives another"),
+        ("quotes", "Tenor,Upfront,Fixed leg\n5Y,6%,500", "Fixed leg is taken for the coupon"),
+        ("quotes", "Tenor,Upfront,Other\n5Y,6%,7", "if Other gives another"),
         ("quotes", "tenor,domestic_bp,as_of\n1Y,9,2014-10-15\n5Y,20,2014-10-16", "are all used"),
         (
             "domestic_curve",
@@ -313,7 +314,7 @@ TABLES = st.lists(st.lists(WORDS | st.text(max_size=3), min_size=2, max_size=6),
 
 @st.composite
 def damaged_files(draw):
-    data = bytearray(draw(st.sampled_from(sorted(INPUTS.iterdir()))).read_bytes())
+    data = bytearray(draw(st.sampled_from(sorted(INPUTS.rglob("*.csv")))).read_bytes())
     for _ in range(draw(st.integers(0, 4))):
         at = draw(st.integers(0, len(data)))
         data[at : at + draw(st.integers(0, 9))] = draw(
@@ -386,7 +387,7 @@ def test_a_damaged_workbook_gives_values_or_a_clear_error(tmp_path, data):
     ],
 )
 def test_the_terms_of_a_quote_are_read_beside_it(tmp_path, text):
-    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).market_data.quotes
+    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
     assert (quote.domestic, quote.foreign) == (
         Mark("upfront", 0.06, 500, 0.25),
         Mark("upfront", 0.04, 100, 0.4),

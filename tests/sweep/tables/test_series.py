@@ -31,7 +31,7 @@ def test_the_parts_of_a_series_may_come_in_any_order(wide, order, mark, clause, 
     path = wide(**{series("USD", "1Y"): 120, series("USD", "5Y"): 265, series("EUR", "5Y"): 205})
     assert quotes(path) == [{"1Y": 120, "5Y": 265}, {"5Y": 205}]
     found = scenario(quotes=path)
-    credit = found.market_data.readings["quotes"].credit
+    credit = found.readings["quotes"].credit
     assert (credit.names, credit.tier, credit.clauses["foreign"]) == ((name,), "senior", (clause,))
     assert found.remarks == ()
 
@@ -94,7 +94,7 @@ def test_a_column_like_its_neighbours_is_named_if_it_is_not_taken(wide, stray):
     ],
 )
 def test_headings_as_programs_write_them(tmp_path, text, kind):
-    found = scenario(quotes=write(tmp_path / "q.csv", text)).market_data.quotes
+    found = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
     assert {q.tenor: (q.domestic.kind, q.domestic.value) for q in found} == {
         "1Y": (kind, 120),
         "5Y": (kind, 265),

@@ -90,7 +90,7 @@ def test_days_may_count_from_1904(saved, end):
 def test_the_day_of_quotes_may_count_from_1904(saved):
     book = workbook(CDS=[["Date", "5Y"], [(TODAY - date(1904, 1, 1)).days, 230]])
     book.epoch = CALENDAR_MAC_1904
-    assert scenario(quotes=saved(book), trade_date=None).market_data.trade_date == TODAY
+    assert scenario(quotes=saved(book), trade_date=None).markets.alone.trade_date == TODAY
 
 
 def test_a_formula_stored_as_0_counts_only_once_it_was_calculated(saved):
@@ -160,7 +160,7 @@ def history(last):
 def test_a_sheet_a_tenor(saved):
     path = saved(workbook(**{"Read me": [["An export"]], "1yr": history(120), "5yr": history(230)}))
     assert quotes(path)[0] == {"1Y": 120, "5Y": 230}
-    assert scenario(quotes=path).market_data.readings["quotes"].lines == ["3 [1yr]", "3 [5yr]"]
+    assert scenario(quotes=path).readings["quotes"].to_json()["lines"] == ["3 [1yr]", "3 [5yr]"]
     assert quotes({"file": path, "sheet": "5yr"})[0] == {"5Y": 230}
     with pytest.raises(BadInputError, match=r'line 3 \[5yr\]: Last: "23O" is not a number'):
         quotes(saved(workbook(**{"1yr": history(120), "5yr": history("23O")})))

@@ -1,0 +1,1 @@
+"""Where a cube lives, and how requests to it wait and fail."""

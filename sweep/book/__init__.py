@@ -1,0 +1,1 @@
+"""Trades: their terms, their names and their lives."""

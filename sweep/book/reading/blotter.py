@@ -1,0 +1,195 @@
+"""A table of trades with a role for each column, from its heading or else from its cells."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sweep.book.reading import words
+from sweep.book.reading.aliases import Aliases
+from sweep.book.reading.columns import DESCRIBED, NEEDED, blotter_kind, roles_of, written_roles
+from sweep.book.reading.names import Name
+from sweep.market.reading.account import Described
+from sweep.messages.words import listed
+from sweep.tables.description import keys_of, line_for
+from sweep.tables.files.grids import Row
+from sweep.tables.headers import read_sheet
+from sweep.tables.series import SENIOR, clause_of, series_named, tier_of
+from sweep.tables.sheets import TOTAL, Sheet, Source, cell
+from sweep.tables.spellings import is_gap, is_number
+
+MOST_TRADES = 100_000
+UNKNOWN = "unknown"
+#: The roles of columns that are not read, and the reason for each.
+UNREAD = {
+    "harmless": "it cannot change a value",
+    "ignored": "the scenario says to ignore it",
+    "spare": "another column gives that term",
+    "beside": "beside the table",
+    "recovery": "the scenario's R0 is used",
+    UNKNOWN: "the heading is not understood",
+}
+#: A second column of one of these must agree with the first.
+_REPEATABLE = ("side", "currency", "maturity")
+
+
+@dataclass(frozen=True)
+class Blotter:
+    sheet: Sheet
+    #: The positions of each role, the best first.
+    roles: dict[str, list[int]]
+    #: The columns that `select` looked at.
+    selected: list[int]
+    #: These have already taken the place of the spellings in its cells.
+    aliases: Aliases
+
+    @classmethod
+    def open(cls, source: Source, aliases: Aliases) -> "Blotter":
+        sheet = read_sheet(source, blotter_kind(source.options))
+        roles = roles_of(sheet.headings, written := written_roles(sheet, source.options))
+        if missing := [role for role in NEEDED if role not in roles]:
+            known = {position for positions in roles.values() for position in positions}
+            free = next((k for k in range(len(sheet.headings)) if k not in known), 0)
+            cure = line_for(sheet, free, missing[0].removesuffix("_bp"))
+            what = f"it has no column {listed(missing)}, among {listed(h.text for h in sheet.headings)}"
+            raise sheet.error(
+                f"{what}; head one so, or say which beside file, as in {cure}", sheet.line
+            )
+
+        wanted = source.options.get("select", {})
+        sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
+        if len(sheet.rows) > MOST_TRADES:
+            raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
+        needed = {role: roles[role][0] for role in NEEDED}
+        sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
+        sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
+
+        for role in (role for role in NEEDED if role not in _REPEATABLE):
+            first, *others = roles[role]
+            roles[role] = [first]
+            for k in (
+                k
+                for k in others
+                if sheet.headings[k] == sheet.headings[first] and first not in written
+            ):
+                if role != "id" and any(sheet.column(k)) and sheet.column(k) != sheet.column(first):
+                    what = f"two columns {sheet.label(k)} differ; remove or rename one"
+                    raise sheet.error(what, sheet.line)
+            roles.setdefault("spare", []).extend(
+                k for k in others if _is_spare(role, sheet.column(k), sheet.column(first))
+            )
+        headed = {position for positions in roles.values() for position in positions}
+        for position in (k for k in range(len(sheet.headings)) if k not in headed):
+            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        # A cell such as ACME CDS 5Y says more than the product.
+        for position in (*roles.get("product", ()), *roles.get("type", ())):
+            if not all(map(words.is_only_a_product, _texts(sheet, position))):
+                roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        sheet = _with_aliases(sheet, [*roles.get("name", ()), *roles.get(UNKNOWN, ())], aliases)
+        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted], aliases)
+
+    def described(self, options: Mapping[str, Any]) -> Described:
+        """The columns that a description can name."""
+        words, keys = {role: word for word, role in DESCRIBED.items()}, keys_of(self.sheet)
+        found = {k: words[role] for role in self.roles.keys() & words for k in self.roles[role]}
+        written = written_roles(self.sheet, options)
+        header = {} if "header" in options else {"header": self.sheet.line}
+        return Described(
+            keys=header if len(self.sheet.header) == 1 else {},
+            columns={keys[k]: found[k] for k in sorted(found)},
+            guessed=dict.fromkeys(header, ""),
+            guessed_columns={keys[k]: "" for k in found if k not in written},
+        )
+
+    def at(self, role: str) -> int:
+        return self.roles[role][0]
+
+    def heading(self, position: int) -> str:
+        return self.sheet.label(position)
+
+    def stated(self, row: Row, role: str) -> Iterator[tuple[int, str]]:
+        """The position and the text of a row's filled cells of this role."""
+        for position in self.roles.get(role, ()):
+            if not is_gap(text := cell(row, position)):
+                yield position, text
+
+    def texts(self, position: int) -> list[str]:
+        return _texts(self.sheet, position)
+
+    def name(self, position: int, text: str) -> Name:
+        return Name.of(text, self.sheet.headings[position].words)
+
+    def tier(self, row: Row, name_columns: Sequence[int]) -> tuple[str, str]:
+        """A trade's tier, or "" if the table does not say, and the same for a message."""
+        stated = [tier_of(text) or text.upper() for _, text in self.stated(row, "tier")]
+        within = (series_named(cell(row, position)).tier for position in name_columns)
+        if tier := next(filter(None, (*stated, *within)), ""):
+            return tier, tier
+        return (SENIOR, f"blank, which is {SENIOR}") if "tier" in self.roles else ("", "not stated")
+
+    def has_a_note(self, row: Row) -> bool:
+        """Whether something is written beside the table in this row."""
+        beyond = range(len(self.sheet.headings), len(row[1]))
+        return any(cell(row, position) for position in (*self.roles.get("beside", ()), *beyond))
+
+    def cure(self, position: int, otherwise: str = "remove the trade") -> str:
+        key = f'ignore = ["{self.heading(position)}"]'
+        return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _with_aliases(sheet: Sheet, positions: Sequence[int], aliases: Aliases) -> Sheet:
+    def renamed(row: Row) -> Row:
+        names = {k: aliases.name_for(cell(row, k)) for k in positions}
+        return row[0], [names.get(k, text) for k, text in enumerate(row[1])]
+
+    return replace(sheet, rows=list(map(renamed, sheet.rows))) if aliases.written else sheet
+
+
+def _texts(sheet: Sheet, position: int) -> list[str]:
+    """The distinct texts of a column."""
+    return [text for text in dict.fromkeys(sheet.column(position)) if not is_gap(text)]
+
+
+def _terms(row: Row, needed: dict[str, int]) -> list[str]:
+    return [text for role, k in needed.items() if role != "notional" and (text := cell(row, k))]
+
+
+def _is_total(row: Row, needed: dict[str, int]) -> bool:
+    terms = _terms(row, needed)
+    return len(terms) <= 2 and any(map(TOTAL.fullmatch, " ".join(terms).split()))
+
+
+def _has_terms(row: Row, needed: dict[str, int]) -> bool:
+    count = len(_terms(row, needed))
+    return count > 1 or (count == 1 and bool(cell(row, needed["notional"])))
+
+
+def _is_spare(role: str, cells: list[str], first: list[str]) -> bool:
+    """Whether a second column of a role can be taken for another form of the first."""
+    if role == "id":  # Reference may be the reference entity
+        return all(re.search(r"\d", text) for text in cells if text)
+    if role == "coupon_bp":  # Strike may be that of an option
+        return cells == first
+    return True
+
+
+def _role_by_cells(sheet: Sheet, position: int) -> str:
+    texts = _texts(sheet, position)
+    is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
+    if not texts or is_numbering:
+        return "harmless"
+    if all(map(tier_of, texts)):
+        return "tier"
+    if all(clause_of(text).endswith(("14", "03")) for text in texts):
+        return "clause"
+    if all(words.bare(text) in words.STATES for text in texts):
+        return "status"
+    if all(map(words.side_of, texts)) and len(max(texts, key=len)) > 1:
+        return "side"
+    if all(map(words.DAY_COUNT.fullmatch, texts)):
+        return "day_count"
+    if all(words.bare(text) in ("quarterly", *words.OTHER_FREQUENCIES) for text in texts):
+        return "frequency"
+    if all(map(words.is_only_a_product, texts)):
+        return "type"
+    return "beside" if sheet.is_beside(position) else UNKNOWN

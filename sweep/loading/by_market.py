@@ -1,0 +1,215 @@
+"""Settle the parameters that come from the market, or that differ from name to name."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints
+from engine.model.parameters import DEFAULTS, HISTORICAL, IMPLIED, MARKET, Value, parameter
+from store.schema import Coordinate
+from sweep.book import terms as book
+from sweep.loading import reach
+from sweep.loading.draft import Draft
+from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.reading.gather import Gathered
+from sweep.messages.words import listed, number, shown, suggestion
+from sweep.scenario.resolved import CASE, parameter_along
+
+#: In the place of a value of `z0`: the market's.
+_FX = "fx"
+
+
+@dataclass(frozen=True)
+class _Units:
+    """The names of a cube or, for a book, its trades."""
+
+    dimension: str | None
+    names: Ints
+    currencies: Ints
+
+    @classmethod
+    def of(cls, found: Gathered, draft: Draft) -> "_Units":
+        if "trades" in draft.readings:
+            trades = book.Trades.of(draft.coordinates, found.markets)
+            return cls(book.TRADE, trades.name, trades.currency)
+        names = np.arange(len(found.markets.names))
+        return cls(NAME if found.has_names else None, names, np.ones_like(names))
+
+
+@dataclass(frozen=True)
+class _Varying:
+    """One parameter, and the dimensions that it spans."""
+
+    name: str
+    #: A number or a word for each name, in each case or in one list for all of them.
+    given: Sequence[Sequence[Value]]
+    is_by_case: bool
+    found: Gathered
+    units: _Units
+
+    @cached_property
+    def words(self) -> set[str]:
+        """Those that take a number from the market."""
+        return {value for own in self.given for value in own if isinstance(value, str)} - {IMPLIED}
+
+    @property
+    def is_by_day(self) -> bool:
+        return self.found.has_dates and bool(self.words)
+
+    @property
+    def is_by_unit(self) -> bool:
+        markets, dimension = self.found.markets, self.units.dimension
+        has_several_currencies = len(markets.codes) > 2
+        if dimension is None or not (
+            dimension == NAME or markets.names[1:] or has_several_currencies
+        ):
+            return False
+        if any(len({*own}) > 1 for own in self.given):
+            return True
+        is_of_a_currency = self.name in ("z0", "sigma_z")
+        return bool(self.words) and (has_several_currencies or not is_of_a_currency)
+
+    @property
+    def _spans(self) -> dict[str, bool]:
+        return {
+            CASE: self.is_by_case,
+            DATE: self.is_by_day,
+            str(self.units.dimension): self.is_by_unit,
+        }
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(dimension for dimension, is_spanned in self._spans.items() if is_spanned)
+
+    def _daily(self, value: Value, name: int, currency: int) -> tuple[Floats, Bools]:
+        """On each day: its number, or NaN, and whether that rests on doubtful data."""
+        found, days = self.found, len(self.found.markets.days)
+        if value == HISTORICAL:
+            return found.estimate(self.name, name, currency)
+        if value == _FX and found.markets.fx is not None:
+            numbers = found.markets.fx[:, currency - 1]
+        elif value == MARKET:
+            lowest, highest = found.stated_recoveries[:, :, name]
+            numbers = np.where(
+                lowest < highest, np.nan, np.nan_to_num(lowest, nan=found.quote_recovery)
+            )
+        else:
+            numbers = np.full(days, np.nan if value == IMPLIED else float(value))
+        return numbers, np.zeros(days, bool)
+
+    def arrays(self) -> tuple[Floats, Bools]:
+        """Those of `_daily`, along its dimensions."""
+        pairs = np.column_stack([self.units.names, self.units.currencies])
+        markets, which = np.unique(
+            pairs if self.is_by_unit else pairs[:1], axis=0, return_inverse=True
+        )
+        asked = [
+            [(own[name], name, currency) for name, currency in markets.tolist()]
+            for own in self.given
+        ]
+        daily = {
+            key: self._daily(*key) for key in dict.fromkeys(key for own in asked for key in own)
+        }
+        kept = tuple(slice(None) if is_spanned else 0 for is_spanned in self._spans.values())
+        numbers, is_doubtful = (
+            np.array([np.column_stack([daily[key][k] for key in own])[:, which] for own in asked])[
+                kept
+            ]
+            for k in (0, 1)
+        )
+        return np.asarray(numbers), np.asarray(is_doubtful)
+
+
+def _own_parameters(found: Gathered, draft: Draft) -> dict[str, dict[str, Value]]:
+    """For each name, those of its tables in [names]. A tier's go over those of its name."""
+    own = {label: dict[str, Value]() for label in found.markets.names}
+    #: The table that first gave each parameter to just those names.
+    said: dict[tuple[str, ...], str] = {}
+    for spelling in sorted(draft.names, key=len):
+        if spelling.upper() not in found.spelt:
+            cure = suggestion(spelling, filter(None, own))
+            draft.problems.add(
+                f"[names.{spelling}]", f"there are no quotes on {shown(spelling)}; {cure}"
+            )
+        labels = [label for label in found.spelt.get(spelling.upper(), ()) if label in own]
+        for label in labels:
+            own[label] |= draft.names[spelling]
+        for name, value in draft.names[spelling].items():
+            first = said.setdefault((name, *labels), spelling)
+            if labels and draft.names[first][name] != value:
+                what = f"[names.{first}] is the same name, and has another value; keep one"
+                draft.problems.add(f"[names.{spelling}] {name}", what)
+    return own
+
+
+def resolve(found: Gathered, draft: Draft) -> Markets:
+    """Turn each parameter that differs from market to market into a coordinate."""
+    of_names = _own_parameters(found, draft)
+    varying = {*draft.axes, *(each.name for each in draft.coordinates)}
+    named = {name for table in draft.names.values() for name in table}
+    for name in sorted(named & varying):
+        draft.problems.add(name, "it is set in [names], and also swept or sampled; remove one")
+    reach.require_one_currency_a_rate(draft, of_names)
+    if found.markets.fx is not None and "z0" not in draft.overridden:
+        if "z0" in draft.fixed or "z0" in varying:
+            cure = "remove one of the two, or move the rate with fx_scale"
+            draft.problems.add("z0", f"[market] fx takes its place; {cure}")
+        draft.fixed["z0"] = _FX
+    if found.is_one:
+        _take_from_the_one_market(found, draft, named)
+    worded = {name for name, own in draft.given().items() if {MARKET, HISTORICAL, _FX} & {*own}}
+    if unsettled := sorted((named | worded) - varying):
+        units = _Units.of(found, draft)
+        for name in unsettled:
+            with draft.problems.at(name):
+                _settle(name, [table.get(name) for table in of_names.values()], found, units, draft)
+    draft.names.clear()
+    # A market that lacks a parameter is priced as one of many, which says so in its cells.
+    is_whole = all(map(_is_usable, draft.coordinates)) if unsettled else True
+    return found.markets if is_whole else replace(found.markets, alone=None)
+
+
+def _take_from_the_one_market(found: Gathered, draft: Draft, named: set[str]) -> None:
+    """Its recovery and its exchange rate are plain numbers."""
+    rates = found.markets.fx
+    if rates is not None and "z0" not in named and np.isfinite(rates.item()):
+        draft.replace_word("z0", _FX, rates.item())
+    if MARKET in draft.given().get("R0", ()) and "R0" not in named:
+        lowest, highest = found.stated_recoveries.ravel().tolist()
+        if lowest < highest:
+            what = f"the domestic quotes state several recoveries, {listed(map(number, (lowest, highest)))}"
+            draft.problems.add("R0", f"{what}; write one as a number")
+        draft.replace_word("R0", MARKET, lowest if lowest == lowest else found.quote_recovery)
+
+
+def _settle(
+    name: str, of_names: list[Value | None], found: Gathered, units: _Units, draft: Draft
+) -> None:
+    base = draft.fixed.get(name, DEFAULTS.get(name, 0.0))
+    by_name = [base if own is None else own for own in of_names]
+    is_by_case = any(name in case for case in draft.cases.values())
+    by_case = [
+        [case[name]] * len(by_name) if name in case else by_name for case in draft.cases.values()
+    ]
+    varying = _Varying(name, by_case if is_by_case else [by_name], is_by_case, found, units)
+    values, is_doubtful = varying.arrays()
+    for table in (draft.fixed, *draft.cases.values()):
+        table.pop(name, None)
+    is_a_plain_number = values.ndim == 0 and HISTORICAL not in varying.words
+    if is_a_plain_number and (np.isfinite(values) or name == "gamma_z"):
+        draft.fixed[name] = IMPLIED if np.isnan(values) else values.item()
+    else:
+        draft.coordinates.append(parameter_along(name, varying.dimensions, values))
+    if is_doubtful.any():
+        draft.doubtful_estimates.append(
+            Coordinate(name, varying.dimensions, is_doubtful, "1", name)
+        )
+
+
+def _is_usable(coordinate: Coordinate) -> bool:
+    if coordinate.name not in DEFAULTS or coordinate.name == "gamma_z":
+        return True
+    limits = parameter(coordinate.name)
+    return bool(np.all((limits.low <= coordinate.values) & (coordinate.values <= limits.high)))

@@ -1,0 +1,1 @@
+"""The table [samples]: designs, their distributions, and tables of samples."""

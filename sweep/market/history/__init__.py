@@ -1,1 +1,0 @@
-"""The markets of many names and days: the value, and how files are read into it."""

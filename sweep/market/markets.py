@@ -1,0 +1,344 @@
+"""Quotes, curves and exchange rates, as arrays by day, name, currency and tenor."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
+from datetime import date
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from engine.model.arrays import Floats
+from engine.model.market import Mark
+from store.schema import Coordinate
+from sweep.market import conventions
+from sweep.market.bootstrap import Convention, Instrument, bootstrap
+from sweep.market.snapshot import Pillars, Quoted, Snapshot
+from sweep.market.tenors import months_of
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import counted
+
+DATE, NAME = "date", "name"
+_OF_QUOTES, _OF_CURVES = (DATE, NAME, "currency", "tenor"), (DATE, "currency", "point", "term")
+#: Each array's dimensions and meaning. All are floats, and NaN where there is nothing.
+ARRAYS = {
+    "quote": (_OF_QUOTES, "a spread in bp, or an upfront as a fraction"),
+    "coupon_bp": (_OF_QUOTES, "coupon of a quoted spread or an upfront"),
+    "recovery": (_OF_QUOTES, "recovery of a quoted spread or an upfront"),
+    "quote_fault": (_OF_QUOTES[:3], "place among the reasons why quotes cannot be used"),
+    "curve": (_OF_CURVES, "figure, months, days, ordinal of the end or 0, and 1 for a deposit"),
+    "curve_fault": (_OF_CURVES[:2], "place among the reasons why there is no curve"),
+}
+
+
+@dataclass(frozen=True)
+class CurveKind:
+    """What the figures of one currency's curves are."""
+
+    #: That of their instruments, or "discount".
+    kind: str
+    convention: Convention | None = None
+    #: That of release 0.2.0, by which its cubes are recognised.
+    former: Convention | None = field(default=None, compare=False)
+
+
+#: A loop over `evaluate` asks for the same curves again and again.
+_bootstrapped = lru_cache(maxsize=64)(bootstrap)
+
+
+@dataclass(frozen=True, eq=False)
+class Markets:
+    """One name on one day is the smallest case."""
+
+    days: tuple[date, ...]
+    #: One empty name stands for a table that names none.
+    names: tuple[str, ...]
+    #: The domestic currency, and then each foreign one. None where [market] names none.
+    codes: tuple[str | None, ...]
+    #: Every tenor or end date that is quoted, and for each currency the places of its own.
+    all_tenors: tuple[str, ...]
+    tenors_quoted: tuple[tuple[int, ...], ...]
+    #: For each currency, the kind of its quotes and of its curves.
+    kinds: tuple[str, ...]
+    curves: tuple[CurveKind | None, ...]
+    reasons: tuple[str, ...]
+    #: None for that of each day.
+    roll: str | None
+    maturity_date: date | None
+    quote_coupon_bp: float
+    #: Those of ARRAYS that it has, and a way to get each: a cube's are read only if needed.
+    stored: tuple[str, ...]
+    array: Callable[[str], Floats]
+    #: The price of each foreign currency [day, currency], if it is given. A cube has it as `z0`.
+    fx: Floats | None = None
+    #: Its one market, if it is whole and the cube has no dimension of names or days.
+    alone: Snapshot | None = None
+    #: The tenors that are left out on some day, since their contracts have ended.
+    run_out: tuple[str, ...] = ()
+    recorded_digest: str = ""
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Floats], **facts: Any) -> "Markets":
+        is_quoted = np.asarray(np.isfinite(arrays["quote"]).any(axis=(0, 1)))
+        tenors = tuple(tuple(np.flatnonzero(own).tolist()) for own in is_quoted)
+        return cls(**facts, tenors_quoted=tenors, stored=tuple(arrays), array=arrays.__getitem__)
+
+    def only(self, names: Sequence[int]) -> "Markets":
+        arrays = {
+            key: self.array(key)[:, names] if NAME in ARRAYS[key][0] else self.array(key)
+            for key in self.stored
+        }
+        made = ("tenors_quoted", "stored", "array")
+        facts = {each.name: getattr(self, each.name) for each in fields(self)}
+        facts["names"] = tuple(self.names[k] for k in names)
+        return Markets.of(arrays, **{key: facts[key] for key in facts if key not in made})
+
+    @property
+    def size(self) -> int:
+        return len(self.days) * len(self.names)
+
+    @property
+    def headline(self) -> str:
+        if one := self.alone:
+            quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in one.quotes if q.domestic)
+            ending = f"; the contract ends on {one.maturity_date}" if one.maturity_date else ""
+            return f"{one.trade_date}: {quotes}{ending}"
+        days, codes = self.days, " and ".join(map(self.label, range(len(self.codes))))
+        span = f"{counted(len(days), 'day')} from {days[0]} to {days[-1]}"
+        return f"{counted(len(self.names), 'name')} on {span if days[1:] else days[0]}, in {codes}"
+
+    @property
+    def domestic(self) -> str | None:
+        return self.codes[0]
+
+    @property
+    def foreign(self) -> str | None:
+        """None also if there are several."""
+        return self.codes[1] if len(self.codes) == 2 else None
+
+    def label(self, currency: int) -> str:
+        return self.codes[currency] or ("foreign" if currency else "domestic")
+
+    def tenors(self, side: str) -> list[str]:
+        quoted = self.tenors_quoted[1:] if side == "foreign" else self.tenors_quoted[:1]
+        return [self.all_tenors[k] for k in sorted(set().union(*quoted))]
+
+    def roll_on(self, day: date) -> str:
+        return self.roll or conventions.roll_on(day)
+
+    def end_of(self, tenor: str, day: date) -> date:
+        if (months := months_of(tenor)) is None:
+            return date.fromisoformat(tenor)
+        return conventions.maturity(day, months, self.roll_on(day))
+
+    def on(self, day: int) -> "Markets":
+        """One day alone, with nothing of the others."""
+        arrays = {name: self.array(name)[day : day + 1] for name in self.stored}
+        return replace(self, days=self.days[day : day + 1], array=arrays.__getitem__, fx=None)
+
+    def marks(self, day: int, names: Any, currencies: Any) -> Floats:
+        """The value, coupon and recovery [..., figure, tenor] of some names' quotes."""
+        values = self.array("quote")[day, names, currencies]
+        terms = [np.full_like(values, usual) for usual in (self.quote_coupon_bp, Mark.recovery)]
+        if "coupon_bp" in self.stored:
+            own = (self.array(name)[day, names, currencies] for name in ("coupon_bp", "recovery"))
+            terms = [np.where(np.isnan(a), usual, a) for a, usual in zip(own, terms, strict=True)]
+        return np.stack([values, *terms], axis=-2)
+
+    def why_unquoted(self, day: int, name: int, currency: int) -> str | None:
+        if not np.isnan(fault := self.array("quote_fault")[day, name, currency]):
+            return self.reasons[int(fault)]
+        if np.isnan(self.array("quote")[day, name, currency]).all():
+            return f"the name has no {self.label(currency)} quotes on that day"
+        return None
+
+    def pillars(self, day: int, currency: int) -> Pillars | None:
+        """None if the model's own rate discounts. Raises RefusalError if the day has no curve."""
+        if (terms := self.curves[currency]) is None:
+            return None
+        if not np.isnan(fault := self.array("curve_fault")[day, currency]):
+            raise RefusalError(self.reasons[int(fault)])
+        points = [p for p in self.array("curve")[day, currency].tolist() if p[0] == p[0]]
+        if terms.convention is None:
+            return tuple((date.fromordinal(int(end)), figure) for figure, _, _, end, _ in points)
+        instruments = [
+            Instrument(
+                "deposit" if is_deposit else terms.kind,
+                int(months),
+                int(days),
+                rate,
+                date.fromordinal(int(end)) if end else None,
+            )
+            for rate, months, days, end, is_deposit in points
+        ]
+        try:
+            return _bootstrapped(self.days[day], tuple(instruments), terms.convention)
+        except RefusalError:
+            what = f"no {self.label(currency)} curve reprices the rates of that day"
+            raise RefusalError(f"{what}; check their unit and their tenors") from None
+
+    def snapshot(self, day: int, name: int, foreign: int = 1) -> Snapshot:
+        """One name on one day, in two currencies. Raises RefusalError if it has no such market."""
+        if reason := self.why_unquoted(day, name, 0):
+            raise RefusalError(reason)
+        curves = self.pillars(day, 0), self.pillars(day, foreign)
+        return self.snapshot_of(day, foreign, self.marks(day, name, [0, foreign]), curves)
+
+    def snapshot_of(
+        self, day: int, foreign: int, marks: Floats, curves: Iterable[Pillars | None]
+    ) -> Snapshot:
+        """`marks` is [domestic or foreign, figure, tenor]."""
+        today, kinds, quotes = self.days[day], (self.kinds[0], self.kinds[foreign]), []
+        for tenor, both in zip(self.all_tenors, marks.transpose(2, 0, 1).tolist(), strict=True):
+            domestic, abroad = map(_mark, kinds, both)
+            if domestic or abroad:
+                quotes.append(Quoted(tenor, self.end_of(tenor, today), domestic, abroad))
+        at_home, elsewhere = curves
+        return Snapshot(
+            trade_date=today,
+            maturity_date=self.maturity_date,
+            quotes=tuple(sorted(quotes, key=lambda quoted: quoted.maturity)),
+            domestic_curve=at_home,
+            foreign_curve=elsewhere,
+            roll=self.roll_on(today),
+            domestic=self.domestic,
+            foreign=self.codes[foreign],
+            quote_coupon_bp=self.quote_coupon_bp,
+        )
+
+    @cached_property
+    def _facts(self) -> dict[str, Any]:
+        return {
+            "dates": [day.isoformat() for day in self.days],
+            "names": self.names,
+            "currencies": self.codes,
+            "tenors": self.all_tenors,
+            "tenors_quoted": self.tenors_quoted,
+            "quote_types": self.kinds,
+            "curves": [kind and _curve_to_json(kind) for kind in self.curves],
+            "roll": self.roll,
+            "maturity_date": self.maturity_date and self.maturity_date.isoformat(),
+            "quote_coupon_bp": self.quote_coupon_bp,
+            "arrays": self.stored,
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        """Equal for equal arrays. The wording of a fault, which names a line, does not count."""
+        if self.recorded_digest:
+            return self.recorded_digest
+        digest = hashlib.sha256(json.dumps(self._facts).encode())
+        for name in self.stored:
+            values = self.array(name)
+            digest.update(np.isnan(values).tobytes())
+            digest.update(b"" if name.endswith("fault") else np.nan_to_num(values).tobytes())
+        return digest.hexdigest()[:32]
+
+    def under_former_conventions(self) -> "Markets":
+        """With the curve that release 0.2.0 built from the rates of its one market."""
+        curves = tuple(kind and replace(kind, convention=kind.former) for kind in self.curves)
+        with contextlib.suppress(RefusalError):  # then there is no cube of it either
+            if self.alone and curves != self.curves:
+                former = replace(self, curves=curves)
+                return replace(former, alone=former.snapshot(0, 0))
+        return self
+
+    def to_json(self) -> dict[str, Any]:
+        """The attributes of a cube. It keeps one market whole, and of many all but the arrays."""
+        if self.alone:
+            return {"market": self.alone.to_json()}
+        return {"markets": self._facts | {"reasons": self.reasons, "digest": self.digest}}
+
+    def to_arrays(self) -> tuple[Coordinate, ...]:
+        return tuple(
+            Coordinate(name, ARRAYS[name][0], self.array(name), "1", ARRAYS[name][1])
+            for name in (() if self.alone else self.stored)
+        )
+
+    @classmethod
+    def recorded(
+        cls, attributes: Mapping[str, Any], array: Callable[[str], Floats]
+    ) -> "Markets | None":
+        """Those of a cube, if it has any."""
+        if "market" in attributes:
+            return holding(Snapshot.from_json(json.loads(attributes["market"])))
+        if "markets" not in attributes:
+            return None
+        stored = json.loads(attributes["markets"])
+        return cls(
+            days=tuple(map(date.fromisoformat, stored["dates"])),
+            names=tuple(stored["names"]),
+            codes=tuple(stored["currencies"]),
+            all_tenors=tuple(stored["tenors"]),
+            tenors_quoted=tuple(map(tuple, stored["tenors_quoted"])),
+            kinds=tuple(stored["quote_types"]),
+            curves=tuple(each and _curve_from_json(**each) for each in stored["curves"]),
+            reasons=tuple(stored["reasons"]),
+            roll=stored["roll"],
+            maturity_date=stored["maturity_date"] and date.fromisoformat(stored["maturity_date"]),
+            quote_coupon_bp=stored["quote_coupon_bp"],
+            stored=tuple(stored["arrays"]),
+            array=cache(array),
+            recorded_digest=stored["digest"],
+        )
+
+
+def _curve_to_json(curve: CurveKind) -> dict[str, Any]:
+    return {"kind": curve.kind, "convention": curve.convention and asdict(curve.convention)}
+
+
+def _curve_from_json(kind: str, convention: Mapping[str, Any] | None) -> CurveKind:
+    return CurveKind(kind, Convention(**convention) if convention else None)
+
+
+def holding(one: Snapshot) -> Markets:
+    """The markets that have just this one."""
+    figures, kinds = np.full((3, 1, 1, 2, len(one.quotes)), np.nan), ["par", "par"]
+    for k, quoted in enumerate(one.quotes):
+        for side, mark in enumerate((quoted.domestic, quoted.foreign)):
+            if mark:
+                kinds[side], figures[0, 0, 0, side, k] = mark.kind, mark.value
+            if mark and mark.kind != "par":
+                figures[1:, 0, 0, side, k] = mark.coupon_bp, mark.recovery
+    curves = one.domestic_curve, one.foreign_curve
+    points = np.full((1, 2, max(len(curve or ()) for curve in curves), 5), np.nan)
+    for side, curve in enumerate(curves):
+        for k, (end, discount) in enumerate(curve or ()):
+            points[0, side, k] = discount, 0, 0, end.toordinal(), 0
+    arrays = dict(zip(("quote", "coupon_bp", "recovery"), figures, strict=True))
+    arrays |= {"quote_fault": np.full((1, 1, 2), np.nan), "curve": points}
+    return Markets.of(
+        arrays | {"curve_fault": np.full((1, 2), np.nan)},
+        days=(one.trade_date,),
+        names=("",),
+        codes=(one.domestic, one.foreign),
+        all_tenors=tuple(quoted.tenor for quoted in one.quotes),
+        kinds=tuple(kinds),
+        curves=tuple(CurveKind("discount") if curve else None for curve in curves),
+        reasons=(),
+        roll=one.roll,
+        maturity_date=one.maturity_date,
+        quote_coupon_bp=one.quote_coupon_bp,
+        alone=one,
+    )
+
+
+def _mark(kind: str, figures: list[float]) -> Mark | None:
+    value, coupon_bp, recovery = figures
+    if value != value:
+        return None
+    return Mark(kind, value) if kind == "par" else Mark(kind, value, coupon_bp, recovery)
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """One day of the markets. Sent to a worker, it takes along none of the others."""
+
+    markets: Markets
+    index: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Day, (self.markets.on(self.index), 0)

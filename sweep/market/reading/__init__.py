@@ -1,0 +1,1 @@
+"""From the tables that [market] names to `Markets`."""

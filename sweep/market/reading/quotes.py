@@ -1,0 +1,478 @@
+"""Read tables of quotes into arrays by day, name, currency and tenor."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from engine.model.arrays import Bools, Floats, Ints
+from sweep.market import conventions
+from sweep.market.reading import checks, marks
+from sweep.market.reading.files import DAYS_BACK, OTHER_CURRENCY, OTHER_DAY, Entry, Faults, Files
+from sweep.market.reading.marks import Term, Terms
+from sweep.market.reading.maturities import Maturities, label_of
+from sweep.market.reading.names import Names, clause_doubts
+from sweep.market.reading.settings import Span
+from sweep.market.tenors import ends_of, rough_spreads_bp, years_to_ends
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import counted, listed
+from sweep.tables.figures import Figures
+from sweep.tables.guessing.days import day_in_name
+from sweep.tables.guessing.describe import Table
+from sweep.tables.guessing.draft import QUOTES, Asked
+from sweep.tables.guessing.figures import IN_WORDS
+from sweep.tables.labels import Labels
+from sweep.tables.series import SIDES
+
+#: Of one name and day, and of all: days times names times currencies times tenors.
+MOST_QUOTES, MOST_FIGURES = 50, 50_000_000
+_NO_DAY = (
+    "[market] trade_date: it is missing, and the table does not say which day it is of; add one, "
+    "as in trade_date = 2012-05-04, or a column Date, or put the day in the file's name, as in "
+    "cds_2012-05-04.csv"
+)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The days that are asked for. Those before them are read too, to judge them by."""
+
+    span: Span
+    #: If they are asked for one by one.
+    days: tuple[date, ...]
+    #: Whether all earlier days count as they do, as for an estimate.
+    needs_past: bool
+
+    @property
+    def lone(self) -> date | None:
+        return self.days[0] if len(self.days) == 1 else None
+
+    def are_asked(self, ordinals: Ints) -> Bools:
+        if self.days:
+            return np.isin(ordinals, [day.toordinal() for day in self.days])
+        return (ordinals >= self.span.start.toordinal()) & (ordinals <= self.span.stop.toordinal())
+
+    def count(self, ordinals: Ints) -> Bools:
+        return (
+            ordinals <= self.span.stop.toordinal() if self.needs_past else self.are_asked(ordinals)
+        )
+
+    def are_read(self, ordinals: Ints) -> Bools:
+        first = 0 if self.needs_past else self.span.start.toordinal() - DAYS_BACK
+        return (ordinals >= first) & (ordinals <= self.span.stop.toordinal())
+
+
+@dataclass(frozen=True)
+class Quoted:
+    """The quotes of the chosen names on all days that were read [day, name, currency, ...]."""
+
+    days: Ints
+    tenors: list[str]
+    kinds: tuple[str, ...]
+    #: [..., tenor]: the value, and for any kind but par spreads the coupon and the recovery.
+    figures: list[Floats]
+    #: The place of the reason why a market cannot be used.
+    faults: Floats
+    #: The lowest and the highest recovery that the domestic quotes state [2, day, name].
+    recoveries: Floats
+
+    def spreads(self, names: slice, currency: int) -> Floats:
+        """In bp [day, name, tenor]. An upfront counts as a running spread."""
+        figures = [each[:, names, currency] for each in self.figures]
+        if self.kinds[currency] != "upfront":
+            return figures[0]
+        years = years_to_ends(self.tenors, self.days)[:, None]
+        return rough_spreads_bp(True, np.stack(figures, axis=-2), years)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The figures of one table that can be used, and its markets that cannot."""
+
+    #: [day, name, currency or tenor; figure]
+    places: Ints
+    #: [value, coupon, recovery or the recovery that is stated; figure]
+    figures: Floats
+    kinds: dict[int, str]
+    #: [market; day, name, currency or reason]
+    spoilt: Ints
+
+
+class QuoteReader:
+    def __init__(
+        self, files: Files, names: Names, wanted: Wanted, terms: Terms, roll: str | None
+    ) -> None:
+        self._files, self._names, self._wanted = files, names, wanted
+        self._terms, self._roll = terms, roll
+        self._parts, self._tenors = list[_Part](), dict[str, int]()
+        self._kinds: dict[int, tuple[str, str]] = {}
+        #: What the tables have, wanted or not, for the message that nothing is.
+        self._days_seen, self._currencies_seen = set[int](), dict[str, None]()
+        self._ended: list[str] = []
+        self.title, self._first_line = "", 0
+        #: The tenors that have run out on a day that is asked for.
+        self.run_out: dict[str, None] = {}
+        #: The first faults of such days, by the place of their currency.
+        self.problems: dict[int, list[str]] = {}
+        #: Whether a table says the unit of its figures, and their currency.
+        self.has_units = self.names_a_currency = False
+
+    def read(self, entries: Sequence[Entry], kind: str, by_day: bool) -> None:
+        files, is_lone = self._files, len(entries) == len(entries[0].sources) == 1
+        for entry in entries:
+            files.currency_of(entry.sources[0])
+            asked = Asked(
+                subject=QUOTES,
+                codes=files.known_codes,
+                currency=files.codes[0] or "",
+                kind=kind,
+                today=self._wanted.lone,
+                by_name=self._names.asked is not None,
+                by_day=by_day or not is_lone,
+                select=files.select,
+                has_coupon=self._terms.coupon_bp is not None,
+            )
+            for table, figures in files.tables(entry, asked, ("", "bp")):
+                self._add(entry, table, self._dated(table, figures, is_lone), bool(kind))
+
+    def _dated(self, table: Table, figures: Figures, is_lone: bool) -> Figures:
+        """With its day beside each, and only those of the days that are read."""
+        today, sheet, days = self._wanted.lone, figures.sheet, figures.day
+        self.title = self.title or sheet.name
+        self._first_line = self._first_line or table.sheet.rows[0][0]
+        named = day_in_name(table.source)
+        has_own_days = table.description.positions("date") or "date" in table.source.options
+        if is_lone and today and named not in (None, today) and not has_own_days:
+            self._files.note(sheet, f"its name says {named}, and it is used as of {today}")
+            days[:] = today.toordinal()
+        if not days.all():
+            if today is None:
+                raise sheet.error(_NO_DAY)
+            days[days == 0] = today.toordinal()
+        self._days_seen.update(
+            np.unique(days[np.append(True, days[1:] != days[:-1])[: len(days)]]).tolist()
+        )
+        counts = self._wanted.count(days)
+        for k in np.flatnonzero(counts & ~conventions.are_trade_dates(days))[:1].tolist():
+            what = f"{date.fromordinal(days[k])} is outside the years 1970 to 2096; correct it"
+            raise sheet.error(what, figures.line(k))
+        return figures.keeping(
+            self._wanted.are_read(days) & conventions.are_trade_dates(days), OTHER_DAY
+        )
+
+    def _add(self, entry: Entry, table: Table, figures: Figures, is_kind_given: bool) -> None:
+        files, wanted = self._files, self._wanted
+        checks.require_one_table(table.sheet, figures)
+        self._currencies_seen |= dict.fromkeys(figures.currencies().stated)
+        if not len(figures):
+            return
+        currency, code = files.currencies(figures, 0)
+        files.codes = (code, *files.codes[1:])
+        figures, currency = figures.keeping(currency >= 0, OTHER_CURRENCY), currency[currency >= 0]
+        name = self._names.add(table, figures, currency, wanted.count(figures.day))
+        is_wanted = self._names.are_wanted()[name]
+        figures = figures.keeping(is_wanted, "another name")
+        name, currency = name[is_wanted], currency[is_wanted]
+        labels, ends, unread = self._contracts(figures)
+        is_live = self._are_live(figures, labels, ends)
+        figures = figures.keeping(is_live, "its contract has ended")
+        name, currency, ends = name[is_live], currency[is_live], ends[is_live]
+        labels, unread = labels.take(is_live), unread.take(is_live)
+        if not len(figures):
+            return
+
+        counts, is_asked = wanted.count(figures.day), wanted.are_asked(figures.day)
+        faults, kinds = Faults.of(figures), figures.kinds()
+        faults.add(unread.where(bool), unread.__getitem__)
+        market = (figures.day.astype(int) * len(self._names.known) + name) * len(
+            files.codes
+        ) + currency
+        values, units = self._values(figures, kinds, market, faults, is_asked)
+        is_first = self._are_first(figures, market, ends, labels, values[:3], faults, counts)
+        tenor = labels.each(
+            lambda t: self._tenors.setdefault(t, len(self._tenors)) if t else -1, int
+        )
+        places, is_kept = (
+            np.stack([figures.day, name, currency, tenor], dtype=np.int32),
+            is_first & ~faults.is_faulty,
+        )
+        spoilt = self._spoilt(faults, places, market, is_asked)
+        of_currencies = self._kinds_of(figures, kinds, currency, counts)
+        self._parts.append(_Part(places[:, is_kept], values[:, is_kept], of_currencies, spoilt))
+        if not is_asked.any():
+            return
+        taken, kind = figures.keeping(is_asked, OTHER_DAY), kinds[int(is_asked.argmax())]
+        for doubt in self._doubts(
+            table, taken, kind, is_kind_given, currency[is_asked], market[is_asked]
+        ):
+            files.note(figures.sheet, doubt)
+        self.has_units |= bool(units.stated)
+        by_column = figures.of_columns(lambda use: use.currency).stated
+        self.names_a_currency |= bool(
+            {*by_column} - {*SIDES} or table.description.positions("currency")
+        )
+        key = " ".join(["quotes", *map(str, filter(None, [table.source.options.get("currency")]))])
+        shown = units.take(is_asked).mapped(lambda unit: unit or "bp")
+        files.account(key, entry, table, taken, listed(IN_WORDS[k] for k in kinds.stated), shown)
+
+    def _contracts(self, figures: Figures) -> tuple[Labels, Ints, Labels]:
+        """Each one's label and the ordinal of its end, or else why it has none."""
+        whens = figures.tenors()
+        first = date.fromordinal(int(figures.day.min())) if len(figures) else date(2000, 1, 1)
+        in_headings = (use.tenor for use in figures.description.columns if use.tenor)
+        unit = figures.description.tenor_unit
+        maturities = Maturities(figures.sheet, [*whens.texts, *in_headings], first, unit, True)
+        labels, reasons = {}, {}
+        for text in whens.texts:
+            try:
+                labels[text] = label_of(maturities.read(text))
+            except RefusalError as refusal:
+                reasons[text] = str(refusal)
+        found = whens.mapped(lambda text: labels.get(text, ""))
+        days, which = _distinct(figures.day)
+        ends = ends_of([label or "100Y" for label in found.texts], days, self._roll)
+        if len(days) == 1:  # 5Y and its end date are one contract
+            first_of = dict(zip(ends[0, ::-1].tolist(), found.texts[::-1], strict=True))
+            same = {
+                t: t and first_of[end] for t, end in zip(found.texts, ends[0].tolist(), strict=True)
+            }
+            return (
+                found.mapped(same.__getitem__),
+                ends[0, found.codes],
+                whens.mapped(lambda t: reasons.get(t, "")),
+            )
+        return found, ends[which, found.codes], whens.mapped(lambda text: reasons.get(text, ""))
+
+    def _are_live(self, figures: Figures, labels: Labels, ends: Ints) -> Bools:
+        """A quote says nothing once its contract ends by the day that it steps in."""
+        is_live = ends - figures.day >= 2
+        has_ended = ~is_live & self._wanted.are_asked(figures.day)
+        self.run_out |= dict.fromkeys(labels.take(has_ended).stated)
+        for k in np.flatnonzero(has_ended)[:1].tolist():
+            end, today = (date.fromordinal(int(day[k])) for day in (ends, figures.day))
+            state = f"has expired by {today}" if end <= today else f"ends on {end}, as it steps in"
+            what = f"the {labels[k]} contract {state}; choose a longer one"
+            self._ended.append(f"{figures.sheet.name}: line {figures.line(k)}: {what}")
+        return np.asarray(is_live)
+
+    def _values(
+        self, figures: Figures, kinds: Labels, market: Ints, faults: Faults, is_asked: Bools
+    ) -> tuple[Floats, Labels]:
+        """As `_Part.figures`, and their units."""
+        value, units = marks.values_of(figures, kinds.where("upfront".__eq__), faults)
+        has_terms, currencies = kinds.where("par".__ne__), figures.currencies()
+        coupon, recovery = (
+            Term.of(figures, role, currencies, market) for role in ("coupon", "recovery")
+        )
+        terms = (
+            marks.terms_used(coupon, recovery, self._terms, has_terms, faults)
+            if has_terms.any()
+            else (np.full(len(value), np.nan),) * 2
+        )
+        for doubt in marks.overruled(figures, coupon, recovery, self._terms, has_terms & is_asked):
+            self._files.note(figures.sheet, doubt)
+        if len(figures.sides) > 1:
+            tenors = figures.tenors()
+            for k in (k for k in marks.crossed(figures).tolist() if is_asked[k]):
+                self._files.note_line(
+                    figures, k, f": the bid for {tenors[k]} is above the ask; check them"
+                )
+        return np.stack([value, *terms, recovery.values]), units
+
+    def _are_first(
+        self,
+        figures: Figures,
+        market: Ints,
+        ends: Ints,
+        labels: Labels,
+        values: Floats,
+        faults: Faults,
+        counts: Bools,
+    ) -> Bools:
+        """False for a quote whose contract an earlier one has. If they differ, that is a fault."""
+        distinct, which = _distinct(ends)
+        holidays = conventions.holidays_of(self._files.codes[0])
+        is_far = distinct > conventions.LAST_DATE.toordinal()
+        faults.add(
+            is_far[which] | (ends - figures.day > 101 * 366),
+            lambda k: f"{labels[k]} is more than 100 years away; correct it",
+        )
+        near = np.minimum(distinct, conventions.LAST_DATE.toordinal()).tolist()
+        pillars = [conventions.pillar(date.fromordinal(end), holidays).toordinal() for end in near]
+        keys = market * len(near) + np.unique(pillars, return_inverse=True)[1][which]
+        usable = np.flatnonzero(~faults.is_faulty)
+        order = usable[np.argsort(keys[usable], kind="stable")]
+        is_new = np.append(True, keys[order[1:]] != keys[order[:-1]])[: len(order)]
+        first = np.arange(len(figures))
+        if is_new.all():
+            return np.ones(len(figures), bool)
+        first[order] = order[is_new][np.cumsum(is_new) - 1]
+        differs = (np.nan_to_num(values) != np.nan_to_num(values[:, first])).any(axis=0)
+        for k in np.flatnonzero(differs & counts)[:200].tolist():
+            if error := checks.clash(figures, first[k], k, f"the {labels[k]} contract", True):
+                raise error
+        faults.add(
+            differs,
+            lambda k: (
+                f"line {figures.line(first[k])} quotes the {labels[k]} contract too; keep one"
+            ),
+        )
+        return np.asarray(first == np.arange(len(figures)))
+
+    def _spoilt(self, faults: Faults, places: Ints, market: Ints, is_asked: Bools) -> Ints:
+        """A figure that cannot be used spoils its name's quotes of that day and currency."""
+        faulty = np.flatnonzero(faults.is_faulty)
+        for currency in np.unique(places[2, faulty]).tolist():
+            problems = self.problems.setdefault(currency, [])
+            problems += faults.problems(is_asked & (places[2] == currency))[: 60 - len(problems)]
+        first = faulty[np.unique(market[faulty], return_index=True)[1]]
+        counts = self._wanted.count(places[0, first]).tolist()
+        reasons = [
+            self._files.reason(faults.reason(k)) if own else 0
+            for k, own in zip(first.tolist(), counts, strict=True)
+        ]
+        return np.column_stack([places[:3, first].T, np.array(reasons, int)])
+
+    def _kinds_of(
+        self, figures: Figures, kinds: Labels, currency: Ints, counts: Bools
+    ) -> dict[int, str]:
+        """Each currency's, which must be the same in all files."""
+        found = {}
+        for place in np.flatnonzero(np.bincount(currency)).tolist():
+            for kind in kinds.take(currency == place).stated:
+                found[place] = kind
+                if not counts[currency == place].any():
+                    continue
+                first, title = self._kinds.setdefault(place, (kind, figures.sheet.title))
+                if first != kind:
+                    what = f"it has {IN_WORDS[kind]}, but {title} has {IN_WORDS[first]} in the same currency"
+                    raise figures.sheet.error(
+                        f'{what}; choose one in [market], as in quote_type = "{first}"'
+                    )
+        return found
+
+    def _doubts(
+        self,
+        table: Table,
+        taken: Figures,
+        kind: str,
+        is_kind_given: bool,
+        currency: Ints,
+        market: Ints,
+    ) -> Iterator[str]:
+        options, codes = table.source.options, self._files.codes
+        yield from checks.type_doubts(taken, kind, is_kind_given, "column" in options)
+        if market.min() // len(codes) == market.max() // len(codes):
+            yield from clause_doubts(taken, currency == 0)
+        headed = {word for k in taken.columns_used for word in taken.sheet.headings[k].words}
+        if (
+            kind == "upfront"
+            and "price" in headed
+            and np.nanmax(taken.amount.value, initial=0) > 50
+        ):
+            yield "the prices are read as upfronts, and not as 100 less the upfront"
+        stated = self._files.currency_of(table.source)
+        if stated is not None and (currency != stated).any():
+            yield "the key currency serves only for figures that name none, and some here name another"
+
+    def days_read(self) -> Ints:
+        """Those on which a wanted name has a quote, even one that cannot be used."""
+        days = [
+            own for part in self._parts for own in (_distinct(part.places[0])[0], part.spoilt[:, 0])
+        ]
+        return np.unique(np.concatenate([np.zeros(0, int), *days]))
+
+    def days_seen(self) -> Ints:
+        return np.array(sorted(self._days_seen), int)
+
+    def why_none(self) -> list[str]:
+        """What to say if no domestic quote is left."""
+        files, today = self._files, self._wanted.lone
+        seen, found = self.days_seen(), list(self._currencies_seen)
+        if self._ended:
+            return self._ended
+        if today and len(seen) and today.toordinal() not in seen:
+            near = [
+                date.fromordinal(day)
+                for day in seen[
+                    np.argsort(np.abs(seen - today.toordinal()), kind="stable")
+                ].tolist()
+            ]
+            what = f"it has no rows for {today}, but {listed(near, 5)}; choose one, as in trade_date = {near[0]}"
+        elif found and not {files.codes[0], "domestic"} & {*found}:
+            what = files.lacking(0, found)
+        elif len(seen):
+            what = f"it has no {files.label(0)} quotes on the days and names asked for; check domestic, dates and select"
+        else:
+            what = f"line {self._first_line}: every domestic quote is empty or a gap; add one"
+        return [f"{self.title}: {what}"]
+
+    def quoted(self, days: Ints, chosen: Sequence[int]) -> Quoted:
+        """On these days, which have all that were read."""
+        files = self._files
+        kinds = tuple(self._kinds.get(k, ("par",))[0] for k in range(len(files.codes)))
+        of_name = np.full(len(self._names.known), -1)
+        of_name[chosen] = np.arange(len(chosen))
+        places, values = self._joined(kinds, of_name)
+        labels = list(self._tenors)
+        used = np.flatnonzero(np.bincount(places[3], minlength=len(labels)))
+        used = used[
+            np.argsort(years_to_ends([labels[k] for k in used], days[-1:])[0], kind="stable")
+        ]
+        shape = len(days), len(chosen), len(files.codes), len(used)
+        if math.prod(shape) > MOST_FIGURES:
+            raise RefusalError(
+                f"{counted(shape[0], 'day')}, {counted(shape[1], 'name')} and "
+                f"{counted(shape[3], 'tenor')} are past the limit of {MOST_FIGURES:,} figures; "
+                "keep fewer with dates or names"
+            )
+        of_tenor = np.zeros(len(labels), int)
+        of_tenor[used] = np.arange(len(used))
+        at = np.searchsorted(days, places[0]), of_name[places[1]], places[2], of_tenor[places[3]]
+        figures = [np.full(shape, np.nan) for _ in range(1 if set(kinds) == {"par"} else 3)]
+        for array, own in zip(figures, values, strict=False):
+            array[at] = own
+        faults = self._faults(days, of_name, figures[0], at, values[0])
+        for array in figures:
+            array[np.isfinite(faults)] = np.nan
+        recoveries = np.full((2, *shape[:2]), np.nan)
+        if len(stated := np.flatnonzero((places[2] == 0) & np.isfinite(values[3]))):
+            flat = at[0][stated] * shape[1] + at[1][stated]
+            np.fmin.at(recoveries[0].reshape(-1), flat, values[3, stated])
+            np.fmax.at(recoveries[1].reshape(-1), flat, values[3, stated])
+        return Quoted(days, [labels[k] for k in used], kinds, figures, faults, recoveries)
+
+    def _joined(self, kinds: Sequence[str], of_name: Ints) -> tuple[Ints, Floats]:
+        """The figures of the chosen names. A file of the past may have another kind, and is left."""
+        alike = [p for p in self._parts if all(kinds[k] == kind for k, kind in p.kinds.items())]
+        places, values = (
+            np.hstack([getattr(p, key) for p in alike]) for key in ("places", "figures")
+        )
+        is_chosen = of_name[places[1]] >= 0
+        return (places, values) if is_chosen.all() else (places[:, is_chosen], values[:, is_chosen])
+
+    def _faults(
+        self, days: Ints, of_name: Ints, quotes: Floats, at: tuple[Ints, ...], values: Floats
+    ) -> Floats:
+        files, faults = self._files, np.full(quotes.shape[:3], np.nan)
+        if (is_overwritten := quotes[at] != values).any():
+            reason = files.reason("two files give different quotes for it; keep one")
+            faults[tuple(axis[is_overwritten] for axis in at[:3])] = reason
+        if quotes.shape[-1] > MOST_QUOTES:
+            reason = files.reason(f"it has more quotes than the limit of {MOST_QUOTES}; keep fewer")
+            faults[np.isfinite(quotes).sum(axis=-1) > MOST_QUOTES] = reason
+        day, name, currency, reasons = np.vstack([part.spoilt for part in self._parts]).T
+        own = of_name[name] >= 0
+        faults[np.searchsorted(days, day[own]), of_name[name[own]], currency[own]] = reasons[own]
+        return faults
+
+
+def _distinct(ordinals: Ints) -> tuple[Ints, Ints]:
+    """As np.unique with its inverse, but without sorting, since days lie close together."""
+    if not len(ordinals):
+        return ordinals, ordinals
+    offsets = ordinals - (lowest := ordinals.min())
+    is_there = np.bincount(offsets) > 0
+    return np.flatnonzero(is_there) + lowest, (np.cumsum(is_there) - 1)[offsets]

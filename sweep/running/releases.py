@@ -1,0 +1,77 @@
+"""What earlier releases made of a scenario, so that their cubes are still known as its own."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from sweep.book import terms as book
+from sweep.market.markets import Markets
+from sweep.scenario.resolved import Scenario
+from sweep.scenario.sameness import differences
+
+#: How release 0.3.0 refused a quote that had run out.
+_RAN_OUT = re.compile("as it steps in|contract has expired|is not after the trade date")
+
+
+def as_first_made(scenario: Scenario, old: Scenario) -> Scenario:
+    """Without the measures that "all" has gained, if its cube is older than they."""
+    later = scenario.later_measures
+    if not later or {*old.measures} & {*later}:
+        return scenario
+    measures = tuple(name for name in scenario.measures if name not in later)
+    return replace(scenario, measures=measures, later_measures=())
+
+
+def has_former_curves(scenario: Scenario, old: Scenario) -> bool:
+    """Whether it has those that release 0.2.0 built from the same rates, and they have changed."""
+    former = scenario.markets and scenario.markets.under_former_conventions()
+    return former is not scenario.markets and not differences(
+        replace(scenario, markets=former), old
+    )
+
+
+def is_made_by_earlier_release(scenario: Scenario, old: Scenario) -> bool:
+    """Whether the two differ only in what has been corrected since.
+
+    Estimates differ in their last bits. Ended trades were kept, and quotes that ran out were faults.
+    """
+    if scenario.markets is None or old.markets is None:
+        return False
+    if has_former_curves(scenario, old):
+        return True
+    markets = _with_faults_of(scenario.markets, old.markets)
+    return not differences(
+        replace(scenario, markets=markets), _without_ended_trades(old), roughly=True
+    )
+
+
+def _without_ended_trades(old: Scenario) -> Scenario:
+    if not old.has_book or not old.markets:
+        return old
+    kept = np.flatnonzero(old.places.end.ravel() >= old.markets.days[0].toordinal())
+    axes = (
+        replace(axis, values=[axis.values[k] for k in kept.tolist()])
+        if axis.name == book.TRADE
+        else axis
+        for axis in old.axes
+    )
+    coordinates = (
+        replace(each, values=each.values.take(kept, each.dimensions.index(book.TRADE)))
+        if book.TRADE in each.dimensions
+        else each
+        for each in old.coordinates
+    )
+    return replace(old, axes=tuple(axes), coordinates=tuple(coordinates)) if len(kept) else old
+
+
+def _with_faults_of(markets: Markets, old: Markets) -> Markets:
+    """Those that came from quotes which had run out."""
+    ran_out = [place for place, reason in enumerate(old.reasons) if _RAN_OUT.search(reason)]
+    if not (ran_out and markets.days == old.days and {*markets.names} <= {*old.names}):
+        return markets
+    theirs = old.array("quote_fault")[:, [old.names.index(name) for name in markets.names]]
+    arrays = {name: markets.array(name) for name in markets.stored}
+    if theirs.shape == arrays["quote_fault"].shape:
+        arrays["quote_fault"] = np.where(np.isin(theirs, ran_out), 0, arrays["quote_fault"])
+    return replace(markets, array=arrays.__getitem__)

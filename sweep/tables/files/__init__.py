@@ -1,0 +1,1 @@
+"""Rows of text from CSV files, workbooks and values."""

@@ -1,0 +1,1 @@
+"""Guess a table's description from its headings and cells. Nothing here reads a figure."""

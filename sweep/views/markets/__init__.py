@@ -1,0 +1,1 @@
+"""What `sweep market` shows."""

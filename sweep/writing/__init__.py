@@ -1,0 +1,1 @@
+"""Write scenario files: new ones, and changed ones."""

@@ -1,0 +1,205 @@
+"""What each of a user's files holds: quotes, rates, exchange rates or trades."""
+
+import contextlib
+import re
+import statistics
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.book.reading.aliases import Aliases
+from sweep.book.reading.blotter import Blotter
+from sweep.book.reading.columns import blotter_kind, roles_of
+from sweep.errors import BadInputError
+from sweep.market.reading.account import Described
+from sweep.messages.problems import RefusalError
+from sweep.tables.figures import Figures, read
+from sweep.tables.guessing.columns import columns_of
+from sweep.tables.guessing.describe import describe, open_sheet
+from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
+from sweep.tables.headers import read_sheet
+from sweep.tables.headings import heading
+from sweep.tables.series import SIDES, pair_in, party, party_in
+from sweep.tables.sheets import Sheet, Source
+from sweep.tables.spellings import is_number
+
+TRADES = "trades"
+_OF_QUOTES = {"cds", "spread", "spreads", "upfront", "quoted", "composite", "recovery", "quotes"}
+#: The words for each kind of rates, the most telling first.
+_OF_RATES = {
+    "ois": {"ois", "sofr", "estr", "sonia", "saron", "tona", "eonia"},
+    "swap": {"swap", "swaps", "irs", "libor", "euribor"},
+    "zero": {"zero", "zeros", "spot"},
+    "par_yield": {"treasury", "treasuries", "dgs", "yield", "yields"},
+}
+_OF_CURVES = {"rate", "rates", "curve", "curves", "discount", "df"}.union(*_OF_RATES.values())
+#: No rate is so high, in percent, and few spreads are so low, in bp.
+_BETWEEN_RATES_AND_SPREADS = 20
+
+
+@dataclass
+class Sorted:
+    path: Path
+    #: QUOTES, CURVE, FX or TRADES.
+    subject: str
+    #: The keys that the evidence gives, and the rest of its description if it can be read.
+    keys: dict[str, Any] = field(default_factory=dict)
+    described: Described | None = None
+    #: How many figures or trades it has in each currency. "" stands for none.
+    currencies: Counter[str] = field(default_factory=Counter)
+    has_names: bool = False
+    has_days: bool = False
+    pairs: list[str] = field(default_factory=list)
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[a-z]+", " ".join(heading(text).words)))
+
+
+def _code_in_name(path: Path) -> str:
+    codes = {party(word, ()) for word in re.findall(r"[A-Za-z]+", path.stem)} - {"", *SIDES}
+    return codes.pop() if len(codes) == 1 else ""
+
+
+def _pair_in_name(path: Path) -> str:
+    texts = re.findall(r"(?=(?<![A-Za-z])([A-Za-z]{3}[ _-]?[A-Za-z]{3})(?![A-Za-z]))", path.stem)
+    return next(filter(None, (pair_in(text, ()) for text in texts)), "")
+
+
+def _sheet(source: Source, subject: str) -> Sheet | None:
+    with contextlib.suppress(BadInputError, RefusalError):
+        return open_sheet(source, Asked(subject))
+    return None
+
+
+def _is_a_blotter(source: Source) -> bool:
+    with contextlib.suppress(BadInputError):
+        roles = roles_of(read_sheet(source, blotter_kind({})).headings, {})
+        return "notional" in roles or {"id", "side"} <= roles.keys()
+    return False
+
+
+def _has_pairs(sheet: Sheet) -> bool:
+    cells = (text for _, row in sheet.rows[:3] for text in row)
+    return any(pair_in(text, ()) for text in (*(each.text for each in sheet.headings), *cells))
+
+
+def _typical(sheet: Sheet) -> float:
+    """The size of its figures, but for any that count a volume or a day."""
+    columns = [
+        c.position
+        for c in columns_of(sheet.headings, ())
+        if c.role in ("", "figure") and not c.objection
+    ]
+    cells = [text for k in columns for text in sheet.labels(k).stated[:50] if is_number(text)]
+    numbers, sizes = sheet.numbers(cells), [0.0]
+    for text in cells:
+        with contextlib.suppress(RefusalError):
+            sizes.append(abs(float(numbers.read(text, thousands=False)[0])))
+    return statistics.median(sizes[1:] or sizes)
+
+
+def _subject(source: Source) -> tuple[str, set[str]]:
+    """And the words of its name and its headings."""
+    path: Path = source.table
+    if _is_a_blotter(source):
+        return TRADES, set()
+    if (sheet := _sheet(source, FX)) and (_has_pairs(sheet) or _pair_in_name(path)):
+        return FX, set()
+    sheet = open_sheet(source, Asked(QUOTES))
+    in_headings, in_name = set().union(*(_words(h.text) for h in sheet.headings)), _words(path.stem)
+    of_types = (
+        c.position
+        for c in columns_of(sheet.headings, ())
+        if c.role in ("instrument", "kind", "name")
+    )
+    in_cells = set().union(
+        *(_words(text) for k in of_types for text in sheet.labels(k).stated[:20])
+    )
+    words = in_headings | in_name | in_cells
+    if {"fx", "forex"} & in_name:
+        return FX, words
+    for evidence in (in_headings, in_name):
+        if evidence & _OF_QUOTES or {"domestic", "foreign"} & evidence:
+            return QUOTES, words
+        if evidence & _OF_CURVES:
+            return CURVE, words
+    if _typical(sheet) > _BETWEEN_RATES_AND_SPREADS or "cds" in in_cells:
+        return QUOTES, words
+    return (FX if {"open", "high", "low"} <= in_headings else CURVE), words
+
+
+def sort(path: Path) -> Sorted:
+    """Raises BadInputError if it has no table at all."""
+    source = Source(path, str(path))
+    subject, words = _subject(source)
+    found = Sorted(path, subject)
+    if subject == TRADES:
+        _look_at_trades(found, source)
+        return found
+    if subject == FX and not _has_pairs(open_sheet(source, Asked(FX))) and _pair_in_name(path):
+        found.keys["pair"] = _pair_in_name(path)
+    figures = _read(found, found.keys)
+    if figures is None and subject == CURVE:
+        figures = _read_as_rates(found, words)
+    if figures is None:
+        return found
+    found.has_days, found.pairs = bool(figures.day.any()), figures.pairs().stated
+    found.has_names = subject == QUOTES and bool(figures.names().stated)
+    currencies = figures.currencies()
+    found.currencies.update(
+        dict(zip(currencies.texts, np.bincount(currencies.codes).tolist(), strict=False))
+    )
+    if "" in found.currencies and subject != FX:
+        if code := _code_in_name(path) or ("USD" if "dgs" in words else ""):
+            found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
+    if subject == CURVE and _are_bare_percentages(figures):
+        found.keys["unit"] = "percent"
+    return found
+
+
+def _look_at_trades(found: Sorted, source: Source) -> None:
+    with contextlib.suppress(BadInputError, RefusalError):  # the scenario's own check says it
+        blotter = Blotter.open(source, Aliases())
+        found.described, found.has_names = blotter.described({}), "name" in blotter.roles
+        found.currencies.update(
+            party_in(text, ()) for text in blotter.sheet.column(blotter.at("currency"))
+        )
+
+
+def _read(found: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
+    """None if it needs more keys, which the scenario's own check will name."""
+    source = Source(found.path, str(found.path), keys)
+    asked = Asked(
+        found.subject, ("USD", "EUR") if found.subject == FX else (), by_name=True, by_day=True
+    )
+    try:
+        table = describe(source, open_sheet(source, asked), asked)
+        figures = read(table.sheet, table.description, (), ())
+    except (BadInputError, RefusalError):
+        if found.subject == QUOTES and not is_on_trial:  # what it has still counts
+            return _read(found, {"tenor": "5Y", "kind": "par"}, is_on_trial=True)
+        return None
+    found.described = None if is_on_trial else Described.of(table)
+    return figures
+
+
+def _read_as_rates(found: Sorted, words: set[str]) -> Figures | None:
+    """A heading such as Rate leaves the kind open, but other words may not."""
+    kinds = [kind for kind, own in _OF_RATES.items() if own & words]
+    if "instrument" in words and not kinds:
+        kinds = ["swap"]
+    if not kinds:
+        return _read(found, {"rates": "zero"}, is_on_trial=True)
+    found.keys["rates"] = kinds[0]
+    return _read(found, found.keys)
+
+
+def _are_bare_percentages(figures: Figures) -> bool:
+    """No curve has rates of 25% and more."""
+    is_bare = ~figures.amount.unit.otherwise(figures.units(figures.column)).where(bool)
+    is_a_rate = figures.kinds().where("discount".__ne__)
+    return bool((np.abs(figures.amount.value[is_bare & is_a_rate]) >= 0.25).any())
