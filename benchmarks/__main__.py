@@ -21,6 +21,7 @@ def main() -> int:
         "implied": lambda: fits.implied(report, folder),
         "shifted": lambda: fits.shifted(report, folder),
         "histories": lambda: histories.speed(report, folder),
+        "loading": lambda: histories.loading(report, folder),
         "history_size": lambda: histories.size(report, folder),
         "risk": lambda: fits.risk(report, folder),
         "calls": lambda: calls.warm(report, folder),

@@ -1,6 +1,10 @@
 """Many names and days, from files to cube."""
 
+import csv
+import itertools
 import random
+import tomllib
+from collections import deque
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -9,6 +13,7 @@ import QuantLib as ql
 
 from benchmarks.measure import Report, command, filling, in_turns, timed, warm_cluster
 from benchmarks.peers import bootstrap_seconds
+from sweep.loading.loader import load
 
 _TENORS = {1: 0.55, 3: 0.8, 5: 1.0, 7: 1.08, 10: 1.14}
 #: By months. Those up to a year are deposits.
@@ -113,6 +118,24 @@ def speed(report: Report, folder: Path) -> None:
         b = (before + bootstrap_seconds()) / 2
         report.at_most("each of 1,000 names on one day", ours / 1000 / b, 6, "B", 2)
         report.at_most("ten times as many names, over those", seconds(10_000, 1) / ours, 12)
+
+
+def loading(report: Report, folder: Path) -> None:
+    scenario, count = _files(folder, 200, 250), itertools.count(1)
+    document = tomllib.loads(scenario.read_text())
+    document["market"] |= {"quotes": scenario.with_name("quotes.csv"), "fx": {"EURUSD": 1.2}}
+    del document["market"]["domestic_curve"], document["market"]["foreign_curve"]
+
+    def ours() -> float:
+        document["market"]["fx"]["EURUSD"] += next(count) * 1e-6  # so that it is not remembered
+        return timed(lambda: load(document))
+
+    def rows_of_csv() -> None:
+        with document["market"]["quotes"].open(newline="") as file:
+            deque(csv.reader(file), maxlen=0)
+
+    what = "all names and days of a file of 100,000 rows, over `csv.reader`"
+    report.over(what, *in_turns(ours, lambda: timed(rows_of_csv)), 25, aim=10)
 
 
 def size(report: Report, folder: Path) -> None:

@@ -57,7 +57,7 @@ def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
         return []
     from store import former
     from store.cube import Cube
-    from sweep.running.existing import dropped, reusable
+    from sweep.running.earlier.existing import dropped, reusable
 
     old = former.find(location) or Cube(location)
     found = reusable(plan.scenario, old, plan.chunking)
@@ -190,12 +190,10 @@ def new(
     require_vacant(out, overwrite)
     codes = [code.strip().upper() for text in foreign or () for code in text.split(",")]
     domestic = domestic and domestic.strip().upper()
-    for code in (
-        code for code in (domestic or "USD", *codes) if not re.fullmatch("[A-Z]{3}", code)
-    ):
-        raise BadInputError(
-            f"--domestic, --foreign: {code} is no currency code; write one such as USD"
-        )
+    for code in (domestic or "USD", *codes):
+        if not re.fullmatch("[A-Z]{3}", code):
+            what = f"{code} is no currency code; write one such as USD"
+            raise BadInputError(f"--domestic, --foreign: {what}")
     from sweep.writing.new import scenario_for
 
     with writing_to(out):
@@ -209,9 +207,7 @@ def new(
         say(f"to fill in: {problem}")
     check = command("market", str(out))
     if written.to_fill_in:
-        say(
-            f"It does not run yet, and says the same at its top. Edit it, and then check it: {check}"
-        )
+        say(f"It does not run yet, and says the same at its top. Edit it, and check it: {check}")
     else:
         say(f"Check how the files are read: {check}")
         say(f"Then: {command('run', str(out))}")

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from store.cube import Cube
     from sweep.analysis.parts import Tally
 
-VARIABLES = f"One of {', '.join([*VALUES, STATUS.name, DOUBT.name])}, a book's value or measure, or a derivative."
+_USUAL = ", ".join([*VALUES, STATUS.name, DOUBT.name])
+VARIABLES = f"One of {_USUAL}, a book's value or measure, or a derivative."
 Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=VARIABLES)]
 
 

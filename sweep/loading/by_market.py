@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -62,9 +62,8 @@ class _Varying:
     def is_by_unit(self) -> bool:
         markets, dimension = self.found.markets, self.units.dimension
         has_several_currencies = len(markets.codes) > 2
-        if dimension is None or not (
-            dimension == NAME or markets.names[1:] or has_several_currencies
-        ):
+        has_several_markets = len(markets.names) > 1 or has_several_currencies
+        if dimension is None or not (dimension == NAME or has_several_markets):
             return False
         if any(len({*own}) > 1 for own in self.given):
             return True
@@ -92,9 +91,8 @@ class _Varying:
             numbers = found.markets.fx[:, currency - 1]
         elif value == MARKET:
             lowest, highest = found.stated_recoveries[:, :, name]
-            numbers = np.where(
-                lowest < highest, np.nan, np.nan_to_num(lowest, nan=found.quote_recovery)
-            )
+            stated = np.nan_to_num(lowest, nan=found.quote_recovery)
+            numbers = np.where(lowest < highest, np.nan, stated)
         else:
             numbers = np.full(days, np.nan if value == IMPLIED else float(value))
         return numbers, np.zeros(days, bool)
@@ -102,24 +100,16 @@ class _Varying:
     def arrays(self) -> tuple[Floats, Bools]:
         """Those of `_daily`, along its dimensions."""
         pairs = np.column_stack([self.units.names, self.units.currencies])
-        markets, which = np.unique(
-            pairs if self.is_by_unit else pairs[:1], axis=0, return_inverse=True
-        )
-        asked = [
-            [(own[name], name, currency) for name, currency in markets.tolist()]
-            for own in self.given
-        ]
-        daily = {
-            key: self._daily(*key) for key in dict.fromkeys(key for own in asked for key in own)
-        }
+        pairs = pairs if self.is_by_unit else pairs[:1]
+        markets, which = np.unique(pairs, axis=0, return_inverse=True)
+        shape = len(self.given), len(self.found.markets.days), len(markets)
+        numbers, is_doubtful, daily = np.empty(shape), np.empty(shape, bool), cache(self._daily)
+        for case, by_name in enumerate(self.given):
+            for place, (name, currency) in enumerate(markets.tolist()):
+                at = case, slice(None), place
+                numbers[at], is_doubtful[at] = daily(by_name[name], name, currency)
         kept = tuple(slice(None) if is_spanned else 0 for is_spanned in self._spans.values())
-        numbers, is_doubtful = (
-            np.array([np.column_stack([daily[key][k] for key in own])[:, which] for own in asked])[
-                kept
-            ]
-            for k in (0, 1)
-        )
-        return np.asarray(numbers), np.asarray(is_doubtful)
+        return np.asarray(numbers[..., which][kept]), np.asarray(is_doubtful[..., which][kept])
 
 
 def _own_parameters(found: Gathered, draft: Draft) -> dict[str, dict[str, Value]]:
@@ -179,7 +169,8 @@ def _take_from_the_one_market(found: Gathered, draft: Draft, named: set[str]) ->
     if MARKET in draft.given().get("R0", ()) and "R0" not in named:
         lowest, highest = found.stated_recoveries.ravel().tolist()
         if lowest < highest:
-            what = f"the domestic quotes state several recoveries, {listed(map(number, (lowest, highest)))}"
+            both = listed(map(number, (lowest, highest)))
+            what = f"the domestic quotes state several recoveries, {both}"
             draft.problems.add("R0", f"{what}; write one as a number")
         draft.replace_word("R0", MARKET, lowest if lowest == lowest else found.quote_recovery)
 

@@ -45,7 +45,7 @@ class Draft:
         self.of_arrays: dict[str, bool] = {}
         #: For each sampled parameter whose heading says more: that heading, and the remark in it.
         self.remarks: dict[str, tuple[str, str]] = {}
-        #: What was taken from each table, what is doubtful in it, and the estimates that rest on that.
+        #: What was taken from each table, what is doubtful in it, and the estimates from that.
         self.readings: dict[str, Any] = {}
         self.findings: list[Finding] = []
         self.doubtful_estimates: list[Coordinate] = []
@@ -208,9 +208,8 @@ class Draft:
     def method(self) -> Method:
         solver = self.settings.get("solver", "reduced")
         for key, owner in OWNERS.items():
-            if solver != owner and self.settings.get(key, getattr(Method, key)) != getattr(
-                Method, key
-            ):
+            usual = getattr(Method, key)
+            if solver != owner and self.settings.get(key, usual) != usual:
                 cure = f'remove it, or set solver = "{owner}"'
                 self.problems.add(f"[method] {key}", f'solver = "{solver}" has no {key}; {cure}')
         return Method(**{"tolerance": SOLVERS[solver], **self.settings})

@@ -108,8 +108,8 @@ def _of_book(found: Gathered, draft: Draft) -> Gathered:
     unquoted = [markets.names[k] or "the name" for k in names[is_domestic & ~is_quoted.any(axis=1)]]
     if unquoted and IMPLIED in draft.given().get("gamma_z", ()):
         draft.problems.notes.append(
-            f"there are no foreign quotes on {listed(unquoted)}; its domestic trades are valued all "
-            "the same, but beside them the foreign figures, such as par_spread, have no jump"
+            f"there are no foreign quotes on {listed(unquoted)}; its domestic trades are valued "
+            "all the same, but beside them the foreign figures, such as par_spread, have no jump"
         )
     return found
 
@@ -121,8 +121,8 @@ def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
     def counts(finding: doubts.Finding) -> bool:
         if finding.series.subject == doubts.FX:
             return "z0" not in draft.overridden
-        return finding.series.name in names and (
-            finding.kind != Doubt.WILD_JUMP or draft.implies_jump
-        )
+        if finding.kind == Doubt.WILD_JUMP and not draft.implies_jump:
+            return False
+        return finding.series.name in names
 
     return doubts.within(filter(counts, found.findings), found.days) if found.findings else []

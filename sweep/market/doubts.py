@@ -123,10 +123,8 @@ def standstills(
     if len(days) < STILL_DAYS:
         return
     is_known = ~np.isnan(values)
-    is_new, count = (
-        is_known & (values != _before(values, _previous(values))),
-        is_known.cumsum(axis=0),
-    )
+    is_new = is_known & (values != _before(values, _previous(values)))
+    count = is_known.cumsum(axis=0)
     starts = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
     lengths = is_known * (count - np.take_along_axis(count, starts, axis=0) + 1)
     is_still = lengths >= STILL_DAYS
@@ -196,23 +194,23 @@ def _days(ordinals: Ints) -> str:
 
 def within(findings: Iterable[Finding], days: Ints) -> list[Finding]:
     """What they say of these days. A new ticker counts even so, since it may be what ends them."""
-    cut = (
-        each
-        if each.kind == Doubt.RENAMED
-        else replace(each, days=each.days[np.isin(each.days, days)])
-        for each in findings
-    )
-    return [each for each in cut if len(each.days)]
+    left = []
+    for finding in findings:
+        if finding.kind != Doubt.RENAMED:
+            finding = replace(finding, days=finding.days[np.isin(finding.days, days)])
+        if len(finding.days):
+            left.append(finding)
+    return left
 
 
 _SAID = {
     Doubt.LEAP: "these figures leap, and may be mistyped or in another unit",
-    Doubt.STANDS_STILL: f"these figures did not move for {STILL_DAYS} days or more, and may be stale",
+    Doubt.STANDS_STILL: f"these did not move for {STILL_DAYS} days or more, and seem stale",
     Doubt.CARRIED: "these figures are missing, and are carried from another day",
     Doubt.RENAMED: "these names seem to go on under another ticker",
     Doubt.WILD_JUMP: (
-        f"these quotes imply a jump of FX above {HIGHEST_JUMP:+g} or below {LOWEST_JUMP:g}, and may "
-        "be mistyped"
+        f"these quotes imply a jump of FX above {HIGHEST_JUMP:+g} or below {LOWEST_JUMP:g}, and "
+        "may be mistyped"
     ),
 }
 _JOIN = (
@@ -233,9 +231,10 @@ def notes(findings: Sequence[Finding]) -> Iterator[str]:
         if len(own) > len(texts):
             texts.append(f"and {len(own) - len(texts):,} more, which `sweep market` lists")
         cure = _JOIN if kind == Doubt.RENAMED else "correct the data"
+        entry = json.dumps(_trusting(own[0]), ensure_ascii=False)
         yield (
             f"{_SAID[kind]}: {'; '.join(texts)}. Their cells are marked in doubt; {cure}, or if it "
-            f"is right, say so in [market], as in trusted = [{json.dumps(_trusting(own[0]), ensure_ascii=False)}]"
+            f"is right, say so in [market], as in trusted = [{entry}]"
         )
 
 

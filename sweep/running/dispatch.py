@@ -17,11 +17,11 @@ from store.chunks import Index
 from store.writer import Writer
 from sweep.errors import RunError
 from sweep.running.cluster import check_workers
+from sweep.running.earlier.reuse import Gaps
 from sweep.running.failures import explain
 from sweep.running.graph import Graph
 from sweep.running.plan import Plan
 from sweep.running.progress import Tracker
-from sweep.running.reuse import Gaps
 from sweep.running.tasks import outage_topic
 
 #: A scheduler is sent at most about this many tasks a second. Tasks grow to keep to that.

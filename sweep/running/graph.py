@@ -17,8 +17,8 @@ from distributed import Client, Future
 from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
+from sweep.running.earlier.reuse import Gaps, Places
 from sweep.running.plan import Plan
-from sweep.running.reuse import Gaps, Places
 from sweep.running.tasks import Job, Piece, Tile, Work, guarded
 
 #: The tiles that are kept for later chunks. One that was dropped is solved again.

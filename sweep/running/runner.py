@@ -22,8 +22,8 @@ from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
 from sweep.messages.words import listed, shown
-from sweep.running import reuse as reusing
-from sweep.running.existing import (
+from sweep.running.earlier import reuse as reusing
+from sweep.running.earlier.existing import (
     dropped,
     existing,
     other_numerics,
@@ -32,9 +32,9 @@ from sweep.running.existing import (
     reusable,
     source,
 )
+from sweep.running.earlier.releases import as_first_made
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
-from sweep.running.releases import as_first_made
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import unfitted
 from sweep.scenario.record import contents_of, recorded

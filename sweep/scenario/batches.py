@@ -29,7 +29,7 @@ from sweep.messages.words import number
 from sweep.scenario import stand_in
 
 #: What cells have beside their parameters: their `Day`, which is no number, and its ordinal; the
-#: places of their name and their foreign currency among the markets; a trade's first and last ordinal.
+#: places of their name and foreign currency among the markets; a trade's first and last ordinal.
 MARKETS, ORDINAL, NAME_PLACE, CURRENCY_PLACE = "markets", "ordinal", "name_place", "currency_place"
 FIRST_DAY, LAST_DAY = "first_day", "last_day"
 _OWN = (MARKETS, ORDINAL, NAME_PLACE, CURRENCY_PLACE, FIRST_DAY, LAST_DAY)

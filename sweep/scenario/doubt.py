@@ -30,17 +30,15 @@ def doubt_of(scenario: "Scenario") -> NDArray[np.uint8]:
         flags[series.subject][on, series.currency, name] |= np.uint8(finding.kind)
 
     at_home = flags[QUOTES][places.day, 0, places.name] | flags[CURVE][places.day, 0, 0]
-    abroad = (
-        flags[CURVE][places.day, places.currency, 0] | flags[FX][places.day, places.currency, 0]
-    )
+    abroad = (flags[CURVE] | flags[FX])[places.day, places.currency, 0]
     if IS_IMPLIED in cells:
-        abroad = abroad | flags[QUOTES][places.day, places.currency, places.name] * (
-            cells[IS_IMPLIED] > 0
-        )
+        quotes = flags[QUOTES][places.day, places.currency, places.name]
+        abroad = abroad | quotes * (cells[IS_IMPLIED] > 0)
     for estimate in scenario.doubtful_estimates:
         own = scenario.spread(estimate.dimensions, estimate.values) * np.uint8(Doubt.ESTIMATE)
-        at_home, abroad = (
-            (at_home | own, abroad) if estimate.name == "sigma_y" else (at_home, abroad | own)
-        )
+        if estimate.name == "sigma_y":
+            at_home = at_home | own
+        else:
+            abroad = abroad | own
     is_foreign = cells[IS_FOREIGN] > 0 if scenario.has_book else True
     return np.asarray((at_home | abroad * is_foreign) * places.is_alive, np.uint8)

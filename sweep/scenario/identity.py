@@ -25,10 +25,8 @@ class Identities:
     def quotes(self, markets: Markets) -> Floats:
         """[day, name, currency]. A quote is its end and its mark, however it is labelled."""
         faults = markets.array("quote_fault")
-        ends, numbers = (
-            ends_of(markets.all_tenors, as_ordinals(markets.days), markets.roll),
-            np.empty(faults.shape),
-        )
+        ends = ends_of(markets.all_tenors, as_ordinals(markets.days), markets.roll)
+        numbers = np.empty(faults.shape)
         for day, currency in np.ndindex(len(markets.days), len(markets.codes)):
             order = np.argsort(ends[day], kind="stable")
             marks = markets.marks(day, slice(None), currency)[..., order]
@@ -47,7 +45,7 @@ class Identities:
         return numbers
 
     def curves(self, markets: Markets) -> Floats:
-        """[day, currency]. A cube keeps the discount factors of one market, and the rates of many."""
+        """[day, currency]. A cube keeps the discounts of one market, and the rates of many."""
         numbers = np.full((len(markets.days), len(markets.codes)), -1.0)
         for day, currency in np.ndindex(numbers.shape):
             if (kind := markets.curves[currency]) is None:

@@ -214,7 +214,7 @@ class Figures:
         ]
         place = np.full(len(self), len(positions))
         for k, (position, use) in enumerate(zip(positions, uses, strict=True)):
-            is_its = currencies.where(lambda code, use=use: use.currency in ("", code))  # type: ignore[misc]
+            is_its = currencies.where(use.currency.__eq__) | (not use.currency)
             is_nearer = (place == len(positions)) | (position < self.column) & (not use.currency)
             place[is_its & is_nearer] = k
         every = Amounts.joined([*columns, Amounts.gaps(len(sheet.rows))])

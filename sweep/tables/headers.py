@@ -26,6 +26,8 @@ from sweep.tables.spellings import is_date, is_gap, is_number
 _HEADER_WITHIN = (100, 2000)
 #: So many lines may stand between a table's first heading and its first figure.
 _TALLEST = 12
+#: Of the cells above the header, about so many are kept.
+_MOST_ABOVE = 50
 #: The column that holds each row's sheet, where several sheets make one table.
 SHEET_NAME = "Sheet name"
 
@@ -178,7 +180,7 @@ def _below(header: _Header, name: str) -> Sheet:
     grid, headings = header.grid, list(header.headings)
     while header.lines and not headings[-1].text:
         headings.pop()
-    rows: list[Row] = []
+    rows, above = list[Row](), list[str]()
     left_out: dict[str, list[int]] = defaultdict(list)
     repeated, width, last = list[str](), len(headings), max(header.lines, default=0)
     for row in grid.rows():
@@ -191,6 +193,7 @@ def _below(header: _Header, name: str) -> Sheet:
             continue
         elif line < last:
             left_out["above the header"].append(line)
+            above += cells if len(above) < _MOST_ABOVE else ()
         elif cells[0].startswith("# "):
             left_out["a comment"].append(line)
         elif cells == repeated:
@@ -217,6 +220,7 @@ def _below(header: _Header, name: str) -> Sheet:
         delimiter=grid.delimiter,
         width=len(header.headings),
         tab=grid.sheet or "",
+        above=" ".join(above),
         display=grid.display(),
         left_out=tuple(left_out.items()),
     )

@@ -97,6 +97,8 @@ class Sheet:
     display: Display
     #: Each reason for which lines were dropped, and those lines.
     left_out: tuple[tuple[str, Sequence[int]], ...]
+    #: The text of the first lines above the header.
+    above: str = ""
     #: What the scenario says of the decimal mark, and of dates such as 03/04/2013.
     decimal: str = ""
     day_first: bool | None = None

@@ -4,10 +4,10 @@ import contextlib
 import functools
 import glob
 import os
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from sweep.tables.description import IGNORE, as_toml, toml_key
 from sweep.tables.guessing.days import DAY_IN_NAME
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.tables.series import SIDES
+from sweep.writing.desk import Desk
 from sweep.writing.sorting import TRADES, Sorted, sort
 
 FILL_IN = "FILL IN"
@@ -56,72 +57,13 @@ class Written:
     notes: Sequence[str]
 
 
-@dataclass
-class _Desk:
-    files: Sequence[Sorted]
-    folder: Path
-    domestic: str | None = None
-    foreign: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def of(self, subject: str) -> list[Sorted]:
-        return [file for file in self.files if file.subject == subject]
-
-    def codes(self, subject: str) -> list[str]:
-        """Those that its files name, the commonest first, and the dollar before its equals."""
-        counts = sum((file.currencies for file in self.of(subject)), Counter[str]())
-        named = (code for code in counts if re.fullmatch(r"[A-Z]{3}", code))
-        return sorted(named, key=lambda code: (-counts[code], code != "USD"))
-
-    def choose_currencies(self, domestic: str | None, foreign: Sequence[str]) -> None:
-        quoted = [code for code in self.codes(QUOTES) if code not in foreign]
-        paired = [c for file in self.of(FX) for pair in file.pairs for c in (pair[3:], pair[:3])]
-        found = quoted or [
-            c for c in (*self.codes(TRADES), *self.codes(CURVE), *paired) if c not in foreign
-        ]
-        self.domestic = domestic or ("USD" if "USD" in found else next(iter(found), None))
-        if not domestic and len({*found}) > 1:
-            self.notes.append(
-                f"the files have {listed(found)}, and {self.domestic} is taken as domestic; "
-                "--domestic names another"
-            )
-        traded = [code for code in self.codes(TRADES) if code != self.domestic]
-        others = [
-            c
-            for c in dict.fromkeys((*self.codes(QUOTES), *paired, *self.codes(CURVE)))
-            if c != self.domestic
-        ]
-        self.foreign = list(foreign) or traded or others[:1]
-        if not (foreign or traded) and others[1:]:
-            self.notes.append(
-                f"{others[0]} is taken as foreign, among {listed(others)}; --foreign names another"
-            )
-
-    @property
-    def has_foreign_quotes(self) -> bool:
-        quoted = {code for file in self.of(QUOTES) for code in file.currencies}
-        return bool(quoted & {*self.foreign, "foreign"})
-
-    def curves(self, codes: Sequence[str | None], side: str) -> list[Sorted]:
-        """One that names no currency is domestic if it can be no other, and else is left open."""
-        own = [f for f in self.of(CURVE) if f.currencies.keys() & {*codes, side}]
-        bare = [f for f in self.of(CURVE) if not f.currencies.keys() - {""}]
-        if side == "foreign":
-            return own
-        is_settled = not self.foreign or (
-            len(bare) == len(self.of(CURVE)) == 1
-            and not self.codes(QUOTES)[1:]
-            and not self.of(TRADES)
-        )
-        has_foreign = any(f.currencies.keys() & {*self.foreign} for f in self.of(CURVE))
-        if is_settled or (has_foreign and not own):
-            return own + bare
-        return own + [replace(file, keys=file.keys | {"currency": FILL_IN}) for file in bare]
-
-
 def _line(key: str, value: Any, comment: str = "") -> str:
     text = f"{toml_key(key)} = {as_toml(value)}"
     return f"{text:<30} # {comment}" if comment else text
+
+
+def _to_fill_in(key: str, example: Any, what: str) -> str:
+    return f"# {_line(key, example, f'{FILL_IN}: {what}')}"
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -155,47 +97,56 @@ def _tables(path: str, files: Sequence[Sorted], folder: Path) -> Iterator[str]:
         described = file.described or Described({}, {}, {}, {})
         keys = {k: v for k, v in described.keys.items() if k != "header"} | file.keys
         yield from (_line(key, value) for key, value in keys.items())
-        columns = {k: use for k, use in described.columns.items() if use != IGNORE}
-        figures = [
-            key for key, use in columns.items() if isinstance(use, dict) and "role" not in use
-        ]
-        are_names = any("name" in columns[key] for key in figures)
-        for key in figures if are_names or len(figures) > _MOST_DESCRIBED else ():
-            del columns[key]
-        if columns and not any(key.startswith("#") for key in described.columns):
+        yield from (_to_fill_in(key, *own) for key, own in file.lacking.items())
+        if columns := _lasting_columns(described):
             yield from (f"[{path}.columns]", *(_line(key, use) for key, use in columns.items()))
 
 
-def _market(desk: _Desk) -> Iterator[str]:
-    quotes = desk.of(QUOTES)
+def _lasting_columns(described: Described) -> dict[str, Any]:
+    """Those that tomorrow's file will have too: not names, and none by its place."""
+    columns = {key: use for key, use in described.columns.items() if use != IGNORE}
+    if any(key.startswith("#") for key in columns):  # then which goes with which may change
+        return {}
+    figures = {key: use for key, use in columns.items() if isinstance(use, dict)}
+    figures = {key: use for key, use in figures.items() if "role" not in use}
+    if len(figures) > _MOST_DESCRIBED or any("name" in use for use in figures.values()):
+        return {key: use for key, use in columns.items() if key not in figures}
+    return columns
+
+
+def _names(desk: Desk) -> Iterator[str]:
+    names = list(dict.fromkeys(name for file in desk.of(QUOTES) for name in file.names))
+    if not names:
+        return
+    if all(file.names for file in desk.of(TRADES)):
+        yield _line("names", "all", "or a list")
+    elif len(names) == 1:
+        yield _line("names", names[0], "the name that the trades are on")
+    else:
+        yield _to_fill_in("names", names[0], "the name that the trades are on")
+
+
+def _market(desk: Desk) -> Iterator[str]:
     yield "[market]"
     if desk.domestic:
         yield _line("domestic", desk.domestic, "the currency in which values are counted")
     if desk.foreign:
-        yield _line(
-            "foreign",
-            desk.foreign if desk.foreign[1:] else desk.foreign[0],
-            "it may fall when a name defaults",
-        )
-    if any(file.has_names for file in quotes) or any(
-        f.has_names for f in desk.of(TRADES) if quotes[1:]
-    ):
-        yield _line("names", "all", "or a list")
-    if any(file.has_days for file in quotes):
+        codes = desk.foreign if len(desk.foreign) > 1 else desk.foreign[0]
+        yield _line("foreign", codes, "it may fall when a name defaults")
+    yield from _names(desk)
+    if any(file.has_days for file in desk.of(QUOTES)):
         yield _line("dates", "all", "or { start = 2012-01-02 }; or trade_date for one day")
     else:
-        yield f"# trade_date = 2012-05-04      # {FILL_IN}: the day of the quotes"
+        yield _to_fill_in("trade_date", date(2012, 5, 4), "the day of the quotes")
 
 
-def _text(desk: _Desk, title: str) -> str:
+def _text(desk: Desk, title: str, folder: Path) -> str:
     lines = [_line("title", title), "", *_market(desk), "", "[parameters]"]
     lines.append(_line("R0", "market", "the recovery that the quotes state, or else 0.4"))
     if desk.has_foreign_quotes:
         lines.append(_line("gamma_z", "implied", "the jump of FX that reprices the foreign quotes"))
     else:
-        lines.append(
-            _line("gamma_z", 0.0, "no foreign quotes imply a jump of FX; -0.2 is a fall of 20%")
-        )
+        lines.append(_line("gamma_z", 0.0, "the jump of FX at default; -0.2 is a fall of 20%"))
     lines += [
         _line("sigma_y", 0.5, 'assumed; "historical" estimates it, given 60 days of quotes'),
         _line("kappa_y", 0, "the hazard does not revert"),
@@ -208,48 +159,42 @@ def _text(desk: _Desk, title: str) -> str:
     if desk.foreign or desk.has_foreign_quotes:
         lines += ["", _FOREIGN_CASES.rstrip()]
     lines += ["", "# How each file is read. Columns that are not named here are guessed."]
-    lines += _tables("market.quotes", desk.of(QUOTES), desk.folder)
-    for side, codes in zip(SIDES, ([desk.domestic], desk.foreign), strict=True):
-        lines += _tables(f"market.{side}_curve", desk.curves(codes, side), desk.folder)
-    lines += _tables("market.fx", desk.of(FX), desk.folder)
-    lines += _tables("book.trades", trades, desk.folder)
+    lines += _tables("market.quotes", desk.of(QUOTES), folder)
+    for side in SIDES:
+        lines += _tables(f"market.{side}_curve", desk.curves(side), folder)
+    lines += _tables("market.fx", desk.of(FX), folder)
+    lines += _tables("book.trades", trades, folder)
     return "\n".join(lines) + "\n"
 
 
 def scenario_for(
     paths: Sequence[Path], out: Path, domestic: str | None, foreign: Sequence[str]
 ) -> Written:
-    for path in (path for path in paths if not path.is_file()):
-        raise BadInputError(
-            f"{path}: there is no such file; name the files of quotes, rates and trades"
-        )
+    if missing := [path for path in paths if not path.is_file()]:
+        cure = "name the files of quotes, rates and trades"
+        raise BadInputError(f"{missing[0]}: there is no such file; {cure}")
     distinct = sorted({path.resolve(): path for path in paths}.values())
-    desk = _Desk(list(map(sort, distinct)), out.parent)
+    desk = Desk(list(map(sort, distinct)))
     if not desk.of(QUOTES):
-        found = listed(f"{file.path.name} has {_CALLED[file.subject]}" for file in desk.files)
-        raise BadInputError(f"none of the files has CDS quotes: {found}; add one that has")
+        others = listed(f"{file.path.name} has {_CALLED[file.subject]}" for file in desk.files)
+        raise BadInputError(f"none of the files has CDS quotes: {others}; add one that has")
     if desk.of(TRADES)[1:]:
         names = listed(file.path.name for file in desk.of(TRADES))
         raise BadInputError(f"{names} each have trades, and a book has one file; join them")
     desk.choose_currencies(domestic, foreign)
-    text = _text(desk, out.stem)
-    unused = [
-        f.path.name
-        for f in desk.of(CURVE)
-        if f.currencies.keys().isdisjoint({"", *SIDES, desk.domestic, *desk.foreign})
-        and f.currencies
+    text, found = _text(desk, out.stem, out.parent), list(desk.notes)
+    if unused := listed(file.path.name for file in desk.unused()):
+        found.append(f"{unused} is not used, since its rates are in another currency")
+    for file in (file for file in desk.files if not file.described):
+        found.append(f"{file.path.name} is read as {_CALLED[file.subject]}")
+    problems = [
+        f"{file.path.name}: it does not say its currency; say that where {FILL_IN} stands"
+        for file in desk.curves("domestic")
+        if "currency" in file.lacking
     ]
-    if unused:
-        desk.notes.append(f"{listed(unused)} is not used, since its rates are in another currency")
-    desk.notes += (
-        f"{file.path.name} is read as {_CALLED[file.subject]}"
-        for file in desk.files
-        if not file.described
-    )
     try:
-        found_notes = notes(load_text(text, out))
+        found += notes(load_text(text, out))
     except BadInputError as error:
-        problems = [problem.removeprefix(f"{out}: ") for problem in error.problems]
-        shown = (f"# {FILL_IN}: {plain(problem)}\n" for problem in problems)
-        return Written("".join([*shown, "\n", text]), problems, desk.notes)
-    return Written(text, [], [*desk.notes, *found_notes])
+        problems += (problem.removeprefix(f"{out}: ") for problem in error.problems)
+    heading = [f"# {FILL_IN}: {plain(problem)}\n" for problem in problems]
+    return Written("".join([*heading, "\n", text]) if problems else text, problems, found)

@@ -50,13 +50,17 @@ class Sorted:
     described: Described | None = None
     #: How many figures or trades it has in each currency. "" stands for none.
     currencies: Counter[str] = field(default_factory=Counter)
-    has_names: bool = False
+    #: Those of its quotes. For trades, one stands for a column of them.
+    names: list[str] = field(default_factory=list)
     has_days: bool = False
+    #: The keys that it needs and nothing gives, each with an example and what to fill in.
+    lacking: dict[str, tuple[str, str]] = field(default_factory=dict)
     pairs: list[str] = field(default_factory=list)
 
 
 def _words(text: str) -> set[str]:
-    return set(re.findall(r"[a-z]+", " ".join(heading(text).words)))
+    parts = (heading(part).words for part in text.split())
+    return set(re.findall(r"[a-z]+", " ".join(word for words in parts for word in words)))
 
 
 def _code_in_name(path: Path) -> str:
@@ -89,12 +93,9 @@ def _has_pairs(sheet: Sheet) -> bool:
 
 def _typical(sheet: Sheet) -> float:
     """The size of its figures, but for any that count a volume or a day."""
-    columns = [
-        c.position
-        for c in columns_of(sheet.headings, ())
-        if c.role in ("", "figure") and not c.objection
-    ]
-    cells = [text for k in columns for text in sheet.labels(k).stated[:50] if is_number(text)]
+    columns = (c for c in columns_of(sheet.headings, ()) if c.role in ("", "figure"))
+    texts = (sheet.labels(column.position).stated for column in columns if not column.objection)
+    cells = [text for own in texts for text in own[:50] if is_number(text)]
     numbers, sizes = sheet.numbers(cells), [0.0]
     for text in cells:
         with contextlib.suppress(RefusalError):
@@ -110,16 +111,12 @@ def _subject(source: Source) -> tuple[str, set[str]]:
     if (sheet := _sheet(source, FX)) and (_has_pairs(sheet) or _pair_in_name(path)):
         return FX, set()
     sheet = open_sheet(source, Asked(QUOTES))
-    in_headings, in_name = set().union(*(_words(h.text) for h in sheet.headings)), _words(path.stem)
-    of_types = (
-        c.position
-        for c in columns_of(sheet.headings, ())
-        if c.role in ("instrument", "kind", "name")
-    )
-    in_cells = set().union(
-        *(_words(text) for k in of_types for text in sheet.labels(k).stated[:20])
-    )
-    words = in_headings | in_name | in_cells
+    in_headings = _words(" ".join(each.text for each in sheet.headings))
+    in_name, in_cells = _words(path.stem), set[str]()
+    for column in columns_of(sheet.headings, ()):
+        if column.role in ("instrument", "kind", "name"):
+            in_cells |= _words(" ".join(sheet.labels(column.position).stated[:20]))
+    words = in_headings | in_name | in_cells | _words(sheet.above)
     if {"fx", "forex"} & in_name:
         return FX, words
     for evidence in (in_headings, in_name):
@@ -140,22 +137,25 @@ def sort(path: Path) -> Sorted:
     if subject == TRADES:
         _look_at_trades(found, source)
         return found
-    if subject == FX and not _has_pairs(open_sheet(source, Asked(FX))) and _pair_in_name(path):
-        found.keys["pair"] = _pair_in_name(path)
+    if subject == FX and not _has_pairs(open_sheet(source, Asked(FX))):
+        if pair := _pair_in_name(path):
+            found.keys["pair"] = pair
+        else:
+            found.lacking["pair"] = "EURUSD", "its currencies, and --foreign too"
     figures = _read(found, found.keys)
     if figures is None and subject == CURVE:
         figures = _read_as_rates(found, words)
     if figures is None:
         return found
-    found.has_days, found.pairs = bool(figures.day.any()), figures.pairs().stated
-    found.has_names = subject == QUOTES and bool(figures.names().stated)
+    found.has_days = bool(figures.day.any())
+    found.pairs = [] if found.lacking else figures.pairs().stated
+    found.names = figures.names().stated if subject == QUOTES else []
     currencies = figures.currencies()
-    found.currencies.update(
-        dict(zip(currencies.texts, np.bincount(currencies.codes).tolist(), strict=False))
-    )
-    if "" in found.currencies and subject != FX:
-        if code := _code_in_name(path) or ("USD" if "dgs" in words else ""):
-            found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
+    counts = np.bincount(currencies.codes).tolist()
+    found.currencies.update(dict(zip(currencies.texts, counts, strict=False)))
+    code = _code_in_name(path) or ("USD" if "dgs" in words else "")
+    if code and "" in found.currencies and subject != FX:
+        found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
     if subject == CURVE and _are_bare_percentages(figures):
         found.keys["unit"] = "percent"
     return found
@@ -164,18 +164,17 @@ def sort(path: Path) -> Sorted:
 def _look_at_trades(found: Sorted, source: Source) -> None:
     with contextlib.suppress(BadInputError, RefusalError):  # the scenario's own check says it
         blotter = Blotter.open(source, Aliases())
-        found.described, found.has_names = blotter.described({}), "name" in blotter.roles
-        found.currencies.update(
-            party_in(text, ()) for text in blotter.sheet.column(blotter.at("currency"))
-        )
+        found.described = blotter.described({})
+        found.names = [blotter.heading(k) for k in blotter.roles.get("name", ())]
+        cells = blotter.sheet.column(blotter.at("currency"))
+        found.currencies.update(party_in(text, ()) for text in cells)
 
 
 def _read(found: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
     """None if it needs more keys, which the scenario's own check will name."""
     source = Source(found.path, str(found.path), keys)
-    asked = Asked(
-        found.subject, ("USD", "EUR") if found.subject == FX else (), by_name=True, by_day=True
-    )
+    codes = ("USD", "EUR") if found.subject == FX else ()
+    asked = Asked(found.subject, codes, by_name=True, by_day=True)
     try:
         table = describe(source, open_sheet(source, asked), asked)
         figures = read(table.sheet, table.description, (), ())
@@ -193,6 +192,7 @@ def _read_as_rates(found: Sorted, words: set[str]) -> Figures | None:
     if "instrument" in words and not kinds:
         kinds = ["swap"]
     if not kinds:
+        found.lacking["rates"] = "swap", 'or "ois", "zero", "par_yield" or "discount"'
         return _read(found, {"rates": "zero"}, is_on_trial=True)
     found.keys["rates"] = kinds[0]
     return _read(found, found.keys)

@@ -260,7 +260,7 @@ def test_a_chunks_files_go_together_and_its_status_last(s3):
 
     s3.fault = note
     writer.write((0,), ONES, [])
-    assert sorted(written[:-1]) == sorted(VALUES) and written[-1] == "status"
+    assert sorted(written[:-1]) == sorted([*VALUES, "doubt"]) and written[-1] == "status"
 
 
 def test_a_record_of_reasons_that_is_wrong_is_damage(tmp_path):

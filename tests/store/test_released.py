@@ -23,6 +23,7 @@ from tests.support import (
 
 #: Scenarios, the cubes that this release made of them, and a program against its interface.
 RELEASE_0_2 = ROOT / "tests" / "released" / "0.2.0"
+RELEASE_0_3 = RELEASE_0_2.with_name("0.3.0")
 
 
 def test_a_cube_of_format_1_opens_whole(cli):
@@ -119,3 +120,19 @@ def test_a_cube_under_former_conventions_says_so_and_is_never_resumed(released):
 def test_a_program_against_0_2_still_runs(cli, released):
     process = cli.spawn("-W", "ignore", "program.py")
     assert cli.finish(process).stdout == "ok\n"
+
+
+@pytest.mark.parametrize("name", ["names", "book"])
+def test_a_history_of_0_3_comes_back_and_a_nightly_reuse_solves_it_afresh(cli, client, name):
+    """Its estimates differ in their last bits, a trade has ended, and a quote has run out."""
+    folder = shutil.copytree(RELEASE_0_3, cli.folder, dirs_exist_ok=True)
+    scenario, path = folder / f"{name}.toml", folder / f"{name}.zarr"
+    stored, before = xarray.open_zarr(path).load(), files_of(path)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        assert sweep.run(scenario, out=path).equals(stored) and files_of(path) == before
+        afresh = sweep.run(scenario, out=path, reuse=path, client=client)
+    assert any("solved afresh" in str(each.message) for each in said)
+    assert afresh.attrs["numerics_version"] == 3 and "doubt" in afresh
+    old, new = xarray.align(stored.basis.where(stored.basis != 0), afresh.basis)
+    assert float(abs(old - new).max()) < 0.02

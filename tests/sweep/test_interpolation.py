@@ -97,7 +97,7 @@ def test_cells_are_within_the_tolerance_and_their_own_error(name):
         assert (miss / fine[spread]).max() < 1e-4
         assert (miss - ours.error_bp - fine.error_bp).max() <= 0
     assert (ours.basis - (ours.par_spread - ours.domestic_spread)).max() == 0
-    for variable in set(ours.data_vars) - {"status", "error_bp"}:
+    for variable in set(ours.data_vars) - {"status", "error_bp", "doubt"}:
         is_change = variable.endswith("01") or variable.startswith("d_")
         miss = abs(ours[variable] - fine[variable]).max() / abs(fine[variable]).max()
         assert miss < (5e-3 if is_change else 5e-4), variable

@@ -10,6 +10,7 @@ from sweep.book.reading.names import Directory, Found, Likeness, Name, could_be_
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
+from sweep.tables.description import as_toml
 from sweep.tables.files.grids import Row
 from sweep.tables.series import SENIOR
 
@@ -62,8 +63,12 @@ class Finder:
         ]
         self.columns = [*blotter.roles.get("name", ()), *by_cells]
         if not self.columns and len(self._credits) > 1:
-            what = "no column says which name each trade is on; head one Ticker or Name"
-            raise blotter.sheet.error(what, blotter.sheet.line)
+            one = f"names = {as_toml(next(iter(self._credits)))}"
+            raise blotter.sheet.error(
+                "no column says which name each trade is on; head one Ticker or Name, or if all "
+                f"are on one, choose it in [market], as in {one}",
+                blotter.sheet.line,
+            )
 
     def _find(self, position: int, text: str) -> Found:
         if (position, text) not in self._found:

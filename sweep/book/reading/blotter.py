@@ -51,10 +51,9 @@ class Blotter:
             known = {position for positions in roles.values() for position in positions}
             free = next((k for k in range(len(sheet.headings)) if k not in known), 0)
             cure = line_for(sheet, free, missing[0].removesuffix("_bp"))
-            what = f"it has no column {listed(missing)}, among {listed(h.text for h in sheet.headings)}"
-            raise sheet.error(
-                f"{what}; head one so, or say which beside file, as in {cure}", sheet.line
-            )
+            found = listed(each.text for each in sheet.headings)
+            what = f"it has no column {listed(missing)}, among {found}; head one so"
+            raise sheet.error(f"{what}, or say which beside file, as in {cure}", sheet.line)
 
         wanted = source.options.get("select", {})
         sheet = sheet.filled_down(roles.get("name", [])).select(wanted)

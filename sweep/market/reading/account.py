@@ -66,15 +66,7 @@ class Described:
         columns, evidence, said = {}, {}, keys | stated
         for key, use in zip(keys_of(table.sheet), description.columns, strict=True):
             if use.role == FIGURE:
-                use = _without(
-                    use,
-                    [
-                        name
-                        for name in use.attributes
-                        if said.get(name) == use.attributes[name]
-                        and name not in ("currency", "tenor")
-                    ],
-                )
+                use = _without(use, said)
             if not key.startswith("#") or use.role != IGNORE or "role" in use.written:
                 columns[key] = use.entry
                 if use.guessed:
@@ -113,8 +105,11 @@ class Described:
             yield f"# and {more:,} more, which are guessed in the same way; --json has them all"
 
 
-def _without(use: Use, attributes: Sequence[str]) -> Use:
-    return replace(use, **dict.fromkeys(attributes, ""))  # type: ignore[arg-type]
+def _without(use: Use, said: Mapping[str, Any]) -> Use:
+    """Less what is `said` of all figures, where that goes over a heading."""
+    same = {name for name, value in use.attributes.items() if said.get(name) == value}
+    blanks: dict[str, Any] = dict.fromkeys(same - {"currency", "tenor"}, "")
+    return replace(use, **blanks)
 
 
 @dataclass(frozen=True)
@@ -223,10 +218,8 @@ class Reading:
             rows = np.flatnonzero(is_open & (np.bincount(each.rows, minlength=len(is_open)) > 0))
             is_open[rows] = False
             left_out.append((each.reason, [sheet.rows[k][0] for k in rows.tolist()]))
-            unused = (
-                dict.fromkeys(np.flatnonzero(np.bincount(each.columns)).tolist(), each.reason)
-                | unused
-            )
+            columns = np.flatnonzero(np.bincount(each.columns)).tolist()
+            unused = dict.fromkeys(columns, each.reason) | unused
             within = np.flatnonzero(has_row[each.rows] & has_column[each.columns])
             for k in within[: _MOST_CELLS - len(cells)].tolist():
                 line, column = sheet.rows[each.rows[k]][0], sheet.label(each.columns[k])

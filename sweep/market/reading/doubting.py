@@ -42,17 +42,12 @@ def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> It
                 return replace(of_names[column // count], tenor=quoted.tenors[column % count])
 
             if len(days) > 1:
-                written = quoted.figures[0][:, start : start + step, currency].reshape(
-                    len(days), -1
-                )
-                yield from doubts.leaps(
-                    days, spreads[currency].reshape(len(days), -1), doubts.spreads_are_far, series
-                )
-                yield from doubts.standstills(days, written, series)
-            if currency and np.isfinite(spreads[currency]).any():
-                yield from doubts.wild_jumps(
-                    days, spreads[0], spreads[currency], years, of_names.__getitem__
-                )
+                written = quoted.figures[0][:, start : start + step, currency]
+                columns = spreads[currency].reshape(len(days), -1)
+                yield from doubts.leaps(days, columns, doubts.spreads_are_far, series)
+                yield from doubts.standstills(days, written.reshape(len(days), -1), series)
+            if currency and np.isfinite(abroad := spreads[currency]).any():
+                yield from doubts.wild_jumps(days, spreads[0], abroad, years, of_names.__getitem__)
 
 
 def new_tickers(names: Names, chosen: Sequence[int], seen: Ints, days: Ints) -> Iterator[Finding]:

@@ -33,6 +33,7 @@ WEEKDAYS_BACK = 5
 DAYS_BACK = 370
 OTHER_DAY, OTHER_CURRENCY = "another day", "another currency"
 _MOST_REASONS, _MOST_NOTES = 500, 3
+_UNSAID = "its figures cannot be used; `sweep market --set name=... --set date=...` says why"
 
 
 def _file_of(given: Any) -> Any:
@@ -63,6 +64,11 @@ class Entry:
     heading: str
     given: Any
     sources: list[Source]
+
+    def saying(self, **keys: Any) -> "Entry":
+        """As if these keys stood beside `file`."""
+        sources = [replace(each, options={**each.options, **keys}) for each in self.sources]
+        return replace(self, sources=sources)
 
 
 @dataclass
@@ -203,9 +209,7 @@ class Files:
 
     def reason(self, text: str) -> int:
         if len(self.reasons) >= _MOST_REASONS and text not in self.reasons:
-            text = (
-                "its figures cannot be used; `sweep market --set name=... --set date=...` says why"
-            )
+            text = _UNSAID
         return self.reasons.setdefault(text, len(self.reasons))
 
     def note(self, sheet: Sheet, text: str) -> None:
@@ -227,12 +231,10 @@ class Files:
         is_used = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
         for lone in (each for each in taken.dropped if each.reason.startswith(ONE_SIDED)):
             others = [each.rows for each in taken.dropped if each.reason.startswith("another")]
-            rows = lone.rows[
-                is_used[lone.rows] | ~np.isin(lone.rows, np.concatenate([[], *others]))
-            ]
+            is_wanted = is_used[lone.rows] | ~np.isin(lone.rows, np.concatenate([[], *others]))
             self._line_notes += (
                 f"{sheet.title}: line {sheet.rows[k][0]}: {lone.reason}, and is left out"
-                for k in rows.tolist()
+                for k in lone.rows[is_wanted].tolist()
             )
         known = next((k for k, own in self.readings.items() if own.entry is entry), None)
         if known:

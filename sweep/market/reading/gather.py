@@ -19,7 +19,7 @@ from sweep.market.estimates import WINDOW, Series
 from sweep.market.markets import Markets
 from sweep.market.reading import doubting
 from sweep.market.reading.account import Reading
-from sweep.market.reading.curves import CurveReader, Curves
+from sweep.market.reading.curves.reader import CurveReader, Curves
 from sweep.market.reading.files import Files, refuse
 from sweep.market.reading.fx import Prices, read_prices
 from sweep.market.reading.marks import Terms
@@ -75,7 +75,7 @@ class Gathered:
 
     @cached_property
     def stated_recoveries(self) -> Floats:
-        """The lowest and the highest [2, day, name] of the domestic quotes. NaN if there is none."""
+        """The lowest and the highest [2, day, name] of the domestic quotes, or NaN."""
         days = np.searchsorted(self.quoted.days, self.days)
         return np.asarray(self.quoted.recoveries[:, days][:, :, self.kept])
 
@@ -159,17 +159,12 @@ def _chosen_days(reader: QuoteReader, wanted: Wanted, settings: Mapping[str, Any
 def _require_quotes(
     reader: QuoteReader, files: Files, arrays: Mapping[str, Floats], strict: Sequence[int]
 ) -> None:
-    """A fault in most markets is one of the table, such as its unit. `strict` currencies have none."""
-    is_spoilt, is_quoted = (
-        np.isfinite(arrays["quote_fault"]),
-        np.asarray(np.isfinite(arrays["quote"]).any(axis=-1)),
-    )
+    """A fault in most markets is the table's, such as its unit. `strict` currencies allow none."""
+    is_spoilt = np.isfinite(arrays["quote_fault"])
+    is_quoted = np.asarray(np.isfinite(arrays["quote"]).any(axis=-1))
     are_most = 2 * is_spoilt.sum() > (is_spoilt | is_quoted).sum()
-    if (
-        are_most
-        or is_spoilt[:, :, strict].any()
-        or (is_spoilt[:, :, 0].any() and not is_quoted[:, :, 0].any())
-    ):
+    leave_none = is_spoilt[:, :, 0].any() and not is_quoted[:, :, 0].any()
+    if are_most or leave_none or is_spoilt[:, :, strict].any():
         problems = [text for _, own in sorted(reader.problems.items()) for text in own]
         first = list(files.reasons)[int(np.nanmin(arrays["quote_fault"]))]
         raise refuse(problems or [f"{reader.title}: {first}"], is_spoilt[..., 0].size == 1)
@@ -186,11 +181,8 @@ def _notes(markets: Markets, reader: QuoteReader, credits: Sequence[Credit]) -> 
         yield f"these quotes are left out where they have run out: {listed(markets.run_out)}"
     yield from unlike_clauses(markets.names, credits)
     highest = np.nanmax(values[:, :, 0], initial=0)
-    if (
-        markets.kinds[0] != "upfront"
-        and highest < 10
-        and (markets.size > 1 or not reader.has_units)
-    ):
+    may_be_percent = markets.kinds[0] != "upfront" and highest < 10
+    if may_be_percent and (markets.size > 1 or not reader.has_units):
         yield (
             f"the spreads, of at most {highest:g}, are read as bp; if they are percentages, say "
             'unit = "percent" beside file'

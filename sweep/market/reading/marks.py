@@ -52,9 +52,8 @@ def values_of(figures: Figures, is_upfront: Bools, faults: Faults) -> tuple[Floa
     (asks, powers, units), (_, bid_powers, _) = sides[0], sides[-1]
     if len(sides) == 1:
         return asks, units
-    return decimal_mean(
-        figures.amount.value, figures.partners_amount.value, powers, bid_powers
-    ), units
+    mids = decimal_mean(figures.amount.value, figures.partners_amount.value, powers, bid_powers)
+    return mids, units
 
 
 def _side(
@@ -115,9 +114,8 @@ class Term:
             is_unclear = is_bare & (written > _HIGHEST_FRACTION) & (written < _LOWEST_BP)
         else:
             bare, is_unclear = np.where(written > 1, POWERS["percent"], 0), np.zeros_like(is_bare)
-        values = scaled(
-            written, np.where(is_bare, bare, units.each(lambda u: POWERS.get(u, 0), int))
-        )
+        stated = units.each(lambda unit: POWERS.get(unit, 0), int)
+        values = scaled(written, np.where(is_bare, bare, stated))
         is_outside = ~is_unclear & ((values < 0) | (values >= 1))
         values, is_blank = np.where(is_unclear | is_outside, np.nan, values), ~amounts.is_filled
         is_unsettled = np.zeros_like(is_blank)
@@ -175,8 +173,7 @@ def overruled(
     )
     for key, term, given, scale in keys:
         if given is not None:
-            for k in np.flatnonzero(among & (np.abs(scale * term.values - given) > 1e-9))[
-                :1
-            ].tolist():
+            differs = among & (np.abs(scale * term.values - given) > 1e-9)
+            for k in np.flatnonzero(differs)[:1].tolist():
                 heading = figures.sheet.label(figures.description.positions(term.role)[0])
                 yield f"{heading} is {figures.cells(term.role)[k]}, but {key} takes its place"

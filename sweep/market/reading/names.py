@@ -188,10 +188,8 @@ class Names:
 
     def spelt(self, places: Iterable[int]) -> dict[str, list[str]]:
         """The labels among these that each spelling in the files stands for."""
-        labels, found = (
-            self.labels(),
-            {text: list[str]() for own in self.known for text in own.spellings},
-        )
+        labels = self.labels()
+        found = {text: list[str]() for own in self.known for text in own.spellings}
         for place in places:
             for text in self.known[place].spellings:
                 found[text].append(labels[place])
@@ -265,8 +263,9 @@ def unlike_clauses(labels: Sequence[str], credits: Sequence[Credit]) -> Iterator
     ]
     if unlike:
         (_, domestic, foreign), names = unlike[0], listed(filter(None, (u[0] for u in unlike)), 5)
+        whose = f"for {names}, " if names else ""
         yield (
-            f"{f'for {names}, ' if names else ''}the domestic quotes are under another restructuring "
-            f"clause than the foreign ones, such as {domestic} and {foreign}; the gap that this "
-            "makes would be read as devaluation"
+            f"{whose}the domestic quotes are under another restructuring clause than the foreign "
+            f"ones, such as {domestic} and {foreign}; the gap that this makes would be read as "
+            "devaluation"
         )

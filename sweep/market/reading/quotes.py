@@ -151,16 +151,14 @@ class QuoteReader:
             if today is None:
                 raise sheet.error(_NO_DAY)
             days[days == 0] = today.toordinal()
-        self._days_seen.update(
-            np.unique(days[np.append(True, days[1:] != days[:-1])[: len(days)]]).tolist()
-        )
+        is_new = np.append(True, days[1:] != days[:-1])[: len(days)]
+        self._days_seen.update(np.unique(days[is_new]).tolist())
         counts = self._wanted.count(days)
         for k in np.flatnonzero(counts & ~conventions.are_trade_dates(days))[:1].tolist():
             what = f"{date.fromordinal(days[k])} is outside the years 1970 to 2096; correct it"
             raise sheet.error(what, figures.line(k))
-        return figures.keeping(
-            self._wanted.are_read(days) & conventions.are_trade_dates(days), OTHER_DAY
-        )
+        is_read = self._wanted.are_read(days) & conventions.are_trade_dates(days)
+        return figures.keeping(is_read, OTHER_DAY)
 
     def _add(self, entry: Entry, table: Table, figures: Figures, is_kind_given: bool) -> None:
         files, wanted = self._files, self._wanted
@@ -186,36 +184,31 @@ class QuoteReader:
         counts, is_asked = wanted.count(figures.day), wanted.are_asked(figures.day)
         faults, kinds = Faults.of(figures), figures.kinds()
         faults.add(unread.where(bool), unread.__getitem__)
-        market = (figures.day.astype(int) * len(self._names.known) + name) * len(
-            files.codes
-        ) + currency
+        name_day = figures.day.astype(int) * len(self._names.known) + name
+        market = name_day * len(files.codes) + currency
         values, units = self._values(figures, kinds, market, faults, is_asked)
         is_first = self._are_first(figures, market, ends, labels, values[:3], faults, counts)
-        tenor = labels.each(
-            lambda t: self._tenors.setdefault(t, len(self._tenors)) if t else -1, int
-        )
-        places, is_kept = (
-            np.stack([figures.day, name, currency, tenor], dtype=np.int32),
-            is_first & ~faults.is_faulty,
-        )
+        tenor = labels.each(self._place_of_tenor, int)
+        places = np.stack([figures.day, name, currency, tenor], dtype=np.int32)
+        is_kept = is_first & ~faults.is_faulty
         spoilt = self._spoilt(faults, places, market, is_asked)
         of_currencies = self._kinds_of(figures, kinds, currency, counts)
         self._parts.append(_Part(places[:, is_kept], values[:, is_kept], of_currencies, spoilt))
         if not is_asked.any():
             return
         taken, kind = figures.keeping(is_asked, OTHER_DAY), kinds[int(is_asked.argmax())]
-        for doubt in self._doubts(
-            table, taken, kind, is_kind_given, currency[is_asked], market[is_asked]
-        ):
+        currency, market = currency[is_asked], market[is_asked]
+        for doubt in self._doubts(table, taken, kind, is_kind_given, currency, market):
             files.note(figures.sheet, doubt)
         self.has_units |= bool(units.stated)
-        by_column = figures.of_columns(lambda use: use.currency).stated
-        self.names_a_currency |= bool(
-            {*by_column} - {*SIDES} or table.description.positions("currency")
-        )
+        in_headings = {*figures.of_columns(lambda use: use.currency).stated} - {*SIDES}
+        self.names_a_currency |= bool(in_headings or table.description.positions("currency"))
         key = " ".join(["quotes", *map(str, filter(None, [table.source.options.get("currency")]))])
         shown = units.take(is_asked).mapped(lambda unit: unit or "bp")
         files.account(key, entry, table, taken, listed(IN_WORDS[k] for k in kinds.stated), shown)
+
+    def _place_of_tenor(self, label: str) -> int:
+        return self._tenors.setdefault(label, len(self._tenors)) if label else -1
 
     def _contracts(self, figures: Figures) -> tuple[Labels, Ints, Labels]:
         """Each one's label and the ordinal of its end, or else why it has none."""
@@ -233,17 +226,13 @@ class QuoteReader:
         found = whens.mapped(lambda text: labels.get(text, ""))
         days, which = _distinct(figures.day)
         ends = ends_of([label or "100Y" for label in found.texts], days, self._roll)
+        unread = whens.mapped(lambda text: reasons.get(text, ""))
+        own_ends = ends[which, found.codes]
         if len(days) == 1:  # 5Y and its end date are one contract
-            first_of = dict(zip(ends[0, ::-1].tolist(), found.texts[::-1], strict=True))
-            same = {
-                t: t and first_of[end] for t, end in zip(found.texts, ends[0].tolist(), strict=True)
-            }
-            return (
-                found.mapped(same.__getitem__),
-                ends[0, found.codes],
-                whens.mapped(lambda t: reasons.get(t, "")),
-            )
-        return found, ends[which, found.codes], whens.mapped(lambda text: reasons.get(text, ""))
+            end_of = dict(zip(found.texts, ends[0].tolist(), strict=True))
+            first_of = {end: label for label, end in reversed(end_of.items())}
+            found = found.mapped(lambda label: label and first_of[end_of[label]])
+        return found, own_ends, unread
 
     def _are_live(self, figures: Figures, labels: Labels, ends: Ints) -> Bools:
         """A quote says nothing once its contract ends by the day that it steps in."""
@@ -347,9 +336,9 @@ class QuoteReader:
                     continue
                 first, title = self._kinds.setdefault(place, (kind, figures.sheet.title))
                 if first != kind:
-                    what = f"it has {IN_WORDS[kind]}, but {title} has {IN_WORDS[first]} in the same currency"
                     raise figures.sheet.error(
-                        f'{what}; choose one in [market], as in quote_type = "{first}"'
+                        f"it has {IN_WORDS[kind]}, but {title} has {IN_WORDS[first]} in the same "
+                        f'currency; choose one in [market], as in quote_type = "{first}"'
                     )
         return found
 
@@ -367,15 +356,12 @@ class QuoteReader:
         if market.min() // len(codes) == market.max() // len(codes):
             yield from clause_doubts(taken, currency == 0)
         headed = {word for k in taken.columns_used for word in taken.sheet.headings[k].words}
-        if (
-            kind == "upfront"
-            and "price" in headed
-            and np.nanmax(taken.amount.value, initial=0) > 50
-        ):
+        are_prices = kind == "upfront" and "price" in headed
+        if are_prices and np.nanmax(taken.amount.value, initial=0) > 50:
             yield "the prices are read as upfronts, and not as 100 less the upfront"
         stated = self._files.currency_of(table.source)
         if stated is not None and (currency != stated).any():
-            yield "the key currency serves only for figures that name none, and some here name another"
+            yield "the key currency serves only for figures that name none, and some name another"
 
     def days_read(self) -> Ints:
         """Those on which a wanted name has a quote, even one that cannot be used."""
@@ -394,17 +380,15 @@ class QuoteReader:
         if self._ended:
             return self._ended
         if today and len(seen) and today.toordinal() not in seen:
-            near = [
-                date.fromordinal(day)
-                for day in seen[
-                    np.argsort(np.abs(seen - today.toordinal()), kind="stable")
-                ].tolist()
-            ]
-            what = f"it has no rows for {today}, but {listed(near, 5)}; choose one, as in trade_date = {near[0]}"
+            nearest = np.argsort(np.abs(seen - today.toordinal()), kind="stable")
+            near = list(map(date.fromordinal, seen[nearest].tolist()))
+            cure = f"choose one, as in trade_date = {near[0]}"
+            what = f"it has no rows for {today}, but {listed(near, 5)}; {cure}"
         elif found and not {files.codes[0], "domestic"} & {*found}:
             what = files.lacking(0, found)
         elif len(seen):
-            what = f"it has no {files.label(0)} quotes on the days and names asked for; check domestic, dates and select"
+            cure = "check domestic, dates and select"
+            what = f"it has no {files.label(0)} quotes on the days and names asked for; {cure}"
         else:
             what = f"line {self._first_line}: every domestic quote is empty or a gap; add one"
         return [f"{self.title}: {what}"]
@@ -418,9 +402,8 @@ class QuoteReader:
         places, values = self._joined(kinds, of_name)
         labels = list(self._tenors)
         used = np.flatnonzero(np.bincount(places[3], minlength=len(labels)))
-        used = used[
-            np.argsort(years_to_ends([labels[k] for k in used], days[-1:])[0], kind="stable")
-        ]
+        years = years_to_ends([labels[k] for k in used], days[-1:])[0]
+        used = used[np.argsort(years, kind="stable")]
         shape = len(days), len(chosen), len(files.codes), len(used)
         if math.prod(shape) > MOST_FIGURES:
             raise RefusalError(
@@ -445,11 +428,10 @@ class QuoteReader:
         return Quoted(days, [labels[k] for k in used], kinds, figures, faults, recoveries)
 
     def _joined(self, kinds: Sequence[str], of_name: Ints) -> tuple[Ints, Floats]:
-        """The figures of the chosen names. A file of the past may have another kind, and is left."""
+        """The figures of the chosen names, but for any past file of another kind."""
         alike = [p for p in self._parts if all(kinds[k] == kind for k, kind in p.kinds.items())]
-        places, values = (
-            np.hstack([getattr(p, key) for p in alike]) for key in ("places", "figures")
-        )
+        places = np.hstack([part.places for part in alike])
+        values = np.hstack([part.figures for part in alike])
         is_chosen = of_name[places[1]] >= 0
         return (places, values) if is_chosen.all() else (places[:, is_chosen], values[:, is_chosen])
 

@@ -94,11 +94,8 @@ class Draft:
         last, figures = column, [figure.position for figure in self.figures]
         self.roles[column.position] = role, why
         for other in self.columns[column.position + 1 :]:
-            if (
-                other.role != column.role
-                or _words(other) != _words(column)
-                or other.is_written != column.is_written
-            ):
+            is_alike = other.role == column.role and other.is_written == column.is_written
+            if not is_alike or _words(other) != _words(column):
                 continue
             is_apart = any(last.position < k < other.position for k in figures)
             if is_apart and other.position < max(figures) and self._is_alike(column, other):
@@ -110,9 +107,8 @@ class Draft:
 
     def _is_at_odds(self, column: Column, other: Column) -> bool:
         is_a_guess = bool(column.role) and not (self.is_plain or other.is_written)
-        return is_a_guess and self.sheet.column(other.position) != self.sheet.column(
-            column.position
-        )
+        cells = self.sheet.column
+        return is_a_guess and cells(other.position) != cells(column.position)
 
     def _is_alike(self, column: Column, other: Column) -> bool:
         """A currency's own coupon goes with that currency, wherever it stands."""

@@ -44,9 +44,9 @@ def _may_be_names(draft: Draft) -> list[Column]:
     numeric = [c for c in draft.columns[1:] if c.heading.text and _has_numbers(draft, c)]
     if any(c not in numeric and c.heading.text != SHEET_NAME for c in draft.headed("name")):
         return []
-    of_terms = ("date", "day", "coupon", "recovery")
+    of_terms = ["date", "day", "coupon", "recovery"]
     if "tenor" not in draft.stated:  # with that key, T is a ticker and no time
-        of_terms += ("tenor", "end")  # type: ignore[assignment]
+        of_terms += "tenor", "end"
     found = [c for c in numeric if c.role not in of_terms and not c.objection]
     found = [c for c in found if c.role == "figure" or not c.is_written]
     nameless = [c for c in found if c.role == "figure" and not c.series.name]

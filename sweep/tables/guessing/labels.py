@@ -200,8 +200,9 @@ def _find_coupon_by_cells(draft: Draft) -> None:
                 f"file, as in {cure}, and if not, set quote_coupon_bp in [market]"
             )
     if free:
+        cure = line_for(draft.sheet, free[0].position, "coupon")
         draft.notes.append(
             "the upfronts are taken at a coupon of 100 bp; if "
             f"{listed(draft.sheet.label(c.position) for c in free)} gives another, say so beside "
-            f"file, as in {line_for(draft.sheet, free[0].position, 'coupon')}, or set quote_coupon_bp"
+            f"file, as in {cure}, or set quote_coupon_bp"
         )

@@ -97,8 +97,7 @@ def _by_evidence(draft: Draft, free: Sequence[Column], pair: str) -> list[Column
         found = list(filter(test, found)) or found
     if len(found) < 2 or any(column.price for column in found):
         return found
-    draft.notes.append(
-        f"{listed(draft.sheet.label(c.position) for c in found)} may each be the exchange rate, and "
-        f"the last is taken; say which beside file, as in {line_for(draft.sheet, found[-1].position, 'figure')}"
-    )
+    headings = listed(draft.sheet.label(column.position) for column in found)
+    cure = f"say which beside file, as in {line_for(draft.sheet, found[-1].position, 'figure')}"
+    draft.notes.append(f"{headings} may each be the exchange rate, and the last is taken; {cure}")
     return found[-1:]

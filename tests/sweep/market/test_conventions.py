@@ -5,9 +5,13 @@ from datetime import date
 
 import numpy as np
 import pytest
+import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sweep import BadInputError
 from sweep.loading.loader import load
+from sweep.market import conventions
 from tests.support import write
 
 #: A Monday.
@@ -105,3 +109,15 @@ def test_a_swap_may_end_on_any_day():
 def test_rates_of_two_past_days_are_not_one_curve(tmp_path):
     path = write(tmp_path / "c.csv", "Tenor,Date,Rate (%)\n1Y,2021-02-25,1\n5Y,2021-02-26,2")
     assert pillars({"file": path, "rates": "ois"}) == pillars({"5Y": "2%", "rates": "ois"})
+
+
+@given(
+    st.dates(date(2000, 1, 1), date(2040, 1, 1)),
+    st.integers(1, 120),
+    st.sampled_from(["quarterly", "semiannual"]),
+)
+def test_standard_maturities_are_those_of_quantlib(today, quarters, roll):
+    rule = ql.DateGeneration.CDS if roll == "quarterly" else ql.DateGeneration.CDS2015
+    theirs = ql.cdsMaturity(ql.Date.from_date(today), ql.Period(3 * quarters, ql.Months), rule)
+    ours = conventions.maturities(np.array([today.toordinal()]), 3 * quarters, roll)
+    assert ours.item() == theirs.to_date().toordinal()

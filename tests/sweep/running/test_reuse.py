@@ -16,7 +16,7 @@ from store.places.location import Location
 from sweep.loading.loader import load
 from sweep.messages.problems import RefusalError
 from sweep.running import plan, runner
-from sweep.running.reuse import boxes_of
+from sweep.running.earlier.reuse import boxes_of
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.sameness import match
 from tests.support import SCENARIOS, files_of

@@ -32,9 +32,16 @@ CURVES = [
 ]
 
 
-def scenario(**table):
+def scenario(also_among_many=True, **table):
+    """For one day. Asked for among many days, the same tables must give the same market."""
     given = {key: value for key, value in (BASE | table).items() if value is not None}
-    return load({"market": given, "parameters": {"R0": 0.4, "rf0": 0.01}})
+    parameters = {"R0": 0.4, "rf0": 0.01}
+    one = load({"market": given, "parameters": parameters})
+    if also_among_many:
+        given = {key: given[key] for key in given.keys() - {"trade_date"}}
+        many = load({"market": given | {"dates": [*one.markets.days]}, "parameters": parameters})
+        assert many.markets.alone is None and many.markets.snapshot(0, 0) == one.markets.alone
+    return one
 
 
 def quotes(source, **table):
@@ -216,7 +223,8 @@ def test_rates_of_an_unknown_kind_or_unit_are_refused():
     ],
 )
 def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
-    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
+    """But among many days, a column of days counts."""
+    (quote,) = scenario(False, quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
     assert (quote.maturity, quote.domestic.kind, quote.domestic.value) == (
         date(2019, 12, 20),
         "par",
@@ -247,7 +255,7 @@ def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
     ],
 )
 def test_traps_get_a_note(tmp_path, key, text, note):
-    (found,) = notes(scenario(**{key: write(tmp_path / "q.csv", text)}))
+    (found,) = notes(scenario("as_of" not in text, **{key: write(tmp_path / "q.csv", text)}))
     assert note in found
 
 

@@ -26,24 +26,32 @@ def as_first_made(scenario: Scenario, old: Scenario) -> Scenario:
 def has_former_curves(scenario: Scenario, old: Scenario) -> bool:
     """Whether it has those that release 0.2.0 built from the same rates, and they have changed."""
     former = scenario.markets and scenario.markets.under_former_conventions()
-    return former is not scenario.markets and not differences(
-        replace(scenario, markets=former), old
-    )
+    if former is scenario.markets:
+        return False
+    return not differences(replace(scenario, markets=former), old)
 
 
 def is_made_by_earlier_release(scenario: Scenario, old: Scenario) -> bool:
     """Whether the two differ only in what has been corrected since.
 
-    Estimates differ in their last bits. Ended trades were kept, and quotes that ran out were faults.
+    Estimates differ in their last bits. Ended trades were kept, and run-out quotes were faults.
     """
     if scenario.markets is None or old.markets is None:
         return False
     if has_former_curves(scenario, old):
         return True
     markets = _with_faults_of(scenario.markets, old.markets)
-    return not differences(
-        replace(scenario, markets=markets), _without_ended_trades(old), roughly=True
-    )
+    old = _without_ended_trades(old)
+    if markets is not scenario.markets and scenario.text == old.text:
+        scenario = _with_estimates_of(scenario, old)
+    return not differences(replace(scenario, markets=markets), old, roughly=True)
+
+
+def _with_estimates_of(scenario: Scenario, old: Scenario) -> Scenario:
+    """They lacked each day on which a quote had run out."""
+    theirs = {each.name: each for each in old.coordinates if each.name in ("sigma_y", "rho_z_y")}
+    coordinates = tuple(theirs.get(each.name, each) for each in scenario.coordinates)
+    return replace(scenario, coordinates=coordinates) if scenario.shape == old.shape else scenario
 
 
 def _without_ended_trades(old: Scenario) -> Scenario:

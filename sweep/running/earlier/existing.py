@@ -13,8 +13,12 @@ from store.schema import DOUBTS
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, number
-from sweep.running.releases import as_first_made, has_former_curves, is_made_by_earlier_release
-from sweep.running.reuse import NOTHING_FINISHED, Reuse
+from sweep.running.earlier.releases import (
+    as_first_made,
+    has_former_curves,
+    is_made_by_earlier_release,
+)
+from sweep.running.earlier.reuse import NOTHING_FINISHED, Reuse
 from sweep.scenario.record import digest_of_doubts, recorded
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.sameness import differences, match

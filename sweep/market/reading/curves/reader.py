@@ -1,6 +1,5 @@
 """Read tables of rates into each day's curve. Bootstraps are left to whoever prices that day."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,12 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints
+from engine.model.arrays import Floats, Ints
 from sweep.errors import BadInputError
-from sweep.market import conventions, doubts, rates
+from sweep.market import doubts, rates
 from sweep.market.bootstrap import MOST_INSTRUMENTS
 from sweep.market.markets import CurveKind
 from sweep.market.reading import checks
+from sweep.market.reading.curves.points import (
+    SAY_PERCENT,
+    TERMS,
+    TO_A_DAY,
+    fractions,
+    periods,
+    points_of,
+)
 from sweep.market.reading.files import (
     DAYS_BACK,
     OTHER_CURRENCY,
@@ -25,33 +32,19 @@ from sweep.market.reading.files import (
     latest,
     refuse,
 )
-from sweep.market.reading.maturities import Maturities
 from sweep.messages.problems import RefusalError
-from sweep.messages.words import listed, shown
-from sweep.tables.amounts import POWERS, scaled
+from sweep.messages.words import listed
 from sweep.tables.figures import Figures
 from sweep.tables.guessing.describe import Table
 from sweep.tables.guessing.draft import CURVE, Asked, unsettled
 from sweep.tables.guessing.figures import IN_WORDS
+from sweep.tables.headings import Heading
 from sweep.tables.labels import Labels
 from sweep.tables.series import SIDES, credit_in
 
 _OPTIONS = ("rates", *rates.OPTIONS)
-_TO_A_DAY = ("zero", "discount")
-_DAYS_A_MONTH = 365.25 / 12
-#: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
-#: Beyond the second it gets a note.
-_BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
-_SAY_PERCENT = 'add (%) to its heading, or say unit = "percent" beside file'
-_PERIODS = {
-    "cont": 0.0,
-    "annual": 1.0,
-    "semi": 0.5,
-    "quarter": 0.25,
-    "month": 1 / 12,
-    "simple": -1.0,
-}
-_TERMS = 5
+_EMPTY = "the curve has no figure after the trade date; add one"
+_TOO_MANY = f"it has more rates than the limit of {MOST_INSTRUMENTS}; keep fewer"
 
 
 @dataclass(frozen=True)
@@ -77,143 +70,6 @@ class _Part:
     code: str | None
 
 
-def _fractions(part: _Part, figures: Figures, faults: Faults) -> tuple[Floats, Labels, Floats]:
-    """Rates or discount factors, their units, and the bare rates that are odd as fractions."""
-    total, odd = np.zeros(len(figures)), list[Floats]()
-    for amount, columns in figures.sides:
-        units = amount.unit.otherwise(figures.units(columns))
-        values = scaled(amount.value, units.each(lambda unit: POWERS[unit or "fraction"], int))
-        total += values / len(figures.sides)
-        if part.kind == "discount":
-            continue
-        # Among percentages, a bare number far above them has probably just lost its % sign.
-        marked = np.abs(values[amount.unit.where("percent".__eq__)])
-        highest = min(0.05 + 2 * (marked.max() if len(marked) else 1.0), _BARE[1])
-        is_bare = ~units.where(bool)
-
-        def fault(where: Bools, what: str, columns: Ints = columns) -> None:
-            faults.add(where, lambda k: f"{figures.text(k, columns)} {what}")
-
-        fault(
-            is_bare & ((values <= _BARE[0]) | (values >= highest)),
-            f'is ambiguous: it may be a percentage; if so, {_SAY_PERCENT}, and if not, unit = "fraction"',
-        )
-        fault((values < -0.25) | (values > 2), "is outside -25% to 200%; correct it")
-        odd.append(
-            values[
-                is_bare
-                & ~faults.is_faulty
-                & ((values <= _USUAL_BARE[0]) | (values >= _USUAL_BARE[1]))
-            ]
-        )
-    return total, units.mapped(lambda unit: unit or "fraction"), np.concatenate([[], *odd])
-
-
-def _periods(figures: Figures, today: date, faults: Faults) -> Ints:
-    """[months, days or the ordinal of an end; figure]"""
-    whens, unit = figures.tenors(), figures.description.tenor_unit
-    in_headings = (use.tenor for use in figures.description.columns if use.tenor)
-    maturities = Maturities(figures.sheet, [*whens.texts, *in_headings], today, unit, True)
-    periods, reasons = np.zeros((3, len(whens.texts)), int), {}
-    for k, text in enumerate(whens.texts):
-        try:
-            when = maturities.read(text)
-            periods[:, k] = (0, 0, when.toordinal()) if isinstance(when, date) else (*when, 0)
-        except RefusalError as refusal:
-            reasons[text] = str(refusal)
-    faults.add(whens.where(reasons.get), lambda k: reasons[whens[k]])
-    return periods[:, whens.codes]
-
-
-def _discounts(figures: Figures, zero_rates: Floats, years: Floats, faults: Faults) -> Floats:
-    words = figures.cells("compounding", str.lower)
-
-    def period(word: str) -> float:
-        return next(
-            (own for start, own in _PERIODS.items() if (word or "cont").startswith(start)), np.nan
-        )
-
-    periods = words.each(period)
-    periods = np.where(periods < 0, years, periods)
-    cure = "write continuous, annual, semiannual, quarterly, monthly or simple"
-    faults.add(
-        np.isnan(periods) | (zero_rates * periods <= -1),
-        lambda k: f"the compounding {shown(words[k])} gives no discount factor; {cure}",
-    )
-    usable, discounts = np.flatnonzero(~faults.is_faulty), np.full(len(figures), np.nan)
-    # By `math`, whose last bit does not depend on the processor as numpy's does.
-    discounts[usable] = [
-        math.pow(1 + rate * step, -time / step) if step else math.exp(-rate * time)
-        for rate, time, step in np.column_stack([zero_rates, years, periods])[usable].tolist()
-    ]
-    return discounts
-
-
-def _are_deposits(figures: Figures, months: Ints, days: Ints, faults: Faults) -> Bools:
-    words = figures.cells("instrument", str.lower)
-    is_deposit = words.where(
-        lambda w: (
-            w in ("m", "mm", "d") or w.startswith(("dep", "cash", "money", "libor", "euribor"))
-        )
-    )
-    is_swap = words.where(lambda word: word in ("s", "irs") or "swap" in word)
-    faults.add(
-        words.where(bool) & ~is_deposit & ~is_swap,
-        lambda k: (
-            f"the instrument {shown(words[k])} is neither a deposit nor a swap; keep those with select"
-        ),
-    )
-    return np.asarray(is_deposit | (~is_swap & (months + days / 31 <= 12)))
-
-
-def _points(
-    part: _Part, figures: Figures, today: Ints, values: Floats, faults: Faults
-) -> tuple[Floats, Ints]:
-    """Those [figure, term] of `Markets.curve`, and the ordinal on which each ends."""
-    months, days, stated = _periods(figures, date.fromordinal(int(today.max())), faults)
-    ends = np.where(stated > 0, stated, conventions.later(today, months, days))
-    ahead, none = ends - today, np.zeros(len(figures))
-
-    def fault(where: Bools, what: str) -> None:
-        faults.add(
-            where,
-            lambda k: what.format(
-                end=date.fromordinal(ends[k]), today=date.fromordinal(today[k]), value=values[k]
-            ),
-        )
-
-    fault(ahead < 0, "{end} is not after the trade date {today}; correct one of them")
-    fault(
-        (ahead > 101 * 366) | (ends > conventions.LAST_DATE.toordinal()),
-        "{end} is more than 100 years away; correct it",
-    )
-    if part.kind == "discount":
-        fault(
-            (ahead == 0) & (values != 1), "the discount on the trade date is {value}; it must be 1"
-        )
-        with np.errstate(all="ignore"):
-            rate = -np.log(values) / np.maximum(ahead / 365, 0.1)
-        cure = "write one such as 0.98, or head the column zero_rate"
-        fault(
-            ~((rate >= -0.25) & (rate <= 2)),
-            f"{{value:g}} is no plausible discount factor for {{end}}; {cure}",
-        )
-    elif part.kind == "zero":
-        values = _discounts(figures, values, ahead / 365, faults)
-    if part.kind in _TO_A_DAY:
-        return np.column_stack([values, none, none, ends, none]), ends
-    if part.kind == "par_yield":
-        fault(stated > 0, "par yields go by tenor; write one such as 5Y, not a date")
-    tomorrow = conventions.as_ordinals(
-        np.busday_offset(conventions.as_days(today + 1), 0, "forward")
-    )
-    is_long = (stated > 0) & (ahead > 27)
-    months = np.where(is_long, np.rint(ahead / _DAYS_A_MONTH).astype(int), months)
-    days = np.where((stated > 0) & ~is_long, np.where(stated == tomorrow, 1, ahead), days)
-    is_deposit = _are_deposits(figures, months, days, faults) if part.kind == "swap" else none
-    return np.column_stack([values, months, days, stated, is_deposit]), ends
-
-
 class CurveReader:
     """Reads the curves of one currency."""
 
@@ -228,23 +84,22 @@ class CurveReader:
         if not (isinstance(given, Mapping) and given and {*given} <= {*files.known_codes}):
             return files.entries(key, given, _OPTIONS)
         code = files.codes[self._currency]
-        return [
-            replace(
-                entry,
-                sources=[
-                    replace(s, options={**s.options, "currency": code}) for s in entry.sources
-                ],
-            )
-            for entry in (
-                files.entries(f"{key} {code}", given[code], _OPTIONS) if code in given else ()
-            )
-        ]
+        entries = files.entries(f"{key} {code}", given[code], _OPTIONS) if code in given else []
+        return [entry.saying(currency=code) for entry in entries]
+
+    def _siblings(self, entries: Sequence[Entry], asked: Asked) -> list[Heading]:
+        """Where each tenor has a file of its own, the headings of their figures."""
+        sources = [source for entry in entries for source in entry.sources]
+        if not 1 < len(sources) <= MOST_INSTRUMENTS:
+            return []
+        headers = (self._files.sheet(source, asked).headings for source in sources)
+        headings = {header[1].text: header[1] for header in headers if len(header) == 2}
+        return list(headings.values()) if len(headings) > 1 else []
 
     def _parts(self, given: Any) -> list[_Part]:
         files, currency, parts, others = self._files, self._currency, [], list[str]()
-        entries = [
-            e for e in self._entries(given) if files.currency_of(e.sources[0]) in (None, currency)
-        ]
+        entries = self._entries(given)
+        entries = [e for e in entries if files.currency_of(e.sources[0]) in (None, currency)]
         is_one_of_several = currency > 0 and len(files.codes) > 2
         asked = Asked(
             subject=CURVE,
@@ -254,18 +109,7 @@ class CurveReader:
             by_day=len(self._days) > 1,
             select=files.select,
         )
-        if (
-            1
-            < len(sources := [source for entry in entries for source in entry.sources])
-            <= MOST_INSTRUMENTS
-        ):
-            headings = {
-                h.text: h
-                for s in sources
-                for h in files.sheet(s, asked).headings[1:2]
-                if len(files.sheet(s, asked).headings) == 2
-            }
-            asked = replace(asked, siblings=list(headings.values()) if len(headings) > 1 else ())
+        asked = replace(asked, siblings=self._siblings(entries, asked))
         for entry in entries:
             for table, figures in files.tables(entry, asked, ("bp",)):
                 checks.require_one_table(table.sheet, figures)
@@ -282,24 +126,21 @@ class CurveReader:
         if not parts and others:
             raise table.sheet.error(files.lacking(currency, list(dict.fromkeys(others))))
         if not parts and entries:
-            raise table.sheet.error("the curve has no figure after the trade date; add one")
+            raise table.sheet.error(_EMPTY)
         return parts
 
     def _serving(self, parts: Sequence[_Part]) -> Ints:
         """For each day, the one whose figures serve: 0 for those with no date, -1 for none."""
-        known, days = (
-            np.unique(np.concatenate([[], *(np.unique(p.figures.day) for p in parts)])).astype(int),
-            self._days,
-        )
+        stated = [np.unique(part.figures.day) for part in parts]
+        known, days = np.unique(np.concatenate([[], *stated])).astype(int), self._days
         if len(known) == len(days) == 1:
             return known
         if 0 not in known:
             return latest(self._what, days, known)
         serving = np.where(np.isin(days, known), days, 0)
         if not serving.all():
-            self._files.problems.notes.append(
-                f"the {self._what} has no date, and is used for every day"
-            )
+            note = f"the {self._what} has no date, and is used for every day"
+            self._files.problems.notes.append(note)
         return serving
 
     def read(self, given: Any) -> Curves:
@@ -309,44 +150,34 @@ class CurveReader:
         if len({part.kind for part in used}) > 1:
             raise RefusalError("its files have different kinds of rates; keep those of one kind")
         _require_apart(used, serving)
-        day, end, points = (
-            np.concatenate(each)
-            for each in zip(*(self._of_part(p, serving) for p in used), strict=True)
-        )
+        found = [self._of_part(part, serving) for part in used]
+        day, end, points = map(np.concatenate, zip(*found, strict=True))
         order = np.lexsort((end, day))
         day, points = day[order], points[order]
         counts = np.bincount(day, minlength=len(serving))
         kind, sheet = self._kind(used[0]), used[0].figures.sheet
         for k in np.flatnonzero((counts == 0) & (serving >= 0)).tolist():
-            self._spoil(
-                k, sheet.error("the curve has no figure after the trade date; add one"), used[0]
-            )
+            self._spoil(k, sheet.error(_EMPTY), used[0])
         for k in np.flatnonzero(counts > MOST_INSTRUMENTS).tolist() if kind.convention else ():
-            self._spoil(
-                k,
-                sheet.error(f"it has more rates than the limit of {MOST_INSTRUMENTS}; keep fewer"),
-                used[0],
-            )
+            self._spoil(k, sheet.error(_TOO_MANY), used[0])
         if 2 * len(self._spoilt) > (serving >= 0).sum():
             raise refuse(self._spoilt[min(self._spoilt)][1], len(serving) == 1)
         faults = np.full(len(serving), np.nan)
         if (serving < 0).any():
-            lacking = f"there is no {self._what} for that day, or for the {WEEKDAYS_BACK} weekdays before it"
-            faults[serving < 0] = files.reason(lacking)
+            days = f"that day, or for the {WEEKDAYS_BACK} weekdays before it"
+            faults[serving < 0] = files.reason(f"there is no {self._what} for {days}")
         for k, (reason, _) in self._spoilt.items():
             faults[k] = files.reason(reason)
-        table = np.full((len(serving), counts.max(), _TERMS), np.nan)
+        table = np.full((len(serving), counts.max(), TERMS), np.nan)
         table[day, np.arange(len(day)) - np.searchsorted(day, day)] = points
         table[np.isfinite(faults)] = np.nan
-        return Curves(
-            kind, table, faults, list(self._findings(parts, used[0].kind, serving)), sheet.name
-        )
+        findings = list(self._findings(parts, used[0].kind, serving))
+        return Curves(kind, table, faults, findings, sheet.name)
 
     def _spoil(self, day: int, error: BadInputError, part: _Part) -> None:
         sheet = part.figures.sheet
-        self._spoilt.setdefault(
-            day, (error.problems[0].replace(sheet.name, sheet.title), [*error.problems])
-        )
+        reason = error.problems[0].replace(sheet.name, sheet.title)
+        self._spoilt.setdefault(day, (reason, [*error.problems]))
 
     def _of_part(self, part: _Part, serving: Ints) -> tuple[Ints, Ints, Floats]:
         """The place of each point's day, the ordinal of its end, and its terms."""
@@ -354,17 +185,16 @@ class CurveReader:
         figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
         whens = figures.tenors()
         if (is_early := whens.where(lambda when: when.lower() in ("tn", "t/n", "sn", "s/n"))).any():
-            files.note(
-                figures.sheet, f"the curve does without {listed(whens.take(is_early).stated)}"
-            )
+            early = listed(whens.take(is_early).stated)
+            files.note(figures.sheet, f"the curve does without {early}")
             figures = figures.keeping(~is_early, "the curve does without T/N and S/N")
         which, day = _served(figures.day, serving)
         if not len(which):
-            return day, day, np.zeros((0, _TERMS))
+            return day, day, np.zeros((0, TERMS))
         each, today = figures.take(which), self._days[day]
         faults = Faults.of(each)
-        values, units, odd = _fractions(part, each, faults)
-        points, ends = _points(part, each, today, values, faults)
+        values, units, odd = fractions(part.kind, each, faults)
+        points, ends = points_of(part.kind, each, today, values, faults)
         self._require_one_curve(part, each, day, ends)
         reasons = np.where(ends == today, "it ends on the trade date", "").astype(object)
         self._drop_repeats(part, each, day, ends, points, faults, reasons)
@@ -380,11 +210,9 @@ class CurveReader:
             figures, why, is_used = figures.keeping(is_left, reason), why[is_left], is_used[is_left]
         for doubt in _doubts(part, figures, odd):
             files.note(figures.sheet, doubt)
-        key = (
-            f"{self._key} {files.codes[self._currency]}"
-            if self._currency and len(files.codes) > 2
-            else self._key
-        )
+        key = self._key
+        if self._currency and len(files.codes) > 2:
+            key += f" {files.codes[self._currency]}"
         files.account(key, part.entry, part.table, figures, IN_WORDS[part.kind], units)
         return day[is_kept], ends[is_kept], points[is_kept]
 
@@ -397,10 +225,8 @@ class CurveReader:
             if len(names.stated) < 2:
                 continue
             order = np.lexsort((names.codes, ends, day))
-            begins = np.append(
-                True, (np.diff(day[order]) != 0) | (np.diff(names.codes[order]) != 0)
-            )
-            stretches = np.column_stack([day[order], names.codes[order]])[begins]
+            along = np.column_stack([day[order], names.codes[order]])
+            stretches = along[np.append(True, np.diff(along, axis=0).any(axis=1))]
             what = unsettled(sheet, position, texts.stated, in_market=False)
             if len(np.unique(stretches, axis=0)) < len(stretches):
                 raise sheet.error(what)
@@ -419,28 +245,22 @@ class CurveReader:
     ) -> None:
         """Of the points that end on one day, the first counts."""
         usable = np.flatnonzero(~faults.is_faulty & (reasons == ""))
-        _, first, which = np.unique(
-            day[usable] * 10**7 + ends[usable], return_index=True, return_inverse=True
-        )
-        earlier = usable[first][which]
-        for k, before in zip(
-            usable[earlier != usable].tolist(), earlier[earlier != usable].tolist(), strict=True
-        ):
+        keys = day[usable] * 10**7 + ends[usable]
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        pairs = np.column_stack([usable, usable[first][which]])
+        for k, before in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
             reasons[k] = f"line {figures.line(before)} ends on its day"
             if points[k, -1] != points[before, -1]:  # a deposit and a swap
                 self._files.note_line(figures, k, f" is left out: {reasons[k]}")
             elif points[k, 0] != points[before, 0] and day[k] not in self._spoilt:
                 what = f"the figure for {date.fromordinal(ends[k])}"
-                twice = figures.sheet.error(
-                    f"line {figures.line(before)} quotes {what} too; keep one", figures.line(k)
-                )
-                self._spoil(
-                    int(day[k]), checks.clash(figures, before, k, what, False) or twice, part
-                )
+                twice = f"line {figures.line(before)} quotes {what} too; keep one"
+                error = checks.clash(figures, before, k, what, False)
+                self._spoil(int(day[k]), error or figures.sheet.error(twice, figures.line(k)), part)
 
     def _kind(self, part: _Part) -> CurveKind:
         options, side = part.table.source.options, SIDES[min(self._currency, 1)]
-        if part.kind in _TO_A_DAY:
+        if part.kind in TO_A_DAY:
             for key in (key for key in rates.OPTIONS if key in options):
                 raise RefusalError(
                     f"{IN_WORDS[part.kind]} are no instruments, so they have no {key}; remove it"
@@ -451,9 +271,8 @@ class CurveReader:
         except RefusalError as refusal:
             raise part.figures.sheet.error(str(refusal)) from None
         today = date.fromordinal(int(self._days[0]))
-        return CurveKind(
-            part.kind, convention, rates.former_convention(convention, part.kind, today, options)
-        )
+        former = rates.former_convention(convention, part.kind, today, options)
+        return CurveKind(part.kind, convention, former)
 
     def _findings(
         self, parts: Sequence[_Part], kind: str, serving: Ints
@@ -478,13 +297,12 @@ class CurveReader:
         """The day, the tenor and the rate of each figure that goes by a tenor."""
         days = part.figures.day
         figures = part.figures.take((days >= self._days[0] - DAYS_BACK) & (days <= self._days[-1]))
-        if not len(figures) or (
-            len(self._days) == 1 and len(part.entry.sources) == 1 and np.ptp(figures.day) == 0
-        ):
+        is_lone = len(self._days) == len(part.entry.sources) == 1
+        if not len(figures) or (is_lone and np.ptp(figures.day) == 0):
             return None
         faults = Faults.of(figures)
-        values = _fractions(part, figures, faults)[0]
-        months, extra, stated = _periods(figures, date.fromordinal(int(self._days[-1])), faults)
+        values = fractions(part.kind, figures, faults)[0]
+        months, extra, stated = periods(figures, date.fromordinal(int(self._days[-1])), faults)
         if part.kind == "discount":
             with np.errstate(all="ignore"):
                 values = -np.log(values) / np.maximum(months / 12 + extra / 365, 0.1)
@@ -518,7 +336,8 @@ def _require_apart(parts: Sequence[_Part], serving: Ints) -> None:
 def _doubts(part: _Part, figures: Figures, odd_rates: Floats) -> Iterator[str]:
     if len(odd_rates):
         rate = odd_rates[np.abs(odd_rates).argmax()]
-        yield f"the bare rate {rate:g} is read as {100 * rate:g}%; if the rates are percentages, {_SAY_PERCENT}"
+        what = f"the bare rate {rate:g} is read as {100 * rate:g}%"
+        yield f"{what}; if the rates are percentages, {SAY_PERCENT}"
     headed = {word for k in figures.columns_used for word in figures.sheet.headings[k].words}
     if part.kind == "zero" and "zero" not in headed and (other := headed & {"swap", "par"}):
         yield f'its heading says {min(other)}, but rates = "zero" reads it as zero rates'

@@ -1,0 +1,1 @@
+"""Tables of rates, into each day's curves."""

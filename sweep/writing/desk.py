@@ -1,0 +1,75 @@
+"""Which currencies a user's files are about, and which file serves for what."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from sweep.messages.words import listed
+from sweep.tables.guessing.draft import CURVE, FX, QUOTES
+from sweep.writing.sorting import TRADES, Sorted
+
+
+@dataclass
+class Desk:
+    files: Sequence[Sorted]
+    domestic: str | None = None
+    foreign: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def of(self, subject: str) -> list[Sorted]:
+        return [file for file in self.files if file.subject == subject]
+
+    def _codes(self, subject: str) -> list[str]:
+        """Those that its files name, the commonest first, and the dollar before its equals."""
+        if subject == FX:
+            pairs = (pair for file in self.of(FX) for pair in file.pairs)
+            return [code for pair in pairs for code in (pair[3:], pair[:3])]
+        counts = sum((file.currencies for file in self.of(subject)), Counter[str]())
+        named = (code for code in counts if re.fullmatch(r"[A-Z]{3}", code))
+        return sorted(named, key=lambda code: (-counts[code], code != "USD"))
+
+    def _first_with_any(self, subjects: Sequence[str], but: Sequence[str | None]) -> list[str]:
+        """The currencies of the most telling kind of file that names one."""
+        for subject in subjects:
+            if codes := [code for code in dict.fromkeys(self._codes(subject)) if code not in but]:
+                return codes
+        return []
+
+    def choose_currencies(self, domestic: str | None, foreign: Sequence[str]) -> None:
+        found = self._first_with_any((QUOTES, TRADES, CURVE, FX), foreign)
+        self.domestic = domestic or ("USD" if "USD" in found else next(iter(found), None))
+        if not domestic and len(found) > 1:
+            taken = f"{self.domestic} is taken as domestic; --domestic names another"
+            self.notes.append(f"the files have {listed(found)}, and {taken}")
+        self.foreign = list(foreign) or self._first_with_any([TRADES], [self.domestic])
+        if not self.foreign:
+            others = self._first_with_any((QUOTES, FX, CURVE), [self.domestic])
+            self.foreign = others[:1]
+            if len(others) > 1:
+                among = f"among {listed(others)}; --foreign names another"
+                self.notes.append(f"{others[0]} is taken as foreign, {among}")
+
+    @property
+    def has_foreign_quotes(self) -> bool:
+        quoted = {code for file in self.of(QUOTES) for code in file.currencies}
+        return bool(quoted & {*self.foreign, "foreign"})
+
+    def curves(self, side: str) -> list[Sorted]:
+        """One that names no currency is domestic if it can be no other, and else is left open."""
+        every, codes = self.of(CURVE), self.foreign if side == "foreign" else [self.domestic]
+        own = [file for file in every if file.currencies.keys() & {*codes, side}]
+        if side == "foreign":
+            return own
+        bare = [file for file in every if not file.currencies.keys() - {""}]
+        is_the_only_one = len(every) == 1 and len(self._codes(QUOTES)) < 2 and not self.of(TRADES)
+        is_the_one_left = bool(self.curves("foreign")) and not own
+        if not self.foreign or is_the_only_one or is_the_one_left:
+            return own + bare
+        unsaid = {"currency": (str(self.domestic), "or move this table to foreign_curve")}
+        return own + [replace(file, lacking=file.lacking | unsaid) for file in bare]
+
+    def unused(self) -> list[Sorted]:
+        """Rates in other currencies."""
+        used = {file.path for side in ("domestic", "foreign") for file in self.curves(side)}
+        return [file for file in self.of(CURVE) if file.path not in used]

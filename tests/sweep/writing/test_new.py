@@ -1,0 +1,99 @@
+"""`sweep new` writes a scenario for a user's files."""
+
+import shutil
+import tomllib
+
+import numpy as np
+import pytest
+
+from sweep.loading.loader import load
+from tests.support import SCENARIOS
+
+FILES = {
+    "a.csv": "Date,Ticker,Ccy,1Y,5Y\n2021-03-01,ACME,USD,60,110\n2021-03-01,ACME,EUR,50,88\n",
+    "b.csv": "Date,Ccy,1Y OIS (%),5Y OIS (%)\n2021-03-01,USD,0.1,0.8\n2021-03-01,EUR,-0.5,-0.3\n",
+    "c.csv": "Date,EURUSD\n2021-03-01,1.21\n",
+    "d.csv": "Id,Ticker,Side,Notional,Ccy,Coupon,Maturity\nT1,ACME,Buy,10mm,EUR,100,2025-12-20\n",
+}
+
+
+def written(cli, files, *words):
+    for name, text in files.items():
+        cli.file(text, f"data/{name}")
+    result = cli("new", *(f"data/{name}" for name in files), "--out", "desk.toml", *words)
+    return result, cli.folder / "desk.toml"
+
+
+def test_files_in_any_order_give_one_scenario_that_runs(cli):
+    _, path = written(cli, FILES)
+    text, scenario = path.read_text(), load(path)
+    assert written(cli, dict(reversed(FILES.items())), "--overwrite")[1].read_text() == text
+    assert "FILL IN" not in text and scenario.markets.codes == ("USD", "EUR")
+    assert scenario.cells["z0"].item() == 1.21 and scenario.markets.curves[1].kind == "ois"
+    prices = scenario.recipe.price(scenario.cells)
+    assert not prices.faults and prices.values["par_spread"].flat[0] == pytest.approx(86, abs=3)
+    assert len(np.unique(prices.values["value"])) == len(scenario.cases) > 3
+
+
+def test_tomorrows_files_need_no_edit(cli):
+    _, path = written(cli, FILES)
+    rows = ["2021-03-01,ACME,USD,60,,110", "2021-03-02,ACME,USD,61,90,111"]
+    rows += ["2021-03-02,ACME,EUR,50,70,88", "2021-03-02,BETA,USD,300,350,400"]
+    cli.file("\n".join(["Date,Ticker,Ccy,1Y,3Y,5Y", *rows]), "data/a.csv")
+    cli.file(FILES["d.csv"] + "T2,BETA,Sell,5mm,USD,500,5Y\n", "data/d.csv")
+    markets = load(path).markets
+    assert (len(markets.days), markets.names) == (2, ("ACME", "BETA"))
+    assert markets.tenors("domestic") == ["1Y", "3Y", "5Y"]
+
+
+def test_a_file_a_day_becomes_a_pattern(cli):
+    days = {f"cds_2021-03-0{day}.csv": f"Tenor,Spread\n5Y,11{day}\n" for day in (1, 2)}
+    _, path = written(cli, days)
+    cli.file("Tenor,Spread\n5Y,113\n", "data/cds_2021-03-03.csv")
+    assert load(path).markets.array("quote")[:, 0, 0, 0].tolist() == [111, 112, 113]
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"a.csv": "Ticker,Ccy,5Y\nACME,USD,110\nACME,EUR,88\n"}, "trade_date"),
+        ({"b.csv": "Ccy,Tenor,Rate (%)\nUSD,5Y,0.8\nEUR,5Y,0.1\n"}, "rates"),
+        ({"c.csv": "Date,Open,High,Low,Close\n2021-03-01,1.2,1.3,1.1,1.21\n"}, "pair"),
+        (
+            {
+                "a.csv": FILES["a.csv"] + "2021-03-01,BETA,USD,300,400\n",
+                "d.csv": FILES["d.csv"].replace("Ticker,", "").replace("ACME,", ""),
+            },
+            "names",
+        ),
+    ],
+)
+def test_it_names_what_is_left_open_and_runs_once_that_is_filled_in(cli, changes, key):
+    result, path = written(cli, FILES | changes)
+    text = path.read_text()
+    assert "to fill in" in result.stderr and f"# {key} = " in text
+    path.write_text(
+        text.replace(f"\n# {key} = ", f"\n{key} = ").replace("2012-05-04", "2021-03-01")
+    )
+    assert load(path).has_book
+
+
+def test_the_currencies_can_be_named(cli):
+    _, path = written(cli, FILES, "--domestic", "eur", "--foreign", "USD")
+    assert load(path).cells["z0"].item() == 1 / 1.21
+
+
+def test_a_title_line_tells_the_kind_of_rates(cli):
+    shutil.copytree(SCENARIOS / "history", cli.folder / "h")
+    cli("new", *sorted((cli.folder / "h").iterdir()), "--out", "sub/h.toml")
+    document = tomllib.loads((cli.folder / "sub" / "h.toml").read_text())
+    assert document["market"]["foreign_curve"]["rates"] == "swap"
+    assert len(load(cli.folder / "sub" / "h.toml").markets.names) == 4
+
+
+def test_nothing_is_replaced_and_files_with_no_quotes_are_refused(cli):
+    written(cli, FILES)
+    assert "--overwrite" in cli("new", "data/a.csv", "--out", "desk.toml", status=2).stderr
+    assert (
+        "none of the files has CDS" in cli("new", "data/c.csv", "--out", "x.toml", status=2).stderr
+    )
