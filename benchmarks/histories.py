@@ -63,7 +63,7 @@ def _files(folder: Path, names: int, days: int) -> Path:
     )
     (folder / "rates.csv").write_text("\n".join(["Date,Currency,Tenor,Rate (%)", *rates]))
     (folder / "fx.csv").write_text(
-        "\n".join(["Date,EURUSD", *(f"{d},{draw(1, 1.4):.4f}" for d in every)])
+        "\n".join(["Date,EURUSD", *(f"{d},{draw(1.18, 1.22):.4f}" for d in every)])
     )
     (folder / "s.toml").write_text(_SCENARIO)
     return folder / "s.toml"
