@@ -25,16 +25,17 @@ from store.schema import (
     DOUBTS,
     FORMAT,
     FORMAT_VERSION,
-    HAS_VALUE,
     MARKETS,
     STATUS,
     UNKNOWN_DOUBT,
     VALUES,
+    VARIABLES,
     Axis,
     Coordinate,
     Status,
     StoreError,
     Variable,
+    has_meaning,
 )
 from store.writer import codecs, count_statuses
 
@@ -110,6 +111,7 @@ class Cube:
             )
             self._along = [group[name] for name in str(status.attrs.get("coordinates", "")).split()]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
+            names = tuple(json.loads(self.attributes.get(VARIABLES, "[]"))) or names
             #: False for the cubes of releases that had no such variable.
             self.has_doubt = DOUBT.name in group
             flags = (STATUS.name, DOUBT.name) if self.has_doubt else (STATUS.name,)
@@ -175,7 +177,9 @@ class Cube:
         self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
     ) -> NDArray[np.float64]:
         """A variable, NaN wherever `status`, which was read first, gives it no meaning."""
-        meant = np.isin(status, HAS_VALUE)
+        if name == DOUBT.name:
+            return self._decode(name, selection)
+        meant = has_meaning(name, status)
         if not meant.any():
             return np.full(status.shape, np.nan)
         values = self._decode(name, selection)

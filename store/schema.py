@@ -40,6 +40,8 @@ class Doubt(IntFlag):
     RENAMED = 8
     WILD_JUMP = 16
     ESTIMATE = 32
+    #: Some of a past move is missing, or has no fit. It is found as the cell is solved.
+    UNMOVED = 64
 
     @property
     def word(self) -> str:
@@ -66,12 +68,28 @@ _VALUES = (
     Variable("error_bp", "bp", "estimated error of the less accurate spread"),
 )
 VALUES = {variable.name: variable for variable in _VALUES}
+PNL, CASH, REALISED = "pnl", "cash", "realised_change"
+PNL_PARTS = tuple(
+    f"pnl_{part}" for part in ["time", "rates", "fx", "model", "spread", "basis", "trading"]
+)
+#: These have a value in invalid cells too, so that they add up over days with holes.
+BOOKED = (PNL, *PNL_PARTS, CASH, REALISED)
 STATUS = Variable("status", "1", "status of the cell")
 DOUBT = Variable("doubt", "1", "doubts about the market data of the cell")
 #: What `doubt` is where its chunk is not written.
 UNKNOWN_DOUBT = 255
 #: A cube has this attribute if any cell is in doubt. It differs where their doubts do.
 DOUBTS = "doubts"
+
+
+#: A cube has this attribute, which lists its variables, if it keeps only some.
+VARIABLES = "variables"
+
+
+def has_meaning(name: str, status: "NDArray[Any]") -> "NDArray[Any]":
+    """Where a variable has a value."""
+    found: NDArray[Any] = (status == Status.OK) | (status == Status.IMPRECISE)
+    return found | (status == Status.INVALID) if name in BOOKED else found
 
 
 #: The units of an axis of dates. Its values are text such as "2012-05-04", and stored as numbers.

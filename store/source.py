@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from store.schema import (
     DATES,
     DOUBT,
-    HAS_VALUE,
     STATUS,
     Axis,
     Coordinate,
     Status,
     StoreError,
     Variable,
+    has_meaning,
 )
 
 if TYPE_CHECKING:
@@ -98,4 +98,4 @@ class DatasetSource:
     def values(
         self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
     ) -> NDArray[np.float64]:
-        return np.where(np.isin(status, HAS_VALUE), self._read(name, selection), np.nan)
+        return np.where(has_meaning(name, status), self._read(name, selection), np.nan)

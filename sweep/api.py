@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,8 +14,8 @@ from store.places.patience import RUN_SECONDS, Patience
 from store.schema import HAS_VALUE, VALUES, Doubt, Status, StoreError
 from store.writer import count_statuses
 from sweep.errors import BadInputError, RunError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import Source, load
-from sweep.loading.notes import notes
 from sweep.messages.words import counted, shown
 from sweep.running.plan import Plan
 from sweep.running.scheduler import Scheduler
@@ -35,7 +36,10 @@ _MOST_EVALUATED = 2_000_000
 
 @dataclass(frozen=True)
 class Price:
-    """One cell. The attributes are the cube's variables, in the same units."""
+    """One cell. The attributes are the cube's variables, in the same units.
+
+    Those that a scenario's `variables` leaves out are NaN.
+    """
 
     par_spread: float
     domestic_spread: float
@@ -90,7 +94,7 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     prices = price_point(loaded)
     values = {each.name: float(prices.values[each.name]) for each in loaded.variables}
     status = Status.IMPRECISE if prices.faults else Status.OK
-    result = Price(**{name: values.pop(name) for name in VALUES}, status=status)
+    result = Price(**{name: values.pop(name, math.nan) for name in VALUES}, status=status)
     vars(result).update(
         values,
         doubt=Doubt(loaded.doubt.item()),

@@ -11,21 +11,12 @@ from engine.interpolation.chunks import MOST_NODES, TIGHTER, Interpolator
 from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.method import Method
-from engine.model.recipe import Leaf, Recipe, Table, whole_rows
+from engine.model.recipe import BoxLeaf, Recipe, whole_rows
 
 _CHUNK_CELLS, _CHUNK_SECONDS = 2**17, 10.0
 #: Tighter solves, and attempts that need more nodes, make the work this many times the first's.
 _IN_ALL = 2.5
 _SECONDS_A_VALUE = 2e-8
-
-
-@dataclass(frozen=True, eq=False)
-class _Chunkwise(Leaf):
-    """Its rows depend on each other, so it takes a whole chunk at once."""
-
-    def evaluate(self, cells: Cells, *needed: Table) -> Table:
-        table: Table = self.solve(cells)
-        return table
 
 
 def _first_attempt(cells: Cells, sides: Sequence[int], dimensions: Collection[int]) -> list[Cells]:
@@ -82,12 +73,13 @@ def interpolating(
         return plain
     tight = recipe_of(replace(method, tolerance=TIGHTER * method.tolerance))
     a_row = work / cells.size + _SECONDS_A_VALUE * len(variables)
-    leaf = _Chunkwise(
+    leaf = BoxLeaf(
         "solve_and_interpolate",
         frozenset(cells.values),
         replace(interpolator, tight=tight).table,
         len(variables),
         _Constant(a_row),
+        has_rows=False,
     )
     rows = (item for each in attempt for item in interpolator.rows(each).items())
     solves = chunks * int(

@@ -1,5 +1,7 @@
 """Array types, and the few operations on batches that several modules need."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -45,3 +47,45 @@ def grouped(table: Floats) -> list[Ints]:
     if len(first) == 1:
         return [np.arange(len(table))]
     return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+
+
+def _renumbered(codes: Ints, count: int) -> tuple[Ints, int]:
+    """Codes below `count` as 0, 1, 2 and so on, and how many there are."""
+    if count > 4 * codes.size + 100:
+        known, inverse = np.unique(codes, return_inverse=True)
+        return inverse.reshape(codes.shape), len(known)
+    ranks = np.cumsum(np.bincount(codes.ravel(), minlength=count) > 0)
+    return ranks[codes] - 1, int(ranks[-1])
+
+
+def distinct_cells(arrays: Iterable[NDArray[Any]]) -> tuple[tuple[Ints, ...], Ints]:
+    """Where arrays that broadcast together have each distinct combination of values.
+
+    That is the index of one cell for each, and an array with each cell's place among those.
+    """
+    by_shape: dict[tuple[int, ...], list[NDArray[Any]]] = {}
+    for array in arrays:
+        by_shape.setdefault(array.shape, []).append(array)
+    which: Ints = np.zeros((1,) * len(next(iter(by_shape))), np.intp)
+    count = 1
+    for shape in sorted((shape for shape in by_shape if math.prod(shape) > 1), key=math.prod):
+        varying = [own.ravel() for own in by_shape[shape] if (own != own.flat[0]).any()]
+        codes: Ints
+        if len(varying) == 1:
+            first, codes = np.unique(varying[0], return_inverse=True)
+        elif varying:
+            first, codes = distinct_rows(np.column_stack(varying))
+        else:
+            continue
+        which, count = _renumbered(which * len(first) + codes.reshape(shape), count * len(first))
+    places = np.empty(count, np.intp)
+    places[which.ravel()] = np.arange(which.size)
+    return np.unravel_index(places, which.shape), which
+
+
+def picked(array: NDArray[Any], index: tuple[Ints, ...]) -> NDArray[Any]:
+    """Some cells of an array that is broadcast along its dimensions of length 1."""
+    if array.size == 1:
+        return array.ravel().repeat(len(index[0]))
+    sides = zip(index, array.shape, strict=True)
+    return np.asarray(array[tuple(places if length > 1 else 0 for places, length in sides)])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model.arrays import Bools, Floats, Ints
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
 from engine.model.parameters import CORRELATIONS, DEFAULTS, PARAMETERS
 
 Box = tuple[slice, ...]
@@ -56,7 +56,8 @@ class Cells:
         zero = np.zeros((1,) * len(self.shape))
         return Cells({name: value if name in kept else zero for name, value in self.values.items()})
 
-    def replace(self, **changes: Floats | float) -> "Cells":
+    def replace(self, **changes: Any) -> "Cells":
+        """With numbers or arrays."""
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **{name: zero + value for name, value in changes.items()}})
 
@@ -87,6 +88,15 @@ class Cells:
     def take(self, rows: Ints) -> "Cells":
         """Some rows of flat cells."""
         return Cells({name: value[rows] for name, value in self.values.items()})
+
+    def at(self, index: tuple[Ints, ...]) -> "Cells":
+        """Flat ones, by their places along each dimension."""
+        return Cells({name: picked(value, index) for name, value in self.values.items()})
+
+    def distinct(self, names: Iterable[str]) -> tuple["Cells", Ints]:
+        """A row for each combination of some parameters, and each cell's place among those."""
+        index, which = distinct_cells(self[name] for name in names)
+        return self.at(index), which
 
     def sample(self, count: int) -> "Cells":
         """Up to `count` rows, spread over the box and always the same ones."""

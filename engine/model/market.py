@@ -9,7 +9,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
-from engine.model.parameters import PARAMETERS, quote_shift
+from engine.model.parameters import PARAMETERS, quote_shift, unheld
 from engine.model.prices import ImpliedJump, Legs
 from engine.model.recipe import Leaf, Table
 
@@ -32,11 +32,15 @@ class Curve:
         return np.asarray(np.exp(np.interp(times, pillars, logs) + beyond))
 
 
+#: The kind of a foreign mark that is a piece of the jump itself, as an earlier fit has found it.
+JUMP = "jump"
+
+
 @dataclass(frozen=True)
 class Mark:
     """What a contract is quoted at."""
 
-    #: "par", "quoted" or "upfront".
+    #: "par", "quoted" or "upfront". For the engine also JUMP.
     kind: str
     #: A spread in bp, or a clean upfront as a fraction of notional.
     value: float
@@ -64,6 +68,11 @@ class Marks:
 #: What cells have beside their parameters under a market with `days`: each one's place among those.
 DAY = "day"
 MARK_FIGURES = ("value", "coupon_bp", "recovery")
+
+
+def move_name(side: str, tenor: str) -> str:
+    """They may have what a past move multiplies each spread by, before any shock."""
+    return f"{side}_move_{tenor}"
 
 
 def mark_names(side: str, tenor: str) -> list[str]:
@@ -121,7 +130,7 @@ class Market:
 
     def is_moved_by(self, parameter: str) -> bool:
         """False only for the shift of a single quote that it does not have."""
-        if parameter in PARAMETERS:
+        if (parameter := unheld(parameter)) in PARAMETERS:
             return True
         sides = ("domestic", self.quotes), ("foreign", self.foreign_quotes)
         return any(parameter == quote_shift(q.tenor, side) for side, own in sides for q in own)

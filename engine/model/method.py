@@ -6,6 +6,8 @@ from dataclasses import dataclass
 SOLVERS = {"reduced": 1e-4, "full": 5e-4, "montecarlo": 1e-3, "crank-nicolson": 1e-4}
 LEGS = ("exact", "paper")
 GRIDS = ("auto", "paper")
+#: How the hazard is fitted to quotes, and what shocks of quotes do to an implied jump.
+HAZARDS, JUMPS = ("scaled", "isda"), ("held", "refitted")
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,17 @@ class Method:
     paths: int | None = None
     seed: int = 0
     interpolate: bool = False
+    #: These two are keys of [market].
+    hazard: str = "scaled"
+    jump: str = "held"
+
+    @property
+    def follows_isda(self) -> bool:
+        return self.hazard == "isda"
+
+    @property
+    def refits_jump(self) -> bool:
+        return self.jump == "refitted"
 
     @property
     def paper_legs(self) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 #: A number, or one of a parameter's words.
 Value = float | str
@@ -102,6 +103,15 @@ _DECLARED = (
         "write 2 to double them",
     ),
     Parameter("quote_shift_bp", 0, -50_000, 50_000, "bp", "added to every domestic quote"),
+    Parameter(
+        "foreign_quote_scale",
+        1,
+        0.001,
+        1000,
+        "1",
+        "factor on every foreign quote",
+        "write 2 to double them",
+    ),
     Parameter("foreign_quote_shift_bp", 0, -50_000, 50_000, "bp", "added to every foreign quote"),
     Parameter("gamma_z_shift", 0, -11, 11, "1", "added to the jump of FX", _JUMP),
     Parameter(
@@ -135,6 +145,7 @@ FACTORS = {
 SHOCKS = (
     "quote_scale",
     "quote_shift_bp",
+    "foreign_quote_scale",
     "foreign_quote_shift_bp",
     "domestic_rate_shift_bp",
     "foreign_rate_shift_bp",
@@ -161,9 +172,42 @@ def quote_shift(tenor: str = "", side: str = "domestic") -> str:
     return "_".join(filter(None, words))
 
 
+def quote_scale(side: str) -> str:
+    return "foreign_quote_scale" if side == "foreign" else "quote_scale"
+
+
+_HELD = "held_"
+
+
+def held(shift: str) -> str:
+    """A measure's own shift of quotes, under which even a refitted jump is held."""
+    return _HELD + unheld(shift)
+
+
+def unheld(shift: str) -> str:
+    return shift.removeprefix(_HELD)
+
+
+#: A name or a group may have this, as in RURITA.defaults, and nothing else may.
+DEFAULTS_NOW = "defaults"
+_DEFAULTS_NOW = Parameter(DEFAULTS_NOW, 0, 0, 1, "1", "default now", "write true or false", True)
+
+
+def split_address(name: str) -> tuple[str, str]:
+    """Whom a parameter is for, or "" if for all, and the plain parameter."""
+    address, _, plain = name.rpartition(".")
+    return address, plain
+
+
+@lru_cache(maxsize=4096)
 def declared(name: str) -> Parameter | None:
     if name in PARAMETERS:
         return PARAMETERS[name]
+    if address := split_address(name)[0]:
+        plain = split_address(name)[1]
+        own = _DEFAULTS_NOW if plain == DEFAULTS_NOW else declared(plain)
+        words = (IMPLIED,) if plain == "gamma_z" else ()
+        return own and replace(own, name=name, meaning=f"{own.meaning}, for {address}", words=words)
     found = re.fullmatch(r"(foreign_)?quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
     if found is None:
         return None
@@ -172,11 +216,11 @@ def declared(name: str) -> Parameter | None:
 
 
 def parameter(name: str) -> Parameter:
-    return declared(name) or PARAMETERS[name]
+    return declared(unheld(name)) or PARAMETERS[name]
 
 
 def moves_quotes(name: str, side: str) -> bool:
-    return name.startswith("foreign_quote_" if side == "foreign" else "quote_")
+    return unheld(name).startswith("foreign_quote_" if side == "foreign" else "quote_")
 
 
 def is_shock(name: str) -> bool:

@@ -81,6 +81,7 @@ class Prices:
     values: dict[str, Floats]
     #: No cell has more than one.
     faults: list[Fault]
+    implied: ImpliedJump | None = None
 
     @classmethod
     def failed(cls, cells: Cells, names: Iterable[str], reason: str) -> "Prices":
@@ -182,4 +183,4 @@ def assemble(
     if void:
         gone = np.logical_or.reduce(void)
         values = {name: np.where(gone, np.nan, value) for name, value in values.items()}
-    return Prices(values, found)
+    return Prices(values, found, implied)

@@ -66,6 +66,8 @@ class Leaf:
     joint: "Joint | None" = None
     #: False for a leaf that only weighs dates, which many rows of a batch share.
     marches: bool = True
+    #: If rows share work within its solve: about how long a box with these sides takes.
+    box_seconds: Callable[[Sequence[int]], float] | None = None
 
     def table(self, cells: Cells) -> Table:
         """The table of a box of cells, with all that it needs solved here and now."""
@@ -120,6 +122,25 @@ class Leaf:
                 for fault in table.faults:
                     note(fault, part)
         return Table(values, list(found.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class BoxLeaf(Leaf):
+    """Its solve takes a whole box of cells, and finds what they share itself."""
+
+    #: Whether it also takes flat rows, each by itself, so that an error can be laid on some.
+    has_rows: bool = True
+
+    def evaluate(self, cells: Cells, *needed: Table) -> Table:
+        try:
+            with np.errstate(all="ignore"):
+                table: Table = self.solve(cells)
+        except Exception:
+            alone = super().evaluate(cells, *needed) if self.has_rows else None
+            if alone is None or not any(fault.kind == "failed" for fault in alone.faults):
+                raise  # no row is to blame
+            return alone
+        return table
 
 
 def _rows_of(tables: Sequence[Table], cells: Cells) -> list[Floats]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -93,19 +94,32 @@ def condition(
     where the shock leaves no positive spread.
     """
     if marks.kind == "par":
-        return _shocked(marks.value, scale, shift_bp), np.zeros(len(scale))
+        return shocked(marks.value, scale, shift_bp), np.zeros(len(scale))
     figures = rates, marks.value, marks.coupon_bp, marks.recovery, scale, shift_bp
     first, which = distinct_rows(np.column_stack(figures))
     marks, scale, shift_bp = marks.take(first), scale[first], shift_bp[first]
     model = StandardModel(schedule, discounting.raised(rates[first]), marks)
-    quoted = marks.value if marks.kind == "quoted" else model.quoted_bp(marks.value)
-    upfront = model.upfront(_shocked(quoted, scale, shift_bp))
-    if marks.kind == "upfront":
-        upfront = np.where((scale == 1) & (shift_bp == 0), marks.value, upfront)
+    upfront = shocked_upfront(model, marks, scale, shift_bp)
     return (marks.coupon_bp + 0 * upfront)[which], upfront[which]
 
 
-def _shocked(spread_bp: Floats, scale: Floats, shift_bp: Floats) -> Floats:
+class Converter(Protocol):
+    def upfront(self, quoted_bp: Floats) -> Floats: ...
+
+    def quoted_bp(self, upfront: Floats) -> Floats: ...
+
+
+def shocked_upfront(model: Converter, marks: Marks, scale: Floats, shift_bp: Floats) -> Floats:
+    """A shock moves the quoted spread, also of a mark that is an upfront."""
+    if marks.kind == "quoted":
+        return model.upfront(shocked(marks.value, scale, shift_bp))
+    if (is_unshocked := (scale == 1) & (shift_bp == 0)).all():
+        return marks.value
+    upfront = model.upfront(shocked(model.quoted_bp(marks.value), scale, shift_bp))
+    return np.where(is_unshocked, marks.value, upfront)
+
+
+def shocked(spread_bp: Floats, scale: Floats, shift_bp: Floats) -> Floats:
     moved = spread_bp * scale + shift_bp
     return np.where(moved > 0, moved, np.nan)
 

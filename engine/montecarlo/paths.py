@@ -5,6 +5,7 @@ probability of default, times the payoff after both jumps.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,9 +27,9 @@ class Contract:
     discounting: Discounting
     paper_legs: bool
     knots: tuple[float, ...]
-    #: Between the knots: what multiplies the hazard, and the jump of FX at default.
-    multipliers: Floats
-    jumps: Floats
+    #: At some times: what multiplies the hazard, times 1 + the jump of FX. It is smooth between
+    #: the knots.
+    killing: Callable[[Floats], Floats]
 
 
 @dataclass
@@ -110,7 +111,7 @@ class Walk:
         hazard, fx, alive = np.exp(log_hazard), zero + 1, zero + 1
         protection, premium, bond = zero.copy(), zero + coupons[0], zero + principal[0]
         chosen, at_default = (draw * len(noise)).astype(int), np.zeros((3, len(zero)))
-        segments = np.searchsorted(contract.knots, (self.mesh[1:] + self.mesh[:-1]) / 2)
+        killing = contract.killing((self.mesh[1:] + self.mesh[:-1]) / 2)
 
         for step, dt in enumerate(np.diff(self.mesh).tolist()):
             after = _advance(state, cell, noise[step], dt)
@@ -119,8 +120,7 @@ class Walk:
             next_hazard, next_fx = np.exp(np.minimum(log_hazard, 50)), np.exp(after.log_fx)
             # Survival decays at the hazard, and the compensator takes the jump times it off Z.
             # What `alive` loses is therefore the default's probability times the jumped Z.
-            segment = segments[step]
-            decay = -(1 + contract.jumps[segment]) * contract.multipliers[segment] * dt / 2
+            decay = -killing[step] * dt / 2
             next_alive = alive * np.exp(decay * (hazard + next_hazard))
             value = next_fx * next_alive
             premium += coupons[step + 1] * value

@@ -59,6 +59,10 @@ def _seconds(method: Method, cell: Point) -> float:
     return 2e-7 * steps * (method.paths or needed)
 
 
+def _steps(knots: Sequence[float], levels: Floats, times: Floats) -> Floats:
+    return np.asarray(levels[np.searchsorted(knots, times)])
+
+
 def contracts(
     method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
 ) -> list[Contract]:
@@ -83,7 +87,14 @@ def contracts(
     views = cell, cellwise.domestic(cell)
     sides_of = zip(views, schedules, discountings, (jumps, 0 * jumps), strict=True)
     return [
-        Contract(side, schedule, discounting, method.paper_legs, knots, multipliers, own)
+        Contract(
+            side,
+            schedule,
+            discounting,
+            method.paper_legs,
+            knots,
+            partial(_steps, knots, (1 + own) * multipliers),
+        )
         for side, schedule, discounting, own in sides_of
     ]
 

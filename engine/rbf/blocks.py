@@ -51,6 +51,8 @@ class Blocks:
     paper_legs: bool
     #: The ends of each block's own segments, if the timeline is stretched to fit them.
     segments: Floats | None = None
+    #: The logarithm of what multiplies `scale` on the timeline's nodes [block, node], if any does.
+    variation: Floats | None = None
     #: What has been worked out for these blocks, row by row, and so holds for any that are taken.
     known: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -62,7 +64,8 @@ class Blocks:
         arrays = (self.links, self.scale, self.jump, self.lag)
         links, scale, jump, lag = (array[rows] for array in arrays)
         segments = None if self.segments is None else self.segments[rows]
-        taken = Blocks(factors, links, scale, jump, lag, self.paper_legs, segments)
+        variation = None if self.variation is None else self.variation[rows]
+        taken = Blocks(factors, links, scale, jump, lag, self.paper_legs, segments, variation)
         taken.known.update({key: each.take(rows) for key, each in self.known.items()})
         return taken
 
@@ -74,7 +77,7 @@ class Blocks:
 
     def numbers(self) -> Floats:
         columns = [array for factor in self.factors.values() for array in vars(factor).values()]
-        columns += [] if self.segments is None else [self.segments]
+        columns += [array for array in (self.segments, self.variation) if array is not None]
         return np.column_stack([*columns, self.links, self.scale, self.jump, self.lag])
 
 

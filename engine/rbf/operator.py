@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 #: A block's curves: survival, then the density of default times 1, 1 - R and R.
 SURVIVAL, DEFAULT, LOSS, RECOVERED = range(4)
+_STEADY = np.zeros((0, 0, 0))
 
 
 @dataclass(frozen=True)
@@ -209,6 +210,8 @@ class Operator:
             mesh,
             hazard_line,
             blocks.paper_legs,
+            _STEADY if blocks.variation is None else timeline.polynomials(blocks.variation),
+            timeline.breaks,
         )
         segments, nodes = blocks.times(timeline)
         segments = segments if forward else np.zeros((len(segments), 2))

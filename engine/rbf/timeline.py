@@ -124,6 +124,11 @@ class Timeline:
         starts, lengths = segments.take(home, axis=1), np.diff(segments).take(home, axis=1)
         return starts + shares * lengths
 
+    def polynomials(self, curves: Floats) -> Floats:
+        """Those [..., panel, power] of curves, in a position from -1 to 1 along each panel."""
+        by_panel = curves.reshape(*curves.shape[:-1], self.panels, 1, NODES)
+        return np.asarray((by_panel * _TO_POWERS).sum(axis=-1))
+
     def unresolved(self, curves: Floats) -> Floats:
         """By panel, about how much of a curve's integral its nodes may miss."""
         by_panel = curves.reshape(*curves.shape[:-1], self.panels, NODES)

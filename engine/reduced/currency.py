@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
-from engine.model.market import DAY, MARK_FIGURES, Market, Marks, Quote, mark_names
+from engine.model.market import DAY, MARK_FIGURES, Market, Marks, Quote, mark_names, move_name
 from engine.model.method import Method
 from engine.model.standard import rough_spread_bp
 from engine.rbf.timeline import Timeline
@@ -46,6 +46,9 @@ class Currency:
     lag: float = 0.0
     #: The tolerance of prices. That of the timeline is lower if the quotes are wide.
     tolerance: float = Method.tolerance
+    refits_jump: bool = False
+    #: Whether the hazard's multipliers are given on the timeline's nodes, and not by segment.
+    by_node: bool = False
 
     def __hash__(self) -> int:
         """Less than all that tells two apart, since it is asked for many times a price."""
@@ -65,7 +68,9 @@ class Currency:
             knots = tuple(knot for knot in market.knots(domestic) if knot < horizon)
         # Every rate under 10 a year gives the same panels, and so the same timeline.
         timeline = _timeline(horizon, shortest, knots, tolerance, max(fastest_rate(cells), 10))
-        return cls(domestic, timeline, method.paper_legs, market, lag, method.tolerance)
+        return cls(
+            domestic, timeline, method.paper_legs, market, lag, method.tolerance, method.refits_jump
+        )
 
     @cached_property
     def days(self) -> tuple["Currency", ...]:
@@ -96,8 +101,12 @@ class Currency:
     @property
     def reads_of_quotes(self) -> set[str]:
         """What rows have of their own marks."""
-        own = (mark_names(self.name, quote.tenor) for quote in self.quotes if self.days)
-        return set().union(*own)
+        tenors = [quote.tenor for quote in self.quotes] if self.days else []
+        return {
+            name
+            for tenor in tenors
+            for name in (*mark_names(self.name, tenor), move_name(self.name, tenor))
+        }
 
     @property
     def name(self) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
-from engine.model.changes import HEDGE, Change, Effects
+from engine.model.changes import HEDGE, Change, Effects, hedge_names, hedges
 from engine.model.parameters import IS_FOREIGN, quote_shift
 from engine.model.prices import Fault, ImpliedJump, Legs, Prices, assemble, values_of
 from engine.model.recipe import Leaf, Table, faults_of
@@ -93,14 +93,13 @@ class Reduction:
     def _hedges(
         self, cells: Cells, tables: _Tables, exposures: Mapping[str, Floats]
     ) -> dict[str, Floats]:
-        """A quote moves no shorter contract, so the longest is hedged first, and so on down."""
         domestic = self.base[1].currency
         quotes = domestic.quotes
         coupons_bp = [
             domestic.marks(cells, quote).coupon_bp if domestic.days else quote.mark.coupon_bp
             for quote in quotes
         ]
-        by_shift = {c.parameter: name for name, (c, of) in self.effects.items() if of == HEDGE}
+        by_shift = hedge_names(self.effects)
         names = [by_shift[quote_shift(quote.tenor)] for quote in quotes]
 
         def per_notional(contract: int, quote: int) -> Floats:
@@ -109,8 +108,5 @@ class Reduction:
             both = (tables.legs(sides[1], self.quoted[contract]) for sides in self.pairs[change])
             return change.effect(cells, *(each.clean_value(coupon_bp) for each in both))
 
-        notionals: dict[int, Floats] = {}
-        for k in reversed(range(len(quotes))):
-            longer = sum(notional * per_notional(j, k) for j, notional in notionals.items())
-            notionals[k] = -(exposures[names[k]] + longer) / per_notional(k, k)
-        return {names[k]: notional for k, notional in notionals.items()}
+        notionals = hedges([exposures[name] for name in names], per_notional)
+        return dict(zip(names, notionals, strict=True))

@@ -9,10 +9,20 @@ from numpy.typing import NDArray
 
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import declared
-from store.schema import DOUBT, HAS_VALUE, STATUS, Axis, Coordinate, Doubt, Status, Variable
+from store.schema import (
+    BOOKED,
+    DOUBT,
+    STATUS,
+    Axis,
+    Coordinate,
+    Doubt,
+    Status,
+    Variable,
+    has_meaning,
+)
 from store.writer import count_statuses
 from sweep.messages.words import number
-from sweep.scenario.resolved import CASE
+from sweep.scenario.dimensions import CASE
 
 #: What is made from several cells has the worst of their statuses, in this order.
 _RISING_TROUBLE = np.array(
@@ -41,6 +51,8 @@ class Part:
     coordinates: list[Coordinate] = field(default_factory=list)
     #: Reasons to doubt the values.
     warnings: list[str] = field(default_factory=list)
+    #: How many invalid cells its totals of profits have added up.
+    holes: int = 0
 
     def along(self, coordinate: Coordinate) -> NDArray[Any]:
         """A coordinate's values, shaped to broadcast against the variables."""
@@ -50,9 +62,11 @@ class Part:
     def with_values(
         self, values: Sequence[Floats], status: NDArray[np.uint8], doubt: NDArray[np.uint8]
     ) -> "Part":
-        meant, flags = np.isin(status, HAS_VALUE), {STATUS: status, DOUBT: doubt}
+        flags = {STATUS: status, DOUBT: doubt}
         own = [
-            flags[variable] * 1.0 if variable in flags else np.where(meant, array, np.nan)
+            flags[variable] * 1.0
+            if variable in flags
+            else np.where(has_meaning(variable.name, status), array, np.nan)
             for variable, array in zip(self.variables, values, strict=True)
         ]
         return replace(self, values=own, status=status, doubt=doubt)
@@ -66,7 +80,8 @@ class Part:
             for v, a, b in zip(self.variables, self.values, other.values, strict=True)
         ]
         status = worst(np.array(np.broadcast_arrays(self.status, other.status)), 0)
-        return self.with_values(values, status, self.doubt | other.doubt)
+        both = replace(self, holes=self.holes + other.holes)
+        return both.with_values(values, status, self.doubt | other.doubt)
 
     def _collapsed(self, dimension: int, axis: Axis, values: Sequence[Floats]) -> "Part":
         name, axes = self.axes[dimension].name, list(self.axes)
@@ -86,7 +101,12 @@ class Part:
             (array.max if variable.name == "error_bp" else array.sum)(axis=dimension, keepdims=True)
             for variable, array in zip(self.variables, self.values, strict=True)
         ]
-        return self._collapsed(dimension, replace(self.axes[dimension], values=(TOTAL,)), values)
+        total = self._collapsed(dimension, replace(self.axes[dimension], values=(TOTAL,)), values)
+        return replace(total, holes=self.holes or self.count_holes())
+
+    def count_holes(self) -> int:
+        has_profits = any(variable.name in BOOKED for variable in self.variables)
+        return int((self.status == Status.INVALID).sum()) if has_profits else 0
 
     def quantiles(self, dimension: int, levels: tuple[float, ...]) -> "Part":
         found = (np.quantile(array, levels, axis=dimension) for array in self.values)
@@ -148,6 +168,7 @@ class Tally:
     in_doubt: int = 0
     doubts: Doubt = field(default_factory=lambda: Doubt(0))
     warnings: Sequence[str] = ()
+    holes: int = 0
 
     def adding(self, part: Part) -> "Tally":
         return Tally(
@@ -155,4 +176,5 @@ class Tally:
             in_doubt=self.in_doubt + int(np.count_nonzero(part.doubt)),
             doubts=self.doubts | int(np.bitwise_or.reduce(part.doubt, None)),
             warnings=self.warnings or part.warnings,
+            holes=self.holes + (part.holes or part.count_holes()),
         )

@@ -15,7 +15,7 @@ from sweep.analysis.parts import Part
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.errors import BadInputError
 from sweep.messages.words import counted, listed
-from sweep.scenario.resolved import CASE, SAMPLE
+from sweep.scenario.dimensions import CASE, SAMPLE
 from sweep.scenario.validity import culprits
 
 CONFIDENCE, _RESAMPLES = 0.95, 300

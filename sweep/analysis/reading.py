@@ -37,9 +37,12 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
         )
         for each in cube.coordinates
     ]
-    return Part(
+    part = Part(
         tuple(map(_cut, cube.axes, positions)), variables, values, status, doubt, coordinates
     )
+    if isinstance(cube, Subtotals) and part.count_holes():
+        return replace(part, holes=cube.count_invalid(index))
+    return part
 
 
 def errors(cube: Readable, positions: Positions, name: str) -> Floats:
@@ -47,6 +50,10 @@ def errors(cube: Readable, positions: Positions, name: str) -> Floats:
     if isinstance(cube, Subtotals):
         return cube.by_group(positions, lambda own: errors(cube.whole, own, name), np.sum)
     variable = cube.variables[name]
+    if not cube.variables.keys() >= {"error_bp", "annuity", "par_spread"}:
+        return np.asarray(
+            np.abs(cells(cube, positions, [name]).values[0]) * cube.attributes.get("tolerance", 0)
+        )
     if variable.units == "bp":
         return cells(cube, positions, ["error_bp"]).values[0]
     part = cells(cube, positions, ["error_bp", "annuity", "par_spread", name])

@@ -11,7 +11,7 @@ from store.schema import Coordinate
 from store.source import Readable
 from sweep.analysis.parts import Part
 from sweep.messages.words import counted
-from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.dimensions import SAMPLE
 
 LEVELS = (0.01, 0.5, 0.99)
 

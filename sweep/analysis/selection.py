@@ -12,17 +12,17 @@ import numpy as np
 from engine.model.arrays import Ints
 from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.schema import VALUES, Axis
+from store.schema import VALUES, VARIABLES, Axis
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import FLAGS, Part, usual_position
 from sweep.analysis.subtotals import Subtotals, labels_of
-from sweep.book.terms import TRADE
+from sweep.book.terms import TRADE, label_name
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
-from sweep.scenario.resolved import SAMPLE
-from sweep.scenario.variables import AMOUNTS, is_money, is_of_a_trade
+from sweep.scenario.dimensions import SAMPLE
+from sweep.scenario.variables import AMOUNTS, cure_for, is_money, is_of_a_trade
 
 MOST_READ = 4_000_000
 Pairs = Sequence[tuple[str, str]]
@@ -120,7 +120,8 @@ def usual_names(cube: Readable, others: Sequence[str], is_summed: bool) -> list[
     """What is shown if no variable is named: a book's figures, or else the `others` that it has."""
     is_shown = is_money if is_summed else is_of_a_trade
     own = [name for name, variable in cube.variables.items() if is_shown(variable)]
-    return [n for n in own if not n.startswith("d_")] or [n for n in others if n in cube.variables]
+    own = [name for name in own if not name.startswith("d_")]
+    return own or [name for name in others if name in cube.variables] or list(cube.variables)
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,12 @@ class Selection:
         by: Sequence[str] | None = None,
     ) -> "Selection":
         """With `by`, the trades are added up by those labels, which become axes."""
-        problems = Problems(cube.name)
+        problems, labels = Problems(cube.name), labels_of(cube)
+        chosen = [
+            (label_name(name) if label_name(name) in labels else name, text)
+            for name, text in chosen
+        ]
+        by = list(map(label_name, by or ()))
         for name in names:
             with problems.at(f"--var {name}"):
                 _require_variable(cube, name, bool(derivative), bool(summed or by))
@@ -298,7 +304,8 @@ class Selection:
 
 def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_summed: bool) -> None:
     if name not in cube.variables and name not in FLAGS:
-        raise RefusalError(f"unknown variable; {suggestion(name, [*cube.variables, *FLAGS])}")
+        cure = cure_for(name, [*cube.variables, *FLAGS], VARIABLES in cube.attributes)
+        raise RefusalError(f"unknown variable; {cure}")
     if is_differentiated and name in (*FLAGS, "error_bp"):
         raise RefusalError("it has no derivative; choose a price")
     if is_summed and name not in FLAGS and not is_money(cube.variables[name]):

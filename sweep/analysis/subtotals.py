@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.arrays import Ints
-from store.schema import DOUBTS, HAS_VALUE, Axis, Coordinate, Status, Variable
+from store.schema import DOUBTS, Axis, Coordinate, Status, Variable, has_meaning
 from store.source import Readable
 from sweep.analysis.parts import worst
 from sweep.book.terms import TRADE
@@ -86,6 +86,14 @@ class Subtotals:
     def status(self, selection: Index) -> NDArray[np.uint8]:
         return self.by_group(selection, self.whole.status, worst, np.uint8(Status.OK))
 
+    def count_invalid(self, selection: Index) -> int:
+        """Among the cells of the trades."""
+        return int(
+            self.by_group(
+                selection, lambda own: self.whole.status(own) == Status.INVALID, np.sum
+            ).sum()
+        )
+
     def doubt(self, selection: Index, status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         def read(index: Index) -> NDArray[np.uint8]:
             return self.whole.doubt(index, self.whole.status(index))
@@ -99,7 +107,7 @@ class Subtotals:
             return self.whole.values(name, index, self.whole.status(index))
 
         totals = self.by_group(selection, read, np.max if name == "error_bp" else np.sum)
-        return np.where(np.isin(status, HAS_VALUE), totals, np.nan)
+        return np.where(has_meaning(name, status), totals, np.nan)
 
 
 def _batches(groups: Sequence[Sequence[int]], most_trades: int) -> Iterator[list[int]]:

@@ -11,11 +11,10 @@ from engine.model.market import Curve, Market, Quote
 from engine.model.parameters import IMPLIED, Value, is_shock, parameter
 from engine.model.prices import Prices
 from engine.model.standard import StandardModel
-from engine.reduced.solver import implied_jumps, survival
 from sweep.calibration.overview import of_tables
 from sweep.calibration.quoting import Quoting, only_market
 from sweep.errors import BadInputError
-from sweep.market import conventions
+from sweep.market import conventions, quantos
 from sweep.scenario.pricing import require_values
 from sweep.scenario.resolved import Scenario
 
@@ -41,7 +40,7 @@ def _as_domestic(quoting: Quoting) -> Quoting:
         times = np.linspace(0, quotes[-1].schedule.horizon, 41)[1:]
         discounts = quoting.discounting("foreign", quotes).discount(times)
         curve = Curve(tuple(times.tolist()), tuple(discounts.tolist()))
-    return replace(quoting, market=Market(quotes, curve, curve, {}))
+    return replace(quoting, market=Market(quotes, curve, curve, {}), is_abroad=True)
 
 
 def _repriced(
@@ -67,8 +66,7 @@ def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any
     require_values(quoting.scenario, prices)
     for k, row in enumerate(rows):
         row |= _repriced(quotes[k], converters[k], prices, k, "foreign")
-    cells, market = quoting.at(quotes, {})
-    jumps = implied_jumps(cells.within((slice(0, 1),)), quoting.scenario.method, market)
+    jumps = quoting.implied_jumps()
     pillars = [
         conventions.pillar(quoted.maturity, data.holidays[0])
         for quoted in data.quotes
@@ -89,13 +87,13 @@ def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any
 
 def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floats, Floats]]:
     """The quotes that a market has as its domestic ones, under the fit of the hazard to them."""
-    quotes, method = quoting.market.quotes, quoting.scenario.method
+    quotes = quoting.market.quotes
     prices = quoting.price(quotes, {})
     require_values(quoting.scenario, prices)
-    cells, market = quoting.at(quotes, {})
+    cells, _ = quoting.at(quotes, {})
     ends = cells["maturity"]
     times = np.linspace(0, ends[-1], 600)[1:]
-    alive, hazard = survival(cells.within((slice(0, 1),)), method, market, np.append(ends, times))
+    alive, hazard = quoting.survival(np.append(ends, times))
     dates = {quoted.tenor: quoted.maturity for quoted in quoting.data.quotes}
     rows = []
     for k, (quote, converter) in enumerate(
@@ -120,6 +118,15 @@ def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floa
     return rows, (times, hazard[len(ends) :])
 
 
+def _add_relative_forms(rows: list[dict[str, Any]], kind: str) -> None:
+    domestic = {row["tenor"]: row["quote"] for row in rows if row["side"] == "domestic"}
+    for row in (row for row in rows if row["side"] == "foreign" and row["tenor"] in domestic):
+        row |= {
+            "foreign_quote_type": kind,
+            "quanto": quantos.relative(kind, domestic[row["tenor"]], row["quote"]),
+        }
+
+
 def account(scenario: Scenario, foreign: int = 1) -> Account:
     """Of a scenario of one name and day, in one of its foreign currencies."""
     quoting = Quoting.of(only_market(scenario, foreign))
@@ -140,6 +147,9 @@ def account(scenario: Scenario, foreign: int = 1) -> Account:
             pieces = _implied(quoting, [row for row in quotes if row["side"] == "foreign"])
         except BadInputError as error:
             warnings += [f"no jump is implied: {problem}" for problem in error.problems]
+    if kind := scenario.markets and scenario.markets.quanto:
+        _add_relative_forms(quotes, kind)
+
     curves = {}
     for side in ("domestic", "foreign"):
         pillars = getattr(data, f"{side}_curve") or ()
@@ -151,6 +161,7 @@ def account(scenario: Scenario, foreign: int = 1) -> Account:
     facts = {
         "trade_date": data.trade_date.isoformat(),
         "roll": data.roll,
+        "hazard": scenario.method.hazard,
         "domestic": data.domestic,
         "foreign": data.foreign,
         **of_tables(scenario),

@@ -6,22 +6,36 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine import solvers
+from engine.isda import solver as isda
 from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.contract import Discounting
 from engine.model.market import Market, Quote
-from engine.model.parameters import DEFAULTS, IMPLIED, IS_IMPLIED, declared, parameter
+from engine.model.parameters import (
+    DEFAULTS,
+    IMPLIED,
+    IS_IMPLIED,
+    declared,
+    parameter,
+    split_address,
+)
 from engine.model.prices import Prices
+from engine.model.rows import END, MARKET_ROW, MarketRows, one_row
 from engine.model.standard import StandardModel
+from engine.reduced import solver as reduced
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights
+from store.schema import VALUES
 from sweep.errors import BadInputError
+from sweep.market.conventions import calendar
 from sweep.market.snapshot import Snapshot
 from sweep.messages.problems import RefusalError
-from sweep.scenario.batches import why_lacking
+from sweep.scenario.dimensions import CASE, SAMPLE
 from sweep.scenario.pricing import MEMORY
-from sweep.scenario.resolved import CASE, SAMPLE, Scenario
+from sweep.scenario.resolved import Scenario
+from sweep.scenario.routes import OwnTimeline
+from sweep.valuation.plain import why_lacking
 
 
 def _settled(scenario: Scenario) -> dict[str, float]:
@@ -35,14 +49,19 @@ def _settled(scenario: Scenario) -> dict[str, float]:
 def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
     """A scenario of one name and day, on that market in two currencies."""
     markets, cells = scenario.markets, scenario.cells
-    if markets is None or scenario.market:
+    if markets is None or (markets.alone and not markets.history and not scenario.addresses):
         return scenario
     is_there = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
     first = np.unravel_index(is_there.argmax(), cells.shape)
-    parameters = dict(scenario.parameters)
-    for each in (each for each in scenario.coordinates if declared(each.name)):
+    parameters = {name: own for name, own in scenario.parameters.items() if name in cells.values}
+    for each in (
+        each for each in scenario.coordinates if declared(each.name) and each.name in cells.values
+    ):
         if SAMPLE not in each.dimensions and each.name not in ("maturity", "coupon_bp"):
             parameters[each.name] = float(np.broadcast_to(cells[each.name], cells.shape)[first])
+    for name in (split_address(name)[1] for name in scenario.parameters if split_address(name)[0]):
+        if declared(name):
+            parameters[name] = float(np.broadcast_to(cells[name], cells.shape)[first])
     parameters = DEFAULTS | parameters | ({"gamma_z": IMPLIED} if scenario.implies_jump else {})
     try:
         snapshot = markets.snapshot(0, 0, foreign)
@@ -64,6 +83,8 @@ class Quoting:
     market: Market
     #: The swept parameters, and the values at which they are held.
     held: dict[str, float]
+    #: Whether the foreign quotes stand in the place of the domestic ones.
+    is_abroad: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
@@ -74,7 +95,8 @@ class Quoting:
                 f"{source}: [market]: this takes one name on one day; choose, as in {cure}"
             )
         scenario = only_market(scenario)
-        data, market = scenario.markets.alone if scenario.markets else None, scenario.market
+        data = scenario.markets.alone if scenario.markets else None
+        market = OwnTimeline(scenario, data).market
         if data is None or market is None:
             raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
         if scenario.method.solver != "reduced":
@@ -114,7 +136,57 @@ class Quoting:
         self, quotes: Sequence[Quote], changes: Mapping[str, float], effects: Effects | None = None
     ) -> Prices:
         cells, market = self.at(quotes, changes)
+        if self.scenario.method.follows_isda:
+            return isda.price(
+                *self._as_rows(cells, market),
+                self.scenario.method,
+                effects or {},
+                (*VALUES, *(effects or ())),
+            )
         return solvers.recipe(cells, self.scenario.method, market, effects).price(cells, MEMORY)
+
+    def _as_rows(self, cells: Cells, market: Market) -> tuple[Cells, MarketRows]:
+        """The same, as the fit that follows the ISDA model takes them."""
+        today, (at_home, abroad) = self.data.trade_date, self.data.holidays
+        if self.is_abroad:
+            at_home = abroad
+        own = {MARKET_ROW: 0.0, END: today.toordinal() + np.rint(365 * cells["maturity"])}
+        own[IS_IMPLIED] = cells.values.get(IS_IMPLIED, 0.0)
+        return cells.replace(**own), one_row(
+            market, today.toordinal(), calendar(at_home), calendar(abroad)
+        )
+
+    def survival(self, times: Floats) -> tuple[Floats, Floats]:
+        """The fitted probability of surviving to each time, and the rate of default there."""
+        cells, market = self.at(self.market.quotes[-1:], {})
+        if not self.scenario.method.follows_isda:
+            return reduced.survival(
+                cells, self.scenario.method, self.at(self.market.quotes, {})[1], times
+            )
+        credit = isda.paths(
+            *self._as_rows(cells, market), self.scenario.method
+        ).levels.domestic.credit
+        interval = np.searchsorted(credit.knots[0, 1:-1], times, "right")
+        hazards = credit.hazards[0, interval]
+        return credit.alive[0, interval] * np.exp(
+            -hazards * (times - credit.knots[0, interval])
+        ), hazards
+
+    def implied_jumps(self) -> Floats:
+        """One for each foreign quote. Where it varies in time, its mean up to that quote's end."""
+        quotes, method = self.market.foreign_quotes, self.scenario.method
+        cells, market = self.at(quotes, {})
+        if not method.follows_isda:
+            return reduced.implied_jumps(cells.within((slice(0, 1),)), method, market)
+        marched = isda.paths(
+            *self._as_rows(cells.flat().take(np.array([-1])), market), method
+        ).marched
+        assert marched is not None
+        edges = np.array([0.0, *(quote.pillar for quote in quotes)])
+        times = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(64) + 0.5) / 64
+        return np.asarray(
+            np.expm1(marched.log_jump.at(times.ravel())).reshape(times.shape).mean(axis=1)
+        )
 
     def discounting(self, side: str, quotes: Sequence[Quote]) -> Discounting:
         """A currency's curve or, if it has none, what the model's own rate gives."""

@@ -41,7 +41,7 @@ def market(
 
 def _show_one(scenario: "Scenario", foreign: int, as_json: bool, out: Path | None) -> None:
     from sweep.calibration.account import account
-    from sweep.loading.notes import notes
+    from sweep.loading.checking.notes import notes
     from sweep.views.markets import one as views
 
     result = account(scenario, foreign)
@@ -58,7 +58,7 @@ def _show_one(scenario: "Scenario", foreign: int, as_json: bool, out: Path | Non
 
 def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
     from sweep.calibration.overview import overview
-    from sweep.loading.notes import notes
+    from sweep.loading.checking.notes import notes
     from sweep.views.markets import many as views
 
     markets = scenario.markets
@@ -106,8 +106,11 @@ def calibrate(
             label, *figures = tenor.values()
             rows.append([label, *("-" if x is None else f"{x:z.3f}" for x in figures)])
         show(f"{name} = {value:z.6f}" for name, value in result.parameters.items())
-        quotes = scenario.market.quotes if scenario.market else ()
-        kind = "Spreads" if all(quote.mark.kind == "par" for quote in quotes) else "Quoted spreads"
+        kind = (
+            "Spreads"
+            if scenario.markets and scenario.markets.kinds[0] == "par"
+            else "Quoted spreads"
+        )
         show(["", f"{kind} in bp:", *aligned(rows, left=1)])
     warn(result.warnings)
     if out is not None:

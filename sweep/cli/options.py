@@ -154,7 +154,7 @@ def cube_at(path: str) -> "Cube":
 
 
 def _noted(scenario: "Scenario") -> "Scenario":
-    from sweep.loading.notes import notes
+    from sweep.loading.checking.notes import notes
 
     for note in notes(scenario):
         say(f"note: {note}")

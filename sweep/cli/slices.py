@@ -24,7 +24,7 @@ _HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error
 
 
 def _about(cube: "Cube") -> Facts:
-    from sweep.loading.notes import notes
+    from sweep.loading.checking.notes import notes
     from sweep.scenario.record import recorded
 
     scenario = recorded(cube)

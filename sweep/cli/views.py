@@ -41,6 +41,12 @@ def caution(tally: "Tally", legend: str) -> None:
         )
     if said:
         say(f"note: {'; '.join(said)}. {legend}")
+    if tally.holes:
+        say(
+            f"note: the profits have {counted(tally.holes, 'hole')}, marked *: an invalid cell "
+            "counts "
+            "as 0, and its change is booked on its next day with a value"
+        )
     warn(tally.warnings)
 
 

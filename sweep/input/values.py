@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.parameters import ALIASES, PARAMETERS, Parameter, Value, declared
+from engine.model.parameters import (
+    ALIASES,
+    DEFAULTS_NOW,
+    PARAMETERS,
+    Parameter,
+    Value,
+    declared,
+    split_address,
+)
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import number, shown, suggestion
 
@@ -21,8 +29,12 @@ _DIGITS = 12
 
 
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
-    name = ALIASES.get(key, key)
+    address, plain = split_address(key)
+    name = ".".join(filter(None, (address.replace('"', "").strip(), ALIASES.get(plain, plain))))
+    if key == DEFAULTS_NOW:
+        raise RefusalError(f"it needs a name or a group; write it as in RURITA.{key} = true")
     if declared(name) is None:
+        key, also = plain, (DEFAULTS_NOW,) if address else also
         shift = re.sub(r"(?<=\d)[my]", lambda unit: unit[0].upper(), key.lower())
         known = [*PARAMETERS, *also, *[shift] * bool(declared(shift))]
         raise RefusalError(f"unknown name; {suggestion(key, known)}")
@@ -68,6 +80,11 @@ def parameter_value(parameter: Parameter, value: Any) -> float:
     if isinstance(value, str) and value in parameter.words:
         cure = "put it in [parameters], or in a case beside cases with numbers"
         raise RefusalError(f"{shown(value)} cannot be one of many values; {cure}")
+    if split_address(parameter.name)[1] == DEFAULTS_NOW:
+        answers = {"true": 1.0, "1": 1.0, "1.0": 1.0, "false": 0.0, "0": 0.0, "0.0": 0.0}
+        if (answer := answers.get(str(value).lower())) is None:
+            raise RefusalError(f"{shown(value)} is neither true nor false; write one of those")
+        return answer
     if parameter.whole:
         return float(whole(value, int(parameter.low), int(parameter.high)))
     result = finite(value)
@@ -81,7 +98,10 @@ def parameter_value(parameter: Parameter, value: Any) -> float:
 def parameter_values(parameter: Parameter, given: Any) -> Floats:
     """An array of any shape."""
     array = np.asarray(given)
-    if array.dtype.kind not in "iuf" or not array.size:
+    if (
+        array.dtype.kind not in ("iufb" if parameter.high == 1 and parameter.whole else "iuf")
+        or not array.size
+    ):
         raise RefusalError(f"{shown(given)} is no array of numbers; give one, with a value or more")
     for value in np.unique(array) if parameter.whole else (array.min(), array.max()):
         parameter_value(parameter, value)

@@ -12,7 +12,7 @@ from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.market.markets import DATE, NAME, Markets
 from sweep.messages.problems import RefusalError
-from sweep.scenario.resolved import CASE, parameter_along
+from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
 
 
@@ -101,7 +101,7 @@ def require_own_dimensions(draft: Draft, market: Markets | None, measures: Seque
     taken |= {NAME, DATE} if market and not market.alone else set()
     taken |= {"value"} if "book" in draft.document else set()
     for name in sorted(taken & draft.of_arrays.keys()):
-        cure = "give a name its own parameters in [names], or " * (name == NAME)
+        cure = 'address one name, as in "RURITA.quote_scale", or ' * (name == NAME)
         draft.problems.add(
             name,
             f"the cube has its own {name}, which an array's dimension does not address; "

@@ -7,15 +7,26 @@ from functools import cache, cached_property
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.parameters import DEFAULTS, HISTORICAL, IMPLIED, MARKET, Value, parameter
+from engine.model.parameters import (
+    DEFAULTS,
+    DEFAULTS_NOW,
+    HISTORICAL,
+    IMPLIED,
+    MARKET,
+    Value,
+    parameter,
+    split_address,
+)
 from store.schema import Coordinate
 from sweep.book import terms as book
-from sweep.loading import reach
+from sweep.loading.checking import reach
 from sweep.loading.draft import Draft
-from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.markets import DATE, NAME, Markets, daily
 from sweep.market.reading.gather import Gathered
 from sweep.messages.words import listed, number, shown, suggestion
-from sweep.scenario.resolved import CASE, parameter_along
+from sweep.scenario.dimensions import CASE, parameter_along
+from sweep.valuation.defaults import of_name
+from sweep.valuation.keys import is_daily
 
 #: In the place of a value of `z0`: the market's.
 _FX = "fx"
@@ -82,7 +93,7 @@ class _Varying:
     def dimensions(self) -> tuple[str, ...]:
         return tuple(dimension for dimension, is_spanned in self._spans.items() if is_spanned)
 
-    def _daily(self, value: Value, name: int, currency: int) -> tuple[Floats, Bools]:
+    def on_each_day(self, value: Value, name: int, currency: int) -> tuple[Floats, Bools]:
         """On each day: its number, or NaN, and whether that rests on doubtful data."""
         found, days = self.found, len(self.found.markets.days)
         if value == HISTORICAL:
@@ -98,16 +109,17 @@ class _Varying:
         return numbers, np.zeros(days, bool)
 
     def arrays(self) -> tuple[Floats, Bools]:
-        """Those of `_daily`, along its dimensions."""
+        """Those of `on_each_day`, along its dimensions."""
         pairs = np.column_stack([self.units.names, self.units.currencies])
         pairs = pairs if self.is_by_unit else pairs[:1]
         markets, which = np.unique(pairs, axis=0, return_inverse=True)
         shape = len(self.given), len(self.found.markets.days), len(markets)
-        numbers, is_doubtful, daily = np.empty(shape), np.empty(shape, bool), cache(self._daily)
+        numbers, is_doubtful = np.empty(shape), np.empty(shape, bool)
+        on_each_day = cache(self.on_each_day)
         for case, by_name in enumerate(self.given):
             for place, (name, currency) in enumerate(markets.tolist()):
                 at = case, slice(None), place
-                numbers[at], is_doubtful[at] = daily(by_name[name], name, currency)
+                numbers[at], is_doubtful[at] = on_each_day(by_name[name], name, currency)
         kept = tuple(slice(None) if is_spanned else 0 for is_spanned in self._spans.values())
         return np.asarray(numbers[..., which][kept]), np.asarray(is_doubtful[..., which][kept])
 
@@ -147,18 +159,27 @@ def resolve(found: Gathered, draft: Draft) -> Markets:
             cure = "remove one of the two, or move the rate with fx_scale"
             draft.problems.add("z0", f"[market] fx takes its place; {cure}")
         draft.fixed["z0"] = _FX
-    if found.is_one:
+    if found.is_one and not found.markets.history:
         _take_from_the_one_market(found, draft, named)
     worded = {name for name, own in draft.given().items() if {MARKET, HISTORICAL, _FX} & {*own}}
-    if unsettled := sorted((named | worded) - varying):
+    markets = found.markets
+    if unsettled := sorted(
+        name for name in (named | worded) - varying if not split_address(name)[0]
+    ):
         units = _Units.of(found, draft)
         for name in unsettled:
             with draft.problems.at(name):
-                _settle(name, [table.get(name) for table in of_names.values()], found, units, draft)
+                own = _varying(
+                    name, [table.get(name) for table in of_names.values()], found, units, draft
+                )
+                _settle(own, draft)
+                _add_for_defaulters(own, draft)
+                if markets.history and own.words:
+                    markets = replace(markets, history=_with_daily(markets.history, own, draft))
     draft.names.clear()
     # A market that lacks a parameter is priced as one of many, which says so in its cells.
     is_whole = all(map(_is_usable, draft.coordinates)) if unsettled else True
-    return found.markets if is_whole else replace(found.markets, alone=None)
+    return markets if is_whole else replace(markets, alone=None)
 
 
 def _take_from_the_one_market(found: Gathered, draft: Draft, named: set[str]) -> None:
@@ -175,17 +196,53 @@ def _take_from_the_one_market(found: Gathered, draft: Draft, named: set[str]) ->
         draft.replace_word("R0", MARKET, lowest if lowest == lowest else found.quote_recovery)
 
 
-def _settle(
+def _varying(
     name: str, of_names: list[Value | None], found: Gathered, units: _Units, draft: Draft
-) -> None:
+) -> _Varying:
     base = draft.fixed.get(name, DEFAULTS.get(name, 0.0))
     by_name = [base if own is None else own for own in of_names]
     is_by_case = any(name in case for case in draft.cases.values())
     by_case = [
         [case[name]] * len(by_name) if name in case else by_name for case in draft.cases.values()
     ]
-    varying = _Varying(name, by_case if is_by_case else [by_name], is_by_case, found, units)
-    values, is_doubtful = varying.arrays()
+    return _Varying(name, by_case if is_by_case else [by_name], is_by_case, found, units)
+
+
+def _add_for_defaulters(varying: _Varying, draft: Draft) -> None:
+    """Any trade may need the jump of a name that defaults, and so its parameters."""
+    reaches = (draft.addresses.reach_of(n) for n in draft.given() if n.endswith(f".{DEFAULTS_NOW}"))
+    for place in (
+        sorted({k for own in reaches for k in own.names or ()}) if varying.is_by_unit else ()
+    ):
+        units = replace(varying.units, names=0 * varying.units.names + place)
+        values, _ = replace(varying, units=units).arrays()
+        meaning = f"{varying.name} of {varying.found.markets.names[place]}, for its default"
+        draft.coordinates.append(
+            Coordinate(of_name(varying.name, place), varying.dimensions, values, "1", meaning)
+        )
+
+
+def _with_daily(history: Markets, varying: _Varying, draft: Draft) -> Markets:
+    """With the parameter's value from the market on every day. A coordinate says who takes it."""
+    (word,), past = varying.words, replace(varying, found=varying.found.looking_back())
+    values = np.zeros((len(history.days), len(history.names), len(history.codes)))
+    for name, currency in np.unique(
+        np.column_stack([varying.units.names, varying.units.currencies]), axis=0
+    ).tolist():
+        if any(by_name[name] == word for by_name in varying.given):
+            values[:, name, currency] = past.on_each_day(word, name, currency)[0]
+    takes = [[float(value == word) for value in by_name] for by_name in varying.given]
+    if not np.all(takes):
+        flags = replace(varying, given=takes)
+        meaning = f"1 where {varying.name} comes from the market"
+        draft.coordinates.append(
+            Coordinate(is_daily(varying.name), flags.dimensions, flags.arrays()[0], "1", meaning)
+        )
+    return history.having(daily(varying.name), values)
+
+
+def _settle(varying: _Varying, draft: Draft) -> None:
+    name, (values, is_doubtful) = varying.name, varying.arrays()
     for table in (draft.fixed, *draft.cases.values()):
         table.pop(name, None)
     is_a_plain_number = values.ndim == 0 and HISTORICAL not in varying.words

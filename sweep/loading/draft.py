@@ -1,7 +1,8 @@
 """The tables of a scenario while they are being checked and overridden."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from engine.model.method import GRIDS, LEGS, SOLVERS, Method
 from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parameter
 from store.schema import Axis, Coordinate
 from sweep.input import values
-from sweep.loading.overrides import CHOOSERS, METHOD_KEYS, OWNERS, apply
+from sweep.loading.overrides import CHOOSERS, MARKET_KEYS, METHOD_KEYS, OWNERS, apply
 from sweep.market.doubts import Finding
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
-from sweep.scenario.resolved import CASE, has_implied_jump
+from sweep.scenario.addresses import Addresses
+from sweep.scenario.dimensions import CASE
+from sweep.scenario.resolved import has_implied_jump
 
 MOST_CASES = 1000
 TABLES = (
@@ -27,7 +30,31 @@ TABLES = (
     "book",
     "samples",
     "names",
+    "groups",
 )
+_TOP_KEYS = ("title", "variables", *TABLES)
+
+
+def _names_a_parameter(table: Any) -> bool:
+    return isinstance(table, Mapping) and any(
+        declared(f"x.{ALIASES.get(key, key)}") or _names_a_parameter(value)
+        for key, value in table.items()
+    )
+
+
+def flattened(table: Mapping[str, Any], address: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads RURITA.quote_scale as a table within a table."""
+    for key, value in table.items():
+        is_a_range = isinstance(value, Mapping) and get_close_matches(
+            str(key), [*PARAMETERS, *ALIASES], 1, 0.7
+        )
+        is_address = (
+            isinstance(value, Mapping) and value and not declared(str(key)) and not is_a_range
+        )
+        if is_address or _names_a_parameter(value):
+            yield from flattened(value, f"{address}{key}.")
+        else:
+            yield f"{address}{key}", value
 
 
 class Draft:
@@ -49,17 +76,22 @@ class Draft:
         self.readings: dict[str, Any] = {}
         self.findings: list[Finding] = []
         self.doubtful_estimates: list[Coordinate] = []
+        self.addresses = Addresses()
+        #: The cells of each column of the trades, by its key.
+        self.trade_columns: Mapping[str, Sequence[str]] = {}
+        #: How the samples were drawn.
+        self.design: dict[str, Any] = {}
         for key in document:
             if declared(ALIASES.get(key, str(key))) or key in METHOD_KEYS:
                 table = "method" if key in METHOD_KEYS else "parameters"
                 problems.add(key, f"it is outside any table; move it under [{table}]")
-            elif key not in ("title", *TABLES):
-                problems.add(str(key), f"unknown key; {suggestion(str(key), ('title', *TABLES))}")
+            elif key not in _TOP_KEYS:
+                problems.add(str(key), f"unknown key; {suggestion(str(key), _TOP_KEYS)}")
         self.title = document.get("title", "")
         if not isinstance(self.title, str):
             problems.add("title", f"{shown(self.title)} is not text; put it in double quotes")
 
-        parameters, axes = self.table("parameters"), self.table("axes")
+        parameters, axes = (dict(flattened(self.table(name))) for name in ("parameters", "axes"))
         self.fixed = self._changes("[parameters]", parameters)
         self.axes: dict[str, list[float]] = {}
         for key, name, given in self.named("[axes]", axes):
@@ -89,11 +121,13 @@ class Draft:
 
     def named(self, where: str, table: Mapping[str, Any]) -> Iterator[tuple[str, str, Any]]:
         seen: dict[str, str] = {}
-        for key, value in table.items():
+        for key, value in flattened(table):
             name = None
             with self.problems.at(f"{where} {key}"):
                 if key in METHOD_KEYS:
                     raise RefusalError("it is not a parameter; move it under [method]")
+                if key == "variables":
+                    raise RefusalError("it is not a parameter; move it to the top of the file")
                 name = values.parameter_name(str(key))
             if name in seen:
                 self.problems.add(f"{where} {key}", f"it is the same as {seen[name]}; keep one")
@@ -142,6 +176,10 @@ class Draft:
                             "it chooses among markets, so it needs [market]; add that"
                         )
                     self.overrides[key] = _plainly(value)
+                elif key in MARKET_KEYS:
+                    self.overrides[key] = values.keyword(value, MARKET_KEYS[key])
+                    if "market" not in self.document:
+                        raise RefusalError("it is a key of [market], so it needs that; add it")
                 elif key in METHOD_KEYS:
                     self.overrides[key] = _setting(key, value)
                 else:
@@ -212,7 +250,11 @@ class Draft:
             if solver != owner and self.settings.get(key, usual) != usual:
                 cure = f'remove it, or set solver = "{owner}"'
                 self.problems.add(f"[method] {key}", f'solver = "{solver}" has no {key}; {cure}')
-        return Method(**{"tolerance": SOLVERS[solver], **self.settings})
+        of_market = {}
+        for key in MARKET_KEYS.keys() & self.market.keys():
+            with self.problems.at(f"[market] {key}"):
+                of_market[key] = values.keyword(self.market[key], MARKET_KEYS[key])
+        return Method(**{"tolerance": SOLVERS[solver], **self.settings, **of_market})
 
 
 def _setting(key: str, value: Any) -> Any:

@@ -14,23 +14,28 @@ from engine import solvers
 from engine.model.parameters import (
     ALIASES,
     DEFAULTS,
+    DEFAULTS_NOW,
     PARAMETERS,
     Value,
     parameter,
+    split_address,
 )
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
 from sweep.input.toml import parse
 from sweep.loading import market, risk
+from sweep.loading.addressing import require_agreement
 from sweep.loading.arrays import is_array, require_own_dimensions, vary
+from sweep.loading.checking import choices
+from sweep.loading.checking.reach import replaced_shocks
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.overrides import CHOOSERS
-from sweep.loading.reach import replaced_shocks
 from sweep.loading.sampling.designs import read_samples
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
 from sweep.scenario import variables
-from sweep.scenario.resolved import CASE, Scenario, case_axis, parameter_axis
+from sweep.scenario.dimensions import CASE, case_axis, parameter_axis
+from sweep.scenario.resolved import Scenario
 from sweep.scenario.validity import any_valid, correlation_names
 from sweep.tables.files.grids import is_frame
 
@@ -79,14 +84,16 @@ def _checked(
         draft.keep_cases(arrays.pop(CASE))
     for key in arrays:
         draft.release(ALIASES.get(key, key))
-    design = read_samples(draft, folder) if "samples" in document else {}
+    draft.design = read_samples(draft, folder) if "samples" in document else {}
     vary(draft, arrays)
     if text is None:
         text = "" if draft.problems.found else json.dumps(_jsonable(document), indent=1)
     elif not any(document.get(table) for table in TABLES):
         draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
-    scenario = _resolve(draft, text, folder, design)
+    scenario = _resolve(draft, text, folder)
     _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
+    if notes := list(choices.notes(scenario, draft)):
+        return scenario.noting(notes)
     return scenario
 
 
@@ -104,7 +111,7 @@ def _jsonable(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -> Scenario:
+def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
     problems, method, given = draft.problems, draft.method(), draft.given()
     found, of_markets = market.read(draft, folder)
     for name in given:
@@ -127,14 +134,17 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         problems.raise_any()
     # The shift of a single quote is a parameter only where something names it.
     moved = (change.parameter for change, _ in variables.effects(measures, derivatives).values())
-    single = {name: 0.0 for name in (*given, *moved) if name not in PARAMETERS}
+    plain = (split_address(name)[1] for name in (*given, *moved))
+    single = {name: 0.0 for name in plain if name not in (*PARAMETERS, DEFAULTS_NOW)}
     fixed: dict[str, Value] = {**DEFAULTS, **single, **draft.fixed}
     varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
     fixed = {name: value for name, value in fixed.items() if name not in varying}
     if (one := found and found.alone) and one.maturity_date and "maturity" in fixed:
         fixed["maturity"] = (one.maturity_date - one.trade_date).days / 365
-    cases = {k: {n: v for n, v in case.items() if n in fixed} for k, case in draft.cases.items()}
-    return Scenario(
+    cases = {
+        k: {n: v for n, v in case.items() if n not in varying} for k, case in draft.cases.items()
+    }
+    scenario = Scenario(
         source=problems.source,
         title=draft.title,
         text=text,
@@ -148,12 +158,14 @@ def _resolve(draft: Draft, text: str, folder: Path, design: Mapping[str, Any]) -
         coordinates=tuple(draft.coordinates),
         derivatives=derivatives,
         measures=measures,
-        design=design,
+        design=draft.design,
+        addresses=draft.addresses,
         later_measures=later_measures,
         readings=draft.readings,
         findings=draft.findings,
         doubtful_estimates=draft.doubtful_estimates,
     )
+    return risk.keep_variables(scenario, draft) if "variables" in draft.document else scenario
 
 
 def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -> None:
@@ -168,7 +180,8 @@ def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -
             "[method] solver", 'derivatives and measures need solver = "reduced"; use that'
         )
     for objection in scenario.route.objections():
-        problems.add("[method] solver", objection)
+        problems.add("[method] solver" if "solver" in objection else "[method]", objection)
+    require_agreement(scenario, problems)
     if scenario.method.paper_legs and any(
         "settlement_lag" in n for n in scenario.derivatives.values()
     ):

@@ -1,22 +1,44 @@
 """Read the market of a scenario, and the book that is priced on it."""
 
+from collections.abc import Mapping, Sequence
+from datetime import date
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from engine.model.parameters import HISTORICAL, IMPLIED
-from store.schema import DATES, Axis, Coordinate, Doubt
+from store.schema import DATES, PNL, Axis, Coordinate, Doubt
 from sweep.book import terms as book
 from sweep.book.reading.against import Against
-from sweep.loading import by_market, marks, reach, risk
+from sweep.loading import addressing, by_market, risk
+from sweep.loading.checking import marks, reach
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
+from sweep.loading.sampling import history
 from sweep.market import doubts
 from sweep.market.markets import DATE, NAME, Markets
-from sweep.market.reading.gather import Gathered, gather
-from sweep.market.reading.settings import require_contracts, settings_of
+from sweep.market.reading.gather import Gathered, Needs, gather
+from sweep.market.reading.settings import ALL, require_contracts, settings_of
+from sweep.messages.problems import Problems
 from sweep.messages.words import listed
+from sweep.scenario.dimensions import HISTORY
 from sweep.tables.series import SIDES
+from sweep.valuation import earlier
+
+#: The keys of [market] that say which names a table of quotes has.
+_OF_QUOTES = (
+    "quotes",
+    "trade_date",
+    "dates",
+    "domestic",
+    "foreign",
+    "quote_type",
+    "quote_coupon_bp",
+    "foreign_quote_type",
+    "roll",
+)
 
 
 def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
@@ -28,11 +50,17 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
         marks.do_without(draft)
         reach.check_remarks(draft, None)
         return None, []
-    if "trades" in draft.readings:
-        found = _of_book(found, draft)
+    if has_book and "trades" not in draft.readings:
+        draft.problems.raise_any()
+    meant = addressing.find(found, draft, partial(_selected, draft, folder))
+    if has_book:
+        found = _of_book(found, draft, addressing.defaulting(meant))
+    draft.addresses = addressing.settle(meant, found, draft)
     reach.check_remarks(draft, _reach(found))
     markets = by_market.resolve(found, draft)
     marks.require_foreign_quotes(markets, draft)
+    if draft.design.get("design") == HISTORY:
+        history.add_samples(draft, markets, found.has_dates)
     if not has_book:
         require_contracts(markets, given, draft.problems)
     draft.readings = {**found.readings, **draft.readings}
@@ -57,22 +85,54 @@ def _gathered(draft: Draft, folder: Path) -> Gathered | None:
         )
         return None
     needs_past = any(HISTORICAL in values for values in given.values())
+    looks_back = draft.design.get("design") == HISTORY or (
+        has_book and PNL in risk.wanted_measures(draft)
+    )
     if "window" in table and not needs_past:
         problems.notes.append(
             f'[market] window can have no effect, because nothing is "{HISTORICAL}"'
         )
     return remembered(
-        lambda: gather(table, settings, folder, problems, needs_past, has_book),
-        (table, needs_past, has_book),
+        lambda: gather(
+            table, settings, folder, problems, Needs(needs_past or looks_back, looks_back, has_book)
+        ),
+        (table, needs_past, looks_back, has_book),
         folder,
         problems,
     )
+
+
+def _selected(draft: Draft, folder: Path, wanted: Mapping[str, Any]) -> Sequence[str] | None:
+    """The names whose quotes have these cells too. None if they have no such columns."""
+    kept = (*_OF_QUOTES, "select")
+    table = {key: own for key, own in draft.market.items() if key in kept}
+    table |= {"select": {**table.get("select", {}), **wanted}, "names": ALL}
+    problems = Problems(draft.problems.source)
+    settings = settings_of(table, {}, problems) or {}
+    found = remembered(
+        lambda: gather(table, settings, folder, problems, Needs()), table, folder, problems
+    )
+    if found is None:
+        return [] if any("no row" in text for text in problems.found) else None
+    return [*found.markets.names, *(text for credit in found.credits for text in credit.names)]
+
+
+def _since(markets: Markets) -> date:
+    """The earliest day that a profit on the first day may start from."""
+    if (past := markets.history) is None:
+        return markets.days[0]
+    today, last_whole = past.place_of(markets.ordinals[0]), earlier.last_whole_days(past)
+    before = last_whole[max(int(today) - 1, 0)]
+    is_to_come = last_whole[-1] >= today
+    return past.days[int(before[is_to_come & (before >= 0)].min(initial=max(int(today) - 1, 0)))]
 
 
 def _against(found: Gathered, draft: Draft) -> Against:
     markets = found.markets
     return Against(
         today=markets.days[0],
+        since=_since(markets),
+        first_day=(markets.history or markets).days[0],
         roll=markets.roll_on(markets.days[0]),
         codes=dict(zip((*SIDES, *map(str, markets.codes[2:])), markets.codes, strict=True)),
         credits=dict(zip(markets.names, found.credits, strict=True)),
@@ -88,13 +148,13 @@ def _reach(found: Gathered) -> reach.Reach:
     return reach.Reach(found.credits, others, markets.codes, {s: markets.tenors(s) for s in SIDES})
 
 
-def _of_book(found: Gathered, draft: Draft) -> Gathered:
+def _of_book(found: Gathered, draft: Draft, also: set[str]) -> Gathered:
     """Keep the names that are traded. With several foreign currencies, give each trade its own."""
     if found.is_one:
         return found
     terms = {each.name: each.values for each in draft.coordinates}
     if NAME in terms:
-        traded = set(terms[NAME])
+        traded = set(terms[NAME]) | also
         found = found.only([k for k, name in enumerate(found.markets.names) if name in traded])
     markets = found.markets
     names = book.Trades.of(draft.coordinates, markets).name

@@ -3,16 +3,19 @@
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
+from engine.model.method import HAZARDS, JUMPS
 from engine.model.parameters import ALIASES
 from sweep.market.markets import DATE, NAME
 from sweep.market.reading.fx import is_table
-from sweep.scenario.resolved import CASE
+from sweep.scenario.dimensions import CASE
 
 METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed", "interpolate")
 #: The settings that only one solver has.
 OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo", "interpolate": "reduced"}
 #: The overrides that choose among the markets, and the key of [market] that each sets.
 CHOOSERS = {NAME: "names", DATE: "dates"}
+#: The keys of [market] that choose the model, with their words.
+MARKET_KEYS = {"hazard": HAZARDS, "jump": JUMPS}
 
 
 def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> None:
@@ -28,6 +31,8 @@ def apply(document: MutableMapping[str, Any], overrides: Mapping[str, Any]) -> N
     market = document.get("market", {})
     if "z0" in changes and not is_table(market.get("fx")):  # a history has other uses
         market.pop("fx", None)
+    for key in changes.keys() & MARKET_KEYS:
+        market[key] = changes.pop(key)
     for key in changes.keys() & CHOOSERS:
         market[CHOOSERS[key]] = changes.pop(key)
         market.pop("trade_date" if key == DATE else "", None)

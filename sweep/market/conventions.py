@@ -13,8 +13,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model.arrays import Bools, Ints
+from engine.model.arrays import Bools, Floats, Ints
 from engine.model.contract import Schedule
+from engine.model.rows import Calendar
 from sweep.messages.problems import RefusalError
 
 #: QuantLib's calendar ends in 2199.
@@ -158,6 +159,26 @@ def schedule(
     )
 
 
-def accrued_years(today: date, end: date, currency: str | None) -> float:
-    """What a contract has accrued since its last coupon, up to the day that it steps in."""
-    return schedule(today, min(end, today + 2 * _DAY), holidays_of(currency)).rebate
+def accrual_starts(days: Ints, ends: Ints, holidays: Holidays) -> Ints:
+    """Since when each contract has accrued on a day. Once it has ended, the day after its end."""
+    coupons = _coupon_days(holidays)
+    period = np.minimum(np.searchsorted(coupons, days + 1, "right"), np.searchsorted(coupons, ends))
+    return np.where(days < ends, coupons[period - 1], ends + 1)
+
+
+def accrued_years(days: Ints, ends: Ints, holidays: Holidays) -> Floats:
+    """What each contract has accrued since its last coupon, up to the day that it steps in."""
+    return (days + 1 - accrual_starts(days, ends, holidays)) / 360
+
+
+@cache
+def calendar(holidays: Holidays) -> Calendar:
+    first, last = date(FIRST_DATE.year - 1, 1, 1), date(LAST_DATE.year + 1, 12, 1)
+    closed = []
+    if holidays == "tokyo":
+        closed = list(
+            map(from_quantlib, quantlib().Japan().holidayList(*map(to_quantlib, (first, last))))
+        )
+    days = as_days(np.arange(first.toordinal(), last.toordinal()))
+    moved = np.busday_offset(days, 0, "forward", holidays=closed)
+    return Calendar(_coupon_days(holidays), as_ordinals(moved), first.toordinal())

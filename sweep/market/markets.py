@@ -4,24 +4,27 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Floats
+from engine.model.arrays import Floats, Ints
 from engine.model.market import Mark
+from engine.model.rows import Quotes
 from store.schema import Coordinate
 from sweep.market import conventions
-from sweep.market.bootstrap import Convention, Instrument, bootstrap
+from sweep.market import curves as discounting
+from sweep.market.bootstrap import Convention
+from sweep.market.curves import FX_FORWARD, CurveKind
 from sweep.market.snapshot import Pillars, Quoted, Snapshot
-from sweep.market.tenors import months_of
+from sweep.market.tenors import ends_of
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted
 
-DATE, NAME = "date", "name"
+DATE, NAME, _HISTORY = "date", "name", "history"
 _OF_QUOTES, _OF_CURVES = (DATE, NAME, "currency", "tenor"), (DATE, "currency", "point", "term")
 #: Each array's dimensions and meaning. All are floats, and NaN where there is nothing.
 ARRAYS = {
@@ -31,22 +34,19 @@ ARRAYS = {
     "quote_fault": (_OF_QUOTES[:3], "place among the reasons why quotes cannot be used"),
     "curve": (_OF_CURVES, "figure, months, days, ordinal of the end or 0, and 1 for a deposit"),
     "curve_fault": (_OF_CURVES[:2], "place among the reasons why there is no curve"),
+    # Only a history has these.
+    "zero_quote": ((*_OF_CURVES[:3], "of_quote"), "zero rate, months, days and compounding"),
+    "fx": (_OF_CURVES[:2], "price of the currency"),
 }
 
 
-@dataclass(frozen=True)
-class CurveKind:
-    """What the figures of one currency's curves are."""
-
-    #: That of their instruments, or "discount".
-    kind: str
-    convention: Convention | None = None
-    #: That of release 0.2.0, by which its cubes are recognised.
-    former: Convention | None = field(default=None, compare=False)
+def daily(parameter: str) -> str:
+    """The array of a history that has a parameter which comes from the market."""
+    return f"daily_{parameter}"
 
 
-#: A loop over `evaluate` asks for the same curves again and again.
-_bootstrapped = lru_cache(maxsize=64)(bootstrap)
+def _described(array: str) -> tuple[tuple[str, ...], str]:
+    return ARRAYS.get(array) or (_OF_QUOTES[:3], f"{array.removeprefix(daily(''))} on each day")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,12 @@ class Markets:
     alone: Snapshot | None = None
     #: The tenors that are left out on some day, since their contracts have ended.
     run_out: tuple[str, ...] = ()
+    #: The kind that its foreign quotes were written in, if they were relative. They are outright
+    #: now.
+    quanto: str = ""
     recorded_digest: str = ""
+    #: The same names on every day of the files up to the last of these, if a cell looks back.
+    history: "Markets | None" = None
 
     @classmethod
     def of(cls, arrays: Mapping[str, Floats], **facts: Any) -> "Markets":
@@ -88,13 +93,25 @@ class Markets:
 
     def only(self, names: Sequence[int]) -> "Markets":
         arrays = {
-            key: self.array(key)[:, names] if NAME in ARRAYS[key][0] else self.array(key)
+            key: self.array(key)[:, names] if NAME in _described(key)[0] else self.array(key)
             for key in self.stored
         }
         made = ("tenors_quoted", "stored", "array")
         facts = {each.name: getattr(self, each.name) for each in fields(self)}
         facts["names"] = tuple(self.names[k] for k in names)
+        facts["history"] = self.history and self.history.only(names)
         return Markets.of(arrays, **{key: facts[key] for key in facts if key not in made})
+
+    def having(self, name: str, values: Floats) -> "Markets":
+        arrays = {key: self.array(key) for key in self.stored} | {name: values}
+        return replace(self, stored=tuple(arrays), array=arrays.__getitem__)
+
+    @cached_property
+    def ordinals(self) -> Ints:
+        return np.array([day.toordinal() for day in self.days])
+
+    def place_of(self, ordinals: Any) -> Ints:
+        return np.asarray(np.searchsorted(self.ordinals, ordinals))
 
     @property
     def size(self) -> int:
@@ -129,17 +146,13 @@ class Markets:
     def roll_on(self, day: date) -> str:
         return self.roll or conventions.roll_on(day)
 
-    def end_of(self, tenor: str, day: date) -> date:
-        if (months := months_of(tenor)) is None:
-            return date.fromisoformat(tenor)
-        return conventions.maturity(day, months, self.roll_on(day))
+    def on(self, days: Ints) -> "Markets":
+        """Some days, by their places, with nothing of the others. It can be sent to a worker."""
+        arrays = {name: self.array(name)[days] for name in self.stored}
+        kept = tuple(self.days[day] for day in days.tolist())
+        return replace(self, days=kept, array=arrays.__getitem__, fx=None, alone=None, history=None)
 
-    def on(self, day: int) -> "Markets":
-        """One day alone, with nothing of the others."""
-        arrays = {name: self.array(name)[day : day + 1] for name in self.stored}
-        return replace(self, days=self.days[day : day + 1], array=arrays.__getitem__, fx=None)
-
-    def marks(self, day: int, names: Any, currencies: Any) -> Floats:
+    def marks(self, day: Any, names: Any, currencies: Any) -> Floats:
         """The value, coupon and recovery [..., figure, tenor] of some names' quotes."""
         values = self.array("quote")[day, names, currencies]
         terms = [np.full_like(values, usual) for usual in (self.quote_coupon_bp, Mark.recovery)]
@@ -155,57 +168,75 @@ class Markets:
             return f"the name has no {self.label(currency)} quotes on that day"
         return None
 
-    def pillars(self, day: int, currency: int) -> Pillars | None:
-        """None if the model's own rate discounts. Raises RefusalError if the day has no curve."""
+    def pillars(self, day: int, currency: int, today: date | None = None) -> Pillars | None:
+        """The curve of a day's rates, on that day or as the same quotes would stand `today`.
+
+        None if the model's own rate discounts. Raises RefusalError if the day has no curve.
+        """
         if (terms := self.curves[currency]) is None:
             return None
         if not np.isnan(fault := self.array("curve_fault")[day, currency]):
             raise RefusalError(self.reasons[int(fault)])
         points = [p for p in self.array("curve")[day, currency].tolist() if p[0] == p[0]]
-        if terms.convention is None:
-            return tuple((date.fromordinal(int(end)), figure) for figure, _, _, end, _ in points)
-        instruments = [
-            Instrument(
-                "deposit" if is_deposit else terms.kind,
-                int(months),
-                int(days),
-                rate,
-                date.fromordinal(int(end)) if end else None,
-            )
-            for rate, months, days, end, is_deposit in points
-        ]
-        try:
-            return _bootstrapped(self.days[day], tuple(instruments), terms.convention)
-        except RefusalError:
+        today, found = today or self.days[day], None
+        if terms.kind == FX_FORWARD:
+            found = discounting.of_forwards(today, points, self.pillars(day, 0, today) or ())
+        elif terms.convention:
+            with contextlib.suppress(RefusalError):
+                found = discounting.of_instruments(today, points, terms)
+        elif today == self.days[day]:
+            found = discounting.of_discounts(points)
+        else:
+            quotes = self.array("zero_quote")[day, currency].tolist()
+            found = discounting.of_zero_quotes(today, points, quotes)
+        if not found:
             what = f"no {self.label(currency)} curve reprices the rates of that day"
-            raise RefusalError(f"{what}; check their unit and their tenors") from None
+            raise RefusalError(f"{what}; check their unit and their tenors")
+        return found
 
     def snapshot(self, day: int, name: int, foreign: int = 1) -> Snapshot:
         """One name on one day, in two currencies. Raises RefusalError if it has no such market."""
         if reason := self.why_unquoted(day, name, 0):
             raise RefusalError(reason)
-        curves = self.pillars(day, 0), self.pillars(day, foreign)
-        return self.snapshot_of(day, foreign, self.marks(day, name, [0, foreign]), curves)
+        today, curves = self.days[day], (self.pillars(day, 0), self.pillars(day, foreign))
+        ends = ends_of(self.all_tenors, self.ordinals[day : day + 1], self.roll)
+        marks = self.marks(day, name, [0, foreign])
+        domestic, abroad = (
+            Quotes(self.kinds[currency], self.all_tenors, ends, own[None], np.ones(ends.shape))
+            for currency, own in zip((0, foreign), marks, strict=True)
+        )
+        return self.snapshot_of(today, foreign, domestic, abroad, curves)
 
     def snapshot_of(
-        self, day: int, foreign: int, marks: Floats, curves: Iterable[Pillars | None]
+        self,
+        today: date,
+        currency: int,
+        domestic: Quotes,
+        foreign: Quotes,
+        curves: Iterable[Pillars | None],
     ) -> Snapshot:
-        """`marks` is [domestic or foreign, figure, tenor]."""
-        today, kinds, quotes = self.days[day], (self.kinds[0], self.kinds[foreign]), []
-        for tenor, both in zip(self.all_tenors, marks.transpose(2, 0, 1).tolist(), strict=True):
-            domestic, abroad = map(_mark, kinds, both)
-            if domestic or abroad:
-                quotes.append(Quoted(tenor, self.end_of(tenor, today), domestic, abroad))
+        """From the first row of each currency's quotes."""
+        marks: dict[tuple[int, str], list[Mark | None]] = {}
+        for side, quotes in enumerate((domestic, foreign)):
+            each = zip(
+                quotes.tenors, quotes.ends[0].tolist(), quotes.marks[0].T.tolist(), strict=True
+            )
+            for tenor, end, figures in each:
+                if mark := _mark(quotes.kind, figures):
+                    marks.setdefault((end, tenor), [None, None])[side] = mark
         at_home, elsewhere = curves
         return Snapshot(
             trade_date=today,
             maturity_date=self.maturity_date,
-            quotes=tuple(sorted(quotes, key=lambda quoted: quoted.maturity)),
+            quotes=tuple(
+                Quoted(tenor, date.fromordinal(end), *marks[end, tenor])
+                for end, tenor in sorted(marks, key=lambda key: key[0])
+            ),
             domestic_curve=at_home,
             foreign_curve=elsewhere,
             roll=self.roll_on(today),
             domestic=self.domestic,
-            foreign=self.codes[foreign],
+            foreign=self.codes[currency],
             quote_coupon_bp=self.quote_coupon_bp,
         )
 
@@ -248,15 +279,19 @@ class Markets:
 
     def to_json(self) -> dict[str, Any]:
         """The attributes of a cube. It keeps one market whole, and of many all but the arrays."""
-        if self.alone:
-            return {"market": self.alone.to_json()}
-        return {"markets": self._facts | {"reasons": self.reasons, "digest": self.digest}}
+        found = {"market": self.alone.to_json()} if self.alone else {"markets": self._to_json()}
+        return found | ({_HISTORY: self.history._to_json()} if self.history else {})
 
-    def to_arrays(self) -> tuple[Coordinate, ...]:
-        return tuple(
-            Coordinate(name, ARRAYS[name][0], self.array(name), "1", ARRAYS[name][1])
-            for name in (() if self.alone else self.stored)
-        )
+    def _to_json(self) -> dict[str, Any]:
+        return self._facts | {"reasons": self.reasons, "digest": self.digest}
+
+    def to_arrays(self, prefix: str = "") -> tuple[Coordinate, ...]:
+        found = []
+        for name in () if self.alone else self.stored:
+            dimensions, meaning = _described(name)
+            own = tuple(prefix + dimension for dimension in dimensions)
+            found.append(Coordinate(prefix + name, own, self.array(name), "1", meaning))
+        return *found, *(self.history.to_arrays(f"{_HISTORY}_") if self.history else ())
 
     @classmethod
     def recorded(
@@ -264,10 +299,19 @@ class Markets:
     ) -> "Markets | None":
         """Those of a cube, if it has any."""
         if "market" in attributes:
-            return holding(Snapshot.from_json(json.loads(attributes["market"])))
-        if "markets" not in attributes:
+            markets = holding(Snapshot.from_json(json.loads(attributes["market"])))
+        elif "markets" in attributes:
+            markets = cls._from_json(json.loads(attributes["markets"]), array)
+        else:
             return None
-        stored = json.loads(attributes["markets"])
+        if _HISTORY not in attributes:
+            return markets
+        stored = json.loads(attributes[_HISTORY])
+        history = cls._from_json(stored, lambda name: array(f"{_HISTORY}_{name}"))
+        return replace(markets, history=history, names=history.names)
+
+    @classmethod
+    def _from_json(cls, stored: Mapping[str, Any], array: Callable[[str], Floats]) -> "Markets":
         return cls(
             days=tuple(map(date.fromisoformat, stored["dates"])),
             names=tuple(stored["names"]),
@@ -331,14 +375,3 @@ def _mark(kind: str, figures: list[float]) -> Mark | None:
     if value != value:
         return None
     return Mark(kind, value) if kind == "par" else Mark(kind, value, coupon_bp, recovery)
-
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    """One day of the markets. Sent to a worker, it takes along none of the others."""
-
-    markets: Markets
-    index: int
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Day, (self.markets.on(self.index), 0)

@@ -13,7 +13,7 @@ from sweep.analysis.samples import Histogram, sampled, some
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.page.charts import CLEAR, blank_chart, formatted
 from sweep.page.controls import Explorer, select
-from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.dimensions import SAMPLE
 from sweep.views.palette import STATUS_COLOURS, Scale, value_range
 from sweep.views.samples import point_labels
 

@@ -28,7 +28,7 @@ from sweep.page import header
 from sweep.page.explorer import GridExplorer
 from sweep.page.samples import SampleExplorer
 from sweep.page.state import Observer
-from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.dimensions import SAMPLE
 from sweep.signals import STOP_SIGNALS
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006

@@ -13,7 +13,7 @@ from sweep.book.terms import TRADE
 from sweep.market.markets import DATE, NAME
 from sweep.messages.words import number
 from sweep.report import markup
-from sweep.scenario.resolved import CASE, SAMPLE
+from sweep.scenario.dimensions import CASE, SAMPLE
 from sweep.scenario.variables import MEASURES
 from sweep.views.tables import table_rows
 

@@ -10,7 +10,7 @@ from store.cube import Cube
 from store.schema import Status
 from sweep.analysis.selection import Pairs, Selection
 from sweep.errors import BadInputError, PricingError
-from sweep.loading.notes import notes
+from sweep.loading.checking.notes import notes
 from sweep.page import header
 from sweep.report import book, markup
 from sweep.report.pictures import Picture
@@ -44,7 +44,7 @@ dt { color: #667085; } dd { margin: 0; } summary { cursor: pointer; margin-top: 
 
 def _market(scenario: Scenario) -> Iterator[str]:
     markets = scenario.markets
-    if markets and not scenario.market:
+    if markets and not markets.alone:
         from sweep.calibration.overview import overview
         from sweep.views.markets.many import text
 

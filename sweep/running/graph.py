@@ -14,6 +14,7 @@ from typing import Any
 
 from distributed import Client, Future
 
+from engine.model.cells import Cells
 from engine.model.recipe import Leaf
 from store.chunks import Index
 from store.writer import Writer
@@ -38,8 +39,7 @@ class Graph:
         self._kept_bytes = 0
         scenario, chunking = plan.scenario, writer.chunking
         self._leaves = scenario.recipe.all_leaves
-        names = tuple(variable.name for variable in scenario.variables)
-        self._work = pickle.dumps(Work(scenario.recipe, writer, names))
+        self._work = pickle.dumps(Work(scenario.recipe, writer, scenario.solved))
         self._seconds = [plan.tile_seconds(leaf, chunking.chunk) for leaf in self._leaves]
 
         # A bundle spans the dimensions that run fastest. These others tell bundles apart.
@@ -97,15 +97,16 @@ class Graph:
         return [self._piece(index, places) for places in self._gaps.get(index, [None])]
 
     def _piece(self, index: Index, places: Places | None) -> Piece:
-        cells = self._plan.scenario.cells.within(box := self._writer.chunking.box(index))
+        scenario, box = self._plan.scenario, self._writer.chunking.box(index)
+        cells, known = scenario.cells.within(box), Cells(scenario.doubt_in(box))
         sides, shape = [(k, b"") for k in index], self._writer.chunking.shape_of(index)
         for d, own in enumerate(places or ()):
             if len(own) < shape[d]:
                 cells, sides[d] = cells.along(d, own), (index[d], own.tobytes())
+                known = known.along(d, own)
         along = (self._plan.dimensions[leaf] for leaf in self._leaves)
         tiles = [(k, tuple(sides[d] for d in own)) for k, own in enumerate(along)]
-        known = self._plan.scenario.doubt_in(box) if places is None else {}
-        return Piece(index, cells, tiles, places, known)
+        return Piece(index, scenario.route.to_send(cells), tiles, places, known.values)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
         """The tiles that a job must be given, and the planned time of those that it solves."""

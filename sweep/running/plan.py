@@ -24,6 +24,8 @@ _CHUNK_CELLS = 2**16
 _CHUNK_SECONDS = 1.0
 _LEAF_BYTES = 32e6
 _MOST_PADDING = 1.25
+#: A chunk is not cut for time alone if that makes so many times the work.
+_MOST_REPEATED = 1.2
 _SECONDS_PER_VALUE, _SECONDS_PER_FILE, _SECONDS_PER_TILE, _START_SECONDS = 6e-8, 1e-3, 2e-3, 3.0
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
@@ -59,9 +61,15 @@ class Plan:
         sides = list(shape)
         while True:
             divisible = [leaf for leaf in self.dimensions if self.rows(leaf, sides) > 1]
-            seconds = {leaf: self.rows(leaf, sides) * self._row_seconds[leaf] for leaf in divisible}
+            seconds = {leaf: self._solve_seconds(leaf, sides) for leaf in divisible}
+            shared = next((leaf for leaf in divisible if leaf.box_seconds), None)
             large = [f for f in divisible if 8 * self.rows(f, sides) * f.columns > _LEAF_BYTES]
-            if large:
+            is_large = bool(large) or math.prod(sides) > _CHUNK_CELLS
+            if shared and (is_large or seconds[shared] > _CHUNK_SECONDS):
+                candidates = self._cheapest_cut(shared, sides, is_large)
+                if not candidates:
+                    return Chunking(shape, tuple(sides))
+            elif large:
                 candidates = self.dimensions[large[0]]
             elif sum(seconds.values()) > _CHUNK_SECONDS:
                 dearest = max(seconds, key=seconds.__getitem__)
@@ -79,8 +87,23 @@ class Plan:
                     break
                 sides[d] -= 1
 
+    def _cheapest_cut(self, leaf: Leaf, sides: list[int], must_cut: bool) -> tuple[int, ...]:
+        """The first dimension whose halves repeat little of each other's work, such as a fit."""
+        costs = {}
+        for d in (d for d in leaf.cut_order if sides[d] > 1):
+            halved = [math.ceil(side / 2) if k == d else side for k, side in enumerate(sides)]
+            costs[d] = self._solve_seconds(leaf, halved) * sides[d] / halved[d]
+            if costs[d] < _MOST_REPEATED * self._solve_seconds(leaf, sides):
+                return (d,)
+        return (min(costs, key=costs.__getitem__),) if must_cut else ()
+
+    def _solve_seconds(self, leaf: Leaf, sides: Sequence[int]) -> float:
+        if leaf.box_seconds:
+            return leaf.box_seconds(sides)
+        return self.rows(leaf, sides) * self._row_seconds[leaf]
+
     def tile_seconds(self, leaf: Leaf, sides: Sequence[int]) -> float:
-        return self.rows(leaf, sides) * self._row_seconds[leaf] + _SECONDS_PER_TILE
+        return self._solve_seconds(leaf, sides) + _SECONDS_PER_TILE
 
     def write_seconds(self, sides: Sequence[int]) -> float:
         """To reduce a chunk's leaves, and write it."""
@@ -112,7 +135,9 @@ class Plan:
         total, exact = 0, True
         for leaf in self.dimensions:
             cells = self.scenario.cells.only(leaf.reads)
-            if leaf.count is not None and cells.size <= _COUNTED_ROWS:
+            if leaf.box_seconds and leaf.count:
+                total, exact = total + leaf.count(cells), False
+            elif leaf.count is not None and cells.size <= _COUNTED_ROWS:
                 total += leaf.count(cells.flat())
             else:
                 total += cells.size
@@ -128,7 +153,9 @@ class Plan:
         """The expected time of all tasks on one core."""
         chunking, shape = self.chunking, self.scenario.shape
         solves = sum(
-            self.rows(leaf, shape) * self._row_seconds[leaf]
+            self.rows(leaf, shape)
+            / self.rows(leaf, chunking.chunk)
+            * self._solve_seconds(leaf, chunking.chunk)
             + self.rows(leaf, chunking.grid) * _SECONDS_PER_TILE
             for leaf in self.dimensions
         )
@@ -141,13 +168,13 @@ class Plan:
 
     def require_fit(self) -> None:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""
-        if self.scenario.market is None:
+        if not (self.scenario.markets and self.scenario.markets.alone):
             return
         if self.scenario.recipe.chunk:
             return Plan(self.scenario.with_interpolation(False)).require_fit()
         is_foreign = self.scenario.cells.values.get(IS_FOREIGN)
         all_need_the_jump = is_foreign is None or is_foreign.all()
-        for name in ("fit_hazard", "fit_jump") if all_need_the_jump else ("fit_hazard",):
+        for name in ("price_markets", "fit_hazard", *["fit_jump"] * bool(all_need_the_jump)):
             fit = next((leaf for leaf in self.dimensions if leaf.name == name), None)
             if fit is not None and (reasons := self._why_none_fits(fit)):
                 raise BadInputError(*unfitted(self.scenario, reasons))

@@ -36,9 +36,10 @@ from sweep.running.earlier.releases import as_first_made
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
+from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.pricing import unfitted
 from sweep.scenario.record import contents_of, recorded
-from sweep.scenario.resolved import SAMPLE, Scenario
+from sweep.scenario.resolved import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -21,7 +21,7 @@ from store.journal import Reason
 from store.places.overlap import overlapped
 from store.schema import Status
 from store.writer import Writer, count_statuses, statuses
-from sweep.scenario.pricing import MEMORY, reasons_of
+from sweep.scenario.pricing import MEMORY, reasons_of, with_doubt
 from sweep.version import __version__
 
 #: Begins the message of an error that is already worded for the user.
@@ -96,7 +96,7 @@ class Piece:
     tiles: list[Tile]
     #: Along each dimension, its places in its chunk. None if it is the whole chunk.
     places: tuple[Ints, ...] | None = None
-    #: The variables that need no solve. A partly filled chunk has them already.
+    #: The variables that need no solve.
     known: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -135,7 +135,7 @@ class Job:
             for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
                 tables.pop(tile, None)
             values = {name: prices.values[name] for name in work.variables}
-            return replace(prices, values={**values, **piece.known})
+            return replace(prices, values=with_doubt(values, piece.known))
 
         def writes() -> Iterator[Callable[[], list[int]]]:
             for index, pieces in itertools.groupby(self.pieces, lambda piece: piece.index):

@@ -1,7 +1,7 @@
 """Price a scenario in this process."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,21 @@ from engine.model.prices import Fault, Prices
 from engine.model.recipe import Memory
 from store.chunks import Chunking, slabs
 from store.journal import Reason
-from store.schema import DOUBT, STATUS, Status
+from store.schema import DOUBT, STATUS, Doubt, Status
 from store.writer import statuses
 from sweep.book.terms import TRADE
 from sweep.errors import BadInputError, PricingError
 from sweep.market.markets import DATE, NAME
 from sweep.messages.words import number
-from sweep.scenario.resolved import CASE, SAMPLE, Scenario
+from sweep.scenario.dimensions import CASE, SAMPLE
+from sweep.scenario.resolved import Scenario
 
 #: Shared by all that is priced in this process, so that a loop solves only what it changes.
 MEMORY = Memory()
 #: No leaf has more rows than this at once.
 _MOST_ROWS = 20_000
+#: One that takes cells with their own markets makes batches itself.
+_MOST_CELLS = 100_000
 
 
 def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
@@ -42,13 +45,24 @@ def reasons_of(faults: Sequence[Fault]) -> list[Reason]:
     return [Reason(Status[fault.kind.upper()], fault.reason, fault.where) for fault in faults]
 
 
+def with_doubt(
+    values: Mapping[str, NDArray[Any]], known: Mapping[str, NDArray[Any]]
+) -> dict[str, NDArray[Any]]:
+    """The doubts that are `known` from the files, together with any that a solve has found."""
+    if DOUBT.name not in values:
+        return {**values, **known}
+    found = np.nan_to_num(values[DOUBT.name]).astype(np.uint8) & np.uint8(Doubt.UNMOVED)
+    return {**values, DOUBT.name: found | known[DOUBT.name]}
+
+
 def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status, str]]:
     """Every variable, status and doubt too, and the first reason for each status other than ok."""
     cells, recipe = scenario.cells, scenario.recipe
-    values: dict[str, NDArray[Any]] = {v.name: np.empty(scenario.shape) for v in scenario.variables}
+    values: dict[str, NDArray[Any]] = {name: np.empty(scenario.shape) for name in scenario.solved}
     status, found = np.empty(scenario.shape, np.uint8), dict[Status, str]()
     rows = max(cells.only(leaf.reads).size for leaf in recipe.all_leaves)
-    pieces = slabs(scenario.shape, scenario.size if rows <= _MOST_ROWS else _MOST_ROWS)
+    most = _MOST_ROWS if scenario.market or not scenario.markets else _MOST_CELLS
+    pieces = slabs(scenario.shape, scenario.size if rows <= most else most)
     if recipe.chunk:
         pieces = Chunking(scenario.shape, recipe.chunk)
     for index in pieces.indices():
@@ -59,8 +73,8 @@ def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status,
         reasons = reasons_of(prices.faults)
         status[box] = statuses(pieces.shape_of(index), reasons)
         found = {reason.status: reason.text for reason in reversed(reasons)} | found
-    doubt = np.broadcast_to(scenario.doubt, scenario.shape).copy()
-    return values | {STATUS.name: status, DOUBT.name: doubt}, found
+    known = {DOUBT.name: np.broadcast_to(scenario.doubt, scenario.shape).copy()}
+    return with_doubt(values, known) | {STATUS.name: status}, found
 
 
 def price_point(scenario: Scenario) -> Prices:
@@ -77,6 +91,7 @@ def price_point(scenario: Scenario) -> Prices:
             f"{cures}, or use `sweep run`"
         )
     prices = scenario.recipe.price(scenario.cells, MEMORY)
-    if np.isnan(prices.values["par_spread"]).all():
+    is_void = [fault.where for fault in prices.faults if fault.kind != "imprecise"]
+    if is_void and np.logical_or.reduce(is_void).all():
         require_values(scenario, prices)
     return prices

@@ -10,18 +10,19 @@ import numpy as np
 from engine import NUMERICS_VERSION
 from engine.model.method import Method
 from engine.model.parameters import DEFAULTS, declared, is_shock
-from store.schema import DOUBTS, VALUES, Contents
+from store.schema import DOUBTS, VALUES, VARIABLES, Contents
 from store.source import Readable
 from sweep.market.markets import Markets
+from sweep.scenario.addresses import Addresses
 from sweep.scenario.resolved import Scenario
 from sweep.version import __version__
 
 
 def digest_of_doubts(scenario: Scenario) -> str:
-    """It is "" if no cell is in doubt."""
+    """It is "" if no cell can be in doubt."""
     doubt = scenario.doubt
     if not doubt.any():
-        return ""
+        return "in the solve" if scenario.has_past_moves else ""
     for dimension in range(doubt.ndim):
         first = doubt.take([0], dimension)
         doubt = first if np.all(doubt == first) else doubt
@@ -34,6 +35,8 @@ def contents_of(scenario: Scenario) -> Contents:
     method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
     if method.pop("interpolate"):  # netCDF has no true or false
         method["interpolate"] = 1
+    if markets is None:
+        del method["hazard"], method["jump"]
     extras = {
         "overrides": scenario.overrides,
         "cases": scenario.cases,
@@ -42,6 +45,8 @@ def contents_of(scenario: Scenario) -> Contents:
         "derivatives": scenario.derivatives,
         "measures": scenario.measures,
         "samples": scenario.design,
+        "addresses": scenario.addresses.to_json(),
+        VARIABLES: [each.name for each in scenario.variables] if scenario.kept else [],
         "further_variables": [each.name for each in scenario.variables if each.name not in VALUES],
     }
     attributes = {
@@ -85,4 +90,6 @@ def recorded(cube: Readable) -> Scenario:
         derivatives=stored("derivatives"),
         measures=tuple(stored("measures", "[]")),
         design=stored("samples"),
+        addresses=Addresses.from_json(stored("addresses")),
+        kept=tuple(stored(VARIABLES, "[]")),
     )

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -11,40 +10,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.interpolation.recipe import interpolating
-from engine.model.arrays import Bools, Floats, Ints
+from engine.model.arrays import Bools, Ints
 from engine.model.cells import Box, Cells, cut
-from engine.model.changes import Effects
+from engine.model.changes import Effects, effects_for
 from engine.model.market import Market
 from engine.model.method import Method
-from engine.model.parameters import IMPLIED, IS_IMPLIED, Value, declared, parameter, span
+from engine.model.parameters import IMPLIED, IS_IMPLIED, Value
 from engine.model.recipe import Recipe
-from store.schema import DOUBT, Axis, Coordinate, Variable
+from store.schema import DOUBT, REALISED, Axis, Coordinate, Variable
 from sweep.book import terms as book
 from sweep.market.doubts import Finding
 from sweep.market.markets import DATE, NAME, Markets, holding
 from sweep.market.snapshot import Snapshot
 from sweep.scenario import variables
+from sweep.scenario.addresses import Addresses
+from sweep.scenario.cells import cells_of, with_weights
+from sweep.scenario.dimensions import CASE, HISTORY
 from sweep.scenario.doubt import doubt_of
-from sweep.scenario.routes import OwnTimeline, SharedTimelines, route_of
-
-CASE, SAMPLE = "case", "sample"
-
-
-def parameter_axis(name: str, values: Sequence[float]) -> Axis:
-    return Axis(name, tuple(values), parameter(name).unit, parameter(name).meaning)
-
-
-def parameter_along(name: str, dimensions: tuple[str, ...], values: Floats) -> Coordinate:
-    return Coordinate(name, dimensions, values, parameter(name).unit, parameter(name).meaning)
-
-
-def case_axis(names: Sequence[str]) -> Axis:
-    return Axis(CASE, tuple(names), "1", "named scenario")
+from sweep.scenario.routes import OwnMarkets, OwnTimeline, route_of
 
 
 def has_implied_jump(fixed: Mapping[str, Value], cases: Mapping[str, Mapping[str, Value]]) -> bool:
     """Whether any cell has one."""
-    return any({**fixed, **case}.get("gamma_z") == IMPLIED for case in cases.values() or [{}])
+    return any(IMPLIED in {**fixed, **case}.values() for case in cases.values() or [{}])
 
 
 @dataclass(frozen=True)
@@ -56,13 +44,15 @@ class Places:
     name: Ints
     #: The foreign one.
     currency: Ints
-    #: The first ordinal on which a trade counts, and that on which it ends.
-    first_day: Ints
-    end: Ints
+    #: Only a book has these.
+    trades: book.Trades | None = None
 
     @property
     def is_alive(self) -> Bools:
-        return (self.first_day <= self.ordinal) & (self.ordinal < self.end)
+        if self.trades is None:
+            return np.ones_like(self.name, bool)
+        is_held: Bools = self.trades.lives.position_on(self.ordinal) != 0
+        return is_held & (self.ordinal < self.trades.end)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +80,10 @@ class Scenario:
     measures: tuple[str, ...] = ()
     #: How its samples were drawn.
     design: Mapping[str, Any] = field(default_factory=dict)
+    #: Whom its addressed parameters are for.
+    addresses: Addresses = field(default_factory=Addresses)
+    #: The only variables that it has, if it names some.
+    kept: tuple[str, ...] = ()
     #: The measures that it has only as "all", which meant fewer in an earlier release.
     later_measures: tuple[str, ...] = ()
     #: What was taken from each table, and what is doubtful in it. A cube keeps neither.
@@ -114,118 +108,98 @@ class Scenario:
 
     @cached_property
     def cells(self) -> Cells:
-        values = self._parameter_values()
-        if self.markets and self.has_book:
-            terms = book.parameters(self.coordinates, self.markets)
-            values |= {name: self.spread([book.TRADE], own) for name, own in terms.items()}
-        values |= self.route.inputs()
-        if (is_implied := self._is_implied()).any():
-            values["gamma_z"] = np.where(is_implied, 0.0, values["gamma_z"])
-            # Where all cases imply it, they share their fits.
-            values[IS_IMPLIED] = (
-                self.spread([], np.ones(1)) if is_implied.all() else is_implied * 1.0
-            )
-        spanned = Cells(values).shape
-        for dimension, axis in enumerate(self.axes):
-            if spanned[dimension] < len(axis):
-                values[span(dimension)] = self.spread([axis.name], np.zeros(len(axis)))
-        return Cells(values)
-
-    def _parameter_values(self) -> dict[str, Floats]:
-        """An implied jump has no number yet, and counts as 0."""
-        base, cases = self.parameters, self.cases.values()
-        fixed = np.array(list(map(_number, base.values()))).reshape(-1, *[1] * len(self.axes))
-        values = {name: fixed[k, ...] for k, name in enumerate(base)}
-        for axis in (axis for axis in self.axes if declared(axis.name)):
-            values[axis.name] = self.spread([axis.name], np.array(axis.values, float))
-        for each in (each for each in self.coordinates if declared(each.name)):
-            values[each.name] = self.spread(each.dimensions, each.values)
-        for name in {name for case in cases for name in case}:
-            by_case = [_number(case.get(name, base[name])) for case in cases]
-            values[name] = self.spread([CASE], np.array(by_case))
-        return values
-
-    def _is_implied(self) -> Bools:
-        """Along a dimension of names, a cube has NaN where the jump is implied."""
-        for each in (each for each in self.coordinates if each.name == "gamma_z"):
-            return np.asarray(self.spread(each.dimensions, np.isnan(each.values)))
-        base = self.parameters.get("gamma_z")
-        if not any("gamma_z" in case for case in self.cases.values()):
-            return np.asarray(self.spread([], np.array(base == IMPLIED)))
-        by_case = [case.get("gamma_z", base) == IMPLIED for case in self.cases.values()]
-        return np.asarray(self.spread([CASE], np.array(by_case)))
+        return cells_of(self)
 
     @cached_property
     def implies_jump(self) -> bool:
         """Whether any cell does."""
-        return bool(self._is_implied().any())
+        return IS_IMPLIED in self.cells.values
 
     @cached_property
     def places(self) -> Places:
-        assert self.markets is not None
-        days = {
-            "day": self.spread([DATE], np.arange(len(self.markets.days))),
-            "ordinal": self.spread(
-                [DATE], np.array([day.toordinal() for day in self.markets.days])
-            ),
-        }
-        if self.has_book:
-            trades = vars(book.Trades.of(self.coordinates, self.markets))
-            return Places(
-                **days, **{key: self.spread([book.TRADE], own) for key, own in trades.items()}
-            )
-        return Places(
-            **days,
-            name=self.spread([NAME], np.arange(len(self.markets.names))),
-            currency=self.spread([], np.array(1)),
-            first_day=self.spread([], np.array(0)),
-            end=self.spread([], np.array(date.max.toordinal())),
-        )
+        markets = self.markets
+        assert markets is not None
+        day = self.spread([DATE], np.arange(len(markets.days)))
+        if not self.has_book:
+            names = self.spread([NAME], np.arange(len(markets.names)))
+            return Places(day, markets.ordinals[day], names, self.spread([], np.array(1)))
+
+        def along_trades(each: Any) -> Any:
+            arrays = {k: v for k, v in vars(each).items() if isinstance(v, np.ndarray)}
+            return replace(each, **{k: self.spread([book.TRADE], v) for k, v in arrays.items()})
+
+        trades = book.Trades.of(self.coordinates, markets)
+        trades = replace(along_trades(trades), lives=along_trades(trades.lives))
+        return Places(day, markets.ordinals[day], trades.name, trades.currency, trades)
+
+    @property
+    def has_past_moves(self) -> bool:
+        """Whether its samples are the changes of its own history."""
+        return self.design.get("design") == HISTORY
 
     @cached_property
     def has_book(self) -> bool:
         return self.markets is not None and any(c.name == "notional" for c in self.coordinates)
 
     @cached_property
-    def variables(self) -> tuple[Variable, ...]:
+    def every_variable(self) -> tuple[Variable, ...]:
         plain = variables.plain(self.markets, self.implies_jump, self.has_book)
-        return variables.of(plain, self.measures, self.derivatives)
+        is_backtest = self.has_past_moves and any(axis.name == DATE for axis in self.axes)
+        measures = (*self.measures, REALISED) if is_backtest and self.has_book else self.measures
+        return variables.of(plain, measures, self.derivatives)
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        kept = {*self.kept, REALISED}
+        return tuple(each for each in self.every_variable if each.name in kept or not self.kept)
+
+    @cached_property
+    def solved(self) -> tuple[str, ...]:
+        """What its recipe must give. Some doubts about past moves arise only in the solve."""
+        names = tuple(each.name for each in self.variables)
+        return (*names, DOUBT.name) if self.has_past_moves else names
 
     @cached_property
     def effects(self) -> Effects:
-        return variables.effects(self.measures, self.derivatives)
+        every = variables.effects(self.measures, self.derivatives, self.method.refits_jump)
+        return effects_for(every, self.kept) if self.kept else every
 
     @cached_property
     def doubt(self) -> NDArray[np.uint8]:
         """It broadcasts against the cells."""
         return doubt_of(self)
 
-    def doubt_in(self, box: Box) -> dict[str, NDArray[np.uint8]]:
+    def doubt_in(self, box: Box) -> dict[str, NDArray[Any]]:
         """As the variable that a chunk has beside its values."""
         return {DOUBT.name: cut(self.doubt, box)} if self.keeps_doubt else {}
 
     @cached_property
-    def route(self) -> OwnTimeline | SharedTimelines:
+    def route(self) -> OwnTimeline | OwnMarkets:
         return route_of(self)
 
     @property
     def market(self) -> Market | None:
-        """The engine's, if all cells have the same."""
+        """The engine's, if all cells are solved on the timeline of one."""
         return self.route.market
+
+    def _recipe(self, method: Method) -> Recipe:
+        return with_weights(self.route.recipe(method), self)
 
     @cached_property
     def recipe(self) -> Recipe:
-        plain = self.route.recipe(self.method)
+        plain = self._recipe(self.method)
         if not self.method.interpolate:
             return plain
         apart = [d for d, axis in enumerate(self.axes) if axis.name in (CASE, DATE, NAME)]
         others = [
             d for d, axis in enumerate(self.axes) if d not in apart and axis.name != book.TRADE
         ]
-        names = [variable.name for variable in self.variables]
         return interpolating(
-            plain, self.route.recipe, self.method, self.cells, others, apart, names, self.effects
+            plain, self._recipe, self.method, self.cells, others, apart, self.solved, self.effects
         )
+
+    def noting(self, notes: Sequence[str]) -> "Scenario":
+        return replace(self, remarks=(*self.remarks, *notes))
 
     def with_interpolation(self, is_on: bool) -> "Scenario":
         return replace(self, method=replace(self.method, interpolate=is_on))
@@ -243,7 +217,3 @@ class Scenario:
             markets=holding(snapshot),
             remarks=self.remarks,
         )
-
-
-def _number(value: Value) -> float:
-    return 0.0 if value == IMPLIED else float(value)

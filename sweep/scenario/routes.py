@@ -1,6 +1,7 @@
-"""The one choice in pricing: a market on its own timeline, or many on timelines that they share.
+"""The one choice in pricing: all cells on the timeline of one market, or each with its own market.
 
-The two agree within the tolerance, and differ in their last bits.
+Under the fit that scales the hazard, the two agree within the tolerance, and differ in their last
+bits.
 """
 
 from collections.abc import Sequence
@@ -16,12 +17,16 @@ from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.market import Market
 from engine.model.method import Method
-from engine.model.parameters import ACCRUED_YEARS, IMPLIED, IS_IMPLIED, declared
+from engine.model.parameters import ACCRUED_YEARS, DEFAULTS_NOW, IMPLIED, IS_IMPLIED, declared
 from engine.model.recipe import Recipe
-from sweep.book import terms as book
-from sweep.market.markets import DATE, Day, Markets
+from engine.model.rows import END
+from sweep.market import conventions
+from sweep.market.markets import Markets
 from sweep.market.snapshot import Snapshot
-from sweep.scenario import batches
+from sweep.scenario.dimensions import SAMPLE, SAMPLE_DATE
+from sweep.valuation import earlier, keys
+from sweep.valuation.moves import TOO_EARLY
+from sweep.valuation.recipe import recipe
 
 if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
@@ -36,18 +41,22 @@ class OwnTimeline:
 
     def inputs(self) -> dict[str, Floats]:
         """What the cells have beside their parameters."""
-        if not (self.snapshot and self.scenario.has_book):
+        if not (self.snapshot and (trades := self.scenario.places.trades)):
             return {}
-        accrued = book.accrued_years(self.scenario.coordinates, self.snapshot.trade_date)
-        return {ACCRUED_YEARS: self.scenario.spread([book.TRADE], accrued)}
+        today = self.scenario.places.ordinal
+        at_home, abroad = (
+            conventions.accrued_years(today, trades.end, own) for own in self.snapshot.holidays
+        )
+        return {ACCRUED_YEARS: np.where(trades.is_foreign, abroad, at_home)}
 
     @cached_property
     def market(self) -> Market | None:
-        """The engine's, if all cells have the same."""
+        """The engine's."""
         if self.snapshot is None:
             return None
-        maturities = np.unique(self.scenario.cells["maturity"]).tolist()
-        return self.snapshot.market(maturities, self.scenario.has_book, self.scenario.implies_jump)
+        scenario, maturities = self.scenario, np.unique(self.scenario.cells["maturity"])
+        maturities = maturities[maturities > 0] if scenario.has_book else maturities
+        return self.snapshot.market(maturities.tolist(), scenario.has_book, scenario.implies_jump)
 
     def objections(self) -> list[str]:
         return []
@@ -55,49 +64,107 @@ class OwnTimeline:
     def recipe(self, method: Method) -> Recipe:
         return solvers.recipe(self.scenario.cells, method, self.market, self.scenario.effects)
 
+    def to_send(self, cells: Cells) -> Cells:
+        return cells
+
     def one_cell(self, cell: Sequence[int]) -> tuple["Scenario", Cells]:
         """A scenario with just that cell's market, and the cell in it."""
         return self.scenario, self.scenario.cells.within(tuple(slice(k, k + 1) for k in cell))
 
 
+def _held(markets: Markets, dimensions: int) -> Any:
+    holder = np.empty((1,) * dimensions, object)
+    holder[...] = markets
+    return holder
+
+
 @dataclass(frozen=True)
-class SharedTimelines:
+class OwnMarkets:
     scenario: "Scenario"
+    #: With every day that a cell may look at.
     markets: Markets
     market = None
 
     def inputs(self) -> dict[str, Any]:
-        places, markets = self.scenario.places, self.markets
-        days = np.array([Day(markets, k) for k in range(len(markets.days))], object)
+        scenario, places = self.scenario, self.scenario.places
         found = {
-            batches.MARKETS: self.scenario.spread([DATE], days),
-            batches.ORDINAL: places.ordinal * 1.0,
-            batches.NAME_PLACE: places.name * 1.0,
-            batches.CURRENCY_PLACE: places.currency * 1.0,
+            keys.MARKETS: _held(self.markets, len(scenario.axes)),
+            keys.ORDINAL: places.ordinal * 1.0,
+            keys.NAME_PLACE: places.name * 1.0,
+            keys.CURRENCY_PLACE: places.currency * 1.0,
         }
-        if self.scenario.has_book:
-            found |= {batches.FIRST_DAY: places.first_day * 1.0, batches.LAST_DAY: places.end * 1.0}
-        return found
+        if places.trades:
+            found[END] = places.trades.end * 1.0
+        if places.trades and scenario.markets and scenario.markets.history:
+            found |= places.trades.lives.for_cells()
+            found[keys.FIRST_DAY] = scenario.spread([], self.markets.ordinals[:1] * 1.0)
+        return found | (self._moves() if scenario.has_past_moves else {})
+
+    def _moves(self) -> dict[str, Floats]:
+        scenario, ordinals = self.scenario, self.markets.ordinals
+        dated = next((each for each in scenario.coordinates if each.name == SAMPLE_DATE), None)
+        dated = dated or next(axis for axis in scenario.axes if axis.name == SAMPLE).as_coordinate()
+        texts = dated.values.copy()
+        texts[..., 0] = ""
+        is_there = texts != ""
+        stop = (
+            conventions.as_ordinals(np.where(is_there, texts, "1970-01-01").astype(str)) * is_there
+        )
+        start = (
+            ordinals[np.maximum(np.searchsorted(ordinals, stop) - scenario.design["horizon"], 0)]
+            * is_there
+        )
+        stop[..., 1:][~is_there[..., 1:]] = TOO_EARLY
+        ends = {keys.MOVE_FROM: start, keys.MOVE_TO: stop}
+        return {key: scenario.spread(dated.dimensions, days * 1.0) for key, days in ends.items()}
 
     def objections(self) -> list[str]:
-        if self.scenario.method.solver == "reduced":
+        method = self.scenario.method
+        if method.interpolate and self.scenario.has_past_moves:
+            return ["the samples of a history cannot be interpolated; remove interpolate"]
+        if method.solver == "reduced":
             return []
+        if method.follows_isda:
+            return [
+                'hazard = "isda" needs solver = "reduced"; use that, and `sweep verify` to simulate'
+            ]
         return ['many markets need solver = "reduced"; use that, or choose one name and date']
 
     def recipe(self, method: Method) -> Recipe:
-        scenario = self.scenario
-        names = [variable.name for variable in scenario.variables]
-        return batches.recipe(
-            scenario.cells, method, scenario.effects, names, len(self.markets.names)
-        )
+        return recipe(self.scenario.cells, method, self.scenario.effects, self.scenario.solved)
+
+    @cached_property
+    def _oldest(self) -> Any:
+        """For each day, the place of the oldest that its profit may start from."""
+        last_whole = earlier.last_whole_days(self.markets)
+        days = np.arange(len(last_whole)).reshape(-1, 1, 1, 1)
+        oldest, market = days, np.ogrid[tuple(map(slice, last_whole.shape))][1:]
+        for _ in range(earlier.MOST_DAYS_BACK):
+            before = earlier.before(last_whole, oldest, *market)
+            oldest = np.where(before < 0, oldest, before)
+        return np.where(last_whole == days, oldest, days).min(axis=(1, 2, 3))
+
+    def to_send(self, cells: Cells) -> Cells:
+        """The cells of a task, with only the days of the markets that they look at."""
+        markets, days = self.markets, self.markets.place_of(cells[keys.ORDINAL]).ravel()
+        wanted = [
+            days,
+            *(markets.place_of(cells[key]).ravel() for key in keys.MOVE if key in cells.values),
+        ]
+        if keys.FIRST_DAY in cells.values:
+            wanted.append(
+                np.arange(max(min(self._oldest[days].min(), days.min() - 1), 0), days.max())
+            )
+        own = markets.on(np.unique(np.concatenate(wanted)))
+        return Cells({**cells.values, keys.MARKETS: _held(own, len(cells.shape))})
 
     def one_cell(self, cell: Sequence[int]) -> tuple["Scenario", Cells]:
         box = self.scenario.cells.within(tuple(slice(k, k + 1) for k in cell))
         own: dict[str, Any] = {name: values.item() for name, values in box.values.items()}
-        places = (int(own[key]) for key in (batches.NAME_PLACE, batches.CURRENCY_PLACE))
-        snapshot = self.markets.snapshot(own[batches.MARKETS].index, *places)
+        places = (int(own[key]) for key in (keys.NAME_PLACE, keys.CURRENCY_PLACE))
+        snapshot = self.markets.snapshot(int(self.markets.place_of(own[keys.ORDINAL])), *places)
         if self.scenario.has_book:
-            snapshot = replace(snapshot, maturity_date=date.fromordinal(int(own[batches.LAST_DAY])))
+            snapshot = replace(snapshot, maturity_date=date.fromordinal(int(own[END])))
         parameters = {name: value for name, value in own.items() if declared(name)}
         if own.get(IS_IMPLIED) and snapshot.tenors("foreign"):
             parameters["gamma_z"] = IMPLIED
@@ -105,8 +172,12 @@ class SharedTimelines:
         return alone, alone.cells
 
 
-def route_of(scenario: "Scenario") -> OwnTimeline | SharedTimelines:
-    markets = scenario.markets
-    if markets is None or markets.alone:
-        return OwnTimeline(scenario, markets.alone if markets else None)
-    return SharedTimelines(scenario, markets)
+def route_of(scenario: "Scenario") -> OwnTimeline | OwnMarkets:
+    if (markets := scenario.markets) is None:
+        return OwnTimeline(scenario, None)
+    given = (*scenario.parameters, *(name for case in scenario.cases.values() for name in case))
+    given += (*(axis.name for axis in scenario.axes), *(each.name for each in scenario.coordinates))
+    has_defaults = any(name.endswith(f".{DEFAULTS_NOW}") for name in given)
+    if markets.alone and not (scenario.method.follows_isda or markets.history or has_defaults):
+        return OwnTimeline(scenario, markets.alone)
+    return OwnMarkets(scenario, markets.history or markets)

@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from engine.model.changes import HEDGE, Change, Effects
-from engine.model.parameters import parameter, quote_shift
-from store.schema import VALUES, Variable
+from engine.model.parameters import held, parameter, quote_shift, split_address
+from store.schema import CASH, PNL, PNL_PARTS, REALISED, VALUES, Variable
 from sweep.market.markets import Markets
+from sweep.messages.words import suggestion
 
 #: The unit of money where [market] names no domestic currency.
 MONEY = "domestic currency"
@@ -51,12 +52,32 @@ MEASURES = {
     "trade_spread": Measure("par spread in the currency of the trade", units="bp"),
     "hedge_by_tenor": Measure("domestic {} protection to buy", quotes="domestic", of=HEDGE),
 }
+_BOOKED = dict(
+    zip(
+        (PNL, *PNL_PARTS, CASH, REALISED),
+        (
+            "profit since the previous day",
+            "profit from time and coupons",
+            "profit from interest rates",
+            "profit from the exchange rate",
+            "profit from parameters that differ by day",
+            "profit from the domestic quotes",
+            "profit from the quanto basis",
+            "profit from new trades and unwinds",
+            "cash since the previous day",
+            "change of the previous day's value under this day's markets",
+        ),
+        strict=True,
+    )
+)
 #: What "all" meant in release 0.2.0, whose cubes are still those of their scenarios.
 FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
 
 
 def names_of(measure: str, market: Markets) -> list[str]:
     """The variables of a measure."""
+    if measure == PNL:
+        return [PNL, *PNL_PARTS, CASH]
     if not measure.endswith(BY_TENOR):
         return [measure]
     tenors = market.tenors(MEASURES[measure].quotes)
@@ -65,6 +86,8 @@ def names_of(measure: str, market: Markets) -> list[str]:
 
 def _measure(name: str) -> Measure:
     """That of one variable, with its tenor filled in."""
+    if name in _BOOKED:
+        return Measure(_BOOKED[name])
     stem, _, tenor = (name, "", "") if name in MEASURES else name.rpartition("_")
     measure = MEASURES[stem + BY_TENOR * bool(tenor)]
     change = Change(quote_shift(tenor, measure.quotes), 1) if measure.quotes else measure.change
@@ -128,9 +151,34 @@ def of(
     return *found.values(), *slopes
 
 
-def effects(measures: Sequence[str], derivatives: Derivatives) -> Effects:
-    named = zip(measures, map(_measure, measures), strict=True)
-    found = {name: (measure.change, measure.of) for name, measure in named if measure.change}
+def effects(
+    measures: Sequence[str], derivatives: Derivatives, refits_jump: bool = False
+) -> Effects:
+    """A measure holds even a jump that shocks refit."""
+    found = {}
+    for name, measure in zip(measures, map(_measure, measures), strict=True):
+        if change := measure.change:
+            if refits_jump and measure.quotes == "domestic":
+                change = replace(change, parameter=held(change.parameter))
+            found[name] = change, measure.of
     for variable, names in derivatives.items():
-        found |= {f"d_{variable}_d_{name}": (Change(name), variable) for name in names}
+        changes = {name: Change(split_address(name)[1]) for name in names}
+        found |= {f"d_{variable}_d_{name}": (change, variable) for name, change in changes.items()}
     return found
+
+
+def cure_for(name: str, known: Sequence[str], keeps_some: bool = False) -> str:
+    """What to add to a scenario that lacks a variable. It has those that are `known`."""
+    measure = PNL if name in _BOOKED else re.sub(r"_(\d+[MY]|\d{8})$", BY_TENOR, name)
+    is_of_a_book = name == "value" or measure in (*MEASURES, PNL)
+    if name == REALISED:
+        return "it needs a [book], [market] dates and [samples] history"
+    if keeps_some and (is_of_a_book or name in (*VALUES, IMPLIED_JUMP.name)):
+        return f'add "{name}" to variables in the scenario, and run it again'
+    if name == IMPLIED_JUMP.name:
+        return 'it needs gamma_z = "implied"'
+    if is_of_a_book and "value" not in known:
+        return "it needs a [book]"
+    if is_of_a_book and not measure.endswith(BY_TENOR):
+        return f'add "{measure}" to [book] measures, and run it again'
+    return suggestion(name, known)

@@ -22,7 +22,9 @@ LABELS = ("date", "name", "alias", "series", "tier", "clause", "currency", "teno
 TERMS = ("kind", "unit", "coupon", "recovery", "instrument", "compounding")
 ROLES = (FIGURE, IGNORE, *LABELS, *TERMS)
 QUOTE_KINDS = ("par", "quoted", "upfront")
-RATE_KINDS = ("zero", "swap", "ois", "par_yield", "discount")
+#: Those of foreign quotes that are measured against the domestic ones.
+RELATIVE_KINDS = ("difference", "discount_bp", "discount", "ratio")
+RATE_KINDS = ("zero", "swap", "ois", "par_yield", "discount", "fx_forward")
 #: What may be said of a column of figures, or of all the figures of a table.
 ATTRIBUTES = ("date", "name", "currency", "tier", "tenor", "clause", "pair", "kind", "unit")
 _OF_A_COLUMN = (*ATTRIBUTES, "price", "spare")

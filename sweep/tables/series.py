@@ -125,6 +125,20 @@ def pair_in(text: str, codes: Collection[str]) -> str:
     return "".join(pair) if pair and all(party(code, codes) for code in pair) else ""
 
 
+#: With one of these words, a figure may be measured against another quote.
+RELATIVE = {"quanto", "basis", "difference", "diff", "differential", "ratio", "discount"}
+
+
+def is_relative(parts: Heading) -> bool:
+    return not RELATIVE.isdisjoint(parts.words) and "outright" not in parts.words
+
+
+def is_quanto(parts: Heading, codes: Collection[str]) -> bool:
+    """Of a heading, where those other words may be part of a name, as in Discount Bank."""
+    is_alone = series_in(parts, codes).name.lower() in RELATIVE - {"discount"}
+    return is_relative(parts) and ("quanto" in parts.words or is_alone)
+
+
 def quantity_of(parts: Heading) -> str | None:
     words = {*parts.words, "".join(parts.words)}
     quantity = next((q for word, q in _QUANTITIES.items() if word in words), None)

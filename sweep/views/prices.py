@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from engine.model.prices import Prices
-from store.schema import DOUBT, STATUS, Doubt, Status, Variable
+from store.schema import DOUBT, STATUS, Coordinate, Doubt, Status, Variable
 from store.writer import statuses
 from sweep.analysis.parts import TOTAL, Part
 from sweep.scenario.pricing import reasons_of
@@ -37,12 +37,17 @@ def _record(part: Part, index: tuple[int, ...]) -> dict[str, Any]:
     return record | {DOUBT.name: int(part.doubt[index])} if part.doubt.any() else record
 
 
+def _term(coordinate: Coordinate, trade: int) -> Any:
+    value = coordinate.values.item(trade if coordinate.dimensions else 0)
+    return value if value == value else None
+
+
 def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
     part = _part(scenario, prices)
     if not scenario.has_book:
         return _record(part, ())
     trades = {
-        label: {c.name: c.values.item(k) for c in part.coordinates} | _record(part, (k,))
+        label: {c.name: _term(c, k) for c in part.coordinates} | _record(part, (k,))
         for k, label in enumerate(part.axes[0].values)
     }
     return {"trades": trades, TOTAL: _record(_part(scenario, prices, is_money).total(0), (0,))}
@@ -50,11 +55,13 @@ def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
 
 def _book(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
     part, money = (_part(scenario, prices, is_kept) for is_kept in (is_of_a_trade, is_money))
+    if not part.variables:
+        part = _part(scenario, prices)
     totals = dict(zip(*table_rows(money.total(0), ()), strict=True))
     header, *rows = table_rows(part, part.axes)
     rows.append([TOTAL, *(totals.get(name, "") for name in header[1:])])
-    unit = part.variables[0].units
-    yield f"Amounts in {unit}"
+    unit = next((each.units for each in money.variables), "")
+    yield from [f"Amounts in {unit}"] if unit else []
     yield from wrapped([[name.replace(f" [{unit}]", "") for name in header], *rows], width, left=2)
 
 

@@ -13,7 +13,7 @@ from sweep.analysis.samples import LEVELS, Histogram, sampled, some
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.messages.problems import Problems
 from sweep.messages.words import suggestion
-from sweep.scenario.resolved import SAMPLE
+from sweep.scenario.dimensions import SAMPLE
 from sweep.views.columns import short_figures
 from sweep.views.figures import caption, label_with, picture, ring
 from sweep.views.palette import STATUS_COLOURS, Scale, value_range

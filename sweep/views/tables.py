@@ -9,10 +9,23 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from store.schema import DOUBT, DOUBTS, HAS_VALUE, STATUS, Axis, Coordinate, Doubt, Status, Variable
+from store.schema import (
+    BOOKED,
+    DOUBT,
+    DOUBTS,
+    HAS_VALUE,
+    STATUS,
+    Axis,
+    Coordinate,
+    Doubt,
+    Status,
+    Variable,
+)
 from sweep.analysis.parts import Part, Tally, fixed_text, with_unit
 from sweep.analysis.selection import Selection
+from sweep.book.terms import UNWOUND, UPFRONT
 from sweep.messages.words import number, plain
+from sweep.valuation.keys import is_daily
 from sweep.views.columns import aligned, figure
 
 MOST_ROWS = 1000
@@ -21,6 +34,8 @@ _MOST_COLUMNS = 40
 
 #: They stand before a value that is imprecise, and after one whose market data is in doubt.
 IMPRECISE, DOUBTFUL = "≈", "?"
+#: It stands after a profit that lacks a name on some day. That is booked on its next quoted day.
+HOLE = "*"
 LEGEND = f"{IMPRECISE} marks an imprecise value, and {DOUBTFUL} one that rests on doubtful data."
 
 
@@ -36,6 +51,8 @@ def _entry(variable: Variable, value: float, status: int, doubt: int) -> str:
         return Doubt(doubt).word or "none"
     if variable is STATUS:
         return Status(status).word
+    if status == Status.INVALID and variable.name in BOOKED:
+        return f"{marked(figure(variable, value), Status.OK, doubt)}{HOLE}"
     return marked("none" if math.isnan(value) else figure(variable, value), status, doubt)
 
 
@@ -48,6 +65,9 @@ def labels_along(part: Part, axes: Sequence[Axis]) -> list[tuple[Coordinate, lis
     """These axes and the coordinates along them, each with its value for every cell in C order."""
     names = {axis.name for axis in axes}
     along = [each for each in part.coordinates if names & {*each.dimensions}]
+    along = [
+        each for each in along if "@" not in each.name and not each.name.startswith(is_daily(""))
+    ]
     if "maturity_date" in {each.name for each in along}:
         along = [each for each in along if each.name != "maturity"]
     return [
@@ -61,8 +81,8 @@ def _labels(part: Part, axes: Sequence[Axis]) -> dict[str, list[Any]]:
 
 
 def _label(name: str, value: Any) -> str:
-    if name == "notional":
-        return f"{value:,.15g}"
+    if name in ("notional", UNWOUND, UPFRONT):
+        return f"{value:,.15g}" if value == value else ""
     return f"{value:.6g}" if isinstance(value, float) and len(number(value)) > 12 else number(value)
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import BadInputError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load_text
-from sweep.loading.notes import notes
 from sweep.market.reading.account import Described
 from sweep.messages.words import listed, plain
 from sweep.tables.description import IGNORE, as_toml, toml_key

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from sweep.book.reading.aliases import Aliases
 from sweep.book.reading.blotter import Blotter
 from sweep.book.reading.columns import blotter_kind, roles_of
+from sweep.book.reading.naming.aliases import Aliases
 from sweep.errors import BadInputError
 from sweep.market.reading.account import Described
 from sweep.messages.problems import RefusalError

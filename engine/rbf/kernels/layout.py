@@ -36,6 +36,10 @@ class Batch(NamedTuple):
     mesh: Floats  # [block, segment, column]
     hazard_line: int  # PLANE or LANE, or -1 without the hazard
     paper_legs: bool
+    #: The logarithm of what multiplies the scale [block, panel, power], and the panels' ends.
+    #: With no blocks, nothing does.
+    variation: Floats
+    breaks: Floats
 
 
 class Targets(NamedTuple):

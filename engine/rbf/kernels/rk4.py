@@ -48,10 +48,21 @@ _MOST_TRIES = 60
 
 
 @inner
-def _central_hazard(numbers: Floats, block: int, time: float) -> float:
+def _central_hazard(batch: Batch, block: int, time: float, inside: float) -> float:
+    """Without its scale. A variation may jump, and is taken on the side of the time `inside`."""
+    numbers, breaks = batch.numbers, batch.breaks
     kappa = numbers[block, KAPPA]
     travelled = -math.expm1(-kappa * time) / kappa if kappa > 1e-100 else time
-    return math.exp(min(numbers[block, LEVEL] + numbers[block, SLOPE] * travelled, 100.0))
+    log = numbers[block, LEVEL] + numbers[block, SLOPE] * travelled
+    if len(batch.variation):
+        panel, near, variation = 0, time + 1e-6 * (inside - time), 0.0
+        while panel < len(breaks) - 2 and breaks[panel + 1] < near:
+            panel += 1
+        position = 2 * (time - breaks[panel]) / (breaks[panel + 1] - breaks[panel]) - 1
+        for power in range(batch.variation.shape[2] - 1, -1, -1):
+            variation = variation * position + batch.variation[block, panel, power]
+        log += variation
+    return math.exp(min(log, 100.0))
 
 
 @inner
@@ -131,14 +142,15 @@ def _cross(
 ) -> int:
     """March over one segment, and return the number of steps in its history."""
     mesh, line, scale = batch.mesh[block, segment], batch.hazard_line, batch.scale[block, segment]
-    steps, time, at_end = int(mesh[STEPS]), begin, _central_hazard(batch.numbers, block, begin)
+    steps, time, inside = int(mesh[STEPS]), begin, begin + _elapsed(mesh, 1)
+    at_end = _central_hazard(batch, block, begin, inside)
     exposed = 0.0
     for count in range(steps + 1):
         if count:
             dt = begin + _elapsed(mesh, count) - time
             if line >= 0:
-                at_start, midway = at_end, _central_hazard(batch.numbers, block, time + dt / 2)
-                at_end = _central_hazard(batch.numbers, block, time + dt)
+                at_start, midway = at_end, _central_hazard(batch, block, time + dt / 2, inside)
+                at_end = _central_hazard(batch, block, time + dt, inside)
                 for half in range(2):  # the integrals of the parabola through those three
                     near, far = (at_end, at_start) if half else (at_start, at_end)
                     exposure = scale * dt / 24 * max(5 * near + 8 * midway - far, 0.0)
@@ -226,7 +238,7 @@ def march(
                             window += 1
                         hazard = (
                             batch.scale[block, segment]
-                            * _central_hazard(batch.numbers, block, nodes[node])
+                            * _central_hazard(batch, block, nodes[node], nodes[node])
                             if as_rate
                             else -1.0
                         )

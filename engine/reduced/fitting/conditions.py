@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model import standard
+from engine.model import shocks, standard
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
-from engine.model.market import Quote
-from engine.model.parameters import quote_shift
+from engine.model.market import Quote, move_name
 from engine.rbf.operator import LOSS
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights
@@ -61,15 +60,17 @@ class Conditions:
 
 
 def _shock(currency: Currency, rows: Cells, quote: Quote) -> tuple[Floats, Floats]:
-    """What multiplies a quote, and what is then added to it."""
-    own = rows.values.get(quote_shift(quote.tenor, currency.name), 0.0)
-    scale = rows["quote_scale"] if currency.domestic else np.ones(rows.size)
-    return scale, rows[quote_shift(side=currency.name)] + own
+    scale, shift = shocks.shock(rows, currency.name, quote.tenor)
+    return scale * rows.values.get(move_name(currency.name, quote.tenor), 1.0), shift
 
 
-def is_unshocked(currency: Currency, rows: Cells) -> Bools:
-    shocks = (_shock(currency, rows, quote) for quote in currency.quotes)
-    return np.asarray(np.all([(scale == 1) & (shift == 0) for scale, shift in shocks], axis=0))
+def is_at_anchor(domestic: Currency, rows: Cells) -> Bools:
+    """Whether the quotes are those that the jump is fitted at."""
+    anchor, is_same = shocks.at_anchor(rows, domestic.refits_jump), np.ones(rows.size, bool)
+    for quote in domestic.quotes:
+        ours, theirs = (_shock(domestic, each, quote) for each in (rows, anchor))
+        is_same &= (ours[0] == theirs[0]) & (ours[1] == theirs[1])
+    return is_same
 
 
 def rough_spreads(currency: Currency, rows: Cells) -> Floats:

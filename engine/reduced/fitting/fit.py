@@ -33,6 +33,7 @@ from engine.reduced.tables import Fitted
 #: How closely the guess and the fit meet their conditions, relative to the premium leg.
 _ROUGHLY, _CLOSELY = 1e-4, 1e-11
 _MOST_PASSES = 4
+SHOCKED_AWAY = "is shocked to 0 or less; use a smaller shock"
 #: A fit may pass on this share of the tolerance. The rest is room for another currency's weights.
 _PASSED_ON = 0.8
 #: How many times smaller an error a second fit may aim at.
@@ -300,7 +301,7 @@ class Fitter:
             return []
         unknown, first_off = self.unknown, is_off & (np.cumsum(is_off, axis=1) == 1)
         causes = {
-            "is shocked to 0 or less; use a smaller shock": shocked_away,
+            SHOCKED_AWAY: shocked_away,
             unknown.too_low: first_off & (residuals > 0) & (levels < 1.01 * unknown.lowest),
             unknown.too_high: first_off & (residuals < 0) & (levels > 0.99 * unknown.highest),
         }

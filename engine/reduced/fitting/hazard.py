@@ -19,7 +19,7 @@ from engine.reduced.tables import Fitted
 _EVERY = ("y", "R", "rf")
 _CURE = "check it against the shorter quotes, and check the recovery and any shock"
 #: Its level is the hazard on its mean path.
-_HAZARD = Unknown(
+HAZARD_LEVEL = Unknown(
     "the hazard",
     1e-11,
     100.0,
@@ -36,7 +36,7 @@ _TOO_STEEP = (
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf:
     """Its rows are `Fitted`, with the domestic curves of all factors."""
-    fit = _HazardFit(Fitter(domestic, _EVERY, _HAZARD))
+    fit = _HazardFit(Fitter(domestic, _EVERY, HAZARD_LEVEL))
     reads = {name for name in cells.values if moves_quotes(name, "domestic")}
     reads |= {domestic.rate_shift, *domestic.reads_of_quotes}
     for family in families.families(domestic, cells):
@@ -73,7 +73,7 @@ class _HazardFit:
         """Multipliers by the credit triangle, NaN where the path is too steep, and that path."""
         path, steep = self._path(rows)
         loss = np.maximum(1 - rows["R0"][:, None], 0.2)
-        hazards = np.minimum(rough_spreads(self.fitter.currency, rows) / loss, _HAZARD.highest)
+        hazards = np.minimum(rough_spreads(self.fitter.currency, rows) / loss, HAZARD_LEVEL.highest)
         return np.where(steep[:, None], np.nan, hazards / path), path
 
     def seconds(self, rows: Cells) -> float:

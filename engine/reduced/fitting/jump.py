@@ -3,8 +3,8 @@
 With FX divided out, foreign contracts are knocked out at (1 + jump) times the hazard. So a jump
 that is piecewise constant in time is a second multiplier, and its fit is the hazard's fit again.
 
-It is fitted at the *marks*: the domestic quotes before any shock. The shocks then move the hazard,
-and the jump is held. A row that nothing shocks takes its curves from the fits to the marks, and so
+It is fitted at the *marks*: the domestic quotes before the shocks that it is held under. Those
+then move the hazard. A row that nothing shocks takes its curves from the fits to the marks, and so
 reprices the quotes of both currencies exactly.
 
 In a book, a row whose foreign quotes have no fit has no jump, so that domestic trades keep their
@@ -19,14 +19,15 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, grouped
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
-from engine.model.market import DAY
+from engine.model.market import DAY, JUMP
 from engine.model.parameters import IS_IMPLIED, PARAMETERS, POSITION, moves_quotes
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
+from engine.model.shocks import at_anchor, holding_the_jump
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
 from engine.reduced.fitting import hazard, inheritance
-from engine.reduced.fitting.conditions import is_unshocked, rough_spreads
+from engine.reduced.fitting.conditions import is_at_anchor, rough_spreads
 from engine.reduced.fitting.fit import Fitter, Given, Unknown
 from engine.reduced.legs import weights
 from engine.reduced.marching import curves, families
@@ -36,7 +37,7 @@ from engine.reduced.tables import Curves, Fitted
 _RANGE = PARAMETERS["gamma_z"]
 _CURE = "check it against the shorter foreign quotes and the domestic ones, and check any shock"
 #: Its level is 1 + jump.
-_JUMP = Unknown(
+JUMP_LEVEL = Unknown(
     "the implied jump",
     1 + _RANGE.low + 1e-11,
     1 + _RANGE.high,
@@ -63,13 +64,13 @@ def leaves(
 ) -> Leaves:
     """`family` has the hazard, and `others` are the foreign curves of the other factors."""
     plain = hazard.leaf(cells, domestic)
-    shocks = {name for name in plain.reads if moves_quotes(name, "domestic")}
+    shocks = holding_the_jump(cells, domestic.refits_jump)
     marks = replace(
         plain,
         name="fit_hazard_to_marks",
         reads=plain.reads - shocks | {IS_IMPLIED},
-        solve=partial(_at_marks, plain),
-        seconds=partial(_seconds_at_marks, plain),
+        solve=partial(_at_marks, plain, domestic),
+        seconds=partial(_seconds_at_marks, plain, domestic),
     )
     shocked = replace(
         plain,
@@ -78,7 +79,9 @@ def leaves(
         seconds=partial(_seconds_if_shocked, plain.seconds, domestic),
         needs=(marks,),
     )
-    fit = _JumpFit(Fitter(foreign, family, _JUMP), domestic, is_of_a_book=POSITION in cells.values)
+    fit = _JumpFit(
+        Fitter(foreign, family, JUMP_LEVEL), domestic, is_of_a_book=POSITION in cells.values
+    )
     reads = families.reads(foreign, cells, family) - _ADDED | weights.reads(foreign, cells)
     reads |= {name for name in cells.values if moves_quotes(name, "foreign")}
     reads |= foreign.reads_of_quotes
@@ -160,18 +163,21 @@ def _fill(
     return Table(values, [replace(f, where=wanted & f.where[place]) for f in solved.faults])
 
 
-def _at_marks(plain: Leaf, rows: Cells, leader: Leader | None = None) -> Table:
-    blank, unshocked = np.full((rows.size, plain.columns), np.nan), rows.replace(quote_scale=1.0)
-    return _fill(blank, rows[IS_IMPLIED] > 0, plain.solve, unshocked.flat(), (), leader)
+def _at_marks(plain: Leaf, domestic: Currency, rows: Cells, leader: Leader | None = None) -> Table:
+    blank, anchor = (
+        np.full((rows.size, plain.columns), np.nan),
+        at_anchor(rows, domestic.refits_jump),
+    )
+    return _fill(blank, rows[IS_IMPLIED] > 0, plain.solve, anchor, (), leader)
 
 
-def _seconds_at_marks(plain: Leaf, rows: Cells) -> float:
-    return plain.seconds(rows.replace(quote_scale=1.0).flat()) * float(rows[IS_IMPLIED].mean())
+def _seconds_at_marks(plain: Leaf, domestic: Currency, rows: Cells) -> float:
+    return plain.seconds(at_anchor(rows, domestic.refits_jump)) * float(rows[IS_IMPLIED].mean())
 
 
 def _is_at_marks(domestic: Currency, rows: Cells, leader: Leader | None = None) -> Bools:
     """A follower is on the grids of the fit to the marks only if its leader is."""
-    own: Bools = (rows[IS_IMPLIED] > 0) & is_unshocked(domestic, rows) & (rows.jump == 0)
+    own: Bools = (rows[IS_IMPLIED] > 0) & is_at_anchor(domestic, rows) & (rows.jump == 0)
     return own if leader is None else own & _is_at_marks(domestic, leader.rows)
 
 
@@ -254,6 +260,10 @@ class _JumpFit:
         foreign = self.fitter.currency
         blank = np.zeros((rows.size, Fitted.columns(foreign.timeline) + len(foreign.quotes)))
         wanted = rows[IS_IMPLIED] > 0
+        if foreign.quotes[0].mark.kind == JUMP:
+            pieces = [foreign.marks(rows, quote).value for quote in foreign.quotes]
+            pieces_of(foreign, blank)[wanted] = np.column_stack(pieces)[wanted]
+            return Table(blank)
         if leader is not None:
             wanted = wanted & _is_fitted(leader.curves.table)
         table = _fill(blank, wanted, self._fit, rows, needed, leader)
@@ -267,8 +277,8 @@ class _JumpFit:
         foreign, domestic = self.fitter.currency, self.domestic
         abroad, at_home = ([q.pillar for q in side.quotes] for side in (foreign, domestic))
         nearest = np.abs(np.subtract.outer(abroad, at_home)).argmin(axis=1)
-        marks = rough_spreads(domestic, rows.replace(quote_scale=1.0))
-        return np.clip(rough_spreads(foreign, rows) / marks[:, nearest], 0.01, _JUMP.highest)
+        marks = rough_spreads(domestic, at_anchor(rows, domestic.refits_jump))
+        return np.clip(rough_spreads(foreign, rows) / marks[:, nearest], 0.01, JUMP_LEVEL.highest)
 
     def _fit(self, rows: Cells, marks: Floats, *others: Floats, leader: Leader | None) -> Table:
         foreign = self.fitter.currency

@@ -76,6 +76,20 @@ def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
     return frozenset(names | ({DAY} if currency.days else set()))
 
 
+def _by_segment(
+    currency: Currency, rows: Cells, multipliers: Floats | None
+) -> tuple[Floats, Floats | None]:
+    """Multipliers as the scale and the variation of blocks."""
+    timeline = currency.timeline
+    if multipliers is None:
+        return np.ones((rows.size, len(timeline.lengths))), None
+    if not currency.by_node:
+        return multipliers, None
+    logs, firsts = np.log(multipliers), np.searchsorted(timeline.nodes, timeline.segments[:-1])
+    means = np.add.reduceat(logs * timeline.weights, firsts, axis=1) / timeline.lengths
+    return np.exp(means), logs - means[:, np.searchsorted(timeline.segments, timeline.nodes) - 1]
+
+
 def batches(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
 ) -> Iterator[tuple[Ints, Blocks]]:
@@ -83,14 +97,15 @@ def batches(
 
     Rows whose correlations are invalid, or whose hazard multipliers are NaN, have no block.
     """
-    if multipliers is None:
-        multipliers = np.ones((rows.size, len(currency.timeline.knots) + 1))
+    multipliers, variation = _by_segment(currency, rows, multipliers)
     rows = currency.view(rows).flat()
     codes = _codes(rows, currency.paper_legs)
     usable = rows.valid(_SLACK) & np.isfinite(multipliers).all(axis=1)
     for members in (group for group in _GROUPS if set(group) <= set(family)):
         if len(where := (_HAS[members][codes] & usable).nonzero()[0]):
             blocks = gather(rows, members, currency.paper_legs, multipliers)
+            if variation is not None and "y" in members:
+                blocks = replace(blocks, variation=variation)
             if currency.days:
                 blocks = replace(blocks, segments=currency.segments_of(rows))
             yield where, blocks if len(where) == rows.size else blocks.take(where)
@@ -100,6 +115,8 @@ def same_blocks(
     currency: Currency, like: Blocks, rows: Cells, multipliers: Floats | None = None
 ) -> Blocks:
     """The blocks of other rows over the same factors."""
-    scale = np.ones_like(like.scale) if multipliers is None else multipliers
+    scale, variation = _by_segment(currency, rows, multipliers)
     blocks = gather(currency.view(rows).flat(), tuple(like.factors), currency.paper_legs, scale)
-    return replace(blocks, segments=like.segments)
+    return replace(
+        blocks, segments=like.segments, variation=variation if "y" in like.factors else None
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from sweep.book.reading.blotter import UNKNOWN, Blotter
-from sweep.book.reading.names import Directory, Found, Likeness, Name, could_be_another
+from sweep.book.reading.naming.names import Directory, Found, Likeness, Name, could_be_another
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
@@ -19,6 +19,10 @@ from sweep.tables.series import SENIOR
 class Against:
     #: The first day, if there are many.
     today: date
+    #: The earliest day that a profit may start from, and the first of the files. Both are `today`
+    #: unless the scenario looks back.
+    since: date
+    first_day: date
     roll: str
     #: The code of each side. Foreign currencies past the first are called by their codes.
     codes: Mapping[str, str | None]

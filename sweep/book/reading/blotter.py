@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sweep.book.reading import words
-from sweep.book.reading.aliases import Aliases
 from sweep.book.reading.columns import DESCRIBED, NEEDED, blotter_kind, roles_of, written_roles
-from sweep.book.reading.names import Name
+from sweep.book.reading.naming.aliases import Aliases
+from sweep.book.reading.naming.names import Name
 from sweep.market.reading.account import Described
 from sweep.messages.words import listed
 from sweep.tables.description import keys_of, line_for
@@ -16,7 +16,7 @@ from sweep.tables.files.grids import Row
 from sweep.tables.headers import read_sheet
 from sweep.tables.series import SENIOR, clause_of, series_named, tier_of
 from sweep.tables.sheets import TOTAL, Sheet, Source, cell
-from sweep.tables.spellings import is_gap, is_number
+from sweep.tables.spellings import is_date, is_gap, is_number
 
 MOST_TRADES = 100_000
 UNKNOWN = "unknown"
@@ -24,6 +24,7 @@ UNKNOWN = "unknown"
 UNREAD = {
     "harmless": "it cannot change a value",
     "ignored": "the scenario says to ignore it",
+    "upfront": "only pnl reads it",
     "spare": "another column gives that term",
     "beside": "beside the table",
     "recovery": "the scenario's R0 is used",
@@ -55,6 +56,7 @@ class Blotter:
             what = f"it has no column {listed(missing)}, among {found}; head one so"
             raise sheet.error(f"{what}, or say which beside file, as in {cure}", sheet.line)
 
+        _find_early_termination(sheet, roles, written)
         wanted = source.options.get("select", {})
         sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
         if len(sheet.rows) > MOST_TRADES:
@@ -134,6 +136,19 @@ class Blotter:
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
         return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _find_early_termination(
+    sheet: Sheet, roles: dict[str, list[int]], written: Mapping[int, str]
+) -> None:
+    """Beside another column of end dates, a Termination Date is that of an unwind."""
+    ends = roles["maturity"]
+    early = [k for k in ends if sheet.headings[k].key == "termination_date" and k not in written]
+    if early and any(
+        is_date(text) for k in ends if k not in early for text in sheet.column(k)[:50]
+    ):
+        roles["maturity"] = [k for k in ends if k not in early]
+        roles.setdefault("closed", []).extend(early)
 
 
 def _with_aliases(sheet: Sheet, positions: Sequence[int], aliases: Aliases) -> Sheet:

@@ -64,6 +64,8 @@ _RULES = [
         ("harmless", "status", "date time reason"),
         ("name", "ticker"),
         ("fixed_recovery", "recovery rec rr", "fixed fix lock locked type agreed price"),
+        ("harmless", "upfront", "date ccy currency current mtm today market unwind"),
+        ("upfront", "upfront"),
         (
             "harmless",  # what was paid, and what another system makes of the trade
             "mtm pv npv pnl valuation mark marks price upfront fee fees commission jtd delta risk "
@@ -134,6 +136,7 @@ DESCRIBED = {
     "unwind_date": "closed",
     "current_notional": "current",
     "unwound_notional": "unwound",
+    "upfront": "upfront",
     "ignore": "ignored",
 }
 

@@ -4,14 +4,17 @@ import math
 import re
 import string
 from decimal import Decimal
+from functools import cached_property
 
 from sweep.book.reading.blotter import Blotter
 from sweep.book.reading.columns import MULTIPLES
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 from sweep.tables.files.grids import Row
+from sweep.tables.headings import SCALES
 from sweep.tables.series import SIDES, party_in
 from sweep.tables.sheets import cell
+from sweep.tables.spellings import Numbers, is_gap
 
 _SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 #: Two amounts of one trade that are further apart than this are in different units.
@@ -33,6 +36,11 @@ class Notionals:
         cells = (t for role in roles for k in blotter.roles.get(role, ()) for t in blotter.texts(k))
         #: Coupons and amounts settle each other's decimal mark.
         self.numbers = sheet.numbers(_split_multiple(text)[0] for text in cells)
+
+    @cached_property
+    def _of_upfronts(self) -> Numbers:
+        cells = (text for k in self._blotter.roles["upfront"] for text in self._blotter.texts(k))
+        return self._blotter.sheet.numbers(_split_multiple(text)[0] for text in cells)
 
     def is_reduced(self, row: Row) -> bool:
         """Whether the row says how much is left."""
@@ -72,6 +80,41 @@ class Notionals:
                 f"its columns leave a notional of {amounts}; correct one, or name it in ignore"
             )
         return readings[0]
+
+    def before_unwind(self, row: Row, currency: str) -> float:
+        position = self._blotter.at("notional")
+        factors = (self._factor(k, text) for k, text in self._blotter.stated(row, "factor"))
+        return self._amount(position, cell(row, position), currency) * math.prod(factors)
+
+    def upfront(self, row: Row, position: int, currency: str, notional: float) -> float:
+        """As an amount, with the sign that it is written with. NaN if its cell is blank."""
+        heading = self._blotter.sheet.headings[position]
+        if is_gap(text := cell(row, position)):
+            return math.nan
+        for each in (text, heading.text):
+            self._require_in(currency, each)
+        digits, power = (text, 0) if re.search(r"(?i)%|bp", text) else _split_multiple(text)
+        power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
+        value, unit = self._of_upfronts.read(digits, thousands=not heading.unit)
+        if (unit := unit or heading.unit) in SCALES:
+            amount = float(value * SCALES[unit]) * notional
+        else:
+            amount = float(value * Decimal(10) ** power)
+            if 0 < abs(amount) < 100 < notional / 1000 and self._are_all_small(position):
+                raise RefusalError(
+                    f"the upfront {shown(text)} may be in points; add (%) to its heading, or give "
+                    "the amount"
+                )
+        if abs(amount) > 2 * notional:
+            raise RefusalError(
+                f"the upfront {shown(text)} is far more than the notional; check its unit"
+            )
+        return amount
+
+    def _are_all_small(self, position: int) -> bool:
+        return all(
+            len(re.sub(r"[.,]\d*$|\D", "", text)) <= 2 for text in self._blotter.texts(position)
+        )
 
     def _part(self, original: float, position: int, text: str, currency: str) -> float:
         amount = self._amount(position, text.removeprefix("-"), currency)  # the side has the sign

@@ -1,7 +1,8 @@
 """Read a table as a book of trades."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -11,19 +12,20 @@ from engine.model.parameters import PARAMETERS
 from store.schema import Axis, Coordinate
 from sweep.book.reading import words
 from sweep.book.reading.against import Against, Finder, NoQuotesError
-from sweep.book.reading.aliases import Aliases
 from sweep.book.reading.blotter import UNKNOWN, UNREAD, Blotter
 from sweep.book.reading.columns import NEEDED
+from sweep.book.reading.extras import Extras, labels_of
+from sweep.book.reading.naming.aliases import Aliases
 from sweep.book.reading.notionals import Notionals
 from sweep.book.reading.standard import Standard
 from sweep.book.reading.timing import Timing
-from sweep.book.terms import TRADE, TRADED
+from sweep.book.terms import TRADE, TRADED, UNWOUND, UNWOUND_ON, UPFRONT
 from sweep.input.values import parameter_value
 from sweep.market.credit import Credit
 from sweep.market.markets import NAME
 from sweep.market.reading.account import Reading
 from sweep.market.reading.files import Entry
-from sweep.market.reading.marks import coupon_of
+from sweep.market.reading.quotes.marks import coupon_of
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.files.grids import Row
@@ -40,19 +42,25 @@ _NOTHING_LEFT = "no notional is left"
 class Trade:
     id: str
     side: str
-    #: What is left of it.
+    #: What is left of it, on the first day that counts.
     notional: float
     currency: str
     coupon_bp: float
     end: date
-    #: The first day of the market on which it counts, and the label of its name and tier.
-    first_day: date
+    traded: date
+    #: How much of it is unwound after that first day, and when.
+    unwound: float = 0.0
+    unwound_on: date | None = None
+    #: What was paid for it.
+    upfront: float = math.nan
+    #: The label of its name and tier.
     name: str = ""
 
 
 class _Reader:
-    def __init__(self, blotter: Blotter, market: Against) -> None:
-        self._blotter = blotter
+    def __init__(self, blotter: Blotter, market: Against, extras: Extras) -> None:
+        self._blotter, self._since = blotter, market.since
+        self.upfronts = extras.upfronts(blotter)
         self._codes = market.codes
         self._notionals = Notionals(blotter, tuple(filter(None, self._codes.values())))
         self._timing = Timing(blotter, market)
@@ -66,17 +74,27 @@ class _Reader:
             for role in ("status", "is_live", "is_dead")
             for position, text in blotter.stated(row, role)
         ]
-        if reason := next((said for state, said in states if state == "dead"), None):
-            return reason
+        is_dead = next((said for state, said in states if state == "dead"), None)
+        if is_dead and (words.is_void(is_dead) or not self._is_unwound_later(row, is_dead=True)):
+            return is_dead
         if reason := self._timing.why_ended(row):
             return reason
-        if self._notionals.is_closed(row):
+        if self._notionals.is_closed(row) and not self._is_unwound_later(row, is_dead=True):
             return _NOTHING_LEFT
         if self._notionals.is_reduced(row):
             return None
         if reason := next((said for state, said in states if state == "reduced"), None):
             raise RefusalError(f"{reason}; give what is left of it in a column Current Notional")
-        return "it was closed" if self._timing.was_closed(row) else None
+        return "it was closed" if self._timing.closed_on(row) == self._since else None
+
+    def _is_unwound_later(self, row: Row, is_dead: bool = False) -> bool:
+        """Than the first day that counts. The date of a trade that `is_dead` may be any text."""
+        try:
+            return (self._timing.closed_on(row) or self._since) > self._since
+        except RefusalError:
+            if is_dead:
+                return False
+            raise
 
     def _state(self, role: str, position: int, text: str) -> str:
         answer = words.ANSWERS.get(words.bare(text))
@@ -101,15 +119,37 @@ class _Reader:
         unit = blotter.sheet.headings[blotter.at("coupon_bp")].unit
         cure = "add (bp) or (%) to its heading"
         coupon = 1e4 * float(coupon_of(texts["coupon_bp"], self._notionals.numbers, unit, cure))
-        return Trade(
-            texts["id"],
-            self._side(row, texts["side"]),
-            self._notionals.left(row, currency),
-            currency,
-            parameter_value(PARAMETERS["coupon_bp"], round(coupon, 8)),
-            self._timing.end(row),
-            self._timing.first_day(row),
+        trade = Trade(
+            id=texts["id"],
+            side=self._side(row, texts["side"]),
+            notional=self._notionals.left(row, currency),
+            currency=currency,
+            coupon_bp=parameter_value(PARAMETERS["coupon_bp"], round(coupon, 8)),
+            end=self._timing.end(row),
+            traded=self._timing.traded_on(row),
         )
+        return self._with_life(row, trade)
+
+    def _with_life(self, row: Row, trade: Trade) -> Trade:
+        """An unwind that says nothing of its amount is of the whole trade."""
+        whole = (
+            self._notionals.before_unwind(row, trade.currency)
+            if "closed" in self._blotter.roles or self.upfronts
+            else 0.0
+        )
+        if self._is_unwound_later(row, is_dead=self._notionals.is_reduced(row)):
+            day, left = (
+                self._timing.closed_on(row),
+                trade.notional if trade.notional < whole else 0.0,
+            )
+            if day and day < trade.traded:
+                raise RefusalError(f"it is unwound on {day}, before it is traded; correct one date")
+            trade = replace(trade, notional=whole, unwound=whole - left, unwound_on=day)
+        if self.upfronts:
+            position, sign = self.upfronts
+            paid = sign * self._notionals.upfront(row, position, trade.currency, whole)
+            trade = replace(trade, upfront=paid * trade.notional / whole if whole else paid)
+        return trade
 
     def _leg_of(self, text: str) -> str | None:
         return next(
@@ -175,12 +215,49 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
         )
 
 
-def _coordinates(trades: Sequence[Trade], market: Against) -> list[Coordinate]:
+def _notes_on_cash(
+    blotter: Blotter, trades: Sequence[Trade], market: Against, has_upfronts: bool
+) -> Iterator[str]:
+    if new := [t.id for t in trades if t.traded > market.since and math.isnan(t.upfront)]:
+        columns = [k for k in blotter.roles.get("upfront", ()) if blotter.texts(k)]
+        cure = "give what was paid in a column Upfront Paid"
+        if columns and not has_upfronts:
+            cure = (
+                f'say what a positive {blotter.heading(columns[0])} means, with upfront = "paid" '
+                'or "received" in [book]'
+            )
+        yield (
+            "these trades enter at that day's dirty value, and so make nothing on it: "
+            f"{listed(new, 5)}; {cure}"
+        )
+    if unwound := [trade.id for trade in trades if trade.unwound_on]:
+        yield f"these trades are unwound at that day's dirty value: {listed(unwound, 5)}"
+
+
+def _coordinates(
+    trades: Sequence[Trade], market: Against, has_trade_dates: bool
+) -> list[Coordinate]:
     def along(name: str, values: Sequence[str | float], unit: str, meaning: str) -> Coordinate:
         array = np.array(values, object if isinstance(values[0], str) else float)
         return Coordinate(name, (TRADE,), array, unit, meaning)
 
-    today, first_days = market.today, [trade.first_day.isoformat() for trade in trades]
+    today, lives = market.today, []
+    if has_trade_dates:
+        lives.append(
+            along(TRADED, [t.traded.isoformat() for t in trades], "1", "day from which it counts")
+        )
+    if any(trade.unwound_on for trade in trades):
+        days = [trade.unwound_on.isoformat() if trade.unwound_on else "" for trade in trades]
+        lives.append(along(UNWOUND_ON, days, "1", "day from which it is unwound"))
+        lives.append(
+            along(UNWOUND, [t.unwound for t in trades], "the trade's currency", "notional unwound")
+        )
+    if not all(math.isnan(trade.upfront) for trade in trades):
+        lives.append(
+            along(
+                UPFRONT, [t.upfront for t in trades], "the trade's currency", "clean upfront paid"
+            )
+        )
     to_end = "years from the first day to its end" if market.has_dates else "years to its end"
     return [
         *[along(NAME, [t.name for t in trades], "1", "name")] * market.by_name,
@@ -188,7 +265,7 @@ def _coordinates(trades: Sequence[Trade], market: Against) -> list[Coordinate]:
         along("notional", [t.notional for t in trades], "the trade's currency", "notional"),
         along("currency", [t.currency for t in trades], "1", "currency of the trade"),
         along("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon"),
-        *[along(TRADED, first_days, "1", "first day on which it counts")] * market.has_dates,
+        *lives,
         along("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract"),
         along("maturity", [(t.end - today).days / 365 for t in trades], "year", to_end),
     ]
@@ -225,11 +302,13 @@ def _by_credit(
 
 
 def read_trades(
-    entry: Entry, market: Against, aliases: Aliases, notes: list[str]
-) -> tuple[Axis, list[Coordinate], Reading]:
+    entry: Entry, market: Against, aliases: Aliases, extras: Extras, notes: list[str]
+) -> tuple[Axis, list[Coordinate], Reading, Mapping[str, Sequence[str]]]:
+    """The trades, their terms, what was read, and the cells of every column by its key."""
     (source,) = entry.sources
     blotter = Blotter.open(source, aliases)
-    reader, problems = _Reader(blotter, market), Problems(blotter.sheet.name)
+    reader, problems = _Reader(blotter, market, extras), Problems(blotter.sheet.name)
+    labels = extras.label_columns(blotter)
     dead, live = dict[int, str](), list[Row]()
     for row in blotter.sheet.rows:
         with problems.at(f"line {row[0]}"):
@@ -256,11 +335,17 @@ def read_trades(
     blotter = replace(blotter, sheet=blotter.sheet.without(dead | others))
     standards = list(dict.fromkeys(standard for _, standard in credits.values()))
     by_cells = [k for standard in standards for k in standard.names_by_cells]
-    sheet, understood = blotter.sheet, [*by_cells, *blotter.selected]
+    sheet, understood = blotter.sheet, [*by_cells, *blotter.selected, *labels.values()]
+    understood += reader.upfronts[:1] if reader.upfronts else ()
     unread = {k: reason for role, reason in UNREAD.items() for k in blotter.roles.get(role, ())}
     taken = [k for k in range(len(sheet.headings)) if k not in unread or k in understood]
     doubts = (
         *_doubts(blotter, dead, understood),
+        *(
+            _notes_on_cash(blotter, trades, market, bool(reader.upfronts))
+            if extras.has_profit
+            else ()
+        ),
         *problems.notes,
         *(note for each in standards for note in each.notes),
     )
@@ -269,4 +354,6 @@ def read_trades(
     axis = Axis(TRADE, tuple(trade.id for trade in trades), "1", "trade")
     reading = Reading.of_sheet(sheet, "trades", taken, unread)
     reading = replace(reading, entry=entry, described=blotter.described(source.options))
-    return axis, _coordinates(trades, market), reading
+    terms = _coordinates(trades, market, market.has_dates or "traded" in blotter.roles)
+    columns = {each.key: sheet.column(k) for k, each in enumerate(sheet.headings)}
+    return axis, [*terms, *labels_of(labels, sheet.rows)], reading, columns

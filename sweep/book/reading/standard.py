@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from sweep.book.reading import words
 from sweep.book.reading.blotter import UNKNOWN, Blotter
-from sweep.book.reading.names import Likeness, Name
-from sweep.book.reading.one_name import OneName
+from sweep.book.reading.naming.names import Likeness, Name
+from sweep.book.reading.naming.one_name import OneName
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown

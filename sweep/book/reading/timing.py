@@ -1,5 +1,6 @@
 """When a trade was made, starts and ends."""
 
+import contextlib
 from datetime import date, timedelta
 
 from sweep.book.reading import words
@@ -46,13 +47,20 @@ class Timing:
         """The day in a cell, if it is after the limit. It may be ambiguous if it is not."""
         return self._dates.read(text) if self._days(position, text)[-1] > limit else None
 
-    def was_closed(self, row: Row) -> bool:
+    def closed_on(self, row: Row) -> date | None:
+        """The day of an unwind or a termination, if it has one before its end.
+
+        One that is no later than the first day that counts is given as that day.
+        """
+        since = self._market.since
         for position, text in self._blotter.stated(row, "closed"):
-            if day := self._day_after(self._today, position, text):
-                cure = self._blotter.cure(position, "clear that cell to value it as of today")
-                raise RefusalError(f"it is closed on {day}, after the market's day; {cure}")
-            return True
-        return False
+            day = self._day_after(since, position, text) or since
+            with contextlib.suppress(RefusalError):  # it is said where the trade is read
+                is_at_the_end = "termination" in self._blotter.sheet.headings[position].words
+                if day >= self.end(row) - _ADJUSTMENT * is_at_the_end and day > since:
+                    return None
+            return day
+        return None
 
     def end(self, row: Row) -> date:
         """Many trades share their dates."""
@@ -75,18 +83,24 @@ class Timing:
             end = self.end(row)
         except RefusalError:  # it is said where the trade is read
             return None
-        has_ended = end < self._today if self._market.has_dates else end <= self._today
+        is_first_day_priced = self._market.has_dates and self._market.since == self._today
+        has_ended = end < self._today if is_first_day_priced else end <= self._market.since
         return f"it ended on {end}" if has_ended else None
 
-    def first_day(self, row: Row) -> date:
-        """The first day of the market on which it counts."""
+    def traded_on(self, row: Row) -> date:
+        """If the table does not say, or not clearly of a day long past, it was always there."""
         for position, text in self._blotter.stated(row, "traded"):
-            if day := self._day_after(self._today, position, text):
-                return day
-        return self._today
+            days = self._days(position, text)
+            if len(days) == 1:
+                return days[0]
+            if days[-1] > self._market.since:
+                return self._dates.read(text)
+        return self._market.first_day
 
     def _require_begun(self, row: Row) -> None:
-        if (first := self.first_day(row)) > self._today and not self._market.has_dates:
+        if (
+            first := max(self.traded_on(row), self._today)
+        ) > self._today and not self._market.has_dates:
             raise self._not_traded_by_today(first)
         latest_start = conventions.following(first + timedelta(days=1))
         for position, text in self._blotter.stated(row, "start"):

@@ -11,26 +11,30 @@ from engine.model.parameters import parameter
 from store.schema import Axis
 from sweep.input import values
 from sweep.loading.draft import Draft
-from sweep.loading.sampling import distributions
+from sweep.loading.sampling import distributions, history
 from sweep.loading.sampling.table import read_table
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import suggestion
-from sweep.scenario.resolved import SAMPLE, parameter_along
+from sweep.scenario.dimensions import SAMPLE, parameter_along
 from sweep.tables.sheets import Source
 
 DESIGNS = ("sobol", "latin", "saltelli")
 MOST_SAMPLES = 10_000_000
 _DRAWN, _KEYS = (
     ("design", "count", "seed", "ranges"),
-    ("design", "count", "seed", "ranges", "table"),
+    ("design", "count", "seed", "ranges", "table", *history.KEYS),
 )
 
 
 def read_samples(draft: Draft, folder: Path) -> dict[str, Any]:
     """Add the samples to the draft, and return their design."""
     table, problems = draft.table("samples"), draft.problems
+    if "history" in table:
+        return history.design_of(draft, table)
     for key in table:
-        if key not in _KEYS:
+        if key == "horizon":
+            problems.add("[samples] horizon", "it is that of past changes; add history = 250")
+        elif key not in _KEYS:
             problems.add(f"[samples] {key}", f"unknown key; {suggestion(str(key), _KEYS)}")
         elif key in _DRAWN and "table" in table:
             problems.add(f"[samples] {key}", "a table takes its place; remove one of the two")

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engine.model.arrays import Floats
-from engine.model.parameters import ALIASES, PARAMETERS, declared, parameter
+from engine.model.parameters import (
+    ALIASES,
+    DEFAULTS_NOW,
+    PARAMETERS,
+    declared,
+    parameter,
+    split_address,
+)
 from sweep.input.values import parameter_value
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
@@ -33,6 +40,11 @@ _PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASC
 
 def _parameter(heading: Heading) -> str:
     """Its name, or "". The unit and a shock's _bp may be left out of the key."""
+    address, text = split_address(re.sub(r"\s*[(\[].*", "", heading.text))
+    if address and (
+        plain := DEFAULTS_NOW if text == DEFAULTS_NOW else _parameter(headings.heading(text))
+    ):
+        return f"{address.replace(chr(34), '').strip()}.{plain}"
     key = key_of(re.sub(r"\s*[(\[].*", "", heading.text))
     for spelling in (key, f"{key}_bp"):
         tenor = re.sub(r"(?<=\d)[my](?=_bp$)", lambda unit: unit[0].upper(), spelling)
@@ -161,7 +173,10 @@ def read_table(source: Source, notes: list[str]) -> Samples:
     headed_as_labels = roles.pop(_LABEL, [])
     for name, (position, *more) in roles.items():
         text = sheet.headings[position].text
-        has_other_case = _LONE_R.findall(text)[:1] not in ([], _LONE_R.findall(name))
+        has_other_case = _LONE_R.findall(split_address(text)[1])[:1] not in (
+            [],
+            _LONE_R.findall(split_address(name)[1]),
+        )
         if more:
             problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
         elif has_other_case:

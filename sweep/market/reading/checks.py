@@ -11,21 +11,21 @@ from sweep.tables.guessing.draft import unsettled
 from sweep.tables.guessing.figures import IN_WORDS
 from sweep.tables.headings import Heading, heading
 from sweep.tables.rows import REMARK
-from sweep.tables.series import kind_in, party_in, quantity_of, series_in
+from sweep.tables.series import is_quanto, is_relative, kind_in, party_in, quantity_of
 from sweep.tables.sheets import Sheet, cell
 from sweep.tables.spellings import is_number
 
-#: With one of these words, a figure may be measured against another quote.
-_RELATIVE = {"quanto", "basis", "difference", "diff", "differential", "ratio", "discount"}
-_OUTRIGHT = "write each currency's own spreads"
-
-
-def _is_relative(text: Heading) -> bool:
-    return not _RELATIVE.isdisjoint(text.words) and "outright" not in text.words
+_CURE = (
+    'say how in [market], as in foreign_quote_type = "difference" for foreign less domestic in '
+    'bp, or "discount_bp", "discount" or "ratio"'
+)
 
 
 def type_doubts(figures: Figures, kind: str, is_given: bool, is_chosen: bool) -> Iterator[str]:
-    """Raises where quotes may be relative ones. `is_chosen`: whether `column` names them."""
+    """Of outright figures. Raises where they may be relative ones.
+
+    `is_chosen`: whether `column` names them.
+    """
     sheet, uses = figures.sheet, figures.description.columns
     for position in figures.columns_used:
         yield from _heading_doubts(figures, position, is_chosen or "kind" in uses[position].written)
@@ -34,24 +34,25 @@ def type_doubts(figures: Figures, kind: str, is_given: bool, is_chosen: bool) ->
         if uses[position].role != IGNORE:
             yield from _row_doubts(figures, position, texts, kind, is_given)
         elif "role" not in uses[position].written:
+            if (
+                "quanto" in sheet.headings[position].words
+                and not texts
+                and any(sheet.column(position))
+            ):
+                yield f"{sheet.label(position)} is not read; to read it, {_CURE}"
             for text in (text for text in texts if text.lower() == "quanto"):
                 what = f"{sheet.label(position)} says {text}"
-                yield f"{what}, and those quotes are read as outright; if not, {_OUTRIGHT}"
+                yield f"{what}, and those quotes are read as outright; if they are not, {_CURE}"
 
 
 def _heading_doubts(figures: Figures, position: int, is_chosen: bool) -> Iterator[str]:
-    # Other such words may be part of a name, as in Discount Bank.
-    parts = figures.sheet.headings[position]
-    is_alone = series_in(parts, figures.codes).name.lower() in _RELATIVE - {"discount"}
-    if "outright" in parts.words or not ("quanto" in parts.words or is_alone):
+    if not is_quanto(parts := figures.sheet.headings[position], figures.codes):
         return
     what = f"{parts.text} may be measured against the other currency's quotes"
     if not is_chosen:
-        cure = f"{_OUTRIGHT}, or if these are, add Outright to that heading"
-        raise figures.sheet.error(
-            f"{what}, and only outright ones are read; {cure}", figures.sheet.line
-        )
-    yield f"{what}, and is read as outright; if it is not, {_OUTRIGHT}"
+        cure = f"{_CURE}; or if these are outright, add Outright to that heading"
+        raise figures.sheet.error(f"{what}; {cure}", figures.sheet.line)
+    yield f"{what}, and is read as outright; if it is not, {_CURE}"
 
 
 def _row_doubts(
@@ -59,13 +60,12 @@ def _row_doubts(
 ) -> Iterator[str]:
     sheet, name = figures.sheet, figures.sheet.label(position)
     is_of_quotes = sheet.headings[position].key.startswith("quote")
-    for text in (text for text in texts if _is_relative(heading(text))):
+    for text in (text for text in texts if is_relative(heading(text))):
         what = f"{name} is {shown(text)}, so the figure may be measured against another quote"
         if is_of_quotes or "cds" not in heading(text).words:
             first = sheet.labels(position).take(figures.row).where(text.__eq__).argmax()
-            cure = f"{_OUTRIGHT}, with the type Par, Quoted or Upfront"
-            what = f"{what}, and only outright ones are read; {cure}"
-            raise sheet.error(what, figures.line(int(first)))
+            cure = f"{_CURE}; or if it is outright, give it the type Par, Quoted or Upfront"
+            raise sheet.error(f"{what}; {cure}", figures.line(int(first)))
         yield f"{what}, but it is read as outright"
     stated = {text: kind_in(text) for text in texts}
     if others := [text for text, own in stated.items() if own in QUOTE_KINDS and own != kind]:

@@ -12,8 +12,8 @@ from engine.model.arrays import Bools, Ints
 from store.schema import Doubt
 from sweep.market import doubts
 from sweep.market.doubts import CURVE, FX, QUOTES, Finding, Series
-from sweep.market.reading.names import Names
-from sweep.market.reading.quotes import Quoted
+from sweep.market.reading.quotes.names import Names
+from sweep.market.reading.quotes.reader import Quoted
 from sweep.market.tenors import years_to_ends
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion

@@ -153,7 +153,7 @@ class Files:
         """Both currencies' rates often come in one file, which is opened once."""
         if asked.subject != CURVE or not isinstance(source.table, Path):
             return open_sheet(source, asked)
-        shaping = ("sheet", "header", "column", "columns", "decimal", "day_first")
+        shaping = ("sheet", "header", "column", "columns", "decimal", "day_first", "rates")
         key = source.name, *(repr(source.options.get(each)) for each in shaping)
         if key not in self._sheets:
             self._sheets[key] = open_sheet(source, asked)

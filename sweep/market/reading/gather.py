@@ -19,12 +19,14 @@ from sweep.market.estimates import WINDOW, Series
 from sweep.market.markets import Markets
 from sweep.market.reading import doubting
 from sweep.market.reading.account import Reading
+from sweep.market.reading.curves.forwards import Spot
+from sweep.market.reading.curves.points import QUOTE_TERMS, TERMS
 from sweep.market.reading.curves.reader import CurveReader, Curves
 from sweep.market.reading.files import Files, refuse
 from sweep.market.reading.fx import Prices, read_prices
-from sweep.market.reading.marks import Terms
-from sweep.market.reading.names import Names, unlike_clauses
-from sweep.market.reading.quotes import Quoted, QuoteReader, Wanted
+from sweep.market.reading.quotes.marks import Terms
+from sweep.market.reading.quotes.names import Names, unlike_clauses
+from sweep.market.reading.quotes.reader import Quoted, QuoteReader, Wanted
 from sweep.market.reading.settings import ALL, Span
 from sweep.market.tenors import years_to_ends
 from sweep.messages.problems import Problems, RefusalError
@@ -55,6 +57,11 @@ class Gathered:
     #: On all days that were read.
     findings: Sequence[doubts.Finding]
     readings: Mapping[str, Reading]
+
+    def looking_back(self) -> "Gathered":
+        """As if every day of its history were asked for."""
+        assert self.markets.history is not None
+        return replace(self, markets=self.markets.history, has_dates=True)
 
     def only(self, names: Sequence[int]) -> "Gathered":
         if len(names) == len(self.credits):
@@ -133,6 +140,16 @@ class Gathered:
         return found, has_bad_quote | has_bad_rate
 
 
+@dataclass(frozen=True)
+class Needs:
+    """What a scenario asks of the days before its own."""
+
+    #: Their quotes and exchange rates, as for an estimate; or their whole markets.
+    past_quotes: bool = False
+    past_markets: bool = False
+    has_book: bool = False
+
+
 def _wanted(settings: Mapping[str, Any], needs_past: bool) -> Wanted:
     dates = settings.get("dates", settings.get("trade_date", Span()))
     if isinstance(dates, Span):
@@ -192,14 +209,34 @@ def _notes(markets: Markets, reader: QuoteReader, credits: Sequence[Credit]) -> 
         yield f"the quotes have none in {markets.foreign}, so there are no foreign ones"
 
 
-def _curve_arrays(curves: Mapping[int, Curves], shape: tuple[int, int]) -> dict[str, Floats]:
+def _quote_arrays(quoted: Quoted, days: Ints) -> tuple[dict[str, Floats], tuple[str, ...]]:
+    """Those of some days, and the tenors that they have."""
+    at = np.searchsorted(quoted.days, days)
+    is_used = np.asarray(np.isfinite(quoted.figures[0][at]).any(axis=(0, 1, 2)))
+    arrays = {
+        key: np.compress(is_used, own[at], axis=-1)
+        for key, own in zip(("quote", "coupon_bp", "recovery"), quoted.figures, strict=False)
+    }
+    tenors = tuple(tenor for tenor, own in zip(quoted.tenors, is_used, strict=True) if own)
+    return arrays | {"quote_fault": quoted.faults[at]}, tenors
+
+
+def _curve_arrays(
+    curves: Mapping[int, Curves], days: Ints, currencies: int, is_history: bool
+) -> dict[str, Floats]:
+    """`days` are places among those that were read."""
     if not curves:
         return {}
     most = max(own.points.shape[1] for own in curves.values())
-    points, faults = np.full((*shape, most, 5), np.nan), np.full(shape, np.nan)
+    points = np.full((len(days), currencies, most, TERMS + QUOTE_TERMS), np.nan)
+    faults = np.full(points.shape[:2], np.nan)
     for currency, own in curves.items():
-        points[:, currency, : own.points.shape[1]], faults[:, currency] = own.points, own.faults
-    return {"curve": points, "curve_fault": faults}
+        points[:, currency, : own.points.shape[1]], faults[:, currency] = (
+            own.points[days],
+            own.faults[days],
+        )
+    arrays = {"curve": points[..., :TERMS].copy(), "curve_fault": faults}
+    return arrays | ({"zero_quote": points[..., TERMS:].copy()} if is_history else {})
 
 
 def _with_its_one_market(
@@ -222,10 +259,9 @@ def gather(
     settings: Mapping[str, Any],
     folder: Path,
     problems: Problems,
-    needs_past: bool,
-    has_book: bool,
+    needs: Needs,
 ) -> Gathered | None:
-    """`needs_past`: whether all the days before those that are asked for count too."""
+    needs_past, has_book = needs.past_quotes, needs.has_book
     before, foreign = len(problems.found), as_list(settings.get("foreign"))
     files = Files(folder, problems, (settings.get("domestic"), *foreign), table.get("select", {}))
     if len(foreign) > 1 and not files.codes[0]:
@@ -236,49 +272,64 @@ def gather(
     is_strict = not (settings.keys() & {"names", "dates"} or needs_past or len(foreign) > 1)
     wanted, names = _wanted(settings, needs_past), Names(settings.get("names"))
     terms = Terms(settings.get("quote_coupon_bp"), settings.get("quote_recovery"))
-    reader = QuoteReader(files, names, wanted, terms, settings.get("roll"))
+    reader = QuoteReader(
+        files, names, wanted, terms, settings.get("roll"), settings.get("foreign_quote_type", "")
+    )
     days = np.array([day.toordinal() for day in wanted.days], int)
     with problems.at("[market] quotes"):
         entries = files.entries("quotes", table["quotes"])
         reader.read(entries, settings.get("quote_type", ""), "dates" in settings or needs_past)
         chosen = names.choose(reader.title) if any(own.counts for own in names.known) else []
         days = _chosen_days(reader, wanted, settings)
-        quoted = reader.quoted(np.union1d(reader.days_read(), days), chosen)
-        at = np.searchsorted(quoted.days, days)
-        is_used = np.asarray(np.isfinite(quoted.figures[0][at]).any(axis=(0, 1, 2)))
-        arrays = {
-            key: np.compress(is_used, own[at], axis=-1)
-            for key, own in zip(("quote", "coupon_bp", "recovery"), quoted.figures, strict=False)
-        }
-        arrays["quote_fault"] = quoted.faults[at]
+        quoted = reader.quoted(
+            np.union1d(reader.days_read(), days), chosen, table.get("foreign_quotes")
+        )
+        arrays, _ = _quote_arrays(quoted, days)
         _require_quotes(reader, files, arrays, [] if not is_strict else [0] if has_book else [0, 1])
+    every = quoted.days if needs.past_markets and len(problems.found) == before else days
     curves, prices = dict[int, Curves](), list[Prices]()
+    if "fx" in table and len(days):
+        with problems.at("[market] fx"):
+            prices = read_prices(files, table["fx"], every, needs_past)
     for currency in range(len(files.codes)) if len(days) else ():
         if (key := "foreign_curve" if currency else "domestic_curve") in table:
             with problems.at(f"[market] {key}"):
-                curves[currency] = CurveReader(files, days, key, currency).read(table[key])
-    if "fx" in table and len(days):
-        with problems.at("[market] fx"):
-            prices = read_prices(files, table["fx"], days, needs_past)
+                spot = Spot(
+                    prices[currency - 1].values if prices and currency else None,
+                    "domestic_curve" in table,
+                )
+                curves[currency] = CurveReader(files, every, key, currency, spot).read(table[key])
     if len(problems.found) > before:
         return None
 
     labels, credits = names.labels(), [names.credit(place) for place in chosen]
-    markets = Markets.of(
-        arrays | _curve_arrays(curves, (len(days), len(files.codes))),
-        days=tuple(map(date.fromordinal, days.tolist())),
-        names=tuple(labels[place] for place in chosen),
-        codes=files.codes,
-        all_tenors=tuple(tenor for tenor, own in zip(quoted.tenors, is_used, strict=True) if own),
-        kinds=quoted.kinds,
-        curves=tuple(curves[k].kind if k in curves else None for k in range(len(files.codes))),
-        reasons=tuple(files.reasons),
-        roll=settings.get("roll"),
-        maturity_date=settings.get("maturity_date"),
-        quote_coupon_bp=settings.get("quote_coupon_bp", Mark.coupon_bp),
-        fx=np.column_stack([own.values for own in prices]) if prices else None,
-        run_out=tuple(reader.run_out),
-    )
+
+    def markets_on(own: Ints, is_history: bool) -> Markets:
+        (arrays, tenors), at = _quote_arrays(quoted, own), np.searchsorted(every, own)
+        fx = np.column_stack([each.values[at] for each in prices]) if prices else None
+        arrays |= _curve_arrays(curves, at, len(files.codes), is_history)
+        if is_history and fx is not None:
+            arrays["fx"] = np.column_stack([np.ones(len(fx)), fx])
+        return Markets.of(
+            arrays,
+            days=tuple(map(date.fromordinal, own.tolist())),
+            names=tuple(labels[place] for place in chosen),
+            codes=files.codes,
+            all_tenors=tenors,
+            kinds=quoted.kinds,
+            curves=tuple(curves[k].kind if k in curves else None for k in range(len(files.codes))),
+            reasons=tuple(files.reasons),
+            roll=settings.get("roll"),
+            maturity_date=settings.get("maturity_date"),
+            quote_coupon_bp=settings.get("quote_coupon_bp", Mark.coupon_bp),
+            fx=fx,
+            run_out=tuple(reader.run_out),
+            quanto=settings.get("foreign_quote_type", ""),
+        )
+
+    markets = markets_on(days, False)
+    if needs.past_markets:
+        markets = replace(markets, history=markets_on(every, True))
     seen = reader.days_seen()
     findings = [
         *doubting.in_quotes(quoted, markets.names, [*map(markets.label, range(len(files.codes)))]),

@@ -16,7 +16,7 @@ from sweep.market.markets import Markets
 from sweep.market.reading.maturities import require_in_reach
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, shown, suggestion
-from sweep.tables.description import QUOTE_KINDS
+from sweep.tables.description import QUOTE_KINDS, RELATIVE_KINDS
 from sweep.tables.sheets import as_list
 from sweep.tables.spellings import Dates
 
@@ -90,7 +90,7 @@ class Span:
     stop: date = date.max
 
 
-def _dates(value: Any) -> Span | date | tuple[date, ...]:
+def dates_of(value: Any) -> Span | date | tuple[date, ...]:
     if isinstance(value, Mapping):
         if unknown := [key for key in value if key not in ("start", "stop")]:
             cure = "write { start = 2012-01-02, stop = 2012-12-31 }"
@@ -112,13 +112,14 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "domestic": _code,
     "foreign": _foreign,
     "names": _names,
-    "dates": _dates,
+    "dates": dates_of,
     "window": lambda value: values.whole(value, FEWEST_CHANGES, 100_000),
     "quote_type": lambda value: values.keyword(value, QUOTE_KINDS),
+    "foreign_quote_type": lambda value: values.keyword(value, RELATIVE_KINDS),
     "quote_coupon_bp": lambda value: values.parameter_value(PARAMETERS["coupon_bp"], value),
     "quote_recovery": _recovery,
 }
-_KEYS = (*_SETTINGS, *FILE_KEYS, "select", "fx", "trusted")
+_KEYS = (*_SETTINGS, *FILE_KEYS, "select", "fx", "trusted", "hazard", "jump", "foreign_quotes")
 
 
 def settings_of(
@@ -134,6 +135,9 @@ def settings_of(
                 settings[key] = _SETTINGS[key](value)
     if "quotes" not in table:
         problems.add("[market] quotes", 'it is missing; add quotes = "quotes.csv"')
+    if "foreign_quotes" in table and "foreign_quote_type" not in table:
+        cure = 'add foreign_quote_type = "difference", "discount_bp", "discount" or "ratio"'
+        problems.add("[market] foreign_quotes", f"it does not say what its figures are; {cure}")
     if "dates" in table and "trade_date" in table:
         problems.add("[market] trade_date", "dates takes its place; remove one of the two")
     if settings.get("domestic", 0) in as_list(settings.get("foreign")):

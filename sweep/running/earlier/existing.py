@@ -19,9 +19,9 @@ from sweep.running.earlier.releases import (
     is_made_by_earlier_release,
 )
 from sweep.running.earlier.reuse import NOTHING_FINISHED, Reuse
+from sweep.scenario.comparing.sameness import differences, match
 from sweep.scenario.record import digest_of_doubts, recorded
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.sameness import differences, match
 
 _REPLACE = "Choose another --out, or add --overwrite to replace it."
 

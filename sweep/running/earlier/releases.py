@@ -7,8 +7,8 @@ import numpy as np
 
 from sweep.book import terms as book
 from sweep.market.markets import Markets
+from sweep.scenario.comparing.sameness import differences
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.sameness import differences
 
 #: How release 0.3.0 refused a quote that had run out.
 _RAN_OUT = re.compile("as it steps in|contract has expired|is not after the trade date")
@@ -55,9 +55,9 @@ def _with_estimates_of(scenario: Scenario, old: Scenario) -> Scenario:
 
 
 def _without_ended_trades(old: Scenario) -> Scenario:
-    if not old.has_book or not old.markets:
+    if not old.markets or not (trades := old.places.trades):
         return old
-    kept = np.flatnonzero(old.places.end.ravel() >= old.markets.days[0].toordinal())
+    kept = np.flatnonzero(trades.end.ravel() >= old.markets.days[0].toordinal())
     axes = (
         replace(axis, values=[axis.values[k] for k in kept.tolist()])
         if axis.name == book.TRADE

@@ -19,9 +19,10 @@ from store.places.overlap import overlapped
 from store.schema import Status
 from store.writer import Writer
 from sweep.messages.problems import RefusalError
+from sweep.scenario.comparing.sameness import Match, match
+from sweep.scenario.pricing import with_doubt
 from sweep.scenario.record import recorded
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.sameness import Match, match
 
 #: A chunk whose cells lie scattered over more of the old cube than this is solved instead.
 _MOST_READ = 4_000_000
@@ -43,9 +44,9 @@ class Reuse:
         """Raises RefusalError, which says why, if there is nothing to reuse."""
         if (numerics := old.attributes.get("numerics_version")) != NUMERICS_VERSION:
             raise RefusalError(f"it has numerics version {numerics}, not {NUMERICS_VERSION}")
-        names = tuple(variable.name for variable in scenario.variables)
+        has_same_variables = len(scenario.variables) == len(old.variables)
         return cls(
-            scenario, old, match(scenario, recorded(old)), names, len(names) == len(old.variables)
+            scenario, old, match(scenario, recorded(old)), scenario.solved, has_same_variables
         )
 
     def _cells(self, box: Box, names: Sequence[str]) -> Stored | None:
@@ -92,7 +93,7 @@ class Reuse:
             return None
         if not self.old.is_current():
             raise BusyError(f"{self.old.name}: another run has just changed it. Try again.")
-        values = cells.values | self.scenario.doubt_in(writer.chunking.box(index))
+        values = with_doubt(cells.values, self.scenario.doubt_in(writer.chunking.box(index)))
         return writer.write(index, values, cells.reasons, cells.status == Status.PENDING)
 
     def seed(self, writer: Writer, census: Census, checkpoint: Callable[[], None]) -> int:

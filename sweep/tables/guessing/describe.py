@@ -10,7 +10,7 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables import description as described
 from sweep.tables.description import FIGURE, IGNORE, Description, Use, Written
-from sweep.tables.guessing import days, figures, labels, pairs
+from sweep.tables.guessing import days, figures, labels, pairs, relative
 from sweep.tables.guessing.columns import (
     LABELS,
     Column,
@@ -23,9 +23,9 @@ from sweep.tables.guessing.columns import (
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked, Draft
 from sweep.tables.headers import TableKind, read_sheet
 from sweep.tables.headings import Heading, heading, key_of
-from sweep.tables.series import SENIOR, name_as_written, pair_in, tier_of
+from sweep.tables.series import SENIOR, is_quanto, name_as_written, pair_in, tier_of
 from sweep.tables.sheets import NOT_SELECTED, Sheet, Source, as_list, cell
-from sweep.tables.spellings import tenor
+from sweep.tables.spellings import is_number, tenor
 
 _UNITS = {"%": "percent", "bp": "bp", "fraction": "fraction"}
 _KINDS = {
@@ -49,6 +49,11 @@ class Table:
     notes: tuple[str, ...]
 
 
+def _are_forwards(source: Source) -> bool:
+    kinds = (str(source.options.get(key, "")) for key in ("rates", "kind"))
+    return "fxforward" in (key_of(kind).replace("_", "") for kind in kinds)
+
+
 def open_sheet(source: Source, asked: Asked) -> Sheet:
     score, example, leaves_open = _KINDS[asked.subject]
     named = (*described.entries_of(source.options), *as_list(source.options.get("column", [])))
@@ -57,6 +62,13 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
     def with_named(headings: Sequence[Heading]) -> int:
         """A line is the header if it has the headings that the user has named."""
         count = len(keys & {each.key for each in headings}) if len(headings) > 1 else 0
+        if len(headings) > 1 and not any(is_number(each.text) for each in headings):
+            count += asked.has_quantos and any(is_quanto(each, asked.codes) for each in headings)
+            count += (
+                _are_forwards(source)
+                and relative.has_forwards(headings, asked.codes)
+                and score(asked.codes, headings) > 0
+            )
         return score(asked.codes, headings) + 100 * count
 
     return read_sheet(source, TableKind(with_named, example, partial(leaves_open, asked.codes)))
@@ -99,8 +111,11 @@ def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
     is_plain = is_our_own(whole.headings) and "column" not in source.options and asked.subject != FX
     sheet = whole if is_plain and not asked.by_day else _filled_down(whole, columns)
     draft = Draft(source, sheet, asked, stated_in(source.options), columns, is_plain)
+    if asked.has_quantos:
+        relative.find_quantos(draft)
     if asked.subject == QUOTES:
         figures.find_names_in_headings(draft)
+    spots = relative.find_forwards(draft) if _are_forwards(source) else []
     figures.take_named_columns(draft)
     selected = _select(draft, source.options.get("select", {}), must_have=True)
     if asked.subject != FX:
@@ -114,7 +129,10 @@ def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
         labels.find_names(draft)
         labels.find_currency(draft)
         labels.find_terms(draft, kind)
-        figures.note_strays(draft, by_headings)
+        if _are_forwards(source):
+            relative.add_spots(draft, spots)
+        else:
+            figures.note_strays(draft, by_headings)
     description = _description(draft, written, kind)
     return Table(source, whole, draft.sheet, description, tuple(selected), tuple(draft.notes))
 
@@ -205,6 +223,8 @@ def _guessed(draft: Draft, column: Column, kind: str, has_names: bool) -> Writte
         "price": "" if is_the_only_side and column.price != "mid" else column.price,
         "spare": column.quantity == "any" and any(c.quantity != "any" for c in others),
     }
+    if kind == "fx_forward":
+        found |= {"pair": relative.pair_among(text, draft.asked.codes), "unit": ""}
     if draft.asked.subject == QUOTES:
         is_named = (
             has_names

@@ -38,6 +38,8 @@ class Asked:
     select: Any = field(default_factory=dict)
     #: Whether the coupon of upfronts is given.
     has_coupon: bool = False
+    #: Whether foreign quotes are measured against the domestic ones.
+    has_quantos: bool = False
     #: The headings of the other files of its key.
     siblings: Sequence[Heading] = ()
 

@@ -14,7 +14,15 @@ from sweep.tables.guessing.columns import OWN_FIGURES, Column, has_a_range, is_a
 from sweep.tables.guessing.draft import QUOTES, Draft, unsettled
 from sweep.tables.headers import SHEET_NAME
 from sweep.tables.headings import heading
-from sweep.tables.series import SENIOR, SIDES, Series, quantity_of, series_in, series_named
+from sweep.tables.series import (
+    SENIOR,
+    SIDES,
+    Series,
+    is_relative,
+    quantity_of,
+    series_in,
+    series_named,
+)
 from sweep.tables.sheets import NOT_SELECTED, cell
 from sweep.tables.spellings import is_gap, is_number, tenor
 
@@ -27,6 +35,7 @@ IN_WORDS = {
     "ois": "OIS rates",
     "par_yield": "par yields",
     "discount": "discount factors",
+    "fx_forward": "FX forwards",
 }
 _PLAINER = "other headings are plainer"
 #: Beside a column CDS, fewer others than this are no names but other series, such as a yield.
@@ -111,6 +120,8 @@ def take_kind_from_rows(draft: Draft) -> None:
     """In a long table, a column may say what the figures are in place of their heading."""
     for column in draft.headed("kind", "instrument") if not draft.is_plain else ():
         texts = draft.texts(column)
+        if draft.asked.subject == QUOTES:
+            texts = [text for text in texts if not is_relative(heading(text))]
         kinds = {quantity_of(heading(text)) or "any" for text in texts} - {"any", "rate"}
         if len(kinds) > 1:
             in_market = draft.asked.subject == QUOTES
@@ -196,7 +207,7 @@ def kind_of_rates(draft: Draft, given: str) -> str:
     if not given:
         raise draft.error(
             f"{_texts(draft.figures)}: these may be rates of several kinds; say which beside file, "
-            'as in rates = "zero", or "swap", "ois", "par_yield" or "discount"'
+            'as in rates = "zero", or "swap", "ois", "par_yield", "discount" or "fx_forward"'
         )
     return given
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.calibration.account import Account
+from sweep.market.quantos import UNITS
 from sweep.messages.words import number
 from sweep.views.columns import aligned
 from sweep.views.markets import readings
@@ -13,7 +14,12 @@ from sweep.views.markets import readings
 def _quote(row: dict[str, Any]) -> str:
     if row["quote_type"] == "upfront":
         return f"{100 * row['quote']:.6g} points"
-    return f"{row['quote']:.6g} bp {row['quote_type']}"
+    outright = f"{row['quote']:.6g} bp {row['quote_type']}"
+    if kind := row.get("foreign_quote_type"):
+        return f"{outright}, from a {kind} of {row['quanto']:.6g} {UNITS[kind]}".replace(
+            " %", "%"
+        ).rstrip()
+    return outright
 
 
 def text(account: Account) -> Iterator[str]:
@@ -50,7 +56,14 @@ def text(account: Account) -> Iterator[str]:
     yield ""
     yield from aligned(rows, left=3)
     if pieces := facts["implied_gamma_z"]:
-        rows = [["implied jump", "default from", "until", "gamma_z"]]
+        rows = [
+            [
+                "implied jump",
+                "default from",
+                "until",
+                "mean gamma_z" if facts["hazard"] == "isda" else "gamma_z",
+            ]
+        ]
         rows += [
             [p["tenor"], p["from_date"], p["to_date"] or "any time", f"{p['gamma_z']:z.4f}"]
             for p in pieces

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from engine.model.parameters import PARAMETERS
 from sweep import BadInputError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from sweep.loading.overrides import METHOD_KEYS
 from sweep.running.plan import Plan
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.support import ROOT, SCENARIOS, write
 
 CLEAN = 'title = "Bâle €"\n[parameters]\nR0 = 0.4\n[axes]\ngamma_z = [0, -0.5]\n'

@@ -3,8 +3,8 @@
 import pytest
 
 import sweep
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from tests.support import write
 
 MARKET = '[market]\ntrade_date = 2012-05-04\nquotes = "q.csv"\n'

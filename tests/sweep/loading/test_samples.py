@@ -8,11 +8,11 @@ import pytest
 
 import sweep
 from sweep.analysis.samples import Histogram
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from sweep.loading.sampling import designs as samples
 from sweep.running.plan import Plan
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.support import SCENARIOS, assert_same_cube, run_on, write
 
 RANGES = {"gamma_z": [-0.6, 0], "sigma_y": {"low": 0.1, "high": 1, "scale": "log"}}

@@ -11,7 +11,7 @@ import zarr
 
 import sweep
 from sweep.loading.loader import load
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.markets import CONSTANT, QUOTES, RATES, Isda, inline, isda_upfront
 from tests.support import run_on, write
 

@@ -6,7 +6,7 @@ import pytest
 
 import sweep
 from sweep.loading.loader import load
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.markets import CONSTANT, QUOTES, RATES, Isda, market, priced
 from tests.support import SCENARIOS, write
 

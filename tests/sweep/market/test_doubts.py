@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import sweep
 from store.schema import Doubt
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from tests.support import INPUTS, run_on
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(doubt|invalid)")

@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.support import SCENARIOS, run_on, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*invalid cell")

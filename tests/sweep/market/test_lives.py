@@ -8,10 +8,10 @@ import pytest
 import QuantLib as ql
 
 import sweep
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from sweep.market import conventions
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.markets import CONSTANT, Isda
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

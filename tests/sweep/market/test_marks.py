@@ -10,8 +10,8 @@ import pytest
 import QuantLib as ql
 
 import sweep
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from tests.markets import CONSTANT, RATES, Isda, two_currencies
 from tests.support import SCENARIOS, run_on
 

@@ -18,7 +18,7 @@ from sweep.messages.problems import RefusalError
 from sweep.running import plan, runner
 from sweep.running.earlier.reuse import boxes_of
 from sweep.running.scheduler import Scheduler
-from sweep.scenario.sameness import match
+from sweep.scenario.comparing.sameness import match
 from tests.support import SCENARIOS, files_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

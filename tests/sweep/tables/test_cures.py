@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import BadInputError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from tests.support import write
 
 BASE = {"trade_date": date(2014, 10, 16), "domestic": "USD", "foreign": "EUR"}

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from sweep import BadInputError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
-from sweep.scenario.sameness import differences
+from sweep.scenario.comparing.sameness import differences
 from tests.support import INPUTS
 
 TABLES = INPUTS / "public"

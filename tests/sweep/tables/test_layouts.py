@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from engine.model.market import Mark
 from sweep import BadInputError
+from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
-from sweep.loading.notes import notes
 from sweep.tables.files import grids, workbooks
 from tests.support import INPUTS, write
 

@@ -1,12 +1,12 @@
 """From the figures of a table of rates to the points of curves."""
 
-import math
 from datetime import date
 
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
 from sweep.market import conventions
+from sweep.market.curves import SIMPLE, discount_of
 from sweep.market.reading.files import Faults
 from sweep.market.reading.maturities import Maturities
 from sweep.messages.problems import RefusalError
@@ -19,13 +19,15 @@ from sweep.tables.labels import Labels
 TO_A_DAY = ("zero", "discount")
 #: A point's figure, its months and days, the ordinal of its end or 0, and 1 for a deposit.
 TERMS = 5
+#: Then, for one that needs no bootstrap: its zero rate or NaN, its months, days and compounding.
+QUOTE_TERMS = 4
 SAY_PERCENT = 'add (%) to its heading, or say unit = "percent" beside file'
 _DAYS_A_MONTH = 365.25 / 12
 #: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
 #: Beyond the second it gets a note.
 _BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
 #: The years between two compoundings. A simple rate has no such number.
-_PERIODS = {"cont": 0, "annual": 1, "semi": 0.5, "quarter": 0.25, "month": 1 / 12, "simple": -1}
+_PERIODS = {"cont": 0, "annual": 1, "semi": 0.5, "quarter": 0.25, "month": 1 / 12, "simple": SIMPLE}
 _DEPOSITS = ("dep", "cash", "money", "libor", "euribor")
 
 
@@ -76,22 +78,21 @@ def _period_of(compounding: str) -> float:
     return next(known, np.nan)
 
 
-def _discounts(figures: Figures, zero_rates: Floats, years: Floats, faults: Faults) -> Floats:
+def _discounts(
+    figures: Figures, zero_rates: Floats, years: Floats, faults: Faults
+) -> tuple[Floats, Floats]:
+    """Also the compounding of each."""
     words = figures.cells("compounding", str.lower)
     steps = words.each(_period_of)
-    steps = np.where(steps < 0, years, steps)
     cure = "write continuous, annual, semiannual, quarterly, monthly or simple"
     faults.add(
-        np.isnan(steps) | (zero_rates * steps <= -1),
+        np.isnan(steps) | (zero_rates * np.where(steps == SIMPLE, years, steps) <= -1),
         lambda k: f"the compounding {shown(words[k])} gives no discount factor; {cure}",
     )
     usable, discounts = np.flatnonzero(~faults.is_faulty), np.full(len(figures), np.nan)
-    # By `math`, whose last bit does not depend on the processor as numpy's does.
-    discounts[usable] = [
-        math.pow(1 + rate * step, -time / step) if step else math.exp(-rate * time)
-        for rate, time, step in np.column_stack([zero_rates, years, steps])[usable].tolist()
-    ]
-    return discounts
+    terms = np.column_stack([zero_rates, years, steps])[usable].tolist()
+    discounts[usable] = [discount_of(*own) for own in terms]
+    return discounts, steps
 
 
 def _are_deposits(figures: Figures, months: Ints, days: Ints, faults: Faults) -> Bools:
@@ -121,6 +122,8 @@ def points_of(
     fault(ahead < 0, "{end} is not after the trade date {today}; correct one of them")
     is_far = (ahead > 101 * 366) | (ends > conventions.LAST_DATE.toordinal())
     fault(is_far, "{end} is more than 100 years away; correct it")
+    zero_rates = values if kind == "zero" else none + np.nan
+    steps: Floats = none
     if kind == "discount":
         is_off = (ahead == 0) & (values != 1)
         fault(is_off, "the discount on the trade date is {value}; it must be 1")
@@ -130,9 +133,11 @@ def points_of(
         is_plausible = (rate >= -0.25) & (rate <= 2)
         fault(~is_plausible, f"{{value:g}} is no plausible discount factor for {{end}}; {cure}")
     elif kind == "zero":
-        values = _discounts(figures, values, ahead / 365, faults)
+        values, steps = _discounts(figures, values, ahead / 365, faults)
     if kind in TO_A_DAY:
-        return np.column_stack([values, none, none, ends, none]), ends
+        return np.column_stack(
+            [values, none, none, ends, none, zero_rates, months, days, steps]
+        ), ends
     if kind == "par_yield":
         fault(stated > 0, "par yields go by tenor; write one such as 5Y, not a date")
     next_weekdays = np.busday_offset(conventions.as_days(today + 1), 0, "forward")
@@ -141,4 +146,4 @@ def points_of(
     months = np.where(is_long, np.rint(ahead / _DAYS_A_MONTH).astype(int), months)
     days = np.where((stated > 0) & ~is_long, np.where(is_overnight, 1, ahead), days)
     is_deposit = _are_deposits(figures, months, days, faults) if kind == "swap" else none
-    return np.column_stack([values, months, days, stated, is_deposit]), ends
+    return np.column_stack([values, months, days, stated, is_deposit, *[none] * QUOTE_TERMS]), ends

@@ -11,9 +11,12 @@ from engine.model.arrays import Floats, Ints
 from sweep.errors import BadInputError
 from sweep.market import doubts, rates
 from sweep.market.bootstrap import MOST_INSTRUMENTS
-from sweep.market.markets import CurveKind
+from sweep.market.curves import FX_FORWARD, CurveKind
 from sweep.market.reading import checks
+from sweep.market.reading.curves import forwards
+from sweep.market.reading.curves.forwards import Forwards, Spot
 from sweep.market.reading.curves.points import (
+    QUOTE_TERMS,
     SAY_PERCENT,
     TERMS,
     TO_A_DAY,
@@ -42,7 +45,7 @@ from sweep.tables.headings import Heading
 from sweep.tables.labels import Labels
 from sweep.tables.series import SIDES, credit_in
 
-_OPTIONS = ("rates", *rates.OPTIONS)
+_OPTIONS = ("rates", *rates.OPTIONS, *forwards.OPTIONS)
 _EMPTY = "the curve has no figure after the trade date; add one"
 _TOO_MANY = f"it has more rates than the limit of {MOST_INSTRUMENTS}; keep fewer"
 
@@ -73,7 +76,8 @@ class _Part:
 class CurveReader:
     """Reads the curves of one currency."""
 
-    def __init__(self, files: Files, days: Ints, key: str, currency: int) -> None:
+    def __init__(self, files: Files, days: Ints, key: str, currency: int, spot: Spot) -> None:
+        self._spot = spot
         self._files, self._days, self._key, self._currency = files, days, key, currency
         self._what = f"{files.label(currency)} curve"
         #: The first problem of each day that has one, as a reason and as errors.
@@ -113,13 +117,17 @@ class CurveReader:
         for entry in entries:
             for table, figures in files.tables(entry, asked, ("bp",)):
                 checks.require_one_table(table.sheet, figures)
-                if is_one_of_several and "" in figures.currencies().texts:
+                has_pairs = "" not in figures.pairs().texts
+                if is_one_of_several and "" in figures.currencies().texts and not has_pairs:
                     raise figures.sheet.error(
                         "it does not say which currency it is in; give each its own, as in "
                         f'{self._key} = {{ {files.codes[1]} = "...", {files.codes[2]} = "..." }}'
                     )
                 places, code = files.currencies(figures, currency)
                 others += figures.currencies().stated
+                if FX_FORWARD in figures.kinds().texts:
+                    places = forwards.currencies(figures, self._both_codes(), places)
+                    others += figures.pairs().stated
                 if (places == currency).any():
                     own = figures.keeping(places == currency, OTHER_CURRENCY)
                     parts.append(_Part(entry, table, own, own.kinds()[0], code))
@@ -128,6 +136,37 @@ class CurveReader:
         if not parts and entries:
             raise table.sheet.error(_EMPTY)
         return parts
+
+    def _both_codes(self) -> tuple[str | None, ...]:
+        """All of them, once it is clear that forwards can give this curve."""
+        codes = self._files.codes
+        if not self._currency:
+            raise RefusalError("FX forwards give the foreign curve; move them to foreign_curve")
+        if not all(codes):
+            raise RefusalError(
+                'FX forwards need both currencies; add domestic = "USD" and foreign = "EUR"'
+            )
+        if not self._spot.has_domestic_curve:
+            raise RefusalError("FX forwards give it from the domestic curve; add domestic_curve")
+        return codes
+
+    def _of_forwards(
+        self, part: _Part, figures: Figures, day: Ints, faults: Faults
+    ) -> tuple[Floats, Ints, str]:
+        """Forwards that serve for a later day go with the spot rate of their own."""
+        prices, days = self._spot.prices, self._days
+        own = np.where(figures.day > 0, figures.day, days[-1]) if len(days) > 1 else days[day]
+        place = np.minimum(np.searchsorted(days, own), len(days) - 1)
+        spots = (
+            np.nan * own if prices is None else np.where(days[place] == own, prices[place], np.nan)
+        )
+        codes = (str(self._files.codes[k]) for k in (0, self._currency))
+        try:
+            return Forwards(
+                figures, days[day], next(codes), next(codes), part.table.source.options
+            ).points(spots, faults)
+        except RefusalError as refusal:
+            raise figures.sheet.error(str(refusal)) from None
 
     def _serving(self, parts: Sequence[_Part]) -> Ints:
         """For each day, the one whose figures serve: 0 for those with no date, -1 for none."""
@@ -168,7 +207,7 @@ class CurveReader:
             faults[serving < 0] = files.reason(f"there is no {self._what} for {days}")
         for k, (reason, _) in self._spoilt.items():
             faults[k] = files.reason(reason)
-        table = np.full((len(serving), counts.max(), TERMS), np.nan)
+        table = np.full((len(serving), counts.max(), TERMS + QUOTE_TERMS), np.nan)
         table[day, np.arange(len(day)) - np.searchsorted(day, day)] = points
         table[np.isfinite(faults)] = np.nan
         findings = list(self._findings(parts, used[0].kind, serving))
@@ -184,17 +223,26 @@ class CurveReader:
         files, figures = self._files, part.figures
         figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
         whens = figures.tenors()
-        if (is_early := whens.where(lambda when: when.lower() in ("tn", "t/n", "sn", "s/n"))).any():
+        unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if part.kind == FX_FORWARD else ()))
+        if (is_early := whens.where(lambda when: when.lower() in unused)).any():
             early = listed(whens.take(is_early).stated)
             files.note(figures.sheet, f"the curve does without {early}")
-            figures = figures.keeping(~is_early, "the curve does without T/N and S/N")
+            figures = figures.keeping(~is_early, "the curve does without so short a tenor")
         which, day = _served(figures.day, serving)
         if not len(which):
-            return day, day, np.zeros((0, TERMS))
+            return day, day, np.zeros((0, TERMS + QUOTE_TERMS))
         each, today = figures.take(which), self._days[day]
         faults = Faults.of(each)
-        values, units, odd = fractions(part.kind, each, faults)
-        points, ends = points_of(part.kind, each, today, values, faults)
+        odd: Floats
+        if part.kind == FX_FORWARD:
+            points, ends, what = self._of_forwards(part, each, day, faults)
+            units, odd = Labels.constant("", 0), np.zeros(0)
+        else:
+            values, units, odd = fractions(part.kind, each, faults)
+            (points, ends), what = (
+                points_of(part.kind, each, today, values, faults),
+                IN_WORDS[part.kind],
+            )
         self._require_one_curve(part, each, day, ends)
         reasons = np.where(ends == today, "it ends on the trade date", "").astype(object)
         self._drop_repeats(part, each, day, ends, points, faults, reasons)
@@ -202,7 +250,8 @@ class CurveReader:
             if k not in self._spoilt:
                 self._spoil(k, BadInputError(*faults.problems(day == k)), part)
         is_kept = reasons == ""
-        is_used = np.bincount(which[is_kept], minlength=len(figures)) > 0
+        is_read = is_kept | (forwards.is_spot(each.tenors()) & (part.kind == FX_FORWARD))
+        is_used = np.bincount(which[is_read], minlength=len(figures)) > 0
         why = np.full(len(figures), "", object)
         why[which[~is_kept]] = reasons[~is_kept]
         for reason in dict.fromkeys(why[~is_used].tolist()):
@@ -213,7 +262,7 @@ class CurveReader:
         key = self._key
         if self._currency and len(files.codes) > 2:
             key += f" {files.codes[self._currency]}"
-        files.account(key, part.entry, part.table, figures, IN_WORDS[part.kind], units)
+        files.account(key, part.entry, part.table, figures, what, units)
         return day[is_kept], ends[is_kept], points[is_kept]
 
     def _require_one_curve(self, part: _Part, figures: Figures, day: Ints, ends: Ints) -> None:
@@ -250,7 +299,7 @@ class CurveReader:
         pairs = np.column_stack([usable, usable[first][which]])
         for k, before in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
             reasons[k] = f"line {figures.line(before)} ends on its day"
-            if points[k, -1] != points[before, -1]:  # a deposit and a swap
+            if points[k, TERMS - 1] != points[before, TERMS - 1]:  # a deposit and a swap
                 self._files.note_line(figures, k, f" is left out: {reasons[k]}")
             elif points[k, 0] != points[before, 0] and day[k] not in self._spoilt:
                 what = f"the figure for {date.fromordinal(ends[k])}"
@@ -260,6 +309,11 @@ class CurveReader:
 
     def _kind(self, part: _Part) -> CurveKind:
         options, side = part.table.source.options, SIDES[min(self._currency, 1)]
+        strays = ("day_count", "frequency") if part.kind == FX_FORWARD else forwards.OPTIONS
+        for key in (key for key in strays if key in options):
+            raise RefusalError(f"{IN_WORDS[part.kind]} have no {key}; remove it")
+        if part.kind == FX_FORWARD:
+            return CurveKind(FX_FORWARD)
         if part.kind in TO_A_DAY:
             for key in (key for key in rates.OPTIONS if key in options):
                 raise RefusalError(
@@ -279,7 +333,8 @@ class CurveReader:
     ) -> Iterator[doubts.Finding]:
         series = doubts.Series(doubts.CURVE, self._currency, self._files.label(self._currency))
         yield from doubts.carried(series, self._days, serving)
-        found = [past for part in parts if part.kind == kind and (past := self._past(part))]
+        of_rates = (part for part in parts if part.kind == kind != FX_FORWARD)
+        found = [past for part in of_rates if (past := self._past(part))]
         if not found:
             return
         days, day = np.unique(np.concatenate([each[0] for each in found]), return_inverse=True)

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
-from engine.model.parameters import BOOK_TERMS, IS_IMPLIED, declared
+from engine.model.parameters import BOOK_TERMS, DEFAULTS_NOW, IS_IMPLIED, declared
 from sweep.book import terms as book
 from sweep.market.conventions import maturities
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
-from sweep.scenario.identity import Identities
+from sweep.scenario.comparing import looking
+from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.resolved import Scenario
 
 Inputs = dict[str, Floats]
@@ -50,6 +51,7 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
     return asdict(scenario.method) | {
         "having a book": scenario.has_book,
         "having one market, many or none": (markets is None, type(scenario.route)),
+        "the horizon of the samples": scenario.design.get("horizon"),
         "maturity_date": markets and markets.maturity_date,
         "quote_coupon_bp": markets.quote_coupon_bp if markets and has_hedges else None,
     }
@@ -61,16 +63,18 @@ def _inputs(scenario: Scenario, known: Identities | None) -> Inputs:
     inputs = {
         name: own
         for name, own in cells.items()
-        if declared(name) or name in (*BOOK_TERMS[:2], IS_IMPLIED)
+        if declared(name)
+        or name in (*BOOK_TERMS[:2], IS_IMPLIED, DEFAULTS_NOW)
+        or name.startswith(("weight_of_", "is_daily_"))
     }
     if markets is None:
         return inputs
     places = scenario.places
     inputs["the date"] = places.ordinal * 1.0
-    if scenario.has_book:  # its years to run count from the cube's first day, which plays no part
+    if places.trades:  # its years to run count from the cube's first day, which plays no part
         del inputs["maturity"]
         inputs |= {
-            "the ends of the trades": places.end * 1.0,
+            "the ends of the trades": places.trades.end * 1.0,
             "the trade dates": places.is_alive * 1.0,
         }
     elif not markets.maturity_date:
@@ -81,6 +85,7 @@ def _inputs(scenario: Scenario, known: Identities | None) -> Inputs:
         for side, currency in (("domestic", 0), ("foreign", places.currency)):
             inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
             inputs[f"the {side} curve"] = curves[places.day, currency]
+        inputs |= looking.elsewhere(scenario, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
@@ -125,6 +130,7 @@ def differences(new: Scenario, old: Scenario, roughly: bool = False) -> list[str
         return found
     are_alike = new.markets and old.markets and new.markets.digest == old.markets.digest
     is_laid_out_alike = are_alike and np.array_equal(new.places.name, old.places.name)
+    is_laid_out_alike = is_laid_out_alike and not (looking.does(new) or looking.does(old))
     inputs = _both_inputs(new, old, None if is_laid_out_alike else Identities(False), roughly)
     drawn = new.design.get("ranges", ())  # a design is known by its recipe, whatever scipy draws
     for name in (name for name in inputs[0] if name not in drawn):

@@ -31,7 +31,8 @@ def require_foreign_quotes(market: Markets, draft: Draft) -> None:
         draft.problems.add(
             "gamma_z",
             '"implied" needs foreign quotes, and [market] quotes has none; add a column '
-            'foreign_bp, or say which currency is foreign, as in foreign = "EUR"',
+            'foreign_bp, or say which currency is foreign, as in foreign = "EUR"; quanto quotes '
+            "need foreign_quote_type",
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.model.parameters import SHOCKS, Value, is_shock, moves_quotes, parameter, quote_shift
 from sweep.book import terms as book
-from sweep.book.reading.names import Directory, Name
+from sweep.book.reading.naming.names import Directory, Name
 from sweep.loading.draft import Draft
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
@@ -64,7 +64,7 @@ def _is_within(name: str, remark: str, reach: Reach) -> bool:
     if is_another or (has_several and (is_ours or re.search(r"\b[A-Z]{3}", remark))):
         raise RefusalError(
             f"a sample applies to every name, and not to {remark} alone; head it {name} if that is "
-            "meant, or give that name a scenario of its own with [market] names"
+            f"meant, or {remark}.{name} for that name alone"
         )
     return is_ours
 
@@ -91,7 +91,7 @@ def _is_only_currency(name: str, party: str, reach: Reach) -> bool:
         return False
     raise RefusalError(
         f"{name} applies to {listed(codes)}, and not to {party} alone; head it {name} if that is "
-        "meant, or use a parameter of that currency"
+        f"meant, or use a parameter of that currency, with its address, as in {party}.fx_scale"
     )
 
 
@@ -110,7 +110,7 @@ def require_one_currency_a_rate(draft: Draft, of_names: Mapping[str, Mapping[str
             draft.problems.add(
                 where,
                 f"z0 is one exchange rate, and here it would be that of {listed(codes)} alike; "
-                "give each its rate in [market] fx, and move them all with fx_scale",
+                f"give each its rate in [market] fx, or address one, as in {codes[0]}.z0",
             )
 
 
@@ -133,8 +133,8 @@ def replaced_shocks(draft: Draft, overrides: Collection[str]) -> Iterator[str]:
             if places := ["an override"] if name in overrides else places:
                 yield (
                     f"[names.{label}] has {name} = {own[name]:g}, and {listed(places, 5)} replaces "
-                    "that, and does not go on top of it; to have both, use two different shocks, "
-                    "such as quote_scale and quote_shift_bp"
+                    "that, and does not go on top of it; to have both, write the name's own under "
+                    f"[parameters], as {label}.{name}"
                 )
 
 

@@ -17,10 +17,13 @@ class Identities:
         """`with_wording`: whether two faults differ if their reasons do, as by a line's number."""
         self._with_wording, self._known = with_wording, dict[Hashable, int]()
 
+    def of(self, *facts: Hashable) -> int:
+        return self._known.setdefault(facts, len(self._known))
+
     def _number(self, markets: Markets, fault: float, *facts: Hashable) -> int:
         if fault == fault:
             facts = (markets.reasons[int(fault)] if self._with_wording else "a fault",)
-        return self._known.setdefault(facts, len(self._known))
+        return self.of(*facts)
 
     def quotes(self, markets: Markets) -> Floats:
         """[day, name, currency]. A quote is its end and its mark, however it is labelled."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep.book.reading.names import Likeness, Name, folded
+from sweep.book.reading.naming.names import Likeness, Name, folded
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown

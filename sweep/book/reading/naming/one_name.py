@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from sweep.book.reading.aliases import Aliases
-from sweep.book.reading.names import TELLING, Directory, Likeness, Name, could_be_another
+from sweep.book.reading.naming.aliases import Aliases
+from sweep.book.reading.naming.names import TELLING, Directory, Likeness, Name, could_be_another
 from sweep.market.credit import Credit
 from sweep.messages.words import listed, shown
 

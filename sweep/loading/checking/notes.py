@@ -6,8 +6,10 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION
 from engine.model.relevance import inert
+from store.schema import PNL
 from sweep.market.conventions import STANDARD_SINCE
-from sweep.scenario.resolved import SAMPLE, Scenario
+from sweep.scenario.dimensions import SAMPLE
+from sweep.scenario.resolved import Scenario
 
 #: The parameters that set each currency's rate where the market has no curve for it.
 _MODEL_RATES = {
@@ -17,7 +19,7 @@ _MODEL_RATES = {
 
 
 def notes(scenario: Scenario) -> list[str]:
-    checks = (_runaway_hazard, _lone_curve, _early_days, _tiny_notionals, _idle_axes)
+    checks = (_runaway_hazard, _lone_curve, _early_days, _tiny_notionals, _idle_axes, _first_profit)
     return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
 
 
@@ -59,6 +61,17 @@ def _early_days(scenario: Scenario) -> Iterator[str]:
             "such as a short first coupon and no accrued rebate; they are priced as today's "
             "standard ones, so upfronts and accrued amounts may differ from those of the time"
         )
+
+
+def _first_profit(scenario: Scenario) -> Iterator[str]:
+    markets = scenario.markets
+    if (
+        PNL in scenario.measures
+        and markets
+        and markets.history
+        and markets.history.days[0] == markets.days[0]
+    ):
+        yield f"{markets.days[0]} is the first day of the quotes' files, so its pnl is 0"
 
 
 def _tiny_notionals(scenario: Scenario) -> Iterator[str]:

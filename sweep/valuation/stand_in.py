@@ -11,8 +11,8 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints, grouped
 from engine.model.contract import Schedule
-from engine.model.market import Mark, Market, Quote
-from sweep.market.markets import Markets
+from engine.model.market import JUMP, Mark, Market, Quote
+from engine.model.rows import MarketRows
 from sweep.market.tenors import months_of, rough_spreads_bp, years_to_ends
 
 #: A standard contract ends up to a quarter after its tenor, and is paid some days after that.
@@ -56,10 +56,12 @@ class StandIn:
 
 
 def batches(
-    markets: Markets, marks: Floats, foreign: Ints, ordinals: Floats, contract_years: Floats
+    markets: MarketRows, settings: Ints, contract_years: Floats
 ) -> Iterator[tuple[StandIn, Ints]]:
-    """Each batch's stand-in, and its rows. `marks` is [row, domestic or foreign, figure, tenor]."""
-    is_quoted, years = np.isfinite(marks[:, :, 0]), years_to_ends(markets.all_tenors, ordinals)
+    """Each batch's stand-in, and its rows. Rows with equal `settings` have the same dates."""
+    sides, tenors = (markets.domestic, markets.foreign), markets.domestic.tenors
+    marks = np.stack([quotes.marks for quotes in sides], axis=1)
+    is_quoted, years = np.isfinite(marks[:, :, 0]), years_to_ends(tenors, markets.today)
     in_either = is_quoted.any(axis=1)
     last = 1.001 * np.where(in_either, years, 0).max(axis=1) + _LATEST
     beyond = 5 * np.ceil((contract_years - _LATEST) / 5) + _LATEST + 0.1
@@ -67,13 +69,19 @@ def batches(
     # Under the semi-annual roll, a contract may also end a quarter before its tenor.
     first = np.where(in_either, np.maximum(years - _LATEST, 1 / 365), np.inf).min(axis=1)
     shortest = 2 ** np.floor(np.log2(np.minimum(np.minimum(first, contract_years), 0.125)))
-    is_upfront = (np.array(markets.kinds) == "upfront")[np.column_stack([0 * foreign, foreign])]
-    spreads = rough_spreads_bp(is_upfront[..., None], marks, years[:, None])
-    widest = 2 ** np.ceil(np.log2(np.maximum(np.where(is_quoted, spreads, 0).max(axis=2), 64)))
-    are_dates = np.array([months_of(tenor) is None for tenor in markets.all_tenors])
-    has_end_dates = (in_either & are_dates).any(axis=1)
-    tenors = is_quoted.reshape(len(marks), -1)
-    shared = np.column_stack([foreign, horizon, shortest, widest, ordinals * has_end_dates, tenors])
+    is_upfront = np.array([quotes.kind == "upfront" for quotes in sides])
+    spreads = rough_spreads_bp(is_upfront[:, None], marks, years[:, None])
+    spreads = spreads * np.stack([quotes.moves for quotes in sides], axis=1)
+    if markets.foreign.kind == JUMP:
+        spreads[:, 1] = spreads[:, 0]
+    widest = 2 ** np.ceil(
+        np.log2(np.maximum(np.where(is_quoted, np.nan_to_num(spreads), 0).max(axis=2), 64))
+    )
+    are_dates = np.array([months_of(tenor) is None for tenor in tenors])
+    are_of_two_rolls = (markets.domestic.ends != markets.foreign.ends).any(axis=1)
+    has_end_dates = (in_either & are_dates).any(axis=1) | are_of_two_rolls
+    own_day, quoted = np.where(has_end_dates, settings, -1), is_quoted.reshape(len(marks), -1)
+    shared = np.column_stack([horizon, shortest, widest, own_day, quoted])
     for rows in grouped(shared):
         k = rows[0]
         stand_in = StandIn(

@@ -44,10 +44,13 @@ def is_unit_said(figures: Figures, amount: Amounts, columns: Ints) -> Bools:
     return np.asarray(amount.unit.where(bool) | is_written[columns])
 
 
-def values_of(figures: Figures, is_upfront: Bools, faults: Faults) -> tuple[Floats, Labels]:
+def values_of(
+    figures: Figures, is_upfront: Bools, is_outright: Bools, faults: Faults
+) -> tuple[Floats, Labels]:
     """Spreads in bp and upfronts as fractions, and the units that they had, "" for none."""
     sides = [
-        _side(figures, amount, columns, is_upfront, faults) for amount, columns in figures.sides
+        _side(figures, amount, columns, is_upfront, is_outright, faults)
+        for amount, columns in figures.sides
     ]
     (asks, powers, units), (_, bid_powers, _) = sides[0], sides[-1]
     if len(sides) == 1:
@@ -57,7 +60,12 @@ def values_of(figures: Figures, is_upfront: Bools, faults: Faults) -> tuple[Floa
 
 
 def _side(
-    figures: Figures, amount: Amounts, columns: Ints, is_upfront: Bools, faults: Faults
+    figures: Figures,
+    amount: Amounts,
+    columns: Ints,
+    is_upfront: Bools,
+    is_outright: Bools,
+    faults: Faults,
 ) -> tuple[Floats, Ints, Labels]:
     """The values, the powers of ten that gave them, and their units."""
     units = amount.unit.otherwise(figures.units(columns))
@@ -65,7 +73,7 @@ def _side(
     values = scaled(amount.value, powers)
 
     def fault(where: Bools, what: str) -> None:
-        faults.add(where, lambda k: f"{figures.text(k, columns)} {what}")
+        faults.add(where & is_outright, lambda k: f"{figures.text(k, columns)} {what}")
 
     if is_upfront.any():
         cure = 'add (%) to its heading, or say unit = "percent" beside file, or "bp" or "fraction"'

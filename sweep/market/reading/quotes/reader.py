@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from sweep.market import conventions
-from sweep.market.reading import checks, marks
+from sweep.errors import BadInputError
+from sweep.market import conventions, quantos
+from sweep.market.reading import checks
 from sweep.market.reading.files import DAYS_BACK, OTHER_CURRENCY, OTHER_DAY, Entry, Faults, Files
-from sweep.market.reading.marks import Term, Terms
 from sweep.market.reading.maturities import Maturities, label_of
-from sweep.market.reading.names import Names, clause_doubts
+from sweep.market.reading.quotes import marks, relative
+from sweep.market.reading.quotes.marks import Term, Terms
+from sweep.market.reading.quotes.names import Names, clause_doubts
 from sweep.market.reading.settings import Span
 from sweep.market.tenors import ends_of, rough_spreads_bp, years_to_ends
 from sweep.messages.problems import RefusalError
@@ -93,7 +96,7 @@ class _Part:
 
     #: [day, name, currency or tenor; figure]
     places: Ints
-    #: [value, coupon, recovery or the recovery that is stated; figure]
+    #: [value, coupon, recovery, the recovery that is stated or 1 for a quanto quote; figure]
     figures: Floats
     kinds: dict[int, str]
     #: [market; day, name, currency or reason]
@@ -102,8 +105,16 @@ class _Part:
 
 class QuoteReader:
     def __init__(
-        self, files: Files, names: Names, wanted: Wanted, terms: Terms, roll: str | None
+        self,
+        files: Files,
+        names: Names,
+        wanted: Wanted,
+        terms: Terms,
+        roll: str | None,
+        quanto: str = "",
     ) -> None:
+        """`quanto` is the kind of the foreign quotes, if they are relative ones."""
+        self._quanto = quanto
         self._files, self._names, self._wanted = files, names, wanted
         self._terms, self._roll = terms, roll
         self._parts, self._tenors = list[_Part](), dict[str, int]()
@@ -121,6 +132,7 @@ class QuoteReader:
 
     def read(self, entries: Sequence[Entry], kind: str, by_day: bool) -> None:
         files, is_lone = self._files, len(entries) == len(entries[0].sources) == 1
+        undated = []
         for entry in entries:
             files.currency_of(entry.sources[0])
             asked = Asked(
@@ -133,9 +145,28 @@ class QuoteReader:
                 by_day=by_day or not is_lone,
                 select=files.select,
                 has_coupon=self._terms.coupon_bp is not None,
+                has_quantos=bool(self._quanto),
             )
             for table, figures in files.tables(entry, asked, ("", "bp")):
-                self._add(entry, table, self._dated(table, figures, is_lone), bool(kind))
+                if self._is_quanto_of_every_day(figures):
+                    undated.append((entry, table, figures))
+                else:
+                    self._add(entry, table, self._dated(table, figures, is_lone), bool(kind))
+        for entry, table, figures in undated if len(days := self.days_read()) else ():
+            each_day = figures.take(np.repeat(np.arange(len(figures)), len(days)))
+            self._add(entry, table, replace(each_day, day=np.tile(days, len(figures))), bool(kind))
+
+    def _is_quanto_of_every_day(self, figures: Figures) -> bool:
+        if not self._quanto or figures.day.any() or not len(figures):
+            return False
+        return bool(relative.are_relative(figures, self._currencies(figures)[0]).all())
+
+    def _currencies(self, figures: Figures) -> tuple[Ints, str | None]:
+        """A figure that is marked as a quanto is no domestic one."""
+        currency, code = self._files.currencies(figures, 0)
+        if self._quanto and len(self._files.codes) == 2:
+            currency = np.where((currency == 0) & relative.are_marked(figures), 1, currency)
+        return currency, code
 
     def _dated(self, table: Table, figures: Figures, is_lone: bool) -> Figures:
         """With its day beside each, and only those of the days that are read."""
@@ -166,7 +197,7 @@ class QuoteReader:
         self._currencies_seen |= dict.fromkeys(figures.currencies().stated)
         if not len(figures):
             return
-        currency, code = files.currencies(figures, 0)
+        currency, code = self._currencies(figures)
         files.codes = (code, *files.codes[1:])
         figures, currency = figures.keeping(currency >= 0, OTHER_CURRENCY), currency[currency >= 0]
         name = self._names.add(table, figures, currency, wanted.count(figures.day))
@@ -186,26 +217,35 @@ class QuoteReader:
         faults.add(unread.where(bool), unread.__getitem__)
         name_day = figures.day.astype(int) * len(self._names.known) + name
         market = name_day * len(files.codes) + currency
-        values, units = self._values(figures, kinds, market, faults, is_asked)
+        is_relative = np.zeros(len(figures), bool)
+        if self._quanto:
+            is_relative = relative.are_relative(figures, currency)
+        values, units = self._values(figures, kinds, market, faults, is_asked, is_relative)
         is_first = self._are_first(figures, market, ends, labels, values[:3], faults, counts)
         tenor = labels.each(self._place_of_tenor, int)
         places = np.stack([figures.day, name, currency, tenor], dtype=np.int32)
         is_kept = is_first & ~faults.is_faulty
         spoilt = self._spoilt(faults, places, market, is_asked)
-        of_currencies = self._kinds_of(figures, kinds, currency, counts)
+        of_currencies = self._kinds_of(figures, kinds, np.where(is_relative, -1, currency), counts)
         self._parts.append(_Part(places[:, is_kept], values[:, is_kept], of_currencies, spoilt))
         if not is_asked.any():
             return
         taken, kind = figures.keeping(is_asked, OTHER_DAY), kinds[int(is_asked.argmax())]
         currency, market = currency[is_asked], market[is_asked]
-        for doubt in self._doubts(table, taken, kind, is_kind_given, currency, market):
-            files.note(figures.sheet, doubt)
+        if (own := ~is_relative[is_asked]).any():
+            outright = taken if own.all() else taken.take(own)
+            for doubt in self._doubts(
+                table, outright, kind, is_kind_given, currency[own], market[own]
+            ):
+                files.note(figures.sheet, doubt)
         self.has_units |= bool(units.stated)
         in_headings = {*figures.of_columns(lambda use: use.currency).stated} - {*SIDES}
         self.names_a_currency |= bool(in_headings or table.description.positions("currency"))
         key = " ".join(["quotes", *map(str, filter(None, [table.source.options.get("currency")]))])
         shown = units.take(is_asked).mapped(lambda unit: unit or "bp")
-        files.account(key, entry, table, taken, listed(IN_WORDS[k] for k in kinds.stated), shown)
+        said = [IN_WORDS[k] for k in kinds.take(~is_relative).stated]
+        said += [f"quanto quotes ({self._quanto})"] if is_relative.any() else []
+        files.account(key, entry, table, taken, listed(said), shown)
 
     def _place_of_tenor(self, label: str) -> int:
         return self._tenors.setdefault(label, len(self._tenors)) if label else -1
@@ -247,11 +287,21 @@ class QuoteReader:
         return np.asarray(is_live)
 
     def _values(
-        self, figures: Figures, kinds: Labels, market: Ints, faults: Faults, is_asked: Bools
+        self,
+        figures: Figures,
+        kinds: Labels,
+        market: Ints,
+        faults: Faults,
+        is_asked: Bools,
+        is_relative: Bools,
     ) -> tuple[Floats, Labels]:
         """As `_Part.figures`, and their units."""
-        value, units = marks.values_of(figures, kinds.where("upfront".__eq__), faults)
-        has_terms, currencies = kinds.where("par".__ne__), figures.currencies()
+        value, units = marks.values_of(figures, kinds.where("upfront".__eq__), ~is_relative, faults)
+        if is_relative.any():
+            value = np.where(
+                is_relative, relative.values_of(figures, self._quanto, is_relative, faults), value
+            )
+        has_terms, currencies = kinds.where("par".__ne__) & ~is_relative, figures.currencies()
         coupon, recovery = (
             Term.of(figures, role, currencies, market) for role in ("coupon", "recovery")
         )
@@ -268,7 +318,7 @@ class QuoteReader:
                 self._files.note_line(
                     figures, k, f": the bid for {tenors[k]} is above the ask; check them"
                 )
-        return np.stack([value, *terms, recovery.values]), units
+        return np.stack([value, *terms, recovery.values, is_relative]), units
 
     def _are_first(
         self,
@@ -329,7 +379,7 @@ class QuoteReader:
     ) -> dict[int, str]:
         """Each currency's, which must be the same in all files."""
         found = {}
-        for place in np.flatnonzero(np.bincount(currency)).tolist():
+        for place in np.flatnonzero(np.bincount(currency[currency >= 0])).tolist():
             for kind in kinds.take(currency == place).stated:
                 found[place] = kind
                 if not counts[currency == place].any():
@@ -393,8 +443,8 @@ class QuoteReader:
             what = f"line {self._first_line}: every domestic quote is empty or a gap; add one"
         return [f"{self.title}: {what}"]
 
-    def quoted(self, days: Ints, chosen: Sequence[int]) -> Quoted:
-        """On these days, which have all that were read."""
+    def quoted(self, days: Ints, chosen: Sequence[int], written: Any = None) -> Quoted:
+        """On these days, which have all that were read. `written` is [market] foreign_quotes."""
         files = self._files
         kinds = tuple(self._kinds.get(k, ("par",))[0] for k in range(len(files.codes)))
         of_name = np.full(len(self._names.known), -1)
@@ -418,6 +468,13 @@ class QuoteReader:
         for array, own in zip(figures, values, strict=False):
             array[at] = own
         faults = self._faults(days, of_name, figures[0], at, values[0])
+        if self._quanto:
+            quanto = np.full(shape, np.nan)
+            quanto[at] = np.where(values[4] > 0, values[0], np.nan)
+            if written is not None:
+                said = self._written(written, chosen, [labels[k] for k in used])
+                quanto = np.where(np.isnan(figures[0]), said, quanto)
+            kinds = self._make_outright(kinds, figures, quanto, faults)
         for array in figures:
             array[np.isfinite(faults)] = np.nan
         recoveries = np.full((2, *shape[:2]), np.nan)
@@ -426,6 +483,62 @@ class QuoteReader:
             np.fmin.at(recoveries[0].reshape(-1), flat, values[3, stated])
             np.fmax.at(recoveries[1].reshape(-1), flat, values[3, stated])
         return Quoted(days, [labels[k] for k in used], kinds, figures, faults, recoveries)
+
+    def _written(self, given: Any, chosen: Sequence[int], tenors: Sequence[str]) -> Floats:
+        codes, labels = self._files.codes, self._names.labels()
+        try:
+            spelt = self._names.spelt(range(len(labels)))
+            figures = list(relative.written(given, codes, spelt, relative.Written()))
+            return relative.on_all_days(figures, [labels[k] for k in chosen], tenors, len(codes))
+        except RefusalError as refusal:
+            raise BadInputError(
+                f"{self._files.problems.source}: [market] foreign_quotes: {refusal}"
+            ) from None
+
+    def _make_outright(
+        self, kinds: tuple[str, ...], figures: list[Floats], quanto: Floats, faults: Floats
+    ) -> tuple[str, ...]:
+        """Each takes the kind and the terms of its domestic quote. Returns the kinds."""
+        files, is_relative, domestic = self._files, np.isfinite(quanto), figures[0][:, :, :1]
+        has_some = np.asarray(is_relative.any(axis=(0, 1, 3)))
+        if not has_some.any():
+            files.problems.notes.append(
+                "[market] foreign_quote_type can have no effect, because no foreign quote is "
+                "relative"
+            )
+            return kinds
+        if kinds[0] == "upfront":
+            raise RefusalError(
+                "a quanto quote needs domestic spreads, and these are upfronts; give spreads"
+            )
+        if any(
+            self._kinds.get(k, (kinds[0],))[0] != kinds[0]
+            for k in np.flatnonzero(has_some).tolist()
+        ):
+            raise RefusalError(
+                "a currency has quanto quotes, and outright ones of another type; keep one kind"
+            )
+        files.problems.notes += relative.doubts(self._quanto, quanto, domestic)
+        outright = quantos.outright(self._quanto, domestic, quanto)
+        is_alone = (
+            is_relative & np.isnan(domestic) & np.isfinite(domestic).any(axis=-1, keepdims=True)
+        )
+        for where, what in (
+            (is_alone, "has no domestic quote of its tenor; add that, or remove it"),
+            (
+                (outright <= 0) | (outright > marks.MOST_BP),
+                f"leaves no spread from 0 to {marks.MOST_BP:,} bp; check foreign_quote_type",
+            ),
+        ):
+            if where.any():
+                faults[where.any(axis=-1) & np.isnan(faults)] = files.reason(
+                    f"a quanto quote {what}"
+                )
+        for array, own in zip(
+            figures, (outright, *(each[:, :, :1] for each in figures[1:])), strict=True
+        ):
+            array[...] = np.where(is_relative, np.where(np.isnan(outright), np.nan, own), array)
+        return tuple(kinds[0] if has_some[k] else kind for k, kind in enumerate(kinds))
 
     def _joined(self, kinds: Sequence[str], of_name: Ints) -> tuple[Ints, Floats]:
         """The figures of the chosen names, but for any past file of another kind."""

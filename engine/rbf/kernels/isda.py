@@ -1,0 +1,372 @@
+"""The ISDA standard model in closed form: the legs of contracts, and the bootstrap of quotes.
+
+Hazards and forward rates are flat between knots, so every integral is elementary. Dates are
+ordinals, and times are years from a row's own day, ACT/365F. No row can affect another.
+"""
+
+import math
+from typing import NamedTuple
+
+from engine.model.arrays import Floats, Ints
+from engine.rbf.kernels.compiler import inner, kernel
+
+#: The rows of the legs that `price` fills, and of the sums that are kept for each coupon period.
+PROTECTION, ANNUITY, RECOVERED, ALIVE = range(4)
+#: The factors on survival, on default, on the loss and on what is recovered.
+ON_SURVIVAL, ON_DEFAULT, ON_LOSS, ON_RECOVERED = range(4)
+#: How a bootstrap ends.
+FITTED, TOO_LOW, TOO_HIGH, UNSETTLED = range(4)
+
+_GAUSS = 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15)
+_GAUSS_WEIGHTS = 5.0, 8.0, 5.0
+_SERIES = tuple(1 / math.factorial(n) for n in range(11, 1, -1))
+_MOST_TRIES = 80
+_SETTLEMENT_DAYS = 3
+
+
+class Hazards(NamedTuple):
+    """The last interval goes on for ever. Those of no length lie at the start."""
+
+    knots: Floats  # [row, interval + 1]
+    rates: Floats  # [row, interval]
+    recovery: Floats  # [row]
+    #: Polynomials in the share of each interval [row, interval, factor, power]. With no rows,
+    #: the factors are 1, 1, 1 - recovery and recovery.
+    factors: Floats
+
+
+class Discounts(NamedTuple):
+    starts: Floats  # [curve, piece], and infinite after the last piece
+    logs: Floats  # [curve, piece]: that of the discount factor at its start
+    forwards: Floats  # [curve, piece]
+    place: Ints  # [row]: its curve
+    shift: Floats  # [row]: what it adds to the zero rates
+
+
+class Dates(NamedTuple):
+    today: Ints  # [row]
+    coupons: Ints
+    #: From the ordinal `first` on, the first business day that is not before each day. Both
+    #: currencies share their pillars, which follow the domestic holidays.
+    following: Ints
+    following_at_home: Ints
+    first: int
+
+
+@inner
+def _place(starts: Floats, row: int, count: int, time: float) -> int:
+    """The last of the first `count` starts that is not after this time."""
+    low, high = 0, count
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if starts[row, middle] <= time else (low, middle)
+    return low
+
+
+@inner
+def _log_discount(discounts: Discounts, row: int, time: float) -> float:
+    curve = discounts.place[row]
+    piece = _place(discounts.starts, curve, discounts.starts.shape[1], time)
+    own = discounts.forwards[curve, piece] * (time - discounts.starts[curve, piece])
+    return float(discounts.logs[curve, piece] - own - discounts.shift[row] * time)
+
+
+@inner
+def _moments(decay: float) -> tuple[float, float, float]:
+    """exp(-decay), and the integrals of exp(-decay u) and of u exp(-decay u) from 0 to 1."""
+    if abs(decay) > 0.2:
+        left = math.exp(-decay)
+        mean = (1 - left) / decay
+        return left, mean, (mean - left) / decay
+    rest = 0.0
+    for term in _SERIES:
+        rest = term - decay * rest
+    mean = 1 - decay * rest
+    return 1 - decay * mean, mean, mean - rest
+
+
+@inner
+def _factor(hazards: Hazards, row: int, interval: int, which: int, time: float) -> float:
+    start, end = hazards.knots[row, interval], hazards.knots[row, interval + 1]
+    share, value = min((time - start) / (end - start), 1.0), 0.0
+    for power in range(hazards.factors.shape[3] - 1, -1, -1):
+        value = value * share + hazards.factors[row, interval, which, power]
+    return value
+
+
+@inner
+def _mean_factors(
+    hazards: Hazards, row: int, interval: int, time: float, step: float, decay: float, origin: float
+) -> tuple[float, float, float]:
+    """Those on the loss, the accrued premium and the recovery, over the defaults of one step."""
+    if not len(hazards.factors):
+        return 1 - hazards.recovery[row], 1.0, hazards.recovery[row]
+    defaults = accruing = loss = accrued = recovered = 0.0
+    for node in range(3):
+        at = time + step * _GAUSS[node]
+        weight = _GAUSS_WEIGHTS[node] * _moments(decay * _GAUSS[node])[0]
+        defaults, accruing = defaults + weight, accruing + weight * (at - origin)
+        loss += weight * _factor(hazards, row, interval, ON_LOSS, at)
+        accrued += weight * (at - origin) * _factor(hazards, row, interval, ON_DEFAULT, at)
+        recovered += weight * _factor(hazards, row, interval, ON_RECOVERED, at)
+    return loss / defaults, accrued / accruing, recovered / defaults
+
+
+@inner
+def _advance(
+    hazards: Hazards,
+    discounts: Discounts,
+    row: int,
+    time: float,
+    until: float,
+    origin: float,
+    alive: float,
+) -> tuple[float, float, float, float]:
+    """What defaults pay between two times, and `alive`, the risky discount factor, at the end.
+
+    That is protection, the premium that has accrued since `origin`, and recovery.
+    """
+    count, curve, pieces = hazards.rates.shape[1], discounts.place[row], discounts.starts.shape[1]
+    interval = _place(hazards.knots, row, count, time)
+    piece = _place(discounts.starts, curve, pieces, time)
+    protection = accrued = recovered = 0.0
+    while time < until:
+        next_knot = hazards.knots[row, interval + 1] if interval + 1 < count else math.inf
+        next_pillar = discounts.starts[curve, piece + 1] if piece + 1 < pieces else math.inf
+        end, hazard = min(until, next_knot, next_pillar), hazards.rates[row, interval]
+        step = end - time
+        decay = (hazard + discounts.forwards[curve, piece] + discounts.shift[row]) * step
+        left, mean, moment = _moments(decay)
+        on_loss, on_accrued, on_recovered = _mean_factors(
+            hazards, row, interval, time, step, decay, origin
+        )
+        defaults = alive * hazard * step
+        protection += on_loss * defaults * mean
+        recovered += on_recovered * defaults * mean
+        accrued += on_accrued * defaults * ((time - origin) * mean + step * moment)
+        time, alive = end, alive * left
+        interval, piece = interval + (end == next_knot), piece + (end == next_pillar)
+    return protection, accrued * 365 / 360, recovered, alive
+
+
+@inner
+def _on_survival(hazards: Hazards, row: int, time: float) -> float:
+    if not len(hazards.factors):
+        return 1.0
+    interval = _place(hazards.knots, row, hazards.rates.shape[1], time)
+    return _factor(hazards, row, interval, ON_SURVIVAL, time)
+
+
+@inner
+def _coupon(
+    hazards: Hazards, discounts: Discounts, row: int, days: int, observed: float, paid: float
+) -> float:
+    """The premium of so many days, per unit of the risky discount factor where it is observed."""
+    delay = _log_discount(discounts, row, observed) - _log_discount(discounts, row, paid)
+    return days / 360 * _moments(delay)[0] * _on_survival(hazards, row, observed)
+
+
+@inner
+def _coupons_before(coupons: Ints, day: int) -> int:
+    low, high = 0, len(coupons)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if coupons[middle] < day else (low, middle)
+    return low
+
+
+@inner
+def _begin(discounts: Discounts, dates: Dates, row: int, sums: Floats) -> tuple[int, float]:
+    """A row's current coupon period, and its discount factor to the day that upfronts are paid."""
+    today = day = dates.today[row]
+    for _ in range(_SETTLEMENT_DAYS):
+        day = dates.following[day + 1 - dates.first]
+    sums[0, PROTECTION] = sums[0, ANNUITY] = sums[0, RECOVERED] = 0.0
+    sums[0, ALIVE] = 1.0
+    settlement = math.exp(_log_discount(discounts, row, (day - today) / 365))
+    return _coupons_before(dates.coupons, today + 2) - 1, settlement
+
+
+@inner
+def _sum_periods(
+    hazards: Hazards,
+    discounts: Discounts,
+    dates: Dates,
+    row: int,
+    current: int,
+    known: int,
+    wanted: int,
+    sums: Floats,
+) -> None:
+    """Extend `sums`, the legs of the first so many whole periods, from `known` to `wanted`."""
+    today = dates.today[row]
+    for count in range(known, wanted):
+        start, paid = dates.coupons[current + count], dates.coupons[current + count + 1]
+        eve, end = (start - 1 - today) / 365, (paid - 1 - today) / 365
+        protection, accrued, recovered, alive = _advance(
+            hazards, discounts, row, max(eve, 0.0), end, eve - 0.5 / 365, sums[count, ALIVE]
+        )
+        coupon = _coupon(hazards, discounts, row, paid - start, end, (paid - today) / 365)
+        sums[count + 1, PROTECTION] = sums[count, PROTECTION] + protection
+        sums[count + 1, ANNUITY] = sums[count, ANNUITY] + accrued + alive * coupon
+        sums[count + 1, RECOVERED] = sums[count, RECOVERED] + recovered
+        sums[count + 1, ALIVE] = alive
+
+
+@inner
+def _pillar(dates: Dates, end: int) -> int:
+    return int(dates.following_at_home[end - dates.first] + 1)
+
+
+@inner
+def _contract(
+    hazards: Hazards,
+    discounts: Discounts,
+    dates: Dates,
+    row: int,
+    current: int,
+    last: int,
+    end: int,
+    settlement: float,
+    sums: Floats,
+) -> tuple[float, float, float]:
+    """Protection, annuity and bond, from the sums up to its `last` period.
+
+    On its last day, that period may be the one before the `current` one.
+    """
+    today, whole = dates.today[row], max(last - current, 0)
+    start, paid = dates.coupons[last], dates.following[end - dates.first]
+    eve, maturity = (start - 1 - today) / 365, (end - today) / 365
+    observed, origin = (min(paid - 1, _pillar(dates, end)) - today) / 365, eve - 0.5 / 365
+    first = min(maturity, observed)
+    protection, accrued, recovered, alive = _advance(
+        hazards, discounts, row, max(eve, 0.0), first, origin, sums[whole, ALIVE]
+    )
+    later = _advance(hazards, discounts, row, first, max(maturity, observed), origin, alive)
+    at_maturity, at_observed = alive, alive
+    if maturity > observed:
+        protection, recovered, at_maturity = protection + later[0], recovered + later[2], later[3]
+    else:
+        accrued, at_observed = accrued + later[1], later[3]
+    coupon = _coupon(hazards, discounts, row, end + 1 - start, observed, (paid - today) / 365)
+    rebate = (today + 1 - dates.coupons[min(last, current)]) / 360 * settlement
+    return (
+        sums[whole, PROTECTION] + protection,
+        sums[whole, ANNUITY] + accrued + at_observed * coupon - rebate,
+        sums[whole, RECOVERED] + recovered + at_maturity * _on_survival(hazards, row, maturity),
+    )
+
+
+@kernel
+def price(
+    hazards: Hazards,
+    discounts: Discounts,
+    dates: Dates,
+    rows: Ints,
+    ends: Ints,
+    sums: Floats,
+    legs: Floats,
+) -> None:
+    """Fill `legs` [protection, annuity, bond or settlement; contract].
+
+    Each contract has a row and an end. Those of one row should be neighbours.
+    """
+    row, current, known, settlement = -1, 0, 0, 1.0
+    for contract in range(len(rows)):
+        if rows[contract] != row:
+            row, known = rows[contract], 0
+            current, settlement = _begin(discounts, dates, row, sums)
+        last = _coupons_before(dates.coupons, ends[contract]) - 1
+        _sum_periods(hazards, discounts, dates, row, current, known, last - current, sums)
+        known = max(known, last - current)
+        legs[0, contract], legs[1, contract], legs[2, contract] = _contract(
+            hazards, discounts, dates, row, current, last, ends[contract], settlement, sums
+        )
+        legs[3, contract] = settlement
+
+
+class Conditions(NamedTuple):
+    """Each row's quotes [row, quote] by rising end: protection - coupon * annuity = upfront."""
+
+    ends: Ints  # 0 where there is none
+    coupons: Floats
+    upfronts: Floats
+    #: A hazard is the level of its piece, times this [row, interval].
+    path: Floats
+    lowest: float
+    highest: float
+
+
+@kernel
+def bootstrap(
+    hazards: Hazards,
+    discounts: Discounts,
+    dates: Dates,
+    conditions: Conditions,
+    sums: Floats,
+    sensitivity: Floats,
+    outcome: Ints,
+) -> None:
+    """Fill `hazards.rates`, by the secant method for one quote after another.
+
+    `sensitivity` [row, interval] becomes the relative change of a level for one of its quote's
+    protection leg. `outcome` [row, 2] says how a row ended, and at which quote.
+    """
+    count, lowest, highest = hazards.rates.shape[1], conditions.lowest, conditions.highest
+    for row in range(len(outcome)):
+        current, settlement = _begin(discounts, dates, row, sums)
+        known, first, protected, level, outcome[row, 0] = 0, 0, 0.0, 0.0, FITTED
+        for quote in range(conditions.ends.shape[1]):
+            end = conditions.ends[row, quote]
+            if end == 0:
+                continue
+            coupon, upfront = conditions.coupons[row, quote], conditions.upfronts[row, quote]
+            last, years = _coupons_before(dates.coupons, end) - 1, (end - dates.today[row]) / 365
+            if level == 0:
+                hazard = max(coupon + upfront / years, 1e-5) / max(1 - hazards.recovery[row], 0.05)
+                own = _place(hazards.knots, row, count, years / 2)
+                level = hazard / conditions.path[row, own]
+            level, ending = min(max(level, 1e-4), highest), UNSETTLED
+            before, excess_before, below, above, slope, protection = (
+                0.0,
+                0.0,
+                0.0,
+                math.inf,
+                0.0,
+                0.0,
+            )
+            for tries in range(_MOST_TRIES):
+                for interval in range(first, count):
+                    hazards.rates[row, interval] = level * conditions.path[row, interval]
+                _sum_periods(hazards, discounts, dates, row, current, known, last - current, sums)
+                protection, annuity, _ = _contract(
+                    hazards, discounts, dates, row, current, last, end, settlement, sums
+                )
+                excess = protection - coupon * annuity - upfront * settlement
+                if abs(excess) <= 2e-15 * protection:
+                    ending = FITTED
+                elif excess > 0 and level == lowest:
+                    ending = TOO_LOW
+                elif excess < 0 and level == highest:
+                    ending = TOO_HIGH
+                elif tries > 0 and abs(level - before) <= 1e-14 * level:
+                    ending = FITTED
+                if ending != UNSETTLED or not math.isfinite(excess):
+                    break
+                if tries == 0:
+                    slope = max((protection - protected) / level, 1e-300)
+                elif (excess - excess_before) / (level - before) > 0:
+                    slope = (excess - excess_before) / (level - before)
+                below, above = (below, level) if excess > 0 else (level, above)
+                after = min(level - excess / slope, 30 * level)
+                if not below <= after <= above:
+                    after = math.sqrt(below * above) if above < math.inf else 30 * level
+                before, excess_before, level = level, excess, min(max(after, lowest), highest)
+            if ending != FITTED:
+                outcome[row, 0], outcome[row, 1] = ending, quote
+                break
+            for interval in range(first, count):
+                sensitivity[row, interval] = protection / (slope * level) if slope > 0 else 1.0
+            pillar = (_pillar(dates, end) - dates.today[row]) / 365
+            first = _place(hazards.knots, row, count, pillar)
+            known, protected = max(last - current, 0), protection

@@ -1,0 +1,1 @@
+"""What is legal in a scenario, and probably not what was meant."""

@@ -1,0 +1,1 @@
+"""Tables of quotes, into arrays by day, name, currency and tenor."""

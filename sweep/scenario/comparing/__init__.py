@@ -1,0 +1,1 @@
+"""When two scenarios, or some of their cells, have the same inputs."""

@@ -1,0 +1,25 @@
+"""The dimensions that are no parameter, and the axes and coordinates of those that are."""
+
+from collections.abc import Sequence
+
+from engine.model.arrays import Floats
+from engine.model.parameters import parameter
+from store.schema import Axis, Coordinate
+
+CASE, SAMPLE = "case", "sample"
+#: The design whose samples are past changes, and the label of the sample with none.
+HISTORY, TODAY = "history", "today"
+#: Over many days such samples go by their lag, and this has the day that each change ends on.
+SAMPLE_DATE = "sample_date"
+
+
+def parameter_axis(name: str, values: Sequence[float]) -> Axis:
+    return Axis(name, tuple(values), parameter(name).unit, parameter(name).meaning)
+
+
+def parameter_along(name: str, dimensions: tuple[str, ...], values: Floats) -> Coordinate:
+    return Coordinate(name, dimensions, values, parameter(name).unit, parameter(name).meaning)
+
+
+def case_axis(names: Sequence[str]) -> Axis:
+    return Axis(CASE, tuple(names), "1", "named scenario")
