@@ -13,7 +13,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import calls, clusters, fits, histories, kernel, peers, solvers, stores, sweeps
+    from benchmarks import (
+        calls,
+        clusters,
+        desks,
+        fits,
+        histories,
+        kernel,
+        peers,
+        solvers,
+        stores,
+        sweeps,
+    )
     from benchmarks.measure import ROOT, Report
 
     sections: dict[str, Callable[[], None]] = {
@@ -23,6 +34,9 @@ def main() -> int:
         "histories": lambda: histories.speed(report, folder),
         "loading": lambda: histories.loading(report, folder),
         "history_size": lambda: histories.size(report, folder),
+        "profit": lambda: desks.profit(report, folder),
+        "value_at_risk": lambda: desks.value_at_risk(report, folder),
+        "large_book": lambda: desks.large_book(report, folder),
         "risk": lambda: fits.risk(report, folder),
         "calls": lambda: calls.warm(report, folder),
         "desk": lambda: calls.desk(report, folder),

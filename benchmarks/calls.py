@@ -66,9 +66,14 @@ def warm(report: Report, folder: Path) -> None:
     def at_a_new_point() -> None:
         sweep.evaluate(file, case="base", quote_scale=1 - next(fresh) / 10, gamma_z=-0.2)
 
-    for what, measures, most, aim in (("no", [], 40, 10), ("0.2.0's", _MEASURES, 150, 40)):
-        file.write_text(text.replace('"all"', json.dumps(measures)))
-        what = f"a warm `evaluate` of a book at one new point, with {what} measures"
+    lean = 'variables = ["value"]\n'
+    for what, hazard, head, measures, most, aim in (
+        ("no measures", "scaled", "", [], 40, 10),
+        ("0.2.0's measures", "scaled", "", _MEASURES, 100, 40),
+        ("`value` alone", "isda", lean, [], 12, 5),
+    ):
+        file.write_text(head + text.replace('"all"', json.dumps(measures)).replace("isda", hazard))
+        what = f"{hazard}: a warm `evaluate` of a book at one new point, with {what}"
         seconds, b = in_turns(partial(timed, at_a_new_point, repeat=15), bootstrap_seconds, 21)
         report.at_most(what, seconds / b, most, "B", aim)
 

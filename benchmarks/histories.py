@@ -2,71 +2,27 @@
 
 import csv
 import itertools
-import random
-import tomllib
 from collections import deque
-from datetime import date, timedelta
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import QuantLib as ql
 
-from benchmarks.measure import Report, command, filling, in_turns, timed, warm_cluster
+from benchmarks.measure import Report, command, filling, in_turns, saved, timed, warm_cluster
 from benchmarks.peers import bootstrap_seconds
 from sweep.loading.loader import load
+from tests.desks import RATES, TENORS, desk, weekdays, write_desk
 
-_TENORS = {1: 0.55, 3: 0.8, 5: 1.0, 7: 1.08, 10: 1.14}
-#: By months. Those up to a year are deposits.
-_RATES = {1: 0.15, 3: 0.24, 6: 0.33, 12: 0.55, 24: 0.6, 36: 0.9, 60: 1.5, 84: 1.9, 120: 2.3}
-_SCENARIO = """
-[market]
-quotes = "quotes.csv"
-names = "all"
-dates = "all"
-domestic = "USD"
-foreign = "EUR"
-fx = "fx.csv"
-domestic_curve = { file = "rates.csv", rates = "swap" }
-foreign_curve = { file = "rates.csv", rates = "swap" }
-[parameters]
-R0 = "market"
-gamma_z = "implied"
-kappa_y = 0
-rho_z_y = -0.3
-"""
+_EVERY_DAY = {"dates": "all"}
 
 
-def _days(count: int) -> list[date]:
-    every = (date(2013, 1, 2) + timedelta(k) for k in range(2 * count + 7))
-    return [day for day in every if day.weekday() < 5][:count]
-
-
-def _files(folder: Path, names: int, days: int) -> Path:
-    """Names of 30 to 1,000 bp, with five tenors in two currencies, and nine rates a curve."""
-    folder = folder / f"history_{names}_{days}"
-    folder.mkdir(exist_ok=True)
-    draw, every = random.Random(0).uniform, _days(days)
-    levels = [30 * 33 ** draw(0, 1) for _ in range(names)] if names > 1 else [250.0]
-    with (folder / "quotes.csv").open("w") as file:
-        print("Date,Ticker,Ccy", *(f"Spread{k}y" for k in _TENORS), "Recovery", sep=",", file=file)
-        for day in every:
-            for name, level in enumerate(levels):
-                level *= draw(0.8, 1.25)
-                for code, share in (("USD", 1), ("EUR", draw(0.7, 0.9))):
-                    spreads = (f"{level * share * slope:.4f}" for slope in _TENORS.values())
-                    print(day, f"NAME{name}", code, *spreads, "40%", sep=",", file=file)
-    rates = (
-        f"{day},{code},{months}M,{rate + draw(0, 0.05):.4f}"
-        for day in every
-        for code in ("USD", "EUR")
-        for months, rate in _RATES.items()
-    )
-    (folder / "rates.csv").write_text("\n".join(["Date,Currency,Tenor,Rate (%)", *rates]))
-    (folder / "fx.csv").write_text(
-        "\n".join(["Date,EURUSD", *(f"{d},{draw(1.18, 1.22):.4f}" for d in every)])
-    )
-    (folder / "s.toml").write_text(_SCENARIO)
-    return folder / "s.toml"
+def _history(folder: Path, names: int, days: int, hazard: str = "scaled", **more: Any) -> Any:
+    own = folder / f"history_{names}_{days}"
+    if not own.exists():
+        write_desk(own, names, days)
+    return desk(own, _EVERY_DAY | {"hazard": hazard}, **more)
 
 
 def _quantlib_day(day: date) -> None:
@@ -84,7 +40,7 @@ def _quantlib_day(day: date) -> None:
             else ql.DepositRateHelper(
                 rate / 100, ql.Period(months, ql.Months), 2, calendar, roll, False, money
             )
-            for months, rate in _RATES.items()
+            for months, rate in RATES.items()
         ]
         curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed())
         curve.enableExtrapolation()
@@ -95,7 +51,7 @@ def _quantlib_day(day: date) -> None:
             ql.SpreadCdsHelper(
                 0.025 * share * slope, ql.Period(years, ql.Years), *terms, discount, *more
             )
-            for years, slope in _TENORS.items()
+            for years, slope in TENORS.items()
         ]
         ql.PiecewiseFlatHazardRate(today, helpers, ql.Actual365Fixed()).nodes()
 
@@ -103,27 +59,41 @@ def _quantlib_day(day: date) -> None:
 def speed(report: Report, folder: Path) -> None:
     with warm_cluster(1, folder) as client:
 
-        def seconds(names: int, days: int) -> float:
-            return filling(client, _files(folder, names, days), folder / "history.zarr")
+        def seconds(names: int, days: int, hazard: str, **more: Any) -> float:
+            return filling(
+                client, _history(folder, names, days, hazard, **more), folder / "history.zarr"
+            )
 
         def quantlib() -> float:
-            return 2 * timed(lambda: list(map(_quantlib_day, _days(1000)[::2])))
+            return 2 * timed(lambda: list(map(_quantlib_day, weekdays(1000)[::2])))
 
-        seconds(2, 2)
-        ours, theirs = in_turns(lambda: seconds(1, 1000), quantlib, 3)
-        what = f"one name over 1,000 days ({ours:.1f} s), over QuantLib's loop"
-        report.at_most(what, ours / theirs, 3, aim=1)
-        report.at_most("the same, over a tenth of the days", ours / seconds(1, 100), 12)
-        before, ours = bootstrap_seconds(), seconds(1000, 1)
-        b = (before + bootstrap_seconds()) / 2
-        report.at_most("each of 1,000 names on one day", ours / 1000 / b, 6, "B", 2)
-        report.at_most("ten times as many names, over those", seconds(10_000, 1) / ours, 12)
+        for hazard, (most, aim), (most_b, aim_b) in (
+            ("scaled", (2.5, 1), (6, 2)),
+            ("isda", (1.2, 0.7), (2, 1)),
+        ):
+            seconds(2, 2, hazard)
+            ours, theirs = in_turns(partial(seconds, 1, 1000, hazard), quantlib, 3)
+            what = f"{hazard}: one name over 1,000 days ({ours:.1f} s)"
+            report.at_most(f"{what}, over QuantLib's loop", ours / theirs, most, aim=aim)
+            report.at_most("the same, over a tenth of the days", ours / seconds(1, 100, hazard), 12)
+            report.planned(what, _history(folder, 1, 1000, hazard), ours)
+            ours, b = in_turns(partial(seconds, 1000, 1, hazard), bootstrap_seconds, 5)
+            report.at_most(
+                f"{hazard}: each of 1,000 names on one day", ours / 1000 / b, most_b, "B", aim_b
+            )
+            report.at_most(
+                "ten times as many names, over those", seconds(10_000, 1, hazard) / ours, 12
+            )
+        lean = partial(seconds, 1000, 1, "isda", variables=["par_spread"])
+        ours, b = in_turns(lean, bootstrap_seconds, 9)
+        report.at_most(
+            "isda: each of 1,000 names, `par_spread` alone", ours / 1000 / b, 0.5, "B", 0.2
+        )
 
 
 def loading(report: Report, folder: Path) -> None:
-    scenario, count = _files(folder, 200, 250), itertools.count(1)
-    document = tomllib.loads(scenario.read_text())
-    document["market"] |= {"quotes": scenario.with_name("quotes.csv"), "fx": {"EURUSD": 1.2}}
+    document, count = _history(folder, 200, 250), itertools.count(1)
+    document["market"]["fx"] = {"EURUSD": 1.2}
     del document["market"]["domestic_curve"], document["market"]["foreign_curve"]
 
     def ours() -> float:
@@ -139,6 +109,8 @@ def loading(report: Report, folder: Path) -> None:
 
 
 def size(report: Report, folder: Path) -> None:
-    usage = command("run", _files(folder, 200, 1000), "--out", folder / "large_history.zarr")
+    usage = command(
+        "run", saved(_history(folder, 200, 1000), folder), "--out", folder / "large_history.zarr"
+    )
     what = f"200 names x 1,000 days ({usage.seconds:.0f} s on two cores): largest process"
     report.at_most(what, usage.megabytes / 1000, 2, "GB", 1)

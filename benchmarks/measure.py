@@ -1,6 +1,7 @@
 """Timing and reporting."""
 
 import contextlib
+import json
 import os
 import shutil
 import statistics
@@ -77,9 +78,29 @@ def warm_cluster(workers: int, folder: Path) -> Iterator[Any]:
     from sweep.running.cluster import local_cluster
 
     with local_cluster(workers) as client:
-        client.run(sweep.price, SCENARIOS / "refit.toml", R0=0.4, sigma_y=0.4)
+        for hazard in ("scaled", "isda"):
+            client.run(sweep.price, SCENARIOS / "refit.toml", R0=0.4, sigma_y=0.4, hazard=hazard)
         filling(client, SCENARIOS / "sigmaR_rho.toml", folder / "warm.zarr")
         yield client
+
+
+def forget() -> None:
+    """Let a process read its files and build its curves anew."""
+    from sweep.loading import memory
+    from sweep.market import curves
+
+    memory._kept.clear()
+    curves._bootstrapped.cache_clear()
+
+
+def saved(document: Mapping[str, Any], folder: Path) -> Path:
+    """A scenario as a file, for a command."""
+    import tomlkit
+
+    (file := folder / "saved.toml").write_text(
+        tomlkit.dumps(json.loads(json.dumps(document, default=str)))
+    )
+    return file
 
 
 def filling(client: Any, scenario: Any, out: Path) -> float:
@@ -87,6 +108,8 @@ def filling(client: Any, scenario: Any, out: Path) -> float:
     import sweep
 
     shutil.rmtree(out, ignore_errors=True)
+    forget()
+    client.run(forget)
     return timed(lambda: sweep.run(scenario, out=out, client=client, progress=False))
 
 

@@ -3,22 +3,24 @@
 from typing import TYPE_CHECKING, Any
 
 from sweep import shadows
-from sweep.errors import BadInputError, PricingError, RunError
+from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from sweep.api import Price, calibrate, evaluate, price, rank, run
+    from sweep.api import Price, calibrate, evaluate, price, rank, risk, run
 
 __all__ = [
     "BadInputError",
     "Price",
     "PricingError",
+    "RequirementError",
     "RunError",
     "__version__",
     "calibrate",
     "evaluate",
     "price",
     "rank",
+    "risk",
     "run",
 ]
 

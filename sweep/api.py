@@ -7,13 +7,16 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from store.places.faults import DamagedError, StoreUnavailableError
 from store.places.patience import RUN_SECONDS, Patience
 from store.schema import HAS_VALUE, VALUES, Doubt, Status, StoreError
 from store.writer import count_statuses
-from sweep.errors import BadInputError, RunError
+from sweep.errors import BadInputError, RequirementError, RunError
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import Source, load
 from sweep.messages.words import counted, shown
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 
     from store.journal import Heartbeat
     from store.places.location import Location
+    from store.source import Readable
     from sweep.calibration.parameters import Calibration
 
 _MOST_EVALUATED = 2_000_000
@@ -166,6 +170,7 @@ def run(
     progress: bool = True,
     patience: float = RUN_SECONDS,
     reuse: "str | os.PathLike[str] | None" = None,
+    require: "str | date | None" = None,
 ) -> "xarray.Dataset":
     """Fill a cube, or what is missing of it, and return it.
 
@@ -177,13 +182,18 @@ def run(
     A store that stops answering is waited for, for `patience` seconds. That, and a minute with
     no worker, are logged as warnings of the logger "sweep".
     Cells that the cube `reuse` has finished are copied, not solved. It may be `out` itself.
+
+    With `require`, a day or "today" or "yesterday", it raises RequirementError once the run is done
+    and kept, unless all cells of that day are ok and none of its data is in doubt.
     """
     plan = Plan(_load(scenario, overrides))
     from store.cube import Cube
     from store.dataset import dataset
+    from sweep.analysis import requirement
     from sweep.running import runner
     from sweep.views.progress import Notices, progress_bar
 
+    day = None if require is None else requirement.required_day(require, plan.scenario, "require")
     if out is None:
         if not isinstance(scenario, str | os.PathLike):
             raise BadInputError("out: a mapping has no name for its cube; pass out=PATH")
@@ -218,9 +228,70 @@ def run(
     commonest = dict(reversed(outcome.reasons.keys()))
     _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
     try:
-        return dataset(Cube(location.waiting(Patience(patience, has_answered=True))))
+        cube = Cube(location.waiting(Patience(patience, has_answered=True)))
+        if day and (causes := list(requirement.unmet(cube, plan.scenario, day))):
+            raise RequirementError(*causes)
+        return dataset(cube)
     except (StoreUnavailableError, DamagedError) as error:
         raise RunError(str(error)) from None
+
+
+def _readable(cube: "str | os.PathLike[str] | xarray.Dataset") -> "Readable":
+    from store.cube import Cube
+    from store.places.location import Location
+    from store.source import DatasetSource
+
+    return Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
+
+
+def risk(
+    cube: "str | os.PathLike[str] | xarray.Dataset",
+    level: float = 0.99,
+    *,
+    by: str | Sequence[str] | None = None,
+) -> "xarray.Dataset":
+    """The `value_at_risk` and `expected_shortfall` of a book with samples, as losses.
+
+    `cube` is a path or a dataset. The figures are those of its last day, with any other axis at its
+    usual value; select from the dataset to choose. `loss` has every sample, the worst first, and
+    `share` each subtotal's part of the shortfall, `by` a label such as "name". A cube of past
+    changes over many days also gives its backtest: `realised_loss`, `previous_value_at_risk`,
+    `exceptions`, `zone` and `kupiec_p_value`.
+    """
+    import xarray
+
+    from sweep.analysis import value_at_risk
+
+    try:
+        labels = [by] if isinstance(by, str) else by or ()
+        result = value_at_risk.risk(_readable(cube), value_at_risk.level_of(level), labels)
+    except StoreError as error:
+        raise BadInputError(str(error)) from None
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    subtotal = result.by[0] if len(result.by) == 1 else "subtotal"
+    figures: dict[str, Any] = {
+        "value_at_risk": result.value_at_risk,
+        "expected_shortfall": result.expected_shortfall,
+        "unmoved": result.unmoved,
+        "loss": ("sample", result.losses),
+        "share": (subtotal, list(result.shares.values())),
+    }
+    labelled: dict[str, Any] = {"sample": result.labels, subtotal: list(result.shares)}
+    if test := result.backtest:
+        figures |= {
+            "realised_loss": ("date", test.losses),
+            "previous_value_at_risk": ("date", test.limits),
+        }
+        figures |= {
+            "exceptions": test.exceptions,
+            "zone": test.zone,
+            "kupiec_p_value": test.kupiec[1],
+        }
+        labelled["date"] = np.array(test.dates, "datetime64[ns]")
+    return xarray.Dataset(
+        figures, labelled, {"level": float(result.level), "units": result.units, "at": result.held}
+    )
 
 
 def rank(
@@ -240,16 +311,11 @@ def rank(
     """
     import xarray
 
-    from store.cube import Cube
-    from store.places.location import Location
-    from store.source import DatasetSource
     from sweep.analysis import ranking
     from sweep.analysis.selection import Selection
 
     try:
-        source = (
-            Cube(Location.of(cube)) if isinstance(cube, str | os.PathLike) else DatasetSource(cube)
-        )
+        source = _readable(cube)
         var = var or ranking.usual_name(source, bool(sum or by))
         labels = [by] if isinstance(by, str) else by
         result = ranking.rank(Selection.of(source, [var], summed=[sum] if sum else [], by=labels))

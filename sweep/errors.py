@@ -18,3 +18,14 @@ class RunError(RuntimeError):
 
 class PricingError(RuntimeError):
     """A solve raised, or gave no finite value."""
+
+
+class RequirementError(Exception):
+    """The run has finished and is kept, but the day that was required is not in good order."""
+
+    def __init__(self, *causes: str) -> None:
+        super().__init__(*causes)
+        self.causes = causes
+
+    def __str__(self) -> str:
+        return "\n".join(self.causes)

@@ -172,7 +172,9 @@ def _missed_today(wanted: Forwards, foreign: Pieces, log_jump: Pieces) -> Floats
     level = wanted.foreign[at] / wanted.anchor[at]
     hazard = np.maximum(level + wanted.jump, 0) * wanted.domestic[at]
     of_spread = np.abs(foreign.coefficients[at][:, 0] - hazard) / np.maximum(hazard, 1e-4)
-    return np.asarray(np.maximum(of_spread, np.abs(np.exp(log_jump.coefficients[at][:, 0]) - level)))
+    return np.asarray(
+        np.maximum(of_spread, np.abs(np.exp(log_jump.coefficients[at][:, 0]) - level))
+    )
 
 
 def march(wanted: Forwards, guides: Ints, levels: Ints) -> Marched:
@@ -188,7 +190,9 @@ def march(wanted: Forwards, guides: Ints, levels: Ints) -> Marched:
     unresolved = np.zeros_like(answer)
     for what, pieces in ((_FOREIGN, foreign), (_JUMP, jump)):
         unresolved[what] = pieces.coefficients[..., 3:] * np.array([1, -1, 1, -1]) / 256
-    time_error = _error(wanted, answer, by_steps) + _error(wanted, answer, unresolved)
+    # Steps that are long beside the mean reversion do not yet show their order.
+    slack = np.minimum(1 + wanted.factor.kappa * np.diff(wanted.knots).max(axis=1) / 4, 6)
+    time_error = slack * _error(wanted, answer, by_steps) + _error(wanted, answer, unresolved)
     time_error = np.maximum(time_error, _missed_today(wanted, foreign, jump))
     return Marched(foreign, jump, multiplier, anchor, time_error, _error(wanted, answer, by_grid))
 

@@ -12,7 +12,7 @@ from store.places.folder import IS_WINDOWS
 from store.schema import StoreError
 from sweep.cli import cubes, markets, options, running, scenarios, slices, views
 from sweep.cli.output import say
-from sweep.errors import BadInputError, PricingError, RunError
+from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ _command()(cubes.info)
 _command("slice")(slices.slice_)
 _command()(views.plot)
 _command()(views.report)
+_command()(views.risk)
 _command()(views.rank)
 _command()(views.watch)
 _command()(cubes.verify)
@@ -57,7 +58,10 @@ def _options(
 
 
 def main() -> None:
-    """Exit with 0 when done, 1 if a cell failed or the run was cut short, 2 for bad input."""
+    """Exit with 0 when done, 1 if a cell failed or the run was cut short, and 2 for bad input.
+
+    With 3, the run is done but the day that it requires is not in good order.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Windows gives a file or a pipe a code page, which lacks most of the world's names.
@@ -76,6 +80,10 @@ def main() -> None:
         for problem in error.problems:
             say(f"error: {problem}")
         sys.exit(2)
+    except RequirementError as error:
+        for cause in error.causes:
+            say(f"not met: {cause}")
+        sys.exit(3)
     except StoreError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)

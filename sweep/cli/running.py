@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from store.places.patience import RUN_SECONDS
-from store.schema import Status
+from store.schema import PNL, Status
 from sweep.cli import options
 from sweep.cli.output import command, say, show
-from sweep.errors import BadInputError, RunError
+from sweep.errors import BadInputError, RequirementError, RunError
 from sweep.messages.words import counted, duration
 from sweep.running.scheduler import Scheduler
 from sweep.signals import STOP_SIGNALS
@@ -20,6 +20,7 @@ from sweep.views.facts import by_status, reason_lines
 
 if TYPE_CHECKING:
     from store.journal import Heartbeat
+    from sweep.scenario.resolved import Scenario
 
 _LINE_SECONDS = 5.0
 _GO_ON = "Finished chunks are kept. To resume, run the same command again"
@@ -113,6 +114,14 @@ def run(
     ] = RUN_SECONDS,
     overrides: options.Overrides = None,
     reuse: options.Reuse = None,
+    require: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE",
+            help="A day, today or yesterday. Exit with 3 unless all its cells are ok, and none of "
+            "its data is in doubt.",
+        ),
+    ] = None,
 ) -> None:
     """Fill a cube. Run again, it does only what is missing."""
     started = time.monotonic()
@@ -124,9 +133,11 @@ def run(
     with _stop_on_signals() as checkpoint:
         scenario = options.scenario_of(file, overrides)
         from store.places.location import Location
+        from sweep.analysis import requirement
         from sweep.running import runner
         from sweep.running.plan import Plan
 
+        day = None if require is None else requirement.required_day(require, scenario, "--require")
         plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
         reporter = _Reporter(location.name, patience, reuse is not None)
         try:
@@ -167,12 +178,26 @@ def run(
         if not outcome.is_left_alone:
             say(f"Run the same command again{rest} to retry the failed cells.")
         raise typer.Exit(1)
-    picture = ("--sum", "trade") if scenario.has_book else ("--var", "basis")
-    steps = [command("slice", location.name)]
-    if scenario.size > 1 and not (scenario.has_book and len(scenario.axes) == 1):
-        steps.insert(0, command("plot", location.name, *picture, "--out", "picture.png"))
-    if scenario.design.get("design") == "saltelli":
-        steps.insert(0, command("rank", location.name, *picture))
-    steps.append(command("report", location.name, "--out", "report.html"))
-    for k, step in enumerate(steps):
+    if day:
+        from store.cube import Cube
+
+        if causes := list(requirement.unmet(Cube(location), scenario, day)):
+            raise RequirementError(*causes)
+    for k, step in enumerate(_next_steps(scenario, location.name)):
         say(f"{'  or' if k else 'Next'}: {step}")
+
+
+def _next_steps(scenario: "Scenario", cube: str) -> Iterator[str]:
+    names = [variable.name for variable in scenario.variables]
+    picture = ("--var", "basis" if "basis" in names else names[0])
+    picture = ("--sum", "trade") if "value" in names else picture
+    if scenario.has_past_moves and "value" in names:
+        yield command("risk", cube)
+    if scenario.design.get("design") == "saltelli":
+        yield command("rank", cube, *picture)
+    if PNL in names:
+        yield command("plot", cube, "--var", PNL, "--out", "picture.png")
+    elif scenario.size > 1 and not (scenario.has_book and len(scenario.axes) == 1):
+        yield command("plot", cube, *picture, "--out", "picture.png")
+    yield command("slice", cube)
+    yield command("report", cube, "--out", "report.html")

@@ -84,6 +84,7 @@ def plot(
     from sweep.analysis.parts import Tally, fixed_text
     from sweep.analysis.selection import Selection
     from sweep.views import pictures, samples
+    from sweep.views.desk import profit
 
     cube = options.cube_at(path)
     name = name or usual(cube, ["par_spread"], derivative, bool(summed or by))[0]
@@ -96,7 +97,9 @@ def plot(
         summed or (),
         by=by,
     )
-    if not samples.suits(selection, x, y):
+    if profit.suits(selection) and not (x or y or rule_of_thumb):
+        part, defaulted = profit.draw(selection, out)
+    elif not samples.suits(selection, x, y):
         layout = pictures.arrange(selection, x, y)
         part, defaulted = pictures.draw(layout, out, rule_of_thumb), layout.defaulted
     elif rule_of_thumb:
@@ -150,6 +153,33 @@ def report(
     write_file(out, page)
     caution(Tally(counts), "The report says so.")
     show([str(out)])
+
+
+def risk(
+    path: options.CubePath,
+    level: Annotated[str, typer.Option(metavar="LEVEL", help="The confidence.")] = "0.99",
+    by: options.By = None,
+    choices: options.Choices = None,
+    as_json: options.Json = False,
+    out: options.Picture = None,
+) -> None:
+    """Show a book's value at risk and expected shortfall, and over many days their backtest."""
+    options.require_picture(out)
+    from sweep.analysis import value_at_risk
+    from sweep.views.desk import risk as views
+
+    cube = options.cube_at(path)
+    result = value_at_risk.risk(
+        cube, value_at_risk.level_of(level), by or (), pairs("--sel", choices)
+    )
+    if as_json:
+        show_json(result.to_json())
+    else:
+        show(views.text(result))
+    warn(result.warnings)
+    if out:
+        views.draw(result, cube.attributes.get("title", ""), out)
+        say(f"Wrote {out}.")
 
 
 def rank(

@@ -81,7 +81,8 @@ class Moved:
         currencies = range(1, len(markets.codes))
         for currency in currencies:
             can_move &= ~is_implied | has_move(markets, names, days, start, stop, currency)
-        is_quoted = np.isfinite(markets.array("quote")[markets.place_of(days), names]).any(axis=-1)
+        quotes = markets.array("quote")[markets.place_of(days), names]
+        is_quoted = np.asarray(np.isfinite(quotes).any(axis=-1))
         # A short contract needs every quote's fit, and nothing else.
         tried = rows.replace(**{END: days + 30.0, MOVES_QUOTES: 1.0, "z0": 1.0, "maturity": 1.0})
         implies = [is_implied & is_quoted[:, currency] for currency in currencies]

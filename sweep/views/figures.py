@@ -84,3 +84,11 @@ def ring(axes: Any, across: Floats, up: Floats) -> list[Any]:
     """Mark the points whose market data is in doubt. Returns what the legend needs."""
     style = {"facecolors": "none", "edgecolors": DOUBT_COLOUR, "s": 36, "zorder": 4}
     return [axes.scatter(across, up, label="data in doubt", **style)] if len(across) else []
+
+
+def by_date(side: Any) -> None:
+    """Give one side of a picture dates that can be read."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    side.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=8))
+    side.set_major_formatter(ConciseDateFormatter(locator))

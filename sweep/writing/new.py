@@ -133,6 +133,7 @@ def _market(desk: Desk) -> Iterator[str]:
     if desk.foreign:
         codes = desk.foreign if len(desk.foreign) > 1 else desk.foreign[0]
         yield _line("foreign", codes, "it may fall when a name defaults")
+    yield _line("hazard", "isda", "between quotes, follow the ISDA standard model")
     yield from _names(desk)
     if any(file.has_days for file in desk.of(QUOTES)):
         yield _line("dates", "all", "or { start = 2012-01-02 }; or trade_date for one day")
@@ -154,7 +155,11 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
     ]
     if trades := desk.of(TRADES):
         measures = ["cs01", "jump_to_default", "devaluation01", "fx01"]
-        lines += ["", "[book]", _line("measures", measures, 'or "all"')]
+        lines += [
+            "",
+            "[book]",
+            _line("measures", measures, 'or "all"; add "pnl" to explain each day'),
+        ]
     lines += ["", "# Stresses. Each is priced beside today.", _CASES.rstrip()]
     if desk.foreign or desk.has_foreign_quotes:
         lines += ["", _FOREIGN_CASES.rstrip()]

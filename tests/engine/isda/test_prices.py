@@ -59,7 +59,9 @@ def test_reference_values(row):
 )
 def test_a_domestic_contract_is_quantlibs_whatever_the_dynamics(today, quotes, rates, tenor, sigma):
     market = inline(today, QUOTES[quotes], RATES[rates], RATES[rates], hazard="isda")
-    found = priced({"market": market}, R0=0.4, maturity=tenor, sigma_y=sigma, kappa_y=0.1, theta_y=-3)
+    found = priced(
+        {"market": market}, R0=0.4, maturity=tenor, sigma_y=sigma, kappa_y=0.1, theta_y=-3
+    )
     spread, upfront = Isda(today, QUOTES[quotes], RATES[rates]).price(tenor, 100)
     assert found["domestic_upfront"] == pytest.approx(upfront, abs=1e-6)
     assert found["domestic_spread"] == pytest.approx(spread, rel=2e-6)
@@ -130,12 +132,23 @@ def test_the_error_covers_that_against_a_tighter_solve(quotes, sigma, rho, kappa
 @pytest.mark.parametrize("more", [{}, COUPLED["recovery and hazard"]], ids=["plain", "coupled"])
 def test_derivatives_are_the_slopes_of_prices(more):
     steps = {"sigma_y": 0.02, "quote_scale": 0.02, "gamma_z_shift": 0.02, "R0": 0.005}
-    point = {"sigma_y": 0.5, "quote_scale": 1.4, "gamma_z_shift": 0.0, "R0": 0.4, "maturity": 7, **more}
+    point = {
+        "sigma_y": 0.5,
+        "quote_scale": 1.4,
+        "gamma_z_shift": 0.0,
+        "R0": 0.4,
+        "maturity": 7,
+        **more,
+    }
     found = priced(document() | {"derivatives": {"par_spread": list(steps)}}, **point)
     for name, step in steps.items():
         ends = [point[name] - step, point[name] + step]
-        low, high = sweep.evaluate(document(), **point | {name: ends}, tolerance=2e-5).par_spread.values
-        assert found[f"d_par_spread_d_{name}"] == pytest.approx((high - low) / 2 / step, rel=0.01, abs=0.1)
+        low, high = sweep.evaluate(
+            document(), **point | {name: ends}, tolerance=2e-5
+        ).par_spread.values
+        assert found[f"d_par_spread_d_{name}"] == pytest.approx(
+            (high - low) / 2 / step, rel=0.01, abs=0.1
+        )
 
 
 def test_a_derivative_at_the_marks_holds_the_jump():
@@ -153,7 +166,9 @@ def test_measures_and_hedges_are_those_of_the_other_fit_without_dynamics():
     )
     for name in (each.name for each in load(book(document(), trades, measures="all")).variables):
         if name != "error_bp":
-            assert ours[name] == pytest.approx(theirs[name], rel=2e-5, abs=1e-3 + 20 * ("hedge" in name)), name
+            assert ours[name] == pytest.approx(
+                theirs[name], rel=2e-5, abs=1e-3 + 20 * ("hedge" in name)
+            ), name
 
 
 def test_the_models_own_rates_discount_where_there_is_no_curve():
@@ -164,11 +179,18 @@ def test_the_models_own_rates_discount_where_there_is_no_curve():
         market["derivatives"] = {"annuity": ["rf0", "sigma_rf"]}
         found[hazard] = priced(market, sigma_y=0, rho_z_rf=0.5, maturity=7)
     for name in ("par_spread", "annuity", "bond_price", "d_annuity_d_rf0", "d_annuity_d_sigma_rf"):
-        assert found["isda"][name] == pytest.approx(found["scaled"][name], rel=2e-3 if "d_" in name else 3e-5)
+        assert found["isda"][name] == pytest.approx(
+            found["scaled"][name], rel=2e-3 if "d_" in name else 3e-5
+        )
 
 
 def test_a_cell_does_not_depend_on_its_neighbours():
-    axes = {"sigma_y": [0, 0.3, 1.2], "quote_scale": [1, 3], "maturity": [2, 12], "kappa_R": [0, 0.4]}
+    axes = {
+        "sigma_y": [0, 0.3, 1.2],
+        "quote_scale": [1, 3],
+        "maturity": [2, 12],
+        "kappa_R": [0, 0.4],
+    }
     together = sweep.evaluate(document(), **axes)
     for index in np.ndindex(together.status.shape):
         one = together.isel(dict(zip(together.status.dims, index, strict=True)))
@@ -193,8 +215,15 @@ def test_quotes_with_no_fit_say_why(home, abroad, changes, reason):
 @pytest.mark.parametrize("hazard", ["isda", "scaled"])
 def test_a_refitted_jump_reprices_both_shocked_curves_and_measures_still_hold_it(hazard):
     trades = [{"currency": "EUR", "maturity": "2026-12-20"}]
-    shocks = {"quote_shift_bp": 10, "foreign_quote_scale": 1.1, "foreign_quote_shift_bp": 8, "z0": 1.2}
-    shocked = priced(book(document(hazard=hazard, jump="refitted"), trades, measures="all"), **shocks)
+    shocks = {
+        "quote_shift_bp": 10,
+        "foreign_quote_scale": 1.1,
+        "foreign_quote_shift_bp": 8,
+        "z0": 1.2,
+    }
+    shocked = priced(
+        book(document(hazard=hazard, jump="refitted"), trades, measures="all"), **shocks
+    )
     home, abroad = {t: q + 10 for t, q in HOME.items()}, {t: 1.1 * q + 8 for t, q in ABROAD.items()}
     moved = priced(book(document(home, abroad, hazard=hazard), trades, measures="all"), z0=1.2)
     for name in ("value", "cs01", "cs01_5Y", "cs01_foreign", "hedge_5Y", "devaluation01"):
@@ -206,13 +235,17 @@ def test_notes_on_the_keys_that_are_left_out():
     def notes(end, changes=None, **keys):
         market = two_currencies(TODAY, {1: 270, 5: 650, 10: 840}, {5: 500}, *FLAT, **keys)
         trades = [{"currency": "USD", "maturity": end, "coupon_bp": 650}]
-        return " ".join(load(book({"market": market, "parameters": MODEL}, trades), changes).remarks)
+        return " ".join(
+            load(book({"market": market, "parameters": MODEL}, trades), changes).remarks
+        )
 
     assert 'add hazard = "isda"' in notes("2028-06-20")
     assert "isda" not in notes("2025-12-20") + notes("2028-06-20", hazard="scaled")
     both = {"quote_shift_bp": 10, "foreign_quote_shift_bp": 8}
     assert 'add jump = "refitted"' in notes("2025-12-20", both)
-    assert "refitted" not in notes("2025-12-20", both, jump="held") + notes("2025-12-20", {"quote_scale": 2})
+    assert "refitted" not in notes("2025-12-20", both, jump="held") + notes(
+        "2025-12-20", {"quote_scale": 2}
+    )
 
 
 def test_interpolation_follows_it():

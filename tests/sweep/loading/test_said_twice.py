@@ -175,7 +175,10 @@ class TestTypesOfQuotes:
         ("quotes", "cause"),
         [
             (typed(("USD", "Par", 110), ("EUR", "Quanto", 25)), 'line 3: Quote Type is "Quanto"'),
-            (typed(("USD", "CDS", 110), ("EUR", "Basis", 25), heading="Type"), "only outright"),
+            (
+                typed(("USD", "CDS", 110), ("EUR", "Basis", 25), heading="Type"),
+                "foreign_quote_type",
+            ),
             (typed(("USD", "Par", 110), ("EUR", "Quoted", 85)), "differ in Quote Type"),
             ({"table": {"Tenor": ["5Y"], "USD CDS X": [110], "EUR Quanto": [25]}}, "EUR Quanto"),
         ],

@@ -80,7 +80,6 @@ def remarks(scenario):
         ("Settlement Currency", "usd", "EUR", "one currency"),
         ("Credit Event Date", "", "2021-02-01", "not defaulted"),
         ("Expiry", "2025-12-22", "2021-06-16", "ends on 2025-12-20, but Expiry"),
-        ("Unwind Date", "", "2021-06-01", "closed on 2021-06-01"),
         ("Direction", "Buy", "Sell", "but Direction is Sell"),
         ("Current Notional", "10mm", "4", "with their unit"),
         ("Current Notional", "-10mm", "-", "may be 0"),

@@ -17,7 +17,7 @@ from tests.support import SCENARIOS, run_on
 
 TODAY, HOME, ABROAD = date(2021, 3, 1), RATES["positive"], RATES["negative"]
 DOLLARS, EUROS = {1: 120, 3: 210, 5: 265, 10: 300}, {1: 98, 5: 205, 10: 222}
-MARKET = two_currencies(TODAY, DOLLARS, EUROS, HOME, ABROAD)
+MARKET = two_currencies(TODAY, DOLLARS, EUROS, HOME, ABROAD, hazard="scaled", jump="held")
 COLUMNS = ("id", "side", "notional", "currency", "coupon_bp", "maturity")
 TRADES = [("a", "buy", 1e7, "USD", 100, "4Y"), ("b", "sell", 2.5e6, "EUR", 500, "7Y")]
 SIZES = np.array([1e7, -2.5e6 * 1.2])

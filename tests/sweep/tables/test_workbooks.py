@@ -112,7 +112,7 @@ def test_a_formula_stored_as_0_counts_only_once_it_was_calculated(saved):
         ([["label", "R0"], ["a", 0.2], ["b", 0.3]], lambda p: {"samples": {"table": p}}),
         (
             [*TRADES, *([name, "buy", 1e7, "USD", 100, "5Y"] for name in "ab")],
-            lambda p: {"market": BASE, "book": {"trades": p}},
+            lambda p: {"market": BASE | {"hazard": "isda"}, "book": {"trades": p}},
         ),
     ],
 )

@@ -225,9 +225,10 @@ class CurveReader:
         whens = figures.tenors()
         unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if part.kind == FX_FORWARD else ()))
         if (is_early := whens.where(lambda when: when.lower() in unused)).any():
+            what = "O/N, T/N and S/N" if part.kind == FX_FORWARD else "T/N and S/N"
             early = listed(whens.take(is_early).stated)
             files.note(figures.sheet, f"the curve does without {early}")
-            figures = figures.keeping(~is_early, "the curve does without so short a tenor")
+            figures = figures.keeping(~is_early, f"the curve does without {what}")
         which, day = _served(figures.day, serving)
         if not len(which):
             return day, day, np.zeros((0, TERMS + QUOTE_TERMS))

@@ -1,0 +1,81 @@
+"""Whether a cube has a day in good order, as a job that runs unattended must know."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from store.chunks import slabs
+from store.cube import Cube
+from store.schema import Doubt, Status
+from sweep.errors import BadInputError
+from sweep.market import doubts
+from sweep.market.markets import DATE
+from sweep.market.reading.settings import trade_date_of
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import counted, listed
+from sweep.scenario.resolved import Scenario
+
+#: These rest on earlier days' data, and not on the day's own.
+_OF_THE_PAST = Doubt.ESTIMATE | Doubt.UNMOVED
+_AT_ONCE = 2_000_000
+
+
+def required_day(given: Any, scenario: Scenario, key: str) -> date:
+    """`yesterday` is the last weekday before today."""
+    if scenario.markets is None:
+        raise BadInputError(f"{key}: {scenario.source} has no [market], and so no day; remove it")
+    word, today = str(given).strip().lower(), date.today()
+    if word in ("today", "yesterday"):
+        back = {0: 3, 6: 2}.get(today.weekday(), 1)
+        return today if word == "today" else today - timedelta(back)
+    try:
+        return trade_date_of(given)
+    except RefusalError as refusal:
+        raise BadInputError(f"{key}: {refusal}, or today or yesterday") from None
+
+
+def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
+    """A line for each cause. `scenario` is the cube's, as its files were just read."""
+    assert scenario.markets is not None
+    days = scenario.markets.days
+    if day not in days:
+        yield (
+            f"{day} is not in the cube, whose last day is {days[-1]}; check that its quotes have "
+            "come"
+        )
+        return
+    sides = [
+        np.array([days.index(day)]) if axis.name == DATE else np.arange(len(axis))
+        for axis in cube.axes
+    ]
+    pieces, flags = slabs(tuple(map(len, sides)), _AT_ONCE), 0
+    counts, names = dict[tuple[Status, str], int](), dict[tuple[Status, str], set[int]]()
+    for index in pieces.indices():
+        positions = [side[part] for side, part in zip(sides, pieces.box(index), strict=True)]
+        status = cube.status(tuple(positions))
+        flags |= int(np.bitwise_or.reduce(cube.doubt(tuple(positions), status), None))
+        of_cells = np.broadcast_to(scenario.places.name, scenario.shape)[np.ix_(*positions)]
+        for reason in cube.reasons(positions, status):
+            key = reason.status, reason.text
+            counts[key] = counts.get(key, 0) + int(reason.where.sum())
+            names.setdefault(key, set()).update(
+                np.unique(np.asarray(of_cells)[reason.where]).tolist()
+            )
+        if unexplained := int((status != Status.OK).sum()) * (not counts):
+            yield f"{day}: {counted(unexplained, 'cell')} not ok; see `sweep info`"
+    for (kind, text), count in counts.items():
+        labels = listed(
+            filter(None, (scenario.markets.names[k] for k in sorted(names[kind, text]))), 5
+        )
+        yield (
+            f"{day}: {counted(count, f'{kind.word} cell')}{f' on {labels}' if labels else ''}: "
+            f"{text}"
+        )
+    own = [
+        each
+        for each in doubts.within(scenario.findings, np.array([day.toordinal()]))
+        if each.kind & flags & ~_OF_THE_PAST
+    ]
+    yield from (f"{day}: {note}" for note in doubts.notes(own))

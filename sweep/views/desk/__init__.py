@@ -1,0 +1,1 @@
+"""A desk's profit and its risk, as text and as pictures."""
