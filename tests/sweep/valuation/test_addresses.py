@@ -1,0 +1,174 @@
+"""Shocks and parameters for one name, group or currency; and names that default."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.loading.loader import load
+from sweep.running.plan import Plan
+from tests.sweep.valuation.markets import DAYS, FX, document, quote_rows, trade
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+TRADES = [
+    trade("AU", Desk="x"),
+    trade("AE", currency="EUR", side="sell", Desk="x"),
+    trade("BU", "BETA", Desk="y"),
+    trade("BE", "BETA", currency="EUR", Desk="y"),
+]
+TODAY = {"trade_date": DAYS[-1]}
+GROUPS = {"Both": ["ALPHA", "beta"], "First": {"Sector": "A"}, "Second": {"Desk": "y"}}
+
+
+def scenario(market=None, trades=TRADES, **tables):
+    return document(trades, TODAY | (market or {}), **{"groups": GROUPS} | tables)
+
+
+def values(market=None, **overrides):
+    return sweep.evaluate(scenario(market), **overrides).value.values
+
+
+@pytest.mark.parametrize("hazard", ["isda", "scaled"])
+@pytest.mark.parametrize(
+    ("address", "plain", "value", "reached"),
+    [
+        ("ALPHA", "quote_scale", 2, [1, 1, 0, 0]),
+        ("First", "quote_shift_5Y_bp", 15, [1, 1, 0, 0]),
+        ("Second", "R0", 0.2, [0, 0, 1, 1]),
+        ("EUR", "fx_scale", 0.9, [1, 1, 1, 1]),
+        ("BETA.EUR", "gamma_z", -0.5, [0, 0, 1, 1]),
+    ],
+)
+def test_an_address_does_to_some_what_the_plain_one_does_to_all(
+    hazard, address, plain, value, reached
+):
+    market = {"hazard": hazard}
+    expected = np.where(reached, values(market, **{plain: value}), values(market))
+    assert values(market, **{f"{address}.{plain}": value}) == pytest.approx(expected, rel=1e-9)
+
+
+def test_shocks_go_on_top_and_a_name_goes_over_a_group():
+    stacked = {
+        "quote_scale": 1.5,
+        "Both.quote_scale": 2,
+        "ALPHA.quote_scale": 0.5,
+        "ALPHA.quote_shift_bp": 7,
+        "quote_shift_bp": 3,
+    }
+    assert values(**stacked)[:2] == pytest.approx(values(quote_scale=1.5, quote_shift_bp=10)[:2])
+    found = values(**{"Both.R0": 0.3, "ALPHA.R0": 0.2})
+    assert found.tolist() == [*values(R0=0.2)[:2], *values(R0=0.3)[2:]]
+    own = sweep.evaluate(scenario(names={"ALPHA": {"R0": 0.2}}), **{"Both.R0": 0.3})
+    assert own.value.values.tolist() == found.tolist()
+
+
+def test_cases_axes_samples_and_derivatives_take_addresses():
+    expected = values(**{"ALPHA.quote_scale": 2})
+    for tables, place in (
+        ({"cases": {"base": {}, "wide": {"ALPHA": {"quote_scale": 2}}}}, {"case": 1}),
+        (
+            {"axes": {"ALPHA": {"quote_scale": {"start": 1, "stop": 2, "num": 2}}}},
+            {"ALPHA.quote_scale": 1},
+        ),
+        ({"samples": {"table": {"ALPHA.quote_scale": [1, 2]}}}, {"sample": 1}),
+    ):
+        assert (
+            sweep.evaluate(scenario(**tables)).value.isel(place).values.tolist()
+            == expected.tolist()
+        )
+    drawn = sweep.evaluate(scenario(samples={"count": 4, "ranges": {"BETA": {"R0": [0.2, 0.5]}}}))
+    assert (drawn.value.std("sample") > 0).values.tolist() == [False, False, True, True]
+    point = {"quote_scale": 1.5, "ALPHA.quote_scale": 2, "ALPHA.R0": 0.3, "R0": 0.4}
+    found = sweep.evaluate(scenario(derivatives={"value": [*point, "BETA.quote_scale"]}), **point)
+    for name, value in (point | {"BETA.quote_scale": 1}).items():
+        low, high = (values(**point | {name: value + step}) for step in (-1e-3, 1e-3))
+        assert found[f"d_value_d_{name}"].values == pytest.approx((high - low) / 2e-3, rel=2e-3), (
+            name
+        )
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"parameters": {"GAMMA.R0": 0.3}}, "no name, group or currency"),
+        ({"parameters": {"ALPHA.fx_scale": 0.9}}, "that of a currency"),
+        ({"parameters": {"EUR.quote_scale": 2}}, "foreign_quote_scale"),
+        ({"parameters": {"USD.fx_scale": 2}}, "reaches nothing"),
+        ({"parameters": {"ALPHA": {"quote_scal": 2}}}, "did you mean quote_scale"),
+        ({"parameters": {"defaults": True}}, "RURITA.defaults"),
+        ({"parameters": {"Both.R0": 0.3, "First.R0": 0.2}}, "settle it with ALPHA.R0"),
+        ({"groups": {"EUR": ["ALPHA"]}}, "two meanings"),
+        ({"groups": {"Banks": {"Sector": "Z"}}}, "no name has Sector"),
+        ({"groups": {"Banks": {"Rating": "A"}}}, "have a column Rating"),
+        ({"trades": TRADES[:2], "groups": {}, "parameters": {"BETA.R0": 0.3}}, "reaches no trade"),
+    ],
+)
+def test_what_is_refused(tables, message):
+    with pytest.raises(sweep.BadInputError, match=message):
+        load(scenario(**tables))
+
+
+def test_a_name_that_nothing_touches_is_not_fitted_again(monkeypatch):
+    from engine.isda import solver
+
+    fitted, fit = [], solver.fit
+    monkeypatch.setattr(
+        solver, "fit", lambda quoted, *more: fitted.append(quoted.rows.size) or fit(quoted, *more)
+    )
+    values(**{"ALPHA.quote_scale": [1, 2, 3, 4]})
+    assert fitted == [5]
+
+
+def test_a_large_book_is_cut_along_its_cases_and_not_its_trades():
+    trades = [trade(f"T{k}", ("ALPHA", "BETA")[k % 2]) for k in range(3000)]
+    axes = {"quote_scale": {"start": 1, "stop": 2, "num": 50}}
+    chunk = Plan(
+        load(document(trades, TODAY | {"hazard": "scaled"}, {"measures": "all"}, axes=axes))
+    ).chunking.chunk
+    assert chunk[0] < 50 and chunk[1] >= 750
+
+
+@pytest.mark.parametrize("hazard", ["isda", "scaled"])
+def test_a_default_pays_out_and_devalues_every_other_trade(hazard):
+    cases = {"today": {}, "alpha": {"ALPHA.defaults": True}, "both": {"Both.defaults": True}}
+    found = sweep.evaluate(scenario({"hazard": hazard}, cases=cases, book={"measures": "all"}))
+    today, alpha, both = (found.sel(case=case) for case in cases)
+    # A default's gain is known by itself, and holds the jump of that name.
+    jumps = ((today.jump_to_default + today.value).values / (0.6e7 * FX[-1]))[[1, 3]] * [-1, 1]
+    assert (jumps < 0.9).all()
+    paid = (today.jump_to_default + today.value).values
+    assert alpha.value.values == pytest.approx(
+        [*paid[:2], *(today.value.values[2:] * [1, jumps[0]])]
+    )
+    assert both.value.values == pytest.approx(paid * [1, jumps[1], 1, jumps[0]])
+    assert not alpha.cs01[:2].any() and not alpha.jump_to_default[:2].any()
+    assert alpha.cs01[3] == pytest.approx(today.cs01[3] * jumps[0])
+
+
+def test_a_name_with_no_trade_may_default_with_its_own_jump_or_with_none():
+    def value(market=None, **tables):
+        return sweep.evaluate(scenario(market, TRADES[3:], groups={}, **tables)).value.item()
+
+    defaults = {"ALPHA.defaults": True}
+    assert value(parameters=defaults, names={"ALPHA": {"gamma_z": -0.3}}) == pytest.approx(
+        0.7 * value()
+    )
+    assert value(parameters=defaults | {"ALPHA.EUR.gamma_z": -0.4}) == pytest.approx(0.6 * value())
+    unquoted = {"quotes": quote_rows(lambda name, day, code: (name, code) != ("ALPHA", "EUR"))}
+    assert value(unquoted, parameters=defaults) == value()
+
+
+def test_a_default_is_not_reused_once_its_names_quotes_have_changed(client, tmp_path):
+    cases = {"today": {}, "gone": {"ALPHA.defaults": True}}
+    first = sweep.run(scenario(cases=cases), out=tmp_path / "a.zarr", client=client)
+    rows = [
+        row
+        | {
+            "Spread": row["Spread"]
+            * (0.9 if (row["Ticker"], row["Ccy"]) == ("ALPHA", "EUR") else 1)
+        }
+        for row in quote_rows()
+    ]
+    changed = scenario({"quotes": rows}, cases=cases)
+    second = sweep.run(changed, out=tmp_path / "b.zarr", reuse=tmp_path / "a.zarr", client=client)
+    assert second.value.equals(sweep.evaluate(changed).value)
+    assert (second.value != first.value).sel(trade="BE").values.tolist() == [False, True]
