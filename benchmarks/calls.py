@@ -46,7 +46,7 @@ for line in sys.stdin:
 
 
 def warm(report: Report, folder: Path) -> None:
-    fresh = iter(np.linspace(-0.5, -0.1, 3000).tolist())  # so that no foreign solve is remembered
+    fresh = iter(np.linspace(-0.5, -0.1, 4000).tolist())  # so that no foreign solve is remembered
     prices = partial(timed, lambda: sweep.price(gamma_z=next(fresh)), repeat=100)
     seconds, q = in_turns(prices, partial(quantlib_seconds, loops=3), 21)
     report.at_most("a warm `sweep.price(gamma_z=x)`", seconds / q, 150, "Q", 100)

@@ -8,6 +8,7 @@ import contextlib
 import glob
 import hashlib
 import os
+import re
 import shutil
 import warnings
 from functools import partial
@@ -105,7 +106,7 @@ def _members(root: dict[str, Any]) -> set[str]:
     """The arrays of the cube, finished or not, that is there now. Other files are not ours."""
     listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
     names = {*listed, *root.get("attributes", {}).get(UNFINISHED, [])}
-    return {name for name in names if name.isidentifier()}
+    return {name for name in names if re.fullmatch(r"[^/\\:.][^/\\:]*", name)}
 
 
 def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:

@@ -77,13 +77,14 @@ def dataset(cube: Cube) -> xarray.Dataset:
     return opened.assign_coords(labels).drop_encoding()
 
 
-def _decoded(coordinate: Coordinate) -> tuple[Any, ...]:
+def _decoded(coordinate: Coordinate) -> xarray.Variable:
     """As xarray reads it from a cube. The values are a copy, since the caller may change them."""
     values, attributes = coordinate.values.copy(), attributes_of(coordinate)
     if coordinate.units == DATES:
         values = values.astype("datetime64[ns]")
         del attributes["units"]
-    return coordinate.dimensions, values, attributes
+    # Otherwise xarray would ask pandas whether each array of text is one of dates.
+    return xarray.Variable(coordinate.dimensions, values, attributes, fastpath=values.ndim > 0)
 
 
 def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.Dataset:

@@ -44,6 +44,13 @@ class Fitted:
     #: The coupling's factors on the foreign curves of the march, and its relative error.
     factors: Floats | None = None
     error: Floats | float = 0.0
+    #: The levels before a march cut their intervals finer, if it changes nothing else of them.
+    uncut: Levels | None = None
+
+    @property
+    def bootstrapped(self) -> Levels:
+        """For prices that need no march: they have the same bits whether or not there is one."""
+        return self.uncut or self.levels
 
     @cached_property
     def is_repriced(self) -> Bools:
@@ -150,7 +157,8 @@ def fit(quoted: Quoted, guides: Ints, needs_march: Bools, tolerance: float) -> I
         wanted = _forwards(quoted.take(own), levels.take(own))
         for done, _, marched in _refined(wanted, _among(guides, own), tolerance):
             places, knots = own[done], marched.foreign.knots
-            yield Fitted(places, quoted.take(places), levels.take(places).on(knots), marched)
+            uncut = levels.take(places)
+            yield Fitted(places, quoted.take(places), uncut.on(knots), marched, uncut=uncut)
     if len(own := np.flatnonzero(is_coupled)):
         for alike in grouped(_timelines(quoted.take(own))[_among(guides, own)]):
             places = own[alike]

@@ -121,11 +121,12 @@ class Quoted:
         is_at_anchor = markets.anchor.equals(markets.domestic)
         for name in held:
             is_at_anchor &= rows[name] == unshocked[name]
-        if not is_at_anchor.all():
-            anchor = home.terms(markets.anchor, unshocked, "domestic")
-        foreign = abroad.terms(markets.foreign, rows, "foreign")
+        is_implied, foreign = rows[IS_IMPLIED][:, None] > 0, domestic
+        if is_implied.any():  # a jump that is given reads neither
+            foreign = abroad.terms(markets.foreign, rows, "foreign")
+            if not is_at_anchor.all():
+                anchor = home.terms(markets.anchor, unshocked, "domestic")
         pillars = [_pillars(home, terms) for terms in (domestic, anchor, foreign)]
-        is_implied = rows[IS_IMPLIED][:, None] > 0
         knots = _knots(np.hstack([pillars[0], np.hstack(pillars[1:]) * is_implied]), rows[HORIZON])
         tenors = markets.domestic.tenors
         return cls(

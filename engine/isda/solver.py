@@ -168,7 +168,7 @@ class _Pricer:
         return found
 
     def _keep_rows(self, found: _Found, fitted: Fitted, variant: Ints, row: Ints) -> None:
-        quoted, levels, marched = fitted.quoted, fitted.levels, fitted.marched
+        quoted, levels, marched = fitted.quoted, fitted.bootstrapped, fitted.marched
         found.jumps[variant, row] = levels.first_level[:, None] - 1
         found.errors[0, 0, variant, row] = fitted.error + quoted.rate_error
         found.errors[1, 0, variant, row] = fitted.error
@@ -200,7 +200,8 @@ class _Pricer:
         self, found: _Found, fitted: Fitted, own: Ints, variant: Ints, cell: Ints
     ) -> None:
         """`own` is the row of each among the fitted ones."""
-        quoted, levels, (needs_foreign, needs_domestic) = fitted.quoted, fitted.levels, self._sides
+        quoted, levels = fitted.quoted, fitted.bootstrapped
+        needs_foreign, needs_domestic = self._sides
         is_repriced = fitted.is_repriced[own]
 
         def keep(place: int, side: Side, credit: Credit, is_wanted: Bools) -> None:

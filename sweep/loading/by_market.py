@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -93,20 +93,23 @@ class _Varying:
     def dimensions(self) -> tuple[str, ...]:
         return tuple(dimension for dimension, is_spanned in self._spans.items() if is_spanned)
 
-    def on_each_day(self, value: Value, name: int, currency: int) -> tuple[Floats, Bools]:
-        """On each day: its number, or NaN, and whether that rests on doubtful data."""
-        found, days = self.found, len(self.found.markets.days)
+    def on_each_day(self, value: Value, names: Ints, currencies: Ints) -> tuple[Floats, Bools]:
+        """[day, market]: its number, or NaN, and whether that rests on doubtful data."""
+        found, shape = self.found, (len(self.found.markets.days), len(names))
         if value == HISTORICAL:
-            return found.estimate(self.name, name, currency)
+            markets = zip(names.tolist(), currencies.tolist(), strict=True)
+            estimates = [found.estimate(self.name, *market) for market in markets]
+            numbers, is_doubtful = map(np.column_stack, zip(*estimates, strict=True))
+            return numbers, is_doubtful
         if value == _FX and found.markets.fx is not None:
-            numbers = found.markets.fx[:, currency - 1]
+            numbers = found.markets.fx[:, currencies - 1]
         elif value == MARKET:
-            lowest, highest = found.stated_recoveries[:, :, name]
+            lowest, highest = found.stated_recoveries[:, :, names]
             stated = np.nan_to_num(lowest, nan=found.quote_recovery)
             numbers = np.where(lowest < highest, np.nan, stated)
         else:
-            numbers = np.full(days, np.nan if value == IMPLIED else float(value))
-        return numbers, np.zeros(days, bool)
+            numbers = np.full(shape, np.nan if value == IMPLIED else float(value))
+        return numbers, np.zeros(shape, bool)
 
     def arrays(self) -> tuple[Floats, Bools]:
         """Those of `on_each_day`, along its dimensions."""
@@ -115,11 +118,13 @@ class _Varying:
         markets, which = np.unique(pairs, axis=0, return_inverse=True)
         shape = len(self.given), len(self.found.markets.days), len(markets)
         numbers, is_doubtful = np.empty(shape), np.empty(shape, bool)
-        on_each_day = cache(self.on_each_day)
         for case, by_name in enumerate(self.given):
-            for place, (name, currency) in enumerate(markets.tolist()):
-                at = case, slice(None), place
-                numbers[at], is_doubtful[at] = on_each_day(by_name[name], name, currency)
+            values = np.array(by_name, object)[markets[:, 0]]
+            for value in set(values):
+                own = np.flatnonzero(values == value)
+                numbers[case][:, own], is_doubtful[case][:, own] = self.on_each_day(
+                    value, *markets[own].T
+                )
         kept = tuple(slice(None) if is_spanned else 0 for is_spanned in self._spans.values())
         return np.asarray(numbers[..., which][kept]), np.asarray(is_doubtful[..., which][kept])
 
@@ -226,11 +231,11 @@ def _with_daily(history: Markets, varying: _Varying, draft: Draft) -> Markets:
     """With the parameter's value from the market on every day. A coordinate says who takes it."""
     (word,), past = varying.words, replace(varying, found=varying.found.looking_back())
     values = np.zeros((len(history.days), len(history.names), len(history.codes)))
-    for name, currency in np.unique(
-        np.column_stack([varying.units.names, varying.units.currencies]), axis=0
-    ).tolist():
-        if any(by_name[name] == word for by_name in varying.given):
-            values[:, name, currency] = past.on_each_day(word, name, currency)[0]
+    markets = np.unique(np.column_stack([varying.units.names, varying.units.currencies]), axis=0)
+    is_worded = (np.array(varying.given, object) == word).any(axis=0)
+    names, currencies = markets[is_worded[markets[:, 0]]].T
+    if len(names):
+        values[:, names, currencies] = past.on_each_day(word, names, currencies)[0]
     takes = [[float(value == word) for value in by_name] for by_name in varying.given]
     if not np.all(takes):
         flags = replace(varying, given=takes)

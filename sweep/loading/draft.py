@@ -42,16 +42,17 @@ def _names_a_parameter(table: Any) -> bool:
     )
 
 
+def _is_an_address(key: str, value: Any) -> bool:
+    """A table under a parameter's name, even a misspelt one, is a range."""
+    if not isinstance(value, Mapping) or not value or declared(key):
+        return False
+    return not get_close_matches(key, [*PARAMETERS, *ALIASES], 1, 0.7)
+
+
 def flattened(table: Mapping[str, Any], address: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads RURITA.quote_scale as a table within a table."""
     for key, value in table.items():
-        is_a_range = isinstance(value, Mapping) and get_close_matches(
-            str(key), [*PARAMETERS, *ALIASES], 1, 0.7
-        )
-        is_address = (
-            isinstance(value, Mapping) and value and not declared(str(key)) and not is_a_range
-        )
-        if is_address or _names_a_parameter(value):
+        if _is_an_address(str(key), value) or _names_a_parameter(value):
             yield from flattened(value, f"{address}{key}.")
         else:
             yield f"{address}{key}", value

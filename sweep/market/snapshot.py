@@ -1,7 +1,7 @@
 """What one cell is priced on: one name on one day, in two currencies, with its curves built."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -26,7 +26,7 @@ class Quoted:
         for side, mark in (("domestic", self.domestic), ("foreign", self.foreign)):
             stored[f"{side}_bp"] = mark.value if mark and mark.kind == "par" else None
             if mark and mark.kind != "par":
-                stored[side] = asdict(mark)
+                stored[side] = dict(vars(mark))
         return stored
 
     @classmethod

@@ -22,6 +22,7 @@ from sweep.scenario.validity import count_invalid
 #: Small enough that a 2D slice of a large cube reads little beside it.
 _CHUNK_CELLS = 2**16
 _CHUNK_SECONDS = 1.0
+_FILES_A_SECOND = 6
 _LEAF_BYTES = 32e6
 _MOST_PADDING = 1.25
 #: A chunk is not cut for time alone if that makes so many times the work.
@@ -65,10 +66,12 @@ class Plan:
             shared = next((leaf for leaf in divisible if leaf.box_seconds), None)
             large = [f for f in divisible if 8 * self.rows(f, sides) * f.columns > _LEAF_BYTES]
             is_large = bool(large) or math.prod(sides) > _CHUNK_CELLS
-            if shared and (is_large or seconds[shared] > _CHUNK_SECONDS):
+            if shared and (is_large or seconds[shared] > self._longest_box):
                 candidates = self._cheapest_cut(shared, sides, is_large)
                 if not candidates:
                     return Chunking(shape, tuple(sides))
+            elif shared:
+                return Chunking(shape, tuple(sides))
             elif large:
                 candidates = self.dimensions[large[0]]
             elif sum(seconds.values()) > _CHUNK_SECONDS:
@@ -86,6 +89,11 @@ class Plan:
                 if Chunking(shape, tuple(sides)).padding <= _MOST_PADDING:
                     break
                 sides[d] -= 1
+
+    @property
+    def _longest_box(self) -> float:
+        """A chunk has a file for each variable, and a nightly reuse copies every one."""
+        return _CHUNK_SECONDS * max(len(self.scenario.variables) / _FILES_A_SECOND, 1)
 
     def _cheapest_cut(self, leaf: Leaf, sides: list[int], must_cut: bool) -> tuple[int, ...]:
         """The first dimension whose halves repeat little of each other's work, such as a fit."""

@@ -73,7 +73,11 @@ def _repeats_itself(cells: Sequence[str]) -> bool:
 def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Header:
     """A row, or two of which the lower repeats itself under the labels of the upper."""
     best, above = _Header(grid, 0, (), []), (0, list[str]())
-    for row in rows:
+    numeric = [[is_number(text.strip()) for text in cells[:MOST_COLUMNS]] for _, cells in rows]
+    for k, row in enumerate(rows):
+        if k > 1 and any(numeric[k]) and numeric[k] == numeric[k - 1] == numeric[k - 2]:
+            above = row  # one more row of figures
+            continue
         is_under_labels = sum(map(bool, above[1])) > 1 and _repeats_itself(row[1])
         for own in ([above, row], [row]) if is_under_labels else ([row],):
             header = _Header.of(grid, 0, own)

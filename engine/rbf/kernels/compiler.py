@@ -54,6 +54,11 @@ def inner(function: Function) -> Function:
     return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """The same, where a call would cost more than its work: tuples of arrays go by value."""
+    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
 def kernel(function: Function) -> Function:
     """An entry point, which is cached."""
     dispatcher = njit(nogil=True, **_OPTIONS)(function)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from engine.model.arrays import Floats, Ints
-from engine.rbf.kernels.compiler import inner, kernel
+from engine.rbf.kernels.compiler import inlined, inner, kernel
 
 #: The rows of the legs that `price` fills, and of the sums that are kept for each coupon period.
 PROTECTION, ANNUITY, RECOVERED, ALIVE = range(4)
@@ -53,7 +53,7 @@ class Dates(NamedTuple):
     first: int
 
 
-@inner
+@inlined
 def _place(starts: Floats, row: int, count: int, time: float) -> int:
     """The last of the first `count` starts that is not after this time."""
     low, high = 0, count
@@ -63,7 +63,7 @@ def _place(starts: Floats, row: int, count: int, time: float) -> int:
     return low
 
 
-@inner
+@inlined
 def _log_discount(discounts: Discounts, row: int, time: float) -> float:
     curve = discounts.place[row]
     piece = _place(discounts.starts, curve, discounts.starts.shape[1], time)
@@ -71,7 +71,7 @@ def _log_discount(discounts: Discounts, row: int, time: float) -> float:
     return float(discounts.logs[curve, piece] - own - discounts.shift[row] * time)
 
 
-@inner
+@inlined
 def _moments(decay: float) -> tuple[float, float, float]:
     """exp(-decay), and the integrals of exp(-decay u) and of u exp(-decay u) from 0 to 1."""
     if abs(decay) > 0.2:
@@ -99,8 +99,6 @@ def _mean_factors(
     hazards: Hazards, row: int, interval: int, time: float, step: float, decay: float, origin: float
 ) -> tuple[float, float, float]:
     """Those on the loss, the accrued premium and the recovery, over the defaults of one step."""
-    if not len(hazards.factors):
-        return 1 - hazards.recovery[row], 1.0, hazards.recovery[row]
     defaults = accruing = loss = accrued = recovered = 0.0
     for node in range(3):
         at = time + step * _GAUSS[node]
@@ -112,7 +110,7 @@ def _mean_factors(
     return loss / defaults, accrued / accruing, recovered / defaults
 
 
-@inner
+@inlined
 def _advance(
     hazards: Hazards,
     discounts: Discounts,
@@ -137,9 +135,11 @@ def _advance(
         step = end - time
         decay = (hazard + discounts.forwards[curve, piece] + discounts.shift[row]) * step
         left, mean, moment = _moments(decay)
-        on_loss, on_accrued, on_recovered = _mean_factors(
-            hazards, row, interval, time, step, decay, origin
-        )
+        on_loss, on_accrued, on_recovered = 1 - hazards.recovery[row], 1.0, hazards.recovery[row]
+        if len(hazards.factors):
+            on_loss, on_accrued, on_recovered = _mean_factors(
+                hazards, row, interval, time, step, decay, origin
+            )
         defaults = alive * hazard * step
         protection += on_loss * defaults * mean
         recovered += on_recovered * defaults * mean
@@ -149,7 +149,7 @@ def _advance(
     return protection, accrued * 365 / 360, recovered, alive
 
 
-@inner
+@inlined
 def _on_survival(hazards: Hazards, row: int, time: float) -> float:
     if not len(hazards.factors):
         return 1.0
@@ -157,13 +157,11 @@ def _on_survival(hazards: Hazards, row: int, time: float) -> float:
     return _factor(hazards, row, interval, ON_SURVIVAL, time)
 
 
-@inner
-def _coupon(
-    hazards: Hazards, discounts: Discounts, row: int, days: int, observed: float, paid: float
-) -> float:
+@inlined
+def _premium(discounts: Discounts, row: int, days: int, observed: float, paid: float) -> float:
     """The premium of so many days, per unit of the risky discount factor where it is observed."""
     delay = _log_discount(discounts, row, observed) - _log_discount(discounts, row, paid)
-    return days / 360 * _moments(delay)[0] * _on_survival(hazards, row, observed)
+    return days / 360 * _moments(delay)[0]
 
 
 @inner
@@ -206,7 +204,8 @@ def _sum_periods(
         protection, accrued, recovered, alive = _advance(
             hazards, discounts, row, max(eve, 0.0), end, eve - 0.5 / 365, sums[count, ALIVE]
         )
-        coupon = _coupon(hazards, discounts, row, paid - start, end, (paid - today) / 365)
+        premium = _premium(discounts, row, paid - start, end, (paid - today) / 365)
+        coupon = premium * _on_survival(hazards, row, end)
         sums[count + 1, PROTECTION] = sums[count, PROTECTION] + protection
         sums[count + 1, ANNUITY] = sums[count, ANNUITY] + accrued + alive * coupon
         sums[count + 1, RECOVERED] = sums[count, RECOVERED] + recovered
@@ -248,7 +247,8 @@ def _contract(
         protection, recovered, at_maturity = protection + later[0], recovered + later[2], later[3]
     else:
         accrued, at_observed = accrued + later[1], later[3]
-    coupon = _coupon(hazards, discounts, row, end + 1 - start, observed, (paid - today) / 365)
+    premium = _premium(discounts, row, end + 1 - start, observed, (paid - today) / 365)
+    coupon = premium * _on_survival(hazards, row, observed)
     rebate = (today + 1 - dates.coupons[min(last, current)]) / 360 * settlement
     return (
         sums[whole, PROTECTION] + protection,
@@ -327,14 +327,8 @@ def bootstrap(
                 own = _place(hazards.knots, row, count, years / 2)
                 level = hazard / conditions.path[row, own]
             level, ending = min(max(level, 1e-4), highest), UNSETTLED
-            before, excess_before, below, above, slope, protection = (
-                0.0,
-                0.0,
-                0.0,
-                math.inf,
-                0.0,
-                0.0,
-            )
+            before = excess_before = slope = protection = 0.0
+            below, above = 0.0, math.inf
             for tries in range(_MOST_TRIES):
                 for interval in range(first, count):
                     hazards.rates[row, interval] = level * conditions.path[row, interval]

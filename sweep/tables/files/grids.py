@@ -69,8 +69,9 @@ def of_file(path: Path, sheet: Any = None) -> list[Grid]:
         return _of_workbook(Workbook(path, data), path.name, sheet)
     if sheet is not None:
         raise RefusalError(f"{path.name} is no workbook, so it has no sheet; remove that key")
-    lines = decode(data).replace("\0", "").split("\n")
-    return [Grid(partial(_cut, path, lines, delimiter), delimiter) for delimiter in ",;\t| "]
+    text = decode(data).replace("\0", "")
+    lines, delimiters = text.split("\n"), [",", *(each for each in ";\t| " if each in text)]
+    return [Grid(partial(_cut, path, lines, delimiter), delimiter) for delimiter in delimiters]
 
 
 def _cut(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -64,11 +64,10 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
         count = len(keys & {each.key for each in headings}) if len(headings) > 1 else 0
         if len(headings) > 1 and not any(is_number(each.text) for each in headings):
             count += asked.has_quantos and any(is_quanto(each, asked.codes) for each in headings)
-            count += (
-                _are_forwards(source)
-                and relative.has_forwards(headings, asked.codes)
-                and score(asked.codes, headings) > 0
-            )
+            if _are_forwards(source) and relative.has_forwards(headings, asked.codes):
+                count += score(asked.codes, headings) > 0 or any(
+                    map(relative.is_delivery, headings)
+                )
         return score(asked.codes, headings) + 100 * count
 
     return read_sheet(source, TableKind(with_named, example, partial(leaves_open, asked.codes)))

@@ -31,8 +31,10 @@ def _count_pairs(one: Labels, other: Labels) -> int:
 
 def _labels_its_tenors(draft: Draft, column: Column) -> bool:
     """Each contract may have a ticker of its own, and each rate a name."""
-    tenors, credits = draft.assigned("tenor"), _credits(draft, column)
-    if not tenors or len(credits.stated) < 2:
+    tenors = draft.assigned("tenor")
+    if not tenors or (draft.asked.subject == QUOTES and draft.asked.by_name):
+        return False
+    if len((credits := _credits(draft, column)).stated) < 2:
         return False
     has_one_each = _count_pairs(credits, draft.sheet.labels(tenors[0].position)) == len(
         credits.stated
@@ -40,7 +42,7 @@ def _labels_its_tenors(draft: Draft, column: Column) -> bool:
     if draft.asked.subject != QUOTES:
         return has_one_each
     are_tickers = all(re.search(r"\d", name) for name in credits.stated)
-    return has_one_each and are_tickers and not draft.asked.by_name
+    return has_one_each and are_tickers
 
 
 def _is_a_series(text: str) -> bool:

@@ -60,6 +60,10 @@ def says_points(heading: Heading) -> bool:
     return bool(_IN_POINTS.search(heading.text))
 
 
+def is_delivery(heading: Heading) -> bool:
+    return bool(re.search(r"(?i)value|deliver|settle", heading.text))
+
+
 def has_forwards(headings: Sequence[Heading], codes: Collection[str]) -> bool:
     return any(_OF_FORWARDS.search(h.text) or pair_among(h.text, codes) for h in headings)
 
@@ -72,11 +76,7 @@ def find_forwards(draft: Draft) -> list[Column]:
         if cells and all(pair_among(cell, codes) and len(cell) <= 7 for cell in cells):
             draft.change(column, role="pair")
         elif not draft.is_mostly(column, is_number) or column.role not in ("", "figure"):
-            if (
-                not column.role
-                and re.search(r"(?i)value|deliver|settle", text)
-                and not draft.headed("end")
-            ):
+            if not column.role and is_delivery(column.heading) and not draft.headed("end"):
                 draft.change(column, role="end")
         elif "spot" in column.heading.words and not _OF_FORWARDS.search(text):
             spots.append(column)

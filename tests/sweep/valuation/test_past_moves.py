@@ -97,7 +97,7 @@ def test_a_stressed_period_and_too_short_a_history():
         "today",
         *map(str, DAYS[2:5]),
     )
-    with pytest.raises(sweep.BadInputError, match="have 4 changes .* write history = 4"):
+    with pytest.raises(sweep.BadInputError, match=r"have 4 changes .* write history = 4"):
         load(document(TRADES, TODAY, samples={"history": 250}))
 
 
