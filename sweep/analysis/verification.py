@@ -71,10 +71,10 @@ def common_shift(comparisons: list[Comparison], variable: str) -> float:
 
 def _contracts(scenario: Scenario, cell: Cells) -> list[Contract]:
     """The foreign and the domestic one of a cell, in a scenario of one market or none."""
-    snapshot, point = scenario.markets and scenario.markets.alone, next(cellwise.points(cell))
+    plain = Cells({key: own for key, own in cell.values.items() if key != MARKETS})
+    snapshot, point = scenario.markets and scenario.markets.alone, next(cellwise.points(plain))
     if (market := OwnTimeline(scenario, snapshot or None).market) is None:
         return montecarlo.contracts(scenario.method, None, None, point)
-    plain = Cells({key: own for key, own in cell.values.items() if key != MARKETS})
     fit = market_fit(plain if scenario.market is None else scenario.cells, market)
     if not scenario.method.follows_isda:
         fitted = [leaf.table(plain).values.ravel() for leaf in fit.leaves]

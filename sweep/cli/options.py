@@ -78,6 +78,10 @@ PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
 
 
+#: These change no result, so a wrapper's value may be overruled by a later one.
+_LAST_WINS = ("workers", "patience", "port")
+
+
 class Command(TyperCommand):
     """It refuses two values of an option that takes one, where the last would win in silence."""
 
@@ -93,10 +97,12 @@ class Command(TyperCommand):
                 option.multiple = False
         for option in single:
             values = given.get(str(option.name))
-            if isinstance(values, list) and len(set(values)) > 1:
-                raise BadInputError(
-                    f"{option.opts[0]}: it takes one value, and is given {listed(values)}; keep one"
-                )
+            if not isinstance(values, list) or len(set(values)) < 2:
+                continue
+            said = f"{option.opts[0]}: it takes one value, and is given {listed(values)}"
+            if option.name not in _LAST_WINS:
+                raise BadInputError(f"{said}; keep one")
+            say(f"note: {said}; the last counts")
         return super().parse_args(ctx, args)
 
 

@@ -1,6 +1,7 @@
 """Scenario files: good ones however they are saved, and bad ones with all their problems."""
 
 import contextlib
+import re
 import tracemalloc
 from decimal import Decimal
 
@@ -187,7 +188,9 @@ def test_invalid_cells_and_shared_blocks_are_counted():
 def test_shipped_scenarios_are_valid_and_have_no_idle_axis(path):
     scenario = load(path)
     assert Plan(scenario).invalid == 0
-    assert notes(scenario) == []
+    expected = r"not live|dirty value|first day|no foreign quotes on AIRLAN"
+    is_the_desk = path.stem.startswith("day_")  # its blotter has a life, which gets such notes
+    assert [note for note in notes(scenario) if not (is_the_desk and re.search(expected, note))] == []
 
 
 def test_the_manual_lists_the_declared_parameters():

@@ -10,13 +10,14 @@ import sweep
 from engine.model import recipe
 from sweep.loading.loader import load
 from sweep.scenario import pricing
-from tests.support import SCENARIOS
+from tests.support import SCENARIOS, write
 
 
 @pytest.fixture
 def book(tmp_path):
     shutil.copytree(SCENARIOS / "ruritania", tmp_path / "ruritania")
-    return shutil.copy(SCENARIOS / "basis_trade.toml", tmp_path)
+    text = (SCENARIOS / "basis_trade.toml").read_text()
+    return write(tmp_path / "basis_trade.toml", text.replace('"isda"', '"scaled"'))
 
 
 def test_unchanged_files_are_read_once_and_their_notes_come_again(book):

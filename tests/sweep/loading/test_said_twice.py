@@ -39,6 +39,7 @@ MARKET = {
     "domestic": "USD",
     "foreign": ["EUR", "JPY"],
     "fx": {"EURUSD": 1.17, "USDJPY": 148},
+    "hazard": "scaled",
 }
 BOOK = {"market": MARKET, "book": {"trades": TRADES}, "parameters": {"gamma_z": "implied"}}
 ONE_DAY = {"trade_date": "2026-09-21", "domestic": "USD", "foreign": "EUR"}
@@ -149,7 +150,7 @@ def test_two_values_for_one_thing_are_refused():
         ("price", "--set", "R0=0.4", "--set", "R0=0.3"),
         ("plot", "c", "--var", "basis", "--var", "annuity", "--out", "a.png"),
         ("slice", "c", "--derivative=R0", "--derivative", "r"),
-        ("plan", "s.toml", "--workers", 1, "--workers", 2),
+        ("plan", "s.toml", "--reuse", "a.zarr", "--reuse", "b.zarr"),
     ],
 )
 def test_an_option_with_two_values_is_refused(cli, words):
@@ -158,6 +159,8 @@ def test_an_option_with_two_values_is_refused(cli, words):
 
 def test_an_option_may_repeat_its_value(cli):
     cli.file("")
+    later = cli("plan", "s.toml", "--workers", 1, "--workers", 3)
+    assert "on 3 workers" in later.stdout and "the last counts" in later.stderr
     cli("plan", "s.toml", "--workers", 1, "--workers", 1, "--set", "R0=0.4", "--set", "R0=0.40")
 
 

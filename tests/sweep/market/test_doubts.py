@@ -124,4 +124,4 @@ def test_the_cube_has_the_flags_and_tables_mark_them(cli, client):
     table = cli("slice", cube, "--var", "domestic_spread")
     assert re.findall(r"\S+\?", table.stdout) == ["2050.000?"] and "doubt" in table.stderr
     listed = json.loads(cli("market", INPUTS / "public" / "tenfold.toml", "--json").stdout)
-    assert [each["kind"] for each in listed["doubts"]] == ["leap"]
+    assert [each["kind"] for each in listed["doubts"]] == ["leap", "wild_jump"]
