@@ -17,6 +17,7 @@ from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import FLAGS, Part, usual_position
 from sweep.analysis.subtotals import Subtotals, labels_of
+from sweep.analysis.today import place_of_today
 from sweep.book.terms import TRADE, label_name
 from sweep.errors import BadInputError
 from sweep.messages.problems import Problems, RefusalError
@@ -235,10 +236,12 @@ class Selection:
         return ", ".join(f"{axes[d].name} = {number(axes[d].values[k])}" for d, k in self.minus)
 
     def usual(self, dimension: int) -> int:
-        """Where to hold an axis that nobody chose a value for: not where all changes are 0."""
+        """Where to hold an axis that nobody chose a value for: today, unless all changes are 0."""
         own = self.positions[dimension]
         others = own[[self.minus != ((dimension, position),) for position in own.tolist()]]
-        return usual_position(self.cube.axes[dimension], others if len(others) else own)
+        own, axis = others if len(others) else own, self.cube.axes[dimension]
+        today = place_of_today(self.cube, axis)
+        return today if today is not None and today in own else usual_position(axis, own)
 
     def holding(self, dimensions: Sequence[int]) -> "Selection":
         """With one value left on axes that nobody chose one for. Money is added up over trades."""

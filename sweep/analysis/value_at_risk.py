@@ -8,20 +8,22 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from engine.model.arrays import Bools, Floats
 from store.schema import REALISED, Doubt, Status
 from store.source import Readable
-from sweep.analysis.parts import Part, fixed_text
+from sweep.analysis.parts import Part, fixed_text, worst
 from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
+from sweep.analysis.today import labelled_today
 from sweep.book.terms import TRADE, label_name
 from sweep.errors import BadInputError
 from sweep.market.markets import DATE, NAME
-from sweep.messages.words import counted, listed, shown, suggestion
-from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE, TODAY
+from sweep.messages.words import counted, listed, ordinal, shown, suggestion
+from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE
 
-_BASES = (TODAY, "base")
+USUAL_LEVEL = Decimal("0.99")
 #: Basel's zones end where so few exceptions, or fewer, become this likely.
 _ZONES = {"green": 0.95, "amber": 0.9999, "red": math.inf}
 
@@ -55,6 +57,11 @@ class Backtest:
         return next(zone for zone, end in _ZONES.items() if likelihood < end or not self.exceptions)
 
     @property
+    def verdict(self) -> str:
+        seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
+        return f"{seen}, where {self.expected:.3g} are expected: {self.zone}"
+
+    @property
     def kupiec(self) -> tuple[float, float]:
         """The likelihood ratio of the share of exceptions, and its p-value."""
         days = len(self.dates)
@@ -85,6 +92,9 @@ class Risk:
     #: Of every sample but the base, from the largest loss down.
     labels: list[str]
     losses: Floats
+    #: The worst status behind each loss, and its doubts.
+    status: NDArray[np.uint8]
+    doubt: NDArray[np.uint8]
     #: The labels that the trades are added up by, and each subtotal's part of the shortfall.
     by: tuple[str, ...]
     shares: dict[str, float]
@@ -104,6 +114,20 @@ class Risk:
     @property
     def expected_shortfall(self) -> float:
         return float(self.losses[: self.tail].mean())
+
+    @property
+    def basis(self) -> str:
+        """What the figures are taken over."""
+        if self.horizon is None:
+            return counted(len(self.losses), "sample")
+        return f"{counted(len(self.losses), 'past change')} of {counted(self.horizon, 'day')}"
+
+    @property
+    def meanings(self) -> tuple[str, str]:
+        """Those of the value at risk and of the expected shortfall."""
+        if self.tail == 1:
+            return "the largest loss", "that same loss"
+        return f"the {ordinal(self.tail)} largest loss", f"the mean of the {self.tail} largest"
 
     def worst(self) -> dict[str, float]:
         count = max(self.tail, 5)
@@ -126,6 +150,10 @@ class Risk:
             "backtest": self.backtest and self.backtest.to_json(),
             "warnings": self.warnings,
         }
+
+
+def percent(level: Decimal) -> str:
+    return f"{(100 * level).normalize():f}%"
 
 
 def tail_of(samples: int, level: Decimal) -> int:
@@ -151,28 +179,22 @@ def lacks(cube: Readable) -> str | None:
         return "value at risk needs a [book] and samples; run with [samples] history = 250"
     if "value" not in cube.variables:
         return 'it has no value; add "value" to variables in the scenario, and run it again'
-    if _base(axes[SAMPLE].values) is None or len(axes[SAMPLE]) < 2:
+    if labelled_today(axes[SAMPLE].values) is None or len(axes[SAMPLE]) < 2:
         return "a loss is measured from the sample today, or base; add that row to the samples"
     return None
-
-
-def _base(labels: Sequence[Any]) -> int | None:
-    words = [str(label).strip().lower() for label in labels]
-    return next((words.index(word) for word in _BASES if word in words), None)
 
 
 class _Book:
     """The values of the chosen trades and samples, with every other axis but the date held."""
 
-    def __init__(self, cube: Readable, chosen: Pairs) -> None:
-        if reason := lacks(cube):
-            raise BadInputError(f"{cube.name}: {reason}")
-        selection, names = Selection.of(cube, ["value"], chosen), [axis.name for axis in cube.axes]
+    def __init__(self, selection: Selection) -> None:
+        cube = selection.cube
+        names = [axis.name for axis in cube.axes]
         self.sample, self.trade = names.index(SAMPLE), names.index(TRADE)
         self.date = names.index(DATE) if DATE in names else None
         for d in (d for d in selection.free if d not in (self.sample, self.trade, self.date)):
             selection = selection.fixing(d, selection.usual(d))
-        base = _base(cube.axes[self.sample].values)
+        base = labelled_today(cube.axes[self.sample].values)
         samples = np.union1d(selection.positions[self.sample], [base or 0])
         self.selection = selection.keeping(self.sample, samples)
         self.base = samples.tolist().index(base)
@@ -199,6 +221,14 @@ class _Book:
         counts = status[:, self.base] != Status.INVALID
         losses = np.where(counts[:, None], values[:, self.base, None] - values, 0.0)
         return np.delete(losses, self.base, axis=1), counts
+
+    def flags(self, part: Part, counts: Bools) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+        """The status and the doubt of one day's total losses."""
+        status = worst(self.arranged(part.status)[0][:, counts], 1)
+        doubt = np.bitwise_or.reduce(self.arranged(part.doubt)[0][:, counts], 1)
+        if status[self.base] != Status.OK:
+            status[:] = status[self.base]
+        return np.delete(status, self.base), np.delete(doubt | doubt[self.base], self.base)
 
 
 def _along(part: Part, name: str) -> Any:
@@ -240,8 +270,18 @@ def _subtotals(cube: Readable, part: Part, by: Sequence[str]) -> tuple[tuple[str
 
 
 def risk(cube: Readable, level: Decimal, by: Sequence[str] = (), chosen: Pairs = ()) -> Risk:
+    if reason := lacks(cube):
+        raise BadInputError(f"{cube.name}: {reason}")
+    return risk_of(Selection.of(cube, ["value"], chosen), level, by)
+
+
+def risk_of(selection: Selection, level: Decimal = USUAL_LEVEL, by: Sequence[str] = ()) -> Risk:
     """On the last day that is chosen, with a backtest over all of them."""
-    book, design = _Book(cube, chosen), json.loads(cube.attributes.get("samples", "{}"))
+    cube = selection.cube
+    book, design = (
+        _Book(Selection(cube, selection.positions, ("value",))),
+        json.loads(cube.attributes.get("samples", "{}")),
+    )
     part = book.read(book.days[-1:])
     (by_trade,), (counts,) = book.losses(part)
     labels = [str(label) for label in part.axes[book.sample].values]
@@ -272,6 +312,7 @@ def risk(cube: Readable, level: Decimal, by: Sequence[str] = (), chosen: Pairs =
         if NAME in labels_of(cube)
         else np.zeros(len(groups))
     )
+    status, doubt = book.flags(part, counts)
     is_history = design.get("design") == HISTORY
     return Risk(
         level=level,
@@ -280,6 +321,8 @@ def risk(cube: Readable, level: Decimal, by: Sequence[str] = (), chosen: Pairs =
         horizon=design["horizon"] if is_history else None,
         labels=[labels[k] for k in order],
         losses=totals[order] + 0.0,
+        status=status[order],
+        doubt=doubt[order],
         by=by,
         shares=dict(sorted(shares.items(), key=lambda each: -each[1])),
         unmoved=sum(

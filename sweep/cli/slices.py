@@ -82,6 +82,7 @@ def slice_(
     require_vacant(out, overwrite)
     from sweep.analysis.parts import Tally
     from sweep.analysis.selection import Selection
+    from sweep.figures.labels import LEGEND
     from sweep.views import tables
 
     cube = options.cube_at(path)
@@ -114,4 +115,4 @@ def slice_(
             f"note: these are the first {part.status.size} of {size:,} cells. "
             "Choose with --sel NAME=VALUE, or print all with --csv."
         )
-    caution(Tally().adding(part), tables.LEGEND)
+    caution(Tally().adding(part), LEGEND)

@@ -1,6 +1,7 @@
 """The commands that draw what is in a cube."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +25,7 @@ from sweep.views.facts import by_status
 if TYPE_CHECKING:
     from store.cube import Cube
     from sweep.analysis.parts import Tally
+    from sweep.figures.kinds import Figure, Limits
 
 _USUAL = ", ".join([*VALUES, STATUS.name, DOUBT.name])
 VARIABLES = f"One of {_USUAL}, a book's value or measure, or a derivative."
@@ -44,8 +46,7 @@ def caution(tally: "Tally", legend: str) -> None:
     if tally.holes:
         say(
             f"note: the profits have {counted(tally.holes, 'hole')}, marked *: an invalid cell "
-            "counts "
-            "as 0, and its change is booked on its next day with a value"
+            "counts as 0, and its change is booked on its next day with a value"
         )
     warn(tally.warnings)
 
@@ -81,10 +82,10 @@ def plot(
 ) -> None:
     """Draw lines, bars or a heat map; of samples, a scatter or a histogram."""
     options.require_picture(out)
-    from sweep.analysis.parts import Tally, fixed_text
     from sweep.analysis.selection import Selection
-    from sweep.views import pictures, samples
-    from sweep.views.desk import profit
+    from sweep.figures.choice import PICTURE, describe
+    from sweep.figures.layout import arrange
+    from sweep.views import pictures
 
     cube = options.cube_at(path)
     name = name or usual(cube, ["par_spread"], derivative, bool(summed or by))[0]
@@ -97,20 +98,29 @@ def plot(
         summed or (),
         by=by,
     )
-    if profit.suits(selection) and not (x or y or rule_of_thumb):
-        part, defaulted = profit.draw(selection, out)
-    elif not samples.suits(selection, x, y):
-        layout = pictures.arrange(selection, x, y)
-        part, defaulted = pictures.draw(layout, out, rule_of_thumb), layout.defaulted
-    elif rule_of_thumb:
-        raise BadInputError(f"{path}: --rule-of-thumb: it goes with lines, not with samples")
-    else:
-        part, defaulted = samples.draw(selection, x, y, out)
-    if defaulted:
-        held = fixed_text([axis for axis in part.axes if axis.name in defaulted])
-        say(f"note: drawn at {held}; --sel NAME=VALUE chooses other values")
-    caution(Tally().adding(part), "The picture says so.")
+    layout = arrange(selection, x, y)
+    if layout.subject == "grid" and layout.x is None:
+        cure = "use `sweep slice`"
+        raise BadInputError(f"{cube.name}: --x: no axis with two or more values is left; {cure}")
+    figure = describe(selection, layout, PICTURE, rule_of_thumb)
+    pictures.save([figure], cube.attributes.get("title", ""), out)
+    if figure.unasked:
+        say(f"note: drawn at {figure.unasked}; --sel NAME=VALUE chooses other values")
+    caution(figure.tally, "The picture says so.")
     show([str(out)])
+
+
+def _pictured(
+    cube: "Cube", derivative: str | None, is_summed: bool, has_rule: bool, is_asked: bool
+) -> list[str]:
+    """What a report draws if no variable is named. A book has its own pictures."""
+    prices = ["basis", "par_spread"]
+    if has_rule:
+        return prices
+    names = usual(cube, ["implied_gamma_z", *prices], derivative, is_summed)
+    if any(axis.name == "trade" for axis in cube.axes):
+        return names[:1] if is_asked else []
+    return names
 
 
 def report(
@@ -135,21 +145,23 @@ def report(
     require_vacant(out, overwrite)
     from sweep.analysis.parts import Tally
     from sweep.analysis.selection import Selection
+    from sweep.figures.choice import describe
+    from sweep.figures.layout import arrange
     from sweep.report import document
-    from sweep.report.pictures import Picture, picture, usual_names
 
     cube, chosen, less = options.cube_at(path), pairs("--sel", choices), pairs("--minus", minus)
-    names = names or usual_names(cube, derivative, bool(summed or by), rule_of_thumb)
+    is_asked = any((x, y, derivative, summed, by, minus))
+    names = names or _pictured(cube, derivative, bool(summed or by), rule_of_thumb, is_asked)
     selections = [
         Selection.of(cube, [name], chosen, derivative, less, summed or (), by=by)
         for name in dict.fromkeys(names)
     ]
 
-    def draw(most: int) -> list[Picture]:
-        drawn = (each for each in selections if each.free or x or y)
-        return [picture(cube, each, x, y, rule_of_thumb, most) for each in drawn]
+    def asked_for(limits: "Limits") -> list["Figure"]:
+        layouts = ((each, arrange(each, x, y)) for each in selections if each.free or x or y)
+        return [describe(each, layout, limits, rule_of_thumb) for each, layout in layouts]
 
-    page, counts = document.report(cube, chosen, draw)
+    page, counts = document.report(cube, chosen, asked_for)
     write_file(out, page)
     caution(Tally(counts), "The report says so.")
     show([str(out)])
@@ -166,7 +178,7 @@ def risk(
     """Show a book's value at risk and expected shortfall, and over many days their backtest."""
     options.require_picture(out)
     from sweep.analysis import value_at_risk
-    from sweep.views.desk import risk as views
+    from sweep.views import risk as views
 
     cube = options.cube_at(path)
     result = value_at_risk.risk(
@@ -178,7 +190,14 @@ def risk(
         show(views.text(result))
     warn(result.warnings)
     if out:
-        views.draw(result, cube.attributes.get("title", ""), out)
+        from sweep.figures import desk
+        from sweep.views import pictures
+
+        losses = desk.losses(result)
+        figures: list[Figure] = [replace(losses, remarks=[result.held, *losses.remarks])]
+        if result.backtest:
+            figures.append(desk.backtest(result.backtest, result.units))
+        pictures.save(figures, cube.attributes.get("title", ""), out)
         say(f"Wrote {out}.")
 
 
@@ -225,9 +244,11 @@ def watch(
     by: options.By = None,
     minus: options.Minus = None,
 ) -> None:
-    """Serve a live page of a cube, during its run or after it."""
+    """Serve a live page of a cube, before its run, during it or after it."""
+    from store.cube import NoCubeError
+    from store.places.location import Location
     from sweep.analysis.selection import Selection
-    from sweep.page.server import serve
+    from sweep.page.server import WAITING, serve
 
     def view(cube: "Cube") -> Selection:
         first = name or usual(cube, ["par_spread"], None, bool(summed or by))[0]
@@ -239,5 +260,8 @@ def watch(
         show([url])
         say("Open that address in a browser. Ctrl-C stops the page, not the run.")
 
-    view(cube := options.cube_at(path))
-    serve(cube.location, view, port, announce)
+    try:
+        view(options.cube_at(path))
+    except NoCubeError:
+        say(f"note: {path}: {WAITING}")
+    serve(Location.of(path), view, port, announce)

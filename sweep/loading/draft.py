@@ -76,6 +76,7 @@ class Draft:
         #: What was taken from each table, what is doubtful in it, and the estimates from that.
         self.readings: dict[str, Any] = {}
         self.findings: list[Finding] = []
+        self.market_recovery: float | None = None
         self.doubtful_estimates: list[Coordinate] = []
         self.addresses = Addresses()
         #: The cells of each column of the trades, by its key.

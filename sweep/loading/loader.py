@@ -163,6 +163,7 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
         later_measures=later_measures,
         readings=draft.readings,
         findings=draft.findings,
+        market_recovery=draft.market_recovery,
         doubtful_estimates=draft.doubtful_estimates,
     )
     return risk.keep_variables(scenario, draft) if "variables" in draft.document else scenario

@@ -65,6 +65,8 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
         require_contracts(markets, given, draft.problems)
     draft.readings = {**found.readings, **draft.readings}
     draft.findings = _findings(found, draft)
+    if "R0" in draft.axes:
+        draft.market_recovery = _only_recovery(found)
     draft.problems.notes += (*marks.doubts(found, draft), *doubts.notes(draft.findings))
     axes = []
     if found.has_dates:
@@ -172,6 +174,12 @@ def _of_book(found: Gathered, draft: Draft, also: set[str]) -> Gathered:
             "all the same, but beside them the foreign figures, such as par_spread, have no jump"
         )
     return found
+
+
+def _only_recovery(found: Gathered) -> float | None:
+    stated = found.stated_recoveries
+    distinct = np.unique(stated[np.isfinite(stated)]).tolist() or [found.quote_recovery]
+    return None if distinct[1:] else distinct[0]
 
 
 def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:

@@ -34,6 +34,16 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def ordinal(count: int) -> str:
+    endings = {} if count % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{count}{endings.get(count % 10, 'th')}"
+
+
+def shortened(text: str, most: int) -> str:
+    text = plain(text[: most + 1])
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def listed(values: Iterable[object], most: int = 12) -> str:
     """The distinct values, or the first few of many."""
     distinct = [str(value)[:60] or '""' for value in dict.fromkeys(values)]

@@ -1,124 +1,242 @@
-"""The heat map, and what all charts share."""
+"""Render figures with Bokeh. A chart is built once, and then shows any figure with its frame."""
 
 from typing import Any
 
 import numpy as np
 from bokeh import models
-from bokeh.plotting import figure
+from bokeh.plotting import figure as bokeh_figure
 from contourpy import contour_generator
 
-from engine.model.arrays import Floats
-from store.schema import Axis, Status, Variable
-from sweep.analysis.parts import axis_label, with_unit
-from sweep.messages.words import number
-from sweep.page.plane import Plane, thinned
-from sweep.scenario.variables import is_money
-from sweep.views.columns import MINUS
-from sweep.views.palette import STATUS_COLOURS, Scale, is_geometric, round_values
+from store.schema import Status
+from sweep.figures.kinds import Bars, Figure, HeatMap, Histogram, Lines, Scatter
+from sweep.figures.labels import MINUS
+from sweep.figures.palette import GAIN, MUTED, STATUS_COLOURS, Scale
+from sweep.figures.readings import Readings
+from sweep.figures.sides import Side
+from sweep.messages.words import shortened
 
-_MOST_TICKS = 9
-CLEAR = "#00000000"
-#: Imprecise cells have values, which show through their tint.
-_OVERLAY = [
-    {Status.OK: CLEAR, Status.IMPRECISE: f"{colour}99"}.get(status, colour)
-    for status, colour in STATUS_COLOURS.items()
-]
-_MONEY = "return Number.isFinite(value) ? Number(value.toFixed(2)).toLocaleString('en') : 'none'"
-_MONEY_TICK = f"""
-const decimals = ticks.every(each => Math.abs(each - Math.round(each)) < 1e-6) ? 0 : 2
-const digits = {{minimumFractionDigits: decimals, maximumFractionDigits: decimals}}
-return (Math.abs(tick) < 1e-9 ? 0 : tick).toLocaleString('en', digits).replace('-', '{MINUS}')
+_CLEAR = "#00000000"
+_DASHES = {"dashed": "dashed", "dotted": "dotted"}
+_MONEY = """
+const cents = {minimumFractionDigits: 2, maximumFractionDigits: 2}
+return Number.isFinite(value) ? value.toLocaleString('en', cents) : 'none'
 """
 _FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : 'none'"
+_ROUND_TICK = f"""
+const isWhole = (x, k) => Math.abs(x * 10 ** k - Math.round(x * 10 ** k)) < 1e-6
+let decimals = 0
+while (decimals < 12 && !ticks.every(each => isWhole(each, decimals))) decimals += 1
+const digits = {{minimumFractionDigits: decimals, maximumFractionDigits: decimals}}
+return (Math.abs(tick) < 1e-13 ? 0 : tick).toLocaleString('en', digits).replace('-', '{MINUS}')
+"""
 
 
-def blank_chart(height: int, **options: Any) -> Any:
-    chart: Any = figure(height=height, sizing_mode="stretch_width", tools="", **options)
-    chart.toolbar_location, chart.outline_line_color = None, "#e4e7ec"
-    chart.min_border = 14
-    chart.grid.grid_line_alpha, chart.axis.minor_tick_line_color = 0.5, None
-    chart.axis.axis_label_text_font_style = "normal"
-    chart.styles = {"border": "1px solid #e4e7ec", "border-radius": "8px", "overflow": "hidden"}
-    return chart
+def _source(name: str) -> Any:
+    return models.ColumnDataSource(name=name)
 
 
-def formatted(target: Any, variable: Variable) -> None:
-    """Have an axis or a colour bar write money as money."""
-    if is_money(variable):
-        target.formatter = models.CustomJSTickFormatter(code=_MONEY_TICK)
+def _lookup() -> Any:
+    return models.CustomJSHover(args={"labels": []}, code="return labels[value] ?? ''")
 
 
-def _short(value: float | str) -> str:
-    return value if isinstance(value, str) else f"{value:.4g}"
+def _digits(count: int) -> Any:
+    return models.CustomJSHover(args={"digits": count}, code=_FIGURE)
 
 
-def _ticks(values: list[float | str]) -> dict[float, str]:
-    """Labels by position: the values themselves if they are few or text, else round ones."""
-    if isinstance(values[0], str) or len(values) <= _MOST_TICKS:
-        return {k: _short(values[k]) for k in range(0, len(values), -(-len(values) // _MOST_TICKS))}
-    points = np.array(values, float)
-    marks = round_values(points[0], points[-1], _MOST_TICKS - 1)
-    if is_geometric(points):
-        powers = range(int(np.log10(points[0])) - 1, int(np.log10(points[-1])) + 1)
-        marks = [float(f"{digit}e{power}") for power in powers for digit in (1, 2, 5)]
-        marks = marks[:: 3 if points[-1] > 1000 * points[0] else 1]
-        marks = [mark for mark in marks if points[0] <= mark <= points[-1]]
-    places = np.interp(marks, points, np.arange(len(points))).tolist()
-    return dict(zip(places, map(number, marks), strict=True))
+def _columns(cells: Readings) -> dict[str, Any]:
+    return {"value": cells.values, "error": cells.errors, "note": cells.note.astype(np.int32)}
 
 
-def label_by_position(side: Any, axis: Axis) -> list[str]:
-    """Cells are drawn evenly, whatever their spacing. Returns the labels of those shown."""
-    values = [axis.values[k] for k in thinned(len(axis))]
-    ticks = _ticks(values)
-    if not axis.is_text:
-        ticks = {place: label.replace("-", MINUS) for place, label in ticks.items()}
-    side.ticker = models.FixedTicker(ticks=list(ticks))
-    # Labels from a formatter are never read as mathematics, so a $ stays a dollar.
-    side.formatter = models.CustomJSTickFormatter(
-        args={"at": list(ticks), "labels": list(ticks.values())},
+def _label(axis: Any, side: Side) -> None:
+    # Text from a formatter, or marked as plain, is never read as mathematics: a $ is a dollar.
+    axis.axis_label = models.PlainText(shortened(side.label, 56))
+    axis.axis_label_text_font_style, axis.axis_label_text_font_size = "normal", "12px"
+    axis.minor_tick_line_color = None
+    if side.ticks is None:
+        axis.formatter = models.CustomJSTickFormatter(code=_ROUND_TICK)
+        return
+    axis.ticker = models.FixedTicker(ticks=list(side.ticks))
+    axis.formatter = models.CustomJSTickFormatter(
+        args={"at": list(side.ticks), "labels": list(side.ticks.values())},
         code="return labels[at.indexOf(tick)] ?? ''",
     )
-    side.axis_label = axis_label(axis) + " (thinned)" * (len(values) < len(axis))
-    return [number(value) for value in values]
 
 
-def lookup(labels: list[str]) -> Any:
-    return models.CustomJSHover(args={"labels": labels}, code="return labels[value] ?? ''")
-
-
-def hover(
-    renderers: list[Any], variable: Variable, axes: dict[str, tuple[str, list[str]]], notes: Any
-) -> Any:
-    tips = [(name, f"@{column}{{custom}}") for column, (name, _) in axes.items()]
-    tips += [(variable.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
-    formatters = {f"@{column}": lookup(labels) for column, (_, labels) in axes.items()}
-    for column, digits in (("@value", 7), ("@error", 2)):
-        formatters[column] = models.CustomJSHover(args={"digits": digits}, code=_FIGURE)
-    if is_money(variable):
-        formatters["@value"] = models.CustomJSHover(code=_MONEY)
-    return models.HoverTool(
-        renderers=renderers,
-        tooltips=[*tips, ("status", "@note{custom}")],
-        formatters={**formatters, "@note": notes},
+def _frame_of(figure: Figure) -> tuple[Any, ...]:
+    """What cannot change without a new chart."""
+    sides = (
+        (side.name, side.label, side.ticks, side.is_logarithmic) for side in (figure.x, figure.y)
     )
+    keys = [each.key for each in figure.series] if isinstance(figure, Lines) else []
+    return type(figure), figure.heading, *sides, keys
 
 
-def _contours(values: Floats | None) -> dict[str, list[Any]]:
+class Chart:
+    height = 400
+
+    def __init__(self, figure: Any) -> None:
+        self._frame = _frame_of(figure)
+        self.model = model = bokeh_figure(
+            height=self.height,
+            sizing_mode="stretch_width",
+            tools="",
+            toolbar_location=None,
+            x_range=models.Range1d(*figure.x.ends),
+            y_range=models.Range1d(*figure.y.ends),
+            x_axis_type="log" if figure.x.is_logarithmic else "linear",
+            min_border=14,
+            min_border_right=30,
+            outline_line_color="#e4e7ec",
+        )
+        model.grid.grid_line_alpha = 0.5
+        _label(model.xaxis[0], figure.x)
+        _label(model.yaxis[0], figure.y)
+        model.xaxis.major_label_policy = models.NoOverlap(padding=3 if figure.x.is_text else 10)
+        if figure.x.is_text:
+            model.xaxis.major_label_orientation, model.height = "vertical", self.height + 110
+        self._notes, self._marks = _lookup(), _source("flags")
+        self._build(figure)
+        look = {"marker": "marker", "line_color": "colour", "fill_color": "fill", "size": "size"}
+        model.scatter("x", "y", source=self._marks, line_width=1.5, **look)
+        self.show(figure)
+
+    def fits(self, figure: Figure) -> bool:
+        return self._frame == _frame_of(figure)
+
+    def show(self, figure: Figure) -> None:
+        for span, side in ((self.model.x_range, figure.x), (self.model.y_range, figure.y)):
+            span.update(start=side.ends[0], end=side.ends[1])
+        keys = [marks.key for marks in figure.marks for _ in marks.x]
+        self._marks.data = {
+            "x": np.concatenate([[], *(marks.x for marks in figure.marks)]),
+            "y": np.concatenate([[], *(marks.y for marks in figure.marks)]),
+            "marker": ["x" if key.sign == "cross" else "circle" for key in keys],
+            "colour": [key.colour for key in keys],
+            "fill": [key.colour if key.sign == "dot" else _CLEAR for key in keys],
+            "size": np.full(len(keys), 8 if len(keys) < 2000 else 3),
+        }
+        self._fill(figure)
+
+    def _hover(self, renderers: list[Any], side: Side, places: dict[str, tuple[str, Any]]) -> Any:
+        """`places` are the columns that say which cell it is, with their names and formatters."""
+        tips = [(name, f"@{column}{{custom}}") for column, (name, _) in places.items() if name]
+        tips += [(side.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
+        formatters = {f"@{column}": own for column, (_, own) in places.items()}
+        formatters["@value"] = models.CustomJSHover(code=_MONEY) if side.is_money else _digits(7)
+        formatters |= {"@error": _digits(2), "@note": self._notes}
+        tool = models.HoverTool(
+            renderers=renderers,
+            tooltips=[*tips, ("status", "@note{custom}")],
+            formatters=formatters,
+            line_policy="nearest",
+            limit=1,
+        )
+        self.model.add_tools(tool)
+        return tool
+
+    def _colour_bar(self, side: Side) -> Any:
+        """It lies below, where it leaves a phone's width to the picture."""
+        self._colours = models.LinearColorMapper([_CLEAR], low=0, high=1, nan_color=_CLEAR)
+        bar = models.ColorBar(
+            color_mapper=self._colours, title=shortened(side.label, 70), height=12
+        )
+        bar.update(title_text_font_style="normal", major_label_policy=models.NoOverlap(padding=10))
+        bar.formatter = models.CustomJSTickFormatter(code=_ROUND_TICK)
+        self.model.add_layout(bar, "below")
+        self.model.height += 70
+        return bar
+
+    def _paint(self, scale: Scale) -> None:
+        self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
+
+    def _build(self, figure: Any) -> None:
+        raise NotImplementedError
+
+    def _fill(self, figure: Any) -> None:
+        raise NotImplementedError
+
+
+class _Lines(Chart):
+    height = 360
+
+    def _build(self, figure: Lines) -> None:
+        model, targets = self.model, []
+        self._sources, self._alone = [_source("line") for _ in figure.series], _source("alone")
+        for each, source in zip(figure.series, self._sources, strict=True):
+            colour, sign = each.key.colour, each.key.sign
+            if sign == "patch":
+                targets.append(model.vbar("x", 0.9, "value", source=source, color=colour))
+                continue
+            look = {"line_dash": _DASHES.get(sign, "solid"), "width": 3 if sign == "bold" else 1.6}
+            model.line("x", "value", source=source, color=colour, **look)
+            if len(figure.x.points) <= 40 and sign != "dashed":
+                model.scatter("x", "value", source=source, color=colour, size=5)
+            targets.append(model.line("x", "value", source=source, alpha=0, width=12))
+        # A cell with no neighbour, or no value, lies on no line.
+        targets.append(model.scatter("x", "y", source=self._alone, color="colour", size=5))
+        across, whose = _lookup(), _lookup()
+        across.args = {"labels": list(figure.x.values)}
+        whose.args = {"labels": [each.name for each in figure.series]}
+        self._hover(targets, figure.y, {"j": (figure.of, whose), "i": (figure.x.name, across)})
+
+    def _fill(self, figure: Lines) -> None:
+        cells = Readings.joined([each.cells for each in figure.series])
+        shape = len(figure.series), len(figure.x.points)
+        j, i = np.indices(shape, np.int32)
+        columns = {name: own.reshape(shape) for name, own in _columns(cells).items()}
+        columns |= {"i": i, "j": j, "x": figure.x.points[i]}
+        for row, source in enumerate(self._sources):
+            source.data = {name: own[row] for name, own in columns.items()}
+        has_value = np.pad(np.isfinite(columns["value"]), ((0, 0), (1, 1)))
+        is_alone = ~(has_value[:, 1:-1] & (has_value[:, :-2] | has_value[:, 2:]))
+        alone = {name: own[is_alone] for name, own in columns.items()}
+        alone["y"] = np.nan_to_num(alone["value"], nan=figure.y.floor)
+        alone["colour"] = [
+            figure.series[row].key.colour if value == value else _CLEAR
+            for row, value in zip(alone["j"], alone["value"], strict=True)
+        ]
+        self._alone.data, self._notes.args = alone, {"labels": cells.notes}
+
+
+class _Bars(Chart):
+    def _build(self, figure: Bars) -> None:
+        model, self._source, self._names = self.model, _source("bars"), _lookup()
+        model.height, model.ygrid.visible = max(170, 90 + 21 * len(figure.places)), False
+        bars = model.hbar(
+            "y", figure.thickness, "stop", "start", source=self._source, color="colour"
+        )
+        look = {"text_baseline": "middle", "text_font_size": "11px"}
+        model.text("at", "y", "text", x_offset=4, source=self._source, **look)
+        model.vspan(0, color="black", line_width=0.6)
+        self._hover([bars], figure.x, {"i": (figure.y.name, self._names)})
+
+    def _fill(self, figure: Bars) -> None:
+        self._source.data = _columns(figure.cells) | {
+            "i": np.arange(len(figure.places), dtype=np.int32),
+            "y": figure.places,
+            "start": figure.starts,
+            "stop": figure.stops,
+            "colour": list(figure.colours),
+            "text": list(figure.texts),
+            "at": figure.right_ends,
+        }
+        self._names.args, self._notes.args = (
+            {"labels": list(figure.names)},
+            {"labels": figure.cells.notes},
+        )
+
+
+def _contours(figure: HeatMap) -> dict[str, list[Any]]:
     """The columns of a source with a row for each line, which is labelled at its middle."""
-    names = ("xs", "ys", "x", "y", "label", "ink", "paper", "width")
-    rows = []
-    if values is not None:
-        scale, tracer = Scale.of(values), contour_generator(z=np.ma.masked_invalid(values))
-        colours = scale.colours()
-        for level in scale.levels:
+    names, rows = ("xs", "ys", "x", "y", "label", "ink", "paper", "width"), []
+    if figure.contours and (scale := figure.scale):
+        tracer, colours = (
+            contour_generator(z=np.ma.masked_invalid(figure.cells.values)),
+            scale.colours(),
+        )
+        for level, label in figure.contours.items():
             paper = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
-            style = (
-                f"{level:,.10g}".replace("-", MINUS),
-                scale.ink(level),
-                paper,
-                0.8 if level else 2,
-            )
+            style = label, scale.ink(level), paper, 0.8 if level else 2
             lines: Any = tracer.lines(level)
             for line in lines:
                 middle = (line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2
@@ -126,54 +244,101 @@ def _contours(values: Floats | None) -> dict[str, list[Any]]:
     return {name: [row[k] for row in rows] for k, name in enumerate(names)}
 
 
-class HeatMap:
-    def __init__(self, variable: Variable, x: Axis, y: Axis) -> None:
-        columns, rows = len(thinned(len(x))), len(thinned(len(y)))
-        self.chart = chart = blank_chart(
-            440, x_range=(-0.5, columns - 0.5), y_range=(-0.5, rows - 0.5)
-        )
-        chart.grid.visible = False
-        axes = {
-            "i": (x.name, label_by_position(chart.xaxis, x)),
-            "j": (y.name, label_by_position(chart.yaxis, y)),
-        }
-        self._source = models.ColumnDataSource({"value": [], "status": []}, name="heat")
-        self._colours = models.LinearColorMapper([CLEAR], low=0, high=1, nan_color=CLEAR)
-        self._notes = lookup([])
+class _HeatMap(Chart):
+    def _build(self, figure: HeatMap) -> None:
+        model, self._source, self._contours = self.model, _source("heat"), _source("contours")
+        model.grid.visible, self._bar = False, self._colour_bar(figure.z)
+        model.height += max(14 * len(figure.y.ticks or ()) - 300, 0)
+        rows, columns = figure.cells.values.shape
         place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
-        chart.image("value", color_mapper=self._colours, **place)
-        flags = models.LinearColorMapper(_OVERLAY, low=-0.5, high=len(Status) - 0.5)
-        overlay = chart.image("status", color_mapper=flags, **place)
-        self._is_surface = not (x.is_text or y.is_text)
-        self._contours = models.ColumnDataSource(_contours(None), name="contours")
-        chart.multi_line("xs", "ys", line_color="ink", line_width="width", source=self._contours)
-        chart.text(
+        colours = [STATUS_COLOURS[status] for status in Status]
+        flags = models.LinearColorMapper(colours, low=-0.5, high=len(Status) - 0.5)
+        beneath = model.image("status", color_mapper=flags, **place)
+        model.image("value", color_mapper=self._colours, **place)
+        model.multi_line("xs", "ys", line_color="ink", line_width="width", source=self._contours)
+        model.text(
             "x", "y", "label", text_color="ink", source=self._contours, text_font_size="11px",
             anchor="center", background_fill_color="paper", padding=1,
         )  # fmt: skip
-        chart.add_tools(hover([overlay], variable, axes, self._notes))
-        title = with_unit(variable.name, variable.units)
-        self._bar = models.ColorBar(color_mapper=self._colours, title=title, width=14)
-        self._bar.title_text_font_style = "normal"
-        formatted(self._bar, variable)
-        chart.add_layout(self._bar, "right")
-        self._cut = models.Span(location=0, line_color="white", line_dash="dashed", line_width=2)
-        chart.add_layout(self._cut)
+        places = {"i": (figure.x.name, _lookup()), "j": (figure.y.name, _lookup())}
+        for (_, lookup), side in zip(places.values(), (figure.x, figure.y), strict=True):
+            lookup.args = {"labels": list(side.values)}
+        self._hover([beneath], figure.z, places)
 
-    def show(self, plane: Plane, row: int | None = None) -> None:
-        """A dashed line marks the `row`."""
-        self._bar.visible = bool(np.isfinite(plane.values).any())
-        scale = Scale.of(plane.values)
-        self._colours.update(palette=scale.colours(), low=scale.low, high=scale.high)
-        self._contours.data = _contours(plane.values if self._is_surface else None)
-        self._cut.line_color = "#344054" if scale.diverges else "white"
-        j, i = np.indices(plane.values.shape, np.int32)
-        images: dict[str, Any] = {
-            "value": plane.values,
-            "error": plane.errors,
-            "status": plane.status,
+    def _fill(self, figure: HeatMap) -> None:
+        self._bar.visible = figure.scale is not None
+        if figure.scale:
+            self._paint(figure.scale)
+        else:
+            self._colours.palette = [_CLEAR]
+        j, i = np.indices(figure.cells.values.shape, np.int32)
+        images = _columns(figure.cells) | {"status": figure.cells.status, "i": i, "j": j}
+        self._source.data = {name: [np.ascontiguousarray(own)] for name, own in images.items()}
+        self._contours.data, self._notes.args = _contours(figure), {"labels": figure.cells.notes}
+
+
+class _Histogram(Chart):
+    height = 340
+
+    def _build(self, figure: Histogram) -> None:
+        model, self._source, self._rules = self.model, _source("samples"), _source("marks")
+        bars = model.quad("left", "right", "top", "bottom", source=self._source, color="colour")
+        model.vspan("x", source=self._rules, line_color="colour", line_dash="dash", line_width=1.5)
+        tips = [("from", "@left{0,0.000}"), ("to", "@right{0,0.000}"), ("samples", "@value")]
+        model.add_tools(models.HoverTool(renderers=[bars], tooltips=tips))
+
+    def _fill(self, figure: Histogram) -> None:
+        bins, layers = len(figure.edges) - 1, len(figure.layers)
+        counts = np.reshape([own for _, own in figure.layers], (layers, bins)).astype(float)
+        self._source.data = {
+            "left": np.tile(figure.edges[:-1], layers),
+            "right": np.tile(figure.edges[1:], layers),
+            "value": counts.ravel(),
+            "top": counts.cumsum(axis=0).ravel(),
+            "bottom": (counts.cumsum(axis=0) - counts).ravel(),
+            "colour": [key.colour for key, _ in figure.layers for _ in range(bins)],
         }
-        images |= {"note": plane.note, "i": i, "j": j}
-        self._notes.args = {"labels": plane.notes}
-        self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}
-        self._cut.update(location=row or 0, visible=row is not None)
+        self._rules.data = {
+            "x": [place for _, place in figure.rules],
+            "colour": [key.colour for key, _ in figure.rules],
+            "dash": [_DASHES.get(key.sign, "solid") for key, _ in figure.rules],
+        }
+
+
+class _Scatter(Chart):
+    def _build(self, figure: Scatter) -> None:
+        model, self._source, self._samples = self.model, _source("samples"), _lookup()
+        places = {"i": ("sample", self._samples), "x": (figure.x.name, _digits(7))}
+        colour: Any = GAIN
+        if figure.scale:
+            self._colour_bar(figure.z)
+            colour = {"field": "value", "transform": self._colours}
+            places["y"] = figure.y.name, _digits(7)
+        dots = model.scatter("x", "y", source=self._source, color=colour, size=6, line_width=0)
+        self._hover([dots], figure.z, places)
+
+    def _fill(self, figure: Scatter) -> None:
+        places = np.arange(len(figure.samples), dtype=np.int32)
+        self._source.data = _columns(figure.cells) | {
+            "i": places,
+            "x": figure.across,
+            "y": figure.up,
+        }
+        self._samples.args = {"labels": list(figure.samples)}
+        self._notes.args = {"labels": figure.cells.notes}
+        if figure.scale:
+            self._paint(figure.scale)
+            self.model.background_fill_color = MUTED if figure.scale.is_signed else "white"
+
+
+_CHARTS: dict[type[Figure], type[Chart]] = {
+    Lines: _Lines,
+    Bars: _Bars,
+    HeatMap: _HeatMap,
+    Histogram: _Histogram,
+    Scatter: _Scatter,
+}
+
+
+def chart_of(figure: Figure) -> Chart:
+    return _CHARTS[type(figure)](figure)

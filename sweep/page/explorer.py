@@ -1,72 +1,157 @@
-"""The page's view of a grid: a heat map over two axes, and a cut along one."""
+"""The page's controls, the figure that they ask for, and under a heat map a cut along one row."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
-from bokeh import events
+from bokeh import models
 
-from store.cube import Cube
-from sweep.analysis.parts import drawing_order
-from sweep.analysis.selection import Selection
-from sweep.page.charts import HeatMap
-from sweep.page.controls import Explorer, select
-from sweep.page.lines import LineCut
-from sweep.page.plane import read_plane, thinned
+from sweep.book.terms import TRADE
+from sweep.figures.choice import SCREEN, describe
+from sweep.figures.kinds import Figure
+from sweep.figures.layout import Layout, sampled
+from sweep.figures.sides import thinned
+from sweep.messages.words import shortened
+from sweep.page.choices import ACROSS, CHANGE, EACH, NOTHING, TOTAL, UP, VARIABLE, Choices, at
+from sweep.page.panels import Panel
+
+_WIDTH, _LONGEST_TITLE, _MOST_OPTIONS = 240, 24, 2000
 
 
-class GridExplorer(Explorer):
-    def __init__(self, cube: Cube, view: Selection, changed: Callable[[], None]) -> None:
-        super().__init__(cube, view, changed)
-        free = sorted(self.free, key=lambda d: drawing_order(self.axes[d]))
-        self._shown: list[int | None] = [*free, None, None][:2]
-        names = [self.axes[d].name for d in free]
-        self._pickers = [
-            select(title, names, names[side], partial(self._pick, side))
-            for side, title in enumerate(("Across", "Up") if len(free) > 1 else ())
-        ]
-        self.build()
+class Explorer:
+    def __init__(self, choices: Choices, changed: Callable[[], None]) -> None:
+        """`changed` is called when a control asks for another picture; it should then `draw`."""
+        self.choices, self._changed, self._axes = choices, changed, choices.view.cube.axes
+        self._main, self._cut = Panel(self._tap), Panel()
+        self._figure: Figure | None = None
+        self._controls = models.Column(width=_WIDTH + 10, spacing=6)
+        charts = models.Column(children=[self._main.layout, self._cut.layout])
+        charts.styles = {"flex": "1 1 300px", "min-width": "0"}
+        self.layout = models.Row(
+            children=[self._controls, charts], sizing_mode="stretch_width", spacing=14
+        )
+        self.layout.styles = {"flex-wrap": "wrap"}
+        # The address keeps the choices, so that a reload finds them.
+        self._query = models.TextInput(visible=False)
+        self._query.js_on_change(
+            "value", models.CustomJS(code="history.replaceState(null, '', '?' + cb_obj.value)")
+        )
+        self._build()
 
-    def _pick(self, side: int) -> None:
-        wanted = [axis.name for axis in self.axes].index(self._pickers[side].value)
-        before, other = self._shown[side], 1 - side
-        if wanted == before or before is None:
-            return
-        self._shown[side] = wanted
-        if self._shown[other] == wanted:
-            self._shown[other] = before
-            self._pickers[other].value = self.axes[before].name
-        self.rebuild()
+    def _choose(self, changes: Mapping[str, str], rebuilds: bool, is_cut: bool = False) -> None:
+        self.choices = self.choices.but(changes)
+        self._query.value = urlencode(self.choices.given)
+        if rebuilds:
+            self._build()
+        if not is_cut:
+            self._figure = None
+        self._changed()
 
-    def build(self) -> None:
-        axes, (across, up) = self.axes, self._shown
-        x, y = (None if d is None else axes[d] for d in self._shown)
-        self._heat = HeatMap(self.variable, x, y) if x and y else None
-        self._line = LineCut(self.variable, x, y, 240 if self._heat else 440)
-        self._sliders = {
-            d: self.slider(
-                d, thinned(len(axes[d])) if d == up else np.arange(len(axes[d])), d == up
+    def _select(
+        self, title: str, options: list[str], value: str, act: Callable[[str], None]
+    ) -> Any:
+        control = models.Select(title=title, options=options, value=value, width=_WIDTH)
+        control.on_change("value", lambda attr, old, new: act(new))
+        return control
+
+    def _chooser(self, title: str, key: str, options: list[str], value: str) -> Any:
+        return self._select(title, options, value, lambda new: self._choose({key: new}, True))
+
+    def _pickers(self) -> list[Any]:
+        """What goes across, and what goes up."""
+        layout, axes = self.choices.layout, self._axes
+        free = [axes[d].name for d in self.choices.selection.free]
+        free += [TRADE] if self.choices.trade is not None and TRADE not in free else []
+        parameters = list(sampled(self.choices.view.cube))
+        shown = [NOTHING if d is None else axes[d].name for d in (layout.x, layout.y)]
+        if layout.subject != "grid":
+            shown = [*layout.against, NOTHING, NOTHING][:2]
+        x, y = shown
+
+        def across(new: str) -> None:
+            is_alike = new != NOTHING and (new in parameters) == (x in parameters)
+            up = (x if new == y else y) if is_alike else NOTHING
+            self._choose({ACROSS: new, UP: up}, True)
+
+        def up(new: str) -> None:
+            swapped = y if y != NOTHING else next((n for n in free if n != new), NOTHING)
+            self._choose({ACROSS: swapped if new == x else x, UP: new}, True)
+
+        others = parameters if layout.subject == "samples" else free
+        pickers = [self._select("Across", [NOTHING, *free, *parameters], x, across)] if free else []
+        if len(others) > 1 and x != NOTHING:
+            pickers.append(self._select("Up", [NOTHING, *others], y, up))
+        return pickers
+
+    def _trade_chooser(self, dimension: int) -> Any:
+        choices = self.choices
+        labels, is_drawn = choices.labels(dimension), dimension in choices.layout.shown
+        options = [TOTAL] if choices.has_total else []
+        options += [EACH] if is_drawn or choices.given.get(at(TRADE)) else []
+        value = labels[choices.place(dimension)]
+        if is_drawn:
+            value = EACH
+        elif len(choices.selection.positions[dimension]) > 1 and choices.has_total:
+            value = TOTAL
+
+        def chosen(new: str) -> None:
+            freed = {key: NOTHING for key in (ACROSS, UP) if choices.given.get(key) == TRADE}
+            self._choose({at(TRADE): new, **freed}, True)
+
+        listed = dict.fromkeys([*options, *labels[:_MOST_OPTIONS], value])
+        return self._select(TRADE, list(listed), value, chosen)
+
+    def _holder(self, dimension: int) -> Any:
+        """The control of an axis that is not drawn, or of the row that is cut."""
+        axis, labels = self._axes[dimension], self.choices.labels(dimension)
+        is_cut, place = dimension == self.choices.layout.y, self.choices.place(dimension)
+        title = f"{'Cut at ' if is_cut else ''}{shortened(axis.name, _LONGEST_TITLE)}"
+
+        def moved(label: str) -> None:
+            self._choose({at(axis.name): label}, False, is_cut)
+
+        if axis.is_labels:
+            return self._select(title, labels, labels[place], moved)
+        short = labels if axis.is_dates else [f"{value:.6g}" for value in axis.values]
+        shown = models.CustomJSTickFormatter(
+            args={"labels": short}, code="return labels[Math.round(tick)]"
+        )
+        slider = models.Slider(title=title, start=0, end=len(axis) - 1, value=place, width=_WIDTH)
+        slider.update(format=shown, tooltips=False, bar_color="#1570ef")
+        slider.on_change("value", lambda attr, old, new: moved(labels[int(new)]))
+        return slider
+
+    def _build(self) -> None:
+        choices, layout = self.choices, self.choices.layout
+        controls = [self._chooser("Variable", VARIABLE, choices.variables, choices.variable)]
+        if len(choices.origins) > 1:
+            controls.append(
+                self._chooser("Change from", CHANGE, list(choices.origins), choices.origin)
             )
-            for d in sorted(self.free, key=lambda d: d == up)
-            if d != across
-        }
-        charts = [each.chart for each in (self._heat, self._line) if each]
-        self.arrange([*self._pickers, *self._sliders.values()], charts)
-        if self._heat:
-            self._heat.chart.on_event(events.Tap, self._tap)
+        if choices.trade is not None:
+            controls.append(self._trade_chooser(choices.trade))
+        held = [d for d in choices.selection.free if d not in (*layout.shown, choices.trade)]
+        controls += [*self._pickers(), *map(self._holder, held)]
+        self._row = self._holder(layout.y) if layout.y not in (None, choices.trade) else None
+        self._controls.children = [*controls, *filter(None, [self._row]), self._query]
 
     def _tap(self, event: Any) -> None:
-        if (y := self._shown[1]) is not None:
-            rows = len(thinned(len(self.axes[y])))
-            self._sliders[y].value = int(np.clip(round(event.y), 0, rows - 1))
+        if self._row is not None and (d := self.choices.layout.y) is not None:
+            rows = thinned(len(self._axes[d]), SCREEN.side)
+            place = int(rows[int(np.clip(round(event.y), 0, len(rows) - 1))])
+            self._row.value = self.choices.labels(d)[place] if self._axes[d].is_labels else place
 
     def draw(self, reread: bool = False) -> None:
-        x, y = self._shown
-        if reread or self.is_stale:
-            shown = {d: thinned(len(self.axes[d])) for d in (x, y) if d is not None}
-            self._plane, self.is_stale = read_plane(self.cube, self.selection(shown), x, y), False
-        row = 0 if y is None else int(self._sliders[y].value)
-        for chart in (self._heat, self._line):
-            if chart:
-                chart.show(self._plane, row)
+        selection, layout = self.choices.held, self.choices.layout
+        if reread or self._figure is None:
+            self._figure = describe(selection, layout, SCREEN)
+        if self._row is None or layout.y is None:
+            self._main.show(self._figure)
+            return self._cut.hide()
+        place = self.choices.place(layout.y)
+        rows = thinned(len(self._axes[layout.y]), SCREEN.side)
+        self._main.show(self._figure, int(np.abs(rows - place).argmin()))
+        self._cut.show(
+            describe(selection.fixing(layout.y, place), Layout("grid", layout.x), SCREEN)
+        )

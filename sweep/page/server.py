@@ -18,39 +18,58 @@ from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
-from store.cube import Cube
+from store.cube import Cube, NoCubeError
 from store.places.faults import StoreUnavailableError
 from store.places.location import Location
 from store.schema import StoreError
 from sweep.analysis.selection import Selection
 from sweep.errors import BadInputError
-from sweep.page import header
-from sweep.page.explorer import GridExplorer
-from sweep.page.samples import SampleExplorer
-from sweep.page.state import Observer
-from sweep.scenario.dimensions import SAMPLE
+from sweep.messages.words import duration
+from sweep.page.choices import Choices
+from sweep.page.explorer import Explorer
+from sweep.page.panels import text
+from sweep.page.state import Observer, Standing
 from sweep.signals import STOP_SIGNALS
+from sweep.views import html
 
 _LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006
 #: From a cube, the variable to start with, and what is summed or subtracted.
 View = Callable[[Cube], Selection]
 _REFRESH_MS = 700
+WAITING = "There is no cube here yet. The page shows it as soon as `sweep run` makes it."
+_LOST = "This page has lost `sweep watch`. Start that again, and reload."
 _TEMPLATE = """
 {% block postamble %}
 <link rel="icon" href="data:,">
 <style>
-  html { background: #f8f9fb; }
-  body { max-width: 1180px; margin: 0 auto !important; padding: 22px !important; height: auto; }
+  html { background: white; }
+  body { max-width: 1180px; margin: 0 auto !important; padding: min(22px, 3vw) !important; }
+  body { height: auto; }
 </style>
 {% endblock %}
 """
 
 
-def _text(content: str = "") -> Any:
-    style = [models.InlineStyleSheet(css=header.STYLE)]
-    return models.Div(
-        text=content, disable_math=True, sizing_mode="stretch_width", stylesheets=style
-    )
+def _summary(standing: Standing, name: str) -> str:
+    live = standing.live if standing.phase != "finished" else None
+    dashboard = live and live.dashboard
+    if dashboard and not dashboard.startswith(("http://", "https://")):
+        dashboard = None
+    pace = {}
+    if live and standing.phase == "running" and live.cells_per_second and live.seconds_left:
+        rate = f"{live.cells_per_second:{',.0f' if live.cells_per_second > 100 else '.3g'}}"
+        pace = {
+            "rate": ("cells a second", rate),
+            "left": ("time left", duration(live.seconds_left)),
+        }
+    phase = html.part("phase", standing.phase, standing.explanation, name, dashboard)
+    return phase + html.part("cells", standing.counts, html.reasons(standing.reasons), pace)
+
+
+def _asked_for(document: Document) -> dict[str, str]:
+    """The choices in a tab's address."""
+    arguments = document.session_context.request.arguments
+    return {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
 
 
 class _Page:
@@ -58,47 +77,51 @@ class _Page:
 
     def __init__(self, location: Location, view: View, document: Document) -> None:
         self._location, self._view, self._document = location, view, document
-        self._heading, self._summary, self._notice = _text(), _text(), _text()
-        self._root = models.Column(children=[self._notice], sizing_mode="stretch_width", spacing=4)
+        self._heading, self._summary, self._notice = text(), text(), text()
+        self._top = [self._heading, self._summary, self._notice]
+        self._root = models.Column(children=self._top, sizing_mode="stretch_width", spacing=4)
         self._cube: Cube | None = None
+        self._explorer: Explorer | None = None
         self._drawn_for: Any = None
         self._draw_is_due = False
         document.template = _TEMPLATE
         document.title = "quanto-sweep"
         document.add_root(self._root)
+        lost = {"summary": self._summary, "text": html.part("phase", "unknown", _LOST)}
+        document.js_on_event(
+            "connection_lost", models.CustomJS(args=lost, code="summary.text = text")
+        )
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
 
     def _open(self) -> Cube:
+        self._cube, self._drawn_for, self._root.children = None, None, self._top
+        self._heading.text = html.part("heading", self._location.name)
         cube = Cube(self._location)
-        view = self._view(cube)
-        has_samples = any(cube.axes[d].name == SAMPLE for d in view.free)
+        given = self._explorer.choices.given if self._explorer else _asked_for(self._document)
+        self._explorer = Explorer(Choices(self._view(cube), given), self._draw_soon)
         self._observer = Observer(cube)
-        self._explorer = (SampleExplorer if has_samples else GridExplorer)(
-            cube, view, self._draw_soon
-        )
-        title = cube.attributes.get("title", "")
-        self._heading.text = header.heading(title, self._location.name)
-        self._root.children = [self._heading, self._summary, self._notice, self._explorer.layout]
-        self._drawn_for = None
+        self._heading.text = html.part("heading", cube.attributes.get("title") or cube.name)
+        self._root.children = [*self._top, self._explorer.layout]
         return cube
 
     def _refresh(self) -> None:
         try:
             # An --overwrite may have put another cube here.
             if self._cube is None or not self._cube.is_current():
-                self._cube, self._root.children = None, [self._notice]
                 self._cube = self._open()
             standing = self._observer.look()
-            self._summary.text = header.summary(standing, self._location.name)
-            if (progress := (standing.counts, standing.phase)) != self._drawn_for:
-                self._explorer.draw(reread=True)
-                self._drawn_for, self._notice.text = progress, ""
+        except NoCubeError:
+            self._summary.text = html.part("phase", "waiting", WAITING)
         except (StoreError, BadInputError) as error:
             if self._cube and isinstance(error, StoreUnavailableError):
                 self._observer.lose_sight()
-                self._drawn_for = None  # so that the notice goes when the store is back
-            self._notice.text = header.notice(str(error))
+            self._summary.text = html.part("phase", "unknown", str(error))
+        else:
+            self._summary.text = _summary(standing, self._location.name)
+            progress = standing.counts, standing.phase
+            if progress != self._drawn_for and self._draw(reread=True):
+                self._drawn_for = progress
 
     def _draw_soon(self) -> None:
         """A dragged slider sends many values, and only the last needs drawing."""
@@ -106,13 +129,16 @@ class _Page:
             self._draw_is_due = True
             self._document.add_timeout_callback(self._draw, 30)
 
-    def _draw(self) -> None:
+    def _draw(self, reread: bool = False) -> bool:
+        assert self._explorer is not None
         self._draw_is_due = False
         try:
-            self._explorer.draw()
-            self._notice.text = ""
+            self._explorer.draw(reread)
         except (StoreError, BadInputError) as error:
-            self._notice.text = header.notice(str(error))
+            self._notice.text = html.part("remark", f"The picture is out of date: {error}")
+            return False
+        self._notice.text = ""
+        return True
 
 
 def _sockets(port: int | None) -> list[socket.socket]:

@@ -1,137 +1,188 @@
-"""What a report says of a book: its totals, its stresses, its hedges and its trades."""
+"""The trades of a report, at the one cell that stands for today; and tables of their money."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
+import numpy as np
+
+from engine.model.arrays import Ints
 from store.cube import Cube
-from store.source import Readable
-from sweep.analysis.parts import fixed_text
-from sweep.analysis.selection import Pairs, Selection, usual_names
+from store.schema import HAS_VALUE, PNL, REALISED
+from sweep.analysis.parts import Part, fixed_text, with_unit
+from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
-from sweep.book.terms import TRADE
-from sweep.market.markets import DATE, NAME
-from sweep.messages.words import number
-from sweep.report import markup
-from sweep.scenario.dimensions import CASE, SAMPLE
-from sweep.scenario.variables import MEASURES
-from sweep.views.tables import table_rows
+from sweep.analysis.today import why_not_today
+from sweep.book.terms import FOREIGN, TRADE, TRADED, UNWOUND, UNWOUND_ON
+from sweep.figures.labels import marked, told_apart
+from sweep.market.markets import NAME
+from sweep.messages.words import counted, listed
+from sweep.report.blocks import Table
+from sweep.scenario.variables import is_money
+from sweep.views.tables import entry
 
-_MOST_STEPS, _LEVELS = 11, (0.01, 0.05, 0.5, 0.95, 0.99)
-
-
-_NO_TODAY = (
-    "No sample is labelled today or base, and one draw is not today's book. So stresses, hedges "
-    "and "
-    "trades are left out; a report with --sel sample=... has those of one sample."
-)
+_TERMS = ("side", "maturity_date", TRADED, UNWOUND_ON, FOREIGN)
+#: A table keeps so many of the largest rows by each of its leading variables.
+_MOST_ROWS, _LONGEST_LABEL = 20, 60
+LEADING, _SPREAD = ("value", PNL, "cs01"), "trade_spread"
 
 
-def _only_along(selection: Selection, *names: str) -> Selection:
-    """Every other axis is held where a picture would hold it."""
-    axes = selection.cube.axes
-    return selection.holding([d for d in selection.free if axes[d].name not in names])
+def text_of(part: Part, name: str, place: int = 0) -> str:
+    """One cell's figure, as `slice` prints it."""
+    k = [variable.name for variable in part.variables].index(name)
+    status, doubt = int(part.status.flat[place]), int(part.doubt.flat[place])
+    return entry(part.variables[k], float(part.values[k].flat[place]), status, doubt)
 
 
-def _table(selection: Selection, *along: str) -> str:
-    selection = _only_along(selection, *along)
-    part = next(selection.in_pieces(markup.MOST_ROWS)).read()
-    shown = [part.axes[d] for d, axis in enumerate(selection.cube.axes) if axis.name in along]
-    rows = table_rows(part, shown)
-    held = fixed_text([axis for axis in part.axes if axis not in shown and axis.name != TRADE])
-    labels = len(rows[0]) - len(part.variables)
-    return markup.remark(f"At {held}." * bool(held)) + markup.table(
-        rows, labels, math.prod(selection.shape)
+def rounded(amount: float, part: Part) -> str:
+    """For a headline, with the marks of a part of one cell."""
+    text = f"{amount:z,.{0 if abs(amount) >= 1000 else 2}f}"
+    return (
+        marked(text, part.status.item(), part.doubt.item())
+        if part.status.item() in HAS_VALUE
+        else text
     )
 
 
-def _totals(cube: Cube, chosen: Pairs, names: Sequence[str]) -> Iterator[str]:
-    yield _table(Selection.of(cube, names, chosen, summed=[TRADE]))
-    for label in (NAME, "currency"):
-        if label in (labels := labels_of(cube)) and len(set(labels[label].values)) > 1:
-            yield _table(Selection.of(cube, names, chosen, by=[label]), label)
+def _money(cube: Cube) -> list[str]:
+    own = (name for name, variable in cube.variables.items() if is_money(variable))
+    return [name for name in own if not name.startswith("d_") and name != REALISED]
 
 
-def _stress(total: Selection, d: int) -> str:
-    """The total value along one axis, and its change from where that axis is otherwise held."""
-    axis = total.cube.axes[d]
-    along, base = _only_along(total, axis.name), total.usual(d)
-    if not axis.is_text:  # a ladder of a few steps, with the base and both ends among them
-        every = along.positions[d].tolist()
-        steps = {*every[:: -(-len(every) // _MOST_STEPS)], every[-1], base}
-        along = along.keeping(d, along.positions[d][[place in steps for place in every]])
-    along = along.keeping(d, along.positions[d][: markup.MOST_ROWS])
-    part, change = along.read(), replace(along, minus=((d, base),)).read()
-    rows = table_rows(part, [part.axes[d]])
-    moves = [row[-1] for row in table_rows(change, [])]
-    moves[0] = f"change from {number(axis.values[base])}"
-    rows = [[*row, move] for row, move in zip(rows, moves, strict=True)]
-    held = fixed_text([each for each in part.axes if each.name not in (TRADE, axis.name)])
-    count = total.shape[d] if axis.is_text else None
-    return markup.remark(f"At {held}." * bool(held)) + markup.table(rows, 1, count)
+class Book:
+    def __init__(self, cube: Cube, chosen: Pairs) -> None:
+        self.cube, self.money = cube, _money(cube)
+        #: All that is chosen.
+        self.selection = Selection.of(cube, self.money, chosen)
+        self.trade = [axis.name for axis in cube.axes].index(TRADE)
+        self.places = {d: self.selection.usual(d) for d in range(len(cube.axes)) if d != self.trade}
+        self.not_today = list(dict.fromkeys(why_not_today(cube, self.places)))
 
+    def along(self, *dimensions: int, name: str = "value") -> Selection:
+        """The total, with every other axis at today."""
+        selection = replace(self.selection, names=(name,), summed=(self.trade,))
+        for d, place in self.places.items():
+            selection = selection if d in dimensions else selection.fixing(d, place)
+        return selection
 
-def _over_samples(total: Selection, d: int) -> str:
-    """Each variable's quantiles, and those of its change if a sample stands for today."""
-    along = replace(_only_along(total, SAMPLE), quantiles=(d, _LEVELS))
-    part = along.read()
-    rows = table_rows(part, [part.axes[d]])
-    if (today := _today(total.cube)) is not None:
-        place = total.cube.axes[d].values.index(today)
-        change = replace(along, names=("value",), minus=((d, place),)).read()
-        moves = [f"change from {today}", *(row[-1] for row in table_rows(change, [])[1:])]
-        rows = [[*row, move] for row, move in zip(rows, moves, strict=True)]
-    held = fixed_text([axis for axis in part.axes if axis.name != TRADE])
-    said = "Quantiles over the samples, of each column by itself" + f", at {held}" * bool(held)
-    return markup.remark(f"{said}.") + markup.table(rows)
+    @cached_property
+    def trades(self) -> Part:
+        names = (*self.money, *({_SPREAD} & self.cube.variables.keys()))
+        return replace(self.along(), names=names, summed=()).read(MOST_READ)
 
+    @cached_property
+    def total(self) -> Part:
+        return self.trades.total(self.trade)
 
-def _today(cube: Readable) -> str | None:
-    """The label of the sample that stands for no move."""
-    axes = (axis for axis in cube.axes if axis.name == SAMPLE and axis.is_labels)
-    labels = (str(label) for axis in axes for label in axis.values)
-    return next((label for label in labels if label.lower() in ("today", "base")), None)
+    @property
+    def count(self) -> int:
+        return len(self.trades.axes[self.trade])
 
+    @property
+    def is_part(self) -> bool:
+        return self.count < len(self.cube.axes[self.trade])
 
-def _stresses(cube: Cube, chosen: Pairs, at_one_sample: Pairs) -> Iterator[str]:
-    total = Selection.of(cube, ["value"], chosen, summed=[TRADE])
-    for d in sorted(total.free, key=lambda d: cube.axes[d].name != CASE):
-        if cube.axes[d].name == SAMPLE:
-            yield _over_samples(total, d)
-        elif cube.axes[d].name != DATE:
-            yield _stress(Selection.of(cube, ["value"], at_one_sample, summed=[TRADE]), d)
+    @property
+    def held(self) -> str:
+        return fixed_text(
+            [self.trades.axes[d] for d in self.places if not self.cube.axes[d].is_dates]
+        )
 
+    @cached_property
+    def terms(self) -> dict[str, Any]:
+        along = (each for each in self.trades.coordinates if each.dimensions == (TRADE,))
+        return {each.name: each.values for each in along}
 
-def _hedges(cube: Cube, chosen: Pairs) -> str:
-    names = [name for name in cube.variables if name.startswith("hedge_")]
-    if not names:
-        return markup.remark('None were asked for. measures = "all" in [book] adds them.')
-    meaning = markup.remark(
-        "The notional of each quoted domestic contract to buy, or if negative to sell, so that the "
-        "value does not move with any domestic quote."
-    )
-    if NAME in labels_of(cube):  # one name's contracts hedge no other
-        return meaning + _table(Selection.of(cube, names, chosen, by=[NAME]), NAME)
-    return meaning + _table(Selection.of(cube, names, chosen, summed=[TRADE]))
+    def amounts(self, name: str) -> Any:
+        """Of each trade."""
+        return self.trades.values[self.money.index(name)].ravel()
 
+    def total_of(self, trades: Ints) -> Part:
+        part = self.trades
+        status, doubt = (flags.take(trades, self.trade) for flags in (part.status, part.doubt))
+        values = [array.take(trades, self.trade) for array in part.values]
+        return replace(part, values=values, status=status, doubt=doubt).total(self.trade)
 
-def sections(cube: Cube, chosen: Pairs) -> Iterator[tuple[str, str]]:
-    """Headings, with their HTML."""
-    money = [name for name in usual_names(cube, (), True) if not name.startswith("hedge_")]
-    by_tenor = [name for name in money if name not in (*MEASURES, "value")]
-    headline = [name for name in money if name not in by_tenor]
-    total, every = Selection.of(cube, headline, chosen, summed=[TRADE]), chosen
-    if samples := [d for d in total.free if cube.axes[d].name == SAMPLE]:
-        if (today := _today(cube)) is None:
-            yield "Totals", _over_samples(total, samples[0]) + markup.remark(_NO_TODAY)
-            return
-        chosen = [*(pair for pair in chosen if pair[0] != SAMPLE), (SAMPLE, today)]
-    yield "Totals", "".join(_totals(cube, chosen, headline))
-    if stresses := "".join(_stresses(cube, every, chosen)):
-        yield "Stresses", stresses
-    ladder = _table(Selection.of(cube, by_tenor, chosen, summed=[TRADE])) if by_tenor else ""
-    yield "Hedges", _hedges(cube, chosen) + markup.folded("Risk by tenor", ladder) * bool(ladder)
-    trades = Selection.of(
-        cube, [n for n in ("value", "cs01", "trade_spread") if n in cube.variables], chosen
-    )
-    yield "Trades", _table(trades, TRADE)
+    def groups(self, label: str) -> dict[str, Ints]:
+        distinct, places = np.unique(self.terms[label].astype(str), return_inverse=True)
+        return {own: np.flatnonzero(places == k) for k, own in enumerate(distinct.tolist())}
+
+    @property
+    def labels(self) -> list[str]:
+        """Those that give subtotals."""
+        own = [k for k in labels_of(self.cube) if k not in _TERMS and len({*self.terms[k]}) > 1]
+        return sorted(own, key=lambda label: label != NAME)
+
+    def lacking(self) -> str:
+        """Which trades have no value, and what the others add up to."""
+        values, ids = self.amounts("value"), self.trades.axes[self.trade].values
+        without = [ids[k] for k in np.flatnonzero(np.isnan(values)).tolist()]
+        if not without or len(without) == self.count:
+            return ""
+        others = f"The others add up to {np.nansum(values):z,.2f}."
+        which = f"{counted(len(without), 'trade')}: {listed(without, 5)}"
+        return f"There is no value for {which}. {others}"
+
+    def header(self, names: Sequence[str]) -> list[str]:
+        return [with_unit(name, self.cube.variables[name].units) for name in names]
+
+    def _largest(self, groups: Mapping[str, Ints], names: Sequence[str]) -> list[str]:
+        """The groups that matter by any leading variable, in the order of the first."""
+        labels, leading = list(groups), [n for n in LEADING if n in names] or names
+        totals = [[self.amounts(name)[own].sum() for own in groups.values()] for name in leading]
+        sizes = np.nan_to_num(np.abs(totals), nan=np.inf)
+        if leading is names:
+            sizes = sizes.sum(axis=0, keepdims=True)
+        orders = np.argsort(-sizes, axis=1, kind="stable")
+        most = len(labels) if len(labels) <= 1.5 * _MOST_ROWS else _MOST_ROWS
+        kept = {*orders[0, :most].tolist(), *orders[1:, : most // 2].ravel().tolist()}
+        return [labels[k] for k in orders[0].tolist() if k in kept]
+
+    def table(
+        self, heading: str, groups: Mapping[str, Ints], names: Sequence[str], has_total: bool = True
+    ) -> Table:
+        """A row for each group of trades that matters, largest first, and one for the others."""
+        kept = self._largest(groups, names)
+        rows = dict(zip(told_apart(kept, _LONGEST_LABEL), map(groups.get, kept), strict=True))
+        lines: list[tuple[str, Any]] = list(rows.items())
+        others = [own for label, own in groups.items() if label not in {*kept}]
+        if has_total and others:
+            lines.append((f"the other {len(others):,}", np.concatenate(others)))
+        if has_total:
+            lines.append(("total of this part" if self.is_part else "total", np.arange(self.count)))
+        totals = [(label, self.total_of(own)) for label, own in lines]
+        cells = [[label, *(text_of(total, name) for name in names)] for label, total in totals]
+        remark = f"The {len(kept)} largest of {len(groups):,}." if others else ""
+        return Table([heading, *self.header(names)], cells, remark, has_total=has_total)
+
+    def totals(self, names: Sequence[str]) -> Table:
+        rows = [
+            [name, self.cube.variables[name].long_name, text_of(self.total, name)] for name in names
+        ]
+        amount = (
+            f"{'this part' if self.is_part else 'total'} [{self.cube.variables[names[0]].units}]"
+        )
+        return Table(["measure", "meaning", amount], rows, labels=2)
+
+    def _described(self, trade: int) -> str:
+        own = {name: values[trade] for name, values in self.terms.items()}
+        size = f"{own['side']} {own['notional']:,.15g} {own['currency']}"
+        terms = f"{size} at {own['coupon_bp']:g} bp to {own['maturity_date']}"
+        if (day := own.get(UNWOUND_ON)) and (amount := own.get(UNWOUND)):
+            terms += f", {amount:,.15g} unwound on {day}"
+        return f"{own[NAME]}: {terms}" if NAME in own else terms
+
+    def of_trades(self) -> Table:
+        names = [name for name in LEADING if name in self.money] or self.money[:3]
+        ids = map(str, self.trades.axes[self.trade].values)
+        groups = {label: np.array([place]) for place, label in enumerate(ids)}
+        table = self.table(TRADE, groups, names)
+        spreads = [_SPREAD] if _SPREAD in self.cube.variables else []
+        rows = [[label, "", *figures, *("" for _ in spreads)] for label, *figures in table.rows]
+        for row, label in zip(rows, self._largest(groups, names), strict=False):
+            row[1] = self._described(place := groups[label].item())
+            if spreads:
+                row[-1] = text_of(self.trades, _SPREAD, place)
+        header = [TRADE, "terms", *self.header([*names, *spreads])]
+        return replace(table, header=header, rows=rows, labels=2)

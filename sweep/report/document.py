@@ -1,45 +1,46 @@
 """The whole report."""
 
+import base64
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 from bokeh.embed import components
 from bokeh.resources import Resources
+from markupsafe import Markup
 
 from store.cube import Cube
-from store.schema import Status
+from store.schema import DOUBTS, Status
 from sweep.analysis.selection import Pairs, Selection
 from sweep.errors import BadInputError, PricingError
+from sweep.figures.choice import SCREEN
+from sweep.figures.kinds import Figure, Limits
+from sweep.figures.labels import DOUBTFUL, IMPRECISE
 from sweep.loading.checking.notes import notes
-from sweep.page import header
-from sweep.report import book, markup
-from sweep.report.pictures import Picture
+from sweep.messages.words import shortened
+from sweep.page.charts import chart_of
+from sweep.report import desk
+from sweep.report.blocks import Block, Cells, Facts, Folded, Sections, Table, Text, Top
+from sweep.report.book import Book
 from sweep.scenario.record import recorded
 from sweep.scenario.resolved import Scenario
-from sweep.views import facts
-from sweep.views.tables import LEGEND, table_rows
+from sweep.views import facts, html, pictures
+from sweep.views.tables import table_rows
 
 MOST_BYTES = 10_000_000
-#: The most cells along a side of a heat map. Each is tried in turn, until the file is small enough.
-_SIDES = (160, 80, 30)
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval' blob: data:; "
-    "style-src 'unsafe-inline'; img-src data: blob:"
-)
-_STYLE = """
-html { background: #f8f9fb; }
-body { max-width: 1080px; margin: 0 auto; padding: 22px; color: #101828;
-       font: 14px/1.45 system-ui, Helvetica, Arial, sans-serif; }
-h2 { font-size: 18px; margin: 30px 0 8px; border-bottom: 1px solid #d0d5dd; }
-h3 { font-size: 15px; margin: 18px 0 0; } h3::first-letter { text-transform: uppercase; }
-p { margin: 8px 0 4px; } p, li, dd, dt { overflow-wrap: anywhere; }
-.wide, pre { overflow-x: auto; } pre { font-size: 13px; }
-table { border-collapse: collapse; background: white; font-variant-numeric: tabular-nums; }
-th, td { border: 1px solid #e4e7ec; padding: 4px 8px; text-align: right; }
-td { white-space: nowrap; } th { font-size: 12px; background: #f2f4f7; } .text { text-align: left; }
-dl { display: grid; grid-template-columns: fit-content(30%) 1fr; gap: 3px 18px; }
-dt { color: #667085; } dd { margin: 0; } summary { cursor: pointer; margin-top: 10px; }
-"""
+#: Each is tried in turn, until the file is small enough.
+_LIMITS = [replace(SCREEN, side=side) for side in (160, 80, 30)]
+_MOST_FACTS = 200
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """A still one, for paper and for readers with no scripts; and the place of one with hover."""
+
+    kind: ClassVar[str] = "picture"
+    figure: Figure
+    png: Markup
+    place: Markup
 
 
 def _market(scenario: Scenario) -> Iterator[str]:
@@ -67,61 +68,77 @@ def _market(scenario: Scenario) -> Iterator[str]:
         yield from found.warnings
 
 
-def _pictures(pictures: Sequence[Picture]) -> tuple[str, str]:
-    """Their HTML, and the scripts that draw them."""
-    if not pictures:
-        return "", ""
-    script, places = components([each.chart for each in pictures])
-    drawn = (
-        markup.tag("h3", each.heading) + markup.remark(each.caption) + place
-        for each, place in zip(pictures, places, strict=True)
-    )
-    library = Resources(mode="inline", components=["bokeh"], log_level="error").render_js()
-    return "".join(drawn), library + script
-
-
-def _sections(cube: Cube, scenario: Scenario, counts: list[int], chosen: Pairs) -> dict[str, str]:
-    """By heading, in their order. The pictures are still to come."""
-    found = notes(scenario)
-    sections = {"Notes": markup.items(found) if found else ""}
-    of_book = dict(book.sections(cube, chosen)) if scenario.has_book else {}
-    sections |= {"Totals": of_book.get("Totals", ""), "Pictures": ""} | of_book
-    if (
-        not scenario.has_book
-        and not (cells := Selection.of(cube, list(cube.variables), chosen)).free
-    ):
-        sections["Prices"] = markup.table(
-            [["variable", "value"], *zip(*table_rows(cells.read(), []), strict=True)]
+def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
+    """The sections with their figures rendered, and the scripts that those need."""
+    figures = [each for blocks in sections.values() for each in blocks if isinstance(each, Figure)]
+    if not figures:
+        return dict(sections), Markup()
+    script, places = components([chart_of(figure).model for figure in figures])
+    drawn = {
+        id(figure): _Picture(
+            figure, Markup(base64.b64encode(pictures.png(figure)).decode()), Markup(place)
         )
-    if market := list(_market(scenario)):
-        sections["The market, as understood"] = markup.verbatim(market)
-    about = [*facts.cube_facts(cube, scenario, counts), *facts.case_facts(scenario)]
-    about += [("overrides", facts.overrides(scenario))] * bool(scenario.overrides)
-    text = markup.folded("The scenario", markup.verbatim(scenario.text.splitlines()))
-    return sections | {"What was run": markup.definitions(about) + text}
+        for figure, place in zip(figures, places, strict=True)
+    }
+    library = Resources(mode="inline", components=["bokeh"], log_level="error").render_js()
+    rendered = {name: [drawn.get(id(each), each) for each in own] for name, own in sections.items()}
+    return rendered, Markup(library + script)
+
+
+def _cautions(cube: Cube, counts: Sequence[int]) -> Iterator[str]:
+    if counts[Status.OK] < sum(counts):
+        yield (
+            f"Not every cell is ok: {facts.by_status(counts)}. {IMPRECISE} marks an imprecise "
+            "figure, and a total has the worst status of its cells."
+        )
+    if DOUBTS in cube.attributes and not recorded(cube).has_past_moves:
+        yield f"Some market data is in doubt. {DOUBTFUL} marks a figure that rests on it."
+
+
+def _prices(cube: Cube, chosen: Pairs) -> list[Block]:
+    """Those of a selection of one cell."""
+    cell = Selection.of(cube, list(cube.variables), chosen)
+    if cell.free:
+        return []
+    rows = list(zip(*table_rows(cell.read(), []), strict=True))
+    return [Table(["variable", "value"], rows, marks_losses=False)]
+
+
+def _background(cube: Cube, scenario: Scenario, counts: Sequence[int]) -> Sections:
+    about = [*facts.cube_facts(cube, scenario, counts), *facts.case_facts(scenario)][:_MOST_FACTS]
+    if scenario.overrides:
+        about.append(("overrides", facts.overrides(scenario)))
+    said, market = notes(scenario), list(_market(scenario))
+    return {
+        "Notes": [Text.of("items", said)] if said else [],
+        "The market, as understood": [Text.of("verbatim", market)] if market else [],
+        "What was run": [
+            Cells(counts, html.reasons(cube.journal.reason_counts())),
+            Facts(about),
+            Folded("The scenario", Text.of("verbatim", scenario.text.splitlines())),
+        ],
+    }
 
 
 def report(
-    cube: Cube, chosen: Pairs, draw: Callable[[int], Sequence[Picture]]
+    cube: Cube, chosen: Pairs, asked_for: Callable[[Limits], Sequence[Figure]]
 ) -> tuple[bytes, list[int]]:
-    """The file, and the cube's cells by status. `draw` is told the longest side of a heat map."""
+    """The file, and the cube's cells by status. `asked_for` gives the pictures of the options."""
     scenario, counts = recorded(cube), cube.census().counts
-    pictures = draw(_SIDES[0])
-    sections = _sections(cube, scenario, counts, chosen)
     title = scenario.title or cube.name.replace("\\", "/").rstrip("/").rpartition("/")[2]
-    top = markup.tag("h1", title, most=300) + header.counts(counts, cube.journal.reason_counts())
-    if counts[Status.OK] < scenario.size:
-        top += markup.remark(f"{LEGEND} A total takes the worst status of its cells.")
-    for side in _SIDES:
-        sections["Pictures"], scripts = _pictures(pictures if side == _SIDES[0] else draw(side))
-        body = "".join(markup.tag("h2", name) + html for name, html in sections.items() if html)
-        page = (
-            '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
-            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-            '<meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-            f"{markup.tag('title', title, most=300)}<style>{header.STYLE}{_STYLE}</style></head>"
-            f"<body>{top}{body}{scripts}</body></html>"
-        ).encode(errors="backslashreplace")
-        if len(page) < MOST_BYTES:
-            return page, counts
+    plain = Top(shortened(title, 300), cautions=list(_cautions(cube, counts)))
+    background = _background(cube, scenario, counts)
+    for limits in _LIMITS:
+        sections: Sections = {"Pictures": list(asked_for(limits))}
+        if scenario.has_book:
+            top, of_book = desk.of_book(Book(cube, chosen), scenario, plain, chosen, limits)
+            sections |= of_book
+        else:
+            part = ", ".join(f"{name} = {text}" for name, text in chosen)
+            top = replace(plain, subtitle=f"The part with {part}" if part else "")
+            sections["Prices"] = _prices(cube, chosen)
+        rendered, scripts = _with_pictures(sections | background)
+        page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)
+        if len(encoded := page.encode(errors="backslashreplace")) < MOST_BYTES:
+            return encoded, counts
     raise BadInputError(f"{cube.name}: the report would pass 10 MB; name fewer --var")

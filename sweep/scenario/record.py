@@ -17,6 +17,9 @@ from sweep.scenario.addresses import Addresses
 from sweep.scenario.resolved import Scenario
 from sweep.version import __version__
 
+#: A cube that sweeps R0 has this attribute, if its quotes state one recovery.
+MARKET_RECOVERY = "market_recovery"
+
 
 def digest_of_doubts(scenario: Scenario) -> str:
     """It is "" if no cell can be in doubt."""
@@ -58,6 +61,8 @@ def contents_of(scenario: Scenario) -> Contents:
         "package_version": __version__,
         "numerics_version": NUMERICS_VERSION,
     }
+    if scenario.market_recovery is not None and any(axis.name == "R0" for axis in scenario.axes):
+        attributes[MARKET_RECOVERY] = scenario.market_recovery
     if digest := digest_of_doubts(scenario):
         attributes[DOUBTS] = digest
     arrays = markets.to_arrays() if markets else ()

@@ -91,6 +91,8 @@ class Scenario:
     findings: Sequence[Finding] = ()
     #: Where an estimate rests on doubtful data, under the name of its parameter.
     doubtful_estimates: Sequence[Coordinate] = ()
+    #: The recovery that all the domestic quotes state, if there is just one.
+    market_recovery: float | None = None
     #: False if it goes on with a cube that has no variable `doubt`.
     keeps_doubt: bool = True
 

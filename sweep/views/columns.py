@@ -2,16 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 from rich.cells import cell_len
 
-from engine.model.arrays import Floats
 from store.schema import Variable
 from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
-
-#: The sign of every negative figure in a picture.
-MINUS = "\u2212"
 
 
 def figure(variable: Variable, value: float) -> str:
@@ -22,20 +17,6 @@ def figure(variable: Variable, value: float) -> str:
     if variable.name.startswith("d_"):
         return f"{value:.5g}"
     return f"{value:.{3 if variable.units == 'bp' else 6}f}"
-
-
-def short_figures(values: Floats, among: Floats | None = None) -> list[str]:
-    """Labels for a picture, all with the decimals that suit the largest `among` them."""
-    largest = float(np.abs(np.nan_to_num(values if among is None else among)).max(initial=0))
-    decimals = int(np.clip(3 - np.floor(np.log10(largest or 1000)), 0, 12))
-    figures = (f"{value:z,.{decimals}f}" if value == value else "" for value in values.tolist())
-    return [figure.replace("-", MINUS) for figure in figures]
-
-
-def decimals_for(values: Sequence[float]) -> int:
-    """The fewest that write each of some round values in full."""
-    slack = 1e-9 * max(map(abs, values), default=0)
-    return next((k for k in range(12) if all(abs(round(x, k) - x) <= slack for x in values)), 12)
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> Iterator[str]:

@@ -33,7 +33,7 @@ def text(ranking: Ranking) -> Iterator[str]:
 
 
 def draw(ranking: Ranking, title: str, out: Path) -> None:
-    from sweep.views.figures import picture
+    from sweep.views.canvas import picture
 
     shares, places = list(ranking.shares.values()), np.arange(len(ranking.shares))
     with picture(out, title, (7.5, 2.0 + 0.32 * len(shares))) as canvas:

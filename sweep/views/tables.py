@@ -13,7 +13,6 @@ from store.schema import (
     BOOKED,
     DOUBT,
     DOUBTS,
-    HAS_VALUE,
     STATUS,
     Axis,
     Coordinate,
@@ -24,6 +23,7 @@ from store.schema import (
 from sweep.analysis.parts import Part, Tally, fixed_text, with_unit
 from sweep.analysis.selection import Selection
 from sweep.book.terms import UNWOUND, UPFRONT
+from sweep.figures.labels import marked
 from sweep.messages.words import number, plain
 from sweep.valuation.keys import is_daily
 from sweep.views.columns import aligned, figure
@@ -32,21 +32,11 @@ MOST_ROWS = 1000
 _MOST_COLUMNS = 40
 
 
-#: They stand before a value that is imprecise, and after one whose market data is in doubt.
-IMPRECISE, DOUBTFUL = "≈", "?"
 #: It stands after a profit that lacks a name on some day. That is booked on its next quoted day.
 HOLE = "*"
-LEGEND = f"{IMPRECISE} marks an imprecise value, and {DOUBTFUL} one that rests on doubtful data."
 
 
-def marked(text: str, status: int, doubt: int) -> str:
-    """A value with its marks, or else the word for its status."""
-    if status not in HAS_VALUE:
-        return Status(status).word
-    return f"{IMPRECISE if status == Status.IMPRECISE else ''}{text}{DOUBTFUL if doubt else ''}"
-
-
-def _entry(variable: Variable, value: float, status: int, doubt: int) -> str:
+def entry(variable: Variable, value: float, status: int, doubt: int) -> str:
     if variable is DOUBT:
         return Doubt(doubt).word or "none"
     if variable is STATUS:
@@ -97,7 +87,7 @@ def table_rows(part: Part, axes: Sequence[Axis]) -> list[list[str]]:
     columns = zip(*(values.ravel() for values in part.values), strict=True)
     flags = zip(part.status.ravel().tolist(), part.doubt.ravel().tolist(), strict=True)
     for k, (line, own) in enumerate(zip(columns, flags, strict=True)):
-        entries = (_entry(v, x, *own) for v, x in zip(part.variables, line, strict=True))
+        entries = (entry(v, x, *own) for v, x in zip(part.variables, line, strict=True))
         rows.append([*(_label(name, label[k]) for name, label in labels.items()), *entries])
     return rows
 
@@ -115,7 +105,7 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
         yield with_unit(variable.name, variable.units)
         rows = [[f"{down.name} \\ {across.name}", *map(number, across.values)]]
         for label, *lines in zip(down.values, *(plane.tolist() for plane in planes), strict=True):
-            rows.append([number(label), *map(_entry, itertools.repeat(variable), *lines)])
+            rows.append([number(label), *map(entry, itertools.repeat(variable), *lines)])
     else:
         rows = table_rows(part, free)
     yield from aligned(rows)

@@ -16,10 +16,10 @@ from store.schema import DATES, DOUBT, HAS_VALUE, STATUS, Coordinate, Doubt, Sta
 from sweep.analysis.parts import FLAGS, Part, Tally, with_unit
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.errors import BadInputError
+from sweep.figures.palette import DOUBT_COLOUR
 from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
 from sweep.views.facts import Facts
-from sweep.views.palette import DOUBT_COLOUR
 from sweep.views.tables import labels_along, shows_doubt
 
 #: What a sheet of Excel holds.

@@ -41,7 +41,7 @@ def draw(markets: Markets, title: str, out: Path) -> None:
     """The first names' quotes that are nearest five years, with their holes."""
     from matplotlib import dates
 
-    from sweep.views.figures import picture
+    from sweep.views.canvas import picture
 
     days = np.array(markets.days, "datetime64[D]")
     years = years_to_ends(markets.all_tenors, np.array([float(markets.days[0].toordinal())]))[0]

@@ -85,7 +85,7 @@ def text(account: Account) -> Iterator[str]:
 
 
 def draw(account: Account, title: str, out: Path) -> None:
-    from sweep.views.figures import picture
+    from sweep.views.canvas import picture
 
     facts, pieces = account.facts, account.facts["implied_gamma_z"]
     size = (13 if pieces else 10, 4.2)

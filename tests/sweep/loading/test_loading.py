@@ -190,7 +190,9 @@ def test_shipped_scenarios_are_valid_and_have_no_idle_axis(path):
     assert Plan(scenario).invalid == 0
     expected = r"not live|dirty value|first day|no foreign quotes on AIRLAN"
     is_the_desk = path.stem.startswith("day_")  # its blotter has a life, which gets such notes
-    assert [note for note in notes(scenario) if not (is_the_desk and re.search(expected, note))] == []
+    assert [
+        note for note in notes(scenario) if not (is_the_desk and re.search(expected, note))
+    ] == []
 
 
 def test_the_manual_lists_the_declared_parameters():

@@ -5,9 +5,9 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+from sweep.analysis.samples import Histogram
 
 import sweep
-from sweep.analysis.samples import Histogram
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
 from sweep.loading.sampling import designs as samples

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 import xarray
 from matplotlib.colors import to_rgb
+from sweep.views.palette import Scale
 
 from store.schema import VALUES
-from sweep.views.palette import Scale
 from tests.support import TITLE, run_on
 
 

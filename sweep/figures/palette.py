@@ -15,6 +15,12 @@ STATUS_COLOURS = {
     Status.IMPRECISE: "#f79009",
 }
 DOUBT_COLOUR = "#9b1fa8"
+GAIN, LOSS, INK, MUTED = "#2166ac", "#b2182b", "#344054", "#8da3b8"
+#: None is the colour of a loss or of a mark.
+SERIES_COLOURS = (
+    "#0072b2", "#c9a400", "#009e73", "#cc79a7", "#56b4e9",
+    "#332288", "#8c564b", "#88a80d", "#7f7f7f", "#00494f",
+)  # fmt: skip
 
 
 def value_range(values: Floats) -> tuple[float, float]:
@@ -34,35 +40,38 @@ class Scale:
     high: float
     #: Where contours are drawn: round values, and 0 among them if it is crossed.
     levels: list[float]
+    #: Whether what is negative is red and what is positive blue, as money always is.
+    is_signed: bool
 
     @classmethod
-    def of(cls, values: Floats) -> "Scale":
+    def of(cls, values: Floats, is_money: bool = False) -> "Scale":
         low, high = value_range(values)
         finite = values[np.isfinite(values)]
         is_flat = not finite.size or low < finite.min()
         levels = [] if is_flat else [x for x in round_values(low, high, 8) if low < x < high]
-        return cls(low, high, levels)
+        return cls(low, high, levels, is_money or low <= 0 <= high)
 
-    @property
-    def diverges(self) -> bool:
-        return self.low <= 0 <= self.high
+    def _shade(self, values: Floats) -> Floats:
+        """Places on the map of colours. With signs, 0.5 is white, and ±x are equally strong."""
+        share = (values - self.low) / (self.high - self.low)
+        if not self.is_signed:
+            return share
+        if self.low <= 0 <= self.high:
+            return 0.5 + 0.44 * values / max(-self.low, self.high)
+        return 0.56 + 0.38 * share if self.low > 0 else 0.06 + 0.38 * share
 
     def colours(self) -> list[str]:
-        """From `low` to `high`. Across zero they are red and blue, equally strong at ±x."""
+        """From `low` to `high`."""
         from matplotlib import colormaps, colors
 
-        places = np.linspace(0, 1, 256)
-        if self.diverges:
-            values = self.low + places * (self.high - self.low)
-            places = 0.5 + 0.44 * values / max(-self.low, self.high)
-        shades = colormaps["RdBu_r" if self.diverges else "viridis"](places)
-        return [colors.to_hex(shade) for shade in shades]
+        places = self._shade(np.linspace(self.low, self.high, 256))
+        return list(map(colors.to_hex, colormaps["RdBu" if self.is_signed else "viridis"](places)))
 
     def ink(self, level: float) -> str:
         """Black or white, whichever shows on the colour of this level."""
-        if self.diverges:
-            return "black" if abs(level) < 0.7 * max(-self.low, self.high) else "white"
-        return "black" if level > (self.low + self.high) / 2 else "white"
+        shade = float(self._shade(np.array(level)))
+        is_light = abs(shade - 0.5) < 0.31 if self.is_signed else shade > 0.5
+        return "black" if is_light else "white"
 
 
 def round_values(low: float, high: float, most: int) -> list[float]:

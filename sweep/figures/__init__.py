@@ -1,0 +1,1 @@
+"""What to draw from a part of a cube, as data. matplotlib and Bokeh only render it."""

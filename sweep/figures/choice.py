@@ -1,0 +1,101 @@
+"""From a selection to its figure. `plot`, the report and the page all ask here."""
+
+import contextlib
+from dataclasses import replace
+
+from store.schema import PNL, PNL_PARTS, Status
+from sweep.analysis import value_at_risk
+from sweep.analysis.parts import Part, Tally, fixed_text
+from sweep.analysis.selection import Selection
+from sweep.book.terms import TRADE
+from sweep.errors import BadInputError
+from sweep.figures import desk, grids, readings, samples
+from sweep.figures.kinds import Figure, Limits
+from sweep.figures.labels import DOUBTFUL, IMPRECISE, signed
+from sweep.figures.layout import Layout, sampled
+from sweep.figures.sides import thinned
+from sweep.messages.words import counted
+
+#: Those of a file, and of a browser.
+PICTURE, SCREEN = Limits(20_000, 2_000, 50_000), Limits(400, 400, 6_000)
+
+
+def _thinned(selection: Selection, layout: Layout, limits: Limits) -> tuple[Selection, list[str]]:
+    most, remarks = limits.points if layout.y is None else limits.side, []
+    for d in layout.shown if layout.subject == "grid" else ():
+        axis, positions = selection.cube.axes[d], selection.positions[d]
+        has_bars = layout.y is None and axis.is_labels  # they keep their extremes
+        if len(positions) > most and not has_bars:
+            selection = selection.keeping(d, positions[thinned(len(positions), most)])
+            remarks.append(f"{axis.name} is thinned to {most:,} of its {len(positions):,} values")
+    return selection, remarks
+
+
+def _held(selection: Selection, part: Part) -> list[str]:
+    axes = selection.cube.axes
+    remarks = [
+        signed(fixed_text([a for d, a in enumerate(part.axes) if d not in selection.summed]))
+    ]
+    for d in selection.summed:
+        count, of = len(selection.positions[d]), len(axes[d])
+        share = f"all {of:,}" if count == of else f"{count:,} of {of:,}"
+        what = "trades" if axes[d].name == TRADE else f"values of {axes[d].name}"
+        remarks.append(f"the total of {share} {what}")
+    return remarks
+
+
+def _cautions(tally: Tally, figure: Figure) -> list[str]:
+    """What the legend does not say."""
+    remarks = list(tally.warnings)
+    if tally.holes:
+        remarks.append(f"{counted(tally.holes, 'invalid cell')} taken as 0 until the next quotes")
+    texts = "".join(getattr(figure, "texts", ()))
+    if tally.counts[Status.IMPRECISE] and IMPRECISE in texts:
+        remarks.append(f"{IMPRECISE} is imprecise")
+    if tally.in_doubt and DOUBTFUL in texts:
+        remarks.append(f"{DOUBTFUL} rests on data in doubt")
+    return remarks
+
+
+def _of_samples(selection: Selection, layout: Layout, limits: Limits) -> tuple[Part, Figure]:
+    part, cells = readings.read(selection)
+    variable, cells = part.variables[0], cells.each(lambda array: array.ravel())
+    if layout.against:
+        assert layout.x is not None
+        against = [sampled(part)[name] for name in layout.against]
+        return part, samples.scatter(variable, cells, part.axes[layout.x], against, limits.dots)
+    is_value = (
+        selection.names == ("value",) and selection.derivative is None and not selection.minus
+    )
+    is_one_day = all(selection.cube.axes[d].name == TRADE for d in selection.summed)
+    if is_value and is_one_day and not value_at_risk.lacks(selection.cube):
+        with contextlib.suppress(BadInputError):  # some have no value, which the histogram says
+            return part, desk.losses(value_at_risk.risk_of(selection))
+    return part, samples.histogram(variable, cells)
+
+
+def describe(
+    selection: Selection, layout: Layout, limits: Limits, has_rule: bool = False
+) -> Figure:
+    """Any axis that the layout does not show is held at today, or added up."""
+    unasked = [d for d in selection.free if d not in layout.shown]
+    selection, thinning = _thinned(selection.holding(unasked), layout, limits)
+    rule = grids.rule_of_thumb(selection, layout) if has_rule else None
+    figure: Figure
+    if layout.subject == "causes":
+        part = replace(selection, names=(*PNL_PARTS, PNL)).read()
+        figure = (
+            desk.waterfall(part) if layout.x is None else desk.cumulated(part, part.axes[layout.x])
+        )
+    elif layout.subject == "samples":
+        part, figure = _of_samples(selection, layout, limits)
+    else:
+        part, cells = readings.read(selection)
+        figure = grids.figure(part, cells, layout, rule)
+    tally = Tally().adding(part)
+    return replace(
+        figure,
+        remarks=[*_held(selection, part), *thinning, *figure.remarks, *_cautions(tally, figure)],
+        unasked=fixed_text([part.axes[d] for d in unasked if d not in selection.summed]),
+        tally=tally,
+    )

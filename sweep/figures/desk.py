@@ -1,0 +1,85 @@
+"""A book's profit by its causes, its losses over samples, and their backtest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from store.schema import DATES, PNL_PARTS, Axis, Variable
+from sweep.analysis.parts import Part
+from sweep.analysis.value_at_risk import Backtest, Risk, percent
+from sweep.figures import grids, samples, sides
+from sweep.figures.kinds import Bars, Histogram, Key, Lines, Marks, Series
+from sweep.figures.palette import GAIN, INK, LOSS, MUTED, SERIES_COLOURS
+from sweep.figures.readings import Readings
+from sweep.messages.words import counted
+
+CAUSES = [part.removeprefix("pnl_") for part in PNL_PARTS]
+
+
+def waterfall(part: Part) -> Bars:
+    """Of one cell, whose variables are the parts and then their total."""
+    amounts = np.array([values.item() for values in part.values])
+    cells = Readings.of(amounts, part.status.item(), part.doubt.item())
+    starts = np.nan_to_num(np.append(np.cumsum(amounts[:-1]) - amounts[:-1], 0))
+    names, total = [*CAUSES, "total"], part.variables[-1]
+    rows = sides.by_position(Axis("cause", names[::-1], "1", "cause"), len(names))
+    return Bars(
+        heading=total.long_name,
+        x=grids.room_for_texts(total, starts + amounts),
+        y=rows,
+        cells=cells,
+        places=rows.points[::-1],
+        starts=starts,
+        thickness=0.7,
+        colours=[*(LOSS if amount < 0 else GAIN for amount in amounts[:-1]), INK],
+        texts=grids.bar_texts(total, cells),
+        names=names,
+    )
+
+
+def cumulated(part: Part, days: Axis) -> Lines:
+    """Along days, with the same variables."""
+    *parts, total = (values.ravel().cumsum() for values in part.values)
+    series = [
+        Series(Key(cause, colour, "line"), cause, Readings.of(own))
+        for cause, colour, own in zip(CAUSES, SERIES_COLOURS, parts, strict=False)
+    ]
+    flagged = Readings.of(total, part.status.ravel(), part.doubt.ravel())
+    series.append(Series(Key("total", "black", "bold"), "total", flagged))
+    return grids.lines(
+        replace(part.variables[-1], long_name="cumulated profit"), days, series, "cause"
+    )
+
+
+def losses(risk: Risk) -> Histogram:
+    loss = Variable("loss", risk.units, "loss from today's value")
+    figure = samples.histogram(loss, Readings.of(risk.losses, risk.status, risk.doubt))
+    at_risk = f"value at risk, {percent(risk.level)}: {risk.value_at_risk:z,.0f}"
+    shortfall = f"expected shortfall: {risk.expected_shortfall:z,.0f}"
+    unmoved = f"{counted(risk.unmoved, 'name-day')} not moved" if risk.unmoved else ""
+    return replace(
+        figure,
+        rules=[
+            (Key(at_risk, LOSS, "line"), risk.value_at_risk),
+            (Key(shortfall, LOSS, "dashed"), risk.expected_shortfall),
+        ],
+        remarks=[risk.basis, unmoved, *risk.warnings],
+    )
+
+
+def backtest(test: Backtest, units: str) -> Lines:
+    limit = f"value at risk of the day before, {percent(test.level)}"
+    series = [
+        Series(Key("realised loss", MUTED, "patch"), "realised loss", Readings.of(test.losses)),
+        Series(Key(limit, "black", "line"), limit, Readings.of(test.limits)),
+    ]
+    days = Axis("date", test.dates, DATES, "date")
+    figure = grids.lines(Variable("loss", units, "loss"), days, series, "series")
+    where = test.is_exception
+    exceptions = Marks(Key("exception", LOSS, "dot"), figure.x.points[where], test.losses[where])
+    return replace(
+        figure,
+        heading="backtest",
+        marks=[exceptions] if test.exceptions else [],
+        remarks=[test.verdict, f"Kupiec's p-value {test.kupiec[1]:.2g}"],
+    )

@@ -1,0 +1,86 @@
+"""The cells that a picture shows, with all that a mark or a tooltip says of each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.model.arrays import Floats, Ints
+from store.cube import Cube
+from store.schema import Doubt, Status
+from sweep.analysis.parts import Part
+from sweep.analysis.selection import MOST_READ, Selection
+from sweep.messages.words import shortened
+
+_ERROR = "error_bp"
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays of one shape."""
+
+    values: Floats
+    errors: Floats
+    status: NDArray[np.uint8]
+    doubt: NDArray[np.uint8]
+    #: Each cell's place in `notes`, which say its status, its reason and its doubts.
+    note: Ints
+    notes: list[str]
+
+    @classmethod
+    def of(cls, values: Floats, status: Any = Status.OK, doubt: Any = 0) -> "Readings":
+        """Of figures that have no error and no reason of their own."""
+        status, doubt = (
+            np.broadcast_to(np.uint8(flags), values.shape) for flags in (status, doubt)
+        )
+        note, notes = _with_doubts(status.astype(int), [each.word for each in Status], doubt)
+        return cls(values, np.full(values.shape, np.nan), status, doubt, note, notes)
+
+    @classmethod
+    def joined(cls, several: Sequence["Readings"]) -> "Readings":
+        """End to end."""
+        firsts = np.cumsum([0, *(len(each.notes) for each in several)])
+        return cls(
+            values=np.concatenate([each.values for each in several]),
+            errors=np.concatenate([each.errors for each in several]),
+            status=np.concatenate([each.status for each in several]),
+            doubt=np.concatenate([each.doubt for each in several]),
+            note=np.concatenate([each.note + firsts[k] for k, each in enumerate(several)]),
+            notes=[note for each in several for note in each.notes],
+        )
+
+    def each(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Readings":
+        arrays = self.values, self.errors, self.status, self.doubt, self.note
+        values, errors, status, doubt, note = map(change, arrays)
+        return Readings(values, errors, status, doubt, note, self.notes)
+
+    def at(self, places: Any) -> "Readings":
+        return self.each(lambda array: array[places])
+
+
+def _with_doubts(note: Ints, notes: list[str], doubt: NDArray[np.uint8]) -> tuple[Ints, list[str]]:
+    pairs, places = np.unique(256 * note + doubt, return_inverse=True)
+    texts = [
+        f"{notes[own]}; in doubt: {Doubt(flags).word}" if flags else notes[own]
+        for own, flags in (divmod(pair, 256) for pair in pairs.tolist())
+    ]
+    return places.reshape(note.shape), texts
+
+
+def read(selection: Selection) -> tuple[Part, Readings]:
+    """Of the selection's one variable."""
+    cube, name = selection.cube, selection.names[0]
+    has_errors = selection.derivative is None and _ERROR in cube.variables
+    part = replace(selection, names=(name, _ERROR) if has_errors else (name,)).read(5 * MOST_READ)
+    note, notes = part.status.astype(int), [status.word for status in Status]
+    # A total, a change or a slope has the status of several cells, and so no one reason.
+    is_combined = selection.summed or selection.minus or selection.derivative is not None
+    if isinstance(cube, Cube) and not is_combined:
+        for reason in cube.reasons(selection.positions, part.status):
+            note[reason.where] = len(notes)
+            notes.append(shortened(f"{reason.status.word}: {reason.text}", 300))
+    errors = part.values[1] if has_errors else np.full(part.status.shape, np.nan)
+    note, notes = _with_doubts(note, notes, part.doubt)
+    return part, Readings(part.values[0], errors, part.status, part.doubt, note, notes)

@@ -1,0 +1,142 @@
+"""The sides of a picture: their labels, ticks and ends, and which of many points are kept."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from engine.model.arrays import Floats, Ints
+from store.schema import STATUS, Axis, Coordinate, Status, Variable
+from sweep.analysis.parts import axis_label, with_unit
+from sweep.figures.labels import signed, told_apart
+from sweep.figures.palette import is_geometric, round_values, value_range
+from sweep.messages.words import number, shortened
+from sweep.scenario.variables import is_money
+
+_MOST_TICKS, _LONGEST_TICK = 8, 26
+_DAY_STEPS, _MONTH_STEPS = (1, 2, 7, 14), (1, 2, 3, 6, 12, 24, 60, 120, 600)
+
+
+@dataclass(frozen=True)
+class Side:
+    #: What a tooltip calls it, and what stands along it.
+    name: str
+    label: str
+    ends: tuple[float, float]
+    #: Labels by place. With none, the renderer takes round values.
+    ticks: dict[float, str] | None = None
+    is_money: bool = False
+    is_logarithmic: bool = False
+    #: Whether its ticks are users' text, which may need more room.
+    is_text: bool = False
+    #: Where each value of an axis lies, and that value in full.
+    points: Floats = field(default_factory=lambda: np.zeros(0))
+    values: tuple[str, ...] = ()
+
+    @property
+    def floor(self) -> float:
+        """Where a cell with no value is marked."""
+        return self.ends[0] + 0.025 * (self.ends[1] - self.ends[0])
+
+
+def thinned(length: int, most: int) -> Ints:
+    """Up to `most` places at even steps, with both ends among them."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)
+
+
+def _around(values: Floats, margin: float) -> tuple[float, float]:
+    low, high = value_range(values)
+    return low - margin * (high - low), high + margin * (high - low)
+
+
+def of_variable(variable: Variable, values: Floats, margin: float = 0.07) -> Side:
+    if variable is STATUS:
+        words = {float(status): status.word for status in Status}
+        return Side(variable.name, variable.name, (-0.5, len(Status) - 0.5), words)
+    label = signed(with_unit(variable.long_name, variable.units))
+    return Side(variable.name, label, _around(values, margin), is_money=is_money(variable))
+
+
+def of_parameter(sampled: Coordinate) -> Side:
+    return Side(sampled.name, axis_label(sampled), _around(sampled.values, 0.03))
+
+
+def _date_ticks(days: Floats) -> dict[float, str]:
+    """By ordinal: the days themselves if they are few, else weeks, months or years."""
+    every = [date.fromordinal(day) for day in range(int(days[0]), int(days[-1]) + 1)]
+    choices = [[date.fromordinal(int(day)) for day in days]]
+    choices += [[day for day in every if day.toordinal() % step == 1 % step] for step in _DAY_STEPS]
+    for ticks in choices:
+        if len(ticks) <= _MOST_TICKS - 2:
+            return {day.toordinal(): f"{day.day} {day:%b %Y}" for day in ticks}
+    firsts = [day for day in every if day.day == 1]
+    for step in _MONTH_STEPS:
+        ticks = [day for day in firsts if (12 * day.year + day.month - 1) % step == 0]
+        if len(ticks) < _MOST_TICKS:
+            break
+    return {day.toordinal(): f"{day:%b %Y}" if step < 12 else str(day.year) for day in ticks}
+
+
+def _number_ticks(points: Floats) -> dict[float, str]:
+    """By value: the values themselves if they are few, else round ones."""
+    if len(points) <= 5:
+        marks = points.tolist()
+    elif is_geometric(points):
+        powers = range(int(np.log10(points[0])) - 1, int(np.log10(points[-1])) + 1)
+        digits = (1,) if points[-1] > 1000 * points[0] else (1, 2, 5)
+        marks = [float(f"{digit}e{power}") for power in powers for digit in digits]
+        marks = [mark for mark in marks if points[0] <= mark <= points[-1]]
+    else:
+        marks = round_values(points[0], points[-1], _MOST_TICKS)
+    digits_needed = next(
+        k for k in range(4, 18) if len({f"{x:.{k}g}" for x in marks}) == len(marks)
+    )
+    return {mark: signed(f"{float(f'{mark:.{digits_needed}g}'):,.15g}") for mark in marks}
+
+
+def _points(axis: Axis) -> tuple[Floats, dict[float, str]]:
+    if axis.is_dates:
+        days = np.array([date.fromisoformat(str(day)).toordinal() for day in axis.values], float)
+        return days, _date_ticks(days)
+    points = np.array(axis.values, float)
+    return points, _number_ticks(points)
+
+
+def _in_full(axis: Axis) -> tuple[str, ...]:
+    return tuple(shortened(number(value), 200) for value in axis.values)
+
+
+def by_value(axis: Axis) -> Side:
+    """Of numbers or dates, each at its own distance."""
+    points, ticks = _points(axis)
+    is_logarithmic = not axis.is_dates and is_geometric(points)
+    low, high = _around(np.log(points) if is_logarithmic else points - points[0], 0.03)
+    ends = (np.exp(low), np.exp(high)) if is_logarithmic else (points[0] + low, points[0] + high)
+    label = "" if axis.is_dates else axis_label(axis)
+    return Side(
+        axis.name,
+        label,
+        ends,
+        ticks,
+        is_logarithmic=is_logarithmic,
+        points=points,
+        values=_in_full(axis),
+    )
+
+
+def by_position(axis: Axis, most_labels: int) -> Side:
+    """With its values at even steps, whatever their distance."""
+    places = np.arange(len(axis), dtype=float)
+    if axis.is_labels:
+        shown = thinned(len(axis), most_labels).tolist()
+        labels = told_apart([axis.values[k] for k in shown], _LONGEST_TICK)
+        ticks = dict(zip(map(float, shown), labels, strict=True))
+    else:
+        points, by_point = _points(axis)
+        at = np.interp(list(by_point), points, places).tolist()
+        ticks = dict(zip(at, by_point.values(), strict=True))
+    label = "" if axis.is_dates else axis_label(axis)
+    ends = -0.5, len(axis) - 0.5
+    return Side(
+        axis.name, label, ends, ticks, is_text=axis.is_labels, points=places, values=_in_full(axis)
+    )

@@ -1,0 +1,237 @@
+"""What a report says of a book: the answers first, and a section of detail for each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from store.schema import CASH, PNL, PNL_PARTS, Status
+from sweep.analysis import value_at_risk
+from sweep.analysis.selection import Pairs
+from sweep.analysis.today import place_of_today
+from sweep.errors import BadInputError
+from sweep.figures import desk
+from sweep.figures.choice import describe
+from sweep.figures.kinds import Figure, Limits
+from sweep.figures.labels import marked, told_apart
+from sweep.figures.layout import Layout
+from sweep.market.markets import NAME
+from sweep.messages.words import counted
+from sweep.report.blocks import Answer, Block, Folded, Sections, Table, Top
+from sweep.report.book import LEADING, Book, rounded
+from sweep.report.stresses import Stresses
+from sweep.scenario.dimensions import SAMPLE
+from sweep.scenario.resolved import Scenario
+from sweep.scenario.variables import MEASURES
+from sweep.views.tables import table_rows
+
+_LEVELS, _MOST_SHARES, _MOST_HEDGES = (0.01, 0.05, 0.5, 0.95, 0.99), 20, 4
+_HEDGE = "hedge_"
+Told = tuple[Answer | None, list[Block]]
+
+
+def _dimension(book: Book, is_it: str) -> int | None:
+    """That of the dates or of the samples, if several are chosen."""
+    return next((d for d in book.selection.free if book.cube.axes[d].name == is_it), None)
+
+
+def _over_days(book: Book, name: str, limits: Limits) -> Iterator[Figure]:
+    if (dates := _dimension(book, "date")) is not None:
+        layout = Layout("causes" if name == PNL else "grid", dates)
+        yield describe(book.along(dates, name=name), layout, limits)
+
+
+def _total(book: Book, name: str) -> tuple[str, bool]:
+    """A headline's figure, and whether it is negative."""
+    amount = float(book.amounts(name).sum())
+    return (rounded(amount, book.total) if amount == amount else "no value"), amount < 0
+
+
+def _value(book: Book, limits: Limits) -> Told:
+    figure, is_loss = _total(book, "value")
+    when = f"at {book.held}" if book.not_today and book.held else "under no stress"
+    if book.not_today:
+        when = f"{when}, which is not today" if book.held else "which is not today's"
+    heading = "Value of this part" if book.is_part else "Value"
+    answer = Answer(
+        heading, figure, f"The clean value of the trades, {when}.", book.lacking(), is_loss
+    )
+    return answer, list(_over_days(book, "value", limits))
+
+
+def _profit(book: Book, limits: Limits) -> Told:
+    figure, is_loss = _total(book, PNL)
+    parts = [name for name in PNL_PARTS if name in book.money]
+    amounts = {name.removeprefix("pnl_"): float(book.amounts(name).sum()) for name in parts}
+    causes = sorted((c for c in amounts if abs(amounts[c]) >= 0.5), key=lambda c: -abs(amounts[c]))
+    detail = "; ".join(f"{cause} {amounts[cause]:z,.0f}" for cause in causes)
+    meaning = "The change of dirty value since the previous day, with cash, by its causes."
+    if holes := int((book.trades.status == Status.INVALID).sum()):
+        meaning += f" It lacks {counted(holes, 'trade')} with no value, to be booked later."
+    blocks: list[Block] = []
+    if len(parts) == len(PNL_PARTS):
+        blocks += [
+            describe(book.along(name=PNL), Layout("causes"), limits),
+            *_over_days(book, PNL, limits),
+        ]
+    if book.labels:
+        label = book.labels[0]
+        blocks.append(book.table(label, book.groups(label), [PNL, *parts]))
+    else:
+        blocks.append(book.totals([PNL, *parts]))
+    return Answer("Profit and loss", figure, meaning, detail, is_loss), blocks
+
+
+def _risk(book: Book, samples: int) -> Told:
+    dates = [d for d in [_dimension(book, "date")] if d is not None]
+    try:
+        risk = value_at_risk.risk_of(book.along(samples, *dates))
+    except BadInputError as error:
+        return Answer(
+            "Value at risk", "no value", str(error).removeprefix(f"{book.cube.name}: ")
+        ), []
+    status = Status.IMPRECISE if (risk.status == Status.IMPRECISE).any() else Status.OK
+    detail = f"Expected shortfall: {risk.expected_shortfall:z,.0f}, {risk.meanings[1]}."
+    if risk.backtest:
+        detail += f" Backtest: {risk.backtest.verdict}."
+    answer = Answer(
+        f"Value at risk, {value_at_risk.percent(risk.level)}",
+        marked(f"{risk.value_at_risk:z,.0f}", status, int(risk.doubt[: risk.tail].max())),
+        " ".join(
+            [
+                f"A loss: {risk.meanings[0]} in {risk.basis}.",
+                *(f"Note: {w}." for w in risk.warnings),
+            ]
+        ),
+        detail,
+        is_loss=risk.value_at_risk > 0,
+    )
+    worst = [
+        [label, marked(f"{loss:z,.2f}", risk.status[k], risk.doubt[k])]
+        for k, (label, loss) in enumerate(list(risk.worst().items())[:_MOST_SHARES])
+    ]
+    labels = sorted(risk.shares, key=lambda label: -abs(risk.shares[label]))
+    shares = list(zip(told_apart(labels, 60), map(risk.shares.__getitem__, labels), strict=True))
+    if others := shares[_MOST_SHARES:]:
+        shares[_MOST_SHARES:] = [(f"the other {len(others):,}", sum(own for _, own in others))]
+    rows = [[label, f"{own:z,.2f}"] for label, own in (*shares, ("total", risk.expected_shortfall))]
+    return answer, [
+        desk.losses(risk),
+        Table(["worst", f"loss [{risk.units}]"], worst, marks_losses=False),
+        Table(
+            [", ".join(risk.by), f"share of the shortfall [{risk.units}]"],
+            rows,
+            has_total=True,
+            marks_losses=False,
+        ),
+        *([desk.backtest(risk.backtest, risk.units)] if risk.backtest else []),
+    ]
+
+
+def _hedges(book: Book, names: list[str]) -> Told:
+    # One name's contracts hedge no other.
+    groups = book.groups(NAME) if NAME in book.terms else {"": np.arange(book.count)}
+    notionals = {
+        f"{label} {name.removeprefix(_HEDGE)}".strip(): float(book.amounts(name)[own].sum())
+        for label, own in groups.items()
+        for name in names
+    }
+    meaning = (
+        "The notionals of the quoted domestic contracts that leave the value unmoved by any "
+        "domestic quote."
+    )
+    table = book.table(NAME, {k or "all": v for k, v in groups.items()}, names, has_total=False)
+    blocks: list[Block] = [f"{meaning} Buy what is positive.", replace(table, marks_losses=False)]
+    if np.isnan(list(notionals.values())).any():
+        return Answer("Hedge", "no value", meaning), blocks
+    largest = sorted(
+        (k for k in notionals if abs(notionals[k]) >= 0.5), key=lambda k: -abs(notionals[k])
+    )
+    orders = [
+        f"{'buy' if notionals[k] > 0 else 'sell'} {rounded(abs(notionals[k]), book.total)}"
+        for k in largest
+    ]
+    others = [
+        f"{order} of {k}" for order, k in zip(orders[1:_MOST_HEDGES], largest[1:], strict=False)
+    ]
+    if largest[_MOST_HEDGES:]:
+        others.append(f"and {len(largest) - _MOST_HEDGES:,} smaller ones")
+    if not largest:
+        return Answer("Hedge", "none", meaning), blocks
+    return Answer(
+        "Hedge", orders[0], meaning, "; ".join([f"of {largest[0]}", *others]) + "."
+    ), blocks
+
+
+def _quantiles(book: Book, samples: int) -> Table:
+    names = tuple(name for name in LEADING if name in book.money) or tuple(book.money)
+    part = replace(book.along(samples), names=names, quantiles=(samples, _LEVELS)).read()
+    header, *rows = table_rows(part, [part.axes[samples]])
+    remark = (
+        "Quantiles of the total over the samples, of each column by itself. They are levels, and "
+        "no losses. A report with --sel sample=... has the stresses, hedges and trades of one."
+    )
+    return Table(header, rows, remark)
+
+
+def _subtitle(book: Book, scenario: Scenario) -> str:
+    assert scenario.markets is not None
+    axes = book.cube.axes
+    day = next((axes[d].values[k] for d, k in book.places.items() if axes[d].is_dates), None)
+    trades = counted(len(axes[book.trade]), "trade")
+    trades = f"{book.count:,} of the book's {trades}" if book.is_part else trades
+    names = (
+        sorted({*book.terms[NAME]})
+        if NAME in book.terms
+        else [n for n in scenario.markets.names if n]
+    )
+    whose = f" on {counted(len(names), 'name') if names[1:] else names[0]}" if names else ""
+    money = scenario.markets.domestic or "the domestic currency"
+    return f"{trades}{whose}, valued on {day or scenario.markets.days[0]}, in {money}"
+
+
+def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
+    samples, has_value = _dimension(book, SAMPLE), "value" in book.money
+    if has_value:
+        yield "Value by day", _value(book, limits)
+    if PNL in book.money:
+        yield "Profit and loss", _profit(book, limits)
+    if has_value and samples is not None:
+        yield "Value at risk", _risk(book, samples)
+    if has_value and (stresses := Stresses(book)).dimensions:
+        yield "Stresses", stresses.told(limits)
+    if hedges := [name for name in book.money if name.startswith(_HEDGE)]:
+        yield "Hedges", _hedges(book, hedges)
+    others = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
+    by_tenor = [name for name in others if name not in (*MEASURES, "value", PNL, CASH)]
+    totals: list[Block] = [
+        book.totals(own) for own in [[n for n in others if n not in by_tenor]] if own
+    ]
+    totals += [Folded("Risk by tenor", book.totals(by_tenor))] if by_tenor else []
+    yield "Totals", (None, totals if len(others) > 1 else [])
+    leading = [name for name in (*LEADING, "jump_to_default") if name in book.money] or book.money
+    yield "Subtotals", (None, [book.table(k, book.groups(k), leading) for k in book.labels])
+    yield "Trades", (None, [book.of_trades()])
+
+
+def of_book(
+    book: Book, scenario: Scenario, top: Top, chosen: Pairs, limits: Limits
+) -> tuple[Top, Sections]:
+    title = top.title
+    if book.is_part:
+        of_trades = [
+            pair for pair in chosen if pair[0] not in {book.cube.axes[d].name for d in book.places}
+        ]
+        title += f": the part with {', '.join(f'{name} = {text}' for name, text in of_trades)}"
+    cautions = [f"This is not today's book, since {why}." for why in book.not_today]
+    top = replace(
+        top, title=title, subtitle=_subtitle(book, scenario), cautions=[*cautions, *top.cautions]
+    )
+    if not book.money:
+        return top, {}
+    samples = _dimension(book, SAMPLE)
+    if samples is not None and place_of_today(book.cube, book.cube.axes[samples]) is None:
+        return top, {"Totals": [_quantiles(book, samples)]}
+    told = dict(_told(book, limits))
+    answers = [answer for answer, _ in told.values() if answer]
+    return replace(top, answers=answers), {heading: blocks for heading, (_, blocks) in told.items()}

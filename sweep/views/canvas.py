@@ -1,0 +1,52 @@
+"""What all pictures share: their style, their title, and how they are saved."""
+
+import contextlib
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from sweep.errors import BadInputError
+from sweep.messages.words import plain
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a $ in a title is a dollar
+    "text.usetex": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "font.size": 10,
+    "savefig.dpi": 130,
+}
+
+
+@contextlib.contextmanager
+def picture(
+    out: Path | BinaryIO, title: str, size: tuple[float, float] = (7.5, 4.8)
+) -> Iterator[Figure]:
+    """A stream gets a PNG."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=size, layout="constrained")
+        if title:
+            figure.suptitle(textwrap.fill(plain(title), 70, max_lines=3), fontweight="bold")
+        yield figure
+        if not isinstance(out, Path):
+            figure.savefig(out, format="png")
+            return
+        try:
+            out.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(out)
+        except OSError as error:
+            raise BadInputError(f"--out {out}: {error.strerror}; choose another path") from None
+
+
+def filled(text: str, width: int, **options: Any) -> str:
+    """Text in lines, of which none ends inside 1 bp or R0 = 0.4."""
+    tied = re.sub(r"(?<=\d) (?=bp\b)| (?==)|(?<==) ", "\0", plain(text))
+    return textwrap.fill(tied, width, break_on_hyphens=False, **options).replace("\0", " ")

@@ -1,1 +1,0 @@
-"""A desk's profit and its risk, as text and as pictures."""
