@@ -38,7 +38,7 @@ def _held(selection: Selection, part: Part) -> list[str]:
     ]
     for d in selection.summed:
         count, of = len(selection.positions[d]), len(axes[d])
-        share = f"all {of:,}" if count == of else f"{count:,} of {of:,}"
+        share = f"{of:,}" if count == of else f"{count:,} of {of:,}"
         what = "trades" if axes[d].name == TRADE else f"values of {axes[d].name}"
         remarks.append(f"the total of {share} {what}")
     return remarks

@@ -91,7 +91,9 @@ class Chart:
         model.grid.grid_line_alpha = 0.5
         _label(model.xaxis[0], figure.x)
         _label(model.yaxis[0], figure.y)
-        model.xaxis.major_label_policy = models.NoOverlap(padding=3 if figure.x.is_text else 10)
+        model.xaxis.major_label_policy = models.NoOverlap(
+            min_distance=3 if figure.x.is_text else 10
+        )
         if figure.x.is_text:
             model.xaxis.major_label_orientation, model.height = "vertical", self.height + 110
         self._notes, self._marks = _lookup(), _source("flags")
@@ -140,7 +142,9 @@ class Chart:
         bar = models.ColorBar(
             color_mapper=self._colours, title=shortened(side.label, 70), height=12
         )
-        bar.update(title_text_font_style="normal", major_label_policy=models.NoOverlap(padding=10))
+        bar.update(
+            title_text_font_style="normal", major_label_policy=models.NoOverlap(min_distance=10)
+        )
         bar.formatter = models.CustomJSTickFormatter(code=_ROUND_TICK)
         self.model.add_layout(bar, "below")
         self.model.height += 70
@@ -282,7 +286,9 @@ class _Histogram(Chart):
 
     def _build(self, figure: Histogram) -> None:
         model, self._source, self._rules = self.model, _source("samples"), _source("marks")
-        bars = model.quad("left", "right", "top", "bottom", source=self._source, color="colour")
+        bars = model.quad(
+            "left", "right", "top", "bottom", source=self._source, color="colour", line_color=None
+        )
         model.vspan("x", source=self._rules, line_color="colour", line_dash="dash", line_width=1.5)
         tips = [("from", "@left{0,0.000}"), ("to", "@right{0,0.000}"), ("samples", "@value")]
         model.add_tools(models.HoverTool(renderers=[bars], tooltips=tips))

@@ -1,6 +1,7 @@
 """What a report is made of. The template tells the blocks apart by their `kind`."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -57,11 +58,12 @@ class Table:
 
     def in_widths(self) -> Iterator["Table"]:
         """As many tables as keep every figure whole on paper. Each repeats the labels."""
-        groups: list[list[int]] = [[]]
-        for column in range(self.labels, len(self.header)):
-            if groups[-1] and sum(map(self._width, [*groups[-1], column])) > _SHEET:
-                groups.append([])
-            groups[-1].append(column)
+        figures = list(range(self.labels, len(self.header)))
+        for length in range(len(figures), 0, -1):
+            even = math.ceil(len(figures) / math.ceil(len(figures) / length))
+            groups = [figures[k : k + even] for k in range(0, len(figures), even)]
+            if all(sum(map(self._width, group)) <= _SHEET for group in groups):
+                break
         for group in groups:
             kept = [*range(self.labels), *group]
             header, *rows = ([row[k] for k in kept] for row in (self.header, *self.rows))
@@ -97,7 +99,7 @@ class Cells:
 class Folded:
     kind: ClassVar[str] = "folded"
     heading: str
-    content: Text | Table
+    content: Text
 
 
 #: Plain text is a remark.

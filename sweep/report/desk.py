@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from store.schema import CASH, PNL, PNL_PARTS, Status
+from store.schema import PNL, PNL_PARTS, Status
 from sweep.analysis import value_at_risk
 from sweep.analysis.selection import Pairs
 from sweep.analysis.today import place_of_today
@@ -17,12 +17,11 @@ from sweep.figures.labels import marked, told_apart
 from sweep.figures.layout import Layout
 from sweep.market.markets import NAME
 from sweep.messages.words import counted
-from sweep.report.blocks import Answer, Block, Folded, Sections, Table, Top
+from sweep.report.blocks import Answer, Block, Sections, Table, Top
 from sweep.report.book import LEADING, Book, rounded
 from sweep.report.stresses import Stresses
 from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.variables import MEASURES
 from sweep.views.tables import table_rows
 
 _LEVELS, _MOST_SHARES, _MOST_HEDGES = (0.01, 0.05, 0.5, 0.95, 0.99), 20, 4
@@ -76,7 +75,11 @@ def _profit(book: Book, limits: Limits) -> Told:
         ]
     if book.labels:
         label = book.labels[0]
-        blocks.append(book.table(label, book.groups(label), [PNL, *parts]))
+        blocks.append(
+            book.table(
+                label, book.groups(label), [PNL, *(n for n in parts if book.amounts(n).any())]
+            )
+        )
     else:
         blocks.append(book.totals([PNL, *parts]))
     return Answer("Profit and loss", figure, meaning, detail, is_loss), blocks
@@ -92,6 +95,8 @@ def _risk(book: Book, samples: int) -> Told:
         ), []
     status = Status.IMPRECISE if (risk.status == Status.IMPRECISE).any() else Status.OK
     detail = f"Expected shortfall: {risk.expected_shortfall:z,.0f}, {risk.meanings[1]}."
+    if risk.unmoved:
+        detail += f" {counted(risk.unmoved, 'name-day')} had no usable move."
     if risk.backtest:
         detail += f" Backtest: {risk.backtest.verdict}."
     answer = Answer(
@@ -99,7 +104,7 @@ def _risk(book: Book, samples: int) -> Told:
         marked(f"{risk.value_at_risk:z,.0f}", status, int(risk.doubt[: risk.tail].max())),
         " ".join(
             [
-                f"A loss: {risk.meanings[0]} in {risk.basis}.",
+                f"It is {risk.meanings[0]} in {risk.basis}.",
                 *(f"Note: {w}." for w in risk.warnings),
             ]
         ),
@@ -137,7 +142,7 @@ def _hedges(book: Book, names: list[str]) -> Told:
         for name in names
     }
     meaning = (
-        "The notionals of the quoted domestic contracts that leave the value unmoved by any "
+        "The protection, in the quoted domestic contracts, that leaves the value unmoved by any "
         "domestic quote."
     )
     table = book.table(NAME, {k or "all": v for k, v in groups.items()}, names, has_total=False)
@@ -203,12 +208,7 @@ def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
     if hedges := [name for name in book.money if name.startswith(_HEDGE)]:
         yield "Hedges", _hedges(book, hedges)
     others = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
-    by_tenor = [name for name in others if name not in (*MEASURES, "value", PNL, CASH)]
-    totals: list[Block] = [
-        book.totals(own) for own in [[n for n in others if n not in by_tenor]] if own
-    ]
-    totals += [Folded("Risk by tenor", book.totals(by_tenor))] if by_tenor else []
-    yield "Totals", (None, totals if len(others) > 1 else [])
+    yield "Totals", (None, [book.totals(others)] if len(others) > 1 else [])
     leading = [name for name in (*LEADING, "jump_to_default") if name in book.money] or book.money
     yield "Subtotals", (None, [book.table(k, book.groups(k), leading) for k in book.labels])
     yield "Trades", (None, [book.of_trades()])

@@ -22,7 +22,7 @@ from sweep.page.charts import chart_of
 from sweep.report import desk
 from sweep.report.blocks import Block, Cells, Facts, Folded, Sections, Table, Text, Top
 from sweep.report.book import Book
-from sweep.scenario.record import recorded
+from sweep.scenario.record import IN_THE_SOLVE, recorded
 from sweep.scenario.resolved import Scenario
 from sweep.views import facts, html, pictures
 from sweep.views.tables import table_rows
@@ -87,11 +87,10 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
 
 def _cautions(cube: Cube, counts: Sequence[int]) -> Iterator[str]:
     if counts[Status.OK] < sum(counts):
-        yield (
-            f"Not every cell is ok: {facts.by_status(counts)}. {IMPRECISE} marks an imprecise "
-            "figure, and a total has the worst status of its cells."
-        )
-    if DOUBTS in cube.attributes and not recorded(cube).has_past_moves:
+        mark = f" {IMPRECISE} marks an imprecise figure." if counts[Status.IMPRECISE] else ""
+        total = "A total has the worst status of its cells."
+        yield f"Not every cell is ok: {facts.by_status(counts)}. {total}{mark}"
+    if cube.attributes.get(DOUBTS, IN_THE_SOLVE) != IN_THE_SOLVE:
         yield f"Some market data is in doubt. {DOUBTFUL} marks a figure that rests on it."
 
 

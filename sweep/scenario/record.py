@@ -19,13 +19,15 @@ from sweep.version import __version__
 
 #: A cube that sweeps R0 has this attribute, if its quotes state one recovery.
 MARKET_RECOVERY = "market_recovery"
+#: Its digest of doubts, if only a past move with no fit can give one.
+IN_THE_SOLVE = "in the solve"
 
 
 def digest_of_doubts(scenario: Scenario) -> str:
     """It is "" if no cell can be in doubt."""
     doubt = scenario.doubt
     if not doubt.any():
-        return "in the solve" if scenario.has_past_moves else ""
+        return IN_THE_SOLVE if scenario.has_past_moves else ""
     for dimension in range(doubt.ndim):
         first = doubt.take([0], dimension)
         doubt = first if np.all(doubt == first) else doubt

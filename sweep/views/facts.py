@@ -39,7 +39,8 @@ def further_facts(scenario: "Scenario") -> Facts:
     if design := scenario.design:
         names = [each.name for each in scenario.coordinates if each.dimensions == ("sample",)]
         seed = f", seed {design['seed']}" if "seed" in design else ""
-        facts.append(("samples", f"{design['design']}{seed}, of {', '.join(names)}"))
+        of = f", of {', '.join(names)}" if names else ""
+        facts.append(("samples", f"{design['design']}{seed}{of}"))
     if further := [each.name for each in scenario.variables if each.name not in VALUES]:
         facts.append(("also holds", ", ".join(further)))
     return facts

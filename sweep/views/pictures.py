@@ -61,7 +61,7 @@ def _label(target: Any, side: Side) -> None:
         digits = len(f"{max(map(abs, side.ends)):,.0f}")
         if is_across:
             target.set_major_locator(
-                MaxNLocator(max(44 // (digits + 3), 2), steps=[1, 2, 2.5, 5, 10])
+                MaxNLocator(max(60 // (digits + 3), 2), steps=[1, 2, 2.5, 5, 10])
             )
         target.set_major_formatter(_Money())
 

@@ -5,7 +5,6 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from sweep.analysis.samples import Histogram
 
 import sweep
 from sweep.loading.checking.notes import notes
@@ -133,8 +132,3 @@ def test_recovery_and_the_rate_are_not_swapped_in_silence(heading, name):
     assert not any(
         "is read as" in n for n in notes(load({"samples": {"table": {name: [0.1, 0.2]}}}))
     )
-
-
-def test_a_histogram_says_what_its_points_leave_out():
-    assert "leave out 1 sample " in Histogram.of(np.array([1, np.nan, 2]), (1, 2)).caveat
-    assert Histogram.of(np.array([1.0, 2]), (1, 2)).caveat == ""

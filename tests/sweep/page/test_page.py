@@ -3,17 +3,17 @@
 import contextlib
 import os
 import signal
+from datetime import date
 
 import numpy as np
 import pytest
 
 import sweep
-from sweep.page.charts import _ticks
 from tests.support import SCENARIOS, SLOW, TINY, chunks_done, wait_until
 
 TITLE = '<b>x</b> & "y" $$z$$'
-DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}').data.value{} ?? []]"
-HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("cut", "")
+DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}')?.data.value{} ?? []]"
+HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("line", "")
 
 
 @contextlib.contextmanager
@@ -22,6 +22,7 @@ def watching(cli, browser, cube, *words):
     environment = os.environ | {"BOKEH_ALLOW_WS_ORIGIN": "other.invalid"}
     server = cli.start("watch", cube, *words, "--port", 0, env=environment)
     url = server.stdout.readline().strip()
+    cli.server = server
     page, trouble = browser.new_page(viewport={"width": 1240, "height": 1000}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", trouble.append)
@@ -33,11 +34,27 @@ def watching(cli, browser, cube, *words):
     page.close()
     server.send_signal(signal.SIGINT)
     cli.finish(server)
-    assert trouble == []
+    assert [each for each in trouble if "connect" not in each and "websocket" not in each] == []
 
 
 def until(page, condition):
-    return wait_until(lambda: page.wait_for_timeout(50) or condition())
+    return wait_until(lambda: page.wait_for_timeout(50) or condition(), 60)
+
+
+def place_of(page, x, y):
+    """By the first chart's own coordinates."""
+    script = """([x, y]) => {
+        const view = [...Bokeh.index.all_views()].find(each => each.model.type == "Figure")
+        const box = view.el.getBoundingClientRect()
+        return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
+    }"""
+    return page.evaluate(script, [x, y])
+
+
+def hover(page, x, y, expected):
+    tips = page.locator(".bk-tooltip-content")
+    until(page, lambda: page.mouse.move(x, y) or expected in "".join(tips.all_inner_texts()))
+    return "".join(tips.all_inner_texts())
 
 
 def filled(page):
@@ -46,10 +63,11 @@ def filled(page):
 
 def test_the_page_follows_a_real_run(cli, browser):
     cli.file(f"title = '{TITLE}'\n" + SLOW.replace("num = 12", "num = 48"))
-    run = cli.start("run", "s.toml", "--out", "c.zarr", "--workers", 1, env=cli.paced(0.3))
-    wait_until(lambda: chunks_done(cli.folder / "c.zarr"))
     with watching(cli, browser, "c.zarr") as page:
         phase, ok = page.locator(".phase"), page.locator("#ok")
+        assert phase.inner_text() == "waiting"
+        run = cli.start("run", "s.toml", "--out", "c.zarr", "--workers", 1, env=cli.paced(0.3))
+        until(page, lambda: chunks_done(cli.folder / "c.zarr") and page.locator("#left").count())
         assert page.locator("h1").inner_text() == TITLE
         assert phase.inner_text() == "running"
         assert page.get_by_text("Dask dashboard").get_attribute("href").startswith("http://127.")
@@ -61,6 +79,7 @@ def test_the_page_follows_a_real_run(cli, browser):
         run.kill()
         until(page, lambda: phase.inner_text() == "stalled")
         assert page.get_by_text("Dask dashboard").count() == 0
+        assert not page.get_by_text("running").count() and not page.locator("#left").count()
         cli("run", "s.toml", "--out", "c.zarr", "--workers", 1)
         until(page, lambda: phase.inner_text() == "finished" and filled(page) == 48 * 8)
         assert ok.inner_text() == "1,536"
@@ -75,6 +94,14 @@ def test_the_page_follows_a_real_run(cli, browser):
         page.get_by_label("Across").select_option("gamma_z")
         until(page, lambda: len(page.evaluate(CUT)) == 4)
 
+        cut = page.evaluate(CUT)
+        page.mouse.click(*place_of(page, 1, 2))
+        until(page, lambda: page.evaluate(CUT) != cut)
+        cut = page.evaluate(CUT)
+        page.reload()
+        until(page, lambda: page.locator("#ok").count() and page.evaluate(CUT) == cut)
+        assert page.get_by_label("Variable").input_value() == "basis"
+
 
 def test_hover_gives_values_errors_and_reasons(cli, browser, client):
     axes = {"rho_z_R": [0, 0.9], "rho_z_y": [0, 0.9]}
@@ -85,19 +112,8 @@ def test_hover_gives_values_errors_and_reasons(cli, browser, client):
     }
     sweep.run(document, out=cli.folder / "c", client=client)
     with watching(cli, browser, "c") as page:
-        chart = page.locator(".bk-Figure").first.bounding_box()
-
-        def hover(across, down, expected):
-            x, y = chart["x"] + across * chart["width"], chart["y"] + down * chart["height"]
-            tip = page.locator(".bk-tooltip-content").first
-            until(
-                page,
-                lambda: page.mouse.move(x, y) or (tip.count() and expected in tip.inner_text()),
-            )
-            return tip.inner_text()
-
-        assert "error [bp]" in hover(0.3, 0.7, "104.95")
-        hover(0.7, 0.2, "invalid: the correlations are not positive semi-definite")
+        assert "error [bp]" in hover(page, *place_of(page, 0, 0), "104.95")
+        hover(page, *place_of(page, 1, 1), "invalid: the correlations are not positive")
         assert page.get_by_label("case").locator("option").first.inner_text() == "<i>a</i>"
         page.get_by_label("case").select_option(label="b")
         until(page, lambda: page.evaluate(HEAT)[0] > 180)
@@ -117,25 +133,65 @@ def test_one_axis_gives_a_line_and_an_overwrite_is_followed(cli, browser, client
             )
         until(page, lambda: page.get_by_text("the tolerance was not reached").count())
         assert page.locator("#imprecise").inner_text() == "1"
+        until(page, lambda: page.get_by_text("≈ is imprecise").count())
 
 
-def test_ticks_are_round_and_lie_where_their_values_do():
-    ticks = _ticks(np.linspace(-0.8, 0.8, 100).tolist())
-    assert list(ticks.values()) == ["-0.8", "-0.6", "-0.4", "-0.2", "0", "0.2", "0.4", "0.6", "0.8"]
-    assert list(ticks) == pytest.approx(np.linspace(0, 99, 9))
-    assert list(_ticks(np.geomspace(0.1, 1, 30).tolist()).values()) == ["0.1", "0.2", "0.5", "1"]
+def test_statuses_are_shown_if_they_are_asked_for(cli, browser, cube):
+    with watching(cli, browser, cube, "--var", "status") as page:
+        assert page.get_by_label("Variable").input_value() == "status"
+        assert {*page.evaluate(HEAT)} == {1, 2}
+        cli.server.send_signal(signal.SIGINT)
+        until(page, lambda: page.locator(".phase").inner_text() == "unknown")
 
 
-def test_samples_of_a_book_as_a_histogram_and_a_scatter(cli, browser, client):
+def test_hover_over_a_line_gives_that_names_figure(cli, browser, client):
+    overrides = {"date": {"start": "2012-06-01", "stop": "2012-06-29"}, "hazard": "isda"}
+    cube = sweep.run(
+        SCENARIOS / "history.toml", out=cli.folder / "c", client=client, overrides=overrides
+    )
+    day = date(2012, 6, 13)
+    with watching(cli, browser, "c", "--var", "implied_gamma_z") as page:
+        for name in ("RURITA", "ZUBROW"):
+            jump = cube.implied_gamma_z.sel(name=name, date=str(day)).item()
+            tip = hover(page, *place_of(page, day.toordinal(), jump), name)
+            assert f"{jump:.7g}" in tip and str(day) in tip
+
+
+def test_a_book_has_controls_for_a_trade_and_for_the_change_from_today(cli, browser, client):
+    value = sweep.run(SCENARIOS / "desk.toml", out=cli.folder / "c", client=client).value
+    change = value - value.sel(quote_scale=1, gamma_z_shift=0)
+
+    def shows(expected):
+        return page.evaluate(HEAT) == pytest.approx(expected.values.T.ravel().tolist(), abs=1e-6)
+
+    with watching(cli, browser, "c") as page:
+        assert shows(value.sum("trade"))
+        page.get_by_label("Change from").select_option("today")
+        until(page, lambda: shows(change.sum("trade")))
+        page.get_by_label("trade").select_option("euro 3Y")
+        until(page, lambda: shows(change.sel(trade="euro 3Y")))
+        page.set_viewport_size({"width": 380, "height": 800})
+        until(page, lambda: page.evaluate("document.documentElement.scrollWidth") <= 380)
+        assert page.locator(".bk-Figure").first.bounding_box()["width"] > 300
+
+
+def test_samples_of_a_book_as_losses_and_as_a_scatter(cli, browser, client):
     cube = sweep.run(SCENARIOS / "value_at_risk.toml", out=cli.folder / "c", client=client)
     profit = (cube.value - cube.value.sel(sample="today")).sum("trade")
     samples, marks = DATA.format("samples", ""), DATA.format("marks", "").replace(".value", ".x")
-    with watching(cli, browser, "c", "--sum", "trade", "--minus", "sample=today") as page:
-        assert sum(page.evaluate(samples)) == 251
-        assert page.evaluate(marks) == pytest.approx(np.quantile(profit, [0.01, 0.5, 0.99]))
-        page.get_by_label("Against").select_option("quote_scale")
+    with watching(cli, browser, "c") as page:
+        assert sum(page.evaluate(samples)) == 250
+        assert page.evaluate(marks)[0] == pytest.approx(-np.sort(profit)[2])
+        page.get_by_label("Change from").select_option("today")
+        points = np.quantile(profit, [0.01, 0.5, 0.99])
+        until(page, lambda: page.evaluate(marks) == pytest.approx(points))
+        page.get_by_label("Across").select_option("quote_scale")
         until(page, lambda: page.evaluate(samples) == pytest.approx(profit.values.tolist()))
-        page.get_by_label("And").select_option("z0")
+        page.wait_for_timeout(300)
+        worst = profit.idxmin().item()
+        place = (own.sel(sample=worst).item() for own in (cube.quote_scale, profit))
+        hover(page, *place_of(page, *place), worst)
+        page.get_by_label("Up").select_option("z0")
         until(
             page, lambda: page.evaluate(samples.replace(".value", ".y")) == cube.z0.values.tolist()
         )

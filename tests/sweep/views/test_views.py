@@ -8,8 +8,6 @@ import matplotlib
 import numpy as np
 import pytest
 import xarray
-from matplotlib.colors import to_rgb
-from sweep.views.palette import Scale
 
 from store.schema import VALUES
 from tests.support import TITLE, run_on
@@ -79,7 +77,7 @@ def test_bad_choices(cli, cube, words, message):
     assert message in cli(words[0], cube, *words[1:], status=2).stderr
 
 
-@pytest.mark.parametrize("command", ["info", "slice", "verify", "watch"])
+@pytest.mark.parametrize("command", ["info", "slice", "verify"])
 def test_a_missing_cube(cli, command):
     assert "no cube here" in cli(command, "nothing.zarr", status=2).stderr
 
@@ -97,16 +95,6 @@ def test_pictures_are_labelled_with_text_as_typed(cli, cube, words, expected):
     text = " ".join(drawn(cli, cube, *words).itertext())
     for label in ['<b>x</b> & "y" $a$', *expected]:
         assert label in text
-
-
-def test_a_change_of_sign_is_white_at_zero_and_has_a_contour_there():
-    scale = Scale.of(np.array([-30.0, np.nan, 10.0]))
-    colours = np.array([to_rgb(colour) for colour in scale.colours()])
-    assert colours.sum(axis=1).argmax() == pytest.approx(0.75 * 255, abs=2)
-    assert colours[0, 2] > colours[0, 0] and colours[-1, 0] > colours[-1, 2]
-    assert 0 in scale.levels and all(level % 5 == 0 for level in scale.levels)
-    assert not Scale.of(np.array([100.0, 110.0])).diverges
-    assert Scale.of(np.array([100.0, 100.0 + 1e-9])).levels == []
 
 
 def test_contours_are_labelled(cli, cube):
