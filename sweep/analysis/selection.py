@@ -26,6 +26,8 @@ from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.variables import AMOUNTS, cure_for, is_money, is_of_a_trade
 
 MOST_READ = 4_000_000
+#: In the meaning of a change, it stands before the cell that is subtracted.
+LESS = "less that at"
 Pairs = Sequence[tuple[str, str]]
 
 
@@ -293,7 +295,7 @@ class Selection:
                 origin = origin.fixing(dimension, position)
             part, since = (
                 plain.read(most).combined(origin.read(most), -1),
-                f", less that at {self.origin}",
+                f", {LESS} {self.origin}",
             )
             own = [
                 v if v.name in FLAGS else replace(v, long_name=v.long_name + since)

@@ -1,5 +1,6 @@
 """The sides of a picture: their labels, ticks and ends, and which of many points are kept."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -8,6 +9,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from store.schema import STATUS, Axis, Coordinate, Status, Variable
 from sweep.analysis.parts import axis_label, with_unit
+from sweep.analysis.selection import LESS
 from sweep.figures.labels import signed, told_apart
 from sweep.figures.palette import is_geometric, round_values, value_range
 from sweep.messages.words import number, shortened
@@ -32,6 +34,13 @@ class Side:
     #: Where each value of an axis lies, and that value in full.
     points: Floats = field(default_factory=lambda: np.zeros(0))
     values: tuple[str, ...] = ()
+
+    @property
+    def brief(self) -> str:
+        """Its label, or where there is little room its name and its unit."""
+        unit = re.search(r" \[[^[]{1,20}\]$", self.label)
+        name = f"change of {self.name}" if LESS in self.label else self.name
+        return self.label if len(self.label) <= 46 else name + (unit[0] if unit else "")
 
     @property
     def floor(self) -> float:

@@ -49,7 +49,7 @@ def _columns(cells: Readings) -> dict[str, Any]:
 
 def _label(axis: Any, side: Side) -> None:
     # Text from a formatter, or marked as plain, is never read as mathematics: a $ is a dollar.
-    axis.axis_label = models.PlainText(shortened(side.label, 56))
+    axis.axis_label = models.PlainText(shortened(side.brief, 56))
     axis.axis_label_text_font_style, axis.axis_label_text_font_size = "normal", "12px"
     axis.minor_tick_line_color = None
     if side.ticks is None:
@@ -87,6 +87,7 @@ class Chart:
             min_border=14,
             min_border_right=30,
             outline_line_color="#e4e7ec",
+            styles={"clip-path": "inset(0 0 0 2px)"},  # Bokeh never clears its first column
         )
         model.grid.grid_line_alpha = 0.5
         _label(model.xaxis[0], figure.x)
@@ -140,7 +141,7 @@ class Chart:
         """It lies below, where it leaves a phone's width to the picture."""
         self._colours = models.LinearColorMapper([_CLEAR], low=0, high=1, nan_color=_CLEAR)
         bar = models.ColorBar(
-            color_mapper=self._colours, title=shortened(side.label, 70), height=12
+            color_mapper=self._colours, title=shortened(side.brief, 56), height=12
         )
         bar.update(
             title_text_font_style="normal", major_label_policy=models.NoOverlap(min_distance=10)

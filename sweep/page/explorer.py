@@ -26,7 +26,9 @@ class Explorer:
         self._main, self._cut = Panel(self._tap), Panel()
         self._figure: Figure | None = None
         self._controls = models.Column(width=_WIDTH + 10, spacing=6)
-        charts = models.Column(children=[self._main.layout, self._cut.layout])
+        charts = models.Column(
+            children=[self._main.layout, self._cut.layout], sizing_mode="stretch_width"
+        )
         charts.styles = {"flex": "1 1 300px", "min-width": "0"}
         self.layout = models.Row(
             children=[self._controls, charts], sizing_mode="stretch_width", spacing=14
