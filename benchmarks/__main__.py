@@ -13,19 +13,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> int:
     import sweep
-    from benchmarks import (
+    from benchmarks import peers
+    from benchmarks.measure import ROOT, Report
+    from benchmarks.sections import (
         calls,
         clusters,
         desks,
         fits,
         histories,
         kernel,
-        peers,
         solvers,
         stores,
         sweeps,
     )
-    from benchmarks.measure import ROOT, Report
 
     sections: dict[str, Callable[[], None]] = {
         "fits": lambda: fits.fits(report, folder),
@@ -41,9 +41,9 @@ def main() -> int:
         "calls": lambda: calls.warm(report, folder),
         "desk": lambda: calls.desk(report, folder),
         "reading": lambda: calls.reading(report, folder),
-        "million": lambda: sweeps.million(report, folder, q),
+        "million": lambda: sweeps.million(report, folder),
         "interpolated": lambda: sweeps.interpolated(report, folder),
-        "coupled": lambda: sweeps.coupled(report, folder, q),
+        "coupled": lambda: sweeps.coupled(report, folder),
         "growth": lambda: sweeps.growth(report, folder),
         "axes": lambda: sweeps.ten_axes(report, folder),
         "samples": lambda: sweeps.samples(report, folder),
@@ -53,8 +53,8 @@ def main() -> int:
         "adaptive": lambda: clusters.adaptive(report, folder),
         "stores": lambda: stores.far(report, folder),
         "kernel": lambda: kernel.throughput(report),
-        "peers": lambda: peers.sweepers(report, folder, q),
-        "solvers": lambda: solvers.others(report, q),
+        "peers": lambda: peers.sweepers(report, folder),
+        "solvers": lambda: solvers.others(report),
         "plot": solvers.error_against_time,
         "accuracy": lambda: solvers.accuracy(report, arguments.desk),
     }
@@ -66,8 +66,9 @@ def main() -> int:
     for package in ("engine", "store", "sweep"):  # as an install does, whatever the environment
         compileall.compile_dir(ROOT / package, quiet=1)
     sweep.price()  # so that the caches are warm
-    report, q = Report(), peers.quantlib_seconds()
-    report.note("Q: one `fairSpread()` in QuantLib", f"{q * 1e6:.1f} µs")
+    report = Report()
+    report.note("Q", f"{peers.quantlib_seconds() * 1e6:.1f} µs")
+    report.note("B", f"{peers.bootstrap_seconds() * 1e6:.0f} µs")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name in arguments.only:

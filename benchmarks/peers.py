@@ -1,6 +1,8 @@
 """What other tools charge."""
 
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,7 @@ import sweep
 from benchmarks.measure import Report, timed
 
 
-def quantlib_seconds(loops: int = 15) -> float:
+def quantlib_seconds(loops: int = 3) -> float:
     """Q: one fairSpread() of a flat-curve five-year CDS, the hazard changed each time."""
     import QuantLib as ql
 
@@ -29,6 +31,12 @@ def quantlib_seconds(loops: int = 15) -> float:
 
     # The best of many, so that a busy moment cannot flatter us.
     return min(timed(loop) for _ in range(loops)) / len(hazards)
+
+
+def beside_q(seconds: Callable[[], float]) -> tuple[float, float]:
+    """What `seconds` returns, and the mean of Q just before and just after."""
+    before, ours = quantlib_seconds(), seconds()
+    return ours, (before + quantlib_seconds()) / 2
 
 
 def bootstrap_seconds() -> float:
@@ -65,7 +73,7 @@ def _spread(sigma_R: float, rho_z_R: float, gamma_z: float) -> float:
     return sweep.price(sigma_R=sigma_R, rho_z_R=rho_z_R, gamma_z=gamma_z).par_spread
 
 
-def sweepers(report: Report, folder: Path, q: float) -> None:
+def sweepers(report: Report, folder: Path) -> None:
     import xarray
     import xsweep
     import xyzpy
@@ -82,6 +90,7 @@ def sweepers(report: Report, folder: Path, q: float) -> None:
             ("xyzpy", lambda: runner.run_combos(axes, verbosity=0)),
             ("xsweep", lambda: lifted(space)),
         ):
-            cell = timed(work) / 6**3
+            seconds, q = beside_q(partial(timed, work))
+            cell = seconds / 6**3
             figure = f"{cell * 1e3:.1f} ms a cell, {cell / q:.0f} Q"
             report.note(f"{name} driving `sweep.price` over 6³ cells of `million.toml`", figure)

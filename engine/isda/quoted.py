@@ -8,13 +8,13 @@ import numpy as np
 
 from engine.isda import coupling
 from engine.isda.standard import Bootstrapped, Credit, DiscountCurves, Side, Terms
-from engine.model import shocks
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.method import Method
+from engine.model.moving import shocks
+from engine.model.moving.rows import MarketRows, Rates
 from engine.model.parameters import IS_IMPLIED
 from engine.model.prices import Fault
-from engine.model.rows import MarketRows, Rates
 from engine.reduced.fitting.fit import SHOCKED_AWAY, Unknown
 from engine.reduced.fitting.hazard import HAZARD_LEVEL
 from engine.reduced.fitting.jump import JUMP_LEVEL

@@ -14,9 +14,9 @@ from engine.model.arrays import Bools, Floats, Ints, decayed_time
 from engine.model.cells import Cells, is_jump_in_range
 from engine.model.changes import HEDGE, Change, Effects, hedge_names, hedges
 from engine.model.method import Method
+from engine.model.moving.rows import END, MARKET_ROW, MarketRows
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, declared, quote_shift, unheld
 from engine.model.prices import Fault, ImpliedJump, Legs, Prices, assemble, values_of
-from engine.model.rows import END, MARKET_ROW, MarketRows
 
 #: No fit reads these. The multiplier undoes the hazard's mean path.
 _AFTER_THE_FIT = {"z0", "fx_scale", "coupon_bp", "maturity", "coupons_per_year", "y0", "theta_y"}

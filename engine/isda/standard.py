@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.model import shocks
 from engine.model.arrays import BP, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import Marks
-from engine.model.rows import Calendar, Quotes
+from engine.model.moving import shocks
+from engine.model.moving.rows import Calendar, Quotes
 from engine.model.standard import shocked, shocked_upfront
 from engine.reduced.fitting.fit import Unknown
 from engine.reduced.fitting.hazard import HAZARD_LEVEL

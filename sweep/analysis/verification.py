@@ -12,8 +12,8 @@ from engine import cellwise
 from engine.isda import solver as isda
 from engine.model.arrays import BP, Bools, Floats
 from engine.model.cells import Cells, cut
+from engine.model.moving.rows import END, MARKET_ROW, one_row
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION
-from engine.model.rows import END, MARKET_ROW, one_row
 from engine.montecarlo import estimator
 from engine.montecarlo import solver as montecarlo
 from engine.montecarlo.paths import Contract

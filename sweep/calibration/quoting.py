@@ -12,6 +12,7 @@ from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.contract import Discounting
 from engine.model.market import Market, Quote
+from engine.model.moving.rows import END, MARKET_ROW, MarketRows, one_row
 from engine.model.parameters import (
     DEFAULTS,
     IMPLIED,
@@ -21,7 +22,6 @@ from engine.model.parameters import (
     split_address,
 )
 from engine.model.prices import Prices
-from engine.model.rows import END, MARKET_ROW, MarketRows, one_row
 from engine.model.standard import StandardModel
 from engine.reduced import solver as reduced
 from engine.reduced.currency import Currency

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.contract import Schedule
-from engine.model.rows import Calendar
+from engine.model.moving.rows import Calendar
 from sweep.messages.problems import RefusalError
 
 #: QuantLib's calendar ends in 2199.

@@ -13,12 +13,12 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from engine.model.market import Mark
-from engine.model.rows import Quotes
+from engine.model.moving.rows import Quotes
 from store.schema import Coordinate
 from sweep.market import conventions
-from sweep.market import curves as discounting
-from sweep.market.bootstrap import Convention
-from sweep.market.curves import FX_FORWARD, CurveKind
+from sweep.market.discounting import curves as discounting
+from sweep.market.discounting.bootstrap import Convention
+from sweep.market.discounting.curves import FX_FORWARD, CurveKind
 from sweep.market.snapshot import Pillars, Quoted, Snapshot
 from sweep.market.tenors import ends_of
 from sweep.messages.problems import RefusalError

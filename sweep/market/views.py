@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells
 from engine.model.market import Curve
-from engine.model.rows import MarketRows, Quotes, Rates
+from engine.model.moving.rows import MarketRows, Quotes, Rates
 from sweep.market import conventions
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Pillars, Snapshot

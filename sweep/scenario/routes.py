@@ -17,9 +17,9 @@ from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.market import Market
 from engine.model.method import Method
+from engine.model.moving.rows import END
 from engine.model.parameters import ACCRUED_YEARS, DEFAULTS_NOW, IMPLIED, IS_IMPLIED, declared
 from engine.model.recipe import Recipe
-from engine.model.rows import END
 from sweep.market import conventions
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Snapshot

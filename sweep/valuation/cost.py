@@ -12,8 +12,8 @@ from engine.isda import coupling
 from engine.isda.solver import MEAN_JUMP, is_read
 from engine.model.arrays import Ints
 from engine.model.cells import Cells
+from engine.model.moving.rows import END, MARKET_ROW
 from engine.model.parameters import IS_IMPLIED
-from engine.model.rows import END, MARKET_ROW
 from store.schema import BOOKED, PNL_PARTS, REALISED
 from sweep.valuation import scaled
 from sweep.valuation.keys import CURRENCY_PLACE, MOVE_TO, NAME_PLACE, ORDINAL, markets_of, whole

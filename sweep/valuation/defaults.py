@@ -7,9 +7,9 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats
 from engine.model.cells import Cells, is_jump_in_range
+from engine.model.moving.rows import END
 from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION
 from engine.model.prices import JUMP_OUT_OF_RANGE
-from engine.model.rows import END
 from sweep.valuation.keys import (
     ANCHOR_DAY,
     CURRENCY_PLACE,

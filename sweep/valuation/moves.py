@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats
 from engine.model.cells import Cells
+from engine.model.moving.rows import END
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION, declared, unheld
-from engine.model.rows import END
 from sweep.market.views import has_move
 from sweep.valuation.keys import (
     CURRENCY_PLACE,

@@ -11,8 +11,8 @@ from engine.model.arrays import Bools, Ints, distinct_cells, picked
 from engine.model.cells import Cells
 from engine.model.changes import Effects, effects_for
 from engine.model.method import Method
+from engine.model.moving.rows import END, MARKET_ROW
 from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, IS_IMPLIED, PARAMETERS, POSITION
-from engine.model.rows import END, MARKET_ROW
 from sweep.market import conventions
 from sweep.market.markets import daily
 from sweep.market.views import Seen, Views, look_up

@@ -12,8 +12,8 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
+from engine.model.moving.rows import END
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION
-from engine.model.rows import END
 from store.schema import CASH, PNL, PNL_PARTS, REALISED
 from sweep.book.terms import Lives
 from sweep.market import conventions

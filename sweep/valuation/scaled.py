@@ -16,10 +16,10 @@ from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.market import DAY, JUMP, Market, mark_names, move_name
 from engine.model.method import Method
+from engine.model.moving.rows import END, MARKET_ROW, MarketRows, Quotes
 from engine.model.parameters import BOOK_TERMS, IS_IMPLIED, POSITION, declared, unheld
 from engine.model.prices import ImpliedJump, Prices
 from engine.model.recipe import Recipe
-from engine.model.rows import END, MARKET_ROW, MarketRows, Quotes
 from sweep.market import views
 from sweep.valuation import stand_in
 from sweep.valuation.keys import JUMP_NOW, markets_of, whole

@@ -12,7 +12,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints, grouped
 from engine.model.contract import Schedule
 from engine.model.market import JUMP, Mark, Market, Quote
-from engine.model.rows import MarketRows
+from engine.model.moving.rows import MarketRows
 from sweep.market.tenors import months_of, rough_spreads_bp, years_to_ends
 
 #: A standard contract ends up to a quarter after its tenor, and is paid some days after that.

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model import shocks, standard
+from engine.model import standard
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import Quote, move_name
+from engine.model.moving import shocks
 from engine.rbf.operator import LOSS
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights

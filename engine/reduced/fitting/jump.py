@@ -20,10 +20,10 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, grouped
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
 from engine.model.market import DAY, JUMP
+from engine.model.moving.shocks import at_anchor, holding_the_jump
 from engine.model.parameters import IS_IMPLIED, PARAMETERS, POSITION, moves_quotes
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
-from engine.model.shocks import at_anchor, holding_the_jump
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
 from engine.reduced.fitting import hazard, inheritance

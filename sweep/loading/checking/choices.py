@@ -7,8 +7,8 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools
 from engine.model.cells import Cells
+from engine.model.moving.rows import END
 from engine.model.parameters import IS_IMPLIED, POSITION, declared, moves_quotes, parameter
-from engine.model.rows import END
 from sweep.book.terms import TRADE
 from sweep.loading.draft import Draft
 from sweep.scenario.addresses import goes_on_top

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
 from sweep.market import conventions
-from sweep.market.curves import SIMPLE, discount_of
+from sweep.market.discounting.curves import SIMPLE, discount_of
 from sweep.market.reading.files import Faults
 from sweep.market.reading.maturities import Maturities
 from sweep.messages.problems import RefusalError

@@ -9,9 +9,10 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from sweep.errors import BadInputError
-from sweep.market import doubts, rates
-from sweep.market.bootstrap import MOST_INSTRUMENTS
-from sweep.market.curves import FX_FORWARD, CurveKind
+from sweep.market import doubts
+from sweep.market.discounting import rates
+from sweep.market.discounting.bootstrap import MOST_INSTRUMENTS
+from sweep.market.discounting.curves import FX_FORWARD, CurveKind
 from sweep.market.reading import checks
 from sweep.market.reading.curves import forwards
 from sweep.market.reading.curves.forwards import Forwards, Spot

@@ -24,7 +24,7 @@ _LEAN = {"variables": ["value"], "book": {}}
 
 def _peer(scenarios: int, names: int, trades: int) -> float:
     """QuantLib's loop: in each scenario, two bootstraps a name and one price a trade."""
-    q = quantlib_seconds(loops=3)
+    q = quantlib_seconds()
     return scenarios * (2 * names * (bootstrap_seconds() - q) + trades * q)
 
 

@@ -22,6 +22,7 @@ from benchmarks.measure import (
     timed,
     warm_cluster,
 )
+from benchmarks.peers import quantlib_seconds
 from sweep.loading.loader import load
 from sweep.running.plan import Plan
 
@@ -68,13 +69,15 @@ def _check_memory(report: Report, what: str, usage: Usage) -> None:
     )
 
 
-def million(report: Report, folder: Path, q: float) -> None:
+def million(report: Report, folder: Path) -> None:
     out = folder / "million.zarr"
     ours, least = _run(MILLION, out, repeat=5), ("benchmarks.floor", MILLION, folder / "floor.zarr")
     seconds, floor = in_turns(partial(_seconds, MILLION, out), lambda: python("-m", *least).seconds)
-    cell, ratio = ours.seconds / 1e6 / q, seconds / floor
+    whole, q = in_turns(partial(_seconds, MILLION, out), quantlib_seconds, 5)
+    cell, ratio = whole / 1e6 / q, seconds / floor
     what = "`million.toml`, the whole command"
-    report.check(what, f"{ours.seconds:.1f} s, {cell:.2f} Q a cell", "1 Q", cell < 1)
+    report.check(what, f"{whole:.1f} s, {cell:.2f} Q a cell", "1 Q", cell < 1)
+    report.note("its distinct solves", f"{Plan(load(MILLION)).solves()[0]:,}")
     report.check(
         f"the same, over the floor of {floor:.1f} s", f"{ratio:.2f}", "1.63; aim 1.3", ratio <= 1.63
     )
@@ -128,7 +131,7 @@ def interpolated(report: Report, folder: Path) -> None:
         _check_cube(report, file, out, 200, 1e-5)
 
 
-def coupled(report: Report, folder: Path, q: float) -> None:
+def coupled(report: Report, folder: Path) -> None:
     out = folder / "coupled.zarr"
 
     def seconds(workers: int) -> float:
@@ -136,7 +139,9 @@ def coupled(report: Report, folder: Path, q: float) -> None:
             return filling(client, COUPLED, out)
 
     alone, together = in_turns(partial(seconds, 1), partial(seconds, 2), 5)
-    cell, gain = alone / 8000, alone / together
+    with warm_cluster(1, folder) as client:
+        whole, q = in_turns(partial(filling, client, COUPLED, out), quantlib_seconds, 3)
+    cell, gain = whole / 8000, alone / together
     figure = f"{cell * 1e3:.2f} ms, {cell / q:.0f} Q"
     report.check("`coupled.toml`, a cell on one core", figure, "92 Q; aim 40", cell < 92 * q)
     report.planned("`coupled.toml`", COUPLED, alone)

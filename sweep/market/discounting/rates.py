@@ -6,8 +6,8 @@ from datetime import date
 from typing import Any
 
 from sweep.input import values
-from sweep.market.bootstrap import Convention
 from sweep.market.conventions import quantlib, to_quantlib
+from sweep.market.discounting.bootstrap import Convention
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
 

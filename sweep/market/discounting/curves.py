@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.model.market import Curve
 from sweep.market import conventions
-from sweep.market.bootstrap import Convention, Instrument, bootstrap
+from sweep.market.discounting.bootstrap import Convention, Instrument, bootstrap
 from sweep.market.snapshot import Pillars
 
 DISCOUNT, FX_FORWARD = "discount", "fx_forward"

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import sweep
 from benchmarks.measure import FIGURES, Report, command, timed
+from benchmarks.peers import beside_q, quantlib_seconds
 from engine.model.recipe import Memory
 from sweep.scenario import pricing
 from tests.desk import desk_sample, judge, judge_markets, market_sample
@@ -46,9 +47,10 @@ def _settings(changes: dict[str, Any]) -> list[str]:
     return [word for name, value in changes.items() for word in ("--set", f"{name}={value}")]
 
 
-def others(report: Report, q: float) -> None:
+def others(report: Report) -> None:
     coupled = REFERENCE["coupled"]["changes"]
-    usage = command("price", *_settings(coupled | {"solver": "full"}))
+    before, usage = quantlib_seconds(), command("price", *_settings(coupled | {"solver": "full"}))
+    q = (before + quantlib_seconds()) / 2
     met = usage.seconds < 14e6 * q and usage.megabytes < 2000
     figure = (
         f"{usage.seconds / q / 1e6:.1f} million Q ({usage.seconds:.0f} s), {usage.megabytes:.0f} MB"
@@ -58,7 +60,7 @@ def others(report: Report, q: float) -> None:
     report.note("the paper's method, one core (210 s in the paper)", f"{usage.seconds:.0f} s")
 
     simulate = partial(sweep.price, solver="montecarlo", tolerance=0.1 / 120, **coupled)
-    seconds, error = timed(simulate), simulate().error_bp
+    (seconds, q), error = beside_q(partial(timed, simulate)), simulate().error_bp
     figure = f"{seconds / q:,.0f} Q ({seconds:.1f} s) for {error:.3f} bp"
     report.check(
         "simulation of the row `coupled`",

@@ -48,7 +48,7 @@ for line in sys.stdin:
 def warm(report: Report, folder: Path) -> None:
     fresh = iter(np.linspace(-0.5, -0.1, 4000).tolist())  # so that no foreign solve is remembered
     prices = partial(timed, lambda: sweep.price(gamma_z=next(fresh)), repeat=100)
-    seconds, q = in_turns(prices, partial(quantlib_seconds, loops=3), 21)
+    seconds, q = in_turns(prices, quantlib_seconds, 21)
     report.at_most("a warm `sweep.price(gamma_z=x)`", seconds / q, 150, "Q", 100)
 
     def thousand() -> None:
@@ -58,7 +58,8 @@ def warm(report: Report, folder: Path) -> None:
         sweep.evaluate(SCENARIOS / "sigmaR_rho.toml", **arrays, kappa_R=0.1)
 
     what = "`sweep.evaluate` on 1,000 new cells of `sigmaR_rho.toml`, a cell"
-    report.at_most(what, timed(thousand, repeat=15) / 1000 / q, 3.6, "Q")
+    seconds, q = in_turns(partial(timed, thousand, repeat=3), quantlib_seconds)
+    report.at_most(what, seconds / 1000 / q, 3.6, "Q")
 
     text = (SCENARIOS / "basis_trade.toml").read_text()
     text, file = text.replace('"ruritania', f'"{SCENARIOS.as_posix()}/ruritania'), folder / "b.toml"

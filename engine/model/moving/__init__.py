@@ -1,0 +1,1 @@
+"""Many markets as arrays, and the shocks that move their quotes."""

@@ -1,0 +1,1 @@
+"""From rates and their conventions to discount curves."""
