@@ -1,4 +1,4 @@
-"""The tables and the convergence plot of docs/validation.md."""
+"""The tables and the convergence plot of docs/validation.md, and the picture of the two hazards."""
 
 import warnings
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import sweep
-from benchmarks.measure import FIGURES, header, row
+from benchmarks.measure import FIGURES, SCENARIOS, header, row
 from engine import cellwise
 from engine.full import space as space4d
 from engine.full.backward import Equations
@@ -122,7 +122,30 @@ def convergence() -> None:
     figure.savefig(FIGURES / "convergence.png", dpi=110)
 
 
+def hazards() -> None:
+    """The manual's picture of what the choice of hazard does to a plain dollar contract."""
+    held: dict[str, Any] = {"gamma_z": 0, "rho_z_y": 0, "maturity": np.arange(0.5, 12.1, 0.25)}
+    isda = sweep.evaluate(SCENARIOS / "ruritania.toml", hazard="isda", **held)
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    spreads, values = figure.subplots(1, 2)
+    spreads.plot(isda.maturity, isda.domestic_spread, "k", label='"isda", at any sigma_y')
+    values.axhline(0, color="black")
+    for sigma in (0.4, 0.8):
+        scaled = sweep.evaluate(SCENARIOS / "ruritania.toml", sigma_y=sigma, **held)
+        spreads.plot(isda.maturity, scaled.domestic_spread, label=f'"scaled", sigma_y = {sigma}')
+        values.plot(isda.maturity, 1e4 * (scaled.domestic_upfront - isda.domestic_upfront))
+    quoted = isda.domestic_spread.sel(maturity=[1, 3, 5, 7, 10])
+    spreads.plot(quoted.maturity, quoted, "ko", label="quotes")
+    spreads.set(xlabel="maturity [years]", ylabel="dollar par spread [bp]")
+    values.set(xlabel="maturity [years]", ylabel="upfront, less the ISDA model's [bp of notional]")
+    for axes in (spreads, values):
+        axes.grid(alpha=0.25)
+    spreads.legend(frameon=False)
+    figure.savefig(FIGURES / "hazard.png", dpi=110)
+
+
 if __name__ == "__main__":
+    hazards()
     convergence()
     one_change_at_a_time()
     printed_values()

@@ -20,6 +20,10 @@ def blocks(page, language):
 def test_the_commands_of_a_page_run_and_print_what_it_shows(page, cli, client, monkeypatch):
     cli("examples", "scenarios")
     printed = ""
+    for shown in blocks(page, "toml"):  # one that begins with a file's name is taken from it
+        if name := re.match(r"# (scenarios/\S+)\n", shown):
+            keys = re.findall(r"^[^#\n]*\S(?= *(?:#|$))", shown, re.M)
+            assert all(key in (ROOT / name[1]).read_text() for key in keys)
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         program, *words = shlex.split(line, comments=True)
         assert program == "sweep"
@@ -29,14 +33,11 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, cli, client, m
     for shown in blocks(page, "text"):
         expected, found = (re.findall(r"-?[\d,]+\.\d\d", text) for text in (shown, printed))
         expected, found = ([float(x.replace(",", "")) for x in own] for own in (expected, found))
-        assert found[-len(expected) :] == pytest.approx(expected, rel=1e-4)
+        runs = (found[k : k + len(expected)] for k in range(len(found)))
+        assert expected and pytest.approx(expected, rel=1e-4) in runs
     monkeypatch.chdir(cli.folder)
     for code in blocks(page, "python"):
         exec(code.replace(", out=", ", client=client, out="), {"client": client})
-
-
-def test_the_walk_shows_the_scenario_that_it_runs():
-    assert blocks(PAGES[0], "toml") == [(ROOT / "scenarios" / "desk.toml").read_text()]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

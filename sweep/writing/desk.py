@@ -51,9 +51,15 @@ class Desk:
                 self.notes.append(f"{others[0]} is taken as foreign, {among}")
 
     @property
+    def has_quantos(self) -> bool:
+        """Whether a heading says that quotes are measured against others. It cannot say how."""
+        described = (file.described for file in self.of(QUOTES) if file.described)
+        return any("quanto" in key.lower() for each in described for key in each.columns)
+
+    @property
     def has_foreign_quotes(self) -> bool:
         quoted = {code for file in self.of(QUOTES) for code in file.currencies}
-        return bool(quoted & {*self.foreign, "foreign"})
+        return self.has_quantos or bool(quoted & {*self.foreign, "foreign"})
 
     def curves(self, side: str) -> list[Sorted]:
         """One that names no currency is domestic if it can be no other, and else is left open."""

@@ -133,6 +133,9 @@ def _market(desk: Desk) -> Iterator[str]:
     if desk.foreign:
         codes = desk.foreign if len(desk.foreign) > 1 else desk.foreign[0]
         yield _line("foreign", codes, "it may fall when a name defaults")
+    if desk.has_quantos:
+        others = 'or "discount_bp", "discount" or "ratio"'
+        yield _to_fill_in("foreign_quote_type", "difference", f"foreign less domestic; {others}")
     yield _line("hazard", "isda", "between quotes, follow the ISDA standard model")
     yield from _names(desk)
     if any(file.has_days for file in desk.of(QUOTES)):

@@ -38,8 +38,7 @@ def notes(scenario: Scenario, draft: Draft) -> Iterator[str]:
             yield (
                 f"the trade {trade} is {gap_bp:.3g} bp of its notional away from its value in the "
                 "ISDA model, since between quotes the default fit depends on sigma_y; to match "
-                "that "
-                'model, add hazard = "isda" to [market], or else hazard = "scaled"'
+                'that model, add hazard = "isda" to [market], or else hazard = "scaled"'
             )
 
 

@@ -86,8 +86,7 @@ def doubts(declared: Parameter, distribution: Distribution) -> Iterator[str]:
     ):
         yield (
             f"{cut:.0%} of it lies outside {declared.low:g} to {declared.high:g} and is cut off, "
-            "so "
-            "the samples spread less than sd says; lower sd, or state low and high"
+            "so the samples spread less than sd says; lower sd, or state low and high"
         )
 
 

@@ -79,7 +79,7 @@ def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> None:
         if early := int((places[:, -1] < first).sum()):
             draft.problems.notes.append(
                 f"[samples] history: the first {counted(early, 'day')} have fewer than {count:,} "
-                "changes "
-                f"before them, and no value at risk; begin [market] dates on {markets.days[early]}"
+                "changes before them, and no value at risk; begin [market] dates on "
+                f"{markets.days[early]}"
             )
     draft.dimensions = {SAMPLE: draft.dimensions.pop(SAMPLE), **draft.dimensions}

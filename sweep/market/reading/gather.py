@@ -196,7 +196,8 @@ def _notes(markets: Markets, reader: QuoteReader, credits: Sequence[Credit]) -> 
         yield f"on {counted(count, 'name-day')} some quotes cannot be used, as here: {first}"
     if markets.run_out:
         yield f"these quotes are left out where they have run out: {listed(markets.run_out)}"
-    yield from unlike_clauses(markets.names, credits)
+    quoted = np.flatnonzero(np.isfinite(values[:, :, 0]).any(axis=(0, 2))).tolist()
+    yield from unlike_clauses([markets.names[k] for k in quoted], [credits[k] for k in quoted])
     highest = np.nanmax(values[:, :, 0], initial=0)
     may_be_percent = markets.kinds[0] != "upfront" and highest < 10
     if may_be_percent and (markets.size > 1 or not reader.has_units):

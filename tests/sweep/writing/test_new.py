@@ -97,3 +97,11 @@ def test_nothing_is_replaced_and_files_with_no_quotes_are_refused(cli):
     assert (
         "none of the files has CDS" in cli("new", "data/c.csv", "--out", "x.toml", status=2).stderr
     )
+
+
+def test_a_quanto_column_is_never_passed_over(cli):
+    quotes = "Date,Ticker,Spread 1Y,Spread 5Y,EUR Quanto 5Y\n2021-03-01,ACME,60,110,-22\n"
+    result, path = written(cli, FILES | {"a.csv": quotes})
+    assert "does not run yet" in result.stderr
+    path.write_text(path.read_text().replace("# foreign_quote_type", "foreign_quote_type"))
+    assert load(path).markets.array("quote")[0, 0, 1, -1] == 88
