@@ -207,6 +207,11 @@ def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
         yield "Stresses", stresses.told(limits)
     if hedges := [name for name in book.money if name.startswith(_HEDGE)]:
         yield "Hedges", _hedges(book, hedges)
+    else:
+        yield (
+            "Hedges",
+            (None, ['None were asked for. "hedge_by_tenor" in [book] measures adds them.']),
+        )
     others = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
     yield "Totals", (None, [book.totals(others)] if len(others) > 1 else [])
     leading = [name for name in (*LEADING, "jump_to_default") if name in book.money] or book.money
