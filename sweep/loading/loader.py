@@ -166,7 +166,10 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
         market_recovery=draft.market_recovery,
         doubtful_estimates=draft.doubtful_estimates,
     )
-    return risk.keep_variables(scenario, draft) if "variables" in draft.document else scenario
+    has_no_market = "market" in draft.document and found is None  # which has been said
+    if "variables" not in draft.document or has_no_market:
+        return scenario
+    return risk.keep_variables(scenario, draft)
 
 
 def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -> None:

@@ -23,7 +23,7 @@ from tests.support import (
 
 #: Scenarios, the cubes that this release made of them, and a program against its interface.
 RELEASE_0_2 = ROOT / "tests" / "released" / "0.2.0"
-RELEASE_0_3 = RELEASE_0_2.with_name("0.3.0")
+RELEASE_0_3, RELEASE_0_4 = map(RELEASE_0_2.with_name, ("0.3.0", "0.4.0"))
 
 
 def test_a_cube_of_format_1_opens_whole(cli):
@@ -136,3 +136,26 @@ def test_a_history_of_0_3_comes_back_and_a_nightly_reuse_solves_it_afresh(cli, c
     assert afresh.attrs["numerics_version"] == 3 and "doubt" in afresh
     old, new = xarray.align(stored.basis.where(stored.basis != 0), afresh.basis)
     assert float(abs(old - new).max()) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("name", "variables", "command"),
+    [
+        ("profit", {*VALUES, "value", "cs01", "pnl", "pnl_basis", "cash"}, "slice"),
+        ("backtest", {"value", "realised_change"}, "risk"),
+    ],
+)
+def test_a_cube_of_0_4_opens_whole_and_keeps_its_values(cli, name, variables, command):
+    folder = shutil.copytree(RELEASE_0_4, cli.folder, dirs_exist_ok=True)
+    scenario, path = folder / f"{name}.toml", folder / f"{name}.zarr"
+    stored, before = xarray.open_zarr(path).load(), files_of(path)
+    assert stored.attrs["package_version"] == "0.4.0" and {*variables, "doubt"} <= {*stored}
+    status = json.loads(cli("info", path, "--check", "--json").stdout)["status"]
+    assert status["ok"] == stored.status.size
+    assert "Hedge" in cli(command, path, "--by", "Strategy").stdout
+    with warnings.catch_warnings(action="ignore"):
+        assert sweep.run(scenario, out=path).equals(stored) and files_of(path) == before
+        afresh = sweep.evaluate(scenario)
+    for each in variables - {"error_bp"}:
+        scale = float(np.abs(stored[each]).max())
+        np.testing.assert_allclose(afresh[each], stored[each], atol=1e-3 * scale, err_msg=each)

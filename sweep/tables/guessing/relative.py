@@ -68,6 +68,14 @@ def has_forwards(headings: Sequence[Heading], codes: Collection[str]) -> bool:
     return any(_OF_FORWARDS.search(h.text) or pair_among(h.text, codes) for h in headings)
 
 
+def _has_figures(draft: Draft, column: Column) -> bool:
+    """Under Spot or a tenor, a cell that is no number is a fault, and not a reason to look away."""
+    is_headed = bool(column.tenor) or "spot" in column.heading.words
+    return draft.is_mostly(column, is_number) or (
+        is_headed and any(map(is_number, draft.sample(column)))
+    )
+
+
 def find_forwards(draft: Draft) -> list[Column]:
     """Make figures of the forwards. Returns the columns of spot rates, which are set aside."""
     codes, spots = draft.asked.codes, []
@@ -75,7 +83,7 @@ def find_forwards(draft: Draft) -> list[Column]:
         text, cells = column.heading.text, [cell for cell in draft.sample(column) if cell]
         if cells and all(pair_among(cell, codes) and len(cell) <= 7 for cell in cells):
             draft.change(column, role="pair")
-        elif not draft.is_mostly(column, is_number) or column.role not in ("", "figure"):
+        elif not _has_figures(draft, column) or column.role not in ("", "figure"):
             if not column.role and is_delivery(column.heading) and not draft.headed("end"):
                 draft.change(column, role="end")
         elif "spot" in column.heading.words and not _OF_FORWARDS.search(text):

@@ -199,6 +199,7 @@ def test_forwards_over_days_and_currencies(tmp_path):
     ("table", "options", "message"),
     [
         ("Tenor,EURUSD Points\n1Y,236", {"pip": 0.01}, "too far from spot"),
+        ("Pair,Spot,1Y\nEURUSD,about 1.17,236\nUSDJPY,148,-430", {}, "is not a number"),
         ("Tenor,GBPUSD\n1Y,1.3", {}, "nothing in EUR"),
         ("Tenor,EURUSD\n1Y,1.19", {"frequency": "annual"}, "have no frequency"),
     ],
