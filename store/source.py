@@ -49,6 +49,11 @@ class Readable(Protocol):
     ) -> NDArray[np.float64]: ...
 
 
+def _plain(values: NDArray[Any]) -> NDArray[Any]:
+    """Text is Python's own, whichever of numpy's types it was read as."""
+    return values.astype(object) if values.dtype.kind in "TU" else values
+
+
 class DatasetSource:
     """A cube as `run`, `evaluate` or `open_zarr` gives it, or a part of one."""
 
@@ -72,7 +77,7 @@ class DatasetSource:
 
         self.axes = tuple(map(axis, self._dimensions))
         self.coordinates = [
-            Coordinate(str(name), tuple(map(str, own.dims)), own.values, *described(name))
+            Coordinate(str(name), tuple(map(str, own.dims)), _plain(own.values), *described(name))
             for name, own in dataset.coords.items()
             if name not in self._dimensions
         ]

@@ -256,7 +256,7 @@ def risk(
     usual value; select from the dataset to choose. `loss` has every sample, the worst first, and
     `share` each subtotal's part of the shortfall, `by` a label such as "name". A cube of past
     changes over many days also gives its backtest: `realised_loss`, `previous_value_at_risk`,
-    `exceptions`, `zone` and `kupiec_p_value`.
+    `exceptions`, `incomplete_days`, `zone` and `kupiec_p_value`.
     """
     import xarray
 
@@ -286,6 +286,7 @@ def risk(
         figures |= {
             "exceptions": test.exceptions,
             "zone": test.zone,
+            "incomplete_days": len(test.incomplete),
             "kupiec_p_value": test.kupiec[1],
         }
         labelled["date"] = np.array(test.dates, "datetime64[ns]")

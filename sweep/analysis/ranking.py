@@ -12,7 +12,7 @@ from store.schema import STATUS, Status, Variable
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import Part
-from sweep.analysis.selection import MOST_READ, Selection
+from sweep.analysis.selection import MOST_READ, Selection, usual_names
 from sweep.errors import BadInputError
 from sweep.messages.words import counted, listed
 from sweep.scenario.dimensions import CASE, SAMPLE
@@ -34,7 +34,9 @@ class Ranking:
 
 def usual_name(cube: Readable, is_summed: bool) -> str:
     """What is ranked if no variable is named."""
-    return "value" if is_summed and "value" in cube.variables else "basis"
+    if "basis" in cube.variables and not (is_summed and "value" in cube.variables):
+        return "basis"
+    return usual_names(cube, ["par_spread"], is_summed)[0]
 
 
 def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:

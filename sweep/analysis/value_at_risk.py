@@ -36,6 +36,8 @@ class Backtest:
     losses: Floats
     limits: Floats
     level: Decimal
+    #: The days whose realised loss lacks the move of a name, a curve or an exchange rate.
+    incomplete: Sequence[str] = ()
 
     @property
     def is_exception(self) -> Bools:
@@ -59,7 +61,11 @@ class Backtest:
     @property
     def verdict(self) -> str:
         seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
-        return f"{seen}, where {self.expected:.3g} are expected: {self.zone}"
+        verdict = f"{seen}, where {self.expected:.3g} are expected: {self.zone}"
+        if self.incomplete:
+            days = f"{counted(len(self.incomplete), 'day')} ({listed(self.incomplete, 3)})"
+            verdict += f", but a move is missing on {days}, which may hide more"
+        return verdict
 
     @property
     def kupiec(self) -> tuple[float, float]:
@@ -76,6 +82,7 @@ class Backtest:
             "exceptions": self.exceptions,
             "expected_exceptions": self.expected,
             "exception_dates": [self.dates[k] for k in np.flatnonzero(self.is_exception)],
+            "incomplete_dates": list(self.incomplete),
             "zone": self.zone,
             "kupiec_statistic": statistic,
             "kupiec_p_value": p_value,
@@ -340,9 +347,13 @@ def _backtest(cube: Readable, book: _Book, level: Decimal) -> Backtest | None:
     every = json.loads(cube.attributes["history"])["dates"]
     previous, dates = dict(zip(every[1:], every, strict=False)), cube.axes[book.date].values
     step = max(MOST_READ * len(book.days) // math.prod(book.selection.shape), 1)
-    limits, losses = dict[str, float](), dict[str, float]()
+    limits, losses, incomplete = dict[str, float](), dict[str, float](), list[str]()
     for days in (book.days[start : start + step] for start in range(0, len(book.days), step)):
-        by_trade, counts = book.losses(book.read(days))
+        by_trade, counts = book.losses(part := book.read(days))
+        lacks = ~counts
+        if "1" in (lags := part.axes[book.sample].values):  # that change is the day's own
+            lacks |= (book.arranged(part.doubt)[:, lags.index("1")] & Doubt.UNMOVED) > 0
+        incomplete += (str(dates[day]) for day in np.array(days)[lacks.any(axis=1)])
         totals = np.sort(by_trade.sum(axis=2), axis=1)
         is_whole = np.isfinite(totals).all(axis=1) & counts.any(axis=1)
         at_risk = np.where(is_whole, totals[:, -tail_of(totals.shape[1], level)], np.nan)
@@ -356,4 +367,6 @@ def _backtest(cube: Readable, book: _Book, level: Decimal) -> Backtest | None:
     if not pairs:
         return None
     realised, at_risk = np.array(list(pairs.values())).T
-    return Backtest(list(pairs), realised, at_risk, level)
+    return Backtest(
+        list(pairs), realised, at_risk, level, [day for day in incomplete if day in pairs]
+    )

@@ -58,7 +58,7 @@ def usual(
     from engine.model.parameters import ALIASES
     from sweep.analysis.selection import usual_names
 
-    is_all = len(others) == len(cube.variables) and not is_summed
+    is_all = list(others) == list(cube.variables) and not is_summed
     names = list(others) if is_all else usual_names(cube, others, is_summed)
     if derivative is None:
         return names

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.model.arrays import Ints
 from engine.model.parameters import HISTORICAL, IMPLIED
 from store.schema import DATES, PNL, Axis, Coordinate, Doubt
 from sweep.book import terms as book
@@ -59,12 +60,15 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
     reach.check_remarks(draft, _reach(found))
     markets = by_market.resolve(found, draft)
     marks.require_foreign_quotes(markets, draft)
+    looked_at = [found.days]
     if draft.design.get("design") == HISTORY:
-        history.add_samples(draft, markets, found.has_dates)
+        looked_at.append(history.add_samples(draft, markets, found.has_dates))
+    if past := markets.history:
+        looked_at.append(past.ordinals[np.maximum(past.place_of(found.days) - 1, 0)])
     if not has_book:
         require_contracts(markets, given, draft.problems)
     draft.readings = {**found.readings, **draft.readings}
-    draft.findings = _findings(found, draft)
+    draft.findings = _findings(found, draft, np.concatenate(looked_at))
     if "R0" in draft.axes:
         draft.market_recovery = _only_recovery(found)
     draft.problems.notes += (*marks.doubts(found, draft), *doubts.notes(draft.findings))
@@ -182,8 +186,8 @@ def _only_recovery(found: Gathered) -> float | None:
     return None if distinct[1:] else distinct[0]
 
 
-def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
-    """Those of the scenario's own names and days."""
+def _findings(found: Gathered, draft: Draft, days: Ints) -> list[doubts.Finding]:
+    """Those of the scenario's own names, on the days that it looks at."""
     names = {"", *found.markets.names}
 
     def counts(finding: doubts.Finding) -> bool:
@@ -193,4 +197,4 @@ def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
             return False
         return finding.series.name in names
 
-    return doubts.within(filter(counts, found.findings), found.days) if found.findings else []
+    return doubts.within(filter(counts, found.findings), days) if found.findings else []

@@ -42,6 +42,8 @@ def entry(variable: Variable, value: float, status: int, doubt: int) -> str:
     if variable is STATUS:
         return Status(status).word
     if status == Status.INVALID and variable.name in BOOKED:
+        if math.isnan(value):  # a hole counts as 0, so this total also has a cell that is to come
+            return Status.PENDING.word
         return f"{marked(figure(variable, value), Status.OK, doubt)}{HOLE}"
     return marked("none" if math.isnan(value) else figure(variable, value), status, doubt)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from sweep.messages.words import listed
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
-from sweep.writing.sorting import TRADES, Sorted
+from sweep.writing.sorting import FORWARDS, TRADES, Sorted
 
 
 @dataclass
@@ -20,10 +20,19 @@ class Desk:
     def of(self, subject: str) -> list[Sorted]:
         return [file for file in self.files if file.subject == subject]
 
+    @property
+    def exchange_rates(self) -> list[Sorted]:
+        """With no file of their own, they are the spot rates beside the forwards."""
+        spots = (file for file in self.of(FORWARDS) if file.has_spots)
+        return self.of(FX) or [
+            replace(file, keys={k: v for k, v in file.keys.items() if k != "rates"})
+            for file in spots
+        ]
+
     def _codes(self, subject: str) -> list[str]:
         """Those that its files name, the commonest first, and the dollar before its equals."""
         if subject == FX:
-            pairs = (pair for file in self.of(FX) for pair in file.pairs)
+            pairs = (pair for file in (*self.of(FX), *self.of(FORWARDS)) for pair in file.pairs)
             return [code for pair in pairs for code in (pair[3:], pair[:3])]
         counts = sum((file.currencies for file in self.of(subject)), Counter[str]())
         named = (code for code in counts if re.fullmatch(r"[A-Z]{3}", code))
@@ -61,12 +70,18 @@ class Desk:
         quoted = {code for file in self.of(QUOTES) for code in file.currencies}
         return self.has_quantos or bool(quoted & {*self.foreign, "foreign"})
 
+    @property
+    def _forwards(self) -> list[Sorted]:
+        """They give the better foreign curves, if they give them all."""
+        codes = {code for file in self.of(FORWARDS) for code in file.currencies}
+        return self.of(FORWARDS) if codes >= {*self.foreign} else []
+
     def curves(self, side: str) -> list[Sorted]:
         """One that names no currency is domestic if it can be no other, and else is left open."""
         every, codes = self.of(CURVE), self.foreign if side == "foreign" else [self.domestic]
         own = [file for file in every if file.currencies.keys() & {*codes, side}]
         if side == "foreign":
-            return own
+            return self._forwards or own
         bare = [file for file in every if not file.currencies.keys() - {""}]
         is_the_only_one = len(every) == 1 and len(self._codes(QUOTES)) < 2 and not self.of(TRADES)
         is_the_one_left = bool(self.curves("foreign")) and not own
@@ -76,6 +91,6 @@ class Desk:
         return own + [replace(file, lacking=file.lacking | unsaid) for file in bare]
 
     def unused(self) -> list[Sorted]:
-        """Rates in other currencies."""
+        """Rates in other currencies, and forwards that lack one."""
         used = {file.path for side in ("domestic", "foreign") for file in self.curves(side)}
-        return [file for file in self.of(CURVE) if file.path not in used]
+        return [file for file in (*self.of(CURVE), *self.of(FORWARDS)) if file.path not in used]

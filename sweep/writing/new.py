@@ -21,12 +21,18 @@ from sweep.tables.guessing.days import DAY_IN_NAME
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.tables.series import SIDES
 from sweep.writing.desk import Desk
-from sweep.writing.sorting import TRADES, Sorted, sort
+from sweep.writing.sorting import FORWARDS, TRADES, Sorted, sort
 
 FILL_IN = "FILL IN"
 #: Of more columns of figures than this, none is described: tomorrow's file may lack one.
 _MOST_DESCRIBED = 15
-_CALLED = {QUOTES: "quotes", CURVE: "rates", FX: "exchange rates", TRADES: "trades"}
+_CALLED = {
+    QUOTES: "quotes",
+    CURVE: "rates",
+    FX: "exchange rates",
+    FORWARDS: "FX forwards",
+    TRADES: "trades",
+}
 _CASES = """\
 [cases.today]
 
@@ -170,7 +176,7 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
     lines += _tables("market.quotes", desk.of(QUOTES), folder)
     for side in SIDES:
         lines += _tables(f"market.{side}_curve", desk.curves(side), folder)
-    lines += _tables("market.fx", desk.of(FX), folder)
+    lines += _tables("market.fx", desk.exchange_rates, folder)
     lines += _tables("book.trades", trades, folder)
     return "\n".join(lines) + "\n"
 
@@ -192,7 +198,9 @@ def scenario_for(
     desk.choose_currencies(domestic, foreign)
     text, found = _text(desk, out.stem, out.parent), list(desk.notes)
     if unused := listed(file.path.name for file in desk.unused()):
-        found.append(f"{unused} is not used, since its rates are in another currency")
+        found.append(
+            f"{unused} gives no curve, since it is for other currencies or forwards take its place"
+        )
     for file in (file for file in desk.files if not file.described):
         found.append(f"{file.path.name} is read as {_CALLED[file.subject]}")
     problems = [

@@ -4,7 +4,7 @@ import contextlib
 import re
 import statistics
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,21 @@ from sweep.book.reading.blotter import Blotter
 from sweep.book.reading.columns import blotter_kind, roles_of
 from sweep.book.reading.naming.aliases import Aliases
 from sweep.errors import BadInputError
+from sweep.market.discounting.curves import FX_FORWARD
 from sweep.market.reading.account import Described
 from sweep.messages.problems import RefusalError
 from sweep.tables.figures import Figures, read
 from sweep.tables.guessing.columns import columns_of
 from sweep.tables.guessing.describe import describe, open_sheet
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
+from sweep.tables.guessing.relative import is_delivery, pair_among
 from sweep.tables.headers import read_sheet
 from sweep.tables.headings import heading
 from sweep.tables.series import SIDES, pair_in, party, party_in
 from sweep.tables.sheets import Sheet, Source
 from sweep.tables.spellings import is_number
 
-TRADES = "trades"
+TRADES, FORWARDS = "trades", "forwards"
 _OF_QUOTES = {"cds", "spread", "spreads", "upfront", "quoted", "composite", "recovery", "quotes"}
 #: The words for each kind of rates, the most telling first.
 _OF_RATES = {
@@ -43,7 +45,7 @@ _BETWEEN_RATES_AND_SPREADS = 20
 @dataclass
 class Sorted:
     path: Path
-    #: QUOTES, CURVE, FX or TRADES.
+    #: QUOTES, CURVE, FX, FORWARDS or TRADES.
     subject: str
     #: The keys that the evidence gives, and the rest of its description if it can be read.
     keys: dict[str, Any] = field(default_factory=dict)
@@ -56,6 +58,8 @@ class Sorted:
     #: The keys that it needs and nothing gives, each with an example and what to fill in.
     lacking: dict[str, tuple[str, str]] = field(default_factory=dict)
     pairs: list[str] = field(default_factory=list)
+    #: Whether a table of forwards has a column of spot rates.
+    has_spots: bool = False
 
 
 def _words(text: str) -> set[str]:
@@ -91,6 +95,34 @@ def _has_pairs(sheet: Sheet) -> bool:
     return any(pair_in(text, ()) for text in (*(each.text for each in sheet.headings), *cells))
 
 
+def _forwards_sheet(source: Source) -> Sheet | None:
+    return _sheet(replace(source, options={"rates": FX_FORWARD}), CURVE) or _sheet(source, FX)
+
+
+def _pairs_of_forwards(source: Source) -> list[str]:
+    """A table of forwards has pairs of currencies, and tenors."""
+    if (sheet := _forwards_sheet(source)) is None:
+        return []
+    if not any(
+        c.tenor or c.role == "tenor" or is_delivery(c.heading)
+        for c in columns_of(sheet.headings, ())
+    ):
+        return []
+    texts = {each.text for each in sheet.headings} | {t for _, row in sheet.rows[:200] for t in row}
+    pairs = {pair_among(text, ()) for text in texts} - {""}
+    return sorted(pairs or {_pair_in_name(source.table)} - {""})
+
+
+def _look_at_forwards(found: Sorted, source: Source) -> None:
+    found.pairs, found.keys["rates"] = _pairs_of_forwards(source), FX_FORWARD
+    found.currencies.update(code for pair in found.pairs for code in (pair[:3], pair[3:]))
+    sheet = _forwards_sheet(source)
+    assert sheet is not None
+    found.has_spots = any("spot" in each.words for each in sheet.headings)
+    if found.pairs == [_pair_in_name(found.path)]:
+        found.keys["pair"] = found.pairs[0]
+
+
 def _typical(sheet: Sheet) -> float:
     """The size of its figures, but for any that count a volume or a day."""
     columns = (c for c in columns_of(sheet.headings, ()) if c.role in ("", "figure"))
@@ -108,6 +140,8 @@ def _subject(source: Source) -> tuple[str, set[str]]:
     path: Path = source.table
     if _is_a_blotter(source):
         return TRADES, set()
+    if _pairs_of_forwards(source):
+        return FORWARDS, set()
     if (sheet := _sheet(source, FX)) and (_has_pairs(sheet) or _pair_in_name(path)):
         return FX, set()
     sheet = open_sheet(source, Asked(QUOTES))
@@ -136,6 +170,9 @@ def sort(path: Path) -> Sorted:
     found = Sorted(path, subject)
     if subject == TRADES:
         _look_at_trades(found, source)
+        return found
+    if subject == FORWARDS:
+        _look_at_forwards(found, source)
         return found
     if subject == FX and not _has_pairs(open_sheet(source, Asked(FX))):
         if pair := _pair_in_name(path):

@@ -87,6 +87,9 @@ def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Float
     numbers, found = sheet.numbers(texts), np.zeros(len(texts))
     for k, (row, text) in enumerate(zip(sheet.rows, texts, strict=True)):
         with problems.at(f"line {row[0]}: {name}"):
+            if split_address(name)[1] == DEFAULTS_NOW:
+                found[k] = parameter_value(own, text)
+                continue
             value, marked = numbers.read(text, thousands=in_bp)
             if (marked or unit) in SCALES:
                 value *= SCALES[marked or unit] / SCALES["bp" if in_bp else "fraction"]

@@ -48,6 +48,7 @@ def find_rates(draft: Draft) -> None:
         draft.figures if is_chosen else [c for c in free if c.role == "figure" or not c.is_written]
     )
     kept = [c for c in free if pair_in(c.heading.text, codes) and not is_about_a_figure(c.heading)]
+    kept = [c for c in kept if not c.tenor] or kept  # those with a tenor are forwards
     if stated:
         kept = [c for c in kept if _is_of(stated, pair_in(c.heading.text, codes))]
     if is_chosen:
@@ -86,7 +87,7 @@ def _by_evidence(draft: Draft, free: Sequence[Column], pair: str) -> list[Column
         return [text for text in draft.sample(column) if not is_gap(text)]
 
     found = [c for c in free if filled(c) and any(map(is_number, filled(c))) and not c.objection]
-    found = [c for c in found if not is_about_a_figure(c.heading)]
+    found = [c for c in found if not (is_about_a_figure(c.heading) or c.tenor)]
     tests = (
         lambda c: party_in(c.heading.text, draft.asked.codes) in (pair[:3] or None, pair[3:]),
         lambda c: not c.party,

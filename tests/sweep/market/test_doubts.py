@@ -123,5 +123,8 @@ def test_the_cube_has_the_flags_and_tables_mark_them(cli, client):
     assert stored.doubt.flag_meanings.split()[0] == "leap" and stored.doubt.flag_masks[0] == 1
     table = cli("slice", cube, "--var", "domestic_spread")
     assert re.findall(r"\S+\?", table.stdout) == ["2050.000?"] and "doubt" in table.stderr
+    day = str(stored.doubt.max("name").idxmax().values)[:10]
+    changes = cli("slice", cube, "--var", "domestic_spread", "--minus", f"date={day}")
+    assert changes.stdout.count("?") == stored.date.size
     listed = json.loads(cli("market", INPUTS / "public" / "tenfold.toml", "--json").stdout)
     assert [each["kind"] for each in listed["doubts"]] == ["leap", "wild_jump"]

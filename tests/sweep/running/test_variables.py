@@ -62,3 +62,11 @@ def test_every_command_works_on_it(client, cli):
     cli("report", "c.zarr", "--out", "r.html")
     cli("verify", "c.zarr", "--cells", "1")
     assert 'add "basis" to variables' in cli("slice", "c.zarr", "--var", "basis", status=2).stderr
+
+
+def test_the_usual_variable_is_one_that_it_has(client, cli):
+    sweep.run(scenario(variables=["cs01"]), out=cli.folder / "c.zarr", client=client)
+    cli("plot", "c.zarr", "--out", "p.png")
+    assert "cs01" in cli("rank", "c.zarr").stdout
+    cli("report", "c.zarr", "--out", "r.html")
+    assert "cs01" in (cli.folder / "r.html").read_text()

@@ -172,3 +172,14 @@ def test_a_default_is_not_reused_once_its_names_quotes_have_changed(client, tmp_
     second = sweep.run(changed, out=tmp_path / "b.zarr", reuse=tmp_path / "a.zarr", client=client)
     assert second.value.equals(sweep.evaluate(changed).value)
     assert (second.value != first.value).sel(trade="BE").values.tolist() == [False, True]
+
+
+def test_a_table_of_samples_may_say_true_or_false_of_a_default():
+    def values(answers):
+        table = {"table": {"ALPHA.defaults": answers}}
+        return sweep.evaluate(
+            document([trade("A")], {"trade_date": DAYS[0]}, samples={"table": table})
+        ).value
+
+    assert values(["FALSE", "true"]).equals(values([0, 1]))
+    assert values(["FALSE", "true"])[1].item() == pytest.approx(6e6)

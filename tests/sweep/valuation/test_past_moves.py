@@ -183,3 +183,34 @@ def test_a_backtest_night_by_night(client, cli):
     assert found["backtest"]["exceptions"] == (realised[1:] > losses[:-1, -2]).sum() > 0
     assert found["backtest"]["days"] == 39 and (cli.folder / "risk.png").exists()
     assert "Kupiec" in cli("risk", out, "--by", "side").stdout
+
+
+def with_typo(day):
+    def is_it(row):
+        return (row["Ticker"], row["Date"], row["Ccy"]) == ("BETA", DAYS[day], "USD")
+
+    return [row | {"Spread": 10 * row["Spread"]} if is_it(row) else row for row in quote_rows()]
+
+
+def test_a_doubt_about_an_earlier_day_reaches_the_moves_and_the_profit_that_rest_on_it():
+    fx = [
+        {"Date": day, "EURUSD": rate} for day, rate in zip(DAYS, FX, strict=True) if day != DAYS[3]
+    ]
+    market = {"trade_date": DAYS[5], "quotes": with_typo(1), "fx": fx}
+    with pytest.warns(UserWarning, match="these figures leap"):
+        found = sweep.evaluate(document(TRADES, market, samples={"history": 5}))
+    assert np.argwhere((found.doubt & Doubt.LEAP).values).tolist() == [[1, 2], [2, 2]]
+    assert np.argwhere((found.doubt & Doubt.CARRIED).values).tolist() == [[3, 1], [4, 1]]
+    with pytest.warns(UserWarning, match="in doubt"):
+        sweep.risk(found, 0.5)
+    market = {"trade_date": DAYS[2], "quotes": with_typo(1)}
+    profit = sweep.evaluate(document(TRADES, market, {"measures": ["pnl"]}))
+    assert (profit.doubt & Doubt.LEAP).values.tolist() == [0, 0, 1]
+
+
+def test_a_backtest_says_on_which_days_a_move_is_missing(client, tmp_path):
+    rows = quote_rows(lambda name, day, code: (name, day) != ("BETA", 3))
+    scenario = document(TRADES, {"quotes": rows}, samples={"history": 1}, variables=["value"])
+    sweep.run(scenario, out=tmp_path / "c.zarr", client=client)
+    found = sweep.risk(xarray.open_zarr(tmp_path / "c.zarr"), 0.5, by="currency")
+    assert found.incomplete_days == 2 and found.currency.size == 2

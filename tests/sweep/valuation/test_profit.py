@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
-from store.schema import PNL_PARTS
+from store.schema import PNL_PARTS, Status, Variable
+from sweep.analysis import requirement
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
+from sweep.views.tables import entry
 from tests.sweep.valuation.markets import (
     DAYS,
     FX,
@@ -263,3 +265,19 @@ def test_a_required_day_that_is_missing_or_stale(market, day, cause, client, tmp
         sweep.run(scenario, out=tmp_path / "c.zarr", client=client, require=day)
     kept = sweep.run(scenario, out=tmp_path / "c.zarr", client=client, require=DAYS[-2])
     assert (kept.status == 1).all()
+
+
+@pytest.mark.parametrize(("day", "expected"), [(21, 18), (22, 21), (19, 18), (20, 18)])
+def test_yesterday_is_the_last_weekday(day, expected, monkeypatch):
+    class September(date):
+        @classmethod
+        def today(cls):
+            return date(2026, 9, day)
+
+    monkeypatch.setattr(requirement, "date", September)
+    scenario = load(document([trade("A")]))
+    assert requirement.required_day("yesterday", scenario, "--require") == date(2026, 9, expected)
+
+
+def test_a_total_with_a_hole_and_a_pending_cell_is_pending():
+    assert entry(Variable("pnl", "USD", "profit"), np.nan, Status.INVALID, 0) == "pending"

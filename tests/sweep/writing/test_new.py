@@ -105,3 +105,20 @@ def test_a_quanto_column_is_never_passed_over(cli):
     assert "does not run yet" in result.stderr
     path.write_text(path.read_text().replace("# foreign_quote_type", "foreign_quote_type"))
     assert load(path).markets.array("quote")[0, 0, 1, -1] == 88
+
+
+@pytest.mark.parametrize(
+    ("name", "forwards"),
+    [
+        ("c.csv", "Date,Pair,Spot,1Y,5Y\n2021-03-01,EURUSD,1.21,1.2185,1.29\n"),
+        ("c.csv", "Date,Pair,Spot,1Y,5Y\n2021-03-01,EURUSD,1.21,85,800\n"),
+        ("c.csv", "Date,EURUSD Spot,EURUSD 1Y,EURUSD 5Y\n2021-03-01,1.21,1.2185,1.29\n"),
+        ("eurusd.csv", "Tenor,Points\n1Y,85\n5Y,800\n"),
+    ],
+)
+def test_forwards_give_the_foreign_curve_and_are_never_the_spot_rate(cli, name, forwards):
+    _, path = written(cli, FILES | {name: forwards})
+    scenario = load(path)
+    assert "FILL IN" not in path.read_text() and scenario.cells["z0"].item() == 1.21
+    (_, at_home), (_, abroad) = (scenario.markets.pillars(0, k)[-1] for k in (0, 1))
+    assert abroad / at_home == pytest.approx(1.29 / 1.21, rel=2e-4)
