@@ -12,7 +12,7 @@ run: .venv/with-nothing
 # The tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile the source.
 test: .venv/with-dev
 	$(BIN)/python -m compileall -q engine store sweep
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 test-clusters: .venv/with-clusters
 	tests/clusters/run.sh

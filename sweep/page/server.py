@@ -68,7 +68,7 @@ def _summary(standing: Standing, name: str) -> str:
 
 def _asked_for(document: Document) -> dict[str, str]:
     """The choices in a tab's address."""
-    arguments = document.session_context.request.arguments
+    arguments = document.session_context.request.arguments if document.session_context else {}
     return {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
 
 

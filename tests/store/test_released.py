@@ -138,6 +138,7 @@ def test_a_history_of_0_3_comes_back_and_a_nightly_reuse_solves_it_afresh(cli, c
     assert float(abs(old - new).max()) < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "variables", "command"),
     [

@@ -42,6 +42,7 @@ def hasty_threads():
     sys.setswitchinterval(before)
 
 
+@pytest.mark.slow
 def test_markets_of_different_days_from_threads(hasty_threads):
     expected, filters = list(map(result, range(16))), list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:

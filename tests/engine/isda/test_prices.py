@@ -111,6 +111,7 @@ def test_simulation_agrees_with_a_held_jump(changes, client, tmp_path):
         assert each.standard_error_bp < 0.4
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.sampled_from(["tight", "rising", "inverted"]),
@@ -129,6 +130,7 @@ def test_the_error_covers_that_against_a_tighter_solve(quotes, sigma, rho, kappa
     assert (missed.where(usual.status == 1, 0) <= 1e-4 * tight.par_spread).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, COUPLED["recovery and hazard"]], ids=["plain", "coupled"])
 def test_derivatives_are_the_slopes_of_prices(more):
     steps = {"sigma_y": 0.02, "quote_scale": 0.02, "gamma_z_shift": 0.02, "R0": 0.005}

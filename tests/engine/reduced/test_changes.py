@@ -38,6 +38,7 @@ def test_reference_rows(row):
     assert_close(*slope(row["parameter"], **changes), float(row["d_par_spread"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("document", "changes"),
     [

@@ -46,6 +46,7 @@ def test_the_shift_reprices_the_foreign_curve_despite_the_quanto_drift(tmp_path)
     )
 
 
+@pytest.mark.slow
 def test_simulation_agrees_on_a_coupled_market_with_a_lag(tmp_path):
     document = {"market": market(tmp_path, date(2012, 5, 4), QUOTES["rising"], *RATES.values())}
     changes = {"sigma_R": 0.3, "rho_y_R": -0.4, "rho_y_rf": 0.4, "rho_z_rf": -0.3, "gamma_z": -0.3}
@@ -85,6 +86,7 @@ def test_a_negative_hazard_names_the_tenor(cli, client):
     assert "the 3Y quote" in cli("info", "c").stdout
 
 
+@pytest.mark.slow
 def test_a_fitted_cell_does_not_depend_on_its_batch():
     axes = {"sigma_y": [0, 0.8], "R0": [0.1, 0.5], "rho_y_R": [0, -0.5], "quote_scale": [0.3, 2]}
     table = inline(date(2012, 5, 4), QUOTES["rising"], *RATES.values(), quote_type="quoted")

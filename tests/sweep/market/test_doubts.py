@@ -89,6 +89,7 @@ def test_an_estimate_is_flagged_for_as_long_as_it_rests_on_a_leap():
     assert flagged(document, Doubt.ESTIMATE, 1) == []
 
 
+@pytest.mark.slow
 @given(st.integers(12, 79), st.dictionaries(st.integers(0, 79), st.sampled_from([20, 205, 2050])))
 def test_a_day_is_judged_by_its_past_alone(last, changes):
     whole = load(history(acme=changes))

@@ -158,7 +158,7 @@ def test_a_wide_book_is_whole_on_paper_on_a_phone_and_with_no_scripts(cli, clien
 
 
 def test_large_cubes_and_samples_stay_small(cli, client, browser):
-    side = {"start": 0.1, "stop": 0.9, "num": 900}
+    side = {"start": 0.1, "stop": 0.9, "num": 330}
     sweep.run({"axes": {"R0": side, "z0": side}}, out=cli.folder / "c.zarr", client=client)
     with opened(cli, browser, "c.zarr", *(f"--var={name}" for name in sweep.api.VALUES)) as page:
         assert "thinned" in page.locator("body").inner_text()

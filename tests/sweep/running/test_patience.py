@@ -125,10 +125,10 @@ def test_the_page_and_the_check_tell_of_an_outage_and_not_of_damage(cli, cube, m
     with monkeypatch.context() as outage:
         outage.setattr(Folder, "read", stale)
         page._refresh()
-        for told in (page._notice.text, cli("info", cube, "--check", status=1).stderr):
+        for told in (page._summary.text, cli("info", cube, "--check", status=1).stderr):
             assert "cannot read" in told and "damaged" not in told
     page._refresh()
-    assert page._notice.text == ""
+    assert "finished" in page._summary.text and "cannot read" not in page._summary.text
 
 
 @pytest.mark.parametrize("patience", [-1, float("nan"), "long", None, True])

@@ -60,6 +60,7 @@ def is_used(figure, figures, values):
     return any(abs((figure + other) / 2 - value) < 1e-12 for other in beside for value in values)
 
 
+@pytest.mark.slow
 def test_a_figure_is_either_used_or_left_out_with_a_reason(tmp_path):
     outcomes = []
 

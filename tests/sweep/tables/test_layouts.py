@@ -369,6 +369,7 @@ def test_a_cell_that_seems_empty_is_no_gap(tmp_path, place, value, message):
         quotes(path)
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_a_damaged_workbook_gives_values_or_a_clear_error(tmp_path, data):
     with zipfile.ZipFile(resaved(INPUTS / "quotes_clean.csv", tmp_path, "workbook")) as whole:

@@ -18,6 +18,7 @@ def wide(tmp_path):
     return table
 
 
+@pytest.mark.slow
 @given(
     st.permutations(range(6)),
     st.sampled_from(" _.-"),
