@@ -164,5 +164,6 @@ class Report:
         from sweep.loading.loader import load
         from sweep.running.plan import Plan
 
-        ratio = Plan(load(scenario)).work_seconds / seconds
+        plan = Plan(load(scenario))
+        ratio = (plan.client_seconds + plan.work_seconds) / seconds
         self.check(f"{what}: planned time over real", f"{ratio:.2f}", "0.5 to 2", 0.5 <= ratio <= 2)

@@ -59,7 +59,7 @@ def warm(report: Report, folder: Path) -> None:
 
     what = "`sweep.evaluate` on 1,000 new cells of `sigmaR_rho.toml`, a cell"
     seconds, q = in_turns(partial(timed, thousand, repeat=3), quantlib_seconds)
-    report.at_most(what, seconds / 1000 / q, 3.6, "Q")
+    report.at_most(what, seconds / 1000 / q, 1.5, "Q")
 
     text = (SCENARIOS / "basis_trade.toml").read_text()
     text, file = text.replace('"ruritania', f'"{SCENARIOS.as_posix()}/ruritania'), folder / "b.toml"
@@ -150,7 +150,7 @@ def reading(report: Report, folder: Path) -> None:
         CalamineWorkbook.from_path(str(folder / "daily.xlsx")).get_sheet_by_index(0).to_python()
 
     for what, name, baseline, most in (
-        ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 12),
+        ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 7.5),
         ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
     ):
         ours = partial(timed, partial(read, name))

@@ -31,7 +31,7 @@ def _peer(scenarios: int, names: int, trades: int) -> float:
 def profit(report: Report, folder: Path) -> None:
     files, out = write_desk(folder / "profit", 20, 251, 150), folder / "profit.zarr"
     with warm_cluster(1, folder) as client:
-        for hazard, days in (("isda", 251), ("scaled", 40)):
+        for hazard, days, most in (("isda", 251, 4.2), ("scaled", 40, 5)):
             market = {"hazard": hazard, "dates": {"start": weekdays(days)[0]}}
             with_it, without = (
                 partial(filling, client, desk(files, market, book={"measures": own}), out)
@@ -42,7 +42,7 @@ def profit(report: Report, folder: Path) -> None:
                 f"{hazard}: 150 trades on {days} days with `pnl`, over the same without",
                 ours,
                 plain,
-                5,
+                most,
                 3,
             )
 
@@ -71,7 +71,7 @@ def value_at_risk(report: Report, folder: Path) -> None:
     backtest = desk(write_desk(folder / "backtest", 20, 500, 150), year, samples=history, **_LEAN)
     with warm_cluster(1, folder) as client:
         for what, document, sizes, rounds, most, aim in (
-            ("50 names, 2,000 trades, 250 moves", one_day, (250, 50, 2000), 3, 0.3, 0.05),
+            ("50 names, 2,000 trades, 250 moves", one_day, (250, 50, 2000), 3, 0.24, 0.05),
             (
                 "a backtest of 250 days, 20 names and 150 trades",
                 backtest,
@@ -85,7 +85,7 @@ def value_at_risk(report: Report, folder: Path) -> None:
                 partial(filling, client, document, out), partial(_peer, *sizes), rounds
             )
             report.at_most(
-                f"{what} ({ours:.2g} s), over QuantLib's loop", ours / peer, most, aim=aim
+                f"{what} ({ours:.3g} s), over QuantLib's loop", ours / peer, most, aim=aim
             )
             report.planned(what, document, ours)
 
@@ -100,12 +100,14 @@ def large_book(report: Report, folder: Path) -> None:
     many, few = (write_desk(folder / f"book_{count}", 200, 1, count) for count in (10_000, 200))
     with warm_cluster(1, folder) as client:
         report.planned(f"{what}, 500 moves", moves, filling(client, moves, out))
-        for hazard in ("isda", "scaled"):
+        for hazard, most in (("isda", 3.2), ("scaled", 4)):
             books = [
                 desk(own, today | {"hazard": hazard}, book={"measures": "all"})
                 for own in (many, few)
             ]
             large, small = (partial(filling, client, book, out) for book in books)
-            ours, alone = in_turns(large, small, 3 if hazard == "isda" else 1)
-            report.over(f"{hazard}: {what}, all measures, over one trade a name", ours, alone, 4, 2)
+            ours, alone = in_turns(large, small, 3)
+            report.over(
+                f"{hazard}: {what}, all measures, over one trade a name", ours, alone, most, 2
+            )
             report.planned(f"{hazard}: {what}, all measures", books[0], ours)

@@ -19,15 +19,14 @@ def _refit(side: int, **parameters: float | str) -> dict[str, Any]:
 def fits(report: Report, folder: Path) -> None:
     with warm_cluster(1, folder) as client:
         for what, scenario, side, most, aim in (
-            ("a cell with its own fit", _refit(100), 100, 3, 1),
-            ("the same, with recovery coupled", _refit(44, **_RECOVERY), 44, 30, 10),
-            ("the same, and the foreign rate", _refit(32, **_RECOVERY, rho_y_rf=0.2), 32, 50, 20),
+            ("a cell with its own fit", _refit(100), 100, 1.7, 1),
+            ("the same, with recovery coupled", _refit(44, **_RECOVERY), 44, 7.2, 0),
+            ("the same, and the foreign rate", _refit(32, **_RECOVERY, rho_y_rf=0.2), 32, 11.5, 0),
         ):
             before = bootstrap_seconds()
             seconds = filling(client, scenario, folder / "fits.zarr")
             b, cell = (before + bootstrap_seconds()) / 2, seconds / side**2
-            figure = f"{cell / b:.2g} B ({cell * 1e3:.2f} ms; B = {b * 1e3:.2f} ms)"
-            report.check(what, figure, f"{most} B; aim {aim}", cell <= most * b)
+            report.at_most(f"{what} ({cell * 1e3:.2f} ms)", cell / b, most, "B", aim)
             report.planned("that sweep", scenario, seconds)
 
 
@@ -39,7 +38,7 @@ def implied(report: Report, folder: Path) -> None:
                 for jump in ("implied", -0.2)
             )
             fitted, fixed = in_turns(with_implied, with_number, 5)
-            report.at_most(f"an implied jump over a number{what}", fitted / fixed, 2.5, aim=2)
+            report.at_most(f"an implied jump over a number{what}", fitted / fixed, 2.5)
 
 
 def shifted(report: Report, folder: Path) -> None:
@@ -51,7 +50,7 @@ def shifted(report: Report, folder: Path) -> None:
     with warm_cluster(1, folder) as client:
         before, cell = bootstrap_seconds(), filling(client, scenario, folder / "fits.zarr") / count
     b = (before + bootstrap_seconds()) / 2
-    report.at_most("a sample with its own quote and rate shifts", cell / b, 3, "B", 1.5)
+    report.at_most("a sample with its own quote and rate shifts", cell / b, 2.6, "B", 1.5)
 
 
 def _book(count: int) -> dict[str, Any]:
@@ -79,13 +78,13 @@ def risk(report: Report, folder: Path) -> None:
         def seconds(scenario: dict[str, Any]) -> float:
             return filling(client, scenario, folder / "risk.zarr")
 
-        for what, scenario, name in (
-            ("a cell with its own fit", _refit(60), "sigma_y"),
-            ("a cell of `coupled.toml`", coupled, "sigma_R"),
+        for what, scenario, name, most in (
+            ("a cell with its own fit", _refit(60), "sigma_y", 0.75),
+            ("a cell of `coupled.toml`", coupled, "sigma_R", 1.5),
         ):
             plain = seconds(scenario)
             more = seconds(scenario | {"derivatives": {"par_spread": [name]}}) / plain - 1
-            report.at_most(f"a derivative by `{name}` adds to {what}", more, 2, "cells")
+            report.at_most(f"a derivative by `{name}` adds to {what}", more, most, "cells")
         one, many = (seconds(_refit(60, z0=1.3) | _book(count)) for count in (1, 1000))
         what = "a book of 1,000 trades on 40 maturities, over one trade, a fit in each cell"
         report.at_most(what, many / one, 5)

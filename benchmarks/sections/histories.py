@@ -67,22 +67,24 @@ def speed(report: Report, folder: Path) -> None:
         def quantlib() -> float:
             return 2 * timed(lambda: list(map(_quantlib_day, weekdays(1000)[::2])))
 
-        for hazard, (most, aim), (most_b, aim_b) in (
-            ("scaled", (2.5, 1), (6, 2)),
-            ("isda", (1.2, 0.7), (2, 1)),
+        for hazard, (most, aim), (most_b, aim_b), (by_days, by_names) in (
+            ("scaled", (2.5, 1), (4.8, 2), (8.6, 12)),
+            ("isda", (0.75, 0), (1.3, 0), (6.2, 7.7)),
         ):
             seconds(2, 2, hazard)
             ours, theirs = in_turns(partial(seconds, 1, 1000, hazard), quantlib, 3)
             what = f"{hazard}: one name over 1,000 days ({ours:.1f} s)"
             report.at_most(f"{what}, over QuantLib's loop", ours / theirs, most, aim=aim)
-            report.at_most("the same, over a tenth of the days", ours / seconds(1, 100, hazard), 12)
+            report.at_most(
+                "the same, over a tenth of the days", ours / seconds(1, 100, hazard), by_days
+            )
             report.planned(what, _history(folder, 1, 1000, hazard), ours)
             ours, b = in_turns(partial(seconds, 1000, 1, hazard), bootstrap_seconds, 5)
             report.at_most(
                 f"{hazard}: each of 1,000 names on one day", ours / 1000 / b, most_b, "B", aim_b
             )
             report.at_most(
-                "ten times as many names, over those", seconds(10_000, 1, hazard) / ours, 12
+                "ten times as many names, over those", seconds(10_000, 1, hazard) / ours, by_names
             )
         lean = partial(seconds, 1000, 1, "isda", variables=["par_spread"])
         ours, b = in_turns(lean, bootstrap_seconds, 9)
@@ -105,7 +107,7 @@ def loading(report: Report, folder: Path) -> None:
             deque(csv.reader(file), maxlen=0)
 
     what = "all names and days of a file of 100,000 rows, over `csv.reader`"
-    report.over(what, *in_turns(ours, lambda: timed(rows_of_csv)), 25, aim=10)
+    report.over(what, *in_turns(ours, lambda: timed(rows_of_csv)), 20, aim=10)
 
 
 def size(report: Report, folder: Path) -> None:
@@ -113,4 +115,4 @@ def size(report: Report, folder: Path) -> None:
         "run", saved(_history(folder, 200, 1000), folder), "--out", folder / "large_history.zarr"
     )
     what = f"200 names x 1,000 days ({usage.seconds:.0f} s on two cores): largest process"
-    report.at_most(what, usage.megabytes / 1000, 2, "GB", 1)
+    report.at_most(what, usage.megabytes / 1000, 1.4, "GB")

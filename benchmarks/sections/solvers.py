@@ -39,7 +39,7 @@ def accuracy(report: Report, desk: int) -> None:
     report.check("of those, the worst", f"{verdict.worst:.2f} tolerances", "3", verdict.worst <= 3)
     verdict = judge_markets(market_sample(desk, seed=31))
     ok, worst = verdict.ok_share, verdict.worst
-    report.check(f"{desk} distressed and steep markets: ok", f"{ok:.1%}", "80%", ok >= 0.8)
+    report.check(f"{desk} distressed and steep markets: ok", f"{ok:.1%}", "85%", ok >= 0.85)
     report.check("of those, the worst", f"{worst:.2f} tolerances", "1", worst <= 1)
 
 
@@ -51,11 +51,11 @@ def others(report: Report) -> None:
     coupled = REFERENCE["coupled"]["changes"]
     before, usage = quantlib_seconds(), command("price", *_settings(coupled | {"solver": "full"}))
     q = (before + quantlib_seconds()) / 2
-    met = usage.seconds < 14e6 * q and usage.megabytes < 2000
+    met = usage.seconds < 2.7e6 * q and usage.megabytes < 140
     figure = (
         f"{usage.seconds / q / 1e6:.1f} million Q ({usage.seconds:.0f} s), {usage.megabytes:.0f} MB"
     )
-    report.check("`full` on the row `coupled`, one core", figure, "14 million Q, 2 GB", met)
+    report.check("`full` on the row `coupled`, one core", figure, "2.7 million Q, 140 MB", met)
     usage = command("price", *_settings({"solver": "full", "grid": "paper", "legs": "paper"}))
     report.note("the paper's method, one core (210 s in the paper)", f"{usage.seconds:.0f} s")
 
@@ -65,8 +65,8 @@ def others(report: Report) -> None:
     report.check(
         "simulation of the row `coupled`",
         figure,
-        "750,000 Q for 0.1 bp",
-        seconds < 75e4 * q and error <= 0.1,
+        "77,000 Q for 0.1 bp",
+        seconds < 77e3 * q and error <= 0.1,
     )
     report.note(
         "the same, extrapolated to 0.01 bp", f"at least {seconds * (error / 0.01) ** 2:.0f} s"

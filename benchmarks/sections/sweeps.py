@@ -65,7 +65,7 @@ def _check_cube(
 
 def _check_memory(report: Report, what: str, usage: Usage) -> None:
     report.check(
-        f"{what}: largest process", f"{usage.megabytes:.0f} MB", "1 GB", usage.megabytes < 1000
+        f"{what}: largest process", f"{usage.megabytes:.0f} MB", "260 MB", usage.megabytes < 260
     )
 
 
@@ -76,7 +76,7 @@ def million(report: Report, folder: Path) -> None:
     whole, q = in_turns(partial(_seconds, MILLION, out), quantlib_seconds, 5)
     cell, ratio = whole / 1e6 / q, seconds / floor
     what = "`million.toml`, the whole command"
-    report.check(what, f"{whole:.1f} s, {cell:.2f} Q a cell", "1 Q", cell < 1)
+    report.check(what, f"{whole:.1f} s, {cell:.2f} Q a cell", "0.35 Q", cell < 0.35)
     report.note("its distinct solves", f"{Plan(load(MILLION)).solves()[0]:,}")
     report.check(
         f"the same, over the floor of {floor:.1f} s", f"{ratio:.2f}", "1.63; aim 1.3", ratio <= 1.63
@@ -85,7 +85,7 @@ def million(report: Report, folder: Path) -> None:
     _check_cube(report, MILLION, out)
 
     ratio = _run(MILLION, out, "--set", "legs=paper").seconds / ours.seconds
-    report.check("the paper's legs, over `million.toml`", f"{ratio:.2f}", "5", ratio < 5)
+    report.check("the paper's legs, over `million.toml`", f"{ratio:.2f}", "1.6", ratio < 1.6)
     data, market = SCENARIOS / "italy_2012", folder / "market.toml"
     market.write_text(
         f"{MILLION.read_text()}\n[market]\ntrade_date = 2012-05-04\n"
@@ -93,7 +93,7 @@ def million(report: Report, folder: Path) -> None:
         f"domestic_curve = '{data / 'usd.csv'}'\nforeign_curve = '{data / 'eur.csv'}'\n"
     )
     ratio = _run(market, out).seconds / ours.seconds
-    report.check("a five-quote market, over `million.toml`", f"{ratio:.2f}", "3", ratio < 3)
+    report.check("a five-quote market, over `million.toml`", f"{ratio:.2f}", "1.6", ratio < 1.6)
     _check_cube(report, market, out)
 
     larger = folder / "ten_million.toml"
@@ -101,17 +101,20 @@ def million(report: Report, folder: Path) -> None:
     large = _run(larger, out, repeat=1)
     ratio = large.seconds / ours.seconds
     report.check(
-        "216³ cells, over `million.toml`", f"{ratio:.1f} ({large.seconds:.1f} s)", "12", ratio < 12
+        "216³ cells, over `million.toml`",
+        f"{ratio:.1f} ({large.seconds:.1f} s)",
+        "3.5",
+        ratio < 3.5,
     )
     _check_memory(report, "216³ cells", large)
-    report.over("216³ cells: `sweep plan`, over the imports", *_beside_imports("plan", larger), 5)
+    report.over("216³ cells: `sweep plan`, over the imports", *_beside_imports("plan", larger), 1.2)
     slowest = max(
         timed(xarray.open_zarr(out).par_spread.isel({name: 100}).load)
         for name in ("sigma_R", "rho_z_R", "gamma_z")
     )
     whole = timed(xarray.open_zarr(out).par_spread.load)
     report.over(
-        "216³ cells: slowest 2D slice in xarray, over the whole variable", slowest, whole, 1
+        "216³ cells: slowest 2D slice in xarray, over the whole variable", slowest, whole, 0.24
     )
 
 
@@ -125,9 +128,9 @@ def interpolated(report: Report, folder: Path) -> None:
     ]
     text = text[: text.index("[axes]")].replace('"italy', f'"{SCENARIOS.as_posix()}/italy')
     refit.write_text("\n".join([text, "[axes]", *lines, "[method]", "interpolate = true"]))
-    for file, most, aim in ((SCENARIOS / "coupled_million.toml", 2.5, 1.5), (refit, 4, 2)):
+    for file in (SCENARIOS / "coupled_million.toml", refit):
         what = f"`{file.name}` at 100³, interpolated, over `million.toml`"
-        report.over(what, *in_turns(partial(_seconds, file, out), plain, 5), most, aim)
+        report.over(what, *in_turns(partial(_seconds, file, out), plain, 5), 1.8)
         _check_cube(report, file, out, 200, 1e-5)
 
 
@@ -143,7 +146,7 @@ def coupled(report: Report, folder: Path) -> None:
         whole, q = in_turns(partial(filling, client, COUPLED, out), quantlib_seconds, 3)
     cell, gain = whole / 8000, alone / together
     figure = f"{cell * 1e3:.2f} ms, {cell / q:.0f} Q"
-    report.check("`coupled.toml`, a cell on one core", figure, "92 Q; aim 40", cell < 92 * q)
+    report.check("`coupled.toml`, a cell on one core", figure, "68 Q; aim 40", cell < 68 * q)
     report.planned("`coupled.toml`", COUPLED, alone)
     report.check("`coupled.toml`, two workers over one", f"{gain:.2f}", "1.7; aim 1.9", gain >= 1.7)
     _check_memory(report, "`coupled.toml`", _run(COUPLED, out, repeat=1))
@@ -185,7 +188,7 @@ def samples(report: Report, folder: Path) -> None:
         usages[count] = _run(file, out, repeat=1)
     few, many = usages.values()
     figure = f"{many.megabytes:.0f} MB, and {few.megabytes:.0f} MB for an eighth"
-    report.check("2²⁰ samples: largest process", figure, "1 GB", many.megabytes < 1000)
+    report.check("2²⁰ samples: largest process", figure, "510 MB", many.megabytes < 510)
     axis = "y0 = { start = -5.0, stop = -3.0, num = 65536 }"
     axis += "\nsigma_y = { start = 0.39, stop = 0.41, num = 2 }"
     file.write_text(f"{fixed}gamma_z = -0.3\n[axes]\n{axis}")
@@ -195,13 +198,13 @@ def samples(report: Report, folder: Path) -> None:
 
 def commands(report: Report, folder: Path) -> None:
     what = "`sweep price`, over the imports of numpy, scipy.linalg, typer and numba"
-    report.over(what, *_beside_imports("price"), 2)
+    report.over(what, *_beside_imports("price"), 1.8)
     report.note("`sweep --help`", f"{command('--help', repeat=5).seconds:.2f} s")
 
     job = ("run", SCENARIOS / "sigmaR_rho.toml", "--out", folder / "main.zarr", "--overwrite")
     cache = {"NUMBA_CACHE_DIR": str(folder / "empty-cache")}
     cold, warm = (command(*job, env=cache).seconds for _ in range(2))
     imports = statistics.median(_imports() for _ in range(7))
-    report.over("what compiling adds to the first run, over the imports", cold - warm, imports, 25)
+    report.over("what compiling adds to the first run, over the imports", cold - warm, imports, 22)
     times = _beside_imports("calibrate", SCENARIOS / "euro_exit.toml")
-    report.over("`sweep calibrate` on five quotes, over the imports", *times, 8)
+    report.over("`sweep calibrate` on five quotes, over the imports", *times, 2.2)

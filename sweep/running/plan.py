@@ -14,6 +14,7 @@ import numpy as np
 from engine.model.parameters import IS_FOREIGN
 from engine.model.recipe import Leaf
 from store.chunks import Chunking
+from sweep.book.terms import TRADE
 from sweep.errors import BadInputError
 from sweep.scenario.pricing import unfitted
 from sweep.scenario.resolved import Scenario
@@ -28,6 +29,7 @@ _MOST_PADDING = 1.25
 #: A chunk is not cut for time alone if that makes so many times the work.
 _MOST_REPEATED = 1.2
 _SECONDS_PER_VALUE, _SECONDS_PER_FILE, _SECONDS_PER_TILE, _START_SECONDS = 6e-8, 1e-3, 2e-3, 3.0
+_SECONDS_PER_NAME_DAY, _SECONDS_PER_TRADE, _SECONDS_PER_VARIABLE = 3e-5, 8e-5, 1e-2
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
 _CHECKED_FITS = 64
@@ -169,10 +171,19 @@ class Plan:
         )
         return solves + len(chunking) * self.write_seconds(chunking.chunk)
 
+    @property
+    def client_seconds(self) -> float:
+        """To read the files, and to lay out the cube and read it back."""
+        scenario, markets = self.scenario, self.scenario.markets
+        name_days = (markets.history or markets).size if markets else 0
+        trades = sum(len(axis) for axis in scenario.axes if axis.name == TRADE)
+        reading = name_days * _SECONDS_PER_NAME_DAY + trades * _SECONDS_PER_TRADE
+        return reading + len(scenario.variables) * _SECONDS_PER_VARIABLE
+
     def seconds(self, workers: int) -> float:
         """The expected time of the whole run."""
         longest = max(self.tile_seconds(leaf, self.chunking.chunk) for leaf in self.dimensions)
-        return _START_SECONDS + max(self.work_seconds / workers, longest)
+        return _START_SECONDS + self.client_seconds + max(self.work_seconds / workers, longest)
 
     def require_fit(self) -> None:
         """Refuse quotes that no cell can fit. With many distinct fits, the run finds out."""

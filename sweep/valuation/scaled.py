@@ -26,7 +26,7 @@ from sweep.valuation.keys import JUMP_NOW, markets_of, whole
 from sweep.valuation.results import Results
 
 #: A batch's leaves have a wide row for each of its cells.
-_MOST_NUMBERS = 2e7
+_MOST_NUMBERS = 5e7
 
 
 def is_for_solver(key: str) -> bool:
