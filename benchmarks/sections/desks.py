@@ -77,7 +77,7 @@ def value_at_risk(report: Report, folder: Path) -> None:
                 backtest,
                 (250**2, 20, 150),
                 1,
-                0.2,
+                0.17,
                 0.03,
             ),
         ):

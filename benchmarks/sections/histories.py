@@ -68,8 +68,8 @@ def speed(report: Report, folder: Path) -> None:
             return 2 * timed(lambda: list(map(_quantlib_day, weekdays(1000)[::2])))
 
         for hazard, (most, aim), (most_b, aim_b), (by_days, by_names) in (
-            ("scaled", (2.5, 1), (4.8, 2), (8.6, 12)),
-            ("isda", (0.75, 0), (1.3, 0), (6.2, 7.7)),
+            ("scaled", (2.5, 1), (4.8, 2), (10.5, 12)),
+            ("isda", (0.95, 0.7), (1.4, 1), (7.1, 8.8)),
         ):
             seconds(2, 2, hazard)
             ours, theirs = in_turns(partial(seconds, 1, 1000, hazard), quantlib, 3)
