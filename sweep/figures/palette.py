@@ -27,7 +27,7 @@ def value_range(values: Floats) -> tuple[float, float]:
     """The ends of a scale, far enough apart that rounding in a flat surface looks flat."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-    narrowest = max(1e-4 * max(abs(low), abs(high)), 1e-9)
+    narrowest = max(1e-4 * max(abs(low), abs(high)), 1e-9) if low or high else 2.0
     margin = max(narrowest - (high - low), 0.0) / 2
     return low - margin, high + margin
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
-from store.schema import STATUS, Axis, Coordinate, Status, Variable
+from store.schema import DOUBT, STATUS, Axis, Coordinate, Doubt, Status, Variable
 from sweep.analysis.parts import axis_label, with_unit
 from sweep.analysis.selection import LESS
 from sweep.figures.labels import signed, told_apart
@@ -62,6 +62,10 @@ def of_variable(variable: Variable, values: Floats, margin: float = 0.07) -> Sid
     if variable is STATUS:
         words = {float(status): status.word for status in Status}
         return Side(variable.name, variable.name, (-0.5, len(Status) - 0.5), words)
+    if variable is DOUBT:
+        flags = np.union1d(values[np.isfinite(values)], [0]).tolist()
+        words = {own: Doubt(int(own)).word or "none" for own in flags}
+        return Side(variable.name, variable.name, _around(np.array(flags), margin), words)
     label = signed(with_unit(variable.long_name, variable.units))
     return Side(variable.name, label, _around(values, margin), is_money=is_money(variable))
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.model.arrays import Ints
 from store.cube import Cube
-from store.schema import HAS_VALUE, PNL, REALISED
+from store.schema import HAS_VALUE, PNL, REALISED, Status
 from sweep.analysis.parts import Part, fixed_text, with_unit
 from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
@@ -20,7 +20,7 @@ from sweep.market.markets import NAME
 from sweep.messages.words import counted, listed
 from sweep.report.blocks import Table
 from sweep.scenario.variables import is_money
-from sweep.views.tables import entry
+from sweep.views.tables import HOLE, entry
 
 _TERMS = ("side", "maturity_date", TRADED, UNWOUND_ON, FOREIGN)
 #: A table keeps so many of the largest rows by each of its leading variables.
@@ -37,12 +37,10 @@ def text_of(part: Part, name: str, place: int = 0) -> str:
 
 def rounded(amount: float, part: Part) -> str:
     """For a headline, with the marks of a part of one cell."""
-    text = f"{amount:z,.{0 if abs(amount) >= 1000 else 2}f}"
-    return (
-        marked(text, part.status.item(), part.doubt.item())
-        if part.status.item() in HAS_VALUE
-        else text
-    )
+    text, status = f"{amount:z,.{0 if abs(amount) >= 1000 else 2}f}", part.status.item()
+    if status in HAS_VALUE:
+        return marked(text, status, part.doubt.item())
+    return marked(text, Status.OK, part.doubt.item()) + HOLE  # only a profit has an amount then
 
 
 def _money(cube: Cube) -> list[str]:

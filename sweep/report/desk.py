@@ -22,7 +22,7 @@ from sweep.report.book import LEADING, Book, rounded
 from sweep.report.stresses import Stresses
 from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.resolved import Scenario
-from sweep.views.tables import table_rows
+from sweep.views.tables import HOLE, table_rows
 
 _LEVELS, _MOST_SHARES, _MOST_HEDGES = (0.01, 0.05, 0.5, 0.95, 0.99), 20, 4
 _HEDGE = "hedge_"
@@ -66,7 +66,7 @@ def _profit(book: Book, limits: Limits) -> Told:
     detail = "; ".join(f"{cause} {amounts[cause]:z,.0f}" for cause in causes)
     meaning = "The change of dirty value since the previous day, with cash, by its causes."
     if holes := int((book.trades.status == Status.INVALID).sum()):
-        meaning += f" It lacks {counted(holes, 'trade')} with no value, to be booked later."
+        meaning += f" {HOLE} It lacks {counted(holes, 'trade')} with no value, to be booked later."
     blocks: list[Block] = []
     if len(parts) == len(PNL_PARTS):
         blocks += [

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 
 import sweep
-from store.schema import DATES, VALUES, Axis, Coordinate, Status
+from store.schema import DATES, DOUBT, VALUES, Axis, Coordinate, Status
 from store.source import DatasetSource
 from sweep.analysis.selection import Selection
 from sweep.figures import samples, sides
@@ -87,6 +87,11 @@ def test_the_kind_follows_the_axes_and_what_is_held_is_said():
     bars = figure_of(cube, chosen=[("gamma_z", "-0.5"), ("z0", "1")])
     assert isinstance(bars, Bars) and bars.names == ["low", "plain"]
     assert bars.stops.tolist() == cube.basis.sel(gamma_z=-0.5, z0=1).values.tolist()
+
+
+def test_doubts_are_shown_by_their_words():
+    side = sides.of_variable(DOUBT, np.array([0.0, 5, np.nan]))
+    assert side.ticks == {0: "none", 5: "leap+carried"}
 
 
 def test_a_thinned_axis_keeps_both_ends_and_says_so():
