@@ -66,8 +66,8 @@ def slabs(shape: tuple[int, ...], most: int) -> Chunking:
 
 
 def as_slice(positions: NDArray[Any]) -> slice | NDArray[Any]:
-    """Zarr reads a slice much faster than a list of positions."""
+    """A slice is read much faster than a list of positions."""
     step = int(positions[1] - positions[0]) if len(positions) > 1 else 1
-    if np.all(np.diff(positions) == step):
+    if step > 0 and (len(positions) < 3 or np.all(np.diff(positions) == step)):
         return slice(int(positions[0]), int(positions[-1]) + 1, step)
     return positions

@@ -7,19 +7,19 @@ becomes a marker that lists what may be removed, and becomes a cube's again only
 import contextlib
 import glob
 import hashlib
+import json
 import os
 import re
 import shutil
-import warnings
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.storage import MemoryStore
 
-from store.chunks import Chunking
+from store.arrays import Layout, data_type_of
+from store.chunks import Chunking, chunk_key
 from store.journal import GROUP, BusyError, Journal, is_alive
 from store.places.faults import worded
 from store.places.folder import PARTIAL, when_free
@@ -36,70 +36,73 @@ from store.schema import (
     Coordinate,
     attributes_of,
 )
-from store.writer import codecs, stored_as
 
 #: In the marker's attributes: the arrays that may have been left half made or half removed.
 UNFINISHED = "unfinished_members"
 
 
-def _write_whole(group: zarr.Group, coordinate: Coordinate) -> None:
+def _group(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+
+
+def _consolidated(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    """It is not yet in the specification, but xarray expects it."""
+    return {"kind": "inline", "must_understand": False, "metadata": nodes}
+
+
+def _array(layout: Layout, dimensions: Sequence[str], attributes: Any) -> dict[str, Any]:
+    names = {"dimension_names": list(dimensions)} if dimensions else {}
+    return layout.metadata() | names | {"attributes": attributes}
+
+
+def _whole(coordinate: Coordinate) -> tuple[dict[str, Any], bytes]:
+    """Its metadata, and its one chunk."""
     values, attributes = coordinate.values, attributes_of(coordinate)
     if coordinate.units == DATES:
         values = values.astype("datetime64[D]").astype(np.int64)
         attributes["calendar"] = "proleptic_gregorian"
-    is_text = values.dtype == object
-    group.create_array(
-        coordinate.name,
-        shape=values.shape,
-        chunks=values.shape,
-        dtype=str if is_text else values.dtype,
-        fill_value="" if is_text else np.nan if values.dtype == float else -1,
-        dimension_names=coordinate.dimensions,
-        attributes=attributes,
-    )[...] = values
+    layout = Layout.of_coordinate(values.shape, data_type_of(values))
+    return _array(layout, coordinate.dimensions, attributes), layout.encode(values)
 
 
-def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
-    """Every key of a cube whose cells are all pending."""
-    memory: dict[str, Any] = {}
-    store, axes, coordinates = MemoryStore(memory), contents.axes, contents.coordinates
-    # It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
-    digest = hashlib.sha256(repr((axes, chunking)).encode())
-    for coordinate in coordinates:
+def _layout_id(contents: Contents, chunking: Chunking) -> str:
+    """It tells apart cubes whose attributes agree, and is the same for every run of a scenario."""
+    digest = hashlib.sha256(repr((contents.axes, chunking)).encode())
+    for coordinate in contents.coordinates:
         values = coordinate.values
         digest.update(
             repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
         )
+    return digest.hexdigest()[:16]
+
+
+def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
+    """Every key of a cube whose cells are all pending."""
+    axes, coordinates = contents.axes, contents.coordinates
+    wholes = {each.name: each for each in (*map(Axis.as_coordinate, axes), *coordinates)}
+    wholes |= {f"{MARKETS}/{each.name}": each for each in contents.markets}
+    nodes, documents = dict[str, dict[str, Any]](), dict[str, bytes]()
+    for path, each in wholes.items():
+        nodes[path], documents[chunk_key(path, (0,) * each.values.ndim)] = _whole(each)
+    along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
+    for variable in (*contents.variables, STATUS, DOUBT):
+        layout = Layout.of_variable(variable.name, chunking)
+        attributes = attributes_of(variable) | along
+        nodes[variable.name] = _array(layout, [axis.name for axis in axes], attributes)
+    nodes[GROUP] = _group({})
+    if contents.markets:
+        nodes[MARKETS] = _group({})
+    documents |= {f"{path}/{METADATA}": json.dumps(node).encode() for path, node in nodes.items()}
+    # Zarr takes the members of a group from neighbours in this list.
+    paths = sorted(nodes, key=lambda path: (path.count("/"), path.casefold()))
     stamp = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "layout_id": digest.hexdigest()[:16],
+        "layout_id": _layout_id(contents, chunking),
     }
-    root = zarr.create_group(store, zarr_format=3, attributes={**stamp, **contents.attributes})
-    for each in (*map(Axis.as_coordinate, axes), *coordinates):
-        _write_whole(root, each)
-    if contents.markets:
-        markets = root.create_group(MARKETS)
-        for each in contents.markets:
-            _write_whole(markets, each)
-    along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
-    for variable in (*contents.variables, STATUS, DOUBT):
-        dtype, fill = stored_as(variable.name)
-        root.create_array(
-            variable.name,
-            shape=chunking.shape,
-            chunks=chunking.chunk,
-            dtype=dtype,
-            fill_value=fill,
-            compressors=codecs(np.dtype(dtype).itemsize),
-            dimension_names=[axis.name for axis in axes],
-            attributes=attributes_of(variable) | along,
-        )
-    root.create_group(GROUP)
-    with warnings.catch_warnings():  # it is not yet in the specification, but xarray expects it
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(store)
-    return {key: value.to_bytes() for key, value in memory.items()}
+    root = _group({**stamp, **contents.attributes})
+    root["consolidated_metadata"] = _consolidated({path: nodes[path] for path in paths})
+    return documents | {METADATA: json.dumps(root).encode()}
 
 
 def _members(root: dict[str, Any]) -> set[str]:
@@ -115,11 +118,10 @@ def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:
     members = _members(old_root or {}) | {key.split("/")[0] for key in documents if "/" in key}
     members -= {GROUP}
     marker = {"format": FORMAT, UNFINISHED: sorted(members)}
-    nothing = {"kind": "inline", "must_understand": False, "metadata": {}}
     replacing = old_root is not None
     if replacing and not location.is_local:
         Journal(location).require_deletes()
-    location.write_group("", marker, consolidated_metadata=nothing)
+    location.write_group("", marker, consolidated_metadata=_consolidated({}))
     journal.claim(run_id)
     if replacing:
         Journal(location).forget_reasons()

@@ -6,19 +6,18 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
+from store.arrays import Array, Layout
 from store.chunks import Chunking, Index, as_slice
 from store.creation import UNFINISHED
 from store.journal import Journal, Reason
 from store.places.faults import DamagedError, StoreUnavailableError
-from store.places.location import Location
+from store.places.location import Location, attributes_in
 from store.places.overlap import overlapped
-from store.places.zarr_view import ZarrView
 from store.schema import (
     DATES,
     DOUBT,
@@ -37,7 +36,7 @@ from store.schema import (
     Variable,
     has_meaning,
 )
-from store.writer import codecs, count_statuses
+from store.writer import count_statuses
 
 _READERS = 8
 
@@ -88,7 +87,8 @@ def holds_cube(location: Location) -> bool:
 class Cube:
     def __init__(self, location: Location) -> None:
         self.location, self.journal = location, Journal(location)
-        self.attributes = location.read_attributes("")
+        root = location.read_node() or {}
+        self.attributes = attributes_in(root)
         self.name = name = location.name
         if self.attributes.get("format") != FORMAT:
             if location.is_empty():
@@ -103,20 +103,29 @@ class Cube:
             )
         cure = "Make it again with `sweep run --overwrite`."
         with self._reading(lambda error: f"its metadata or axes are damaged ({error}). {cure}"):
-            self._group = group = zarr.open_group(ZarrView(location), mode="r", zarr_format=3)
-            status = cast("zarr.Array[Any]", group[STATUS.name])
-            self.chunking = Chunking(status.shape, status.chunks)
+            self._listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+            status = self._array(STATUS.name)
+            self.chunking = status.chunking
             self.axes = tuple(
-                location.together(partial(_axis, name, group[name]) for name in _dimensions(status))
+                location.together(partial(_axis, self._array(name)) for name in status.dimensions)
             )
-            self._along = [group[name] for name in str(status.attrs.get("coordinates", "")).split()]
+            self._along = [*map(self._array, status.attributes.get("coordinates", "").split())]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
             names = tuple(json.loads(self.attributes.get(VARIABLES, "[]"))) or names
             #: False for the cubes of releases that had no such variable.
-            self.has_doubt = DOUBT.name in group
+            self.has_doubt = self._metadata(DOUBT.name) is not None
             flags = (STATUS.name, DOUBT.name) if self.has_doubt else (STATUS.name,)
-            self._arrays = {n: cast("zarr.Array[Any]", group[n]) for n in (*names, *flags)}
-            self.variables = {name: _variable(name, self._arrays[name]) for name in names}
+            self._arrays = {name: self._array(name) for name in (*names, *flags)}
+            self.variables = {name: _variable(self._arrays[name]) for name in names}
+
+    def _metadata(self, path: str) -> dict[str, Any] | None:
+        """Another program may have saved the cube with no list of it in the root."""
+        return self._listed.get(path) if self._listed else self.location.read_node(path)
+
+    def _array(self, path: str) -> Array:
+        if (metadata := self._metadata(path)) is None:
+            raise KeyError(path)
+        return Array(self.location, path, metadata)
 
     @contextlib.contextmanager
     def _reading(self, damage: Callable[[Exception], str]) -> Iterator[None]:
@@ -125,7 +134,7 @@ class Cube:
             yield
         except (StoreError, MemoryError):
             raise
-        except Exception as error:  # zarr and its codecs raise many kinds
+        except Exception as error:  # codecs raise many kinds
             if not self.is_current():  # a disk that is no longer mounted says "missing" of all
                 raise StoreUnavailableError(
                     f"{self.name} was removed or replaced while it was being read. Check that it "
@@ -148,7 +157,7 @@ class Cube:
 
     def market_array(self, name: str) -> NDArray[Any]:
         with self.reading_chunks("its markets"):
-            return _coordinate(self._group[f"{MARKETS}/{name}"]).values
+            return _coordinate(self._array(f"{MARKETS}/{name}")).values
 
     def is_current(self) -> bool:
         """False once another cube has taken this one's place."""
@@ -158,16 +167,13 @@ class Cube:
     def is_writable(self) -> bool:
         """False for a copy that another program has saved with other chunks or codecs."""
         return all(
-            array.chunks == self.chunking.chunk
-            and [codec.to_dict() for codec in cast(Any, array.metadata).codecs[1:]]
-            == codecs(array.dtype.itemsize)
-            for array in self._arrays.values()
+            array.layout == Layout.of_variable(name, self.chunking)
+            for name, array in self._arrays.items()
         )
 
     def _decode(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
-        array = self._arrays[name]
         with self.reading_chunks(name):
-            return np.asarray(array.oindex[selection] if selection else array[()])
+            return self._arrays[name].read(selection)
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
         """Each axis is selected on its own, by a slice or an array of positions."""
@@ -226,6 +232,18 @@ class Cube:
             dict(zip(names, arrays, strict=True)), status, self.reasons(positions, status)
         )
 
+    def whole(self) -> dict[str, NDArray[Any]]:
+        """Every array of the cells, once none of them is pending."""
+        status = self.status(())
+        if (status == Status.PENDING).any():
+            with self.reading_chunks(STATUS.name):
+                raise ValueError("a cell is pending")
+        reads = {name: partial(self.values, name, (), status) for name in self.variables}
+        if self.has_doubt:
+            reads[DOUBT.name] = partial(self._doubt, (), status)
+        found = dict(zip(reads, self.location.together(reads.values()), strict=True))
+        return found | {STATUS.name: status}
+
     def written_chunks(self) -> Iterator[Index]:
         grid = self.chunking.grid
         for key in self.location.keys(STATUS.name):
@@ -270,32 +288,28 @@ class Cube:
         return census
 
 
-def _axis(name: str, array: Any) -> Axis:
-    found = array[:]
-    if array.attrs["units"] == DATES and found.min() >= 0:
-        days = found.astype("datetime64[D]").astype(str)
-        return Axis(name, tuple(days.tolist()), DATES, array.attrs["long_name"])
+def _axis(array: Array) -> Axis:
+    found, name = array.read(), array.path
+    units, meaning = array.attributes["units"], array.attributes["long_name"]
+    if units == DATES and found.min() >= 0:
+        return Axis(name, tuple(found.astype("datetime64[D]").astype(str).tolist()), DATES, meaning)
     if found.dtype.kind == "i" and np.array_equal(found, np.arange(len(found))):
-        return Axis(name, range(len(found)), array.attrs["units"], array.attrs["long_name"])
+        return Axis(name, range(len(found)), units, meaning)
     values = tuple(found.tolist())
     if any((value in ("", -1) and found.dtype.kind != "f") or value != value for value in values):
         raise ValueError(f"the axis {name} is missing")
-    return Axis(name, values, array.attrs["units"], array.attrs["long_name"])
+    return Axis(name, values, units, meaning)
 
 
-def _dimensions(array: Any) -> tuple[str, ...]:
-    return tuple(array.metadata.dimension_names or ())
+def _variable(array: Array) -> Variable:
+    return Variable(array.path, array.attributes["units"], array.attributes["long_name"])
 
 
-def _variable(name: str, array: Any) -> Variable:
-    return Variable(name, array.attrs["units"], array.attrs["long_name"])
-
-
-def _coordinate(array: Any) -> Coordinate:
-    values = np.asarray(array[...])
+def _coordinate(array: Array) -> Coordinate:
+    values, name = array.read(), array.path.rpartition("/")[2]
     if values.dtype != float:
         values = values.astype(object)
-    elif np.isnan(values).sum() != array.attrs.get("gaps", 0):
-        raise ValueError(f"{array.basename} is missing")
-    units, meaning = array.attrs["units"], array.attrs["long_name"]
-    return Coordinate(array.basename, _dimensions(array), values, units, meaning)
+    elif np.isnan(values).sum() != array.attributes.get("gaps", 0):
+        raise ValueError(f"{name} is missing")
+    units, meaning = array.attributes["units"], array.attributes["long_name"]
+    return Coordinate(name, array.dimensions, values, units, meaning)

@@ -1,8 +1,4 @@
-"""Write whole chunks. This runs on the workers.
-
-Chunks are encoded here, with the codecs that the cube's metadata names, and not through a zarr
-array: zarr does not sync its files, and a worker starts sooner without importing it.
-"""
+"""Write whole chunks. This runs on the workers."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,32 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from store.arrays import Layout
 from store.chunks import Chunking, Index, chunk_key
 from store.journal import Journal, Reason, outbox
 from store.places.location import Location
-from store.schema import DOUBT, STATUS, UNKNOWN_DOUBT, Status, StoreError
+from store.schema import STATUS, Status, StoreError
 
 
 class NotOwnerError(StoreError):
     """The cube that this process sees does not belong to the run."""
-
-
-def codecs(itemsize: int) -> list[dict[str, Any]]:
-    """The codecs after "bytes". The checksum exposes a file that was cut short."""
-    blosc = {
-        "cname": "lz4",
-        "clevel": 1,
-        "shuffle": "shuffle",
-        "typesize": itemsize,
-        "blocksize": 0,
-    }
-    return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
-
-
-def stored_as(name: str) -> tuple[str, float]:
-    """A variable's type, and its value where nothing is written."""
-    flags = {STATUS.name: Status.PENDING.value, DOUBT.name: UNKNOWN_DOUBT}
-    return ("u1", flags[name]) if name in flags else ("<f8", np.nan)
 
 
 def statuses(shape: tuple[int, ...], reasons: Sequence[Reason]) -> NDArray[np.uint8]:
@@ -49,16 +28,6 @@ def statuses(shape: tuple[int, ...], reasons: Sequence[Reason]) -> NDArray[np.ui
 
 def count_statuses(status: NDArray[np.uint8]) -> list[int]:
     return [int(np.count_nonzero(status == code)) for code in Status]
-
-
-def _encode(values: NDArray[Any], chunk: tuple[int, ...], dtype: str, fill: float) -> bytes:
-    import google_crc32c
-    from numcodecs import Blosc
-
-    padded = np.full(chunk, fill, dtype)
-    padded[tuple(slice(0, n) for n in values.shape)] = values
-    packed = bytes(Blosc("lz4", 1, Blosc.SHUFFLE).encode(padded.reshape(-1)))
-    return packed + int(google_crc32c.value(packed)).to_bytes(4, "little")
 
 
 @dataclass(frozen=True)
@@ -85,11 +54,12 @@ class Writer:
         status = statuses(self.chunking.shape_of(index), reasons)
         if pending is not None:
             status[pending] = Status.PENDING
-        chunk = self.chunking.chunk
         location = self.location.guarded(self._require_owner_at)
 
         def writing(name: str, array: NDArray[Any]) -> Callable[[], None]:
-            data = _encode(np.broadcast_to(array, status.shape), chunk, *stored_as(name))
+            data = Layout.of_variable(name, self.chunking).encode(
+                np.broadcast_to(array, status.shape)
+            )
             return partial(location.write, chunk_key(name, index), data, outbox(self.run_id))
 
         files = [writing(name, own) for name, own in values.items()]

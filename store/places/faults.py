@@ -21,6 +21,17 @@ class OutageError(StoreUnavailableError):
     cause = ""
 
 
+class ReplacedError(OSError):
+    """The cube under a dataset is no longer the one that it was opened on."""
+
+    @classmethod
+    def of(cls, name: str) -> "ReplacedError":
+        return cls(
+            f"{name} was replaced or removed after this dataset was opened; use the dataset of "
+            "the latest sweep.run, or give each run its own out"
+        )
+
+
 class DamagedError(StoreError):
     """Bytes of the cube were read and are wrong, or the store says that a key is missing."""
 

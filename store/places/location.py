@@ -33,6 +33,11 @@ _UNFIT = {
 }
 
 
+def attributes_in(metadata: dict[str, Any]) -> dict[str, Any]:
+    attributes = metadata.get("attributes")
+    return attributes if isinstance(attributes, dict) else {}
+
+
 @dataclass(frozen=True)
 class Location:
     #: An absolute path or a URL, so that it means the same in every process.
@@ -156,8 +161,7 @@ class Location:
         return document if isinstance(document, dict) else None
 
     def read_attributes(self, node: str) -> dict[str, Any]:
-        attributes = (self.read_node(node) or {}).get("attributes")
-        return attributes if isinstance(attributes, dict) else {}
+        return attributes_in(self.read_node(node) or {})
 
     def write_group(self, node: str, attributes: dict[str, Any], **more: Any) -> None:
         document = {"zarr_format": 3, "node_type": "group", "attributes": attributes, **more}

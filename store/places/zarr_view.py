@@ -10,7 +10,8 @@ from typing import TypeVar
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from store.places.location import Location
+from store.places.faults import ReplacedError, StoreUnavailableError
+from store.places.location import METADATA, Location
 from store.places.overlap import in_background
 
 T = TypeVar("T")
@@ -78,3 +79,25 @@ class ZarrView(Store):
         below = [key.removeprefix(prefix).lstrip("/") async for key in self.list_prefix(prefix)]
         for name in sorted({key.partition("/")[0] for key in below}):
             yield name
+
+
+class PinnedView(ZarrView):
+    """A finished cube, read only while its root is what it was. It fails as a file would."""
+
+    def __init__(self, location: Location) -> None:
+        super().__init__(location)
+        self._root = location.read(METADATA)
+
+    def __dask_tokenize__(self) -> tuple[str, bytes | None]:
+        return self.location.address, self._root
+
+    def read(self, key: str, part: slice) -> bytes | None:
+        try:
+            data = super().read(key, part)
+            is_lost = data is None and "c" in key.split("/")[1:]  # zarr would fill it with NaN
+            # The root changes before anything else does, so it is read after the chunk.
+            if not is_lost and self.location.read(METADATA) == self._root:
+                return data
+        except StoreUnavailableError as error:
+            raise OSError(str(error)) from None
+        raise ReplacedError.of(self.location.name)

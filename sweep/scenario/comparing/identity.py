@@ -1,11 +1,12 @@
 """Numbers for quotes and for curves, which are equal where those are."""
 
-from collections.abc import Hashable
+import math
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from engine.model.arrays import Floats
-from sweep.market.conventions import as_ordinals, holidays_of
+from engine.model.arrays import Floats, Ints
+from sweep.market.conventions import holidays_of
 from sweep.market.markets import Markets
 from sweep.market.tenors import ends_of
 
@@ -20,46 +21,52 @@ class Identities:
     def of(self, *facts: Hashable) -> int:
         return self._known.setdefault(facts, len(self._known))
 
-    def _number(self, markets: Markets, fault: float, *facts: Hashable) -> int:
-        if fault == fault:
-            facts = (markets.reasons[int(fault)] if self._with_wording else "a fault",)
-        return self.of(*facts)
+    def _numbers(self, markets: Markets, faults: Floats, facts: Iterable[Hashable]) -> Floats:
+        """One for each of the facts, or for the fault that is in its place."""
+        numbers = np.reshape([self.of(own) for own in facts], faults.shape).astype(float)
+        for fault in np.unique(faults[np.isfinite(faults)]).astype(int).tolist():
+            reason = markets.reasons[fault] if self._with_wording else "a fault"
+            numbers[faults == fault] = self.of(reason)
+        return numbers
 
     def quotes(self, markets: Markets) -> Floats:
         """[day, name, currency]. A quote is its end and its mark, however it is labelled."""
-        faults = markets.array("quote_fault")
-        ends = ends_of(markets.all_tenors, as_ordinals(markets.days), markets.roll)
-        numbers = np.empty(faults.shape)
-        for day, currency in np.ndindex(len(markets.days), len(markets.codes)):
-            order = np.argsort(ends[day], kind="stable")
-            marks = markets.marks(day, slice(None), currency)[..., order]
-            kind = markets.kinds[currency]
-            figures = np.concatenate(
-                [np.broadcast_to(ends[day, order], marks[:, :1].shape), marks], axis=1
-            )
-            figures = figures[:, : 2 if kind == "par" else 4].transpose(0, 2, 1)
+        ends = ends_of(markets.all_tenors, markets.ordinals, markets.roll)
+        faults, numbers = markets.array("quote_fault"), []
+        for currency, kind in enumerate(markets.kinds):
+            marks = markets.marks(slice(None), slice(None), currency)
+            quoted = _as_bytes(ends, marks[:, :, :1] if kind == "par" else marks)
             holidays = holidays_of(markets.codes[currency])
-            for name, is_quoted in enumerate(np.isfinite(marks[:, 0])):
-                quoted = figures[name, is_quoted].tobytes()
-                fault = faults.item(day, name, currency)
-                numbers[day, name, currency] = self._number(
-                    markets, fault, quoted and kind, holidays, quoted
-                )
-        return numbers
+            facts = ((own and kind, holidays, own) for own in quoted)
+            numbers.append(self._numbers(markets, faults[..., currency], facts))
+        return np.stack(numbers, axis=-1)
 
     def curves(self, markets: Markets) -> Floats:
         """[day, currency]. A cube keeps the discounts of one market, and the rates of many."""
         numbers = np.full((len(markets.days), len(markets.codes)), -1.0)
-        for day, currency in np.ndindex(numbers.shape):
-            if (kind := markets.curves[currency]) is None:
+        for currency, kind in enumerate(markets.curves):
+            if kind is None:
                 continue
-            points = markets.array("curve")[day, currency]
-            facts = (
-                markets.pillars(day, currency)
-                if markets.alone
-                else (kind, points[~np.isnan(points[:, 0])].tobytes())
-            )
-            numbers[day, currency] = self._number(
-                markets, markets.array("curve_fault").item(day, currency), facts
-            )
+            facts: Iterable[Hashable]
+            if markets.alone:
+                facts = [markets.pillars(0, currency)]
+            else:
+                points, terms = markets.array("curve")[:, currency], self.of(kind)
+                facts = ((terms, own[~np.isnan(own[:, 0])].tobytes()) for own in points)
+            faults = markets.array("curve_fault")[:, currency]
+            numbers[:, currency] = self._numbers(markets, faults, facts)
         return numbers
+
+
+def _as_bytes(ends: Ints, marks: Floats) -> list[bytes]:
+    """For each day and name: the end and the figures of each quote that it has, by rising end.
+
+    The ends are [day, tenor], and the marks [day, name, figure, tenor].
+    """
+    is_quoted = np.isfinite(marks[:, :, :1])
+    own_ends = np.where(is_quoted, ends[:, None, None], np.inf)
+    figures = np.where(is_quoted, np.concatenate([own_ends, marks], axis=2), 0.0)
+    in_order = np.take_along_axis(figures, np.argsort(own_ends, kind="stable"), axis=-1)
+    rows = np.ascontiguousarray(in_order.swapaxes(2, 3)).reshape(math.prod(marks.shape[:2]), -1)
+    # The tenors that it lacks are now zeros at the end, and numpy's type for bytes drops those.
+    return list(rows.view(f"S{rows[0].nbytes}").ravel().tolist())
