@@ -92,7 +92,7 @@ class Layout:
         from numcodecs import Blosc, VLenUTF8, Zstd
 
         padded = np.full(self.chunking.chunk, self.fill, self.dtype)
-        padded[(*map(slice, values.shape), ...)] = values
+        padded[tuple(map(slice, values.shape))] = values
         flat = padded.reshape(-1)
         if not self.is_variable:
             return bytes(Zstd(0).encode(VLenUTF8().encode(flat) if flat.dtype == object else flat))
@@ -176,7 +176,7 @@ class Array:
             values = layout.decode(data)
             for dimension, run in enumerate(runs):
                 values = values[(*[slice(None)] * dimension, run.inside)]
-            found[(*(run.wanted for run in runs), ...)] = values
+            found[tuple(run.wanted for run in runs)] = values
 
         by_chunk = itertools.product(*map(_runs, positions, self.chunking.chunk))
         width = 1 if self._location.has_folders else _FAR_CHUNKS_AT_ONCE

@@ -238,7 +238,9 @@ class Cube:
         if (status == Status.PENDING).any():
             with self.reading_chunks(STATUS.name):
                 raise ValueError("a cell is pending")
-        reads = {name: partial(self.values, name, (), status) for name in self.variables}
+        reads: dict[str, Callable[[], NDArray[Any]]] = {
+            name: partial(self.values, name, (), status) for name in self.variables
+        }
         if self.has_doubt:
             reads[DOUBT.name] = partial(self._doubt, (), status)
         found = dict(zip(reads, self.location.together(reads.values()), strict=True))

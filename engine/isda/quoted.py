@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from engine.isda import coupling
-from engine.isda.standard import Bootstrapped, Credit, DiscountCurves, Side, Terms
+from engine.isda.standard import Bootstrapped, Credit, Side, Terms
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.method import Method
 from engine.model.moving import shocks
-from engine.model.moving.rows import MarketRows, Rates
+from engine.model.moving.rows import MarketRows
 from engine.model.parameters import IS_IMPLIED
 from engine.model.prices import Fault
 from engine.reduced.fitting.fit import SHOCKED_AWAY, Unknown
@@ -21,7 +21,6 @@ from engine.reduced.fitting.jump import JUMP_LEVEL
 
 #: Beside their parameters, rows have the years up to which their curves are wanted.
 HORIZON = "horizon"
-_FLAT = DiscountCurves(*np.zeros((3, 1, 1)))
 
 
 def _take(found: Bootstrapped, rows: Ints) -> Bootstrapped:
@@ -74,10 +73,6 @@ class Levels:
         return Levels(cut(self.domestic), cut(self.anchor), cut(self.foreign), self.is_implied)
 
 
-def _curves(rates: Rates) -> DiscountCurves:
-    return DiscountCurves.of(rates.days / 365, rates.discounts)
-
-
 @dataclass(frozen=True)
 class Quoted:
     rows: Cells
@@ -97,24 +92,7 @@ class Quoted:
     @classmethod
     def of(cls, rows: Cells, markets: MarketRows, guides: Ints, method: Method) -> "Quoted":
         """`markets` has a row for each of the flat cells."""
-        calendar, count = markets.domestic_calendar, rows.size
-        shift, rates = rows["domestic_rate_shift_bp"] * BP, markets.domestic_rates
-        if rates is None:
-            home = Side(
-                markets.today, calendar, calendar, _FLAT, np.zeros(count, int), shift + rows["r"]
-            )
-        else:
-            home = Side(markets.today, calendar, calendar, _curves(rates), rates.place, shift)
-        if (rates := markets.foreign_rates) is None:
-            horizons = rows[HORIZON] + np.ceil(rows["settlement_lag"][guides])
-            curves, place, rate_error = coupling.model_rates(
-                rows, guides, horizons, method.tolerance
-            )
-        else:
-            curves, place, rate_error = _curves(rates), rates.place, np.zeros(count)
-        shift = rows["foreign_rate_shift_bp"] * BP
-        abroad = Side(markets.today, markets.foreign_calendar, calendar, curves, place, shift)
-
+        home, abroad, rate_error = _sides(rows, markets, guides, method)
         domestic = anchor = home.terms(markets.domestic, rows, "domestic")
         unshocked = shocks.at_anchor(rows, method.refits_jump)
         held = shocks.holding_the_jump(rows, method.refits_jump)
@@ -220,6 +198,22 @@ class Quoted:
             is_off = is_off & ~has_it
         if is_off.any():
             yield Fault("failed", f"the fit of {unknown.name} did not converge", is_off)
+
+
+def _sides(
+    rows: Cells, markets: MarketRows, guides: Ints, method: Method
+) -> tuple[Side, Side, Floats]:
+    """The domestic one, the foreign one, and the relative error of the foreign curve."""
+    today, calendar, rates = markets.today, markets.domestic_calendar, markets.domestic_rates
+    shift = rows["domestic_rate_shift_bp"] * BP
+    home = Side.of(today, calendar, calendar, rates, shift if rates else shift + rows["r"])
+    shift = rows["foreign_rate_shift_bp"] * BP
+    abroad = Side.of(today, markets.foreign_calendar, calendar, markets.foreign_rates, shift)
+    if markets.foreign_rates:
+        return home, abroad, np.zeros(rows.size)
+    horizons = rows[HORIZON] + np.ceil(rows["settlement_lag"][guides])
+    curves, place, error = coupling.model_rates(rows, guides, horizons, method.tolerance)
+    return home, replace(abroad, curves=curves, place=place), error
 
 
 def _pillars(home: Side, terms: Terms) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from engine.isda.fit import Fitted, fit
 from engine.isda.pieces import through
 from engine.isda.quoted import HORIZON, Quoted
-from engine.isda.standard import Credit, DiscountCurves, Side
+from engine.isda.standard import UNDISCOUNTED, Credit, Side
 from engine.model.arrays import Bools, Floats, Ints, decayed_time
 from engine.model.cells import Cells, is_jump_in_range
 from engine.model.changes import HEDGE, Change, Effects, hedge_names, hedges
@@ -28,7 +28,6 @@ MEAN_JUMP = "implied_gamma_z"
 #: So many rows are fitted together.
 _MOST_ROWS = 4000
 _UNRESOLVED_JUMP = "the implied jump did not reach the tolerance within the work limit"
-_UNDISCOUNTED = DiscountCurves(*np.zeros((3, 1, 1)))
 
 
 def horizons(cells: Cells, markets: MarketRows) -> Floats:
@@ -285,7 +284,7 @@ def _mean_jump(fitted: Fitted, rows: Ints, ends: Ints) -> Floats:
     factors = np.zeros((*level.shape[:2], 4, level.shape[2]))
     factors[:, :, 2], factors[:, :, 3, 0] = through(level), 1.0
     nowhere = np.zeros(len(level), int)
-    side = replace(fitted.quoted.home, curves=_UNDISCOUNTED, place=nowhere, shift=nowhere * 0.0)
+    side = replace(fitted.quoted.home, curves=UNDISCOUNTED, place=nowhere, shift=nowhere * 0.0)
     weighted, _, defaults, _ = side.legs(
         Credit(credit.knots, credit.hazards, credit.recovery, factors), rows, ends
     )

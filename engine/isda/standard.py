@@ -9,7 +9,7 @@ from engine.model.arrays import BP, Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import Marks
 from engine.model.moving import shocks
-from engine.model.moving.rows import Calendar, Quotes
+from engine.model.moving.rows import Calendar, Quotes, Rates
 from engine.model.standard import shocked, shocked_upfront
 from engine.reduced.fitting.fit import Unknown
 from engine.reduced.fitting.hazard import HAZARD_LEVEL
@@ -67,6 +67,9 @@ class DiscountCurves:
         return cls(starts, logs[:, :-1].copy(), -np.diff(logs) / np.diff(times))
 
 
+UNDISCOUNTED = DiscountCurves(*np.zeros((3, 1, 1)))
+
+
 @dataclass(frozen=True)
 class Terms:
     """What each row's quotes [row, quote] are fair at, by rising end. An end of 0 is no quote."""
@@ -102,6 +105,16 @@ class Side:
     #: The place of each row's curve, and what it adds to the zero rates.
     place: Ints
     shift: Floats
+
+    @classmethod
+    def of(
+        cls, today: Ints, calendar: Calendar, home: Calendar, rates: Rates | None, shift: Floats
+    ) -> "Side":
+        """With no `rates`, the shift is the whole of a flat rate."""
+        if rates is None:
+            return cls(today, calendar, home, UNDISCOUNTED, np.zeros(len(today), int), shift)
+        curves = DiscountCurves.of(rates.days / 365, rates.discounts)
+        return cls(today, calendar, home, curves, rates.place, shift)
 
     def take(self, rows: Ints) -> "Side":
         return replace(self, today=self.today[rows], place=self.place[rows], shift=self.shift[rows])
@@ -146,6 +159,18 @@ class Side:
         hazards.rates[outcome[:, 0] != FITTED] = np.nan
         return Bootstrapped(replace(like, hazards=hazards.rates), sensitivity, outcome)
 
+    def quoted_spreads_bp(self, quotes: Quotes) -> Floats:
+        """Those that upfronts stand for [row, tenor]. NaN where no flat hazard gives one."""
+        is_quoted, spreads = quotes.is_quoted, np.full(quotes.ends.shape, np.nan)
+        model = self._flat(quotes)
+        spreads[is_quoted] = model.quoted_bp(model.marks.value)
+        return spreads
+
+    def _flat(self, quotes: Quotes) -> "_Flat":
+        is_quoted = quotes.is_quoted
+        rows = self.take(is_quoted.nonzero()[0])
+        return _Flat(rows, quotes.ends[is_quoted], quotes.marks_where(is_quoted))
+
     def terms(self, quotes: Quotes, rows: Cells, name: str) -> Terms:
         """After the rows' shocks to the quotes of the side `name`. NaN where those leave none."""
         is_quoted, shape = quotes.is_quoted, quotes.ends.shape
@@ -160,8 +185,7 @@ class Side:
         if quotes.kind == "par":
             coupons[is_quoted] = shocked(marks.value, scale, shift)
         else:
-            model = _Flat(self.take(is_quoted.nonzero()[0]), quotes.ends[is_quoted], marks)
-            upfronts[is_quoted] = shocked_upfront(model, marks, scale, shift)
+            upfronts[is_quoted] = shocked_upfront(self._flat(quotes), marks, scale, shift)
             coupons[is_quoted] = marks.coupon_bp + 0 * upfronts[is_quoted]
         ends = quotes.ends * is_quoted
         order = np.argsort(ends, axis=1, kind="stable")

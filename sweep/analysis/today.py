@@ -12,7 +12,7 @@ from store.schema import Axis
 from store.source import Readable
 from sweep.book.terms import TRADE
 from sweep.messages.words import number
-from sweep.scenario.addresses import goes_on_top
+from sweep.scenario.addresses import is_stress
 from sweep.scenario.dimensions import CASE, SAMPLE, TODAY
 from sweep.scenario.record import MARKET_RECOVERY
 
@@ -27,7 +27,7 @@ def labelled_today(labels: Sequence[Any]) -> int | None:
 
 
 def _is_shock(name: str) -> bool:
-    return declared(name) is not None and goes_on_top(split_address(name)[1])
+    return declared(name) is not None and is_stress(split_address(name)[1])
 
 
 def _shocks(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,10 +9,16 @@ from sweep.scenario.resolved import Scenario
 
 def of_tables(scenario: Scenario) -> dict[str, Any]:
     """What was taken from each table, and what is doubtful in it."""
-    return {
-        "read": {key: reading.to_json() for key, reading in scenario.readings.items()},
-        "doubts": [finding.to_json() for finding in scenario.findings],
-    }
+    read, entries = {}, []
+    for key, reading in scenario.readings.items():
+        read[key] = reading.to_json()
+        if not reading.toml():
+            continue
+        # A file with several foreign curves is read for each, and has one entry to paste.
+        if (entry := (reading.entry.heading, reading.entry.given)) in entries:
+            read[key]["toml"] = ""
+        entries.append(entry)
+    return {"read": read, "doubts": [finding.to_json() for finding in scenario.findings]}
 
 
 def overview(scenario: Scenario) -> dict[str, Any]:

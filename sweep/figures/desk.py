@@ -14,6 +14,8 @@ from sweep.figures.readings import Readings
 from sweep.messages.words import counted
 
 CAUSES = [part.removeprefix("pnl_") for part in PNL_PARTS]
+#: Time, spread and basis are mostly the largest, so they get colours that are far apart.
+_COLOURS = [SERIES_COLOURS[k] for k in (2, 1, 4, 8, 5, 3, 6)]
 
 
 def waterfall(part: Part) -> Bars:
@@ -42,7 +44,7 @@ def cumulated(part: Part, days: Axis) -> Lines:
     *parts, total = (values.ravel().cumsum() for values in part.values)
     series = [
         Series(Key(cause, colour, "line"), cause, Readings.of(own))
-        for cause, colour, own in zip(CAUSES, SERIES_COLOURS, parts, strict=False)
+        for cause, colour, own in zip(CAUSES, _COLOURS, parts, strict=True)
     ]
     flagged = Readings.of(total, part.status.ravel(), part.doubt.ravel())
     series.append(Series(Key("total", "black", "bold"), "total", flagged))

@@ -26,7 +26,7 @@ from sweep.input.toml import parse
 from sweep.loading import market, risk
 from sweep.loading.addressing import require_agreement
 from sweep.loading.arrays import is_array, require_own_dimensions, vary
-from sweep.loading.checking import choices
+from sweep.loading.checking import choices, past
 from sweep.loading.checking.reach import replaced_shocks
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.overrides import CHOOSERS
@@ -92,7 +92,7 @@ def _checked(
         draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
     scenario = _resolve(draft, text, folder)
     _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
-    if notes := list(choices.notes(scenario, draft)):
+    if notes := [*choices.notes(scenario, draft), *past.notes(scenario)]:
         return scenario.noting(notes)
     return scenario
 

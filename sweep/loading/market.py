@@ -139,6 +139,7 @@ def _against(found: Gathered, draft: Draft) -> Against:
         today=markets.days[0],
         since=_since(markets),
         first_day=(markets.history or markets).days[0],
+        last_day=markets.days[-1],
         roll=markets.roll_on(markets.days[0]),
         codes=dict(zip((*SIDES, *map(str, markets.codes[2:])), markets.codes, strict=True)),
         credits=dict(zip(markets.names, found.credits, strict=True)),

@@ -15,6 +15,10 @@ _DAYS_A_YEAR = 252
 _A_WEEK = 5
 
 
+def are_a_week_apart(before: np.ndarray, after: np.ndarray) -> Bools:
+    return np.asarray(np.busday_count(before, after) >= _A_WEEK)
+
+
 @dataclass(frozen=True)
 class Series:
     """Logarithms, on the days that have one."""
@@ -29,7 +33,7 @@ class Series:
 
     def changes(self) -> "Series":
         """Each on the day that it ends."""
-        is_daily = np.busday_count(self.days[:-1], self.days[1:]) < _A_WEEK
+        is_daily = ~are_a_week_apart(self.days[:-1], self.days[1:])
         return Series(self.days[1:][is_daily], np.diff(self.logs)[is_daily])
 
     def rests_on(self, flagged: np.ndarray, days: np.ndarray, window: int) -> Bools:

@@ -44,3 +44,11 @@ def rough_spreads_bp(is_upfront: Floats | bool, marks: Floats, years: Floats) ->
         annuity = -np.expm1(-hazard * years) / hazard
         hazard = np.clip((1e-4 * coupon_bp + value / annuity) / loss, 1e-5, 10)
     return np.asarray(np.where(is_upfront, 1e4 * hazard * loss, value))
+
+
+def running_spreads_bp(
+    marks: Floats, tenors: Sequence[str], days: Ints, roll: str | None
+) -> Floats:
+    """About what upfronts [day, name, figure, tenor] stand for, with no leap at a roll."""
+    years = (ends_of(tenors, days, roll) - days[:, None]) / 360  # as the premium accrues
+    return rough_spreads_bp(True, marks, years[:, None])

@@ -1,19 +1,20 @@
 """What a row sees of the markets: its own day, what it takes from other days, and a past move."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
 
+from engine.isda.standard import Side
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells
 from engine.model.market import Curve
-from engine.model.moving.rows import MarketRows, Quotes, Rates
+from engine.model.moving.rows import Calendar, MarketRows, Quotes, Rates
 from sweep.market import conventions
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Pillars, Snapshot
-from sweep.market.tenors import ends_of, rough_spreads_bp, years_to_ends
+from sweep.market.tenors import ends_of
 from sweep.messages.problems import RefusalError
 
 #: Why some rows have no market, and which they are.
@@ -37,6 +38,19 @@ class Views:
     move_to: Ints
     #: If not, the change moves only the rates.
     moves_quotes: Bools
+    #: [row, domestic or foreign]: the model's short rates. With no curve, a move of upfronts
+    #: is measured at those.
+    short_rates: Floats
+
+    def take(self, rows: Ints) -> "Views":
+        return Views(**{name: own[rows] for name, own in vars(self).items()})
+
+    def on(self, days: Ints) -> "Views":
+        """The same names as they stood on other days."""
+        no_move = 0 * days
+        return Views(
+            self.name, days, days, days, days, no_move, no_move, no_move > 0, self.short_rates
+        )
 
 
 @dataclass(frozen=True)
@@ -49,19 +63,35 @@ class Seen:
     is_unmoved: Bools
 
 
-def _moves(markets: Markets, names: Ints, start: Ints, stop: Ints, currency: int) -> Floats:
-    """The ratio of each quote between two days [row, tenor], or NaN.
-
-    An upfront has none, and moves by that of about the spread which it stands for.
-    """
-    before, after = (markets.marks(markets.place_of(day), names, currency) for day in (start, stop))
+def _spreads(markets: Markets, views: Views, currency: int) -> Floats:
+    """The rows' quotes [row, tenor]. An upfront counts as its quoted spread on that day's curve."""
     if markets.kinds[currency] != "upfront":
-        return np.asarray(after[:, 0] / before[:, 0])
-    spreads = (
-        rough_spreads_bp(True, marks, years_to_ends(markets.all_tenors, day))
-        for marks, day in ((after, stop), (before, start))
-    )
-    return np.asarray(next(spreads) / next(spreads))
+        return np.asarray(markets.array("quote")[markets.place_of(views.day), views.name, currency])
+    rates = _rates(markets, views, currency)[0]
+    flat = np.zeros(len(views.day)) if rates else views.short_rates[:, min(currency, 1)].copy()
+    side = Side.of(views.day, _calendar(markets, currency), _calendar(markets, 0), rates, flat)
+    return side.quoted_spreads_bp(_quotes(markets, views, views.day, currency))
+
+
+def _moves(markets: Markets, views: Views, currency: int) -> Floats:
+    """The ratio of each quote over the rows' moves [row, tenor].
+
+    It is 1 where a day lacks the quote, and NaN where an upfront stands for no spread.
+    """
+    days = views.move_from, views.move_to
+    before, after = (_spreads(markets, views.on(day), currency) for day in days)
+    ratios = after / before
+    if markets.kinds[currency] == "upfront":
+        # A solver takes today's spread on the moved curve, where the upfront stands for another.
+        rates_alone = replace(views, moves_quotes=np.zeros_like(views.moves_quotes))
+        today = _spreads(markets, views.on(views.day), currency)
+        ratios *= today / _spreads(markets, rates_alone, currency)
+    quotes = markets.array("quote")[markets.place_of([views.day, *days]), views.name, currency]
+    return np.where(np.isnan(quotes).any(axis=0), 1.0, ratios)
+
+
+def _calendar(markets: Markets, currency: int) -> Calendar:
+    return conventions.calendar(conventions.holidays_of(markets.codes[currency]))
 
 
 def has_move(
@@ -82,10 +112,8 @@ def _quotes(markets: Markets, views: Views, days: Ints, currency: int) -> Quotes
     marks[:, 0][ends - views.day[:, None] < 2] = np.nan  # an earlier day's quote may have run out
     quotes = Quotes(markets.kinds[currency], markets.all_tenors, ends, marks, np.ones(ends.shape))
     if len(own := np.flatnonzero(views.moves_quotes & (views.move_to > 0))):
-        ratios = _moves(
-            markets, views.name[own], views.move_from[own], views.move_to[own], currency
-        )
-        quotes.moves[own] = np.nan_to_num(ratios, nan=1.0)
+        # A ratio of 0 leaves no fit, so the name is then marked as unmoved.
+        quotes.moves[own] = np.nan_to_num(_moves(markets, views.take(own), currency), nan=0.0)
     return quotes
 
 
@@ -150,10 +178,8 @@ def look_up(markets: Markets, views: Views, currency: int) -> Seen:
     foreign = _quotes(markets, views, views.anchor_day, currency)
     at_home, lacks_at_home, is_unmoved = _rates(markets, views, 0)
     abroad, lacks_abroad, is_unmoved_abroad = _rates(markets, views, currency)
-    holidays = (conventions.holidays_of(markets.codes[k]) for k in (0, currency))
-    rows = MarketRows(
-        views.day, domestic, foreign, anchor, at_home, abroad, *map(conventions.calendar, holidays)
-    )
+    calendars = _calendar(markets, 0), _calendar(markets, currency)
+    rows = MarketRows(views.day, domestic, foreign, anchor, at_home, abroad, *calendars)
     lacks = _unquoted(markets, views, views.quotes_day, domestic, 0)
     for reason, where in (*lacks_at_home.items(), *lacks_abroad.items()):
         lacks[reason] = lacks.get(reason, False) | where

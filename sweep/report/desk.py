@@ -69,10 +69,7 @@ def _profit(book: Book, limits: Limits) -> Told:
         meaning += f" {HOLE} It lacks {counted(holes, 'trade')} with no value, to be booked later."
     blocks: list[Block] = []
     if len(parts) == len(PNL_PARTS):
-        blocks += [
-            describe(book.along(name=PNL), Layout("causes"), limits),
-            *_over_days(book, PNL, limits),
-        ]
+        blocks.append(describe(book.along(name=PNL), Layout("causes"), limits))
     if book.labels:
         label = book.labels[0]
         blocks.append(
@@ -82,6 +79,8 @@ def _profit(book: Book, limits: Limits) -> Told:
         )
     else:
         blocks.append(book.totals([PNL, *parts]))
+    if len(parts) == len(PNL_PARTS):  # last, since the tables are of one day
+        blocks += _over_days(book, PNL, limits)
     return Answer("Profit and loss", figure, meaning, detail, is_loss), blocks
 
 

@@ -38,7 +38,12 @@ def is_scale(plain: str) -> bool:
 
 def goes_on_top(plain: str) -> bool:
     """Shocks do. Any other parameter takes the place of one with a wider reach."""
-    return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale", DEFAULTS_NOW)
+    return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale")
+
+
+def is_stress(plain: str) -> bool:
+    """Whether it leaves today's market only at its default."""
+    return goes_on_top(plain) or plain == DEFAULTS_NOW
 
 
 def unset(name: str) -> float:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.model.arrays import Ints
-from engine.model.parameters import IS_FOREIGN, IS_IMPLIED
+from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED
 from store.schema import BOOKED, Doubt
 from sweep.market.doubts import CURVE, FX, QUOTES
 from sweep.market.markets import Markets
+from sweep.valuation.defaults import defaulters, of_name
 from sweep.valuation.keys import MOVE
 
 if TYPE_CHECKING:
@@ -63,6 +64,12 @@ def doubt_of(scenario: "Scenario") -> Flags:
         doubt = doubt | (on(np.maximum(today - 1, 0)) & _OF_THE_DAY_BEFORE)
     for ends in (cells[key] for key in MOVE if key in cells):
         doubt = doubt | on(markets.place_of(ends)) * (ends > 0)
+    for place in defaulters(scenario.cells):  # its jump moves every foreign trade
+        its_quotes = flags[QUOTES][today, 0, place] | flags[QUOTES][today, places.currency, place]
+        defaults, is_implied = (
+            cells[of_name(key, place)] > 0 for key in (DEFAULTS_NOW, IS_IMPLIED)
+        )
+        doubt = doubt | its_quotes * (defaults & is_implied & is_foreign)
     for estimate in scenario.doubtful_estimates:
         own = scenario.spread(estimate.dimensions, estimate.values) * np.uint8(Doubt.ESTIMATE)
         doubt = doubt | (own if estimate.name == "sigma_y" else own * is_foreign)

@@ -50,12 +50,16 @@ def see(cells: Cells, currency: int) -> tuple[Seen, Ints]:
     day, none = cells[ORDINAL], np.zeros((1,) * len(cells.shape))
     arrays = [cells[NAME_PLACE], day, *(cells.values.get(key, day) for key in keys.OTHER_DAYS)]
     arrays += [cells.values.get(key, none) for key in keys.MOVE]
-    index, which = distinct_cells(arrays)
+    markets = markets_of(cells)
+    moves_upfronts = keys.MOVE_TO in cells.values and "upfront" in markets.kinds
+    short_rates = [cells[name] if moves_upfronts else none for name in ("r", "rf0")]
+    index, which = distinct_cells([*arrays, *short_rates])
     name, today, rates, quotes, anchor, start, stop, moves = (
         picked(a, index).astype(int) for a in arrays
     )
-    views = Views(name, today, rates, quotes, anchor, start, stop, moves > 0)
-    return look_up(markets_of(cells), views, currency), which
+    of_models = np.column_stack([picked(own, index) for own in short_rates])
+    views = Views(name, today, rates, quotes, anchor, start, stop, moves > 0, of_models)
+    return look_up(markets, views, currency), which
 
 
 def ends_of(cells: Cells) -> Ints:

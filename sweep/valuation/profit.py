@@ -43,6 +43,10 @@ _NO_START = (
     f"none of the {earlier.MOST_DAYS_BACK} days before has a value, so pnl has none; check their "
     "quotes"
 )
+_NO_EARLIER_DAY = (
+    "no earlier day has its quotes, its curves and an exchange rate, so its pnl is not known; add "
+    "those of the previous day"
+)
 _NO_STEP = "a step of pnl has no fit, so its change is in the next part"
 
 
@@ -58,10 +62,15 @@ def _accrual_starts(cells: Cells, days: Ints) -> Ints:
     return starts
 
 
-def _coupons(cells: Cells, since: Ints) -> Floats:
-    """What a buyer of one unit receives after a day and up to the cell's, so at most 0."""
-    days = _accrual_starts(cells, whole(cells, ORDINAL)) - _accrual_starts(cells, since)
-    return np.asarray(-cells["coupon_bp"] * BP * days / 360 * ~has_defaulted(cells))
+def _payments(cells: Cells, since: Ints) -> Floats:
+    """What a buyer of one unit receives after a day and up to the cell's.
+
+    That is less the coupons. On a name in default it is the payout instead, once the trade ends.
+    """
+    today, ends = whole(cells, ORDINAL), whole(cells, END)
+    days = _accrual_starts(cells, today) - _accrual_starts(cells, since)
+    payout = np.where((since < ends) & (ends <= today), 1 - cells["R0"], 0.0)
+    return np.where(has_defaulted(cells), payout, -cells["coupon_bp"] * BP * days / 360)
 
 
 @dataclass(frozen=True)
@@ -138,6 +147,7 @@ class Profit:
         start = np.where(since < 0, whole(cells, FIRST_DAY), markets.ordinals[since])
         parts = _parts(cells, lives, start, found)
         results.mark("imprecise", _NO_START, is_booked & np.isnan(parts[PNL]))
+        results.mark("imprecise", _NO_EARLIER_DAY, (since < 0) & _lacks_a_start(cells, lives))
         is_held = lives.position_on(start) != 0
         results.mark("imprecise", _NO_STEP, is_booked & is_held & np.isnan(found.dirty).any(axis=0))
         for name in wanted:
@@ -158,10 +168,19 @@ class Profit:
             results.mark(fault.kind, fault.reason, fault.where.any(axis=0))
 
 
+def _lacks_a_start(cells: Cells, lives: Lives) -> Bools:
+    """Where a trade was held on the previous day, and no upfront says what it began at."""
+    markets, today = markets_of(cells), whole(cells, ORDINAL)
+    previous = markets.ordinals[np.maximum(markets.place_of(today) - 1, 0)]
+    was_held = (previous < today) & (lives.position_on(previous) != 0) & (previous < cells[END])
+    has_price = (lives.traded > cells[FIRST_DAY]) & np.isfinite(lives.upfront)
+    return np.asarray(was_held & ~has_price)
+
+
 def _parts(cells: Cells, lives: Lives, start: Ints, found: _Views) -> Mapping[str, Floats]:
     today, dirty, rate = whole(cells, ORDINAL), found.dirty[-1], found.rate[-1]
-    held, coupons = lives.position_on(start), _coupons(cells, start)
-    worth = found.dirty + coupons * found.rate
+    held, payments = lives.position_on(start), _payments(cells, start)
+    worth = found.dirty + payments * found.rate
     worth[0] = found.dirty[0]
     for view in range(1, len(worth) - 1):
         worth[view] = np.where(np.isnan(worth[view]), worth[view - 1], worth[view])
@@ -171,12 +190,12 @@ def _parts(cells: Cells, lives: Lives, start: Ints, found: _Views) -> Mapping[st
     is_new = (start < lives.traded) & (lives.traded <= today) & np.isfinite(lives.upfront)
     entered, traded = lives.position * is_new, np.clip(lives.traded, start, today)
     rebate = cells["coupon_bp"] * BP * (traded + 1 - _accrual_starts(cells, traded)) / 360
-    settled = entered * (rebate + _coupons(cells, traded)) - np.where(is_new, lives.upfront, 0.0)
+    settled = entered * (rebate + _payments(cells, traded)) - np.where(is_new, lives.upfront, 0.0)
     at_value = lives.position_on(today) - held - entered
     trading = entered * dirty + settled * rate
     return {
         **dict(zip(PNL_PARTS, steps, strict=False)),
         PNL_PARTS[-1]: trading,
         PNL: np.where(held != 0, held * (worth[-1] - worth[0]), 0.0) + trading,
-        CASH: (held * coupons + settled) * rate - at_value * dirty,
+        CASH: (held * payments + settled) * rate - at_value * dirty,
     }

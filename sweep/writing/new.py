@@ -212,5 +212,11 @@ def scenario_for(
         found += notes(load_text(text, out))
     except BadInputError as error:
         problems += (problem.removeprefix(f"{out}: ") for problem in error.problems)
+    if desk.has_quantos and any("foreign_quote_type" in problem for problem in problems):
+        problems = [problem for problem in problems if "foreign_quote_type" not in problem]
+        problems.append(
+            "[market] foreign_quote_type: the quanto columns do not say how they are measured; "
+            f"say that where {FILL_IN} stands"
+        )
     heading = [f"# {FILL_IN}: {plain(problem)}\n" for problem in problems]
     return Written("".join([*heading, "\n", text]) if problems else text, problems, found)

@@ -46,7 +46,13 @@ def test_any_selection_is_what_zarr_reads(tmp_path_factory, drawn):
 
 @pytest.mark.parametrize(
     "values",
-    [np.array(["", "é 円\n"], object), np.array([[1.5, np.nan]]), np.arange(3), np.ones(())],
+    [
+        np.array(["", "é 円\n"], object),
+        np.array([[1.5, np.nan]]),
+        np.arange(3),
+        np.ones(()),
+        np.array("a", object),
+    ],
 )
 def test_a_coordinate_is_kept_as_zarr_would(tmp_path, values):
     layout = Layout.of_coordinate(values.shape, data_type_of(values))

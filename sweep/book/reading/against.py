@@ -23,6 +23,8 @@ class Against:
     #: unless the scenario looks back.
     since: date
     first_day: date
+    #: The last that is valued.
+    last_day: date
     roll: str
     #: The code of each side. Foreign currencies past the first are called by their codes.
     codes: Mapping[str, str | None]

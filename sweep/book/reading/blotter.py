@@ -25,6 +25,7 @@ UNREAD = {
     "harmless": "it cannot change a value",
     "ignored": "the scenario says to ignore it",
     "upfront": "only pnl reads it",
+    "upfront_currency": "only pnl reads it",
     "spare": "another column gives that term",
     "beside": "beside the table",
     "recovery": "the scenario's R0 is used",

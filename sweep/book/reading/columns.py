@@ -64,7 +64,8 @@ _RULES = [
         ("harmless", "status", "date time reason"),
         ("name", "ticker"),
         ("fixed_recovery", "recovery rec rr", "fixed fix lock locked type agreed price"),
-        ("harmless", "upfront", "date ccy currency current mtm today market unwind"),
+        ("harmless", "upfront", "date current mtm today market unwind"),
+        ("upfront_currency", "upfront", "ccy currency"),
         ("upfront", "upfront"),
         (
             "harmless",  # what was paid, and what another system makes of the trade

@@ -92,7 +92,10 @@ class Notionals:
         if is_gap(text := cell(row, position)):
             return math.nan
         for each in (text, heading.text):
-            self._require_in(currency, each)
+            self._require_in(currency, each, "upfront")
+        for _, code in self._blotter.stated(row, "upfront_currency"):
+            if code.upper() != currency and currency not in SIDES:
+                raise _in_another(currency, code, code, "upfront")
         digits, power = (text, 0) if re.search(r"(?i)%|bp", text) else _split_multiple(text)
         power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
         value, unit = self._of_upfronts.read(digits, thousands=not heading.unit)
@@ -137,7 +140,7 @@ class Notionals:
     def _amount(self, position: int, text: str, currency: str) -> float:
         heading = self._blotter.sheet.headings[position]
         for each in (text, heading.text):
-            self._require_in(currency, each)
+            self._require_in(currency, each, "notional")
         digits, power = _split_multiple(text)
         power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
         # Nobody trades 10.000 to the thousandth, so in full units that mark is for thousands.
@@ -149,14 +152,18 @@ class Notionals:
             raise _not_an_amount(text)
         return amount
 
-    def _require_in(self, currency: str, text: str) -> None:
+    def _require_in(self, currency: str, text: str, amount: str) -> None:
         signs = (code for sign, code in _SIGNS.items() if sign in text and code in self._codes)
         said = party_in(text, self._codes) or next(signs, currency)
         if said != currency and currency not in SIDES:
-            raise RefusalError(
-                f"the trade is in {currency}, but {shown(text)} says {said}; give the notional "
-                "in the trade's currency"
-            )
+            raise _in_another(currency, text, said, amount)
+
+
+def _in_another(currency: str, text: str, said: str, amount: str) -> RefusalError:
+    where = f"its {amount} is in {said}" if text == said else f"{shown(text)} says {said}"
+    return RefusalError(
+        f"the trade is in {currency}, but {where}; give the {amount} in the trade's currency"
+    )
 
 
 def _not_an_amount(text: str) -> RefusalError:

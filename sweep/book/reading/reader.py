@@ -28,6 +28,7 @@ from sweep.market.reading.files import Entry
 from sweep.market.reading.quotes.marks import coupon_of
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
+from sweep.tables.description import as_toml
 from sweep.tables.files.grids import Row
 from sweep.tables.series import SIDES
 from sweep.tables.sheets import cell
@@ -75,7 +76,7 @@ class _Reader:
             for position, text in blotter.stated(row, role)
         ]
         is_dead = next((said for state, said in states if state == "dead"), None)
-        if is_dead and (words.is_void(is_dead) or not self._is_unwound_later(row, is_dead=True)):
+        if is_dead and not self._dies_later(row, is_dead):
             return is_dead
         if reason := self._timing.why_ended(row):
             return reason
@@ -86,6 +87,14 @@ class _Reader:
         if reason := next((said for state, said in states if state == "reduced"), None):
             raise RefusalError(f"{reason}; give what is left of it in a column Current Notional")
         return "it was closed" if self._timing.closed_on(row) == self._since else None
+
+    def _dies_later(self, row: Row, status: str) -> bool:
+        """Whether a trade that is dead now was alive on some day that counts."""
+        if words.is_void(status):
+            return False
+        if words.is_matured(status) and self._timing.ends_within_the_days(row):
+            return True
+        return self._is_unwound_later(row, is_dead=True)
 
     def _is_unwound_later(self, row: Row, is_dead: bool = False) -> bool:
         """Than the first day that counts. The date of a trade that `is_dead` may be any text."""
@@ -160,9 +169,12 @@ class _Reader:
         """Whether the trade's currency is the domestic or the foreign one."""
         if (leg := self._leg_of(text)) is None:
             known = listed([*filter(None, self._codes.values()), *SIDES])
-            cure = ', or name it in [market], as in foreign = "EUR"' * (
-                None in self._codes.values()
-            )
+            foreign = [code for side, code in self._codes.items() if code and side != "domestic"]
+            cure = ', or name it in [market], as in foreign = "EUR"'
+            if None not in self._codes.values():
+                cure = (
+                    f", or add it in [market], as in foreign = {as_toml([*foreign, text.upper()])}"
+                )
             raise RefusalError(
                 f"the currency {shown(text)} is not in [market]; write one of {known}{cure}"
             )
@@ -336,7 +348,8 @@ def read_trades(
     standards = list(dict.fromkeys(standard for _, standard in credits.values()))
     by_cells = [k for standard in standards for k in standard.names_by_cells]
     sheet, understood = blotter.sheet, [*by_cells, *blotter.selected, *labels.values()]
-    understood += reader.upfronts[:1] if reader.upfronts else ()
+    if reader.upfronts:
+        understood += (reader.upfronts[0], *blotter.roles.get("upfront_currency", ()))
     unread = {k: reason for role, reason in UNREAD.items() for k in blotter.roles.get(role, ())}
     taken = [k for k in range(len(sheet.headings)) if k not in unread or k in understood]
     doubts = (

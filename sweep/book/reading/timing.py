@@ -87,6 +87,13 @@ class Timing:
         has_ended = end < self._today if is_first_day_priced else end <= self._market.since
         return f"it ended on {end}" if has_ended else None
 
+    def ends_within_the_days(self, row: Row) -> bool:
+        """Whether it lives on some days that count, and has ended by the last."""
+        try:
+            return self.end(row) <= self._market.last_day and not self.why_ended(row)
+        except RefusalError:
+            return False
+
     def traded_on(self, row: Row) -> date:
         """If the table does not say, or not clearly of a day long past, it was always there."""
         for position, text in self._blotter.stated(row, "traded"):

@@ -59,6 +59,10 @@ def is_only_a_product(text: str) -> bool:
     return all(_OF_PLAIN_CDS.fullmatch(w) or _OF_OTHER_PRODUCTS.fullmatch(w) for w in _words(text))
 
 
+def is_matured(status: str) -> bool:
+    return bool(re.search(r"(?i)matured|expired", status))
+
+
 def is_void(status: str) -> bool:
     """Whether a dead trade never was one, so that no date gives it a life."""
     return bool(re.search(r"(?i)cancel|cxl|void|delet|reject", status))

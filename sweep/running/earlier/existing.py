@@ -19,6 +19,7 @@ from sweep.running.earlier.releases import (
     is_made_by_earlier_release,
 )
 from sweep.running.earlier.reuse import NOTHING_FINISHED, Reuse
+from sweep.scenario.comparing import looking
 from sweep.scenario.comparing.sameness import differences, match
 from sweep.scenario.record import digest_of_doubts, recorded
 from sweep.scenario.resolved import Scenario
@@ -85,12 +86,12 @@ def _differences(scenario: Scenario, cube: Cube) -> list[str]:
 
 
 def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
-    """A cube with no cell to reuse is replaced only if its numerics are all that is in the way.
+    """A cube with no cell to reuse is replaced only if it is out of date. Returns a note on that.
 
-    Returns a note on that.
+    It then has the same cells, with older numerics or from an earlier day that has been revised.
     """
     name = cube.location.name
-    if _is_older(cube):
+    if _is_older(cube) or looking.does(scenario):
         try:
             if _differences(scenario, cube):
                 old = recorded(cube)

@@ -42,13 +42,14 @@ def is_made_by_earlier_release(scenario: Scenario, old: Scenario) -> bool:
         return True
     markets = _with_faults_of(scenario.markets, old.markets)
     old = _without_ended_trades(old)
-    if markets is not scenario.markets and scenario.text == old.text:
+    has_other_estimates = markets is not scenario.markets or markets.kinds[0] == "upfront"
+    if has_other_estimates and scenario.text == old.text:
         scenario = _with_estimates_of(scenario, old)
     return not differences(replace(scenario, markets=markets), old, roughly=True)
 
 
 def _with_estimates_of(scenario: Scenario, old: Scenario) -> Scenario:
-    """They lacked each day on which a quote had run out."""
+    """They lacked each day on which a quote had run out, and gave upfronts their nominal tenor."""
     theirs = {each.name: each for each in old.coordinates if each.name in ("sigma_y", "rho_z_y")}
     coordinates = tuple(theirs.get(each.name, each) for each in scenario.coordinates)
     return replace(scenario, coordinates=coordinates) if scenario.shape == old.shape else scenario

@@ -57,7 +57,7 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _inputs(scenario: Scenario, known: Identities | None) -> Inputs:
+def _inputs(scenario: Scenario, known: Identities | None, own_day_only: bool) -> Inputs:
     """With no way to know them, quotes and curves are left out."""
     cells, markets = scenario.cells.values, scenario.markets
     inputs = {
@@ -85,15 +85,15 @@ def _inputs(scenario: Scenario, known: Identities | None) -> Inputs:
         for side, currency in (("domestic", 0), ("foreign", places.currency)):
             inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
             inputs[f"the {side} curve"] = curves[places.day, currency]
-        inputs |= looking.elsewhere(scenario, known)
+        inputs |= {} if own_day_only else looking.elsewhere(scenario, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
 def _both_inputs(
     new: Scenario, old: Scenario, known: Identities | None, roughly: bool
 ) -> tuple[Inputs, Inputs]:
-    """With the same keys. `roughly`, they have seven digits."""
-    ours, theirs = _inputs(new, known), _inputs(old, known)
+    """With the same keys. `roughly`, they have seven digits, and leave out other days."""
+    ours, theirs = _inputs(new, known, roughly), _inputs(old, known, roughly)
     usual = {name: own.default if (own := declared(name)) else 0.0 for name in ours | theirs}
 
     def whole(inputs: Inputs, scenario: Scenario) -> Inputs:
@@ -188,7 +188,7 @@ def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
 
 
 def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
-    """Raises RefusalError, which says why, if no cell is the same: `roughly`, to seven digits."""
+    """Raises RefusalError, which says why, if no cell is the same, or not even `roughly`."""
     _require_same_setting(new, old)
     ours, theirs = _both_inputs(new, old, Identities(with_wording=True), roughly)
     found = Match([np.zeros([1] * len(new.axes), np.intp) for _ in old.axes], [])

@@ -183,3 +183,22 @@ def test_a_table_of_samples_may_say_true_or_false_of_a_default():
 
     assert values(["FALSE", "true"]).equals(values([0, 1]))
     assert values(["FALSE", "true"])[1].item() == pytest.approx(6e6)
+
+
+def test_a_name_may_be_spared_the_default_of_its_group():
+    spared = values(**{"Both.defaults": True, "ALPHA.defaults": False})
+    assert spared.tolist() == values(**{"BETA.defaults": True}).tolist()
+    with pytest.raises(sweep.BadInputError, match="gives ALPHA another value"):
+        values(**{"Both.defaults": True, "First.defaults": False})
+
+
+def test_trades_that_a_default_moves_share_the_doubts_of_its_name():
+    def is_mistyped(row):
+        return (row["Ticker"], row["Ccy"], row["Date"]) == ("ALPHA", "EUR", DAYS[-1])
+
+    rows = [
+        row | {"Spread": row["Spread"] * (3 if is_mistyped(row) else 1)} for row in quote_rows()
+    ]
+    cases = {"today": {}, "gone": {"ALPHA.defaults": True}}
+    found = sweep.evaluate(scenario({"quotes": rows}, cases=cases))
+    assert (found.doubt.sel(trade=["BU", "BE"]) > 0).values.tolist() == [[0, 0], [0, 1]]

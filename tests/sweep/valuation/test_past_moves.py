@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+import QuantLib as ql
 import xarray
 from hypothesis import given
 from hypothesis import strategies as st
@@ -214,3 +215,45 @@ def test_a_backtest_says_on_which_days_a_move_is_missing(client, tmp_path):
     sweep.run(scenario, out=tmp_path / "c.zarr", client=client)
     found = sweep.risk(xarray.open_zarr(tmp_path / "c.zarr"), 0.5, by="currency")
     assert found.incomplete_days == 2 and found.currency.size == 2
+
+
+def as_upfront(row, has_curves):
+    """By QuantLib's flat hazard, at a coupon of 500 bp."""
+    day, years = DAYS.index(row["Date"]), int(row["Tenor"][:-1])
+    ends, percent = ends_on(row["Date"]), RATES[row["Ccy"]][day] if has_curves else 5.0
+    flat = QuantLibDay(row["Date"], {years: row["Spread"]}, ends, percent)
+    settled = ql.WeekendsOnly().advance(flat.today, 3, ql.Days)
+    points = flat.clean(ends[years].ISO(), 500) / flat.discount.discount(settled) / 1e5
+    return {key: own for key, own in row.items() if key != "Spread"} | {"Upfront (%)": points}
+
+
+@pytest.mark.parametrize(("hazard", "has_curves"), [("isda", 1), ("scaled", 1), ("isda", 0)])
+def test_upfronts_move_as_the_spreads_that_they_stand_for_also_across_a_roll(hazard, has_curves):
+    def changes(rows, kind):
+        market = {"quotes": rows, "quote_type": kind, "quote_coupon_bp": 500, "hazard": hazard}
+        trades = TRADES if has_curves else TRADES[::2]
+        scenario = document(trades, TODAY | market, samples={"history": 4})
+        if not has_curves:
+            del scenario["market"]["domestic_curve"], scenario["market"]["foreign_curve"]
+            scenario["parameters"] |= {"r": 0.05, "gamma_z": 0}
+        found = sweep.evaluate(scenario)
+        assert not found.doubt.any()
+        return (found.value - found.value[0]).values
+
+    upfronts = [as_upfront(row, has_curves) for row in quote_rows()]
+    assert changes(upfronts, "upfront") == pytest.approx(changes(quote_rows(), "quoted"), abs=5)
+
+
+def test_moves_that_are_lacking_or_of_a_week_get_a_note():
+    def remarks(rows, count):
+        market = {"quotes": rows, "trade_date": DAYS[5]}
+        return " ".join(load(document(TRADES, market, samples={"history": count})).remarks)
+
+    assert "history" not in remarks(quote_rows(), 4)
+    is_new = [row["Tenor"] == "10Y" and row["Ticker"] == "BETA" for row in quote_rows()]
+    rows = [
+        r for r, new in zip(quote_rows(), is_new, strict=True) if r["Date"] == DAYS[5] or not new
+    ]
+    assert "BETA in 4, for its USD 10Y." in remarks(rows, 4)
+    rows = quote_rows(lambda name, day, code: day in (0, 5))
+    assert "counts as one day's: 2026-09-16 to 2026-09-23" in remarks(rows, 1)

@@ -281,3 +281,77 @@ def test_yesterday_is_the_last_weekday(day, expected, monkeypatch):
 
 def test_a_total_with_a_hole_and_a_pending_cell_is_pending():
     assert entry(Variable("pnl", "USD", "profit"), np.nan, Status.INVALID, 0) == "pending"
+
+
+def notes_of(trades=BOTH, market=None, book=None):
+    return " ".join(notes(load(document(trades, market, PNL | (book or {})))))
+
+
+@pytest.mark.parametrize("lacking", ["fx", "the name", "euro quotes"])
+def test_a_profit_with_no_earlier_day_to_start_from_is_not_ok(lacking):
+    def is_kept(name, day, code):
+        return day >= 4 or name == "BETA" or (lacking == "euro quotes" and code == "USD")
+
+    market = {"trade_date": DAYS[4], "quotes": quote_rows(is_kept)}
+    if lacking == "fx":
+        market = {"trade_date": DAYS[4], "fx": [{"Date": DAYS[4], "EURUSD": FX[4]}]}
+    trades = [each | {"Trade Date": "2025-01-06"} for each in BOTH]
+    found = explained([*trades, trade("NEW", Trade_Date=str(DAYS[4]))], market)
+    of_dollars = Status.OK if lacking == "euro quotes" else Status.IMPRECISE
+    assert found.status.values.tolist() == [of_dollars, Status.IMPRECISE, Status.OK]
+    assert (explained(trades, market | {"trade_date": DAYS[5]}).status == Status.OK).all()
+
+
+def test_a_profit_of_a_week_gets_a_note():
+    rows = quote_rows(lambda name, day, code: name == "BETA" or day in (0, 5))
+    assert "ALPHA 2026-09-16 to 2026-09-23" in notes_of(market={"quotes": rows})
+    assert "of a week" not in notes_of()
+
+
+def test_a_trade_that_ends_in_default_is_paid_in_cash():
+    ending = [trade("A", maturity="2026-09-20")]
+    found = explained(ending, parameters={"ALPHA.defaults": True}).isel(trade=0)
+    assert found.value.values.tolist() == [6e6, 6e6, 6e6, 0, 0, 0]
+    assert found.cash.values.tolist() == [0, 0, 0, 6e6, 0, 0]
+    assert not found.pnl.any()
+
+
+@pytest.mark.parametrize("market", [{}, {"trade_date": DAYS[3]}])
+def test_a_trade_that_is_marked_as_matured_keeps_its_last_days_and_cash(market):
+    live, matured = (
+        explained([trade("A", maturity="2026-09-20", Status=status), BOTH[0]], market)
+        for status in ("Live", "Matured")
+    )
+    assert matured.pnl.equals(live.pnl) and matured.cash.equals(live.cash)
+    assert matured.cash.sel(trade="A").sum() == pytest.approx(-COUPON)
+    assert explained([trade("A", Status="Matured"), BOTH[0]], market).trade.size == 1
+
+
+def test_an_upfront_in_another_currency_is_refused():
+    def with_upfront(code):
+        more = {"Trade_Date": str(DAYS[2]), "Upfront_Paid": -1e6, "Upfront_Ccy": code}
+        return explained([trade("A", currency="EUR", **more)])
+
+    assert with_upfront("eur").upfront_paid == -1e6
+    with pytest.raises(sweep.BadInputError, match="in EUR, but its upfront is in USD"):
+        with_upfront("USD")
+
+
+@pytest.mark.parametrize(("side", "coupon_bp"), itertools.product(["buy", "sell"], [100, 500]))
+def test_an_upfront_of_the_wrong_sign_gets_a_note(side, coupon_bp):
+    new = trade("A", side=side, coupon_bp=coupon_bp, Trade_Date=str(DAYS[2]))
+    fair = [new | {"Upfront": round(explained([new]).value[2].item())}]
+    assert "the other way" not in notes_of(fair, book={"upfront": "paid"})
+    assert "the other way" in notes_of(fair, book={"upfront": "received"})
+
+
+def test_a_revised_day_that_every_cell_looks_back_at_is_solved_afresh(client, tmp_path):
+    market, out = {"dates": {"start": DAYS[3]}}, tmp_path / "c.zarr"
+    sweep.run(document(BOTH, market, PNL), out=out, client=client)
+    rows = [row | {"Spread": row["Spread"] + (row["Date"] == DAYS[2])} for row in quote_rows()]
+    revised = document(BOTH, market | {"quotes": rows}, PNL)
+    with pytest.warns(UserWarning, match="every cell is solved afresh"):
+        found = sweep.run(revised, out=out, reuse=out, client=client)
+    assert found.pnl.equals(sweep.evaluate(revised).pnl)
+    with pytest.raises(sweep.BadInputError, match="no cell of it can be reused"):
+        sweep.run(revised, out=out, reuse=out, client=client, overrides={"sigma_y": 0.1})

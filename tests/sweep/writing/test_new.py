@@ -6,6 +6,8 @@ import tomllib
 import numpy as np
 import pytest
 
+import sweep
+from sweep.calibration.overview import of_tables
 from sweep.loading.loader import load
 from tests.support import SCENARIOS
 
@@ -122,3 +124,19 @@ def test_forwards_give_the_foreign_curve_and_are_never_the_spot_rate(cli, name, 
     assert "FILL IN" not in path.read_text() and scenario.cells["z0"].item() == 1.21
     (_, at_home), (_, abroad) = (scenario.markets.pillars(0, k)[-1] for k in (0, 1))
     assert abroad / at_home == pytest.approx(1.29 / 1.21, rel=2e-4)
+
+
+def test_a_trade_in_a_new_currency_is_told_the_line_to_write(cli):
+    _, path = written(cli, FILES)
+    cli.file(FILES["d.csv"] + "T2,ACME,Sell,500mm,JPY,100,5Y\n", "data/d.csv")
+    with pytest.raises(sweep.BadInputError, match=r'foreign = \["EUR", "JPY"\]'):
+        load(path)
+
+
+def test_one_file_of_several_curves_has_one_description_to_paste(cli):
+    files = FILES | {"b.csv": FILES["b.csv"] + "2021-03-01,JPY,0,0.1\n"}
+    files["c.csv"] = "Date,EURUSD,USDJPY\n2021-03-01,1.21,107\n"
+    written(cli, files, "--foreign", "EUR", "--foreign", "JPY")
+    read = of_tables(load(cli.folder / "desk.toml"))["read"]
+    pasted = tomllib.loads("\n".join(each["toml"] for each in read.values()))
+    assert pasted["market"]["foreign_curve"]["rates"] == "ois" and "foreign_curve 2" in read

@@ -18,7 +18,7 @@ from sweep.market.reading.quotes import marks, relative
 from sweep.market.reading.quotes.marks import Term, Terms
 from sweep.market.reading.quotes.names import Names, clause_doubts
 from sweep.market.reading.settings import Span
-from sweep.market.tenors import ends_of, rough_spreads_bp, years_to_ends
+from sweep.market.tenors import ends_of, running_spreads_bp, years_to_ends
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, listed
 from sweep.tables.figures import Figures
@@ -80,14 +80,14 @@ class Quoted:
     faults: Floats
     #: The lowest and the highest recovery that the domestic quotes state [2, day, name].
     recoveries: Floats
+    roll: str | None
 
     def spreads(self, names: slice, currency: int) -> Floats:
         """In bp [day, name, tenor]. An upfront counts as a running spread."""
         figures = [each[:, names, currency] for each in self.figures]
         if self.kinds[currency] != "upfront":
             return figures[0]
-        years = years_to_ends(self.tenors, self.days)[:, None]
-        return rough_spreads_bp(True, np.stack(figures, axis=-2), years)
+        return running_spreads_bp(np.stack(figures, axis=-2), self.tenors, self.days, self.roll)
 
 
 @dataclass(frozen=True)
@@ -482,7 +482,9 @@ class QuoteReader:
             flat = at[0][stated] * shape[1] + at[1][stated]
             np.fmin.at(recoveries[0].reshape(-1), flat, values[3, stated])
             np.fmax.at(recoveries[1].reshape(-1), flat, values[3, stated])
-        return Quoted(days, [labels[k] for k in used], kinds, figures, faults, recoveries)
+        return Quoted(
+            days, [labels[k] for k in used], kinds, figures, faults, recoveries, self._roll
+        )
 
     def _written(self, given: Any, chosen: Sequence[int], tenors: Sequence[str]) -> Floats:
         codes, labels = self._files.codes, self._names.labels()
