@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from store.chunks import Chunking, Index, as_slice, chunk_key
+from store.chunks import Chunking, as_slice, chunk_key
 from store.places.location import Location
 from store.places.overlap import overlapped
 from store.schema import DOUBT, STATUS, UNKNOWN_DOUBT, Status
@@ -92,7 +92,7 @@ class Layout:
         from numcodecs import Blosc, VLenUTF8, Zstd
 
         padded = np.full(self.chunking.chunk, self.fill, self.dtype)
-        padded[tuple(map(slice, values.shape))] = values
+        padded[tuple(map(slice, values.shape)) or ...] = values
         flat = padded.reshape(-1)
         if not self.is_variable:
             return bytes(Zstd(0).encode(VLenUTF8().encode(flat) if flat.dtype == object else flat))
@@ -170,13 +170,13 @@ class Array:
         found = np.full([len(own) for own in positions], layout.fill, layout.dtype)
 
         def copy(runs: Sequence[_Run]) -> None:
-            index: Index = tuple(run.chunk for run in runs)
+            index = tuple(run.chunk for run in runs)
             if (data := self._location.read(chunk_key(self.path, index))) is None:
                 return
             values = layout.decode(data)
             for dimension, run in enumerate(runs):
                 values = values[(*[slice(None)] * dimension, run.inside)]
-            found[tuple(run.wanted for run in runs)] = values
+            found[tuple(run.wanted for run in runs) or ...] = values
 
         by_chunk = itertools.product(*map(_runs, positions, self.chunking.chunk))
         width = 1 if self._location.has_folders else _FAR_CHUNKS_AT_ONCE

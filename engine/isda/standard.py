@@ -137,15 +137,15 @@ class Side:
 
     def legs(self, credit: Credit, rows: Ints, ends: Ints) -> Floats:
         """[protection, annuity, bond or settlement; contract], with contracts sorted by row."""
-        from engine.rbf.kernels.isda import price
+        from engine.rbf.kernels.isda import COLUMNS, price
 
-        legs, sums = np.empty((4, len(rows))), np.empty((_MOST_PERIODS, 4))
+        legs, sums = np.empty((4, len(rows))), np.empty((_MOST_PERIODS, COLUMNS))
         price(credit.for_kernel(), *self._for_kernel(), rows, ends, sums, legs)
         return legs
 
     def bootstrap(self, terms: Terms, like: Credit, unknown: Unknown) -> Bootstrapped:
         """The hazards of `like`, times one level for each quote."""
-        from engine.rbf.kernels.isda import FITTED, Conditions, bootstrap
+        from engine.rbf.kernels.isda import COLUMNS, FITTED, Conditions, bootstrap
 
         hazards = replace(like, hazards=np.zeros(like.hazards.shape)).for_kernel()
         figures = map(_plain, (terms.coupons_bp * BP, terms.upfronts, like.hazards))
@@ -154,7 +154,7 @@ class Side:
             terms.ends, coupons, upfronts, shape, unknown.lowest, unknown.highest
         )
         sensitivity, outcome = np.ones_like(hazards.rates), np.zeros((len(self.today), 2), int)
-        sums = np.empty((_MOST_PERIODS, 4))
+        sums = np.empty((_MOST_PERIODS, COLUMNS))
         bootstrap(hazards, *self._for_kernel(), conditions, sums, sensitivity, outcome)
         hazards.rates[outcome[:, 0] != FITTED] = np.nan
         return Bootstrapped(replace(like, hazards=hazards.rates), sensitivity, outcome)

@@ -28,6 +28,8 @@ class Cells:
     @classmethod
     def joined(cls, parts: Sequence["Cells"]) -> "Cells":
         """Flat cells, one after another."""
+        if len(parts) == 1:
+            return parts[0]
         return cls({k: np.concatenate([part[k] for part in parts]) for k in parts[0].values})
 
     def __getitem__(self, name: str) -> Floats:

@@ -119,7 +119,8 @@ def _quotes(markets: Markets, views: Views, days: Ints, currency: int) -> Quotes
 
 def _unquoted(markets: Markets, views: Views, days: Ints, quotes: Quotes, currency: int) -> Lacks:
     lacks: Lacks = defaultdict(lambda: np.zeros(len(days), bool))
-    own = np.flatnonzero(~quotes.is_quoted.any(axis=1))
+    if not len(own := np.flatnonzero(~quotes.is_quoted.any(axis=1))):
+        return {}
     places = markets.place_of(days[own])
     faults = np.nan_to_num(markets.array("quote_fault")[places, views.name[own], currency], nan=-1)
     for fault, first in zip(*np.unique(faults, return_index=True), strict=True):

@@ -90,10 +90,13 @@ def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Heade
 def _dated_figures(cells: Sequence[str]) -> list[int]:
     """The positions of the figures, if the row is a day and figures or gaps, and nothing else."""
     filled = [(k, text) for k, text in enumerate(map(tidy, cells)) if text]
-    if not filled or not is_date(filled[0][1]):
-        return []
-    others = [(k, text) for k, text in filled[1:] if is_number(text) or not is_date(text)]
-    return [k for k, _ in others] if all(is_number(t) or is_gap(t) for _, t in others) else []
+    figures = []
+    for k, text in filled[1:]:
+        if is_number(text) or is_gap(text):
+            figures.append(k)
+        elif not (any(map(str.isdigit, text)) and is_date(text)):
+            return []
+    return figures if filled and is_date(filled[0][1]) else []
 
 
 def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) -> _Header:

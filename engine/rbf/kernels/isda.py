@@ -10,8 +10,12 @@ from typing import NamedTuple
 from engine.model.arrays import Floats, Ints
 from engine.rbf.kernels.compiler import inlined, inner, kernel
 
-#: The rows of the legs that `price` fills, and of the sums that are kept for each coupon period.
+#: The columns that are kept for each coupon period. First come the legs of all periods before it.
 PROTECTION, ANNUITY, RECOVERED, ALIVE = range(4)
+#: Then come its terms, which no hazard changes: the eve of its start, its end, its premium, and
+#: the interval of the hazard and the piece of the discount curve in which it starts.
+EVE, END, PREMIUM, INTERVAL, PIECE = range(4, 9)
+COLUMNS = PIECE + 1
 #: The factors on survival, on default, on the loss and on what is recovered.
 ON_SURVIVAL, ON_DEFAULT, ON_LOSS, ON_RECOVERED = range(4)
 #: How a bootstrap ends.
@@ -21,7 +25,7 @@ _GAUSS = 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15)
 _GAUSS_WEIGHTS = 5.0, 8.0, 5.0
 _SERIES = tuple(1 / math.factorial(n) for n in range(11, 1, -1))
 _MOST_TRIES = 80
-_SETTLEMENT_DAYS = 3
+_SETTLEMENT_DAYS, _HALF_DAY = 3, 0.5 / 365
 
 
 class Hazards(NamedTuple):
@@ -111,10 +115,18 @@ def _mean_factors(
 
 
 @inlined
+def _places(hazards: Hazards, discounts: Discounts, row: int, time: float) -> tuple[int, int]:
+    """The interval of the hazard, and the piece of the discount curve."""
+    interval = _place(hazards.knots, row, hazards.rates.shape[1], time)
+    return interval, _place(discounts.starts, discounts.place[row], discounts.starts.shape[1], time)
+
+
+@inlined
 def _advance(
     hazards: Hazards,
     discounts: Discounts,
     row: int,
+    places: tuple[int, int],
     time: float,
     until: float,
     origin: float,
@@ -122,11 +134,11 @@ def _advance(
 ) -> tuple[float, float, float, float]:
     """What defaults pay between two times, and `alive`, the risky discount factor, at the end.
 
-    That is protection, the premium that has accrued since `origin`, and recovery.
+    That is protection, the premium that has accrued since `origin`, and recovery. The `places` are
+    those of the first time.
     """
     count, curve, pieces = hazards.rates.shape[1], discounts.place[row], discounts.starts.shape[1]
-    interval = _place(hazards.knots, row, count, time)
-    piece = _place(discounts.starts, curve, pieces, time)
+    interval, piece = places
     protection = accrued = recovered = 0.0
     while time < until:
         next_knot = hazards.knots[row, interval + 1] if interval + 1 < count else math.inf
@@ -186,7 +198,7 @@ def _begin(discounts: Discounts, dates: Dates, row: int, sums: Floats) -> tuple[
 
 
 @inner
-def _sum_periods(
+def _lay_out(
     hazards: Hazards,
     discounts: Discounts,
     dates: Dates,
@@ -196,16 +208,28 @@ def _sum_periods(
     wanted: int,
     sums: Floats,
 ) -> None:
-    """Extend `sums`, the legs of the first so many whole periods, from `known` to `wanted`."""
+    """Extend the terms of the periods in `sums` from the first `known` to the first `wanted`."""
     today = dates.today[row]
     for count in range(known, wanted):
         start, paid = dates.coupons[current + count], dates.coupons[current + count + 1]
         eve, end = (start - 1 - today) / 365, (paid - 1 - today) / 365
+        sums[count, EVE], sums[count, END] = eve, end
+        sums[count, PREMIUM] = _premium(discounts, row, paid - start, end, (paid - today) / 365)
+        sums[count, INTERVAL], sums[count, PIECE] = _places(hazards, discounts, row, max(eve, 0.0))
+
+
+@inner
+def _sum_periods(
+    hazards: Hazards, discounts: Discounts, row: int, known: int, wanted: int, sums: Floats
+) -> None:
+    """Extend the legs in `sums` likewise."""
+    for count in range(known, wanted):
+        eve, end = sums[count, EVE], sums[count, END]
+        places = int(sums[count, INTERVAL]), int(sums[count, PIECE])
         protection, accrued, recovered, alive = _advance(
-            hazards, discounts, row, max(eve, 0.0), end, eve - 0.5 / 365, sums[count, ALIVE]
+            hazards, discounts, row, places, max(eve, 0.0), end, eve - _HALF_DAY, sums[count, ALIVE]
         )
-        premium = _premium(discounts, row, paid - start, end, (paid - today) / 365)
-        coupon = premium * _on_survival(hazards, row, end)
+        coupon = sums[count, PREMIUM] * _on_survival(hazards, row, end)
         sums[count + 1, PROTECTION] = sums[count, PROTECTION] + protection
         sums[count + 1, ANNUITY] = sums[count, ANNUITY] + accrued + alive * coupon
         sums[count + 1, RECOVERED] = sums[count, RECOVERED] + recovered
@@ -217,42 +241,70 @@ def _pillar(dates: Dates, end: int) -> int:
     return int(dates.following_at_home[end - dates.first] + 1)
 
 
+class _Ending(NamedTuple):
+    """The terms of a contract's last period, in years."""
+
+    #: How many whole periods come before it.
+    whole: int
+    eve: float
+    maturity: float
+    #: When the last coupon needs survival.
+    observed: float
+    premium: float
+    rebate: float
+    #: At its start, and at the earlier of `maturity` and `observed`.
+    places: tuple[int, int]
+    later_places: tuple[int, int]
+
+
 @inner
-def _contract(
+def _ending(
     hazards: Hazards,
     discounts: Discounts,
     dates: Dates,
     row: int,
     current: int,
-    last: int,
     end: int,
     settlement: float,
-    sums: Floats,
-) -> tuple[float, float, float]:
-    """Protection, annuity and bond, from the sums up to its `last` period.
-
-    On its last day, that period may be the one before the `current` one.
-    """
-    today, whole = dates.today[row], max(last - current, 0)
+) -> _Ending:
+    """On a contract's last day, its last period may be the one before the `current` one."""
+    today, last = dates.today[row], _coupons_before(dates.coupons, end) - 1
     start, paid = dates.coupons[last], dates.following[end - dates.first]
     eve, maturity = (start - 1 - today) / 365, (end - today) / 365
-    observed, origin = (min(paid - 1, _pillar(dates, end)) - today) / 365, eve - 0.5 / 365
-    first = min(maturity, observed)
-    protection, accrued, recovered, alive = _advance(
-        hazards, discounts, row, max(eve, 0.0), first, origin, sums[whole, ALIVE]
+    observed = (min(paid - 1, _pillar(dates, end)) - today) / 365
+    return _Ending(
+        max(last - current, 0),
+        eve,
+        maturity,
+        observed,
+        _premium(discounts, row, end + 1 - start, observed, (paid - today) / 365),
+        (today + 1 - dates.coupons[min(last, current)]) / 360 * settlement,
+        _places(hazards, discounts, row, max(eve, 0.0)),
+        _places(hazards, discounts, row, min(maturity, observed)),
     )
-    later = _advance(hazards, discounts, row, first, max(maturity, observed), origin, alive)
+
+
+@inner
+def _contract(
+    hazards: Hazards, discounts: Discounts, row: int, ending: _Ending, sums: Floats
+) -> tuple[float, float, float]:
+    """Protection, annuity and bond, from the sums up to its last period."""
+    whole, maturity, observed = ending.whole, ending.maturity, ending.observed
+    start, origin = max(ending.eve, 0.0), ending.eve - _HALF_DAY
+    first, second = min(maturity, observed), max(maturity, observed)
+    protection, accrued, recovered, alive = _advance(
+        hazards, discounts, row, ending.places, start, first, origin, sums[whole, ALIVE]
+    )
+    later = _advance(hazards, discounts, row, ending.later_places, first, second, origin, alive)
     at_maturity, at_observed = alive, alive
     if maturity > observed:
         protection, recovered, at_maturity = protection + later[0], recovered + later[2], later[3]
     else:
         accrued, at_observed = accrued + later[1], later[3]
-    premium = _premium(discounts, row, end + 1 - start, observed, (paid - today) / 365)
-    coupon = premium * _on_survival(hazards, row, observed)
-    rebate = (today + 1 - dates.coupons[min(last, current)]) / 360 * settlement
+    coupon = ending.premium * _on_survival(hazards, row, observed)
     return (
         sums[whole, PROTECTION] + protection,
-        sums[whole, ANNUITY] + accrued + at_observed * coupon - rebate,
+        sums[whole, ANNUITY] + accrued + at_observed * coupon - ending.rebate,
         sums[whole, RECOVERED] + recovered + at_maturity * _on_survival(hazards, row, maturity),
     )
 
@@ -276,11 +328,13 @@ def price(
         if rows[contract] != row:
             row, known = rows[contract], 0
             current, settlement = _begin(discounts, dates, row, sums)
-        last = _coupons_before(dates.coupons, ends[contract]) - 1
-        _sum_periods(hazards, discounts, dates, row, current, known, last - current, sums)
-        known = max(known, last - current)
+        ending = _ending(hazards, discounts, dates, row, current, ends[contract], settlement)
+        if ending.whole > known:
+            _lay_out(hazards, discounts, dates, row, current, known, ending.whole, sums)
+            _sum_periods(hazards, discounts, row, known, ending.whole, sums)
+            known = ending.whole
         legs[0, contract], legs[1, contract], legs[2, contract] = _contract(
-            hazards, discounts, dates, row, current, last, ends[contract], settlement, sums
+            hazards, discounts, row, ending, sums
         )
         legs[3, contract] = settlement
 
@@ -321,7 +375,9 @@ def bootstrap(
             if end == 0:
                 continue
             coupon, upfront = conditions.coupons[row, quote], conditions.upfronts[row, quote]
-            last, years = _coupons_before(dates.coupons, end) - 1, (end - dates.today[row]) / 365
+            last = _ending(hazards, discounts, dates, row, current, end, settlement)
+            _lay_out(hazards, discounts, dates, row, current, known, last.whole, sums)
+            years = last.maturity
             if level == 0:
                 hazard = max(coupon + upfront / years, 1e-5) / max(1 - hazards.recovery[row], 0.05)
                 own = _place(hazards.knots, row, count, years / 2)
@@ -332,10 +388,8 @@ def bootstrap(
             for tries in range(_MOST_TRIES):
                 for interval in range(first, count):
                     hazards.rates[row, interval] = level * conditions.path[row, interval]
-                _sum_periods(hazards, discounts, dates, row, current, known, last - current, sums)
-                protection, annuity, _ = _contract(
-                    hazards, discounts, dates, row, current, last, end, settlement, sums
-                )
+                _sum_periods(hazards, discounts, row, known, last.whole, sums)
+                protection, annuity, _ = _contract(hazards, discounts, row, last, sums)
                 excess = protection - coupon * annuity - upfront * settlement
                 if abs(excess) <= 2e-15 * protection:
                     ending = FITTED
@@ -363,4 +417,4 @@ def bootstrap(
                 sensitivity[row, interval] = protection / (slope * level) if slope > 0 else 1.0
             pillar = (_pillar(dates, end) - dates.today[row]) / 365
             first = _place(hazards.knots, row, count, pillar)
-            known, protected = max(last - current, 0), protection
+            known, protected = last.whole, protection

@@ -56,28 +56,34 @@ def _windows(scenario: "Scenario", days: Floats, markets: Markets, known: Identi
     return np.array([[known.of(own.tobytes()) for own in day.T] for day in seen], float)
 
 
-def _before(scenario: "Scenario", days: Floats, markets: Markets, known: Identities) -> Floats:
-    """The days that a trade's profit may start from, and its life since."""
-    cells, places = scenario.cells, scenario.places
-    assert places.trades is not None
-    lives, market, last_whole = (
-        places.trades.lives,
-        earlier.market_of(cells),
-        earlier.last_whole_days(markets),
-    )
-    today = since = oldest = markets.place_of(places.ordinal)
-    facts = [np.where(today > 0, days[today - 1, places.name], -1)]
+def _days_before(
+    scenario: "Scenario", days: Floats, markets: Markets, known: Identities
+) -> tuple[Floats, Ints]:
+    """The days that a trade's profit may start from, and the place of the oldest."""
+    of_cells, last_whole = earlier.market_of(scenario.cells), earlier.last_whole_days(markets)
+    index, which = distinct_cells(of_cells)
+    market = [picked(own, index) for own in of_cells]
+    today = since = markets.place_of(scenario.places.ordinal).reshape(-1, 1)
+    facts = [np.where(today > 0, days[today - 1, market[0]], -1)]
     for _ in range(earlier.MOST_DAYS_BACK):
         since = np.where(since > 0, earlier.before(last_whole, since, *market), -1)
-        facts.append(np.where(since < 0, -1, days[since, places.name]))
-        oldest = np.where(since < 0, 0, since)
-    start, stop = markets.ordinals[oldest] - 1, places.ordinal + 1
-    is_new = lives.traded > cells[FIRST_DAY]
-    events = (np.clip(day, start, stop) for day in (lives.traded * is_new, lives.unwound_on))
-    upfront = np.where(start < lives.traded, np.nan_to_num(lives.upfront, nan=np.inf), 0)
-    left = np.where(lives.unwound_on < stop, lives.left, lives.position)
-    held = np.where(lives.unwound_on > start, lives.position, lives.left)
-    return _numbers(known, _numbers(known, *facts), *events, upfront, left, held)
+        facts.append(np.where(since < 0, -1, days[since, market[0]]))
+    at = scenario.places.day, which
+    return _numbers(known, *facts)[at], np.maximum(since, 0)[at]
+
+
+def _lives_since(scenario: "Scenario", start: Ints) -> dict[str, Floats]:
+    """What has happened to each trade after a day, and up to the cell's."""
+    assert scenario.places.trades is not None
+    lives, stop = scenario.places.trades.lives, scenario.places.ordinal + 1
+    is_new, upfronts = lives.traded > scenario.cells[FIRST_DAY], lives.upfront
+    return {
+        "the new trades": np.clip(lives.traded * is_new, start, stop) * 1.0,
+        "the upfronts": np.where(start < lives.traded, np.nan_to_num(upfronts, nan=np.inf), 0),
+        "the days of unwinds": np.clip(lives.unwound_on, start, stop) * 1.0,
+        "the notionals before": np.where(lives.unwound_on > start, lives.position, lives.left),
+        "the notionals left": np.where(lives.unwound_on < stop, lives.left, lives.position),
+    }
 
 
 def elsewhere(scenario: "Scenario", known: Identities) -> dict[str, Floats]:
@@ -95,7 +101,8 @@ def elsewhere(scenario: "Scenario", known: Identities) -> dict[str, Floats]:
         found["the samples"] = scenario.spread([SAMPLE], lags)
         found["the past moves"] = np.take_along_axis(of_names, places.name[..., None], -1)[..., 0]
     if any(each.name in BOOKED for each in scenario.every_variable):
-        found["the days before"] = _before(scenario, days, markets, known)
+        found["the days before"], oldest = _days_before(scenario, days, markets, known)
+        found |= _lives_since(scenario, markets.ordinals[oldest] - 1)
     defaults = np.zeros_like(today, float)
     for place in defaulters(cells):
         suffix = of_name("", place)

@@ -139,4 +139,5 @@ def test_one_file_of_several_curves_has_one_description_to_paste(cli):
     written(cli, files, "--foreign", "EUR", "--foreign", "JPY")
     read = of_tables(load(cli.folder / "desk.toml"))["read"]
     pasted = tomllib.loads("\n".join(each["toml"] for each in read.values()))
-    assert pasted["market"]["foreign_curve"]["rates"] == "ois" and "foreign_curve 2" in read
+    assert pasted["market"]["foreign_curve"]["rates"] == "ois"
+    assert sum(key.startswith("foreign_curve") for key in read) == 2

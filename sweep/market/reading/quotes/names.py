@@ -58,9 +58,11 @@ class Known:
 
     @property
     def credit(self) -> Credit:
+        names = tuple(filter(None, (self.name, *sorted(self.aliases))))
+        if not self.clauses:
+            return Credit(names, tier=self.tier, clauses=dict.fromkeys(SIDES, ()))
         abroad = set[str]().union(*(own for place, own in self.clauses.items() if place))
         clauses = (tuple(sorted(own)) for own in (self.clauses[0], abroad))
-        names = tuple(filter(None, (self.name, *sorted(self.aliases))))
         return Credit(names, tier=self.tier, clauses=dict(zip(SIDES, clauses, strict=True)))
 
 
@@ -189,20 +191,25 @@ class Names:
     def spelt(self, places: Iterable[int]) -> dict[str, list[str]]:
         """The labels among these that each spelling in the files stands for."""
         labels = self.labels()
-        found = {text: list[str]() for own in self.known for text in own.spellings}
+        spellings = [own.spellings for own in self.known]
+        found: dict[str, list[str]] = {text: [] for own in spellings for text in own}
         for place in places:
-            for text in self.known[place].spellings:
+            for text in spellings[place]:
                 found[text].append(labels[place])
         return {text: own for text, own in found.items() if text}
 
     def successions(self, days: Ints, among: Collection[int]) -> Iterator[tuple[int, int]]:
         """A name whose quotes end, and one that then begins and seems to be the same."""
+        if len(days) < 2:
+            return
         heirs = defaultdict(list)
+        firsts = np.searchsorted(days, [own.first for own in self.known]).tolist()
+        afters = np.searchsorted(days, [own.last for own in self.known], "right").tolist()
         for place, own in enumerate(self.known):
-            for clue in _clues(own, int(np.searchsorted(days, own.first))):
+            for clue in _clues(own, firsts[place]):
                 heirs[clue].append(place)
         for place, own in enumerate(self.known):
-            clues = _clues(own, int(np.searchsorted(days, own.last, "right")))
+            clues = _clues(own, afters[place])
             for heir in dict.fromkeys(heir for clue in clues for heir in heirs.get(clue, ())):
                 if self.known[heir].first > own.last and (place in among or heir in among):
                     yield place, heir
