@@ -71,12 +71,9 @@ def _profit(book: Book, limits: Limits) -> Told:
     if len(parts) == len(PNL_PARTS):
         blocks.append(describe(book.along(name=PNL), Layout("causes"), limits))
     if book.labels:
-        label = book.labels[0]
-        blocks.append(
-            book.table(
-                label, book.groups(label), [PNL, *(n for n in parts if book.amounts(n).any())]
-            )
-        )
+        label, moved = book.labels[0], [name for name in parts if book.amounts(name).any()]
+        moved.sort(key=lambda name: -np.abs(book.amounts(name)).sum())
+        blocks.append(book.table(label, book.groups(label), [PNL, *moved]))
     else:
         blocks.append(book.totals([PNL, *parts]))
     if len(parts) == len(PNL_PARTS):  # last, since the tables are of one day
