@@ -207,3 +207,15 @@ def test_forwards_over_days_and_currencies(tmp_path):
 def test_forwards_that_are_refused(table, options, message, tmp_path):
     with pytest.raises(sweep.BadInputError, match=message):
         load(with_forwards(tmp_path, table, **options))
+
+
+def test_a_forward_whose_pair_cannot_be_read_is_not_taken_for_ours(tmp_path):
+    table = "Pair,Tenor,Forward\nEURUSD,1M,1.172\nEURUSD,1Y,1.19\nCable,2Y,1.31\n"
+    with pytest.raises(sweep.BadInputError, match='line 4: "Cable" is no pair'):
+        load(with_forwards(tmp_path, table))
+
+
+def test_an_emptied_column_of_names_is_named_as_the_cause(tmp_path):
+    table = "Ticker,Spread 5Y,Recovery\n,110,40%\n,250,25%\n"
+    with pytest.raises(sweep.BadInputError, match="does not say which name"):
+        load(market(tmp_path, table, trade_date=TODAY, names="all"))

@@ -14,6 +14,7 @@ from sweep.market.pairs import usual_pair
 from sweep.market.reading.curves.points import QUOTE_TERMS, periods
 from sweep.market.reading.files import Faults
 from sweep.messages.problems import RefusalError
+from sweep.messages.words import shown
 from sweep.tables.figures import Figures
 from sweep.tables.guessing.relative import SPOT, says_points
 from sweep.tables.headings import by_word
@@ -45,6 +46,13 @@ class Spot:
     #: The price of the foreign currency on each day, from [market] fx.
     prices: Floats | None = None
     has_domestic_curve: bool = False
+
+
+def require_readable_pairs(figures: Figures) -> None:
+    written = figures.cells("pair")
+    for k in np.flatnonzero(written.where(bool) & ~figures.pairs().where(bool))[:1].tolist():
+        what = f"{shown(written[k])} is no pair of currencies; write one such as EURUSD"
+        raise figures.sheet.error(what, figures.line(k))
 
 
 def currencies(figures: Figures, codes: Sequence[str | None], stated: Ints) -> Ints:

@@ -132,6 +132,14 @@ class Names:
             self._chosen |= dict.fromkeys(taken)
             self._others.update(within[k] for k in description.positions(FIGURE, IGNORE))
 
+    def require_named(self, title: str) -> None:
+        """Where names are asked for, every quote that counts needs one."""
+        if self.asked is not None and any(own.counts and not own.name for own in self.known):
+            raise RefusalError(
+                f"{title}: it does not say which name each quote is on; say it beside file, as in "
+                'name = "ITALY", or fill in a column Ticker or Name'
+            )
+
     def are_wanted(self) -> Bools:
         """For each place, whether it may be one of those that are asked for."""
         if self.asked in (None, ALL):
@@ -160,11 +168,6 @@ class Names:
             what = self._choice or f"it has quotes on {listed(found)}; choose in [market], as in "
             one = "" if self._choice else f"names = {as_toml(found[0])}"
             raise RefusalError(f'{title}: {what}{one}, or take them with names = "{ALL}"')
-        if self.asked is not None and any(not self.known[place].name for place in present):
-            raise RefusalError(
-                f"{title}: it does not say which name each quote is on; say it beside file, as in "
-                'name = "ITALY", or head a column Ticker or Name'
-            )
         if self.asked in (None, ALL):
             return present
         chosen = list[int]()

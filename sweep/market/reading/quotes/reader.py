@@ -201,6 +201,7 @@ class QuoteReader:
         files.codes = (code, *files.codes[1:])
         figures, currency = figures.keeping(currency >= 0, OTHER_CURRENCY), currency[currency >= 0]
         name = self._names.add(table, figures, currency, wanted.count(figures.day))
+        self._names.require_named(figures.sheet.name)
         is_wanted = self._names.are_wanted()[name]
         figures = figures.keeping(is_wanted, "another name")
         name, currency = name[is_wanted], currency[is_wanted]
