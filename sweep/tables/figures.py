@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sweep.tables.series import (
     clause_of,
     kind_in,
     name_as_written,
+    pair_among,
     pair_in,
     party_in,
     series_in,
@@ -152,7 +154,10 @@ class Figures:
         return self._attribute("currency", stated, *within)
 
     def pairs(self) -> Labels:
-        return self._attribute("pair", self.cells("pair", lambda text: pair_in(text, self.codes)))
+        if "fx_forward" not in self.kinds().texts:  # EURUSD 1M is no spot rate
+            return self._attribute("pair", self.cells("pair", partial(pair_in, codes=self.codes)))
+        read = partial(pair_among, codes=self.codes)
+        return self._attribute("pair", self.cells("pair", read), self.cells("tenor", read))
 
     def kinds(self) -> Labels:
         return self._attribute("kind", self.cells("kind", kind_in))

@@ -52,6 +52,7 @@ _CLAUSES_IN_WORDS = by_word(
 #: Market sectors, price sources and the names of currencies.
 _OF_VENDORS = {"cds", "corp", "curncy", "govt", "comdty", "cbin", "cbgn", "cbil", "cman", "prem"}
 _OF_VENDORS |= {"dollar", "dollars", "euro", "euros", "sterling", "yen"}
+_PAIR = re.compile(r"(?<![A-Za-z])([A-Za-z]{3}) ?[/_-]? ?([A-Za-z]{3})(?![A-Za-z])")
 _AFTER_A_PAIR = re.compile(
     r"(=X?|[ _.]+(curncy|spot|rate|mid|bid|ask|close|last|price|px|bgn|cmpn))+$", re.I
 )
@@ -115,7 +116,7 @@ def party_in(text: str, codes: Collection[str]) -> str:
 
 def pair_of(text: str) -> tuple[str, str] | None:
     """EURUSD, or EUR/USD, is the price of a euro in dollars."""
-    found = re.fullmatch(r"([A-Z]{3})[ /_-]?([A-Z]{3})", text.strip().upper())
+    found = re.fullmatch(r"([A-Z]{3}) ?[/_-]? ?([A-Z]{3})", text.strip().upper())
     return (found[1], found[2]) if found else None
 
 
@@ -123,6 +124,14 @@ def pair_in(text: str, codes: Collection[str]) -> str:
     """The two currencies that a text begins with, as in EUR/USD Curncy, or ""."""
     pair = pair_of(_AFTER_A_PAIR.sub("", text))
     return "".join(pair) if pair and all(party(code, codes) for code in pair) else ""
+
+
+def pair_among(text: str, codes: Collection[str]) -> str:
+    """The two currencies that a text has anywhere in it, as in EURUSD 1M Fwd, or ""."""
+    for start in range(len(text)):
+        if (found := _PAIR.match(text, start)) and all(party(c, codes) for c in found.groups()):
+            return "".join(found.groups()).upper()
+    return ""
 
 
 #: With one of these words, a figure may be measured against another quote.

@@ -21,10 +21,10 @@ from sweep.tables.figures import Figures, read
 from sweep.tables.guessing.columns import columns_of
 from sweep.tables.guessing.describe import describe, open_sheet
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
-from sweep.tables.guessing.relative import is_delivery, pair_among
+from sweep.tables.guessing.relative import is_delivery
 from sweep.tables.headers import read_sheet
 from sweep.tables.headings import heading
-from sweep.tables.series import SIDES, pair_in, party, party_in
+from sweep.tables.series import SIDES, pair_among, pair_in, party, party_in
 from sweep.tables.sheets import Sheet, Source
 from sweep.tables.spellings import is_number
 

@@ -23,7 +23,7 @@ from sweep.tables.guessing.columns import (
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked, Draft
 from sweep.tables.headers import TableKind, read_sheet
 from sweep.tables.headings import Heading, heading, key_of
-from sweep.tables.series import SENIOR, is_quanto, name_as_written, pair_in, tier_of
+from sweep.tables.series import SENIOR, is_quanto, name_as_written, pair_among, pair_in, tier_of
 from sweep.tables.sheets import NOT_SELECTED, Sheet, Source, as_list, cell
 from sweep.tables.spellings import is_number, tenor
 
@@ -223,7 +223,7 @@ def _guessed(draft: Draft, column: Column, kind: str, has_names: bool) -> Writte
         "spare": column.quantity == "any" and any(c.quantity != "any" for c in others),
     }
     if kind == "fx_forward":
-        found |= {"pair": relative.pair_among(text, draft.asked.codes), "unit": ""}
+        found |= {"pair": pair_among(text, draft.asked.codes), "unit": ""}
     if draft.asked.subject == QUOTES:
         is_named = (
             has_names

@@ -8,13 +8,12 @@ from sweep.tables.description import as_toml
 from sweep.tables.guessing.columns import Column, is_about_a_figure
 from sweep.tables.guessing.draft import Draft
 from sweep.tables.headings import Heading
-from sweep.tables.series import RELATIVE, Series, is_quanto, party, series_in
+from sweep.tables.series import RELATIVE, Series, is_quanto, pair_among, series_in
 from sweep.tables.spellings import is_number
 
 SPOT = "SPOT"
 _OF_FORWARDS = re.compile(r"forward|fwd|outright|points|\bpts\b|\bpips?\b", re.I)
 _IN_POINTS = re.compile(r"points|\bpts\b|\bpips?\b", re.I)
-_PAIR = re.compile(r"(?<![A-Za-z])([A-Za-z]{3})[ /_-]?([A-Za-z]{3})(?![A-Za-z])")
 
 
 def find_quantos(draft: Draft) -> None:
@@ -48,14 +47,6 @@ def find_quantos(draft: Draft) -> None:
     draft.keep(lambda c: c.party not in parties or is_quanto(c.heading, codes), "the quanto counts")
 
 
-def pair_among(text: str, codes: Collection[str]) -> str:
-    """The two currencies that a text has anywhere in it, as in EURUSD 1M Fwd, or ""."""
-    for start in range(len(text)):
-        if (found := _PAIR.match(text, start)) and all(party(c, codes) for c in found.groups()):
-            return "".join(found.groups()).upper()
-    return ""
-
-
 def says_points(heading: Heading) -> bool:
     return bool(_IN_POINTS.search(heading.text))
 
@@ -81,7 +72,7 @@ def find_forwards(draft: Draft) -> list[Column]:
     codes, spots = draft.asked.codes, []
     for column in (c for c in draft.columns if not c.is_written):
         text, cells = column.heading.text, [cell for cell in draft.sample(column) if cell]
-        if cells and all(pair_among(cell, codes) and len(cell) <= 7 for cell in cells):
+        if column.role != "tenor" and any(pair_among(cell, codes) for cell in cells):
             draft.change(column, role="pair")
         elif not _has_figures(draft, column) or column.role not in ("", "figure"):
             if not column.role and is_delivery(column.heading) and not draft.headed("end"):

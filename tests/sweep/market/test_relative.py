@@ -211,8 +211,26 @@ def test_forwards_that_are_refused(table, options, message, tmp_path):
 
 def test_a_forward_whose_pair_cannot_be_read_is_not_taken_for_ours(tmp_path):
     table = "Pair,Tenor,Forward\nEURUSD,1M,1.172\nEURUSD,1Y,1.19\nCable,2Y,1.31\n"
-    with pytest.raises(sweep.BadInputError, match='line 4: "Cable" is no pair'):
+    with pytest.raises(sweep.BadInputError, match='line 4: "Cable" has no pair'):
         load(with_forwards(tmp_path, table))
+
+
+@pytest.mark.parametrize("other", ["GBP/USD", "USD/XQZ"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Pair,Tenor", "{0}{1},{2}"),
+        ("Pair,Tenor", "{0} / {1},{2}"),
+        ("Ticker,Tenor", "{0}{1} Curncy,{2}"),
+        ("Name,Tenor", "Fwd {0}/{1} {2},{2}"),
+        ("Tenor", "{0}{1} {2}"),
+    ],
+)
+def test_the_forwards_of_another_pair_are_never_ours(header, row, other, tmp_path):
+    rows = [("EUR/USD", "1M", 1.172), ("EUR/USD", "1Y", 1.19), (other, "2Y", 1.31)]
+    lines = (f"{row.format(*pair.split('/'), tenor)},{figure}" for pair, tenor, figure in rows)
+    scenario = load(with_forwards(tmp_path, "\n".join([f"{header},Forward", *lines])))
+    assert len(zero_rates(scenario.markets)) == 2
 
 
 def test_an_emptied_column_of_names_is_named_as_the_cause(tmp_path):

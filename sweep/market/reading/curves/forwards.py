@@ -12,13 +12,14 @@ from sweep.input import values
 from sweep.market import conventions
 from sweep.market.pairs import usual_pair
 from sweep.market.reading.curves.points import QUOTE_TERMS, periods
-from sweep.market.reading.files import Faults
+from sweep.market.reading.files import OTHER_CURRENCY, Faults
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 from sweep.tables.figures import Figures
 from sweep.tables.guessing.relative import SPOT, says_points
 from sweep.tables.headings import by_word
 from sweep.tables.labels import Labels
+from sweep.tables.series import pair_among
 
 #: The keys that only such a table has, beside `spot_days`.
 OPTIONS = ("forwards", "pip")
@@ -48,11 +49,16 @@ class Spot:
     has_domestic_curve: bool = False
 
 
-def require_readable_pairs(figures: Figures) -> None:
-    written = figures.cells("pair")
-    for k in np.flatnonzero(written.where(bool) & ~figures.pairs().where(bool))[:1].tolist():
-        what = f"{shown(written[k])} is no pair of currencies; write one such as EURUSD"
-        raise figures.sheet.error(what, figures.line(k))
+def with_known_pairs(figures: Figures, domestic: str) -> Figures:
+    """Once some rows name their pair, no other is taken for ours."""
+    written = figures.cells("pair").otherwise(figures.cells("tenor"))
+    if not (is_known := written.where(lambda text: bool(pair_among(text, figures.codes)))).any():
+        return figures
+    is_exotic = written.where(lambda text: domestic in text.upper())
+    for k in np.flatnonzero(~is_known & ~is_exotic)[:1].tolist():
+        what = f"{shown(written[k])} has no pair of currencies"
+        raise figures.sheet.error(f"{what}; write one such as EURUSD", figures.line(k))
+    return figures.keeping(is_known, OTHER_CURRENCY)
 
 
 def currencies(figures: Figures, codes: Sequence[str | None], stated: Ints) -> Ints:

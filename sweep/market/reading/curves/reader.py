@@ -119,7 +119,7 @@ class CurveReader:
             for table, figures in files.tables(entry, asked, ("bp",)):
                 checks.require_one_table(table.sheet, figures)
                 if FX_FORWARD in figures.kinds().texts:
-                    forwards.require_readable_pairs(figures)
+                    figures = forwards.with_known_pairs(figures, files.label(0))
                 has_pairs = "" not in figures.pairs().texts
                 if is_one_of_several and "" in figures.currencies().texts and not has_pairs:
                     raise figures.sheet.error(
