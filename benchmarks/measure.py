@@ -162,8 +162,9 @@ class Report:
     def planned(self, what: str, scenario: Any, seconds: float) -> None:
         """`seconds` is the run's time on one warm worker."""
         from sweep.loading.loader import load
+        from sweep.running.pace import slowness
         from sweep.running.plan import Plan
 
         plan = Plan(load(scenario))
-        ratio = (plan.client_seconds + plan.work_seconds) / seconds
+        ratio = (plan.client_seconds + plan.work_seconds) * slowness() / seconds
         self.check(f"{what}: planned time over real", f"{ratio:.2f}", "0.5 to 2", 0.5 <= ratio <= 2)

@@ -41,6 +41,12 @@ def parameter_help() -> str:
     return "\b\nParameters and their defaults:\n" + "\n".join(lines)
 
 
+def _time(plan: "Plan", workers: int) -> str:
+    from sweep.running.pace import slowness
+
+    return duration(plan.seconds(workers) * slowness())
+
+
 def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
     """What it saves, if it is asked for."""
     if not plan.scenario.method.interpolate:
@@ -48,7 +54,7 @@ def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
     if plan.scenario.recipe.chunk is None:
         return [("interpolation", "none, since it would not halve the work; every cell is solved")]
     plain = type(plan)(plan.scenario.with_interpolation(False))
-    saved = f"in place of {plain.solves()[0]:,} solves and about {duration(plain.seconds(workers))}"
+    saved = f"in place of {plain.solves()[0]:,} solves and about {_time(plain, workers)}"
     return [("interpolation", f"{saved}; more near invalid cells and kinks")]
 
 
@@ -109,7 +115,7 @@ def plan(
             ("size on disk", f"{decimal(plan.most_bytes)} before compression"),
             (
                 "expected time",
-                f"about {duration(plan.seconds(workers))} on {counted(workers, 'worker')}"
+                f"about {_time(plan, workers)} on {counted(workers, 'worker')}"
                 + ", with none reused" * bool(reuse),
             ),
         ]
@@ -121,7 +127,7 @@ def plan(
     ):
         faster = Plan(scenario.with_interpolation(True))
         if faster.scenario.recipe.chunk:
-            time = duration(faster.seconds(workers))
+            time = _time(faster, workers)
             say(f"note: with [method] interpolate = true, this would take about {time}")
     if plan.invalid:
         where = invalid_ranges(scenario.cells)

@@ -29,7 +29,7 @@ _MOST_PADDING = 1.25
 #: A chunk is not cut for time alone if that makes so many times the work.
 _MOST_REPEATED = 1.2
 _SECONDS_PER_VALUE, _SECONDS_PER_FILE, _SECONDS_PER_TILE, _START_SECONDS = 6e-8, 1e-3, 2e-3, 3.0
-_SECONDS_PER_NAME_DAY, _SECONDS_PER_TRADE, _SECONDS_PER_VARIABLE = 3e-5, 8e-5, 1e-2
+_SECONDS_PER_NAME_DAY, _SECONDS_PER_TRADE, _SECONDS_PER_VARIABLE = 3e-5, 8e-5, 3e-3
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
 _CHECKED_FITS = 64
@@ -181,7 +181,7 @@ class Plan:
         return reading + len(scenario.variables) * _SECONDS_PER_VARIABLE
 
     def seconds(self, workers: int) -> float:
-        """The expected time of the whole run."""
+        """The expected time of the whole run, on the machine that `pace` compares others with."""
         longest = max(self.tile_seconds(leaf, self.chunking.chunk) for leaf in self.dimensions)
         return _START_SECONDS + self.client_seconds + max(self.work_seconds / workers, longest)
 
