@@ -27,6 +27,8 @@ _FOREIGN = {"par_spread", "upfront", "protection_leg", "annuity", "bond_price"}
 MEAN_JUMP = "implied_gamma_z"
 #: So many rows are fitted together.
 _MOST_ROWS = 4000
+#: The share of the tolerance that is kept for the error of the foreign short rate's own curve.
+_FOR_THE_MODELS_CURVE = 0.1
 _UNRESOLVED_JUMP = "the implied jump did not reach the tolerance within the work limit"
 
 
@@ -138,7 +140,8 @@ class _Pricer:
         is_repriced = is_implied & quoted.is_at_anchor & (rows.jump == 0)
         needs_march = np.tile(has_foreign[places], len(self.variants)) & ~is_repriced
         needs_march |= is_implied & ((MEAN_JUMP in self.needed) | (rows.jump != 0))
-        return fit(quoted, guides, needs_march, self.method.tolerance)
+        share = 1 if markets.foreign_rates else 1 - _FOR_THE_MODELS_CURVE
+        return fit(quoted, guides, needs_march, share * self.method.tolerance)
 
     @cached_property
     def found(self) -> _Found:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,47 +12,31 @@ from store.schema import Axis
 from store.source import Readable
 from sweep.book.terms import TRADE
 from sweep.messages.words import number
-from sweep.scenario.addresses import is_stress
-from sweep.scenario.dimensions import CASE, SAMPLE, TODAY
-from sweep.scenario.record import MARKET_RECOVERY
+from sweep.scenario.addresses import case_of_today, is_stress, stresses_in
+from sweep.scenario.dimensions import CASE, SAMPLE, labelled_today
+from sweep.scenario.record import MARKET_RECOVERY, TODAY_CASE
 
-_LABELS = (TODAY, "base")
 #: The market has its own value of these, so the paper's default is not today's.
 _OBSERVED = ("R0", "gamma_z", "z0", "r", "rf0")
 
 
-def labelled_today(labels: Sequence[Any]) -> int | None:
-    words = [str(label).strip().lower() for label in labels]
-    return next((words.index(word) for word in _LABELS if word in words), None)
-
-
-def _is_shock(name: str) -> bool:
-    return declared(name) is not None and is_stress(split_address(name)[1])
-
-
-def _shocks(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that move something."""
-    return {k: v for k, v in values.items() if _is_shock(k) and v != parameter(k).default}
+def _cases(cube: Readable) -> dict[str, dict[str, Any]]:
+    return dict(json.loads(cube.attributes.get("cases", "{}")))
 
 
 def _case_of_today(cube: Readable, axis: Axis) -> int | None:
-    """One that changes nothing, or else one that is called today and has no shock."""
-    cases = json.loads(cube.attributes.get("cases", "{}"))
-    labelled = labelled_today(axis.values)
-    for place in sorted(range(len(axis)), key=lambda place: place != labelled):
-        case = cases.get(axis.values[place], {})
-        others = {name: value for name, value in case.items() if not _is_shock(name)}
-        if not _shocks(case) and all(cube.attributes.get(k) == v for k, v in others.items()):
-            return place
-    if labelled is not None and not _shocks(cases.get(axis.values[labelled], {})):
-        return labelled
-    return None
+    if (label := cube.attributes.get(TODAY_CASE)) is None:  # an earlier release's
+        cases = _cases(cube)
+        for each in (each for each in cube.coordinates if CASE in each.dimensions):
+            cases = {label: case | {each.name: math.nan} for label, case in cases.items()}
+        label = case_of_today(cube.attributes, cases)
+    return axis.values.index(label) if label in axis.values else None
 
 
 def _value_of_today(cube: Readable, name: str) -> float | None:
     if name == "R0":
         return cube.attributes.get(MARKET_RECOVERY)
-    if _is_shock(name) or (declared(name) and split_address(name)[1] not in _OBSERVED):
+    if is_stress(name) or (declared(name) and split_address(name)[1] not in _OBSERVED):
         return parameter(name).default
     return None
 
@@ -91,12 +75,15 @@ def why_not_today(cube: Readable, places: Mapping[int, int]) -> Iterator[str]:
             yield f"--sel leaves out today's {axis.name} = {number(axis.values[own])}"
     fixed = {name: value for name, value in cube.attributes.items() if declared(name)}
     for each in cube.coordinates:
-        if _is_shock(each.name) and SAMPLE not in each.dimensions:
+        if is_stress(each.name) and SAMPLE not in each.dimensions:
             fixed[each.name] = each.values.flat[
                 np.abs(each.values - parameter(each.name).default).argmax()
             ]
-    for name, value in _shocks(fixed).items():
+    for dimension in (d for d in places if cube.axes[d].name == CASE):
+        case = _cases(cube).get(str(cube.axes[dimension].values[places[dimension]]), {})
+        fixed = {name: value for name, value in fixed.items() if name not in case}
+    for name, value in stresses_in(fixed).items():
         yield f"the cube lacks today: it was run with {name} = {number(float(value))}"
-    case = json.loads(cube.attributes.get("overrides", "{}")).get(CASE)
-    if case is not None and labelled_today([case]) is None and not _shocks(fixed):
-        yield f"the cube may lack today: it was run for the case {case} alone"
+    chosen = json.loads(cube.attributes.get("overrides", "{}")).get(CASE)
+    if chosen is not None and labelled_today([chosen]) is None and not stresses_in(fixed):
+        yield f"the cube may lack today: it was run for the case {chosen} alone"

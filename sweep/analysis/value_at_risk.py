@@ -16,12 +16,11 @@ from store.source import Readable
 from sweep.analysis.parts import Part, fixed_text, worst
 from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
-from sweep.analysis.today import labelled_today
 from sweep.book.terms import TRADE, label_name
 from sweep.errors import BadInputError
 from sweep.market.markets import DATE, NAME
 from sweep.messages.words import counted, listed, ordinal, shown, suggestion
-from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE
+from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE, labelled_today
 
 USUAL_LEVEL = Decimal("0.99")
 #: Basel's zones end where so few exceptions, or fewer, become this likely.

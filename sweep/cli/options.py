@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,12 +79,13 @@ PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
 
 
-#: These change no result, so a wrapper's value may be overruled by a later one.
-_LAST_WINS = ("workers", "patience", "port")
+def _note_several(option: str, values: Iterable[Any]) -> None:
+    """Scripts overrule a wrapper's value with a later one, so this is no refusal."""
+    say(f"note: {option}: it takes one value, and is given {listed(values)}; the last counts")
 
 
 class Command(TyperCommand):
-    """It refuses two values of an option that takes one, where the last would win in silence."""
+    """It notes two values of an option that takes one, where the last would win in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         single = [each for each in self.params if each.param_type_name == "option"]
@@ -97,12 +99,8 @@ class Command(TyperCommand):
                 option.multiple = False
         for option in single:
             values = given.get(str(option.name))
-            if not isinstance(values, list) or len(set(values)) < 2:
-                continue
-            said = f"{option.opts[0]}: it takes one value, and is given {listed(values)}"
-            if option.name not in _LAST_WINS:
-                raise BadInputError(f"{said}; keep one")
-            say(f"note: {said}; the last counts")
+            if isinstance(values, list) and len(set(values)) > 1:
+                _note_several(option.opts[0], values)
         return super().parse_args(ctx, args)
 
 
@@ -134,10 +132,8 @@ def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     for key, text in pairs("--set", overrides):
         value = text if key in ("case", "name", "date") else _typed(text)
         if given.setdefault(key, value) != value:
-            raise BadInputError(
-                f"--set {key}: it is set to both {given[key]} and {value}; keep one, and give "
-                "several in the scenario file"
-            )
+            _note_several(f"--set {key}", (given[key], value))
+            given[key] = value
     return _noted(load(file, given))
 
 

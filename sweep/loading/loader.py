@@ -34,6 +34,7 @@ from sweep.loading.sampling.designs import read_samples
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
 from sweep.scenario import variables
+from sweep.scenario.addresses import case_of_today
 from sweep.scenario.dimensions import CASE, case_axis, parameter_axis
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.validity import any_valid, correlation_names
@@ -113,6 +114,7 @@ def _jsonable(value: Any) -> Any:
 
 def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
     problems, method, given = draft.problems, draft.method(), draft.given()
+    today_case = case_of_today(draft.fixed, draft.cases)
     found, of_markets = market.read(draft, folder)
     for name in given:
         with problems.at(name):
@@ -163,6 +165,7 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
         later_measures=later_measures,
         readings=draft.readings,
         findings=draft.findings,
+        today_case=today_case,
         market_recovery=draft.market_recovery,
         doubtful_estimates=draft.doubtful_estimates,
     )

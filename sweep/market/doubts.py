@@ -76,7 +76,9 @@ def spreads_are_far(one: Floats, other: Floats, slack: Floats) -> Bools:
 
 def rates_are_far(one: Floats, other: Floats, slack: Floats) -> Bools:
     level = np.minimum(np.abs(one), np.abs(other))
-    return np.asarray(np.abs(one - other) > slack * np.maximum(0.01, 0.25 * level))
+    move = np.abs(one - other)
+    is_in_another_unit = move > np.maximum(slack * 0.004, 50 * level)
+    return np.asarray(is_in_another_unit | (move > slack * np.maximum(0.01, 0.25 * level)))
 
 
 def prices_are_far(one: Floats, other: Floats, slack: Floats) -> Bools:

@@ -1,5 +1,6 @@
 """Exchange rates, by the pairs that desks quote them as."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,16 +8,29 @@ from engine.model.parameters import PARAMETERS
 from sweep.input import values
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
-from sweep.tables.series import pair_of
+from sweep.tables.series import pair_of, usual_pair
 
-#: Of two currencies, the earlier here is the one that the market quotes the price of.
-_BY_RANK = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
+#: About what each has been worth in dollars. None has strayed four times as far from this.
+_USUAL_PRICES = {
+    "USD": 1, "EUR": 1.15, "GBP": 1.5, "CHF": 0.8, "CAD": 0.8, "AUD": 0.75, "NZD": 0.65,
+    "SGD": 0.7, "PLN": 0.28, "DKK": 0.16, "CNY": 0.14, "CNH": 0.14, "NOK": 0.13, "HKD": 0.13,
+    "SEK": 0.12, "CZK": 0.04, "INR": 0.017, "JPY": 0.008, "HUF": 0.004, "KRW": 0.00085,
+}  # fmt: skip
+_FURTHEST = 4
 
 
-def usual_pair(one: str, other: str) -> str:
-    """Such as EURUSD or USDJPY."""
-    ranks = {code: rank for rank, code in enumerate(_BY_RANK)} | {"JPY": len(_BY_RANK) + 1}
-    return "".join(sorted((one, other), key=lambda code: ranks.get(code, len(_BY_RANK))))
+def why_odd(price: float, domestic: str, foreign: str) -> str | None:
+    """A note on a price of the foreign currency that it has never been near."""
+    if not {domestic, foreign} <= _USUAL_PRICES.keys():
+        return None
+    usual = _USUAL_PRICES[foreign] / _USUAL_PRICES[domestic]
+    if not abs(math.log(price / usual)) > math.log(_FURTHEST):
+        return None
+    return (
+        f"[market] fx: 1 {foreign} is read as {price:.6g} {domestic}, and is usually about "
+        f"{usual:.2g}; {foreign}{domestic} is the price of one {foreign}, so check which way round "
+        "the pair is, and that the rate is not for 100"
+    )
 
 
 def exchange_rate(given: Any, domestic: str | None, foreign: str | None) -> float:

@@ -85,11 +85,12 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
     return rendered, Markup(library + script)
 
 
-def _cautions(cube: Cube, counts: Sequence[int]) -> Iterator[str]:
+def _cautions(cube: Cube, counts: Sequence[int], is_part: bool) -> Iterator[str]:
     if counts[Status.OK] < sum(counts):
         mark = f" {IMPRECISE} marks an imprecise figure." if counts[Status.IMPRECISE] else ""
         total = "A total has the worst status of its cells."
-        yield f"Not every cell is ok: {facts.by_status(counts)}. {total}{mark}"
+        cell = "cell of the whole cube" if is_part else "cell"
+        yield f"Not every {cell} is ok: {facts.by_status(counts)}. {total}{mark}"
     if cube.attributes.get(DOUBTS, IN_THE_SOLVE) != IN_THE_SOLVE:
         yield f"Some market data is in doubt. {DOUBTFUL} marks a figure that rests on it."
 
@@ -125,7 +126,7 @@ def report(
     """The file, and the cube's cells by status. `asked_for` gives the pictures of the options."""
     scenario, counts = recorded(cube), cube.census().counts
     title = scenario.title or cube.name.replace("\\", "/").rstrip("/").rpartition("/")[2]
-    plain = Top(shortened(title, 300), cautions=list(_cautions(cube, counts)))
+    plain = Top(shortened(title, 300), cautions=list(_cautions(cube, counts, bool(chosen))))
     background = _background(cube, scenario, counts)
     for limits in _LIMITS:
         sections: Sections = {"Pictures": list(asked_for(limits))}

@@ -84,6 +84,8 @@ class Stresses:
                 f"At {self._where(value)}, the value is {rounded(value.values[0].item(), value)}."
             )
             figure = rounded(amount, change) if amount == amount else "no value"
+            if amount == 0 and not lacking:
+                figure, where = "no loss", f"No scenario is worse than {self._since}."
             answer = Answer("Worst stress", figure, meaning, where, is_loss=amount < 0)
         changes = self._changes(self._book.along(*self.dimensions))
         layout = arrange(changes)

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.parameters import DEFAULTS_NOW, is_shock, parameter, split_address
+from engine.model.parameters import (
+    DEFAULTS_NOW,
+    Value,
+    declared,
+    is_shock,
+    parameter,
+    split_address,
+)
+from sweep.scenario.dimensions import labelled_today
 
 Values = Mapping[str, Floats]
 
@@ -41,9 +49,34 @@ def goes_on_top(plain: str) -> bool:
     return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale")
 
 
-def is_stress(plain: str) -> bool:
-    """Whether it leaves today's market only at its default."""
-    return goes_on_top(plain) or plain == DEFAULTS_NOW
+def is_stress(name: str) -> bool:
+    """Whether a parameter leaves the market as it is today only at its default."""
+    plain = split_address(name)[1]
+    return declared(name) is not None and (goes_on_top(plain) or plain == DEFAULTS_NOW)
+
+
+def stresses_in(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that move something."""
+    return {k: v for k, v in values.items() if is_stress(k) and v != parameter(k).default}
+
+
+def case_of_today(fixed: Mapping[str, Value], cases: Mapping[str, Mapping[str, Value]]) -> str:
+    """One that changes nothing, or else one that is called today and has no stress. Or "".
+
+    A word such as "market" is no change, unless another case is the scenario just as it is written.
+    """
+
+    def changes(label: str) -> list[Value]:
+        return [
+            v for name, v in cases[label].items() if not is_stress(name) and fixed.get(name) != v
+        ]
+
+    calm = [label for label, case in cases.items() if not stresses_in({**fixed, **case})]
+    calm = calm or [label for label, case in cases.items() if not stresses_in(case)]
+    labelled = [] if (place := labelled_today(calm)) is None else [calm[place]]
+    unchanged = [label for label in (*labelled, *calm) if not changes(label)]
+    from_market = [label for label in calm if all(isinstance(v, str) for v in changes(label))]
+    return next(iter((*unchanged, *labelled, *from_market)), "")
 
 
 def unset(name: str) -> float:

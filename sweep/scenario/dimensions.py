@@ -1,6 +1,7 @@
 """The dimensions that are no parameter, and the axes and coordinates of those that are."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from engine.model.arrays import Floats
 from engine.model.parameters import parameter
@@ -11,6 +12,11 @@ CASE, SAMPLE = "case", "sample"
 HISTORY, TODAY = "history", "today"
 #: Over many days such samples go by their lag, and this has the day that each change ends on.
 SAMPLE_DATE = "sample_date"
+
+
+def labelled_today(labels: Iterable[Any]) -> int | None:
+    words = [str(label).strip().lower() for label in labels]
+    return next((words.index(word) for word in (TODAY, "base") if word in words), None)
 
 
 def parameter_axis(name: str, values: Sequence[float]) -> Axis:

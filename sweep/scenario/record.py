@@ -19,6 +19,8 @@ from sweep.version import __version__
 
 #: A cube that sweeps R0 has this attribute, if its quotes state one recovery.
 MARKET_RECOVERY = "market_recovery"
+#: One with cases has this: the label of the case that is today, or "".
+TODAY_CASE = "today_case"
 #: Its digest of doubts, if only a past move with no fit can give one.
 IN_THE_SOLVE = "in the solve"
 
@@ -65,6 +67,8 @@ def contents_of(scenario: Scenario) -> Contents:
     }
     if scenario.market_recovery is not None and any(axis.name == "R0" for axis in scenario.axes):
         attributes[MARKET_RECOVERY] = scenario.market_recovery
+    if scenario.cases:
+        attributes[TODAY_CASE] = scenario.today_case
     if digest := digest_of_doubts(scenario):
         attributes[DOUBTS] = digest
     arrays = markets.to_arrays() if markets else ()

@@ -93,6 +93,8 @@ class Scenario:
     doubtful_estimates: Sequence[Coordinate] = ()
     #: The recovery that all the domestic quotes state, if there is just one.
     market_recovery: float | None = None
+    #: The label of the case that is today, or "". It is told before words become numbers.
+    today_case: str = ""
     #: False if it goes on with a cube that has no variable `doubt`.
     keeps_doubt: bool = True
 

@@ -19,7 +19,7 @@ from sweep.tables.sheets import Sheet
 FIGURE, IGNORE = "figure", "ignore"
 #: Columns that say what the figures of their row are. A `series` says several things at once.
 LABELS = ("date", "name", "alias", "series", "tier", "clause", "currency", "tenor", "pair")
-TERMS = ("kind", "unit", "coupon", "recovery", "instrument", "compounding")
+TERMS = ("kind", "unit", "coupon", "recovery", "instrument", "compounding", "per")
 ROLES = (FIGURE, IGNORE, *LABELS, *TERMS)
 QUOTE_KINDS = ("par", "quoted", "upfront")
 #: Those of foreign quotes that are measured against the domestic ones.

@@ -116,7 +116,9 @@ def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) ->
 
     def covers(row: Row) -> bool:
         texts = [cell(row, k) for k in figures]
-        spans = bool(lower) and _repeats_itself(lower[0][1]) and sum(map(bool, texts)) > 1
+        # A terminal puts each series over its own column of dates, to the left of its figures.
+        labels = sum(bool(cell(row, k) or cell(row, k - 1)) for k in figures)
+        spans = bool(lower) and _repeats_itself(lower[0][1]) and labels > 1
         return (spans or all(texts)) and not any(is_number(t) or is_date(t) for t in texts)
 
     above = [row for row in stack if covers(row) and (not lower or row[0] < lower[0][0])]

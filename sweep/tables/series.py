@@ -120,6 +120,16 @@ def pair_of(text: str) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
+#: Of two currencies, the earlier here is the one that the market quotes the price of.
+_BY_RANK = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
+
+
+def usual_pair(one: str, other: str) -> str:
+    """Such as EURUSD or USDJPY."""
+    ranks = {code: rank for rank, code in enumerate(_BY_RANK)} | {"JPY": len(_BY_RANK) + 1}
+    return "".join(sorted((one, other), key=lambda code: ranks.get(code, len(_BY_RANK))))
+
+
 def pair_in(text: str, codes: Collection[str]) -> str:
     """The two currencies that a text begins with, as in EUR/USD Curncy, or ""."""
     pair = pair_of(_AFTER_A_PAIR.sub("", text))

@@ -21,7 +21,7 @@ from sweep.tables.guessing.days import DAY_IN_NAME
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.tables.series import SIDES
 from sweep.writing.desk import Desk
-from sweep.writing.sorting import FORWARDS, TRADES, Sorted, sort
+from sweep.writing.sorting import FORWARDS, TRADES, Sorted, share_units, sort
 
 FILL_IN = "FILL IN"
 #: Of more columns of figures than this, none is described: tomorrow's file may lack one.
@@ -189,6 +189,7 @@ def scenario_for(
         raise BadInputError(f"{missing[0]}: there is no such file; {cure}")
     distinct = sorted({path.resolve(): path for path in paths}.values())
     desk = Desk(list(map(sort, distinct)))
+    share_units(desk.files)
     if not desk.of(QUOTES):
         others = listed(f"{file.path.name} has {_CALLED[file.subject]}" for file in desk.files)
         raise BadInputError(f"none of the files has CDS quotes: {others}; add one that has")

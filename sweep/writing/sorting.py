@@ -4,12 +4,14 @@ import contextlib
 import re
 import statistics
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from engine.model.arrays import Floats
 from sweep.book.reading.blotter import Blotter
 from sweep.book.reading.columns import blotter_kind, roles_of
 from sweep.book.reading.naming.aliases import Aliases
@@ -38,6 +40,8 @@ _OF_RATES = {
     "par_yield": {"treasury", "treasuries", "dgs", "yield", "yields"},
 }
 _OF_CURVES = {"rate", "rates", "curve", "curves", "discount", "df"}.union(*_OF_RATES.values())
+#: The names of the files of the European Central Bank and of FRED.
+_OF_EXCHANGE_RATES = re.compile(r"eurofxref|DEX[A-Z]{4}\b")
 #: No rate is so high, in percent, and few spreads are so low, in bp.
 _BETWEEN_RATES_AND_SPREADS = 20
 
@@ -60,6 +64,8 @@ class Sorted:
     pairs: list[str] = field(default_factory=list)
     #: Whether a table of forwards has a column of spot rates.
     has_spots: bool = False
+    #: Whether it has rates that say no unit.
+    has_bare_rates: bool = False
 
 
 def _words(text: str) -> set[str]:
@@ -151,7 +157,7 @@ def _subject(source: Source) -> tuple[str, set[str]]:
         if column.role in ("instrument", "kind", "name"):
             in_cells |= _words(" ".join(sheet.labels(column.position).stated[:20]))
     words = in_headings | in_name | in_cells | _words(sheet.above)
-    if {"fx", "forex"} & in_name:
+    if {"fx", "forex"} & in_name or _OF_EXCHANGE_RATES.match(path.stem):
         return FX, words
     for evidence in (in_headings, in_name):
         if evidence & _OF_QUOTES or {"domestic", "foreign"} & evidence:
@@ -178,7 +184,7 @@ def sort(path: Path) -> Sorted:
         if pair := _pair_in_name(path):
             found.keys["pair"] = pair
         else:
-            found.lacking["pair"] = "EURUSD", "its currencies, and --foreign too"
+            found.lacking["pair"] = "EURUSD", "the price of the first in the second"
     figures = _read(found, found.keys)
     if figures is None and subject == CURVE:
         figures = _read_as_rates(found, words)
@@ -193,9 +199,19 @@ def sort(path: Path) -> Sorted:
     code = _code_in_name(path) or ("USD" if "dgs" in words else "")
     if code and "" in found.currencies and subject != FX:
         found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
-    if subject == CURVE and _are_bare_percentages(figures):
-        found.keys["unit"] = "percent"
+    if subject == CURVE and len(bare := _bare_rates(figures)):
+        found.has_bare_rates = True
+        if "dgs" in words or (np.abs(bare) >= 0.25).any():  # no curve has rates of 25% and more
+            found.keys["unit"] = "percent"
     return found
+
+
+def share_units(files: Sequence[Sorted]) -> None:
+    """Files that make up one curve have one unit, though a short rate may be too low to show it."""
+    in_percent = [file for file in files if file.keys.get("unit") == "percent"]
+    for file in (file for file in files if file.has_bare_rates):
+        if any(own.currencies.keys() & file.currencies.keys() for own in in_percent):
+            file.keys["unit"] = "percent"
 
 
 def _look_at_trades(found: Sorted, source: Source) -> None:
@@ -235,8 +251,6 @@ def _read_as_rates(found: Sorted, words: set[str]) -> Figures | None:
     return _read(found, found.keys)
 
 
-def _are_bare_percentages(figures: Figures) -> bool:
-    """No curve has rates of 25% and more."""
+def _bare_rates(figures: Figures) -> Floats:
     is_bare = ~figures.amount.unit.otherwise(figures.units(figures.column)).where(bool)
-    is_a_rate = figures.kinds().where("discount".__ne__)
-    return bool((np.abs(figures.amount.value[is_bare & is_a_rate]) >= 0.25).any())
+    return figures.amount.value[is_bare & figures.kinds().where("discount".__ne__)]

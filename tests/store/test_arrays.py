@@ -1,6 +1,7 @@
 """Our own reading and writing of arrays, against zarr's."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import sweep
 from store.arrays import Array, Layout, data_type_of
 from store.chunks import Chunking, chunk_key
 from store.cube import Cube
+from store.places.faults import DamagedError
 from store.places.location import Location
 from tests.support import DOCUMENT
 
@@ -92,3 +94,10 @@ def test_a_cube_in_another_layout_is_read_by_zarr(cube, client, tmp_path, consol
     assert not other.is_writable
     assert other.axes == Cube(Location.of(cube)).axes
     np.testing.assert_array_equal(other.whole()["basis"], ours.basis)
+
+
+def test_a_cube_with_a_lost_chunk_is_not_whole(cube, tmp_path):
+    shutil.copytree(cube, tmp_path / "c")
+    shutil.rmtree(tmp_path / "c" / "status" / "c")
+    with pytest.raises(DamagedError, match="status"):
+        Cube(Location.of(tmp_path / "c")).whole()

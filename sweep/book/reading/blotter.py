@@ -51,7 +51,8 @@ class Blotter:
         roles = roles_of(sheet.headings, written := written_roles(sheet, source.options))
         if missing := [role for role in NEEDED if role not in roles]:
             known = {position for positions in roles.values() for position in positions}
-            free = next((k for k in range(len(sheet.headings)) if k not in known), 0)
+            others = [k for k in range(len(sheet.headings)) if k not in known]
+            free = next(iter(others or roles.get("harmless", [])), 0)
             cure = line_for(sheet, free, missing[0].removesuffix("_bp"))
             found = listed(each.text for each in sheet.headings)
             what = f"it has no column {listed(missing)}, among {found}; head one so"

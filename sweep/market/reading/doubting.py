@@ -106,6 +106,8 @@ def _entry(text: str, codes: Sequence[str | None], names: Mapping[str, list[str]
             first, last = (date.fromisoformat(day or found[1]) for day in found.groups())
         except ValueError:
             raise RefusalError(f"{shown(text)} has a day that does not exist; correct it") from None
+        if last < first:
+            raise RefusalError(f"{shown(text)} ends before it starts; put the earlier day first")
         entry, rest = _Entry(first=first, last=last), rest[: found.start()]
     elif not rest:
         raise RefusalError(f"an entry is empty; {_EXAMPLE}")

@@ -13,15 +13,19 @@ from engine.model.parameters import PARAMETERS
 from sweep.market import doubts
 from sweep.market.conventions import as_days
 from sweep.market.estimates import Series
-from sweep.market.pairs import exchange_rate, usual_pair
+from sweep.market.pairs import exchange_rate, why_odd
 from sweep.market.reading import checks
 from sweep.market.reading.files import DAYS_BACK, Faults, Files, latest, refuse
 from sweep.messages.problems import RefusalError
-from sweep.messages.words import counted, listed
+from sweep.messages.words import counted, listed, shown
 from sweep.tables.figures import Figures
 from sweep.tables.files.grids import is_frame
 from sweep.tables.guessing.draft import FX, Asked
+from sweep.tables.guessing.pairs import UNITS_OF_A_RATE
+from sweep.tables.headings import heading
 from sweep.tables.labels import Labels
+from sweep.tables.series import usual_pair
+from sweep.tables.spellings import tenor
 
 
 def is_table(given: Any) -> bool:
@@ -57,6 +61,12 @@ class _Found:
 def _of_pair(figures: Figures, is_inverse: Any) -> _Found:
     faults, limits = Faults.of(figures), PARAMETERS["z0"]
     rates = sum(amount.value for amount, _ in figures.sides) / len(figures.sides)
+    units = figures.cells("per")
+    rates = rates / units.each(lambda text: UNITS_OF_A_RATE.get(text or "1", np.nan), float)
+    faults.add(
+        units.where(lambda text: text not in ("", *UNITS_OF_A_RATE)),
+        lambda k: f"the rate is for {shown(units[k])} units; write 1, 10, 100, 1000 or 10000",
+    )
     faults.add(
         figures.amount.unit.where(bool) | (rates < limits.low) | (rates > limits.high),
         lambda k: f"{figures.text(k, figures.column)} is no exchange rate; write one such as 1.09",
@@ -78,6 +88,22 @@ def _of_pair(figures: Figures, is_inverse: Any) -> _Found:
 
 
 def read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list[Prices]:
+    prices = _read_prices(files, given, days, needs_past)
+    for currency, own in enumerate(prices, 1):
+        for price in own.values[np.isfinite(own.values)][-1:].tolist():
+            if note := why_odd(price, files.label(0), files.label(currency)):
+                files.problems.notes.append(note)
+    return prices
+
+
+def _spot_rates(figures: Figures) -> Figures:
+    def is_forward(text: str) -> bool:
+        return (tenor(heading(text).tenor or "") or (0, 0)) >= (0, 7)
+
+    return figures.keeping(~figures.cells("tenor").where(is_forward), "it is a forward")
+
+
+def _read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list[Prices]:
     domestic, *foreign = files.codes
     if not is_table(given):
         return [
@@ -94,7 +120,9 @@ def read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list[
     }
     for entry in files.entries("fx", given):
         for table, figures in files.tables(entry, asked, ("",)):
-            seen += figures.pairs().stated
+            every, figures = figures.pairs().stated, _spot_rates(figures)
+            spots = figures.pairs().stated
+            seen += [pair if pair in spots else f"forwards of {pair}" for pair in every]
             figures = figures.keeping(
                 figures.pairs().where(places.__contains__), "it is no pair of these currencies"
             )

@@ -128,6 +128,7 @@ def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
         labels.find_names(draft)
         labels.find_currency(draft)
         labels.find_terms(draft, kind)
+        labels.note_title(draft)
         if _are_forwards(source):
             relative.add_spots(draft, spots)
         else:

@@ -17,6 +17,7 @@ from sweep.tables.spellings import is_number
 #: These name the credit only if nothing else does.
 LOOSE_NAMES = ("country", "curve", "curvename", "sheetname")
 _STANDARD_COUPONS = {25, 100, 300, 500, 750, 1000}
+_IN_PERCENT = re.compile(r"(?i)(\bin |\()(per ?cent|%)")
 _OF_COUPONS = {"fixed", "running", "leg", "premium", "rate", "spread"}
 
 
@@ -153,6 +154,31 @@ def find_currency(draft: Draft) -> None:
             draft.evidence.append(f"the currency is in the column {column.heading.text}")
         else:
             draft.roles[column.position] = "series", "its cells have currencies too"
+
+
+def note_title(draft: Draft) -> None:
+    """Text above the header is no evidence to read by. But it may show a reading to be wrong."""
+    title, asked, stated = draft.sheet.above, draft.asked, draft.stated
+    says_currency = "currency" in (*stated, *draft.rest) or any(c.party for c in draft.figures)
+    is_assumed = not (says_currency or draft.assigned("currency") or draft.assigned("series"))
+    code = party_in(title, asked.codes)
+    if is_assumed and asked.currency and code in asked.codes and code != asked.currency:
+        draft.notes.append(
+            f"its title says {code}, but its figures are read as {asked.currency}; say which "
+            f'beside file, as in currency = "{code}"'
+        )
+    says_unit = (
+        "unit" in stated
+        or draft.assigned("unit")
+        or any(
+            column.heading.unit or "%" in "".join(draft.sample(column)) for column in draft.figures
+        )
+    )
+    if asked.subject == QUOTES and not says_unit and _IN_PERCENT.search(title):
+        draft.notes.append(
+            "its title says percent, but its spreads are read as bp; say which beside file, as in "
+            'unit = "percent"'
+        )
 
 
 def find_terms(draft: Draft, kind: str) -> None:

@@ -8,10 +8,13 @@ from sweep.tables.guessing.columns import LABELS, Column, is_about_a_figure
 from sweep.tables.guessing.days import assign_days
 from sweep.tables.guessing.draft import Draft
 from sweep.tables.headings import Heading
-from sweep.tables.series import pair_in, party_in
+from sweep.tables.series import pair_in, party_in, usual_pair
 from sweep.tables.spellings import is_date, is_gap, is_number
 
 _OF_A_RATE = {"spot", "fixing", "fx", "exchange"}
+#: Central banks give the price of 100 yen, under one of these headings.
+_OF_UNITS = {"unit", "units", "amount", "nominal", "quantity", "per", "multiplier"}
+UNITS_OF_A_RATE = {str(10**power): 10.0**power for power in range(5)}
 
 
 def fx_score(codes: Collection[str], headings: Sequence[Heading]) -> int:
@@ -42,6 +45,7 @@ def find_rates(draft: Draft) -> None:
     first = draft.columns[0]
     if not days and not first.is_written and any(map(is_date, draft.sample(first))):
         days = None if pair_in(first.heading.text, codes) else first
+    _find_terms(draft)
     is_chosen = "column" in draft.source.options
     free = [c for c in draft.columns if c != days and c.position not in draft.roles]
     free = (
@@ -67,13 +71,26 @@ def find_rates(draft: Draft) -> None:
         or all(c.is_written or not lacks_pairs(codes, [c.heading]) for c in draft.figures)
     )
     if not (draft.figures and has_pairs):
-        example = "".join(codes[1::-1])
+        pair = usual_pair(*codes[:2]) if codes[1:] else "EURUSD"
         raise draft.error(
-            f"it has no rate for {example}, among {listed(h.text for h in draft.sheet.headings)}; "
-            f'head a column so, or say beside file which pair it has, as in pair = "{example}"'
+            f"it has no rate for {pair}, among {listed(h.text for h in draft.sheet.headings)}; "
+            f'head a column so, or say beside file which pair it has, as in pair = "{pair}" for '
+            f"the price of one {pair[:3]} in {pair[3:]}"
         )
     if days:
         assign_days(draft, days)
+
+
+def _find_terms(draft: Draft) -> None:
+    """The columns that say of how many units a rate is, and that it is a forward."""
+    selected = draft.source.options.get("select", {})
+    taken = {*draft.roles, *(k for key in selected for k in draft.sheet.find_all(key))}
+    for column in (c for c in draft.columns if c.position not in taken):
+        may_be_units = not column.is_written and column.heading.key in _OF_UNITS
+        if column.role in ("tenor", "per"):
+            draft.assign(column, column.role)
+        elif may_be_units and draft.is_mostly(column, UNITS_OF_A_RATE.__contains__):
+            draft.assign(column, "per")
 
 
 def _is_of(pair: str, other: str) -> bool:

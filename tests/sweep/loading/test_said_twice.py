@@ -144,24 +144,15 @@ def test_two_values_for_one_thing_are_refused():
         load(BOOK | {"book": {"trades": trades}})
 
 
-@pytest.mark.parametrize(
-    "words",
-    [
-        ("price", "--set", "R0=0.4", "--set", "R0=0.3"),
-        ("plot", "c", "--var", "basis", "--var", "annuity", "--out", "a.png"),
-        ("slice", "c", "--derivative=R0", "--derivative", "r"),
-        ("plan", "s.toml", "--reuse", "a.zarr", "--reuse", "b.zarr"),
-    ],
-)
-def test_an_option_with_two_values_is_refused(cli, words):
-    assert "keep one" in cli(*words, status=2).stderr
-
-
-def test_an_option_may_repeat_its_value(cli):
+def test_of_two_values_of_an_option_the_last_counts_with_a_note(cli):
     cli.file("")
-    later = cli("plan", "s.toml", "--workers", 1, "--workers", 3)
-    assert "on 3 workers" in later.stdout and "the last counts" in later.stderr
-    cli("plan", "s.toml", "--workers", 1, "--workers", 1, "--set", "R0=0.4", "--set", "R0=0.40")
+    later = cli("plan", "s.toml", "--workers", 1, "--workers=3")
+    assert "on 3 workers" in later.stdout and "given 1, 3; the last counts" in later.stderr
+    later = cli("price", "--set", "R0=0.4", "--set", "R0=0.3")
+    assert later.stdout == cli("price", "--set", "R0=0.3").stdout
+    assert "--set R0: it takes one value" in later.stderr
+    same = ("--workers", 1, "--workers", 1, "--set", "R0=0.4", "--set", "R0=0.40")
+    assert "the last counts" not in cli("plan", "s.toml", *same).stderr
 
 
 def typed(*rows, heading="Quote Type"):

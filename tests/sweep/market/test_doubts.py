@@ -113,6 +113,15 @@ def test_trust_reaches_only_what_it_names():
     assert flagged(history(acme=twice, trusted=["BETA", "ACME EUR"]), 0xFF) == [30, 50]
     with pytest.raises(sweep.BadInputError, match=r"trusted.*did you mean ACME"):
         load(history(trusted=["ACEM"]))
+    with pytest.raises(sweep.BadInputError, match="ends before it starts"):
+        load(history(trusted=["ACME 2021-01-26:2021-01-25"]))
+
+
+def test_a_low_rate_in_another_unit_leaps():
+    percent = 0.8 * WALK[2]
+    percent[20] /= 100
+    rates = pd.DataFrame({"Date": DAYS, "5Y Zero Rate (%)": percent})
+    assert flagged(history(domestic_curve=rates), Doubt.LEAP) == [20]
 
 
 def test_the_cube_has_the_flags_and_tables_mark_them(cli, client):

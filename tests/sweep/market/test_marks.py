@@ -231,3 +231,13 @@ def test_a_cube_of_implied_and_fixed_jumps_resumes_and_is_verified(cli, client):
     ):
         with pytest.raises(sweep.BadInputError, match="a different scenario"):
             sweep.run(other | {"cases": cases}, out=path, client=client)
+
+
+def test_the_models_own_foreign_curve_has_a_share_of_the_tolerance():
+    rows = [{"Ccy": "USD", "1Y": 100, "5Y": 200, "10Y": 250}]
+    rows += [{"Ccy": "EUR", "1Y": 80, "5Y": 160, "10Y": 200}]
+    market = {"trade_date": "2021-03-16", "domestic": "USD", "foreign": "EUR", "hazard": "isda"}
+    parameters = {"R0": 0.4, "gamma_z": "implied", "sigma_y": 0.5, "kappa_y": 0, "rho_z_y": 0}
+    document = {"market": market | {"quotes": rows}, "parameters": parameters}
+    found = sweep.evaluate(document | {"axes": {"quote_shift_bp": list(range(200))}})
+    assert (found.status == 1).all()

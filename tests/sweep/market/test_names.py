@@ -74,6 +74,7 @@ def test_a_like_name_is_refused_until_an_alias_states_it(quoted, traded):
         ("ITALY", "Republic of Italy"),
         ("McDonalds Corp", "McDonald's Corporation"),
         ("J.P. Morgan", "JPMorgan"),
+        ("Société Générale", "Societe Generale"),
         ("RURITA", "RURITA CDS USD SR 5Y D14 Corp"),
     ],
 )
@@ -155,3 +156,11 @@ def test_a_trade_keeps_its_tier_when_another_is_chosen():
 def test_quotes_on_a_new_name_do_not_take_the_tier_above():
     scenario = book([SUB, {"Name": "Borduria", "Tier": ""}], {"Issuer": "Borduria", "Tier": "SNR"})
     assert names(scenario) == ["Borduria"]
+
+
+@pytest.mark.parametrize(
+    ("quoted", "traded"), [("Ford Mtr Co", "Ford Motor Company"), ("Acme Bk AG", "Acme Bank AG")]
+)
+def test_a_contraction_in_a_market_of_one_name_gets_a_note(quoted, traded):
+    (note,) = book([quoted], traded, market={"hazard": "isda"}).remarks
+    assert aliases_in(note) == {traded: quoted}

@@ -99,6 +99,22 @@ def test_the_top_has_todays_value_the_worst_cell_and_the_hedge(cli, client):
         ({"axes": {"R0": [0.25, 0.45]}}, "the axis R0 lacks 0.4"),
         ({"axes": {"quote_scale": [2, 3]}}, "the axis quote_scale lacks 1"),
         ({"cases": {"a": {"fx_scale": 0.9}, "base": {"quote_shift_bp": 5}}}, "every case changes"),
+        ({"cases": {"low": {"R0": 0.1}, "high": {"R0": 0.5}}}, "every case changes"),
+        ({"cases": {"low": {"R0": 0.1}, "up": {"quote_scale": 2}}}, "every case changes"),
+        (
+            {
+                "parameters": {"gamma_z": "implied"},
+                "cases": {"low": {"R0": 0.1}, "quoted": {"R0": "market"}},
+            },
+            None,
+        ),
+        (
+            {
+                "parameters": {"R0": 0.4, "gamma_z": "implied", "quote_scale": 2},
+                "cases": {"doubled": {}, "undone": {"quote_scale": 1}},
+            },
+            None,
+        ),
         ({"samples": {"count": 8, "ranges": {"quote_scale": [0.5, 2]}}}, "one draw is not"),
         ({"parameters": {"R0": 0.4, "gamma_z": "implied", "fx_scale": 0.9}}, "fx_scale = 0.9"),
     ],
@@ -112,6 +128,12 @@ def test_the_headline_is_today_or_says_that_the_cube_lacks_it(cli, client, chang
     today = sweep.evaluate(desk(**lean)).value.sum()
     assert (f"Value {today:,.0f} " in top) == (not lacking) == ("lacks today" not in top)
     assert not lacking or lacking in top
+
+
+def test_a_stress_that_gains_is_no_loss(cli, client):
+    document = desk(axes={}, variables=["value"], cases={"today": {}, "same": {"fx_scale": 1}})
+    top, _ = read(cli, run_on(client, cli.folder, document))
+    assert "Worst stress no loss" in top
 
 
 def test_value_at_risk_is_a_loss_and_profit_has_its_causes(cli, client):

@@ -135,3 +135,62 @@ def test_a_percentage_is_exactly_the_spread_that_is_written_in_bp(percent, spell
     rows = [{"Tenor": "5Y", "Spread (%)": spelling.format(percent)}]
     (quoted,) = load({"market": BASE | {"quotes": rows}}).markets.alone.quotes
     assert quoted.domestic.value == float(100 * percent)
+
+
+YEN = {"foreign": "JPY"}
+
+
+@pytest.mark.parametrize(
+    ("text", "market", "price"),
+    [
+        ("Date,Pair,Units,Rate\n2014-10-16,JPYUSD,100,0.917\n", YEN, 0.00917),
+        ("Date,Amount,JPYUSD\n2014-10-16,100,0.917\n", YEN, 0.00917),
+        ("Date,Pair,Tenor,Rate\n2014-10-16,EURUSD,1Y,1.3\n2014-10-16,EURUSD,Spot,1.25\n", {}, 1.25),
+    ],
+)
+def test_an_exchange_rate_is_the_spot_price_of_one_unit(tmp_path, text, market, price):
+    scenario = load(document(tmp_path, "fx", text, market))
+    assert scenario.cells["z0"].item() == pytest.approx(price)
+    assert not any("usually" in note for note in notes(scenario))
+
+
+def test_a_forward_is_no_exchange_rate(tmp_path):
+    with pytest.raises(BadInputError, match="among forwards of EURUSD"):
+        load(document(tmp_path, "fx", "Date,Pair,Tenor,Rate\n2014-10-16,EURUSD,1Y,1.3\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "market", "price"),
+    [
+        ("Date,Close\n2014-10-16,109\n", YEN, 1 / 109),
+        ("Date,JPY,USD,GBP\n2014-10-16,135,1.28,0.8\n", {}, 1.28),
+    ],
+)
+def test_the_pair_in_a_cure_is_the_way_round_that_files_have_it(tmp_path, text, market, price):
+    given = document(tmp_path, "fx", text, market)
+    with pytest.raises(BadInputError) as caught:
+        load(given)
+    assert load(cured(given, "fx", str(caught.value))).cells["z0"].item() == pytest.approx(price)
+
+
+def test_an_exchange_rate_that_is_upside_down_gets_a_note():
+    given = {"market": BASE | YEN | {"quotes": {"5Y": 230}, "fx": {"JPYUSD": 109}}}
+    assert any("1 JPY is read as 109 USD" in note for note in notes(load(given)))
+
+
+@pytest.mark.parametrize(
+    ("title", "spread"), [("Ruritania CDS in EUR", 230), ("Spreads in percent", 11)]
+)
+def test_a_title_that_contradicts_the_reading_gets_a_note(tmp_path, title, spread):
+    given = document(tmp_path, "quotes", f"{title}\n\nTenor,Spread\n5Y,{spread}\n")
+    (note,) = (note for note in notes(load(given)) if "its title says" in note)
+    given["market"]["quotes"] |= {"unit": "bp", "currency": "USD"}
+    assert _LINE.search(note) and not any("title" in note for note in notes(load(given)))
+
+
+def test_series_side_by_side_keep_their_own_titles(tmp_path):
+    text = "RURITA CDS USD SR 5Y D14 Corp,,,RURITA CDS EUR SR 5Y D14 Corp,\n"
+    text += "Date,PX_LAST,,Date,PX_LAST\n10/15/2014,190,,10/16/2014,160\n"
+    text += "10/16/2014,200,,10/17/2014,170\n"
+    (quoted,) = load(document(tmp_path, "quotes", text)).markets.alone.quotes
+    assert (quoted.domestic.value, quoted.foreign.value) == (200, 160)

@@ -257,3 +257,19 @@ def test_moves_that_are_lacking_or_of_a_week_get_a_note():
     assert "BETA in 4, for its USD 10Y." in remarks(rows, 4)
     rows = quote_rows(lambda name, day, code: day in (0, 5))
     assert "counts as one day's: 2026-09-16 to 2026-09-23" in remarks(rows, 1)
+
+
+def test_reuse_sees_a_revised_day_inside_the_window(client, tmp_path):
+    def is_revised(row):
+        return (row["Ticker"], row["Date"]) == ("BETA", DAYS[2])
+
+    old, new = (
+        document(TRADES, {"trade_date": DAYS[5], "quotes": rows}, samples={"history": 5})
+        for rows in (
+            quote_rows(),
+            [row | {"Spread": row["Spread"] + is_revised(row)} for row in quote_rows()],
+        )
+    )
+    before = sweep.run(old, out=tmp_path / "old", client=client)
+    found = sweep.run(new, out=tmp_path / "new", reuse=tmp_path / "old", client=client)
+    assert found.value.equals(sweep.evaluate(new).value) and not found.value.equals(before.value)

@@ -337,7 +337,8 @@ def test_an_upfront_in_another_currency_is_refused():
         with_upfront("USD")
 
 
-@pytest.mark.parametrize(("side", "coupon_bp"), itertools.product(["buy", "sell"], [100, 500]))
+@pytest.mark.parametrize("side", ["buy", "sell"])
+@pytest.mark.parametrize("coupon_bp", [100, 500])
 def test_an_upfront_of_the_wrong_sign_gets_a_note(side, coupon_bp):
     new = trade("A", side=side, coupon_bp=coupon_bp, Trade_Date=str(DAYS[2]))
     fair = [new | {"Upfront": round(explained([new]).value[2].item())}]
@@ -355,3 +356,29 @@ def test_a_revised_day_that_every_cell_looks_back_at_is_solved_afresh(client, tm
     assert found.pnl.equals(sweep.evaluate(revised).pnl)
     with pytest.raises(sweep.BadInputError, match="no cell of it can be reused"):
         sweep.run(revised, out=out, reuse=out, client=client, overrides={"sigma_y": 0.1})
+
+
+def test_what_a_foreign_coupon_gains_from_the_days_exchange_rate_is_no_carry():
+    still = [{"Date": day, "EURUSD": FX[2]} for day in DAYS]
+    moved, unmoved = (
+        explained([trade("E", currency="EUR")], market).isel(trade=0, date=3)
+        for market in ({}, {"fx": still})
+    )
+    assert moved.cash == pytest.approx(-COUPON * FX[3])
+    assert moved.pnl_time == pytest.approx(unmoved.pnl_time)
+
+
+@pytest.mark.parametrize(
+    ("revised", "days"),
+    [({"Upfront": 2e5}, [2]), ({"Trade_Date": DAYS[1]}, [1, 2]), ({"Unwind_Date": DAYS[4]}, [4])],
+)
+def test_reuse_sees_a_revised_life(client, tmp_path, revised, days):
+    life, out = {"Trade_Date": DAYS[2], "Upfront": 1e5, "Unwind_Date": DAYS[5]}, tmp_path / "c"
+    old, new = (
+        document([trade("A"), trade("B", **own)], None, PNL | {"upfront": "paid"})
+        for own in (life, life | revised)
+    )
+    before = sweep.run(old, out=out, client=client).cash.values
+    found = sweep.run(new, out=tmp_path / "new", reuse=out, client=client)
+    assert (found.cash.values != before)[days, 1].all()
+    xarray.testing.assert_equal(found.cash, sweep.evaluate(new).cash)

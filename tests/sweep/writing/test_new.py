@@ -141,3 +141,17 @@ def test_one_file_of_several_curves_has_one_description_to_paste(cli):
     pasted = tomllib.loads("\n".join(each["toml"] for each in read.values()))
     assert pasted["market"]["foreign_curve"]["rates"] == "ois"
     assert sum(key.startswith("foreign_curve") for key in read) == 2
+
+
+def test_the_files_of_one_curve_have_one_unit_though_a_short_rate_is_low(cli):
+    rates = {f"DGS{y}.csv": f"DATE,DGS{y}\n2021-03-01,{r}\n" for y, r in ((1, 0.08), (5, 0.71))}
+    _, path = written(cli, {"a.csv": FILES["a.csv"], **rates})
+    entries = tomllib.loads(path.read_text())["market"]["domestic_curve"]
+    assert [entry["unit"] for entry in entries] == ["percent"] * 2
+
+
+def test_a_central_banks_file_is_taken_for_exchange_rates(cli):
+    files = {"a.csv": FILES["a.csv"], "eurofxref.csv": "Date,USD,JPY\n2021-03-01,1.21,128\n"}
+    _, path = written(cli, files)
+    path.write_text(path.read_text().replace('# pair = "EURUSD"', 'pair = "EURUSD"'))
+    assert load(path).cells["z0"].item() == 1.21

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -49,7 +50,8 @@ def folded(text: str) -> str:
 
 def _words(text: str) -> Iterator[str]:
     """Those of the name alone. Initials make one word, as S.A. makes SA."""
-    text = re.sub("['\u2019]", "", text)
+    letters = unicodedata.normalize("NFKD", re.sub("['\u2019]", "", text))
+    text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))  # no accents
     parts = heading(text)
     if parts.tenor or "cds" in parts.words:  # a vendor's series, whose other words are no name
         words = series_named(text).name.split()
@@ -66,6 +68,12 @@ def _is_a_term(word: str, tier: str, text: str) -> bool:
     own = series_of([word])
     is_of_tier = own.tier or (tier and word in ("non", "preferred", "debt", "tier"))
     return bool(is_of_tier or own.clause or (word.upper() in text and party_in(word, ())))
+
+
+def _is_contraction(short: str, long: str) -> bool:
+    """It keeps a word's first and last letters, and some consonants between them."""
+    has_vowels = bool(re.search("[AEIOU]", short[1:]))
+    return not has_vowels and bool(re.fullmatch(".*".join(map(re.escape, short)), long))
 
 
 def _is_initial(word: str) -> bool:
@@ -130,12 +138,19 @@ class Name:
         is_cut_short = all(long.startswith(short) for short, long in pairs)
         return is_cut_short and min(len(self.key), len(other.key)) >= TELLING
 
+    def _may_be_contracted(self, other: "Name") -> bool:
+        """As vendors shorten names: Ford Mtr Co may be Ford Motor Company."""
+        if len(self.words) != len(other.words) or len(self.words) < 2 or self.forms != other.forms:
+            return False
+        pairs = (sorted(pair, key=len) for pair in zip(self.words, other.words, strict=True))
+        return all(short == long or _is_contraction(short, long) for short, long in pairs)
+
     def contradicts(self, other: "Name") -> bool:
         """Italian Republic may be Italy, and so may a code.
 
         Austria is not Australia, and Ruritania Telecom is not Ruritania.
         """
-        if self.shape != other.shape:
+        if self.shape != other.shape or self._may_be_contracted(other):
             return False
         stems = [{word[:TELLING] for word in name.words} for name in (self, other)]
         lengths = [len(name.words) + len(name.forms) for name in (self, other)]

@@ -10,7 +10,6 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, Ints
 from sweep.input import values
 from sweep.market import conventions
-from sweep.market.pairs import usual_pair
 from sweep.market.reading.curves.points import QUOTE_TERMS, periods
 from sweep.market.reading.files import OTHER_CURRENCY, Faults
 from sweep.messages.problems import RefusalError
@@ -19,7 +18,7 @@ from sweep.tables.figures import Figures
 from sweep.tables.guessing.relative import SPOT, says_points
 from sweep.tables.headings import by_word
 from sweep.tables.labels import Labels
-from sweep.tables.series import pair_among
+from sweep.tables.series import pair_among, usual_pair
 
 #: The keys that only such a table has, beside `spot_days`.
 OPTIONS = ("forwards", "pip")
