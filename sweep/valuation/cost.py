@@ -29,7 +29,7 @@ class _Seconds:
     cell: float
 
 
-_A_BOX, _A_BOOTSTRAP_OF_RATES = 3e-3, 4e-4
+_A_BOX, _A_BOOTSTRAP_OF_RATES = 3e-3, 7e-4
 _ISDA = _Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
 _A_MARCH, _A_COUPLED_FIT = 1e-4, 2e-2
 _SCALED_DAY, _SCALED_LEAF = 5e-3, 6e-6
