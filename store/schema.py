@@ -72,8 +72,9 @@ PNL, CASH, REALISED = "pnl", "cash", "realised_change"
 PNL_PARTS = tuple(
     f"pnl_{part}" for part in ["time", "rates", "fx", "model", "spread", "basis", "trading"]
 )
+PROFIT = (PNL, *PNL_PARTS, CASH)
 #: These have a value in invalid cells too, so that they add up over days with holes.
-BOOKED = (PNL, *PNL_PARTS, CASH, REALISED)
+BOOKED = (*PROFIT, REALISED)
 STATUS = Variable("status", "1", "status of the cell")
 DOUBT = Variable("doubt", "1", "doubts about the market data of the cell")
 #: What `doubt` is where its chunk is not written.

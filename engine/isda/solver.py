@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -248,21 +248,32 @@ class _Pricer:
         return effects | self._hedges(effects) if hedge_names(self.effects) else effects
 
     def _hedges(self, exposures: Mapping[str, Floats]) -> dict[str, Floats]:
-        quotes, by_shift = self.markets.domestic, hedge_names(self.effects)
-        is_quoted = quotes.is_quoted[self.cells[MARKET_ROW].astype(int)]
-        order = np.argsort(quotes.ends[0], kind="stable").tolist()
-        tenors = [k for k in order if quote_shift(quotes.tenors[k]) in by_shift]
-        names = [by_shift[quote_shift(quotes.tenors[k])] for k in tenors]
+        """Return the hedges of each cell, which takes the quotes in the order of its own day.
 
-        def per_notional(contract: int, quote: int) -> Floats:
-            change = self.effects[names[quote]][0]
+        A quote by end date may be longer than one by tenor on one day, and shorter on another.
+        """
+        quotes, by_shift = self.markets.domestic, hedge_names(self.effects)
+        market_row = self.cells[MARKET_ROW].astype(int)
+        is_quoted = quotes.is_quoted[market_row]
+        shifts = enumerate(map(quote_shift, quotes.tenors))
+        names = {tenor: by_shift[shift] for tenor, shift in shifts if shift in by_shift}
+
+        def per_notional(tenors: list[int], contract: int, quote: int) -> Floats:
+            change = self.effects[names[tenors[quote]]][0]
             before, after = self.found.quoted[list(self.pairs[change]), :, tenors[contract]]
             effect = change.effect(self.rows, before, after)[self.which]
             return np.where(is_quoted[..., tenors[contract]], effect, contract == quote)
 
-        return dict(
-            zip(names, hedges([exposures[name] for name in names], per_notional), strict=True)
-        )
+        by_end = np.argsort(quotes.ends, axis=1, kind="stable")
+        orders, order_of_row = np.unique(by_end, axis=0, return_inverse=True)
+        notionals: dict[str, Floats] = dict.fromkeys(names.values(), np.zeros(()))
+        for k, order in enumerate(orders.tolist()):
+            tenors = [tenor for tenor in order if tenor in names]
+            found = hedges([exposures[names[t]] for t in tenors], partial(per_notional, tenors))
+            has_order = order_of_row[market_row] == k
+            for tenor, notional in zip(tenors, found, strict=True):
+                notionals[names[tenor]] = np.where(has_order, notional, notionals[names[tenor]])
+        return notionals
 
     def prices(self) -> Prices:
         cells, (at_home, abroad) = self.cells, self.found.faults

@@ -1,6 +1,7 @@
 """Whether a cube has a day in good order, as a job that runs unattended must know."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -15,7 +16,9 @@ from sweep.market.markets import DATE
 from sweep.market.reading.settings import trade_date_of
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, listed
+from sweep.scenario.doubt import findings_that_matter
 from sweep.scenario.resolved import Scenario
+from sweep.valuation.requirements import Purpose
 
 #: These rest on earlier days' data, and not on the day's own.
 _OF_THE_PAST = Doubt.ESTIMATE | Doubt.UNMOVED
@@ -73,9 +76,29 @@ def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
             f"{day}: {counted(count, f'{kind.word} cell')}{f' on {labels}' if labels else ''}: "
             f"{text}"
         )
-    own = [
-        each
-        for each in doubts.within(scenario.findings, np.array([day.toordinal()]))
-        if each.kind & flags & ~_OF_THE_PAST
+    yield from (f"{day}: {line}" for line in _doubts(scenario, day, Doubt(flags)))
+
+
+def _doubts(scenario: Scenario, day: date, flags: Doubt) -> Iterator[str]:
+    """Describe the doubts about the data of that day, and of the day that its profit starts from.
+
+    `flags` are all that its cells have.
+    """
+    is_that_day = scenario.places.ordinal == day.toordinal()
+    days = [
+        replace(read, matters=read.matters & is_that_day)
+        for read in scenario.requirements.on(Purpose.VALUE, Purpose.START)
     ]
-    yield from (f"{day}: {note}" for note in doubts.notes(own))
+    findings = [
+        finding
+        for finding in findings_that_matter(scenario, days)
+        if finding.kind & flags
+        and (finding.kind != Doubt.RENAMED or day.toordinal() in finding.days)
+    ]
+    yield from doubts.notes(findings)
+    foreseen = int(np.bitwise_or.reduce(np.where(is_that_day, scenario.doubt, 0), axis=None))
+    if found_in_solve := flags & ~Doubt(foreseen) & ~_OF_THE_PAST:
+        yield (
+            "the day before has no fit, so a profit starts from an earlier day, whose data is in "
+            f"doubt ({found_in_solve.word}); correct the quotes of those days"
+        )

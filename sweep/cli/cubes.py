@@ -25,7 +25,7 @@ def info(
     """Show a cube's axes, cells by status, and provenance."""
     from sweep.scenario.record import recorded
 
-    cube = options.cube_at(path)
+    cube = options.cube_at(path, with_all_notes=True)
     scenario = recorded(cube)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
     method = asdict(scenario.method)

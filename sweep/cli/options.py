@@ -145,13 +145,21 @@ def reused(path: str | None) -> "Location | None":
     return None if path is None else Location.of(path)
 
 
-def cube_at(path: str) -> "Cube":
+def cube_at(path: str, with_all_notes: bool = False) -> "Cube":
+    """Open a cube, and repeat its notes if they bear on every cell.
+
+    Those of a book or a history are about some trades or days. They are said by the run, by `info`
+    and in the report, and a table marks the cells that they concern.
+    """
     from store.cube import Cube
     from store.places.location import Location
     from sweep.scenario.record import recorded
 
     cube = Cube(Location.of(path))
-    _noted(recorded(cube))
+    scenario = recorded(cube)
+    has_many_markets = scenario.markets is not None and scenario.markets.size > 1
+    if with_all_notes or not (scenario.has_book or has_many_markets):
+        _noted(scenario)
     return cube
 
 

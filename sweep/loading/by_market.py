@@ -17,16 +17,15 @@ from engine.model.parameters import (
     parameter,
     split_address,
 )
-from store.schema import Coordinate
+from store.schema import Coordinate, Doubt
 from sweep.book import terms as book
 from sweep.loading.checking import reach
 from sweep.loading.draft import Draft
-from sweep.market.markets import DATE, NAME, Markets, daily
+from sweep.market.markets import DATE, NAME, Markets, daily, daily_doubt
 from sweep.market.reading.gather import Gathered
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.dimensions import CASE, parameter_along
-from sweep.valuation.defaults import of_name
-from sweep.valuation.keys import is_daily
+from sweep.valuation.keys import is_daily, of_name
 
 #: In the place of a value of `z0`: the market's.
 _FX = "fx"
@@ -59,6 +58,8 @@ class _Varying:
     is_by_case: bool
     found: Gathered
     units: _Units
+    #: The places of the names that may default.
+    defaulters: Sequence[int]
 
     @cached_property
     def words(self) -> set[str]:
@@ -93,6 +94,11 @@ class _Varying:
     def dimensions(self) -> tuple[str, ...]:
         return tuple(dimension for dimension, is_spanned in self._spans.items() if is_spanned)
 
+    def of_one_name(self, place: int) -> "_Varying":
+        """Return it as it would be if every trade were on this name."""
+        names = np.full_like(self.units.names, place)
+        return replace(self, units=replace(self.units, names=names))
+
     def on_each_day(self, value: Value, names: Ints, currencies: Ints) -> tuple[Floats, Bools]:
         """[day, market]: its number, or NaN, and whether that rests on doubtful data."""
         found, shape = self.found, (len(self.found.markets.days), len(names))
@@ -106,7 +112,9 @@ class _Varying:
         elif value == MARKET:
             lowest, highest = found.stated_recoveries[:, :, names]
             stated = np.nan_to_num(lowest, nan=found.quote_recovery)
-            numbers = np.where(lowest < highest, np.nan, stated)
+            # A payout needs no fit, so nothing else would tell that its day has no quotes.
+            is_unknown = np.isin(names, self.defaulters) & ~found.markets.is_quoted[:, names, 0]
+            numbers = np.where((lowest < highest) | is_unknown, np.nan, stated)
         else:
             numbers = np.full(shape, np.nan if value == IMPLIED else float(value))
         return numbers, np.zeros(shape, bool)
@@ -210,40 +218,60 @@ def _varying(
     by_case = [
         [case[name]] * len(by_name) if name in case else by_name for case in draft.cases.values()
     ]
-    return _Varying(name, by_case if is_by_case else [by_name], is_by_case, found, units)
+    given = by_case if is_by_case else [by_name]
+    return _Varying(name, given, is_by_case, found, units, defaulters(draft))
+
+
+def defaulters(draft: Draft) -> list[int]:
+    """Return the places of the names that default in some cell."""
+    defaults = (name for name in draft.given() if name.endswith(f".{DEFAULTS_NOW}"))
+    return sorted({k for name in defaults for k in draft.addresses.reach_of(name).names or ()})
 
 
 def _add_for_defaulters(varying: _Varying, draft: Draft) -> None:
     """Any trade may need the jump of a name that defaults, and so its parameters."""
-    reaches = (draft.addresses.reach_of(n) for n in draft.given() if n.endswith(f".{DEFAULTS_NOW}"))
-    for place in (
-        sorted({k for own in reaches for k in own.names or ()}) if varying.is_by_unit else ()
-    ):
-        units = replace(varying.units, names=0 * varying.units.names + place)
-        values, _ = replace(varying, units=units).arrays()
+    for place in varying.defaulters if varying.is_by_unit else ():
+        values, is_doubtful = varying.of_one_name(place).arrays()
+        name = of_name(varying.name, place)
         meaning = f"{varying.name} of {varying.found.markets.names[place]}, for its default"
-        draft.coordinates.append(
-            Coordinate(of_name(varying.name, place), varying.dimensions, values, "1", meaning)
-        )
+        draft.coordinates.append(Coordinate(name, varying.dimensions, values, "1", meaning))
+        if is_doubtful.any():
+            doubts = Coordinate(name, varying.dimensions, is_doubtful, "1", name)
+            draft.doubtful_estimates.append(doubts)
 
 
 def _with_daily(history: Markets, varying: _Varying, draft: Draft) -> Markets:
-    """With the parameter's value from the market on every day. A coordinate says who takes it."""
+    """Add the parameter's value from the market on every day, for each name that needs it."""
     (word,), past = varying.words, replace(varying, found=varying.found.looking_back())
-    values = np.zeros((len(history.days), len(history.names), len(history.codes)))
-    markets = np.unique(np.column_stack([varying.units.names, varying.units.currencies]), axis=0)
-    is_worded = (np.array(varying.given, object) == word).any(axis=0)
-    names, currencies = markets[is_worded[markets[:, 0]]].T
+    is_needed = np.zeros((len(history.names), len(history.codes)), bool)
+    is_needed[varying.units.names, varying.units.currencies] = True
+    if varying.is_by_unit:
+        is_needed[np.ix_(np.array(varying.defaulters, int), varying.units.currencies)] = True
+    is_needed &= (np.array(varying.given, object) == word).any(axis=0)[:, None]
+
+    values, doubts = np.zeros((2, len(history.days), *is_needed.shape))
+    names, currencies = is_needed.nonzero()
     if len(names):
-        values[:, names, currencies] = past.on_each_day(word, names, currencies)[0]
+        values[:, names, currencies], is_doubtful = past.on_each_day(word, names, currencies)
+        doubts[:, names, currencies] = np.where(is_doubtful, Doubt.ESTIMATE, 0)
+    _add_daily_flags(varying, word, draft)
+    history = history.having(daily(varying.name), values)
+    return history.having(daily_doubt(varying.name), doubts) if doubts.any() else history
+
+
+def _add_daily_flags(varying: _Varying, word: str, draft: Draft) -> None:
+    """Unless all cells take a parameter from the market, a coordinate says which do."""
     takes = [[float(value == word) for value in by_name] for by_name in varying.given]
-    if not np.all(takes):
-        flags = replace(varying, given=takes)
-        meaning = f"1 where {varying.name} comes from the market"
-        draft.coordinates.append(
-            Coordinate(is_daily(varying.name), flags.dimensions, flags.arrays()[0], "1", meaning)
-        )
-    return history.having(daily(varying.name), values)
+    if np.all(takes):
+        return
+    flags = replace(varying, given=takes)
+    owners = {varying.name: flags}
+    for place in varying.defaulters if flags.is_by_unit else ():
+        owners[of_name(varying.name, place)] = flags.of_one_name(place)
+    for name, own in owners.items():
+        meaning = f"1 where {name} comes from the market"
+        values, _ = own.arrays()
+        draft.coordinates.append(Coordinate(is_daily(name), own.dimensions, values, "1", meaning))
 
 
 def _settle(varying: _Varying, draft: Draft) -> None:

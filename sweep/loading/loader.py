@@ -1,10 +1,12 @@
 """Read a scenario file, or a mapping of the same shape, and apply overrides to it."""
 
+import itertools
 import json
 import math
 import os
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from engine.model.parameters import (
     ALIASES,
     DEFAULTS,
     DEFAULTS_NOW,
+    HISTORICAL,
     PARAMETERS,
     Value,
     parameter,
@@ -31,11 +34,13 @@ from sweep.loading.checking.reach import replaced_shocks
 from sweep.loading.draft import TABLES, Draft
 from sweep.loading.overrides import CHOOSERS
 from sweep.loading.sampling.designs import read_samples
+from sweep.market import doubts
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
 from sweep.scenario import variables
 from sweep.scenario.addresses import case_of_today
 from sweep.scenario.dimensions import CASE, case_axis, parameter_axis
+from sweep.scenario.doubt import findings_that_matter
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.validity import any_valid, correlation_names
 from sweep.tables.files.grids import is_frame
@@ -93,8 +98,12 @@ def _checked(
         draft.problems.notes.append(f"{Path(name).name} sets nothing, so the defaults are priced")
     scenario = _resolve(draft, text, folder)
     _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
-    if notes := [*choices.notes(scenario, draft), *past.notes(scenario)]:
-        return scenario.noting(notes)
+    if scenario.findings:
+        findings = findings_that_matter(scenario, scenario.requirements.days)
+        scenario = replace(scenario, findings=findings)
+    notes = doubts.notes(scenario.findings), choices.notes(scenario, draft), past.notes(scenario)
+    if remarks := list(itertools.chain(*notes)):
+        return scenario.noting(remarks)
     return scenario
 
 
@@ -167,6 +176,7 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
         findings=draft.findings,
         today_case=today_case,
         market_recovery=draft.market_recovery,
+        estimated=tuple(name for name, values in given.items() if HISTORICAL in values),
         doubtful_estimates=draft.doubtful_estimates,
     )
     has_no_market = "market" in draft.document and found is None  # which has been said

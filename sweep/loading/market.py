@@ -1,6 +1,7 @@
 """Read the market of a scenario, and the book that is priced on it."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Ints
+from engine.model.arrays import Floats
 from engine.model.parameters import HISTORICAL, IMPLIED
 from store.schema import DATES, PNL, Axis, Coordinate, Doubt
 from sweep.book import terms as book
@@ -19,7 +20,8 @@ from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
 from sweep.loading.sampling import history
 from sweep.market import doubts
-from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.conventions import as_days
+from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.market.reading.gather import Gathered, Needs, gather
 from sweep.market.reading.settings import ALL, require_contracts, settings_of
 from sweep.messages.problems import Problems
@@ -60,18 +62,17 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
     reach.check_remarks(draft, _reach(found))
     markets = by_market.resolve(found, draft)
     marks.require_foreign_quotes(markets, draft)
-    looked_at = [found.days]
+    markets = _with_holes_of_defaulters(markets, found, draft)
     if draft.design.get("design") == HISTORY:
-        looked_at.append(history.add_samples(draft, markets, found.has_dates))
-    if past := markets.history:
-        looked_at.append(past.ordinals[np.maximum(past.place_of(found.days) - 1, 0)])
+        history.add_samples(draft, markets, found.has_dates)
     if not has_book:
         require_contracts(markets, given, draft.problems)
     draft.readings = {**found.readings, **draft.readings}
-    draft.findings = _findings(found, draft, np.concatenate(looked_at))
+    draft.findings = _findings(found, draft)
+    markets = _with_doubts(markets, draft)
     if "R0" in draft.axes:
         draft.market_recovery = _only_recovery(found)
-    draft.problems.notes += (*marks.doubts(found, draft), *doubts.notes(draft.findings))
+    draft.problems.notes += (*found.notes_on_names(), *marks.doubts(found, draft))
     axes = []
     if found.has_dates:
         axes.append(Axis(DATE, tuple(day.isoformat() for day in markets.days), DATES, DATE))
@@ -127,10 +128,14 @@ def _since(markets: Markets) -> date:
     """The earliest day that a profit on the first day may start from."""
     if (past := markets.history) is None:
         return markets.days[0]
-    today, last_whole = past.place_of(markets.ordinals[0]), earlier.last_whole_days(past)
-    before = last_whole[max(int(today) - 1, 0)]
-    is_to_come = last_whole[-1] >= today
-    return past.days[int(before[is_to_come & (before >= 0)].min(initial=max(int(today) - 1, 0)))]
+    today = int(past.place_of(markets.ordinals[0]))
+    has_market = earlier.has_domestic_market(past)
+    has_quotes = np.concatenate([has_market, has_market & past.is_quoted], axis=-1)
+    is_to_come = has_quotes[today:].any(axis=0)
+    days = np.arange(today).reshape(-1, 1, 1)
+    last_quoted = np.where(has_quotes[:today], days, -1).max(axis=0, initial=-1)
+    starts = last_quoted[is_to_come & (last_quoted >= 0)]
+    return past.days[int(starts.min(initial=max(today - 1, 0)))]
 
 
 def _against(found: Gathered, draft: Draft) -> Against:
@@ -146,6 +151,7 @@ def _against(found: Gathered, draft: Draft) -> Against:
         by_name=found.has_names,
         leaves_out_others=NAME in draft.overrides,
         has_dates=found.has_dates,
+        is_past=found.has_later_days or DATE in draft.overrides,
         others=found.unchosen,
     )
 
@@ -187,8 +193,8 @@ def _only_recovery(found: Gathered) -> float | None:
     return None if distinct[1:] else distinct[0]
 
 
-def _findings(found: Gathered, draft: Draft, days: Ints) -> list[doubts.Finding]:
-    """Those of the scenario's own names, on the days that it looks at."""
+def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
+    """Return the findings about data that the scenario uses, on all days of its markets."""
     names = {"", *found.markets.names}
 
     def counts(finding: doubts.Finding) -> bool:
@@ -198,4 +204,44 @@ def _findings(found: Gathered, draft: Draft, days: Ints) -> list[doubts.Finding]
             return False
         return finding.series.name in names
 
+    days = (found.markets.history or found.markets).ordinals
     return doubts.within(filter(counts, found.findings), days) if found.findings else []
+
+
+def _having(markets: Markets, arrays: Mapping[str, Floats]) -> Markets:
+    """Add arrays to the markets that cells are valued on, which are the history if there is one."""
+    valued_on = markets.history or markets
+    for name, values in arrays.items():
+        valued_on = valued_on.having(name, values)
+    return replace(markets, history=valued_on) if markets.history else valued_on
+
+
+def _with_doubts(markets: Markets, draft: Draft) -> Markets:
+    if not (draft.findings or draft.doubtful_estimates):
+        return markets
+    return _having(markets, doubts.as_flags(draft.findings, markets.history or markets))
+
+
+def _with_holes_of_defaulters(markets: Markets, found: Gathered, draft: Draft) -> Markets:
+    """Mark the days on which a name that may default lacks the quotes that imply its jump."""
+    if not (defaulters := by_market.defaulters(draft)) or not draft.implies_jump:
+        return markets
+    valued_on = markets.history or markets
+    holes = np.zeros(valued_on.is_quoted.shape)
+    for name in defaulters:
+        holes[:, name] = found.holes(name, valued_on.ordinals)
+        has_no_jump = ~valued_on.is_quoted[:, name] & (holes[:, name] == 0)
+        is_quoted_later = has_no_jump.any(axis=0) & valued_on.is_quoted[:, name].any(axis=0)
+        for currency in np.flatnonzero(is_quoted_later).tolist():
+            code, days = (
+                markets.label(currency),
+                as_days(valued_on.ordinals[has_no_jump[:, currency]]),
+            )
+            draft.problems.notes.append(
+                f"{markets.names[name]} has no {code} quotes in the year to {listed(days, 3)}, "
+                f"so its default does not devalue {code} then; add them, or give its gamma_z"
+            )
+    if not holes.any():
+        return markets
+    # A cube keeps a single market without its arrays.
+    return replace(_having(markets, {HOLE: holes}), alone=None)

@@ -101,6 +101,7 @@ def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
             market.first_day,
             vars(extras),
             market.leaves_out_others,
+            market.is_past,
             [*market.credits],
         )
         axis, terms, reading, draft.trade_columns = remembered(read, asked, folder, problems)

@@ -13,6 +13,7 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, Ints
 from store.schema import Doubt
 from sweep.market.conventions import as_days
+from sweep.market.markets import QUOTE_DOUBT, RATE_DOUBT, Markets
 from sweep.messages.words import counted, listed
 
 QUOTES, CURVE, FX = "quotes", "curve", "fx"
@@ -24,6 +25,12 @@ LOWEST_JUMP, HIGHEST_JUMP = -0.9, 0.5
 OF_SERIES = (Doubt.LEAP, Doubt.STANDS_STILL)
 #: A leap that is undone within so many figures is one mistake, and not two.
 _SPIKE = 5
+#: A leap by this factor is taken for a slip of the unit. It is in doubt until it is undone, and
+#: for so many figures at most.
+_SLIP, _SLIP_DAYS = 5, 10
+#: A quote also stands still once it has not changed on so many days running, while that of
+#: another currency has moved by this share in all.
+_UNCHANGED_DAYS, _MOVE_BESIDE = 2, 0.05
 #: From figures, those before them, and how much further than in a day they may move.
 IsFar = Callable[[Floats, Floats, Floats], Bools]
 
@@ -53,6 +60,8 @@ class Finding:
     days: Ints
     #: What was seen, in words that follow the series.
     detail: str
+    #: Whether, if it is right at all, it is likely to be right on later days too.
+    is_lasting: bool = False
 
     def to_json(self) -> dict[str, Any]:
         first, last = (date.fromordinal(day).isoformat() for day in self.days[[0, -1]].tolist())
@@ -106,16 +115,24 @@ def leaps(
         # Figures that are weeks apart may differ by more.
         slack = np.sqrt(np.maximum((days[day] - days[previous[day, column]]) / 7, 1))
         is_leap = is_far(values[day, column], before[day, column], slack)
-    levels: dict[int, tuple[int, Floats]] = {}
+    #: For each series, the day on which it came back from its last leap.
+    returns: dict[int, int | None] = {}
     for k, own in zip(day[is_leap].tolist(), column[is_leap].tolist(), strict=True):
-        since, level = levels.pop(own, (k, before[k, own : own + 1]))
-        is_recent = np.isfinite(values[since:k, own]).sum() <= _SPIKE
-        if is_recent and not is_far(values[k, own : own + 1], level, np.ones(1)).item():
+        if returns.get(own) == k:
             continue
-        levels[own] = k, before[k, own : own + 1]
-        moved = f"from {before[k, own] / unit:.5g} to {values[k, own] / unit:.5g}"
+        old, new = before[k, own], values[k, own]
+        is_slip = max(abs(old), abs(new)) >= _SLIP * min(abs(old), abs(new))
+        watched = k + np.flatnonzero(np.isfinite(values[k:, own]))
+        watched = watched[: 1 + (_SLIP_DAYS if is_slip else _SPIKE)]
+        with np.errstate(all="ignore"):
+            back = watched[1:][~is_far(values[watched[1:], own], np.array([old]), np.ones(1))]
+        returns[own] = int(back[0]) if len(back) else None
+        in_doubt = watched[: _SLIP_DAYS if is_slip else 1]
+        if len(back):
+            in_doubt = in_doubt[in_doubt < back[0]]
+        moved = f"from {old / unit:.5g} to {new / unit:.5g}"
         when = date.fromordinal(int(days[k]))
-        yield Finding(Doubt.LEAP, series(own), days[k : k + 1], f"on {when}, {moved}")
+        yield Finding(Doubt.LEAP, series(own), days[in_doubt], f"on {when}, {moved}")
 
 
 def standstills(
@@ -141,7 +158,41 @@ def standstills(
             if len(own):
                 span = " to ".join(map(str, as_days(days[[first, run[-1]]])))
                 detail = f"from {span}, {counted(int(lengths[run[-1], column]), 'day')}"
-                yield Finding(Doubt.STANDS_STILL, series(column), days[own], detail)
+                yield Finding(
+                    Doubt.STANDS_STILL, series(column), days[own], detail, is_lasting=True
+                )
+
+
+def lags(
+    days: Ints, values: Floats, beside: Floats, code: str, series: Callable[[int], Series]
+) -> Iterator[Finding]:
+    """Find quotes [day, series] that stand still while the spreads `beside` them move.
+
+    Those are of the same name and tenor, in the currency `code`. The day on which a quote moves
+    again is in doubt too, since its change is that of all those days.
+    """
+    is_known = ~np.isnan(values)
+    is_new = is_known & (values != _before(values, _previous(values)))
+    since = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
+    count = is_known.cumsum(axis=0)
+    is_resting = is_known & (count - np.take_along_axis(count, since, axis=0) >= _UNCHANGED_DAYS)
+    if not is_resting.any():
+        return
+    latest = np.where(np.isnan(beside), _before(beside, _previous(beside)), beside)
+    with np.errstate(all="ignore"):
+        moves = latest / np.take_along_axis(latest, since, axis=0) - 1
+    is_behind = is_resting & (np.abs(moves) >= _MOVE_BESIDE - 1e-12)
+    for column in np.flatnonzero(is_behind.any(axis=0)).tolist():
+        behind = np.flatnonzero(is_behind[:, column])
+        for first in behind[np.unique(since[behind, column], return_index=True)[1]].tolist():
+            quoted = first + np.flatnonzero(is_known[first:, column])
+            resting = quoted[since[quoted, column] == since[first, column]]
+            span = " to ".join(map(str, as_days(days[[since[first, column], resting[-1]]])))
+            largest = moves[resting[np.abs(moves[resting, column]).argmax()], column]
+            detail = f"from {span}, while its {code} quote moved by {largest:+.0%}"
+            yield Finding(
+                Doubt.STANDS_STILL, series(column), days[quoted[: len(resting) + 1]], detail
+            )
 
 
 def wild_jumps(
@@ -205,9 +256,23 @@ def within(findings: Iterable[Finding], days: Ints) -> list[Finding]:
     return left
 
 
+def as_flags(findings: Iterable[Finding], markets: Markets) -> dict[str, Floats]:
+    """Return the findings as the arrays of flags that `Markets` keep."""
+    place_of_name = {name: place for place, name in enumerate(markets.names)}
+    quotes = np.zeros(markets.is_quoted.shape, np.uint8)
+    rates = np.zeros((len(markets.days), len(markets.codes)), np.uint8)
+    for finding in findings:
+        series, days = finding.series, np.isin(markets.ordinals, finding.days)
+        if series.subject == QUOTES:
+            quotes[days, place_of_name[series.name], series.currency] |= np.uint8(finding.kind)
+        else:
+            rates[days, series.currency] |= np.uint8(finding.kind)
+    return {QUOTE_DOUBT: quotes.astype(float), RATE_DOUBT: rates.astype(float)}
+
+
 _SAID = {
     Doubt.LEAP: "these figures leap, and may be mistyped or in another unit",
-    Doubt.STANDS_STILL: f"these did not move for {STILL_DAYS} days or more, and seem stale",
+    Doubt.STANDS_STILL: "these did not move, and seem stale",
     Doubt.CARRIED: "these figures are missing, and are carried from another day",
     Doubt.RENAMED: "these names seem to go on under another ticker",
     Doubt.WILD_JUMP: (
@@ -234,6 +299,8 @@ def notes(findings: Sequence[Finding]) -> Iterator[str]:
             texts.append(f"and {len(own) - len(texts):,} more, which `sweep market` lists")
         cure = _JOIN if kind == Doubt.RENAMED else "correct the data"
         entry = json.dumps(_trusting(own[0]), ensure_ascii=False)
+        if kind in OF_SERIES:
+            cure += " or leave it out with [market] ignored"
         yield (
             f"{_SAID[kind]}: {'; '.join(texts)}. Their cells are marked in doubt; {cure}, or if it "
             f"is right, say so in [market], as in trusted = [{entry}]"
@@ -244,5 +311,5 @@ def _trusting(finding: Finding) -> str:
     """The entry that clears it, and no more than that."""
     series = finding.series
     days = ":".join(dict.fromkeys(map(str, as_days(finding.days[[0, -1]]))))
-    is_lasting = finding.kind in (Doubt.STANDS_STILL, Doubt.RENAMED)
+    is_lasting = finding.is_lasting or finding.kind == Doubt.RENAMED
     return f"{series.code if series.subject == FX else series}{'' if is_lasting else f' {days}'}"

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Floats, Ints
+from engine.model.arrays import Bools, Floats, Ints
 from engine.model.market import Mark
 from engine.model.moving.rows import Quotes
 from store.schema import Coordinate
@@ -25,6 +25,7 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted
 
 DATE, NAME, _HISTORY = "date", "name", "history"
+QUOTE_DOUBT, RATE_DOUBT, HOLE = "quote_doubt", "rate_doubt", "hole"
 _OF_QUOTES, _OF_CURVES = (DATE, NAME, "currency", "tenor"), (DATE, "currency", "point", "term")
 #: Each array's dimensions and meaning. All are floats, and NaN where there is nothing.
 ARRAYS = {
@@ -34,6 +35,10 @@ ARRAYS = {
     "quote_fault": (_OF_QUOTES[:3], "place among the reasons why quotes cannot be used"),
     "curve": (_OF_CURVES, "figure, months, days, ordinal of the end or 0, and 1 for a deposit"),
     "curve_fault": (_OF_CURVES[:2], "place among the reasons why there is no curve"),
+    # These are there only if they are not 0 throughout.
+    QUOTE_DOUBT: (_OF_QUOTES[:3], "doubts about the quotes"),
+    RATE_DOUBT: (_OF_CURVES[:2], "doubts about the curve and the exchange rate"),
+    HOLE: (_OF_QUOTES[:3], "1 where a name that may default lacks quotes that it usually has"),
     # Only a history has these.
     "zero_quote": ((*_OF_CURVES[:3], "of_quote"), "zero rate, months, days and compounding"),
     "fx": (_OF_CURVES[:2], "price of the currency"),
@@ -43,6 +48,11 @@ ARRAYS = {
 def daily(parameter: str) -> str:
     """The array of a history that has a parameter which comes from the market."""
     return f"daily_{parameter}"
+
+
+def daily_doubt(parameter: str) -> str:
+    """The array of a history that has the doubts about an estimated parameter."""
+    return daily(f"doubt_about_{parameter}")
 
 
 def _described(array: str) -> tuple[tuple[str, ...], str]:
@@ -109,6 +119,11 @@ class Markets:
     @cached_property
     def ordinals(self) -> Ints:
         return np.array([day.toordinal() for day in self.days])
+
+    @cached_property
+    def is_quoted(self) -> Bools:
+        """Where a name has any quote that can be used [day, name, currency]."""
+        return np.asarray(np.isfinite(self.array("quote")).any(axis=-1))
 
     def place_of(self, ordinals: Any) -> Ints:
         return np.asarray(np.searchsorted(self.ordinals, ordinals))

@@ -24,6 +24,7 @@ from sweep.errors import BadInputError, RunError
 from sweep.messages.words import listed, shown
 from sweep.running.earlier import reuse as reusing
 from sweep.running.earlier.existing import (
+    changed_coordinates,
     dropped,
     existing,
     other_numerics,
@@ -153,6 +154,9 @@ def _run(
         chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
         plan, note = _as_begun(plan, cube)
         older = other_numerics(plan.scenario, cube)
+        if not older and (changed := changed_coordinates(scenario, cube)):
+            cure = "--overwrite" if scenario.method.interpolate else f"--reuse {location.name}"
+            tell(f"{location.name}: its trades differ in {listed(changed)}; to update, add {cure}")
         if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
             if older:
                 note = f"{older}. It is returned as it is; overwrite it to price it anew"

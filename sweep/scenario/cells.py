@@ -24,8 +24,7 @@ from engine.model.recipe import Recipe, Table
 from sweep.market.markets import daily
 from sweep.scenario.addresses import is_scale, unset
 from sweep.scenario.dimensions import CASE
-from sweep.valuation.defaults import of_name
-from sweep.valuation.keys import is_daily
+from sweep.valuation.keys import is_daily, of_name
 from sweep.valuation.plain import FROM_MARKET
 
 if TYPE_CHECKING:
@@ -91,28 +90,34 @@ def _of_defaulters(
         own = {
             each.name.removesuffix(suffix): scenario.spread(each.dimensions, each.values)
             for each in scenario.coordinates
-            if each.name.endswith(suffix)
+            if each.name.endswith(suffix) and declared(each.name.removesuffix(suffix))
         }
         if "gamma_z" in own:
             own["gamma_z"], its_implied["gamma_z"] = _without_gaps(own["gamma_z"])
-        values, _ = _resolved(
+        values, weights = _resolved(
             scenario, {**given, **own}, its_implied, scenario.spread([], np.array(place))
         )
         values[IS_IMPLIED] = values[IS_IMPLIED] + scenario.spread([], np.zeros(1))
         found |= {of_name(name, place): values[name] for name in {*own, *addressed, IS_IMPLIED}}
+        flags = _daily_flags(scenario, weights, suffix)
+        found |= {
+            key: flag for key, flag in flags.items() if key.removeprefix(is_daily("")) in found
+        }
     return found
 
 
-def _daily_flags(scenario: "Scenario", weights: Mapping[str, Floats]) -> dict[str, Floats]:
-    history, found = scenario.markets and scenario.markets.history, {}
+def _daily_flags(
+    scenario: "Scenario", weights: Mapping[str, Floats], suffix: str = ""
+) -> dict[str, Floats]:
+    """Return 1 where a parameter comes from the market. A `suffix` asks for a name in default."""
+    history, flags = scenario.markets and scenario.markets.history, {}
     stated = {each.name: each for each in scenario.coordinates}
     for name in (name for name in FROM_MARKET if history and daily(name) in history.stored):
-        own = stated.get(is_daily(name))
-        flag = (
-            scenario.spread(own.dimensions, own.values) if own else scenario.spread([], np.ones(1))
-        )
-        found[is_daily(name)] = flag * weights.get(name, 1.0)
-    return found
+        flag = scenario.spread([], np.ones(1))
+        if own := stated.get(is_daily(name + suffix), stated.get(is_daily(name))):
+            flag = scenario.spread(own.dimensions, own.values)
+        flags[is_daily(name + suffix)] = flag * weights.get(name, 1.0)
+    return flags
 
 
 def _weight_if_unset(scenario: "Scenario", name: str, values: Mapping[str, Floats]) -> Floats:

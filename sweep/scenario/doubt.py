@@ -1,76 +1,87 @@
 """From what is doubtful in the market data to the cells that rest on it."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.model.arrays import Ints
-from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED
-from store.schema import BOOKED, Doubt
-from sweep.market.doubts import CURVE, FX, QUOTES
-from sweep.market.markets import Markets
-from sweep.valuation.defaults import defaulters, of_name
-from sweep.valuation.keys import MOVE
+from engine.model.arrays import Bools
+from engine.model.parameters import IS_FOREIGN
+from store.schema import Doubt
+from sweep.market.doubts import QUOTES, Finding
+from sweep.market.markets import QUOTE_DOUBT
+from sweep.valuation.defaults import reads_jump
+from sweep.valuation.earlier import NO_DAY
+from sweep.valuation.keys import markets_of
+from sweep.valuation.requirements import Day, Flags, Purpose, doubt_on
 
 if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
 
 
-#: These spoil the profit of the next day too.
-_OF_THE_DAY_BEFORE = np.uint8(Doubt.LEAP | Doubt.WILD_JUMP)
-Flags = NDArray[np.uint8]
-
-
-def _by_subject(scenario: "Scenario", markets: Markets) -> dict[str, Flags]:
-    """[day, currency, name]"""
-    names, shape = (
-        {name: k for k, name in enumerate(markets.names)},
-        (len(markets.days), len(markets.codes)),
-    )
-    flags = {QUOTES: np.zeros((*shape, len(names)), np.uint8)}
-    flags |= {subject: np.zeros((*shape, 1), np.uint8) for subject in (CURVE, FX)}
-    for finding in scenario.findings:
-        series = finding.series
-        name = names[series.name] if series.subject == QUOTES else 0
-        on = np.isin(markets.ordinals, finding.days)
-        flags[series.subject][on, series.currency, name] |= np.uint8(finding.kind)
-    return flags
-
-
 def doubt_of(scenario: "Scenario") -> Flags:
-    """A domestic trade rests on no foreign data, and one that is not alive on none at all."""
-    if scenario.markets is None or not (scenario.findings or scenario.doubtful_estimates):
-        return np.zeros([1] * len(scenario.axes), np.uint8)
-    markets, places, cells = (
-        scenario.markets.history or scenario.markets,
-        scenario.places,
-        scenario.cells.values,
-    )
-    flags, today = _by_subject(scenario, markets), markets.place_of(places.ordinal)
-    is_foreign = cells[IS_FOREIGN] > 0 if scenario.has_book else True
+    """Return the doubts of each cell that are known before it is solved."""
+    doubt = np.zeros([1] * len(scenario.axes), np.uint8)
+    markets = scenario.markets and (scenario.markets.history or scenario.markets)
+    if markets is None or QUOTE_DOUBT not in markets.stored:
+        return doubt
+    cells = scenario.cells_on_markets
+    for day in (day for day in scenario.requirements.days if day.matters.any()):
+        flags = doubt_on(cells, day.place, with_estimates=day.purpose is Purpose.START)
+        if day.purpose is Purpose.VALUE:
+            flags = flags | _doubt_about_estimates(scenario)
+        doubt = doubt | np.where(day.matters, flags, 0).astype(np.uint8)
+    return doubt
 
-    def on(day: Ints) -> Flags:
-        at_home = flags[QUOTES][day, 0, places.name] | flags[CURVE][day, 0, 0]
-        abroad = (flags[CURVE] | flags[FX])[day, places.currency, 0]
-        if IS_IMPLIED in cells:
-            abroad = abroad | flags[QUOTES][day, places.currency, places.name] * (
-                cells[IS_IMPLIED] > 0
-            )
-        return np.asarray(at_home | abroad * is_foreign, np.uint8)
 
-    doubt = on(today)
-    if {*scenario.measures} & {*BOOKED}:
-        doubt = doubt | (on(np.maximum(today - 1, 0)) & _OF_THE_DAY_BEFORE)
-    for ends in (cells[key] for key in MOVE if key in cells):
-        doubt = doubt | on(markets.place_of(ends)) * (ends > 0)
-    for place in defaulters(scenario.cells):  # its jump moves every foreign trade
-        its_quotes = flags[QUOTES][today, 0, place] | flags[QUOTES][today, places.currency, place]
-        defaults, is_implied = (
-            cells[of_name(key, place)] > 0 for key in (DEFAULTS_NOW, IS_IMPLIED)
-        )
-        doubt = doubt | its_quotes * (defaults & is_implied & is_foreign)
+def _doubt_about_estimates(scenario: "Scenario") -> Flags:
+    """Only the hazard's own volatility bears on a domestic trade."""
+    cells = scenario.cells
+    is_doubtful = np.zeros([1] * len(scenario.axes), bool)
     for estimate in scenario.doubtful_estimates:
-        own = scenario.spread(estimate.dimensions, estimate.values) * np.uint8(Doubt.ESTIMATE)
-        doubt = doubt | (own if estimate.name == "sigma_y" else own * is_foreign)
-    return np.asarray(doubt * places.is_alive, np.uint8)
+        parameter, _, defaulter = estimate.name.partition("@")
+        where = scenario.spread(estimate.dimensions, estimate.values)
+        if defaulter:
+            where = where & reads_jump(cells, int(defaulter))
+        elif parameter != "sigma_y":
+            where = where & (cells.values.get(IS_FOREIGN, 1) > 0)
+        is_doubtful = is_doubtful | where
+    return np.where(is_doubtful, Doubt.ESTIMATE, 0).astype(np.uint8)
+
+
+def _read_on(scenario: "Scenario", days: Iterable[Day]) -> Bools:
+    """Return which names' data some cell rests on, on each day of the markets [day, name]."""
+    cells = scenario.cells_on_markets
+    markets = markets_of(cells)
+    is_read = np.zeros((len(markets.days), len(markets.names)), bool)
+    for day in days:
+        matters = day.matters & (day.place != NO_DAY)
+        places, names, where = np.broadcast_arrays(day.place, scenario.places.name, matters)
+        is_read[places[where], names[where]] = True
+        for defaulter in scenario.requirements.defaulters:
+            places, where = np.broadcast_arrays(day.place, matters & reads_jump(cells, defaulter))
+            is_read[places[where], defaulter] = True
+    return is_read
+
+
+def findings_that_matter(scenario: "Scenario", days: Sequence[Day]) -> list[Finding]:
+    """Return the scenario's findings, on just those of these days that some cell rests on.
+
+    A new ticker counts in any case, since it may be what ends the days of the old one.
+    """
+    markets = markets_of(scenario.cells_on_markets)
+    is_read = _read_on(scenario, days)
+    place_of_name = {name: place for place, name in enumerate(markets.names)}
+    findings = []
+    for finding in scenario.findings:
+        if finding.kind == Doubt.RENAMED:
+            matters = np.ones(len(finding.days), bool)
+        elif finding.series.subject == QUOTES:
+            days_read = markets.ordinals[is_read[:, place_of_name[finding.series.name]]]
+            matters = np.isin(finding.days, days_read)
+        else:
+            matters = np.isin(finding.days, markets.ordinals[is_read.any(axis=1)])
+        if matters.any():
+            findings.append(replace(finding, days=finding.days[matters]))
+    return findings

@@ -11,7 +11,7 @@ from engine.model.prices import Fault, Prices
 from engine.model.recipe import Memory
 from store.chunks import Chunking, slabs
 from store.journal import Reason
-from store.schema import DOUBT, STATUS, Doubt, Status
+from store.schema import DOUBT, STATUS, Status
 from store.writer import statuses
 from sweep.book.terms import TRADE
 from sweep.errors import BadInputError, PricingError
@@ -51,7 +51,7 @@ def with_doubt(
     """The doubts that are `known` from the files, together with any that a solve has found."""
     if DOUBT.name not in values:
         return {**values, **known}
-    found = np.nan_to_num(values[DOUBT.name]).astype(np.uint8) & np.uint8(Doubt.UNMOVED)
+    found = np.rint(np.nan_to_num(values[DOUBT.name])).astype(np.uint8)
     return {**values, DOUBT.name: found | known[DOUBT.name]}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from engine import NUMERICS_VERSION
 from engine.model.method import Method
 from engine.model.parameters import DEFAULTS, declared, is_shock
-from store.schema import DOUBTS, VALUES, VARIABLES, Contents
+from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents
 from store.source import Readable
 from sweep.market.markets import Markets
 from sweep.scenario.addresses import Addresses
@@ -21,7 +21,7 @@ from sweep.version import __version__
 MARKET_RECOVERY = "market_recovery"
 #: One with cases has this: the label of the case that is today, or "".
 TODAY_CASE = "today_case"
-#: Its digest of doubts, if only a past move with no fit can give one.
+#: Its digest of doubts, if only a solve can find one.
 IN_THE_SOLVE = "in the solve"
 
 
@@ -29,7 +29,7 @@ def digest_of_doubts(scenario: Scenario) -> str:
     """It is "" if no cell can be in doubt."""
     doubt = scenario.doubt
     if not doubt.any():
-        return IN_THE_SOLVE if scenario.has_past_moves else ""
+        return IN_THE_SOLVE if DOUBT.name in scenario.solved else ""
     for dimension in range(doubt.ndim):
         first = doubt.take([0], dimension)
         doubt = first if np.all(doubt == first) else doubt

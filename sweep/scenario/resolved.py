@@ -17,10 +17,10 @@ from engine.model.market import Market
 from engine.model.method import Method
 from engine.model.parameters import IMPLIED, IS_IMPLIED, Value
 from engine.model.recipe import Recipe
-from store.schema import DOUBT, REALISED, Axis, Coordinate, Variable
+from store.schema import DOUBT, PROFIT, REALISED, Axis, Coordinate, Variable
 from sweep.book import terms as book
 from sweep.market.doubts import Finding
-from sweep.market.markets import DATE, NAME, Markets, holding
+from sweep.market.markets import DATE, NAME, QUOTE_DOUBT, Markets, holding
 from sweep.market.snapshot import Snapshot
 from sweep.scenario import variables
 from sweep.scenario.addresses import Addresses
@@ -28,6 +28,7 @@ from sweep.scenario.cells import cells_of, with_weights
 from sweep.scenario.dimensions import CASE, HISTORY
 from sweep.scenario.doubt import doubt_of
 from sweep.scenario.routes import OwnMarkets, OwnTimeline, route_of
+from sweep.valuation.requirements import Requirements
 
 
 def has_implied_jump(fixed: Mapping[str, Value], cases: Mapping[str, Mapping[str, Value]]) -> bool:
@@ -89,6 +90,8 @@ class Scenario:
     #: What was taken from each table, and what is doubtful in it. A cube keeps neither.
     readings: Mapping[str, Any] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
+    #: The parameters that are estimated from earlier days.
+    estimated: tuple[str, ...] = ()
     #: Where an estimate rests on doubtful data, under the name of its parameter.
     doubtful_estimates: Sequence[Coordinate] = ()
     #: The recovery that all the domestic quotes state, if there is just one.
@@ -159,9 +162,27 @@ class Scenario:
 
     @cached_property
     def solved(self) -> tuple[str, ...]:
-        """What its recipe must give. Some doubts about past moves arise only in the solve."""
+        """What its recipe must give.
+
+        Only a solve can tell that a past move has no fit, or that a profit must start further back,
+        on a day that is in doubt.
+        """
         names = tuple(each.name for each in self.variables)
-        return (*names, DOUBT.name) if self.has_past_moves else names
+        history = self.markets and self.markets.history
+        has_doubtful_days = history is not None and QUOTE_DOUBT in history.stored
+        may_start_in_doubt = has_doubtful_days and not set(names).isdisjoint(PROFIT)
+        return (*names, DOUBT.name) if self.has_past_moves or may_start_in_doubt else names
+
+    @cached_property
+    def cells_on_markets(self) -> Cells:
+        """The cells with their places among the markets, which a single market leaves out."""
+        if isinstance(self.route, OwnMarkets) or self.markets is None:
+            return self.cells
+        return Cells({**self.cells.values, **OwnMarkets(self, self.markets).inputs()})
+
+    @cached_property
+    def requirements(self) -> Requirements:
+        return Requirements.of(self.cells_on_markets, self.solved)
 
     @cached_property
     def effects(self) -> Effects:

@@ -24,9 +24,10 @@ from sweep.market import conventions
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Snapshot
 from sweep.scenario.dimensions import SAMPLE, SAMPLE_DATE
-from sweep.valuation import earlier, keys
+from sweep.valuation import keys
 from sweep.valuation.moves import TOO_EARLY
 from sweep.valuation.recipe import recipe
+from sweep.valuation.requirements import Requirements
 
 if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
@@ -133,29 +134,9 @@ class OwnMarkets:
     def recipe(self, method: Method) -> Recipe:
         return recipe(self.scenario.cells, method, self.scenario.effects, self.scenario.solved)
 
-    @cached_property
-    def _oldest(self) -> Any:
-        """For each day, the place of the oldest that its profit may start from."""
-        last_whole = earlier.last_whole_days(self.markets)
-        days = np.arange(len(last_whole)).reshape(-1, 1, 1, 1)
-        oldest, market = days, np.ogrid[tuple(map(slice, last_whole.shape))][1:]
-        for _ in range(earlier.MOST_DAYS_BACK):
-            before = earlier.before(last_whole, oldest, *market)
-            oldest = np.where(before < 0, oldest, before)
-        return np.where(last_whole == days, oldest, days).min(axis=(1, 2, 3))
-
     def to_send(self, cells: Cells) -> Cells:
-        """The cells of a task, with only the days of the markets that they look at."""
-        markets, days = self.markets, self.markets.place_of(cells[keys.ORDINAL]).ravel()
-        wanted = [
-            days,
-            *(markets.place_of(cells[key]).ravel() for key in keys.MOVE if key in cells.values),
-        ]
-        if keys.FIRST_DAY in cells.values:
-            wanted.append(
-                np.arange(max(min(self._oldest[days].min(), days.min() - 1), 0), days.max())
-            )
-        own = markets.on(np.unique(np.concatenate(wanted)))
+        """The cells of a task, with only the days of the markets that they read."""
+        own = self.markets.on(Requirements.of(cells, self.scenario.solved).places)
         return Cells({**cells.values, keys.MARKETS: _held(own, len(cells.shape))})
 
     def one_cell(self, cell: Sequence[int]) -> tuple["Scenario", Cells]:

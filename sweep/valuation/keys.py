@@ -28,6 +28,11 @@ def is_daily(parameter: str) -> str:
     return f"is_daily_{parameter}"
 
 
+def of_name(key: str, place: int) -> str:
+    """Every cell also has the parameters of each name that may default, in its own currency."""
+    return f"{key}@{place}"
+
+
 def markets_of(cells: Cells) -> Markets:
     return cast(Markets, cells[MARKETS].flat[0])
 

@@ -10,6 +10,7 @@ from engine.model.arrays import Bools, Floats
 from engine.model.cells import Cells
 from engine.model.moving.rows import END
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION, declared, unheld
+from store.schema import Doubt
 from sweep.market.views import has_move
 from sweep.valuation.keys import (
     CURRENCY_PLACE,
@@ -62,7 +63,7 @@ class Moved:
         if POSITION in cells.values:
             is_alive = (cells[POSITION] != 0) & (cells[ORDINAL] < cells[END])
         lacks = (cells[MOVE_TO] > 0) & (~moves_quotes | (np.isnan(ratios) & is_foreign))
-        results.is_unmoved |= lacks & is_alive
+        results.add_doubt(Doubt.UNMOVED, lacks & is_alive)
         results.mark("invalid", _TOO_EARLY, is_early)
         return results
 

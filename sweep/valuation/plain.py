@@ -13,6 +13,7 @@ from engine.model.changes import Effects, effects_for
 from engine.model.method import Method
 from engine.model.moving.rows import END, MARKET_ROW
 from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, IS_IMPLIED, PARAMETERS, POSITION
+from store.schema import Doubt
 from sweep.market import conventions
 from sweep.market.markets import daily
 from sweep.market.views import Seen, Views, look_up
@@ -72,6 +73,18 @@ def ends_of(cells: Cells) -> Ints:
     return conventions.maturities(days, np.rint(12 * cells["maturity"]).astype(int), markets.roll)
 
 
+def accrual_starts(cells: Cells, days: Ints) -> Ints:
+    """Return since when each trade has accrued on these days, by the holidays of its currency."""
+    codes, ends = markets_of(cells).codes, whole(cells, END)
+    currency = whole(cells, CURRENCY_PLACE) * whole(cells, IS_FOREIGN)
+    starts = conventions.accrual_starts(days, ends, "weekends")
+    for place, holidays in enumerate(map(conventions.holidays_of, codes)):
+        if holidays != "weekends":
+            on_its_calendar = conventions.accrual_starts(days, ends, holidays)
+            starts = np.where(currency == place, on_its_calendar, starts)
+    return starts
+
+
 def _open_part(cells: Cells, is_open: Bools) -> tuple[Cells, Any]:
     """Just the open cells, and their index. They stay a box if they are one, which is faster."""
     if is_open.all():
@@ -107,7 +120,7 @@ class Plain:
             found = self._in_one_currency(cells.along(dimension, own), wanted, currency)
             index: Any = (*[slice(None)] * dimension, own)
             results.put(index, found.values, found.faults)
-            results.is_unmoved[index] = found.is_unmoved
+            results.doubt[index] = found.doubt
         return results
 
     def prepared(self, cells: Cells, currency: int, results: Results) -> tuple[Cells, Seen, Bools]:
@@ -143,7 +156,7 @@ class Plain:
                 refuse(why_lacking(name), np.isnan(values))
                 refuse(f"the estimate of {name} is outside its range; check the data", ~is_inside)
         if seen.is_unmoved.any():
-            results.is_unmoved |= seen.is_unmoved[which] & is_open
+            results.add_doubt(Doubt.UNMOVED, seen.is_unmoved[which] & is_open)
         own = {MARKET_ROW: which * 1.0, END: ends * 1.0, IS_IMPLIED: is_implied * 1.0}
         if POSITION in cells.values:
             codes = markets_of(cells).codes

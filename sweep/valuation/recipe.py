@@ -9,7 +9,7 @@ from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.method import Method
 from engine.model.recipe import BoxLeaf, Recipe, Table, whole_rows
-from store.schema import BOOKED, DOUBT, REALISED, Doubt
+from store.schema import BOOKED, DOUBT, REALISED
 from sweep.valuation.cost import Cost
 from sweep.valuation.defaults import Defaulted
 from sweep.valuation.moves import Moved
@@ -25,7 +25,7 @@ class _Valuer:
     def solve(self, cells: Cells) -> Table:
         shape = cells.shape
         cells = Cells({key: values[None] for key, values in cells.values.items()})  # never 0-d
-        value = Defaulted(Moved(self.plain))
+        value = Defaulted(Moved(self.plain), self.plain.effects)
         results = value(cells, [name for name in self.names if name not in (*BOOKED, DOUBT.name)])
         priced, booked = [*results.values], [name for name in self.names if name in BOOKED]
         results.values |= {name: np.zeros(cells.shape) for name in booked}
@@ -36,7 +36,7 @@ class _Valuer:
         if (is_void := results.is_void).any():
             for name in priced:
                 results.values[name][is_void] = np.nan
-        results.values[DOUBT.name] = results.is_unmoved * float(Doubt.UNMOVED)
+        results.values[DOUBT.name] = results.doubt.astype(float)
         table = np.empty((len(self.names), *shape))
         for k, name in enumerate(self.names):
             table[k] = results.values[name][0]

@@ -19,8 +19,11 @@ class Results:
         self.shape = shape
         self.values: dict[str, Floats] = {name: np.zeros(shape) for name in names}
         self._faults: dict[tuple[Kind, str], Bools] = {}
-        #: Where some of a past move is missing.
-        self.is_unmoved = np.zeros(shape, bool)
+        #: The doubts that only a solve can find, such as a past move that has no fit.
+        self.doubt = np.zeros(shape, np.uint8)
+
+    def add_doubt(self, flags: Any, where: Bools) -> None:
+        self.doubt |= np.where(where, flags, 0).astype(np.uint8)
 
     def mark(self, kind: Kind, reason: str, where: Bools | np.bool_, index: Any = ...) -> None:
         """`where` is that within the `index`."""

@@ -9,6 +9,7 @@ import pytest
 import xarray
 
 import sweep
+from engine import NUMERICS_VERSION
 from store.cube import Cube
 from store.places.location import Location
 from store.schema import VALUES
@@ -133,7 +134,7 @@ def test_a_history_of_0_3_comes_back_and_a_nightly_reuse_solves_it_afresh(cli, c
         assert sweep.run(scenario, out=path).equals(stored) and files_of(path) == before
         afresh = sweep.run(scenario, out=path, reuse=path, client=client)
     assert any("solved afresh" in str(each.message) for each in said)
-    assert afresh.attrs["numerics_version"] == 3 and "doubt" in afresh
+    assert afresh.attrs["numerics_version"] == NUMERICS_VERSION and "doubt" in afresh
     old, new = xarray.align(stored.basis.where(stored.basis != 0), afresh.basis)
     assert float(abs(old - new).max()) < 0.02
 

@@ -35,6 +35,8 @@ class Against:
     leaves_out_others: bool = False
     #: Whether it is valued day by day, so that trades may begin and end on any day.
     has_dates: bool = False
+    #: Whether its one day is known to be past, so that a blotter may have trades of later days.
+    is_past: bool = False
     #: Those that the files of quotes have too, and that were not chosen.
     others: Sequence[Credit] = ()
 

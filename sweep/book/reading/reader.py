@@ -78,7 +78,7 @@ class _Reader:
         is_dead = next((said for state, said in states if state == "dead"), None)
         if is_dead and not self._dies_later(row, is_dead):
             return is_dead
-        if reason := self._timing.why_ended(row):
+        if reason := self._timing.why_not_begun(row) or self._timing.why_ended(row):
             return reason
         if self._notionals.is_closed(row) and not self._is_unwound_later(row, is_dead=True):
             return _NOTHING_LEFT

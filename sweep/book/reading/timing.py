@@ -87,6 +87,13 @@ class Timing:
         has_ended = end < self._today if is_first_day_priced else end <= self._market.since
         return f"it ended on {end}" if has_ended else None
 
+    def why_not_begun(self, row: Row) -> str | None:
+        """On a single day in the past, the trades of later days are left out."""
+        if self._market.has_dates or not self._market.is_past:
+            return None
+        day = self.traded_on(row)
+        return f"it is traded on {day}" if day > self._today else None
+
     def ends_within_the_days(self, row: Row) -> bool:
         """Whether it lives on some days that count, and has ended by the last."""
         try:

@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 
 from engine.model.arrays import Ints
-from engine.model.moving.rows import END
 from engine.model.parameters import IS_IMPLIED
 from store.schema import PNL
 from sweep.book.terms import TRADE
@@ -16,8 +15,8 @@ from sweep.market.markets import Markets
 from sweep.market.tenors import running_spreads_bp
 from sweep.messages.words import counted, listed
 from sweep.scenario.resolved import Scenario
-from sweep.valuation import earlier
 from sweep.valuation.keys import MOVE, whole
+from sweep.valuation.requirements import Purpose
 
 #: A name that lacks a larger share of its moves gets a note.
 _MOST_UNMOVED = 0.1
@@ -41,15 +40,10 @@ def _span(start: int, stop: int) -> str:
 
 
 def _long_profits(scenario: Scenario, history: Markets) -> Iterator[str]:
-    cells, places = scenario.cells, scenario.places
-    assert places.trades is not None
-    last_whole, market = earlier.last_whole_days(history), earlier.market_of(cells)
-    today = history.place_of(places.ordinal)
-    since = earlier.before(last_whole, today, *market)
-    start = history.ordinals[since]
-    is_booked = (since >= 0) & (last_whole[(today, *market)] == today)
-    was_held = (places.trades.lives.position_on(start) != 0) & (start < cells[END])
-    is_long = is_booked & was_held & are_a_week_apart(as_days(start), as_days(places.ordinal))
+    places = scenario.places
+    (first_choice,) = scenario.requirements.on(Purpose.START)
+    start = history.ordinals[first_choice.place]
+    is_long = first_choice.matters & are_a_week_apart(as_days(start), as_days(places.ordinal))
     if is_long.any():
         facts = np.broadcast_arrays(places.ordinal, start, places.name, is_long)
         rows = np.unique(np.column_stack([own[is_long] for own in facts[:3]]), axis=0)[::-1]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Ints
 from store.schema import Axis, Coordinate
 from sweep.input import values
 from sweep.loading.draft import Draft
@@ -41,8 +40,8 @@ def design_of(draft: Draft, table: Mapping[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> Ints:
-    """No change ends after the day that it is added to. Returns the days that the changes span."""
+def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> None:
+    """No change ends after the day that it is added to."""
     assert markets.history is not None
     design, history = draft.design, markets.history
     days = as_days(history.ordinals).astype(str).astype(object)
@@ -84,4 +83,3 @@ def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> Ints:
                 f"{markets.days[early]}"
             )
     draft.dimensions = {SAMPLE: draft.dimensions.pop(SAMPLE), **draft.dimensions}
-    return history.ordinals[max(last[0] - count + 1, first) - design["horizon"] : last[-1] + 1]

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
@@ -15,6 +15,7 @@ from engine.model.arrays import Bools, Ints
 from sweep.errors import BadInputError
 from sweep.market.conventions import as_days
 from sweep.market.reading.account import Reading
+from sweep.market.reading.mentions import Ignored
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables import description
@@ -100,6 +101,23 @@ class Faults:
         return [self.reason(k, True) for k in np.flatnonzero(self.is_faulty & among)[:60].tolist()]
 
 
+@dataclass(frozen=True)
+class LineNote:
+    """A doubt about one line of a table."""
+
+    text: str
+    #: The name that the line is on, if the doubt is about one name's quotes.
+    name: str = ""
+
+
+def first_notes(notes: Iterable[LineNote]) -> list[str]:
+    """Return the first few texts, and a count of the others."""
+    texts = list(dict.fromkeys(note.text for note in notes))
+    if len(texts) <= _MOST_NOTES:
+        return texts
+    return [*texts[:_MOST_NOTES], f"the tables have {len(texts) - _MOST_NOTES:,} more such doubts"]
+
+
 @dataclass
 class Files:
     folder: Path
@@ -111,9 +129,10 @@ class Files:
     reasons: dict[str, int] = field(default_factory=dict)
     #: What was taken from the tables of each entry.
     readings: dict[str, Reading] = field(default_factory=dict)
+    ignored: Ignored = field(default_factory=Ignored)
     #: Doubts about the tables, and about single lines, of which there may be thousands.
     _notes: dict[str, list[str]] = field(default_factory=dict)
-    _line_notes: list[str] = field(default_factory=list)
+    line_notes: list[LineNote] = field(default_factory=list)
     _sheets: dict[tuple[str, ...], Sheet] = field(default_factory=dict)
 
     @property
@@ -216,8 +235,9 @@ class Files:
         """Files of one pattern often share a doubt, which is then said once."""
         self._notes.setdefault(text, []).append(sheet.title)
 
-    def note_line(self, figures: Figures, figure: int, text: str) -> None:
-        self._line_notes.append(f"{figures.sheet.title}: line {figures.line(figure)}{text}")
+    def note_line(self, figures: Figures, figure: int, text: str, name: str = "") -> None:
+        note = f"{figures.sheet.title}: line {figures.line(figure)}{text}"
+        self.line_notes.append(LineNote(note, name))
 
     def account(
         self, key: str, entry: Entry, table: Table, taken: Figures, kind: str, units: Labels
@@ -232,8 +252,8 @@ class Files:
         for lone in (each for each in taken.dropped if each.reason.startswith(ONE_SIDED)):
             others = [each.rows for each in taken.dropped if each.reason.startswith("another")]
             is_wanted = is_used[lone.rows] | ~np.isin(lone.rows, np.concatenate([[], *others]))
-            self._line_notes += (
-                f"{sheet.title}: line {sheet.rows[k][0]}: {lone.reason}, and is left out"
+            self.line_notes += (
+                LineNote(f"{sheet.title}: line {sheet.rows[k][0]}: {lone.reason}, and is left out")
                 for k in lone.rows[is_wanted].tolist()
             )
         known = next((k for k, own in self.readings.items() if own.entry is entry), None)
@@ -245,12 +265,8 @@ class Files:
         self.readings[name] = Reading.of_figures(entry, table, taken, kind, units.stated)
 
     def notes(self) -> list[str]:
-        notes = [f"{listed(titles, 1)}: {text}" for text, titles in self._notes.items()]
-        lines = list(dict.fromkeys(self._line_notes))
-        notes += lines[:_MOST_NOTES]
-        if len(lines) > _MOST_NOTES:
-            notes.append(f"the tables have {len(lines) - _MOST_NOTES:,} more such doubts")
-        return notes
+        """Return the doubts about whole tables."""
+        return [f"{listed(titles, 1)}: {text}" for text, titles in self._notes.items()]
 
 
 def latest(what: str, wanted: Ints, known: Ints) -> Ints:

@@ -128,7 +128,10 @@ def _read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list
             )
             pairs = figures.pairs()
             for place, own in enumerate(found):
-                if (is_its := pairs.each(places.get, int) == place).any():
+                is_its = pairs.each(places.get, int) == place
+                series = doubts.Series(doubts.FX, place + 1, "")
+                is_its[is_its] = ~files.ignored.covers(series, figures.day[is_its])
+                if is_its.any():
                     is_inverse = pairs.take(is_its).where(lambda pair: pair[:3] == domestic)
                     own.append(_of_pair(figures.take(is_its), is_inverse))
             files.account("fx", entry, table, figures, "exchange rates", Labels.constant("", 0))

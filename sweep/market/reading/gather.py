@@ -22,15 +22,16 @@ from sweep.market.reading.account import Reading
 from sweep.market.reading.curves.forwards import Spot
 from sweep.market.reading.curves.points import QUOTE_TERMS, TERMS
 from sweep.market.reading.curves.reader import CurveReader, Curves
-from sweep.market.reading.files import Files, refuse
+from sweep.market.reading.files import DAYS_BACK, Files, LineNote, first_notes, refuse
 from sweep.market.reading.fx import Prices, read_prices
+from sweep.market.reading.mentions import Ignored, mentions_in
 from sweep.market.reading.quotes.marks import Terms
 from sweep.market.reading.quotes.names import Names, unlike_clauses
 from sweep.market.reading.quotes.reader import Quoted, QuoteReader, Wanted
 from sweep.market.reading.settings import ALL, Span
 from sweep.market.tenors import years_to_ends
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import counted, listed
+from sweep.messages.words import counted, listed, shown
 from sweep.tables.headers import without_collecting
 from sweep.tables.sheets import as_list
 
@@ -57,6 +58,40 @@ class Gathered:
     #: On all days that were read.
     findings: Sequence[doubts.Finding]
     readings: Mapping[str, Reading]
+    line_notes: Sequence[LineNote]
+    #: Whether the files of quotes go on after the last day that is asked for.
+    has_later_days: bool
+
+    def notes_on_names(self) -> Iterator[str]:
+        """Yield the notes about the quotes of single names, for just those that it has kept."""
+        markets = self.markets
+        spellings = {"", *(name.upper() for credit in self.credits for name in credit.names)}
+        is_one_name = len(self.quoted.faults[0]) == 1
+        yield from first_notes(
+            note for note in self.line_notes if is_one_name or note.name.upper() in spellings
+        )
+        faults = markets.array("quote_fault")
+        if count := int(np.isfinite(faults).any(axis=-1).sum()):
+            first = markets.reasons[int(faults[np.isfinite(faults)][0])]
+            yield f"on {counted(count, 'name-day')} some quotes cannot be used, as here: {first}"
+        quoted = np.flatnonzero(markets.is_quoted[:, :, 0].any(axis=0)).tolist()
+        labels = [markets.names[k] for k in quoted]
+        yield from unlike_clauses(labels, [self.credits[k] for k in quoted])
+
+    def holes(self, name: int, days: Ints) -> Bools:
+        """Return where a name lacks quotes that it usually has [day, currency].
+
+        It usually has them unless, over the past year, it was quoted at home and never in that
+        currency.
+        """
+        quoted, place = self.quoted, self.kept[name]
+        has_row = np.isfinite(quoted.figures[0][:, place]).any(axis=-1)
+        has_row |= np.isfinite(quoted.faults[:, place])
+        counts = np.vstack([np.zeros_like(has_row[:1], int), has_row.cumsum(axis=0)])
+        today = np.searchsorted(quoted.days, days)
+        a_year_ago = np.searchsorted(quoted.days, days - DAYS_BACK)
+        was_quoted = counts[today + 1] > counts[a_year_ago]
+        return np.asarray(~has_row[today] & (was_quoted | ~was_quoted[:, :1]))
 
     def looking_back(self) -> "Gathered":
         """As if every day of its history were asked for."""
@@ -189,15 +224,10 @@ def _require_quotes(
         raise BadInputError(*reader.why_none())
 
 
-def _notes(markets: Markets, reader: QuoteReader, credits: Sequence[Credit]) -> Iterator[str]:
+def _notes(markets: Markets, reader: QuoteReader) -> Iterator[str]:
     values, faults = markets.array("quote"), markets.array("quote_fault")
-    if count := int(np.isfinite(faults).any(axis=-1).sum()):
-        first = markets.reasons[int(faults[np.isfinite(faults)][0])]
-        yield f"on {counted(count, 'name-day')} some quotes cannot be used, as here: {first}"
     if markets.run_out:
         yield f"these quotes are left out where they have run out: {listed(markets.run_out)}"
-    quoted = np.flatnonzero(np.isfinite(values[:, :, 0]).any(axis=(0, 2))).tolist()
-    yield from unlike_clauses([markets.names[k] for k in quoted], [credits[k] for k in quoted])
     highest = np.nanmax(values[:, :, 0], initial=0)
     may_be_percent = markets.kinds[0] != "upfront" and highest < 10
     if may_be_percent and (markets.size > 1 or not reader.has_units):
@@ -208,6 +238,17 @@ def _notes(markets: Markets, reader: QuoteReader, credits: Sequence[Credit]) -> 
     is_lacking = not markets.tenors("foreign") and np.isnan(faults).all()
     if markets.alone and markets.foreign and is_lacking and reader.names_a_currency:
         yield f"the quotes have none in {markets.foreign}, so there are no foreign ones"
+
+
+def _unused(ignored: Ignored, days: Ints, names: Sequence[str]) -> Iterator[str]:
+    """Note the entries that leave out nothing, though they are about these days and names."""
+    for mention in ignored.unused():
+        is_in_span = mention.first.toordinal() <= days[-1] and mention.last.toordinal() >= days[0]
+        if is_in_span and (mention.names is None or not set(mention.names).isdisjoint(names)):
+            yield (
+                f"[market] ignored: {shown(mention.text)} leaves out nothing, since the files have "
+                "no such figure; check its tenor and its days"
+            )
 
 
 def _quote_arrays(quoted: Quoted, days: Ints) -> tuple[dict[str, Floats], tuple[str, ...]]:
@@ -281,6 +322,10 @@ def gather(
         entries = files.entries("quotes", table["quotes"])
         reader.read(entries, settings.get("quote_type", ""), "dates" in settings or needs_past)
         chosen = names.choose(reader.title) if any(own.counts for own in names.known) else []
+        with problems.at("[market] ignored"):
+            spelt = names.spelt(chosen)
+            files.ignored = Ignored(mentions_in(table.get("ignored", []), files.codes, spelt))
+        reader.leave_out(files.ignored)
         days = _chosen_days(reader, wanted, settings)
         quoted = reader.quoted(
             np.union1d(reader.days_read(), days), chosen, table.get("foreign_quotes")
@@ -298,6 +343,7 @@ def gather(
                 spot = Spot(
                     prices[currency - 1].values if prices and currency else None,
                     "domestic_curve" in table,
+                    prices[currency - 1].series if prices and currency else None,
                 )
                 curves[currency] = CurveReader(files, every, key, currency, spot).read(table[key])
     if len(problems.found) > before:
@@ -338,9 +384,9 @@ def gather(
         *(finding for own in curves.values() for finding in own.findings),
         *(finding for own in prices for finding in own.findings),
     ]
-    spelt = names.spelt(chosen)
     with problems.at("[market] trusted"):
-        findings = doubting.untrusted(findings, table.get("trusted", []), files.codes, spelt)
+        trusted = mentions_in(table.get("trusted", []), files.codes, spelt)
+        findings = doubting.untrusted(findings, trusted)
     readings = files.readings
     if len(chosen) == 1:
         readings |= {
@@ -366,9 +412,12 @@ def gather(
         window=settings.get("window", WINDOW),
         findings=findings,
         readings=readings,
+        line_notes=files.line_notes,
+        has_later_days=bool(seen[-1] > days[-1]),
     )
     if gathered.is_one:
         with problems.at("[market]"):
             gathered = replace(gathered, markets=_with_its_one_market(markets, curves, is_strict))
-    problems.notes += (*files.notes(), *_notes(gathered.markets, reader, credits))
+    problems.notes += (*files.notes(), *_notes(gathered.markets, reader))
+    problems.notes += _unused(files.ignored, days, markets.names)
     return gathered if len(problems.found) == before else None

@@ -119,7 +119,8 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "quote_coupon_bp": lambda value: values.parameter_value(PARAMETERS["coupon_bp"], value),
     "quote_recovery": _recovery,
 }
-_KEYS = (*_SETTINGS, *FILE_KEYS, "select", "fx", "trusted", "hazard", "jump", "foreign_quotes")
+_OTHER_KEYS = ("select", "fx", "trusted", "ignored", "hazard", "jump", "foreign_quotes")
+_KEYS = (*_SETTINGS, *FILE_KEYS, *_OTHER_KEYS)
 
 
 def settings_of(

@@ -3,6 +3,8 @@
 import shlex
 from dataclasses import dataclass
 
+import numpy as np
+
 from engine import NUMERICS_VERSION
 from store import former
 from store.chunks import Chunking
@@ -10,6 +12,7 @@ from store.cube import Cube, NoCubeError, holds_cube
 from store.journal import Journal
 from store.places.location import Location
 from store.schema import DOUBTS
+from sweep.book.terms import TRADE
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, number
@@ -62,7 +65,7 @@ def existing(
     except NoCubeError:
         return None
     found = _differences(scenario, cube)
-    if may_grow and (found or _is_older(cube)):
+    if may_grow and (found or _is_older(cube) or _can_relabel(scenario, cube)):
         return None
     if found:
         raise BadInputError(
@@ -74,6 +77,28 @@ def existing(
 
 def _is_older(cube: Cube) -> bool:
     return bool(cube.attributes.get("numerics_version", 0) < NUMERICS_VERSION)
+
+
+def changed_coordinates(scenario: Scenario, cube: Cube) -> list[str]:
+    """Return the labels and terms of trades that a cube lacks, or has otherwise than its scenario.
+
+    A scenario may differ in these and still have the same cells.
+    """
+    ours, theirs = (
+        {each.name: each.values for each in coordinates if each.dimensions == (TRADE,)}
+        for coordinates in (scenario.coordinates, cube.coordinates)
+    )
+    return [
+        name
+        for name in ours | theirs
+        if name not in ours.keys() & theirs.keys()
+        or not np.array_equal(ours[name], theirs[name], equal_nan=ours[name].dtype != object)
+    ]
+
+
+def _can_relabel(scenario: Scenario, cube: Cube) -> bool:
+    """Return whether a cube of the same cells can take on other labels, and keep its values."""
+    return not scenario.method.interpolate and bool(changed_coordinates(scenario, cube))
 
 
 def _differences(scenario: Scenario, cube: Cube) -> list[str]:
@@ -91,7 +116,7 @@ def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
     It then has the same cells, with older numerics or from an earlier day that has been revised.
     """
     name = cube.location.name
-    if _is_older(cube) or looking.does(scenario):
+    if _is_older(cube) or looking.reads_other_markets(scenario) or scenario.estimated:
         try:
             if _differences(scenario, cube):
                 old = recorded(cube)

@@ -16,7 +16,7 @@ from store.journal import BusyError
 from store.places.faults import DamagedError
 from store.places.location import Location
 from store.places.overlap import overlapped
-from store.schema import Status
+from store.schema import DOUBT, PROFIT, Doubt, Status
 from store.writer import Writer
 from sweep.messages.problems import RefusalError
 from sweep.scenario.comparing.sameness import Match, match
@@ -49,6 +49,11 @@ class Reuse:
             scenario, old, match(scenario, recorded(old)), scenario.solved, has_same_variables
         )
 
+    @property
+    def _may_start_in_doubt(self) -> bool:
+        """Whether a solve may find that a profit starts further back, on a day in doubt."""
+        return DOUBT.name in self.variables and not set(self.variables).isdisjoint(PROFIT)
+
     def _cells(self, box: Box, names: Sequence[str]) -> Stored | None:
         """Those of a box of the new cube. The ones that cannot be reused are pending."""
         shape = tuple(side.stop - side.start for side in box)
@@ -60,11 +65,21 @@ class Reuse:
         wanted = [np.unique(each[each >= 0]) for each in places]
         if math.prod(map(len, wanted)) > _MOST_READ:
             return None
+        if self._may_start_in_doubt and DOUBT.name not in names:
+            names = (*names, DOUBT.name)
         try:
             old = self.old.stored(wanted, names)
         except DamagedError:
             return None
         at = tuple(np.searchsorted(kept, each) for kept, each in zip(wanted, places, strict=True))
+        values = {name: array[at] for name, array in old.values.items()}
+        if DOUBT.name in values:
+            doubt = np.nan_to_num(values[DOUBT.name]).astype(np.uint8)
+            values[DOUBT.name] = (doubt & np.uint8(Doubt.UNMOVED)).astype(float)
+            if self._may_start_in_doubt:
+                # Only a solve can tell a doubt that is now cleared from one that it had found.
+                foreseen = cut(self.scenario.doubt, box) | np.uint8(Doubt.UNMOVED)
+                is_same &= (doubt & ~foreseen) == 0
         reasons = [
             replace(reason, where=is_same & reason.where[at])
             for reason in old.reasons
@@ -75,7 +90,7 @@ class Reuse:
         status = np.where(is_ok, Status.OK, Status.PENDING).astype(np.uint8)
         for reason in reasons:
             status[reason.where] = reason.status
-        values = {k: np.where(status > 0, array[at], np.nan) for k, array in old.values.items()}
+        values = {k: np.where(status > 0, array, np.nan) for k, array in values.items()}
         return (
             Stored(values, status, [r for r in reasons if r.where.any()]) if status.any() else None
         )

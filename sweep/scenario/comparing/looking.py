@@ -1,79 +1,74 @@
-"""Numbers for what a cell looks at beside its own name and day, which are equal where that is."""
+"""Numbers for what a cell reads beside its own name and day, which are equal where that is."""
 
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.model.arrays import Floats, Ints, distinct_cells, picked
 from engine.model.parameters import DEFAULTS_NOW
-from store.schema import BOOKED
-from sweep.market.markets import Markets, daily
+from sweep.market.markets import HOLE, QUOTE_DOUBT, RATE_DOUBT, Markets, daily, daily_doubt
 from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.dimensions import SAMPLE
-from sweep.valuation import earlier
-from sweep.valuation.defaults import defaulters, of_name
-from sweep.valuation.keys import FIRST_DAY, MOVE_FROM, MOVE_TO
+from sweep.valuation.defaults import defaulters
+from sweep.valuation.earlier import NO_DAY
+from sweep.valuation.keys import FIRST_DAY, markets_of, of_name
 from sweep.valuation.plain import FROM_MARKET
+from sweep.valuation.requirements import Day, Purpose, Requirements
 
 if TYPE_CHECKING:
     from sweep.scenario.resolved import Scenario
 
+#: Stands for NaN, which is not equal to itself.
+_MISSING = -9.0
 
-def does(scenario: "Scenario") -> bool:
+
+def reads_other_markets(scenario: "Scenario") -> bool:
+    """Return whether any cell reads another day, or another name, than its own."""
     return bool(scenario.markets and scenario.markets.history) or bool(defaulters(scenario.cells))
 
 
 def _numbers(known: Identities, *arrays: Floats | Ints) -> Floats:
-    """One for each combination of the arrays' values."""
+    """Return a number for each combination of the arrays' values."""
     index, which = distinct_cells(arrays)
     rows = np.column_stack([picked(array, index) for array in arrays]).astype(float) + 0.0
     return np.array([known.of(row.tobytes()) for row in rows], float)[which]
 
 
-def _days(markets: Markets, known: Identities) -> Floats:
-    """All that a name has on a day, in every currency [day, name]."""
+def _data_by_day(markets: Markets, known: Identities) -> Floats:
+    """Return a number for all that a name has on a day, in every currency [day, name]."""
     curves, quotes = known.curves(markets), known.quotes(markets)
     of_day = [markets.ordinals[:, None], curves]
-    of_day += [
-        markets.array(key).reshape(len(curves), -1)
-        for key in ("fx", "zero_quote")
-        if key in markets.stored
-    ]
+    for key in (key for key in ("fx", "zero_quote") if key in markets.stored):
+        of_day.append(markets.array(key).reshape(len(curves), -1))
     shared = np.array([known.of(row.tobytes()) for row in np.hstack(of_day)])
-    own = [
-        quotes,
-        *(markets.array(key) for key in map(daily, FROM_MARKET) if key in markets.stored),
-    ]
-    columns = np.moveaxis(np.nan_to_num(np.concatenate(own, axis=-1), nan=-9.0), -1, 0)
-    return _numbers(known, shared[:, None], *columns)
+    of_names = [quotes, markets.array(HOLE) if HOLE in markets.stored else np.zeros_like(quotes)]
+    of_names += [markets.array(key) for key in map(daily, FROM_MARKET) if key in markets.stored]
+    columns = np.moveaxis(np.nan_to_num(np.concatenate(of_names, axis=-1), nan=_MISSING), -1, 0)
+    return np.broadcast_to(_numbers(known, shared[:, None], *columns), quotes.shape[:2])
 
 
-def _windows(scenario: "Scenario", days: Floats, markets: Markets, known: Identities) -> Floats:
-    """All the moves of each day, for each name [day of the cube, name]."""
-    cells, count = scenario.cells, scenario.places.day.size
-    ends = np.hstack([cells[key].reshape(count, -1) for key in (MOVE_FROM, MOVE_TO)])
-    seen = np.where(ends[..., None] > 0, days[markets.place_of(ends)], ends[..., None])
-    return np.array([[known.of(own.tobytes()) for own in day.T] for day in seen], float)
+def _doubts_by_day(markets: Markets, known: Identities) -> Floats:
+    """Return a number for all the doubts about a name's data on a day [day, name]."""
+    flags = np.zeros((2, *markets.is_quoted.shape), np.uint8)
+    for key in (QUOTE_DOUBT, *map(daily_doubt, FROM_MARKET)):
+        if key in markets.stored:
+            flags[0] |= markets.array(key).astype(np.uint8)
+    if RATE_DOUBT in markets.stored:
+        flags[1] = markets.array(RATE_DOUBT)[:, None]
+    numbers = _numbers(known, *np.moveaxis(np.concatenate(flags, axis=-1), -1, 0))
+    return np.broadcast_to(numbers, flags.shape[1:3])
 
 
-def _days_before(
-    scenario: "Scenario", days: Floats, markets: Markets, known: Identities
-) -> tuple[Floats, Ints]:
-    """The days that a trade's profit may start from, and the place of the oldest."""
-    of_cells, last_whole = earlier.market_of(scenario.cells), earlier.last_whole_days(markets)
-    index, which = distinct_cells(of_cells)
-    market = [picked(own, index) for own in of_cells]
-    today = since = markets.place_of(scenario.places.ordinal).reshape(-1, 1)
-    facts = [np.where(today > 0, days[today - 1, market[0]], -1)]
-    for _ in range(earlier.MOST_DAYS_BACK):
-        since = np.where(since > 0, earlier.before(last_whole, since, *market), -1)
-        facts.append(np.where(since < 0, -1, days[since, market[0]]))
-    at = scenario.places.day, which
-    return _numbers(known, *facts)[at], np.maximum(since, 0)[at]
+def _windows(scenario: "Scenario", moves: Sequence[Day], data: Floats, known: Identities) -> Floats:
+    """Return a number for all the past moves of each day together [day of the cube, name]."""
+    places = np.hstack([move.place.reshape(scenario.places.day.size, -1) for move in moves])
+    read = np.where(places[..., None] == NO_DAY, NO_DAY, data[places])
+    return np.array([[known.of(window.tobytes()) for window in day.T] for day in read], float)
 
 
 def _lives_since(scenario: "Scenario", start: Ints) -> dict[str, Floats]:
-    """What has happened to each trade after a day, and up to the cell's."""
+    """Return what has happened to each trade after a day, and up to the cell's."""
     assert scenario.places.trades is not None
     lives, stop = scenario.places.trades.lives, scenario.places.ordinal + 1
     is_new, upfronts = lives.traded > scenario.cells[FIRST_DAY], lives.upfront
@@ -86,36 +81,70 @@ def _lives_since(scenario: "Scenario", start: Ints) -> dict[str, Floats]:
     }
 
 
-def elsewhere(scenario: "Scenario", known: Identities) -> dict[str, Floats]:
-    cells, places, found = scenario.cells, scenario.places, {}
-    if not does(scenario):
-        return {}
-    assert scenario.markets is not None
-    markets = scenario.markets.history or scenario.markets
-    days, today = _days(markets, known), markets.place_of(places.ordinal)
-    of_names = days[today]
-    if scenario.has_past_moves:
-        windows = _windows(scenario, days, markets, known)[places.day]
-        of_names = _numbers(known, of_names, windows)
-        lags = np.arange(cells[MOVE_TO].size // places.day.size) * 1.0
-        found["the samples"] = scenario.spread([SAMPLE], lags)
-        found["the past moves"] = np.take_along_axis(of_names, places.name[..., None], -1)[..., 0]
-    if any(each.name in BOOKED for each in scenario.every_variable):
-        found["the days before"], oldest = _days_before(scenario, days, markets, known)
-        found |= _lives_since(scenario, markets.ordinals[oldest] - 1)
-    defaults = np.zeros_like(today, float)
+class _Reads:
+    """Turns a scenario's requirements into numbers, for one name after another."""
+
+    def __init__(self, scenario: "Scenario", requirements: Requirements, known: Identities) -> None:
+        self._scenario, self._requirements, self._known = scenario, requirements, known
+        markets = markets_of(scenario.cells)
+        self._data = _data_by_day(markets, known)
+        if moves := requirements.on(Purpose.MOVE):
+            self._windows = _windows(scenario, moves, self._data, known)
+        if requirements.on(Purpose.FALLBACK):
+            self._doubts = _doubts_by_day(markets, known)
+
+    def _on(self, by_day: Floats, name: Ints | int, *purposes: Purpose) -> Floats:
+        places = (day.place for day in self._requirements.on(*purposes))
+        numbers = (np.where(place == NO_DAY, NO_DAY, by_day[place, name]) for place in places)
+        return _numbers(self._known, *numbers)
+
+    def today(self, name: Ints | int) -> Floats:
+        return self._on(self._data, name, Purpose.VALUE)
+
+    def other_days(self, name: Ints | int) -> dict[str, Floats]:
+        """Return the numbers of a name's data, under the words that a message has for them."""
+        requirements, numbers = self._requirements, {}
+        if requirements.on(Purpose.MOVE):
+            window = self._windows[self._scenario.places.day, name]
+            numbers["the past moves"] = _numbers(self._known, self.today(name), window)
+        if requirements.on(Purpose.PREVIOUS):
+            earlier = Purpose.PREVIOUS, Purpose.START, Purpose.FALLBACK, Purpose.VALUE
+            numbers["the days before"] = self._on(self._data, name, *earlier)
+        if requirements.on(Purpose.FALLBACK):  # a solve finds these doubts, and a cube keeps them
+            numbers["the doubts about its data"] = self._on(self._doubts, name, Purpose.FALLBACK)
+        return numbers
+
+
+def _defaults(scenario: "Scenario", reads: _Reads, known: Identities) -> Floats:
+    """Return a number for the names in default in each cell, with their parameters and data."""
+    cells = scenario.cells
+    numbers = scenario.spread([], np.zeros(1))
     for place in defaulters(cells):
         suffix = of_name("", place)
-        own = [
-            np.nan_to_num(cells[key], nan=-9.0)
-            for key in sorted(cells.values)
-            if key.endswith(suffix)
-        ]
-        label = known.of(
-            *sorted(key.removesuffix(suffix) for key in cells.values if key.endswith(suffix))
-        )
-        its = _numbers(known, defaults, 0 * defaults + label, of_names[..., place], *own)
-        defaults = found["the defaults"] = np.where(
-            cells[of_name(DEFAULTS_NOW, place)] > 0, its + 1, defaults
-        )
-    return found
+        keys = sorted(key for key in cells.values if key.endswith(suffix))
+        label = known.of(*(key.removesuffix(suffix) for key in keys))
+        parameters = (np.nan_to_num(cells[key], nan=_MISSING) for key in keys)
+        data = reads.today(place), *reads.other_days(place).values()
+        with_this = _numbers(known, numbers, np.full_like(numbers, label), *data, *parameters)
+        numbers = np.where(cells[of_name(DEFAULTS_NOW, place)] > 0, with_this + 1, numbers)
+    return np.asarray(numbers)
+
+
+def other_inputs(
+    scenario: "Scenario", variables: Collection[str], known: Identities
+) -> dict[str, Floats]:
+    """Return numbers for all that these variables read beside a cell's own name and day."""
+    if not reads_other_markets(scenario):
+        return {}
+    requirements = Requirements.of(scenario.cells, variables)
+    reads = _Reads(scenario, requirements, known)
+    inputs = reads.other_days(scenario.places.name)
+    if moves := requirements.on(Purpose.MOVE):
+        lags = np.arange(moves[0].place.size // scenario.places.day.size, dtype=float)
+        inputs["the samples"] = scenario.spread([SAMPLE], lags)
+    if earlier := requirements.on(Purpose.PREVIOUS, Purpose.FALLBACK):
+        oldest = markets_of(scenario.cells).ordinals[np.maximum(earlier[-1].place, 0)]
+        inputs |= _lives_since(scenario, oldest - 1)
+    if requirements.defaulters:
+        inputs["the defaults"] = _defaults(scenario, reads, known)
+    return inputs

@@ -6,7 +6,7 @@ comments, layouts of files and the codes of currencies play no part.
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -57,8 +57,10 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _inputs(scenario: Scenario, known: Identities | None, own_day_only: bool) -> Inputs:
-    """With no way to know them, quotes and curves are left out."""
+def _inputs(
+    scenario: Scenario, variables: Collection[str], known: Identities | None, own_day_only: bool
+) -> Inputs:
+    """Return all that these variables rest on. With no `known`, market data is left out."""
     cells, markets = scenario.cells.values, scenario.markets
     inputs = {
         name: own
@@ -85,7 +87,7 @@ def _inputs(scenario: Scenario, known: Identities | None, own_day_only: bool) ->
         for side, currency in (("domestic", 0), ("foreign", places.currency)):
             inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
             inputs[f"the {side} curve"] = curves[places.day, currency]
-        inputs |= {} if own_day_only else looking.elsewhere(scenario, known)
+        inputs |= {} if own_day_only else looking.other_inputs(scenario, variables, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
@@ -93,7 +95,8 @@ def _both_inputs(
     new: Scenario, old: Scenario, known: Identities | None, roughly: bool
 ) -> tuple[Inputs, Inputs]:
     """With the same keys. `roughly`, they have seven digits, and leave out other days."""
-    ours, theirs = _inputs(new, known, roughly), _inputs(old, known, roughly)
+    variables = {*new.solved} & {*old.solved}
+    ours, theirs = (_inputs(each, variables, known, roughly) for each in (new, old))
     usual = {name: own.default if (own := declared(name)) else 0.0 for name in ours | theirs}
 
     def whole(inputs: Inputs, scenario: Scenario) -> Inputs:
@@ -130,7 +133,7 @@ def differences(new: Scenario, old: Scenario, roughly: bool = False) -> list[str
         return found
     are_alike = new.markets and old.markets and new.markets.digest == old.markets.digest
     is_laid_out_alike = are_alike and np.array_equal(new.places.name, old.places.name)
-    is_laid_out_alike = is_laid_out_alike and not (looking.does(new) or looking.does(old))
+    is_laid_out_alike = is_laid_out_alike and not any(map(looking.reads_other_markets, (new, old)))
     inputs = _both_inputs(new, old, None if is_laid_out_alike else Identities(False), roughly)
     drawn = new.design.get("ranges", ())  # a design is known by its recipe, whatever scipy draws
     for name in (name for name in inputs[0] if name not in drawn):
@@ -188,9 +191,15 @@ def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
 
 
 def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
-    """Raises RefusalError, which says why, if no cell is the same, or not even `roughly`."""
+    """Raises RefusalError, which says why, if no cell is the same, or not even `roughly`.
+
+    Roughly, cells may also differ in estimates, since those rest on earlier days.
+    """
     _require_same_setting(new, old)
     ours, theirs = _both_inputs(new, old, Identities(with_wording=True), roughly)
+    if roughly:
+        for name in {each.name for each in old.coordinates}.intersection(new.estimated):
+            del ours[name], theirs[name]
     found = Match([np.zeros([1] * len(new.axes), np.intp) for _ in old.axes], [])
     for dimensions, names in _groups(theirs):
         if ((rows := _rows(ours, theirs, names)) < 0).all():

@@ -138,3 +138,61 @@ def test_the_cube_has_the_flags_and_tables_mark_them(cli, client):
     assert changes.stdout.count("?") == stored.date.size
     listed = json.loads(cli("market", INPUTS / "public" / "tenfold.toml", "--json").stdout)
     assert [each["kind"] for each in listed["doubts"]] == ["leap", "wild_jump"]
+
+
+@pytest.mark.parametrize(("length", "days"), [(3, range(30, 33)), (25, range(30, 40))])
+def test_a_fivefold_leap_is_in_doubt_until_it_is_undone_and_for_ten_days_at_most(length, days):
+    slip = {day: 2000 + day for day in range(30, 30 + length)}
+    assert flagged(history(acme=slip), Doubt.LEAP)[: len(days) + 1] in ([*days], [*days, 55])
+    trusted = history(acme=slip, trusted=[f"ACME USD 5Y {DAYS[30].date()}"])
+    assert not set(flagged(trusted, Doubt.LEAP)) & set(days)
+
+
+def lagging(step, resting, **more):
+    """From day 21 the dollar quote rises by a share each day, and the euro quote rests."""
+    rising = {day: 200 * (1 + step) ** min(day - 20, 8) + day / 1e3 for day in range(20, 80)}
+    euros = {day: 160 if day <= 20 + resting else 0.8 * own for day, own in rising.items()}
+    return history(acme=rising, euros=euros, parameters={"gamma_z": "implied"}, **more)
+
+
+@pytest.mark.parametrize(
+    ("step", "resting", "days"),
+    [(0.06, 1, []), (0.03, 2, [22, 23]), (0.02, 4, [23, 24, 25]), (0.005, 5, [])],
+)
+def test_a_quote_stands_still_beside_one_that_moves(step, resting, days):
+    assert flagged(lagging(step, resting), Doubt.STANDS_STILL) == days
+    so_far = lagging(step, resting, dates={"stop": DAYS[23].date()})
+    assert flagged(so_far, Doubt.STANDS_STILL) == [day for day in days if day <= 23]
+
+
+def test_ignored_quotes_and_rates_are_as_if_they_were_missing():
+    days = f"{DAYS[21].date()}:{DAYS[24].date()}"
+    document = lagging(0.02, 4, ignored=[f"ACME EUR {days}", f"EURUSD {DAYS[40].date()}"])
+    quotes, rates = document["market"]["quotes"], document["market"]["fx"]
+    is_stale = (quotes.Ticker == "ACME") & (quotes.Ccy == "EUR") & quotes.Date.isin(DAYS[21:25])
+    without = lagging(0.02, 4, quotes=quotes[~is_stale])
+    without["market"]["fx"] = rates[rates.Date != DAYS[40]]
+    found = sweep.evaluate(document, hazard="isda")
+    xarray.testing.assert_equal(found, sweep.evaluate(without, hazard="isda"))
+    assert np.flatnonzero(found.status[:, 0] == 2).tolist() == [21, 22, 23, 24]
+    assert flagged(document, Doubt.CARRIED) == [40] and not flagged(document, Doubt.STANDS_STILL)
+
+
+def test_an_ignored_entry_that_is_wrong_or_finds_nothing_is_pointed_out():
+    assert any("leaves out nothing" in note for note in notes(load(history(ignored=["ACME 7Y"]))))
+    with pytest.raises(sweep.BadInputError, match=r"\[market\] ignored.*ACME"):
+        load(history(ignored=["ACNE"]))
+
+
+@pytest.mark.parametrize("dates", ["all", [DAYS[50].date()]])
+def test_forwards_leap_as_rates_do(dates):
+    points = 1000.0 + np.arange(80)
+    points[50] /= 100
+    forwards = pd.DataFrame({"Date": DAYS, "Pair": "EURUSD", "Tenor": "5Y", "Points": points})
+    curves = {
+        "domestic_curve": [{"tenor": "5Y", "zero_rate": 0.04}],
+        "foreign_curve": {"table": forwards, "rates": "fx_forward"},
+    }
+    assert flagged(history(dates=dates, **curves), Doubt.LEAP) == [50 if dates == "all" else 0]
+    ignoring = history(dates=dates, ignored=[f"EUR curve {DAYS[50].date()}"], **curves)
+    assert not flagged(ignoring, Doubt.LEAP) and flagged(ignoring, Doubt.CARRIED)

@@ -312,8 +312,8 @@ def test_a_trade_that_ends_in_default_is_paid_in_cash():
     ending = [trade("A", maturity="2026-09-20")]
     found = explained(ending, parameters={"ALPHA.defaults": True}).isel(trade=0)
     assert found.value.values.tolist() == [6e6, 6e6, 6e6, 0, 0, 0]
-    assert found.cash.values.tolist() == [0, 0, 0, 6e6, 0, 0]
-    assert not found.pnl.any()
+    assert found.cash.values == pytest.approx([0, 0, 0, 6e6 - COUPON, 0, 0])
+    assert found.pnl.values == pytest.approx(np.array([0, -1, -1, -2, 0, 0]) * COUPON / 91)
 
 
 @pytest.mark.parametrize("market", [{}, {"trade_date": DAYS[3]}])

@@ -10,6 +10,7 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, Ints
 from sweep.input import values
 from sweep.market import conventions
+from sweep.market.estimates import Series
 from sweep.market.reading.curves.points import QUOTE_TERMS, periods
 from sweep.market.reading.files import OTHER_CURRENCY, Faults
 from sweep.messages.problems import RefusalError
@@ -46,6 +47,16 @@ class Spot:
     #: The price of the foreign currency on each day, from [market] fx.
     prices: Floats | None = None
     has_domestic_curve: bool = False
+    #: Its prices on all days of the files, if they have dates.
+    history: Series | None = None
+
+    def on(self, days: Ints) -> Floats:
+        """Return the price on any days, asked for or not, or NaN."""
+        if self.history is None or not len(self.history.days):
+            return np.full(len(days), np.nan if self.prices is None else self.prices[-1])
+        known = conventions.as_ordinals(self.history.days)
+        latest = np.searchsorted(known, days, "right") - 1
+        return np.where(latest >= 0, np.exp(self.history.logs[latest]), np.nan)
 
 
 def with_known_pairs(figures: Figures, domestic: str) -> Figures:

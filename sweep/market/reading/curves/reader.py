@@ -36,6 +36,7 @@ from sweep.market.reading.files import (
     latest,
     refuse,
 )
+from sweep.market.reading.mentions import IGNORED
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
 from sweep.tables.figures import Figures
@@ -81,6 +82,7 @@ class CurveReader:
         self._spot = spot
         self._files, self._days, self._key, self._currency = files, days, key, currency
         self._what = f"{files.label(currency)} curve"
+        self._series = doubts.Series(doubts.CURVE, currency, files.label(currency))
         #: The first problem of each day that has one, as a reason and as errors.
         self._spoilt: dict[int, tuple[str, list[str]]] = {}
 
@@ -103,7 +105,7 @@ class CurveReader:
 
     def _parts(self, given: Any) -> list[_Part]:
         files, currency, parts, others = self._files, self._currency, [], list[str]()
-        entries = self._entries(given)
+        entries, is_all_ignored = self._entries(given), False
         entries = [e for e in entries if files.currency_of(e.sources[0]) in (None, currency)]
         is_one_of_several = currency > 0 and len(files.codes) > 2
         asked = Asked(
@@ -131,9 +133,14 @@ class CurveReader:
                 if FX_FORWARD in figures.kinds().texts:
                     places = forwards.currencies(figures, self._both_codes(), places)
                     others += figures.pairs().stated
-                if (places == currency).any():
-                    own = figures.keeping(places == currency, OTHER_CURRENCY)
+                own = figures.keeping(places == currency, OTHER_CURRENCY)
+                is_ignored = files.ignored.covers(self._series, own.day, own.tenors())
+                if len(own := own.keeping(~is_ignored, IGNORED)):
                     parts.append(_Part(entry, table, own, own.kinds()[0], code))
+                elif is_ignored.any():
+                    is_all_ignored = True
+        if not parts and is_all_ignored:
+            raise RefusalError(f"all of the {self._what} is in [market] ignored; keep some days")
         if not parts and others:
             raise table.sheet.error(files.lacking(currency, list(dict.fromkeys(others))))
         if not parts and entries:
@@ -163,11 +170,15 @@ class CurveReader:
         spots = (
             np.nan * own if prices is None else np.where(days[place] == own, prices[place], np.nan)
         )
-        codes = (str(self._files.codes[k]) for k in (0, self._currency))
+        return self._forwards(part, figures, days[day], spots, faults)
+
+    def _forwards(
+        self, part: _Part, figures: Figures, today: Ints, spots: Floats, faults: Faults
+    ) -> tuple[Floats, Ints, str]:
+        domestic, foreign = self._files.label(0), self._files.label(self._currency)
         try:
-            return Forwards(
-                figures, days[day], next(codes), next(codes), part.table.source.options
-            ).points(spots, faults)
+            options = part.table.source.options
+            return Forwards(figures, today, domestic, foreign, options).points(spots, faults)
         except RefusalError as refusal:
             raise figures.sheet.error(str(refusal)) from None
 
@@ -335,10 +346,9 @@ class CurveReader:
     def _findings(
         self, parts: Sequence[_Part], kind: str, serving: Ints
     ) -> Iterator[doubts.Finding]:
-        series = doubts.Series(doubts.CURVE, self._currency, self._files.label(self._currency))
+        series = self._series
         yield from doubts.carried(series, self._days, serving)
-        of_rates = (part for part in parts if part.kind == kind != FX_FORWARD)
-        found = [past for part in of_rates if (past := self._past(part))]
+        found = [past for part in parts if part.kind == kind and (past := self._past(part))]
         if not found:
             return
         days, day = np.unique(np.concatenate([each[0] for each in found]), return_inverse=True)
@@ -349,20 +359,34 @@ class CurveReader:
         def of_tenor(place: int) -> doubts.Series:
             return replace(series, tenor=tenors.texts[place])
 
-        yield from doubts.leaps(days, values, doubts.rates_are_far, of_tenor, 0.01)
+        meaning = " percent above the domestic rate" if kind == FX_FORWARD else ""
+        for leap in doubts.leaps(days, values, doubts.rates_are_far, of_tenor, 0.01):
+            yield replace(leap, detail=leap.detail + meaning)
         yield from doubts.standstills(days, values, of_tenor, are_one_curve=True)
 
     def _past(self, part: _Part) -> tuple[Ints, Labels, Floats] | None:
-        """The day, the tenor and the rate of each figure that goes by a tenor."""
+        """Return the day, the tenor and the rate of each figure that goes by a tenor.
+
+        The rate of a forward is the gap between the two currencies' rates that it implies.
+        """
         days = part.figures.day
         figures = part.figures.take((days >= self._days[0] - DAYS_BACK) & (days <= self._days[-1]))
         is_lone = len(self._days) == len(part.entry.sources) == 1
         if not len(figures) or (is_lone and np.ptp(figures.day) == 0):
             return None
         faults = Faults.of(figures)
-        values = fractions(part.kind, figures, faults)[0]
-        months, extra, stated = periods(figures, date.fromordinal(int(self._days[-1])), faults)
-        if part.kind == "discount":
+        if part.kind == FX_FORWARD:
+            spots = self._spot.on(figures.day)
+            try:
+                points, _, _ = self._forwards(part, figures, figures.day, spots, faults)
+            except BadInputError:  # days that are not asked for need not be in order
+                return None
+            values, months, extra, stated = points[:, :4].T
+            stated = np.where(forwards.is_spot(figures.tenors()), figures.day, stated)
+        else:
+            values = fractions(part.kind, figures, faults)[0]
+            months, extra, stated = periods(figures, date.fromordinal(int(self._days[-1])), faults)
+        if part.kind in ("discount", FX_FORWARD):
             with np.errstate(all="ignore"):
                 values = -np.log(values) / np.maximum(months / 12 + extra / 365, 0.1)
         own = ~faults.is_faulty & (stated == 0)

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints
+from engine.model.arrays import Bools, Floats, Ints, grouped
 from sweep.errors import BadInputError
 from sweep.market import conventions, quantos
+from sweep.market.doubts import QUOTES as OF_QUOTES
+from sweep.market.doubts import Series
 from sweep.market.reading import checks
 from sweep.market.reading.files import DAYS_BACK, OTHER_CURRENCY, OTHER_DAY, Entry, Faults, Files
 from sweep.market.reading.maturities import Maturities, label_of
+from sweep.market.reading.mentions import Ignored
 from sweep.market.reading.quotes import marks, relative
 from sweep.market.reading.quotes.marks import Term, Terms
 from sweep.market.reading.quotes.names import Names, clause_doubts
@@ -99,7 +102,7 @@ class _Part:
     #: [value, coupon, recovery, the recovery that is stated or 1 for a quanto quote; figure]
     figures: Floats
     kinds: dict[int, str]
-    #: [market; day, name, currency or reason]
+    #: For each figure that cannot be used [figure; day, name, currency, tenor or reason].
     spoilt: Ints
 
 
@@ -314,10 +317,10 @@ class QuoteReader:
         for doubt in marks.overruled(figures, coupon, recovery, self._terms, has_terms & is_asked):
             self._files.note(figures.sheet, doubt)
         if len(figures.sides) > 1:
-            tenors = figures.tenors()
+            tenors, names = figures.tenors(), figures.names()
             for k in (k for k in marks.crossed(figures).tolist() if is_asked[k]):
                 self._files.note_line(
-                    figures, k, f": the bid for {tenors[k]} is above the ask; check them"
+                    figures, k, f": the bid for {tenors[k]} is above the ask; check them", names[k]
                 )
         return np.stack([value, *terms, recovery.values, is_relative]), units
 
@@ -367,13 +370,14 @@ class QuoteReader:
         for currency in np.unique(places[2, faulty]).tolist():
             problems = self.problems.setdefault(currency, [])
             problems += faults.problems(is_asked & (places[2] == currency))[: 60 - len(problems)]
-        first = faulty[np.unique(market[faulty], return_index=True)[1]]
+        _, first, its_first = np.unique(market[faulty], return_index=True, return_inverse=True)
+        first = faulty[first]
         counts = self._wanted.count(places[0, first]).tolist()
         reasons = [
             self._files.reason(faults.reason(k)) if own else 0
             for k, own in zip(first.tolist(), counts, strict=True)
         ]
-        return np.column_stack([places[:3, first].T, np.array(reasons, int)])
+        return np.column_stack([places[:, faulty].T, np.array(reasons, int)[its_first]])
 
     def _kinds_of(
         self, figures: Figures, kinds: Labels, currency: Ints, counts: Bools
@@ -414,6 +418,29 @@ class QuoteReader:
         if stated is not None and (currency != stated).any():
             yield "the key currency serves only for figures that name none, and some name another"
 
+    def leave_out(self, ignored: Ignored) -> None:
+        """Drop the figures that are to be treated as missing, whether they can be read or not."""
+        for k, part in enumerate(self._parts if ignored.mentions else ()):
+            is_ignored = self._are_ignored(ignored, part.places)
+            # A quanto quote says nothing without the domestic quote that it is measured against.
+            at_home = part.places * np.array([[1], [1], [0], [1]])
+            is_ignored |= (part.figures[4] > 0) & self._are_ignored(ignored, at_home)
+            self._parts[k] = replace(
+                part,
+                places=part.places[:, ~is_ignored],
+                figures=part.figures[:, ~is_ignored],
+                spoilt=part.spoilt[~self._are_ignored(ignored, part.spoilt[:, :4].T)],
+            )
+
+    def _are_ignored(self, ignored: Ignored, places: Ints) -> Bools:
+        day, name, currency, tenor = places
+        labels, tenors = self._names.labels(), Labels(tenor, (*self._tenors, ""))
+        is_ignored = np.zeros(len(day), bool)
+        for rows in grouped(np.column_stack([name, currency]) * 1.0) if len(day) else ():
+            series = Series(OF_QUOTES, int(currency[rows[0]]), "", labels[name[rows[0]]])
+            is_ignored[rows] = ignored.covers(series, day[rows], tenors.take(rows))
+        return is_ignored
+
     def days_read(self) -> Ints:
         """Those on which a wanted name has a quote, even one that cannot be used."""
         days = [
@@ -438,7 +465,7 @@ class QuoteReader:
         elif found and not {files.codes[0], "domestic"} & {*found}:
             what = files.lacking(0, found)
         elif len(seen):
-            cure = "check domestic, dates and select"
+            cure = f"check domestic, dates and {'ignored' if files.ignored.mentions else 'select'}"
             what = f"it has no {files.label(0)} quotes on the days and names asked for; {cure}"
         else:
             what = f"line {self._first_line}: every domestic quote is empty or a gap; add one"
@@ -561,7 +588,7 @@ class QuoteReader:
         if quotes.shape[-1] > MOST_QUOTES:
             reason = files.reason(f"it has more quotes than the limit of {MOST_QUOTES}; keep fewer")
             faults[np.isfinite(quotes).sum(axis=-1) > MOST_QUOTES] = reason
-        day, name, currency, reasons = np.vstack([part.spoilt for part in self._parts]).T
+        day, name, currency, _, reasons = np.vstack([part.spoilt for part in self._parts]).T
         own = of_name[name] >= 0
         faults[np.searchsorted(days, day[own]), of_name[name[own]], currency[own]] = reasons[own]
         return faults
