@@ -78,7 +78,7 @@ def test_a_closed_trade_is_worth_nothing_whatever_becomes_of_its_quotes():
     [
         ({1: 10}, [], [1, 2]),
         ({1: 10}, [2, 3], [1, 4]),
-        ({1: 3, 2: None, 3: None}, [], [1, 4]),
+        ({1: 3, 2: None, 3: None}, [], [1, 2, 4]),
     ],
 )
 def test_a_profit_is_in_doubt_if_the_day_that_it_starts_from_is(
