@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 import sweep
+from sweep.market import conventions
 from tests.support import DOCUMENT, SLOW, Sweep, write
 
 settings.register_profile(
@@ -43,6 +44,13 @@ def cli(tmp_path):
     command = Sweep(tmp_path)
     yield command
     command.end_all()
+
+
+@pytest.fixture
+def scaled_on_isda_dates(monkeypatch):
+    """End the scaled hazard's pieces where ISDA's end, so that with no dynamics the two agree."""
+    monkeypatch.setattr(conventions, "pillar", lambda end, holidays: end)
+    monkeypatch.setattr(conventions, "schedule", conventions.schedule.__wrapped__)  # no cache
 
 
 @pytest.fixture(scope="session")

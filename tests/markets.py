@@ -3,6 +3,7 @@
 import math
 
 import QuantLib as ql
+from scipy.optimize import brentq
 
 from sweep.loading.loader import load
 from tests.support import write
@@ -114,6 +115,29 @@ class Isda:
             )
         )
         return swap.fairSpread() * 1e4, swap.fairUpfront()
+
+
+class IsdaModel(Isda):
+    """QuantLib's pricing, on pieces of hazard that end where ISDA's own code ends them.
+
+    That is on the quotes' unadjusted end dates. QuantLib's bootstrap ends them a day or more later.
+    """
+
+    def __init__(self, today, quotes, rates, recovery=0.4):
+        super().__init__(today, quotes, rates, recovery)
+        periods = [ql.Period(round(12 * tenor), ql.Months) for tenor in quotes]
+        ends = [ql.cdsMaturity(self.today, period, self.rule) for period in periods]
+        nodes = [self.today, *ends[:-1], self.today + 20_000]
+        hazards = [rate for _, rate in self.hazard.nodes()]
+
+        def excess(hazard, piece, tenor):
+            hazards[piece] = hazard
+            self.hazard = ql.HazardRateCurve(nodes, hazards, ql.Actual365Fixed())
+            return self.price(tenor, 100)[0] - quotes[tenor]
+
+        for piece, tenor in enumerate(quotes, 1):
+            hazard = brentq(excess, 1e-8, 5, (piece, tenor), xtol=1e-14)
+            excess(hazard, piece, tenor)
 
 
 def isda_upfront(today, tenor, quoted_bp, coupon_bp, rates, recovery=0.4):

@@ -104,7 +104,7 @@ class Quoted:
             foreign = abroad.terms(markets.foreign, rows, "foreign")
             if not is_at_anchor.all():
                 anchor = home.terms(markets.anchor, unshocked, "domestic")
-        pillars = [_pillars(home, terms) for terms in (domestic, anchor, foreign)]
+        pillars = [_pillars(markets.today, terms) for terms in (domestic, anchor, foreign)]
         knots = _knots(np.hstack([pillars[0], np.hstack(pillars[1:]) * is_implied]), rows[HORIZON])
         tenors = markets.domestic.tenors
         return cls(
@@ -206,9 +206,9 @@ def _sides(
     """The domestic one, the foreign one, and the relative error of the foreign curve."""
     today, calendar, rates = markets.today, markets.domestic_calendar, markets.domestic_rates
     shift = rows["domestic_rate_shift_bp"] * BP
-    home = Side.of(today, calendar, calendar, rates, shift if rates else shift + rows["r"])
+    home = Side.of(today, calendar, rates, shift if rates else shift + rows["r"])
     shift = rows["foreign_rate_shift_bp"] * BP
-    abroad = Side.of(today, markets.foreign_calendar, calendar, markets.foreign_rates, shift)
+    abroad = Side.of(today, markets.foreign_calendar, markets.foreign_rates, shift)
     if markets.foreign_rates:
         return home, abroad, np.zeros(rows.size)
     horizons = rows[HORIZON] + np.ceil(rows["settlement_lag"][guides])
@@ -216,10 +216,14 @@ def _sides(
     return home, replace(abroad, curves=curves, place=place), error
 
 
-def _pillars(home: Side, terms: Terms) -> Floats:
-    """Those of all quotes but the last, in years. 0 where there is none."""
-    ends, today = terms.ends[:, :-1], home.today[:, None]
-    return np.asarray((home.calendar.pillars(np.maximum(ends, today)) - today) / 365 * (ends > 0))
+def _pillars(today: Ints, terms: Terms) -> Floats:
+    """Return the years to where the pieces of the hazard meet, with 0 for a missing quote.
+
+    As in ISDA's own code, a piece ends on its quote's end date, even if that is no business day.
+    The last piece goes on for ever.
+    """
+    days_to_end = terms.ends[:, :-1] - today[:, None]
+    return np.asarray(np.maximum(days_to_end, 0) / 365)
 
 
 def _knots(pillars: Floats, horizons: Floats) -> Floats:

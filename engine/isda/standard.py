@@ -100,21 +100,18 @@ class Side:
 
     today: Ints
     calendar: Calendar
-    home: Calendar
     curves: DiscountCurves
     #: The place of each row's curve, and what it adds to the zero rates.
     place: Ints
     shift: Floats
 
     @classmethod
-    def of(
-        cls, today: Ints, calendar: Calendar, home: Calendar, rates: Rates | None, shift: Floats
-    ) -> "Side":
+    def of(cls, today: Ints, calendar: Calendar, rates: Rates | None, shift: Floats) -> "Side":
         """With no `rates`, the shift is the whole of a flat rate."""
         if rates is None:
-            return cls(today, calendar, home, UNDISCOUNTED, np.zeros(len(today), int), shift)
+            return cls(today, calendar, UNDISCOUNTED, np.zeros(len(today), int), shift)
         curves = DiscountCurves.of(rates.days / 365, rates.discounts)
-        return cls(today, calendar, home, curves, rates.place, shift)
+        return cls(today, calendar, curves, rates.place, shift)
 
     def take(self, rows: Ints) -> "Side":
         return replace(self, today=self.today[rows], place=self.place[rows], shift=self.shift[rows])
@@ -125,7 +122,7 @@ class Side:
         own, curves = self.calendar, self.curves
         return (
             Discounts(curves.starts, curves.logs, curves.forwards, self.place, self.shift),
-            Dates(self.today, own.coupons, own.following, self.home.following, own.first),
+            Dates(self.today, own.coupons, own.following, own.first),
         )
 
     def log_discounts(self, times: Floats) -> Floats:

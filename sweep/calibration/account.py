@@ -67,11 +67,8 @@ def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any
     for k, row in enumerate(rows):
         row |= _repriced(quotes[k], converters[k], prices, k, "foreign")
     jumps = quoting.implied_jumps()
-    pillars = [
-        conventions.pillar(quoted.maturity, data.holidays[0])
-        for quoted in data.quotes
-        if quoted.foreign
-    ]
+    follows_isda = quoting.scenario.method.follows_isda
+    pillars = [data.piece_end(quoted, follows_isda) for quoted in data.quotes if quoted.foreign]
     starts, ends = [data.trade_date, *pillars[:-1]], [*pillars[:-1], None]
     return [
         {

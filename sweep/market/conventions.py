@@ -25,7 +25,10 @@ ROLLS = ("quarterly", "semiannual")
 _SEMIANNUAL_SINCE = date(2015, 12, 20)
 #: From then on, fixed coupons and a full first period were standard in all large markets.
 STANDARD_SINCE = date(2009, 6, 20)
-Holidays = Literal["weekends", "tokyo"]
+#: The days on which no coupon or upfront is paid. Each calendar includes the weekends.
+Holidays = Literal["weekends", "juneteenth", "tokyo"]
+_HOLIDAYS_BY_CURRENCY: dict[str | None, Holidays] = {"USD": "juneteenth", "JPY": "tokyo"}
+_FIRST_JUNETEENTH_YEAR = 2022
 Days = NDArray[np.datetime64]
 _DAY, _EPOCH = timedelta(days=1), date(1970, 1, 1).toordinal()
 _SETTLEMENT_DAYS = 3
@@ -104,18 +107,33 @@ def maturity(trade_date: date, months: int, roll: str) -> date:
 
 
 def holidays_of(currency: str | None) -> Holidays:
-    return "tokyo" if currency == "JPY" else "weekends"
+    return _HOLIDAYS_BY_CURRENCY.get(currency, "weekends")
+
+
+def _is_juneteenth_on_coupon_date(day: date) -> bool:
+    """Return whether this is a Monday 20 June, on which the holiday of the Sunday is observed."""
+    is_monday_20_june = day.month == 6 and day.day == 20 and day.weekday() == 0
+    return is_monday_20_june and day.year >= _FIRST_JUNETEENTH_YEAR
 
 
 def following(day: date, holidays: Holidays = "weekends") -> date:
     """The day itself if it is a business day, and else the next one that is."""
     if holidays == "tokyo":
         return from_quantlib(quantlib().Japan().adjust(to_quantlib(day)))
-    return day + timedelta(days=7 - day.weekday()) if day.weekday() > 4 else day
+    if day.weekday() > 4:
+        day += timedelta(days=7 - day.weekday())
+    if holidays == "juneteenth" and _is_juneteenth_on_coupon_date(day):
+        day += _DAY
+    return day
 
 
 def pillar(end: date, holidays: Holidays = "weekends") -> date:
-    """Where a quote's piece of the hazard ends: the day after its last payment."""
+    """Return where a quote's piece of the scaled hazard ends: the day after its adjusted end.
+
+    Juneteenth moves no piece, since the last coupon that it delays needs no survival past this day.
+    """
+    if holidays == "juneteenth":
+        holidays = "weekends"
     return following(end, holidays) + _DAY
 
 
@@ -179,6 +197,9 @@ def calendar(holidays: Holidays) -> Calendar:
         closed = list(
             map(from_quantlib, quantlib().Japan().holidayList(*map(to_quantlib, (first, last))))
         )
+    elif holidays == "juneteenth":
+        june_coupons = (date(year, 6, 20) for year in range(first.year, last.year + 1))
+        closed = list(filter(_is_juneteenth_on_coupon_date, june_coupons))
     days = as_days(np.arange(first.toordinal(), last.toordinal()))
     moved = np.busday_offset(days, 0, "forward", holidays=closed)
     return Calendar(_coupon_days(holidays), as_ordinals(moved), first.toordinal())

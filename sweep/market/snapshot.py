@@ -50,7 +50,7 @@ class Snapshot:
     foreign_curve: Pillars | None
     #: It matters only through the dates that it gives to contracts.
     roll: str = field(compare=False)
-    #: The currencies' codes, which by now are only labels.
+    #: The currencies' codes, which matter only through their holidays.
     domestic: str | None = field(default=None, compare=False)
     foreign: str | None = field(default=None, compare=False)
     #: That of the contracts behind par spreads, which matters only to hedges.
@@ -74,20 +74,31 @@ class Snapshot:
         months = round(12 * tenor)
         return self.maturity_date or conventions.maturity(self.trade_date, months, self.roll)
 
-    def quotes_of(self, side: str) -> tuple[Quote, ...]:
-        holidays = self.holidays[0]
+    def piece_end(self, quoted: Quoted, follows_isda: bool) -> date:
+        """Return where a quote's piece of the hazard, or of the implied jump, ends."""
+        if follows_isda:
+            return quoted.maturity
+        return conventions.pillar(quoted.maturity, self.holidays[0])
+
+    def quotes_of(self, side: str, follows_isda: bool = False) -> tuple[Quote, ...]:
         return tuple(
             Quote(
                 quoted.tenor,
                 self.schedule(quoted.maturity, side),
-                conventions.years(self.trade_date, conventions.pillar(quoted.maturity, holidays)),
+                conventions.years(self.trade_date, self.piece_end(quoted, follows_isda)),
                 replace(mark, coupon_bp=self.quote_coupon_bp) if mark.kind == "par" else mark,
             )
             for quoted in self.quotes
             if (mark := getattr(quoted, side))
         )
 
-    def market(self, maturities: Sequence[float], are_exact: bool, implies_jump: bool) -> Market:
+    def market(
+        self,
+        maturities: Sequence[float],
+        are_exact: bool,
+        implies_jump: bool,
+        follows_isda: bool = False,
+    ) -> Market:
         """The engine's view, with a contract for each value of the parameter `maturity`.
 
         Those are standard tenors or, if they `are_exact`, the years to each contract's end.
@@ -108,11 +119,11 @@ class Snapshot:
             for m in maturities
         }
         return Market(
-            self.quotes_of("domestic"),
+            self.quotes_of("domestic", follows_isda),
             curve(self.domestic_curve),
             curve(self.foreign_curve),
             contracts("domestic"),
-            self.quotes_of("foreign") if implies_jump else (),
+            self.quotes_of("foreign", follows_isda) if implies_jump else (),
             foreign_contracts=contracts("foreign") if len(set(self.holidays)) > 1 else {},
         )
 

@@ -69,7 +69,7 @@ def _spreads(markets: Markets, views: Views, currency: int) -> Floats:
         return np.asarray(markets.array("quote")[markets.place_of(views.day), views.name, currency])
     rates = _rates(markets, views, currency)[0]
     flat = np.zeros(len(views.day)) if rates else views.short_rates[:, min(currency, 1)].copy()
-    side = Side.of(views.day, _calendar(markets, currency), _calendar(markets, 0), rates, flat)
+    side = Side.of(views.day, _calendar(markets, currency), rates, flat)
     return side.quoted_spreads_bp(_quotes(markets, views, views.day, currency))
 
 

@@ -57,7 +57,12 @@ class OwnTimeline:
             return None
         scenario, maturities = self.scenario, np.unique(self.scenario.cells["maturity"])
         maturities = maturities[maturities > 0] if scenario.has_book else maturities
-        return self.snapshot.market(maturities.tolist(), scenario.has_book, scenario.implies_jump)
+        return self.snapshot.market(
+            maturities.tolist(),
+            scenario.has_book,
+            scenario.implies_jump,
+            scenario.method.follows_isda,
+        )
 
     def objections(self) -> list[str]:
         return []

@@ -158,6 +158,14 @@ def test_a_cube_of_0_4_opens_whole_and_keeps_its_values(cli, name, variables, co
     with warnings.catch_warnings(action="ignore"):
         assert sweep.run(scenario, out=path).equals(stored) and files_of(path) == before
         afresh = sweep.evaluate(scenario)
+        # That release ended the pieces of ISDA's hazard where those of the scaled hazard end. With
+        # no dynamics the two hazards differ in nothing else, which measures what the dates change.
+        on_former_dates = sweep.evaluate(scenario, hazard="scaled", sigma_y=0, kappa_y=0)
+        on_isda_dates = sweep.evaluate(scenario, sigma_y=0, kappa_y=0)
     for each in variables - {"error_bp"}:
         scale = float(np.abs(stored[each]).max())
-        np.testing.assert_allclose(afresh[each], stored[each], atol=1e-3 * scale, err_msg=each)
+        expected = stored[each] + (on_isda_dates[each] - on_former_dates[each])
+        np.testing.assert_allclose(afresh[each], expected, atol=1e-3 * scale, err_msg=each)
+        np.testing.assert_allclose(
+            on_isda_dates[each], on_former_dates[each], atol=1e-2 * scale, err_msg=each
+        )

@@ -21,10 +21,6 @@ class Calendar:
     following: Ints
     first: int
 
-    def pillars(self, ends: Ints) -> Ints:
-        """Where the piece of the hazard ends that a quote is fitted on."""
-        return np.asarray(self.following[ends - self.first] + 1)
-
 
 @dataclass(frozen=True)
 class Quotes:

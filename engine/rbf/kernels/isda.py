@@ -50,10 +50,8 @@ class Discounts(NamedTuple):
 class Dates(NamedTuple):
     today: Ints  # [row]
     coupons: Ints
-    #: From the ordinal `first` on, the first business day that is not before each day. Both
-    #: currencies share their pillars, which follow the domestic holidays.
+    #: From the ordinal `first` on, the first business day that is not before each day.
     following: Ints
-    following_at_home: Ints
     first: int
 
 
@@ -236,11 +234,6 @@ def _sum_periods(
         sums[count + 1, ALIVE] = alive
 
 
-@inner
-def _pillar(dates: Dates, end: int) -> int:
-    return int(dates.following_at_home[end - dates.first] + 1)
-
-
 class _Ending(NamedTuple):
     """The terms of a contract's last period, in years."""
 
@@ -248,11 +241,12 @@ class _Ending(NamedTuple):
     whole: int
     eve: float
     maturity: float
-    #: When the last coupon needs survival.
+    #: The last coupon needs survival to the eve of its payment, but never past `maturity`, so that
+    #: a quote rests on no later piece of the hazard.
     observed: float
     premium: float
     rebate: float
-    #: At its start, and at the earlier of `maturity` and `observed`.
+    #: At its start, and at `observed`.
     places: tuple[int, int]
     later_places: tuple[int, int]
 
@@ -271,7 +265,7 @@ def _ending(
     today, last = dates.today[row], _coupons_before(dates.coupons, end) - 1
     start, paid = dates.coupons[last], dates.following[end - dates.first]
     eve, maturity = (start - 1 - today) / 365, (end - today) / 365
-    observed = (min(paid - 1, _pillar(dates, end)) - today) / 365
+    observed = (min(paid - 1, end) - today) / 365
     return _Ending(
         max(last - current, 0),
         eve,
@@ -280,7 +274,7 @@ def _ending(
         _premium(discounts, row, end + 1 - start, observed, (paid - today) / 365),
         (today + 1 - dates.coupons[min(last, current)]) / 360 * settlement,
         _places(hazards, discounts, row, max(eve, 0.0)),
-        _places(hazards, discounts, row, min(maturity, observed)),
+        _places(hazards, discounts, row, observed),
     )
 
 
@@ -291,16 +285,14 @@ def _contract(
     """Protection, annuity and bond, from the sums up to its last period."""
     whole, maturity, observed = ending.whole, ending.maturity, ending.observed
     start, origin = max(ending.eve, 0.0), ending.eve - _HALF_DAY
-    first, second = min(maturity, observed), max(maturity, observed)
-    protection, accrued, recovered, alive = _advance(
-        hazards, discounts, row, ending.places, start, first, origin, sums[whole, ALIVE]
+    protection, accrued, recovered, at_observed = _advance(
+        hazards, discounts, row, ending.places, start, observed, origin, sums[whole, ALIVE]
     )
-    later = _advance(hazards, discounts, row, ending.later_places, first, second, origin, alive)
-    at_maturity, at_observed = alive, alive
-    if maturity > observed:
-        protection, recovered, at_maturity = protection + later[0], recovered + later[2], later[3]
-    else:
-        accrued, at_observed = accrued + later[1], later[3]
+    last_day_protection, _, last_day_recovered, at_maturity = _advance(
+        hazards, discounts, row, ending.later_places, observed, maturity, origin, at_observed
+    )
+    protection += last_day_protection
+    recovered += last_day_recovered
     coupon = ending.premium * _on_survival(hazards, row, observed)
     return (
         sums[whole, PROTECTION] + protection,
@@ -415,6 +407,5 @@ def bootstrap(
                 break
             for interval in range(first, count):
                 sensitivity[row, interval] = protection / (slope * level) if slope > 0 else 1.0
-            pillar = (_pillar(dates, end) - dates.today[row]) / 365
-            first = _place(hazards.knots, row, count, pillar)
+            first = _place(hazards.knots, row, count, last.maturity)  # the next piece starts there
             known, protected = last.whole, protection

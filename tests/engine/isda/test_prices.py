@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.loading.loader import load
-from tests.markets import QUOTES, RATES, Isda, inline, isda_upfront, priced, two_currencies
+from tests.markets import QUOTES, RATES, IsdaModel, inline, isda_upfront, priced, two_currencies
 from tests.support import ROOT
 
 TODAY = date(2021, 3, 1)
@@ -19,6 +19,8 @@ FLAT = {1: 0.015, 30: 0.015}, {1: -0.002, 30: -0.002}
 MODEL = {"R0": 0.4, "kappa_y": 0, "gamma_z": "implied"}
 #: From Chebyshev collocation and QuantLib's ISDA engine.
 REFERENCE = list(csv.DictReader((ROOT / "tests" / "isda_hazard.csv").read_text().splitlines()))
+#: From the C code of the ISDA CDS Standard Model, with weekends as the only holidays.
+STANDARD_MODEL = list(csv.DictReader((ROOT / "tests" / "isda_model.csv").read_text().splitlines()))
 COUPLED = {
     "recovery drifts": {"kappa_R": 0.5, "theta_R": 0.2},
     "recovery and hazard": {"sigma_R": 0.3, "rho_y_R": -0.5, "rho_z_y": -0.3},
@@ -50,6 +52,27 @@ def test_reference_values(row):
     assert jump == pytest.approx(float(row["implied_gamma_z"]), abs=1e-4)
 
 
+@pytest.mark.parametrize("sigma_y", [0, 0.8])
+@pytest.mark.parametrize("row", STANDARD_MODEL, ids=lambda row: f"{row['1Y']}-{row['maturity']}")
+def test_a_trade_between_the_quotes_has_the_value_of_isdas_own_code(row, sigma_y):
+    quotes = {tenor: float(row[tenor]) for tenor in ("1Y", "3Y", "5Y", "10Y")}
+    market = {"trade_date": row["trade_date"], "quotes": quotes, "hazard": "isda"}
+    rate = float(row["r"])
+    trade = {
+        "currency": "domestic",
+        "maturity": row["maturity"],
+        "coupon_bp": int(row["coupon_bp"]),
+    }
+    scenario = book({"market": market}, [trade], measures="accrued")
+    prices = priced(scenario, R0=float(row["recovery"]), r=rate, sigma_y=sigma_y)
+
+    days_to_settle = date.fromisoformat(row["settlement"]) - date.fromisoformat(row["trade_date"])
+    notional_today = 1e7 * np.exp(-rate * days_to_settle.days / 365)
+    assert prices["domestic_upfront"] == pytest.approx(float(row["upfront"]), abs=1e-7)  # 0.001 bp
+    assert prices["value"] / notional_today == pytest.approx(float(row["upfront"]), abs=1e-7)
+    assert prices["accrued"] / notional_today == pytest.approx(float(row["accrued"]), abs=1e-9)
+
+
 @given(
     st.dates(date(2010, 1, 4), date(2030, 1, 1)).filter(lambda day: day.weekday() < 5),
     st.sampled_from(list(QUOTES)),
@@ -62,7 +85,7 @@ def test_a_domestic_contract_is_quantlibs_whatever_the_dynamics(today, quotes, r
     found = priced(
         {"market": market}, R0=0.4, maturity=tenor, sigma_y=sigma, kappa_y=0.1, theta_y=-3
     )
-    spread, upfront = Isda(today, QUOTES[quotes], RATES[rates]).price(tenor, 100)
+    spread, upfront = IsdaModel(today, QUOTES[quotes], RATES[rates]).price(tenor, 100)
     assert found["domestic_upfront"] == pytest.approx(upfront, abs=1e-6)
     assert found["domestic_spread"] == pytest.approx(spread, rel=2e-6)
 
@@ -75,6 +98,7 @@ def test_a_quoted_spread_stands_for_the_standard_upfront():
 
 
 @pytest.mark.parametrize("foreign", ["EUR", "JPY"])
+@pytest.mark.usefixtures("scaled_on_isda_dates")
 def test_any_end_date_has_the_value_of_the_other_fit_without_dynamics(foreign):
     ends = [TODAY + timedelta(days) for days in (1, 2, 19, 20, 21, 22, 111, 500, 1940, 5000)]
     trades = [{"currency": code, "maturity": end} for end in ends for code in ("USD", foreign)]
@@ -130,6 +154,23 @@ def test_the_error_covers_that_against_a_tighter_solve(quotes, sigma, rho, kappa
     assert (missed.where(usual.status == 1, 0) <= 1e-4 * tight.par_spread).all()
 
 
+def test_the_error_covers_what_a_price_inherits_from_a_fit_that_few_survive_to():
+    """The 10Y quote is nearly too high to fit, so its piece magnifies the error of the curves."""
+    market = document({5: 3000, 10: 3120}, {5: 2500})
+    point = {"maturity": 20, **COUPLED["rate and hazard"]}
+    usual = sweep.price(market, **point)
+    tight = sweep.price(market, **point, tolerance=1e-6)
+    missed_bp = abs(usual.par_spread - tight.par_spread)
+    assert missed_bp + tight.error_bp < usual.error_bp
+
+
+def test_a_price_that_inherits_more_than_the_tolerance_is_imprecise():
+    market = document({5: 3000, 10: 3090}, {5: 2500})
+    with pytest.warns(UserWarning, match="inherits the error of a fit"):
+        price = sweep.price(market, maturity=7, **COUPLED["recovery and hazard"])
+    assert price.status == 4
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, COUPLED["recovery and hazard"]], ids=["plain", "coupled"])
 def test_derivatives_are_the_slopes_of_prices(more):
@@ -160,6 +201,7 @@ def test_a_derivative_at_the_marks_holds_the_jump():
     assert found["d_par_spread_d_sigma_y"] == 0
 
 
+@pytest.mark.usefixtures("scaled_on_isda_dates")
 def test_measures_and_hedges_are_those_of_the_other_fit_without_dynamics():
     trades = [{"currency": code, "maturity": "2027-06-20"} for code in ("USD", "EUR")]
     ours, theirs = (
@@ -173,6 +215,7 @@ def test_measures_and_hedges_are_those_of_the_other_fit_without_dynamics():
             ), name
 
 
+@pytest.mark.usefixtures("scaled_on_isda_dates")
 def test_the_models_own_rates_discount_where_there_is_no_curve():
     found = {}
     for hazard in ("isda", "scaled"):

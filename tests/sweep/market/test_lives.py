@@ -1,5 +1,6 @@
 """Contracts at the ends of their lives, under Tokyo's holidays, and beside a bad foreign quote."""
 
+import itertools
 import warnings
 from datetime import date, timedelta
 
@@ -8,6 +9,7 @@ import pytest
 import QuantLib as ql
 
 import sweep
+from sweep.calibration.quoting import Quoting
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
 from sweep.market import conventions
@@ -113,6 +115,50 @@ def test_a_yen_trade_accrues_from_tokyos_coupon_day_and_its_quotes_are_repriced(
     cube = sweep.evaluate(desk(quotes, *terms, "JPY", many, gamma_z="implied")).squeeze()
     np.testing.assert_allclose(cube.accrued * 360 / -1e5, [6, 5], rtol=1e-3)
     assert float(cube.par_spread[1]) == pytest.approx(70, abs=1e-3)
+
+
+@pytest.mark.parametrize("hazard", ["isda", "scaled"])
+@pytest.mark.parametrize("many", [False, True])
+def test_only_a_dollar_trade_accrues_from_the_day_after_juneteenth(many, hazard):
+    """It was observed on Monday 20 June 2022. ISDA's dollar test grid has 22 days by 12 July."""
+    quotes = {("USD", "1Y"): 90, ("USD", "5Y"): 110, ("EUR", "1Y"): 50, ("EUR", "5Y"): 70}
+    trades = {"usd": ("USD", "5Y"), "eur": ("EUR", "5Y")}
+    scenario = desk(quotes, trades, [date(2022, 7, 12)], many=many, gamma_z="implied")
+    cube = sweep.evaluate(scenario, hazard=hazard).squeeze()
+    np.testing.assert_allclose(cube.accrued * 360 / -1e5, [22, 23], rtol=1e-3)
+    np.testing.assert_allclose(cube.domestic_spread, 110, atol=1e-3)
+    np.testing.assert_allclose(cube.par_spread, 70, atol=1e-3)
+
+
+def test_a_dollar_coupon_is_cash_a_day_after_the_euros_at_juneteenth():
+    quotes = {("USD", "5Y"): 110, ("EUR", "5Y"): 70}
+    trades = {"usd": ("USD", "2027-06-20"), "eur": ("EUR", "2027-06-20")}
+    days = [date(2022, 6, day) for day in (16, 17, 19, 20, 21)]
+    scenario = desk(quotes, trades, days, many=True)
+    scenario["book"]["measures"] = ["pnl"]
+    cash = sweep.evaluate(scenario, hazard="isda").cash.squeeze().transpose("trade", "date")
+    # The period began on Monday 21 March. A coupon is booked on the eve of its payment.
+    days_of_premium = [[0, 0, 92, 0], [0, 91, 0, 0]]
+    np.testing.assert_allclose(cash[:, 1:] * 360 / -1e5, days_of_premium, atol=1e-6)
+
+
+def test_dollar_coupon_dates_are_those_of_the_federal_reserves_calendar():
+    federal = ql.UnitedStates(ql.UnitedStates.FederalReserve)
+    calendar = conventions.calendar("juneteenth")
+    for year, month in itertools.product(range(2000, 2100), (3, 6, 9, 12)):
+        day = date(year, month, 20)
+        paid = federal.adjust(ql.Date.from_date(day)).to_date()
+        assert conventions.following(day, "juneteenth") == paid
+        assert calendar.following[day.toordinal() - calendar.first] == paid.toordinal()
+
+
+@pytest.mark.parametrize(("hazard", "end"), [("isda", "2022-06-20"), ("scaled", "2022-06-21")])
+def test_each_hazard_has_its_own_piece_ends_and_juneteenth_moves_neither(hazard, end):
+    quotes = {("USD", "1Y"): 90, ("USD", "5Y"): 110, ("EUR", "1Y"): 50, ("EUR", "5Y"): 70}
+    scenario = desk(quotes, {"a": ("USD", "5Y")}, [date(2021, 5, 3)], gamma_z="implied")
+    market = Quoting.of(load(scenario, {"hazard": hazard})).market
+    days = (date.fromisoformat(end) - date(2021, 5, 3)).days
+    assert market.pillars(True) == market.pillars(False) == (days / 365,)
 
 
 def test_holidays_make_another_scenario():

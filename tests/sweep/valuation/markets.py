@@ -89,18 +89,20 @@ def ends_on(day):
 class QuantLibDay:
     """Its ISDA engine, on flat hazards that meet par spreads with any end dates."""
 
-    def __init__(self, today, spreads, ends, percent):
+    def __init__(self, today, spreads, ends, percent, hazard="isda"):
         self.today = ql.Settings.instance().evaluationDate = ql.Date.from_date(today)
         self.discount = ql.FlatForward(self.today, percent / 100, ql.Actual365Fixed())
-        pillars = [ql.WeekendsOnly().adjust(ends[years]) + 1 for years in spreads]
+        pillars = [ends[years] for years in spreads]
+        if hazard == "scaled":
+            pillars = [ql.WeekendsOnly().adjust(end) + 1 for end in pillars]
         self.nodes, self.hazards = (
             [self.today, *pillars[:-1], self.today + 20_000],
             np.full(len(spreads) + 1, 0.01),
         )
         for k, (years, spread) in enumerate(spreads.items(), 1):
 
-            def excess(hazard, k=k, end=ends[years], spread=spread):
-                self.hazards[k:] = hazard
+            def excess(rate, k=k, end=ends[years], spread=spread):
+                self.hazards[k:] = rate
                 return self._swap(end, spread).NPV()
 
             excess(brentq(excess, 1e-5, 1, xtol=1e-14))

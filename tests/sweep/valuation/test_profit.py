@@ -52,6 +52,7 @@ def test_each_step_is_quantlibs_across_a_weekend_a_coupon_and_a_roll(hazard, sig
                 quotes("ALPHA", of_quotes),
                 ends_on(DAYS[of_quotes]),
                 RATES["USD"][of_rates],
+                hazard,
             )
             return market.dirty("2030-06-20", 500)
 
