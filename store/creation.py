@@ -105,23 +105,29 @@ def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
     return documents | {METADATA: json.dumps(root).encode()}
 
 
-def _members(root: dict[str, Any]) -> set[str]:
+def members_of(root: dict[str, Any]) -> set[str]:
     """The arrays of the cube, finished or not, that is there now. Other files are not ours."""
     listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
     names = {*listed, *root.get("attributes", {}).get(UNFINISHED, [])}
     return {name for name in names if re.fullmatch(r"[^/\\:.][^/\\:]*", name)}
 
 
+def marker(members: set[str]) -> bytes:
+    """Return the root's metadata for a cube whose arrays are being removed or made."""
+    root = _group({"format": FORMAT, UNFINISHED: sorted(members)})
+    root["consolidated_metadata"] = _consolidated({})
+    return json.dumps(root).encode()
+
+
 def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:
     location = journal.guarded
     old_root = location.read_node()
-    members = _members(old_root or {}) | {key.split("/")[0] for key in documents if "/" in key}
+    members = members_of(old_root or {}) | {key.split("/")[0] for key in documents if "/" in key}
     members -= {GROUP}
-    marker = {"format": FORMAT, UNFINISHED: sorted(members)}
     replacing = old_root is not None
     if replacing and not location.is_local:
         Journal(location).require_deletes()
-    location.write_group("", marker, consolidated_metadata=_consolidated({}))
+    location.write(METADATA, marker(members))
     journal.claim(run_id)
     if replacing:
         Journal(location).forget_reasons()

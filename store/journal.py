@@ -116,6 +116,10 @@ class Journal:
     def require_idle(self) -> None:
         """Raise if a run is going, or if one has claimed the cube since the last call."""
         self._watch(self.heartbeat())
+        self.require_same_owner()
+
+    def require_same_owner(self) -> None:
+        """Raise if another run has claimed the cube since this journal first looked."""
         self._expect(self.owner())
 
     def _watch(self, first: Heartbeat | None) -> None:
@@ -148,6 +152,12 @@ class Journal:
         held.beat(Heartbeat(run_id))
         held.close_outboxes()
         location.make_folder(outbox(run_id))
+
+    def release(self) -> None:
+        """Give up the claim, and so stop every writer. Unlike a last beat, it needs no space."""
+        self.location.remove(_OWNER)
+        self.location.remove(_HEARTBEAT)
+        self.close_outboxes()
 
     def close_outboxes(self) -> None:
         if not self.location.has_folders:

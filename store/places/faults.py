@@ -14,6 +14,10 @@ class StoreUnavailableError(StoreError):
     exit_status = 1
 
 
+class FullError(StoreUnavailableError):
+    """The disk is full, or a quota has been reached."""
+
+
 class OutageError(StoreUnavailableError):
     """A failure that can pass, such as a lost connection or a busy server."""
 
@@ -135,15 +139,24 @@ def is_unreachable(error: BaseException) -> bool:
     )
 
 
+def _is_full(error: BaseException) -> bool:
+    return getattr(error, "errno", None) in _FULL_ERRNOS or _answer(error)[0] == _FULL_STATUS
+
+
+def comes_from_full_store(error: BaseException | None) -> bool:
+    """Return whether this is a `FullError`, or was raised to report one that a worker met."""
+    while error is not None and not isinstance(error, FullError):
+        error = error.__context__
+    return error is not None
+
+
 def cause_of(error: BaseException) -> str:
     cause = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
     return str(cause).rstrip(".: ")
 
 
 def _cure(error: BaseException) -> str:
-    status, code = _answer(error)
-    if getattr(error, "errno", None) in _FULL_ERRNOS or status == _FULL_STATUS:
-        return "Free some space."
+    _, code = _answer(error)
     if isinstance(error, InUseError):
         return "Close the program that has it open, or restore access to it."
     if code in _EXPIRED_CODES:
@@ -156,6 +169,8 @@ def _cure(error: BaseException) -> str:
 def worded(error: BaseException, action: str, waited: float = 0) -> StoreUnavailableError:
     """`action` is such as "write to c.zarr"."""
     fact = f"cannot {action}: {cause_of(error)}"
+    if _is_full(error):
+        return FullError(f"{fact}. Free some space.")
     if not (is_busy(error) or is_unreachable(error)):
         return StoreUnavailableError(f"{fact}. {_cure(error)}")
     if waited:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from store.places.faults import RenewedError, is_denied
-from store.places.folder import IS_WINDOWS, Folder, is_partial
+from store.places.folder import IS_WINDOWS, Folder, is_partial, when_free
 from store.places.overlap import overlapped
 from store.places.patience import Patience
 from store.places.remote import Remote, remote, renew
@@ -128,6 +128,12 @@ class Location:
             path = Path(self.address, key)
             self._request("write to", lambda _: path.mkdir(parents=True, exist_ok=True))
 
+    def move(self, key: str, target: str) -> None:
+        """Rename a file or a folder of a local cube, in one step that needs no free space."""
+        path = Path(self.address, key)
+        new_path = Path(self.address, target)
+        self._request("write to", lambda _: when_free(lambda: path.replace(new_path)))
+
     def keys(self, under: str = "") -> list[str]:
         return self._request("list", lambda files: files.keys(under))
 
@@ -163,6 +169,6 @@ class Location:
     def read_attributes(self, node: str) -> dict[str, Any]:
         return attributes_in(self.read_node(node) or {})
 
-    def write_group(self, node: str, attributes: dict[str, Any], **more: Any) -> None:
-        document = {"zarr_format": 3, "node_type": "group", "attributes": attributes, **more}
+    def write_group(self, node: str, attributes: dict[str, Any]) -> None:
+        document = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
         self.write(f"{node}/{METADATA}".lstrip("/"), json.dumps(document).encode())

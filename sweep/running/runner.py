@@ -162,6 +162,7 @@ def _run(
                 note = f"{older}. It is returned as it is; overwrite it to price it anew"
             if is_kept:
                 former.discard(location)
+            former.discard_spares(location)
             return Outcome(census.counts, 0, 0, note, bool(older))
         require_resumable(plan.scenario, cube)
         plan = Plan(_going_on(plan.scenario, cube))
@@ -187,6 +188,9 @@ def _run(
         is_stale = old is not None and not old.cube.is_current()
         if is_stale or (latest and latest.attributes) != (cube and cube.attributes):
             raise BusyError(f"{location.name}: another run has just changed it. Try again.")
+        former.discard_spares(location)
+        if is_itself and cube is None:
+            stack.enter_context(former.restored_if_full(journal, run_id))
         if is_itself and isinstance(found, reusing.Reuse):
             found, is_kept = replace(found, old=former.keep(journal, run_id)), True
         if cube is None:
