@@ -21,6 +21,10 @@ _LEAST_DAMPING = 1e-2
 _BLOCKED = "the fit stopped at the limit of the valid correlations, or of the domestic fit"
 #: A parameter is not told apart if an error of 1 bp in the quotes can move it this far.
 _LOOSE = 0.25
+#: A sum of squared residuals, in bp², that no other start could usefully improve on.
+_EXACT_COST = 1e-4
+#: A step, or another start, that lowers the cost by a smaller share than this has gained nothing.
+_LEAST_GAIN = 1e-6
 
 
 class Found(NamedTuple):
@@ -33,8 +37,12 @@ class Found(NamedTuple):
 class Search:
     """Least squares in bp by Levenberg-Marquardt, with steps kept to the cells that have values."""
 
-    def __init__(self, quoting: Quoting, names: list[str]) -> None:
+    def __init__(
+        self, quoting: Quoting, names: list[str], fits: dict[tuple[str, ...], Floats] | None = None
+    ) -> None:
+        """`fits` has the best values of the smaller searches so far, by their parameters."""
         self.quoting, self.names = quoting, names
+        self._fits = {} if fits is None else fits
         self.quotes = quoting.data.quotes_of("foreign")
         if not self.quotes:
             raise BadInputError(
@@ -121,31 +129,54 @@ class Search:
                 is_blocked, damping = bool(np.isnan(after)), 4 * damping
                 continue
             values, prices = trial, found
-            if after > (1 - 1e-6) * cost:
+            if after > (1 - _LEAST_GAIN) * cost:
                 return Found(values, prices, _BLOCKED * bool(is_blocked))
             is_blocked, damping = False, max(damping / 2, _LEAST_DAMPING)
         return Found(values, prices, "the search did not settle, so better values may exist")
 
-    def _other_starts(self, start: Floats, found: Found) -> Iterator[Floats]:
-        # A volatility or a speed of 0 hides what its factor could do.
-        lifted = np.where((found.values < _SETTLED) & (self.low == 0), _LIFT, found.values)
-        if (lifted != found.values).any():
-            yield lifted
-        if found.doubt and len(start) > 1:  # one parameter may have run ahead, into a limit
-            for k, name in enumerate(self.names):
-                alone = Search(self.quoting, [name]).run(start[k : k + 1])
-                if self._cost(alone.prices) < self._cost(found.prices):
-                    yield np.where(np.arange(len(start)) == k, alone.values, start)
+    def _smaller_fits(self, start: Floats) -> Iterator[Floats]:
+        """Yield the best values with each parameter in turn held at its start."""
+        if len(self.names) == 1:
+            return
+        for held in self.names:
+            free = tuple(name for name in self.names if name != held)
+            is_free = np.isin(self.names, free)
+            if free not in self._fits:
+                search = Search(self.quoting, list(free), self._fits)
+                self._fits[free] = search.run(start[is_free]).values
+            values = start.copy()
+            values[is_free] = self._fits[free]
+            yield values
+
+    def _better(self, best: Found, start: Floats) -> Found:
+        """Return the fit from another start if it is better than the best so far."""
+        prices = self.price(start)
+        if not np.isfinite(self._cost(prices)):
+            return best
+        other = self._descend(start, prices)
+        is_better = self._cost(other.prices) < (1 - _LEAST_GAIN) * self._cost(best.prices)
+        return other if is_better else best
+
+    def _lifted(self, best: Found) -> Found:
+        """Try again off a volatility or a speed of 0, which hides what its factor could do."""
+        is_at_zero = (best.values < _SETTLED) & (self.low == 0)
+        if not is_at_zero.any():
+            return best
+        return self._better(best, np.where(is_at_zero, _LIFT, best.values))
 
     def run(self, start: Floats) -> Found:
-        require_values(self.quoting.scenario, prices := self.price(start))
+        """Return the best fit from `start` and from each fit of one parameter fewer.
+
+        A descent never raises the cost, so freeing a parameter cannot make the fit worse.
+        """
+        prices = self.price(start)
+        require_values(self.quoting.scenario, prices)
         best = self._descend(start, prices)
-        if not self._cost(best.prices) > 1e-4:
+        if not self._cost(best.prices) > _EXACT_COST:
             return best
-        for values in self._other_starts(start, best):
-            if np.isfinite(self._cost(prices := self.price(values))):
-                other = self._descend(values, prices)
-                best = other if self._cost(other.prices) < 0.999 * self._cost(best.prices) else best
+        best = self._lifted(best)
+        for values in self._smaller_fits(start):
+            best = self._better(best, values)
         return best
 
     def doubts(self, found: Found) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """sweep calibrate."""
 
+import itertools
 import json
 import shutil
 from datetime import date
@@ -129,6 +130,18 @@ def test_only_a_file_that_runs_is_written(cli):
     write(cli.folder / "in/s.toml", text + "[samples]\ncount = 4\nranges.gamma_z = [-0.5, 0]")
     cli("calibrate", "in/s.toml", "--out", "yes.toml")
     assert load(cli.folder / "yes.toml").axes == ()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("third", ["sigma_y", "kappa_y"])
+def test_three_parameters_fit_no_worse_than_any_two_of_them(third):
+    def cost(names):
+        result = sweep.calibrate(SCENARIOS / "ruritania.toml", fit=names)
+        return sum(tenor["residual_bp"] ** 2 for tenor in result.tenors)
+
+    names = ("gamma_z", "rho_z_y", third)
+    assert cost(names) <= 1.00001 * min(map(cost, itertools.combinations(names, 2)))
 
 
 @pytest.mark.slow
