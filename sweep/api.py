@@ -256,7 +256,8 @@ def risk(
     usual value; select from the dataset to choose. `loss` has every sample, the worst first, and
     `share` each subtotal's part of the shortfall, `by` a label such as "name". A cube of past
     changes over many days also gives its backtest: `realised_loss`, `previous_value_at_risk`,
-    `exceptions`, `incomplete_days`, `zone` and `kupiec_p_value`.
+    `exceptions`, `incomplete_days`, `zone` and `kupiec_p_value`. The `zone` is Basel's colour for
+    the last 250 days, and means little with under 100.
     """
     import xarray
 

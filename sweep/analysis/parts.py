@@ -21,7 +21,7 @@ from store.schema import (
     has_meaning,
 )
 from store.writer import count_statuses
-from sweep.messages.words import number
+from sweep.messages.words import listed, number
 from sweep.scenario.dimensions import CASE
 
 #: What is made from several cells has the worst of their statuses, in this order.
@@ -53,6 +53,26 @@ class Part:
     warnings: list[str] = field(default_factory=list)
     #: How many invalid cells its totals of profits have added up.
     holes: int = 0
+    #: The variables that were added up over days although they are levels, such as a value.
+    summed_levels: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """Return what a reader must know in order not to misread the values."""
+        if not self.summed_levels:
+            return []
+        levels = listed(self.summed_levels, 5)
+        return [
+            f"only profits and cash add up over days, so the sum of {levels} "
+            "is no figure of the book; choose one day with --sel date=DAY"
+        ]
+
+    def heading(self, variable: Variable, units: str | None = None) -> str:
+        """Return a variable's name and units, with a mark if it is a level summed over days."""
+        heading = with_unit(variable.name, units or variable.units)
+        if variable.name in self.summed_levels:
+            return f"{heading} (summed over days)"
+        return heading
 
     def along(self, coordinate: Coordinate) -> NDArray[Any]:
         """A coordinate's values, shaped to broadcast against the variables."""
@@ -169,6 +189,7 @@ class Tally:
     doubts: Doubt = field(default_factory=lambda: Doubt(0))
     warnings: Sequence[str] = ()
     holes: int = 0
+    notes: Sequence[str] = ()
 
     def adding(self, part: Part) -> "Tally":
         return Tally(
@@ -177,4 +198,5 @@ class Tally:
             doubts=self.doubts | int(np.bitwise_or.reduce(part.doubt, None)),
             warnings=self.warnings or part.warnings,
             holes=self.holes + (part.holes or part.count_holes()),
+            notes=self.notes or part.notes,
         )

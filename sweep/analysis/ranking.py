@@ -76,6 +76,7 @@ class _Survey:
         for piece in selection.in_pieces(MOST_READ):
             part = piece.read()
             (self.variable,), (values,) = part.variables, part.values
+            self.notes = part.notes
             self.counts += np.bincount(part.status.ravel(), minlength=len(Status))
             self._locate(part, ~np.isfinite(values))
             if self.centre is None:  # moments about a nearby point keep their digits
@@ -184,7 +185,7 @@ def rank(selection: Selection) -> Ranking:
         found = saltelli_shares(selection.read(10 * MOST_READ).values[0].ravel(), sampled[1])
     else:
         found = _grid_shares(selection, survey)
-    warnings = []
+    warnings = list(survey.notes)
     if deviation <= max(error := _typical_error(selection), 1e-13 * abs(mean)):
         warnings.append(
             f"{survey.variable.name} varies by {deviation:.2g}, within the cells' error of "

@@ -12,7 +12,7 @@ import numpy as np
 from engine.model.arrays import Ints
 from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.schema import VALUES, VARIABLES, Axis
+from store.schema import BOOKED, VALUES, VARIABLES, Axis
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import FLAGS, Part, usual_position
@@ -20,6 +20,7 @@ from sweep.analysis.subtotals import Subtotals, labels_of
 from sweep.analysis.today import place_of_today
 from sweep.book.terms import TRADE, label_name
 from sweep.errors import BadInputError
+from sweep.market.markets import DATE
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.dimensions import SAMPLE
@@ -288,7 +289,10 @@ class Selection:
                 inner.keeping(dimension, every[k : k + step]) for k in range(0, len(every), step)
             )
             totals = (piece.read(max(most, MOST_READ)).total(dimension) for piece in pieces)
-            return functools.reduce(lambda total, more: total.combined(more, +1), totals)
+            total = functools.reduce(lambda total, more: total.combined(more, +1), totals)
+            if self.cube.axes[dimension].name == DATE and len(every) > 1:
+                return replace(total, summed_levels=self._levels_in(total))
+            return total
         if self.minus:
             plain = origin = replace(self, minus=())
             for dimension, position in self.minus:
@@ -305,6 +309,13 @@ class Selection:
         if self.derivative is not None:
             return reading.slopes(self.cube, self.positions, self.names, self.derivative)
         return reading.cells(self.cube, self.positions, self.names)
+
+    def _levels_in(self, part: Part) -> tuple[str, ...]:
+        """Return the variables that stand on a day, like a value, and are not earned over it."""
+        # The part of a derivative has other names than those that were chosen.
+        chosen = zip(self.names, part.variables, strict=True)
+        no_levels = {*BOOKED, *FLAGS, "error_bp"}
+        return tuple(variable.name for name, variable in chosen if name not in no_levels)
 
 
 def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_summed: bool) -> None:

@@ -25,6 +25,9 @@ from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE, labelled_tod
 USUAL_LEVEL = Decimal("0.99")
 #: Basel's zones end where so few exceptions, or fewer, become this likely.
 _ZONES = {"green": 0.95, "amber": 0.9999, "red": math.inf}
+#: The zone is that of the last so many days. With too few days it says little, and is not shown.
+_ZONE_DAYS = 250
+_FEWEST_ZONE_DAYS = 100
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,33 @@ class Backtest:
         return float(len(self.dates) * (1 - self.level))
 
     @property
+    def zone_days(self) -> int:
+        return min(len(self.dates), _ZONE_DAYS)
+
+    @property
+    def zone_exceptions(self) -> int:
+        return int(self.is_exception[-_ZONE_DAYS:].sum())
+
+    @property
     def zone(self) -> str:
+        """Return Basel's colour for the last 250 days, or for all days if there are fewer."""
         from scipy.stats import binom
 
-        likelihood = binom.cdf(self.exceptions, len(self.dates), float(1 - self.level))
-        return next(zone for zone, end in _ZONES.items() if likelihood < end or not self.exceptions)
+        if not self.zone_exceptions:
+            return "green"
+        likelihood = binom.cdf(self.zone_exceptions, self.zone_days, float(1 - self.level))
+        return next(zone for zone, end in _ZONES.items() if likelihood < end)
 
     @property
     def verdict(self) -> str:
         seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
-        verdict = f"{seen}, where {self.expected:.3g} are expected: {self.zone}"
+        verdict = f"{seen}, where {self.expected:.3g} are expected"
+        if self.zone_days < _FEWEST_ZONE_DAYS:
+            verdict += f": too few days for Basel's zone, which needs {_FEWEST_ZONE_DAYS}"
+        elif self.zone_days < len(self.dates):
+            verdict += f"; {self.zone_exceptions} in the last {self.zone_days} days: {self.zone}"
+        else:
+            verdict += f": {self.zone}"
         if self.incomplete:
             days = f"{counted(len(self.incomplete), 'day')} ({listed(self.incomplete, 3)})"
             verdict += f", but a move is missing on {days}, which may hide more"
@@ -83,6 +103,8 @@ class Backtest:
             "exception_dates": [self.dates[k] for k in np.flatnonzero(self.is_exception)],
             "incomplete_dates": list(self.incomplete),
             "zone": self.zone,
+            "zone_days": self.zone_days,
+            "zone_exceptions": self.zone_exceptions,
             "kupiec_statistic": statistic,
             "kupiec_p_value": p_value,
         }

@@ -48,6 +48,8 @@ def caution(tally: "Tally", legend: str) -> None:
             f"note: the profits have {counted(tally.holes, 'hole')}, marked *: an invalid cell "
             "counts as 0, and its change is booked on its next day with a value"
         )
+    for note in tally.notes:
+        say(f"note: {note}")
     warn(tally.warnings)
 
 

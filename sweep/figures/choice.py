@@ -46,7 +46,7 @@ def _held(selection: Selection, part: Part) -> list[str]:
 
 def _cautions(tally: Tally, figure: Figure) -> list[str]:
     """What the legend does not say."""
-    remarks = list(tally.warnings)
+    remarks = [*tally.warnings, *tally.notes]
     if tally.holes:
         remarks.append(f"{counted(tally.holes, 'invalid cell')} taken as 0 until the next quotes")
     texts = "".join(getattr(figure, "texts", ()))

@@ -20,7 +20,7 @@ from store.schema import (
     Status,
     Variable,
 )
-from sweep.analysis.parts import Part, Tally, fixed_text, with_unit
+from sweep.analysis.parts import Part, Tally, fixed_text
 from sweep.analysis.selection import Selection
 from sweep.book.terms import UNWOUND, UPFRONT
 from sweep.figures.labels import marked
@@ -85,7 +85,7 @@ def _short_unit(units: str) -> str:
 def table_rows(part: Part, axes: Sequence[Axis]) -> list[list[str]]:
     """A header and a row a cell, which begins with its place on these axes."""
     labels = _labels(part, axes)
-    rows = [[*labels, *(with_unit(v.name, _short_unit(v.units)) for v in part.variables)]]
+    rows = [[*labels, *(part.heading(v, _short_unit(v.units)) for v in part.variables)]]
     columns = zip(*(values.ravel() for values in part.values), strict=True)
     flags = zip(part.status.ravel().tolist(), part.doubt.ravel().tolist(), strict=True)
     for k, (line, own) in enumerate(zip(columns, flags, strict=True)):
@@ -104,7 +104,7 @@ def text_table(part: Part, grid: bool) -> Iterator[str]:
         planes = [array.squeeze() for array in (part.values[0], part.status, part.doubt)]
         if len(across) > len(down):
             down, across, planes = across, down, [plane.T for plane in planes]
-        yield with_unit(variable.name, variable.units)
+        yield part.heading(variable)
         rows = [[f"{down.name} \\ {across.name}", *map(number, across.values)]]
         for label, *lines in zip(down.values, *(plane.tolist() for plane in planes), strict=True):
             rows.append([number(label), *map(entry, itertools.repeat(variable), *lines)])

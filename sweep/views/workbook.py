@@ -65,7 +65,7 @@ def _typed(label: Coordinate, values: Iterable[Any]) -> Iterator[Any]:
             yield value
 
 
-def _heading(label: Coordinate | Variable) -> str:
+def _heading(label: Coordinate) -> str:
     return with_unit(label.name, "1" if label.units == DATES else label.units)
 
 
@@ -133,7 +133,7 @@ def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
     if DOUBT not in part.variables and part.doubt.any():
         sheets.append((DOUBT, part.doubt * 1.0))
     for variable, values in sheets:
-        corner = f"{_heading(variable)}: {headings[0]}"
+        corner = f"{part.heading(variable)}: {headings[0]}"
         sheet, shown = (
             book.sheet(variable.name, [corner, *headings[1:]], 1),
             _number_format(variable),
@@ -156,7 +156,7 @@ def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: 
     """A row a cell. Returns the sheet, which the first part makes."""
     labels = labels_along(part, part.axes)
     if sheet is None:
-        headings = [*(_heading(label) for label, _ in labels), *map(_heading, part.variables)]
+        headings = [*(_heading(label) for label, _ in labels), *map(part.heading, part.variables)]
         flags = [STATUS.name, DOUBT.name] if has_doubt else [STATUS.name]
         sheet = book.sheet("cells", [*headings, *flags], min(len(part.axes), 3))
     formats = [_number_format(variable) for variable in part.variables]
@@ -195,6 +195,7 @@ def write(selection: Selection, path: Path, about: Facts) -> Tally:
         meanings.append(("tinted cells", "are imprecise"))
     if tally.in_doubt:
         meanings.append(("figures in italics", "rest on doubtful market data"))
+    meanings += [("note", text) for text in tally.notes]
     book.about([*held, *meanings, *(("warning", text) for text in tally.warnings), *about])
     try:
         file.close()

@@ -36,11 +36,15 @@ TRADES = [
 TODAY = {"trade_date": DAYS[4]}
 
 
-def moved(name, code, today, start, stop):
+def moved(name, code, today, start, stop, hazard="isda"):
     now, before, after = (quotes(name, day, code) for day in (today, start, stop))
     rate = RATES[code][today] + RATES[code][stop] - RATES[code][start]
     return QuantLibDay(
-        DAYS[today], {y: now[y] * after[y] / before[y] for y in now}, ends_on(DAYS[today]), rate
+        DAYS[today],
+        {y: now[y] * after[y] / before[y] for y in now},
+        ends_on(DAYS[today]),
+        rate,
+        hazard,
     )
 
 
@@ -55,12 +59,12 @@ def test_each_sample_is_quantlibs_on_the_moved_market(hazard, sigma, horizon):
     assert found.sample.values.tolist() == ["today", *map(str, DAYS[2:5])]
     for sample, (start, stop) in enumerate([(4, 4), *((day - horizon, day) for day in (2, 3, 4))]):
         expected = [
-            moved("ALPHA", "USD", 4, start, stop).clean("2030-06-20", 500),
-            -moved("ALPHA", "EUR", 4, start, stop).clean("2031-12-20", 500)
+            moved("ALPHA", "USD", 4, start, stop, hazard).clean("2030-06-20", 500),
+            -moved("ALPHA", "EUR", 4, start, stop, hazard).clean("2031-12-20", 500)
             * FX[4]
             * FX[stop]
             / FX[start],
-            -moved("BETA", "USD", 4, start, stop).clean("2030-06-20", 500),
+            -moved("BETA", "USD", 4, start, stop, hazard).clean("2030-06-20", 500),
         ]
         assert found.value[sample].values == pytest.approx(expected, abs=2)
     assert not found.doubt.any()
@@ -137,6 +141,28 @@ def test_the_tail_is_counted_in_exact_decimals(samples, level):
 def test_basels_zones_and_kupiecs_ratio(exceptions, zone, statistic):
     test = Backtest([""] * 250, 2.0 * (np.arange(250) < exceptions), np.ones(250), Decimal("0.99"))
     assert (test.zone, test.kupiec[0]) == (zone, pytest.approx(statistic, abs=1e-3))
+
+
+def backtest_of(days, exceptions):
+    losses = np.zeros(days)
+    losses[exceptions] = 2.0
+    return Backtest([""] * days, losses, np.ones(days), Decimal("0.99"))
+
+
+def test_basels_zone_is_that_of_the_last_250_days():
+    recent = backtest_of(750, slice(740, 750))
+    assert recent.zone == "red"
+    assert recent.verdict.endswith("where 7.5 are expected; 10 in the last 250 days: red")
+    assert backtest_of(750, slice(0, 40)).zone == "green"
+    assert backtest_of(750, slice(495, 504)).zone == "green"
+    assert backtest_of(750, slice(495, 505)).zone == "amber"
+
+
+def test_under_100_days_are_too_few_for_a_colour_except_in_the_json():
+    short = backtest_of(99, slice(0, 9))
+    assert "too few days" in short.verdict and "red" not in short.verdict
+    assert short.to_json()["zone"] == "red"
+    assert backtest_of(100, slice(0, 9)).verdict.endswith(": red")
 
 
 def test_a_table_of_samples_has_a_value_at_risk_too():

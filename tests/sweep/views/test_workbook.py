@@ -9,6 +9,7 @@ import xarray
 import sweep
 from sweep.views import workbook
 from tests.support import SCENARIOS, TITLE
+from tests.sweep.valuation.markets import document, trade
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -69,3 +70,30 @@ def test_a_workbook_may_be_larger_than_a_plain_zip(cli, cube, monkeypatch):
     monkeypatch.setattr("zipfile.ZIP64_LIMIT", 1000)
     cli("slice", cube, "--out", "large.xlsx")
     assert b"PK\x06\x06" in (cli.folder / "large.xlsx").read_bytes()
+
+
+def test_a_level_that_is_summed_over_days_is_marked_and_a_profit_is_not(cli, client):
+    scenario = document([trade("a"), trade("b", "BETA")], book={"measures": ["cs01", "pnl"]})
+    sweep.run(scenario, out=cli.folder / "c.zarr", client=client)
+    variables = "--var", "value", "--var", "cs01", "--var", "pnl"
+    headings = ["value [USD] (summed over days)", "cs01 [USD] (summed over days)", "pnl [USD]"]
+    note = "only profits and cash add up over days"
+
+    for sums in (("--sum", "date", "--sum", "trade"), ("--sum", "date", "--by", "name")):
+        shown = cli("slice", "c.zarr", *variables, *sums)
+        assert all(heading in shown.stdout for heading in headings)
+        assert shown.stdout.count("summed over days") == 2
+        assert f"note: {note}" in shown.stderr
+    book = written(cli, "c.zarr", *variables, "--sum", "date")
+    assert {*headings} <= {*next(book["cells"].values)}
+    assert any(note in str(text) for _, text in book["about"].values)
+    assert note in cli("slice", "c.zarr", *variables, "--sum", "date", "--csv").stderr
+    assert note in cli("rank", "c.zarr", "--var", "value", "--sum", "date").stderr
+
+    for harmless in (
+        ("--var", "pnl", "--sum", "date"),
+        ("--var", "value", "--sum", "trade"),
+        ("--var", "value", "--sum", "date", "--sel", "date=2026-09-17"),
+    ):
+        shown = cli("slice", "c.zarr", *harmless)
+        assert "over days" not in shown.stdout + shown.stderr
