@@ -37,8 +37,9 @@ def notes(scenario: Scenario, draft: Draft) -> Iterator[str]:
             trade = next(axis for axis in scenario.axes if axis.name == TRADE).values[place]
             yield (
                 f"the trade {trade} is {gap_bp:.3g} bp of its notional away from its value in the "
-                "ISDA model, since between quotes the default fit depends on sigma_y; to match "
-                'that model, add hazard = "isda" to [market], or else hazard = "scaled"'
+                "ISDA model, since between quotes the default fit has its own dates, and depends "
+                'on sigma_y; to match that model, add hazard = "isda" to [market], or else '
+                'hazard = "scaled"'
             )
 
 
