@@ -31,8 +31,8 @@ def sum_by(index: Ints, amounts: Floats, size: int) -> Floats:
 
 def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
     """The first position of each distinct row, and for every row its place among those."""
-    if len(table) == 1:
-        return np.zeros(1, np.intp), np.zeros(1, np.intp)
+    if len(table) <= 1:
+        return np.zeros(len(table), np.intp), np.zeros(len(table), np.intp)
     varying = table[:, (table != table[0]).any(axis=0)] + 0.0  # adding 0 turns -0.0 into 0.0
     if varying.shape[1] == 0:
         return np.zeros(1, np.intp), np.zeros(len(table), np.intp)
@@ -44,8 +44,8 @@ def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
 def grouped(table: Floats) -> list[Ints]:
     """For each distinct row, the positions that have it."""
     first, which = distinct_rows(table)
-    if len(first) == 1:
-        return [np.arange(len(table))]
+    if len(first) <= 1:
+        return [np.arange(len(table))] * len(first)
     return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
 
 

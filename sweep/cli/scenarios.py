@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -173,14 +173,23 @@ def examples(
     say(f"Next: {command('run', str(folder / 'desk.toml'))}")
 
 
+def _files_of(kind: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"A file of {kind}, or FILE:SHEET. May repeat.")
+
+
 def new(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
     files: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
             metavar="FILE...", help="Quotes, rates, exchange rates and trades, in any order."
         ),
-    ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario file to write.")],
+    ] = None,
+    quotes: Annotated[list[Path] | None, _files_of("CDS quotes")] = None,
+    rates: Annotated[list[Path] | None, _files_of("interest rates")] = None,
+    fx: Annotated[list[Path] | None, _files_of("spot exchange rates")] = None,
+    forward_rates: Annotated[list[Path] | None, _files_of("FX forward rates or points")] = None,
+    trades: Annotated[list[Path] | None, _files_of("trades")] = None,
     domestic: Annotated[
         str | None, typer.Option(metavar="CODE", help="The currency in which values are counted.")
     ] = None,
@@ -200,11 +209,16 @@ def new(
         if not re.fullmatch("[A-Z]{3}", code):
             what = f"{code} is no currency code; write one such as USD"
             raise BadInputError(f"--domestic, --foreign: {what}")
+    from sweep.writing.kinds import OPTIONS
     from sweep.writing.new import scenario_for
 
+    named = zip(OPTIONS, (quotes, rates, fx, forward_rates, trades), strict=True)
+    by_kind = {kind: paths for kind, paths in named if paths}
+    if not (files or by_kind):
+        raise BadInputError("no file is named; name those of your quotes, rates and trades")
     with writing_to(out):
         out.parent.mkdir(parents=True, exist_ok=True)  # its paths are relative to that
-    written = scenario_for(files, out, domestic, codes)
+    written = scenario_for(files or [], out, domestic, codes, by_kind)
     write_file(out, written.text.encode())
     for note in written.notes:
         say(f"note: {note}")

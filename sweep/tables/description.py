@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any
@@ -13,15 +13,17 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.tables import spellings
 from sweep.tables.headings import TIME_UNITS
+from sweep.tables.patterns import Pattern, is_pattern
 from sweep.tables.series import SIDES, clause_of, pair_of, tier_of
 from sweep.tables.sheets import Sheet
 
-FIGURE, IGNORE = "figure", "ignore"
+FIGURE, IGNORE, PACKED = "figure", "ignore", "packed"
 #: Columns that say what the figures of their row are. A `series` says several things at once.
 LABELS = ("date", "name", "alias", "series", "tier", "clause", "currency", "tenor", "pair")
 TERMS = ("kind", "unit", "coupon", "recovery", "instrument", "compounding", "per")
 ROLES = (FIGURE, IGNORE, *LABELS, *TERMS)
-QUOTE_KINDS = ("par", "quoted", "upfront")
+#: A price is 100 less the upfront in points.
+QUOTE_KINDS = ("par", "quoted", "upfront", "price")
 #: Those of foreign quotes that are measured against the domestic ones.
 RELATIVE_KINDS = ("difference", "discount_bp", "discount", "ratio")
 RATE_KINDS = ("zero", "swap", "ois", "par_yield", "discount", "fx_forward")
@@ -29,7 +31,7 @@ RATE_KINDS = ("zero", "swap", "ois", "par_yield", "discount", "fx_forward")
 ATTRIBUTES = ("date", "name", "currency", "tier", "tenor", "clause", "pair", "kind", "unit")
 _OF_A_COLUMN = (*ATTRIBUTES, "price", "spare")
 #: The keys that describe a table of the market, beside those that any table has.
-KEYS = ("columns", "column", "tenor_unit", *ATTRIBUTES)
+KEYS = ("columns", "column", "tenor_unit", "headings", *ATTRIBUTES)
 _UNITS = {"percent": "percent", "%": "percent", "points": "percent", "bp": "bp", "bps": "bp"}
 _UNITS["fraction"] = "fraction"
 Written = dict[str, Any]
@@ -53,6 +55,8 @@ class Use:
     price: str = ""
     #: Whether it serves only in rows where no other column has the same figure.
     spare: bool = False
+    #: How its cells pack several terms. Each of those has a column of its own.
+    pattern: str = ""
     #: The evidence for what was guessed, and the keys that the user wrote.
     why: str = field(default="", compare=False)
     written: frozenset[str] = field(default=frozenset(), compare=False)
@@ -65,7 +69,7 @@ class Use:
     def entry(self) -> str | Written:
         """As a user would write it."""
         if not self.attributes:
-            return self.role
+            return self.pattern or self.role
         return self.attributes if self.role == FIGURE else {"role": self.role} | self.attributes
 
     @property
@@ -198,6 +202,8 @@ def checked(given: Mapping[str, Any], known: tuple[str, ...]) -> Written:
 
 
 def _entry(given: Any) -> Written:
+    if is_pattern(given):
+        return {"role": PACKED, "pattern": given}
     if not isinstance(given, Mapping):
         return checked({"role": given}, ("role",))
     return {"role": FIGURE} | checked(given, ("role", *_OF_A_COLUMN))
@@ -231,6 +237,27 @@ def written_columns(sheet: Sheet, options: Mapping[str, Any]) -> dict[int, Writt
             before = written.get(position, {})
             written[position] = before | entry if before.get("role") == entry["role"] else entry
     return written
+
+
+def patterns_of(
+    sheet: Sheet, options: Mapping[str, Any], roles: Collection[str]
+) -> dict[int, Pattern]:
+    """Return the pattern of each column that the user says packs several of these roles."""
+    patterns: dict[int, Pattern] = {}
+    for key, given in entries_of(options).items():
+        try:
+            if is_pattern(given):
+                patterns |= dict.fromkeys(positions_of(sheet, key), Pattern.of(given, roles))
+        except RefusalError as refusal:
+            raise RefusalError(f"columns: {key}: {refusal}") from None
+    return patterns
+
+
+def has_days_as_headings(options: Mapping[str, Any]) -> bool:
+    try:
+        return "headings" in options and bool(keyword(options["headings"], ("days", "dates")))
+    except RefusalError as refusal:
+        raise RefusalError(f"headings: {refusal}") from None
 
 
 def require_columns(sheets: list[Sheet], options: Mapping[str, Any]) -> None:

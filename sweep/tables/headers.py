@@ -4,6 +4,7 @@ import contextlib
 import functools
 import gc
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from sweep.input.values import whole
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.tables.files import grids
-from sweep.tables.files.grids import MOST_COLUMNS, MOST_ROWS, Grid, Row, SheetLine
+from sweep.tables.files.grids import MOST_COLUMNS, MOST_ROWS, SPACES, Grid, Row, SheetLine
 from sweep.tables.files.workbooks import Display
 from sweep.tables.headings import Heading, heading, tidy
 from sweep.tables.sheets import Sheet, Source, as_list, cell
@@ -134,8 +135,20 @@ def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
 
 
 def _trust(header: _Header) -> float:
-    """Cut at spaces, the words of a title can pass for a header."""
-    return header.score / (200 if header.grid.delimiter == " " else 1)
+    """Return how likely it is that a text is cut into cells as this header is.
+
+    Cut at spaces, the words of a title can pass for a header. Those of a true one are as many as
+    the cells below them.
+    """
+    if header.grid.delimiter not in SPACES:
+        return header.score if len(header.headings) > 1 else 1e-4
+    last, width = max(header.lines, default=0), len(header.headings)
+    below = (cells for line, cells in header.grid.rows() if line > last and len(cells) > 1)
+    fits = any(len(cells) == width for cells in itertools.islice(below, _TALLEST))
+    has_another_delimiter = any(re.search(r"\S[,;|]\S", each.text) for each in header.headings)
+    if not fits and has_another_delimiter:
+        return 0
+    return header.score / (200 if fits else 2000)
 
 
 def _stated_lines(given: Any) -> list[int]:
@@ -148,9 +161,10 @@ def _stated_lines(given: Any) -> list[int]:
 
 def _stated(grid: Grid, lines: Sequence[int]) -> _Header:
     """Its score is its width. With no lines, every heading is blank."""
-    rows = list(itertools.islice(grid.rows(), max(lines, default=1)))
+    rows = list(itertools.islice(grid.rows(), max(lines, default=_HEADER_WITHIN[0])))
     if not lines:
-        width = len(rows[0][1]) if rows else 0
+        filled = (cells for _, cells in rows if any(cells) and not cells[0].startswith("# "))
+        width = len(next(filled, ()))
         return _Header(grid, width, (), [heading("")] * width)
     own = [row for row in rows if row[0] in lines]
     header = _Header.of(grid, 0, own) if len(own) == len(lines) else _Header(grid, 0, (), [])
@@ -171,18 +185,44 @@ def _headers(source: Source, kind: TableKind) -> list[_Header]:
     else:
         finders = [partial(_likeliest, kind=kind, within=within) for within in _HEADER_WITHIN]
     for find in finders:
-        if found := [header for grid in candidates if (header := find(grid)).score]:
-            return found if found[0].grid.sheet else [max(found, key=_trust)]
+        found = [header for grid in candidates if (header := find(grid)).score]
+        if found and found[0].grid.sheet:
+            return found
+        if found and _trust(best := max(found, key=_trust)):
+            return [best]
     if "header" in source.options:
         what = f"header = {source.options['header']}, but that line is empty"
         raise BadInputError(f"{source.name}: {what}; correct it, or remove that key")
     rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN[0]) if candidates else ()
     line, cells = next((row for row in rows if any(row[1])), (1, []))
+    needs = f"the table needs one such as {kind.example}"
+    cure = f"{needs}, or its line beside file, as in header = {line}"
+    if kind.leaves_open and any(map(_has_a_row_of_days, candidates)):
+        cure = 'if it has a column for each day, say so beside file, as in headings = "days"'
+    elif any(_begins_with_figures(grid) for grid in candidates):
+        cure = (
+            f"{needs}; or if it has none, say so beside file, as in header = 0, and give each "
+            'column its role in columns, where "#1" is the first'
+        )
     raise BadInputError(
-        f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; "
-        f"the table needs one such as {kind.example}, or its line beside file, as in "
-        f"header = {line}"
+        f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; {cure}"
     )
+
+
+def _has_a_row_of_days(grid: Grid) -> bool:
+    """Return whether some early row has dates after its labels, and no figure."""
+    for _, cells in itertools.islice(grid.rows(), _TALLEST):
+        texts = [text for text in map(tidy, cells) if text]
+        days = list(itertools.dropwhile(lambda text: not is_date(text), texts))
+        if len(days) > 1 and all(map(is_date, days)):
+            return True
+    return False
+
+
+def _begins_with_figures(grid: Grid) -> bool:
+    rows = (cells for _, cells in itertools.islice(grid.rows(), _HEADER_WITHIN[0]))
+    first = next((cells for cells in rows if any(cells) and not cells[0].startswith("#")), [])
+    return len(first) > 1 and is_number(tidy(first[-1]))
 
 
 def _below(header: _Header, name: str) -> Sheet:

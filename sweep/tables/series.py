@@ -35,7 +35,7 @@ _TIERS = by_word(
         "preferred": "preft1 at1",
         "subordinated": "sub subord subordinate subordinated sublt2 lt2",
         "secured": "secdom secured",
-        "senior": "sr snr sen senior snrfor unsecured unsec",
+        "senior": "sr snr sen senior snrfor unsecured unsec unsubordinated",
     }
 )
 #: These may follow the word of a tier.

@@ -15,7 +15,7 @@ from typing import Any
 from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
-from sweep.tables.files.grids import Row
+from sweep.tables.files.grids import SPACES, Row
 from sweep.tables.files.workbooks import Display
 from sweep.tables.headings import Heading, key_of, tidy
 from sweep.tables.labels import Labels
@@ -102,6 +102,8 @@ class Sheet:
     #: What the scenario says of the decimal mark, and of dates such as 03/04/2013.
     decimal: str = ""
     day_first: bool | None = None
+    #: How many of its last columns come from its description, and not from the file.
+    added: int = 0
     _labels: dict[int, Labels] = field(default_factory=dict, init=False, compare=False)
 
     @property
@@ -120,6 +122,21 @@ class Sheet:
 
     def with_decimal(self, mark: str) -> "Sheet":
         return replace(self, decimal=mark)
+
+    def with_column(self, title: str, cells: Sequence[str]) -> "Sheet":
+        """Add a column that the file does not have, after its last heading."""
+        place = len(self.headings)
+        rows = [
+            (line, [*row[:place], *[""] * (place - len(row)), text, *row[place:]])
+            for (line, row), text in zip(self.rows, cells, strict=True)
+        ]
+        headings = [*self.headings, Heading(title, (), "", None)]
+        return replace(
+            self, headings=headings, rows=rows, width=self.width + 1, added=self.added + 1
+        )
+
+    def is_added(self, position: int) -> bool:
+        return position >= len(self.headings) - self.added
 
     def raw(self, position: int) -> list[str]:
         try:
@@ -202,7 +219,7 @@ class Sheet:
         left_out = ((reason, [line]) for line, reason in reasons.items())
         return replace(self, rows=rows, left_out=(*self.left_out, *left_out))
 
-    def keeping(self, position: int, is_kept: Callable[[str], bool], otherwise: str) -> "Sheet":
+    def keeping(self, position: int, is_kept: Callable[[str], object], otherwise: str) -> "Sheet":
         return self.only(self.labels(position).where(is_kept).tolist(), otherwise)
 
     def filled_down(self, positions: Iterable[int]) -> "Sheet":
@@ -231,7 +248,9 @@ class Sheet:
         is_longer = not self.tab and any(map(tidy, row[1][self.width :]))
         if is_longer and (beyond[0] or any(map(is_number, beyond))):
             cure = "put text that has a separator in double quotes, or give the column a heading"
-            if self.delimiter == "," and any(map(is_number, beyond)):
+            if self.delimiter in SPACES:
+                cure = "put text that has spaces in double quotes, or separate columns by commas"
+            elif self.delimiter == "," and any(map(is_number, beyond)):
                 cure = "if numbers have decimal commas, separate the columns with semicolons"
             raise RefusalError(f"it has more cells than the header; {cure}")
         if is_number(beyond[0]):
@@ -239,6 +258,19 @@ class Sheet:
                 f"the figure {beyond[0]} is in a column with no heading; head it, or leave an "
                 "empty column between it and the table"
             )
+
+    def notes_on_short_rows(self) -> list[str]:
+        """Between spaces a blank cell cannot be seen, so the cells after it would move left."""
+        if self.delimiter not in SPACES:
+            return []
+        count = len(self.headings)
+        short = [line for line, cells in self.rows if 1 < sum(map(bool, cells)) < count]
+        if not short:
+            return []
+        return [
+            f"these lines have fewer cells than there are headings, and are filled from the left: "
+            f"{listed(short, 5)}; write NA in each gap, and put a heading with spaces in quotes"
+        ]
 
     def hidden_notes(self, lines: Iterable[int], positions: Iterable[int]) -> list[str]:
         """For what was taken, and is not on the screen when the workbook is opened."""

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from sweep.errors import BadInputError
 from sweep.messages.words import listed
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
-from sweep.writing.sorting import FORWARDS, TRADES, Sorted
+from sweep.writing.kinds import FORWARDS, TRADES
+from sweep.writing.sorting import Sorted
 
 
 @dataclass
@@ -46,14 +48,21 @@ class Desk:
         return []
 
     def choose_currencies(self, domestic: str | None, foreign: Sequence[str]) -> None:
-        found = self._first_with_any((QUOTES, TRADES, CURVE, FX), foreign)
+        quantos = [code for file in self.of(QUOTES) for code in file.quantos if code]
+        if domestic in quantos:
+            raise BadInputError(
+                f"--domestic {domestic}: the quotes have a {domestic} quanto, so that is the "
+                f"foreign currency; name the other, and write --foreign {domestic}"
+            )
+        found = self._first_with_any((QUOTES, TRADES, CURVE, FX), [*foreign, *quantos])
         self.domestic = domestic or ("USD" if "USD" in found else next(iter(found), None))
         if not domestic and len(found) > 1:
             taken = f"{self.domestic} is taken as domestic; --domestic names another"
             self.notes.append(f"the files have {listed(found)}, and {taken}")
         self.foreign = list(foreign) or self._first_with_any([TRADES], [self.domestic])
         if not self.foreign:
-            others = self._first_with_any((QUOTES, FX, CURVE), [self.domestic])
+            others = list(dict.fromkeys(quantos))
+            others = others or self._first_with_any((QUOTES, FX, CURVE), [self.domestic])
             self.foreign = others[:1]
             if len(others) > 1:
                 among = f"among {listed(others)}; --foreign names another"
@@ -62,8 +71,7 @@ class Desk:
     @property
     def has_quantos(self) -> bool:
         """Whether a heading says that quotes are measured against others. It cannot say how."""
-        described = (file.described for file in self.of(QUOTES) if file.described)
-        return any("quanto" in key.lower() for each in described for key in each.columns)
+        return any(file.quantos for file in self.of(QUOTES))
 
     @property
     def has_foreign_quotes(self) -> bool:
@@ -74,7 +82,8 @@ class Desk:
     def _forwards(self) -> list[Sorted]:
         """They give the better foreign curves, if they give them all."""
         codes = {code for file in self.of(FORWARDS) for code in file.currencies}
-        return self.of(FORWARDS) if codes >= {*self.foreign} else []
+        has_unnamed = any(not file.pairs for file in self.of(FORWARDS))
+        return self.of(FORWARDS) if has_unnamed or codes >= {*self.foreign} else []
 
     def curves(self, side: str) -> list[Sorted]:
         """One that names no currency is domestic if it can be no other, and else is left open."""
@@ -92,5 +101,12 @@ class Desk:
 
     def unused(self) -> list[Sorted]:
         """Rates in other currencies, and forwards that lack one."""
-        used = {file.path for side in ("domestic", "foreign") for file in self.curves(side)}
-        return [file for file in (*self.of(CURVE), *self.of(FORWARDS)) if file.path not in used]
+        used = {file.table for side in ("domestic", "foreign") for file in self.curves(side)}
+        return [file for file in (*self.of(CURVE), *self.of(FORWARDS)) if file.table not in used]
+
+    def ask_for_units(self) -> None:
+        """Beside rates in percent, a low rate with no unit may be a percentage or a fraction."""
+        in_percent = [file for file in self.of(CURVE) if file.keys.get("unit") == "percent"]
+        for file in (f for f in self.of(CURVE) if f.has_bare_rates and "unit" not in f.keys):
+            if any(other.currencies.keys() & file.currencies.keys() for other in in_percent):
+                file.lacking["unit"] = "percent", 'or "fraction"'

@@ -4,8 +4,9 @@ import contextlib
 import functools
 import glob
 import os
+import shlex
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -15,13 +16,16 @@ from sweep.errors import BadInputError
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load_text
 from sweep.market.reading.account import Described
+from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, plain
 from sweep.tables.description import IGNORE, as_toml, toml_key
+from sweep.tables.files import grids
 from sweep.tables.guessing.days import DAY_IN_NAME
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.tables.series import SIDES
 from sweep.writing.desk import Desk
-from sweep.writing.sorting import FORWARDS, TRADES, Sorted, share_units, sort
+from sweep.writing.kinds import FORWARDS, OPTIONS, TRADES, UserTable, kind_of, tables_in
+from sweep.writing.sorting import Sorted, sort
 
 FILL_IN = "FILL IN"
 #: Of more columns of figures than this, none is described: tomorrow's file may lack one.
@@ -82,17 +86,21 @@ def _grouped(files: Sequence[Sorted], folder: Path) -> Iterator[tuple[str, Sorte
     """Files that differ only in the day of their name become a pattern, which takes tomorrow's."""
     alike = defaultdict(list)
     for file in files:
-        pattern = file.path.with_name(DAY_IN_NAME.sub("*", glob.escape(file.path.name)))
+        pattern = file.table.path.with_name(DAY_IN_NAME.sub("*", glob.escape(file.table.path.name)))
         alike[pattern, repr(file.keys)].append(file)
     for (pattern, _), own in alike.items():
         matches = {path.resolve() for path in pattern.parent.glob(pattern.name)}
-        is_literal = glob.escape(name := _relative(own[0].path, folder)) == name
-        if own[0].subject != TRADES and is_literal and matches == {f.path.resolve() for f in own}:
+        is_literal = glob.escape(name := _relative(own[0].table.path, folder)) == name
+        if (
+            own[0].subject != TRADES
+            and is_literal
+            and matches == {f.table.path.resolve() for f in own}
+        ):
             described = [file.described for file in own if file.described]
             common = functools.reduce(Described.with_another, described) if described else None
             yield _relative(pattern, folder), replace(own[0], described=common)
         else:
-            yield from ((_relative(file.path, folder), file) for file in own)
+            yield from ((_relative(file.table.path, folder), file) for file in own)
 
 
 def _tables(path: str, files: Sequence[Sorted], folder: Path) -> Iterator[str]:
@@ -181,33 +189,83 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _tables_named(path: Path) -> list[UserTable]:
+    """Return those of a file, or the one sheet of a path such as book.xlsx:Rates."""
+    file, _, sheet = str(path).rpartition(":")
+    try:
+        if path.is_file():
+            return list(tables_in(path))
+        if file and Path(file).is_file():
+            return [UserTable(Path(file), grids.of_file(Path(file), sheet)[0].sheet)]
+    except RefusalError as refusal:
+        raise BadInputError(f"{path}: {refusal}") from None
+    raise BadInputError(
+        f"{path}: there is no such file; name the files of quotes, rates and trades"
+    )
+
+
+def _how_to_name(table: UserTable) -> str:
+    *others, last = OPTIONS.values()
+    return f"write {shlex.quote(str(table))} after {', '.join(others)} or {last}"
+
+
+def _desk_of(paths: Sequence[Path], by_kind: Mapping[str, Sequence[Path]]) -> Desk:
+    """Judge each table by itself, unless the user has said its kind."""
+    tables: dict[tuple[Path, str], tuple[UserTable, str | None]] = {}
+    for kind, named in ((None, paths), *by_kind.items()):
+        for table in (table for path in named for table in _tables_named(path)):
+            key = table.path.resolve(), table.sheet or ""
+            if (before := tables.get(key, (table, None))[1]) not in (None, kind):
+                both = f"{OPTIONS[str(before)]} and {OPTIONS[str(kind)]}"
+                raise BadInputError(f"{table}: both {both} name it; keep one")
+            tables[key] = table, kind
+
+    files, unclear = [], []
+    for table, kind in sorted(tables.values(), key=lambda entry: (entry[0].path, str(entry[0]))):
+        if kind := kind or kind_of(table):
+            files.append(sort(table, kind))
+        else:
+            unclear.append(table)
+    # A workbook often has sheets that are of no use here, such as one of notes.
+    in_use = {file.table.path for file in files}
+    if refused := [table for table in unclear if table.path not in in_use]:
+        what = "it is not clear what kind of table this is"
+        raise BadInputError(*(f"{table}: {what}; {_how_to_name(table)}" for table in refused))
+    what = "is left out, since its kind is not clear; if it is needed,"
+    return Desk(files, notes=[f"{table.title} {what} {_how_to_name(table)}" for table in unclear])
+
+
 def scenario_for(
-    paths: Sequence[Path], out: Path, domestic: str | None, foreign: Sequence[str]
+    paths: Sequence[Path],
+    out: Path,
+    domestic: str | None,
+    foreign: Sequence[str],
+    by_kind: Mapping[str, Sequence[Path]] | None = None,
 ) -> Written:
-    if missing := [path for path in paths if not path.is_file()]:
-        cure = "name the files of quotes, rates and trades"
-        raise BadInputError(f"{missing[0]}: there is no such file; {cure}")
-    distinct = sorted({path.resolve(): path for path in paths}.values())
-    desk = Desk(list(map(sort, distinct)))
-    share_units(desk.files)
+    """Return a scenario for the files in `paths`, and for those whose kind the user has named."""
+    desk = _desk_of(paths, by_kind or {})
     if not desk.of(QUOTES):
-        others = listed(f"{file.path.name} has {_CALLED[file.subject]}" for file in desk.files)
-        raise BadInputError(f"none of the files has CDS quotes: {others}; add one that has")
+        others = listed(f"{file.table.title} has {_CALLED[file.subject]}" for file in desk.files)
+        cure = f"add one that has, or name it with {OPTIONS[QUOTES]}"
+        raise BadInputError(f"none of the files has CDS quotes: {others}; {cure}")
     if desk.of(TRADES)[1:]:
-        names = listed(file.path.name for file in desk.of(TRADES))
+        names = listed(file.table.title for file in desk.of(TRADES))
         raise BadInputError(f"{names} each have trades, and a book has one file; join them")
     desk.choose_currencies(domestic, foreign)
+    desk.ask_for_units()
     text, found = _text(desk, out.stem, out.parent), list(desk.notes)
-    if unused := listed(file.path.name for file in desk.unused()):
+    if unused := listed(file.table.title for file in desk.unused()):
         found.append(
             f"{unused} gives no curve, since it is for other currencies or forwards take its place"
         )
     for file in (file for file in desk.files if not file.described):
-        found.append(f"{file.path.name} is read as {_CALLED[file.subject]}")
+        found.append(f"{file.table.title} is read as {_CALLED[file.subject]}")
+    curves = {file.table: file for side in SIDES[::-1] for file in desk.curves(side)}
     problems = [
-        f"{file.path.name}: it does not say its currency; say that where {FILL_IN} stands"
-        for file in desk.curves("domestic")
-        if "currency" in file.lacking
+        f"{table.title}: it does not say its {key}; say that where {FILL_IN} stands"
+        for table, file in curves.items()
+        for key in ("currency", "unit")
+        if key in file.lacking
     ]
     try:
         found += notes(load_text(text, out))

@@ -1,54 +1,30 @@
-"""What each of a user's files holds: quotes, rates, exchange rates or trades."""
+"""What each of a user's tables has: its currencies, names and days, and the keys that it needs."""
 
 import contextlib
 import re
-import statistics
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import Floats
 from sweep.book.reading.blotter import Blotter
-from sweep.book.reading.columns import blotter_kind, roles_of
 from sweep.book.reading.naming.aliases import Aliases
 from sweep.errors import BadInputError
 from sweep.market.discounting.curves import FX_FORWARD
 from sweep.market.reading.account import Described
 from sweep.messages.problems import RefusalError
 from sweep.tables.figures import Figures, read
-from sweep.tables.guessing.columns import columns_of
 from sweep.tables.guessing.describe import describe, open_sheet
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
-from sweep.tables.guessing.relative import is_delivery
-from sweep.tables.headers import read_sheet
-from sweep.tables.headings import heading
-from sweep.tables.series import SIDES, pair_among, pair_in, party, party_in
-from sweep.tables.sheets import Sheet, Source
-from sweep.tables.spellings import is_number
-
-TRADES, FORWARDS = "trades", "forwards"
-_OF_QUOTES = {"cds", "spread", "spreads", "upfront", "quoted", "composite", "recovery", "quotes"}
-#: The words for each kind of rates, the most telling first.
-_OF_RATES = {
-    "ois": {"ois", "sofr", "estr", "sonia", "saron", "tona", "eonia"},
-    "swap": {"swap", "swaps", "irs", "libor", "euribor"},
-    "zero": {"zero", "zeros", "spot"},
-    "par_yield": {"treasury", "treasuries", "dgs", "yield", "yields"},
-}
-_OF_CURVES = {"rate", "rates", "curve", "curves", "discount", "df"}.union(*_OF_RATES.values())
-#: The names of the files of the European Central Bank and of FRED.
-_OF_EXCHANGE_RATES = re.compile(r"eurofxref|DEX[A-Z]{4}\b")
-#: No rate is so high, in percent, and few spreads are so low, in bp.
-_BETWEEN_RATES_AND_SPREADS = 20
+from sweep.tables.series import SIDES, party, party_in
+from sweep.writing.kinds import FORWARDS, OF_RATES, TRADES, UserTable, has_pairs
 
 
 @dataclass
 class Sorted:
-    path: Path
+    table: UserTable
     #: QUOTES, CURVE, FX, FORWARDS or TRADES.
     subject: str
     #: The keys that the evidence gives, and the rest of its description if it can be read.
@@ -66,123 +42,37 @@ class Sorted:
     has_spots: bool = False
     #: Whether it has rates that say no unit.
     has_bare_rates: bool = False
+    #: For each heading that says Quanto, the currency that it names, or "".
+    quantos: list[str] = field(default_factory=list)
 
 
-def _words(text: str) -> set[str]:
-    parts = (heading(part).words for part in text.split())
-    return set(re.findall(r"[a-z]+", " ".join(word for words in parts for word in words)))
-
-
-def _code_in_name(path: Path) -> str:
-    codes = {party(word, ()) for word in re.findall(r"[A-Za-z]+", path.stem)} - {"", *SIDES}
+def _code_in(name: str) -> str:
+    codes = {party(word, ()) for word in re.findall(r"[A-Za-z]+", name)} - {"", *SIDES}
     return codes.pop() if len(codes) == 1 else ""
 
 
-def _pair_in_name(path: Path) -> str:
-    texts = re.findall(r"(?=(?<![A-Za-z])([A-Za-z]{3}[ _-]?[A-Za-z]{3})(?![A-Za-z]))", path.stem)
-    return next(filter(None, (pair_in(text, ()) for text in texts)), "")
-
-
-def _sheet(source: Source, subject: str) -> Sheet | None:
-    with contextlib.suppress(BadInputError, RefusalError):
-        return open_sheet(source, Asked(subject))
-    return None
-
-
-def _is_a_blotter(source: Source) -> bool:
-    with contextlib.suppress(BadInputError):
-        roles = roles_of(read_sheet(source, blotter_kind({})).headings, {})
-        return "notional" in roles or {"id", "side"} <= roles.keys()
-    return False
-
-
-def _has_pairs(sheet: Sheet) -> bool:
-    cells = (text for _, row in sheet.rows[:3] for text in row)
-    return any(pair_in(text, ()) for text in (*(each.text for each in sheet.headings), *cells))
-
-
-def _forwards_sheet(source: Source) -> Sheet | None:
-    return _sheet(replace(source, options={"rates": FX_FORWARD}), CURVE) or _sheet(source, FX)
-
-
-def _pairs_of_forwards(source: Source) -> list[str]:
-    """A table of forwards has pairs of currencies, and tenors."""
-    if (sheet := _forwards_sheet(source)) is None:
-        return []
-    if not any(
-        c.tenor or c.role == "tenor" or is_delivery(c.heading)
-        for c in columns_of(sheet.headings, ())
-    ):
-        return []
-    texts = {each.text for each in sheet.headings} | {t for _, row in sheet.rows[:200] for t in row}
-    pairs = {pair_among(text, ()) for text in texts} - {""}
-    return sorted(pairs or {_pair_in_name(source.table)} - {""})
-
-
-def _look_at_forwards(found: Sorted, source: Source) -> None:
-    found.pairs, found.keys["rates"] = _pairs_of_forwards(source), FX_FORWARD
+def _look_at_forwards(found: Sorted) -> None:
+    table = found.table
+    found.pairs, found.keys["rates"] = table.pairs_of_forwards, FX_FORWARD
     found.currencies.update(code for pair in found.pairs for code in (pair[:3], pair[3:]))
-    sheet = _forwards_sheet(source)
-    assert sheet is not None
-    found.has_spots = any("spot" in each.words for each in sheet.headings)
-    if found.pairs == [_pair_in_name(found.path)]:
+    headings = table.as_forwards.headings if table.as_forwards else []
+    found.has_spots = any("spot" in each.words for each in headings)
+    if found.pairs == [table.pair_in_name]:
         found.keys["pair"] = found.pairs[0]
 
 
-def _typical(sheet: Sheet) -> float:
-    """The size of its figures, but for any that count a volume or a day."""
-    columns = (c for c in columns_of(sheet.headings, ()) if c.role in ("", "figure"))
-    texts = (sheet.labels(column.position).stated for column in columns if not column.objection)
-    cells = [text for own in texts for text in own[:50] if is_number(text)]
-    numbers, sizes = sheet.numbers(cells), [0.0]
-    for text in cells:
-        with contextlib.suppress(RefusalError):
-            sizes.append(abs(float(numbers.read(text, thousands=False)[0])))
-    return statistics.median(sizes[1:] or sizes)
-
-
-def _subject(source: Source) -> tuple[str, set[str]]:
-    """And the words of its name and its headings."""
-    path: Path = source.table
-    if _is_a_blotter(source):
-        return TRADES, set()
-    if _pairs_of_forwards(source):
-        return FORWARDS, set()
-    if (sheet := _sheet(source, FX)) and (_has_pairs(sheet) or _pair_in_name(path)):
-        return FX, set()
-    sheet = open_sheet(source, Asked(QUOTES))
-    in_headings = _words(" ".join(each.text for each in sheet.headings))
-    in_name, in_cells = _words(path.stem), set[str]()
-    for column in columns_of(sheet.headings, ()):
-        if column.role in ("instrument", "kind", "name"):
-            in_cells |= _words(" ".join(sheet.labels(column.position).stated[:20]))
-    words = in_headings | in_name | in_cells | _words(sheet.above)
-    if {"fx", "forex"} & in_name or _OF_EXCHANGE_RATES.match(path.stem):
-        return FX, words
-    for evidence in (in_headings, in_name):
-        if evidence & _OF_QUOTES or {"domestic", "foreign"} & evidence:
-            return QUOTES, words
-        if evidence & _OF_CURVES:
-            return CURVE, words
-    if _typical(sheet) > _BETWEEN_RATES_AND_SPREADS or "cds" in in_cells:
-        return QUOTES, words
-    return (FX if {"open", "high", "low"} <= in_headings else CURVE), words
-
-
-def sort(path: Path) -> Sorted:
-    """Raises BadInputError if it has no table at all."""
-    source = Source(path, str(path))
-    subject, words = _subject(source)
-    found = Sorted(path, subject)
+def sort(table: UserTable, subject: str) -> Sorted:
+    """Return what a table of this kind has. What keeps it from being read is said later."""
+    found, words = Sorted(table, subject, table.keys), table.words
     if subject == TRADES:
-        _look_at_trades(found, source)
+        _look_at_trades(found)
         return found
     if subject == FORWARDS:
-        _look_at_forwards(found, source)
+        _look_at_forwards(found)
         return found
-    if subject == FX and not _has_pairs(open_sheet(source, Asked(FX))):
-        if pair := _pair_in_name(path):
-            found.keys["pair"] = pair
+    if subject == FX and not ((sheet := table.opened_as(FX)) and has_pairs(sheet)):
+        if table.pair_in_name:
+            found.keys["pair"] = table.pair_in_name
         else:
             found.lacking["pair"] = "EURUSD", "the price of the first in the second"
     figures = _read(found, found.keys)
@@ -196,7 +86,7 @@ def sort(path: Path) -> Sorted:
     currencies = figures.currencies()
     counts = np.bincount(currencies.codes).tolist()
     found.currencies.update(dict(zip(currencies.texts, counts, strict=False)))
-    code = _code_in_name(path) or ("USD" if "dgs" in words else "")
+    code = _code_in(table.stem) or ("USD" if "dgs" in words else "")
     if code and "" in found.currencies and subject != FX:
         found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
     if subject == CURVE and len(bare := _bare_rates(figures)):
@@ -206,17 +96,9 @@ def sort(path: Path) -> Sorted:
     return found
 
 
-def share_units(files: Sequence[Sorted]) -> None:
-    """Files that make up one curve have one unit, though a short rate may be too low to show it."""
-    in_percent = [file for file in files if file.keys.get("unit") == "percent"]
-    for file in (file for file in files if file.has_bare_rates):
-        if any(own.currencies.keys() & file.currencies.keys() for own in in_percent):
-            file.keys["unit"] = "percent"
-
-
-def _look_at_trades(found: Sorted, source: Source) -> None:
+def _look_at_trades(found: Sorted) -> None:
     with contextlib.suppress(BadInputError, RefusalError):  # the scenario's own check says it
-        blotter = Blotter.open(source, Aliases())
+        blotter = Blotter.open(found.table.source(), Aliases())
         found.described = blotter.described({})
         found.names = [blotter.heading(k) for k in blotter.roles.get("name", ())]
         cells = blotter.sheet.column(blotter.at("currency"))
@@ -225,7 +107,7 @@ def _look_at_trades(found: Sorted, source: Source) -> None:
 
 def _read(found: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
     """None if it needs more keys, which the scenario's own check will name."""
-    source = Source(found.path, str(found.path), keys)
+    source = found.table.source(**keys)
     codes = ("USD", "EUR") if found.subject == FX else ()
     asked = Asked(found.subject, codes, by_name=True, by_day=True)
     try:
@@ -236,12 +118,15 @@ def _read(found: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Fig
             return _read(found, {"tenor": "5Y", "kind": "par"}, is_on_trial=True)
         return None
     found.described = None if is_on_trial else Described.of(table)
+    quantos = (each for each in table.sheet.headings if "quanto" in each.words)
+    codes_of_quantos = ({party(word, ()) for word in each.words} - {""} for each in quantos)
+    found.quantos = [min(codes) if len(codes) == 1 else "" for codes in codes_of_quantos]
     return figures
 
 
 def _read_as_rates(found: Sorted, words: set[str]) -> Figures | None:
     """A heading such as Rate leaves the kind open, but other words may not."""
-    kinds = [kind for kind, own in _OF_RATES.items() if own & words]
+    kinds = [kind for kind, own in OF_RATES.items() if own & words]
     if "instrument" in words and not kinds:
         kinds = ["swap"]
     if not kinds:

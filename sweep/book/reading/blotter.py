@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from sweep.book.reading import words
@@ -10,16 +11,22 @@ from sweep.book.reading.columns import DESCRIBED, NEEDED, blotter_kind, roles_of
 from sweep.book.reading.naming.aliases import Aliases
 from sweep.book.reading.naming.names import Name
 from sweep.market.reading.account import Described
-from sweep.messages.words import listed
-from sweep.tables.description import keys_of, line_for
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed, shown
+from sweep.tables.description import checked, keys_of, line_for, patterns_of
 from sweep.tables.files.grids import Row
 from sweep.tables.headers import read_sheet
-from sweep.tables.series import SENIOR, clause_of, series_named, tier_of
+from sweep.tables.patterns import unpacked
+from sweep.tables.series import SENIOR, clause_of, party, series_named, tier_of
 from sweep.tables.sheets import TOTAL, Sheet, Source, cell
 from sweep.tables.spellings import is_date, is_gap, is_number
 
 MOST_TRADES = 100_000
 UNKNOWN = "unknown"
+#: The terms that a description may give to all trades at once, each with an example.
+FOR_ALL = {"side": "buy", "currency": "USD"}
+#: The heading of the ids of a table that has none.
+ROW_NUMBER = "row number"
 #: The roles of columns that are not read, and the reason for each.
 UNREAD = {
     "harmless": "it cannot change a value",
@@ -48,24 +55,27 @@ class Blotter:
     @classmethod
     def open(cls, source: Source, aliases: Aliases) -> "Blotter":
         sheet = read_sheet(source, blotter_kind(source.options))
-        roles = roles_of(sheet.headings, written := written_roles(sheet, source.options))
-        if missing := [role for role in NEEDED if role not in roles]:
-            known = {position for positions in roles.values() for position in positions}
-            others = [k for k in range(len(sheet.headings)) if k not in known]
-            free = next(iter(others or roles.get("harmless", [])), 0)
-            cure = line_for(sheet, free, missing[0].removesuffix("_bp"))
-            found = listed(each.text for each in sheet.headings)
-            what = f"it has no column {listed(missing)}, among {found}; head one so"
-            raise sheet.error(f"{what}, or say which beside file, as in {cure}", sheet.line)
+        written = written_roles(sheet, source.options)
+        sheet, of_terms = unpacked(sheet, patterns_of(sheet, source.options, DESCRIBED))
+        written |= {position: DESCRIBED[word] for position, word in of_terms.items()}
+        roles, for_all = roles_of(sheet.headings, written), _for_all_trades(source.options)
+        _require_roles(sheet, roles, may_lack={"id", *for_all})
 
         _find_early_termination(sheet, roles, written)
         wanted = source.options.get("select", {})
+        numbers = {line: number for number, (line, _) in enumerate(sheet.rows, 1)}
         sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
         if len(sheet.rows) > MOST_TRADES:
             raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
-        needed = {role: roles[role][0] for role in NEEDED}
+        needed = {role: roles[role][0] for role in NEEDED if role in roles}
         sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
         sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
+        added = {role: [text] * len(sheet.rows) for role, text in for_all.items()}
+        if "id" not in roles:
+            added["id"] = [str(numbers[line]) for line, _ in sheet.rows]
+        for role, cells in added.items():
+            roles.setdefault(role, []).append(len(sheet.headings))
+            sheet = sheet.with_column(ROW_NUMBER if role == "id" else f"the key {role}", cells)
 
         for role in (role for role in NEEDED if role not in _REPEATABLE):
             first, *others = roles[role]
@@ -95,6 +105,7 @@ class Blotter:
         """The columns that a description can name."""
         words, keys = {role: word for word, role in DESCRIBED.items()}, keys_of(self.sheet)
         found = {k: words[role] for role in self.roles.keys() & words for k in self.roles[role]}
+        found = {k: word for k, word in found.items() if not self.sheet.is_added(k)}
         written = written_roles(self.sheet, options)
         header = {} if "header" in options else {"header": self.sheet.line}
         return Described(
@@ -138,6 +149,36 @@ class Blotter:
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
         return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _for_all_trades(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the side and the currency that a description gives to the whole table."""
+    for_all = {role: str(options[role]).strip() for role in FOR_ALL if role in options}
+    if "side" in for_all and words.side_of(for_all["side"]) is None:
+        raise RefusalError(f'side: {shown(options["side"])} is none; write "buy" or "sell"')
+    if "currency" in for_all:
+        checked({"currency": options["currency"]}, ("currency",))
+    return for_all
+
+
+def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[str]) -> None:
+    if not (missing := [role for role in NEEDED if role not in {*roles, *may_lack}]):
+        return
+    known = {position for positions in roles.values() for position in positions}
+    unknown = [k for k in range(len(sheet.headings)) if k not in known]
+    if missing[0] in FOR_ALL:
+        reads = words.side_of if missing[0] == "side" else partial(party, codes=())
+        candidates = (*unknown, *roles.get("harmless", ()), *roles.get("type", ()))
+        unknown = [k for k in candidates if _texts(sheet, k) and all(map(reads, _texts(sheet, k)))]
+    if missing[0] in FOR_ALL and not unknown:
+        line = f'{missing[0]} = "{FOR_ALL[missing[0]]}"'
+        cure = f"add one, or if all trades have the same, say which beside file, as in {line}"
+    else:
+        position = next(iter(unknown or roles.get("harmless", [])), 0)
+        line = line_for(sheet, position, missing[0].removesuffix("_bp"))
+        cure = f"head one so, or say which beside file, as in {line}"
+    headings = listed(each.text for each in sheet.headings)
+    raise sheet.error(f"it has no column {listed(missing)}, among {headings}; {cure}", sheet.line)
 
 
 def _find_early_termination(

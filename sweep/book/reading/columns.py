@@ -6,9 +6,10 @@ from typing import Any
 
 from sweep.input.values import keyword
 from sweep.messages.problems import RefusalError
-from sweep.tables.description import entries_of, positions_of, require_columns
+from sweep.tables.description import PACKED, entries_of, positions_of, require_columns
 from sweep.tables.headers import TableKind
 from sweep.tables.headings import Heading, Vocabulary, by_word, key_of
+from sweep.tables.patterns import is_pattern
 from sweep.tables.series import party_in
 from sweep.tables.sheets import Sheet
 
@@ -147,6 +148,9 @@ def written_roles(sheet: Sheet, options: Mapping[str, Any]) -> dict[int, str]:
     require_columns([sheet], options)
     roles = dict.fromkeys(sheet.named("ignore", options.get("ignore", [])), "ignored")
     for key, word in entries_of(options).items():
+        if is_pattern(word):
+            roles |= dict.fromkeys(positions_of(sheet, key), PACKED)
+            continue
         try:
             roles |= dict.fromkeys(
                 positions_of(sheet, key), DESCRIBED[keyword(word, (*DESCRIBED,))]

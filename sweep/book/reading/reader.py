@@ -12,7 +12,7 @@ from engine.model.parameters import PARAMETERS
 from store.schema import Axis, Coordinate
 from sweep.book.reading import words
 from sweep.book.reading.against import Against, Finder, NoQuotesError
-from sweep.book.reading.blotter import UNKNOWN, UNREAD, Blotter
+from sweep.book.reading.blotter import FOR_ALL, ROW_NUMBER, UNKNOWN, UNREAD, Blotter
 from sweep.book.reading.columns import NEEDED
 from sweep.book.reading.extras import Extras, labels_of
 from sweep.book.reading.naming.aliases import Aliases
@@ -35,7 +35,7 @@ from sweep.tables.sheets import cell
 from sweep.tables.spellings import is_gap
 
 #: The keys that a table of trades may have beside `file`, `sheet` and `select`.
-OPTIONS = ("ignore", "columns")
+OPTIONS = ("ignore", "columns", *FOR_ALL)
 _NOTHING_LEFT = "no notional is left"
 
 
@@ -204,6 +204,9 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
     if dead:
         lines = listed(f"line {line} ({reason})" for line, reason in sorted(dead.items()))
         yield f"these trades are not live, and are left out: {lines}"
+    if blotter.heading(blotter.at("id")) == ROW_NUMBER:
+        yield "it has no column of ids, so its trades are numbered by their rows, from 1"
+    yield from blotter.sheet.notes_on_short_rows()
     if noted := [row[0] for row in blotter.sheet.rows if blotter.has_a_note(row)]:
         yield (
             f"the text beside these lines is not read: {listed(noted)}; if it changes a trade, "

@@ -64,7 +64,10 @@ class Described:
         }
         guessed = {key: rest.why if key in ("tenor", "currency") else "" for key in keys}
         columns, evidence, said = {}, {}, keys | stated
-        for key, use in zip(keys_of(table.sheet), description.columns, strict=True):
+        in_the_file = description.columns[: len(description.columns) - table.sheet.added]
+        for key, use in zip(keys_of(table.sheet), in_the_file, strict=False):
+            if use.date and "headings" in options and "date" not in use.guessed:
+                continue  # tomorrow's file has other days
             if use.role == FIGURE:
                 use = _without(use, said)
             if not key.startswith("#") or use.role != IGNORE or "role" in use.written:

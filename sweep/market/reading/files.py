@@ -32,6 +32,8 @@ MOST_FILES = 20_000
 WEEKDAYS_BACK = 5
 #: So many days before the first that is asked for are read, to judge that by.
 DAYS_BACK = 370
+#: The keys beside `file` that decide where a table is, and how it is cut into cells.
+_SHAPING = ("sheet", "header", "headings", "column", "columns", "decimal", "day_first", "rates")
 OTHER_DAY, OTHER_CURRENCY = "another day", "another currency"
 _MOST_REASONS, _MOST_NOTES = 500, 3
 _UNSAID = "its figures cannot be used; `sweep market --set name=... --set date=...` says why"
@@ -172,8 +174,7 @@ class Files:
         """Both currencies' rates often come in one file, which is opened once."""
         if asked.subject != CURVE or not isinstance(source.table, Path):
             return open_sheet(source, asked)
-        shaping = ("sheet", "header", "column", "columns", "decimal", "day_first", "rates")
-        key = source.name, *(repr(source.options.get(each)) for each in shaping)
+        key = source.name, *(repr(source.options.get(each)) for each in _SHAPING)
         if key not in self._sheets:
             self._sheets[key] = open_sheet(source, asked)
         return self._sheets[key]

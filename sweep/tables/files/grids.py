@@ -20,6 +20,12 @@ from sweep.tables.files.workbooks import Display, Workbook, date_text
 
 MOST_BYTES = 250_000_000
 MOST_ROWS, MOST_COLUMNS = 2_500_000, 5000
+#: Cells may be parted by any space, or by two and more so that they may hold single ones.
+_BETWEEN_SPACES = {
+    " ": re.compile(r'"([^"]*)"|(\S+(?: \((?:[^\d\s()]+|000s?)\))?)'),
+    "  ": re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
+}
+SPACES = tuple(_BETWEEN_SPACES)
 #: A line's number and its cells.
 Row = tuple[int, list[str]]
 
@@ -70,8 +76,19 @@ def of_file(path: Path, sheet: Any = None) -> list[Grid]:
     if sheet is not None:
         raise RefusalError(f"{path.name} is no workbook, so it has no sheet; remove that key")
     text = decode(data).replace("\0", "")
-    lines, delimiters = text.split("\n"), [",", *(each for each in ";\t| " if each in text)]
-    return [Grid(partial(_cut, path, lines, delimiter), delimiter) for delimiter in delimiters]
+    lines, delimiters = text.split("\n"), [",", *(each for each in ";\t|" if each in text)]
+    grids = [Grid(partial(_cut, path, lines, delimiter), delimiter) for delimiter in delimiters]
+    return grids + [Grid(partial(_cut_at_spaces, lines, gap), gap) for gap in SPACES if gap in text]
+
+
+def _cut_at_spaces(lines: list[str], gap: str) -> Iterator[Row]:
+    """A text in quotes stays whole, and a unit in brackets stays with its heading."""
+    cell = _BETWEEN_SPACES[gap]
+    for number, line in enumerate(lines, 1):
+        if line.startswith("#"):
+            yield number, [f"# {line[1:].strip()}"]
+        else:
+            yield number, [quoted or bare for quoted, bare in cell.findall(line)]
 
 
 def _cut(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:

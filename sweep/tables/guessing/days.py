@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
-from sweep.tables.description import line_for
 from sweep.tables.guessing.columns import OWN_WHEN, Column
 from sweep.tables.guessing.draft import QUOTES, Draft
+from sweep.tables.guessing.tenors import columns_of_ends, cure_by_own_tenors, cure_for_no_tenors
 from sweep.tables.headers import SHEET_NAME
 from sweep.tables.headings import TIME_UNITS, heading
 from sweep.tables.sheets import Source
@@ -52,6 +52,8 @@ class _Candidates:
         within = next(iter(draft.by_cells(lambda text: heading(text).tenor)), None)
         dates = headed("date") or (None if draft.is_plain else _dates_by_cells(draft))
         series = draft.label("series")
+        if series and not any(heading(text).tenor for text in draft.sample(series)):
+            series = None
         return cls(draft.label("day"), dates, headed("tenor"), headed("end"), series or within)
 
 
@@ -139,6 +141,9 @@ def _dates_are_ends(draft: Draft, found: _Candidates) -> _Finding | None:
         return _Finding(found.day, found.dates, "another column has the days")
     if _are_ahead(draft, found.dates):
         return _Finding(None, found.dates, "its dates are after the trade date")
+    if ends := columns_of_ends(draft, found.dates):
+        is_clear = draft.asked.subject != QUOTES and not _tenor_of_source(draft)
+        return _Finding(found.dates, ends[0], "its dates are the latest") if is_clear else None
     if draft.asked.subject == QUOTES:
         are_standard = all(day.day == 20 and day.month % 3 == 0 for day in days)
         return _Finding(None, found.dates, "its dates are IMM dates") if are_standard else None
@@ -172,12 +177,12 @@ _RULES = (_tenors_are_known, _a_column_has_tenors, _dates_are_ends, _the_source_
 def find_days_and_tenors(draft: Draft) -> None:
     found = _Candidates.of(draft)
     if (finding := next(filter(None, (rule(draft, found) for rule in _RULES)), None)) is None:
-        cure = 'say the one tenor beside file, as in tenor = "5Y"'
-        if dates := found.dates:
-            cure += f", or if the dates are ends, {line_for(draft.sheet, dates.position, 'tenor')}"
-        else:
-            cure = f"head one Tenor, or {cure}"
+        cure = cure_for_no_tenors(draft, found.day or found.dates)
         raise draft.error(f"no column or heading has tenors; {cure}")
+    is_one_tenor = not finding.tenors and not all(column.tenor for column in draft.figures)
+    if is_one_tenor and (how := cure_by_own_tenors(draft, finding.days)):
+        tenor = draft.stated.get("tenor") or draft.rest["tenor"]
+        draft.notes.append(f"every figure is read as of {tenor}, but it may have its own; {how}")
     if tenors := finding.tenors:
         draft.assign(tenors, "tenor", finding.why)
         if "tenor" in draft.stated:

@@ -23,9 +23,10 @@ from sweep.tables.guessing.columns import (
 from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked, Draft
 from sweep.tables.headers import TableKind, read_sheet
 from sweep.tables.headings import Heading, heading, key_of
+from sweep.tables.patterns import unpacked
 from sweep.tables.series import SENIOR, is_quanto, name_as_written, pair_among, pair_in, tier_of
 from sweep.tables.sheets import NOT_SELECTED, Sheet, Source, as_list, cell
-from sweep.tables.spellings import is_number, tenor
+from sweep.tables.spellings import is_date, is_number, tenor
 
 _UNITS = {"%": "percent", "bp": "bp", "fraction": "fraction"}
 _KINDS = {
@@ -58,6 +59,7 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
     score, example, leaves_open = _KINDS[asked.subject]
     named = (*described.entries_of(source.options), *as_list(source.options.get("column", [])))
     keys = {key_of(str(key)) for key in named if "*" not in str(key)} - {""}
+    has_days_as_headings = described.has_days_as_headings(source.options)
 
     def with_named(headings: Sequence[Heading]) -> int:
         """A line is the header if it has the headings that the user has named."""
@@ -68,6 +70,8 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
                 count += score(asked.codes, headings) > 0 or any(
                     map(relative.is_delivery, headings)
                 )
+        if has_days_as_headings:
+            count += sum(is_date(each.text) for each in headings)
         return score(asked.codes, headings) + 100 * count
 
     return read_sheet(source, TableKind(with_named, example, partial(leaves_open, asked.codes)))
@@ -103,8 +107,35 @@ def _as_written(column: Column, entry: Written | None) -> Column:
     )
 
 
+def _with_days_as_headings(
+    sheet: Sheet, written: Mapping[int, Written], asked: Asked
+) -> dict[int, Written]:
+    """Make each column that is headed by a date a column of that day's figures."""
+    headed = {k: each.text for k, each in enumerate(sheet.headings) if is_date(each.text)}
+    if not headed:
+        raise sheet.error('headings = "days", but no heading is a date; remove it', sheet.line)
+    dates = sheet.dates(headed.values(), asked.today.year - 30 if asked.today else 1990)
+    entries = dict(written)
+    for position, text in headed.items():
+        if (entry := written.get(position, {"role": FIGURE}))["role"] == FIGURE:
+            try:
+                entries[position] = {"date": dates.read(text).isoformat(), "tenor": ""} | entry
+            except RefusalError as refusal:
+                raise sheet.error(str(refusal), sheet.line) from None
+    has_unheaded_names = min(headed) == 1 and not LABELS.role(sheet.headings[0])
+    has_tenors = any(heading(text).tenor for text in sheet.labels(0).stated[:20])
+    if asked.subject == QUOTES and has_unheaded_names and not has_tenors:
+        entries.setdefault(0, {"role": "name"})
+    return entries
+
+
 def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
     written = described.written_columns(whole, source.options)
+    if described.has_days_as_headings(source.options):
+        written = _with_days_as_headings(whole, written, asked)
+    patterns = described.patterns_of(whole, source.options, (*described.LABELS, *described.TERMS))
+    whole, of_terms = unpacked(whole, patterns)
+    written |= {position: {"role": role} for position, role in of_terms.items()}
     by_headings = columns_of(whole.headings, asked.codes, asked.siblings)
     columns = [_as_written(column, written.get(column.position)) for column in by_headings]
     is_plain = is_our_own(whole.headings) and "column" not in source.options and asked.subject != FX
@@ -133,6 +164,8 @@ def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
             relative.add_spots(draft, spots)
         else:
             figures.note_strays(draft, by_headings)
+            figures.note_names_without_cds(draft)
+    draft.notes += draft.sheet.notes_on_short_rows()
     description = _description(draft, written, kind)
     return Table(source, whole, draft.sheet, description, tuple(selected), tuple(draft.notes))
 

@@ -35,6 +35,8 @@ class Asked:
     #: Whether it expects many names, and many days.
     by_name: bool = False
     by_day: bool = False
+    #: Whether it lists the names that it wants.
+    chooses_names: bool = False
     select: Any = field(default_factory=dict)
     #: Whether the coupon of upfronts is given.
     has_coupon: bool = False

@@ -30,6 +30,7 @@ IN_WORDS = {
     "par": "par spreads",
     "quoted": "quoted spreads",
     "upfront": "upfronts",
+    "price": "prices",
     "zero": "zero rates",
     "swap": "deposit and swap rates",
     "ois": "OIS rates",
@@ -40,6 +41,8 @@ IN_WORDS = {
 _PLAINER = "other headings are plainer"
 #: Beside a column CDS, fewer others than this are no names but other series, such as a yield.
 _MANY_NAMES = 8
+#: 100 less the upfront in points is nearly always in this range.
+_PRICES_OF_PAR = range(40, 140)
 
 
 def _has_numbers(draft: Draft, column: Column) -> bool:
@@ -92,6 +95,18 @@ def find_names_in_headings(draft: Draft) -> None:
         draft.change(column, role="figure", series=series, is_vague=False, is_run_together=False)
     if found:
         draft.has_names_in_headings, draft.is_plain = True, False
+
+
+def note_names_without_cds(draft: Draft) -> None:
+    """Beside columns that are headed CDS, others may be of oil or of equities."""
+    says_cds = [column for column in draft.figures if "cds" in column.heading.words]
+    others = [c for c in draft.figures if c not in says_cds and not c.is_written]
+    is_chosen = "column" in draft.source.options or draft.asked.chooses_names
+    if draft.has_names_in_headings and says_cds and others and not is_chosen:
+        draft.notes.append(
+            f"these columns are read as names, though unlike the others they do not say CDS: "
+            f'{_texts(others)}; to leave them out, say so beside file, as in column = "*CDS*"'
+        )
 
 
 def take_named_columns(draft: Draft) -> None:
@@ -160,7 +175,10 @@ def kind_of_quotes(draft: Draft, given: str) -> str:
         _require_no_bare_price(draft)
     kind = given or (named.pop() if named else "par")
     is_overruled = "kind" in draft.stated or any(column.is_written for column in draft.figures)
-    if kind in found:
+    if kind == "price":
+        draft.prefer(_is_headed_price, "another column is headed Price")
+        _keep(draft, *(found if is_overruled and "any" not in found else ["any"]))
+    elif kind in found:
         _keep(draft, *((kind,) if kind == "upfront" else (kind, "any")))
     elif kind == "upfront" and ("any" in found or not is_overruled):
         _keep(draft, "any")
@@ -175,18 +193,47 @@ def kind_of_quotes(draft: Draft, given: str) -> str:
         )
     else:
         _keep(draft, "rate")
+    if kind != "price" and (prices := _prices_near_par(draft)):
+        draft.notes.append(
+            f"{prices[0].heading.text} is near 100, but is read as {IN_WORDS[kind]}, and not as "
+            '100 less the upfront; if it is that, say so in [market], as in quote_type = "price"'
+            + ('; and if not, say unit = "bp" beside file' if kind != "upfront" else "")
+        )
     return kind
 
 
+def _is_headed_price(column: Column) -> bool:
+    return bool({"price", "prices"} & {*column.heading.words}) and column.heading.unit != "bp"
+
+
+def _prices_near_par(draft: Draft) -> list[Column]:
+    """Return the columns headed as prices whose figures may be 100 less an upfront."""
+
+    def is_near_par(text: str) -> bool:
+        whole_part = re.fullmatch(r"(\d{2,3})([.,]\d*)?%?", text)
+        return whole_part is not None and int(whole_part[1]) in _PRICES_OF_PAR
+
+    if draft.stated.get("unit") == "bp":
+        return []
+    return [c for c in draft.figures if _is_headed_price(c) and draft.is_mostly(c, is_near_par)]
+
+
 def _require_no_bare_price(draft: Draft) -> None:
-    prices = [c for c in draft.figures if "price" in c.heading.words and c.heading.unit != "bp"]
+    prices = list(filter(_is_headed_price, draft.figures))
     if not prices or "unit" in draft.stated or "column" in draft.source.options:
         return
     what = f"{prices[0].heading.text} may be a spread or an upfront"
     cure = 'say which in [market], as in quote_type = "par", "quoted" or "upfront"'
+    if near_par := _prices_near_par(draft):
+        what = f"{near_par[0].heading.text} may be 100 less the upfront, a spread or an upfront"
+        cure = (
+            'if it is the first, say so in [market], as in quote_type = "price"; and if it is a '
+            'spread, say unit = "bp" beside file'
+        )
     if not (has_a_range(draft.sheet.headings) or "cds" in prices[0].heading.words):
         raise draft.error(f"{what}; {cure}")
-    draft.notes.append(f"{what}, and is read as a par spread; {cure}")
+    if not near_par:  # those get a note whatever they are read as
+        draft.notes.append(f"{what}, and is read as a par spread; {cure}")
 
 
 def kind_of_rates(draft: Draft, given: str) -> str:

@@ -8,6 +8,7 @@ from sweep.tables.description import line_for
 from sweep.tables.guessing.columns import Column
 from sweep.tables.guessing.days import has_repeated_tenors
 from sweep.tables.guessing.draft import QUOTES, Draft
+from sweep.tables.guessing.tenors import STANDARD_COUPONS_BP
 from sweep.tables.headers import SHEET_NAME
 from sweep.tables.headings import heading, run_together
 from sweep.tables.labels import Labels
@@ -16,7 +17,6 @@ from sweep.tables.spellings import is_number
 
 #: These name the credit only if nothing else does.
 LOOSE_NAMES = ("country", "curve", "curvename", "sheetname")
-_STANDARD_COUPONS = {25, 100, 300, 500, 750, 1000}
 _IN_PERCENT = re.compile(r"(?i)(\bin |\()(per ?cent|%)")
 _OF_COUPONS = {"fixed", "running", "leg", "premium", "rate", "spread"}
 
@@ -196,8 +196,8 @@ def find_terms(draft: Draft, kind: str) -> None:
         of_each_currency = {column.party: column for column in reversed(draft.headed(role))}
         for column in of_each_currency.values():
             draft.assign(column, role)
-    if kind == "upfront" and not (draft.asked.has_coupon or draft.assigned("coupon")):
-        _find_coupon_by_cells(draft)
+    if kind in ("upfront", "price") and not (draft.asked.has_coupon or draft.assigned("coupon")):
+        _find_coupon_by_cells(draft, kind)
 
 
 def _is_a_standard_coupon(text: str) -> bool:
@@ -206,11 +206,11 @@ def _is_a_standard_coupon(text: str) -> bool:
     except ValueError:
         return False
     return any(
-        round(value * scale, 6) in _STANDARD_COUPONS for scale in (1, 1e4, 100 * ("%" in text))
+        round(value * scale, 6) in STANDARD_COUPONS_BP for scale in (1, 1e4, 100 * ("%" in text))
     )
 
 
-def _find_coupon_by_cells(draft: Draft) -> None:
+def _find_coupon_by_cells(draft: Draft, kind: str) -> None:
     """An upfront means nothing without its coupon, so a column that may be one is never passed."""
     free = [c for c in draft.headed("") if not c.is_written and draft.is_mostly(c, is_number)]
     free = [c for c in free if c.quantity in ("any", "rate", "spread")]
@@ -233,4 +233,9 @@ def _find_coupon_by_cells(draft: Draft) -> None:
             "the upfronts are taken at a coupon of 100 bp; if "
             f"{listed(draft.sheet.label(c.position) for c in free)} gives another, say so beside "
             f"file, as in {cure}, or set quote_coupon_bp"
+        )
+    elif kind == "price":
+        draft.notes.append(
+            "no column has the coupon of the prices, so it is taken as 100 bp; say it in [market], "
+            "as in quote_coupon_bp = 100, or take it from a column by a pattern with {coupon}"
         )

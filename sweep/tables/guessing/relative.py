@@ -4,11 +4,11 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from sweep.tables.description import as_toml
+from sweep.tables.description import as_toml, line_for
 from sweep.tables.guessing.columns import Column, is_about_a_figure
 from sweep.tables.guessing.draft import Draft
 from sweep.tables.headings import Heading
-from sweep.tables.series import RELATIVE, Series, is_quanto, pair_among, series_in
+from sweep.tables.series import RELATIVE, Series, is_quanto, pair_among, party, series_in
 from sweep.tables.spellings import is_number
 
 SPOT = "SPOT"
@@ -28,6 +28,14 @@ def find_quantos(draft: Draft) -> None:
             line = f"columns = {as_toml({column.heading.text: {'tenor': '5Y'}})}"
             raise draft.error(
                 f"{column.heading.text} has no tenor; say which beside file, as in {line}"
+            )
+        named = {party(word, codes) for word in column.heading.words} - {""}
+        if column.party and {column.party} == named == {draft.asked.currency}:
+            line = line_for(draft.sheet, column.position, {"currency": "foreign"})
+            raise draft.error(
+                f"{column.heading.text} makes {column.party} the foreign currency, but [market] "
+                f'has it as domestic; exchange the two, with foreign = "{column.party}", or if '
+                f"these quotes are in the other currency, say {line} beside file"
             )
         words = tuple(word for word in column.heading.words if word not in RELATIVE)
         has_currencies = bool(draft.headed("currency")) and not others

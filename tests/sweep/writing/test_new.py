@@ -4,6 +4,7 @@ import shutil
 import tomllib
 
 import numpy as np
+import openpyxl
 import pytest
 
 import sweep
@@ -155,3 +156,65 @@ def test_a_central_banks_file_is_taken_for_exchange_rates(cli):
     _, path = written(cli, files)
     path.write_text(path.read_text().replace('# pair = "EURUSD"', 'pair = "EURUSD"'))
     assert load(path).cells["z0"].item() == 1.21
+
+
+BANK = (
+    "CURRENCY,TIME_PERIOD,OBS_VALUE,TIME_FORMAT\nUSD,2021-02-26,1.2,P1D\nUSD,2021-03-01,1.21,P1D\n"
+)
+
+
+@pytest.mark.parametrize(
+    "text", [BANK, "Date,USD,JPY\n2021-03-01,1.21,128\n", "Date,Rate\n2021-03-01,1.21\n"]
+)
+def test_a_file_whose_kind_is_unclear_is_refused_until_an_option_names_it(cli, text):
+    cli.file(FILES["a.csv"], "a.csv"), cli.file(text, "b.csv")
+    refused = cli("new", "a.csv", "b.csv", "--out", "s.toml", status=2).stderr
+    assert all(
+        f"--{kind}" in refused for kind in ("quotes", "rates", "fx", "forward-rates", "trades")
+    )
+    cli("new", "--quotes", "a.csv", "--fx", "b.csv", "--out", "s.toml")
+    path = cli.folder / "s.toml"
+    path.write_text(path.read_text().replace('# pair = "EURUSD"', 'pair = "EURUSD"'))
+    assert load(path).cells["z0"].item() == 1.21
+
+
+def test_a_curve_whose_instruments_have_notionals_is_no_blotter(cli):
+    rows = (f"2021-03-01,IborSwap,{year}-03-01,50000,0.01,OIS,USD" for year in (2022, 2026))
+    curve = "\n".join(["base_date,type,maturity_dt,notional,contract_rate,curve,currency", *rows])
+    _, path = written(cli, {"a.csv": FILES["a.csv"], "b.csv": curve})
+    end, discount = load(path).markets.pillars(0, 0)[-1]
+    assert end.year == 2026 and discount == pytest.approx(np.exp(-0.0505), rel=1e-3)
+
+
+def test_no_file_takes_its_unit_from_another(cli):
+    rates = {
+        "ois_1Y.csv": "Date,Rate\n2021-03-01,0.05\n",
+        "ois_5Y.csv": "Date,Rate\n2021-03-01,0.7\n",
+    }
+    result, path = written(cli, {"a.csv": FILES["a.csv"], **rates})
+    entries = tomllib.loads(path.read_text())["market"]["domestic_curve"]
+    assert [entry.get("unit") for entry in entries] == [None, "percent"]
+    assert "ois_1Y.csv: it does not say its unit" in result.stderr
+
+
+def test_each_sheet_of_a_workbook_is_a_file(cli):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    for name, text in FILES.items():
+        sheet = book.create_sheet(name[0])
+        for line in text.splitlines():
+            sheet.append(line.split(","))
+    book.save(cli.folder / "desk.xlsx")
+    result = cli("new", "desk.xlsx", "--rates", "desk.xlsx:b", "--out", "book.toml")
+    assert "desk.xlsx [Sheet] is left out" in result.stderr
+    of_sheets, of_files = (sweep.evaluate(cli.folder / "book.toml"), written(cli, FILES)[1])
+    assert of_sheets.value.equals(sweep.evaluate(of_files).value)
+
+
+def test_a_quantos_currency_is_the_foreign_one(cli):
+    files = FILES | {"a.csv": "Date,Ticker,Spread 5Y,EUR Quanto 5Y\n2021-03-01,ACME,110,-22\n"}
+    del files["b.csv"]
+    market = tomllib.loads(written(cli, files)[1].read_text())["market"]
+    assert (market["domestic"], market["foreign"]) == ("USD", "EUR")
+    words = "new", "data/a.csv", "--domestic", "EUR", "--out", "x.toml"
+    assert "--foreign EUR" in cli(*words, status=2).stderr

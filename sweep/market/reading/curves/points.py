@@ -1,6 +1,8 @@
 """From the figures of a table of rates to the points of curves."""
 
+import re
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +14,11 @@ from sweep.market.reading.maturities import Maturities
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 from sweep.tables.amounts import POWERS, scaled
+from sweep.tables.description import IGNORE
 from sweep.tables.figures import Figures
+from sweep.tables.headings import heading
 from sweep.tables.labels import Labels
+from sweep.tables.spellings import Dates
 
 #: The kinds that need no bootstrap.
 TO_A_DAY = ("zero", "discount")
@@ -29,6 +34,12 @@ _BARE, _USUAL_BARE = (-0.03, 0.25), (-0.0125, 0.08)
 #: The years between two compoundings. A simple rate has no such number.
 _PERIODS = {"cont": 0, "annual": 1, "semi": 0.5, "quarter": 0.25, "month": 1 / 12, "simple": SIMPLE}
 _DEPOSITS = ("dep", "cash", "money", "libor", "euribor")
+_FORWARD_WORDS = {"fra", "fras", "future", "futures", "fut", "forward", "fwd"}
+#: The start and the end of a FRA or of a forward swap, as in 3x6 or 1Yx5Y.
+_FROM_TO = re.compile(r"(?<![\d.])[1-9]\d?[MY]? ?x ?\d\d?[MY]?\b", re.IGNORECASE)
+_OF_STARTS = {"start", "effective", "begin"}
+#: Holidays may put the spot date so many days ahead.
+_LATEST_SPOT_DAYS = 12
 
 
 def fractions(kind: str, figures: Figures, faults: Faults) -> tuple[Floats, Labels, Floats]:
@@ -105,10 +116,44 @@ def _are_deposits(figures: Figures, months: Ints, days: Ints, faults: Faults) ->
     return np.asarray(is_deposit | (~is_swap & (months + days / 31 <= 12)))
 
 
+def _refuse_forward_starts(figures: Figures, today: Ints, faults: Faults) -> None:
+    """Every instrument of a curve is priced from the spot date, which a FRA or a future is not."""
+    sheet = figures.sheet
+
+    def refuse(where: Bools, texts: Labels, what: str) -> None:
+        cure = "only deposits, swaps and yields from spot are read; keep those with select"
+        faults.add(where, lambda k: f"{what.format(shown(texts[k]))}, and {cure}")
+
+    for role in ("instrument", "tenor", "series"):
+        texts = figures.cells(role)
+        refuse(texts.where(_names_a_forward_start), texts, "the instrument {} starts forward")
+    for position, use in enumerate(figures.description.columns):
+        is_start = not _OF_STARTS.isdisjoint(sheet.headings[position].words)
+        if is_start and use.role == IGNORE and "role" not in use.written:
+            starts = sheet.labels(position).take(figures.row)
+            dates = sheet.dates(starts.texts, date.fromordinal(int(today.max())).year - 30)
+            days = starts.each(partial(_earliest_ordinal, dates), int)
+            refuse(days > today + _LATEST_SPOT_DAYS, starts, "it starts forward, on {}")
+
+
+def _names_a_forward_start(text: str) -> bool:
+    return not _FORWARD_WORDS.isdisjoint(heading(text).words) or bool(_FROM_TO.search(text))
+
+
+def _earliest_ordinal(dates: Dates, text: str) -> int:
+    """Return 0 for a text that is no date."""
+    try:
+        return dates.candidates(text)[0].toordinal()
+    except RefusalError:
+        return 0
+
+
 def points_of(
     kind: str, figures: Figures, today: Ints, values: Floats, faults: Faults
 ) -> tuple[Floats, Ints]:
     """Those [figure, term] of `Markets.curve`, and the ordinal on which each ends."""
+    if kind not in TO_A_DAY:
+        _refuse_forward_starts(figures, today, faults)
     months, days, stated = periods(figures, date.fromordinal(int(today.max())), faults)
     ends = np.where(stated > 0, stated, conventions.later(today, months, days))
     ahead, none, day = ends - today, np.zeros(len(figures)), date.fromordinal

@@ -45,31 +45,41 @@ def is_unit_said(figures: Figures, amount: Amounts, columns: Ints) -> Bools:
 
 
 def values_of(
-    figures: Figures, is_upfront: Bools, is_outright: Bools, faults: Faults
+    figures: Figures, kinds: Labels, is_outright: Bools, faults: Faults
 ) -> tuple[Floats, Labels]:
-    """Spreads in bp and upfronts as fractions, and the units that they had, "" for none."""
+    """Return spreads in bp and upfronts as fractions, and the units that they had, "" for none.
+
+    A price becomes the upfront that it stands for.
+    """
     sides = [
-        _side(figures, amount, columns, is_upfront, is_outright, faults)
+        _side(figures, amount, columns, kinds, is_outright, faults)
         for amount, columns in figures.sides
     ]
-    (asks, powers, units), (_, bid_powers, _) = sides[0], sides[-1]
-    if len(sides) == 1:
-        return asks, units
-    mids = decimal_mean(figures.amount.value, figures.partners_amount.value, powers, bid_powers)
-    return mids, units
+    (values, powers, units), (_, bid_powers, _) = sides[0], sides[-1]
+    if len(sides) > 1:
+        values = decimal_mean(
+            figures.amount.value, figures.partners_amount.value, powers, bid_powers
+        )
+    if (is_price := kinds.where("price".__eq__)).any():
+        values = np.where(is_price, np.round(1 - values, 12), values)  # as if it were written out
+    return values, units
 
 
 def _side(
     figures: Figures,
     amount: Amounts,
     columns: Ints,
-    is_upfront: Bools,
+    kinds: Labels,
     is_outright: Bools,
     faults: Faults,
 ) -> tuple[Floats, Ints, Labels]:
-    """The values, the powers of ten that gave them, and their units."""
+    """Return the values, the powers of ten that gave them, and their units."""
+    is_upfront, is_price = kinds.where("upfront".__eq__), kinds.where("price".__eq__)
+    is_spread = ~is_upfront & ~is_price
     units = amount.unit.otherwise(figures.units(columns))
-    powers = units.each(lambda unit: POWERS[unit or "bp"], np.int8) + 4 * ~is_upfront
+    has_unit = units.where(bool)
+    powers = units.each(lambda unit: POWERS[unit or "bp"], np.int8) + 4 * is_spread
+    powers[is_price & ~has_unit] = POWERS["percent"]
     values = scaled(amount.value, powers)
 
     def fault(where: Bools, what: str) -> None:
@@ -77,11 +87,14 @@ def _side(
 
     if is_upfront.any():
         cure = 'add (%) to its heading, or say unit = "percent" beside file, or "bp" or "fraction"'
-        fault(is_upfront & ~units.where(bool), f"has no unit; {cure}")
+        fault(is_upfront & ~has_unit, f"has no unit; {cure}")
         fault(is_upfront & (np.abs(values) >= 1), "is 100 points or more; check its unit")
+    if is_price.any():
+        cure = 'if par is 1, say unit = "fraction" beside file; else check quote_type'
+        fault(is_price & ((values <= 0.02) | (values >= 2)), f"is no price near 100; {cure}")
     is_outside = (values <= 0) | (values > MOST_BP)
-    fault(~is_upfront & is_outside, f"must be above 0 and at most {MOST_BP:,} bp")
-    if (is_small := ~is_upfront & (values < 1)).any():
+    fault(is_spread & is_outside, f"must be above 0 and at most {MOST_BP:,} bp")
+    if (is_small := is_spread & (values < 1)).any():
         fault(
             is_small & ~is_unit_said(figures, amount, columns),
             "is ambiguous: it may be a fraction or a percentage; say which beside file, as in "

@@ -20,7 +20,7 @@ from sweep.market.reading.mentions import Ignored
 from sweep.market.reading.quotes import marks, relative
 from sweep.market.reading.quotes.marks import Term, Terms
 from sweep.market.reading.quotes.names import Names, clause_doubts
-from sweep.market.reading.settings import Span
+from sweep.market.reading.settings import ALL, Span
 from sweep.market.tenors import ends_of, running_spreads_bp, years_to_ends
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, listed
@@ -146,6 +146,7 @@ class QuoteReader:
                 today=self._wanted.lone,
                 by_name=self._names.asked is not None,
                 by_day=by_day or not is_lone,
+                chooses_names=self._names.asked not in (None, ALL),
                 select=files.select,
                 has_coupon=self._terms.coupon_bp is not None,
                 has_quantos=bool(self._quanto),
@@ -177,7 +178,9 @@ class QuoteReader:
         self.title = self.title or sheet.name
         self._first_line = self._first_line or table.sheet.rows[0][0]
         named = day_in_name(table.source)
-        has_own_days = table.description.positions("date") or "date" in table.source.options
+        has_own_days = table.description.positions("date") or any(
+            use.date for use in table.description.columns
+        )
         if is_lone and today and named not in (None, today) and not has_own_days:
             self._files.note(sheet, f"its name says {named}, and it is used as of {today}")
             days[:] = today.toordinal()
@@ -246,7 +249,8 @@ class QuoteReader:
         in_headings = {*figures.of_columns(lambda use: use.currency).stated} - {*SIDES}
         self.names_a_currency |= bool(in_headings or table.description.positions("currency"))
         key = " ".join(["quotes", *map(str, filter(None, [table.source.options.get("currency")]))])
-        shown = units.take(is_asked).mapped(lambda unit: unit or "bp")
+        usual_unit = "percent" if kind == "price" else "bp"
+        shown = units.take(is_asked).mapped(lambda unit: unit or usual_unit)
         said = [IN_WORDS[k] for k in kinds.take(~is_relative).stated]
         said += [f"quanto quotes ({self._quanto})"] if is_relative.any() else []
         files.account(key, entry, table, taken, listed(said), shown)
@@ -300,7 +304,7 @@ class QuoteReader:
         is_relative: Bools,
     ) -> tuple[Floats, Labels]:
         """As `_Part.figures`, and their units."""
-        value, units = marks.values_of(figures, kinds.where("upfront".__eq__), ~is_relative, faults)
+        value, units = marks.values_of(figures, kinds, ~is_relative, faults)
         if is_relative.any():
             value = np.where(
                 is_relative, relative.values_of(figures, self._quanto, is_relative, faults), value
@@ -383,7 +387,7 @@ class QuoteReader:
         self, figures: Figures, kinds: Labels, currency: Ints, counts: Bools
     ) -> dict[int, str]:
         """Each currency's, which must be the same in all files."""
-        found = {}
+        found, kinds = {}, kinds.mapped(lambda kind: "upfront" if kind == "price" else kind)
         for place in np.flatnonzero(np.bincount(currency[currency >= 0])).tolist():
             for kind in kinds.take(currency == place).stated:
                 found[place] = kind
@@ -410,10 +414,6 @@ class QuoteReader:
         yield from checks.type_doubts(taken, kind, is_kind_given, "column" in options)
         if market.min() // len(codes) == market.max() // len(codes):
             yield from clause_doubts(taken, currency == 0)
-        headed = {word for k in taken.columns_used for word in taken.sheet.headings[k].words}
-        are_prices = kind == "upfront" and "price" in headed
-        if are_prices and np.nanmax(taken.amount.value, initial=0) > 50:
-            yield "the prices are read as upfronts, and not as 100 less the upfront"
         stated = self._files.currency_of(table.source)
         if stated is not None and (currency != stated).any():
             yield "the key currency serves only for figures that name none, and some name another"
@@ -436,7 +436,7 @@ class QuoteReader:
         day, name, currency, tenor = places
         labels, tenors = self._names.labels(), Labels(tenor, (*self._tenors, ""))
         is_ignored = np.zeros(len(day), bool)
-        for rows in grouped(np.column_stack([name, currency]) * 1.0) if len(day) else ():
+        for rows in grouped(np.column_stack([name, currency]) * 1.0):
             series = Series(OF_QUOTES, int(currency[rows[0]]), "", labels[name[rows[0]]])
             is_ignored[rows] = ignored.covers(series, day[rows], tenors.take(rows))
         return is_ignored
