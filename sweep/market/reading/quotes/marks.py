@@ -61,7 +61,9 @@ def values_of(
             figures.amount.value, figures.partners_amount.value, powers, bid_powers
         )
     if (is_price := kinds.where("price".__eq__)).any():
-        values = np.where(is_price, np.round(1 - values, 12), values)  # as if it were written out
+        with np.errstate(over="ignore"):
+            upfronts = np.round(1 - values, 12)  # as if it were written out
+        values = np.where(is_price, upfronts, values)
     return values, units
 
 

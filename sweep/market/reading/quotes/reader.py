@@ -222,6 +222,7 @@ class QuoteReader:
         counts, is_asked = wanted.count(figures.day), wanted.are_asked(figures.day)
         faults, kinds = Faults.of(figures), figures.kinds()
         faults.add(unread.where(bool), unread.__getitem__)
+        faults.add(~labels.where(bool), lambda k: "it has no tenor; add one, or remove the row")
         name_day = figures.day.astype(int) * len(self._names.known) + name
         market = name_day * len(files.codes) + currency
         is_relative = np.zeros(len(figures), bool)
@@ -474,7 +475,7 @@ class QuoteReader:
     def quoted(self, days: Ints, chosen: Sequence[int], written: Any = None) -> Quoted:
         """On these days, which have all that were read. `written` is [market] foreign_quotes."""
         files = self._files
-        kinds = tuple(self._kinds.get(k, ("par",))[0] for k in range(len(files.codes)))
+        kinds = tuple(map(self._kind_of, range(len(files.codes))))
         of_name = np.full(len(self._names.known), -1)
         of_name[chosen] = np.arange(len(chosen))
         places, values = self._joined(kinds, of_name)
@@ -513,6 +514,13 @@ class QuoteReader:
         return Quoted(
             days, [labels[k] for k in used], kinds, figures, faults, recoveries, self._roll
         )
+
+    def _kind_of(self, currency: int) -> str:
+        """Return the type of a currency's quotes on the days that count, or else on any day."""
+        if currency in self._kinds:
+            return self._kinds[currency][0]
+        on_other_days = (part.kinds[currency] for part in self._parts if currency in part.kinds)
+        return next(on_other_days, "par")
 
     def _written(self, given: Any, chosen: Sequence[int], tenors: Sequence[str]) -> Floats:
         codes, labels = self._files.codes, self._names.labels()
