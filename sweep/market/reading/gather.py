@@ -344,6 +344,7 @@ def gather(
                     prices[currency - 1].values if prices and currency else None,
                     "domestic_curve" in table,
                     prices[currency - 1].series if prices and currency else None,
+                    curves[0].highest_rates(every) if 0 in curves else None,
                 )
                 curves[currency] = CurveReader(files, every, key, currency, spot).read(table[key])
     if len(problems.found) > before:

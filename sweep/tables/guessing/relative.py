@@ -59,6 +59,11 @@ def says_points(heading: Heading) -> bool:
     return bool(_IN_POINTS.search(heading.text))
 
 
+def is_spot_week(text: str) -> bool:
+    """Return whether a tenor is SW, the week from spot. Beside a number, SW means a swap."""
+    return bool(re.fullmatch(r"(?i)\D*\bS/?W\b\D*", text))
+
+
 def is_delivery(heading: Heading) -> bool:
     return bool(re.search(r"(?i)value|deliver|settle", heading.text))
 
@@ -80,6 +85,9 @@ def find_forwards(draft: Draft) -> list[Column]:
     codes, spots = draft.asked.codes, []
     for column in (c for c in draft.columns if not c.is_written):
         text, cells = column.heading.text, [cell for cell in draft.sample(column) if cell]
+        if is_spot_week(text) and not draft.headed("tenor", "end"):
+            draft.change(column, role="figure", tenor="1W")
+            column = draft.columns[column.position]
         if column.role != "tenor" and any(pair_among(cell, codes) for cell in cells):
             draft.change(column, role="pair")
         elif not _has_figures(draft, column) or column.role not in ("", "figure"):

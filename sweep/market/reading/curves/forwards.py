@@ -1,8 +1,9 @@
 """From the figures of a table of FX forwards to the points of a foreign curve."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from sweep.market.reading.curves.points import QUOTE_TERMS, periods
 from sweep.market.reading.files import OTHER_CURRENCY, Faults
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
+from sweep.tables.amounts import amounts_in
+from sweep.tables.description import FIGURE
 from sweep.tables.figures import Figures
 from sweep.tables.guessing.relative import SPOT, says_points
 from sweep.tables.headings import by_word
@@ -38,6 +41,14 @@ _PIPS = {
 _NEXT_DAY = ("CAD", "PHP", "RUB", "TRY")
 #: No two currencies' rates are further apart, a year.
 _WIDEST_GAP = 0.6
+#: Rates that are this close at every tenor suggest forwards that were read far too small.
+_NARROWEST_GAP = 0.001
+#: The rates of two main currencies are seldom further apart, and no rate is often lower.
+_MAIN_CURRENCIES = {"AUD", "CAD", "CHF", "DKK", "EUR", "GBP", "JPY", "NOK", "NZD", "SEK", "USD"}
+_WIDEST_MAIN_GAP = 0.1
+_LOWEST_RATE = -0.03
+#: Keys beside `file`, with their values.
+Keys = Mapping[str, str | float]
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,8 @@ class Spot:
     has_domestic_curve: bool = False
     #: Its prices on all days of the files, if they have dates.
     history: Series | None = None
+    #: About the highest rate of the domestic curve on each day, if that could be read.
+    domestic_rates: Floats | None = None
 
     def on(self, days: Ints) -> Floats:
         """Return the price on any days, asked for or not, or NaN."""
@@ -87,6 +100,28 @@ def is_spot(tenors: Labels) -> Bools:
     return tenors.where(lambda text: text.upper() in (SPOT, "SP", "0D"))
 
 
+def _written(keys: Keys) -> str:
+    return ", ".join(
+        f'{key} = "{value}"' if isinstance(value, str) else f"{key} = {value:g}"
+        for key, value in keys.items()
+    )
+
+
+def _quoted_side(figures: Figures, price: str) -> Floats:
+    """Return the "bid" or the "ask" of each figure, also beside a mid, or NaN if it has none."""
+    uses = figures.description.columns
+    terms = [replace(use, price="", spare=False) for use in uses]
+    sided = [k for k in figures.description.positions(FIGURE) if uses[k].price == price]
+    side = np.full(len(figures), np.nan)
+    for column in np.unique(figures.column).tolist():
+        matches = [k for k in sided if terms[k] == terms[column]]
+        if len(matches) == 1:
+            (amounts,) = amounts_in(figures.sheet, matches, [True])
+            in_column = figures.column == column
+            side[in_column] = amounts.value[figures.row[in_column]]
+    return side
+
+
 @dataclass(frozen=True)
 class Forwards:
     """The figures of one pair, each once for every day that it serves."""
@@ -96,48 +131,92 @@ class Forwards:
     domestic: str
     foreign: str
     options: Mapping[str, Any]
+    #: For each figure, the price of the foreign currency from [market] fx, or NaN.
+    fx: Floats
+    #: For each figure, about the highest domestic rate of its day, or NaN.
+    domestic_rates: Floats
+    #: Whether the market has other foreign currencies, which the same keys might reach.
+    is_one_of_several: bool = False
 
-    def _spots(self, amounts: Floats, given: Floats) -> tuple[Floats, Bools]:
-        """Each one's spot rate as its pair is quoted, and whether that is per domestic unit.
+    @cached_property
+    def _mids(self) -> Floats:
+        return np.asarray(np.mean([amount.value for amount, _ in self.figures.sides], axis=0))
 
-        The table's own goes first. With no pair, a price that is near a spot rate tells which.
-        """
-        own = is_spot(self.figures.tenors())
-        days, which = np.unique(self.today, return_inverse=True)
+    @cached_property
+    def _is_forward(self) -> Bools:
+        return ~is_spot(self.figures.tenors())
+
+    def _on_its_day(self, holds: Bools) -> Bools:
+        """Return, for each figure, whether this holds for some forward of the same day."""
+        return np.isin(self.today, self.today[holds & self._is_forward])
+
+    @cached_property
+    def _table_spots(self) -> Floats:
+        """The spot rate that the table has for each figure's day, or NaN."""
+        days, day = np.unique(self.today, return_inverse=True)
         by_day = np.full(len(days), np.nan)
-        by_day[which[own]] = amounts[own]
-        spots, pairs = by_day[which], self.figures.pairs()
-        is_inverse = np.full(
-            len(amounts), usual_pair(self.domestic, self.foreign)[:3] == self.domestic
-        )
-        seen = np.where(np.isnan(spots) & ~self._headed_as_points, amounts, spots)
+        by_day[day[~self._is_forward]] = self._mids[~self._is_forward]
+        return by_day[day]
+
+    @cached_property
+    def _pair_by_prices(self) -> str:
+        """The way round in which the table's prices clearly fit [market] fx, or else ""."""
+        may_be_outright = np.isnan(self._table_spots) & ~self._headed_as_points
+        prices = np.where(may_be_outright, self._mids, self._table_spots)
         with np.errstate(all="ignore"):
-            direct, inverse = (np.abs(np.log(seen / price)) for price in (given, 1 / given))
-        if (
-            is_clear := (np.minimum(direct, inverse) < 0.02) & (np.abs(direct - inverse) > 0.04)
-        ).any():
-            is_inverse[...] = (inverse < direct)[is_clear].mean() > 0.5
-        is_inverse = np.where(
-            pairs.where(bool), pairs.where(lambda pair: pair[:3] == self.domestic), is_inverse
-        )
-        return np.where(np.isnan(spots), np.where(is_inverse, 1 / given, given), spots), is_inverse
+            off_direct = np.abs(np.log(prices / self.fx))
+            off_inverse = np.abs(np.log(prices * self.fx))
+            is_near = np.minimum(off_direct, off_inverse) < 0.02
+            is_clear = is_near & (np.abs(off_direct - off_inverse) > 0.04)
+        if not is_clear.any():
+            return ""
+        fits_inverse = (off_inverse < off_direct)[is_clear].mean() > 0.5
+        return self.domestic + self.foreign if fits_inverse else self.foreign + self.domestic
+
+    @cached_property
+    def _is_inverse(self) -> Bools:
+        """Whether each figure is a price of the domestic currency, as USDJPY is of the dollar."""
+        likely = self._pair_by_prices or usual_pair(self.domestic, self.foreign)
+        return self.figures.pairs().where(lambda pair: (pair or likely)[:3] == self.domestic)
 
     @property
-    def _headed_as_points(self) -> Bools:
-        return np.array([says_points(each) for each in self.figures.sheet.headings])[
-            self.figures.column
-        ]
+    def _pair(self) -> str:
+        """That of the first forward. A column of spot rates may name none."""
+        if self._is_inverse[self._is_forward.argmax()]:
+            return self.domestic + self.foreign
+        return self.foreign + self.domestic
 
-    def _are_points(self, amounts: Floats, spots: Floats, is_forward: Bools) -> bool:
+    @property
+    def _first_pip(self) -> float:
+        return self._pip(self._pair[3:])
+
+    @cached_property
+    def _spots(self) -> Floats:
+        """Each figure's spot rate as its pair is quoted. The table's goes before [market] fx."""
+        from_fx = np.where(self._is_inverse, 1 / self.fx, self.fx)
+        return np.where(np.isnan(self._table_spots), from_fx, self._table_spots)
+
+    @cached_property
+    def _headed_as_points(self) -> Bools:
+        by_column = [says_points(heading) for heading in self.figures.sheet.headings]
+        return np.array(by_column)[self.figures.column]
+
+    @cached_property
+    def _are_points(self) -> bool:
         if "forwards" in self.options:
             return values.keyword(self.options["forwards"], ("points", "outright")) == "points"
-        if self._headed_as_points[is_forward].any():
+        if self._headed_as_points[self._is_forward].any():
             return True
-        shares = (amounts / spots)[is_forward & np.isfinite(spots)]
+        columns = np.unique(self.figures.column[self._is_forward]).tolist()
+        if any("outright" in self.figures.sheet.headings[k].text.lower() for k in columns):
+            return False
+        with np.errstate(all="ignore"):
+            shares = (self._mids / self._spots)[self._is_forward & np.isfinite(self._spots)]
         is_near = (shares > 0.5) & (shares < 2)
         if len(shares) and not is_near.all() and 2 * is_near.sum() >= len(shares):
             raise RefusalError(
-                'these may be outrights or points; say which beside file, as in forwards = "points"'
+                "these may be outrights or points; say which beside file, with "
+                'forwards = "outright" or forwards = "points"'
             )
         return not is_near.all()
 
@@ -152,32 +231,112 @@ class Forwards:
             )
         return _PIPS[quoted_in]
 
+    @cached_property
+    def _pips(self) -> Floats:
+        pips = np.zeros(len(self.today))
+        for code, is_in_it in (self.foreign, self._is_inverse), (self.domestic, ~self._is_inverse):
+            if is_in_it.any():
+                pips[is_in_it] = self._pip(code)
+        return pips
+
+    @cached_property
+    def _is_unsigned_discount(self) -> Bools:
+        """Dealers leave out the sign of points, and show a discount by a bid above its ask."""
+        bids = _quoted_side(self.figures, "bid")
+        asks = _quoted_side(self.figures, "ask")
+        has_signs = self._on_its_day((bids < 0) | (asks < 0) | (self._mids < 0))
+        # A bid that equals its ask shows nothing, so it goes with the other tenors.
+        only_discounts = self._on_its_day(bids > asks) & ~self._on_its_day(bids < asks)
+        is_discount = (bids > asks) | ((bids == asks) & only_discounts)
+        return np.asarray(is_discount & self._is_forward & ~has_signs)
+
+    @cached_property
+    def _ratios(self) -> Floats:
+        """Each forward price of the foreign currency, as a multiple of its spot price."""
+        outrights = self._mids
+        if self._are_points:
+            points = np.where(self._is_unsigned_discount, -self._mids, self._mids)
+            outrights = self._spots + points * self._pips
+        with np.errstate(all="ignore"):
+            return np.where(self._is_inverse, self._spots / outrights, outrights / self._spots)
+
+    @property
+    def _taken_for(self) -> str:
+        return f"points of {self._first_pip:g}" if self._are_points else "outrights"
+
     @property
     def _spot_days(self) -> int:
         pair = {self.domestic, self.foreign}
         usual = 1 if "USD" in pair and pair & {*_NEXT_DAY} else 2
         return values.whole(self.options.get("spot_days", usual), 0, 5)
 
-    def points(self, given: Floats, faults: Faults) -> tuple[Floats, Ints, str]:
-        """Those of `Markets.curve`, about when each ends, and what the figures were taken for.
-
-        `given` is each one's spot rate from [market] fx, or NaN. A spot rate ends on its own day.
-        """
-        figures, none = self.figures, np.zeros(len(self.today))
-        amounts = sum(amount.value for amount, _ in figures.sides) / len(figures.sides) + none
-        (spots, is_inverse), is_forward = self._spots(amounts, given), ~is_spot(figures.tenors())
-        what = "outrights"
-        if self._are_points(amounts, spots, is_forward):
-            pips = [
-                self._pip(code)
-                for code in (self.domestic, self.foreign)
-                if (is_inverse == (code == self.foreign)).any()
-            ]
-            amounts = spots + amounts * np.where(is_inverse, pips[-1], pips[0])
-            what = f"points of {pips[0]:g}"
+    def _gaps(self, years: Floats) -> Floats:
+        """Return by how much each forward puts the foreign rate above the domestic one."""
         with np.errstate(all="ignore"):
-            ratios = np.where(is_inverse, spots / amounts, amounts / spots)
-        months, days, stated = terms = np.zeros((3, len(none)), int)
+            return np.asarray(-np.log(self._ratios) / years)
+
+    def _is_too_far(self, years: Floats) -> Bools:
+        gaps = self._gaps(np.maximum(years, 1 / 12))
+        return self._is_forward & ~(np.abs(gaps) <= _WIDEST_GAP)
+
+    def _is_implausible(self, years: Floats) -> Bools:
+        # Over a year's end a short forward may well imply a wild rate, so it is given more room.
+        gaps = self._gaps(np.maximum(years, 1 / 4))
+        are_main = {self.domestic, self.foreign} <= _MAIN_CURRENCIES
+        is_wide = np.abs(gaps) > (_WIDEST_MAIN_GAP if are_main else _WIDEST_GAP)
+        is_low = (gaps < 0) & (self.domestic_rates + gaps < _LOWEST_RATE)
+        return self._is_forward & (is_wide | is_low)
+
+    def _is_like_domestic(self, years: Floats) -> Bools:
+        """Return which forwards are of a day on which the two curves agree at every tenor."""
+        gaps = self._gaps(np.maximum(years, 1 / 365))
+        return self._is_forward & ~self._on_its_day(np.abs(gaps) > _NARROWEST_GAP)
+
+    def _saying(self, keys: Keys) -> "Forwards":
+        """Return these forwards as they would be read with more keys beside `file`."""
+        figures = self.figures
+        if "pair" in keys:
+            uses = figures.description.columns
+            columns = tuple(replace(use, pair=str(keys["pair"])) for use in uses)
+            figures = replace(figures, description=replace(figures.description, columns=columns))
+        return replace(self, figures=figures, options={**self.options, **keys})
+
+    def _corrections(self, years: Floats, among: Bools, candidates: Sequence[Keys]) -> list[Keys]:
+        """Return the candidates under which these forwards give a believable curve."""
+        corrections = []
+        for keys in candidates:
+            trial = self._saying(keys)
+            try:
+                is_odd = trial._is_too_far(years) | trial._is_implausible(years)
+                is_flat = trial._is_like_domestic(years)[among].all()
+            except RefusalError:
+                continue
+            if not is_flat and not is_odd[among].any():
+                corrections.append(keys)
+        return corrections
+
+    def _other_readings(self) -> list[Keys]:
+        """Return the keys that might correct forwards which are too far from spot."""
+        other_pair: Keys = {"pair": self._pair[3:] + self._pair[:3]}
+        if not self._are_points:
+            return [other_pair, {"forwards": "points"}]
+        smaller_pips: list[Keys] = [{"pip": self._first_pip / by} for by in (10, 100)]
+        return [other_pair, {"forwards": "outright"}, *smaller_pips]
+
+    @property
+    def _beside_file(self) -> str:
+        if not self.is_one_of_several:
+            return "beside file"
+        entry = f"foreign_curve = {{ {self.foreign} = {{ file = ... }}, ... }}"
+        return f"beside file, in an entry for {self.foreign} alone, as in {entry}"
+
+    def points(self, faults: Faults) -> tuple[Floats, Ints, str]:
+        """Return the points of `Markets.curve`, about when each ends, and how they were read.
+
+        A spot rate ends on its own day.
+        """
+        figures, is_forward = self.figures, self._is_forward
+        months, days, stated = terms = np.zeros((3, len(figures)), int)
         of_forwards = Faults.of(figures.take(is_forward))
         terms[:, is_forward] = periods(
             figures.take(is_forward), date.fromordinal(int(self.today.max())), of_forwards
@@ -188,22 +347,124 @@ class Forwards:
         )
         ends = np.where(stated > 0, stated, conventions.later(self.today, months, days))
         faults.add(
-            np.isnan(spots),
+            np.isnan(self._spots),
             lambda k: "its day has no spot rate; add one to [market] fx, or a row Spot",
         )
         faults.add(
             ends < self.today,
             lambda k: f"{date.fromordinal(ends[k])} is before its day; correct it",
         )
-        with np.errstate(all="ignore"):
-            gap = np.abs(np.log(ratios)) / np.maximum((ends - self.today) / 365, 1 / 12)
-        cure = 'check the spot rate, and say pair, pip or forwards = "points" beside file'
-        faults.add(
-            is_forward & ~(gap <= _WIDEST_GAP),
-            lambda k: f"{figures.text(k, figures.column)} is too far from spot, as {what}; {cure}",
+        self._refuse_far_forwards((ends - self.today) / 365, faults)
+        spot_days = np.full(len(figures), self._spot_days)
+        no_quote = np.zeros((len(figures), QUOTE_TERMS))
+        points = np.column_stack([self._ratios, months, days, stated, spot_days, no_quote])
+        what = f"{self._pair} forwards, as {self._taken_for}"
+        if self._are_points and self._is_unsigned_discount.any():
+            what += ", at a discount where the bid is above the ask"
+        return points, ends, what
+
+    def _refuse_far_forwards(self, years: Floats, faults: Faults) -> None:
+        is_readable = self._is_forward & ~faults.is_faulty
+        is_too_far = self._is_too_far(years) & is_readable
+        if not is_too_far.any():
+            return
+        cure = "check it and the spot rate"
+        if corrections := self._corrections(years, is_readable, self._other_readings()):
+            cure += f", or say {' or '.join(map(_written, corrections))} {self._beside_file}"
+        what = f"is too far from spot, as {self._taken_for}; {cure}"
+        faults.add(is_too_far, lambda k: f"{self.figures.text(k, self.figures.column)} {what}")
+
+    def doubts(self, ends: Ints, is_usable: Bools) -> list[str]:
+        """Return notes on a curve that may have been misread, with the keys that settle that."""
+        years = (ends - self.today) / 365
+        is_usable = is_usable & self._is_forward
+        if not is_usable.any():
+            return []
+        about_curve = (
+            self._doubt_of_narrow_gap(years, is_usable)
+            or self._doubt_of_wide_gap(years, is_usable)
+            or self._doubt_of_pair(years, is_usable)
         )
-        pair = self.domestic + self.foreign if is_inverse[0] else self.foreign + self.domestic
-        points = np.column_stack(
-            [ratios, months, days, stated, none + self._spot_days, *[none] * QUOTE_TERMS]
+        return [note for note in (about_curve, self._doubt_of_signs(is_usable)) if note]
+
+    def _question(self, finding: str, corrections: Sequence[Keys], as_read: Keys) -> str:
+        """Return a note, or "" if the scenario has already confirmed the reading."""
+        if as_read.keys() <= self.options.keys():
+            return ""
+        cure = "check the forwards and the spot rate"
+        if corrections:
+            cure = f"say {' or '.join(map(_written, corrections))}"
+        return (
+            f"as {self._pair} {self._taken_for}, {finding}; if that is wrong, {cure}, and if it is "
+            f"right, say {_written(as_read)} {self._beside_file}"
         )
-        return points, ends, f"{pair} forwards, as {what}"
+
+    def _when(self, holds: Bools, is_usable: Bools) -> str:
+        """Return words for the days on which something holds, unless it does on all."""
+        days = np.unique(self.today[holds])
+        count = len(np.unique(self.today[is_usable]))
+        if len(days) == count:
+            return ""
+        return f" on {len(days):,} of {count:,} days, first on {date.fromordinal(int(days[0]))}"
+
+    def _doubt_of_narrow_gap(self, years: Floats, is_usable: Bools) -> str:
+        is_flat = self._is_like_domestic(years) & is_usable
+        if not is_flat.any():
+            return ""
+        finding = (
+            f"the forwards put {self.foreign} rates within {_NARROWEST_GAP * 1e4:g} bp of "
+            f"{self.domestic} rates at every tenor{self._when(is_flat, is_usable)}"
+        )
+        if not self._are_points:
+            return self._question(finding, [], {"forwards": "outright"})
+        corrections = self._corrections(years, is_usable, [{"forwards": "outright"}, {"pip": 1}])
+        return self._question(finding, corrections, {"pip": self._first_pip})
+
+    def _gap_in_words(self, years: Floats, among: Bools) -> str:
+        """Return the widest of these forwards' gaps."""
+        gaps = self._gaps(np.maximum(years, 1 / 365))[among]
+        gap = gaps[np.abs(gaps).argmax()]
+        side = "above" if gap > 0 else "below"
+        return f"{self.foreign} rates up to {abs(gap):.1%} {side} {self.domestic} rates"
+
+    def _doubt_of_wide_gap(self, years: Floats, is_usable: Bools) -> str:
+        is_odd = self._is_implausible(years) & is_usable
+        if not is_odd.any():
+            return ""
+        gap = self._gap_in_words(years, is_odd)
+        finding = f"the forwards put {gap}{self._when(is_odd, is_usable)}, which is implausible"
+        as_read: dict[str, str | float] = {"pair": self._pair}
+        if self._are_points:
+            as_read["pip"] = self._first_pip
+        corrections = self._corrections(years, is_usable, self._other_readings())
+        return self._question(finding, corrections, as_read)
+
+    def _doubt_of_pair(self, years: Floats, is_usable: Bools) -> str:
+        """Points do not show which way round they are, and a table may name its pair backwards."""
+        if self._pair_by_prices:
+            likely = self._pair_by_prices
+            evidence = f"the prices fit {likely}"
+        elif self._are_points:
+            likely = usual_pair(self.domestic, self.foreign)
+            evidence = f"the market quotes {likely}"
+        else:
+            return ""
+        if likely == self._pair:
+            return ""
+        finding = f"the forwards put {self._gap_in_words(years, is_usable)}, but {evidence}"
+        corrections = self._corrections(years, is_usable, [{"pair": likely}])
+        return self._question(finding, corrections, {"pair": self._pair})
+
+    def _doubt_of_signs(self, is_usable: Bools) -> str:
+        """A discount among premiums may be no more than a crossed quote."""
+        if not self._are_points:
+            return ""
+        is_discount = self._is_unsigned_discount & is_usable
+        is_among_premiums = is_discount & self._on_its_day(is_usable & ~is_discount)
+        if not is_among_premiums.any():
+            return ""
+        return (
+            f"line {self.figures.line(int(is_among_premiums.argmax()))} has its bid above its ask, "
+            "and is read as a discount beside premiums; if it is a premium, swap the two, and if "
+            "not, write them with a minus sign"
+        )

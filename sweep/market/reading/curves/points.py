@@ -17,6 +17,7 @@ from sweep.tables.amounts import POWERS, scaled
 from sweep.tables.description import IGNORE
 from sweep.tables.figures import Figures
 from sweep.tables.headings import heading
+from sweep.tables.guessing.relative import is_spot_week
 from sweep.tables.labels import Labels
 from sweep.tables.spellings import Dates
 
@@ -76,7 +77,7 @@ def periods(figures: Figures, today: date, faults: Faults) -> Ints:
     found, reasons = np.zeros((3, len(whens.texts)), int), {}
     for k, text in enumerate(whens.texts):
         try:
-            when = maturities.read(text)
+            when = maturities.read("1W" if is_spot_week(text) else text)
             found[:, k] = (0, 0, when.toordinal()) if isinstance(when, date) else (*when, 0)
         except RefusalError as refusal:
             reasons[text] = str(refusal)

@@ -12,7 +12,7 @@ from sweep.errors import BadInputError
 from sweep.market import doubts
 from sweep.market.discounting import rates
 from sweep.market.discounting.bootstrap import MOST_INSTRUMENTS
-from sweep.market.discounting.curves import FX_FORWARD, CurveKind
+from sweep.market.discounting.curves import DISCOUNT, FX_FORWARD, CurveKind
 from sweep.market.reading import checks
 from sweep.market.reading.curves import forwards
 from sweep.market.reading.curves.forwards import Forwards, Spot
@@ -62,6 +62,15 @@ class Curves:
     faults: Floats
     findings: list[doubts.Finding]
     source: str
+
+    def highest_rates(self, days: Ints) -> Floats:
+        """Return about the highest rate of each day's curve, or NaN where a day has none."""
+        rates = self.points[..., 0]
+        if self.kind.kind == DISCOUNT:
+            years = (self.points[..., 3] - days[:, None]) / 365
+            with np.errstate(all="ignore"):
+                rates = -np.log(rates) / years
+        return np.asarray(np.fmax.reduce(rates, axis=1, initial=np.nan))
 
 
 @dataclass(frozen=True)
@@ -170,17 +179,28 @@ class CurveReader:
         spots = (
             np.nan * own if prices is None else np.where(days[place] == own, prices[place], np.nan)
         )
-        return self._forwards(part, figures, days[day], spots, faults)
-
-    def _forwards(
-        self, part: _Part, figures: Figures, today: Ints, spots: Floats, faults: Faults
-    ) -> tuple[Floats, Ints, str]:
-        domestic, foreign = self._files.label(0), self._files.label(self._currency)
+        pair = self._forwards(part, figures, days[day], spots)
+        if self._spot.domestic_rates is not None:
+            pair = replace(pair, domestic_rates=self._spot.domestic_rates[day])
         try:
-            options = part.table.source.options
-            return Forwards(figures, today, domestic, foreign, options).points(spots, faults)
+            points, ends, what = pair.points(faults)
         except RefusalError as refusal:
             raise figures.sheet.error(str(refusal)) from None
+        for doubt in pair.doubts(ends, ~faults.is_faulty):
+            self._files.note(figures.sheet, doubt)
+        return points, ends, what
+
+    def _forwards(self, part: _Part, figures: Figures, today: Ints, spots: Floats) -> Forwards:
+        return Forwards(
+            figures=figures,
+            today=today,
+            domestic=self._files.label(0),
+            foreign=self._files.label(self._currency),
+            options=part.table.source.options,
+            fx=spots,
+            domestic_rates=np.full(len(figures), np.nan),
+            is_one_of_several=len(self._files.codes) > 2,
+        )
 
     def _serving(self, parts: Sequence[_Part]) -> Ints:
         """For each day, the one whose figures serve: 0 for those with no date, -1 for none."""
@@ -378,8 +398,11 @@ class CurveReader:
         if part.kind == FX_FORWARD:
             spots = self._spot.on(figures.day)
             try:
-                points, _, _ = self._forwards(part, figures, figures.day, spots, faults)
-            except BadInputError:  # days that are not asked for need not be in order
+                points, _, _ = self._forwards(part, figures, figures.day, spots).points(faults)
+            except (
+                BadInputError,
+                RefusalError,
+            ):  # days that are not asked for need not be in order
                 return None
             values, months, extra, stated = points[:, :4].T
             stated = np.where(forwards.is_spot(figures.tenors()), figures.day, stated)
