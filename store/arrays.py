@@ -5,8 +5,10 @@ take a third of a second to import. A cube has many small arrays in just two lay
 written and read here. Zarr reads an array that another program has saved in any other layout.
 """
 
+import base64
 import itertools
 import math
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -182,6 +184,40 @@ class Array:
         width = 1 if self._location.has_folders else _FAR_CHUNKS_AT_ONCE
         list(overlapped((partial(copy, runs) for runs in by_chunk), width))
         return found
+
+    @property
+    def has_numbers(self) -> bool:
+        is_numeric = str(self._metadata["data_type"]).startswith(("float", "int", "uint", "bool"))
+        return is_numeric and not self.has_dates
+
+    @property
+    def has_dates(self) -> bool:
+        return " since " in str(self.attributes.get("units", ""))
+
+    def read_along(
+        self, dimensions: Sequence[str], shape: Sequence[int], selection: Sequence[Any]
+    ) -> NDArray[Any]:
+        """Read it as if it had these dimensions, of which it may have just some, in any order."""
+        if self.dimensions == tuple(dimensions):
+            return self._unpacked(self.read(selection))
+        selection = selection or [slice(None)] * len(dimensions)
+        places = [dimensions.index(name) for name in self.dimensions]
+        values = self._unpacked(self.read([selection[place] for place in places]))
+        lacking = [place for place in range(len(dimensions)) if place not in places]
+        in_order = np.expand_dims(values.transpose(np.argsort(places)), lacking)
+        lengths = [len(np.arange(n)[chosen]) for n, chosen in zip(shape, selection, strict=True)]
+        return np.broadcast_to(in_order, lengths)
+
+    def _unpacked(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Undo xarray's packing of numbers, and its mark for those that are missing."""
+        attributes = self.attributes
+        if (missing := attributes.get("_FillValue")) is not None:
+            if isinstance(missing, str):  # as it writes a float
+                (missing,) = struct.unpack("<d", base64.b64decode(missing))
+            values = np.where(values == missing, np.nan, values)
+        if attributes.keys() & {"scale_factor", "add_offset"}:
+            values = values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0)
+        return np.asarray(values)
 
     def _read_by_zarr(self, selection: tuple[Any, ...]) -> NDArray[Any]:
         import zarr

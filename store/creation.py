@@ -24,6 +24,7 @@ from store.journal import GROUP, BusyError, Journal, is_alive
 from store.places.faults import worded
 from store.places.folder import PARTIAL, when_free
 from store.places.location import METADATA, Location
+from store.root import SECOND_COPY, UNFINISHED, Root, ignores_case, names_alike
 from store.schema import (
     DATES,
     DOUBT,
@@ -34,11 +35,9 @@ from store.schema import (
     Axis,
     Contents,
     Coordinate,
+    StoreError,
     attributes_of,
 )
-
-#: In the marker's attributes: the arrays that may have been left half made or half removed.
-UNFINISHED = "unfinished_members"
 
 
 def _group(attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -102,13 +101,13 @@ def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
     }
     root = _group({**stamp, **contents.attributes})
     root["consolidated_metadata"] = _consolidated({path: nodes[path] for path in paths})
+    documents[SECOND_COPY] = json.dumps(root["attributes"]).encode()
     return documents | {METADATA: json.dumps(root).encode()}
 
 
-def members_of(root: dict[str, Any]) -> set[str]:
+def members_of(root: Root) -> set[str]:
     """The arrays of the cube, finished or not, that is there now. Other files are not ours."""
-    listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
-    names = {*listed, *root.get("attributes", {}).get(UNFINISHED, [])}
+    names = {*root.nodes, *root.attributes.get(UNFINISHED, [])}
     return {name for name in names if re.fullmatch(r"[^/\\:.][^/\\:]*", name)}
 
 
@@ -119,12 +118,29 @@ def marker(members: set[str]) -> bytes:
     return json.dumps(root).encode()
 
 
+def _require_folders_apart(location: Location, names: set[str], has_root: bool) -> None:
+    """Raise, with nothing changed, if two arrays would share a folder in this store."""
+    if not (alike := names_alike(sorted(names))):
+        return
+    if not has_root:
+        location.write(METADATA, marker(set()))
+    if not ignores_case(location):
+        return
+    if not has_root:
+        location.remove(METADATA)
+    raise StoreError(
+        f"{location.name}: this file system ignores case, so {alike[0]} and {alike[1]} would share "
+        f'a folder. In [book] labels, end the label with _, as in "{alike[0]}_".'
+    )
+
+
 def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:
     location = journal.guarded
-    old_root = location.read_node()
-    members = members_of(old_root or {}) | {key.split("/")[0] for key in documents if "/" in key}
-    members -= {GROUP}
-    replacing = old_root is not None
+    old_root = Root.read(location)
+    replacing = bool(old_root.metadata)
+    new_members = {key.split("/")[0] for key in documents if "/" in key}
+    _require_folders_apart(location, new_members, has_root=replacing)
+    members = (members_of(old_root) | new_members) - {GROUP}
     if replacing and not location.is_local:
         Journal(location).require_deletes()
     location.write(METADATA, marker(members))

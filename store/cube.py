@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from store.arrays import Array, Layout
 from store.chunks import Chunking, Index, as_slice
-from store.creation import UNFINISHED
-from store.journal import Journal, Reason
+from store.journal import GROUP, Journal, Reason
 from store.places.faults import DamagedError, StoreUnavailableError
-from store.places.location import Location, attributes_in
+from store.places.location import Location
 from store.places.overlap import overlapped
+from store.root import UNFINISHED, Root, ignores_case, names_alike
 from store.schema import (
     DATES,
     DOUBT,
@@ -81,19 +81,33 @@ class Stored:
 
 def holds_cube(location: Location) -> bool:
     """Whether this is a cube, finished or not, and so ours to replace."""
-    return location.read_attributes("").get("format") == FORMAT
+    root = Root.read(location)
+    return root.attributes.get("format") == FORMAT or root.has_lost_attributes()
+
+
+def _why_no_cube(root: Root) -> StoreError:
+    name = root.location.name
+    if root.has_lost_attributes():
+        return StoreError(
+            f'{name}: its attributes were replaced, as xarray\'s to_zarr(mode="a") does, and the '
+            "release that made it kept no second copy. xarray still reads all its variables. Run "
+            "its scenario with another --out, or with --overwrite, which removes what was added."
+        )
+    if root.location.is_empty():
+        return NoCubeError(f"{name}: there is no cube here. `sweep run FILE` makes one.")
+    return StoreError(f"{name}: this is not a cube. Name a folder that `sweep run` made.")
 
 
 class Cube:
+    """A cube as a run wrote it, or as xarray has added to it or copied it."""
+
     def __init__(self, location: Location) -> None:
         self.location, self.journal = location, Journal(location)
-        root = location.read_node() or {}
-        self.attributes = attributes_in(root)
+        self.root = root = Root.read(location)
+        self.attributes = root.attributes
         self.name = name = location.name
         if self.attributes.get("format") != FORMAT:
-            if location.is_empty():
-                raise NoCubeError(f"{name}: there is no cube here. `sweep run FILE` makes one.")
-            raise StoreError(f"{name}: this is not a cube. Name a folder that `sweep run` made.")
+            raise _why_no_cube(root)
         if UNFINISHED in self.attributes:
             raise NoCubeError(f"{name}: its creation has not finished. Run `sweep run` again.")
         if self.attributes.get("format_version") != FORMAT_VERSION:
@@ -103,29 +117,64 @@ class Cube:
             )
         cure = "Make it again with `sweep run --overwrite`."
         with self._reading(lambda error: f"its metadata or axes are damaged ({error}). {cure}"):
-            self._listed = (root.get("consolidated_metadata") or {}).get("metadata", {})
+            #: Whether another program saved it, and so left out its subgroups.
+            self.is_copy = GROUP not in root.nodes
+            self._require_folders_apart()
             status = self._array(STATUS.name)
-            self.chunking = status.chunking
+            self.chunking, self._dimensions = status.chunking, status.dimensions
             self.axes = tuple(
                 location.together(partial(_axis, self._array(name)) for name in status.dimensions)
             )
-            self._along = [*map(self._array, status.attributes.get("coordinates", "").split())]
+            along = status.attributes.get("coordinates", "").split()
+            self._along = [self._array(name) for name in along if self._expects(name)]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
             names = tuple(json.loads(self.attributes.get(VARIABLES, "[]"))) or names
+            #: The variables that its run wrote, and those of them that a copy has left out.
+            self.solved = tuple(filter(self._expects, names))
+            self.left_out = tuple(name for name in names if name not in self.solved)
             #: False for the cubes of releases that had no such variable.
-            self.has_doubt = self._metadata(DOUBT.name) is not None
+            self.has_doubt = DOUBT.name in root.nodes
             flags = (STATUS.name, DOUBT.name) if self.has_doubt else (STATUS.name,)
-            self._arrays = {name: self._array(name) for name in (*names, *flags)}
-            self.variables = {name: _variable(self._arrays[name]) for name in names}
+            self._arrays = {name: self._array(name) for name in (*self.solved, *flags)}
+            ours = {*self._arrays, *status.dimensions, *along, GROUP, MARKETS}
+            #: The arrays and groups that its user has added.
+            self.added = tuple(path for path in root.nodes if "/" not in path and path not in ours)
+            self._added = {name: self._array(name) for name in self.added if self._can_show(name)}
+            arrays = {name: self._arrays[name] for name in self.solved} | self._added
+            self.variables = {name: _variable(arrays[name], self.chunking) for name in arrays}
 
-    def _metadata(self, path: str) -> dict[str, Any] | None:
-        """Another program may have saved the cube with no list of it in the root."""
-        return self._listed.get(path) if self._listed else self.location.read_node(path)
+    def _require_folders_apart(self) -> None:
+        if (alike := names_alike(self.root.nodes)) and ignores_case(self.location):
+            raise StoreError(
+                f"{self.name}: this file system ignores case, so {alike[0]} and {alike[1]} share a "
+                "folder, and one has replaced the other. In [book] labels, end the label with _, "
+                f'as in "{alike[0]}_", and make it again with `sweep run --overwrite`.'
+            )
+
+    def _expects(self, name: str) -> bool:
+        """A copy may leave an array out, which in any other cube is damage."""
+        return name in self.root.nodes or not self.is_copy
+
+    def _can_show(self, name: str) -> bool:
+        """Return whether an added member is an array of numbers along the cube's axes."""
+        if self.root.nodes[name].get("node_type") != "array":
+            return False
+        array = self._array(name)
+        lengths = dict(zip(self._dimensions, self.chunking.shape, strict=True))
+        return array.has_numbers and array.chunking.shape == (*map(lengths.get, array.dimensions),)
+
+    def lacks(self, what: str) -> StoreError:
+        """Return the error for something that is needed, and that this copy has left out."""
+        return StoreError(
+            f"{self.name}: this copy lacks {what}, which this command needs. Use the cube that "
+            "`sweep run` made, or a copy of its whole folder."
+        )
 
     def _array(self, path: str) -> Array:
-        if (metadata := self._metadata(path)) is None:
-            raise KeyError(path)
-        return Array(self.location, path, metadata)
+        if not self._expects(path):
+            is_market = path.startswith(f"{MARKETS}/")
+            raise self.lacks("the quotes and curves of its subgroup markets" if is_market else path)
+        return Array(self.location, path, self.root.nodes[path])
 
     @contextlib.contextmanager
     def _reading(self, damage: Callable[[Exception], str]) -> Iterator[None]:
@@ -153,15 +202,25 @@ class Cube:
     @cached_property
     def coordinates(self) -> tuple[Coordinate, ...]:
         with self.reading_chunks("its coordinates"):
-            return tuple(self.location.together(partial(_coordinate, a) for a in self._along))
+            return tuple(self.location.together(partial(self._coordinate, a) for a in self._along))
+
+    def _coordinate(self, array: Array) -> Coordinate:
+        values, name = array.read(), array.path.rpartition("/")[2]
+        if array.has_dates:
+            return Coordinate(name, array.dimensions, _days(array), DATES, _described(array)[1])
+        if values.dtype != float:
+            values = values.astype(object)
+        elif np.isnan(values).sum() != array.attributes.get("gaps", 0) and not self.is_copy:
+            raise ValueError(f"{name} is missing")
+        return Coordinate(name, array.dimensions, values, *_described(array))
 
     def market_array(self, name: str) -> NDArray[Any]:
         with self.reading_chunks("its markets"):
-            return _coordinate(self._array(f"{MARKETS}/{name}")).values
+            return self._coordinate(self._array(f"{MARKETS}/{name}")).values
 
     def is_current(self) -> bool:
         """False once another cube has taken this one's place."""
-        return self.location.read_attributes("") == self.attributes
+        return Root.read(self.location).attributes == self.attributes
 
     @cached_property
     def is_writable(self) -> bool:
@@ -173,7 +232,11 @@ class Cube:
 
     def _decode(self, name: str, selection: tuple[Any, ...]) -> NDArray[Any]:
         with self.reading_chunks(name):
-            return self._arrays[name].read(selection)
+            array = self._added.get(name) or self._arrays[name]
+            values = array.read_along(self._dimensions, self.chunking.shape, selection)
+        if name in (STATUS.name, DOUBT.name) and values.dtype != np.uint8:  # masked by `where`
+            return np.asarray(np.nan_to_num(values), np.uint8)
+        return values
 
     def status(self, selection: tuple[Any, ...]) -> NDArray[np.uint8]:
         """Each axis is selected on its own, by a slice or an array of positions."""
@@ -185,20 +248,25 @@ class Cube:
         """A variable, NaN wherever `status`, which was read first, gives it no meaning."""
         if name == DOUBT.name:
             return self._decode(name, selection)
+        if name in self.left_out:
+            raise self.lacks(f"the variable {name}")
         meant = has_meaning(name, status)
         if not meant.any():
             return np.full(status.shape, np.nan)
         values = self._decode(name, selection)
         # An imprecise cell may lack a derivative, but never one of the usual variables.
-        if np.isnan(values[meant if name in VALUES else status == Status.OK]).any():
+        is_required = meant if name in VALUES else status == Status.OK
+        if name not in self._added and np.isnan(values[is_required]).any():
             with self.reading_chunks(name):
                 raise ValueError("a finished cell has no value")
-        return np.where(meant, values, np.nan)
+        return np.where(meant, values.astype(float, copy=False), np.nan)
 
     def doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """It is 0 where a cell is pending."""
         if DOUBTS not in self.attributes:
             return np.zeros_like(status)
+        if not self._expects(DOUBT.name):
+            raise self.lacks(f"the variable {DOUBT.name}")
         return self._doubt(selection, status)
 
     def _doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -290,11 +358,31 @@ class Cube:
         return census
 
 
+def _described(array: Array) -> tuple[str, str]:
+    """Return its units and its meaning, which an array from xarray need not have."""
+    attributes = array.attributes
+    return str(attributes.get("units", "1")), str(attributes.get("long_name", array.path))
+
+
+def _days(array: Array) -> NDArray[Any]:
+    """Return its dates as text. In a copy, xarray counts them from a day of its own choice."""
+    counts, units = array.read(), array.attributes["units"]
+    if units != DATES:
+        import xarray
+
+        encoded = xarray.Variable(array.dimensions, counts, {"units": units})
+        counts = xarray.decode_cf(xarray.Dataset({"days": encoded}))["days"].values
+    elif (counts < 0).any():
+        raise ValueError(f"{array.path} is missing")
+    return np.asarray(counts).astype("datetime64[D]").astype(str).astype(object)
+
+
 def _axis(array: Array) -> Axis:
-    found, name = array.read(), array.path
-    units, meaning = array.attributes["units"], array.attributes["long_name"]
-    if units == DATES and found.min() >= 0:
-        return Axis(name, tuple(found.astype("datetime64[D]").astype(str).tolist()), DATES, meaning)
+    name = array.path
+    units, meaning = _described(array)
+    if array.has_dates:
+        return Axis(name, tuple(_days(array).tolist()), DATES, meaning)
+    found = array.read()
     if found.dtype.kind == "i" and np.array_equal(found, np.arange(len(found))):
         return Axis(name, range(len(found)), units, meaning)
     values = tuple(found.tolist())
@@ -303,15 +391,5 @@ def _axis(array: Array) -> Axis:
     return Axis(name, values, units, meaning)
 
 
-def _variable(array: Array) -> Variable:
-    return Variable(array.path, array.attributes["units"], array.attributes["long_name"])
-
-
-def _coordinate(array: Array) -> Coordinate:
-    values, name = array.read(), array.path.rpartition("/")[2]
-    if values.dtype != float:
-        values = values.astype(object)
-    elif np.isnan(values).sum() != array.attributes.get("gaps", 0):
-        raise ValueError(f"{name} is missing")
-    units, meaning = array.attributes["units"], array.attributes["long_name"]
-    return Coordinate(name, array.dimensions, values, units, meaning)
+def _variable(array: Array, cells: Chunking) -> Variable:
+    return Variable(array.path, *_described(array), is_repeated=array.chunking.cells < cells.cells)

@@ -16,7 +16,7 @@ MOST_LOADED_BYTES = 1e9
 
 def dataset(cube: Cube) -> xarray.Dataset:
     is_small = cube.chunking.cells * (8 * len(cube.variables) + 2) <= MOST_LOADED_BYTES
-    if not (is_small and cube.is_writable):
+    if not (is_small and cube.is_writable) or cube.added:
         return _opened(cube, is_small)
     contents = Contents(cube.axes, cube.attributes, (*cube.variables.values(),), cube.coordinates)
     values = cube.whole()
@@ -29,7 +29,12 @@ def _opened(cube: Cube, is_to_load: bool) -> xarray.Dataset:
     from store.places.zarr_view import PinnedView
 
     with cube.reading_chunks("its variables"):
-        opened: xarray.Dataset = xarray.open_zarr(PinnedView(cube.location), zarr_format=3)
+        # Zarr, unlike a run, writes no chunk that holds only the fill value.
+        view = PinnedView(cube.location, has_every_chunk=not (cube.is_copy or cube.added))
+        opened: xarray.Dataset = xarray.open_zarr(
+            view, zarr_format=3, consolidated=cube.root.is_consolidated
+        )
+        opened.attrs = dict(cube.attributes)
         if is_to_load:
             opened.load(scheduler="synchronous")
     # Numpy's own string type breaks idxmin, and our chunks and codecs suit only the whole cube.

@@ -21,6 +21,7 @@ from store.journal import GROUP, REASONS, Journal
 from store.places.faults import comes_from_full_store
 from store.places.folder import is_partial
 from store.places.location import METADATA, Location
+from store.root import Root
 from store.schema import StoreError
 
 _FORMER = f"{GROUP}/former"
@@ -87,7 +88,7 @@ def restored_if_full(journal: Journal, run_id: str) -> Iterator[None]:
         yield
         return
     folder = f"{_SPARE}/{run_id}"
-    members = members_of(location.read_node() or {}) - {GROUP}
+    members = members_of(Root.read(location)) - {GROUP}
     try:
         spare = _copy_cube(location, folder)
         spare.write(_MARKER, marker(members))
@@ -108,7 +109,7 @@ def _restore(journal: Journal, spare_folder: str, old_members: set[str]) -> None
     location = journal.location
     journal.require_same_owner()
     journal.release()
-    new_members = members_of(location.read_node() or {}) - {GROUP}
+    new_members = members_of(Root.read(location)) - {GROUP}
     location.move(f"{spare_folder}/{_MARKER}", METADATA)
     for member in sorted({*old_members, *new_members, REASONS}):
         location.remove(member)

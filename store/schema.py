@@ -53,6 +53,8 @@ class Variable:
     name: str
     units: str
     long_name: str
+    #: True for a user's variable that lacks an axis, and is shown again at each place along it.
+    is_repeated: bool = False
 
 
 _PER_NOTIONAL = "domestic currency per unit of foreign notional"

@@ -82,7 +82,11 @@ class DatasetSource:
             if name not in self._dimensions
         ]
         names = (str(name) for name in dataset.data_vars if name not in (STATUS.name, DOUBT.name))
-        self.variables = {name: Variable(name, *described(name)) for name in names}
+        cells = dataset[STATUS.name].size
+        self.variables = {
+            name: Variable(name, *described(name), is_repeated=dataset[name].size < cells)
+            for name in names
+        }
 
     def market_array(self, name: str) -> NDArray[Any]:
         raise StoreError("a dataset does not have the markets of its cube; give the cube's path")

@@ -38,6 +38,20 @@ def attributes_in(metadata: dict[str, Any]) -> dict[str, Any]:
     return attributes if isinstance(attributes, dict) else {}
 
 
+def _require_plain_url(url: str) -> None:
+    """Refuse a URL that fsspec would take for another place than the one that it names."""
+    if "::" in url:
+        raise StoreError(
+            f"{url}: a cube's URL cannot have :: in it, which chains file systems; give the "
+            "store's own URL, such as s3://bucket/cube.zarr, with no :: in any name"
+        )
+    if bucket := re.match(r"(\w+://[^/]+)//+(?=[^/])", url):
+        raise StoreError(
+            f"{url}: it has // after its bucket, as an empty prefix leaves, and what is there "
+            f"cannot be listed; fill in the prefix, or write {bucket[1]}/{url[bucket.end() :]}"
+        )
+
+
 @dataclass(frozen=True)
 class Location:
     #: An absolute path or a URL, so that it means the same in every process.
@@ -63,6 +77,7 @@ class Location:
                 if protocol in _UNFIT:
                     what = f"a cube cannot be kept over {protocol}://"
                     raise StoreError(f"{text}: {what}, since {_UNFIT[protocol]}")
+            _require_plain_url(text)
             return cls(text.rstrip("/"), text)
         path = re.sub(r"^file://(/(?=[A-Za-z]:))?" if IS_WINDOWS else "^file://", "", text)
         return cls(os.path.realpath(os.path.expanduser(path)), text)
@@ -144,7 +159,8 @@ class Location:
             parents = Path(self.address).parents if self.is_local else ()
             if file := next((parent for parent in parents if parent.is_file()), None):
                 raise StoreError(f"{self.name}: {file.name} is a file; choose another path")
-            return files.is_empty()
+            # A listing can miss what is there, and the root is what a run would write over.
+            return files.is_empty() and files.read(METADATA, _WHOLE) is None
 
         return self._request("list", look)
 
@@ -159,7 +175,10 @@ class Location:
 
     def read_node(self, node: str = "") -> dict[str, Any] | None:
         """The metadata of a zarr node, or None if it is missing or its bytes are something else."""
-        data = self.read(f"{node}/{METADATA}".lstrip("/"))
+        return self.read_json(f"{node}/{METADATA}".lstrip("/"))
+
+    def read_json(self, key: str) -> dict[str, Any] | None:
+        data = self.read(key)
         try:
             document = json.loads(data or "null")
         except ValueError:

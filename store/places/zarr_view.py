@@ -84,8 +84,9 @@ class ZarrView(Store):
 class PinnedView(ZarrView):
     """A finished cube, read only while its root is what it was. It fails as a file would."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, has_every_chunk: bool = True) -> None:
         super().__init__(location)
+        self._has_every_chunk = has_every_chunk
         self._root = location.read(METADATA)
 
     def __dask_tokenize__(self) -> tuple[str, bytes | None]:
@@ -96,7 +97,10 @@ class PinnedView(ZarrView):
             data = super().read(key, part)
             is_lost = data is None and "c" in key.split("/")[1:]  # zarr would fill it with NaN
             # The root changes before anything else does, so it is read after the chunk.
-            if not is_lost and self.location.read(METADATA) == self._root:
+            if (
+                not (is_lost and self._has_every_chunk)
+                and self.location.read(METADATA) == self._root
+            ):
                 return data
         except StoreUnavailableError as error:
             raise OSError(str(error)) from None

@@ -97,7 +97,7 @@ def _positions(axis: Axis, text: str) -> list[int]:
         return np.flatnonzero(inside).tolist()
     positions = set()
     for value in map(_float, text.split(",")):
-        position = int(np.abs(values - np.clip(value, values[0], values[-1])).argmin())
+        position = int(np.abs(values - np.clip(value, values.min(), values.max())).argmin())
         if not math.isclose(values[position], value, rel_tol=1e-5, abs_tol=1e-12):
             nearest = number(values[position])
             raise RefusalError(
@@ -324,6 +324,10 @@ def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_sum
         raise RefusalError(f"unknown variable; {cure}")
     if is_differentiated and name in (*FLAGS, "error_bp"):
         raise RefusalError("it has no derivative; choose a price")
+    if is_summed and name not in FLAGS and cube.variables[name].is_repeated:
+        raise RefusalError(
+            "it lacks an axis of the cube, so a total could count it many times; sum it in xarray"
+        )
     if is_summed and name not in FLAGS and not is_money(cube.variables[name]):
         money = listed(usual_names(cube, (), True)) or "a cube with [book]"
         raise RefusalError(f"--sum and --by add up only money; choose {money}")

@@ -102,6 +102,8 @@ class Verification:
     def __init__(self, cube: Cube, count: int, seed: int) -> None:
         self.cube, self.seed = cube, seed
         name = cube.location.name
+        if cube.left_out:
+            raise cube.lacks(f"the variable {cube.left_out[0]}")
         self.scenario = recorded(cube)
         if montecarlo.objections(self.scenario.cells, self.scenario.method, False):
             raise BadInputError(
@@ -163,7 +165,7 @@ class Verification:
         )
         return not all(
             np.allclose(self.cube.values(name, box, status), again[name], precision, equal_nan=True)
-            for name in self.cube.variables
+            for name in self.cube.solved
         )
 
     def inconsistent(self) -> int:

@@ -153,10 +153,13 @@ def cube_at(path: str, with_all_notes: bool = False) -> "Cube":
     """
     from store.cube import Cube
     from store.places.location import Location
-    from sweep.scenario.record import recorded
+    from sweep.scenario.record import SelectionError, recorded
 
     cube = Cube(Location.of(path))
-    scenario = recorded(cube)
+    try:
+        scenario = recorded(cube)
+    except SelectionError:  # its cells can be shown all the same
+        return cube
     has_many_markets = scenario.markets is not None and scenario.markets.size > 1
     if with_all_notes or not (scenario.has_book or has_many_markets):
         _noted(scenario)

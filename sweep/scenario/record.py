@@ -10,10 +10,12 @@ import numpy as np
 from engine import NUMERICS_VERSION
 from engine.model.method import Method
 from engine.model.parameters import DEFAULTS, declared, is_shock
-from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents
+from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents, StoreError
 from store.source import Readable
-from sweep.market.markets import Markets
+from sweep.book.terms import TRADE
+from sweep.market.markets import DATE, NAME, Markets
 from sweep.scenario.addresses import Addresses
+from sweep.scenario.dimensions import CASE
 from sweep.scenario.resolved import Scenario
 from sweep.version import __version__
 
@@ -75,6 +77,51 @@ def contents_of(scenario: Scenario) -> Contents:
     return Contents(scenario.axes, attributes, scenario.variables, scenario.coordinates, arrays)
 
 
+class SelectionError(StoreError):
+    """A selection from a cube no longer fits the scenario that the cube records."""
+
+
+def _labels_along(cube: Readable, dimension: str) -> list[str] | None:
+    """Return those that a cube has. A selection of one keeps it as a coordinate with no axis."""
+    for axis in cube.axes:
+        if axis.name == dimension:
+            return list(map(str, axis.values))
+    for coordinate in cube.coordinates:
+        if coordinate.name == dimension and not coordinate.dimensions:
+            return [str(coordinate.values.item())]
+    return None
+
+
+def _require_whole_markets(cube: Readable, markets: Markets) -> None:
+    """Cells find their markets by position, so a selection of days or names would get others."""
+    axes = {axis.name for axis in cube.axes}
+    labels = {DATE: [day.isoformat() for day in markets.days], NAME: list(markets.names)}
+    cut = [name for name in labels if name in axes and _labels_along(cube, name) != labels[name]]
+    if DATE not in axes and len(markets.days) > 1:
+        cut.append(DATE)
+    if TRADE not in axes and _labels_along(cube, TRADE):
+        cut.append(TRADE)
+    if not axes & {NAME, TRADE} and len(markets.names) > 1:
+        cut.append(NAME)
+    if cut:
+        raise SelectionError(
+            f"{cube.name}: this copy lacks some of the dimension {cut[0]}, and this command needs "
+            "all of it. Use the cube that `sweep run` made, and choose from it with --sel."
+        )
+
+
+def _cases(cube: Readable) -> dict[str, Any]:
+    """Return the cases that a cube has, in its order. A selection may have just some."""
+    cases = dict(json.loads(cube.attributes.get("cases", "{}")))
+    labels = _labels_along(cube, CASE) or []
+    if cases and not (labels and cases.keys() >= set(labels)):
+        raise SelectionError(
+            f"{cube.name}: this copy lacks the labels of its cases, which this command needs. "
+            "Use the cube that `sweep run` made."
+        )
+    return {label: cases[label] for label in labels if label in cases}
+
+
 def recorded(cube: Readable) -> Scenario:
     """The scenario that a cube was made from."""
     attributes = cube.attributes
@@ -82,6 +129,9 @@ def recorded(cube: Readable) -> Scenario:
     def stored(name: str, absent: str = "{}") -> Any:
         return json.loads(attributes.get(name, absent))
 
+    markets = Markets.recorded(attributes, cube.market_array)
+    if markets:
+        _require_whole_markets(cube, markets)
     varying = {each.name for each in cube.axes} | {each.name for each in cube.coordinates}
     fixed = DEFAULTS | {name: value for name, value in attributes.items() if declared(name)}
     return Scenario(
@@ -94,8 +144,8 @@ def recorded(cube: Readable) -> Scenario:
         method=Method(
             **{f.name: attributes[f.name] for f in fields(Method) if f.name in attributes}
         ),
-        cases=stored("cases"),
-        markets=Markets.recorded(attributes, cube.market_array),
+        cases=_cases(cube),
+        markets=markets,
         remarks=tuple(stored("notes", "[]")),
         coordinates=tuple(cube.coordinates),
         derivatives=stored("derivatives"),

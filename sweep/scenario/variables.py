@@ -100,7 +100,7 @@ def is_change(name: str) -> bool:
 
 def is_money(variable: Variable) -> bool:
     """Whether it is an amount, or an amount's derivative, so that trades add up."""
-    return (
+    return not variable.is_repeated and (
         re.match(rf"({MONEY}|[A-Z]{{3}})($| per (?!unit of foreign notional))", variable.units)
         is not None
     )

@@ -5,6 +5,7 @@ from itertools import count
 
 import pytest
 
+import sweep
 from store.cube import Cube
 from store.places import patience
 from store.places.faults import StoreUnavailableError
@@ -84,6 +85,27 @@ def test_credentials_that_are_renewed_in_their_file_are_picked_up(s3, tmp_path):
             at(url, 0.05).read("key")
         late = Patience(30, has_answered=True, on_wait=lambda cause: cause and issue("second"))
         assert Location.of(url).waiting(late).read("key") == b"x"
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        (f"s3://{BUCKET}//c.zarr", f"write s3://{BUCKET}/c.zarr"),
+        (f"s3://{BUCKET}/a::c.zarr", "cannot have ::"),
+        (f"simplecache::s3://{BUCKET}/c.zarr", "cannot have ::"),
+    ],
+)
+def test_a_url_that_would_reach_another_place_is_refused(s3, url, message):
+    s3.objects["/c.zarr/zarr.json"] = b"theirs"
+    with pytest.raises(sweep.BadInputError, match=message):
+        sweep.run({}, out=url)
+    assert s3.objects == {"/c.zarr/zarr.json": b"theirs"}
+
+
+@pytest.mark.parametrize("path", ["/c.zarr", "a//c.zarr", "c.zarr"])
+def test_a_place_with_a_foreign_root_is_never_empty(s3, path):
+    s3.objects[f"{path}/zarr.json"] = b"theirs"
+    assert not Location(f"s3://{BUCKET}/{path}", "cube").is_empty()
 
 
 def test_a_folder_marker_is_nobodys_file(s3):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.parameters import declared
+from store.journal import GROUP
 from store.schema import BOOKED, DOUBT, STATUS, VALUES, Coordinate
 from sweep.book import terms
 from sweep.book.reading.blotter import Blotter
@@ -36,7 +37,7 @@ _TAKEN = {
     "value",
 }
 _TAKEN |= {terms.TRADE, terms.FOREIGN, terms.TRADED, terms.UNWOUND, terms.UNWOUND_ON, terms.UPFRONT}
-_TAKEN |= {STATUS.name, DOUBT.name, *VALUES, *BOOKED}
+_TAKEN |= {GROUP, STATUS.name, DOUBT.name, *VALUES, *BOOKED}
 #: The label of a trade whose cell is blank.
 NO_LABEL = "(none)"
 
@@ -82,7 +83,7 @@ class Extras:
                 or declared(name)
                 or not re.match(r"\w", name)
             ):
-                cure = f'write it with a capital, as in "{name.capitalize()}", or rename the column'
+                cure = f'end it with _, as in "{name}_", or rename the column'
                 raise RefusalError(f"[book] labels: a cube has its own use for {label}; {cure}")
             found[name] = position
         return found

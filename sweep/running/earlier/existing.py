@@ -102,6 +102,8 @@ def _can_relabel(scenario: Scenario, cube: Cube) -> bool:
 
 
 def _differences(scenario: Scenario, cube: Cube) -> list[str]:
+    if cube.left_out:
+        return ["its variables"]
     old = recorded(cube)
     found = differences(scenario := as_first_made(scenario, old), old)
     if found and _is_older(cube) and is_made_by_earlier_release(scenario, old):
@@ -139,6 +141,8 @@ def dropped(scenario: Scenario, cube: Cube) -> str:
     names = {variable.name for variable in scenario.variables}
     if lacking := [each.name for each in recorded(cube).variables if each.name not in names]:
         losses.append(f"the variables {listed(lacking, 5)}")
+    if cube.added:
+        losses.append(f"{listed(cube.added, 5)}, which another program added")
     return "; ".join(losses)
 
 

@@ -44,7 +44,9 @@ class Reuse:
         """Raises RefusalError, which says why, if there is nothing to reuse."""
         if (numerics := old.attributes.get("numerics_version")) != NUMERICS_VERSION:
             raise RefusalError(f"it has numerics version {numerics}, not {NUMERICS_VERSION}")
-        has_same_variables = len(scenario.variables) == len(old.variables)
+        if left_out := [name for name in scenario.solved if name in old.left_out]:
+            raise RefusalError(f"it is a copy that lacks the variable {left_out[0]}")
+        has_same_variables = len(scenario.variables) == len(recorded(old).variables)
         return cls(
             scenario, old, match(scenario, recorded(old)), scenario.solved, has_same_variables
         )

@@ -18,6 +18,7 @@ from store import creation
 from store.chunks import Chunking
 from store.journal import BusyError, Heartbeat, Journal
 from store.places.location import Location
+from store.root import SECOND_COPY
 from store.schema import Contents
 from sweep.loading.loader import load
 from sweep.running.plan import Plan
@@ -232,6 +233,7 @@ def test_other_numerics_are_not_mixed_in(cli, quick):
     root = json.loads((cube / "zarr.json").read_text())
     root["attributes"]["numerics_version"] += 1
     (cube / "zarr.json").write_text(json.dumps(root))
+    (cube / SECOND_COPY).write_text(json.dumps(root["attributes"]))
     before = files_of(cube)
     assert "never mixes" in cli(*RUN, status=2).stderr
     assert files_of(cube) == before

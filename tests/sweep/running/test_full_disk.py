@@ -15,6 +15,7 @@ import sweep
 from store.journal import GROUP, REASONS
 from store.places.folder import Folder
 from store.places.location import Location
+from store.root import SECOND_COPY
 from sweep.errors import RunError
 from sweep.loading.loader import load
 from sweep.running import runner
@@ -70,6 +71,7 @@ def make_older(cube):
     root = json.loads((cube / "zarr.json").read_text())
     root["attributes"]["numerics_version"] -= 1
     (cube / "zarr.json").write_text(json.dumps(root))
+    (cube / SECOND_COPY).write_text(json.dumps(root["attributes"]))
 
 
 def assert_finishes(client, scenario, out):
