@@ -115,9 +115,10 @@ class _Survey:
         where = culprits(*self._spans)
         if not all(self._cases.values()):
             where = f"case = {listed(label for label, lacks in self._cases.items() if lacks)}"
+        cause = "They are invalid" if self.counts[Status.INVALID] else "The variable is NaN"
         cure = "narrow the ranges" + ", or leave values out with --sel" * (not is_sampled)
         raise BadInputError(
-            f"{name}: {cells}, and leaving them out would bias the shares. They are invalid"
+            f"{name}: {cells}, and leaving them out would bias the shares. {cause}"
             f"{f' with {where}' * bool(where)}; {cure}"
         )
 

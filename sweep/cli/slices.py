@@ -25,9 +25,12 @@ _HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error
 
 def _about(cube: "Cube") -> Facts:
     from sweep.loading.checking.notes import notes
-    from sweep.scenario.record import recorded
+    from sweep.scenario.record import SelectionError, recorded
 
-    scenario = recorded(cube)
+    try:
+        scenario = recorded(cube)
+    except SelectionError:
+        return [("command", command(*sys.argv[1:])), ("note", "it is a selection from a cube")]
     about = [("command", command(*sys.argv[1:])), *(("note", note) for note in notes(scenario))]
     about += cube_facts(cube, scenario, cube.census().counts) + case_facts(scenario)
     about += [("overrides", overrides(scenario))] * bool(scenario.overrides)

@@ -15,6 +15,8 @@ from store import dataset
 from store.cube import Cube
 from store.places.folder import Folder
 from store.places.location import Location
+from sweep.analysis.selection import Selection
+from sweep.page.choices import Choices
 from tests.store.test_released import RELEASE_0_4
 from tests.support import files_of
 
@@ -59,6 +61,8 @@ def test_an_appended_cube_is_shown_resumed_and_grown(cli, client, grid, consolid
     cli("info", grid, "--check")
     cli("plot", grid, "--var", "gap", "--out", "gap.png")
     cli("report", grid, "--var", "gap", "--out", "gap.html")
+    page = Choices(Selection.of(Cube(Location.of(grid)), ["basis"]), {"var": "gap"})
+    np.testing.assert_array_equal(page.selection.read().values[0], gap)
     assert sweep.rank(grid, "gap").attrs["mean"] == pytest.approx(float(gap.mean()))
 
     shutil.rmtree(grid / "status" / "c")
@@ -136,6 +140,7 @@ def test_a_selection_of_a_history_is_sliced(cli, backtest, chosen):
     assert column(cli, copy, "value") == pytest.approx(part.value.values.ravel().tolist())
     assert str(part.date.values.max())[:10] in cli("slice", copy, "--csv").stdout
     cli("plot", copy, "--out", "p.png")
+    cli("slice", copy, "--out", "s.xlsx")
     assert "this copy lacks" in cli("verify", copy, status=2).stderr
 
 
