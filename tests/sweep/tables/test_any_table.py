@@ -13,7 +13,7 @@ def test_any_table_gives_a_result_or_a_refusal(tmp_path, first):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", [5357, 6771, 6817])
-def test_tables_that_once_raised_are_refused(tmp_path, seed):
-    """They have an overflow, an empty tenor, and foreign upfronts on another day alone."""
-    assert read_in_every_way(seed, tmp_path) == 0
+@pytest.mark.parametrize(("seed", "results"), [(5357, 0), (6771, 0), (6817, 0), (10570, 1)])
+def test_tables_with_rare_faults_raise_nothing_else(tmp_path, seed, results):
+    """They have an overflow, an empty tenor, foreign upfronts of another day, and no forward."""
+    assert read_in_every_way(seed, tmp_path) == results

@@ -140,7 +140,8 @@ class Forwards:
 
     @cached_property
     def _mids(self) -> Floats:
-        return np.asarray(np.mean([amount.value for amount, _ in self.figures.sides], axis=0))
+        sides = [amount.value for amount, _ in self.figures.sides]
+        return np.asarray(np.sum(np.divide(sides, len(sides)), axis=0))  # this cannot overflow
 
     @cached_property
     def _is_forward(self) -> Bools:
@@ -342,9 +343,9 @@ class Forwards:
             figures.take(is_forward), date.fromordinal(int(self.today.max())), of_forwards
         )
         places = np.cumsum(is_forward) - 1
-        faults.add(
-            is_forward & of_forwards.is_faulty[places], lambda k: of_forwards.reason(int(places[k]))
-        )
+        has_bad_tenor = np.zeros_like(is_forward)
+        has_bad_tenor[is_forward] = of_forwards.is_faulty
+        faults.add(has_bad_tenor, lambda k: of_forwards.reason(int(places[k])))
         ends = np.where(stated > 0, stated, conventions.later(self.today, months, days))
         faults.add(
             np.isnan(self._spots),

@@ -16,8 +16,8 @@ from sweep.messages.words import shown
 from sweep.tables.amounts import POWERS, scaled
 from sweep.tables.description import IGNORE
 from sweep.tables.figures import Figures
-from sweep.tables.headings import heading
 from sweep.tables.guessing.relative import is_spot_week
+from sweep.tables.headings import heading
 from sweep.tables.labels import Labels
 from sweep.tables.spellings import Dates
 
