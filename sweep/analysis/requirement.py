@@ -13,9 +13,9 @@ from store.schema import Doubt, Status
 from sweep.errors import BadInputError
 from sweep.market import doubts
 from sweep.market.markets import DATE
-from sweep.market.reading.settings import trade_date_of
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, listed
+from sweep.reading.market.settings import trade_date_of
 from sweep.scenario.doubt import findings_that_matter
 from sweep.scenario.resolved import Scenario
 from sweep.valuation.requirements import Purpose

@@ -13,14 +13,14 @@ from engine.model.parameters import DEFAULTS_NOW, FACTORS, moves_quotes, split_a
 from sweep.book import terms as book
 from sweep.loading.draft import Draft
 from sweep.market.markets import NAME
-from sweep.market.reading.gather import Gathered
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown, suggestion
+from sweep.reading.market.gather import Gathered
+from sweep.reading.tables.headings import key_of
+from sweep.reading.tables.sheets import as_list
 from sweep.scenario.addresses import Addresses, Reach, goes_on_top
 from sweep.scenario.cells import as_given
 from sweep.scenario.resolved import Scenario
-from sweep.tables.headings import key_of
-from sweep.tables.sheets import as_list
 
 _OF_DOMESTIC = ("r", "domestic_rate_shift_bp")
 _OF_FOREIGN = ("z0", "fx_scale", "sigma_z", "foreign_rate_shift_bp", *FACTORS["rf"][:5])

@@ -8,10 +8,10 @@ import numpy as np
 
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
-from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.market.markets import DATE, NAME, Markets
 from sweep.messages.problems import RefusalError
+from sweep.reading import values
 from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
 

@@ -22,8 +22,8 @@ from sweep.book import terms as book
 from sweep.loading.checking import reach
 from sweep.loading.draft import Draft
 from sweep.market.markets import DATE, NAME, Markets, daily, daily_doubt
-from sweep.market.reading.gather import Gathered
 from sweep.messages.words import listed, number, shown, suggestion
+from sweep.reading.market.gather import Gathered
 from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.valuation.keys import is_daily, of_name
 

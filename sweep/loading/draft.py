@@ -10,11 +10,11 @@ import numpy as np
 from engine.model.method import GRIDS, LEGS, SOLVERS, Method
 from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parameter
 from store.schema import Axis, Coordinate
-from sweep.input import values
 from sweep.loading.overrides import CHOOSERS, MARKET_KEYS, METHOD_KEYS, OWNERS, apply
 from sweep.market.doubts import Finding
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
+from sweep.reading import values
 from sweep.scenario.addresses import Addresses
 from sweep.scenario.dimensions import CASE
 from sweep.scenario.resolved import has_implied_jump

@@ -25,7 +25,6 @@ from engine.model.parameters import (
 )
 from engine.model.prices import NOT_SEMI_DEFINITE
 from sweep.errors import BadInputError
-from sweep.input.toml import parse
 from sweep.loading import market, risk
 from sweep.loading.addressing import require_agreement
 from sweep.loading.arrays import is_array, require_own_dimensions, vary
@@ -37,13 +36,14 @@ from sweep.loading.sampling.designs import read_samples
 from sweep.market import doubts
 from sweep.messages.problems import Problems
 from sweep.messages.words import shown
+from sweep.reading.tables.files.grids import is_frame
+from sweep.reading.toml import parse
 from sweep.scenario import variables
 from sweep.scenario.addresses import case_of_today
 from sweep.scenario.dimensions import CASE, case_axis, parameter_axis
 from sweep.scenario.doubt import findings_that_matter
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.validity import any_valid, correlation_names
-from sweep.tables.files.grids import is_frame
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 

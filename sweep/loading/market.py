@@ -13,7 +13,6 @@ from engine.model.arrays import Floats
 from engine.model.parameters import HISTORICAL, IMPLIED
 from store.schema import DATES, PNL, Axis, Coordinate, Doubt
 from sweep.book import terms as book
-from sweep.book.reading.against import Against
 from sweep.loading import addressing, by_market, risk
 from sweep.loading.checking import marks, reach
 from sweep.loading.draft import Draft
@@ -22,12 +21,13 @@ from sweep.loading.sampling import history
 from sweep.market import doubts
 from sweep.market.conventions import as_days
 from sweep.market.markets import DATE, HOLE, NAME, Markets
-from sweep.market.reading.gather import Gathered, Needs, gather
-from sweep.market.reading.settings import ALL, require_contracts, settings_of
 from sweep.messages.problems import Problems
 from sweep.messages.words import listed
+from sweep.reading.book.against import Against
+from sweep.reading.market.gather import Gathered, Needs, gather
+from sweep.reading.market.settings import ALL, require_contracts, settings_of
+from sweep.reading.tables.series import SIDES
 from sweep.scenario.dimensions import HISTORY
-from sweep.tables.series import SIDES
 from sweep.valuation import earlier
 
 #: The keys of [market] that say which names a table of quotes has.

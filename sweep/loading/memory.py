@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from sweep.messages.problems import Problems
-from sweep.tables.sheets import resolve
+from sweep.reading.tables.sheets import resolve
 
 Read = TypeVar("Read")
 _MOST_KEPT = 6

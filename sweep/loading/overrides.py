@@ -6,7 +6,7 @@ from typing import Any
 from engine.model.method import HAZARDS, JUMPS
 from engine.model.parameters import ALIASES
 from sweep.market.markets import DATE, NAME
-from sweep.market.reading.fx import is_table
+from sweep.reading.market.fx import is_table
 from sweep.scenario.dimensions import CASE
 
 METHOD_KEYS = ("solver", "legs", "tolerance", "grid", "paths", "seed", "interpolate")

@@ -16,19 +16,20 @@ from engine.model.parameters import (
     split_address,
 )
 from store.schema import BOOKED, DOUBT, PNL, REALISED, STATUS, VALUES
-from sweep.book.reading import reader
-from sweep.book.reading.against import Against
-from sweep.book.reading.extras import Extras
-from sweep.book.reading.naming.aliases import Aliases
 from sweep.book.terms import TRADE
-from sweep.input import values
 from sweep.loading.arrays import align_with
 from sweep.loading.draft import Draft
 from sweep.loading.memory import remembered
 from sweep.market.markets import Markets
-from sweep.market.reading.files import Entry
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
+from sweep.reading import values
+from sweep.reading.book import reader
+from sweep.reading.book.against import Against
+from sweep.reading.book.extras import Extras
+from sweep.reading.book.naming.aliases import Aliases
+from sweep.reading.market.files import Entry
+from sweep.reading.tables.sheets import Source
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import (
     BY_TENOR,
@@ -39,7 +40,6 @@ from sweep.scenario.variables import (
     is_change,
     names_of,
 )
-from sweep.tables.sheets import Source
 
 #: Each trade has its own.
 TERMS = ("maturity", "coupon_bp")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from sweep.errors import BadInputError
 from sweep.messages.words import listed
-from sweep.tables.guessing.draft import CURVE, FX, QUOTES
+from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.writing.kinds import FORWARDS, TRADES
 from sweep.writing.sorting import Sorted
 

@@ -10,21 +10,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sweep.book.reading.columns import blotter_kind, roles_of
 from sweep.errors import BadInputError
 from sweep.market.discounting.curves import FX_FORWARD
 from sweep.messages.problems import RefusalError
-from sweep.tables.files import grids
-from sweep.tables.guessing.columns import Column, columns_of
-from sweep.tables.guessing.days import DAY_IN_NAME
-from sweep.tables.guessing.describe import open_sheet
-from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
-from sweep.tables.guessing.relative import is_delivery
-from sweep.tables.headers import read_sheet
-from sweep.tables.headings import heading
-from sweep.tables.series import pair_among, pair_in, party
-from sweep.tables.sheets import Sheet, Source
-from sweep.tables.spellings import is_date, is_number
+from sweep.reading.book.columns import blotter_kind, roles_of
+from sweep.reading.tables.files import grids
+from sweep.reading.tables.guessing.columns import Column, columns_of
+from sweep.reading.tables.guessing.days import DAY_IN_NAME
+from sweep.reading.tables.guessing.describe import open_sheet
+from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES, Asked
+from sweep.reading.tables.guessing.relative import is_delivery
+from sweep.reading.tables.headers import read_sheet
+from sweep.reading.tables.headings import heading
+from sweep.reading.tables.series import pair_among, pair_in, party
+from sweep.reading.tables.sheets import Sheet, Source
+from sweep.reading.tables.spellings import is_date, is_number
 
 TRADES, FORWARDS = "trades", "forwards"
 #: The option of `sweep new` that names each kind.

@@ -15,14 +15,14 @@ from typing import Any
 from sweep.errors import BadInputError
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load_text
-from sweep.market.reading.account import Described
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, plain
-from sweep.tables.description import IGNORE, as_toml, toml_key
-from sweep.tables.files import grids
-from sweep.tables.guessing.days import DAY_IN_NAME
-from sweep.tables.guessing.draft import CURVE, FX, QUOTES
-from sweep.tables.series import SIDES
+from sweep.reading.market.account import Described
+from sweep.reading.tables.description import IGNORE, as_toml, toml_key
+from sweep.reading.tables.files import grids
+from sweep.reading.tables.guessing.days import DAY_IN_NAME
+from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES
+from sweep.reading.tables.series import SIDES
 from sweep.writing.desk import Desk
 from sweep.writing.kinds import FORWARDS, OPTIONS, TRADES, UserTable, kind_of, tables_in
 from sweep.writing.sorting import Sorted, sort

@@ -12,10 +12,10 @@ import tomlkit
 from sweep.errors import BadInputError
 from sweep.loading.loader import load
 from sweep.loading.overrides import apply
-from sweep.market.reading.files import is_list_of_tables
-from sweep.market.reading.settings import FILE_KEYS
+from sweep.reading.market.files import is_list_of_tables
+from sweep.reading.market.settings import FILE_KEYS
+from sweep.reading.tables.sheets import resolve
 from sweep.scenario.resolved import Scenario
-from sweep.tables.sheets import resolve
 
 _FILES = [
     *(("market", key) for key in (*FILE_KEYS, "fx")),

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats
-from sweep.book.reading.blotter import Blotter
-from sweep.book.reading.naming.aliases import Aliases
 from sweep.errors import BadInputError
 from sweep.market.discounting.curves import FX_FORWARD
-from sweep.market.reading.account import Described
 from sweep.messages.problems import RefusalError
-from sweep.tables.figures import Figures, read
-from sweep.tables.guessing.describe import describe, open_sheet
-from sweep.tables.guessing.draft import CURVE, FX, QUOTES, Asked
-from sweep.tables.series import SIDES, party, party_in
+from sweep.reading.book.blotter import Blotter
+from sweep.reading.book.naming.aliases import Aliases
+from sweep.reading.market.account import Described
+from sweep.reading.tables.figures import Figures, read
+from sweep.reading.tables.guessing.describe import describe, open_sheet
+from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES, Asked
+from sweep.reading.tables.series import SIDES, party, party_in
 from sweep.writing.kinds import FORWARDS, OF_RATES, TRADES, UserTable, has_pairs
 
 

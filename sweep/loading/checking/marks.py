@@ -7,9 +7,9 @@ import numpy as np
 from engine.model.parameters import DEFAULTS, IMPLIED, moves_quotes
 from sweep.loading.draft import Draft
 from sweep.market.markets import Markets
-from sweep.market.reading.gather import Gathered
 from sweep.messages.words import listed, number
-from sweep.tables.series import usual_pair
+from sweep.reading.market.gather import Gathered
+from sweep.reading.tables.series import usual_pair
 
 
 def do_without(draft: Draft) -> None:

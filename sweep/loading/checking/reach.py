@@ -9,14 +9,14 @@ import numpy as np
 
 from engine.model.parameters import SHOCKS, Value, is_shock, moves_quotes, parameter, quote_shift
 from sweep.book import terms as book
-from sweep.book.reading.naming.names import Directory, Name
 from sweep.loading.draft import Draft
 from sweep.market.credit import Credit
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
-from sweep.tables import spellings
-from sweep.tables.headings import heading
-from sweep.tables.series import SIDES, party_in
+from sweep.reading.book.naming.names import Directory, Name
+from sweep.reading.tables import spellings
+from sweep.reading.tables.headings import heading
+from sweep.reading.tables.series import SIDES, party_in
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.parameters import parameter
 from store.schema import Axis
-from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.loading.sampling import distributions, history
 from sweep.loading.sampling.table import read_table
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import suggestion
+from sweep.reading import values
+from sweep.reading.tables.sheets import Source
 from sweep.scenario.dimensions import SAMPLE, parameter_along
-from sweep.tables.sheets import Source
 
 DESIGNS = ("sobol", "latin", "saltelli")
 MOST_SAMPLES = 10_000_000

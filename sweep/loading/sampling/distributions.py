@@ -8,9 +8,9 @@ import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.parameters import Parameter
-from sweep.input import values
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
+from sweep.reading import values
 
 #: As a cube records it: low, high and scale; and for a bell, sd with its mean or median.
 Distribution = dict[str, Any]

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from store.schema import Axis, Coordinate
-from sweep.input import values
 from sweep.loading.draft import Draft
 from sweep.market.conventions import as_days
 from sweep.market.markets import DATE, Markets
-from sweep.market.reading.settings import Span, dates_of
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted
+from sweep.reading import values
+from sweep.reading.market.settings import Span, dates_of
 from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE, TODAY
 
 KEYS = ("history", "horizon")

@@ -17,15 +17,15 @@ from engine.model.parameters import (
     parameter,
     split_address,
 )
-from sweep.input.values import parameter_value
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown
-from sweep.tables import headings
-from sweep.tables.files.grids import is_frame
-from sweep.tables.headers import TableKind, read_sheet
-from sweep.tables.headings import SCALES, Heading, Vocabulary, key_of
-from sweep.tables.sheets import TOTAL, Sheet, Source, cell
-from sweep.tables.spellings import is_date, is_number
+from sweep.reading.tables import headings
+from sweep.reading.tables.files.grids import is_frame
+from sweep.reading.tables.headers import TableKind, read_sheet
+from sweep.reading.tables.headings import SCALES, Heading, Vocabulary, key_of
+from sweep.reading.tables.sheets import TOTAL, Sheet, Source, cell
+from sweep.reading.tables.spellings import is_date, is_number
+from sweep.reading.values import parameter_value
 
 _BY_KEY = {
     key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)

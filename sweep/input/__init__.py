@@ -1,1 +1,0 @@
-"""Text, TOML and single values, checked. It may import `messages`."""

@@ -1,0 +1,252 @@
+"""A table of trades with a role for each column, from its heading or else from its cells."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed, shown
+from sweep.reading.book import words
+from sweep.reading.book.columns import DESCRIBED, NEEDED, blotter_kind, roles_of, written_roles
+from sweep.reading.book.naming.aliases import Aliases
+from sweep.reading.book.naming.names import Name
+from sweep.reading.market.account import Described
+from sweep.reading.tables.description import checked, keys_of, line_for, patterns_of
+from sweep.reading.tables.files.grids import Row
+from sweep.reading.tables.headers import read_sheet
+from sweep.reading.tables.patterns import unpacked
+from sweep.reading.tables.series import SENIOR, clause_of, party, series_named, tier_of
+from sweep.reading.tables.sheets import TOTAL, Sheet, Source, cell
+from sweep.reading.tables.spellings import is_date, is_gap, is_number
+
+MOST_TRADES = 100_000
+UNKNOWN = "unknown"
+#: The terms that a description may give to all trades at once, each with an example.
+FOR_ALL = {"side": "buy", "currency": "USD"}
+#: The heading of the ids of a table that has none.
+ROW_NUMBER = "row number"
+#: The roles of columns that are not read, and the reason for each.
+UNREAD = {
+    "harmless": "it cannot change a value",
+    "ignored": "the scenario says to ignore it",
+    "upfront": "only pnl reads it",
+    "upfront_currency": "only pnl reads it",
+    "spare": "another column gives that term",
+    "beside": "beside the table",
+    "recovery": "the scenario's R0 is used",
+    UNKNOWN: "the heading is not understood",
+}
+#: A second column of one of these must agree with the first.
+_REPEATABLE = ("side", "currency", "maturity")
+
+
+@dataclass(frozen=True)
+class Blotter:
+    sheet: Sheet
+    #: The positions of each role, the best first.
+    roles: dict[str, list[int]]
+    #: The columns that `select` looked at.
+    selected: list[int]
+    #: These have already taken the place of the spellings in its cells.
+    aliases: Aliases
+
+    @classmethod
+    def open(cls, source: Source, aliases: Aliases) -> "Blotter":
+        sheet = read_sheet(source, blotter_kind(source.options))
+        written = written_roles(sheet, source.options)
+        sheet, of_terms = unpacked(sheet, patterns_of(sheet, source.options, DESCRIBED))
+        written |= {position: DESCRIBED[word] for position, word in of_terms.items()}
+        roles, for_all = roles_of(sheet.headings, written), _for_all_trades(source.options)
+        _require_roles(sheet, roles, may_lack={"id", *for_all})
+
+        _find_early_termination(sheet, roles, written)
+        wanted = source.options.get("select", {})
+        numbers = {line: number for number, (line, _) in enumerate(sheet.rows, 1)}
+        sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
+        if len(sheet.rows) > MOST_TRADES:
+            raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
+        needed = {role: roles[role][0] for role in NEEDED if role in roles}
+        sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
+        sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
+        added = {role: [text] * len(sheet.rows) for role, text in for_all.items()}
+        if "id" not in roles:
+            added["id"] = [str(numbers[line]) for line, _ in sheet.rows]
+        for role, cells in added.items():
+            roles.setdefault(role, []).append(len(sheet.headings))
+            sheet = sheet.with_column(ROW_NUMBER if role == "id" else f"the key {role}", cells)
+
+        for role in (role for role in NEEDED if role not in _REPEATABLE):
+            first, *others = roles[role]
+            roles[role] = [first]
+            for k in (
+                k
+                for k in others
+                if sheet.headings[k] == sheet.headings[first] and first not in written
+            ):
+                if role != "id" and any(sheet.column(k)) and sheet.column(k) != sheet.column(first):
+                    what = f"two columns {sheet.label(k)} differ; remove or rename one"
+                    raise sheet.error(what, sheet.line)
+            roles.setdefault("spare", []).extend(
+                k for k in others if _is_spare(role, sheet.column(k), sheet.column(first))
+            )
+        headed = {position for positions in roles.values() for position in positions}
+        for position in (k for k in range(len(sheet.headings)) if k not in headed):
+            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        # A cell such as ACME CDS 5Y says more than the product.
+        for position in (*roles.get("product", ()), *roles.get("type", ())):
+            if not all(map(words.is_only_a_product, _texts(sheet, position))):
+                roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        sheet = _with_aliases(sheet, [*roles.get("name", ()), *roles.get(UNKNOWN, ())], aliases)
+        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted], aliases)
+
+    def described(self, options: Mapping[str, Any]) -> Described:
+        """The columns that a description can name."""
+        words, keys = {role: word for word, role in DESCRIBED.items()}, keys_of(self.sheet)
+        found = {k: words[role] for role in self.roles.keys() & words for k in self.roles[role]}
+        found = {k: word for k, word in found.items() if not self.sheet.is_added(k)}
+        written = written_roles(self.sheet, options)
+        header = {} if "header" in options else {"header": self.sheet.line}
+        return Described(
+            keys=header if len(self.sheet.header) == 1 else {},
+            columns={keys[k]: found[k] for k in sorted(found)},
+            guessed=dict.fromkeys(header, ""),
+            guessed_columns={keys[k]: "" for k in found if k not in written},
+        )
+
+    def at(self, role: str) -> int:
+        return self.roles[role][0]
+
+    def heading(self, position: int) -> str:
+        return self.sheet.label(position)
+
+    def stated(self, row: Row, role: str) -> Iterator[tuple[int, str]]:
+        """The position and the text of a row's filled cells of this role."""
+        for position in self.roles.get(role, ()):
+            if not is_gap(text := cell(row, position)):
+                yield position, text
+
+    def texts(self, position: int) -> list[str]:
+        return _texts(self.sheet, position)
+
+    def name(self, position: int, text: str) -> Name:
+        return Name.of(text, self.sheet.headings[position].words)
+
+    def tier(self, row: Row, name_columns: Sequence[int]) -> tuple[str, str]:
+        """A trade's tier, or "" if the table does not say, and the same for a message."""
+        stated = [tier_of(text) or text.upper() for _, text in self.stated(row, "tier")]
+        within = (series_named(cell(row, position)).tier for position in name_columns)
+        if tier := next(filter(None, (*stated, *within)), ""):
+            return tier, tier
+        return (SENIOR, f"blank, which is {SENIOR}") if "tier" in self.roles else ("", "not stated")
+
+    def has_a_note(self, row: Row) -> bool:
+        """Whether something is written beside the table in this row."""
+        beyond = range(len(self.sheet.headings), len(row[1]))
+        return any(cell(row, position) for position in (*self.roles.get("beside", ()), *beyond))
+
+    def cure(self, position: int, otherwise: str = "remove the trade") -> str:
+        key = f'ignore = ["{self.heading(position)}"]'
+        return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _for_all_trades(options: Mapping[str, Any]) -> dict[str, str]:
+    """Return the side and the currency that a description gives to the whole table."""
+    for_all = {role: str(options[role]).strip() for role in FOR_ALL if role in options}
+    if "side" in for_all and words.side_of(for_all["side"]) is None:
+        raise RefusalError(f'side: {shown(options["side"])} is none; write "buy" or "sell"')
+    if "currency" in for_all:
+        checked({"currency": options["currency"]}, ("currency",))
+    return for_all
+
+
+def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[str]) -> None:
+    if not (missing := [role for role in NEEDED if role not in {*roles, *may_lack}]):
+        return
+    known = {position for positions in roles.values() for position in positions}
+    unknown = [k for k in range(len(sheet.headings)) if k not in known]
+    if missing[0] in FOR_ALL:
+        reads = words.side_of if missing[0] == "side" else partial(party, codes=())
+        candidates = (*unknown, *roles.get("harmless", ()), *roles.get("type", ()))
+        unknown = [k for k in candidates if _texts(sheet, k) and all(map(reads, _texts(sheet, k)))]
+    if missing[0] in FOR_ALL and not unknown:
+        line = f'{missing[0]} = "{FOR_ALL[missing[0]]}"'
+        cure = f"add one, or if all trades have the same, say which beside file, as in {line}"
+    else:
+        position = next(iter(unknown or roles.get("harmless", [])), 0)
+        line = line_for(sheet, position, missing[0].removesuffix("_bp"))
+        cure = f"head one so, or say which beside file, as in {line}"
+    headings = listed(each.text for each in sheet.headings)
+    raise sheet.error(f"it has no column {listed(missing)}, among {headings}; {cure}", sheet.line)
+
+
+def _find_early_termination(
+    sheet: Sheet, roles: dict[str, list[int]], written: Mapping[int, str]
+) -> None:
+    """Beside another column of end dates, a Termination Date is that of an unwind."""
+    ends = roles["maturity"]
+    early = [k for k in ends if sheet.headings[k].key == "termination_date" and k not in written]
+    if early and any(
+        is_date(text) for k in ends if k not in early for text in sheet.column(k)[:50]
+    ):
+        roles["maturity"] = [k for k in ends if k not in early]
+        roles.setdefault("closed", []).extend(early)
+
+
+def _with_aliases(sheet: Sheet, positions: Sequence[int], aliases: Aliases) -> Sheet:
+    def renamed(row: Row) -> Row:
+        names = {k: aliases.name_for(cell(row, k)) for k in positions}
+        return row[0], [names.get(k, text) for k, text in enumerate(row[1])]
+
+    return replace(sheet, rows=list(map(renamed, sheet.rows))) if aliases.written else sheet
+
+
+def _texts(sheet: Sheet, position: int) -> list[str]:
+    """The distinct texts of a column."""
+    return [text for text in dict.fromkeys(sheet.column(position)) if not is_gap(text)]
+
+
+def _terms(row: Row, needed: dict[str, int]) -> list[str]:
+    return [text for role, k in needed.items() if role != "notional" and (text := cell(row, k))]
+
+
+def _is_total(row: Row, needed: dict[str, int]) -> bool:
+    terms = _terms(row, needed)
+    return len(terms) <= 2 and any(map(TOTAL.fullmatch, " ".join(terms).split()))
+
+
+def _has_terms(row: Row, needed: dict[str, int]) -> bool:
+    count = len(_terms(row, needed))
+    return count > 1 or (count == 1 and bool(cell(row, needed["notional"])))
+
+
+def _is_spare(role: str, cells: list[str], first: list[str]) -> bool:
+    """Whether a second column of a role can be taken for another form of the first."""
+    if role == "id":  # Reference may be the reference entity
+        return all(re.search(r"\d", text) for text in cells if text)
+    if role == "coupon_bp":  # Strike may be that of an option
+        return cells == first
+    return True
+
+
+def _role_by_cells(sheet: Sheet, position: int) -> str:
+    texts = _texts(sheet, position)
+    is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
+    if not texts or is_numbering:
+        return "harmless"
+    if all(map(tier_of, texts)):
+        return "tier"
+    if all(clause_of(text).endswith(("14", "03")) for text in texts):
+        return "clause"
+    if all(words.bare(text) in words.STATES for text in texts):
+        return "status"
+    if all(map(words.side_of, texts)) and len(max(texts, key=len)) > 1:
+        return "side"
+    if all(map(words.DAY_COUNT.fullmatch, texts)):
+        return "day_count"
+    if all(words.bare(text) in ("quarterly", *words.OTHER_FREQUENCIES) for text in texts):
+        return "frequency"
+    if all(map(words.is_only_a_product, texts)):
+        return "type"
+    return "beside" if sheet.is_beside(position) else UNKNOWN

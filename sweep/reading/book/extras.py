@@ -1,0 +1,102 @@
+"""The columns of a blotter that change no value: upfronts, which are cash, and labels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.parameters import declared
+from store.journal import GROUP
+from store.schema import BOOKED, DOUBT, STATUS, VALUES, Coordinate
+from sweep.book import terms
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed
+from sweep.reading.book.blotter import Blotter
+from sweep.reading.tables.files.grids import Row
+from sweep.reading.tables.sheets import cell
+
+_SIGNS = {
+    "paid": 1,
+    "pay": 1,
+    "payable": 1,
+    "received": -1,
+    "receive": -1,
+    "receivable": -1,
+    "rcvd": -1,
+}
+_TAKEN = {
+    "name",
+    "side",
+    "notional",
+    "currency",
+    "maturity_date",
+    "date",
+    "case",
+    "sample",
+    "value",
+}
+_TAKEN |= {terms.TRADE, terms.FOREIGN, terms.TRADED, terms.UNWOUND, terms.UNWOUND_ON, terms.UPFRONT}
+_TAKEN |= {GROUP, STATUS.name, DOUBT.name, *VALUES, *BOOKED}
+#: The label of a trade whose cell is blank.
+NO_LABEL = "(none)"
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What [book] asks for."""
+
+    #: "paid" or "received", for a positive upfront. "" leaves it to the heading.
+    upfront: str = ""
+    labels: tuple[str, ...] = ()
+    has_profit: bool = False
+
+    def upfronts(self, blotter: Blotter) -> tuple[int, int] | None:
+        """The position of their column, and the sign that makes them what was paid."""
+        filled = [k for k in blotter.roles.get("upfront", ()) if blotter.texts(k)]
+        if not self.has_profit or not filled:
+            return None
+        said = {
+            k: {_SIGNS[w] for w in blotter.sheet.headings[k].words if w in _SIGNS} for k in filled
+        }
+        filled = [k for k in filled if len(said[k]) == 1] or filled
+        if len(filled := [k for k in filled if not blotter.sheet.headings[k].unit] or filled) > 1:
+            names = listed(map(blotter.heading, filled))
+            raise RefusalError(
+                f"{names} both give the upfront; {blotter.cure(filled[-1], 'remove one')}"
+            )
+        signs = said[filled[0]] if len(said[filled[0]]) == 1 else set()
+        if len(signs := signs | {_SIGNS[word] for word in [self.upfront] if word}) > 1:
+            heading = blotter.heading(filled[0])
+            raise RefusalError(
+                f'its heading is {heading}, but [book] upfront = "{self.upfront}"; correct one'
+            )
+        return (filled[0], signs.pop()) if signs else None
+
+    def label_columns(self, blotter: Blotter) -> dict[str, int]:
+        """Their positions, by their names in the cube."""
+        found = {}
+        for label in self.labels:
+            (position,) = blotter.sheet.named_once("[book] labels", label)
+            if (
+                (name := terms.label_name(label)) in _TAKEN
+                or declared(name)
+                or not re.match(r"\w", name)
+            ):
+                cure = f'end it with _, as in "{name}_", or rename the column'
+                raise RefusalError(f"[book] labels: a cube has its own use for {label}; {cure}")
+            found[name] = position
+        return found
+
+
+def labels_of(columns: dict[str, int], rows: Sequence[Row]) -> list[Coordinate]:
+    return [
+        Coordinate(
+            name,
+            (terms.TRADE,),
+            np.array([cell(row, k) or NO_LABEL for row in rows], object),
+            "1",
+            name,
+        )
+        for name, k in columns.items()
+    ]

@@ -1,0 +1,162 @@
+"""When a trade was made, starts and ends."""
+
+import contextlib
+from datetime import date, timedelta
+
+from sweep.market import conventions
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import shown
+from sweep.reading.book import words
+from sweep.reading.book.against import Against
+from sweep.reading.book.blotter import Blotter
+from sweep.reading.market.maturities import Maturities, Period, end_of, require_in_reach
+from sweep.reading.tables.files.grids import Row
+from sweep.reading.tables.sheets import cell
+from sweep.reading.tables.spellings import is_date
+
+_AT_ONCE = ("spot", "today", "t", "t0", "t1")
+#: An end that was moved off a weekend or a holiday is this near to the scheduled one.
+_ADJUSTMENT = timedelta(days=4)
+
+
+class Timing:
+    def __init__(self, blotter: Blotter, market: Against) -> None:
+        self._blotter, self._market, self._today = blotter, market, market.today
+        sheet, ends = blotter.sheet, blotter.at("maturity")
+        roles = ("traded", "start", "closed", "maturity")
+        self._positions = [k for role in roles for k in blotter.roles.get(role, ())]
+        days = [text for position in self._positions for text in blotter.texts(position)]
+        self._dates = sheet.dates(days, self._today.year - 30)
+        unit = sheet.headings[ends].unit
+        self._maturities = Maturities(sheet, blotter.texts(ends), self._today, unit, False)
+        self._ends: dict[tuple[str, ...], date] = {}
+
+    def _days(self, position: int, text: str) -> list[date]:
+        """Every day that a cell may be."""
+        if words.bare(text) in _AT_ONCE:
+            return [self._today]
+        try:
+            days = self._dates.candidates(text)
+        except RefusalError:
+            cure = self._blotter.cure(position, "write one such as 2017-06-20")
+            what = f"{self._blotter.heading(position)} {shown(text)} is not a date"
+            raise RefusalError(f"{what}; {cure}") from None
+        return [self._today] if self._today in days else days
+
+    def _day_after(self, limit: date, position: int, text: str) -> date | None:
+        """The day in a cell, if it is after the limit. It may be ambiguous if it is not."""
+        return self._dates.read(text) if self._days(position, text)[-1] > limit else None
+
+    def closed_on(self, row: Row) -> date | None:
+        """The day of an unwind or a termination, if it has one before its end.
+
+        One that is no later than the first day that counts is given as that day.
+        """
+        since = self._market.since
+        for position, text in self._blotter.stated(row, "closed"):
+            day = self._day_after(since, position, text) or since
+            with contextlib.suppress(RefusalError):  # it is said where the trade is read
+                is_at_the_end = "termination" in self._blotter.sheet.headings[position].words
+                if day >= self.end(row) - _ADJUSTMENT * is_at_the_end and day > since:
+                    return None
+            return day
+        return None
+
+    def end(self, row: Row) -> date:
+        """Many trades share their dates."""
+        dates = tuple(cell(row, position) for position in self._positions)
+        if dates not in self._ends:
+            self._ends[dates] = self._end(row)
+        return self._ends[dates]
+
+    def _end(self, row: Row) -> date:
+        self._require_begun(row)
+        when = self._maturities.read(cell(row, self._blotter.at("maturity")))
+        if not isinstance(when, date):
+            when = self._end_of_tenor(row, when)
+        self._require_one_end(row, when)
+        return require_in_reach(when, self._today) if when > self._today else when
+
+    def why_ended(self, row: Row) -> str | None:
+        """A day's value is that at its end. Over many days, one that ends on the first stays."""
+        try:
+            end = self.end(row)
+        except RefusalError:  # it is said where the trade is read
+            return None
+        is_first_day_priced = self._market.has_dates and self._market.since == self._today
+        has_ended = end < self._today if is_first_day_priced else end <= self._market.since
+        return f"it ended on {end}" if has_ended else None
+
+    def why_not_begun(self, row: Row) -> str | None:
+        """On a single day in the past, the trades of later days are left out."""
+        if self._market.has_dates or not self._market.is_past:
+            return None
+        day = self.traded_on(row)
+        return f"it is traded on {day}" if day > self._today else None
+
+    def ends_within_the_days(self, row: Row) -> bool:
+        """Whether it lives on some days that count, and has ended by the last."""
+        try:
+            return self.end(row) <= self._market.last_day and not self.why_ended(row)
+        except RefusalError:
+            return False
+
+    def traded_on(self, row: Row) -> date:
+        """If the table does not say, or not clearly of a day long past, it was always there."""
+        for position, text in self._blotter.stated(row, "traded"):
+            days = self._days(position, text)
+            if len(days) == 1:
+                return days[0]
+            if days[-1] > self._market.since:
+                return self._dates.read(text)
+        return self._market.first_day
+
+    def _require_begun(self, row: Row) -> None:
+        if (
+            first := max(self.traded_on(row), self._today)
+        ) > self._today and not self._market.has_dates:
+            raise self._not_traded_by_today(first)
+        latest_start = conventions.following(first + timedelta(days=1))
+        for position, text in self._blotter.stated(row, "start"):
+            if day := self._day_after(latest_start, position, text):
+                raise RefusalError(
+                    f"it starts on {day}, and a forward start is not priced; enter it as two "
+                    f"trades from today: this one, and the opposite one that ends on {day}"
+                )
+
+    def _not_traded_by_today(self, day: date) -> RefusalError:
+        return RefusalError(
+            f"it was traded on {day}, and the market is of {self._today}; correct one"
+        )
+
+    def _standard_end(self, tenor: Period, day: date) -> date:
+        if day < conventions.FIRST_DATE:
+            raise self._not_traded_by_today(day)
+        roll = self._market.roll if day == self._today else conventions.roll_on(day)
+        return end_of(tenor, day, roll)
+
+    def _end_of_tenor(self, row: Row, tenor: Period) -> date:
+        """It counts from the day of the trade, if the table has that."""
+        for position, text in self._blotter.stated(row, "traded"):
+            day, *others = self._days(position, text)
+            return self._standard_end(tenor, self._dates.read(text) if others else day)
+        end = self._standard_end(tenor, self._today)
+        for position, text in self._blotter.stated(row, "start"):
+            starts = (min(day, self._today) for day in self._days(position, text))
+            if any(self._standard_end(tenor, start) != end for start in starts):
+                raise RefusalError(
+                    f"its tenor may count from today or from its start, {text}; give its end "
+                    "date, or add a column Trade Date"
+                )
+        return end
+
+    def _require_one_end(self, row: Row, end: date) -> None:
+        """Another date, such as that of an early termination or of an option's expiry."""
+        for position, text in list(self._blotter.stated(row, "maturity"))[1:]:
+            if not is_date(text):
+                continue
+            days = self._blotter.sheet.dates([text], self._today.year).candidates(text)
+            if all(abs(day - end) > _ADJUSTMENT for day in days):
+                cure = self._blotter.cure(position, "correct one")
+                what = f"it ends on {end}, but {self._blotter.heading(position)} is {text}"
+                raise RefusalError(f"{what}; {cure}")

@@ -1,0 +1,248 @@
+"""An account of a table that was read: every line and column is taken, or left out for a reason."""
+
+import itertools
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sweep.market.credit import Credit
+from sweep.reading.tables.description import FIGURE, IGNORE, Use, as_toml, keys_of, toml_key
+from sweep.reading.tables.figures import Figures
+from sweep.reading.tables.files.grids import SheetLine
+from sweep.reading.tables.guessing.describe import Table, stated_in
+from sweep.reading.tables.sheets import Sheet
+
+#: A number or, in a table of several sheets, text such as "3 [5Y]".
+Line = int | str
+_MOST_CELLS = 1000
+
+
+def _line(line: int) -> Line:
+    return str(line) if isinstance(line, SheetLine) else line
+
+
+def _spans(lines: Iterable[int]) -> list[list[Line]]:
+    """The first and the last line of each run."""
+    ordered = sorted(lines)
+    breaks = [k for k in range(1, len(ordered)) if ordered[k] != ordered[k - 1] + 1]
+    runs = itertools.pairwise([0, *breaks, len(ordered)])
+    return [[_line(ordered[start]), _line(ordered[stop - 1])] for start, stop in runs]
+
+
+@dataclass(frozen=True)
+class Described:
+    """A description as a user would write it beside `file`."""
+
+    keys: dict[str, Any]
+    columns: dict[str, Any]
+    #: The evidence for each key and each column that was guessed, in whole or in part.
+    guessed: dict[str, str]
+    guessed_columns: dict[str, str]
+
+    @classmethod
+    def of(cls, table: Table) -> "Described":
+        description, options = table.description, table.source.options
+        figures = [use for use in description.columns if use.role == FIGURE]
+        header, rest = description.header, description.rest
+        keys: dict[str, Any] = {"header": header[0] if len(header) == 1 else list(header) or 0}
+        needs_a_currency = not description.positions("currency", "series", "pair")
+        if rest.currency and needs_a_currency and not all(u.currency or u.pair for u in figures):
+            keys["currency"] = rest.currency
+        keys |= {"tenor": rest.tenor, "tenor_unit": description.tenor_unit}
+        if len(kinds := {use.kind for use in figures}) == 1:
+            keys["kind"] = kinds.pop()
+        stated = stated_in(options)
+        keys = {
+            key: value
+            for key, value in keys.items()
+            if value != "" and key not in {*stated, *options}
+        }
+        guessed = {key: rest.why if key in ("tenor", "currency") else "" for key in keys}
+        columns, evidence, said = {}, {}, keys | stated
+        in_the_file = description.columns[: len(description.columns) - table.sheet.added]
+        for key, use in zip(keys_of(table.sheet), in_the_file, strict=False):
+            if use.date and "headings" in options and "date" not in use.guessed:
+                continue  # tomorrow's file has other days
+            if use.role == FIGURE:
+                use = _without(use, said)
+            if not key.startswith("#") or use.role != IGNORE or "role" in use.written:
+                columns[key] = use.entry
+                if use.guessed:
+                    evidence[key] = use.why if "role" in use.guessed else ", ".join(use.guessed)
+        return cls(keys, columns, guessed, evidence)
+
+    def with_another(self, other: "Described") -> "Described":
+        """What holds for both of two files."""
+        keys = {key: value for key, value in self.keys.items() if other.keys.get(key) == value}
+        both = self.columns | other.columns
+        columns = {key: use for key, use in both.items() if self.columns.get(key, use) == use}
+        return Described(keys, columns, self.guessed, other.guessed_columns | self.guessed_columns)
+
+    def toml(self, heading: str, given: Mapping[str, Any], most: int) -> Iterator[str]:
+        """`given` is what the user wrote. It shows at most so many columns."""
+
+        def line(key: str, value: Any, evidence: Mapping[str, str]) -> str:
+            why = ": ".join(filter(None, ("guessed", evidence.get(key))))
+            return f"{toml_key(key)} = {as_toml(value)}" + (f"  # {why}" if key in evidence else "")
+
+        yield heading
+        yield from (line(key, value, {}) for key, value in given.items() if key != "columns")
+        yield from (line(key, value, self.guessed) for key, value in self.keys.items())
+        yield f"[{heading.strip('[]')}.columns]"
+        theirs = {k: use for k, use in given.get("columns", {}).items() if k not in self.columns}
+        by_rank = sorted(
+            self.columns,
+            key=lambda key: key in self.guessed_columns and not isinstance(self.columns[key], str),
+        )
+        shown = {*by_rank[:most], *(self.columns.keys() - self.guessed_columns.keys())}
+        yield from (line(key, use, {}) for key, use in theirs.items())
+        yield from (
+            line(k, use, self.guessed_columns) for k, use in self.columns.items() if k in shown
+        )
+        if more := len(self.columns) - len(shown):
+            yield f"# and {more:,} more, which are guessed in the same way; --json has them all"
+
+
+def _without(use: Use, said: Mapping[str, Any]) -> Use:
+    """Less what is `said` of all figures, where that goes over a heading."""
+    same = {name for name, value in use.attributes.items() if said.get(name) == value}
+    blanks: dict[str, Any] = dict.fromkeys(same - {"currency", "tenor"}, "")
+    return replace(use, **blanks)
+
+
+@dataclass(frozen=True)
+class Reading:
+    source: str
+    header_line: int
+    lines: list[int]
+    columns: list[str]
+    #: What the figures are, such as "par spreads".
+    kind: str
+    #: Each by its reason.
+    lines_left_out: Mapping[str, list[int]]
+    columns_left_out: Mapping[str, list[str]]
+    #: Figures whose line and column were both taken. Each has a `reason`, `line` and `column`.
+    cells_left_out: list[dict[str, Any]] = field(default_factory=list)
+    units: Sequence[str] = ()
+    day: str | None = None
+    #: What quotes are on, if they are on one name.
+    credit: Credit = field(default_factory=Credit)
+    #: For a table of the market: its `Entry`, and the description of that entry's files.
+    entry: Any = None
+    described: Described | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        lines, columns = self.lines_left_out.items(), self.columns_left_out.items()
+        facts = {
+            "source": self.source,
+            "header_line": self.header_line,
+            "lines": list(map(_line, self.lines)),
+            "columns": self.columns,
+            "kind": self.kind,
+            "lines_left_out": [{"reason": why, "spans": _spans(own)} for why, own in lines if own],
+            "columns_left_out": [{"reason": why, "columns": own} for why, own in columns if own],
+            "cells_left_out": self.cells_left_out,
+            "units": sorted(self.units),
+            "day": self.day,
+            "names": list(self.credit.names),
+            "tier": self.credit.tier or None,
+        }
+        if described := self.described:
+            guessed = [key for key in described.guessed if key in described.keys]
+            guessed += (
+                f"columns.{key}" for key in described.columns if key in described.guessed_columns
+            )
+            facts["description"] = described.keys | {"columns": described.columns}
+            facts |= {"guessed": guessed, "toml": "\n".join(self.toml())}
+        return facts
+
+    def toml(self, most: int = 40) -> list[str]:
+        """The entry of a scenario file that reads the same with no guess. A file must have it."""
+        given = self.entry.given if self.entry else None
+        given = {"file": os.fspath(given)} if isinstance(given, str | os.PathLike) else given
+        if not (self.described and isinstance(given, Mapping) and "file" in given):
+            return []
+        return list(self.described.toml(self.entry.heading, given, most))
+
+    def with_another(self, table: Table) -> "Reading":
+        """A further file of the same pattern."""
+        assert self.described is not None
+        return replace(self, described=self.described.with_another(Described.of(table)))
+
+    @classmethod
+    def of_sheet(
+        cls, sheet: Sheet, kind: str, taken: Iterable[int], unused: Mapping[int, str]
+    ) -> "Reading":
+        """The rows that are left in the sheet were taken, and so were the `taken` columns.
+
+        `unused` has the reason for each other column.
+        """
+        taken, width = list(dict.fromkeys(taken)), len(sheet.headings)
+        lines: dict[str, list[int]] = defaultdict(list)
+        columns: dict[str, list[str]] = defaultdict(list)
+        for reason, dropped in sheet.left_out:
+            lines[reason] += dropped
+        for position in sorted({*range(width)} - {*taken}):
+            if sheet.headings[position].text or any(sheet.raw(position)):
+                columns[unused[position]].append(sheet.label(position))
+        beyond = {
+            position
+            for _, cells in sheet.rows
+            if len(cells) > width
+            for position in range(width, len(cells))
+            if cells[position].strip()
+        }
+        columns["beside the table"] += map(sheet.label, sorted(beyond))
+        return cls(
+            source=sheet.name,
+            header_line=sheet.line,
+            lines=[line for line, _ in sheet.rows],
+            columns=list(dict.fromkeys(map(sheet.label, taken))),
+            kind=kind,
+            lines_left_out=lines,
+            columns_left_out=columns,
+        )
+
+    @classmethod
+    def of_figures(
+        cls, entry: Any, table: Table, taken: Figures, kind: str, units: Sequence[str]
+    ) -> "Reading":
+        sheet, uses = taken.sheet, table.description.columns
+        has_row = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
+        has_column = np.bincount(np.append(taken.column, taken.partner), minlength=len(uses)) > 0
+        is_open, left_out, cells = ~has_row, list(sheet.left_out), list[dict[str, Any]]()
+        unused = {k: use.why for k, use in enumerate(uses) if use.role == IGNORE}
+        for each in taken.dropped:
+            rows = np.flatnonzero(is_open & (np.bincount(each.rows, minlength=len(is_open)) > 0))
+            is_open[rows] = False
+            left_out.append((each.reason, [sheet.rows[k][0] for k in rows.tolist()]))
+            columns = np.flatnonzero(np.bincount(each.columns)).tolist()
+            unused = dict.fromkeys(columns, each.reason) | unused
+            within = np.flatnonzero(has_row[each.rows] & has_column[each.columns])
+            for k in within[: _MOST_CELLS - len(cells)].tolist():
+                line, column = sheet.rows[each.rows[k]][0], sheet.label(each.columns[k])
+                cells.append({"reason": each.reason, "line": _line(line), "column": column})
+        left_out.append(("no figure", [sheet.rows[k][0] for k in np.flatnonzero(is_open).tolist()]))
+        kept = replace(
+            sheet,
+            rows=list(itertools.compress(sheet.rows, has_row.tolist())),
+            left_out=tuple(left_out),
+        )
+        positions = [
+            k for k, use in enumerate(uses) if has_column[k] or use.role not in (FIGURE, IGNORE)
+        ]
+        unused = dict.fromkeys(range(len(uses)), "empty in the lines that were taken") | unused
+        days = {int(taken.day.min()), int(taken.day.max())} if len(taken) else {0}
+        return replace(
+            cls.of_sheet(kept, kind, [*positions, *table.selected], unused),
+            cells_left_out=cells,
+            units=units,
+            day=date.fromordinal(*days).isoformat() if len(days) == 1 and all(days) else None,
+            entry=entry,
+            described=Described.of(table),
+        )

@@ -1,0 +1,453 @@
+"""Read tables of rates into each day's curve. Bootstraps are left to whoever prices that day."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from engine.model.arrays import Floats, Ints
+from sweep.errors import BadInputError
+from sweep.market import doubts
+from sweep.market.discounting.bootstrap import MOST_INSTRUMENTS
+from sweep.market.discounting.curves import DISCOUNT, FX_FORWARD, CurveKind
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed
+from sweep.reading.market import checks
+from sweep.reading.market.curves import forwards
+from sweep.reading.market.curves.conventions import (
+    CONVENTION_KEYS,
+    convention_of,
+    former_convention,
+)
+from sweep.reading.market.curves.forwards import Forwards, Spot
+from sweep.reading.market.curves.points import (
+    QUOTE_TERMS,
+    SAY_PERCENT,
+    TERMS,
+    TO_A_DAY,
+    fractions,
+    periods,
+    points_of,
+)
+from sweep.reading.market.files import (
+    DAYS_BACK,
+    OTHER_CURRENCY,
+    OTHER_DAY,
+    WEEKDAYS_BACK,
+    Entry,
+    Faults,
+    Files,
+    latest,
+    refuse,
+)
+from sweep.reading.market.mentions import IGNORED
+from sweep.reading.tables.figures import Figures
+from sweep.reading.tables.guessing.describe import Table
+from sweep.reading.tables.guessing.draft import CURVE, Asked, unsettled
+from sweep.reading.tables.guessing.figures import IN_WORDS
+from sweep.reading.tables.headings import Heading
+from sweep.reading.tables.labels import Labels
+from sweep.reading.tables.series import SIDES, credit_in
+
+_OPTIONS = ("rates", *CONVENTION_KEYS, *forwards.OPTIONS)
+_EMPTY = "the curve has no figure after the trade date; add one"
+_TOO_MANY = f"it has more rates than the limit of {MOST_INSTRUMENTS}; keep fewer"
+
+
+@dataclass(frozen=True)
+class Curves:
+    """One currency's."""
+
+    kind: CurveKind
+    #: [day, point, term], and the place of the reason why a day has none.
+    points: Floats
+    faults: Floats
+    findings: list[doubts.Finding]
+    source: str
+
+    def highest_rates(self, days: Ints) -> Floats:
+        """Return about the highest rate of each day's curve, or NaN where a day has none."""
+        rates = self.points[..., 0]
+        if self.kind.kind == DISCOUNT:
+            years = (self.points[..., 3] - days[:, None]) / 365
+            with np.errstate(all="ignore"):
+                rates = -np.log(rates) / years
+        return np.asarray(np.fmax.reduce(rates, axis=1, initial=np.nan))
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The figures of one table in one currency."""
+
+    entry: Entry
+    table: Table
+    figures: Figures
+    kind: str
+    code: str | None
+
+
+class CurveReader:
+    """Reads the curves of one currency."""
+
+    def __init__(self, files: Files, days: Ints, key: str, currency: int, spot: Spot) -> None:
+        self._spot = spot
+        self._files, self._days, self._key, self._currency = files, days, key, currency
+        self._what = f"{files.label(currency)} curve"
+        self._series = doubts.Series(doubts.CURVE, currency, files.label(currency))
+        #: The first problem of each day that has one, as a reason and as errors.
+        self._spoilt: dict[int, tuple[str, list[str]]] = {}
+
+    def _entries(self, given: Any) -> list[Entry]:
+        files, key = self._files, self._key
+        if not (isinstance(given, Mapping) and given and {*given} <= {*files.known_codes}):
+            return files.entries(key, given, _OPTIONS)
+        code = files.codes[self._currency]
+        entries = files.entries(f"{key} {code}", given[code], _OPTIONS) if code in given else []
+        return [entry.saying(currency=code) for entry in entries]
+
+    def _siblings(self, entries: Sequence[Entry], asked: Asked) -> list[Heading]:
+        """Where each tenor has a file of its own, the headings of their figures."""
+        sources = [source for entry in entries for source in entry.sources]
+        if not 1 < len(sources) <= MOST_INSTRUMENTS:
+            return []
+        headers = (self._files.sheet(source, asked).headings for source in sources)
+        headings = {header[1].text: header[1] for header in headers if len(header) == 2}
+        return list(headings.values()) if len(headings) > 1 else []
+
+    def _parts(self, given: Any) -> list[_Part]:
+        files, currency, parts, others = self._files, self._currency, [], list[str]()
+        entries, is_all_ignored = self._entries(given), False
+        entries = [e for e in entries if files.currency_of(e.sources[0]) in (None, currency)]
+        is_one_of_several = currency > 0 and len(files.codes) > 2
+        asked = Asked(
+            subject=CURVE,
+            codes=files.known_codes,
+            currency="" if is_one_of_several else files.codes[currency] or "",
+            today=date.fromordinal(int(self._days[-1])),
+            by_day=len(self._days) > 1,
+            select=files.select,
+        )
+        asked = replace(asked, siblings=self._siblings(entries, asked))
+        for entry in entries:
+            for table, figures in files.tables(entry, asked, ("bp",)):
+                checks.require_one_table(table.sheet, figures)
+                if FX_FORWARD in figures.kinds().texts:
+                    figures = forwards.with_known_pairs(figures, files.label(0))
+                has_pairs = "" not in figures.pairs().texts
+                if is_one_of_several and "" in figures.currencies().texts and not has_pairs:
+                    raise figures.sheet.error(
+                        "it does not say which currency it is in; give each its own, as in "
+                        f'{self._key} = {{ {files.codes[1]} = "...", {files.codes[2]} = "..." }}'
+                    )
+                places, code = files.currencies(figures, currency)
+                others += figures.currencies().stated
+                if FX_FORWARD in figures.kinds().texts:
+                    places = forwards.currencies(figures, self._both_codes(), places)
+                    others += figures.pairs().stated
+                own = figures.keeping(places == currency, OTHER_CURRENCY)
+                is_ignored = files.ignored.covers(self._series, own.day, own.tenors())
+                if len(own := own.keeping(~is_ignored, IGNORED)):
+                    parts.append(_Part(entry, table, own, own.kinds()[0], code))
+                elif is_ignored.any():
+                    is_all_ignored = True
+        if not parts and is_all_ignored:
+            raise RefusalError(f"all of the {self._what} is in [market] ignored; keep some days")
+        if not parts and others:
+            raise table.sheet.error(files.lacking(currency, list(dict.fromkeys(others))))
+        if not parts and entries:
+            raise table.sheet.error(_EMPTY)
+        return parts
+
+    def _both_codes(self) -> tuple[str | None, ...]:
+        """All of them, once it is clear that forwards can give this curve."""
+        codes = self._files.codes
+        if not self._currency:
+            raise RefusalError("FX forwards give the foreign curve; move them to foreign_curve")
+        if not all(codes):
+            raise RefusalError(
+                'FX forwards need both currencies; add domestic = "USD" and foreign = "EUR"'
+            )
+        if not self._spot.has_domestic_curve:
+            raise RefusalError("FX forwards give it from the domestic curve; add domestic_curve")
+        return codes
+
+    def _of_forwards(
+        self, part: _Part, figures: Figures, day: Ints, faults: Faults
+    ) -> tuple[Floats, Ints, str]:
+        """Forwards that serve for a later day go with the spot rate of their own."""
+        prices, days = self._spot.prices, self._days
+        own = np.where(figures.day > 0, figures.day, days[-1]) if len(days) > 1 else days[day]
+        place = np.minimum(np.searchsorted(days, own), len(days) - 1)
+        spots = (
+            np.nan * own if prices is None else np.where(days[place] == own, prices[place], np.nan)
+        )
+        pair = self._forwards(part, figures, days[day], spots)
+        if self._spot.domestic_rates is not None:
+            pair = replace(pair, domestic_rates=self._spot.domestic_rates[day])
+        try:
+            points, ends, what = pair.points(faults)
+        except RefusalError as refusal:
+            raise figures.sheet.error(str(refusal)) from None
+        for doubt in pair.doubts(ends, ~faults.is_faulty):
+            self._files.note(figures.sheet, doubt)
+        return points, ends, what
+
+    def _forwards(self, part: _Part, figures: Figures, today: Ints, spots: Floats) -> Forwards:
+        return Forwards(
+            figures=figures,
+            today=today,
+            domestic=self._files.label(0),
+            foreign=self._files.label(self._currency),
+            options=part.table.source.options,
+            fx=spots,
+            domestic_rates=np.full(len(figures), np.nan),
+            is_one_of_several=len(self._files.codes) > 2,
+        )
+
+    def _serving(self, parts: Sequence[_Part]) -> Ints:
+        """For each day, the one whose figures serve: 0 for those with no date, -1 for none."""
+        stated = [np.unique(part.figures.day) for part in parts]
+        known, days = np.unique(np.concatenate([[], *stated])).astype(int), self._days
+        if len(known) == len(days) == 1:
+            return known
+        if 0 not in known:
+            return latest(self._what, days, known)
+        serving = np.where(np.isin(days, known), days, 0)
+        if not serving.all():
+            note = f"the {self._what} has no date, and is used for every day"
+            self._files.problems.notes.append(note)
+        return serving
+
+    def read(self, given: Any) -> Curves:
+        files, parts = self._files, self._parts(given)
+        serving = self._serving(parts)
+        used = [part for part in parts if np.isin(part.figures.day, serving).any()]
+        if len({part.kind for part in used}) > 1:
+            raise RefusalError("its files have different kinds of rates; keep those of one kind")
+        _require_apart(used, serving)
+        found = [self._of_part(part, serving) for part in used]
+        day, end, points = map(np.concatenate, zip(*found, strict=True))
+        order = np.lexsort((end, day))
+        day, points = day[order], points[order]
+        counts = np.bincount(day, minlength=len(serving))
+        kind, sheet = self._kind(used[0]), used[0].figures.sheet
+        for k in np.flatnonzero((counts == 0) & (serving >= 0)).tolist():
+            self._spoil(k, sheet.error(_EMPTY), used[0])
+        for k in np.flatnonzero(counts > MOST_INSTRUMENTS).tolist() if kind.convention else ():
+            self._spoil(k, sheet.error(_TOO_MANY), used[0])
+        if 2 * len(self._spoilt) > (serving >= 0).sum():
+            raise refuse(self._spoilt[min(self._spoilt)][1], len(serving) == 1)
+        faults = np.full(len(serving), np.nan)
+        if (serving < 0).any():
+            days = f"that day, or for the {WEEKDAYS_BACK} weekdays before it"
+            faults[serving < 0] = files.reason(f"there is no {self._what} for {days}")
+        for k, (reason, _) in self._spoilt.items():
+            faults[k] = files.reason(reason)
+        table = np.full((len(serving), counts.max(), TERMS + QUOTE_TERMS), np.nan)
+        table[day, np.arange(len(day)) - np.searchsorted(day, day)] = points
+        table[np.isfinite(faults)] = np.nan
+        findings = list(self._findings(parts, used[0].kind, serving))
+        return Curves(kind, table, faults, findings, sheet.name)
+
+    def _spoil(self, day: int, error: BadInputError, part: _Part) -> None:
+        sheet = part.figures.sheet
+        reason = error.problems[0].replace(sheet.name, sheet.title)
+        self._spoilt.setdefault(day, (reason, [*error.problems]))
+
+    def _of_part(self, part: _Part, serving: Ints) -> tuple[Ints, Ints, Floats]:
+        """The place of each point's day, the ordinal of its end, and its terms."""
+        files, figures = self._files, part.figures
+        figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
+        whens = figures.tenors()
+        unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if part.kind == FX_FORWARD else ()))
+        if (is_early := whens.where(lambda when: when.lower() in unused)).any():
+            what = "O/N, T/N and S/N" if part.kind == FX_FORWARD else "T/N and S/N"
+            early = listed(whens.take(is_early).stated)
+            files.note(figures.sheet, f"the curve does without {early}")
+            figures = figures.keeping(~is_early, f"the curve does without {what}")
+        which, day = _served(figures.day, serving)
+        if not len(which):
+            return day, day, np.zeros((0, TERMS + QUOTE_TERMS))
+        each, today = figures.take(which), self._days[day]
+        faults = Faults.of(each)
+        odd: Floats
+        if part.kind == FX_FORWARD:
+            points, ends, what = self._of_forwards(part, each, day, faults)
+            units, odd = Labels.constant("", 0), np.zeros(0)
+        else:
+            values, units, odd = fractions(part.kind, each, faults)
+            (points, ends), what = (
+                points_of(part.kind, each, today, values, faults),
+                IN_WORDS[part.kind],
+            )
+        self._require_one_curve(part, each, day, ends)
+        reasons = np.where(ends == today, "it ends on the trade date", "").astype(object)
+        self._drop_repeats(part, each, day, ends, points, faults, reasons)
+        for k in np.unique(day[faults.is_faulty]).tolist():
+            if k not in self._spoilt:
+                self._spoil(k, BadInputError(*faults.problems(day == k)), part)
+        is_kept = reasons == ""
+        is_read = is_kept | (forwards.is_spot(each.tenors()) & (part.kind == FX_FORWARD))
+        is_used = np.bincount(which[is_read], minlength=len(figures)) > 0
+        why = np.full(len(figures), "", object)
+        why[which[~is_kept]] = reasons[~is_kept]
+        for reason in dict.fromkeys(why[~is_used].tolist()):
+            is_left = is_used | (why != reason)
+            figures, why, is_used = figures.keeping(is_left, reason), why[is_left], is_used[is_left]
+        for doubt in _doubts(part, figures, odd):
+            files.note(figures.sheet, doubt)
+        key = self._key
+        if self._currency and len(files.codes) > 2:
+            key += f" {files.codes[self._currency]}"
+        files.account(key, part.entry, part.table, figures, what, units)
+        return day[is_kept], ends[is_kept], points[is_kept]
+
+    def _require_one_curve(self, part: _Part, figures: Figures, day: Ints, ends: Ints) -> None:
+        """Rows under several names may be the stretches of one curve, but never overlap."""
+        sheet = figures.sheet
+        for position in figures.description.positions("name", "series"):
+            texts = sheet.labels(position).take(figures.row)
+            names = texts.mapped(lambda text: " ".join(credit_in(text, figures.codes)).strip())
+            if len(names.stated) < 2:
+                continue
+            order = np.lexsort((names.codes, ends, day))
+            along = np.column_stack([day[order], names.codes[order]])
+            stretches = along[np.append(True, np.diff(along, axis=0).any(axis=1))]
+            what = unsettled(sheet, position, texts.stated, in_market=False)
+            if len(np.unique(stretches, axis=0)) < len(stretches):
+                raise sheet.error(what)
+            if len(stretches) > len(np.unique(day)):
+                self._files.note(sheet, f"they are read as one curve, but {what}")
+
+    def _drop_repeats(
+        self,
+        part: _Part,
+        figures: Figures,
+        day: Ints,
+        ends: Ints,
+        points: Floats,
+        faults: Faults,
+        reasons: Any,
+    ) -> None:
+        """Of the points that end on one day, the first counts."""
+        usable = np.flatnonzero(~faults.is_faulty & (reasons == ""))
+        keys = day[usable] * 10**7 + ends[usable]
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        pairs = np.column_stack([usable, usable[first][which]])
+        for k, before in pairs[pairs[:, 0] != pairs[:, 1]].tolist():
+            reasons[k] = f"line {figures.line(before)} ends on its day"
+            if points[k, TERMS - 1] != points[before, TERMS - 1]:  # a deposit and a swap
+                self._files.note_line(figures, k, f" is left out: {reasons[k]}")
+            elif points[k, 0] != points[before, 0] and day[k] not in self._spoilt:
+                what = f"the figure for {date.fromordinal(ends[k])}"
+                twice = f"line {figures.line(before)} quotes {what} too; keep one"
+                error = checks.clash(figures, before, k, what, False)
+                self._spoil(int(day[k]), error or figures.sheet.error(twice, figures.line(k)), part)
+
+    def _kind(self, part: _Part) -> CurveKind:
+        options, side = part.table.source.options, SIDES[min(self._currency, 1)]
+        strays = ("day_count", "frequency") if part.kind == FX_FORWARD else forwards.OPTIONS
+        for key in (key for key in strays if key in options):
+            raise RefusalError(f"{IN_WORDS[part.kind]} have no {key}; remove it")
+        if part.kind == FX_FORWARD:
+            return CurveKind(FX_FORWARD)
+        if part.kind in TO_A_DAY:
+            for key in (key for key in CONVENTION_KEYS if key in options):
+                raise RefusalError(
+                    f"{IN_WORDS[part.kind]} are no instruments, so they have no {key}; remove it"
+                )
+            return CurveKind("discount")
+        try:
+            convention = convention_of(part.kind, part.code, side, options)
+        except RefusalError as refusal:
+            raise part.figures.sheet.error(str(refusal)) from None
+        today = date.fromordinal(int(self._days[0]))
+        former = former_convention(convention, part.kind, today, options)
+        return CurveKind(part.kind, convention, former)
+
+    def _findings(
+        self, parts: Sequence[_Part], kind: str, serving: Ints
+    ) -> Iterator[doubts.Finding]:
+        series = self._series
+        yield from doubts.carried(series, self._days, serving)
+        found = [past for part in parts if part.kind == kind and (past := self._past(part))]
+        if not found:
+            return
+        days, day = np.unique(np.concatenate([each[0] for each in found]), return_inverse=True)
+        tenors = Labels.joined([each[1] for each in found]).compact
+        values = np.full((len(days), len(tenors.texts)), np.nan)
+        values[day, tenors.codes] = np.concatenate([each[2] for each in found])
+
+        def of_tenor(place: int) -> doubts.Series:
+            return replace(series, tenor=tenors.texts[place])
+
+        meaning = " percent above the domestic rate" if kind == FX_FORWARD else ""
+        for leap in doubts.leaps(days, values, doubts.rates_are_far, of_tenor, 0.01):
+            yield replace(leap, detail=leap.detail + meaning)
+        yield from doubts.standstills(days, values, of_tenor, are_one_curve=True)
+
+    def _past(self, part: _Part) -> tuple[Ints, Labels, Floats] | None:
+        """Return the day, the tenor and the rate of each figure that goes by a tenor.
+
+        The rate of a forward is the gap between the two currencies' rates that it implies.
+        """
+        days = part.figures.day
+        figures = part.figures.take((days >= self._days[0] - DAYS_BACK) & (days <= self._days[-1]))
+        is_lone = len(self._days) == len(part.entry.sources) == 1
+        if not len(figures) or (is_lone and np.ptp(figures.day) == 0):
+            return None
+        faults = Faults.of(figures)
+        if part.kind == FX_FORWARD:
+            spots = self._spot.on(figures.day)
+            try:
+                points, _, _ = self._forwards(part, figures, figures.day, spots).points(faults)
+            except (
+                BadInputError,
+                RefusalError,
+            ):  # days that are not asked for need not be in order
+                return None
+            values, months, extra, stated = points[:, :4].T
+            stated = np.where(forwards.is_spot(figures.tenors()), figures.day, stated)
+        else:
+            values = fractions(part.kind, figures, faults)[0]
+            months, extra, stated = periods(figures, date.fromordinal(int(self._days[-1])), faults)
+        if part.kind in ("discount", FX_FORWARD):
+            with np.errstate(all="ignore"):
+                values = -np.log(values) / np.maximum(months / 12 + extra / 365, 0.1)
+        own = ~faults.is_faulty & (stated == 0)
+        return figures.day[own], figures.tenors().take(own).mapped(str.upper), values[own]
+
+
+def _served(days: Ints, serving: Ints) -> tuple[Ints, Ints]:
+    """Each figure once for every day that it serves, and the place of that day."""
+    order = np.argsort(days, kind="stable")
+    starts, stops = (np.searchsorted(days[order], serving, side) for side in ("left", "right"))
+    day = np.repeat(np.arange(len(serving)), stops - starts)
+    return order[starts[day] + np.arange(len(day)) - np.searchsorted(day, day)], day
+
+
+def _require_apart(parts: Sequence[_Part], serving: Ints) -> None:
+    """Files make one day's curve together only if each has a tenor of its own."""
+    seen: dict[int, list[tuple[_Part, str]]] = {}
+    for part in parts if len(parts) > 1 else ():
+        tenors = part.figures.tenors().stated
+        tenor = tenors[0].upper() if len(tenors) == 1 else ""
+        for day in np.intersect1d(part.figures.day, serving).tolist():
+            for other, theirs in seen.setdefault(day, []):
+                if not (tenor and theirs) or tenor == theirs:
+                    when = date.fromordinal(day) if day else "every day"
+                    what = f"{other.figures.sheet.title} has a curve for {when} too; keep one"
+                    raise part.figures.sheet.error(what)
+            seen[day].append((part, tenor))
+
+
+def _doubts(part: _Part, figures: Figures, odd_rates: Floats) -> Iterator[str]:
+    if len(odd_rates):
+        rate = odd_rates[np.abs(odd_rates).argmax()]
+        what = f"the bare rate {rate:g} is read as {100 * rate:g}%"
+        yield f"{what}; if the rates are percentages, {SAY_PERCENT}"
+    headed = {word for k in figures.columns_used for word in figures.sheet.headings[k].words}
+    if part.kind == "zero" and "zero" not in headed and (other := headed & {"swap", "par"}):
+        yield f'its heading says {min(other)}, but rates = "zero" reads it as zero rates'

@@ -1,0 +1,78 @@
+"""Find what is doubtful in the quotes, and clear all that [market] trusted names."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from engine.model.arrays import Ints
+from store.schema import Doubt
+from sweep.market import doubts
+from sweep.market.doubts import QUOTES, Finding, Series
+from sweep.market.tenors import years_to_ends
+from sweep.reading.market.mentions import Mention
+from sweep.reading.market.quotes.names import Names
+from sweep.reading.market.quotes.reader import Quoted
+
+#: So many figures are looked at together.
+_AT_ONCE = 1_000_000
+
+
+def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> Iterator[Finding]:
+    days, count = quoted.days, len(quoted.tenors)
+    step, years = max(_AT_ONCE // (len(days) * count), 1), years_to_ends(quoted.tenors, days)
+    for start in range(0, len(labels), step):
+        names = labels[start : start + step]
+        spreads = [quoted.spreads(slice(start, start + step), k) for k in range(len(codes))]
+        for currency, code in enumerate(codes):
+            of_names = [Series(QUOTES, currency, code, name) for name in names]
+
+            def series(column: int, of_names: list[Series] = of_names) -> Series:
+                return replace(of_names[column // count], tenor=quoted.tenors[column % count])
+
+            if len(days) > 1:
+                written = quoted.figures[0][:, start : start + step, currency]
+                written = written.reshape(len(days), -1)
+                columns = spreads[currency].reshape(len(days), -1)
+                yield from doubts.leaps(days, columns, doubts.spreads_are_far, series)
+                yield from doubts.standstills(days, written, series)
+                for other in range(1, len(codes)) if currency == 0 else [0]:
+                    beside = spreads[other].reshape(len(days), -1)
+                    yield from doubts.lags(days, written, beside, codes[other], series)
+            if currency and np.isfinite(abroad := spreads[currency]).any():
+                yield from doubts.wild_jumps(days, spreads[0], abroad, years, of_names.__getitem__)
+
+
+def new_tickers(names: Names, chosen: Sequence[int], seen: Ints, days: Ints) -> Iterator[Finding]:
+    """`days` are those that are asked for and have quotes on any name.
+
+    The old ticker is in doubt from the day that the new one begins, and that on its first.
+    """
+    labels = names.labels()
+    for old, new in names.successions(seen, {*chosen}):
+        first, when = names.known[new].first, date.fromordinal(names.known[new].first)
+        if old in chosen and (days >= first).any():
+            series = Series(QUOTES, 0, "", labels[old])
+            yield Finding(
+                Doubt.RENAMED, series, days[days >= first], f"as {labels[new]} from {when}"
+            )
+        if new in chosen and first in days:
+            series = Series(QUOTES, 0, "", labels[new])
+            yield Finding(
+                Doubt.RENAMED, series, days[days == first], f"from {when}, and was {labels[old]}"
+            )
+
+
+def untrusted(findings: Iterable[Finding], trusted: Sequence[Mention]) -> list[Finding]:
+    """Return what is left of the findings. A leap that is trusted leaves no doubt after it."""
+    left = []
+    for finding in findings:
+        is_cleared = np.zeros(len(finding.days), bool)
+        for mention in trusted:
+            is_cleared |= mention.covers(finding.series, finding.days)
+        if finding.kind == Doubt.LEAP and is_cleared[0]:
+            continue
+        if not is_cleared.all():
+            left.append(replace(finding, days=finding.days[~is_cleared]))
+    return left

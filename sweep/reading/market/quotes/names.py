@@ -1,0 +1,281 @@
+"""The names and tiers that the quotes are on, over all their files."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from engine.model.arrays import Bools, Ints
+from sweep.market.credit import Credit
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed, shown, suggestion
+from sweep.reading.market.settings import ALL
+from sweep.reading.tables.description import FIGURE, IGNORE, as_toml
+from sweep.reading.tables.figures import Figures
+from sweep.reading.tables.guessing.describe import Table
+from sweep.reading.tables.guessing.draft import unsettled
+from sweep.reading.tables.guessing.labels import LOOSE_NAMES
+from sweep.reading.tables.headings import run_together
+from sweep.reading.tables.series import SENIOR, SIDES, series_in
+from sweep.reading.tables.sheets import as_list
+
+_TIER_CODES = {
+    "senior non-preferred": "SNRLAC",
+    "junior subordinated": "JRSUBUT2",
+    "preferred": "PREFT1",
+    "subordinated": "SUBLT2",
+    "secured": "SECDOM",
+}
+#: Two tickers that begin with so many equal letters may be one name.
+_SAME_START = 4
+
+
+@dataclass
+class Known:
+    """One name and tier. Either may be ""."""
+
+    name: str
+    tier: str
+    aliases: set[str] = field(default_factory=set)
+    #: By the place of the currency.
+    clauses: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    #: The ordinals of its first and last quote, and whether it has one on a day that counts.
+    first: int = date.max.toordinal()
+    last: int = 0
+    counts: bool = False
+
+    @property
+    def with_tier(self) -> str:
+        return f"{self.name} {_TIER_CODES.get(self.tier, self.tier)}".strip()
+
+    @property
+    def spellings(self) -> set[str]:
+        """All that it may be called, in capitals."""
+        return {text.upper() for text in (self.name, self.with_tier, *self.aliases)}
+
+    @property
+    def credit(self) -> Credit:
+        names = tuple(filter(None, (self.name, *sorted(self.aliases))))
+        if not self.clauses:
+            return Credit(names, tier=self.tier, clauses=dict.fromkeys(SIDES, ()))
+        abroad = set[str]().union(*(own for place, own in self.clauses.items() if place))
+        clauses = (tuple(sorted(own)) for own in (self.clauses[0], abroad))
+        return Credit(names, tier=self.tier, clauses=dict(zip(SIDES, clauses, strict=True)))
+
+
+class Names:
+    """Each is known by its place. Letter case makes no difference."""
+
+    def __init__(self, asked: Any) -> None:
+        """`asked` is [market] names, or None."""
+        self.asked, self.known = asked, list[Known]()
+        self._places: dict[tuple[str, str], int] = {}
+        #: How `select` could choose, if one table has several.
+        self._choice = ""
+        #: What the tables say that may be the one name, or another.
+        self._chosen, self._others = dict[str, None](), set[str]()
+        self._loose = set[str]()
+
+    def _place(self, key: str) -> int:
+        name, _, tier = key.rpartition("\n")
+        place = self._places.setdefault((name.upper(), tier or SENIOR), len(self.known))
+        if place == len(self.known):
+            self.known.append(Known(name, tier))
+        self.known[place].tier = self.known[place].tier or tier
+        return place
+
+    def add(self, table: Table, figures: Figures, currency: Ints, counts: Bools) -> Ints:
+        """The place of each figure's name."""
+        names, tiers = figures.names(), figures.tiers()
+        if self.asked is None:
+            only = names.take(counts).stated
+            names = names.mapped(lambda name: name or only[0]) if len(only) == 1 else names
+        places = names.paired(tiers, lambda name, tier: f"{name}\n{tier}").each(self._place, int)
+        first, last = (np.full(len(self.known), day) for day in (date.max.toordinal(), 0))
+        np.minimum.at(first, places, figures.day.astype(int))
+        np.maximum.at(last, places, figures.day.astype(int))
+        does_count = np.bincount(places[counts], minlength=len(self.known)) > 0
+        for place in np.flatnonzero(last).tolist():
+            own = self.known[place]
+            own.first, own.last = min(own.first, int(first[place])), max(own.last, int(last[place]))
+            own.counts |= bool(does_count[place])
+        for position in figures.description.positions("alias"):
+            aliases = figures.sheet.labels(position).take(figures.row)
+            for place, code in _pairs(places, aliases.codes, len(aliases.texts)):
+                self.known[place].aliases |= {aliases.texts[code]} - {""}
+        if (clauses := figures.clauses()).stated:
+            sides = places[counts] * 64 + currency[counts]
+            for side, code in _pairs(sides, clauses.codes[counts], len(clauses.texts)):
+                self.known[side // 64].clauses[side % 64] |= {clauses.texts[code]} - {""}
+        if self.asked is None and counts.any():
+            self._note_choices(table, figures.take(counts), does_count.sum() > 1)
+        return places
+
+    def _note_choices(self, table: Table, figures: Figures, has_several: bool) -> None:
+        sheet, description = figures.sheet, figures.description
+        if has_several:
+            self._choice = _how_to_select(figures)
+        chosen = [k for k in table.selected if description.columns[k].role == IGNORE]
+        for position in (*description.positions("name", "alias", "series"), *chosen):
+            texts = sheet.labels(position).take(figures.row).stated
+            is_loose = run_together(sheet.headings[position]) in LOOSE_NAMES[1:]
+            if len(texts) == 1 and (position in chosen or is_loose):
+                self._chosen[texts[0]] = None
+                self._loose.update(texts if is_loose else ())
+            if len(texts) == 1 or description.columns[position].role == "series":
+                self._others.update({*table.whole.labels(position).texts} - {*texts})
+        within = [series_in(each, figures.codes).name for each in sheet.headings]
+        if taken := [within[k] for k in figures.columns_used if within[k]]:
+            self._chosen |= dict.fromkeys(taken)
+            self._others.update(within[k] for k in description.positions(FIGURE, IGNORE))
+
+    def require_named(self, title: str) -> None:
+        """Where names are asked for, every quote that counts needs one."""
+        if self.asked is not None and any(own.counts and not own.name for own in self.known):
+            raise RefusalError(
+                f"{title}: it does not say which name each quote is on; say it beside file, as in "
+                'name = "ITALY", or fill in a column Ticker or Name'
+            )
+
+    def are_wanted(self) -> Bools:
+        """For each place, whether it may be one of those that are asked for."""
+        if self.asked in (None, ALL):
+            return np.ones(len(self.known), bool)
+        asked = (name.upper() for name in as_list(self.asked))
+        wanted = {text for name in asked for text in (name, name.rpartition(" ")[0])}
+        return np.array(
+            [not own.name or bool(own.spellings & wanted - {""}) for own in self.known], bool
+        )
+
+    def labels(self) -> list[str]:
+        """Where a name has several tiers, all but the senior one say which they are."""
+        tiers = Counter(own.name.upper() for own in self.known if own.counts)
+        return [
+            own.name if tiers[own.name.upper()] <= 1 or own.tier in ("", SENIOR) else own.with_tier
+            for own in self.known
+        ]
+
+    def choose(self, title: str) -> list[int]:
+        """The places that are asked for, in the cube's order. `title` is that of a table."""
+        labels = self.labels()
+        present = [place for place, own in enumerate(self.known) if own.counts]
+        present.sort(key=lambda place: labels[place].upper())
+        if self.asked is None and len(present) > 1:
+            found = [labels[place] for place in present]
+            what = self._choice or f"it has quotes on {listed(found)}; choose in [market], as in "
+            one = "" if self._choice else f"names = {as_toml(found[0])}"
+            raise RefusalError(f'{title}: {what}{one}, or take them with names = "{ALL}"')
+        if self.asked in (None, ALL):
+            return present
+        chosen = list[int]()
+        for name in as_list(self.asked):
+            found_at = [place for place in present if name.upper() in self.known[place].spellings]
+            if not found_at:
+                is_known = any(name.upper() in own.spellings for own in self.known)
+                cure = "it has none on the days asked for" if is_known else suggestion(name, labels)
+                raise RefusalError(f"names: there are no quotes on {shown(name)}; {cure}")
+            exact = [place for place in found_at if labels[place].upper() == name.upper()]
+            chosen += found_at if isinstance(self.asked, tuple) else exact or found_at[:1]
+        return list(dict.fromkeys(chosen))
+
+    def credit(self, place: int) -> Credit:
+        """For one name, also what else its tables say: a curve's label may be no name at all."""
+        credit = self.known[place].credit
+        if self.asked is not None:
+            return credit
+        sure = tuple(name for name in credit.names if name not in self._loose)
+        choices = tuple(text for text in self._chosen if text.upper() not in map(str.upper, sure))
+        others = frozenset(self._others.difference(credit.names, self._chosen, [""]))
+        return replace(credit, names=sure, choices=choices, others=others)
+
+    def spelt(self, places: Iterable[int]) -> dict[str, list[str]]:
+        """The labels among these that each spelling in the files stands for."""
+        labels = self.labels()
+        spellings = [own.spellings for own in self.known]
+        found: dict[str, list[str]] = {text: [] for own in spellings for text in own}
+        for place in places:
+            for text in spellings[place]:
+                found[text].append(labels[place])
+        return {text: own for text, own in found.items() if text}
+
+    def successions(self, days: Ints, among: Collection[int]) -> Iterator[tuple[int, int]]:
+        """A name whose quotes end, and one that then begins and seems to be the same."""
+        if len(days) < 2:
+            return
+        heirs = defaultdict(list)
+        firsts = np.searchsorted(days, [own.first for own in self.known]).tolist()
+        afters = np.searchsorted(days, [own.last for own in self.known], "right").tolist()
+        for place, own in enumerate(self.known):
+            for clue in _clues(own, firsts[place]):
+                heirs[clue].append(place)
+        for place, own in enumerate(self.known):
+            clues = _clues(own, afters[place])
+            for heir in dict.fromkeys(heir for clue in clues for heir in heirs.get(clue, ())):
+                if self.known[heir].first > own.last and (place in among or heir in among):
+                    yield place, heir
+
+
+def _clues(own: Known, day: int) -> list[tuple[Any, ...]]:
+    """Two share one if they have an alias in common, or look alike and meet on that day."""
+    tier = own.tier or SENIOR
+    return [(tier, day, own.name[:_SAME_START].upper()), *((tier, a.upper()) for a in own.aliases)]
+
+
+def _pairs(one: Ints, other: Ints, count: int) -> Iterator[tuple[int, int]]:
+    """The different ones, where `other` is below `count`."""
+    keys = one.astype(int) * count + other
+    keys = keys[np.append(True, keys[1:] != keys[:-1])] if len(keys) else keys
+    return (divmod(key, count) for key in np.unique(keys).tolist())
+
+
+def _how_to_select(figures: Figures) -> str:
+    sheet, description = figures.sheet, figures.description
+    for position in description.positions("name", "series", "tier", "tenor"):
+        is_tenor = description.columns[position].role == "tenor"
+        texts = sheet.labels(position).take(figures.row).stated
+        if len(texts) > 1 and not (is_tenor and len(figures.tiers().texts) < 2):
+            return unsettled(sheet, position, texts, in_market=True)
+    for part, usual in (("name", ""), ("tier", SENIOR)):
+        columns = {
+            getattr(description.columns[k], part) or usual: k for k in figures.columns_used[::-1]
+        }
+        if len(columns) > 1:
+            headings = listed(map(sheet.label, sorted(columns.values())))
+            cure = f"select = {as_toml({part.title(): min(columns, key=columns.__getitem__)})}"
+            return (
+                f"the columns {headings} differ in their {part}; choose in [market], as in {cure}"
+            )
+    return ""
+
+
+def clause_doubts(figures: Figures, is_domestic: Bools) -> Iterator[str]:
+    """For the quotes of one name and day."""
+    clauses, tenors = figures.clauses().mapped(lambda text: text or "none stated"), figures.tenors()
+    domestic, foreign = (sorted(clauses.take(own).stated) for own in (is_domestic, ~is_domestic))
+    if len(domestic) > 1 and foreign in ([], domestic):
+        by_tenor = (
+            f"{tenors[k].upper()} {clauses[k]}" for k in np.flatnonzero(is_domestic).tolist()
+        )
+        yield (
+            f"the quotes may be under different restructuring clauses ({listed(by_tenor)}), and "
+            "are read as one curve; check that they belong together"
+        )
+
+
+def unlike_clauses(labels: Sequence[str], credits: Sequence[Credit]) -> Iterator[str]:
+    unlike = [
+        (label, *(listed(credit.clauses[side]) or "none stated" for side in SIDES))
+        for label, credit in zip(labels, credits, strict=True)
+        if credit.clauses["foreign"] not in ((), credit.clauses["domestic"])
+    ]
+    if unlike:
+        (_, domestic, foreign), names = unlike[0], listed(filter(None, (u[0] for u in unlike)), 5)
+        whose = f"for {names}, " if names else ""
+        yield (
+            f"{whose}the domestic quotes are under another restructuring clause than the foreign "
+            f"ones, such as {domestic} and {foreign}; the gap that this makes would be read as "
+            "devaluation"
+        )

@@ -1,0 +1,368 @@
+"""Find the table in a source, whatever stands above it. Every kind of table is opened here."""
+
+import contextlib
+import functools
+import gc
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import BadInputError
+from sweep.messages.problems import RefusalError
+from sweep.messages.words import listed, shown
+from sweep.reading.tables.files import grids
+from sweep.reading.tables.files.grids import MOST_COLUMNS, MOST_ROWS, SPACES, Grid, Row, SheetLine
+from sweep.reading.tables.files.workbooks import Display
+from sweep.reading.tables.headings import Heading, heading, tidy
+from sweep.reading.tables.sheets import Sheet, Source, as_list, cell
+from sweep.reading.tables.spellings import is_date, is_gap, is_number
+from sweep.reading.values import whole
+
+#: A header is looked for in so many lines, and only if they have none, in the larger number.
+_HEADER_WITHIN = (100, 2000)
+#: So many lines may stand between a table's first heading and its first figure.
+_TALLEST = 12
+#: Of the cells above the header, about so many are kept.
+_MOST_ABOVE = 50
+#: The column that holds each row's sheet, where several sheets make one table.
+SHEET_NAME = "Sheet name"
+
+
+@dataclass(frozen=True)
+class TableKind:
+    #: How much a row looks like the header of such a table. 0 if it cannot be.
+    score: Callable[[Sequence[Heading]], int]
+    #: A header to show to a user whose table has none.
+    example: str
+    #: For tables of the market: whether headings leave their tenors or their pairs unsaid. Those
+    #: may then be in a line above them, or in the name of their sheet.
+    leaves_open: Callable[[Sequence[Heading]], bool] | None = None
+
+
+@dataclass(frozen=True)
+class _Header:
+    grid: Grid
+    score: int
+    lines: tuple[int, ...]
+    headings: list[Heading]
+
+    @classmethod
+    def of(cls, grid: Grid, score: int, rows: Sequence[Row]) -> "_Header":
+        texts = functools.reduce(_joined, (cells for _, cells in rows))
+        return cls(grid, score, tuple(line for line, _ in rows), list(map(heading, texts)))
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """Two rows as one header. A label of the upper spans the blanks on its right."""
+    joined, spanning = [], ""
+    for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
+        spanning = above.strip() or spanning
+        joined.append(f"{spanning} {below}".strip() if below else above)
+    return joined
+
+
+def _repeats_itself(cells: Sequence[str]) -> bool:
+    labels = list(filter(None, map(tidy, cells)))
+    return len(set(labels)) < len(labels) and not any(map(is_number, labels))
+
+
+def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Header:
+    """A row, or two of which the lower repeats itself under the labels of the upper."""
+    best, above = _Header(grid, 0, (), []), (0, list[str]())
+    numeric = [[is_number(text.strip()) for text in cells[:MOST_COLUMNS]] for _, cells in rows]
+    for k, row in enumerate(rows):
+        if k > 1 and any(numeric[k]) and numeric[k] == numeric[k - 1] == numeric[k - 2]:
+            above = row  # one more row of figures
+            continue
+        is_under_labels = sum(map(bool, above[1])) > 1 and _repeats_itself(row[1])
+        for own in ([above, row], [row]) if is_under_labels else ([row],):
+            header = _Header.of(grid, 0, own)
+            if (score := kind.score(header.headings[:MOST_COLUMNS])) > best.score:
+                best = replace(header, score=score)
+        above = row
+    return best
+
+
+def _dated_figures(cells: Sequence[str]) -> list[int]:
+    """The positions of the figures, if the row is a day and figures or gaps, and nothing else."""
+    filled = [(k, text) for k, text in enumerate(map(tidy, cells)) if text]
+    figures = []
+    for k, text in filled[1:]:
+        if is_number(text) or is_gap(text):
+            figures.append(k)
+        elif not (any(map(str.isdigit, text)) and is_date(text)):
+            return []
+    return figures if filled and is_date(filled[0][1]) else []
+
+
+def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) -> _Header:
+    """Downloads stack several lines over their days. The one that tells the series apart counts."""
+    leaves_open = kind.leaves_open
+    first = next((k for k, row in enumerate(rows) if _dated_figures(row[1])), None)
+    if leaves_open is None or first is None:
+        return header
+    figures, stack = _dated_figures(rows[first][1]), rows[max(first - _TALLEST, 0) : first]
+    lower = [row for row in stack if row[0] in header.lines[-1:]]
+    if header.score and not lower:
+        return header
+
+    def telling(own: _Header) -> tuple[bool, int]:
+        headings = [own.headings[k] for k in figures if k < len(own.headings)]
+        return not leaves_open(own.headings), len({each.text for each in headings})
+
+    def covers(row: Row) -> bool:
+        texts = [cell(row, k) for k in figures]
+        # A terminal puts each series over its own column of dates, to the left of its figures.
+        labels = sum(bool(cell(row, k) or cell(row, k - 1)) for k in figures)
+        spans = bool(lower) and _repeats_itself(lower[0][1]) and labels > 1
+        return (spans or all(texts)) and not any(is_number(t) or is_date(t) for t in texts)
+
+    above = [row for row in stack if covers(row) and (not lower or row[0] < lower[0][0])]
+    candidates = [_Header.of(header.grid, max(header.score, 1), [row, *lower]) for row in above]
+    return max(
+        [*([header] if header.score else []), *reversed(candidates)] or [header], key=telling
+    )
+
+
+def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
+    rows = list(itertools.islice(grid.rows(), within))
+    return _with_series_above(_best_understood(grid, kind, rows), kind, rows)
+
+
+def _trust(header: _Header) -> float:
+    """Return how likely it is that a text is cut into cells as this header is.
+
+    Cut at spaces, the words of a title can pass for a header. Those of a true one are as many as
+    the cells below them.
+    """
+    if header.grid.delimiter not in SPACES:
+        return header.score if len(header.headings) > 1 else 1e-4
+    last, width = max(header.lines, default=0), len(header.headings)
+    below = (cells for line, cells in header.grid.rows() if line > last and len(cells) > 1)
+    fits = any(len(cells) == width for cells in itertools.islice(below, _TALLEST))
+    has_another_delimiter = any(re.search(r"\S[,;|]\S", each.text) for each in header.headings)
+    if not fits and has_another_delimiter:
+        return 0
+    return header.score / (200 if fits else 2000)
+
+
+def _stated_lines(given: Any) -> list[int]:
+    try:
+        lines = sorted({whole(line, 0, _HEADER_WITHIN[-1]) for line in as_list(given)} - {0})
+    except RefusalError as refusal:
+        raise RefusalError(f"header: {refusal}; it counts lines, and 0 means none") from None
+    return lines
+
+
+def _stated(grid: Grid, lines: Sequence[int]) -> _Header:
+    """Its score is its width. With no lines, every heading is blank."""
+    rows = list(itertools.islice(grid.rows(), max(lines, default=_HEADER_WITHIN[0])))
+    if not lines:
+        filled = (cells for _, cells in rows if any(cells) and not cells[0].startswith("# "))
+        width = len(next(filled, ()))
+        return _Header(grid, width, (), [heading("")] * width)
+    own = [row for row in rows if row[0] in lines]
+    header = _Header.of(grid, 0, own) if len(own) == len(lines) else _Header(grid, 0, (), [])
+    return replace(
+        header, score=len(header.headings) if any(h.text for h in header.headings) else 0
+    )
+
+
+def _headers(source: Source, kind: TableKind) -> list[_Header]:
+    """That of a text, or that of each sheet which has one."""
+    if isinstance(source.table, Path):
+        candidates = grids.of_file(source.table, source.options.get("sheet"))
+    else:
+        candidates = grids.of_value(source.table)
+    finders: list[Callable[[Grid], _Header]]
+    if "header" in source.options:
+        finders = [partial(_stated, lines=_stated_lines(source.options["header"]))]
+    else:
+        finders = [partial(_likeliest, kind=kind, within=within) for within in _HEADER_WITHIN]
+    for find in finders:
+        found = [header for grid in candidates if (header := find(grid)).score]
+        if found and found[0].grid.sheet:
+            return found
+        if found and _trust(best := max(found, key=_trust)):
+            return [best]
+    if "header" in source.options:
+        what = f"header = {source.options['header']}, but that line is empty"
+        raise BadInputError(f"{source.name}: {what}; correct it, or remove that key")
+    rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN[0]) if candidates else ()
+    line, cells = next((row for row in rows if any(row[1])), (1, []))
+    needs = f"the table needs one such as {kind.example}"
+    cure = f"{needs}, or its line beside file, as in header = {line}"
+    if kind.leaves_open and any(map(_has_a_row_of_days, candidates)):
+        cure = 'if it has a column for each day, say so beside file, as in headings = "days"'
+    elif any(_begins_with_figures(grid) for grid in candidates):
+        cure = (
+            f"{needs}; or if it has none, say so beside file, as in header = 0, and give each "
+            'column its role in columns, where "#1" is the first'
+        )
+    raise BadInputError(
+        f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; {cure}"
+    )
+
+
+def _has_a_row_of_days(grid: Grid) -> bool:
+    """Return whether some early row has dates after its labels, and no figure."""
+    for _, cells in itertools.islice(grid.rows(), _TALLEST):
+        texts = [text for text in map(tidy, cells) if text]
+        days = list(itertools.dropwhile(lambda text: not is_date(text), texts))
+        if len(days) > 1 and all(map(is_date, days)):
+            return True
+    return False
+
+
+def _begins_with_figures(grid: Grid) -> bool:
+    rows = (cells for _, cells in itertools.islice(grid.rows(), _HEADER_WITHIN[0]))
+    first = next((cells for cells in rows if any(cells) and not cells[0].startswith("#")), [])
+    return len(first) > 1 and is_number(tidy(first[-1]))
+
+
+def _below(header: _Header, name: str) -> Sheet:
+    grid, headings = header.grid, list(header.headings)
+    while header.lines and not headings[-1].text:
+        headings.pop()
+    rows, above = list[Row](), list[str]()
+    left_out: dict[str, list[int]] = defaultdict(list)
+    repeated, width, last = list[str](), len(headings), max(header.lines, default=0)
+    for row in grid.rows():
+        line, cells = row
+        if line > last and cells and cells[0][:1].isalnum() and cells != repeated:
+            rows.append(row)  # as nearly all are
+        elif line in header.lines:
+            repeated = cells
+        elif not any(map(str.strip, cells)):
+            continue
+        elif line < last:
+            left_out["above the header"].append(line)
+            above += cells if len(above) < _MOST_ABOVE else ()
+        elif cells[0].startswith("# "):
+            left_out["a comment"].append(line)
+        elif cells == repeated:
+            left_out["the header again"].append(line)
+        elif len(cells) > width and not any(cells[: width + 1]):
+            left_out["beside the table"].append(line)
+        else:
+            rows.append(row)
+        if len(rows) > MOST_ROWS:
+            break
+    if len(rows) > MOST_ROWS or width > MOST_COLUMNS:
+        limit = f"{MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns"
+        raise BadInputError(f"{name}: it is past the limit of {limit}")
+    for k, row in enumerate(rows[:_TALLEST]):
+        if (k == 0 or "unit" in cell(row, 0).lower()) and (units := _units_in(row, width)):
+            headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
+            left_out["the units of the columns"].append(rows.pop(k)[0])
+            break
+    return Sheet(
+        name=name,
+        header=header.lines,
+        headings=headings,
+        rows=rows,
+        delimiter=grid.delimiter,
+        width=len(header.headings),
+        tab=grid.sheet or "",
+        above=" ".join(above),
+        display=grid.display(),
+        left_out=tuple(left_out.items()),
+    )
+
+
+def _units_in(row: Row, width: int) -> list[str]:
+    """Empty, unless the row has units, or a dash for none, and no data."""
+    cells = [heading(cell(row, position)) for position in range(width)]
+    has_data = any(each.tenor or is_number(each.text) or is_date(each.text) for each in cells)
+    units = [each.unit for each in cells]
+    is_all_dashes = width > 1 and all(set(each.text) <= {"-"} for each in cells)
+    return units if (any(units) or is_all_dashes) and not has_data else []
+
+
+def _stacked(sheets: Sequence[Sheet], name: str) -> Sheet:
+    """A sheet a tenor, as terminals export histories. Their names become a first column."""
+    headings = {_identity(h): h for sheet in sheets for h in sheet.headings if h.text}
+    rows: list[Row] = []
+    left_out: list[tuple[str, Sequence[int]]] = []
+    hidden_lines, hidden_columns = set[int](), set[int]()
+    for index, sheet in enumerate(sheets):
+        placed = partial(SheetLine, index, sheet.tab)
+        positions = {_identity(each): k for k, each in enumerate(sheet.headings)}
+        order = [positions.get(identity) for identity in headings]
+        for row in sheet.rows:
+            cells = ["" if k is None else cell(row, k) for k in order]
+            rows.append((placed(row[0]), [sheet.tab, *cells, "", *_unheaded(sheet, row)]))
+        left_out += ((reason, list(map(placed, lines))) for reason, lines in sheet.left_out)
+        hidden_lines.update(map(placed, sheet.display.hidden_lines))
+        hidden_columns.update(
+            n for n, k in enumerate(order, 1) if k in sheet.display.hidden_columns
+        )
+    return replace(
+        sheets[0],
+        name=name,
+        headings=[heading(SHEET_NAME), *headings.values()],
+        rows=rows,
+        display=Display(
+            sheets[0].display.epoch, frozenset(hidden_lines), frozenset(hidden_columns)
+        ),
+        left_out=tuple(left_out),
+    )
+
+
+def _identity(each: Heading) -> tuple[str, str]:
+    """Columns of two sheets are one if they agree in this."""
+    return each.key, each.unit
+
+
+def _unheaded(sheet: Sheet, row: Row) -> list[str]:
+    headed = {k for k, each in enumerate(sheet.headings) if each.text}
+    return [text for k, text in enumerate(row[1]) if k not in headed and text.strip()]
+
+
+def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
+    identities = [_identity(each) for each in header.headings if each.text]
+    has_one_table = len(set(identities)) == len(identities)
+    is_named_by_tenor = bool(heading(header.grid.sheet or "").tenor)
+    lacks_tenors = kind.leaves_open is not None and kind.leaves_open(header.headings)
+    return is_named_by_tenor and has_one_table and lacks_tenors
+
+
+@contextlib.contextmanager
+def without_collecting() -> Iterator[None]:
+    """Rows are many lists and no cycles. As they pile up, Python would search its heap often."""
+    if not gc.isenabled():  # by the user, or by another thread that will turn it on again
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+@without_collecting()
+def read_sheet(source: Source, kind: TableKind) -> Sheet:
+    headers = _headers(source, kind)
+    tabs = [header.grid.sheet for header in headers if header.grid.sheet]
+    if len(headers) == 1:
+        sheet = _below(headers[0], source.name + "".join(f" [{tab}]" for tab in tabs))
+    elif all(_is_a_sheet_a_tenor(header, kind) for header in headers):
+        sheet = _stacked([_below(header, source.name) for header in headers], source.name)
+    else:
+        raise BadInputError(
+            f"{source.name}: it has tables on the sheets {listed(tabs)}; choose one, as in "
+            f'{{ file = "{source.table.name}", sheet = "{tabs[0]}" }}'
+        )
+    if not sheet.rows:
+        raise sheet.error("there are no rows below the header; add some", sheet.line)
+    decimal, day_first = source.options.get("decimal", ""), source.options.get("day_first")
+    if decimal not in ("", ".", ","):
+        raise RefusalError(f'decimal: {shown(decimal)} is no decimal mark; write "." or ","')
+    if not isinstance(day_first, bool | None):
+        raise RefusalError(f"day_first: {shown(day_first)} is neither true nor false; write one")
+    return replace(sheet, decimal=decimal, day_first=day_first)

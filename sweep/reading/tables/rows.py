@@ -1,0 +1,101 @@
+"""Which rows of a described table hold figures, and the day of each."""
+
+import re
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+
+from engine.model.arrays import Bools, Ints
+from sweep.messages.problems import RefusalError
+from sweep.reading.tables.description import FIGURE, Description
+from sweep.reading.tables.files.grids import Row
+from sweep.reading.tables.headers import SHEET_NAME
+from sweep.reading.tables.headings import TIME_UNITS, heading
+from sweep.reading.tables.labels import Labels
+from sweep.reading.tables.sheets import TOTAL, Sheet, cell
+from sweep.reading.tables.spellings import is_date, is_gap, is_number
+
+_MISTYPED = re.compile(r"=|#[A-Z]|\d\S*$")
+REMARK = "a remark, or no figure"
+
+
+def tenor_column(sheet: Sheet, description: Description) -> int | None:
+    """The one in which rows state their own tenors, if the headings of the figures do not."""
+    if all(description.columns[k].tenor for k in description.positions(FIGURE)):
+        return None
+    found = description.positions("tenor") or description.positions("series")
+    return next((k for k in found if sheet.headings[k].text != SHEET_NAME), None)
+
+
+def are_totals(sheet: Sheet, description: Description) -> Bools:
+    when, figures = tenor_column(sheet, description), description.positions(FIGURE)
+    others = sorted({*range(len(sheet.headings) + 1)} - {*figures})
+    tenors = Labels.constant("", len(sheet.rows)) if when is None else sheet.labels(when)
+    found = tenors.where(lambda text: any(map(TOTAL.fullmatch, heading(text).words)))
+    for dated in description.positions("date")[:1]:
+        found |= sheet.labels(dated).where(TOTAL.fullmatch) & ~tenors.where(bool)
+    # A name may be spelt like a total, but then its row says more than that.
+    is_called_so = sheet.labels(others[0]).where(TOTAL.fullmatch) | tenors.where(TOTAL.fullmatch)
+    for k in np.flatnonzero(is_called_so).tolist():
+        found[k] |= sum(bool(cell(sheet.rows[k], position)) for position in others) == 1
+    return found
+
+
+def are_data(sheet: Sheet, description: Description, has_number: Bools) -> Bools:
+    """False for a footer or a line of text. A row with a mistyped figure is data, and a fault."""
+    when, figures = tenor_column(sheet, description), description.positions(FIGURE)
+    found = has_number.copy()
+    for k in np.flatnonzero(~has_number).tolist():
+        found[k] = _was_meant_as_data(sheet.rows[k], figures, when)
+    if when is None:
+        found &= ~sheet.labels(0).where(_heads_tenors)
+    else:
+        found &= ~sheet.labels(when).where(lambda text: text[:1] == "#" and heading(text).tenor)
+    for dated in description.positions("date")[:1]:
+        found[: _lines_of_header(sheet.rows, dated)] = False
+    return found
+
+
+def _heads_tenors(corner: str) -> bool:
+    """As years: does, under a row of months."""
+    return corner[:1].isalpha() and heading(corner).unit in TIME_UNITS and not heading(corner).words
+
+
+def _was_meant_as_data(row: Row, figures: Sequence[int], when: int | None) -> bool:
+    texts = (text for k in figures if not is_gap(text := cell(row, k)))
+    is_mistyped = any(map(_MISTYPED.match, texts))
+    if when is None:
+        return is_mistyped
+    tenor = heading(cell(row, when))
+    is_tenor = bool(tenor.tenor) and (len(tenor.words) < 2 or is_mistyped)
+    return is_tenor or is_number(tenor.text) or is_date(tenor.text)
+
+
+def _lines_of_header(rows: Sequence[Row], dated: int) -> int:
+    """How many rows go on with the header, as Multiplier:,1,1 does, before the first day."""
+    for k, row in enumerate(rows):
+        text = cell(row, dated)
+        has_a_figure = any(is_number(each) and each != "1" for each in row[1])
+        if not text or any(map(str.isdigit, text)) or has_a_figure:
+            return k
+    return 0
+
+
+def days_of(sheet: Sheet, position: int, rows: Ints, hint: date | None) -> Ints:
+    """The ordinal of each of some rows, or 0 for a blank. `hint` settles a lone 03/04/2012."""
+    cells = sheet.labels(position).take(rows).filled_down().compact
+    dates = sheet.dates(cells.texts, hint.year - 30 if hint else 1990)
+
+    def ordinal(text: str) -> int:
+        if not text:
+            return 0
+        is_lone = len(cells.texts) - ("" in cells.texts) == 1 and sheet.day_first is None
+        try:
+            is_settled = hint and is_lone and dates.could_be(text, hint)
+            return (hint if hint and is_settled else dates.read(text)).toordinal()
+        except RefusalError as refusal:
+            first = rows[int((cells.codes == cells.texts.index(text)).argmax())]
+            raise sheet.error(str(refusal), sheet.rows[first][0]) from None
+
+    return cells.each(ordinal, np.int32)
