@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
 import sweep
-from sweep.market import conventions
+from engine.model.calendar import Calendar
 from tests.support import DOCUMENT, SLOW, Sweep, write
 
 settings.register_profile(
@@ -49,8 +49,7 @@ def cli(tmp_path):
 @pytest.fixture
 def scaled_on_isda_dates(monkeypatch):
     """End the scaled hazard's pieces where ISDA's end, so that with no dynamics the two agree."""
-    monkeypatch.setattr(conventions, "pillar", lambda end, holidays: end)
-    monkeypatch.setattr(conventions, "schedule", conventions.schedule.__wrapped__)  # no cache
+    monkeypatch.setattr(Calendar, "piece_end", lambda calendar, end: end)
 
 
 @pytest.fixture(scope="session")

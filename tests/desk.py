@@ -138,7 +138,7 @@ def market_sample(count, seed):
 
 def priced_market(document, tolerance):
     scenario = load(document, {"tolerance": tolerance})
-    return scenario.recipe.price(scenario.cells)
+    return scenario.price()
 
 
 def judge_markets(documents):

@@ -31,7 +31,7 @@ def market(folder, today, quotes, domestic=None, foreign=None, foreign_quotes=No
 
 def priced(document, **overrides):
     scenario = load(document, overrides)
-    prices = scenario.recipe.price(scenario.cells)
+    prices = scenario.price()
     assert prices.faults == []
     return prices.values
 

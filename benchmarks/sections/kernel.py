@@ -36,8 +36,8 @@ def _useful_flops(batch: layout.Batch) -> float:
 
 def throughput(report: Report) -> None:
     scenario = load(SCENARIOS / "coupled.toml")
-    cells, march = scenario.cells.within((slice(None), slice(0, 20, 4), slice(0, 20, 4))), rk4.march
-    scenario.recipe.price(cells.within((slice(0, 1),) * 3))
+    box, march = (slice(None), slice(0, 20, 4), slice(0, 20, 4)), rk4.march
+    scenario.price((slice(0, 1),) * 3)
     flops, seconds, batches = [], [], []
 
     def counted(batch: layout.Batch, *more: Any) -> None:
@@ -46,7 +46,7 @@ def throughput(report: Report) -> None:
         seconds.append(timed(lambda: march(batch, *more)))
 
     with mock.patch.object(rk4, "march", counted):
-        scenario.recipe.price(cells)
+        scenario.price(box)
     chains = njit(_multiply_add)
     count = 20_000_000
     peak = 2 * 8 * LANES * count / min(timed(lambda: chains(count, 0.5)) for _ in range(4)) / 1e9

@@ -17,9 +17,10 @@ from engine.full import space
 from engine.model.arrays import BP, Floats
 from engine.model.cells import Cells
 from engine.model.contract import coupon_count
+from engine.model.faults import Fault
 from engine.model.market import Market
 from engine.model.method import Method
-from engine.model.prices import Fault, Legs, Prices, assemble
+from engine.model.prices import Legs, Prices, assemble
 from engine.model.recipe import Leaf, Recipe, Table, faults_of
 from engine.rbf import blocks, sizing
 from engine.rbf.blocks import Blocks

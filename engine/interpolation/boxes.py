@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from engine.interpolation import chebyshev
 from engine.model.arrays import Floats, Ints
+from engine.model.boxes import dimensions_of
 from engine.model.cells import Cells
 from engine.model.parameters import declared
+from engine.model.work import CellBox
 
 #: How many nodes each parameter has.
 Counts = Mapping[str, int]
@@ -23,37 +25,42 @@ def first_count(name: str) -> int:
     return 2 if name in _LINEAR else FIRST_COUNT
 
 
-def spanned(cells: Cells, name: str) -> list[int]:
-    return [d for d, length in enumerate(cells[name].shape) if length > 1]
+def smooth_along(box: CellBox, dimensions: Collection[int]) -> dict[int, list[str]]:
+    """Return the dimensions along which only smooth parameters vary, each with its parameters.
 
-
-def smooth_along(cells: Cells, dimensions: Collection[int]) -> dict[int, list[str]]:
-    """The dimensions along which only smooth parameters vary, and along no other, with those."""
-    along = {d: [name for name in cells.values if d in spanned(cells, name)] for d in dimensions}
+    A parameter that also varies along another dimension is not smooth.
+    """
+    cells = box.cells
+    has_other_inputs = dimensions_of(*replace(box, cells=Cells({})).arrays())
 
     def is_smooth(name: str) -> bool:
-        return bool(declared(name)) and name not in _ROUGH and len(spanned(cells, name)) == 1
+        return bool(declared(name)) and name not in _ROUGH and len(dimensions_of(cells[name])) == 1
 
-    found = {}
-    for d, names in along.items():
-        moving = [n for n in names if not declared(n) or np.ptp(cells[n], axis=d).any()]
+    smooth = {}
+    for d in (d for d in dimensions if d not in has_other_inputs):
+        along = (name for name in cells.values if cells[name].shape[d] > 1)
+        moving = [name for name in along if not declared(name) or np.ptp(cells[name], axis=d).any()]
         if moving and all(map(is_smooth, moving)):
-            found[d] = moving
-    return found
+            smooth[d] = moving
+    return smooth
 
 
 @dataclass(frozen=True)
 class Box:
-    cells: Cells
+    whole: CellBox
     #: The dimensions that are interpolated, with their parameters. The others are kept.
     smooth: Mapping[int, Sequence[str]]
 
     @classmethod
-    def of(cls, cells: Cells, dimensions: Collection[int]) -> "Box":
+    def of(cls, whole: CellBox, dimensions: Collection[int]) -> "Box":
         """A dimension with hardly more cells than it would have nodes is kept as it is."""
-        smooth = smooth_along(cells, dimensions)
+        smooth = smooth_along(whole, dimensions)
         nodes = {d: math.prod(map(first_count, names)) for d, names in smooth.items()}
-        return cls(cells, {d: smooth[d] for d in smooth if cells.shape[d] > nodes[d] + 2})
+        return cls(whole, {d: smooth[d] for d in smooth if whole.shape[d] > nodes[d] + 2})
+
+    @property
+    def cells(self) -> Cells:
+        return self.whole.cells
 
     @cached_property
     def names(self) -> list[str]:
@@ -61,7 +68,7 @@ class Box:
 
     @cached_property
     def kept(self) -> list[int]:
-        return [d for d in range(len(self.cells.shape)) if d not in self.smooth]
+        return [d for d in range(len(self.whole.shape)) if d not in self.smooth]
 
     def _values(self, name: str, places: Floats) -> Floats:
         low, high = self.cells[name].min(), self.cells[name].max()
@@ -71,14 +78,15 @@ class Box:
         values = self.cells[name].ravel()
         return np.asarray(2 * (values - values.min()) / np.ptp(values) - 1)
 
-    def _with(self, moved: Mapping[str, Floats], leading: int) -> Cells:
+    def _with(self, moved: Mapping[str, Floats], leading: int) -> CellBox:
         """Cells [new dimensions, ..., kept ones], with the `moved` parameters along the new."""
-        first = tuple(0 if d in self.smooth else slice(None) for d in range(len(self.cells.shape)))
-        values = {k: v[(*[None] * leading, *first, ...)] for k, v in self.cells.values.items()}
+        first = tuple(0 if d in self.smooth else slice(None) for d in range(len(self.whole.shape)))
+        box = self.whole.rearranged(lambda array: array[(*[None] * leading, *first, ...)])
         ones = [1] * len(self.kept)
-        return Cells(values | {k: v.reshape(*v.shape, *ones) for k, v in moved.items()})
+        parameters = {name: values.reshape(*values.shape, *ones) for name, values in moved.items()}
+        return replace(box, cells=Cells({**box.cells.values, **parameters}))
 
-    def nodes(self, counts: Counts) -> Cells:
+    def nodes(self, counts: Counts) -> CellBox:
         """A tensor grid, with a dimension for each parameter."""
         lines = (self._values(name, chebyshev.points(counts[name])) for name in self.names)
         return self._with(dict(zip(self.names, np.ix_(*lines), strict=True)), len(self.names))
@@ -94,13 +102,13 @@ class Box:
                     rows.append([*row[:k], place, *row[k + 1 :]])
         return list(np.unique(rows, axis=0).T)
 
-    def checks(self, counts: Counts) -> Cells:
+    def checks(self, counts: Counts) -> CellBox:
         places = zip(self.names, self.check_places(counts), strict=True)
         return self._with({name: self._values(name, own) for name, own in places}, 1)
 
     def interpolated(self, at_nodes: Floats) -> Floats:
         """From values [nodes, ..., kept dimensions, variable] to those of the box's cells."""
-        values, dimensions = at_nodes, len(self.cells.shape)
+        values, dimensions = at_nodes, len(self.whole.shape)
         for names in self.smooth.values():
             values = np.moveaxis(chebyshev.at(values, list(map(self._places, names))), 0, -1)
         now = [*self.kept, dimensions, *self.smooth]
@@ -112,7 +120,7 @@ class Box:
 
     def halves(self, name: str) -> tuple[int, list[Ints]]:
         """The dimension of a parameter, and the places along it of its lower and higher values."""
-        (dimension,), values = spanned(self.cells, name), self.cells[name].ravel()
+        (dimension,), values = dimensions_of(self.cells[name]), self.cells[name].ravel()
         is_low = values <= (values.min() + values.max()) / 2
         is_low = is_low if not is_low.all() else values < values.max()
         return dimension, [np.flatnonzero(is_low), np.flatnonzero(~is_low)]

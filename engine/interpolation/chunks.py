@@ -5,7 +5,7 @@ the cells are solved. Nothing here depends on anything but the chunk's own cells
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,11 +13,11 @@ import numpy as np
 from engine.interpolation import accuracy, chebyshev
 from engine.interpolation.boxes import Box, Counts, first_count
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.cells import Cells
 from engine.model.changes import Effects
+from engine.model.faults import Fault, Kind
 from engine.model.parameters import CORRELATIONS
-from engine.model.prices import NOT_SEMI_DEFINITE, Fault, Kind
-from engine.model.recipe import Leaf, Recipe, Table
+from engine.model.prices import NOT_SEMI_DEFINITE, Prices
+from engine.model.work import CellBox, PriceBox
 
 #: Nodes are solved to this share of the tolerance.
 TIGHTER = 0.3
@@ -32,35 +32,47 @@ _MOST_ROWS = 5000
 
 
 @dataclass(frozen=True)
+class Part:
+    """A part of the work that is interpolated: one leaf, or the whole of a job."""
+
+    #: The parameters that it reads, or None if it has a row for every cell.
+    reads: frozenset[str] | None
+    row_seconds: float
+    is_solve: bool = True
+
+    def shape(self, box: CellBox) -> tuple[int, ...]:
+        if self.reads is None:
+            return box.shape
+        shapes = {box.cells[name].shape for name in self.reads}
+        return np.broadcast_shapes((1,) * len(box.shape), *shapes)
+
+    def rows(self, box: CellBox) -> int:
+        return math.prod(self.shape(box))
+
+
+@dataclass(frozen=True)
 class Interpolator:
-    plain: Recipe
-    tight: Recipe
+    #: The pricing at the tolerance, and that of nodes and checks.
+    plain: PriceBox
+    tight: PriceBox
     #: The dimensions that may be interpolated along.
     dimensions: tuple[int, ...]
     variables: tuple[str, ...]
     effects: Effects
     tolerance: float
-    #: The seconds of one row of each leaf of `plain`.
-    row_seconds: Mapping[Leaf, float]
+    parts: tuple[Part, ...]
 
-    def rows(self, cells: Cells) -> dict[Leaf, int]:
-        """How many of each leaf these cells need."""
-        shapes = {name: each.shape for name, each in cells.values.items() if each.size > 1}
-        return {
-            leaf: math.prod(np.broadcast_shapes(*{shapes[n] for n in leaf.reads & shapes.keys()}))
-            for leaf in self.row_seconds
-        }
+    def seconds(self, *boxes: CellBox) -> float:
+        """Return about how long it takes to solve all cells of these boxes."""
+        return sum(part.rows(box) * part.row_seconds for box in boxes for part in self.parts)
 
-    def seconds(self, *boxes: Cells) -> float:
-        rows = (item for cells in boxes for item in self.rows(cells).items())
-        return sum(count * self.row_seconds[leaf] for leaf, count in rows)
-
-    def table(self, cells: Cells) -> Table:
-        chunk = _Chunk(self, np.full((*cells.shape, len(self.variables)), np.nan))
-        chunk.credit = _MOST_WASTE * self.seconds(cells)
+    def price(self, box: CellBox) -> Prices:
+        chunk = _Chunk(self, np.full((*box.shape, len(self.variables)), np.nan))
+        chunk.credit = _MOST_WASTE * self.seconds(box)
         with np.errstate(all="ignore"):
-            chunk.fill(cells, [np.arange(length) for length in cells.shape], {})
-        return Table(chunk.values, [Fault(*key, where) for key, where in chunk.faults.items()])
+            chunk.fill(box, [np.arange(length) for length in box.shape], {})
+        values = {name: chunk.values[..., k] for k, name in enumerate(self.variables)}
+        return Prices(values, [Fault(*key, where) for key, where in chunk.faults.items()])
 
 
 @dataclass(frozen=True)
@@ -91,46 +103,50 @@ class _Chunk:
         where[np.ix_(*index)] |= fault.where
 
     def _split(
-        self, cells: Cells, index: Sequence[Ints], dimension: int, halves: Sequence[Ints]
-    ) -> list[tuple[Cells, list[Ints]]]:
+        self, whole: CellBox, index: Sequence[Ints], dimension: int, halves: Sequence[Ints]
+    ) -> list[tuple[CellBox, list[Ints]]]:
         return [
             (
-                cells.along(dimension, own),
+                whole.along(dimension, own),
                 [*index[:dimension], index[dimension][own], *index[dimension + 1 :]],
             )
             for own in halves
         ]
 
-    def _solve(self, cells: Cells, index: Sequence[Ints]) -> None:
-        leaf, rows = max(self.of.rows(cells).items(), key=lambda pair: pair[1])
-        if rows > _MOST_ROWS:
-            lengths = cells.only(leaf.reads).shape
+    def _solve(self, whole: CellBox, index: Sequence[Ints]) -> None:
+        lengths = max((part.shape(whole) for part in self.of.parts), key=math.prod)
+        if math.prod(lengths) > _MOST_ROWS:
             halves = np.array_split(np.arange(max(lengths)), 2)
-            for half in self._split(cells, index, int(np.argmax(lengths)), halves):
+            for half in self._split(whole, index, int(np.argmax(lengths)), halves):
                 self._solve(*half)
             return
-        prices = self.of.plain.price(cells)
+        prices = self.of.plain(whole)
         self.values[np.ix_(*index)] = np.stack(
             [prices.values[v] for v in self.of.variables], axis=-1
         )
         for fault in prices.faults:
             self._mark(index, fault)
 
-    def fill(self, cells: Cells, index: Sequence[Ints], counts: Counts) -> None:
+    def fill(self, whole: CellBox, index: Sequence[Ints], counts: Counts) -> None:
         """`index` has the places of these cells in the chunk."""
-        box = Box.of(cells, self.of.dimensions)
+        box = Box.of(whole, self.of.dimensions)
         counts = {name: counts.get(name, first_count(name)) for name in box.names}
-        if not box.names or math.prod(counts.values()) > MOST_NODES or not cells.valid().any():
-            return self._solve(cells, index)
+        if (
+            not box.names
+            or math.prod(counts.values()) > MOST_NODES
+            or not whole.cells.valid().any()
+        ):
+            return self._solve(whole, index)
         nodes, checks = box.nodes(counts), box.checks(counts)
-        cost, plain = self.of.seconds(nodes, checks), self.of.seconds(cells)
+        cost, plain = self.of.seconds(nodes, checks), self.of.seconds(whole)
         if cost > min(self.credit, plain / 2):
-            return self._solve(cells, index)
+            return self._solve(whole, index)
 
         # The valid correlations are convex, so where all nodes are valid, so is all between them.
-        lead, is_valid = tuple(range(len(counts))), np.broadcast_to(nodes.valid(), nodes.shape)
+        lead = tuple(range(len(counts)))
+        is_valid = np.broadcast_to(nodes.cells.valid(), nodes.shape)
         is_void = np.asarray(
-            ~np.broadcast_to(cells.valid(), cells.shape).any(axis=tuple(box.smooth))
+            ~np.broadcast_to(whole.cells.valid(), whole.shape).any(axis=tuple(box.smooth))
         )
         if (is_bad := ~is_valid & ~is_void).any():
             return self._avoid(box, index, is_bad, [n for n in box.names if n in CORRELATIONS])
@@ -151,18 +167,18 @@ class _Chunk:
             name for name, term in zip(box.names, worst, strict=True) if term >= worst.max() / 4
         ]
         if worst.max() > 0.02 and all(counts[name] in _MORE_NODES for name in guilty):
-            return self.fill(cells, index, counts | {n: _MORE_NODES[counts[n]] for n in guilty})
-        for half in self._split(cells, index, *box.halves(box.names[int(worst.argmax())])):
+            return self.fill(whole, index, counts | {n: _MORE_NODES[counts[n]] for n in guilty})
+        for half in self._split(whole, index, *box.halves(box.names[int(worst.argmax())])):
             self.fill(*half, {name: min(count, 7) for name, count in counts.items()})
 
-    def _solved(self, cells: Cells) -> _Solved:
+    def _solved(self, whole: CellBox) -> _Solved:
         of = self.of
-        prices = of.tight.price(cells)
+        prices = of.tight(whole)
         values = {name: prices.values[name] for name in of.variables}
-        allowed = accuracy.allowed(cells, values, of.effects, of.tolerance)
+        allowed = accuracy.allowed(whole.cells, values, of.effects, of.tolerance)
         stacked = np.stack(list(values.values()), axis=-1)
         scales = np.stack(
-            [np.broadcast_to(allowed.get(v, np.inf), cells.shape) for v in values], axis=-1
+            [np.broadcast_to(allowed.get(v, np.inf), whole.shape) for v in values], axis=-1
         )
         # The estimate may be that of either spread.
         error = values["error_bp"] / np.minimum(allowed["par_spread"], allowed["domestic_spread"])
@@ -204,15 +220,15 @@ class _Chunk:
         candidates = [box.names.index(name) for name in names]
         axis = max([*candidates, *range(len(box.names), is_bad.ndim)], key=contrast)
         if not contrast(axis):
-            return self._solve(box.cells, index)
+            return self._solve(box.whole, index)
         if axis < len(box.names):
             dimension, halves = box.halves(box.names[axis])
         else:
             dimension = box.kept[axis - len(box.names)]
-            halves = np.array_split(np.arange(box.cells.shape[dimension]), 2)
+            halves = np.array_split(np.arange(box.whole.shape[dimension]), 2)
         shares = [np.mean(half) for half in np.array_split(is_bad, 2, axis)]
         # The better half goes first, since what it saves pays for attempts on the other.
-        for half in self._split(box.cells, index, dimension, halves)[
+        for half in self._split(box.whole, index, dimension, halves)[
             :: 1 if shares[0] <= shares[1] else -1
         ]:
             self.fill(*half, {})

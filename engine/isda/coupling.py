@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from engine.isda.pieces import points_of
-from engine.isda.standard import DiscountCurves, Side
 from engine.model.arrays import Bools, Floats, Ints, distinct_rows
 from engine.model.cells import Cells
 from engine.model.parameters import CORRELATIONS
@@ -23,6 +22,8 @@ from engine.reduced.legs import shift
 from engine.reduced.marching import curves
 from engine.reduced.marching.curves import Leader
 from engine.reduced.tables import Curves
+from engine.standard.curves import DiscountCurves
+from engine.standard.model import StandardModel
 
 #: Where the hazard's own curves are below this, their ratios are noise, and count for nothing.
 _NEGLIGIBLE = 1e-9
@@ -97,7 +98,7 @@ class Coupling:
     """Rows that share a timeline, in one currency."""
 
     currency: Currency
-    side: Side
+    side: StandardModel
     rows: Cells
     guides: Ints
     #: Whether recovery or the rate is correlated with the hazard.

@@ -15,14 +15,14 @@ from engine.isda import coupling, multiplier
 from engine.isda.coupling import Coupling
 from engine.isda.multiplier import Forwards, Marched
 from engine.isda.pieces import POINTS, subdivided, through
-from engine.isda.quoted import Levels, Quoted
-from engine.isda.standard import Credit
+from engine.isda.quoted import Levels, QuotedRows
 from engine.model.arrays import Bools, Floats, Ints, grouped
 from engine.model.relevance import correlated
 from engine.rbf.blocks import Factor
 from engine.rbf.sizing import TOP
 from engine.rbf.timeline import Timeline
 from engine.reduced.currency import Currency
+from engine.standard.curves import Credit
 
 #: An interval between pillars is cut into at most so many parts.
 _MOST_PARTS = 128
@@ -35,10 +35,10 @@ _MOST_STEPS = 400_000
 
 @dataclass(frozen=True)
 class Fitted:
-    """Some rows of a `Quoted`, which have as many intervals each."""
+    """Some rows of a `QuotedRows`, which have as many intervals each."""
 
     places: Ints
-    quoted: Quoted
+    quoted: QuotedRows
     levels: Levels
     marched: Marched | None = None
     #: The coupling's factors on the foreign curves of the march, and its relative error.
@@ -97,7 +97,7 @@ def _passed_on(credit: Credit, sensitivity: Floats) -> Floats:
     return np.asarray((sensitivity * share).max(axis=1))
 
 
-def _forwards(quoted: Quoted, levels: Levels) -> Forwards:
+def _forwards(quoted: QuotedRows, levels: Levels) -> Forwards:
     domestic, is_implied = levels.domestic.credit, levels.is_implied[:, None]
     return Forwards(
         knots=domestic.knots,
@@ -144,7 +144,7 @@ def _refined(
             waiting.append((places[again], min(parts * times, _MOST_PARTS), error[again]))
 
 
-def fit(quoted: Quoted, guides: Ints, needs_march: Bools, tolerance: float) -> Iterator[Fitted]:
+def fit(quoted: QuotedRows, guides: Ints, needs_march: Bools, tolerance: float) -> Iterator[Fitted]:
     """Each row takes the grids and the rounds of its guide. One with no fit is not marched."""
     levels = quoted.levels(quoted.knots, guides)
     is_usable = levels.has_fit & levels.has_fit[guides]
@@ -166,7 +166,7 @@ def fit(quoted: Quoted, guides: Ints, needs_march: Bools, tolerance: float) -> I
                 yield replace(found, places=places[found.places])
 
 
-def _timelines(quoted: Quoted) -> Floats:
+def _timelines(quoted: QuotedRows) -> Floats:
     """Equal rows where fits can share a timeline."""
     rows, lags = quoted.rows, quoted.rows["settlement_lag"]
     curves = [side.place * (lags > 0) for side in (quoted.home, quoted.abroad)]
@@ -174,7 +174,7 @@ def _timelines(quoted: Quoted) -> Floats:
     return np.column_stack([quoted.knots, coupling.fastest_rates(rows), lags, *curves, *ties])
 
 
-def _coupled(quoted: Quoted, guides: Ints, tolerance: float) -> Iterator[Fitted]:
+def _coupled(quoted: QuotedRows, guides: Ints, tolerance: float) -> Iterator[Fitted]:
     """Rows whose guides share a timeline."""
     guide = quoted.take(guides[:1])
     *pillars, horizon = np.unique(guide.knots)[1:].tolist()
@@ -191,7 +191,7 @@ def _coupled(quoted: Quoted, guides: Ints, tolerance: float) -> Iterator[Fitted]
 
 @dataclass(frozen=True)
 class _Rounds:
-    quoted: Quoted
+    quoted: QuotedRows
     guides: Ints
     sizes: Ints
     timeline: Timeline

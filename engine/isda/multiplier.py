@@ -59,6 +59,13 @@ class Marched:
     def error(self) -> Floats:
         return np.nan_to_num(self.time_error + self.grid_error, nan=np.inf)
 
+    @property
+    def lowest_jump(self) -> Floats:
+        """The lowest that each row's implied jump gets."""
+        has_length = np.diff(self.foreign.knots)[..., None] > 0
+        lowest = np.where(has_length, self.log_jump.values, np.inf).min(axis=(1, 2))
+        return np.asarray(np.expm1(lowest))
+
     def take(self, rows: Ints) -> "Marched":
         *pieces, time_error, grid_error = vars(self).values()
         foreign, jump, multiplier, anchor = (each.take(rows) for each in pieces)
@@ -96,7 +103,7 @@ class _March:
     """On the grids that the rows `like` have at this size, so that small changes stay smooth."""
 
     def __init__(self, wanted: Forwards, like: Forwards, size: Ints) -> None:
-        from engine.rbf.kernels.forward import OPERATOR, Lines
+        from engine.isda.kernels.forward import OPERATOR, Lines
 
         grid, self._wanted = _grid(like, size), wanted
         line, radius = (
@@ -110,7 +117,7 @@ class _March:
         self._memory = np.zeros((OPERATOR + pitch + stencils.WIDTH, pitch))
 
     def _run(self, steps: Floats, given: Floats, is_fit: bool, rows: Bools | bool = True) -> Floats:
-        from engine.rbf.kernels.forward import march
+        from engine.isda.kernels.forward import march
 
         found, steps = np.empty_like(steps), steps * np.asarray(rows)[..., None]
         march(self._lines, steps, np.ascontiguousarray(given), is_fit, self._memory, found)

@@ -2,37 +2,47 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from engine.isda import coupling
-from engine.isda.standard import Bootstrapped, Credit, Side, Terms
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
+from engine.model.faults import Fault
 from engine.model.method import Method
 from engine.model.moving import shocks
-from engine.model.moving.rows import MarketRows
+from engine.model.moving.rows import MarketRows, Quotes
 from engine.model.parameters import IS_IMPLIED
-from engine.model.prices import Fault
-from engine.reduced.fitting.fit import SHOCKED_AWAY, Unknown
-from engine.reduced.fitting.hazard import HAZARD_LEVEL
-from engine.reduced.fitting.jump import JUMP_LEVEL
+from engine.model.pricing import Contracts
+from engine.model.unknowns import HAZARD_LEVEL, JUMP_LEVEL, SHOCKED_AWAY, Unknown
+from engine.standard.curves import Credit
+from engine.standard.flat import FlatHazard
+from engine.standard.kernels import FITTED, TOO_HIGH, TOO_LOW
+from engine.standard.model import Bootstrapped, StandardModel, Terms
 
-#: Beside their parameters, rows have the years up to which their curves are wanted.
-HORIZON = "horizon"
+#: A curve with more pieces than this is the model's own, which is smooth.
+_MOST_PILLARS = 100
 
 
-def _take(found: Bootstrapped, rows: Ints) -> Bootstrapped:
-    credit = found.credit
-    factors = None if credit.factors is None else credit.factors[rows]
-    own = Credit(credit.knots[rows], credit.hazards[rows], credit.recovery[rows], factors)
-    return Bootstrapped(own, found.sensitivity[rows], found.outcome[rows])
+def horizons(contracts: Contracts) -> Floats:
+    """Return the years up to which each cell's curves are solved.
+
+    That is the first whole year past the last quote or, for a longer contract, a multiple of five.
+    So the contracts on one market mostly share their curves.
+    """
+    markets, row = contracts.markets, contracts.market_row
+    all_quotes = markets.domestic, markets.anchor, markets.foreign
+    last_end = np.hstack([quotes.ends * quotes.is_quoted for quotes in all_quotes]).max(axis=1)
+    of_quotes = np.ceil((last_end - markets.today) / 365 + 0.05)[row]
+    of_contract = (contracts.end - markets.today[row]) / 365 + 0.05
+    if of_contract.max() <= of_quotes.min():
+        return np.asarray(of_quotes)
+    return np.where(of_contract <= of_quotes, of_quotes, 5 * np.ceil(of_contract / 5))
 
 
 @dataclass(frozen=True)
 class Levels:
-    """The three bootstraps of each row."""
+    """The three bootstraps of each row, whose quotes `QuotedRows` describes."""
 
     domestic: Bootstrapped
     anchor: Bootstrapped
@@ -53,32 +63,35 @@ class Levels:
         return np.where(self.is_implied, ratio[np.arange(len(first)), first], 1.0)
 
     def take(self, rows: Ints) -> "Levels":
+        """Return some rows, whose places rise."""
         if len(rows) == len(self.is_implied):
             return self
-        fits = (_take(each, rows) for each in (self.domestic, self.anchor, self.foreign))
-        domestic, anchor, foreign = fits
-        return Levels(domestic, anchor, foreign, self.is_implied[rows])
+        return Levels(
+            self.domestic.take(rows),
+            self.anchor.take(rows),
+            self.foreign.take(rows),
+            self.is_implied[rows],
+        )
 
     def on(self, knots: Floats) -> "Levels":
-        """With each interval cut into equal parts."""
+        """Return the same levels on knots that cut each interval into equal parts."""
         parts = (knots.shape[1] - 1) // self.domestic.sensitivity.shape[1]
 
-        def cut(found: Bootstrapped) -> Bootstrapped:
-            hazards, sensitivity = (
-                np.repeat(a, parts, 1) for a in (found.credit.hazards, found.sensitivity)
-            )
-            credit = replace(found.credit, knots=knots, hazards=hazards)
-            return Bootstrapped(credit, sensitivity, found.outcome)
+        def cut(whole: Bootstrapped) -> Bootstrapped:
+            hazards = np.repeat(whole.credit.hazards, parts, axis=1)
+            credit = replace(whole.credit, knots=knots, hazards=hazards)
+            return Bootstrapped(credit, np.repeat(whole.sensitivity, parts, axis=1), whole.outcome)
 
         return Levels(cut(self.domestic), cut(self.anchor), cut(self.foreign), self.is_implied)
 
 
 @dataclass(frozen=True)
-class Quoted:
+class QuotedRows:
     rows: Cells
     tenors: tuple[str, ...]
-    home: Side
-    abroad: Side
+    #: The standard model in the domestic currency, and in the foreign one.
+    home: StandardModel
+    abroad: StandardModel
     #: The domestic quotes after all shocks, the same that the jump is fitted at, and the foreign.
     domestic: Terms
     anchor: Terms
@@ -90,43 +103,63 @@ class Quoted:
     rate_error: Floats
 
     @classmethod
-    def of(cls, rows: Cells, markets: MarketRows, guides: Ints, method: Method) -> "Quoted":
-        """`markets` has a row for each of the flat cells."""
-        home, abroad, rate_error = _sides(rows, markets, guides, method)
-        domestic = anchor = home.terms(markets.domestic, rows, "domestic")
-        unshocked = shocks.at_anchor(rows, method.refits_jump)
-        held = shocks.holding_the_jump(rows, method.refits_jump)
+    def of(
+        cls, rows: Cells, markets: MarketRows, horizons: Floats, guides: Ints, method: Method
+    ) -> "QuotedRows":
+        """Shock the quotes of flat cells. The other arguments have an entry for each of those."""
+        home = domestic_model(rows, markets)
+        abroad, rate_error = foreign_model(rows, markets, horizons, guides, method.tolerance)
+        at_anchor = shocks.at_anchor(rows, method.refits_jump)
         is_at_anchor = markets.anchor.equals(markets.domestic)
-        for name in held:
-            is_at_anchor &= rows[name] == unshocked[name]
-        is_implied, foreign = rows[IS_IMPLIED][:, None] > 0, domestic
-        if is_implied.any():  # a jump that is given reads neither
-            foreign = abroad.terms(markets.foreign, rows, "foreign")
+        for name in shocks.holding_the_jump(rows, method.refits_jump):
+            is_at_anchor &= rows[name] == at_anchor[name]
+
+        domestic = anchor = foreign = _terms(home, markets.domestic, rows, "domestic")
+        is_implied = rows[IS_IMPLIED] > 0
+        if is_implied.any():  # a jump that is given reads neither the anchor nor the foreign quotes
+            foreign = _terms(abroad, markets.foreign, rows, "foreign")
             if not is_at_anchor.all():
-                anchor = home.terms(markets.anchor, unshocked, "domestic")
-        pillars = [_pillars(markets.today, terms) for terms in (domestic, anchor, foreign)]
-        knots = _knots(np.hstack([pillars[0], np.hstack(pillars[1:]) * is_implied]), rows[HORIZON])
-        tenors = markets.domestic.tenors
+                anchor = _terms(home, markets.anchor, at_anchor, "domestic")
+
+        of_jump = np.hstack([_pillars(markets.today, anchor), _pillars(markets.today, foreign)])
+        pillars = np.hstack([_pillars(markets.today, domestic), of_jump * is_implied[:, None]])
         return cls(
-            rows, tenors, home, abroad, domestic, anchor, foreign, is_at_anchor, knots, rate_error
+            rows=rows,
+            tenors=markets.domestic.tenors,
+            home=home,
+            abroad=abroad,
+            domestic=domestic,
+            anchor=anchor,
+            foreign=foreign,
+            is_at_anchor=is_at_anchor,
+            knots=_knots(pillars, horizons),
+            rate_error=rate_error,
         )
 
-    def take(self, rows: Ints) -> "Quoted":
+    def take(self, rows: Ints) -> "QuotedRows":
         if len(rows) == len(self.knots) and (np.diff(rows) == 1).all():
             return self
-        taken: dict[str, Any] = {
-            name: own[rows] if isinstance(own, np.ndarray) else own.take(rows)
-            for name, own in vars(self).items()
-            if name != "tenors"
-        }
-        return Quoted(**taken, tenors=self.tenors)
+        return QuotedRows(
+            rows=self.rows.take(rows),
+            tenors=self.tenors,
+            home=self.home.take(rows),
+            abroad=self.abroad.take(rows),
+            domestic=self.domestic.take(rows),
+            anchor=self.anchor.take(rows),
+            foreign=self.foreign.take(rows),
+            is_at_anchor=self.is_at_anchor[rows],
+            knots=self.knots[rows],
+            rate_error=self.rate_error[rows],
+        )
 
     def kinks_of_lag(self, horizon: float) -> Floats:
-        """For one row: where the discount from a default to its settlement has a corner."""
+        """Return where one row's discount from a default to its settlement has a corner."""
         lag = self.rows["settlement_lag"].item()
-        sides = (side.curves.starts[side.place[0]] for side in (self.home, self.abroad))
-        pillars = np.concatenate([[], *(own for own in sides if lag and len(own) < 100)])
-        kinks = np.append(pillars, pillars - lag)
+        kinks = np.zeros(0)
+        for model in (self.home, self.abroad):
+            pillars = model.curves.starts[model.place[0]]
+            if lag and len(pillars) < _MOST_PILLARS:
+                kinks = np.concatenate([kinks, pillars, pillars - lag])
         return kinks[(kinks > 0) & (kinks < horizon)]
 
     def levels(
@@ -136,26 +169,25 @@ class Quoted:
         factors: Sequence[Floats | None] = (None, None, None),
         is_rough: bool = False,
     ) -> Levels:
-        """`factors` are the coupling's, for each bootstrap.
+        """Bootstrap the domestic quotes, the anchor and the foreign quotes, with these `factors`.
 
-        If it `is_rough`, a row with no fit gets plausible hazards, from which to find them.
+        If it `is_rough`, a row with no fit gets plausible hazards, from which to find the factors.
         """
-        like = Credit(knots, np.ones_like(knots[:, 1:]), self.rows["R0"])
-        domestic = anchor = self.home.bootstrap(
-            self.domestic, replace(like, factors=factors[0]), HAZARD_LEVEL
-        )
+        of_domestic, of_anchor, of_foreign = factors
+        flat = Credit(knots, np.ones_like(knots[:, 1:]), self.rows["R0"], of_domestic)
+        domestic = anchor = self.home.bootstrap(self.domestic, flat, HAZARD_LEVEL)
         if self.anchor is not self.domestic and not self.is_at_anchor.all():
             anchor = self.home.bootstrap(
-                self.anchor, replace(like, factors=factors[1]), HAZARD_LEVEL
+                self.anchor, replace(flat, factors=of_anchor), HAZARD_LEVEL
             )
         if is_rough:
-            for found in (domestic, anchor):
-                np.nan_to_num(found.credit.hazards, copy=False, nan=0.05)
+            np.nan_to_num(domestic.credit.hazards, copy=False, nan=0.05)
+            np.nan_to_num(anchor.credit.hazards, copy=False, nan=0.05)
+
         is_implied = self.rows[IS_IMPLIED] > 0
-        wanted = replace(self.foreign, ends=self.foreign.ends * is_implied[:, None])
-        foreign = self.abroad.bootstrap(
-            wanted, replace(anchor.credit, factors=factors[2]), JUMP_LEVEL
-        )
+        quotes = replace(self.foreign, ends=self.foreign.ends * is_implied[:, None])
+        like_anchor = replace(anchor.credit, factors=of_foreign)
+        foreign = self.abroad.bootstrap(quotes, like_anchor, JUMP_LEVEL)
         hazards = foreign.credit.hazards
         if is_rough:
             hazards[...] = np.where(np.isnan(hazards), anchor.credit.hazards, hazards)
@@ -164,56 +196,76 @@ class Quoted:
         return Levels(domestic, anchor, foreign, is_implied)
 
     def faults(self, levels: Levels) -> tuple[list[Fault], list[Fault]]:
-        """Those of the domestic quotes, and those that only an implied jump has."""
+        """Return the faults of the domestic quotes, and those that only an implied jump has."""
         is_implied = self.rows[IS_IMPLIED] > 0
-        has_anchor = levels.anchor.outcome[:, 0] == 0
-        at_home = self._faults(levels.domestic, self.domestic, "", HAZARD_LEVEL, True)
-        abroad = (
-            *self._faults(levels.anchor, self.anchor, "", HAZARD_LEVEL, is_implied),
-            *self._faults(
-                levels.foreign, self.foreign, "foreign ", JUMP_LEVEL, is_implied & has_anchor
-            ),
-        )
-        return list(at_home), list(abroad)
+        has_anchor = is_implied & (levels.anchor.outcome[:, 0] == FITTED)
+        of_hazard = self._faults(levels.domestic, self.domestic, HAZARD_LEVEL, True)
+        of_anchor = self._faults(levels.anchor, self.anchor, HAZARD_LEVEL, is_implied)
+        of_jump = self._faults(levels.foreign, self.foreign, JUMP_LEVEL, has_anchor)
+        return list(of_hazard), [*of_anchor, *of_jump]
 
     def _faults(
-        self, found: Bootstrapped, terms: Terms, side: str, unknown: Unknown, counts: Bools | bool
+        self, fit: Bootstrapped, terms: Terms, unknown: Unknown, is_needed: Bools | bool
     ) -> Iterator[Fault]:
-        from engine.rbf.kernels.isda import FITTED, TOO_HIGH, TOO_LOW
-
-        ending, quote = found.outcome.T
-        if not (is_off := (ending != FITTED) & counts).any():
+        """Yield why a bootstrap has no fit in some rows, naming the quote at which it stopped."""
+        ending, quote = fit.outcome.T
+        has_no_fit = (ending != FITTED) & is_needed
+        if not has_no_fit.any():
             return
-        at = np.arange(len(quote)), quote
-        is_gone, tenors = np.isnan(terms.coupons_bp[at]), terms.tenors[at]
+        last_tried = np.arange(len(quote)), quote
+        tenors = terms.tenors[last_tried]
+        side = "foreign " if unknown is JUMP_LEVEL else ""
         causes = {
-            SHOCKED_AWAY: is_gone,
+            SHOCKED_AWAY: np.isnan(terms.coupons_bp[last_tried]),
             unknown.too_low: ending == TOO_LOW,
             unknown.too_high: ending == TOO_HIGH,
         }
-        for cause, has_it in causes.items():
-            for tenor in np.unique(tenors[is_off & has_it]).tolist():
+        for cause, has_cause in causes.items():
+            for tenor in np.unique(tenors[has_no_fit & has_cause]).tolist():
                 reason = f"the {side}{self.tenors[tenor]} quote {cause}"
-                yield Fault("invalid", reason, is_off & has_it & (tenors == tenor))
-            is_off = is_off & ~has_it
-        if is_off.any():
-            yield Fault("failed", f"the fit of {unknown.name} did not converge", is_off)
+                yield Fault("invalid", reason, has_no_fit & has_cause & (tenors == tenor))
+            has_no_fit = has_no_fit & ~has_cause
+        if has_no_fit.any():
+            yield Fault("failed", f"the fit of {unknown.name} did not converge", has_no_fit)
 
 
-def _sides(
-    rows: Cells, markets: MarketRows, guides: Ints, method: Method
-) -> tuple[Side, Side, Floats]:
-    """The domestic one, the foreign one, and the relative error of the foreign curve."""
-    today, calendar, rates = markets.today, markets.domestic_calendar, markets.domestic_rates
+def domestic_model(rows: Cells, markets: MarketRows) -> StandardModel:
+    """Return the standard model on each row's domestic curve, or else on its flat rate `r`."""
     shift = rows["domestic_rate_shift_bp"] * BP
-    home = Side.of(today, calendar, rates, shift if rates else shift + rows["r"])
+    if markets.domestic_rates is None:
+        shift = shift + rows["r"]
+    return StandardModel.of(markets.today, markets.domestic_calendar, markets.domestic_rates, shift)
+
+
+def foreign_model(
+    rows: Cells, markets: MarketRows, horizons: Floats, guides: Ints, tolerance: float
+) -> tuple[StandardModel, Floats]:
+    """Return the standard model on each row's foreign curve, and that curve's relative error.
+
+    With no curve in the market, it is the one that the foreign short rate gives.
+    """
     shift = rows["foreign_rate_shift_bp"] * BP
-    abroad = Side.of(today, markets.foreign_calendar, markets.foreign_rates, shift)
+    model = StandardModel.of(markets.today, markets.foreign_calendar, markets.foreign_rates, shift)
     if markets.foreign_rates:
-        return home, abroad, np.zeros(rows.size)
-    horizons = rows[HORIZON] + np.ceil(rows["settlement_lag"][guides])
-    curves, place, error = coupling.model_rates(rows, guides, horizons, method.tolerance)
-    return home, replace(abroad, curves=curves, place=place), error
+        return model, np.zeros(rows.size)
+    to_last_settlement = horizons + np.ceil(rows["settlement_lag"][guides])
+    curves, place, error = coupling.model_rates(rows, guides, to_last_settlement, tolerance)
+    return replace(model, curves=curves, place=place), error
+
+
+def _terms(model: StandardModel, quotes: Quotes, rows: Cells, side: str) -> Terms:
+    """Return the terms of one side's quotes after each row's past move and shocks."""
+    scale, shift_bp, coupons_bp, upfronts = np.zeros((4, *quotes.ends.shape))
+    for k, tenor in enumerate(quotes.tenors):
+        scale[:, k], shift_bp[:, k] = shocks.shock(rows, side, tenor)
+    is_quoted = quotes.is_quoted
+    coupons_bp[is_quoted], upfronts[is_quoted] = FlatHazard.of_quotes(model, quotes).terms(
+        (scale * quotes.moves)[is_quoted], shift_bp[is_quoted]
+    )
+    ends = np.where(is_quoted, quotes.ends, 0)
+    tenors = np.argsort(ends, axis=1, kind="stable")
+    by_end = np.arange(len(tenors))[:, None], tenors
+    return Terms(ends[by_end], coupons_bp[by_end], upfronts[by_end], tenors)
 
 
 def _pillars(today: Ints, terms: Terms) -> Floats:
@@ -227,7 +279,10 @@ def _pillars(today: Ints, terms: Terms) -> Floats:
 
 
 def _knots(pillars: Floats, horizons: Floats) -> Floats:
+    """Return 0, each row's distinct pillars and its horizon. A short row has more zeros first."""
     pillars = np.sort(np.column_stack([np.zeros(len(pillars)), pillars]), axis=1)
-    pillars[:, 1:][np.diff(pillars) == 0] = 0
+    is_repeat = np.diff(pillars) == 0
+    pillars[:, 1:][is_repeat] = 0
     pillars.sort(axis=1)
-    return np.column_stack([pillars[:, (pillars > 0).any(axis=0).argmax() - 1 :], horizons])
+    last_zeros = (pillars > 0).any(axis=0).argmax() - 1
+    return np.column_stack([pillars[:, last_zeros:], horizons])

@@ -1,23 +1,20 @@
 """A box of scenarios, held as one broadcastable array a parameter."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
-from engine.model.parameters import CORRELATIONS, DEFAULTS, PARAMETERS
-
-Box = tuple[slice, ...]
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells
+from engine.model.boxes import Broadcasting, Rearrangement, common_shape
+from engine.model.parameters import CORRELATIONS, DEFAULTS, PARAMETERS, span
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Each array has one dimension for every axis, of length 1 where its parameter is constant."""
+class Cells(Broadcasting):
+    """The numbers of a box of cells, by name. Most are parameters."""
 
     values: Mapping[str, Floats]
 
@@ -35,17 +32,11 @@ class Cells:
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
 
-    @cached_property
-    def _shapes(self) -> set[tuple[int, ...]]:
-        return {value.shape for value in self.values.values()}
+    def arrays(self) -> Iterator[Floats]:
+        return iter(self.values.values())
 
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        return _common(self._shapes)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+    def rearranged(self, change: Rearrangement) -> "Cells":
+        return Cells({name: change(value) for name, value in self.values.items()})
 
     @cached_property
     def nonzero(self) -> frozenset[str]:
@@ -63,50 +54,24 @@ class Cells:
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **{name: zero + value for name, value in changes.items()}})
 
-    def within(self, box: Box) -> "Cells":
-        return Cells({name: cut(value, box) for name, value in self.values.items()})
-
-    def along(self, dimension: int, places: Ints) -> "Cells":
-        """Those at some places of one dimension."""
-        return Cells(
-            {
-                name: value.take(places, dimension) if value.shape[dimension] > 1 else value
-                for name, value in self.values.items()
-            }
-        )
+    def spanning(self, shape: tuple[int, ...]) -> "Cells":
+        """Return the same cells, with zeros along any dimension of `shape` that they lack."""
+        spans = {}
+        for dimension, length in enumerate(shape):
+            if self.shape[dimension] < length:
+                sides = [length if d == dimension else 1 for d in range(len(shape))]
+                spans[span(dimension)] = np.zeros(sides)
+        return Cells({**self.values, **spans}) if spans else self
 
     def flat(self) -> "Cells":
-        """One row a cell, in C order."""
-        shape, size = self.shape, self.size
-        if self._shapes == {(size,)}:
-            return self
-        return Cells(
-            {
-                name: value.reshape(size) if value.size == size else np.full(shape, value).ravel()
-                for name, value in self.values.items()
-            }
-        )
-
-    def take(self, rows: Ints) -> "Cells":
-        """Some rows of flat cells."""
-        return Cells({name: value[rows] for name, value in self.values.items()})
-
-    def at(self, index: tuple[Ints, ...]) -> "Cells":
-        """Flat ones, by their places along each dimension."""
-        return Cells({name: picked(value, index) for name, value in self.values.items()})
+        rows = (self.size,)
+        is_flat = all(value.shape == rows for value in self.values.values())
+        return self if is_flat else super().flat()
 
     def distinct(self, names: Iterable[str]) -> tuple["Cells", Ints]:
-        """A row for each combination of some parameters, and each cell's place among those."""
-        index, which = distinct_cells(self[name] for name in names)
-        return self.at(index), which
-
-    def sample(self, count: int) -> "Cells":
-        """Up to `count` rows, spread over the box and always the same ones."""
-        if self.size <= count:
-            return self.flat()
-        shape = self.shape
-        index = tuple(np.random.default_rng(0).integers(0, shape, (count, len(shape))).T)
-        return Cells({k: np.broadcast_to(v, shape)[index] for k, v in self.values.items()})
+        """Return a row for each combination of some parameters, and each cell's row."""
+        index, row = distinct_cells(self[name] for name in names)
+        return self.at(index), row
 
     def each(self) -> Iterator[dict[str, float]]:
         """The cells one by one, in C order, for solvers that spend seconds on each."""
@@ -131,7 +96,7 @@ class Cells:
         valid = determinant >= -slack
         for minor in minors:
             valid = valid & (minor >= -slack)
-        return np.full(_common({self[name].shape for name in CORRELATIONS}), valid)
+        return np.full(common_shape({self[name].shape for name in CORRELATIONS}), valid)
 
     @property
     def jump(self) -> Floats:
@@ -146,12 +111,6 @@ class Cells:
         gone += ["gamma_z", "gamma_z_shift"]
         zero = np.zeros((1,) * len(self.shape))
         return Cells({**self.values, **dict.fromkeys(gone, zero), "z0": zero + 1, "rf0": self["r"]})
-
-
-def cut(array: NDArray[Any], box: Box) -> NDArray[Any]:
-    """A box of an array that is broadcast along its dimensions of length 1."""
-    index = (s if n > 1 else slice(None) for s, n in zip(box, array.shape, strict=True))
-    return np.asarray(array[tuple(index)])
 
 
 def bounded_jump(jump: Floats) -> Floats:
@@ -171,10 +130,6 @@ def correlation_matrix(cell: Mapping[str, float], factors: Sequence[str]) -> Flo
         a, b = map(factors.index, pair)
         matrix[a, b] = matrix[b, a] = cell[name]
     return matrix
-
-
-def _common(shapes: set[tuple[int, ...]]) -> tuple[int, ...]:
-    return next(iter(shapes)) if len(shapes) == 1 else np.broadcast_shapes(*shapes)
 
 
 def _any(value: Floats) -> bool:

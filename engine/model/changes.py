@@ -4,14 +4,14 @@ Each is a difference of two prices. One *leads*: it chooses its grids and steps 
 is usually the cell itself. The other *follows* on exactly those, so that their errors cancel.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine.model.arrays import Floats
 from engine.model.cells import Cells, is_jump_in_range
-from engine.model.parameters import parameter, unheld
+from engine.model.parameters import parameter
 
 #: Where one of these is 0, a cell needs fewer factors, grids or parameters than its neighbours.
 _STRUCTURAL = ("sigma_", "rho_", "kappa_", "settlement_lag", "gamma_rf")
@@ -74,24 +74,6 @@ class Change:
 HEDGE = "hedge"
 #: Each extra variable, as a change and the variable that it acts on.
 Effects = Mapping[str, tuple[Change, str]]
-
-
-def hedge_names(effects: Effects) -> dict[str, str]:
-    """The variable of each hedge, by the parameter that shifts its quote."""
-    return {unheld(c.parameter): name for name, (c, of) in effects.items() if of == HEDGE}
-
-
-def hedges(exposures: Sequence[Floats], per_notional: Callable[[int, int], Floats]) -> list[Floats]:
-    """The notional of each quoted contract, by rising end, that offsets the `exposures` to all.
-
-    `per_notional(contract, quote)` is what moving a quote does to the value of a contract. No
-    shorter one moves, so the longest is hedged first, and so on down.
-    """
-    notionals: dict[int, Floats] = {}
-    for k in reversed(range(len(exposures))):
-        longer = sum(notional * per_notional(j, k) for j, notional in notionals.items())
-        notionals[k] = -(exposures[k] + longer) / per_notional(k, k)
-    return [notionals[k] for k in range(len(exposures))]
 
 
 def effects_for(effects: Effects, wanted: Collection[str]) -> Effects:

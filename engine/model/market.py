@@ -1,4 +1,7 @@
-"""Market data as the engine needs it: dates are already years from the trade date, ACT/365F."""
+"""One market as the solvers of the scaled hazard see it, with times in years ACT/365F.
+
+`engine/scaled/market.py` makes it from a row of `MarketRows`. Nothing outside the engine sees it.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,11 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
+from engine.model.calendar import Calendar
 from engine.model.cells import Cells
 from engine.model.contract import Discounting, Schedule
 from engine.model.parameters import PARAMETERS, quote_shift, unheld
 from engine.model.prices import ImpliedJump, Legs
 from engine.model.recipe import Leaf, Table
+from engine.model.tenors import rough_spreads_bp
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,14 @@ class Marks:
     def take(self, rows: Ints) -> "Marks":
         return Marks(self.kind, self.value[rows], self.coupon_bp[rows], self.recovery[rows])
 
+    def rough_spreads_bp(self, years: Floats | float) -> Floats:
+        """Return about what they are as running spreads, to start a fit from or to size a grid."""
+        if self.kind != "upfront":
+            return self.value
+        spreads_bp = rough_spreads_bp(self.value, self.coupon_bp, self.recovery, years)
+        has_no_fit = self.value >= 1 - self.recovery
+        return np.where(has_no_fit, 5000.0, np.maximum(spreads_bp, 1.0))
+
 
 #: What cells have beside their parameters under a market with `days`: each one's place among those.
 DAY = "day"
@@ -84,13 +97,24 @@ def mark_names(side: str, tenor: str) -> list[str]:
 class Quote:
     tenor: str
     schedule: Schedule
+    #: The ordinal of its end.
+    end: int
     #: Where this quote's piece of the hazard multiplier, or of the implied jump, ends.
     pillar: float
     mark: Mark
 
+    @cached_property
+    def rough_spread_bp(self) -> float:
+        figures = (np.array([getattr(self.mark, figure)]) for figure in MARK_FIGURES)
+        return float(Marks(self.mark.kind, *figures).rough_spreads_bp(self.schedule.maturity)[0])
+
 
 @dataclass(frozen=True)
 class Market:
+    #: The ordinal of the trade date, and the calendars of the two currencies.
+    today: int
+    domestic_calendar: Calendar
+    foreign_calendar: Calendar
     #: The domestic ones, by rising maturity.
     quotes: tuple[Quote, ...]
     domestic_curve: Curve | None
@@ -134,6 +158,9 @@ class Market:
             return True
         sides = ("domestic", self.quotes), ("foreign", self.foreign_quotes)
         return any(parameter == quote_shift(q.tenor, side) for side, own in sides for q in own)
+
+    def calendar(self, domestic: bool) -> Calendar:
+        return self.domestic_calendar if domestic else self.foreign_calendar
 
     def curve(self, domestic: bool) -> Curve | None:
         return self.domestic_curve if domestic else self.foreign_curve

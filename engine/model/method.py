@@ -26,10 +26,6 @@ class Method:
     jump: str = "held"
 
     @property
-    def follows_isda(self) -> bool:
-        return self.hazard == "isda"
-
-    @property
     def refits_jump(self) -> bool:
         return self.jump == "refitted"
 

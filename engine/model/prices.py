@@ -3,15 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Literal
 
 import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats
 from engine.model.cells import Cells, is_jump_in_range
+from engine.model.faults import Fault, one_for_each_cell, void_cells
 from engine.model.parameters import ACCRUED_YEARS, IS_FOREIGN, POSITION
 
-Kind = Literal["invalid", "failed", "imprecise"]
 NOT_SEMI_DEFINITE = "the correlations are not positive semi-definite"
 JUMP_OUT_OF_RANGE = "gamma_z_shift takes the jump of FX outside -1 to 10; use a smaller shift"
 NOT_FINITE = "no grid within the work limit gave a finite value"
@@ -20,13 +19,6 @@ LOOSE_FIT = (
     "it inherits the error of a fit, which is large where few survive to a quote's end; check the "
     "longest quotes, or lower sigma_y"
 )
-
-
-@dataclass(frozen=True)
-class Fault:
-    kind: Kind
-    reason: str
-    where: Bools
 
 
 @dataclass(frozen=True)
@@ -172,15 +164,7 @@ def assemble(
         Fault("imprecise", TOLERANCE_MISSED, np.maximum(own_error, inherited) > tolerance),
         *lacking,
     ]
-    candidates.sort(key=lambda fault: ("invalid", "failed", "imprecise").index(fault.kind))
-    found, free = [], np.ones(cells.shape, bool)
-    for fault in candidates:
-        where = free & fault.where
-        if where.any():
-            found.append(Fault(fault.kind, fault.reason, where))
-            free = free & ~where
-    void = [fault.where for fault in found if fault.kind != "imprecise"]
-    if void:
-        gone = np.logical_or.reduce(void)
-        values = {name: np.where(gone, np.nan, value) for name, value in values.items()}
-    return Prices(values, found, implied)
+    kept = one_for_each_cell(candidates, cells.shape)
+    if kept and (is_void := void_cells(kept, cells.shape)).any():
+        values = {name: np.where(is_void, np.nan, value) for name, value in values.items()}
+    return Prices(values, kept, implied)

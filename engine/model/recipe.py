@@ -1,4 +1,4 @@
-"""The one interface that every solver stands behind.
+"""The graph of leaves that every solver gives.
 
 A solver turns a sweep into a recipe: leaves, each a table with a row of numbers for every
 combination of the few parameters that it reads, and a reduction from those tables to prices.
@@ -9,13 +9,14 @@ what it reads. A row must not depend on the other rows of its table.
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 
 from engine.model.arrays import Floats, Ints, distinct_rows
 from engine.model.cells import Cells
-from engine.model.prices import Fault, Prices
+from engine.model.faults import Fault, isolating_errors
+from engine.model.prices import Prices
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,9 @@ class Leaf:
     count: Callable[[Cells], int] | None = None
     #: Leaves of one name and an equal context give the same rows, whichever recipe they are from.
     context: Hashable = None
-    #: If rows share work within its solve: the dimensions, from the one that shares least.
-    cut_order: tuple[int, ...] = ()
     joint: "Joint | None" = None
     #: False for a leaf that only weighs dates, which many rows of a batch share.
     marches: bool = True
-    #: If rows share work within its solve: about how long a box with these sides takes.
-    box_seconds: Callable[[Sequence[int]], float] | None = None
 
     def table(self, cells: Cells) -> Table:
         """The table of a box of cells, with all that it needs solved here and now."""
@@ -93,54 +90,22 @@ class Leaf:
         return distinct_rows(np.column_stack(varying))
 
     def _guarded(self, rows: Cells, inputs: Sequence[Floats]) -> Table:
-        """An exception fails only the rows that raise it."""
+        """Solve flat rows, so that an exception fails only the rows that raise it."""
+
+        def solve(part: slice) -> Table:
+            if part == slice(0, rows.size):
+                return self.solve(rows, *inputs)
+            return self.solve(rows.within((part,)), *(needed[part] for needed in inputs))
+
         values = np.full((rows.size, self.columns), np.nan)
-        found: dict[tuple[str, str], Fault] = {}
-
-        def note(fault: Fault, part: slice) -> None:
-            blank = Fault(fault.kind, fault.reason, np.zeros(rows.size, bool))
-            found.setdefault((fault.kind, fault.reason), blank).where[part] |= fault.where
-
-        parts = [whole := slice(0, rows.size)]
-        while parts:
-            part = parts.pop()
-            try:
-                with np.errstate(all="ignore"):
-                    table = self.solve(
-                        rows if part == whole else rows.within((part,)),
-                        *(each[part] for each in inputs),
-                    )
-            except Exception as error:
-                middle = (part.start + part.stop) // 2
-                if middle > part.start:
-                    parts += [slice(part.start, middle), slice(middle, part.stop)]
-                else:
-                    reason = f"{self.name} raised {type(error).__name__}: {error}"
-                    note(Fault("failed", reason, np.ones(1, bool)), part)
-            else:
-                values[part] = table.values
-                for fault in table.faults:
-                    note(fault, part)
-        return Table(values, list(found.values()))
-
-
-@dataclass(frozen=True, eq=False)
-class BoxLeaf(Leaf):
-    """Its solve takes a whole box of cells, and finds what they share itself."""
-
-    #: Whether it also takes flat rows, each by itself, so that an error can be laid on some.
-    has_rows: bool = True
-
-    def evaluate(self, cells: Cells, *needed: Table) -> Table:
-        try:
-            with np.errstate(all="ignore"):
-                table: Table = self.solve(cells)
-        except Exception:
-            alone = super().evaluate(cells, *needed) if self.has_rows else None
-            if alone is None or not any(fault.kind == "failed" for fault in alone.faults):
-                raise  # no row is to blame
-            return alone
-        return table
+        faults: dict[tuple[str, str], Fault] = {}
+        for part, solved in isolating_errors(solve, rows.size, self.name):
+            if isinstance(solved, Table):
+                values[part] = solved.values
+            for fault in solved.faults if isinstance(solved, Table) else [solved]:
+                nowhere = Fault(fault.kind, fault.reason, np.zeros(rows.size, bool))
+                faults.setdefault((fault.kind, fault.reason), nowhere).where[part] |= fault.where
+        return Table(values, list(faults.values()))
 
 
 def _rows_of(tables: Sequence[Table], cells: Cells) -> list[Floats]:
@@ -202,9 +167,6 @@ class Recipe:
     leaves: tuple[Leaf, ...]
     #: From a box of cells and the table of each leaf on it.
     reduce: Callable[[Cells, Sequence[Table]], Prices]
-    #: Only if it interpolates: the boxes that it must be run in, and about how many solves it has.
-    chunk: tuple[int, ...] | None = None
-    solves: int | None = None
 
     def row_seconds(self, cells: Cells) -> dict[Leaf, float]:
         """About how long one row of each leaf takes."""
@@ -244,16 +206,6 @@ class Recipe:
                 for leaf in group:
                     memory.keep(keys[leaf], tables[leaf])
         return self.reduce(cells, [tables[leaf] for leaf in self.leaves])
-
-
-def whole_rows(leaf: Leaf, variables: Sequence[str]) -> Recipe:
-    """The recipe of one leaf whose columns are these variables, and whose faults never overlap."""
-    return Recipe((leaf,), partial(_as_prices, tuple(variables)))
-
-
-def _as_prices(variables: Sequence[str], cells: Cells, tables: Sequence[Table]) -> Prices:
-    (table,) = tables
-    return Prices({name: table.values[..., k] for k, name in enumerate(variables)}, table.faults)
 
 
 class Memory:

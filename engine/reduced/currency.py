@@ -9,7 +9,6 @@ from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.market import DAY, MARK_FIGURES, Market, Marks, Quote, mark_names, move_name
 from engine.model.method import Method
-from engine.model.standard import rough_spread_bp
 from engine.rbf.timeline import Timeline
 
 #: A fit must reprice its quotes to this, whatever the tolerance.
@@ -60,7 +59,7 @@ class Currency:
         knots: tuple[float, ...] = ()
         if market is not None:
             if quotes := market.quotes_of(domestic):
-                highest = max(rough_spread_bp(q.schedule, q.mark) for q in quotes)
+                highest = max(quote.rough_spread_bp for quote in quotes)
                 tolerance = min(tolerance, REPRICING_BP / highest)
             lag = float(cells["settlement_lag"].max())
             horizon = _horizon(market, domestic, lag)

@@ -1,15 +1,20 @@
 """From the tables of a sweep's leaves to its prices, and to what small changes do to them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from engine.model.arrays import Floats
+import numpy as np
+
+from engine.model import bumps
+from engine.model.arrays import Bools, Floats
 from engine.model.cells import Cells
-from engine.model.changes import HEDGE, Change, Effects, hedge_names, hedges
-from engine.model.parameters import IS_FOREIGN, quote_shift
-from engine.model.prices import Fault, ImpliedJump, Legs, Prices, assemble, values_of
+from engine.model.changes import Change, Effects
+from engine.model.faults import Fault
+from engine.model.parameters import IS_FOREIGN
+from engine.model.prices import ImpliedJump, Legs, Prices, assemble, values_of
 from engine.model.recipe import Leaf, Table, faults_of
+from engine.reduced.currency import Currency
 from engine.reduced.fitting import jump
 from engine.reduced.leaves import Side, Sides
 from engine.reduced.legs.legs import legs
@@ -60,17 +65,7 @@ class Reduction:
 
     def __call__(self, cells: Cells, given: Sequence[Table]) -> Prices:
         tables = _Tables(dict(zip(self.leaves, given, strict=True)))
-        effects: dict[str, Floats] = {}
-        for change, (leading, following) in self.pairs.items():
-            leader, follower = change.leader(cells), change.follower(cells)
-            before = values_of(leader, *tables.priced(leader, leading))
-            after = values_of(follower, *tables.priced(follower, following))
-            for name, (own, wanted) in self.effects.items():
-                if own == change:
-                    variable = "value" if wanted == HEDGE else wanted
-                    effects[name] = change.effect(cells, before[variable], after[variable])
-        if self.quoted:
-            effects |= self._hedges(cells, tables, effects)
+        effects = bumps.measure(cells, self.effects, _Revaluation(self, cells, tables))
         priced = tables.priced(cells, self.base)
         return assemble(cells, *priced, self.tolerance, self._faults(cells, tables), effects)
 
@@ -90,23 +85,36 @@ class Reduction:
             abroad = [replace(f, where=f.where & (cells[IS_FOREIGN] > 0)) for f in abroad]
         return abroad + at_home
 
-    def _hedges(
-        self, cells: Cells, tables: _Tables, exposures: Mapping[str, Floats]
-    ) -> dict[str, Floats]:
-        domestic = self.base[1].currency
-        quotes = domestic.quotes
-        coupons_bp = [
-            domestic.marks(cells, quote).coupon_bp if domestic.days else quote.mark.coupon_bp
-            for quote in quotes
-        ]
-        by_shift = hedge_names(self.effects)
-        names = [by_shift[quote_shift(quote.tenor)] for quote in quotes]
 
-        def per_notional(contract: int, quote: int) -> Floats:
-            """What moving one quote does to the value of the contract of another."""
-            change, coupon_bp = self.effects[names[quote]][0], coupons_bp[contract]
-            both = (tables.legs(sides[1], self.quoted[contract]) for sides in self.pairs[change])
-            return change.effect(cells, *(each.clean_value(coupon_bp) for each in both))
+@dataclass(frozen=True)
+class _Revaluation:
+    """The `bumps.Revaluation` of one box of cells, from the tables of its leaves."""
 
-        notionals = hedges([exposures[name] for name in names], per_notional)
-        return dict(zip(names, notionals, strict=True))
+    reduction: Reduction
+    cells: Cells
+    tables: _Tables
+
+    def before_and_after(self, change: Change) -> tuple[bumps.Values, bumps.Values]:
+        leading, following = self.reduction.pairs[change]
+        leader, follower = change.both(self.cells)
+        before = values_of(leader, *self.tables.priced(leader, leading))
+        after = values_of(follower, *self.tables.priced(follower, following))
+        return before, after
+
+    @property
+    def _domestic(self) -> Currency:
+        return self.reduction.base[1].currency
+
+    def quote_orders(self) -> Iterator[tuple[Sequence[str], Bools]]:
+        yield [quote.tenor for quote in self._domestic.quotes], np.array(True)
+
+    def quoted_contract(self, tenor: str, change: Change) -> tuple[Floats, Floats, Bools]:
+        domestic = self._domestic
+        place = [quote.tenor for quote in domestic.quotes].index(tenor)
+        quote, contract = domestic.quotes[place], self.reduction.quoted[place]
+        marks = domestic.marks(self.cells, quote) if domestic.days else quote.mark
+        before, after = (
+            self.tables.legs(domestic_side, contract).clean_value(marks.coupon_bp)
+            for _, domestic_side in self.reduction.pairs[change]
+        )
+        return before, after, np.array(True)

@@ -42,7 +42,7 @@ def required_day(given: Any, scenario: Scenario, key: str) -> date:
 def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
     """A line for each cause. `scenario` is the cube's, as its files were just read."""
     assert scenario.markets is not None
-    days = scenario.markets.days
+    days = scenario.dates
     if day not in days:
         yield (
             f"{day} is not in the cube, whose last day is {days[-1]}; check that its quotes have "
@@ -91,7 +91,7 @@ def _doubts(scenario: Scenario, day: date, flags: Doubt) -> Iterator[str]:
     ]
     findings = [
         finding
-        for finding in findings_that_matter(scenario, days)
+        for finding in findings_that_matter(scenario.findings, scenario.request, days)
         if finding.kind & flags
         and (finding.kind != Doubt.RENAMED or day.toordinal() in finding.days)
     ]

@@ -3,31 +3,32 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from engine import cellwise
-from engine.isda import solver as isda
 from engine.model.arrays import BP, Bools, Floats
-from engine.model.cells import Cells, cut
-from engine.model.moving.rows import END, MARKET_ROW, one_row
-from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION
+from engine.model.boxes import cut
+from engine.model.cells import Cells
+from engine.model.market import Curve
+from engine.model.parameters import IS_FOREIGN, POSITION
+from engine.model.results import Results
 from engine.montecarlo import estimator
 from engine.montecarlo import solver as montecarlo
 from engine.montecarlo.paths import Contract
-from engine.reduced.solver import market_fit
+from engine.pricers import pricer_for
 from store.chunks import Box
 from store.cube import Cube
 from store.schema import HAS_VALUE, VALUES
 from sweep.errors import BadInputError
-from sweep.market.conventions import calendar
+from sweep.market import conventions
+from sweep.market.snapshot import Snapshot
+from sweep.market.views import NO_MOVE
 from sweep.scenario.record import recorded
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.routes import OwnTimeline
-from sweep.valuation.defaults import has_defaulted
-from sweep.valuation.keys import MARKETS, MOVE_TO
+from sweep.valuation.cds import contracts_of
 
 #: Chance goes this far about once in 150,000 comparisons.
 LIMIT = 4.5
@@ -69,33 +70,26 @@ def common_shift(comparisons: list[Comparison], variable: str) -> float:
     return sum(own) / math.sqrt(len(own))
 
 
-def _contracts(scenario: Scenario, cell: Cells) -> list[Contract]:
-    """The foreign and the domestic one of a cell, in a scenario of one market or none."""
-    plain = Cells({key: own for key, own in cell.values.items() if key != MARKETS})
-    snapshot, point = scenario.markets and scenario.markets.alone, next(cellwise.points(plain))
-    if (market := OwnTimeline(scenario, snapshot or None).market) is None:
+def _contracts(scenario: Scenario, box: Box) -> list[Contract]:
+    """Return the foreign and the domestic contract of the one cell in this box."""
+    if scenario.markets is None:
+        point = next(cellwise.points(scenario.cells.within(box)))
         return montecarlo.contracts(scenario.method, None, None, point)
-    fit = market_fit(plain if scenario.market is None else scenario.cells, market)
-    if not scenario.method.follows_isda:
-        fitted = [leaf.table(plain).values.ravel() for leaf in fit.leaves]
-        return montecarlo.contracts(scenario.method, market, fit, point, *fitted)
-    assert snapshot
-    rates = [leaf.table(plain).values.ravel() for leaf in fit.rates]
-    unfitted = [np.zeros(len(market.quotes) + len(market.foreign_quotes))] * 2
-    today = snapshot.trade_date.toordinal()
-    end = today + round(365 * market.contracts[point["maturity"]].maturity)
-    row = plain.replace(
-        **{MARKET_ROW: 0.0, END: end, IS_IMPLIED: point.get(IS_IMPLIED, 0.0)}
-    ).flat()
-    paths = isda.paths(
-        row,
-        one_row(market, today, calendar(snapshot.holidays[0]), calendar(snapshot.holidays[1])),
-        scenario.method,
-    )
-    both = montecarlo.contracts(scenario.method, market, fit, point, *rates, *unfitted)
-    return [
-        replace(own, killing=partial(isda.killing, paths, bool(k))) for k, own in enumerate(both)
-    ]
+    cell = scenario.request.without_move().within(box).flat()
+    contract, _ = contracts_of(cell, int(cell.currency[0]), Results(cell.shape, ()))
+    return pricer_for(scenario.method).to_simulate(contract)
+
+
+def _discount_to_settlement(market: Snapshot, cells: Cells) -> Floats:
+    """Return the domestic discount factor to the day on which today's upfronts are paid."""
+    today = market.trade_date.toordinal()
+    years = (conventions.calendar_of(market.domestic).settlement(today) - today) / 365
+    shift = cells["domestic_rate_shift_bp"] * BP
+    if market.domestic_curve is None:
+        return np.asarray(np.exp(-(cells["r"] + shift) * years))
+    times = tuple(conventions.years(market.trade_date, day) for day, _ in market.domestic_curve)
+    curve = Curve(times, tuple(discount for _, discount in market.domestic_curve))
+    return np.asarray(curve(np.array(years)) * np.exp(-shift * years))
 
 
 class Verification:
@@ -133,13 +127,13 @@ class Verification:
     @cached_property
     def _is_priced(self) -> Bools:
         """Not so a trade that is not alive, or has defaulted. A past move is not simulated."""
-        cells = self.scenario.cells
-        found = (
-            ~has_defaulted(cells)
-            & (cells.values.get(MOVE_TO, 0) == 0)
-            & np.ones([1] * len(cells.shape), bool)
-        )
-        return np.asarray(found & self.scenario.places.is_alive if self.scenario.markets else found)
+        if self.scenario.markets is None:
+            return np.ones([1] * len(self.scenario.axes), bool)
+        request = self.scenario.request
+        is_priced = request.is_alive & ~request.has_defaulted
+        if move := request.view.move:
+            is_priced = is_priced & (move.stop == NO_MOVE)
+        return np.asarray(is_priced)
 
     @cached_property
     def _whole(self) -> Scenario:
@@ -155,7 +149,7 @@ class Verification:
                 if name in cube.variables
             }
         exact = self._whole.with_interpolation(False)
-        return exact.recipe.price(exact.cells.within(box)).values
+        return exact.price(box).values
 
     def _differing(self, cell: Cell) -> bool:
         box = tuple(slice(i, i + 1) for i in cell)
@@ -191,21 +185,17 @@ class Verification:
 
     def _misvalued(self, box: Box, status: Any, values: Mapping[str, Floats]) -> Bools:
         """Where a trade's value is not its position times its own currency's clean upfront."""
-        cells, market = self.scenario.cells.within(box), self.scenario.market
-        value = self.cube.values("value", box, status) / np.where(
-            cells[POSITION], cells[POSITION], 1
-        )
+        cells, snapshot = self.scenario.cells.within(box), self.scenario.snapshot
+        is_foreign = cells[IS_FOREIGN] > 0
+        position = np.where(cells[POSITION] == 0, 1, cells[POSITION])
+        value = self.cube.values("value", box, status) / position
         abroad = values["protection_leg"] - cells["coupon_bp"] * BP * values["annuity"]
-        if market is None:  # each day has its own discount to the upfront's payment
-            expected = np.where(cells[IS_FOREIGN] > 0, abroad, values["domestic_upfront"])
-            allowed = np.where(cells[IS_FOREIGN] > 0, 0, 0.01 * np.abs(expected))
+        if snapshot is None:  # each day has its own discount to the upfront's payment
+            expected = np.where(is_foreign, abroad, values["domestic_upfront"])
+            allowed = np.where(is_foreign, 0, 0.01 * np.abs(expected))
             return np.asarray(np.abs(value - expected) > allowed + 1e-8)
-        # The upfront is paid a few days on, so at home it is discounted from then.
-        days = market.quotes[0].schedule.settlement
-        rate = cells["domestic_rate_shift_bp"] * BP + (0 if market.domestic_curve else cells["r"])
-        discount = market.domestic_curve(np.array(days)) if market.domestic_curve else 1.0
-        at_home = values["domestic_upfront"] * discount * np.exp(-rate * days)
-        expected = np.where(cells[IS_FOREIGN] > 0, abroad, at_home)
+        at_home = values["domestic_upfront"] * _discount_to_settlement(snapshot, cells)
+        expected = np.where(is_foreign, abroad, at_home)
         return np.asarray(np.abs(value - expected) > 1e-8 * np.maximum(np.abs(expected), 1))
 
     def comparisons(self) -> Iterator[Comparison]:
@@ -214,8 +204,8 @@ class Verification:
 
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
-            scenario, one = self.scenario.route.one_cell(cell)
-            contracts, values = _contracts(scenario, one), self._values(box)
+            scenario = self.scenario
+            contracts, values = _contracts(scenario, box), self._values(box)
             seed = [self.seed, _STREAM, *cell]
             with np.errstate(all="ignore"):
                 result = estimator.estimate(contracts, wanted, seed, work_limit=_WORK_LIMIT)

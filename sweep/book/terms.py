@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.cells import Cells
+from engine.model.boxes import Broadcasting
 from store.schema import Coordinate
 from sweep.market import conventions
 from sweep.market.markets import NAME, Markets
@@ -29,7 +29,7 @@ def label_name(heading: str) -> str:
 
 
 @dataclass(frozen=True)
-class Lives:
+class Lives(Broadcasting):
     """What happens to each trade, in arrays that broadcast together. Days are ordinals."""
 
     traded: Ints
@@ -39,16 +39,6 @@ class Lives:
     unwound_on: Ints
     #: The clean upfront that was paid for it, in its own currency. NaN if that is not known.
     upfront: Floats
-
-    @classmethod
-    def of(cls, cells: Cells) -> "Lives":
-        traded, position, left, unwound_on, upfront = (
-            cells[f"life_{name}"] for name in cls.__annotations__
-        )
-        return cls(traded.astype(int), position, left, unwound_on.astype(int), upfront)
-
-    def for_cells(self) -> dict[str, Floats]:
-        return {f"life_{name}": values * 1.0 for name, values in vars(self).items()}
 
     def position_on(self, days: Ints) -> Floats:
         """At the end of each day, were the contract never to end."""
@@ -61,7 +51,7 @@ class Lives:
 
 
 @dataclass(frozen=True)
-class Trades:
+class Trades(Broadcasting):
     """For each: its name and foreign currency among the markets, its end, and its life."""
 
     name: Ints

@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import BP, Floats
-from engine.model.market import Curve, Market, Quote
 from engine.model.parameters import IMPLIED, Value, is_shock, parameter
-from engine.model.prices import Prices
-from engine.model.standard import StandardModel
 from sweep.calibration.overview import of_tables
 from sweep.calibration.quoting import Quoting, only_market
 from sweep.errors import BadInputError
 from sweep.market import conventions, quantos
+from sweep.market.snapshot import Pillars
 from sweep.scenario.pricing import require_values
 from sweep.scenario.resolved import Scenario
 
@@ -32,87 +31,87 @@ class Account:
     warnings: list[str]
 
 
-def _as_domestic(quoting: Quoting) -> Quoting:
-    """The foreign quotes with a fit of their own, on the foreign curve."""
-    quotes = quoting.data.quotes_of("foreign")
-    curve = quoting.market.foreign_curve
-    if curve is None:
-        times = np.linspace(0, quotes[-1].schedule.horizon, 41)[1:]
-        discounts = quoting.discounting("foreign", quotes).discount(times)
-        curve = Curve(tuple(times.tolist()), tuple(discounts.tolist()))
-    return replace(quoting, market=Market(quotes, curve, curve, {}), is_abroad=True)
-
-
-def _repriced(
-    quote: Quote, converter: StandardModel | None, prices: Prices, k: int, side: str
-) -> dict[str, float]:
-    """What the model makes of the quote in place `k`."""
-    names = (
-        ("par_spread", "upfront") if side == "foreign" else ("domestic_spread", "domestic_upfront")
-    )
-    (spread, upfront), mark = (float(prices.values[name][k]) for name in names), quote.mark
-    error = spread - mark.value
-    if converter:
-        is_spread = mark.kind == "quoted"
-        wanted = converter.upfront(np.array([mark.value]))[0] if is_spread else mark.value
-        error = float(upfront - wanted) / BP
-    return {"par_spread": spread, "upfront": upfront, "repricing_error_bp": error}
-
-
-def _implied(quoting: Quoting, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """The pieces of the jump. The foreign quotes' `rows` become those of the model that has it."""
-    quotes, data = quoting.market.foreign_quotes, quoting.data
-    prices, converters = quoting.price(quotes, {}), quoting.converters("foreign", quotes)
+def _repriced(quoting: Quoting, side: str) -> list[dict[str, float]]:
+    """Return what the model makes of each of a currency's quotes. Raises if it has no fit."""
+    prices, marks = quoting.price_quotes(side), quoting.quotes(side).marks
     require_values(quoting.scenario, prices)
-    for k, row in enumerate(rows):
-        row |= _repriced(quotes[k], converters[k], prices, k, "foreign")
-    jumps = quoting.implied_jumps()
-    follows_isda = quoting.scenario.method.follows_isda
-    pillars = [data.piece_end(quoted, follows_isda) for quoted in data.quotes if quoted.foreign]
-    starts, ends = [data.trade_date, *pillars[:-1]], [*pillars[:-1], None]
+    spreads = prices.values["par_spread" if side == "foreign" else "domestic_spread"]
+    upfronts = prices.values["upfront" if side == "foreign" else "domestic_upfront"]
+    errors_bp = spreads - marks.value
+    if converter := quoting.converter(side):
+        wanted = converter.upfronts(marks.value) if marks.kind == "quoted" else marks.value
+        errors_bp = (upfronts - wanted) / BP
     return [
-        {
-            "tenor": quote.tenor,
-            "from_date": start.isoformat(),
-            "to_date": end and end.isoformat(),
-            "from_years": conventions.years(data.trade_date, start),
-            "gamma_z": jump,
-        }
-        for quote, start, end, jump in zip(quotes, starts, ends, jumps.tolist(), strict=True)
+        {"par_spread": spread, "upfront": upfront, "repricing_error_bp": error_bp}
+        for spread, upfront, error_bp in np.column_stack([spreads, upfronts, errors_bp]).tolist()
     ]
 
 
-def _rows(quoting: Quoting, side: str) -> tuple[list[dict[str, Any]], tuple[Floats, Floats]]:
-    """The quotes that a market has as its domestic ones, under the fit of the hazard to them."""
-    quotes = quoting.market.quotes
-    prices = quoting.price(quotes, {})
-    require_values(quoting.scenario, prices)
-    cells, _ = quoting.at(quotes, {})
-    ends = cells["maturity"]
-    times = np.linspace(0, ends[-1], 600)[1:]
-    alive, hazard = quoting.survival(np.append(ends, times))
-    dates = {quoted.tenor: quoted.maturity for quoted in quoting.data.quotes}
+def _pieces_of_jump(quoting: Quoting) -> list[dict[str, Any]]:
+    curves, today = quoting.fitted_curves("foreign"), quoting.data.trade_date
+    meeting_days = [date.fromordinal(end) for end in curves.piece_ends[:-1]]
+    tenors, jumps = quoting.quotes("foreign").tenors, curves.implied_jumps().tolist()
+    pieces = zip(tenors, [today, *meeting_days], [*meeting_days, None], jumps, strict=True)
+    return [
+        {
+            "tenor": tenor,
+            "from_date": start.isoformat(),
+            "to_date": end and end.isoformat(),
+            "from_years": conventions.years(today, start),
+            "gamma_z": jump,
+        }
+        for tenor, start, end, jump in pieces
+    ]
+
+
+def _fit_of_hazard(
+    quoting: Quoting, side: str
+) -> tuple[list[dict[str, Any]], tuple[Floats, Floats]]:
+    """Fit the hazard to one currency's quotes alone.
+
+    Returns a row for each quote, and some times with the rate of default at each.
+    """
+    quoting = quoting.abroad() if side == "foreign" else replace(quoting, implies_jump=False)
+    quotes, repriced = quoting.quotes("domestic"), _repriced(quoting, "domestic")
+    marks, years = quotes.marks, quoting.years_to(quotes.ends)
+    times = np.linspace(0, years[-1], 600)[1:]
+    alive, hazard = quoting.fitted_curves("domestic").survival(np.append(years, times))
+    rows = [
+        {
+            "currency": getattr(quoting.data, side) or side,
+            "side": side,
+            "tenor": tenor,
+            "end_date": date.fromordinal(int(quotes.ends[k])).isoformat(),
+            "years": float(years[k]),
+            "quote_type": marks.kind,
+            "quote": float(marks.value[k]),
+            "coupon_bp": float(quoting.coupons_bp(quotes)[k]),
+            "recovery": None if marks.kind == "par" else float(marks.recovery[k]),
+            "survival": float(alive[k]),
+            **repriced[k],
+        }
+        for k, tenor in enumerate(quotes.tenors)
+    ]
+    return rows, (times, hazard[len(years) :])
+
+
+def _curve_rows(pillars: Pillars | None, today: date) -> list[dict[str, Any]]:
     rows = []
-    for k, (quote, converter) in enumerate(
-        zip(quotes, quoting.converters("domestic", quotes), strict=True)
-    ):
-        mark = quote.mark
+    for day, discount in pillars or ():
+        years = conventions.years(today, day)
+        zero_rate = -math.log(discount) / years
         rows.append(
-            {
-                "currency": getattr(quoting.data, side) or side,
-                "side": side,
-                "tenor": quote.tenor,
-                "end_date": dates[quote.tenor].isoformat(),
-                "years": float(ends[k]),
-                "quote_type": mark.kind,
-                "quote": mark.value,
-                "coupon_bp": float(cells["coupon_bp"][k]),
-                "recovery": None if mark.kind == "par" else mark.recovery,
-                "survival": float(alive[k]),
-                **_repriced(quote, converter, prices, k, "domestic"),
-            }
+            {"date": day.isoformat(), "years": years, "discount": discount, "zero_rate": zero_rate}
         )
-    return rows, (times, hazard[len(ends) :])
+    return rows
+
+
+def _foreign_spreads(quoting: Quoting) -> tuple[Floats, Floats]:
+    """Return the years to the end of each quote that is fitted, and the foreign spread there."""
+    ends = quoting.quotes("domestic").ends
+    if quoting.implies_jump:
+        ends = np.union1d(ends, quoting.quotes("foreign").ends)
+    return quoting.years_to(ends), quoting.price(ends, {}).values["par_spread"]
 
 
 def _add_relative_forms(rows: list[dict[str, Any]], kind: str) -> None:
@@ -125,36 +124,33 @@ def _add_relative_forms(rows: list[dict[str, Any]], kind: str) -> None:
 
 
 def account(scenario: Scenario, foreign: int = 1) -> Account:
-    """Of a scenario of one name and day, in one of its foreign currencies."""
+    """Return the account of a scenario of one name and day, in one of its foreign currencies."""
     quoting = Quoting.of(only_market(scenario, foreign))
-    rates = scenario.markets.fx if scenario.markets else None
-    held, data = dict(quoting.held), quoting.data
+    held, data, markets = quoting.held, quoting.data, scenario.valued_markets
     shocks = ("gamma_z_shift", "fx_scale", *filter(is_shock, quoting.point))
     quoting = replace(quoting, held=held | {k: float(parameter(k).default) for k in shocks})
-    hazards, warnings, pieces = {}, [], []
-    quotes, hazards["domestic"] = _rows(quoting.without_implied_jump(), "domestic")
-    if data.quotes_of("foreign"):
+
+    hazards, warnings = {}, []
+    domestic_rows, hazards["domestic"] = _fit_of_hazard(quoting, "domestic")
+    foreign_rows: list[dict[str, Any]] = []
+    if data.tenors("foreign"):
         try:
-            rows, hazards["foreign"] = _rows(_as_domestic(quoting), "foreign")
-            quotes += rows
+            foreign_rows, hazards["foreign"] = _fit_of_hazard(quoting, "foreign")
         except BadInputError as error:
             warnings += [f"among the foreign quotes: {problem}" for problem in error.problems]
-    if quoting.market.foreign_quotes:
+    pieces = []
+    if quoting.implies_jump:
         try:
-            pieces = _implied(quoting, [row for row in quotes if row["side"] == "foreign"])
+            # The foreign quotes are then shown as the model with that jump reprices them.
+            for row, repriced in zip(foreign_rows, _repriced(quoting, "foreign"), strict=False):
+                row |= repriced
+            pieces = _pieces_of_jump(quoting)
         except BadInputError as error:
             warnings += [f"no jump is implied: {problem}" for problem in error.problems]
-    if kind := scenario.markets and scenario.markets.quanto:
-        _add_relative_forms(quotes, kind)
+    quotes = domestic_rows + foreign_rows
+    if markets.quanto:
+        _add_relative_forms(quotes, markets.quanto)
 
-    curves = {}
-    for side in ("domestic", "foreign"):
-        pillars = getattr(data, f"{side}_curve") or ()
-        times = [conventions.years(data.trade_date, day) for day, _ in pillars]
-        curves[side] = [
-            {"date": day.isoformat(), "years": t, "discount": own, "zero_rate": -math.log(own) / t}
-            for (day, own), t in zip(pillars, times, strict=True)
-        ]
     facts = {
         "trade_date": data.trade_date.isoformat(),
         "roll": data.roll,
@@ -164,19 +160,13 @@ def account(scenario: Scenario, foreign: int = 1) -> Account:
         **of_tables(scenario),
         "quotes": quotes,
         "implied_gamma_z": pieces,
-        "fx": None if rates is None else rates.item(0, foreign - 1),
+        "fx": None if markets.fx is None else markets.fx.item(0, foreign - 1),
         "estimates": {c.name: c.values.item() for c in scenario.coordinates if not c.dimensions},
-        "curves": curves,
+        "curves": {
+            "domestic": _curve_rows(data.domestic_curve, data.trade_date),
+            "foreign": _curve_rows(data.foreign_curve, data.trade_date),
+        },
         "held": held,
     }
-    by_end = {
-        q.schedule.maturity: q for q in (*quoting.market.foreign_quotes, *quoting.market.quotes)
-    }
-    years, contracts = np.array(sorted(by_end)), [by_end[end] for end in sorted(by_end)]
-    return Account(
-        facts,
-        hazards,
-        (years, quoting.price(contracts, {}).values["par_spread"]),
-        IMPLIED if quoting.market.foreign_quotes else quoting.point["gamma_z"],
-        warnings,
-    )
+    gamma_z = IMPLIED if quoting.implies_jump else quoting.point["gamma_z"]
+    return Account(facts, hazards, _foreign_spreads(quoting), gamma_z, warnings)

@@ -23,8 +23,7 @@ def of_tables(scenario: Scenario) -> dict[str, Any]:
 
 def overview(scenario: Scenario) -> dict[str, Any]:
     """A hole is a day on which a name has no quotes in a currency, or none that can be used."""
-    markets = scenario.markets
-    assert markets is not None
+    markets = scenario.valued_markets
     is_quoted, faults = np.isfinite(markets.array("quote")), markets.array("quote_fault")
     days, rows = [day.isoformat() for day in markets.days], []
     for name, label in enumerate(markets.names):

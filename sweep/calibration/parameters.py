@@ -1,13 +1,13 @@
 """Find the parameters that the foreign quotes imply, with every other one held."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from engine.model.parameters import ALIASES, CORRELATIONS, FACTORS, IMPLIED, PARAMETERS
-from sweep.calibration.quoting import Quoting, model_bp, quoted_bp
+from sweep.calibration.quoting import Quoting
 from sweep.calibration.search import Search
 from sweep.messages.problems import Problems
 from sweep.messages.words import suggestion
@@ -63,39 +63,44 @@ def _names(scenario: Scenario, fit: Sequence[str]) -> list[str]:
 
 
 def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibration:
-    names, quoting = _names(scenario, fit), Quoting.of(scenario).without_implied_jump()
+    names, quoting = _names(scenario, fit), replace(Quoting.of(scenario), implies_jump=False)
     search = Search(quoting, names)
     best = search.run(np.array([quoting.point[name] for name in names]))
     parameters = dict(zip(names, best.values.tolist(), strict=True))
 
-    rows = {quoted.tenor: dict[str, Any](tenor=quoted.tenor) for quoted in quoting.data.quotes}
-    everything = sorted(
-        {q.tenor: q for q in (*search.quotes, *quoting.market.quotes)}.values(),
-        key=lambda q: q.pillar,
-    )
-    model = quoting.price(everything, parameters).values
-    for quote, domestic, foreign in zip(
-        everything, model["domestic_spread"], model["par_spread"], strict=True
+    rows = _model_at_each_tenor(quoting, parameters)
+    at_home, prices = quoting.quotes("domestic"), quoting.price_quotes("domestic", parameters)
+    quoted_bp, model_bp = at_home.marks.value, prices.values["domestic_spread"]
+    if converter := quoting.converter("domestic"):
+        model_bp = converter.quoted_bp(prices.values["domestic_upfront"])
+        if at_home.marks.kind == "upfront":
+            quoted_bp = converter.quoted_bp(quoted_bp)
+    for k, tenor in enumerate(at_home.tenors):
+        rows[tenor] |= {"domestic_bp": float(quoted_bp[k]), "domestic_model_bp": float(model_bp[k])}
+    residuals = search.residuals(best.prices).tolist()
+    for tenor, wanted, off in zip(
+        search.quotes.tenors, search.wanted.tolist(), residuals, strict=True
     ):
-        rows[quote.tenor] |= {
-            "domestic_bp": None,
-            "domestic_model_bp": float(domestic),
-            "foreign_bp": None,
-        }
-        rows[quote.tenor] |= {"model_bp": float(foreign), "residual_bp": None}
-    at_home = quoting.market.quotes
-    converters, model = (
-        quoting.converters("domestic", at_home),
-        quoting.price(at_home, parameters).values,
-    )
-    found = model_bp(converters, model["domestic_spread"], model["domestic_upfront"])
-    for quote, wanted, own in zip(
-        at_home, quoted_bp(at_home, converters).tolist(), found.tolist(), strict=True
-    ):
-        rows[quote.tenor] |= {"domestic_bp": wanted, "domestic_model_bp": own}
-    for quote, wanted, off in zip(
-        search.quotes, search.wanted.tolist(), search.residuals(best.prices).tolist(), strict=True
-    ):
-        rows[quote.tenor] |= {"foreign_bp": wanted, "model_bp": wanted + off, "residual_bp": off}
+        rows[tenor] |= {"foreign_bp": wanted, "model_bp": wanted + off, "residual_bp": off}
     held = {name: value for name, value in quoting.held.items() if name not in names}
     return Calibration(parameters, list(rows.values()), held, list(search.doubts(best)))
+
+
+def _model_at_each_tenor(
+    quoting: Quoting, parameters: dict[str, float]
+) -> dict[str, dict[str, Any]]:
+    """Return a row for each tenor that either currency quotes, with the model's par spreads."""
+    quotes = quoting.data.quotes
+    ends = np.array([quoted.maturity.toordinal() for quoted in quotes])
+    model = quoting.price(ends, parameters).values
+    return {
+        quoted.tenor: {
+            "tenor": quoted.tenor,
+            "domestic_bp": None,
+            "domestic_model_bp": float(model["domestic_spread"][k]),
+            "foreign_bp": None,
+            "model_bp": float(model["par_spread"][k]),
+            "residual_bp": None,
+        }
+        for k, quoted in enumerate(quotes)
+    }

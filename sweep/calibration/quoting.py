@@ -2,44 +2,44 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from engine import solvers
-from engine.isda import solver as isda
-from engine.model.arrays import Floats
+from engine.isda.quoted import domestic_model, foreign_model, horizons
+from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.changes import Effects
-from engine.model.contract import Discounting
-from engine.model.market import Market, Quote
-from engine.model.moving.rows import END, MARKET_ROW, MarketRows, one_row
+from engine.model.market import Marks
+from engine.model.moving.rows import MarketRows, Quotes, Rates
 from engine.model.parameters import (
     DEFAULTS,
     IMPLIED,
     IS_IMPLIED,
+    Value,
     declared,
     parameter,
     split_address,
 )
 from engine.model.prices import Prices
-from engine.model.standard import StandardModel
-from engine.reduced import solver as reduced
-from engine.reduced.currency import Currency
-from engine.reduced.legs import weights
+from engine.model.pricing import Contracts, FittedCurves
+from engine.pricers import Pricer, pricer_for
+from engine.standard.flat import FlatHazard
+from engine.standard.model import StandardModel
 from store.schema import VALUES
 from sweep.errors import BadInputError
-from sweep.market.conventions import calendar
+from sweep.market.markets import holding
 from sweep.market.snapshot import Snapshot
+from sweep.market.views import only_row
 from sweep.messages.problems import RefusalError
 from sweep.scenario.dimensions import CASE, SAMPLE
 from sweep.scenario.pricing import MEMORY
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.routes import OwnTimeline
-from sweep.valuation.plain import why_lacking
+from sweep.valuation.cds import why_lacking
 
 
 def _settled(scenario: Scenario) -> dict[str, float]:
-    """The parameters that a history has given, as they are in its first case."""
+    """Return the parameters that a history has given, as they are in the first case."""
     own = (each for each in scenario.coordinates if {*each.dimensions} <= {CASE})
     return {
         each.name: float(np.nan_to_num(each.values.flat[0])) for each in own if declared(each.name)
@@ -47,182 +47,194 @@ def _settled(scenario: Scenario) -> dict[str, float]:
 
 
 def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
-    """A scenario of one name and day, on that market in two currencies."""
-    markets, cells = scenario.markets, scenario.cells
-    if markets is None or (markets.alone and not markets.history and not scenario.addresses):
+    """Return a scenario of one name and day as one cell on that market, in two currencies."""
+    if scenario.markets is None or (scenario.has_one_market and not scenario.addresses):
         return scenario
-    is_there = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
-    first = np.unravel_index(is_there.argmax(), cells.shape)
-    parameters = {name: own for name, own in scenario.parameters.items() if name in cells.values}
-    for each in (
-        each for each in scenario.coordinates if declared(each.name) and each.name in cells.values
-    ):
-        if SAMPLE not in each.dimensions and each.name not in ("maturity", "coupon_bp"):
-            parameters[each.name] = float(np.broadcast_to(cells[each.name], cells.shape)[first])
-    for name in (split_address(name)[1] for name in scenario.parameters if split_address(name)[0]):
-        if declared(name):
-            parameters[name] = float(np.broadcast_to(cells[name], cells.shape)[first])
-    parameters = DEFAULTS | parameters | ({"gamma_z": IMPLIED} if scenario.implies_jump else {})
+    markets, parameters = scenario.valued_markets, _first_cell_in(scenario, foreign)
     try:
         snapshot = markets.snapshot(0, 0, foreign)
         if np.isfinite(markets.array("quote_fault")[0, 0, foreign]):
             raise RefusalError(markets.why_unquoted(0, 0, foreign))
-        for name in (name for name, value in parameters.items() if value != value):
-            raise RefusalError(why_lacking(name))
+        for name, value in parameters.items():
+            if value != IMPLIED and np.isnan(value):
+                raise RefusalError(why_lacking(name))
     except RefusalError as refusal:
         raise BadInputError(f"{scenario.source}: [market]: {refusal}") from None
     if not snapshot.tenors("foreign") and parameters["gamma_z"] == IMPLIED:
         parameters["gamma_z"] = 0.0
-    return scenario.on(snapshot, parameters)
+    return Scenario(
+        source=scenario.source,
+        title=scenario.title,
+        text=scenario.text,
+        overrides=scenario.overrides,
+        parameters=parameters,
+        axes=(),
+        method=scenario.method,
+        markets=holding(snapshot),
+        dates=(snapshot.trade_date,),
+        remarks=scenario.remarks,
+    )
+
+
+def _first_cell_in(scenario: Scenario, foreign: int) -> dict[str, Value]:
+    """Return the parameters of the first cell in a foreign currency. Swept ones are at default."""
+    cells = scenario.cells
+    is_in_currency = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
+    first = np.unravel_index(is_in_currency.argmax(), cells.shape)
+    of_markets = (
+        each.name
+        for each in scenario.coordinates
+        if SAMPLE not in each.dimensions and each.name not in ("maturity", "coupon_bp")
+    )
+    addressed = (split_address(name)[1] for name in scenario.parameters if split_address(name)[0])
+
+    parameters: dict[str, Value] = dict(DEFAULTS)
+    parameters |= {
+        name: value for name, value in scenario.parameters.items() if name in cells.values
+    }
+    for name in (*of_markets, *addressed):
+        if declared(name) and name in cells.values:
+            parameters[name] = float(np.broadcast_to(cells[name], cells.shape)[first])
+    if scenario.implies_jump:
+        parameters["gamma_z"] = IMPLIED
+    return parameters
+
+
+@dataclass(frozen=True)
+class QuotedContracts:
+    """Some quoted contracts of one currency, by rising end."""
+
+    tenors: Sequence[str]
+    #: The ordinal on which each ends.
+    ends: Ints
+    marks: Marks
+
+    @classmethod
+    def of(cls, quotes: Quotes) -> "QuotedContracts":
+        """Return those of the first row."""
+        places = quotes.by_rising_end(0)
+        marks = Marks(quotes.kind, *quotes.marks[0][:, places].copy())
+        return cls([quotes.tenors[k] for k in places], quotes.ends[0, places], marks)
+
+    def __len__(self) -> int:
+        return len(self.tenors)
 
 
 @dataclass(frozen=True)
 class Quoting:
     scenario: Scenario
     data: Snapshot
-    market: Market
+    #: The same as a pricer takes it, in one row.
+    market: MarketRows
     #: The swept parameters, and the values at which they are held.
     held: dict[str, float]
-    #: Whether the foreign quotes stand in the place of the domestic ones.
-    is_abroad: bool = False
+    implies_jump: bool
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
-        markets, source = scenario.markets, scenario.source
-        if markets and markets.size > 1:
-            cure = f"--set name={markets.names[0]} --set date={markets.days[-1]}"
+        source = scenario.source
+        if scenario.markets is None:
+            raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
+        if scenario.valued_markets.size > 1:
+            cure = f"--set name={scenario.markets.names[0]} --set date={scenario.dates[-1]}"
             raise BadInputError(
                 f"{source}: [market]: this takes one name on one day; choose, as in {cure}"
             )
         scenario = only_market(scenario)
-        data = scenario.markets.alone if scenario.markets else None
-        market = OwnTimeline(scenario, data).market
-        if data is None or market is None:
-            raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
         if scenario.method.solver != "reduced":
             raise BadInputError(f'{source}: [method] solver: this needs solver = "reduced"')
+        data = scenario.snapshot
+        assert data is not None
+        settled = _settled(scenario)
         varying = [axis.name for axis in scenario.axes]
-        varying += [
-            each.name for each in scenario.coordinates if each.name not in _settled(scenario)
-        ]
-        swept = [
-            name for name in varying if declared(name) and name not in ("maturity", "coupon_bp")
-        ]
-        return cls(scenario, data, market, {name: float(parameter(name).default) for name in swept})
+        varying += [each.name for each in scenario.coordinates if each.name not in settled]
+        swept = (n for n in varying if declared(n) and n not in ("maturity", "coupon_bp"))
+        held = {name: float(parameter(name).default) for name in swept}
+        implies_jump = scenario.implies_jump and bool(data.tenors("foreign"))
+        return cls(scenario, data, only_row(scenario.valued_markets), held, implies_jump)
+
+    @property
+    def _pricer(self) -> Pricer:
+        return pricer_for(self.scenario.method)
 
     @property
     def point(self) -> dict[str, float]:
-        """Its jump is implied if the market has foreign quotes to imply it from."""
+        """The numbers of its one cell."""
         fixed = {k: v for k, v in self.scenario.parameters.items() if not isinstance(v, str)}
-        fixed |= _settled(self.scenario)
-        implied = {IS_IMPLIED: 1.0, "gamma_z": 0.0} if self.market.foreign_quotes else {}
-        return DEFAULTS | fixed | self.held | implied
+        implied = {IS_IMPLIED: 1.0, "gamma_z": 0.0} if self.implies_jump else {}
+        return DEFAULTS | fixed | _settled(self.scenario) | self.held | implied
 
-    def without_implied_jump(self) -> "Quoting":
-        return replace(self, market=replace(self.market, foreign_quotes=()))
+    def quotes(self, side: str) -> QuotedContracts:
+        return QuotedContracts.of(
+            self.market.foreign if side == "foreign" else self.market.domestic
+        )
 
-    def at(self, quotes: Sequence[Quote], changes: Mapping[str, float]) -> tuple[Cells, Market]:
-        """A cell for each quote, at that quote's coupon."""
-        ends = [quote.schedule.maturity for quote in quotes]
-        coupons = [
-            self.point["coupon_bp"] if q.mark.kind == "par" else q.mark.coupon_bp for q in quotes
-        ]
-        cells = Cells.single(**self.point | dict(changes)).flat()
-        contracts = {quote.schedule.maturity: quote.schedule for quote in quotes}
-        cells = cells.replace(maturity=np.array(ends), coupon_bp=np.array(coupons))
-        return cells, replace(self.market, contracts=contracts, foreign_contracts={})
+    def years_to(self, ends: Ints) -> Floats:
+        return np.asarray((ends - self.market.today[0]) / 365)
+
+    def coupons_bp(self, quotes: QuotedContracts) -> Floats:
+        """Return the coupon at which each quote's upfront is given."""
+        if quotes.marks.kind == "par":
+            return np.full(len(quotes), self.point["coupon_bp"])
+        return quotes.marks.coupon_bp
+
+    def _contracts(self, ends: Ints, changes: Mapping[str, Any]) -> Contracts:
+        cells = Cells.single(**self.point).flat().replace(maturity=self.years_to(ends), **changes)
+        return Contracts.on_one_market(cells, self.market, ends)
 
     def price(
-        self, quotes: Sequence[Quote], changes: Mapping[str, float], effects: Effects | None = None
+        self, ends: Ints, changes: Mapping[str, Any], effects: Effects | None = None
     ) -> Prices:
-        cells, market = self.at(quotes, changes)
-        if self.scenario.method.follows_isda:
-            return isda.price(
-                *self._as_rows(cells, market),
-                self.scenario.method,
-                effects or {},
-                (*VALUES, *(effects or ())),
-            )
-        return solvers.recipe(cells, self.scenario.method, market, effects).price(cells, MEMORY)
+        """Price contracts with these ends, with some parameters changed."""
+        contracts, effects = self._contracts(ends, changes), effects or {}
+        if recipe := self._pricer.shared_leaves(contracts, effects):
+            return recipe.price(contracts.cells, MEMORY)
+        return self._pricer.price(contracts, effects, (*VALUES, *effects))
 
-    def _as_rows(self, cells: Cells, market: Market) -> tuple[Cells, MarketRows]:
-        """The same, as the fit that follows the ISDA model takes them."""
-        today, (at_home, abroad) = self.data.trade_date, self.data.holidays
-        if self.is_abroad:
-            at_home = abroad
-        own = {MARKET_ROW: 0.0, END: today.toordinal() + np.rint(365 * cells["maturity"])}
-        own[IS_IMPLIED] = cells.values.get(IS_IMPLIED, 0.0)
-        return cells.replace(**own), one_row(
-            market, today.toordinal(), calendar(at_home), calendar(abroad)
+    def price_quotes(
+        self, side: str, changes: Mapping[str, float] | None = None, effects: Effects | None = None
+    ) -> Prices:
+        """Price one currency's quoted contracts, each at its own coupon."""
+        quotes = self.quotes(side)
+        return self.price(
+            quotes.ends, {**(changes or {}), "coupon_bp": self.coupons_bp(quotes)}, effects
         )
 
-    def survival(self, times: Floats) -> tuple[Floats, Floats]:
-        """The fitted probability of surviving to each time, and the rate of default there."""
-        cells, market = self.at(self.market.quotes[-1:], {})
-        if not self.scenario.method.follows_isda:
-            return reduced.survival(
-                cells, self.scenario.method, self.at(self.market.quotes, {})[1], times
-            )
-        credit = isda.paths(
-            *self._as_rows(cells, market), self.scenario.method
-        ).levels.domestic.credit
-        interval = np.searchsorted(credit.knots[0, 1:-1], times, "right")
-        hazards = credit.hazards[0, interval]
-        return credit.alive[0, interval] * np.exp(
-            -hazards * (times - credit.knots[0, interval])
-        ), hazards
+    def fitted_curves(self, side: str) -> FittedCurves:
+        """Return the fit, as far as the last quote of one currency."""
+        return self._pricer.fitted_curves(self._contracts(self.quotes(side).ends[-1:], {}))
 
-    def implied_jumps(self) -> Floats:
-        """One for each foreign quote. Where it varies in time, its mean up to that quote's end."""
-        quotes, method = self.market.foreign_quotes, self.scenario.method
-        cells, market = self.at(quotes, {})
-        if not method.follows_isda:
-            return reduced.implied_jumps(cells.within((slice(0, 1),)), method, market)
-        marched = isda.paths(
-            *self._as_rows(cells.flat().take(np.array([-1])), market), method
-        ).marched
-        assert marched is not None
-        edges = np.array([0.0, *(quote.pillar for quote in quotes)])
-        times = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(64) + 0.5) / 64
-        return np.asarray(
-            np.expm1(marched.log_jump.at(times.ravel())).reshape(times.shape).mean(axis=1)
+    def _standard_model(self, side: str) -> StandardModel:
+        """Return the standard model on a currency's curve or, with none, on the model's own."""
+        contract = self._contracts(self.quotes(side).ends[-1:], {})
+        if side == "domestic":
+            return domestic_model(contract.cells, self.market)
+        own_guide, tolerance = np.zeros(1, int), self.scenario.method.tolerance
+        return foreign_model(contract.cells, self.market, horizons(contract), own_guide, tolerance)[
+            0
+        ]
+
+    def converter(self, side: str) -> FlatHazard | None:
+        """Return what links a currency's quoted spreads to upfronts, unless it has par spreads."""
+        quotes = self.quotes(side)
+        if quotes.marks.kind == "par":
+            return None
+        model = self._standard_model(side).take(np.zeros(len(quotes), int))
+        return FlatHazard(model, quotes.ends, quotes.marks)
+
+    def abroad(self) -> "Quoting":
+        """Return the foreign quotes and their curve in the place of the domestic ones."""
+        market, rates = self.market, self.market.foreign_rates
+        if rates is None:
+            days = np.linspace(0, self.quotes("foreign").ends[-1] - market.today[0] + 7, 41)[1:]
+            discounts = np.exp(self._standard_model("foreign").log_discounts(days / 365))
+            rates = Rates(days[None], discounts, np.zeros(1, int))
+        as_domestic = replace(
+            market,
+            domestic=market.foreign,
+            anchor=market.foreign,
+            domestic_rates=rates,
+            foreign_rates=rates,
+            domestic_calendar=market.foreign_calendar,
         )
-
-    def discounting(self, side: str, quotes: Sequence[Quote]) -> Discounting:
-        """A currency's curve or, if it has none, what the model's own rate gives."""
-        cells, market = self.at(quotes, {})
-        currency = Currency.of(cells, self.scenario.method, market, side == "domestic")
-        setting = next(weights.settings(currency, cells.flat()))
-        return setting.discounting.raised(setting.rates[0])
-
-    def converters(self, side: str, quotes: Sequence[Quote]) -> list[StandardModel | None]:
-        """The standard model behind each quote that is no par spread."""
-        discounting = self.discounting(side, quotes)
-        return [
-            None if q.mark.kind == "par" else StandardModel(q.schedule, discounting, q.mark)
-            for q in quotes
-        ]
-
-
-def quoted_bp(quotes: Sequence[Quote], converters: Sequence[StandardModel | None]) -> Floats:
-    """The quotes as spreads: an upfront as its quoted spread."""
-    return np.array(
-        [
-            model.quoted_bp(np.array([q.mark.value]))[0]
-            if model and q.mark.kind == "upfront"
-            else q.mark.value
-            for q, model in zip(quotes, converters, strict=True)
-        ]
-    )
-
-
-def model_bp(
-    converters: Sequence[StandardModel | None], spreads: Floats, upfronts: Floats
-) -> Floats:
-    """The model's prices as spreads of the same type."""
-    return np.array(
-        [
-            model.quoted_bp(upfronts[k : k + 1])[0] if model else spreads[k]
-            for k, model in enumerate(converters)
-        ]
-    )
+        return replace(self, market=as_domestic, implies_jump=False)

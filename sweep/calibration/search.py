@@ -10,7 +10,7 @@ from engine.model.cells import Cells, correlation_matrix
 from engine.model.changes import Change
 from engine.model.parameters import FACTORS, PARAMETERS
 from engine.model.prices import Prices
-from sweep.calibration.quoting import Quoting, model_bp, quoted_bp
+from sweep.calibration.quoting import Quoting
 from sweep.errors import BadInputError
 from sweep.messages.words import listed
 from sweep.scenario.pricing import require_values
@@ -43,14 +43,17 @@ class Search:
         """`fits` has the best values of the smaller searches so far, by their parameters."""
         self.quoting, self.names = quoting, names
         self._fits = {} if fits is None else fits
-        self.quotes = quoting.data.quotes_of("foreign")
+        self.quotes = quoting.quotes("foreign")
         if not self.quotes:
             raise BadInputError(
                 f"{quoting.scenario.source}: [market] quotes: none is foreign; add a column "
                 'foreign_bp, or say which currency is, as in foreign = "EUR"'
             )
-        self.converters = quoting.converters("foreign", self.quotes)
-        self.wanted = quoted_bp(self.quotes, self.converters)
+        self._converter = quoting.converter("foreign")
+        #: The quotes as spreads: an upfront as its quoted spread.
+        self.wanted = self.quotes.marks.value
+        if self._converter and self.quotes.marks.kind == "upfront":
+            self.wanted = self._converter.quoted_bp(self.wanted)
         if not np.isfinite(self.wanted).all():
             raise BadInputError(
                 f"{quoting.scenario.source}: [market] quotes: no hazard gives one of the foreign "
@@ -63,15 +66,20 @@ class Search:
     def price(self, values: Floats) -> Prices:
         variables = ("par_spread", "upfront")
         effects = {f"{v} {n}": (Change(n), v) for n in self.names for v in variables}
-        return self.quoting.price(self.quotes, dict(zip(self.names, values, strict=True)), effects)
+        return self.quoting.price_quotes(
+            "foreign", dict(zip(self.names, values, strict=True)), effects
+        )
 
     def residuals(self, prices: Prices, name: str | None = None) -> Floats:
-        """With a `name`, after a small step in that parameter."""
-        own = (
-            prices.values[v] + (1e-6 * prices.values[f"{v} {name}"] if name else 0)
-            for v in ("par_spread", "upfront")
-        )
-        return model_bp(self.converters, *own) - self.wanted
+        """Return the model's spreads less the quoted ones, in bp.
+
+        With a `name`, that is after a small step in that parameter.
+        """
+        variable = "upfront" if self._converter else "par_spread"
+        values = prices.values[variable]
+        if name:
+            values = values + 1e-6 * prices.values[f"{variable} {name}"]
+        return (self._converter.quoted_bp(values) if self._converter else values) - self.wanted
 
     def slopes(self, prices: Prices) -> Floats:
         residuals = self.residuals(prices)

@@ -31,7 +31,7 @@ def market(
     """Show what was understood of the quotes and curves, before any shock."""
     options.require_picture(out)
     scenario = options.scenario_of(file, overrides)
-    markets = scenario.markets
+    markets = scenario.markets and scenario.valued_markets
     if markets and markets.size > 1:
         return _show_many(scenario, as_json, out)
     _show_one(scenario, 1, as_json, out)
@@ -61,8 +61,7 @@ def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
     from sweep.loading.checking.notes import notes
     from sweep.views.markets import many as views
 
-    markets = scenario.markets
-    assert markets is not None
+    markets = scenario.valued_markets
     facts = overview(scenario)
     if as_json:
         show_json(facts | {"notes": notes(scenario)})

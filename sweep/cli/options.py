@@ -160,7 +160,7 @@ def cube_at(path: str, with_all_notes: bool = False) -> "Cube":
         scenario = recorded(cube)
     except SelectionError:  # its cells can be shown all the same
         return cube
-    has_many_markets = scenario.markets is not None and scenario.markets.size > 1
+    has_many_markets = scenario.markets is not None and scenario.valued_markets.size > 1
     if with_all_notes or not (scenario.has_book or has_many_markets):
         _noted(scenario)
     return cube

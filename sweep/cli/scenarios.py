@@ -51,7 +51,7 @@ def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
     """What it saves, if it is asked for."""
     if not plan.scenario.method.interpolate:
         return []
-    if plan.scenario.recipe.chunk is None:
+    if not plan.scenario.is_interpolated:
         return [("interpolation", "none, since it would not halve the work; every cell is solved")]
     plain = type(plan)(plan.scenario.with_interpolation(False))
     saved = f"in place of {plain.solves()[0]:,} solves and about {_time(plain, workers)}"
@@ -95,7 +95,7 @@ def plan(
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     solves, exact = plan.solves()
-    bound = "" if exact else "about " if scenario.recipe.chunk else "at most "
+    bound = "" if exact else "about " if scenario.is_interpolated else "at most "
     chunk = " x ".join(map(str, plan.chunking.chunk)) or "1"
     show_facts(
         [
@@ -126,7 +126,7 @@ def plan(
         and plan.seconds(workers) > _LONG_SECONDS
     ):
         faster = Plan(scenario.with_interpolation(True))
-        if faster.scenario.recipe.chunk:
+        if faster.scenario.is_interpolated:
             time = _time(faster, workers)
             say(f"note: with [method] interpolate = true, this would take about {time}")
     if plan.invalid:

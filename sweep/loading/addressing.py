@@ -15,11 +15,11 @@ from sweep.loading.draft import Draft
 from sweep.market.markets import NAME
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown, suggestion
-from sweep.reading.market.gather import Gathered
+from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables.headings import key_of
 from sweep.reading.tables.sheets import as_list
 from sweep.scenario.addresses import Addresses, Reach, goes_on_top
-from sweep.scenario.cells import as_given
+from sweep.scenario.cells import as_written
 from sweep.scenario.resolved import Scenario
 
 _OF_DOMESTIC = ("r", "domestic_rate_shift_bp")
@@ -233,7 +233,8 @@ def require_agreement(scenario: Scenario, problems: Problems) -> None:
     if not (addresses := scenario.addresses):
         return
     assert scenario.markets is not None
-    (given, implied), labels = as_given(scenario), scenario.markets.names
+    written, labels = as_written(scenario), scenario.markets.names
+    given, implied = written.values, written.is_implied
     names = [n for n in given if split_address(n)[0] and not goes_on_top(split_address(n)[1])]
     for one, other in itertools.combinations(names, 2):
         ours, theirs = addresses.reach_of(one), addresses.reach_of(other)

@@ -9,7 +9,7 @@ import numpy as np
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.loading.draft import Draft
-from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.markets import DATE, NAME
 from sweep.messages.problems import RefusalError
 from sweep.reading import values
 from sweep.scenario.dimensions import CASE, parameter_along
@@ -95,10 +95,10 @@ def align_with(draft: Draft, axis: Axis) -> None:
     ]
 
 
-def require_own_dimensions(draft: Draft, market: Markets | None, measures: Sequence[str]) -> None:
+def require_own_dimensions(draft: Draft, has_many_markets: bool, measures: Sequence[str]) -> None:
     """An array's dimension must not pass for one of the market's, or for a label of the trades."""
     taken = {each.name for each in draft.coordinates} | {IMPLIED_JUMP.name, *measures}
-    taken |= {NAME, DATE} if market and not market.alone else set()
+    taken |= {NAME, DATE} if has_many_markets else set()
     taken |= {"value"} if "book" in draft.document else set()
     for name in sorted(taken & draft.of_arrays.keys()):
         cure = 'address one name, as in "RURITA.quote_scale", or ' * (name == NAME)

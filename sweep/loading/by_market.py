@@ -14,7 +14,6 @@ from engine.model.parameters import (
     IMPLIED,
     MARKET,
     Value,
-    parameter,
     split_address,
 )
 from store.schema import Coordinate, Doubt
@@ -23,9 +22,8 @@ from sweep.loading.checking import reach
 from sweep.loading.draft import Draft
 from sweep.market.markets import DATE, NAME, Markets, daily, daily_doubt
 from sweep.messages.words import listed, number, shown, suggestion
-from sweep.reading.market.gather import Gathered
-from sweep.scenario.dimensions import CASE, parameter_along
-from sweep.valuation.keys import is_daily, of_name
+from sweep.reading.market.gathered import Gathered
+from sweep.scenario.dimensions import CASE, is_daily, of_name, parameter_along
 
 #: In the place of a value of `z0`: the market's.
 _FX = "fx"
@@ -42,9 +40,9 @@ class _Units:
     @classmethod
     def of(cls, found: Gathered, draft: Draft) -> "_Units":
         if "trades" in draft.readings:
-            trades = book.Trades.of(draft.coordinates, found.markets)
+            trades = book.Trades.of(draft.coordinates, found.valued)
             return cls(book.TRADE, trades.name, trades.currency)
-        names = np.arange(len(found.markets.names))
+        names = np.arange(len(found.valued.names))
         return cls(NAME if found.has_names else None, names, np.ones_like(names))
 
 
@@ -72,7 +70,7 @@ class _Varying:
 
     @property
     def is_by_unit(self) -> bool:
-        markets, dimension = self.found.markets, self.units.dimension
+        markets, dimension = self.found.valued, self.units.dimension
         has_several_currencies = len(markets.codes) > 2
         has_several_markets = len(markets.names) > 1 or has_several_currencies
         if dimension is None or not (dimension == NAME or has_several_markets):
@@ -101,19 +99,19 @@ class _Varying:
 
     def on_each_day(self, value: Value, names: Ints, currencies: Ints) -> tuple[Floats, Bools]:
         """[day, market]: its number, or NaN, and whether that rests on doubtful data."""
-        found, shape = self.found, (len(self.found.markets.days), len(names))
+        found, shape = self.found, (len(self.found.valued.days), len(names))
         if value == HISTORICAL:
             markets = zip(names.tolist(), currencies.tolist(), strict=True)
             estimates = [found.estimate(self.name, *market) for market in markets]
             numbers, is_doubtful = map(np.column_stack, zip(*estimates, strict=True))
             return numbers, is_doubtful
-        if value == _FX and found.markets.fx is not None:
-            numbers = found.markets.fx[:, currencies - 1]
+        if value == _FX and found.valued.fx is not None:
+            numbers = found.valued.fx[:, currencies - 1]
         elif value == MARKET:
             lowest, highest = found.stated_recoveries[:, :, names]
             stated = np.nan_to_num(lowest, nan=found.quote_recovery)
             # A payout needs no fit, so nothing else would tell that its day has no quotes.
-            is_unknown = np.isin(names, self.defaulters) & ~found.markets.is_quoted[:, names, 0]
+            is_unknown = np.isin(names, self.defaulters) & ~found.valued.is_quoted[:, names, 0]
             numbers = np.where((lowest < highest) | is_unknown, np.nan, stated)
         else:
             numbers = np.full(shape, np.nan if value == IMPLIED else float(value))
@@ -124,7 +122,7 @@ class _Varying:
         pairs = np.column_stack([self.units.names, self.units.currencies])
         pairs = pairs if self.is_by_unit else pairs[:1]
         markets, which = np.unique(pairs, axis=0, return_inverse=True)
-        shape = len(self.given), len(self.found.markets.days), len(markets)
+        shape = len(self.given), len(self.found.valued.days), len(markets)
         numbers, is_doubtful = np.empty(shape), np.empty(shape, bool)
         for case, by_name in enumerate(self.given):
             values = np.array(by_name, object)[markets[:, 0]]
@@ -139,7 +137,7 @@ class _Varying:
 
 def _own_parameters(found: Gathered, draft: Draft) -> dict[str, dict[str, Value]]:
     """For each name, those of its tables in [names]. A tier's go over those of its name."""
-    own = {label: dict[str, Value]() for label in found.markets.names}
+    own = {label: dict[str, Value]() for label in found.valued.names}
     #: The table that first gave each parameter to just those names.
     said: dict[tuple[str, ...], str] = {}
     for spelling in sorted(draft.names, key=len):
@@ -167,12 +165,12 @@ def resolve(found: Gathered, draft: Draft) -> Markets:
     for name in sorted(named & varying):
         draft.problems.add(name, "it is set in [names], and also swept or sampled; remove one")
     reach.require_one_currency_a_rate(draft, of_names)
-    if found.markets.fx is not None and "z0" not in draft.overridden:
+    if found.valued.fx is not None and "z0" not in draft.overridden:
         if "z0" in draft.fixed or "z0" in varying:
             cure = "remove one of the two, or move the rate with fx_scale"
             draft.problems.add("z0", f"[market] fx takes its place; {cure}")
         draft.fixed["z0"] = _FX
-    if found.is_one and not found.markets.history:
+    if found.is_one and not found.looks_back:
         _take_from_the_one_market(found, draft, named)
     worded = {name for name, own in draft.given().items() if {MARKET, HISTORICAL, _FX} & {*own}}
     markets = found.markets
@@ -187,17 +185,15 @@ def resolve(found: Gathered, draft: Draft) -> Markets:
                 )
                 _settle(own, draft)
                 _add_for_defaulters(own, draft)
-                if markets.history and own.words:
-                    markets = replace(markets, history=_with_daily(markets.history, own, draft))
+                if found.looks_back and own.words:
+                    markets = _with_daily(markets, own, draft)
     draft.names.clear()
-    # A market that lacks a parameter is priced as one of many, which says so in its cells.
-    is_whole = all(map(_is_usable, draft.coordinates)) if unsettled else True
-    return markets if is_whole else replace(markets, alone=None)
+    return markets
 
 
 def _take_from_the_one_market(found: Gathered, draft: Draft, named: set[str]) -> None:
     """Its recovery and its exchange rate are plain numbers."""
-    rates = found.markets.fx
+    rates = found.valued.fx
     if rates is not None and "z0" not in named and np.isfinite(rates.item()):
         draft.replace_word("z0", _FX, rates.item())
     if MARKET in draft.given().get("R0", ()) and "R0" not in named:
@@ -233,7 +229,7 @@ def _add_for_defaulters(varying: _Varying, draft: Draft) -> None:
     for place in varying.defaulters if varying.is_by_unit else ():
         values, is_doubtful = varying.of_one_name(place).arrays()
         name = of_name(varying.name, place)
-        meaning = f"{varying.name} of {varying.found.markets.names[place]}, for its default"
+        meaning = f"{varying.name} of {varying.found.valued.names[place]}, for its default"
         draft.coordinates.append(Coordinate(name, varying.dimensions, values, "1", meaning))
         if is_doubtful.any():
             doubts = Coordinate(name, varying.dimensions, is_doubtful, "1", name)
@@ -287,10 +283,3 @@ def _settle(varying: _Varying, draft: Draft) -> None:
         draft.doubtful_estimates.append(
             Coordinate(name, varying.dimensions, is_doubtful, "1", name)
         )
-
-
-def _is_usable(coordinate: Coordinate) -> bool:
-    if coordinate.name not in DEFAULTS or coordinate.name == "gamma_z":
-        return True
-    limits = parameter(coordinate.name)
-    return bool(np.all((limits.low <= coordinate.values) & (coordinate.values <= limits.high)))

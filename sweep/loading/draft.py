@@ -16,8 +16,8 @@ from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.reading import values
 from sweep.scenario.addresses import Addresses
+from sweep.scenario.definition import has_implied_jump
 from sweep.scenario.dimensions import CASE
-from sweep.scenario.resolved import has_implied_jump
 
 MOST_CASES = 1000
 TABLES = (

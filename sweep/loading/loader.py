@@ -24,6 +24,7 @@ from engine.model.parameters import (
     split_address,
 )
 from engine.model.prices import NOT_SEMI_DEFINITE
+from engine.pricers import pricer_for
 from sweep.errors import BadInputError
 from sweep.loading import market, risk
 from sweep.loading.addressing import require_agreement
@@ -99,7 +100,9 @@ def _checked(
     scenario = _resolve(draft, text, folder)
     _require_priceable(scenario, draft, may_be_invalid=to_evaluate)
     if scenario.findings:
-        findings = findings_that_matter(scenario, scenario.requirements.days)
+        findings = findings_that_matter(
+            scenario.findings, scenario.request, scenario.requirements.days
+        )
         scenario = replace(scenario, findings=findings)
     notes = doubts.notes(scenario.findings), choices.notes(scenario, draft), past.notes(scenario)
     if remarks := list(itertools.chain(*notes)):
@@ -124,14 +127,15 @@ def _jsonable(value: Any) -> Any:
 def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
     problems, method, given = draft.problems, draft.method(), draft.given()
     today_case = case_of_today(draft.fixed, draft.cases)
-    found, of_markets = market.read(draft, folder)
+    gathered, of_markets = market.read(draft, folder)
+    found = gathered.valued if gathered else None
     for name in given:
         with problems.at(name):
             if given[name] != [parameter(name).default]:
                 risk.require_shock(draft, name, found)
     measures, later_measures = risk.read_measures(draft, found) if found else ((), ())
     derivatives = risk.read_derivatives(draft, found, measures)
-    require_own_dimensions(draft, found, measures)
+    require_own_dimensions(draft, bool(gathered and not gathered.snapshot), measures)
     if found:  # its cells cannot be laid out with parameters left unsettled
         problems.raise_any()
 
@@ -150,7 +154,7 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
     fixed: dict[str, Value] = {**DEFAULTS, **single, **draft.fixed}
     varying = {*draft.axes, *(coordinate.name for coordinate in draft.coordinates)}
     fixed = {name: value for name, value in fixed.items() if name not in varying}
-    if (one := found and found.alone) and one.maturity_date and "maturity" in fixed:
+    if (one := gathered and gathered.snapshot) and one.maturity_date and "maturity" in fixed:
         fixed["maturity"] = (one.maturity_date - one.trade_date).days / 365
     cases = {
         k: {n: v for n, v in case.items() if n not in varying} for k, case in draft.cases.items()
@@ -164,7 +168,9 @@ def _resolve(draft: Draft, text: str, folder: Path) -> Scenario:
         axes=tuple(axes),
         method=method,
         cases=cases,
-        markets=found,
+        markets=gathered.markets if gathered else None,
+        dates=gathered.dates if gathered else (),
+        looks_back=bool(gathered and gathered.looks_back),
         remarks=tuple(problems.notes),
         coordinates=tuple(draft.coordinates),
         derivatives=derivatives,
@@ -196,8 +202,13 @@ def _require_priceable(scenario: Scenario, draft: Draft, may_be_invalid: bool) -
         problems.add(
             "[method] solver", 'derivatives and measures need solver = "reduced"; use that'
         )
-    for objection in scenario.route.objections():
-        problems.add("[method] solver" if "solver" in objection else "[method]", objection)
+    if scenario.method.interpolate and scenario.has_past_moves:
+        problems.add(
+            "[method]", "the samples of a history cannot be interpolated; remove interpolate"
+        )
+    elif scenario.markets:
+        for objection in pricer_for(scenario.method).objections(scenario.has_one_market):
+            problems.add("[method] solver", objection)
     require_agreement(scenario, problems)
     if scenario.method.paper_legs and any(
         "settlement_lag" in n for n in scenario.derivatives.values()

@@ -1,7 +1,6 @@
 """Read the market of a scenario, and the book that is priced on it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Floats
 from engine.model.parameters import HISTORICAL, IMPLIED
 from store.schema import DATES, PNL, Axis, Coordinate, Doubt
 from sweep.book import terms as book
@@ -24,11 +22,12 @@ from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.messages.problems import Problems
 from sweep.messages.words import listed
 from sweep.reading.book.against import Against
-from sweep.reading.market.gather import Gathered, Needs, gather
+from sweep.reading.market.gather import Needs, gather
+from sweep.reading.market.gathered import Gathered
 from sweep.reading.market.settings import ALL, require_contracts, settings_of
 from sweep.reading.tables.series import SIDES
 from sweep.scenario.dimensions import HISTORY
-from sweep.valuation import earlier
+from sweep.valuation.cds import has_domestic_market
 
 #: The keys of [market] that say which names a table of quotes has.
 _OF_QUOTES = (
@@ -44,7 +43,7 @@ _OF_QUOTES = (
 )
 
 
-def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
+def read(draft: Draft, folder: Path) -> tuple[Gathered | None, list[Axis]]:
     """The markets, if they can be used, and the dimensions that they bring."""
     found, given, has_book = _gathered(draft, folder), draft.given(), "book" in draft.document
     if has_book:
@@ -61,12 +60,12 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
     draft.addresses = addressing.settle(meant, found, draft)
     reach.check_remarks(draft, _reach(found))
     markets = by_market.resolve(found, draft)
-    marks.require_foreign_quotes(markets, draft)
+    marks.require_foreign_quotes(found.valued, draft)
     markets = _with_holes_of_defaulters(markets, found, draft)
     if draft.design.get("design") == HISTORY:
-        history.add_samples(draft, markets, found.has_dates)
+        history.add_samples(draft, markets, found.dates, found.has_dates)
     if not has_book:
-        require_contracts(markets, given, draft.problems)
+        require_contracts(markets, found.snapshot, given, draft.problems)
     draft.readings = {**found.readings, **draft.readings}
     draft.findings = _findings(found, draft)
     markets = _with_doubts(markets, draft)
@@ -75,10 +74,10 @@ def read(draft: Draft, folder: Path) -> tuple[Markets | None, list[Axis]]:
     draft.problems.notes += (*found.notes_on_names(), *marks.doubts(found, draft))
     axes = []
     if found.has_dates:
-        axes.append(Axis(DATE, tuple(day.isoformat() for day in markets.days), DATES, DATE))
+        axes.append(Axis(DATE, tuple(day.isoformat() for day in found.dates), DATES, DATE))
     if found.has_names and not has_book:
         axes.append(Axis(NAME, markets.names, "1", NAME))
-    return markets, axes
+    return found.with_markets(markets), axes
 
 
 def _gathered(draft: Draft, folder: Path) -> Gathered | None:
@@ -124,12 +123,13 @@ def _selected(draft: Draft, folder: Path, wanted: Mapping[str, Any]) -> Sequence
     return [*found.markets.names, *(text for credit in found.credits for text in credit.names)]
 
 
-def _since(markets: Markets) -> date:
+def _since(found: Gathered) -> date:
     """The earliest day that a profit on the first day may start from."""
-    if (past := markets.history) is None:
-        return markets.days[0]
-    today = int(past.place_of(markets.ordinals[0]))
-    has_market = earlier.has_domestic_market(past)
+    if not found.looks_back:
+        return found.dates[0]
+    past = found.markets
+    today = int(past.place_of(found.days[0]))
+    has_market = has_domestic_market(past)
     has_quotes = np.concatenate([has_market, has_market & past.is_quoted], axis=-1)
     is_to_come = has_quotes[today:].any(axis=0)
     days = np.arange(today).reshape(-1, 1, 1)
@@ -139,11 +139,11 @@ def _since(markets: Markets) -> date:
 
 
 def _against(found: Gathered, draft: Draft) -> Against:
-    markets = found.markets
+    markets = found.valued
     return Against(
         today=markets.days[0],
-        since=_since(markets),
-        first_day=(markets.history or markets).days[0],
+        since=_since(found),
+        first_day=found.markets.days[0],
         last_day=markets.days[-1],
         roll=markets.roll_on(markets.days[0]),
         codes=dict(zip((*SIDES, *map(str, markets.codes[2:])), markets.codes, strict=True)),
@@ -157,7 +157,7 @@ def _against(found: Gathered, draft: Draft) -> Against:
 
 
 def _reach(found: Gathered) -> reach.Reach:
-    markets, others = found.markets, [*found.spelt, *found.credits[0].others]
+    markets, others = found.valued, [*found.spelt, *found.credits[0].others]
     return reach.Reach(found.credits, others, markets.codes, {s: markets.tenors(s) for s in SIDES})
 
 
@@ -169,7 +169,7 @@ def _of_book(found: Gathered, draft: Draft, also: set[str]) -> Gathered:
     if NAME in terms:
         traded = set(terms[NAME]) | also
         found = found.only([k for k, name in enumerate(found.markets.names) if name in traded])
-    markets = found.markets
+    markets = found.valued
     names = book.Trades.of(draft.coordinates, markets).name
     is_quoted = np.asarray(np.isfinite(markets.array("quote")).any(axis=(0, 3)))[names, 1:]
     is_domestic = terms["currency"] == markets.label(0)
@@ -204,44 +204,34 @@ def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
             return False
         return finding.series.name in names
 
-    days = (found.markets.history or found.markets).ordinals
+    days = found.markets.ordinals
     return doubts.within(filter(counts, found.findings), days) if found.findings else []
-
-
-def _having(markets: Markets, arrays: Mapping[str, Floats]) -> Markets:
-    """Add arrays to the markets that cells are valued on, which are the history if there is one."""
-    valued_on = markets.history or markets
-    for name, values in arrays.items():
-        valued_on = valued_on.having(name, values)
-    return replace(markets, history=valued_on) if markets.history else valued_on
 
 
 def _with_doubts(markets: Markets, draft: Draft) -> Markets:
     if not (draft.findings or draft.doubtful_estimates):
         return markets
-    return _having(markets, doubts.as_flags(draft.findings, markets.history or markets))
+    for name, flags in doubts.as_flags(draft.findings, markets).items():
+        markets = markets.having(name, flags)
+    return markets
 
 
 def _with_holes_of_defaulters(markets: Markets, found: Gathered, draft: Draft) -> Markets:
     """Mark the days on which a name that may default lacks the quotes that imply its jump."""
     if not (defaulters := by_market.defaulters(draft)) or not draft.implies_jump:
         return markets
-    valued_on = markets.history or markets
-    holes = np.zeros(valued_on.is_quoted.shape)
+    holes = np.zeros(markets.is_quoted.shape)
     for name in defaulters:
-        holes[:, name] = found.holes(name, valued_on.ordinals)
-        has_no_jump = ~valued_on.is_quoted[:, name] & (holes[:, name] == 0)
-        is_quoted_later = has_no_jump.any(axis=0) & valued_on.is_quoted[:, name].any(axis=0)
+        holes[:, name] = found.holes(name, markets.ordinals)
+        has_no_jump = ~markets.is_quoted[:, name] & (holes[:, name] == 0)
+        is_quoted_later = has_no_jump.any(axis=0) & markets.is_quoted[:, name].any(axis=0)
         for currency in np.flatnonzero(is_quoted_later).tolist():
             code, days = (
                 markets.label(currency),
-                as_days(valued_on.ordinals[has_no_jump[:, currency]]),
+                as_days(markets.ordinals[has_no_jump[:, currency]]),
             )
             draft.problems.notes.append(
                 f"{markets.names[name]} has no {code} quotes in the year to {listed(days, 3)}, "
                 f"so its default does not devalue {code} then; add them, or give its gamma_z"
             )
-    if not holes.any():
-        return markets
-    # A cube keeps a single market without its arrays.
-    return replace(_having(markets, {HOLE: holes}), alone=None)
+    return markets.having(HOLE, holes) if holes.any() else markets

@@ -135,7 +135,7 @@ def keep_variables(scenario: Scenario, draft: Draft) -> Scenario:
     known, kept = [each.name for each in scenario.every_variable], []
     for name in (name for name in _named_variables(draft) if name not in (STATUS.name, DOUBT.name)):
         if name.endswith(BY_TENOR) and name in MEASURES and scenario.markets and scenario.has_book:
-            kept += names_of(name, scenario.markets)
+            kept += names_of(name, scenario.valued_markets)
         elif name in known:
             kept.append(name)
         else:

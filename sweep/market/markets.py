@@ -2,8 +2,10 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from functools import cache, cached_property
@@ -12,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
+from engine.model.calendar import Calendar
 from engine.model.market import Mark
-from engine.model.moving.rows import Quotes
 from store.schema import Coordinate
 from sweep.market import conventions
 from sweep.market.discounting import curves as discounting
@@ -24,7 +26,7 @@ from sweep.market.tenors import ends_of
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted
 
-DATE, NAME, _HISTORY = "date", "name", "history"
+DATE, NAME = "date", "name"
 QUOTE_DOUBT, RATE_DOUBT, HOLE = "quote_doubt", "rate_doubt", "hole"
 _OF_QUOTES, _OF_CURVES = (DATE, NAME, "currency", "tenor"), (DATE, "currency", "point", "term")
 #: Each array's dimensions and meaning. All are floats, and NaN where there is nothing.
@@ -43,6 +45,7 @@ ARRAYS = {
     "zero_quote": ((*_OF_CURVES[:3], "of_quote"), "zero rate, months, days and compounding"),
     "fx": (_OF_CURVES[:2], "price of the currency"),
 }
+_OF_EVERY_MARKET = ("quote", "coupon_bp", "recovery", "quote_fault", "curve", "curve_fault")
 
 
 def daily(parameter: str) -> str:
@@ -61,7 +64,7 @@ def _described(array: str) -> tuple[tuple[str, ...], str]:
 
 @dataclass(frozen=True, eq=False)
 class Markets:
-    """One name on one day is the smallest case."""
+    """All that a scenario may read. One name on one day is the smallest case."""
 
     days: tuple[date, ...]
     #: One empty name stands for a table that names none.
@@ -84,16 +87,12 @@ class Markets:
     array: Callable[[str], Floats]
     #: The price of each foreign currency [day, currency], if it is given. A cube has it as `z0`.
     fx: Floats | None = None
-    #: Its one market, if it is whole and the cube has no dimension of names or days.
-    alone: Snapshot | None = None
     #: The tenors that are left out on some day, since their contracts have ended.
     run_out: tuple[str, ...] = ()
     #: The kind that its foreign quotes were written in, if they were relative. They are outright
     #: now.
     quanto: str = ""
     recorded_digest: str = ""
-    #: The same names on every day of the files up to the last of these, if a cell looks back.
-    history: "Markets | None" = None
 
     @classmethod
     def of(cls, arrays: Mapping[str, Floats], **facts: Any) -> "Markets":
@@ -101,16 +100,35 @@ class Markets:
         tenors = tuple(tuple(np.flatnonzero(own).tolist()) for own in is_quoted)
         return cls(**facts, tenors_quoted=tenors, stored=tuple(arrays), array=arrays.__getitem__)
 
+    def _with_arrays(self, arrays: Mapping[str, Floats], **changes: Any) -> "Markets":
+        made_from_arrays = ("tenors_quoted", "stored", "array", "recorded_digest")
+        facts = {
+            f.name: getattr(self, f.name) for f in fields(self) if f.name not in made_from_arrays
+        }
+        return Markets.of(arrays, **facts | changes)
+
     def only(self, names: Sequence[int]) -> "Markets":
+        """Return some names, given by their places."""
         arrays = {
             key: self.array(key)[:, names] if NAME in _described(key)[0] else self.array(key)
             for key in self.stored
         }
-        made = ("tenors_quoted", "stored", "array")
-        facts = {each.name: getattr(self, each.name) for each in fields(self)}
-        facts["names"] = tuple(self.names[k] for k in names)
-        facts["history"] = self.history and self.history.only(names)
-        return Markets.of(arrays, **{key: facts[key] for key in facts if key not in made})
+        return self._with_arrays(arrays, names=tuple(self.names[k] for k in names))
+
+    def as_valued_on(self, dates: Sequence[date]) -> "Markets":
+        """Return the quotes and curves of some days of a history, with just their tenors."""
+        days = self.place_of([day.toordinal() for day in dates])
+        arrays = {key: self.array(key)[days] for key in self.stored if key in _OF_EVERY_MARKET}
+        is_quoted = np.asarray(np.isfinite(arrays["quote"]).any(axis=(0, 1, 2)))
+        for key in arrays:
+            if "tenor" in ARRAYS[key][0]:
+                arrays[key] = np.compress(is_quoted, arrays[key], axis=-1)
+        return self._with_arrays(
+            arrays,
+            days=tuple(dates),
+            all_tenors=tuple(itertools.compress(self.all_tenors, is_quoted)),
+            fx=None if self.fx is None else self.fx[days],
+        )
 
     def having(self, name: str, values: Floats) -> "Markets":
         arrays = {key: self.array(key) for key in self.stored} | {name: values}
@@ -134,10 +152,6 @@ class Markets:
 
     @property
     def headline(self) -> str:
-        if one := self.alone:
-            quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in one.quotes if q.domestic)
-            ending = f"; the contract ends on {one.maturity_date}" if one.maturity_date else ""
-            return f"{one.trade_date}: {quotes}{ending}"
         days, codes = self.days, " and ".join(map(self.label, range(len(self.codes))))
         span = f"{counted(len(days), 'day')} from {days[0]} to {days[-1]}"
         return f"{counted(len(self.names), 'name')} on {span if days[1:] else days[0]}, in {codes}"
@@ -158,6 +172,9 @@ class Markets:
         quoted = self.tenors_quoted[1:] if side == "foreign" else self.tenors_quoted[:1]
         return [self.all_tenors[k] for k in sorted(set().union(*quoted))]
 
+    def calendar(self, currency: int) -> Calendar:
+        return conventions.calendar_of(self.codes[currency])
+
     def roll_on(self, day: date) -> str:
         return self.roll or conventions.roll_on(day)
 
@@ -165,7 +182,7 @@ class Markets:
         """Some days, by their places, with nothing of the others. It can be sent to a worker."""
         arrays = {name: self.array(name)[days] for name in self.stored}
         kept = tuple(self.days[day] for day in days.tolist())
-        return replace(self, days=kept, array=arrays.__getitem__, fx=None, alone=None, history=None)
+        return replace(self, days=kept, array=arrays.__getitem__, fx=None)
 
     def marks(self, day: Any, names: Any, currencies: Any) -> Floats:
         """The value, coupon and recovery [..., figure, tenor] of some names' quotes."""
@@ -210,50 +227,36 @@ class Markets:
         return found
 
     def snapshot(self, day: int, name: int, foreign: int = 1) -> Snapshot:
-        """One name on one day, in two currencies. Raises RefusalError if it has no such market."""
+        """Return one name on one day, in two currencies. Raises RefusalError if there is none."""
         if reason := self.why_unquoted(day, name, 0):
             raise RefusalError(reason)
-        today, curves = self.days[day], (self.pillars(day, 0), self.pillars(day, foreign))
-        ends = ends_of(self.all_tenors, self.ordinals[day : day + 1], self.roll)
-        marks = self.marks(day, name, [0, foreign])
-        domestic, abroad = (
-            Quotes(self.kinds[currency], self.all_tenors, ends, own[None], np.ones(ends.shape))
-            for currency, own in zip((0, foreign), marks, strict=True)
-        )
-        return self.snapshot_of(today, foreign, domestic, abroad, curves)
-
-    def snapshot_of(
-        self,
-        today: date,
-        currency: int,
-        domestic: Quotes,
-        foreign: Quotes,
-        curves: Iterable[Pillars | None],
-    ) -> Snapshot:
-        """From the first row of each currency's quotes."""
-        marks: dict[tuple[int, str], list[Mark | None]] = {}
-        for side, quotes in enumerate((domestic, foreign)):
-            each = zip(
-                quotes.tenors, quotes.ends[0].tolist(), quotes.marks[0].T.tolist(), strict=True
-            )
-            for tenor, end, figures in each:
-                if mark := _mark(quotes.kind, figures):
-                    marks.setdefault((end, tenor), [None, None])[side] = mark
-        at_home, elsewhere = curves
+        ends = ends_of(self.all_tenors, self.ordinals[day : day + 1], self.roll)[0].tolist()
+        at_home, abroad = (self.marks(day, name, currency).T.tolist() for currency in (0, foreign))
+        quotes = []
+        for k, tenor in enumerate(self.all_tenors):
+            marks = _mark(self.kinds[0], *at_home[k]), _mark(self.kinds[foreign], *abroad[k])
+            if any(marks):
+                quotes.append(Quoted(tenor, date.fromordinal(ends[k]), *marks))
         return Snapshot(
-            trade_date=today,
+            trade_date=self.days[day],
             maturity_date=self.maturity_date,
-            quotes=tuple(
-                Quoted(tenor, date.fromordinal(end), *marks[end, tenor])
-                for end, tenor in sorted(marks, key=lambda key: key[0])
-            ),
-            domestic_curve=at_home,
-            foreign_curve=elsewhere,
-            roll=self.roll_on(today),
+            quotes=tuple(sorted(quotes, key=lambda quoted: (quoted.maturity, not quoted.domestic))),
+            domestic_curve=self.pillars(day, 0),
+            foreign_curve=self.pillars(day, foreign),
+            roll=self.roll_on(self.days[day]),
             domestic=self.domestic,
-            foreign=self.codes[currency],
+            foreign=self.codes[foreign],
             quote_coupon_bp=self.quote_coupon_bp,
         )
+
+    @cached_property
+    def only_snapshot(self) -> Snapshot | None:
+        """Its one market, if it has one name, one day and two currencies, and no fault in those."""
+        if self.size > 1 or len(self.codes) > 2 or np.isfinite(self.array("quote_fault")).any():
+            return None
+        with contextlib.suppress(RefusalError):
+            return self.snapshot(0, 0)
+        return None
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
@@ -284,49 +287,25 @@ class Markets:
         return digest.hexdigest()[:32]
 
     def under_former_conventions(self) -> "Markets":
-        """With the curve that release 0.2.0 built from the rates of its one market."""
+        """Return them with the conventions by which release 0.2.0 built its curves."""
         curves = tuple(kind and replace(kind, convention=kind.former) for kind in self.curves)
-        with contextlib.suppress(RefusalError):  # then there is no cube of it either
-            if self.alone and curves != self.curves:
-                former = replace(self, curves=curves)
-                return replace(former, alone=former.snapshot(0, 0))
-        return self
+        return self if curves == self.curves else replace(self, curves=curves)
 
     def to_json(self) -> dict[str, Any]:
-        """The attributes of a cube. It keeps one market whole, and of many all but the arrays."""
-        found = {"market": self.alone.to_json()} if self.alone else {"markets": self._to_json()}
-        return found | ({_HISTORY: self.history._to_json()} if self.history else {})
-
-    def _to_json(self) -> dict[str, Any]:
+        """Return all but the arrays, as an attribute of a cube."""
         return self._facts | {"reasons": self.reasons, "digest": self.digest}
 
-    def to_arrays(self, prefix: str = "") -> tuple[Coordinate, ...]:
-        found = []
-        for name in () if self.alone else self.stored:
+    def to_arrays(self, prefix: str = "") -> list[Coordinate]:
+        """Return the arrays as a cube keeps them, with a prefix on every name and dimension."""
+        coordinates = []
+        for name in self.stored:
             dimensions, meaning = _described(name)
-            own = tuple(prefix + dimension for dimension in dimensions)
-            found.append(Coordinate(prefix + name, own, self.array(name), "1", meaning))
-        return *found, *(self.history.to_arrays(f"{_HISTORY}_") if self.history else ())
+            prefixed = tuple(prefix + dimension for dimension in dimensions)
+            coordinates.append(Coordinate(prefix + name, prefixed, self.array(name), "1", meaning))
+        return coordinates
 
     @classmethod
-    def recorded(
-        cls, attributes: Mapping[str, Any], array: Callable[[str], Floats]
-    ) -> "Markets | None":
-        """Those of a cube, if it has any."""
-        if "market" in attributes:
-            markets = holding(Snapshot.from_json(json.loads(attributes["market"])))
-        elif "markets" in attributes:
-            markets = cls._from_json(json.loads(attributes["markets"]), array)
-        else:
-            return None
-        if _HISTORY not in attributes:
-            return markets
-        stored = json.loads(attributes[_HISTORY])
-        history = cls._from_json(stored, lambda name: array(f"{_HISTORY}_{name}"))
-        return replace(markets, history=history, names=history.names)
-
-    @classmethod
-    def _from_json(cls, stored: Mapping[str, Any], array: Callable[[str], Floats]) -> "Markets":
+    def from_json(cls, stored: Mapping[str, Any], array: Callable[[str], Floats]) -> "Markets":
         return cls(
             days=tuple(map(date.fromisoformat, stored["dates"])),
             names=tuple(stored["names"]),
@@ -381,12 +360,10 @@ def holding(one: Snapshot) -> Markets:
         roll=one.roll,
         maturity_date=one.maturity_date,
         quote_coupon_bp=one.quote_coupon_bp,
-        alone=one,
     )
 
 
-def _mark(kind: str, figures: list[float]) -> Mark | None:
-    value, coupon_bp, recovery = figures
-    if value != value:
+def _mark(kind: str, value: float, coupon_bp: float, recovery: float) -> Mark | None:
+    if math.isnan(value):
         return None
     return Mark(kind, value) if kind == "par" else Mark(kind, value, coupon_bp, recovery)

@@ -1,12 +1,14 @@
-"""What one cell is priced on: one name on one day, in two currencies, with its curves built."""
+"""One name on one day, with its curves built, as a cube records it and `sweep market` shows it.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+Nothing is priced on this form: a pricer takes the rows that `views.look_up` gives.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
-from engine.model.contract import Schedule
-from engine.model.market import Curve, Mark, Market, Quote
+from engine.model.market import Mark
 from sweep.market import conventions
 
 Pillars = tuple[tuple[date, float], ...]
@@ -56,16 +58,6 @@ class Snapshot:
     #: That of the contracts behind par spreads, which matters only to hedges.
     quote_coupon_bp: float = field(default=Mark.coupon_bp, compare=False)
 
-    @property
-    def holidays(self) -> tuple[conventions.Holidays, ...]:
-        """Those of the domestic and of the foreign contracts."""
-        return conventions.holidays_of(self.domestic), conventions.holidays_of(self.foreign)
-
-    def schedule(self, end: date, side: str) -> Schedule:
-        at_home, abroad = self.holidays
-        own = at_home if side == "domestic" else abroad
-        return conventions.schedule(self.trade_date, end, own, at_home)
-
     def tenors(self, side: str) -> list[str]:
         return [quoted.tenor for quoted in self.quotes if getattr(quoted, side)]
 
@@ -74,58 +66,11 @@ class Snapshot:
         months = round(12 * tenor)
         return self.maturity_date or conventions.maturity(self.trade_date, months, self.roll)
 
-    def piece_end(self, quoted: Quoted, follows_isda: bool) -> date:
-        """Return where a quote's piece of the hazard, or of the implied jump, ends."""
-        if follows_isda:
-            return quoted.maturity
-        return conventions.pillar(quoted.maturity, self.holidays[0])
-
-    def quotes_of(self, side: str, follows_isda: bool = False) -> tuple[Quote, ...]:
-        return tuple(
-            Quote(
-                quoted.tenor,
-                self.schedule(quoted.maturity, side),
-                conventions.years(self.trade_date, self.piece_end(quoted, follows_isda)),
-                replace(mark, coupon_bp=self.quote_coupon_bp) if mark.kind == "par" else mark,
-            )
-            for quoted in self.quotes
-            if (mark := getattr(quoted, side))
-        )
-
-    def market(
-        self,
-        maturities: Sequence[float],
-        are_exact: bool,
-        implies_jump: bool,
-        follows_isda: bool = False,
-    ) -> Market:
-        """The engine's view, with a contract for each value of the parameter `maturity`.
-
-        Those are standard tenors or, if they `are_exact`, the years to each contract's end.
-        """
-        today = self.trade_date
-
-        def curve(pillars: Pillars | None) -> Curve | None:
-            if pillars is None:
-                return None
-            times = tuple(conventions.years(today, day) for day, _ in pillars)
-            return Curve(times, tuple(discount for _, discount in pillars))
-
-        def contracts(side: str) -> dict[float, Schedule]:
-            return {maturity: self.schedule(end, side) for maturity, end in ends.items()}
-
-        ends = {
-            m: today + timedelta(round(365 * m)) if are_exact else self.end_of(m)
-            for m in maturities
-        }
-        return Market(
-            self.quotes_of("domestic", follows_isda),
-            curve(self.domestic_curve),
-            curve(self.foreign_curve),
-            contracts("domestic"),
-            self.quotes_of("foreign", follows_isda) if implies_jump else (),
-            foreign_contracts=contracts("foreign") if len(set(self.holidays)) > 1 else {},
-        )
+    @property
+    def headline(self) -> str:
+        quotes = ", ".join(f"{q.tenor} {q.domestic}" for q in self.quotes if q.domestic)
+        ending = f"; the contract ends on {self.maturity_date}" if self.maturity_date else ""
+        return f"{self.trade_date}: {quotes}{ending}"
 
     def to_json(self) -> dict[str, Any]:
         def curve(pillars: Pillars | None) -> dict[str, float] | None:

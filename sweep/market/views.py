@@ -1,207 +1,266 @@
-"""What a row sees of the markets: its own day, what it takes from other days, and a past move."""
+"""What a cell sees of the markets: its own day, what it takes from other days, and a past move."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
-from functools import cache
+from datetime import date
 
 import numpy as np
 
-from engine.isda.standard import Side
-from engine.model.arrays import Bools, Floats, Ints, distinct_cells
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
+from engine.model.boxes import Broadcasting
 from engine.model.market import Curve
-from engine.model.moving.rows import Calendar, MarketRows, Quotes, Rates
-from sweep.market import conventions
+from engine.model.moving.rows import MarketRows, Quotes, Rates
+from engine.standard.flat import FlatHazard
+from engine.standard.model import StandardModel
 from sweep.market.markets import Markets
-from sweep.market.snapshot import Pillars, Snapshot
 from sweep.market.tenors import ends_of
 from sweep.messages.problems import RefusalError
 
 #: Why some rows have no market, and which they are.
-Lacks = dict[str, Bools]
+Missing = dict[str, Bools]
+#: In the place of the days of a past move, where a cell has none.
+NO_MOVE = 0
 
 
 @dataclass(frozen=True)
-class Views:
-    """A row each. Days are ordinals."""
+class PastMove(Broadcasting):
+    """The change of the markets between two earlier days, which is added to a cell's own day."""
 
+    start: Ints
+    stop: Ints
+    #: If not, it moves only the rates.
+    moves_quotes: Bools
+
+
+@dataclass(frozen=True)
+class MarketView(Broadcasting):
+    """Which name and which days of the markets each cell is valued on. Days are ordinals."""
+
+    #: The place of its name.
     name: Ints
     #: The day that it is valued on.
     day: Ints
-    #: Those that it takes its rate quotes from, its domestic quotes, and the quotes of both
-    #: currencies that imply its jump. Quotes keep the end dates of their own day.
+    #: The days of its rate quotes, of its domestic quotes, and of the quotes in both currencies
+    #: that imply its jump. Quotes keep the end dates of their own day.
     rates_day: Ints
     quotes_day: Ints
     anchor_day: Ints
-    #: The change between these two days is added, unless they are 0.
-    move_from: Ints
-    move_to: Ints
-    #: If not, the change moves only the rates.
-    moves_quotes: Bools
-    #: [row, domestic or foreign]: the model's short rates. With no curve, a move of upfronts
-    #: is measured at those.
-    short_rates: Floats
+    move: PastMove | None = None
 
-    def take(self, rows: Ints) -> "Views":
-        return Views(**{name: own[rows] for name, own in vars(self).items()})
-
-    def on(self, days: Ints) -> "Views":
-        """The same names as they stood on other days."""
-        no_move = 0 * days
-        return Views(
-            self.name, days, days, days, days, no_move, no_move, no_move > 0, self.short_rates
-        )
+    @classmethod
+    def on_day(cls, name: Ints, day: Ints, move: PastMove | None = None) -> "MarketView":
+        """Return the view that takes everything from one day."""
+        return cls(name, day, day, day, day, move)
 
 
 @dataclass(frozen=True)
-class Seen:
+class LookedUp:
+    """The distinct markets of a box of cells, and what some of them lack."""
+
     rows: MarketRows
-    lacks: Lacks
+    #: The row of each cell.
+    row: Ints
+    missing: Missing
     #: What matters only to a jump that is implied.
-    lacks_for_jump: Lacks
+    missing_for_jump: Missing
     #: Where a curve keeps today's rates, for want of its move.
     is_unmoved: Bools
 
 
-def _spreads(markets: Markets, views: Views, currency: int) -> Floats:
-    """The rows' quotes [row, tenor]. An upfront counts as its quoted spread on that day's curve."""
-    if markets.kinds[currency] != "upfront":
-        return np.asarray(markets.array("quote")[markets.place_of(views.day), views.name, currency])
-    rates = _rates(markets, views, currency)[0]
-    flat = np.zeros(len(views.day)) if rates else views.short_rates[:, min(currency, 1)].copy()
-    side = Side.of(views.day, _calendar(markets, currency), rates, flat)
-    return side.quoted_spreads_bp(_quotes(markets, views, views.day, currency))
+def look_up(
+    markets: Markets, view: MarketView, currency: int, short_rates: tuple[Floats, Floats]
+) -> LookedUp:
+    """Return the markets that a box of cells sees, in the domestic and in one foreign currency.
 
-
-def _moves(markets: Markets, views: Views, currency: int) -> Floats:
-    """The ratio of each quote over the rows' moves [row, tenor].
-
-    It is 1 where a day lacks the quote, and NaN where an upfront stands for no spread.
+    `short_rates` are the model's own, at home and abroad. Where a currency has no curve, a past
+    move of upfronts is measured at those.
     """
-    days = views.move_from, views.move_to
-    before, after = (_spreads(markets, views.on(day), currency) for day in days)
-    ratios = after / before
-    if markets.kinds[currency] == "upfront":
-        # A solver takes today's spread on the moved curve, where the upfront stands for another.
-        rates_alone = replace(views, moves_quotes=np.zeros_like(views.moves_quotes))
-        today = _spreads(markets, views.on(views.day), currency)
-        ratios *= today / _spreads(markets, rates_alone, currency)
-    quotes = markets.array("quote")[markets.place_of([views.day, *days]), views.name, currency]
-    return np.where(np.isnan(quotes).any(axis=0), 1.0, ratios)
+    moves_upfronts = view.move is not None and "upfront" in markets.kinds
+    index, row = distinct_cells([*view.arrays(), *(short_rates if moves_upfronts else ())])
+    view = view.at(index)
+    at_home = _Currency(markets, 0, picked(short_rates[0], index))
+    abroad = _Currency(markets, currency, picked(short_rates[1], index))
 
-
-def _calendar(markets: Markets, currency: int) -> Calendar:
-    return conventions.calendar(conventions.holidays_of(markets.codes[currency]))
-
-
-def has_move(
-    markets: Markets, names: Ints, days: Ints, start: Ints, stop: Ints, currency: int
-) -> Bools:
-    """Whether every quote that a name has on its day, in this currency, is on both other days."""
-    quotes = markets.array("quote")
-    today, before, after = (
-        np.isfinite(quotes[markets.place_of(day), names, currency]) for day in (days, start, stop)
+    domestic = anchor = at_home.quotes(view, view.quotes_day)
+    if (view.anchor_day != view.quotes_day).any():
+        anchor = at_home.quotes(view, view.anchor_day)
+    foreign = abroad.quotes(view, view.anchor_day)
+    domestic_curves, foreign_curves = at_home.curves(view), abroad.curves(view)
+    rows = MarketRows(
+        today=view.day,
+        domestic=domestic,
+        foreign=foreign,
+        anchor=anchor,
+        domestic_rates=domestic_curves.rates,
+        foreign_rates=foreign_curves.rates,
+        domestic_calendar=markets.calendar(0),
+        foreign_calendar=markets.calendar(currency),
     )
-    return np.asarray((~today | (before & after)).all(axis=-1))
+
+    missing = at_home.unquoted(view.name, view.quotes_day, domestic)
+    for reason, where in (*domestic_curves.missing.items(), *foreign_curves.missing.items()):
+        missing[reason] = missing.get(reason, False) | where
+    for_jump = at_home.unquoted(view.name, view.anchor_day, anchor)
+    for_jump |= abroad.unquoted(view.name, view.anchor_day, foreign)
+    is_unmoved = domestic_curves.is_unmoved | foreign_curves.is_unmoved
+    return LookedUp(rows, row, missing, for_jump, is_unmoved)
 
 
-def _quotes(markets: Markets, views: Views, days: Ints, currency: int) -> Quotes:
-    marks = markets.marks(markets.place_of(days), views.name, currency)
-    distinct, which = np.unique(days, return_inverse=True)
-    ends = ends_of(markets.all_tenors, distinct, markets.roll)[which]
-    marks[:, 0][ends - views.day[:, None] < 2] = np.nan  # an earlier day's quote may have run out
-    quotes = Quotes(markets.kinds[currency], markets.all_tenors, ends, marks, np.ones(ends.shape))
-    if len(own := np.flatnonzero(views.moves_quotes & (views.move_to > 0))):
-        # A ratio of 0 leaves no fit, so the name is then marked as unmoved.
-        quotes.moves[own] = np.nan_to_num(_moves(markets, views.take(own), currency), nan=0.0)
-    return quotes
+def only_row(markets: Markets) -> MarketRows:
+    """Return the first name on the first day, in the first two currencies."""
+    view = MarketView.on_day(name=np.zeros(1, int), day=markets.ordinals[:1])
+    no_rates = np.zeros(1), np.zeros(1)  # these matter only to a past move
+    return look_up(markets, view, 1, no_rates).rows
 
 
-def _unquoted(markets: Markets, views: Views, days: Ints, quotes: Quotes, currency: int) -> Lacks:
-    lacks: Lacks = defaultdict(lambda: np.zeros(len(days), bool))
-    if not len(own := np.flatnonzero(~quotes.is_quoted.any(axis=1))):
-        return {}
-    places = markets.place_of(days[own])
-    faults = np.nan_to_num(markets.array("quote_fault")[places, views.name[own], currency], nan=-1)
-    for fault, first in zip(*np.unique(faults, return_index=True), strict=True):
-        reason = markets.why_unquoted(places[first], views.name[own[first]], currency)
-        lacks[reason or "its quotes have run out by that day"][own[faults == fault]] = True
-    return dict(lacks)
+def has_move(markets: Markets, view: MarketView, currency: int) -> Bools:
+    """Return where all of a name's quotes in this currency are also on both days of its move."""
+    assert view.move is not None
+    is_quoted_today, was_quoted_at_start, was_quoted_at_stop = (
+        np.isfinite(markets.array("quote")[markets.place_of(day), view.name, currency])
+        for day in (view.day, view.move.start, view.move.stop)
+    )
+    has_change = was_quoted_at_start & was_quoted_at_stop
+    return np.asarray((has_change | ~is_quoted_today).all(axis=-1))
 
 
-def _rates(markets: Markets, views: Views, currency: int) -> tuple[Rates | None, Lacks, Bools]:
-    is_unmoved = np.zeros(len(views.day), bool)
-    if markets.curves[currency] is None:
-        return None, {}, is_unmoved
-
-    @cache
-    def built(day: int, rates_day: int) -> Floats | str:
-        """The days to its pillars, and their discount factors. Or why there is no curve."""
-        try:
-            pillars = markets.pillars(
-                int(markets.place_of(rates_day)), currency, date.fromordinal(day)
-            )
-        except RefusalError as refusal:
-            return str(refusal)
-        return np.array([(end.toordinal() - day, discount) for end, discount in pillars or ()]).T
-
-    @cache
-    def discounts(day: int, days: tuple[float, ...]) -> Floats | None:
-        if isinstance(own := built(day, day), str):
-            return None
-        return Curve(tuple(own[0]), tuple(own[1]))(np.array(days))
-
-    keys = views.day, views.rates_day, views.move_from, views.move_to
-    (first,), place = distinct_cells(keys)
-    place, lacks, curves = np.broadcast_to(place, views.day.shape).copy(), Lacks(), list[Floats]()
-    for k, (day, rates_day, start, stop) in enumerate(np.column_stack(keys)[first].tolist()):
-        if isinstance(curve := built(day, rates_day), str):
-            lacks[curve] = lacks.get(curve, False) | (place == k)
-            curve = np.ones((2, 1))
-        elif stop:
-            before, after = (discounts(own, tuple(curve[0].tolist())) for own in (start, stop))
-            if before is None or after is None:
-                is_unmoved |= place == k
-            else:
-                curve = np.array([curve[0], curve[1] * (after / before)])
-        curves.append(curve)
-    table = np.full((2, len(curves), max(curve.shape[1] for curve in curves)), np.nan)
-    for k, curve in enumerate(curves):
-        table[:, k, : curve.shape[1]] = curve
-    return Rates(table[0], table[1], place), lacks, is_unmoved
+@dataclass(frozen=True)
+class _Curves:
+    #: None if the model's own rate discounts.
+    rates: Rates | None
+    missing: Missing
+    is_unmoved: Bools
 
 
-def look_up(markets: Markets, views: Views, currency: int) -> Seen:
-    """The rows' markets, in the domestic currency and this foreign one."""
-    domestic = anchor = _quotes(markets, views, views.quotes_day, 0)
-    if (views.anchor_day != views.quotes_day).any():
-        anchor = _quotes(markets, views, views.anchor_day, 0)
-    foreign = _quotes(markets, views, views.anchor_day, currency)
-    at_home, lacks_at_home, is_unmoved = _rates(markets, views, 0)
-    abroad, lacks_abroad, is_unmoved_abroad = _rates(markets, views, currency)
-    calendars = _calendar(markets, 0), _calendar(markets, currency)
-    rows = MarketRows(views.day, domestic, foreign, anchor, at_home, abroad, *calendars)
-    lacks = _unquoted(markets, views, views.quotes_day, domestic, 0)
-    for reason, where in (*lacks_at_home.items(), *lacks_abroad.items()):
-        lacks[reason] = lacks.get(reason, False) | where
-    for_jump = _unquoted(markets, views, views.anchor_day, anchor, 0)
-    for_jump |= _unquoted(markets, views, views.anchor_day, foreign, currency)
-    return Seen(rows, lacks, for_jump, is_unmoved | is_unmoved_abroad)
+@dataclass(frozen=True)
+class _Currency:
+    """Looks up one currency's data for the rows of a flat view."""
+
+    markets: Markets
+    place: int
+    short_rates: Floats
+
+    def quotes(self, view: MarketView, days: Ints) -> Quotes:
+        """Return each row's quotes of these days, with what its past move multiplies them by."""
+        markets = self.markets
+        marks = markets.marks(markets.place_of(days), view.name, self.place)
+        distinct_days, day = np.unique(days, return_inverse=True)
+        ends = ends_of(markets.all_tenors, distinct_days, markets.roll)[day]
+        has_run_out = ends - view.day[:, None] < 2  # as an earlier day's quote may have
+        marks[:, 0][has_run_out] = np.nan
+        moves = np.ones(ends.shape)
+        if view.move and len(
+            moved := np.flatnonzero(view.move.moves_quotes & (view.move.stop > 0))
+        ):
+            of_moved = replace(self, short_rates=self.short_rates[moved])
+            # A ratio of 0 leaves no fit, so the name is then marked as unmoved.
+            moves[moved] = np.nan_to_num(of_moved._ratios(view.take(moved)), nan=0.0)
+        return Quotes(markets.kinds[self.place], markets.all_tenors, ends, marks, moves)
+
+    def _ratios(self, view: MarketView) -> Floats:
+        """Return the ratio of each quote over the rows' past moves [row, tenor].
+
+        It is 1 where a day lacks the quote, and NaN where an upfront stands for no spread.
+        """
+        markets, move = self.markets, view.move
+        assert move is not None
+        before = self._spreads(MarketView.on_day(view.name, move.start))
+        after = self._spreads(MarketView.on_day(view.name, move.stop))
+        ratios = after / before
+        if markets.kinds[self.place] == "upfront":
+            # A pricer converts today's upfront on the moved curve, where it is another spread.
+            rates_alone = replace(move, moves_quotes=np.zeros_like(move.moves_quotes))
+            today = self._spreads(MarketView.on_day(view.name, view.day))
+            ratios *= today / self._spreads(replace(view, move=rates_alone))
+        days = markets.place_of([view.day, move.start, move.stop])
+        lacks_quote = np.isnan(markets.array("quote")[days, view.name, self.place]).any(axis=0)
+        return np.where(lacks_quote, 1.0, ratios)
+
+    def _spreads(self, view: MarketView) -> Floats:
+        """Return the rows' quotes [row, tenor], with an upfront as its quoted spread."""
+        markets = self.markets
+        if markets.kinds[self.place] != "upfront":
+            days = markets.place_of(view.day)
+            return np.asarray(markets.array("quote")[days, view.name, self.place])
+        rates, quotes = self.curves(view).rates, self.quotes(view, view.day)
+        shift = np.zeros(len(view.day)) if rates else self.short_rates
+        model = StandardModel.of(view.day, markets.calendar(self.place), rates, shift)
+        flat = FlatHazard.of_quotes(model, quotes)
+        spreads = np.full(quotes.ends.shape, np.nan)
+        spreads[quotes.is_quoted] = flat.quoted_bp(flat.marks.value)
+        return spreads
+
+    def unquoted(self, names: Ints, days: Ints, quotes: Quotes) -> Missing:
+        """Return why some rows have none of these quotes."""
+        markets = self.markets
+        rows = np.flatnonzero(~quotes.is_quoted.any(axis=1))
+        if not len(rows):
+            return {}
+        names, places = names[rows], markets.place_of(days[rows])
+        faults = np.nan_to_num(markets.array("quote_fault")[places, names, self.place], nan=-1)
+        missing: Missing = defaultdict(lambda: np.zeros(len(days), bool))
+        for fault, first in zip(*np.unique(faults, return_index=True), strict=True):
+            reason = markets.why_unquoted(places[first], names[first], self.place)
+            missing[reason or "its quotes have run out by that day"][rows[faults == fault]] = True
+        return dict(missing)
+
+    def curves(self, view: MarketView) -> _Curves:
+        """Return each row's discount curve, times the change of the curve over its past move."""
+        is_unmoved = np.zeros(len(view.day), bool)
+        if self.markets.curves[self.place] is None:
+            return _Curves(None, {}, is_unmoved)
+        no_move = np.full_like(view.day, NO_MOVE)
+        move_days = (view.move.start, view.move.stop) if view.move else (no_move, no_move)
+        days = view.day, view.rates_day, *move_days
+        (first,), place = distinct_cells(days)
+        place = np.broadcast_to(place, view.day.shape).copy()
+
+        builder = _CurveBuilder(self.markets, self.place)
+        missing: Missing = {}
+        pillars = []
+        for k, (day, rates_day, start, stop) in enumerate(np.column_stack(days)[first].tolist()):
+            try:
+                days_ahead, discounts = builder.pillars(day, rates_day)
+            except RefusalError as refusal:
+                missing[str(refusal)] = missing.get(str(refusal), False) | (place == k)
+                pillars.append(np.ones((2, 1)))
+                continue
+            if stop != NO_MOVE:
+                try:
+                    discounts = discounts * builder.change(start, stop, days_ahead)
+                except RefusalError:
+                    is_unmoved |= place == k
+            pillars.append(np.array([days_ahead, discounts]))
+
+        table = np.full((2, len(pillars), max(curve.shape[1] for curve in pillars)), np.nan)
+        for k, curve in enumerate(pillars):
+            table[:, k, : curve.shape[1]] = curve
+        return _Curves(Rates(table[0], table[1], place), missing, is_unmoved)
 
 
-def snapshot(markets: Markets, rows: MarketRows, row: int, currency: int) -> Snapshot:
-    """One row, with its quotes as they were before any move."""
-    one, today = rows.take(np.array([row])), date.fromordinal(int(rows.today[row]))
+class _CurveBuilder:
+    """Builds each of one currency's curves once. Raises RefusalError where a day has none."""
 
-    def pillars(rates: Rates | None) -> Pillars | None:
-        if rates is None:
-            return None
-        points = zip(
-            *(a[rates.place[0]].tolist() for a in (rates.days, rates.discounts)), strict=True
-        )
-        return tuple(
-            (today + timedelta(days), discount) for days, discount in points if days == days
-        )
+    def __init__(self, markets: Markets, currency: int) -> None:
+        self._markets, self._currency = markets, currency
+        self._pillars: dict[tuple[int, int], Floats] = {}
+        self._discounts: dict[tuple[int, bytes], Floats] = {}
 
-    curves = pillars(one.domestic_rates), pillars(one.foreign_rates)
-    return markets.snapshot_of(today, currency, one.domestic, one.foreign, curves)
+    def pillars(self, day: int, rates_day: int) -> Floats:
+        """Return the days from `day` to each pillar, and its discount factor [2, pillar]."""
+        if (day, rates_day) not in self._pillars:
+            place = int(self._markets.place_of(rates_day))
+            pillars = self._markets.pillars(place, self._currency, date.fromordinal(day)) or ()
+            table = np.array([(end.toordinal() - day, discount) for end, discount in pillars])
+            self._pillars[day, rates_day] = table.T
+        return self._pillars[day, rates_day]
+
+    def change(self, start: int, stop: int, days_ahead: Floats) -> Floats:
+        """Return the ratios of the discount factors, so many days ahead, between two days."""
+        return self._discounts_on(stop, days_ahead) / self._discounts_on(start, days_ahead)
+
+    def _discounts_on(self, day: int, days_ahead: Floats) -> Floats:
+        if (key := (day, days_ahead.tobytes())) not in self._discounts:
+            pillar_days, discounts = self.pillars(day, day)
+            self._discounts[key] = Curve(tuple(pillar_days), tuple(discounts))(days_ahead)
+        return self._discounts[key]

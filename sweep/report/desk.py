@@ -188,7 +188,7 @@ def _subtitle(book: Book, scenario: Scenario) -> str:
     )
     whose = f" on {counted(len(names), 'name') if names[1:] else names[0]}" if names else ""
     money = scenario.markets.domestic or "the domestic currency"
-    return f"{trades}{whose}, valued on {day or scenario.markets.days[0]}, in {money}"
+    return f"{trades}{whose}, valued on {day or scenario.dates[0]}, in {money}"
 
 
 def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:

@@ -45,11 +45,11 @@ class _Picture:
 
 def _market(scenario: Scenario) -> Iterator[str]:
     markets = scenario.markets
-    if markets and not markets.alone:
+    if markets and not scenario.snapshot:
         from sweep.calibration.overview import overview
         from sweep.views.markets.many import text
 
-        yield from text(markets, overview(scenario))
+        yield from text(scenario.valued_markets, overview(scenario))
     elif markets:
         from sweep.calibration.account import account
         from sweep.views.markets import one as market

@@ -2,6 +2,7 @@
 
 A tile is a task of its own only if that pays: it is dear, and either several tasks read it or it is
 too long to wait for beside a chunk's other tiles. The task that writes a chunk solves the rest.
+A sweep whose work is a job has no tiles: its graph is a map over the chunks.
 """
 
 import itertools
@@ -15,12 +16,13 @@ from typing import Any
 from distributed import Client, Future
 
 from engine.model.cells import Cells
-from engine.model.recipe import Leaf
+from engine.model.recipe import Leaf, Recipe
+from engine.model.work import CellBox
 from store.chunks import Index
 from store.writer import Writer
 from sweep.running.earlier.reuse import Gaps, Places
 from sweep.running.plan import Plan
-from sweep.running.tasks import Job, Piece, Tile, Work, guarded
+from sweep.running.tasks import Common, Job, Piece, Tile, guarded
 
 #: The tiles that are kept for later chunks. One that was dropped is solved again.
 _KEPT_BYTES, _KEPT_TILES = 150e6, 2000
@@ -38,8 +40,15 @@ class Graph:
         self._kept: OrderedDict[Tile, Future[Any]] = OrderedDict()
         self._kept_bytes = 0
         scenario, chunking = plan.scenario, writer.chunking
-        self._leaves = scenario.recipe.all_leaves
-        self._work = pickle.dumps(Work(scenario.recipe, writer, scenario.solved))
+        work = scenario.work
+        self._leaves = list(plan.dimensions)
+        #: The leaves that a chunk's reduction reads.
+        self._reduced = work.leaves if isinstance(work, Recipe) else ()
+        pricing = work if isinstance(work, Recipe) else work.price
+        self._work = pickle.dumps(Common(pricing, writer, scenario.solved))
+        #: What a chunk takes beside its tiles: to do any job, and to write it.
+        self._job_seconds = plan.job_seconds(chunking.chunk)
+        self._chunk_seconds = self._job_seconds + plan.write_seconds(chunking.chunk)
         self._seconds = [plan.tile_seconds(leaf, chunking.chunk) for leaf in self._leaves]
 
         # A bundle spans the dimensions that run fastest. These others tell bundles apart.
@@ -63,7 +72,7 @@ class Graph:
         """The work of one bundle, without the tiles that it shares with others."""
         chunking = self._writer.chunking
         span = [1 if d in outer else length for d, length in enumerate(chunking.grid)]
-        return math.prod(span) * self._plan.write_seconds(chunking.chunk) + sum(
+        return math.prod(span) * self._chunk_seconds + sum(
             self._plan.rows(leaf, span) * seconds
             for leaf, seconds in zip(self._leaves, self._seconds, strict=True)
             if not self._is_shared(leaf, outer)
@@ -83,11 +92,11 @@ class Graph:
         """Start a task for each list of chunks. Its result is that of a `Job`."""
         pieces = [[piece for index in chunks for piece in self._pieces(index)] for chunks in tasks]
         futures = self._tiles([piece for own in pieces for piece in own])
-        jobs, writing = [], self._plan.write_seconds(self._writer.chunking.chunk)
+        jobs = []
         for own in pieces:
-            given, seconds = self._inputs(own, self._plan.scenario.recipe.leaves)
-            jobs.append(Job(self._work, own, given, seconds + len(own) * writing))
-        solves = any(
+            given, seconds = self._inputs(own, self._reduced)
+            jobs.append(Job(self._work, own, given, seconds + len(own) * self._chunk_seconds))
+        solves = self._job_seconds > 0 or any(
             s > _CHEAP_SECONDS and not t for s, t in zip(self._seconds, self._is_task, strict=True)
         )
         return self._map("solve_and_write_chunk" if solves else "write_chunk", jobs, futures)
@@ -98,7 +107,7 @@ class Graph:
 
     def _piece(self, index: Index, places: Places | None) -> Piece:
         scenario, box = self._plan.scenario, self._writer.chunking.box(index)
-        cells, known = scenario.cells.within(box), Cells(scenario.doubt_in(box))
+        cells, known = scenario.inputs.within(box), Cells(scenario.doubt_in(box))
         sides, shape = [(k, b"") for k in index], self._writer.chunking.shape_of(index)
         for d, own in enumerate(places or ()):
             if len(own) < shape[d]:
@@ -106,7 +115,7 @@ class Graph:
                 known = known.along(d, own)
         along = (self._plan.dimensions[leaf] for leaf in self._leaves)
         tiles = [(k, tuple(sides[d] for d in own)) for k, own in enumerate(along)]
-        return Piece(index, scenario.route.to_send(cells), tiles, places, known.values)
+        return Piece(index, scenario.to_send(cells), tiles, places, known.values)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
         """The tiles that a job must be given, and the planned time of those that it solves."""
@@ -129,7 +138,7 @@ class Graph:
                     futures[tile] = self._kept[tile]
                 elif tile not in missing:
                     given, seconds = self._inputs([piece], leaf.needs)
-                    own = replace(piece, cells=piece.cells.only(leaf.reads))
+                    own = replace(piece, inputs=CellBox(piece.inputs.cells.only(leaf.reads)))
                     missing[tile] = Job(
                         self._work, [own], given, seconds + self._seconds[place], place
                     )

@@ -16,6 +16,7 @@ from engine.model.arrays import Ints
 from engine.model.cells import Cells
 from engine.model.prices import Prices
 from engine.model.recipe import Leaf, Recipe, Table
+from engine.model.work import CellBox, PriceBox
 from store.chunks import Index
 from store.journal import Reason
 from store.places.overlap import overlapped
@@ -68,18 +69,18 @@ def _reporting(writer: Writer) -> Writer:
 
 
 @dataclass(frozen=True)
-class Work:
+class Common:
     """What all tasks of a run have in common."""
 
-    recipe: Recipe
+    pricing: Recipe | PriceBox
     writer: Writer
     variables: tuple[str, ...]
 
 
 @lru_cache(maxsize=2)
-def _unpickled(work: bytes) -> Work:
+def _unpickled(work: bytes) -> Common:
     """Once a worker, so that the leaves are the same objects in every task."""
-    return cast(Work, pickle.loads(work))
+    return cast(Common, pickle.loads(work))
 
 
 #: A leaf's place in the recipe; and along each dimension that the leaf reads, a chunk's index, with
@@ -92,7 +93,7 @@ class Piece:
     """A box of cells, and the tile of each leaf that it lies in."""
 
     index: Index
-    cells: Cells
+    inputs: CellBox
     tiles: list[Tile]
     #: Along each dimension, its places in its chunk. None if it is the whole chunk.
     places: tuple[Ints, ...] | None = None
@@ -115,14 +116,14 @@ class Job:
     def __call__(self, inputs: Sequence[Table]) -> Table | tuple[list[int], float]:
         """The table, or the cells written by status and the seconds that it took."""
         started, work = time.monotonic(), _unpickled(self.work)
-        leaves = work.recipe.all_leaves
+        leaves = work.pricing.all_leaves if isinstance(work.pricing, Recipe) else []
         places = {leaf: place for place, leaf in enumerate(leaves)}
         tables = dict(zip(self.given, inputs, strict=True))
 
         def table(leaf: Leaf, piece: Piece) -> Table:
             if (tile := piece.tiles[places[leaf]]) not in tables:
                 needed = [table(need, piece) for need in leaf.needs]
-                tables[tile] = MEMORY.evaluate(leaf, piece.cells, *needed)
+                tables[tile] = MEMORY.evaluate(leaf, piece.inputs.cells, *needed)
             return tables[tile]
 
         if self.only is not None:
@@ -131,7 +132,11 @@ class Job:
         writer = _reporting(work.writer)
 
         def priced(piece: Piece) -> Prices:
-            prices = _reduced(work, piece, [table(leaf, piece) for leaf in work.recipe.leaves])
+            if isinstance(work.pricing, Recipe):
+                reduced = [table(leaf, piece) for leaf in work.pricing.leaves]
+                prices = _reduced(work.pricing, piece.inputs.cells, reduced, work.variables)
+            else:
+                prices = work.pricing(piece.inputs)
             for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
                 tables.pop(tile, None)
             values = {name: prices.values[name] for name in work.variables}
@@ -177,9 +182,9 @@ def _complete(writer: Writer, index: Index, solved: Sequence[tuple[Any, Prices]]
     return count_statuses(statuses(is_new.shape, reasons)[is_new])
 
 
-def _reduced(work: Work, piece: Piece, tables: Sequence[Table]) -> Prices:
+def _reduced(recipe: Recipe, cells: Cells, tables: Sequence[Table], names: Sequence[str]) -> Prices:
     try:
-        return work.recipe.reduce(piece.cells, tables)
+        return recipe.reduce(cells, tables)
     except Exception as error:
         reason = f"the reduction raised {type(error).__name__}: {error}"
-        return Prices.failed(piece.cells, work.variables, reason)
+        return Prices.failed(cells, names, reason)

@@ -29,3 +29,13 @@ def parameter_along(name: str, dimensions: tuple[str, ...], values: Floats) -> C
 
 def case_axis(names: Sequence[str]) -> Axis:
     return Axis(CASE, tuple(names), "1", "named scenario")
+
+
+def of_name(parameter: str, place: int) -> str:
+    """Return the name of the coordinate that has a parameter of a name which may default."""
+    return f"{parameter}@{place}"
+
+
+def is_daily(coordinate: str) -> str:
+    """Return the name of the coordinate that is 1 where a parameter comes from the market."""
+    return f"is_daily_{coordinate}"

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.model.prices import Fault, Prices
+from engine.model.faults import Fault
+from engine.model.prices import Prices
 from engine.model.recipe import Memory
+from engine.model.work import BoxJob
 from store.chunks import Chunking, slabs
 from store.journal import Reason
 from store.schema import DOUBT, STATUS, Status
@@ -24,7 +26,7 @@ from sweep.scenario.resolved import Scenario
 MEMORY = Memory()
 #: No leaf has more rows than this at once.
 _MOST_ROWS = 20_000
-#: One that takes cells with their own markets makes batches itself.
+#: A job takes so many cells at once, and makes smaller batches itself.
 _MOST_CELLS = 100_000
 
 
@@ -55,26 +57,36 @@ def with_doubt(
     return {**values, DOUBT.name: found | known[DOUBT.name]}
 
 
+def _pieces(scenario: Scenario) -> Chunking:
+    """Return the boxes in which a scenario is priced, so that memory stays bounded."""
+    work = scenario.work
+    if isinstance(work, BoxJob):
+        return (
+            Chunking(scenario.shape, work.chunk)
+            if work.chunk
+            else slabs(scenario.shape, _MOST_CELLS)
+        )
+    rows = max(scenario.cells.only(leaf.reads).size for leaf in work.all_leaves)
+    return slabs(scenario.shape, scenario.size if rows <= _MOST_ROWS else _MOST_ROWS)
+
+
 def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status, str]]:
-    """Every variable, status and doubt too, and the first reason for each status other than ok."""
-    cells, recipe = scenario.cells, scenario.recipe
+    """Return every variable, status and doubt too, and the first reason for each bad status."""
     values: dict[str, NDArray[Any]] = {name: np.empty(scenario.shape) for name in scenario.solved}
-    status, found = np.empty(scenario.shape, np.uint8), dict[Status, str]()
-    rows = max(cells.only(leaf.reads).size for leaf in recipe.all_leaves)
-    most = _MOST_ROWS if scenario.market or not scenario.markets else _MOST_CELLS
-    pieces = slabs(scenario.shape, scenario.size if rows <= most else most)
-    if recipe.chunk:
-        pieces = Chunking(scenario.shape, recipe.chunk)
+    status = np.empty(scenario.shape, np.uint8)
+    first_reasons: dict[Status, str] = {}
+    pieces = _pieces(scenario)
     for index in pieces.indices():
         box = pieces.box(index)
-        prices = recipe.price(cells.within(box), MEMORY)
+        prices = scenario.price(box, MEMORY)
         for name, array in values.items():
             array[box] = prices.values[name]
         reasons = reasons_of(prices.faults)
         status[box] = statuses(pieces.shape_of(index), reasons)
-        found = {reason.status: reason.text for reason in reversed(reasons)} | found
+        for reason in reasons:
+            first_reasons.setdefault(reason.status, reason.text)
     known = {DOUBT.name: np.broadcast_to(scenario.doubt, scenario.shape).copy()}
-    return with_doubt(values, known) | {STATUS.name: status}, found
+    return with_doubt(values, known) | {STATUS.name: status}, first_reasons
 
 
 def price_point(scenario: Scenario) -> Prices:
@@ -90,7 +102,7 @@ def price_point(scenario: Scenario) -> Prices:
             f"{scenario.source}: {key}: one price needs one value of {names}; fix each, as in "
             f"{cures}, or use `sweep run`"
         )
-    prices = scenario.recipe.price(scenario.cells, MEMORY)
+    prices = scenario.price(memory=MEMORY)
     is_void = [fault.where for fault in prices.faults if fault.kind != "imprecise"]
     if is_void and np.logical_or.reduce(is_void).all():
         require_values(scenario, prices)

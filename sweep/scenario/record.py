@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,11 @@ import numpy as np
 from engine import NUMERICS_VERSION
 from engine.model.method import Method
 from engine.model.parameters import DEFAULTS, declared, is_shock
-from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents, StoreError
+from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents, Coordinate, StoreError
 from store.source import Readable
 from sweep.book.terms import TRADE
-from sweep.market.markets import DATE, NAME, Markets
+from sweep.market.markets import DATE, NAME, Markets, holding
+from sweep.market.snapshot import Snapshot
 from sweep.scenario.addresses import Addresses
 from sweep.scenario.dimensions import CASE
 from sweep.scenario.resolved import Scenario
@@ -25,6 +28,7 @@ MARKET_RECOVERY = "market_recovery"
 TODAY_CASE = "today_case"
 #: Its digest of doubts, if only a solve can find one.
 IN_THE_SOLVE = "in the solve"
+_ONE_MARKET, _MANY_MARKETS, _HISTORY = "market", "markets", "history"
 
 
 def digest_of_doubts(scenario: Scenario) -> str:
@@ -36,6 +40,52 @@ def digest_of_doubts(scenario: Scenario) -> str:
         first = doubt.take([0], dimension)
         doubt = first if np.all(doubt == first) else doubt
     return hashlib.sha256(repr(doubt.shape).encode() + doubt.tobytes()).hexdigest()[:16]
+
+
+def market_attributes(scenario: Scenario) -> dict[str, Any]:
+    """Return what a cube keeps of the markets, beside any arrays.
+
+    It has the days that are valued: one market whole, or all but the arrays of many. If cells look
+    back, it also has every day of the files.
+    """
+    if scenario.markets is None:
+        return {}
+    if scenario.snapshot:
+        attributes = {_ONE_MARKET: scenario.snapshot.to_json()}
+    else:
+        attributes = {_MANY_MARKETS: scenario.valued_markets.to_json()}
+    if scenario.looks_back:
+        attributes[_HISTORY] = scenario.markets.to_json()
+    return attributes
+
+
+def _market_arrays(scenario: Scenario) -> tuple[Coordinate, ...]:
+    if scenario.markets is None:
+        return ()
+    arrays = [] if scenario.snapshot else scenario.valued_markets.to_arrays()
+    if scenario.looks_back:
+        arrays += scenario.markets.to_arrays(prefix=f"{_HISTORY}_")
+    return tuple(arrays)
+
+
+def _recorded_markets(cube: Readable) -> Markets | None:
+    attributes = cube.attributes
+    if _HISTORY in attributes:
+        stored = json.loads(attributes[_HISTORY])
+        return Markets.from_json(stored, lambda name: cube.market_array(f"{_HISTORY}_{name}"))
+    if _MANY_MARKETS in attributes:
+        return Markets.from_json(json.loads(attributes[_MANY_MARKETS]), cube.market_array)
+    if _ONE_MARKET in attributes:
+        return holding(Snapshot.from_json(json.loads(attributes[_ONE_MARKET])))
+    return None
+
+
+def _recorded_dates(attributes: Mapping[str, Any]) -> tuple[date, ...]:
+    if _MANY_MARKETS in attributes:
+        return tuple(map(date.fromisoformat, json.loads(attributes[_MANY_MARKETS])["dates"]))
+    if _ONE_MARKET in attributes:
+        return (date.fromisoformat(json.loads(attributes[_ONE_MARKET])["trade_date"]),)
+    return ()
 
 
 def contents_of(scenario: Scenario) -> Contents:
@@ -50,7 +100,7 @@ def contents_of(scenario: Scenario) -> Contents:
         "overrides": scenario.overrides,
         "cases": scenario.cases,
         "notes": scenario.remarks,
-        **(markets.to_json() if markets else {}),
+        **market_attributes(scenario),
         "derivatives": scenario.derivatives,
         "measures": scenario.measures,
         "samples": scenario.design,
@@ -73,7 +123,7 @@ def contents_of(scenario: Scenario) -> Contents:
         attributes[TODAY_CASE] = scenario.today_case
     if digest := digest_of_doubts(scenario):
         attributes[DOUBTS] = digest
-    arrays = markets.to_arrays() if markets else ()
+    arrays = _market_arrays(scenario)
     return Contents(scenario.axes, attributes, scenario.variables, scenario.coordinates, arrays)
 
 
@@ -92,12 +142,12 @@ def _labels_along(cube: Readable, dimension: str) -> list[str] | None:
     return None
 
 
-def _require_whole_markets(cube: Readable, markets: Markets) -> None:
+def _require_whole_markets(cube: Readable, markets: Markets, dates: Sequence[date]) -> None:
     """Cells find their markets by position, so a selection of days or names would get others."""
     axes = {axis.name for axis in cube.axes}
-    labels = {DATE: [day.isoformat() for day in markets.days], NAME: list(markets.names)}
+    labels = {DATE: [day.isoformat() for day in dates], NAME: list(markets.names)}
     cut = [name for name in labels if name in axes and _labels_along(cube, name) != labels[name]]
-    if DATE not in axes and len(markets.days) > 1:
+    if DATE not in axes and len(dates) > 1:
         cut.append(DATE)
     if TRADE not in axes and _labels_along(cube, TRADE):
         cut.append(TRADE)
@@ -129,9 +179,9 @@ def recorded(cube: Readable) -> Scenario:
     def stored(name: str, absent: str = "{}") -> Any:
         return json.loads(attributes.get(name, absent))
 
-    markets = Markets.recorded(attributes, cube.market_array)
+    markets, dates = _recorded_markets(cube), _recorded_dates(attributes)
     if markets:
-        _require_whole_markets(cube, markets)
+        _require_whole_markets(cube, markets, dates)
     varying = {each.name for each in cube.axes} | {each.name for each in cube.coordinates}
     fixed = DEFAULTS | {name: value for name, value in attributes.items() if declared(name)}
     return Scenario(
@@ -146,6 +196,8 @@ def recorded(cube: Readable) -> Scenario:
         ),
         cases=_cases(cube),
         markets=markets,
+        dates=dates,
+        looks_back=_HISTORY in attributes,
         remarks=tuple(stored("notes", "[]")),
         coordinates=tuple(cube.coordinates),
         derivatives=stored("derivatives"),

@@ -1,1 +1,1 @@
-"""Value cells that each bring their own market: on their day, under a past move, and a day ago."""
+"""From a request to values: instruments, past moves, defaults, profit, and what each cell reads."""

@@ -1,147 +1,124 @@
-"""About how long a box of cells takes, given what its cells share. The figures are measured."""
+"""About how long it takes to value a box of cells, given what its cells share."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from engine.isda import coupling
-from engine.isda.solver import MEAN_JUMP, is_read
 from engine.model.arrays import Ints
-from engine.model.cells import Cells
-from engine.model.moving.rows import END, MARKET_ROW
+from engine.model.boxes import dimensions_of
 from engine.model.parameters import IS_IMPLIED
-from store.schema import BOOKED, PNL_PARTS, REALISED
-from sweep.valuation import scaled
-from sweep.valuation.keys import CURRENCY_PLACE, MOVE_TO, NAME_PLACE, ORDINAL, markets_of, whole
-from sweep.valuation.plain import Plain
-from sweep.valuation.results import Results
+from engine.model.pricing import Contracts, Seconds
+from engine.model.results import Results
+from store.schema import PNL_PARTS, PROFIT
+from sweep.valuation.cds import Cds, contracts_of
+from sweep.valuation.request import Request
+
+#: These are measured.
+_SECONDS_A_BOX, _SECONDS_A_BOOTSTRAP_OF_RATES = 3e-3, 7e-4
 
 
 @dataclass(frozen=True)
-class _Seconds:
-    #: To set up one day's curves, or those of one past move; for each fit; and for each cell.
-    day: float
-    fit: float
-    cell: float
+class ValuationCost:
+    """The `BoxCost` of a `Valuer`."""
 
-
-_A_BOX, _A_BOOTSTRAP_OF_RATES = 3e-3, 7e-4
-_ISDA = _Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
-_A_MARCH, _A_COUPLED_FIT = 1e-4, 2e-2
-_SCALED_DAY, _SCALED_LEAF = 5e-3, 6e-6
-
-
-def _spanned(cells: Cells, keys: Sequence[str]) -> set[int]:
-    shapes = (cells[key].shape for key in keys if key in cells.values)
-    return {d for shape in shapes for d, length in enumerate(shape) if length > 1}
-
-
-@dataclass(frozen=True)
-class Cost:
-    #: Those of the whole sweep. A worker has no use for them.
-    cells: Cells
-    plain: Plain
-    names: tuple[str, ...]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Cost, (Cells({}), self.plain, self.names)
+    #: That of the whole sweep.
+    request: Request
+    cds: Cds
+    variables: tuple[str, ...]
 
     @cached_property
-    def _of_names(self) -> set[int]:
-        """The dimension of the names, or of the trades."""
-        return _spanned(self.cells, [NAME_PLACE, CURRENCY_PLACE, END])
+    def _dimensions_of_names(self) -> set[int]:
+        """The dimension of the names, or that of the trades."""
+        request = self.request
+        of_trades = [request.end] if request.has_book else []
+        return dimensions_of(request.view.name, request.currency, *of_trades)
 
     @cached_property
-    def _of_days(self) -> set[int]:
-        return _spanned(self.cells, [ORDINAL, MOVE_TO])
+    def _dimensions_of_dates(self) -> set[int]:
+        return dimensions_of(self.request.view.day)
 
     @cached_property
-    def _of_fits(self) -> set[int]:
-        reads = [IS_IMPLIED, *filter(is_read, self.cells.values)]
-        return (_spanned(self.cells, reads) | self._of_days) - self._of_names
+    def _dimensions_of_curves(self) -> set[int]:
+        """Those along which the discount curves differ: the dates, and the past moves."""
+        move = self.request.view.move
+        return self._dimensions_of_dates | (dimensions_of(move.stop) if move else set())
 
     @cached_property
-    def _markets(self) -> Ints:
-        """A number for the name and currency at each place of their dimension."""
-        pairs = whole(self.cells, NAME_PLACE) * 1000 + whole(self.cells, CURRENCY_PLACE)
-        length = math.prod(self.cells.shape[d] for d in self._of_names)
-        return np.broadcast_to(pairs.ravel(), length)
+    def _dimensions_of_fits(self) -> set[int]:
+        """Those along which one name needs another fit."""
+        cells, pricer = self.request.cells, self.cds.pricer
+        reads = (
+            cells[name] for name in cells.values if pricer.moves_fit(name) or name == IS_IMPLIED
+        )
+        return (dimensions_of(*reads) | self._dimensions_of_curves) - self._dimensions_of_names
 
     @property
     def cut_order(self) -> tuple[int, ...]:
         """A day shares nothing with the next. Names share a day's curves, and trades their fits."""
-        shape, days = self.cells.shape, _spanned(self.cells, [ORDINAL])
-        others = sorted(self._of_fits - days, key=lambda d: -shape[d])
-        unfitted = set(range(len(shape))) - self._of_fits - self._of_names
-        return *days, *others, *self._of_names, *sorted(unfitted)
-
-    def _fits(self, sides: Sequence[int]) -> float:
-        side = math.prod(sides[d] for d in self._of_names)
-        starts = np.arange(0, len(self._markets), side)
-        distinct = (
-            len(np.unique(self._markets[k : k + side])) for k in starts[:: len(starts) // 8 + 1]
-        )
-        return float(np.mean(list(distinct))) * math.prod(sides[d] for d in self._of_fits)
+        shape, dates, fits = self.request.shape, self._dimensions_of_dates, self._dimensions_of_fits
+        longest_first = sorted(fits - dates, key=lambda d: -shape[d])
+        unfitted = set(range(len(shape))) - fits - self._dimensions_of_names
+        return *dates, *longest_first, *self._dimensions_of_names, *sorted(unfitted)
 
     @cached_property
-    def _seconds(self) -> _Seconds:
-        cells, effects = self.cells, self.plain.effects
-        changes, sample = len({change for change, _ in effects.values()}), cells.sample(48)
-        views = 1 + (MOVE_TO in cells.values) / 2
-        if {*self.names} & ({*BOOKED} - {REALISED}):
-            views += 4 if {*self.names} & {*PNL_PARTS} else 1
-        if not self.plain.method.follows_isda:
-            fit, leaves = self._scaled(sample)
-            return _Seconds(views * _SCALED_DAY, views * fit, views * leaves * _SCALED_LEAF)
-        is_shocked = _spanned(cells, [key for key in cells.values if "quote_" in key])
-        is_marched = (
-            changes or is_shocked or MEAN_JUMP in self.names or IS_IMPLIED not in cells.values
-        )
-        fit = (
-            _ISDA.fit
-            + _A_MARCH * bool(is_marched)
-            + _A_COUPLED_FIT * coupling.is_coupled(sample).mean()
-        )
-        return _Seconds(
-            views * _ISDA.day, views * (1 + changes) * fit, views * (1 + changes) * _ISDA.cell
-        )
+    def _market_numbers(self) -> Ints:
+        """A number for the name and the currency at each place along their dimension."""
+        request = self.request
+        numbers = request.view.name * len(request.markets.codes) + request.currency
+        length = math.prod(request.shape[d] for d in self._dimensions_of_names)
+        return np.broadcast_to(numbers.ravel(), length)
 
-    def _scaled(self, sample: Cells) -> tuple[float, int]:
-        """The seconds of one fit, and the number of its leaves, by the first batch of a sample."""
-        currency = int(sample[CURRENCY_PLACE][0])
-        rows = sample.take(np.flatnonzero(sample[CURRENCY_PLACE] == currency)[:12])
-        rows, seen, is_open = self.plain.prepared(rows, currency, Results(rows.shape, ()))
-        if len(own := np.flatnonzero(np.broadcast_to(is_open, rows.shape))):
-            rows, effects = rows.flat().take(own), self.plain.effects
-            pricer = scaled.Pricer(
-                self.plain.method, effects, self.plain.extremes, seen.rows, currency
-            )
-            for _, recipe, batch, _ in pricer.batches(
-                rows, seen.rows.take(whole(rows, MARKET_ROW))
-            ):
-                leaves = [leaf for leaf in recipe.all_leaves if leaf.marches]
-                seconds = sum(leaf.seconds(batch.only(leaf.reads).flat()) for leaf in leaves)
-                return seconds, len(recipe.all_leaves)
-        return 1e-3, 10
+    def _fits(self, sides: Sequence[int]) -> float:
+        """Return the mean number of fits in a box with these sides, going by some eight boxes."""
+        markets = self._market_numbers
+        side = math.prod(sides[d] for d in self._dimensions_of_names)
+        starts = np.arange(0, len(markets), side)
+        counts = [len(np.unique(markets[k : k + side])) for k in starts[:: len(starts) // 8 + 1]]
+        return float(np.mean(counts)) * math.prod(sides[d] for d in self._dimensions_of_fits)
 
-    def box_seconds(self, sides: Sequence[int]) -> float:
-        each, markets = self._seconds, markets_of(self.cells)
-        days = math.prod(sides[d] for d in self._of_days)
-        bootstraps = sum(bool(kind and kind.convention) for kind in markets.curves)
+    @property
+    def solves(self) -> int:
+        return round(self._fits(self.request.shape))
+
+    def _sample(self) -> Contracts | None:
+        """Return a few contracts in one foreign currency that can be priced, if any are found."""
+        rows = self.request.sample(48)
+        currency = int(rows.currency[0])
+        rows = rows.take(np.flatnonzero(rows.currency == currency)[:12])
+        contracts, can_be_priced = contracts_of(rows, currency, Results(rows.shape, ()))
+        places = np.flatnonzero(np.broadcast_to(can_be_priced, rows.shape))
+        return contracts.for_pricing().flat().take(places) if len(places) else None
+
+    @cached_property
+    def _has_causes_of_profit(self) -> bool:
+        return not set(self.variables).isdisjoint(PNL_PARTS)
+
+    @cached_property
+    def _seconds(self) -> Seconds:
+        """What a day, a fit and a cell take, with all the views that each is valued on."""
+        views = 1.5 if self.request.view.move else 1.0
+        if not set(self.variables).isdisjoint(PROFIT):
+            views += 4 if self._has_causes_of_profit else 1
+        cds = self.cds
+        once = cds.pricer.seconds(self.request.cells, self._sample(), cds.effects, self.variables)
+        return Seconds(views * once.day, views * once.fit, views * once.cell)
+
+    def seconds(self, sides: Sequence[int]) -> float:
+        markets, seconds = self.request.markets, self._seconds
+        curves = math.prod(sides[d] for d in self._dimensions_of_curves)
+        setting_up = curves * seconds.day * (len(markets.codes) - 1)
         # The days of past moves are the same for most boxes, and a worker remembers their curves.
-        built = math.prod(sides[d] for d in _spanned(self.cells, [ORDINAL]))
-        built *= 1 + bool({*self.names} & {*PNL_PARTS})
-        curves = (
-            days * each.day * (len(markets.codes) - 1) + built * bootstraps * _A_BOOTSTRAP_OF_RATES
+        dates = math.prod(sides[d] for d in self._dimensions_of_dates)
+        bootstraps = dates * sum(1 for kind in markets.curves if kind and kind.convention)
+        if self._has_causes_of_profit:
+            bootstraps *= 2
+        return float(
+            _SECONDS_A_BOX
+            + setting_up
+            + bootstraps * _SECONDS_A_BOOTSTRAP_OF_RATES
+            + self._fits(sides) * seconds.fit
+            + math.prod(sides) * seconds.cell
         )
-        return float(_A_BOX + curves + self._fits(sides) * each.fit + math.prod(sides) * each.cell)
-
-    def row_seconds(self, sample: Cells) -> float:
-        return self.box_seconds(self.cells.shape) / self.cells.size
-
-    def count(self, rows: Cells) -> int:
-        return round(self._fits(self.cells.shape))

@@ -1,49 +1,20 @@
 """Names that default now: their trades pay out, and each foreign currency makes their jumps."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.model.arrays import BP, Bools, Floats
-from engine.model.cells import Cells, is_jump_in_range
+from engine.model.arrays import Bools, Floats
+from engine.model.cells import is_jump_in_range
 from engine.model.changes import Effects
-from engine.model.moving.rows import END
-from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION
+from engine.model.parameters import IS_FOREIGN, POSITION
 from engine.model.prices import JUMP_OUT_OF_RANGE
+from engine.model.results import Results
 from sweep.market.markets import HOLE, Markets
-from sweep.valuation.keys import (
-    ANCHOR_DAY,
-    CURRENCY_PLACE,
-    FX_NOW,
-    JUMP_NOW,
-    NAME_PLACE,
-    ORDINAL,
-    markets_of,
-    of_name,
-    whole,
-)
-from sweep.valuation.moves import fx_ratios
-from sweep.valuation.plain import accrual_starts
-from sweep.valuation.results import Results, Valuation
-
-
-def defaulters(cells: Cells) -> list[int]:
-    """Return the places of the names that default in some cell."""
-    parts = (key.partition("@") for key in cells.values)
-    return [int(place) for key, _, place in parts if key == DEFAULTS_NOW and place]
-
-
-def has_defaulted(cells: Cells) -> Bools:
-    """Return where a cell's own name is in default."""
-    return np.asarray(cells.values.get(DEFAULTS_NOW, 0) > 0)
-
-
-def reads_jump(cells: Cells, defaulter: int) -> Bools:
-    """Return where a foreign trade is devalued by a jump that this name's quotes imply."""
-    is_in_default = cells[of_name(DEFAULTS_NOW, defaulter)] > 0
-    is_implied = cells[of_name(IS_IMPLIED, defaulter)] > 0
-    return np.asarray(is_in_default & is_implied & (cells[IS_FOREIGN] > 0))
+from sweep.valuation.instrument import Instrument
+from sweep.valuation.moves import TRIAL_DAYS, fx_ratios
+from sweep.valuation.request import FX_NOW, JUMP_NOW, Defaulter, Request, Valuation
 
 
 def _has_jump(markets: Markets, name: int) -> Bools:
@@ -60,21 +31,11 @@ def lacks_quotes_for_jump(markets: Markets, name: int) -> Bools:
     return np.asarray(_has_jump(markets, name) & ~(is_quoted & is_quoted[:, :1]))
 
 
-def _in_domestic_money(cells: Cells, amount: Floats) -> Floats:
+def _in_domestic_money(request: Request, amount: Floats) -> Floats:
     """Convert an amount for each unit of notional, at the rate after any past move."""
-    rate = cells["z0"] * cells["fx_scale"] * np.nan_to_num(fx_ratios(cells), nan=1.0)
-    return cells[POSITION] * amount * np.where(cells[IS_FOREIGN] > 0, rate, 1.0)
-
-
-def _payout(cells: Cells) -> Floats:
-    return _in_domestic_money(cells, 1 - cells["R0"])
-
-
-def _accrued_premium(cells: Cells) -> Floats:
-    """Return what the buyer still owes. Like the payout it is due now, and is not discounted."""
-    today = whole(cells, ORDINAL)
-    days = today + 1 - accrual_starts(cells, today)
-    return _in_domestic_money(cells, -cells["coupon_bp"] * BP * days / 360)
+    cells = request.cells
+    rate = cells["z0"] * cells["fx_scale"] * np.nan_to_num(fx_ratios(request), nan=1.0)
+    return cells[POSITION] * amount * np.where(request.is_foreign, rate, 1.0)
 
 
 @dataclass(frozen=True)
@@ -83,68 +44,75 @@ class Defaulted:
 
     #: The valuation of trades on names that survive.
     survivors: Valuation
+    instrument: Instrument
     effects: Effects
 
-    def __call__(self, cells: Cells, wanted: Collection[str]) -> Results:
-        if not (places := defaulters(cells)):
-            return self.survivors(cells, wanted)
-        fx_scale = cells["fx_scale"]
-        fits = {}
-        for place in places:
-            jumps, fits[place] = self._jumps(cells, place)
+    def __call__(self, request: Request, wanted: Collection[str]) -> Results:
+        if not (defaulters := request.defaulters):
+            return self.survivors(request, wanted)
+        request = replace(request, cells=request.cells.spanning(request.shape), defaulters=())
+        fx_scale = request.cells["fx_scale"]
+        fits = []
+        for defaulter in defaulters:
+            jumps, fit = self._jumps(request, defaulter)
             fx_scale = fx_scale * (1 + jumps)
-        devalued = cells.replace(fx_scale=fx_scale)
+            fits.append(fit)
+        devalued = request.with_numbers(fx_scale=fx_scale)
 
-        is_paid_out = has_defaulted(cells)
-        is_alive = (cells[POSITION] != 0) & (cells[ORDINAL] < cells[END])
-        surviving = np.where(is_paid_out, 0.0, cells[POSITION])
-        results = self.survivors(devalued.replace(**{POSITION: surviving}), wanted)
+        surviving = np.where(request.has_defaulted, 0.0, request.cells[POSITION])
+        results = self.survivors(devalued.with_numbers(**{POSITION: surviving}), wanted)
 
-        for place, fit in fits.items():
-            name = markets_of(cells).names[place] or "the name"
+        for defaulter, fit in zip(defaulters, fits, strict=True):
+            name = request.markets.names[defaulter.name] or "the name"
             for fault in fit.faults:
-                where = fault.where & (cells[IS_FOREIGN] > 0) & is_alive
+                where = fault.where & request.is_foreign & request.is_alive
                 results.mark(fault.kind, f"at the default of {name}, {fault.reason}", where)
             if FX_NOW in wanted:
                 results.values[FX_NOW] = np.where(fit.is_void, np.nan, results.values[FX_NOW])
-        self._pay_out(devalued, is_paid_out & is_alive, results)
+        self._pay_out(devalued, request.has_defaulted & request.is_alive, results)
         return results
 
-    def _pay_out(self, cells: Cells, where: Bools, results: Results) -> None:
+    def _payout(self, request: Request) -> Floats:
+        return _in_domestic_money(request, self.instrument.payout(request))
+
+    def _pay_out(self, request: Request, where: Bools, results: Results) -> None:
         """Fill in the trades on names in default. A measure is what its change does to a payout."""
-        payout = _payout(cells)
+        payout = self._payout(request)
         reason = "there is no recovery or no exchange rate on that day"
         results.mark("invalid", reason, where & np.isnan(payout))
         for name, values in results.values.items():
             if name == "value":
                 amount = payout
-            elif name == "accrued":
-                amount = _accrued_premium(cells)
+            elif name == "accrued":  # like the payout it is due now, and is not discounted
+                owed = self.instrument.accrued(request, request.view.day)
+                amount = _in_domestic_money(request, -owed)
             elif name in self.effects and self.effects[name][1] == "value":
                 change = self.effects[name][0]
-                amount = change.effect(cells, *map(_payout, change.both(cells)))
+                before, after = (
+                    replace(request, cells=cells) for cells in change.both(request.cells)
+                )
+                amount = change.effect(request.cells, self._payout(before), self._payout(after))
             else:
                 continue
             values += np.where(where, amount, 0.0)
 
-    def _jumps(self, cells: Cells, place: int) -> tuple[Floats, Results]:
+    def _jumps(self, request: Request, defaulter: Defaulter) -> tuple[Floats, Results]:
         """Return the jump of each cell's foreign currency for one name, and the fit behind it.
 
         The jump is 0 where that name does not default.
         """
-        suffix, markets = of_name("", place), markets_of(cells)
-        parameters = {
-            key.removesuffix(suffix): values
-            for key, values in cells.values.items()
-            if key.endswith(suffix)
-        }
-        short_contract = {NAME_PLACE: place, IS_FOREIGN: 1.0, END: cells[ORDINAL] + 30}
-        defaulter = cells.replace(**parameters, **short_contract)
-        days = markets.place_of(cells.values.get(ANCHOR_DAY, cells[ORDINAL]))
-        has_jump = _has_jump(markets, place)[days, whole(cells, CURRENCY_PLACE)]
-        is_fitted = has_defaulted(defaulter) & has_jump & (defaulter[IS_IMPLIED] > 0)
-        fit = self.survivors(defaulter.replace(**{POSITION: is_fitted}), [JUMP_NOW])
-        jumps = np.where(is_fitted, fit.values[JUMP_NOW], defaulter.jump)
-        jumps = np.where(has_defaulted(defaulter), jumps, 0.0)
+        markets, view = request.markets, request.view
+        has_jump = _has_jump(markets, defaulter.name)
+        has_jump = has_jump[markets.place_of(view.anchor_day), request.currency]
+        is_fitted = defaulter.is_in_default & defaulter.is_implied & has_jump
+
+        its_view = replace(view, name=np.full((1,) * view.day.ndim, defaulter.name))
+        trial = replace(request, view=its_view, end=view.day + TRIAL_DAYS)
+        terms = {POSITION: is_fitted, IS_FOREIGN: 1.0}
+        trial = trial.with_numbers(**defaulter.parameters.values, **terms)
+        fit = self.survivors(trial, [JUMP_NOW])
+
+        jumps = np.where(is_fitted, fit.values[JUMP_NOW], trial.cells.jump)
+        jumps = np.where(defaulter.is_in_default, jumps, 0.0)
         fit.mark("invalid", JUMP_OUT_OF_RANGE, ~is_jump_in_range(jumps))
         return np.nan_to_num(np.clip(jumps, -1, 10)), fit

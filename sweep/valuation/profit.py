@@ -6,43 +6,25 @@ of two. A step that changes no input repeats the same solve, so its part is exac
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import BP, Bools, Floats, Ints
-from engine.model.cells import Cells
-from engine.model.moving.rows import END
-from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION
+from engine.model.arrays import Bools, Floats, Ints
+from engine.model.parameters import POSITION
+from engine.model.results import Results
 from store.schema import CASH, PNL, PNL_PARTS, REALISED
 from sweep.book.terms import Lives
-from sweep.valuation import earlier
-from sweep.valuation.defaults import has_defaulted
-from sweep.valuation.earlier import NO_DAY, QuotedDays
-from sweep.valuation.keys import (
-    ANCHOR_DAY,
-    FIRST_DAY,
-    FX_NOW,
-    MOVE,
-    MOVE_FROM,
-    MOVE_TO,
-    ORDINAL,
-    QUOTES_DAY,
-    RATES_DAY,
-    markets_of,
-    stacked,
-    whole,
-    without,
-)
-from sweep.valuation.plain import accrual_starts
+from sweep.market.markets import daily
+from sweep.market.views import NO_MOVE, MarketView, PastMove
+from sweep.valuation.earlier import MOST_DAYS_BACK, NO_DAY, QuotedDays, with_parameters_of
+from sweep.valuation.instrument import Instrument
+from sweep.valuation.request import FROM_MARKET, FX_NOW, Request, Valuation, layered
 from sweep.valuation.requirements import doubt_on
-from sweep.valuation.results import Results, Valuation
 
 #: After each of these views, one more thing is today's.
 _YESTERDAY, _TIME, _RATES, _FX, _MODEL, _SPREAD, _BASIS = _VIEWS = range(7)
 _NO_START = (
-    f"none of the {earlier.MOST_DAYS_BACK} days before has a value, so pnl has none; check their "
-    "quotes"
+    f"none of the {MOST_DAYS_BACK} days before has a value, so pnl has none; check their quotes"
 )
 _NO_EARLIER_DAY = (
     "no earlier day has its quotes, its curves and an exchange rate, so its pnl is not known; add "
@@ -85,9 +67,9 @@ class _Period:
     had_ended: Bools
 
     @classmethod
-    def of(cls, cells: Cells, lives: Lives) -> "_Period":
-        today, previous = whole(cells, ORDINAL), _previous_day(cells)
-        has_ended = today >= cells[END]
+    def of(cls, request: Request) -> "_Period":
+        today, previous, lives = request.view.day, _previous_day(request), _lives(request)
+        has_ended = today >= request.end
         is_closed = (lives.unwound_on <= today) & (lives.left == 0)
         was_closed = is_closed & (lives.unwound_on <= previous)
         return cls(
@@ -95,188 +77,267 @@ class _Period:
             has_ended=has_ended,
             is_just_closed=is_closed & ~was_closed & ~has_ended,
             was_closed=was_closed,
-            had_ended=previous >= cells[END],
+            had_ended=previous >= request.end,
         )
 
 
-def _previous_day(cells: Cells) -> Ints:
+@dataclass(frozen=True)
+class _Account:
+    """All that is known of each trade's profit, before it is booked."""
+
+    period: _Period
+    #: It was alive at some time since a day that its profit might start from.
+    may_have_profit: Bools
+    #: The place of the first day that its profit was tried from, or NO_DAY.
+    first_choice: Ints
+    units: _Revaluations
+    #: The ordinal of the day that it starts from, and its position on that day.
+    start: Ints
+    held: Floats
+    has_value_today: Bools
+    #: It has a profit, and that can be worked out.
+    is_known: Bools
+
+    @property
+    def has_start(self) -> Bools:
+        return np.asarray(self.units.start != NO_DAY)
+
+
+def _lives(request: Request) -> Lives:
+    assert request.lives is not None
+    return request.lives
+
+
+def _previous_day(request: Request) -> Ints:
     """Return the ordinal of the day before in the files. On their first day, that day itself."""
-    markets = markets_of(cells)
-    return markets.ordinals[np.maximum(markets.place_of(cells[ORDINAL]) - 1, 0)]
+    markets = request.markets
+    return markets.ordinals[np.maximum(markets.place_of(request.view.day) - 1, 0)]
 
 
 @dataclass(frozen=True)
 class Profit:
     value: Valuation
+    instrument: Instrument
 
-    def explain(self, cells: Cells, wanted: Collection[str], results: Results) -> None:
+    def explain(self, request: Request, wanted: Collection[str], results: Results) -> None:
         """Add the `wanted` variables to the results of today. In its void cells they are 0.
 
         A profit runs from the last earlier day on which the trade had a value. It never makes a
         cell invalid: where it is not known, the cell is marked imprecise.
         """
-        cells, lives = without(cells, *MOVE), Lives.of(cells)
-        markets, today = markets_of(cells), whole(cells, ORDINAL)
-        period, quoted_days = _Period.of(cells, lives), QuotedDays.of(cells)
+        request = request.without_move()
+        wants_causes = not set(wanted).isdisjoint(PNL_PARTS)
+        account = self._account(request, _VIEWS if wants_causes else (_YESTERDAY, _BASIS))
+        period, is_booked = account.period, account.is_known & ~results.is_void
+
+        request, units, has_old_rate = _with_last_known_rates(
+            request, account.units, period.has_ended
+        )
+        parts = self._parts(request, account.start, units)
+        # A trade that is closed on a day with no value leaves at its last one. The next day that
+        # has a value makes up the difference.
+        last_value = np.where(account.has_start, account.held * np.nan_to_num(units.dirty[0]), 0.0)
+        parts[CASH] = parts[CASH] - np.where(period.was_closed, last_value, 0.0)
+        leaves_early = period.is_just_closed & ~account.has_value_today & ~results.is_void
+        for name in wanted:
+            otherwise = np.where(leaves_early, last_value, 0.0) if name == CASH else 0.0
+            results.values[name] = np.where(is_booked, parts[name], otherwise) + 0.0
+
+        _mark_what_is_unsure(
+            request, account, is_booked, np.isnan(parts[PNL]), has_old_rate, results
+        )
+
+    def _account(self, request: Request, steps: Collection[int]) -> _Account:
+        """Find the day that each trade's profit starts from, and revalue it step by step."""
+        markets, lives, today = request.markets, _lives(request), request.view.day
+        period, quoted_days = _Period.of(request), QuotedDays.of(request, self.instrument)
         starts = quoted_days.starts(markets.place_of(today))
 
         # With no earlier day, only a trade that is new since the files began has made anything.
-        is_new_to_files = lives.traded > cells[FIRST_DAY]
+        is_new_to_files = lives.traded > request.first_day
         oldest = np.where(starts[-1] == NO_DAY, 0, markets.ordinals[starts[-1]])
         may_have_profit = lives.is_alive_between(oldest, today) & ~period.had_ended
         may_have_profit = may_have_profit & ((starts[0] != NO_DAY) | is_new_to_files)
         has_quotes = quoted_days.include(markets.place_of(today)) | period.has_ended
         is_revalued = may_have_profit & (has_quotes | period.is_just_closed)
 
-        steps = _VIEWS if {*wanted} & {*PNL_PARTS} else (_YESTERDAY, _BASIS)
-        units = self._from_first_fit(cells, starts, is_revalued, period.is_just_closed, steps)
+        units = self._from_first_fit(request, starts, is_revalued, period.is_just_closed, steps)
         has_start = units.start != NO_DAY
-        start = np.where(has_start, markets.ordinals[units.start], whole(cells, FIRST_DAY))
+        start = np.where(has_start, markets.ordinals[units.start], request.first_day)
         held = lives.position_on(start)
-        is_involved = is_revalued & ((held != 0) | (start < lives.traded))
         has_value_today = is_revalued & ~np.isnan(units.dirty[-1])
-        is_booked = is_involved & has_value_today & ~results.is_void & (has_start | is_new_to_files)
-
-        cells, units, has_old_rate = _with_last_known_rates(cells, units, period.has_ended)
-        parts = _parts(cells, lives, start, units)
-        # A trade that is closed on a day with no value leaves at its last one. The next day that
-        # has a value makes up the difference.
-        last_value = np.where(has_start, held * np.nan_to_num(units.dirty[0]), 0.0)
-        parts[CASH] = parts[CASH] - np.where(period.was_closed, last_value, 0.0)
-        leaves_early = period.is_just_closed & ~has_value_today & ~results.is_void
-        for name in wanted:
-            otherwise = np.where(leaves_early, last_value, 0.0) if name == CASH else 0.0
-            results.values[name] = np.where(is_booked, parts[name], otherwise) + 0.0
-
-        for fault in (fault for fault in units.results.faults if fault.kind == "imprecise"):
-            results.mark(fault.kind, fault.reason, is_booked & fault.where.any(axis=0))
-        waits = may_have_profit & ~has_value_today & (period.is_open | period.is_just_closed)
-        results.mark("imprecise", _NO_END, waits)
-        results.mark("imprecise", _NO_START, is_booked & np.isnan(parts[PNL]))
-        results.mark("imprecise", _NO_EARLIER_DAY, ~has_start & _lacks_a_start(cells, lives))
-        results.mark("imprecise", _OLD_RATE, is_booked & has_old_rate)
-        was_held = is_booked & (held != 0)
-        results.mark("imprecise", _NO_STEP, was_held & np.isnan(units.dirty).any(axis=0))
-        if (has_fallen_back := was_held & (units.start != starts[0])).any():
-            results.add_doubt(doubt_on(cells, units.start, with_estimates=True), has_fallen_back)
+        was_held_or_is_new = (held != 0) | (start < lives.traded)
+        return _Account(
+            period=period,
+            may_have_profit=may_have_profit,
+            first_choice=starts[0],
+            units=units,
+            start=start,
+            held=held,
+            has_value_today=has_value_today,
+            is_known=was_held_or_is_new & has_value_today & (has_start | is_new_to_files),
+        )
 
     def _from_first_fit(
         self,
-        cells: Cells,
+        request: Request,
         starts: list[Ints],
         is_revalued: Bools,
         is_just_closed: Bools,
         steps: Collection[int],
     ) -> _Revaluations:
         """Revalue from the first of the `starts` on which each trade's quotes have a fit."""
-        units = self._revalue(cells, starts[0], is_revalued, steps)
+        units = self._revalue(request, starts[0], is_revalued, steps)
         needs_start = ~np.isnan(units.dirty[-1]) | is_just_closed
         for fallback in starts[1:]:
             lacks_fit = needs_start & np.isnan(units.dirty[0]) & (units.start != NO_DAY)
             if not lacks_fit.any():
                 break
             start = np.where(lacks_fit, fallback, units.start)
-            units = self._revalue(cells, start, is_revalued, steps)
+            units = self._revalue(request, start, is_revalued, steps)
         return units
 
     def _revalue(
-        self, cells: Cells, start: Ints, is_revalued: Bools, steps: Collection[int]
+        self, request: Request, start: Ints, is_revalued: Bools, steps: Collection[int]
     ) -> _Revaluations:
-        markets, today = markets_of(cells), cells[ORDINAL]
+        """Value one unit of each trade after each of the `steps` from its `start` to today."""
+        markets, today = request.markets, request.view.day
         since = np.where(start == NO_DAY, markets.place_of(today), start)
         yesterday = markets.ordinals[since]
 
-        def changing_at(step: int, old: Floats | Ints, new: Floats) -> list[Floats | Ints]:
-            return [old if each < step else new for each in steps]
+        def changing_at(step: int, old: Ints, new: Ints) -> Ints:
+            return layered([old if each < step else new for each in steps])
 
-        layers = {
-            ORDINAL: changing_at(_TIME, yesterday, today),
-            RATES_DAY: changing_at(_RATES, yesterday, today),
-            QUOTES_DAY: changing_at(_SPREAD, yesterday, today),
-            ANCHOR_DAY: changing_at(_BASIS, yesterday, today),
+        # An implied jump is held at yesterday's quotes while the domestic spreads move.
+        holds_jump = request.is_implied & request.is_foreign
+        anchors = {_SPREAD: np.where(holds_jump, yesterday, today), _BASIS: today}
+        view = MarketView(
+            name=request.view.name[None],
+            day=changing_at(_TIME, yesterday, today),
+            rates_day=changing_at(_RATES, yesterday, today),
+            quotes_day=changing_at(_SPREAD, yesterday, today),
+            anchor_day=layered([anchors.get(step, yesterday) for step in steps]),
+        )
+        units = request.with_numbers(**{POSITION: is_revalued}).with_new_dimension()
+        as_given = np.full((1,) * since.ndim, NO_DAY)
+        days = {
+            name: changing_at(_FX if name == "z0" else _MODEL, since, as_given)
+            for name in FROM_MARKET
         }
-        if _SPREAD in steps:
-            holds_jump = (cells.values.get(IS_IMPLIED, 0) > 0) & (cells[IS_FOREIGN] > 0)
-            layers[ANCHOR_DAY][_SPREAD] = np.where(holds_jump, yesterday, today)
-        for name, then in earlier.parameters_on(cells, since).items():
-            layers[name] = changing_at(_FX if name == "z0" else _MODEL, then, cells[name])
-        units = stacked(cells.replace(**{POSITION: is_revalued}), **layers)
+        units = with_parameters_of(replace(units, view=view), days)
+
         results = self.value(units, ("value", "accrued", FX_NOW))
         dirty = results.values["value"] + results.values["accrued"]
-        rate = np.where(units[IS_FOREIGN] > 0, results.values[FX_NOW], 1.0)
+        rate = np.where(units.is_foreign, results.values[FX_NOW], 1.0)
         return _Revaluations(start, np.where(results.is_void, np.nan, dirty), rate, results)
 
-    def realised(self, cells: Cells, results: Results) -> None:
+    def _payments(self, request: Request, since: Ints) -> Floats:
+        """Return what a buyer of one unit receives after a day, and up to the cell's own.
+
+        The buyer pays the coupons. On a name in default, the payout comes when the trade ends.
+        """
+        ends_in_between = (since < request.end) & (request.end <= request.view.day)
+        payout = np.where(
+            request.has_defaulted & ends_in_between, self.instrument.payout(request), 0.0
+        )
+        return payout - self.instrument.coupons(request, since)
+
+    def _parts(self, request: Request, start: Ints, units: _Revaluations) -> dict[str, Floats]:
+        """Return the profit since the day `start`, its causes, and the cash."""
+        today, lives = request.view.day, _lives(request)
+        dirty, rate = units.dirty[-1], units.rate[-1]
+        held, payments = lives.position_on(start), self._payments(request, start)
+        worth = units.dirty + payments * units.rate
+        worth[0] = units.dirty[0]
+        for step in range(1, len(worth) - 1):
+            worth[step] = np.where(np.isnan(worth[step]), worth[step - 1], worth[step])
+        causes = np.where(held != 0, held * np.diff(worth, axis=0), 0.0)
+
+        # A trade with an upfront enters at that, and any other enters or leaves at its dirty value.
+        is_new = (start < lives.traded) & (lives.traded <= today) & np.isfinite(lives.upfront)
+        entered, traded = lives.position * is_new, np.clip(lives.traded, start, today)
+        since_entry = self.instrument.accrued(request, traded) + self._payments(request, traded)
+        settled = entered * since_entry - np.where(is_new, lives.upfront, 0.0)
+        at_value = lives.position_on(today) - held - entered
+        trading = entered * dirty + settled * rate
+        return {
+            **dict(zip(PNL_PARTS, causes, strict=False)),
+            PNL_PARTS[-1]: trading,
+            PNL: np.where(held != 0, held * (worth[-1] - worth[0]), 0.0) + trading,
+            CASH: (held * payments + settled) * rate - at_value * dirty,
+        }
+
+    def add_realised_change(self, request: Request, results: Results) -> None:
         """Add what the previous day's trades, date and parameters gain under this day's markets."""
-        cells, markets = without(cells, *MOVE), markets_of(cells)
-        since = np.maximum(markets.place_of(cells[ORDINAL]) - 1, 0)
-        today, yesterday = cells[ORDINAL], markets.ordinals[since]
-        position = Lives.of(cells).position_on(yesterday) * (yesterday < today)
-        then = {ORDINAL: yesterday * 1.0, POSITION: position, **earlier.parameters_on(cells, since)}
-        move: dict[str, Any] = {MOVE_FROM: [0 * today, yesterday], MOVE_TO: [0 * today, today]}
-        found = self.value(stacked(cells.replace(**then), **move), ["value"])
-        before, after = found.values["value"]
-        results.values[REALISED][...] = np.where(found.is_void.any(axis=0), 0.0, after - before)
-        for fault in (fault for fault in found.faults if fault.kind == "imprecise"):
-            results.mark(fault.kind, fault.reason, fault.where.any(axis=0))
+        request, markets = request.without_move(), request.markets
+        today, yesterday = request.view.day, _previous_day(request)
+        position = np.where(yesterday < today, _lives(request).position_on(yesterday), 0.0)
+        request = with_parameters_of(
+            request, dict.fromkeys(FROM_MARKET, markets.place_of(yesterday))
+        )
+
+        no_move = np.full_like(today, NO_MOVE)
+        starts, stops = layered([no_move, yesterday]), layered([no_move, today])
+        move = PastMove(starts, stops, moves_quotes=np.ones_like(stops, bool))
+        view = MarketView.on_day(request.view.name[None], yesterday[None], move)
+        trades = request.with_numbers(**{POSITION: position}).with_new_dimension()
+        valued = self.value(replace(trades, view=view), ["value"])
+
+        before, after = valued.values["value"]
+        results.values[REALISED][...] = np.where(valued.is_void.any(axis=0), 0.0, after - before)
+        _pass_on_imprecision(valued, np.True_, results)
 
 
-def _lacks_a_start(cells: Cells, lives: Lives) -> Bools:
+def _pass_on_imprecision(steps: Results, where: Bools | np.bool_, results: Results) -> None:
+    """Mark cells as imprecise if any of their `steps`, along the first dimension, is."""
+    for fault in steps.faults:
+        if fault.kind == "imprecise":
+            results.mark(fault.kind, fault.reason, where & fault.where.any(axis=0))
+
+
+def _mark_what_is_unsure(
+    request: Request,
+    account: _Account,
+    is_booked: Bools,
+    lacks_profit: Bools,
+    has_old_rate: Bools,
+    results: Results,
+) -> None:
+    """Say where a profit is missing or incomplete, and where it starts from a day in doubt."""
+    units, period = account.units, account.period
+    _pass_on_imprecision(units.results, is_booked, results)
+    needs_value = account.may_have_profit & (period.is_open | period.is_just_closed)
+    results.mark("imprecise", _NO_END, needs_value & ~account.has_value_today)
+    results.mark("imprecise", _NO_START, is_booked & lacks_profit)
+    results.mark("imprecise", _NO_EARLIER_DAY, ~account.has_start & _needs_a_start(request))
+    results.mark("imprecise", _OLD_RATE, is_booked & has_old_rate)
+    was_held = is_booked & (account.held != 0)
+    results.mark("imprecise", _NO_STEP, was_held & np.isnan(units.dirty).any(axis=0))
+    if (has_fallen_back := was_held & (units.start != account.first_choice)).any():
+        results.add_doubt(doubt_on(request, units.start, with_estimates=True), has_fallen_back)
+
+
+def _needs_a_start(request: Request) -> Bools:
     """Return where a trade was held on the previous day, and no upfront says what it began at."""
-    today, previous = whole(cells, ORDINAL), _previous_day(cells)
-    was_held = (previous < today) & (lives.position_on(previous) != 0) & (previous < cells[END])
-    has_price = (lives.traded > cells[FIRST_DAY]) & np.isfinite(lives.upfront)
+    today, previous, lives = request.view.day, _previous_day(request), _lives(request)
+    was_held = (previous < today) & (lives.position_on(previous) != 0) & (previous < request.end)
+    has_price = (lives.traded > request.first_day) & np.isfinite(lives.upfront)
     return np.asarray(was_held & ~has_price)
 
 
 def _with_last_known_rates(
-    cells: Cells, units: _Revaluations, has_ended: Bools
-) -> tuple[Cells, _Revaluations, Bools]:
+    request: Request, units: _Revaluations, has_ended: Bools
+) -> tuple[Request, _Revaluations, Bools]:
     """Let a trade that ends on a day with no exchange rate or recovery take those of its start.
 
     The last result says where one did.
     """
+    recovery = request.cells["R0"]
     lacks_rate = has_ended & np.isnan(units.rate)
-    lacks_recovery = has_ended & has_defaulted(cells) & np.isnan(cells["R0"])
+    lacks_recovery = has_ended & request.has_defaulted & np.isnan(recovery)
     if lacks_recovery.any():
-        old_recovery = earlier.parameters_on(cells, units.start)["R0"]
-        cells = cells.replace(R0=np.where(lacks_recovery, old_recovery, cells["R0"]))
+        recoveries = request.markets.array(daily("R0"))
+        at_start = recoveries[units.start, request.view.name, request.currency]
+        request = request.with_numbers(R0=np.where(lacks_recovery, at_start, recovery))
     rate = np.where(lacks_rate, units.rate[0], units.rate)
-    return cells, replace(units, rate=rate), lacks_rate[-1] | lacks_recovery
-
-
-def _payments(cells: Cells, since: Ints) -> Floats:
-    """Return what a buyer of one unit receives after a day, and up to the cell's own.
-
-    The buyer pays the coupons. On a name in default, the payout comes when the trade ends.
-    """
-    today, ends = whole(cells, ORDINAL), whole(cells, END)
-    days_paid_for = accrual_starts(cells, today) - accrual_starts(cells, since)
-    coupons = cells["coupon_bp"] * BP * days_paid_for / 360
-    is_paid_out = has_defaulted(cells) & (since < ends) & (ends <= today)
-    return np.where(is_paid_out, 1 - cells["R0"], 0.0) - coupons
-
-
-def _parts(cells: Cells, lives: Lives, start: Ints, units: _Revaluations) -> dict[str, Floats]:
-    """Return the profit since the day `start`, its causes, and the cash."""
-    today, dirty, rate = whole(cells, ORDINAL), units.dirty[-1], units.rate[-1]
-    held, payments = lives.position_on(start), _payments(cells, start)
-    worth = units.dirty + payments * units.rate
-    worth[0] = units.dirty[0]
-    for step in range(1, len(worth) - 1):
-        worth[step] = np.where(np.isnan(worth[step]), worth[step - 1], worth[step])
-    causes = np.where(held != 0, held * np.diff(worth, axis=0), 0.0)
-
-    # A trade with an upfront enters at that, and any other enters or leaves at its dirty value.
-    is_new = (start < lives.traded) & (lives.traded <= today) & np.isfinite(lives.upfront)
-    entered, traded = lives.position * is_new, np.clip(lives.traded, start, today)
-    rebate = cells["coupon_bp"] * BP * (traded + 1 - accrual_starts(cells, traded)) / 360
-    settled = entered * (rebate + _payments(cells, traded)) - np.where(is_new, lives.upfront, 0.0)
-    at_value = lives.position_on(today) - held - entered
-    trading = entered * dirty + settled * rate
-    return {
-        **dict(zip(PNL_PARTS, causes, strict=False)),
-        PNL_PARTS[-1]: trading,
-        PNL: np.where(held != 0, held * (worth[-1] - worth[0]), 0.0) + trading,
-        CASH: (held * payments + settled) * rate - at_value * dirty,
-    }
+    return request, replace(units, rate=rate), lacks_rate[-1] | lacks_recovery

@@ -91,7 +91,9 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     if own := [each.name for each in along if each.name in PARAMETERS]:
         facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
-    if markets := scenario.markets:
-        facts.append((next(iter(markets.to_json())), markets.headline))
+    if scenario.snapshot:
+        facts.append(("market", scenario.snapshot.headline))
+    elif scenario.markets:
+        facts.append(("markets", scenario.valued_markets.headline))
     facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions(cube).items())))
     return facts

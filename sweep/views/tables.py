@@ -25,7 +25,7 @@ from sweep.analysis.selection import Selection
 from sweep.book.terms import UNWOUND, UPFRONT
 from sweep.figures.labels import marked
 from sweep.messages.words import number, plain
-from sweep.valuation.keys import is_daily
+from sweep.scenario.dimensions import is_daily
 from sweep.views.columns import aligned, figure
 
 MOST_ROWS = 1000

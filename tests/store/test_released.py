@@ -35,7 +35,7 @@ def test_a_cube_of_format_1_opens_whole(cli):
     assert float(held.domestic_spread) == pytest.approx(440, abs=0.01)
     cube = Cube(Location.of(path))
     scenario = recorded(cube)
-    assert scenario.markets.alone == load(SCENARIOS / "italy_2012.toml").markets.alone
+    assert scenario.snapshot == load(SCENARIOS / "italy_2012.toml").snapshot
     assert json.loads(cli("info", path, "--check", "--json").stdout)["status"]["invalid"] == 2
     assert len(cli("slice", path, "--csv").stdout.splitlines()) == 1 + dataset.status.size
     cli("verify", path, "--cells", 1)
@@ -56,7 +56,7 @@ def test_a_cube_that_names_no_roll_was_made_under_the_semiannual_one():
     summer = cube.attributes["market"].replace("2012-05-04", "2012-07-26")
     cube.attributes["market"] = summer
     scenario = recorded(cube)
-    assert str(scenario.markets.alone.end_of(5)) == "2017-06-20"
+    assert str(scenario.snapshot.end_of(5)) == "2017-06-20"
 
 
 @pytest.fixture

@@ -84,7 +84,7 @@ def work_of(scenario, **overrides):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SWEEPS)
 def test_cells_are_within_the_tolerance_and_their_own_error(name):
-    assert load(SWEEPS[name], {"interpolate": True}).recipe.chunk
+    assert load(SWEEPS[name], {"interpolate": True}).is_interpolated
     ours, solves = work_of(SWEEPS[name], interpolate=True)
     fine, all_solves = work_of(SWEEPS[name], tolerance=1e-5)
     assert solves < (1.15 if "valid" in name or "no fit" in name else 0.3) * all_solves

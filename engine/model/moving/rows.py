@@ -1,25 +1,12 @@
-"""Many markets as arrays, with a row for each. Dates are ordinals."""
+"""The engine's one form of market data: arrays with a row for each market. Dates are ordinals."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints
-from engine.model.market import MARK_FIGURES, Curve, Market, Marks, Quote
-
-#: What cells have beside their parameters: the row of their market, and their contract's end.
-MARKET_ROW, END = "market_row", "end"
-
-
-@dataclass(frozen=True, eq=False)
-class Calendar:
-    """The business days of one currency's contracts."""
-
-    #: All IMM dates, each moved to a business day.
-    coupons: Ints
-    #: For each day from `first` on: itself if it is a business day, and else the next that is.
-    following: Ints
-    first: int
+from engine.model.calendar import Calendar
+from engine.model.market import Marks
 
 
 @dataclass(frozen=True)
@@ -38,6 +25,11 @@ class Quotes:
     @property
     def is_quoted(self) -> Bools:
         return np.asarray(np.isfinite(self.marks[:, 0]))
+
+    def by_rising_end(self, row: int) -> list[int]:
+        """Return the places of the tenors that one row has, from the shortest."""
+        quoted = np.flatnonzero(np.isfinite(self.marks[row, 0]))
+        return list(quoted[np.argsort(self.ends[row, quoted], kind="stable")].tolist())
 
     def take(self, rows: Ints) -> "Quotes":
         return replace(self, ends=self.ends[rows], marks=self.marks[rows], moves=self.moves[rows])
@@ -90,36 +82,3 @@ class MarketRows:
             domestic_rates=self.domestic_rates and self.domestic_rates.take(rows),
             foreign_rates=self.foreign_rates and self.foreign_rates.take(rows),
         )
-
-
-def one_row(market: Market, today: int, at_home: Calendar, abroad: Calendar) -> MarketRows:
-    """A single market, whose times are whole days."""
-    tenors = tuple(dict.fromkeys(quote.tenor for quote in (*market.quotes, *market.foreign_quotes)))
-
-    def quotes(own: tuple[Quote, ...]) -> Quotes:
-        ends, marks = np.full((1, len(tenors)), today), np.full((1, 3, len(tenors)), np.nan)
-        for quote in own:
-            place = tenors.index(quote.tenor)
-            ends[0, place] += round(365 * quote.schedule.maturity)
-            marks[0, :, place] = [getattr(quote.mark, figure) for figure in MARK_FIGURES]
-        return Quotes(own[0].mark.kind if own else "par", tenors, ends, marks, np.ones(ends.shape))
-
-    def rates(curve: Curve | None) -> Rates | None:
-        if curve is None:
-            return None
-        return Rates(365 * np.array([curve.times]), np.array([curve.discounts]), np.zeros(1, int))
-
-    domestic, curves = (
-        quotes(market.quotes),
-        map(rates, (market.domestic_curve, market.foreign_curve)),
-    )
-    return MarketRows(
-        np.array([today]),
-        domestic,
-        quotes(market.foreign_quotes),
-        domestic,
-        next(curves),
-        next(curves),
-        at_home,
-        abroad,
-    )

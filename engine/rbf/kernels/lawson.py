@@ -5,7 +5,7 @@ What it removes is added up in the field KILLED, so the density of default never
 as hazard times mass, which is rough there.
 """
 
-from engine.rbf.kernels.compiler import inner
+from engine.compiler import inner
 from engine.rbf.kernels.lanes import LANES, div, fma, load, mul, splat, spread, store
 from engine.rbf.kernels.layout import (
     CHANGE,

@@ -1,7 +1,7 @@
 """The reduction: for every cell, multiply three families' curves and weight them into legs."""
 
+from engine.compiler import kernel
 from engine.model.arrays import Floats, Ints
-from engine.rbf.kernels.compiler import kernel
 from engine.rbf.kernels.lanes import LANES, fma, load, mul, splat, total
 
 #: The order of the weights in a row of contracts.

@@ -7,8 +7,8 @@ With A the generator of one factor and G its volatility times its first derivati
 less the hazard, which the march applies exactly.
 """
 
+from engine.compiler import inner
 from engine.model.arrays import Floats
-from engine.rbf.kernels.compiler import inner
 from engine.rbf.kernels.lanes import (
     LANES,
     TEAM,

@@ -6,8 +6,8 @@ affect another.
 
 import math
 
+from engine.compiler import inner, kernel
 from engine.model.arrays import Floats, Ints
-from engine.rbf.kernels.compiler import inner, kernel
 from engine.rbf.kernels.lanes import LANES, fma, load, splat, store, total
 from engine.rbf.kernels.lawson import set_surviving, step
 from engine.rbf.kernels.layout import (

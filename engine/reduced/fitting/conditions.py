@@ -1,11 +1,11 @@
 """The quotes, after any shocks, as linear conditions on a currency's curves."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from engine.model import standard
-from engine.model.arrays import BP, Bools, Floats, Ints
+from engine.model.arrays import BP, Bools, Floats, Ints, distinct_rows
 from engine.model.cells import Cells
 from engine.model.market import Quote, move_name
 from engine.model.moving import shocks
@@ -13,6 +13,12 @@ from engine.rbf.operator import LOSS
 from engine.reduced.currency import Currency
 from engine.reduced.legs import weights
 from engine.reduced.tables import Weights
+from engine.standard.curves import DiscountCurves
+from engine.standard.flat import FlatHazard, shocked
+from engine.standard.model import StandardModel
+
+#: The standard model takes the foreign short rate's own curve as so many flat forward rates.
+_PIECES_A_YEAR = 64
 
 
 @dataclass(frozen=True)
@@ -31,22 +37,10 @@ class Conditions:
         timeline, quotes = currency.timeline, currency.quotes
         shape = rows.size, len(quotes)
         signed, goal = np.empty((*shape, LOSS + 1, len(timeline.nodes))), np.empty(shape)
-        terms = [(currency.marks(rows, quote), *_shock(currency, rows, quote)) for quote in quotes]
         for setting in weights.settings(currency, rows):
-            own, schedules = setting.rows, [quote.schedule for quote in setting.currency.quotes]
-            table, rate = setting.weigh(schedules)
-            coupon_bp, upfront = np.empty((2, len(own), len(quotes)))
-            for k, (schedule, (marks, scale, shift)) in enumerate(
-                zip(schedules, terms, strict=True)
-            ):
-                coupon_bp[:, k], upfront[:, k] = standard.condition(
-                    schedule,
-                    setting.discounting,
-                    setting.rates,
-                    marks.take(own),
-                    scale[own],
-                    shift[own],
-                )
+            own = setting.rows
+            table, rate = setting.weigh([quote.schedule for quote in setting.currency.quotes])
+            coupon_bp, upfront = _fair_terms(currency, setting, rows)
             contracts = Weights(timeline, table if len(table) == 1 else table[rate])
             signed[own, :, :LOSS] = contracts.values[:, :, :LOSS] * (
                 -BP * coupon_bp[..., None, None]
@@ -58,6 +52,49 @@ class Conditions:
 
     def take(self, rows: Ints) -> "Conditions":
         return Conditions(*(array[rows] for array in vars(self).values()))
+
+
+def _fair_terms(currency: Currency, setting: weights.Setting, rows: Cells) -> tuple[Floats, Floats]:
+    """Return the coupon in bp and the upfront at which each quote is fair, after any shocks.
+
+    Both are [row of the setting, quote], and NaN where a shock leaves no positive spread.
+    """
+    quotes = setting.currency.quotes
+    coupons_bp, upfronts = np.zeros((2, len(setting.rows), len(quotes)))
+    model = None if quotes[0].mark.kind == "par" else _standard_model(setting)
+    for k, quote in enumerate(quotes):
+        marks = currency.marks(rows, quote).take(setting.rows)
+        scale, shift_bp = (each[setting.rows] for each in _shock(currency, rows, quote))
+        if model is None:
+            coupons_bp[:, k] = shocked(marks.value, scale, shift_bp)
+            continue
+        figures = setting.rates, marks.value, marks.coupon_bp, marks.recovery, scale, shift_bp
+        first, row = distinct_rows(np.column_stack(figures))
+        flat = FlatHazard(model.take(first), np.full(len(first), quote.end), marks.take(first))
+        coupons_bp[:, k], upfronts[:, k] = np.array(flat.terms(scale[first], shift_bp[first]))[
+            :, row
+        ]
+    return coupons_bp, upfronts
+
+
+def _standard_model(setting: weights.Setting) -> StandardModel:
+    """Return the standard model on a setting's day and curve, with a row for each of its rows."""
+    currency, count = setting.currency, len(setting.rows)
+    market = currency.market
+    assert market is not None
+    if curve := market.curve(currency.domestic):
+        times = np.array(curve.times)
+    else:
+        horizon = max(quote.schedule.horizon for quote in currency.quotes)
+        pieces = 1 if currency.domestic else math.ceil(_PIECES_A_YEAR * horizon)
+        times = np.linspace(0, horizon, pieces + 1)[1:]
+    return StandardModel(
+        today=np.full(count, market.today),
+        calendar=market.calendar(currency.domestic),
+        curves=DiscountCurves.of(times[None], setting.discounting.discount(times)[None]),
+        place=np.zeros(count, int),
+        shift=setting.rates,
+    )
 
 
 def _shock(currency: Currency, rows: Cells, quote: Quote) -> tuple[Floats, Floats]:
@@ -80,8 +117,8 @@ def rough_spreads(currency: Currency, rows: Cells) -> Floats:
     for quote in currency.quotes:
         scale, shift = _shock(currency, rows, quote)
         if currency.days:
-            spread_bp = standard.rough_spreads_bp(quote.schedule, currency.marks(rows, quote))
+            spread_bp = currency.marks(rows, quote).rough_spreads_bp(quote.schedule.maturity)
             spreads.append(spread_bp * scale + shift)
         else:
-            spreads.append(standard.rough_spread_bp(quote.schedule, quote.mark) * scale + shift)
+            spreads.append(quote.rough_spread_bp * scale + shift)
     return np.asarray(BP * np.maximum(np.column_stack(spreads), 1e-3))

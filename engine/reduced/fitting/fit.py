@@ -14,9 +14,10 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.cells import Cells
+from engine.model.faults import Fault
 from engine.model.market import Quote
-from engine.model.prices import Fault
 from engine.model.recipe import Table
+from engine.model.unknowns import SHOCKED_AWAY, Unknown
 from engine.rbf.blocks import Blocks, Members
 from engine.rbf.operator import LOSS
 from engine.rbf.sizing import first_levels
@@ -33,25 +34,10 @@ from engine.reduced.tables import Fitted
 #: How closely the guess and the fit meet their conditions, relative to the premium leg.
 _ROUGHLY, _CLOSELY = 1e-4, 1e-11
 _MOST_PASSES = 4
-SHOCKED_AWAY = "is shocked to 0 or less; use a smaller shock"
 #: A fit may pass on this share of the tolerance. The rest is room for another currency's weights.
 _PASSED_ON = 0.8
 #: How many times smaller an error a second fit may aim at.
 _TIGHTENINGS = np.array([4, 16, 64])
-
-
-@dataclass(frozen=True)
-class Unknown:
-    """What is fitted. Its *level* is the multiplier times a known `path` [row, segment]."""
-
-    #: Such as "the hazard".
-    name: str
-    #: A quote that needs a level beyond these has no fit.
-    lowest: float
-    highest: float
-    #: What is then said of that quote.
-    too_low: str
-    too_high: str
 
 
 @dataclass(frozen=True)

@@ -6,26 +6,18 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats
 from engine.model.cells import Cells
+from engine.model.faults import Fault
 from engine.model.parameters import moves_quotes
-from engine.model.prices import Fault
 from engine.model.recipe import Leaf, Table
+from engine.model.unknowns import HAZARD_LEVEL
 from engine.reduced.currency import Currency
 from engine.reduced.fitting.conditions import rough_spreads
-from engine.reduced.fitting.fit import Fitter, Given, Unknown
+from engine.reduced.fitting.fit import Fitter, Given
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
 from engine.reduced.tables import Fitted
 
 _EVERY = ("y", "R", "rf")
-_CURE = "check it against the shorter quotes, and check the recovery and any shock"
-#: Its level is the hazard on its mean path.
-HAZARD_LEVEL = Unknown(
-    "the hazard",
-    1e-11,
-    100.0,
-    f"needs a negative hazard; {_CURE}",
-    f"is more than any hazard gives; {_CURE}",
-)
 #: A log hazard that moves further than this within one piece makes the piece a spike.
 _STEEPEST = 8.0
 _TOO_STEEP = (

@@ -21,29 +21,20 @@ from engine.model.arrays import Bools, Floats, grouped
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
 from engine.model.market import DAY, JUMP
 from engine.model.moving.shocks import at_anchor, holding_the_jump
-from engine.model.parameters import IS_IMPLIED, PARAMETERS, POSITION, moves_quotes
+from engine.model.parameters import IS_IMPLIED, POSITION, moves_quotes
 from engine.model.prices import ImpliedJump
 from engine.model.recipe import Leaf, Table
+from engine.model.unknowns import JUMP_LEVEL
 from engine.rbf.blocks import Members
 from engine.reduced.currency import Currency
 from engine.reduced.fitting import hazard, inheritance
 from engine.reduced.fitting.conditions import is_at_anchor, rough_spreads
-from engine.reduced.fitting.fit import Fitter, Given, Unknown
+from engine.reduced.fitting.fit import Fitter, Given
 from engine.reduced.legs import weights
 from engine.reduced.marching import curves, families
 from engine.reduced.marching.curves import Leader
 from engine.reduced.tables import Curves, Fitted
 
-_RANGE = PARAMETERS["gamma_z"]
-_CURE = "check it against the shorter foreign quotes and the domestic ones, and check any shock"
-#: Its level is 1 + jump.
-JUMP_LEVEL = Unknown(
-    "the implied jump",
-    1 + _RANGE.low + 1e-11,
-    1 + _RANGE.high,
-    f"needs a jump of FX below {_RANGE.low:g}; {_CURE}",
-    f"needs a jump of FX above {_RANGE.high:g}; {_CURE}",
-)
 #: With 1 + jump below this, a spread is near 0 and its error is taken relative to this level's.
 _LEAST_LEVEL = 0.01
 _ADDED = frozenset({"gamma_z", "gamma_z_shift"})

@@ -7,15 +7,15 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools
 from engine.model.cells import Cells
-from engine.model.moving.rows import END
+from engine.model.method import HAZARDS, Method
 from engine.model.parameters import IS_IMPLIED, POSITION, declared, moves_quotes, parameter
+from engine.pricers import pricer_for
 from sweep.book.terms import TRADE
 from sweep.loading.draft import Draft
 from sweep.scenario.addresses import goes_on_top
 from sweep.scenario.resolved import Scenario
-from sweep.scenario.routes import OwnMarkets
-from sweep.valuation import keys
-from sweep.valuation.plain import Plain, extremes_of
+from sweep.valuation.cds import Cds
+from sweep.valuation.request import Request
 
 #: The two fits are compared on the trades of so many names, those with the widest spreads.
 _MOST_NAMES, _MOST_TRADES = 8, 400
@@ -56,46 +56,48 @@ def _moves_both_currencies(cells: Cells) -> bool:
 
 
 def _widest_gap(scenario: Scenario) -> tuple[float, int]:
-    """Between the two fits, in bp of notional, on the last day with no shock. And its trade."""
-    markets, trade = scenario.markets, [axis.name for axis in scenario.axes].index(TRADE)
-    assert markets is not None
-    inputs = OwnMarkets(scenario, markets.history or markets).inputs()
-    box = tuple(slice(None) if d == trade else slice(-1, None) for d in range(len(scenario.axes)))
-    last = Cells({**scenario.cells.values, **inputs}).within(box).values
-    values = {
-        key: own.ravel() for key, own in last.items() if key not in keys.MOVE and "@" not in key
-    }
-    for name in (name for name in values if declared(name) and goes_on_top(name)):
-        values[name] = np.array([parameter(name).default], float)
-    values["gamma_z"] = np.round(4 * values["gamma_z"]) / 4  # so that a loop over it is spared
-    values |= {"z0": np.ones(1), POSITION: np.sign(values[POSITION])}
-    key = (
-        markets.digest,
-        *(own.tobytes() for key, own in sorted(values.items()) if key != keys.MARKETS),
-    )
+    """Return the widest gap between a trade's values under the two hazards, and that trade's place.
+
+    The gap is in bp of its notional, on the last day and with no shock.
+    """
+    trades = _unshocked_trades(scenario)
+    key = (trades.markets.digest, *(array.tobytes() for array in trades.arrays()))
     if key not in _known:
         if len(_known) > 16:
             _known.clear()
-        _known[key] = _compare(scenario, Cells(values))
+        _known[key] = _compare(scenario, trades)
     return _known[key]
 
 
-def _compare(scenario: Scenario, trades: Cells) -> tuple[float, int]:
-    assert scenario.markets is not None
-    names = keys.whole(trades, keys.NAME_PLACE)
-    widest = np.nan_to_num(scenario.markets.array("quote")[-1, :, 0]).max(axis=1)
-    is_alive = (trades[POSITION] != 0) & (trades[keys.ORDINAL] < trades[END])
+def _unshocked_trades(scenario: Scenario) -> Request:
+    """Return a unit of each trade, as a row, in the last cell along every other dimension."""
+    box = tuple(slice(None) if axis.name == TRADE else slice(-1, None) for axis in scenario.axes)
+    trades = (
+        replace(scenario.request.without_move(), defaulters=()).within(box).rearranged(np.ravel)
+    )
+    cells = trades.cells
+    shocks = (name for name in cells.values if declared(name) and goes_on_top(name))
+    return trades.with_numbers(
+        **{name: parameter(name).default for name in shocks},
+        **{POSITION: np.sign(cells[POSITION])},
+        gamma_z=np.round(4 * cells["gamma_z"]) / 4,  # so that a loop over it is spared
+        z0=1.0,
+    )
+
+
+def _compare(scenario: Scenario, trades: Request) -> tuple[float, int]:
+    names, is_alive = trades.view.name, trades.is_alive
+    widest = np.nan_to_num(scenario.valued_markets.array("quote")[-1, :, 0]).max(axis=1)
     traded = np.unique(names[is_alive])
     chosen = traded[np.argsort(-widest[traded], kind="stable")[:_MOST_NAMES]]
-    if not len(own := np.flatnonzero(is_alive & np.isin(names, chosen))[:_MOST_TRADES]):
+    places = np.flatnonzero(is_alive & np.isin(names, chosen))[:_MOST_TRADES]
+    if not len(places):
         return 0.0, 0
-    cells, values = trades.along(0, own), []
-    for hazard in ("scaled", "isda"):
-        method = replace(
-            scenario.method, solver="reduced", legs="exact", tolerance=1e-4, hazard=hazard
-        )
+    trades, values = trades.along(0, places), []
+    for hazard in HAZARDS:
+        method = Method(hazard=hazard, jump=scenario.method.jump)
         with np.errstate(all="ignore"):
-            results = Plain(method, {}, extremes_of(cells))(cells, ["value"])
+            results = Cds(pricer_for(method), {}).value(trades, ["value"])
         values.append(np.where(results.is_void, np.nan, results.values["value"]))
     gaps = np.nan_to_num(np.abs(values[0] - values[1])) / BP
-    return float(gaps.max()), int(own[gaps.argmax()])
+    return float(gaps.max()), int(places[gaps.argmax()])

@@ -8,7 +8,7 @@ from engine.model.parameters import DEFAULTS, IMPLIED, moves_quotes
 from sweep.loading.draft import Draft
 from sweep.market.markets import Markets
 from sweep.messages.words import listed, number
-from sweep.reading.market.gather import Gathered
+from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables.series import usual_pair
 
 
@@ -38,7 +38,7 @@ def require_foreign_quotes(market: Markets, draft: Draft) -> None:
 
 def doubts(found: Gathered, draft: Draft) -> Iterator[str]:
     """Where a default, or a number, is probably not what the user's own market says."""
-    market, recoveries = found.markets, found.stated_recoveries
+    market, recoveries = found.valued, found.stated_recoveries
     stated = sorted({*recoveries[recoveries >= 0].tolist()})
     yield from _other_recovery(market, stated, draft)
     shifts = [

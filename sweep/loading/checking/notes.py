@@ -54,7 +54,7 @@ def _lone_curve(scenario: Scenario) -> Iterator[str]:
 
 
 def _early_days(scenario: Scenario) -> Iterator[str]:
-    first = scenario.markets and scenario.markets.days[0]
+    first = next(iter(scenario.dates), None)
     if first and first < STANDARD_SINCE:
         yield (
             f"the market is of {first}, and before {STANDARD_SINCE} contracts had other terms, "
@@ -64,14 +64,12 @@ def _early_days(scenario: Scenario) -> Iterator[str]:
 
 
 def _first_profit(scenario: Scenario) -> Iterator[str]:
-    markets = scenario.markets
     if (
         PNL in scenario.measures
-        and markets
-        and markets.history
-        and markets.history.days[0] == markets.days[0]
+        and scenario.markets
+        and scenario.markets.days[0] == scenario.dates[0]
     ):
-        yield f"{markets.days[0]} is the first day of the quotes' files, so its pnl is 0"
+        yield f"{scenario.dates[0]} is the first day of the quotes' files, so its pnl is 0"
 
 
 def _tiny_notionals(scenario: Scenario) -> Iterator[str]:

@@ -15,7 +15,6 @@ from sweep.market.markets import Markets
 from sweep.market.tenors import running_spreads_bp
 from sweep.messages.words import counted, listed
 from sweep.scenario.resolved import Scenario
-from sweep.valuation.keys import MOVE, whole
 from sweep.valuation.requirements import Purpose
 
 #: A name that lacks a larger share of its moves gets a note.
@@ -25,7 +24,8 @@ _SMALL_UPFRONT = 0.002
 
 
 def notes(scenario: Scenario) -> Iterator[str]:
-    if not (history := scenario.markets and scenario.markets.history):
+    history = scenario.markets
+    if history is None or not scenario.looks_back:
         return
     if PNL in scenario.measures:
         yield from _long_profits(scenario, history)
@@ -84,8 +84,9 @@ def _upfronts_of_the_other_sign(scenario: Scenario, history: Markets) -> Iterato
 
 def _last_moves(scenario: Scenario) -> tuple[Ints, Ints]:
     """The first and the last day of each move that is added to the scenario's last day."""
-    days = scenario.places.day.size
-    start, stop = (whole(scenario.cells, key).reshape(days, -1)[-1] for key in MOVE[:2])
+    move, days = scenario.request.view.move, len(scenario.dates)
+    assert move is not None
+    start, stop = move.start.reshape(days, -1)[-1], move.stop.reshape(days, -1)[-1]
     return start[stop > 0], stop[stop > 0]
 
 

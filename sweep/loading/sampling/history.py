@@ -1,6 +1,7 @@
 """Samples that are the past changes of a scenario's own markets."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -40,12 +41,11 @@ def design_of(draft: Draft, table: Mapping[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> None:
+def add_samples(draft: Draft, history: Markets, dates: Sequence[date], has_dates: bool) -> None:
     """No change ends after the day that it is added to."""
-    assert markets.history is not None
-    design, history = draft.design, markets.history
+    design, valued = draft.design, history.place_of([day.toordinal() for day in dates])
     days = as_days(history.ordinals).astype(str).astype(object)
-    first, last = design["horizon"], history.place_of(markets.ordinals)
+    first, last = design["horizon"], valued
     if "start" in design:
         first = max(first, int(np.searchsorted(days, design["start"])))
         last = np.minimum(last, np.searchsorted(days, design["stop"], "right") - 1)
@@ -65,21 +65,21 @@ def add_samples(draft: Draft, markets: Markets, has_dates: bool) -> None:
         )
     else:
         places = last[:, None] - np.arange(count)
-        dates = np.column_stack(
+        last_days = np.column_stack(
             [
-                days[history.place_of(markets.ordinals)],
+                days[valued],
                 np.where(places >= first, days[np.maximum(places, 0)], ""),
             ]
         )
         lags = (TODAY, *map(str, range(1, count + 1)))
         draft.dimensions[SAMPLE] = Axis(SAMPLE, lags, "1", "lag of the change")
         draft.coordinates.append(
-            Coordinate(SAMPLE_DATE, (DATE, SAMPLE), dates, "1", "day on which the change ends")
+            Coordinate(SAMPLE_DATE, (DATE, SAMPLE), last_days, "1", "day on which the change ends")
         )
         if early := int((places[:, -1] < first).sum()):
             draft.problems.notes.append(
                 f"[samples] history: the first {counted(early, 'day')} have fewer than {count:,} "
                 "changes before them, and no value at risk; begin [market] dates on "
-                f"{markets.days[early]}"
+                f"{dates[early]}"
             )
     draft.dimensions = {SAMPLE: draft.dimensions.pop(SAMPLE), **draft.dimensions}

@@ -3,6 +3,7 @@
 import contextlib
 from datetime import date, timedelta
 
+from engine.model.calendar import calendar_with
 from sweep.market import conventions
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
@@ -116,7 +117,7 @@ class Timing:
             first := max(self.traded_on(row), self._today)
         ) > self._today and not self._market.has_dates:
             raise self._not_traded_by_today(first)
-        latest_start = conventions.following(first + timedelta(days=1))
+        latest_start = date.fromordinal(calendar_with(()).following(first.toordinal() + 1))
         for position, text in self._blotter.stated(row, "start"):
             if day := self._day_after(latest_start, position, text):
                 raise RefusalError(

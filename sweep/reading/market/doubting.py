@@ -7,10 +7,10 @@ from datetime import date
 import numpy as np
 
 from engine.model.arrays import Ints
+from engine.model.tenors import years_to_ends
 from store.schema import Doubt
 from sweep.market import doubts
 from sweep.market.doubts import QUOTES, Finding, Series
-from sweep.market.tenors import years_to_ends
 from sweep.reading.market.mentions import Mention
 from sweep.reading.market.quotes.names import Names
 from sweep.reading.market.quotes.reader import Quoted

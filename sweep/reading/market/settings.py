@@ -12,6 +12,7 @@ from engine.model.parameters import DEFAULTS, PARAMETERS, Value
 from sweep.market import conventions
 from sweep.market.estimates import FEWEST_CHANGES
 from sweep.market.markets import Markets
+from sweep.market.snapshot import Snapshot
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, shown, suggestion
 from sweep.reading import values
@@ -152,9 +153,12 @@ def settings_of(
 
 
 def require_contracts(
-    markets: Markets, given: Mapping[str, Sequence[Value]], problems: Problems
+    markets: Markets, one: Snapshot | None, given: Mapping[str, Sequence[Value]], problems: Problems
 ) -> None:
-    """Over many days, a contract that has ended makes only the cells of those days invalid."""
+    """Refuse a maturity that is no standard tenor or, if there is just `one` market, has ended.
+
+    Over many days, a contract that has ended makes only the cells of those days invalid.
+    """
     tenors = map(float, given.get("maturity", [DEFAULTS["maturity"]]))
     with problems.at("[market] maturity_date" if markets.maturity_date else "maturity"):
         for tenor in sorted(set(tenors)):
@@ -163,5 +167,5 @@ def require_contracts(
                     f"{number(tenor)} is no standard tenor; with [market], use a multiple of "
                     "0.25 years, or maturity_date"
                 )
-            if one := markets.alone:
+            if one:
                 require_in_reach(one.end_of(tenor), one.trade_date)

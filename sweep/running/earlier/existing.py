@@ -22,7 +22,7 @@ from sweep.running.earlier.releases import (
     is_made_by_earlier_release,
 )
 from sweep.running.earlier.reuse import NOTHING_FINISHED, Reuse
-from sweep.scenario.comparing import looking
+from sweep.scenario.comparing import other_markets
 from sweep.scenario.comparing.sameness import differences, match
 from sweep.scenario.record import digest_of_doubts, recorded
 from sweep.scenario.resolved import Scenario
@@ -118,7 +118,7 @@ def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
     It then has the same cells, with older numerics or from an earlier day that has been revised.
     """
     name = cube.location.name
-    if _is_older(cube) or looking.reads_other_markets(scenario) or scenario.estimated:
+    if _is_older(cube) or other_markets.reads_other_markets(scenario) or scenario.estimated:
         try:
             if _differences(scenario, cube):
                 old = recorded(cube)

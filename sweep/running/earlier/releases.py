@@ -26,7 +26,7 @@ def as_first_made(scenario: Scenario, old: Scenario) -> Scenario:
 def has_former_curves(scenario: Scenario, old: Scenario) -> bool:
     """Whether it has those that release 0.2.0 built from the same rates, and they have changed."""
     former = scenario.markets and scenario.markets.under_former_conventions()
-    if former is scenario.markets:
+    if scenario.snapshot is None or former is scenario.markets:
         return False
     return not differences(replace(scenario, markets=former), old)
 
@@ -58,7 +58,7 @@ def _with_estimates_of(scenario: Scenario, old: Scenario) -> Scenario:
 def _without_ended_trades(old: Scenario) -> Scenario:
     if not old.markets or not (trades := old.places.trades):
         return old
-    kept = np.flatnonzero(trades.end.ravel() >= old.markets.days[0].toordinal())
+    kept = np.flatnonzero(trades.end.ravel() >= old.dates[0].toordinal())
     axes = (
         replace(axis, values=[axis.values[k] for k in kept.tolist()])
         if axis.name == book.TRADE

@@ -6,23 +6,29 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
-from sweep.market.conventions import holidays_of
 from sweep.market.markets import Markets
 from sweep.market.tenors import ends_of
+from sweep.messages.problems import RefusalError
 
 
 class Identities:
-    """They hold among all the markets that one of these is asked about."""
+    """Gives equal numbers to equal data, among all the markets that it is asked about."""
 
-    def __init__(self, with_wording: bool) -> None:
-        """`with_wording`: whether two faults differ if their reasons do, as by a line's number."""
-        self._with_wording, self._known = with_wording, dict[Hashable, int]()
+    def __init__(self, with_wording: bool, by_discounts: bool) -> None:
+        """Begin a numbering.
+
+        `with_wording` says whether two faults differ if their reasons do, as by a line's number.
+        `by_discounts` says whether curves are told by their discount factors, which are all that a
+        cube of one market keeps, or by the rates that they are built from.
+        """
+        self._with_wording, self._by_discounts = with_wording, by_discounts
+        self._known: dict[Hashable, int] = {}
 
     def of(self, *facts: Hashable) -> int:
         return self._known.setdefault(facts, len(self._known))
 
     def _numbers(self, markets: Markets, faults: Floats, facts: Iterable[Hashable]) -> Floats:
-        """One for each of the facts, or for the fault that is in its place."""
+        """Return a number for each of the facts, or for the fault that is in its place."""
         numbers = np.reshape([self.of(own) for own in facts], faults.shape).astype(float)
         for fault in np.unique(faults[np.isfinite(faults)]).astype(int).tolist():
             reason = markets.reasons[fault] if self._with_wording else "a fault"
@@ -30,32 +36,39 @@ class Identities:
         return numbers
 
     def quotes(self, markets: Markets) -> Floats:
-        """[day, name, currency]. A quote is its end and its mark, however it is labelled."""
+        """Return a number for each set of quotes [day, name, currency], whatever their labels."""
         ends = ends_of(markets.all_tenors, markets.ordinals, markets.roll)
         faults, numbers = markets.array("quote_fault"), []
         for currency, kind in enumerate(markets.kinds):
             marks = markets.marks(slice(None), slice(None), currency)
             quoted = _as_bytes(ends, marks[:, :, :1] if kind == "par" else marks)
-            holidays = holidays_of(markets.codes[currency])
-            facts = ((own and kind, holidays, own) for own in quoted)
+            calendar = markets.calendar(currency)
+            facts = ((own and kind, calendar, own) for own in quoted)
             numbers.append(self._numbers(markets, faults[..., currency], facts))
         return np.stack(numbers, axis=-1)
 
     def curves(self, markets: Markets) -> Floats:
-        """[day, currency]. A cube keeps the discounts of one market, and the rates of many."""
+        """Return a number for each curve [day, currency], or -1 where a currency has none."""
         numbers = np.full((len(markets.days), len(markets.codes)), -1.0)
         for currency, kind in enumerate(markets.curves):
             if kind is None:
                 continue
             facts: Iterable[Hashable]
-            if markets.alone:
-                facts = [markets.pillars(0, currency)]
+            if self._by_discounts:
+                facts = (_discounts(markets, day, currency) for day in range(len(markets.days)))
             else:
-                points, terms = markets.array("curve")[:, currency], self.of(kind)
-                facts = ((terms, own[~np.isnan(own[:, 0])].tobytes()) for own in points)
+                terms, by_day = self.of(kind), markets.array("curve")[:, currency]
+                facts = ((terms, points[~np.isnan(points[:, 0])].tobytes()) for points in by_day)
             faults = markets.array("curve_fault")[:, currency]
             numbers[:, currency] = self._numbers(markets, faults, facts)
         return numbers
+
+
+def _discounts(markets: Markets, day: int, currency: int) -> Hashable:
+    try:
+        return markets.pillars(day, currency)
+    except RefusalError as refusal:
+        return str(refusal)
 
 
 def _as_bytes(ends: Ints, marks: Floats) -> list[bytes]:

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
-from engine.model.parameters import BOOK_TERMS, DEFAULTS_NOW, IS_IMPLIED, declared
+from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION, declared
 from sweep.book import terms as book
 from sweep.market.conventions import maturities
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
-from sweep.scenario.comparing import looking
+from sweep.scenario.cells import weight_of
+from sweep.scenario.comparing import other_markets
 from sweep.scenario.comparing.identity import Identities
+from sweep.scenario.dimensions import is_daily
 from sweep.scenario.resolved import Scenario
 
 Inputs = dict[str, Floats]
@@ -50,7 +52,7 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
     markets, has_hedges = scenario.markets, any(n.startswith("hedge_") for n in scenario.measures)
     return asdict(scenario.method) | {
         "having a book": scenario.has_book,
-        "having one market, many or none": (markets is None, type(scenario.route)),
+        "having a market": markets is not None,
         "the horizon of the samples": scenario.design.get("horizon"),
         "maturity_date": markets and markets.maturity_date,
         "quote_coupon_bp": markets.quote_coupon_bp if markets and has_hedges else None,
@@ -61,16 +63,18 @@ def _inputs(
     scenario: Scenario, variables: Collection[str], known: Identities | None, own_day_only: bool
 ) -> Inputs:
     """Return all that these variables rest on. With no `known`, market data is left out."""
-    cells, markets = scenario.cells.values, scenario.markets
     inputs = {
-        name: own
-        for name, own in cells.items()
+        name: values
+        for name, values in scenario.cells.values.items()
         if declared(name)
-        or name in (*BOOK_TERMS[:2], IS_IMPLIED, DEFAULTS_NOW)
-        or name.startswith(("weight_of_", "is_daily_"))
+        or name in (POSITION, IS_FOREIGN, IS_IMPLIED, DEFAULTS_NOW)
+        or name.startswith(weight_of(""))
     }
-    if markets is None:
+    if scenario.markets is None:
         return inputs
+    for name, where in scenario.request.from_market.items():
+        inputs[is_daily(name)] = where.astype(float)
+    markets = scenario.valued_markets
     places = scenario.places
     inputs["the date"] = places.ordinal * 1.0
     if places.trades:  # its years to run count from the cube's first day, which plays no part
@@ -87,7 +91,7 @@ def _inputs(
         for side, currency in (("domestic", 0), ("foreign", places.currency)):
             inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
             inputs[f"the {side} curve"] = curves[places.day, currency]
-        inputs |= {} if own_day_only else looking.other_inputs(scenario, variables, known)
+        inputs |= {} if own_day_only else other_markets.other_inputs(scenario, variables, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
@@ -125,16 +129,28 @@ def _labels(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def _identities(new: Scenario, old: Scenario, with_wording: bool) -> Identities:
+    return Identities(with_wording, by_discounts=bool(new.snapshot or old.snapshot))
+
+
+def _have_the_same_data(new: Scenario, old: Scenario) -> bool:
+    """Return True if it is plain, with no look at each day, that the cells have equal markets."""
+    if new.markets is None or old.markets is None:
+        return False
+    if other_markets.reads_other_markets(new) or other_markets.reads_other_markets(old):
+        return False
+    has_same_names = np.array_equal(new.places.name, old.places.name)
+    return has_same_names and new.markets.digest == old.markets.digest
+
+
 def differences(new: Scenario, old: Scenario, roughly: bool = False) -> list[str]:
     """What makes them different scenarios. A label that only one of them has does not."""
     ours, theirs = (_setting(each) | _labels(each) for each in (new, old))
     found = [name for name in ours if ours[name] != theirs.get(name, ours[name])]
     if new.shape != old.shape or "the axes" in found:
         return found
-    are_alike = new.markets and old.markets and new.markets.digest == old.markets.digest
-    is_laid_out_alike = are_alike and np.array_equal(new.places.name, old.places.name)
-    is_laid_out_alike = is_laid_out_alike and not any(map(looking.reads_other_markets, (new, old)))
-    inputs = _both_inputs(new, old, None if is_laid_out_alike else Identities(False), roughly)
+    known = None if _have_the_same_data(new, old) else _identities(new, old, with_wording=False)
+    inputs = _both_inputs(new, old, known, roughly)
     drawn = new.design.get("ranges", ())  # a design is known by its recipe, whatever scipy draws
     for name in (name for name in inputs[0] if name not in drawn):
         one, other = (own[name] for own in inputs)
@@ -196,7 +212,7 @@ def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
     Roughly, cells may also differ in estimates, since those rest on earlier days.
     """
     _require_same_setting(new, old)
-    ours, theirs = _both_inputs(new, old, Identities(with_wording=True), roughly)
+    ours, theirs = _both_inputs(new, old, _identities(new, old, with_wording=True), roughly)
     if roughly:
         for name in {each.name for each in old.coordinates}.intersection(new.estimated):
             del ours[name], theirs[name]

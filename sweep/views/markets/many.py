@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from engine.model.tenors import years_to_ends
 from sweep.market.markets import Markets
-from sweep.market.tenors import years_to_ends
 from sweep.messages.words import counted, listed, plain
 from sweep.views.columns import aligned
 from sweep.views.markets import readings

@@ -56,7 +56,7 @@ def test_the_papers_grid_is_always_imprecise_and_owns_up_to_its_error():
 
 def test_full_has_a_leaf_for_each_coupon_and_a_chunk_for_each_cell():
     plan = Plan(load({"axes": {"sigma_R": [0.3, 0.4]}}, {"solver": "full", "rho_z_R": 0.5}))
-    assert sum(leaf.name == "solve_to_coupon" for leaf in plan.scenario.recipe.leaves) == 120
+    assert sum(leaf.name == "solve_to_coupon" for leaf in plan.scenario.work.leaves) == 120
     assert plan.chunking.chunk == (1,)
 
 

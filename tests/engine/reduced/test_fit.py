@@ -92,9 +92,9 @@ def test_a_fitted_cell_does_not_depend_on_its_batch():
     table = inline(date(2012, 5, 4), QUOTES["rising"], *RATES.values(), quote_type="quoted")
     document = {"market": table, "derivatives": {"basis": ["sigma_y", "rho_y_R"]}}
     scenario = load(document | {"axes": axes}, {"sigma_R": 0.2})
-    together = scenario.recipe.price(scenario.cells).values
+    together = scenario.price().values
     for index in np.ndindex(scenario.shape):
-        alone = scenario.recipe.price(scenario.cells.within(tuple(slice(i, i + 1) for i in index)))
+        alone = scenario.price(tuple(slice(i, i + 1) for i in index))
         np.testing.assert_equal(
             {k: v.item() for k, v in alone.values.items()},
             {k: v[index] for k, v in together.items()},

@@ -133,7 +133,7 @@ def test_cells_share_their_fits_and_do_not_depend_on_each_other(monkeypatch):
     cases = {"base": {}, "weak": {"fx_scale": 0.9}, "low": {"R0": 0.3}}
     axes = {"quote_scale": [1, 1.5, 2], "gamma_z_shift": [-0.1, 0], "maturity": [3, 5]}
     scenario = load(document() | {"cases": cases, "axes": axes})
-    spreads = scenario.recipe.price(scenario.cells).values["par_spread"]
+    spreads = scenario.price().values["par_spread"]
     assert sorted(rows) == [2, 2, 4]  # the marks and the jump for each R0, and their two shocks
     for index, changes in (
         ((0, 0, 1), {}),

@@ -22,7 +22,7 @@ def book(tmp_path):
 
 def test_unchanged_files_are_read_once_and_their_notes_come_again(book):
     first, second = load(book), load(book)
-    assert second.markets.alone.quotes is first.markets.alone.quotes
+    assert second.markets is first.markets
     assert second.remarks == first.remarks
 
 

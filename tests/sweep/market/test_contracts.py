@@ -94,7 +94,7 @@ def test_what_has_no_meaning_with_a_market_is_refused(overrides, message):
 )
 def test_the_roll_follows_the_trade_date(tmp_path, today, roll, tenor, end):
     table = market(tmp_path, today, {tenor: 100}) | ({"roll": roll} if roll else {})
-    data = load({"market": table}, {"maturity": tenor}).markets.alone
+    data = load({"market": table}, {"maturity": tenor}).snapshot
     assert str(data.quotes[0].maturity) == str(data.end_of(tenor)) == end
     price = sweep.price({"market": table}, maturity=tenor)
     assert price.domestic_spread == pytest.approx(100, abs=0.01)

@@ -21,7 +21,7 @@ OIS = {"1Y": "0.04%", "2Y": "0.1%", "5Y": "0.7%"}
 
 def pillars(curve, code="USD", today=TODAY):
     table = {"trade_date": today, "domestic": code, "quotes": {"5Y": 100}, "domestic_curve": curve}
-    return load({"market": table}).markets.alone.domestic_curve
+    return load({"market": table}).snapshot.domestic_curve
 
 
 def par_rate(found, days, fractions, today=TODAY):

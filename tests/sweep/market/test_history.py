@@ -415,8 +415,8 @@ def test_bad_input(document, message):
 
 def test_a_task_carries_only_its_own_days():
     scenario = load(SCENARIOS / "history.toml")
-    boxes = (scenario.cells.within((slice(0, n), slice(None))) for n in (10, 200))
-    few, many = (len(pickle.dumps(scenario.route.to_send(cells))) for cells in boxes)
+    boxes = (scenario.inputs.within((slice(0, n), slice(None))) for n in (10, 200))
+    few, many = (len(pickle.dumps(scenario.to_send(cells))) for cells in boxes)
     assert few < many / 8
 
 

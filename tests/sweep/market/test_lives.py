@@ -9,6 +9,7 @@ import pytest
 import QuantLib as ql
 
 import sweep
+from engine.model.calendar import standard_schedule
 from sweep.calibration.quoting import Quoting
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
@@ -95,16 +96,21 @@ def test_price_shows_the_trades_that_have_a_value_and_then_says_why_the_others_h
     cli("plan", "s.toml")
 
 
+def schedule_in(currency, today, end):
+    calendar, end = conventions.calendar_of(currency), end.toordinal()
+    return standard_schedule(today.toordinal(), end, calendar, calendar.piece_end(end))
+
+
 @pytest.mark.parametrize("today", [date(2024, 4, 30), date(2021, 9, 17), date(2026, 3, 19)])
 def test_yen_contracts_have_the_dates_that_quantlib_gives_under_tokyos_holidays(today):
     end = conventions.maturity(today, 60, "semiannual")
-    ours, start = conventions.schedule(today, end, "tokyo"), ql.Date.from_date(today)
+    ours, start = schedule_in("JPY", today, end), ql.Date.from_date(today)
     rules = ql.Japan(), ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False
     dates = list(ql.Schedule(start, ql.Date.from_date(end), ql.Period("3M"), *rules))
     paid = [ql.Japan().adjust(day) - start for day in dates[1:]]
     assert np.round(365 * ours.payments).tolist() == [days for days in paid if days > 1]
     assert round(365 * ours.settlement) == ql.Japan().advance(start, 3, ql.Days) - start
-    assert not np.array_equal(ours.payments, conventions.schedule(today, end).payments)
+    assert not np.array_equal(ours.payments, schedule_in("EUR", today, end).payments)
 
 
 @pytest.mark.parametrize("many", [False, True])
@@ -144,21 +150,22 @@ def test_a_dollar_coupon_is_cash_a_day_after_the_euros_at_juneteenth():
 
 def test_dollar_coupon_dates_are_those_of_the_federal_reserves_calendar():
     federal = ql.UnitedStates(ql.UnitedStates.FederalReserve)
-    calendar = conventions.calendar("juneteenth")
+    calendar = conventions.calendar_of("USD")
     for year, month in itertools.product(range(2000, 2100), (3, 6, 9, 12)):
         day = date(year, month, 20)
         paid = federal.adjust(ql.Date.from_date(day)).to_date()
-        assert conventions.following(day, "juneteenth") == paid
-        assert calendar.following[day.toordinal() - calendar.first] == paid.toordinal()
+        assert calendar.following(day.toordinal()) == paid.toordinal()
 
 
 @pytest.mark.parametrize(("hazard", "end"), [("isda", "2022-06-20"), ("scaled", "2022-06-21")])
 def test_each_hazard_has_its_own_piece_ends_and_juneteenth_moves_neither(hazard, end):
     quotes = {("USD", "1Y"): 90, ("USD", "5Y"): 110, ("EUR", "1Y"): 50, ("EUR", "5Y"): 70}
     scenario = desk(quotes, {"a": ("USD", "5Y")}, [date(2021, 5, 3)], gamma_z="implied")
-    market = Quoting.of(load(scenario, {"hazard": hazard})).market
-    days = (date.fromisoformat(end) - date(2021, 5, 3)).days
-    assert market.pillars(True) == market.pillars(False) == (days / 365,)
+    curves = Quoting.of(load(scenario, {"hazard": hazard})).fitted_curves("foreign")
+    assert date.fromordinal(curves.piece_ends[0]) == date.fromisoformat(end)
+    days = (date.fromisoformat(end) - date(2021, 5, 3)).days + np.array([-1.5, -0.5, 0.5, 1.5])
+    steps = np.abs(np.diff(curves.survival(days / 365)[1]))
+    assert steps[1] > 10 * max(steps[0], steps[2])
 
 
 def test_holidays_make_another_scenario():

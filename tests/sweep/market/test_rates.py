@@ -24,7 +24,7 @@ def built(today, code, kind):
     curve = {**RATES, "rates": kind}
     table = {"trade_date": today, "domestic": code, "quotes": {"5Y": 100}, "domestic_curve": curve}
     days, discounts = zip(
-        (today, 1.0), *load({"market": table}).markets.alone.domestic_curve, strict=True
+        (today, 1.0), *load({"market": table}).snapshot.domestic_curve, strict=True
     )
     ql.Settings.instance().evaluationDate = ql.Date.from_date(today)
     return ql.YieldTermStructureHandle(

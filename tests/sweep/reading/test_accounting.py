@@ -74,9 +74,7 @@ def test_a_figure_is_either_used_or_left_out_with_a_reason(tmp_path):
             scenario = load({"market": market})
         except BadInputError:
             return
-        values = [
-            m.value for q in scenario.markets.alone.quotes for m in (q.domestic, q.foreign) if m
-        ]
+        values = [m.value for q in scenario.snapshot.quotes for m in (q.domestic, q.foreign) if m]
         read = scenario.readings["quotes"].to_json()
         printed = "\n".join(readings.of_table("quotes", read))
         for figure, place in figures.items():

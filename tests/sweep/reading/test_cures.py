@@ -101,7 +101,7 @@ def test_the_cure_works(tmp_path, key, text, market, cure, figure):
 def test_what_a_user_writes_goes_over_any_heading(tmp_path, text, keys):
     given = document(tmp_path, "quotes", text)
     given["market"]["quotes"] |= keys
-    (quoted,) = load(given).markets.alone.quotes
+    (quoted,) = load(given).snapshot.quotes
     assert (quoted.tenor, quoted.domestic.kind, quoted.domestic.value) == ("5Y", "par", 230)
 
 
@@ -133,7 +133,7 @@ def test_a_column_that_is_left_out_is_taken_by_the_line_in_its_note(tmp_path):
 @given(st.decimals("0.0101", "300", places=4), st.sampled_from(["{}%", "{} %", "{}"]))
 def test_a_percentage_is_exactly_the_spread_that_is_written_in_bp(percent, spelling):
     rows = [{"Tenor": "5Y", "Spread (%)": spelling.format(percent)}]
-    (quoted,) = load({"market": BASE | {"quotes": rows}}).markets.alone.quotes
+    (quoted,) = load({"market": BASE | {"quotes": rows}}).snapshot.quotes
     assert quoted.domestic.value == float(100 * percent)
 
 
@@ -192,5 +192,5 @@ def test_series_side_by_side_keep_their_own_titles(tmp_path):
     text = "RURITA CDS USD SR 5Y D14 Corp,,,RURITA CDS EUR SR 5Y D14 Corp,\n"
     text += "Date,PX_LAST,,Date,PX_LAST\n10/15/2014,190,,10/16/2014,160\n"
     text += "10/16/2014,200,,10/17/2014,170\n"
-    (quoted,) = load(document(tmp_path, "quotes", text)).markets.alone.quotes
+    (quoted,) = load(document(tmp_path, "quotes", text)).snapshot.quotes
     assert (quoted.domestic.value, quoted.foreign.value) == (200, 160)

@@ -57,8 +57,7 @@ def test_the_description_that_is_shown_reads_the_same_with_no_guess(name, tmp_pa
 
 def test_one_tenor_a_day_is_a_flat_curve():
     (ours,), (_, theirs) = (
-        s.markets.alone.domestic_curve
-        for s in (load(TABLES / "flat_rate.toml"), clean("flat_rate"))
+        s.snapshot.domestic_curve for s in (load(TABLES / "flat_rate.toml"), clean("flat_rate"))
     )
     assert ours == theirs
 

@@ -20,9 +20,9 @@ def read(tmp_path, data):
     path = tmp_path / "desk.csv"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
     if b"domestic" in path.read_bytes().replace(b"\0", b"").lower():
-        return load({"market": {"trade_date": TODAY, "quotes": path}}).markets.alone.quotes
+        return load({"market": {"trade_date": TODAY, "quotes": path}}).snapshot.quotes
     table = {"trade_date": TODAY, "quotes": {"5Y": 100}, "domestic_curve": path}
-    return load({"market": table}).markets.alone.domestic_curve
+    return load({"market": table}).snapshot.domestic_curve
 
 
 def test_clean_files(tmp_path):

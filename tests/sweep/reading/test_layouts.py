@@ -40,12 +40,12 @@ def scenario(also_among_many=True, **table):
     if also_among_many:
         given = {key: given[key] for key in given.keys() - {"trade_date"}}
         many = load({"market": given | {"dates": [*one.markets.days]}, "parameters": parameters})
-        assert many.markets.alone is None and many.markets.snapshot(0, 0) == one.markets.alone
+        assert many.snapshot is None and many.markets.snapshot(0, 0) == one.snapshot
     return one
 
 
 def quotes(source, **table):
-    found = scenario(quotes=source, **table).markets.alone.quotes
+    found = scenario(quotes=source, **table).snapshot.quotes
     return [
         {q.tenor: m.value for q in found if (m := getattr(q, side))}
         for side in ("domestic", "foreign")
@@ -53,7 +53,7 @@ def quotes(source, **table):
 
 
 def curve(source, **table):
-    return scenario(domestic_curve=source, **table).markets.alone.domestic_curve
+    return scenario(domestic_curve=source, **table).snapshot.domestic_curve
 
 
 def resaved(path, folder, how):
@@ -224,7 +224,7 @@ def test_rates_of_an_unknown_kind_or_unit_are_refused():
 )
 def test_beside_our_own_headings_other_columns_change_nothing(tmp_path, text):
     """But among many days, a column of days counts."""
-    (quote,) = scenario(False, quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
+    (quote,) = scenario(False, quotes=write(tmp_path / "q.csv", text)).snapshot.quotes
     assert (quote.maturity, quote.domestic.kind, quote.domestic.value) == (
         date(2019, 12, 20),
         "par",
@@ -348,7 +348,7 @@ def test_any_bytes_give_values_or_a_clear_error(tmp_path, data, start, rates):
         {"market": BASE, "samples": {"table": path}},
     ):
         with contextlib.suppress(BadInputError):
-            assert load(document).market.quotes
+            assert load(document).snapshot.quotes
 
 
 @pytest.mark.parametrize(
@@ -396,7 +396,7 @@ def test_a_damaged_workbook_gives_values_or_a_clear_error(tmp_path, data):
     ],
 )
 def test_the_terms_of_a_quote_are_read_beside_it(tmp_path, text):
-    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
+    (quote,) = scenario(quotes=write(tmp_path / "q.csv", text)).snapshot.quotes
     assert (quote.domestic, quote.foreign) == (
         Mark("upfront", 0.06, 500, 0.25),
         Mark("upfront", 0.04, 100, 0.4),

@@ -95,7 +95,7 @@ def test_a_column_like_its_neighbours_is_named_if_it_is_not_taken(wide, stray):
     ],
 )
 def test_headings_as_programs_write_them(tmp_path, text, kind):
-    found = scenario(quotes=write(tmp_path / "q.csv", text)).markets.alone.quotes
+    found = scenario(quotes=write(tmp_path / "q.csv", text)).snapshot.quotes
     assert {q.tenor: (q.domestic.kind, q.domestic.value) for q in found} == {
         "1Y": (kind, 120),
         "5Y": (kind, 265),

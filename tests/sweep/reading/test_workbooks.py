@@ -90,7 +90,7 @@ def test_days_may_count_from_1904(saved, end):
 def test_the_day_of_quotes_may_count_from_1904(saved):
     book = workbook(CDS=[["Date", "5Y"], [(TODAY - date(1904, 1, 1)).days, 230]])
     book.epoch = CALENDAR_MAC_1904
-    assert scenario(quotes=saved(book), trade_date=None).markets.alone.trade_date == TODAY
+    assert scenario(quotes=saved(book), trade_date=None).snapshot.trade_date == TODAY
 
 
 def test_a_formula_stored_as_0_counts_only_once_it_was_calculated(saved):

@@ -33,7 +33,7 @@ def test_files_in_any_order_give_one_scenario_that_runs(cli):
     assert written(cli, dict(reversed(FILES.items())), "--overwrite")[1].read_text() == text
     assert "FILL IN" not in text and scenario.markets.codes == ("USD", "EUR")
     assert scenario.cells["z0"].item() == 1.21 and scenario.markets.curves[1].kind == "ois"
-    prices = scenario.recipe.price(scenario.cells)
+    prices = scenario.price()
     assert not prices.faults and prices.values["par_spread"].flat[0] == pytest.approx(86, abs=3)
     assert len(np.unique(prices.values["value"])) == len(scenario.cases) > 3
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints, grouped
+from engine.model.tenors import years_to_ends
 from sweep.errors import BadInputError
 from sweep.market import conventions, quantos
 from sweep.market.doubts import QUOTES as OF_QUOTES
 from sweep.market.doubts import Series
-from sweep.market.tenors import ends_of, running_spreads_bp, years_to_ends
+from sweep.market.tenors import ends_of, running_spreads_bp
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import counted, listed
 from sweep.reading.market import checks
@@ -341,14 +342,14 @@ class QuoteReader:
     ) -> Bools:
         """False for a quote whose contract an earlier one has. If they differ, that is a fault."""
         distinct, which = _distinct(ends)
-        holidays = conventions.holidays_of(self._files.codes[0])
+        calendar = conventions.calendar_of(self._files.codes[0])
         is_far = distinct > conventions.LAST_DATE.toordinal()
         faults.add(
             is_far[which] | (ends - figures.day > 101 * 366),
             lambda k: f"{labels[k]} is more than 100 years away; correct it",
         )
         near = np.minimum(distinct, conventions.LAST_DATE.toordinal()).tolist()
-        pillars = [conventions.pillar(date.fromordinal(end), holidays).toordinal() for end in near]
+        pillars = [calendar.piece_end(end) for end in near]
         keys = market * len(near) + np.unique(pillars, return_inverse=True)[1][which]
         usable = np.flatnonzero(~faults.is_faulty)
         order = usable[np.argsort(keys[usable], kind="stable")]

@@ -7,8 +7,19 @@ ordinals, and times are years from a row's own day, ACT/365F. No row can affect 
 import math
 from typing import NamedTuple
 
+from engine.compiler import inlined, inner, kernel
 from engine.model.arrays import Floats, Ints
-from engine.rbf.kernels.compiler import inlined, inner, kernel
+from engine.model.calendar import SETTLEMENT_DAYS
+from engine.standard.kernels import (
+    FITTED,
+    ON_DEFAULT,
+    ON_LOSS,
+    ON_RECOVERED,
+    ON_SURVIVAL,
+    TOO_HIGH,
+    TOO_LOW,
+    UNSETTLED,
+)
 
 #: The columns that are kept for each coupon period. First come the legs of all periods before it.
 PROTECTION, ANNUITY, RECOVERED, ALIVE = range(4)
@@ -16,16 +27,12 @@ PROTECTION, ANNUITY, RECOVERED, ALIVE = range(4)
 #: the interval of the hazard and the piece of the discount curve in which it starts.
 EVE, END, PREMIUM, INTERVAL, PIECE = range(4, 9)
 COLUMNS = PIECE + 1
-#: The factors on survival, on default, on the loss and on what is recovered.
-ON_SURVIVAL, ON_DEFAULT, ON_LOSS, ON_RECOVERED = range(4)
-#: How a bootstrap ends.
-FITTED, TOO_LOW, TOO_HIGH, UNSETTLED = range(4)
 
 _GAUSS = 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15)
 _GAUSS_WEIGHTS = 5.0, 8.0, 5.0
 _SERIES = tuple(1 / math.factorial(n) for n in range(11, 1, -1))
 _MOST_TRIES = 80
-_SETTLEMENT_DAYS, _HALF_DAY = 3, 0.5 / 365
+_HALF_DAY = 0.5 / 365
 
 
 class Hazards(NamedTuple):
@@ -187,7 +194,7 @@ def _coupons_before(coupons: Ints, day: int) -> int:
 def _begin(discounts: Discounts, dates: Dates, row: int, sums: Floats) -> tuple[int, float]:
     """A row's current coupon period, and its discount factor to the day that upfronts are paid."""
     today = day = dates.today[row]
-    for _ in range(_SETTLEMENT_DAYS):
+    for _ in range(SETTLEMENT_DAYS):
         day = dates.following[day + 1 - dates.first]
     sums[0, PROTECTION] = sums[0, ANNUITY] = sums[0, RECOVERED] = 0.0
     sums[0, ALIVE] = 1.0

@@ -15,6 +15,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+def _source_of_all_kernels() -> bytes:
+    """Return this file, and those of every folder `kernels`, since one kernel may call another."""
+    engine = resources.files("engine")
+    files = [engine / "compiler.py"]
+    for folder in (package / "kernels" for package in engine.iterdir()):
+        if folder.is_dir():
+            files += (file for file in folder.iterdir() if file.name.endswith(".py"))
+    return b"".join(sorted(file.read_bytes() for file in files))
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
     """It lies beside the source or, where that is read-only, in the user's cache folder."""
 
@@ -25,8 +35,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         and one processor then loads the other's code for ever. Numba also notices a change of
         source only in the entry point's own file.
         """
-        files = [f for f in resources.files(__package__).iterdir() if f.name.endswith(".py")]
-        digest = hashlib.sha256(b"".join(sorted(file.read_bytes() for file in files)))
+        digest = hashlib.sha256(_source_of_all_kernels())
         digest.update(repr((str(signature), codegen.magic_tuple())).encode())
         name = f"{self._impl.filename_base}-{digest.hexdigest()[:16]}"
         stamp = self._impl.locator.get_source_stamp()

@@ -8,8 +8,8 @@ gives the other, so a wanted survival curve needs one march and no search.
 import math
 from typing import NamedTuple
 
+from engine.compiler import inner, kernel
 from engine.model.arrays import Floats, Ints
-from engine.rbf.kernels.compiler import inner, kernel
 from engine.rbf.kernels.lanes import LANES, div, fma, load, mul, splat, spread, store, total
 from engine.rbf.stencils import WIDTH
 

@@ -1,34 +1,30 @@
 """Numbers for what a cell reads beside its own name and day, which are equal where that is."""
 
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from engine.model.arrays import Floats, Ints, distinct_cells, picked
-from engine.model.parameters import DEFAULTS_NOW
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
 from sweep.market.markets import HOLE, QUOTE_DOUBT, RATE_DOUBT, Markets, daily, daily_doubt
 from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.dimensions import SAMPLE
-from sweep.valuation.defaults import defaulters
+from sweep.scenario.resolved import Scenario
 from sweep.valuation.earlier import NO_DAY
-from sweep.valuation.keys import FIRST_DAY, markets_of, of_name
-from sweep.valuation.plain import FROM_MARKET
+from sweep.valuation.request import FROM_MARKET
 from sweep.valuation.requirements import Day, Purpose, Requirements
-
-if TYPE_CHECKING:
-    from sweep.scenario.resolved import Scenario
 
 #: Stands for NaN, which is not equal to itself.
 _MISSING = -9.0
 
 
-def reads_other_markets(scenario: "Scenario") -> bool:
+def reads_other_markets(scenario: Scenario) -> bool:
     """Return whether any cell reads another day, or another name, than its own."""
-    return bool(scenario.markets and scenario.markets.history) or bool(defaulters(scenario.cells))
+    return scenario.markets is not None and (
+        scenario.looks_back or bool(scenario.request.defaulters)
+    )
 
 
-def _numbers(known: Identities, *arrays: Floats | Ints) -> Floats:
+def _numbers(known: Identities, *arrays: Floats | Ints | Bools) -> Floats:
     """Return a number for each combination of the arrays' values."""
     index, which = distinct_cells(arrays)
     rows = np.column_stack([picked(array, index) for array in arrays]).astype(float) + 0.0
@@ -60,18 +56,18 @@ def _doubts_by_day(markets: Markets, known: Identities) -> Floats:
     return np.broadcast_to(numbers, flags.shape[1:3])
 
 
-def _windows(scenario: "Scenario", moves: Sequence[Day], data: Floats, known: Identities) -> Floats:
+def _windows(scenario: Scenario, moves: Sequence[Day], data: Floats, known: Identities) -> Floats:
     """Return a number for all the past moves of each day together [day of the cube, name]."""
     places = np.hstack([move.place.reshape(scenario.places.day.size, -1) for move in moves])
     read = np.where(places[..., None] == NO_DAY, NO_DAY, data[places])
     return np.array([[known.of(window.tobytes()) for window in day.T] for day in read], float)
 
 
-def _lives_since(scenario: "Scenario", start: Ints) -> dict[str, Floats]:
+def _lives_since(scenario: Scenario, start: Ints) -> dict[str, Floats]:
     """Return what has happened to each trade after a day, and up to the cell's."""
     assert scenario.places.trades is not None
     lives, stop = scenario.places.trades.lives, scenario.places.ordinal + 1
-    is_new, upfronts = lives.traded > scenario.cells[FIRST_DAY], lives.upfront
+    is_new, upfronts = lives.traded > scenario.request.first_day, lives.upfront
     return {
         "the new trades": np.clip(lives.traded * is_new, start, stop) * 1.0,
         "the upfronts": np.where(start < lives.traded, np.nan_to_num(upfronts, nan=np.inf), 0),
@@ -84,9 +80,9 @@ def _lives_since(scenario: "Scenario", start: Ints) -> dict[str, Floats]:
 class _Reads:
     """Turns a scenario's requirements into numbers, for one name after another."""
 
-    def __init__(self, scenario: "Scenario", requirements: Requirements, known: Identities) -> None:
+    def __init__(self, scenario: Scenario, requirements: Requirements, known: Identities) -> None:
         self._scenario, self._requirements, self._known = scenario, requirements, known
-        markets = markets_of(scenario.cells)
+        markets = scenario.request.markets
         self._data = _data_by_day(markets, known)
         if moves := requirements.on(Purpose.MOVE):
             self._windows = _windows(scenario, moves, self._data, known)
@@ -115,36 +111,34 @@ class _Reads:
         return numbers
 
 
-def _defaults(scenario: "Scenario", reads: _Reads, known: Identities) -> Floats:
+def _defaults(scenario: Scenario, reads: _Reads, known: Identities) -> Floats:
     """Return a number for the names in default in each cell, with their parameters and data."""
-    cells = scenario.cells
     numbers = scenario.spread([], np.zeros(1))
-    for place in defaulters(cells):
-        suffix = of_name("", place)
-        keys = sorted(key for key in cells.values if key.endswith(suffix))
-        label = known.of(*(key.removesuffix(suffix) for key in keys))
-        parameters = (np.nan_to_num(cells[key], nan=_MISSING) for key in keys)
-        data = reads.today(place), *reads.other_days(place).values()
-        with_this = _numbers(known, numbers, np.full_like(numbers, label), *data, *parameters)
-        numbers = np.where(cells[of_name(DEFAULTS_NOW, place)] > 0, with_this + 1, numbers)
+    for defaulter in scenario.request.defaulters:
+        parameters, from_market = defaulter.parameters.values, defaulter.from_market
+        label = np.full_like(numbers, known.of(tuple(parameters), tuple(from_market)))
+        values = [np.nan_to_num(value, nan=_MISSING) for value in parameters.values()]
+        data = reads.today(defaulter.name), *reads.other_days(defaulter.name).values()
+        with_this = _numbers(known, numbers, label, *data, *values, *from_market.values())
+        numbers = np.where(defaulter.is_in_default, with_this + 1, numbers)
     return np.asarray(numbers)
 
 
 def other_inputs(
-    scenario: "Scenario", variables: Collection[str], known: Identities
+    scenario: Scenario, variables: Collection[str], known: Identities
 ) -> dict[str, Floats]:
     """Return numbers for all that these variables read beside a cell's own name and day."""
     if not reads_other_markets(scenario):
         return {}
-    requirements = Requirements.of(scenario.cells, variables)
+    requirements = scenario.requirements_of(scenario.request, tuple(variables))
     reads = _Reads(scenario, requirements, known)
     inputs = reads.other_days(scenario.places.name)
     if moves := requirements.on(Purpose.MOVE):
         lags = np.arange(moves[0].place.size // scenario.places.day.size, dtype=float)
         inputs["the samples"] = scenario.spread([SAMPLE], lags)
     if earlier := requirements.on(Purpose.PREVIOUS, Purpose.FALLBACK):
-        oldest = markets_of(scenario.cells).ordinals[np.maximum(earlier[-1].place, 0)]
+        oldest = scenario.request.markets.ordinals[np.maximum(earlier[-1].place, 0)]
         inputs |= _lives_since(scenario, oldest - 1)
-    if requirements.defaulters:
+    if scenario.request.defaulters:
         inputs["the defaults"] = _defaults(scenario, reads, known)
     return inputs

@@ -1,0 +1,175 @@
+"""The pricer whose forward hazard is that of the ISDA standard model."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from engine.isda import coupling
+from engine.isda.fit import Fitted, fit
+from engine.isda.quoted import QuotedRows, horizons
+from engine.isda.solution import MEAN_JUMP, Solution
+from engine.isda.variants import BASE, moves_fit
+from engine.model import bumps
+from engine.model.arrays import Bools, Floats, decayed_time
+from engine.model.cells import Cells, bounded_jump, is_jump_in_range
+from engine.model.changes import Change, Effects
+from engine.model.method import Method
+from engine.model.parameters import IS_IMPLIED, moves_quotes
+from engine.model.prices import Prices, assemble, values_of
+from engine.model.pricing import Contracts, FittedCurves, Seconds
+from engine.model.recipe import Recipe
+from engine.montecarlo.paths import Contract
+from engine.scaled.market import unfitted_simulation
+
+_SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
+_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT = 1e-4, 2e-2
+
+
+@dataclass(frozen=True)
+class IsdaPricer:
+    """A `Pricer`, whose methods that interface describes."""
+
+    method: Method
+
+    def objections(self, has_one_market: bool) -> list[str]:
+        if self.method.solver == "reduced":
+            return []
+        return [
+            'hazard = "isda" needs solver = "reduced"; use that, and `sweep verify` to simulate'
+        ]
+
+    def moves_fit(self, parameter: str) -> bool:
+        return moves_fit(parameter)
+
+    def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
+        contracts = contracts.for_pricing()
+        with np.errstate(all="ignore"):
+            solution = Solution(contracts, self.method, effects, wanted)
+            foreign, domestic, implied = solution.legs(BASE)
+            if not is_jump_in_range(implied.pieces).all():
+                # With no shift on top, an implied jump is what the quotes make it.
+                implied = replace(implied, pieces=bounded_jump(implied.pieces))
+            cells, tolerance = contracts.cells, self.method.tolerance
+            measured = bumps.measure(cells, effects, _Revaluation(contracts, solution))
+            return assemble(
+                cells, foreign, domestic, implied, tolerance, solution.faults(), measured
+            )
+
+    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
+        return None
+
+    def seconds(
+        self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
+    ) -> Seconds:
+        changes = len({change for change, _ in effects.values()})
+        has_shocks = any(
+            values.size > 1 and (moves_quotes(name, "domestic") or moves_quotes(name, "foreign"))
+            for name, values in cells.values.items()
+        )
+        fit_seconds = _SECONDS.fit
+        if changes or has_shocks or MEAN_JUMP in wanted or IS_IMPLIED not in cells.values:
+            fit_seconds += _SECONDS_A_MARCH
+        fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(cells.sample(48)).mean()
+        return Seconds(_SECONDS.day, (1 + changes) * fit_seconds, (1 + changes) * _SECONDS.cell)
+
+    def _marched(self, contract: Contracts) -> Fitted:
+        """Return the fit of a single flat cell, with its march."""
+        contract = contract.for_pricing()
+        market = contract.markets.take(contract.market_row)
+        guides = np.zeros(1, int)
+        with np.errstate(all="ignore"):
+            quoted = QuotedRows.of(contract.cells, market, horizons(contract), guides, self.method)
+            (fitted,) = fit(quoted, guides, np.ones(1, bool), self.method.tolerance)
+        return fitted
+
+    def fitted_curves(self, contract: Contracts) -> FittedCurves:
+        fitted, market = self._marched(contract), contract.markets.take(contract.market_row)
+        piece_ends = market.foreign.ends[0, market.foreign.by_rising_end(0)]
+        piece_years = (piece_ends - market.today[0]) / 365
+        return FittedCurves(
+            survival=partial(_survival, fitted),
+            implied_jumps=partial(_mean_jumps, fitted, np.append(0.0, piece_years)),
+            piece_ends=piece_ends.tolist(),
+        )
+
+    def to_simulate(self, contract: Contracts) -> list[Contract]:
+        fitted = self._marched(contract)
+        knots = tuple(np.unique(fitted.quoted.knots)[1:-1].tolist())
+        foreign, domestic = unfitted_simulation(contract, self.method)
+        return [
+            replace(foreign, knots=knots, killing=partial(_killing, fitted, is_foreign=True)),
+            replace(domestic, knots=knots, killing=partial(_killing, fitted, is_foreign=False)),
+        ]
+
+
+@dataclass(frozen=True)
+class _Revaluation:
+    """The `bumps.Revaluation` of a box of contracts, from the fits of its variants."""
+
+    contracts: Contracts
+    solution: Solution
+    #: The values of each leading variant, since most changes have the same.
+    _of_leaders: dict[int, bumps.Values] = field(default_factory=dict)
+
+    def before_and_after(self, change: Change) -> tuple[bumps.Values, bumps.Values]:
+        cells, solution = self.contracts.cells, self.solution
+        leader, follower = solution.variants.places[change]
+        after = values_of(change.follower(cells), *solution.legs(follower))
+        if follower == BASE:  # the change moves no fit
+            return values_of(change.leader(cells), *solution.legs(BASE)), after
+        if leader not in self._of_leaders:
+            leading_cells = solution.variants.all[leader].of(cells)
+            self._of_leaders[leader] = values_of(leading_cells, *solution.legs(leader))
+        return self._of_leaders[leader], after
+
+    def quote_orders(self) -> Iterator[tuple[Sequence[str], Bools]]:
+        quotes = self.contracts.markets.domestic
+        by_end = np.argsort(quotes.ends, axis=1, kind="stable")
+        orders, order_of_market = np.unique(by_end, axis=0, return_inverse=True)
+        for k, order in enumerate(orders.tolist()):
+            has_order = order_of_market[self.contracts.market_row] == k
+            yield [quotes.tenors[place] for place in order], has_order
+
+    def quoted_contract(self, tenor: str, change: Change) -> tuple[Floats, Floats, Bools]:
+        quotes, solution = self.contracts.markets.domestic, self.solution
+        place = quotes.tenors.index(tenor)
+        leader, follower = solution.variants.places[change]
+        is_quoted = quotes.is_quoted[self.contracts.market_row, place]
+        return (
+            solution.quoted_value(leader, place),
+            solution.quoted_value(follower, place),
+            is_quoted,
+        )
+
+
+def _survival(fitted: Fitted, times: Floats) -> tuple[Floats, Floats]:
+    """Return one row's probability of surviving to each time, and its hazard there."""
+    credit = fitted.levels.domestic.credit
+    interval = np.searchsorted(credit.knots[0, 1:-1], times, "right")
+    hazards = credit.hazards[0, interval]
+    since_knot = times - credit.knots[0, interval]
+    return credit.alive[0, interval] * np.exp(-hazards * since_knot), hazards
+
+
+def _mean_jumps(fitted: Fitted, edges: Floats) -> Floats:
+    """Return the mean of one row's implied jump from each of these times to the next."""
+    assert fitted.marched is not None
+    midpoints = (np.arange(64) + 0.5) / 64
+    times = edges[:-1, None] + np.diff(edges)[:, None] * midpoints
+    jumps = np.expm1(fitted.marched.log_jump.at(times.ravel()))
+    return np.asarray(jumps.reshape(times.shape).mean(axis=1))
+
+
+def _killing(fitted: Fitted, times: Floats, is_foreign: bool) -> Floats:
+    """Return what multiplies exp(y) in one row's rate of default, and abroad times 1 + the jump."""
+    assert fitted.marched is not None
+    cell, marched = fitted.quoted.rows, fitted.marched
+    start, kappa, theta = (cell[name].item() for name in ("y0", "kappa_y", "theta_y"))
+    mean_path = start + (theta - start) * kappa * decayed_time(kappa, times)
+    multiplier = np.exp(marched.log_multiplier.at(times)[0] - mean_path)
+    if not is_foreign:
+        return np.asarray(multiplier)
+    one_plus_jump = np.maximum(np.exp(marched.log_jump.at(times)[0]) + cell.jump.item(), 0)
+    return np.asarray(one_plus_jump * multiplier)

@@ -1,0 +1,58 @@
+"""The copies of a box of cells that are fitted side by side, to measure small changes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from engine.model.cells import Cells
+from engine.model.changes import Change, Effects
+from engine.model.parameters import declared, unheld
+
+#: No fit reads these. The multiplier undoes the hazard's mean path.
+_AFTER_THE_FIT = {"z0", "fx_scale", "coupon_bp", "maturity", "coupons_per_year", "y0", "theta_y"}
+#: The place of the cells as they are, among the variants.
+BASE = 0
+
+
+def moves_fit(name: str) -> bool:
+    """Return whether this is a parameter on which the fit of the hazard, or its march, depends."""
+    return declared(unheld(name)) is not None and name not in _AFTER_THE_FIT
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The cells as they are, or under one side of a change."""
+
+    change: Change | None = None
+    is_follower: bool = False
+    #: The place of the variant whose grids and rounds this one takes, so that their errors cancel.
+    guide: int = BASE
+
+    def of(self, cells: Cells) -> Cells:
+        if self.change is None:
+            return cells
+        return self.change.follower(cells) if self.is_follower else self.change.leader(cells)
+
+
+@dataclass(frozen=True)
+class Variants:
+    all: Sequence[Variant]
+    #: For each change, the place of its leader and of its follower.
+    places: Mapping[Change, tuple[int, int]]
+
+    @classmethod
+    def of(cls, cells: Cells, effects: Effects) -> "Variants":
+        variants, places = [Variant()], {}
+        for change in dict.fromkeys(change for change, _ in effects.values()):
+            if not moves_fit(change.parameter):
+                places[change] = BASE, BASE
+                continue
+            leader = BASE
+            if change.needs_own_leader(cells):
+                leader = len(variants)
+                variants.append(Variant(change, is_follower=False, guide=leader))
+            places[change] = leader, len(variants)
+            variants.append(Variant(change, is_follower=True, guide=leader))
+        return cls(variants, places)
+
+    def __len__(self) -> int:
+        return len(self.all)

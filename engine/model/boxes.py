@@ -1,0 +1,123 @@
+"""Values that are made of arrays which broadcast against one box of cells.
+
+Each array has one dimension for every axis of the box, of length 1 where it does not vary.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.model.arrays import Ints, picked
+
+Box = tuple[slice, ...]
+Rearrangement = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+class Broadcasting:
+    """A base for dataclasses, whose arrays it cuts and reorders all alike.
+
+    A field may be an array, another such value, or a tuple or mapping of those. Any other field is
+    the same for all cells, and is left as it is.
+    """
+
+    def _fields(self) -> dict[str, Any]:
+        declared: Mapping[str, Any] = getattr(self, "__dataclass_fields__")  # noqa: B009
+        return {name: getattr(self, name) for name in declared}
+
+    def arrays(self) -> Iterator[NDArray[Any]]:
+        return _arrays_in(self._fields())
+
+    def rearranged(self, change: Rearrangement) -> Self:
+        """Return the same value with `change` applied to each of its arrays."""
+        fields = _rearranged(self._fields(), change)
+        return replace(self, **fields)  # type: ignore[type-var]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return common_shape({array.shape for array in self.arrays()})
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def within(self, box: Box) -> Self:
+        return self.rearranged(lambda array: cut(array, box))
+
+    def along(self, dimension: int, places: Ints) -> Self:
+        """Return the cells at some places of one dimension."""
+
+        def taken(array: NDArray[Any]) -> NDArray[Any]:
+            return array.take(places, dimension) if array.shape[dimension] > 1 else array
+
+        return self.rearranged(taken)
+
+    def with_new_dimension(self) -> Self:
+        """Return the same cells with a first dimension of length 1."""
+        return self.rearranged(lambda array: array[None])
+
+    def flat(self) -> Self:
+        """Return a row for each cell, in C order."""
+        shape, size = self.shape, self.size
+
+        def flattened(array: NDArray[Any]) -> NDArray[Any]:
+            return array.reshape(size) if array.size == size else np.full(shape, array).ravel()
+
+        return self.rearranged(flattened)
+
+    def take(self, rows: Ints) -> Self:
+        """Return some rows of flat cells."""
+        return self.rearranged(lambda array: array[rows])
+
+    def at(self, index: tuple[Ints, ...]) -> Self:
+        """Return a row for each of some cells, given by their places along each dimension."""
+        return self.rearranged(lambda array: picked(array, index))
+
+    def sample(self, count: int) -> Self:
+        """Return up to `count` rows, spread over the box and always the same ones."""
+        if self.size <= count:
+            return self.flat()
+        places = np.random.default_rng(0).integers(0, self.shape, (count, len(self.shape)))
+        return self.at(tuple(places.T))
+
+
+def _arrays_in(value: Any) -> Iterator[NDArray[Any]]:
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, Broadcasting):
+        yield from value.arrays()
+    elif isinstance(value, dict | tuple):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _arrays_in(part)
+
+
+def _rearranged(value: Any, change: Rearrangement) -> Any:
+    if isinstance(value, np.ndarray):
+        return change(value)
+    if isinstance(value, Broadcasting):
+        return value.rearranged(change)
+    if isinstance(value, dict):
+        return {key: _rearranged(part, change) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(_rearranged(part, change) for part in value)
+    return value
+
+
+def cut(array: NDArray[Any], box: Box) -> NDArray[Any]:
+    """Return a box of an array that is broadcast along its dimensions of length 1."""
+    sides = zip(box, array.shape, strict=True)
+    index = tuple(side if length > 1 else slice(None) for side, length in sides)
+    return np.asarray(array[index])
+
+
+def common_shape(shapes: set[tuple[int, ...]]) -> tuple[int, ...]:
+    return next(iter(shapes)) if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
+def dimensions_of(*arrays: NDArray[Any]) -> set[int]:
+    """Return the dimensions along which any of the arrays has more than one entry."""
+    return {d for array in arrays for d, length in enumerate(array.shape) if length > 1}

@@ -1,0 +1,51 @@
+"""The one interface that both ways of fitting the hazard stand behind."""
+
+from collections.abc import Collection
+from typing import Protocol
+
+from engine.isda.pricer import IsdaPricer
+from engine.model.cells import Cells
+from engine.model.changes import Effects
+from engine.model.method import Method
+from engine.model.prices import Prices
+from engine.model.pricing import Contracts, FittedCurves, Seconds
+from engine.model.recipe import Recipe
+from engine.montecarlo.paths import Contract
+from engine.scaled.pricer import ScaledPricer
+
+
+class Pricer(Protocol):
+    """Fits the hazard and any implied jump to each cell's market, and prices the cell."""
+
+    def objections(self, has_one_market: bool) -> list[str]:
+        """Return why its method cannot be used on one market, or on many, each with its cure."""
+
+    def moves_fit(self, parameter: str) -> bool:
+        """Return whether cells that differ in this parameter need a fit each."""
+
+    def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
+        """Price a box of contracts. Only the `wanted` variables need mean anything."""
+
+    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
+        """Return a recipe for contracts that all have one market, if leaves would save work."""
+
+    def seconds(
+        self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
+    ) -> Seconds:
+        """Return what `price` takes for a sweep's cells, given some of its contracts if any."""
+
+    def fitted_curves(self, contract: Contracts) -> FittedCurves:
+        """Return what the fit of a single flat cell makes of its market."""
+
+    def to_simulate(self, contract: Contracts) -> list[Contract]:
+        """Return the foreign and the domestic contract of a single flat cell, under its fit."""
+
+
+def pricer_for(method: Method, extremes: Cells | None = None) -> Pricer:
+    """Return the pricer of the method's hazard.
+
+    `extremes` has the ends of each parameter's range over a sweep that is priced box by box.
+    """
+    if method.hazard == "isda":
+        return IsdaPricer(method)
+    return ScaledPricer(method, extremes)

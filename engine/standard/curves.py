@@ -1,0 +1,57 @@
+"""Survival and discount curves with flat rates between their knots, for many rows at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from engine.model.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Credit:
+    """Each row's survival: a flat hazard on each interval, and what multiplies its curves."""
+
+    #: The years that bound the intervals [row, interval + 1].
+    knots: Floats
+    #: [row, interval]
+    hazards: Floats
+    recovery: Floats
+    #: Polynomials on each interval, as `Hazards.factors` of the kernel describes them. None if
+    #: recovery is constant, and nothing is tied to the hazard.
+    factors: Floats | None = None
+
+    @property
+    def alive(self) -> Floats:
+        """The probability of surviving to each knot."""
+        exposure = np.cumsum(self.hazards * np.diff(self.knots), axis=1)
+        return np.exp(-np.pad(exposure, ((0, 0), (1, 0))))
+
+    def take(self, rows: Ints) -> "Credit":
+        factors = None if self.factors is None else self.factors[rows]
+        return Credit(self.knots[rows], self.hazards[rows], self.recovery[rows], factors)
+
+
+@dataclass(frozen=True)
+class DiscountCurves:
+    """Curves with a flat forward rate on each piece. The arrays are [curve, piece]."""
+
+    #: The year in which a piece starts, which is infinite after a curve's last.
+    starts: Floats
+    #: The logarithm of the discount factor at that start.
+    logs: Floats
+    forwards: Floats
+
+    @classmethod
+    def of(cls, times: Floats, discounts: Floats) -> "DiscountCurves":
+        """Join pillars [curve, pillar], which are NaN after a curve's last.
+
+        The last forward rate goes on for ever.
+        """
+        today = np.zeros((len(times), 1))
+        times = np.hstack([today, times])
+        logs = np.hstack([today, np.log(discounts)])
+        starts = np.where(np.isnan(times[:, 1:]), np.inf, times[:, :-1])
+        return cls(starts, logs[:, :-1].copy(), -np.diff(logs) / np.diff(times))
+
+
+UNDISCOUNTED = DiscountCurves(*np.zeros((3, 1, 1)))
