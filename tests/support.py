@@ -185,7 +185,8 @@ class Sweep:
     def injecting(self, code):
         """An environment in which every Python process first runs `code`."""
         folder = self.file(code, "injected/sitecustomize.py").parent
-        return os.environ | {"PYTHONPATH": str(folder)}
+        paths = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+        return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
 
     def paced(self, wait=0.2):
         return self.injecting(PACE) | {"CHUNK_WAIT": str(wait)}
