@@ -63,13 +63,14 @@ def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
         return []
     from store import former
     from store.cube import Cube
-    from sweep.running.earlier.existing import dropped, reusable
+    from sweep.running.earlier.existing import dropped
+    from sweep.running.earlier.reuse import NoReuse, reusable
 
     old = former.find(location) or Cube(location)
-    found = reusable(plan.scenario, old, plan.chunking)
-    if isinstance(found, str):
-        return [("reused cells", f"none from {location.name}: {found}")]
-    count = found.count(plan.chunking)
+    reuse = reusable(plan.scenario, old, plan.chunking)
+    if isinstance(reuse, NoReuse):
+        return [("reused cells", f"none from {location.name}: {reuse.why}")]
+    count = reuse.count(plan.chunking)
     facts = [("reused cells", f"{count:,}, which leaves {plan.scenario.size - count:,} to solve")]
     if lost := dropped(plan.scenario, old):
         facts.append(("not in this scenario", lost))

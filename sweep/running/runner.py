@@ -13,34 +13,33 @@ from typing import TYPE_CHECKING
 
 from store import former
 from store.creation import create
-from store.cube import Census, Cube
-from store.journal import BusyError, Journal
+from store.cube import Census
+from store.journal import Journal
 from store.places.faults import StoreUnavailableError
 from store.places.location import Location
 from store.places.patience import RUN_SECONDS, Patience
 from store.schema import Status, StoreError
 from store.writer import Writer
 from sweep.errors import BadInputError, RunError
-from sweep.messages.words import listed, shown
-from sweep.running.earlier import reuse as reusing
-from sweep.running.earlier.existing import (
-    changed_coordinates,
-    dropped,
-    existing,
-    other_numerics,
-    require_outdated,
-    require_resumable,
-    reusable,
-    source,
+from sweep.messages.words import shown
+from sweep.running.earlier.decision import (
+    Decision,
+    Fill,
+    GrowInPlace,
+    Overwrite,
+    Refuse,
+    Request,
+    Resume,
+    ReturnFinished,
+    decide,
+    require_still_valid,
 )
-from sweep.running.earlier.releases import as_first_made
+from sweep.running.earlier.reuse import NoReuse, Origin, Reuse, Source, gaps
 from sweep.running.plan import Plan
 from sweep.running.progress import Listener, Tracker
 from sweep.running.scheduler import Scheduler
-from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.pricing import unfitted
-from sweep.scenario.record import contents_of, recorded
-from sweep.scenario.resolved import Scenario
+from sweep.scenario.record import contents_of
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,6 +47,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Outcome:
+    """A run reports this of the cube that it leaves, and of the work that it did."""
+
     #: Cells by status.
     counts: list[int]
     cells_written: int
@@ -84,6 +85,12 @@ def _nothing(*_: object) -> None:
     pass
 
 
+def _require_seconds(patience: float) -> None:
+    is_number = isinstance(patience, numbers.Real) and not isinstance(patience, bool)
+    if not is_number or math.isnan(patience) or patience < 0:
+        raise BadInputError(f"patience: {shown(patience)} is not a time; give 0 or more seconds")
+
+
 def run(
     plan: Plan,
     location: Location,
@@ -95,14 +102,15 @@ def run(
     reuse: Location | None = None,
     note: Callable[[str], None] = _nothing,
 ) -> Outcome:
-    """`checkpoint` is called often, and stops the run by raising a RunError.
+    """Fill the cube at `location` with the cells of a plan, or with those that it lacks.
 
-    `note` is told what of a cube is about to be lost.
+    `listener` is given the progress. `checkpoint` is called often, and stops the run by raising a
+    RunError. A store that stops answering is waited for, for `patience` seconds. Finished cells are
+    copied from the cube `reuse`. `note` is told what of a cube is about to be lost.
     """
-    is_number = isinstance(patience, numbers.Real) and not isinstance(patience, bool)
-    if not is_number or math.isnan(patience) or patience < 0:
-        raise BadInputError(f"patience: {shown(patience)} is not a time; give 0 or more seconds")
-    tracker, is_over = Tracker(location, uuid.uuid4().hex, listener or _nothing), threading.Event()
+    _require_seconds(patience)
+    tracker = Tracker(location, uuid.uuid4().hex, listener or _nothing)
+    is_over = threading.Event()
 
     def keep_waiting() -> None:
         """A wait may be in another thread or inside zarr, and only a StoreError gets out whole."""
@@ -117,8 +125,13 @@ def run(
         Patience(float(patience), on_wait=tracker.set_outage, checkpoint=keep_waiting)
     )
     try:
-        reuse = reuse and reuse.waiting(location.patience)
-        outcome = _run(plan, location, scheduler, overwrite, reuse, tracker, checkpoint, note)
+        if reuse is not None:
+            reuse = reuse.waiting(location.patience)
+        request = Request(plan, Journal(location), overwrite, reuse)
+        decision = decide(request, checkpoint)
+        for text in decision.notes:
+            note(text)
+        outcome = _act(decision, request, scheduler, tracker, checkpoint)
         if outcome.counts[Status.OK] < plan.scenario.size:
             outcome = replace(outcome, reasons=Journal(location).reason_counts())
     except StoreUnavailableError as error:
@@ -132,107 +145,108 @@ def run(
     return outcome
 
 
-def _run(
-    plan: Plan,
-    location: Location,
+def _act(
+    decision: Decision,
+    request: Request,
     scheduler: Scheduler,
-    overwrite: bool,
-    reuse: Location | None,
     tracker: Tracker,
     checkpoint: Callable[[], None],
-    tell: Callable[[str], None],
 ) -> Outcome:
-    scenario, journal, run_id = plan.scenario, Journal(location), tracker.state.run_id
-    may_grow = reuse is not None and reuse.address == location.address
-    cube, note = existing(scenario, journal, overwrite, may_grow), None
-    old = source(location, reuse, overwrite)
-    is_itself, is_kept = bool(old and old.is_itself), bool(old and old.is_kept)
-    if cube is None:
-        plan.require_fit()
-        chunking, census = plan.chunking, Census.empty(plan.chunking)
-    else:
-        chunking, census = cube.chunking, cube.census(thorough=True, checkpoint=checkpoint)
-        plan, note = _as_begun(plan, cube)
-        older = other_numerics(plan.scenario, cube)
-        if not older and (changed := changed_coordinates(scenario, cube)):
-            cure = "--overwrite" if scenario.method.interpolate else f"--reuse {location.name}"
-            tell(f"{location.name}: its trades differ in {listed(changed)}; to update, add {cure}")
-        if len(census.done) == len(chunking) or (older and not census.counts[Status.PENDING]):
-            if older:
-                note = f"{older}. It is returned as it is; overwrite it to price it anew"
-            if is_kept:
-                former.discard(location)
-            former.discard_spares(location)
-            return Outcome(census.counts, 0, 0, note, bool(older))
-        require_resumable(plan.scenario, cube)
-        plan = Plan(_going_on(plan.scenario, cube))
+    match decision:
+        case Refuse():
+            raise BadInputError(*decision.problems)
+        case ReturnFinished():
+            return _return_finished(decision, request.location)
+        case Fill():
+            return _fill(decision, request, scheduler, tracker, checkpoint)
 
-    is_plain_resume = is_itself and cube is not None
-    found = reusable(plan.scenario, old.cube, chunking) if old and not is_plain_resume else None
-    why_none = found if isinstance(found, str) else None
-    would_replace_old = cube is None and (is_itself or is_kept)
-    if old and would_replace_old:
-        if why_none and not overwrite:
-            tell(require_outdated(scenario, old.cube, why_none))
-        if lost := dropped(scenario, old.cube):
-            tell(f"{location.name}: growing in place drops what this scenario lacks: {lost}")
-    if reuse and not old:
-        why_none = "there is no cube there yet"
 
+def _return_finished(decision: ReturnFinished, location: Location) -> Outcome:
+    """Remove the copies that killed runs have left inside a finished cube, and report on it."""
+    if decision.has_former_copy:
+        former.discard(location)
+    former.discard_spares(location)
+    return Outcome(
+        decision.counts,
+        cells_written=0,
+        chunks_repaired=0,
+        note=decision.closing_note,
+        is_left_alone=decision.has_other_numerics,
+    )
+
+
+def _fill(
+    decision: Fill,
+    request: Request,
+    scheduler: Scheduler,
+    tracker: Tracker,
+    checkpoint: Callable[[], None],
+) -> Outcome:
+    """Make or claim the cube, copy the cells that can be reused, and solve the rest."""
+    journal = request.journal
+    run_id = tracker.state.run_id
+    census = decision.census
     with contextlib.ExitStack() as stack:
         # Nothing is replaced before somebody else's cluster has answered, and our own does not
         # start before the cube is safely made.
         client = None if scheduler.is_local else stack.enter_context(_client(scheduler))
         checkpoint()
-        latest = existing(scenario, journal, overwrite, may_grow)  # some time has passed
-        is_stale = old is not None and not old.cube.is_current()
-        if is_stale or (latest and latest.attributes) != (cube and cube.attributes):
-            raise BusyError(f"{location.name}: another run has just changed it. Try again.")
-        former.discard_spares(location)
-        if is_itself and cube is None:
+        require_still_valid(decision, request)
+        former.discard_spares(request.location)
+        if isinstance(decision, GrowInPlace):
             stack.enter_context(former.restored_if_full(journal, run_id))
-        if is_itself and isinstance(found, reusing.Reuse):
-            found, is_kept = replace(found, old=former.keep(journal, run_id)), True
-        if cube is None:
-            create(journal, contents_of(plan.scenario), chunking, run_id)
-        else:
-            journal.claim(run_id)
-            journal.guarded.remove_partials()
+            decision = _keep_former_copy(decision, journal, run_id)
+        _take_cube(decision, journal, run_id)
         stack.enter_context(tracker.beating())
-        reused = 0
-        if isinstance(found, reusing.Reuse):
-            reused = found.seed(Writer(location, chunking, run_id), census, checkpoint)
-        if is_kept or (overwrite and not reuse and former.find(location)):
-            former.discard(journal.guarded)
+
+        writer = Writer(request.location, decision.chunking, run_id)
+        cells_reused = 0
+        if isinstance(decision.reuse, Reuse):
+            cells_reused = decision.reuse.copy_into(writer, census, checkpoint)
+        _discard_former_copy(decision, journal)
+
         tracker.begin(census.counts, census.failed)
-        if len(census.done) < len(chunking):
+        if len(census.done) < len(decision.chunking):
             client = client or stack.enter_context(_client(scheduler))
-            _fill(client, plan, Writer(location, chunking, run_id), census, tracker, checkpoint)
-    counts, written = tracker.state.counts, tracker.cells_written
+            _solve_missing(client, decision.plan, writer, census, tracker, checkpoint)
     return Outcome(
-        counts, written, len(census.damaged), note, cells_reused=reused, why_none_reused=why_none
+        tracker.state.counts,
+        cells_written=tracker.cells_written,
+        chunks_repaired=len(census.damaged),
+        note=decision.closing_note,
+        cells_reused=cells_reused,
+        why_none_reused=decision.reuse.why if isinstance(decision.reuse, NoReuse) else None,
     )
 
 
-def _as_begun(plan: Plan, cube: Cube) -> tuple[Plan, str | None]:
-    """The plan with just the measures that the cube has, and a note if those are fewer."""
-    scenario = plan.scenario
-    if (first_made := as_first_made(scenario, recorded(cube))) is scenario:
-        return plan, None
-    return Plan(first_made), (
-        f'{cube.location.name}: it was begun before "all" took in '
-        f"{listed(scenario.later_measures)}; overwrite it to have those too"
+def _keep_former_copy(decision: GrowInPlace, journal: Journal, run_id: str) -> GrowInPlace:
+    """Copy a cube that is about to be replaced, and return the decision to reuse that copy."""
+    if isinstance(decision.reuse, NoReuse):
+        return decision
+    copy = former.keep(journal, run_id)
+    return replace(
+        decision, source=Source(copy, Origin.FORMER_COPY), reuse=replace(decision.reuse, old=copy)
     )
 
 
-def _going_on(scenario: Scenario, cube: Cube) -> Scenario:
-    """Samples are never drawn again, and an older cube gains no variable."""
-    drawn = {each.name: each for each in cube.coordinates if SAMPLE in each.dimensions}
-    coordinates = tuple(drawn.get(each.name, each) for each in scenario.coordinates)
-    return replace(scenario, coordinates=coordinates, keeps_doubt=cube.has_doubt)
+def _take_cube(decision: Fill, journal: Journal, run_id: str) -> None:
+    """Become the one run that may write the cube, and make it empty unless it is resumed."""
+    if isinstance(decision, Resume):
+        journal.claim(run_id)
+        journal.guarded.remove_partials()
+    else:
+        create(journal, contents_of(decision.plan.scenario), decision.chunking, run_id)
 
 
-def _fill(
+def _discard_former_copy(decision: Fill, journal: Journal) -> None:
+    """Remove the copy of a former cube, once its cells are copied or if they are not wanted."""
+    is_copied = decision.source is not None and decision.source.origin is Origin.FORMER_COPY
+    is_unwanted = isinstance(decision, Overwrite) and former.find(journal.location) is not None
+    if is_copied or is_unwanted:
+        former.discard(journal.guarded)
+
+
+def _solve_missing(
     client: "Client",
     plan: Plan,
     writer: Writer,
@@ -240,12 +254,14 @@ def _fill(
     tracker: Tracker,
     checkpoint: Callable[[], None],
 ) -> None:
+    """Have the cluster solve and write every cell that the census does not count as done."""
     from sweep.running.cluster import dashboard_link
     from sweep.running.dispatch import Dispatcher
     from sweep.running.failures import displaced
 
     tracker.set_dashboard(dashboard_link(client))
-    location, gaps = writer.location, reusing.gaps(writer.location, census)
+    location = writer.location
+    unsolved = gaps(location, census)
     for_workers = location.waiting(Patience(location.patience.seconds, has_answered=True))
     writer = replace(writer, location=for_workers)
 
@@ -254,4 +270,4 @@ def _fill(
         if tracker.displaced:
             raise RunError(displaced(writer))
 
-    Dispatcher(client, plan, writer, tracker, gaps).run(census.done, go_on)
+    Dispatcher(client, plan, writer, tracker, unsolved).run(census.done, go_on)

@@ -1,13 +1,10 @@
-"""What a run may do with the cube that is there already: resume it, reuse it, or neither."""
+"""Compare a scenario with the cube that is there already, and say how they differ."""
 
 import shlex
-from dataclasses import dataclass
 
 import numpy as np
 
 from engine import NUMERICS_VERSION
-from store import former
-from store.chunks import Chunking
 from store.cube import Cube, NoCubeError, holds_cube
 from store.journal import Journal
 from store.places.location import Location
@@ -21,7 +18,7 @@ from sweep.running.earlier.releases import (
     has_former_curves,
     is_made_by_earlier_release,
 )
-from sweep.running.earlier.reuse import NOTHING_FINISHED, Reuse
+from sweep.running.earlier.reuse import Reuse
 from sweep.scenario.comparing import other_markets
 from sweep.scenario.comparing.sameness import differences, match
 from sweep.scenario.record import digest_of_doubts, recorded
@@ -31,7 +28,7 @@ _REPLACE = "Choose another --out, or add --overwrite to replace it."
 
 
 def _is_vacant(location: Location) -> bool:
-    """False for a cube. Anything else that is there is refused."""
+    """Return True for an empty place and False for a cube, and refuse anything else."""
     if holds_cube(location):
         return False
     if location.is_empty():
@@ -43,7 +40,7 @@ def _is_vacant(location: Location) -> bool:
     )
 
 
-def _offer(scenario: Scenario, cube: Cube) -> str:
+def _advice_on_reuse(scenario: Scenario, cube: Cube) -> str:
     try:
         Reuse.of(scenario, cube)
     except RefusalError as refusal:
@@ -51,10 +48,13 @@ def _offer(scenario: Scenario, cube: Cube) -> str:
     return f"To keep the cells that are the same, add {shlex.join(['--reuse', cube.name])}."
 
 
-def existing(
-    scenario: Scenario, journal: Journal, overwrite: bool, may_grow: bool = False
+def cube_to_resume(
+    scenario: Scenario, journal: Journal, overwrite: bool, may_grow: bool
 ) -> Cube | None:
-    """The cube to go on with, or None if one must be made."""
+    """Return the cube of this scenario at the journal's place, or None if one must be made.
+
+    A cube of another scenario raises BadInputError, unless it may be overwritten or grown in place.
+    """
     location = journal.location
     is_vacant = _is_vacant(location)
     journal.require_idle()
@@ -64,36 +64,37 @@ def existing(
         cube = Cube(location)
     except NoCubeError:
         return None
-    found = _differences(scenario, cube)
-    if may_grow and (found or _is_older(cube) or _can_relabel(scenario, cube)):
+    differing = _differences(scenario, cube)
+    if may_grow and (differing or _has_older_numerics(cube) or _can_relabel(scenario, cube)):
         return None
-    if found:
+    if differing:
+        advice = _advice_on_reuse(as_first_made(scenario, recorded(cube)), cube)
         raise BadInputError(
-            f"{location.name}: it holds a different scenario (it differs in {listed(found)}). "
-            f"{_REPLACE} {_offer(as_first_made(scenario, recorded(cube)), cube)}"
+            f"{location.name}: it holds a different scenario (it differs in {listed(differing)}). "
+            f"{_REPLACE} {advice}"
         )
     return cube
 
 
-def _is_older(cube: Cube) -> bool:
+def _has_older_numerics(cube: Cube) -> bool:
     return bool(cube.attributes.get("numerics_version", 0) < NUMERICS_VERSION)
 
 
 def changed_coordinates(scenario: Scenario, cube: Cube) -> list[str]:
-    """Return the labels and terms of trades that a cube lacks, or has otherwise than its scenario.
+    """Return the labels and terms of trades in which a scenario and a cube differ.
 
-    A scenario may differ in these and still have the same cells.
+    They may differ in these and still have the same cells.
     """
-    ours, theirs = (
-        {each.name: each.values for each in coordinates if each.dimensions == (TRADE,)}
-        for coordinates in (scenario.coordinates, cube.coordinates)
-    )
-    return [
-        name
-        for name in ours | theirs
-        if name not in ours.keys() & theirs.keys()
-        or not np.array_equal(ours[name], theirs[name], equal_nan=ours[name].dtype != object)
-    ]
+    in_scenario = {c.name: c.values for c in scenario.coordinates if c.dimensions == (TRADE,)}
+    in_cube = {c.name: c.values for c in cube.coordinates if c.dimensions == (TRADE,)}
+
+    def is_same(name: str) -> bool:
+        if name not in in_scenario or name not in in_cube:
+            return False
+        can_be_nan = in_scenario[name].dtype != object
+        return np.array_equal(in_scenario[name], in_cube[name], equal_nan=can_be_nan)
+
+    return [name for name in in_scenario | in_cube if not is_same(name)]
 
 
 def _can_relabel(scenario: Scenario, cube: Cube) -> bool:
@@ -102,35 +103,43 @@ def _can_relabel(scenario: Scenario, cube: Cube) -> bool:
 
 
 def _differences(scenario: Scenario, cube: Cube) -> list[str]:
+    """Return, in words, what keeps a cube from being this scenario's. It is empty if it is."""
     if cube.left_out:
         return ["its variables"]
     old = recorded(cube)
-    found = differences(scenario := as_first_made(scenario, old), old)
-    if found and _is_older(cube) and is_made_by_earlier_release(scenario, old):
-        return []
-    has_other_doubts = cube.attributes.get(DOUBTS, "") != digest_of_doubts(scenario)
-    return found or (["the doubts about its data"] if cube.has_doubt and has_other_doubts else [])
+    scenario = as_first_made(scenario, old)
+    if differing := differences(scenario, old):
+        if _has_older_numerics(cube) and is_made_by_earlier_release(scenario, old):
+            return []
+        return differing
+    if cube.has_doubt and cube.attributes.get(DOUBTS, "") != digest_of_doubts(scenario):
+        return ["the doubts about its data"]
+    return []
 
 
-def require_outdated(scenario: Scenario, cube: Cube, why_none: str) -> str:
-    """A cube with no cell to reuse is replaced only if it is out of date. Returns a note on that.
+def require_outdated(scenario: Scenario, cube: Cube, why_none_reused: str) -> None:
+    """Refuse to replace a cube that has no cell to reuse, unless it is just out of date.
 
     It then has the same cells, with older numerics or from an earlier day that has been revised.
     """
-    name = cube.location.name
-    if _is_older(cube) or other_markets.reads_other_markets(scenario) or scenario.estimated:
+    may_be_outdated = (
+        _has_older_numerics(cube) or other_markets.reads_other_markets(scenario) or scenario.estimated
+    )
+    if may_be_outdated:
         try:
             if _differences(scenario, cube):
                 old = recorded(cube)
-                match(as_first_made(scenario, old), old, roughly=True)
-            return f"{name}: {why_none}, so every cell is solved afresh"
+                match(as_first_made(scenario, old), old, roughly=True)  # raises if none is alike
+            return
         except RefusalError as refusal:
-            why_none = str(refusal)
-    raise BadInputError(f"{name}: no cell of it can be reused, because {why_none}. {_REPLACE}")
+            why_none_reused = str(refusal)
+    raise BadInputError(
+        f"{cube.location.name}: no cell of it can be reused, because {why_none_reused}. {_REPLACE}"
+    )
 
 
 def dropped(scenario: Scenario, cube: Cube) -> str:
-    """What a cube has that is gone once it has grown into this scenario."""
+    """Return, in words, what a cube would lose by growing into this scenario, or ""."""
     kept = {name: {value} for name, value in scenario.parameters.items()}
     kept |= {axis.name: set(axis.values) for axis in scenario.axes}
     losses = []
@@ -139,7 +148,7 @@ def dropped(scenario: Scenario, cube: Cube) -> str:
             labels = listed(map(number, gone), 4)
             losses.append(f"{len(gone):,} of {len(axis):,} along {axis.name} ({labels})")
     names = {variable.name for variable in scenario.variables}
-    if lacking := [each.name for each in recorded(cube).variables if each.name not in names]:
+    if lacking := [old.name for old in recorded(cube).variables if old.name not in names]:
         losses.append(f"the variables {listed(lacking, 5)}")
     if cube.added:
         losses.append(f"{listed(cube.added, 5)}, which another program added")
@@ -147,7 +156,8 @@ def dropped(scenario: Scenario, cube: Cube) -> str:
 
 
 def other_numerics(scenario: Scenario, cube: Cube) -> str | None:
-    if _is_older(cube) and has_former_curves(scenario, recorded(cube)):
+    """Return a note on how a cube's numerics differ from this release's, or None."""
+    if _has_older_numerics(cube) and has_former_curves(scenario, recorded(cube)):
         return (
             f"{cube.location.name}: its curves were built under the conventions of release 0.2.0, "
             "which started sterling rates two days late and had no end-of-month rule for par yields"
@@ -161,46 +171,13 @@ def other_numerics(scenario: Scenario, cube: Cube) -> str | None:
     )
 
 
-def require_resumable(scenario: Scenario, cube: Cube) -> None:
-    name = cube.location.name
-    if older := other_numerics(scenario, cube):
-        raise BadInputError(
-            f"{older}; one cube never mixes two. Finish it with the release that began it, "
+def why_not_resumable(scenario: Scenario, cube: Cube) -> str | None:
+    """Return why this release cannot add cells to an unfinished cube, or None if it can."""
+    if numerics_note := other_numerics(scenario, cube):
+        return (
+            f"{numerics_note}; one cube never mixes two. Finish it with the release that began it, "
             f"{cube.attributes.get('package_version')}. Or: {_REPLACE}"
         )
     if not cube.is_writable:
-        raise BadInputError(f"{name}: another program has saved it in its own layout. {_REPLACE}")
-
-
-@dataclass(frozen=True)
-class Source:
-    """A cube to copy cells from."""
-
-    cube: Cube
-    #: Whether it is the cube that the run will replace, or the copy that was kept of that.
-    is_itself: bool = False
-    is_kept: bool = False
-
-
-def source(location: Location, reuse: Location | None, overwrite: bool) -> Source | None:
-    """A copy that was left by a run that was cut short comes first."""
-    if (reuse or not overwrite) and (kept := former.find(location)):
-        return Source(kept, is_kept=True)
-    if reuse is None:
-        return None
-    is_itself = reuse.address == location.address
-    try:
-        return Source(Cube(reuse), is_itself)
-    except NoCubeError:
-        if is_itself:  # the first of many nights
-            return None
-        raise
-
-
-def reusable(scenario: Scenario, old: Cube, chunking: Chunking) -> Reuse | str:
-    """Or why no cell is."""
-    try:
-        reuse = Reuse.of(scenario, old)
-    except RefusalError as refusal:
-        return str(refusal)
-    return reuse if reuse.has_any(chunking) else NOTHING_FINISHED
+        return f"{cube.location.name}: another program has saved it in its own layout. {_REPLACE}"
+    return None
