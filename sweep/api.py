@@ -1,6 +1,7 @@
 """The Python interface."""
 
 import contextlib
+import importlib
 import logging
 import math
 import os
@@ -26,23 +27,55 @@ from sweep.scenario.pricing import price_all, price_point
 from sweep.scenario.record import contents_of
 from sweep.scenario.resolved import Scenario
 
+
+class _LazyModule:
+    """This stands for a slow module in annotations, and imports it only if they are evaluated."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):  # tools that inspect this module must not cause an import
+            raise AttributeError(attribute)
+        return getattr(importlib.import_module(self._name), attribute)
+
+
 if TYPE_CHECKING:
+    import distributed
     import xarray
-    from distributed import Client
 
     from store.journal import Heartbeat
     from store.places.location import Location
     from store.source import Readable
-    from sweep.calibration.parameters import Calibration
+    from sweep.calibration import parameters as calibration
+else:
+    calibration = _LazyModule("sweep.calibration.parameters")
+    distributed = _LazyModule("distributed")
+    xarray = _LazyModule("xarray")
 
 _MOST_EVALUATED = 2_000_000
 
 
 @dataclass(frozen=True)
 class Price:
-    """One cell. The attributes are the cube's variables, in the same units.
+    """The values of one cell, as `price` returns them. They are the cube's variables.
 
-    Those that a scenario's `variables` leaves out are NaN.
+    Attributes:
+        par_spread: The par spread in the foreign currency, in bp.
+        domestic_spread: The par spread in the domestic currency, in bp.
+        basis: The foreign spread less the domestic one, in bp.
+        protection_leg: The foreign contract's protection leg, in domestic currency per unit of
+            foreign notional.
+        annuity: The foreign contract's risky annuity, in the same unit.
+        bond_price: The price of the foreign risky zero-coupon bond, in the same unit.
+        upfront: The foreign contract's clean upfront at a running coupon of `coupon_bp`, as a
+            fraction of its notional. It is positive when the buyer pays.
+        domestic_upfront: The domestic contract's upfront, in the same terms.
+        error_bp: The estimated numerical error of the less accurate spread, in bp.
+        status: An integer, which is 1 for ok and 4 for imprecise.
+
+    Those that a scenario's `variables` leaves out are NaN. `doubt`, which flags suspect market
+    data, is an attribute too, and so is any further variable, such as a derivative.
     """
 
     par_spread: float
@@ -54,7 +87,6 @@ class Price:
     upfront: float
     domestic_upfront: float
     error_bp: float
-    #: An integer: 1 for ok, 4 for imprecise.
     status: Status
 
     if TYPE_CHECKING:  # so is `doubt`, and each further variable, such as a derivative
@@ -85,12 +117,19 @@ def _warn_of_bad_cells(prefix: str, counts: Sequence[int], reasons: Mapping[Stat
 
 
 def price(scenario: Source = None, **overrides: Any) -> Price:
-    """Price one scenario in this process.
+    """Price one CDS in this process, and return its `Price`.
 
-    `scenario` is a file or a mapping of the same shape; without it, the defaults are priced.
-    Keywords override parameters and [method] settings, and `case` picks a named scenario.
-    Raises BadInputError for bad input or an invalid cell, and PricingError if the solve fails.
-    An imprecise price comes with a warning.
+    Args:
+        scenario: A scenario file, or a mapping of the same shape. Without it, the defaults
+            are priced.
+        **overrides: Parameters and [method] settings that replace the scenario's, as in
+            `gamma_z=-0.5`. `case="euro exit"` picks one of its named cases.
+
+    Raises:
+        BadInputError: The input is bad, or the cell is invalid.
+        PricingError: The solve failed.
+
+    An imprecise price comes with a warning. For many cells or for a book, use `evaluate`.
     """
     loaded = _load(scenario, overrides)
     if loaded.has_book:
@@ -111,12 +150,19 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
 
 
 def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
-    """The cube that `run` would give, bit for bit, in memory and with no cluster.
+    """Return the cube that `run` would give, bit for bit, in memory and with no cluster.
 
-    A number fixes a parameter, and a list or a 1D array makes an axis of it, in ascending order.
-    DataArrays broadcast by their dimensions, so two along one dimension are paired. The scenario's
-    own axes and cases stay unless they are overridden. Cells that are not ok come with a warning,
-    and `status` tells which they are.
+    Args:
+        scenario: A scenario file, or a mapping of the same shape. Without it, the defaults
+            are used. Its axes and cases stay unless they are overridden.
+        **overrides: Parameters and [method] settings that replace the scenario's. A number fixes
+            a parameter, and a list or a 1D array makes an axis of it, in ascending order.
+            DataArrays broadcast by their dimensions, so two along one dimension are paired.
+
+    Raises:
+        BadInputError: The input is bad, or has more than 2,000,000 cells.
+
+    Cells that are not ok come with a warning, and the variable `status` tells which they are.
     """
     loaded = _load(scenario, overrides, to_evaluate=True)
     if loaded.size > _MOST_EVALUATED:
@@ -133,11 +179,24 @@ def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
 
 def calibrate(
     scenario: Source, *, fit: str | Sequence[str] = ("gamma_z",), **overrides: Any
-) -> "Calibration":
-    """Fit up to three parameters to the foreign quotes.
+) -> "calibration.Calibration":
+    """Fit up to three parameters to the quotes in the foreign currency.
 
-    The result has each of them as an attribute and in the mapping `parameters`, beside `tenors`,
-    `held` and `warnings`. Those are also raised as warnings.
+    Args:
+        scenario: A scenario file, or a mapping of the same shape, whose [market] has foreign
+            quotes.
+        fit: The names of the parameters to fit, as a sequence or as one text with commas. The
+            default is `gamma_z`, the jump of the exchange rate at default.
+        **overrides: Parameters and [method] settings that replace the scenario's, as in `R0=0.4`.
+
+    Returns:
+        An object with each fitted parameter as an attribute and in the mapping `parameters`.
+        `tenors` has each contract's quotes, model values and residuals, and `held` the values at
+        which swept parameters were held. `warnings` lists reasons to doubt the fit, which are also
+        raised as warnings.
+
+    Raises:
+        BadInputError: The input is bad, or a parameter cannot be fitted.
     """
     from sweep.calibration import parameters
 
@@ -164,7 +223,7 @@ def run(
     scenario: "str | os.PathLike[str] | Mapping[str, Any]",
     *,
     out: "str | os.PathLike[str] | None" = None,
-    client: "Client | None" = None,
+    client: "distributed.Client | None" = None,
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     progress: bool = True,
@@ -172,19 +231,34 @@ def run(
     reuse: "str | os.PathLike[str] | None" = None,
     require: "str | date | None" = None,
 ) -> "xarray.Dataset":
-    """Fill a cube, or what is missing of it, and return it.
+    """Fill a cube on disk or in an object store, or what is missing of it, and return it.
 
-    `scenario` is a file, or a mapping of the same shape together with `out`. The work goes to
-    `client`, which is left running, or else to a local cluster that lasts for this call.
-    Raises BadInputError before any work, and RunError if the run is cut short. Cells that are
-    not ok come with a warning; `status` tells which they are. A notebook or a terminal
-    shows a bar, unless `progress` is False. The dataset never takes on a later run's values.
-    A store that stops answering is waited for, for `patience` seconds. That, and a minute with
-    no worker, are logged as warnings of the logger "sweep".
-    Cells that the cube `reuse` has finished are copied, not solved. It may be `out` itself.
+    Args:
+        scenario: A scenario file, or a mapping of the same shape.
+        out: The cube's folder or URL. The default is `results/<file stem>.zarr`, so a mapping
+            needs one.
+        client: A connected Dask client, which does the work and is left running. Without it, a
+            local cluster lasts for this call.
+        overrides: Parameters and [method] settings that replace the scenario's, as in
+            `{"gamma_z": -0.5}`.
+        overwrite: Whether to replace a cube that is at `out`. Otherwise a cube of the same
+            scenario is resumed, and one of another scenario is refused.
+        progress: Whether to show a bar in a notebook or a terminal.
+        patience: How many seconds to wait for a store that stops answering. Such a wait, and a
+            minute with no worker, are logged as warnings of the logger "sweep".
+        reuse: A cube whose finished cells are copied, not solved, where their inputs are the same.
+            It may be `out` itself, which then grows in place.
+        require: A day, or "today" or "yesterday", all of whose cells must be ok, with none of its
+            data in doubt.
 
-    With `require`, a day or "today" or "yesterday", it raises RequirementError once the run is done
-    and kept, unless all cells of that day are ok and none of its data is in doubt.
+    Returns:
+        The cube as a dataset, which never takes on a later run's values. Cells that are not ok
+        come with a warning, and the variable `status` tells which they are.
+
+    Raises:
+        BadInputError: The input is bad. This is raised before any work.
+        RunError: The run was cut short. The same call resumes it.
+        RequirementError: The run is done and kept, but the day of `require` is not in good order.
     """
     plan = Plan(_load(scenario, overrides))
     from store.cube import Cube
@@ -250,14 +324,24 @@ def risk(
     *,
     by: str | Sequence[str] | None = None,
 ) -> "xarray.Dataset":
-    """The `value_at_risk` and `expected_shortfall` of a book with samples, as losses.
+    """Return the `value_at_risk` and `expected_shortfall` of a book with samples, as losses.
 
-    `cube` is a path or a dataset. The figures are those of its last day, with any other axis at its
-    usual value; select from the dataset to choose. `loss` has every sample, the worst first, and
-    `share` each subtotal's part of the shortfall, `by` a label such as "name". A cube of past
-    changes over many days also gives its backtest: `realised_loss`, `previous_value_at_risk`,
-    `exceptions`, `incomplete_days`, `zone` and `kupiec_p_value`. The `zone` is Basel's colour for
-    the last 250 days, and means little with under 100.
+    Args:
+        cube: A cube's folder or URL, or its dataset. The figures are those of its last day, with
+            any other axis at its usual value; select from the dataset to choose.
+        level: The confidence level, as in 0.99 for the loss that 1% of samples exceed.
+        by: A label of the trades such as "name", or a list of labels, by which the shortfall is
+            split into subtotals.
+
+    Returns:
+        A dataset in which `loss` has every sample, the worst first, and `share` each subtotal's
+        part of the shortfall. A cube of past changes over many days also gives its backtest:
+        `realised_loss`, `previous_value_at_risk`, `exceptions`, `incomplete_days`, `zone` and
+        `kupiec_p_value`. The `zone` is Basel's colour for the last 250 days, and means little with
+        under 100.
+
+    Raises:
+        BadInputError: The cube cannot be read or has no book with samples, or an argument is bad.
     """
     import xarray
 
@@ -303,13 +387,22 @@ def rank(
     sum: str | None = None,
     by: str | Sequence[str] | None = None,
 ) -> "xarray.Dataset":
-    """Each parameter's `first` order and `total` share of a variable's variance, largest first.
+    """Return each parameter's share of a variable's variance (Sobol indices), largest first.
 
-    `cube` is a grid or a Saltelli design, by its path or as a dataset. Beside the samples of a
-    design, select any other dimension first, or name the one to `sum` money over. A design's
-    shares come with `first_low`, `first_high`, `total_low` and `total_high`. The variable is
-    "basis" unless one is named, or "value" with `sum`, or with `by`, which adds trades up by a
-    label such as "name", or by a list of them.
+    Args:
+        cube: A grid or a Saltelli design, by its folder or URL or as a dataset. Beside the samples
+            of a design, select any other dimension first, or name it in `sum`.
+        var: The variable whose variance is shared out. The default is "basis", or "value" with
+            `sum` or `by`.
+        sum: A dimension to add money up over, such as "trade".
+        by: A label of the trades such as "name", or a list of labels, by which they are added up.
+
+    Returns:
+        A dataset of the `first` order and `total` shares along `parameter`. A design's shares come
+        with the bounds `first_low`, `first_high`, `total_low` and `total_high`.
+
+    Raises:
+        BadInputError: The cube cannot be read or ranked, or an argument is bad.
     """
     import xarray
 

@@ -2,7 +2,11 @@
 
 
 class BadInputError(ValueError):
-    """The input cannot be used, and nothing was changed. `problems` lists all that is wrong."""
+    """The input cannot be used, and nothing was changed.
+
+    Args:
+        *problems: One message for each thing that is wrong. They are kept in `problems`.
+    """
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)
@@ -21,7 +25,11 @@ class PricingError(RuntimeError):
 
 
 class RequirementError(Exception):
-    """The run has finished and is kept, but the day that was required is not in good order."""
+    """The run has finished and is kept, but the day that was required is not in good order.
+
+    Args:
+        *causes: One message for each thing that is wrong with that day. They are kept in `causes`.
+    """
 
     def __init__(self, *causes: str) -> None:
         super().__init__(*causes)
