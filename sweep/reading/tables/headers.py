@@ -58,7 +58,7 @@ class _Header:
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    """Two rows as one header. A label of the upper spans the blanks on its right."""
+    """Join two rows into one header. A label of the upper row spans the blanks on its right."""
     joined, spanning = [], ""
     for above, below in itertools.zip_longest(upper, lower, fillvalue=""):
         spanning = above.strip() or spanning
@@ -72,24 +72,29 @@ def _repeats_itself(cells: Sequence[str]) -> bool:
 
 
 def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Header:
-    """A row, or two of which the lower repeats itself under the labels of the upper."""
-    best, above = _Header(grid, 0, (), []), (0, list[str]())
+    """Return the row that scores best as a header, or a header of score 0 if none can be one.
+
+    A row that repeats itself, as in Bid,Ask,Bid,Ask, is also tried with the labels above it.
+    """
+    best = _Header(grid, 0, (), [])
     numeric = [[is_number(text.strip()) for text in cells[:MOST_COLUMNS]] for _, cells in rows]
     for k, row in enumerate(rows):
         if k > 1 and any(numeric[k]) and numeric[k] == numeric[k - 1] == numeric[k - 2]:
-            above = row  # one more row of figures
-            continue
-        is_under_labels = sum(map(bool, above[1])) > 1 and _repeats_itself(row[1])
-        for own in ([above, row], [row]) if is_under_labels else ([row],):
-            header = _Header.of(grid, 0, own)
-            if (score := kind.score(header.headings[:MOST_COLUMNS])) > best.score:
+            continue  # one more row of figures
+        candidates = [[row]]
+        is_under_labels = k > 0 and sum(map(bool, rows[k - 1][1])) > 1
+        if is_under_labels and _repeats_itself(row[1]):
+            candidates.insert(0, [rows[k - 1], row])
+        for header_rows in candidates:
+            header = _Header.of(grid, 0, header_rows)
+            score = kind.score(header.headings[:MOST_COLUMNS])
+            if score > best.score:
                 best = replace(header, score=score)
-        above = row
     return best
 
 
 def _dated_figures(cells: Sequence[str]) -> list[int]:
-    """The positions of the figures, if the row is a day and figures or gaps, and nothing else."""
+    """Return the positions of the figures, if the row is a day and then only figures or gaps."""
     filled = [(k, text) for k, text in enumerate(map(tidy, cells)) if text]
     figures = []
     for k, text in filled[1:]:
@@ -101,32 +106,46 @@ def _dated_figures(cells: Sequence[str]) -> list[int]:
 
 
 def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) -> _Header:
-    """Downloads stack several lines over their days. The one that tells the series apart counts."""
+    """Return the header, joined to a line above it if that tells the columns apart better.
+
+    A download often stacks several lines over its first day: tickers, descriptions and fields.
+    """
     leaves_open = kind.leaves_open
-    first = next((k for k, row in enumerate(rows) if _dated_figures(row[1])), None)
-    if leaves_open is None or first is None:
+    first_day = next((k for k, row in enumerate(rows) if _dated_figures(row[1])), None)
+    if leaves_open is None or first_day is None:
         return header
-    figures, stack = _dated_figures(rows[first][1]), rows[max(first - _TALLEST, 0) : first]
-    lower = [row for row in stack if row[0] in header.lines[-1:]]
-    if header.score and not lower:
-        return header
+    figure_positions = _dated_figures(rows[first_day][1])
+    stack = rows[max(first_day - _TALLEST, 0) : first_day]
 
-    def telling(own: _Header) -> tuple[bool, int]:
-        headings = [own.headings[k] for k in figures if k < len(own.headings)]
-        return not leaves_open(own.headings), len({each.text for each in headings})
+    lower: list[Row] = []  # the header's last row, if a header was found
+    if header.score:
+        lower = [row for row in stack if row[0] == header.lines[-1]]
+        if not lower:
+            return header
+        stack = stack[: stack.index(lower[0])]
+    may_span = bool(lower) and _repeats_itself(lower[0][1])
 
-    def covers(row: Row) -> bool:
-        texts = [cell(row, k) for k in figures]
-        # A terminal puts each series over its own column of dates, to the left of its figures.
-        labels = sum(bool(cell(row, k) or cell(row, k - 1)) for k in figures)
-        spans = bool(lower) and _repeats_itself(lower[0][1]) and labels > 1
-        return (spans or all(texts)) and not any(is_number(t) or is_date(t) for t in texts)
+    candidates = [header] if header.score else []
+    for row in reversed(stack):  # of equally good lines, the nearest wins
+        if _labels_the_figures(row, figure_positions, may_span):
+            candidates.append(_Header.of(header.grid, max(header.score, 1), [row, *lower]))
 
-    above = [row for row in stack if covers(row) and (not lower or row[0] < lower[0][0])]
-    candidates = [_Header.of(header.grid, max(header.score, 1), [row, *lower]) for row in above]
-    return max(
-        [*([header] if header.score else []), *reversed(candidates)] or [header], key=telling
-    )
+    def how_telling(candidate: _Header) -> tuple[bool, int]:
+        headings = candidate.headings
+        distinct = {headings[k].text for k in figure_positions if k < len(headings)}
+        return not leaves_open(headings), len(distinct)
+
+    return max(candidates, key=how_telling, default=header)
+
+
+def _labels_the_figures(row: Row, figure_positions: Sequence[int], may_span: bool) -> bool:
+    """Return whether a row has text over every column of figures, or over some if `may_span`."""
+    texts = [cell(row, k) for k in figure_positions]
+    if any(is_number(text) or is_date(text) for text in texts):
+        return False
+    # A terminal puts each series over its own column of dates, to the left of its figures.
+    labelled = sum(bool(cell(row, k) or cell(row, k - 1)) for k in figure_positions)
+    return all(texts) or (may_span and labelled > 1)
 
 
 def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
@@ -145,7 +164,7 @@ def _trust(header: _Header) -> float:
     last, width = max(header.lines, default=0), len(header.headings)
     below = (cells for line, cells in header.grid.rows() if line > last and len(cells) > 1)
     fits = any(len(cells) == width for cells in itertools.islice(below, _TALLEST))
-    has_another_delimiter = any(re.search(r"\S[,;|]\S", each.text) for each in header.headings)
+    has_another_delimiter = any(re.search(r"\S[,;|]\S", h.text) for h in header.headings)
     if not fits and has_another_delimiter:
         return 0
     return header.score / (200 if fits else 2000)
@@ -160,21 +179,26 @@ def _stated_lines(given: Any) -> list[int]:
 
 
 def _stated(grid: Grid, lines: Sequence[int]) -> _Header:
-    """Its score is its width. With no lines, every heading is blank."""
+    """Return the header in the lines that the user names. With no lines, its headings are blank.
+
+    Its score is its width, or 0 if those lines are missing or empty.
+    """
     rows = list(itertools.islice(grid.rows(), max(lines, default=_HEADER_WITHIN[0])))
     if not lines:
         filled = (cells for _, cells in rows if any(cells) and not cells[0].startswith("# "))
         width = len(next(filled, ()))
         return _Header(grid, width, (), [heading("")] * width)
-    own = [row for row in rows if row[0] in lines]
-    header = _Header.of(grid, 0, own) if len(own) == len(lines) else _Header(grid, 0, (), [])
-    return replace(
-        header, score=len(header.headings) if any(h.text for h in header.headings) else 0
-    )
+    header_rows = [row for row in rows if row[0] in lines]
+    if len(header_rows) != len(lines):
+        return _Header(grid, 0, (), [])
+    header = _Header.of(grid, 0, header_rows)
+    if any(h.text for h in header.headings):
+        return replace(header, score=len(header.headings))
+    return header
 
 
 def _headers(source: Source, kind: TableKind) -> list[_Header]:
-    """That of a text, or that of each sheet which has one."""
+    """Return the header of a text, or the header of each sheet of a workbook that has one."""
     if isinstance(source.table, Path):
         candidates = grids.of_file(source.table, source.options.get("sheet"))
     else:
@@ -185,14 +209,19 @@ def _headers(source: Source, kind: TableKind) -> list[_Header]:
     else:
         finders = [partial(_likeliest, kind=kind, within=within) for within in _HEADER_WITHIN]
     for find in finders:
-        found = [header for grid in candidates if (header := find(grid)).score]
-        if found and found[0].grid.sheet:
-            return found
-        if found and _trust(best := max(found, key=_trust)):
+        headers = [header for grid in candidates if (header := find(grid)).score]
+        if headers and headers[0].grid.sheet:
+            return headers
+        if headers and _trust(best := max(headers, key=_trust)):
             return [best]
+    raise _no_header_error(source, kind, candidates)
+
+
+def _no_header_error(source: Source, kind: TableKind, candidates: Sequence[Grid]) -> BadInputError:
+    """Return the error for a table in which no header was found, with the likeliest cure."""
     if "header" in source.options:
         what = f"header = {source.options['header']}, but that line is empty"
-        raise BadInputError(f"{source.name}: {what}; correct it, or remove that key")
+        return BadInputError(f"{source.name}: {what}; correct it, or remove that key")
     rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN[0]) if candidates else ()
     line, cells = next((row for row in rows if any(row[1])), (1, []))
     needs = f"the table needs one such as {kind.example}"
@@ -204,7 +233,7 @@ def _headers(source: Source, kind: TableKind) -> list[_Header]:
             f"{needs}; or if it has none, say so beside file, as in header = 0, and give each "
             'column its role in columns, where "#1" is the first'
         )
-    raise BadInputError(
+    return BadInputError(
         f"{source.name}: line {line}: no header was found from {shown(','.join(cells))} on; {cure}"
     )
 
@@ -226,73 +255,101 @@ def _begins_with_figures(grid: Grid) -> bool:
 
 
 def _below(header: _Header, name: str) -> Sheet:
-    grid, headings = header.grid, list(header.headings)
+    """Return the table under a header, with a reason for each line that is left out of it."""
+    headings = list(header.headings)
     while header.lines and not headings[-1].text:
         headings.pop()
-    rows, above = list[Row](), list[str]()
-    left_out: dict[str, list[int]] = defaultdict(list)
-    repeated, width, last = list[str](), len(headings), max(header.lines, default=0)
-    for row in grid.rows():
-        line, cells = row
-        if line > last and cells and cells[0][:1].isalnum() and cells != repeated:
-            rows.append(row)  # as nearly all are
-        elif line in header.lines:
-            repeated = cells
-        elif not any(map(str.strip, cells)):
-            continue
-        elif line < last:
-            left_out["above the header"].append(line)
-            above += cells if len(above) < _MOST_ABOVE else ()
-        elif cells[0].startswith("# "):
-            left_out["a comment"].append(line)
-        elif cells == repeated:
-            left_out["the header again"].append(line)
-        elif len(cells) > width and not any(cells[: width + 1]):
-            left_out["beside the table"].append(line)
-        else:
-            rows.append(row)
-        if len(rows) > MOST_ROWS:
-            break
+    width = len(headings)
+    rows, left_out, cells_above = _sort_lines(header, width)
     if len(rows) > MOST_ROWS or width > MOST_COLUMNS:
         limit = f"{MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns"
         raise BadInputError(f"{name}: it is past the limit of {limit}")
     for k, row in enumerate(rows[:_TALLEST]):
-        if (k == 0 or "unit" in cell(row, 0).lower()) and (units := _units_in(row, width)):
+        may_have_units = k == 0 or "unit" in cell(row, 0).lower()
+        if may_have_units and (units := _units_in(row, width)):
             headings = [replace(h, unit=h.unit or u) for h, u in zip(headings, units, strict=True)]
-            left_out["the units of the columns"].append(rows.pop(k)[0])
+            left_out["the units of the columns"] = [row[0]]
+            del rows[k]
             break
     return Sheet(
         name=name,
         header=header.lines,
         headings=headings,
         rows=rows,
-        delimiter=grid.delimiter,
+        delimiter=header.grid.delimiter,
         width=len(header.headings),
-        tab=grid.sheet or "",
-        above=" ".join(above),
-        display=grid.display(),
+        tab=header.grid.sheet or "",
+        above=" ".join(cells_above),
+        display=header.grid.display(),
         left_out=tuple(left_out.items()),
     )
 
 
+def _sort_lines(header: _Header, width: int) -> tuple[list[Row], dict[str, list[int]], list[str]]:
+    """Return a table's rows, the lines left out by their reason, and the cells above its header.
+
+    It stops at one row more than the limit.
+    """
+    rows: list[Row] = []
+    left_out: dict[str, list[int]] = defaultdict(list)
+    cells_above: list[str] = []
+    header_cells: list[str] = []
+    header_end = max(header.lines, default=0)
+    for row in header.grid.rows():
+        line, cells = row
+        if line > header_end and cells and cells[0][:1].isalnum() and cells != header_cells:
+            rows.append(row)  # as nearly all are
+        elif line in header.lines:
+            header_cells = cells
+        elif not any(map(str.strip, cells)):
+            continue
+        elif line < header_end:
+            left_out["above the header"].append(line)
+            if len(cells_above) < _MOST_ABOVE:
+                cells_above += cells
+        elif reason := _why_no_row(cells, header_cells, width):
+            left_out[reason].append(line)
+        else:
+            rows.append(row)
+        if len(rows) > MOST_ROWS:
+            break
+    return rows, left_out, cells_above
+
+
+def _why_no_row(cells: list[str], header_cells: list[str], width: int) -> str | None:
+    """Return why a line below the header is no row of the table, or None if it is one."""
+    if cells[0].startswith("# "):
+        return "a comment"
+    if cells == header_cells:
+        return "the header again"
+    if len(cells) > width and not any(cells[: width + 1]):
+        return "beside the table"
+    return None
+
+
 def _units_in(row: Row, width: int) -> list[str]:
-    """Empty, unless the row has units, or a dash for none, and no data."""
+    """Return each column's unit, if the row has only units or dashes, and otherwise []."""
     cells = [heading(cell(row, position)) for position in range(width)]
-    has_data = any(each.tenor or is_number(each.text) or is_date(each.text) for each in cells)
-    units = [each.unit for each in cells]
-    is_all_dashes = width > 1 and all(set(each.text) <= {"-"} for each in cells)
+    has_data = any(
+        parsed.tenor or is_number(parsed.text) or is_date(parsed.text) for parsed in cells
+    )
+    units = [parsed.unit for parsed in cells]
+    is_all_dashes = width > 1 and all(set(parsed.text) <= {"-"} for parsed in cells)
     return units if (any(units) or is_all_dashes) and not has_data else []
 
 
 def _stacked(sheets: Sequence[Sheet], name: str) -> Sheet:
-    """A sheet a tenor, as terminals export histories. Their names become a first column."""
+    """Join sheets into one table, with each row's sheet name as a first column.
+
+    Terminals export histories so, with a sheet for each tenor.
+    """
     headings = {_identity(h): h for sheet in sheets for h in sheet.headings if h.text}
     rows: list[Row] = []
     left_out: list[tuple[str, Sequence[int]]] = []
     hidden_lines, hidden_columns = set[int](), set[int]()
     for index, sheet in enumerate(sheets):
         placed = partial(SheetLine, index, sheet.tab)
-        positions = {_identity(each): k for k, each in enumerate(sheet.headings)}
+        positions = {_identity(column): k for k, column in enumerate(sheet.headings)}
         order = [positions.get(identity) for identity in headings]
         for row in sheet.rows:
             cells = ["" if k is None else cell(row, k) for k in order]
@@ -314,18 +371,19 @@ def _stacked(sheets: Sequence[Sheet], name: str) -> Sheet:
     )
 
 
-def _identity(each: Heading) -> tuple[str, str]:
-    """Columns of two sheets are one if they agree in this."""
-    return each.key, each.unit
+def _identity(column: Heading) -> tuple[str, str]:
+    """Return what columns of two sheets must agree in to be one column."""
+    return column.key, column.unit
 
 
 def _unheaded(sheet: Sheet, row: Row) -> list[str]:
-    headed = {k for k, each in enumerate(sheet.headings) if each.text}
+    """Return a row's filled cells that stand under no heading."""
+    headed = {k for k, column in enumerate(sheet.headings) if column.text}
     return [text for k, text in enumerate(row[1]) if k not in headed and text.strip()]
 
 
 def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
-    identities = [_identity(each) for each in header.headings if each.text]
+    identities = [_identity(column) for column in header.headings if column.text]
     has_one_table = len(set(identities)) == len(identities)
     is_named_by_tenor = bool(heading(header.grid.sheet or "").tenor)
     lacks_tenors = kind.leaves_open is not None and kind.leaves_open(header.headings)
@@ -334,7 +392,10 @@ def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
 
 @contextlib.contextmanager
 def without_collecting() -> Iterator[None]:
-    """Rows are many lists and no cycles. As they pile up, Python would search its heap often."""
+    """Turn off the garbage collector for a block.
+
+    Rows are many lists and no cycles. As they pile up, Python would search its heap often.
+    """
     if not gc.isenabled():  # by the user, or by another thread that will turn it on again
         yield
         return
@@ -347,6 +408,7 @@ def without_collecting() -> Iterator[None]:
 
 @without_collecting()
 def read_sheet(source: Source, kind: TableKind) -> Sheet:
+    """Find the header of a source's table, and return the rows below it."""
     headers = _headers(source, kind)
     tabs = [header.grid.sheet for header in headers if header.grid.sheet]
     if len(headers) == 1:
@@ -360,7 +422,8 @@ def read_sheet(source: Source, kind: TableKind) -> Sheet:
         )
     if not sheet.rows:
         raise sheet.error("there are no rows below the header; add some", sheet.line)
-    decimal, day_first = source.options.get("decimal", ""), source.options.get("day_first")
+    decimal = source.options.get("decimal", "")
+    day_first = source.options.get("day_first")
     if decimal not in ("", ".", ","):
         raise RefusalError(f'decimal: {shown(decimal)} is no decimal mark; write "." or ","')
     if not isinstance(day_first, bool | None):

@@ -3,7 +3,7 @@
 import csv
 import numbers
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -56,7 +56,7 @@ class Grid:
 
 
 def cell_text(value: Any) -> str:
-    """A typed value, written so that it has only one reading."""
+    """Return a typed value as text that has only one reading."""
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return ""
     if isinstance(value, date):
@@ -67,6 +67,7 @@ def cell_text(value: Any) -> str:
 
 
 def of_file(path: Path, sheet: Any = None) -> list[Grid]:
+    """Return each way to see a file as rows: a sheet of a workbook, or text at a delimiter."""
     data = read_bytes(path, MOST_BYTES)
     if data.startswith(OFFICE):
         cure = "save it as .xlsx with no password, or as CSV"
@@ -76,13 +77,14 @@ def of_file(path: Path, sheet: Any = None) -> list[Grid]:
     if sheet is not None:
         raise RefusalError(f"{path.name} is no workbook, so it has no sheet; remove that key")
     text = decode(data).replace("\0", "")
-    lines, delimiters = text.split("\n"), [",", *(each for each in ";\t|" if each in text)]
+    lines = text.split("\n")
+    delimiters = [",", *(mark for mark in ";\t|" if mark in text)]
     grids = [Grid(partial(_cut, path, lines, delimiter), delimiter) for delimiter in delimiters]
     return grids + [Grid(partial(_cut_at_spaces, lines, gap), gap) for gap in SPACES if gap in text]
 
 
 def _cut_at_spaces(lines: list[str], gap: str) -> Iterator[Row]:
-    """A text in quotes stays whole, and a unit in brackets stays with its heading."""
+    """Yield rows cut at spaces. Text in quotes stays whole, and so does a heading with a (unit)."""
     cell = _BETWEEN_SPACES[gap]
     for number, line in enumerate(lines, 1):
         if line.startswith("#"):
@@ -92,25 +94,40 @@ def _cut_at_spaces(lines: list[str], gap: str) -> Iterator[Row]:
 
 
 def _cut(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
-    """A quoted cell may go on over a few lines, but a stray quote must not swallow the rest."""
-    options: Any = {"delimiter": delimiter, "skipinitialspace": True}
-    number, padded = 0, f"{delimiter} "
-    while number < len(lines):
-        first, line = number, lines[number]
-        number += 1
+    """Yield the rows of a CSV file, each with the number of the line on which it starts."""
+    padded = f"{delimiter} "
+    next_index = 0
+    while next_index < len(lines):
+        index = next_index
+        next_index += 1
+        line = lines[index]
         is_plain = '"' not in line and padded not in line and line[:1] not in ("", " ")
         if is_plain:  # most lines, and much faster
-            yield number, line.split(delimiter)
+            yield index + 1, line.split(delimiter)
             continue
-        if line.count('"') % 2 and re.search(rf'(^|{re.escape(delimiter)})"[^"]*$', line):
-            ends = (k for k in range(number, min(number + 5, len(lines))) if '"' in lines[k])
-            last = next(ends, None)
-            if last is not None and re.match(rf'[^"]*"({re.escape(delimiter)}|$)', lines[last]):
-                line, number = " ".join(lines[first : last + 1]), last + 1
+        if line.count('"') % 2:
+            next_index = _last_line_of_row(lines, index, delimiter) + 1
+            line = " ".join(lines[index:next_index])
         try:
-            yield first + 1, next(csv.reader([line], **options), [])
+            reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+            yield index + 1, next(reader, [])
         except csv.Error as error:
-            raise BadInputError(f"{path}: line {first + 1}: {error}; check its quotes") from None
+            raise BadInputError(f"{path}: line {index + 1}: {error}; check its quotes") from None
+
+
+def _last_line_of_row(lines: list[str], first: int, delimiter: str) -> int:
+    """Return the index of the line that closes a quoted cell left open in `first`, or `first`.
+
+    Such a cell may go on over five more lines, but a stray quote must not swallow the rest.
+    """
+    escaped = re.escape(delimiter)
+    if not re.search(rf'(^|{escaped})"[^"]*$', lines[first]):
+        return first
+    for index in range(first + 1, min(first + 6, len(lines))):
+        if '"' in lines[index]:
+            closes_the_cell = re.match(rf'[^"]*"({escaped}|$)', lines[index])
+            return index if closes_the_cell else first
+    return first
 
 
 def _of_workbook(book: Workbook, file: str, sheet: Any) -> list[Grid]:
@@ -129,28 +146,53 @@ def is_frame(value: Any) -> bool:
 
 
 def of_value(value: Any) -> list[Grid]:
-    """A DataFrame or Series, a list of rows, or a mapping of columns or of values by tenor."""
-    table: Iterable[Sequence[Any]]
+    """Return a table that was given in Python or inline in TOML as rows of text.
+
+    It may be a DataFrame or a Series, a list of rows, or a mapping.
+    """
     if is_frame(value):
-        frame = value.to_frame(value.name or "value") if value.ndim == 1 else value
-        if any(frame.index.names) or frame.index.dtype.kind not in "iu":
-            names = [name or "" for name in frame.index.names]
-            frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
-        header = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
-        table = [header, *frame.itertuples(index=False, name=None)]
+        table = _rows_of_frame(value)
     elif isinstance(value, list | tuple) and all(isinstance(row, Mapping) for row in value):
-        header = list(dict.fromkeys(key for row in value for key in row))
-        table = [header, *([row.get(key) for key in header] for row in value)]
-    elif not isinstance(value, Mapping):
-        raise RefusalError(f"{shown(value)} is no table; name a file in double quotes")
-    elif all(isinstance(column, Mapping) for column in value.values()):
-        keys = dict.fromkeys(key for column in value.values() for key in column)
-        table = [["", *value], *([key, *(c.get(key) for c in value.values())] for key in keys)]
-    elif all(isinstance(c, list | tuple) or getattr(c, "ndim", 0) == 1 for c in value.values()):
-        if len({len(column) for column in value.values()}) > 1:
-            raise RefusalError("its columns differ in length; give each a value for every row")
-        table = [list(value), *zip(*value.values(), strict=True)]
+        table = _rows_of_records(value)
+    elif isinstance(value, Mapping):
+        table = _rows_of_mapping(value)
     else:
-        table = [["tenor", "value"], *value.items()]
+        raise RefusalError(f"{shown(value)} is no table; name a file in double quotes")
     rows = [(number, [cell_text(cell) for cell in row]) for number, row in enumerate(table, 1)]
     return [Grid(partial(iter, rows))]
+
+
+def _rows_of_frame(frame: Any) -> list[Sequence[Any]]:
+    """Return the header and rows of a DataFrame or Series, with any index that is no count."""
+    if frame.ndim == 1:
+        frame = frame.to_frame(frame.name or "value")
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        names = [name or "" for name in frame.index.names]
+        frame = frame.rename_axis(names).reset_index(allow_duplicates=True)
+    header = [" ".join(map(str, c)) if isinstance(c, tuple) else c for c in frame.columns]
+    return [header, *frame.itertuples(index=False, name=None)]
+
+
+def _rows_of_records(records: Sequence[Mapping[Any, Any]]) -> list[Sequence[Any]]:
+    """Return a header with every key of any record, and a row for each record."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    rows = [[record.get(key) for key in header] for record in records]
+    return [header, *rows]
+
+
+def _rows_of_mapping(mapping: Mapping[Any, Any]) -> list[Sequence[Any]]:
+    """Return the header and rows of a mapping of columns, or of single values by tenor."""
+    columns = list(mapping.values())
+    if all(isinstance(column, Mapping) for column in columns):  # as in {"USD": {"5Y": 100}}
+        labels = dict.fromkeys(label for column in columns for label in column)
+        rows = [[label, *(column.get(label) for column in columns)] for label in labels]
+        return [["", *mapping], *rows]
+    if all(map(_is_sequence, columns)):  # as in {"tenor": ["5Y"], "USD": [100]}
+        if len({len(column) for column in columns}) > 1:
+            raise RefusalError("its columns differ in length; give each a value for every row")
+        return [list(mapping), *zip(*columns, strict=True)]
+    return [["tenor", "value"], *mapping.items()]  # as in {"5Y": 100}
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1

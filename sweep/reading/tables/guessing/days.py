@@ -93,72 +93,90 @@ def _are_ahead(draft: Draft, column: Column) -> bool:
 
 
 def _go_with_tenors(draft: Draft, dates: Column, tenors: Column) -> bool:
-    """Beside tenors, dates are the ends of the periods only if each goes with one tenor."""
+    """Return whether each date goes with one tenor, as the end of its period would."""
     both = draft.sheet.labels(dates.position).paired(
         draft.sheet.labels(tenors.position),
-        lambda day, when: f"{day}\n{when}" if any(map(str.isdigit, day)) else "",
+        lambda day, tenor: f"{day}\n{tenor}" if any(map(str.isdigit, day)) else "",
     )
-    pairs, today = [text.split("\n")[:2] for text in both.stated], draft.asked.today
-    days, whens = ({pair[k] for pair in pairs} for k in (0, 1))
-    if len(days) != 1:
-        is_a_curve = len(whens) > 1 or (draft.is_plain and _are_ahead(draft, dates))
-        return len(days) == len(pairs) and is_a_curve
-    ahead = max(((day - today).days for day in _days_in(draft, dates) if today), default=0)
-    return len(pairs) == 1 and ahead > (0 if draft.is_plain else 7)
+    pairs = [text.split("\n")[:2] for text in both.stated]
+    distinct_dates = {day for day, _ in pairs}
+    distinct_tenors = {tenor for _, tenor in pairs}
+    if len(distinct_dates) != 1:
+        is_a_curve = len(distinct_tenors) > 1 or (draft.is_plain and _are_ahead(draft, dates))
+        return len(distinct_dates) == len(pairs) and is_a_curve
+    # A lone date is an end only if it lies ahead: by over a week, unless the headings are ours.
+    today = draft.asked.today
+    days_ahead = max(((day - today).days for day in _days_in(draft, dates) if today), default=0)
+    return len(pairs) == 1 and days_ahead > (0 if draft.is_plain else 7)
 
 
-def _tenors_are_known(draft: Draft, found: _Candidates) -> _Finding | None:
-    is_stated = "tenor" in draft.stated and not found.tenor
+def _tenors_are_known(draft: Draft, candidates: _Candidates) -> _Finding | None:
+    """Take any dates as days, if the scenario or the headings give every tenor."""
+    is_stated = "tenor" in draft.stated and not candidates.tenor
     if is_stated or all(column.tenor for column in draft.figures):
-        return _Finding(found.day or found.dates, None)
+        return _Finding(candidates.day or candidates.dates, None)
     return None
 
 
-def _a_column_has_tenors(draft: Draft, found: _Candidates) -> _Finding | None:
-    kind = draft.stated.get("kind") if draft.asked.subject != QUOTES else None
-    goes_by_tenor = found.tenor is not None and (bool(kind) or found.tenor.is_written)
-    tenors = found.tenor if goes_by_tenor else found.end or found.tenor or found.within
+def _a_column_has_tenors(draft: Draft, candidates: _Candidates) -> _Finding | None:
+    """Settle days and tenors where a column has tenors or end dates, or return None if none has.
+
+    A further column of dates has the days of the quotes, unless each date goes with one tenor.
+    """
+    kind_of_rates = draft.stated.get("kind") if draft.asked.subject != QUOTES else None
+    # The user asks for the tenors by describing their column, or by saying what the rates are.
+    prefers_tenors = candidates.tenor is not None and (
+        bool(kind_of_rates) or candidates.tenor.is_written
+    )
+    if prefers_tenors:
+        tenors = candidates.tenor
+    else:
+        tenors = candidates.end or candidates.tenor or candidates.within
     if tenors is None:
         return None
-    day, dates = found.day, found.dates
-    why = "its cells have tenors" if tenors is found.within else _BY_HEADING
+
+    day = candidates.day
+    dates = candidates.dates
+    why = "its cells have tenors" if tenors is candidates.within else _BY_HEADING
+    dates_as_days = _Finding(day or dates, tenors, why)
     if not dates or tenors.heading.text == SHEET_NAME or not _go_with_tenors(draft, dates, tenors):
-        return _Finding(day or dates, tenors, why)
-    ends = _Finding(day, dates, "each of its dates goes with one tenor, so they are ends")
-    if not goes_by_tenor:
-        return (
-            ends
-            if not found.end and (draft.is_plain or not day)
-            else _Finding(day or dates, tenors, why)
-        )
+        return dates_as_days
+    dates_as_ends = _Finding(day, dates, "each of its dates goes with one tenor, so they are ends")
+    if not prefers_tenors:
+        if not candidates.end and (draft.is_plain or not day):
+            return dates_as_ends
+        return dates_as_days
     if not _are_ahead(draft, dates):
-        return _Finding(day or dates, tenors, why)
-    is_to_a_date = kind in ("zero", "discount") and len(draft.sheet.rows) > 1
-    return ends if is_to_a_date and not tenors.is_written else _Finding(day, tenors, why)
+        return dates_as_days
+    run_to_dates = kind_of_rates in ("zero", "discount") and len(draft.sheet.rows) > 1
+    if run_to_dates and not tenors.is_written:
+        return dates_as_ends
+    return _Finding(day, tenors, why)
 
 
-def _dates_are_ends(draft: Draft, found: _Candidates) -> _Finding | None:
-    if found.dates is None:
+def _dates_are_ends(draft: Draft, candidates: _Candidates) -> _Finding | None:
+    """Take a column of dates as the ends of the periods, if the table has no other tenors."""
+    if candidates.dates is None:
         return None
-    days, today = _days_in(draft, found.dates), draft.asked.today
-    if found.day:
-        return _Finding(found.day, found.dates, "another column has the days")
-    if _are_ahead(draft, found.dates):
-        return _Finding(None, found.dates, "its dates are after the trade date")
-    if ends := columns_of_ends(draft, found.dates):
+    days, today = _days_in(draft, candidates.dates), draft.asked.today
+    if candidates.day:
+        return _Finding(candidates.day, candidates.dates, "another column has the days")
+    if _are_ahead(draft, candidates.dates):
+        return _Finding(None, candidates.dates, "its dates are after the trade date")
+    if ends := columns_of_ends(draft, candidates.dates):
         is_clear = draft.asked.subject != QUOTES and not _tenor_of_source(draft)
-        return _Finding(found.dates, ends[0], "its dates are the latest") if is_clear else None
+        return _Finding(candidates.dates, ends[0], "its dates are the latest") if is_clear else None
     if draft.asked.subject == QUOTES:
         are_standard = all(day.day == 20 and day.month % 3 == 0 for day in days)
-        return _Finding(None, found.dates, "its dates are IMM dates") if are_standard else None
+        return _Finding(None, candidates.dates, "its dates are IMM dates") if are_standard else None
     is_a_history = today is not None and sum(day <= today for day in days) > 1
     if is_a_history or _tenor_of_source(draft):
         return None
-    return _Finding(None, found.dates, "nothing else has tenors")
+    return _Finding(None, candidates.dates, "nothing else has tenors")
 
 
 def _tenor_of_source(draft: Draft) -> tuple[str, str] | None:
-    """That in the name of the sheet or of the file, and which of those."""
+    """Return the tenor in the name of the sheet or of the file, and "sheet" or "file"."""
     table = draft.source.table
     stem = DAY_IN_NAME.sub(" ", table.stem) if isinstance(table, Path) else ""
     for where, text in (("sheet", draft.sheet.tab), ("file", stem)):
@@ -167,12 +185,13 @@ def _tenor_of_source(draft: Draft) -> tuple[str, str] | None:
     return None
 
 
-def _the_source_has_one_tenor(draft: Draft, found: _Candidates) -> _Finding | None:
-    if not (found.day or found.dates) or not (named := _tenor_of_source(draft)):
+def _the_source_has_one_tenor(draft: Draft, candidates: _Candidates) -> _Finding | None:
+    """Take dates as days, if the name of the sheet or of the file gives the table's one tenor."""
+    if not (candidates.day or candidates.dates) or not (named := _tenor_of_source(draft)):
         return None
     draft.rest["tenor"] = named[0].upper()
     draft.evidence.append(f"the tenor is in the name of the {named[1]}")
-    return _Finding(found.day or found.dates, None)
+    return _Finding(candidates.day or candidates.dates, None)
 
 
 _RULES = (_tenors_are_known, _a_column_has_tenors, _dates_are_ends, _the_source_has_one_tenor)

@@ -48,6 +48,8 @@ class Asked:
 
 @dataclass
 class Draft:
+    """A draft holds what is known so far of each column of a table. Guessing fills it in."""
+
     source: Source
     #: With just the rows that are selected.
     sheet: Sheet
@@ -77,53 +79,68 @@ class Draft:
         self.change(column, role="", objection=reason)
 
     def keep(self, is_kept: Callable[[Column], Any], otherwise: str) -> None:
-        """`otherwise` is the reason why a column of figures is not kept."""
+        """Drop the columns of figures that fail a test, with `otherwise` as the reason.
+
+        A column that the user has described is never dropped.
+        """
         for column in [c for c in self.figures if not (c.is_written or is_kept(c))]:
             self.drop(column, otherwise)
 
     def prefer(self, is_better: Callable[[Column], Any], otherwise: str) -> None:
+        """Drop the columns of figures that fail a test, but only if some column passes it."""
         if any(map(is_better, self.figures)):
             self.keep(is_better, otherwise)
 
     def headed(self, *roles: str) -> list[Column]:
-        """The columns with such a heading that are still free. The user's own come first."""
-        found = [c for c in self.columns if c.role in roles and c.position not in self.roles]
-        return sorted(found, key=lambda column: not column.is_written)
+        """Return the unassigned columns headed as one of `roles`, the user's own first."""
+        columns = [c for c in self.columns if c.role in roles and c.position not in self.roles]
+        return sorted(columns, key=lambda column: not column.is_written)
 
     def label(self, role: str) -> Column | None:
+        """Return the best unassigned column that is headed as `role`, if there is one."""
         return next(iter(self.headed(role)), None)
 
     def assign(self, column: Column, role: str, why: str = "by its heading") -> None:
-        """Tables that stand side by side each have such a column, and all of those get the role."""
-        last, figures = column, [figure.position for figure in self.figures]
+        """Give a column of labels its role, such as "tenor", with the evidence `why`.
+
+        Tables that stand side by side each have such a column, and all of those get the role.
+        """
         self.roles[column.position] = role, why
-        for other in self.columns[column.position + 1 :]:
-            is_alike = other.role == column.role and other.is_written == column.is_written
-            if not is_alike or _words(other) != _words(column):
+        figures = [figure.position for figure in self.figures]
+        last_assigned = column.position
+        for twin in self.columns[column.position + 1 :]:
+            has_same_role = twin.role == column.role and twin.is_written == column.is_written
+            if not has_same_role or _last_word(twin) != _last_word(column):
                 continue
-            is_apart = any(last.position < k < other.position for k in figures)
-            if is_apart and other.position < max(figures) and self._is_alike(column, other):
-                self.roles[other.position], last = (role, "it stands beside its own figures"), other
-            elif other.heading.key == column.heading.key and self._is_at_odds(column, other):
+            follows_figures = any(last_assigned < figure < twin.position for figure in figures)
+            precedes_figures = any(twin.position < figure for figure in figures)
+            if follows_figures and precedes_figures and self._may_label_a_table(column, twin):
+                self.roles[twin.position] = role, "it stands beside its own figures"
+                last_assigned = twin.position
+            elif twin.heading.key == column.heading.key and self._is_at_odds(column, twin):
                 self.notes.append(
-                    f"two columns {other.heading.text} differ, and only the first is used"
+                    f"two columns {twin.heading.text} differ, and only the first is used"
                 )
 
     def _is_at_odds(self, column: Column, other: Column) -> bool:
+        """Return whether two columns whose common role was guessed have different cells."""
         is_a_guess = bool(column.role) and not (self.is_plain or other.is_written)
         cells = self.sheet.column
         return is_a_guess and cells(other.position) != cells(column.position)
 
-    def _is_alike(self, column: Column, other: Column) -> bool:
-        """A currency's own coupon goes with that currency, wherever it stands."""
-        is_of_a_currency = column.role in ("coupon", "recovery") and other.party != column.party
-        return not (self.is_plain or is_of_a_currency) and bool(self.texts(other))
+    def _may_label_a_table(self, column: Column, twin: Column) -> bool:
+        """Return whether `twin`, which is headed like `column`, may label a table beside it.
+
+        A currency's own coupon or recovery goes with that currency, wherever it stands.
+        """
+        is_of_a_currency = column.role in ("coupon", "recovery") and twin.party != column.party
+        return not (self.is_plain or is_of_a_currency) and bool(self.texts(twin))
 
     def assigned(self, role: str) -> list[Column]:
-        return [self.columns[k] for k, (own, _) in sorted(self.roles.items()) if own == role]
+        return [self.columns[k] for k, (given, _) in sorted(self.roles.items()) if given == role]
 
     def texts(self, column: Column) -> list[str]:
-        """The different texts of a column."""
+        """Return the distinct texts in a column."""
         return self.sheet.labels(column.position).stated
 
     @cached_property
@@ -132,7 +149,7 @@ class Draft:
         return [row for row in rows if any(is_number(text.strip()) for text in row[1])] or rows
 
     def sample(self, column: Column) -> list[str]:
-        """Its first cells, in rows that have a number."""
+        """Return a column's first cells, from rows that have a number."""
         return [cell(row, column.position) for row in self._sample]
 
     def is_mostly(self, column: Column, test: Callable[[str], Any]) -> bool:
@@ -140,7 +157,7 @@ class Draft:
         return 2 * sum(map(bool, map(test, cells))) > len(cells)
 
     def by_cells(self, test: Callable[[str], Any]) -> list[Column]:
-        """The columns whose cells say what their headings do not."""
+        """Return the columns with no telling heading in which most cells pass a test."""
         free = self.headed("", "corner", "name", "instrument")
         return [c for c in free if not c.is_written and self.is_mostly(c, test)]
 
@@ -148,13 +165,13 @@ class Draft:
         return self.sheet.error(what, self.sheet.line)
 
 
-def _words(column: Column) -> tuple[str, ...]:
-    """A label above may have put a currency or a series before it."""
+def _last_word(column: Column) -> tuple[str, ...]:
+    """Return a heading's last word, since a label above may have put a currency before it."""
     return column.heading.words[-1:]
 
 
 def unsettled(sheet: Sheet, position: int, texts: Sequence[str], in_market: bool) -> str:
-    """What to say of rows that are of several things."""
+    """Return the message for rows that differ in a column, where one value must be chosen."""
     name = sheet.label(position)
     cure = f"select = {as_toml({name: next(filter(None, texts), '')})}"
     where = "in [market]" if in_market else "beside file"

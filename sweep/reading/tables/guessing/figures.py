@@ -51,71 +51,97 @@ _PRICES_OF_PAR = range(40, 140)
 
 
 def _has_numbers(draft: Draft, column: Column) -> bool:
+    """Return whether at least half of a column's first 50 filled cells are numbers."""
     cells = (cell(row, column.position) for row in draft.sheet.rows)
     filled = list(itertools.islice(itertools.filterfalse(is_gap, cells), 50))
     return 2 * sum(map(is_number, filled)) >= len(filled)
 
 
-def _may_be_names(draft: Draft) -> list[Column]:
-    """The columns of numbers, if no column has names and most of their headings may be some."""
+def _columns_headed_by_names(draft: Draft) -> list[Column]:
+    """Return the columns of numbers, if no column has names and most headings may be names."""
     numeric = [c for c in draft.columns[1:] if c.heading.text and _has_numbers(draft, c)]
     if any(c not in numeric and c.heading.text != SHEET_NAME for c in draft.headed("name")):
         return []
-    of_terms = ["date", "day", "coupon", "recovery"]
+    roles_of_terms = ["date", "day", "coupon", "recovery"]
     if "tenor" not in draft.stated:  # with that key, T is a ticker and no time
-        of_terms += "tenor", "end"
-    found = [c for c in numeric if c.role not in of_terms and not c.objection]
-    found = [c for c in found if c.role == "figure" or not c.is_written]
-    nameless = [c for c in found if c.role == "figure" and not c.series.name]
-    has_one_spread = any(c.quantity == "spread" for c in nameless) and len(found) < _MANY_NAMES
-    return [] if has_one_spread or 2 * len(nameless) >= len(found) else found
+        roles_of_terms += ["tenor", "end"]
+
+    def may_hold_quotes(column: Column) -> bool:
+        if column.role in roles_of_terms or column.objection:
+            return False
+        return column.role == "figure" or not column.is_written
+
+    candidates = list(filter(may_hold_quotes, numeric))
+    nameless = [c for c in candidates if c.role == "figure" and not c.series.name]
+    if 2 * len(nameless) >= len(candidates):
+        return []
+    if len(candidates) < _MANY_NAMES and any(c.quantity == "spread" for c in nameless):
+        return []
+    return candidates
 
 
 def _has_a_real_tenor(column: Column, among: Sequence[Column], counts: Counter[object]) -> bool:
-    """Among names with none, 6M WIDGETS has no tenor, unless more speaks for that."""
-    has_a_like = counts[column.tenor] > 1 or counts[column.series.name] > 1
-    return has_a_like or "cds" in column.heading.words or all(other.tenor for other in among)
+    """Return whether a heading's tenor is one, and not part of a name such as 6M WIDGETS.
+
+    `counts` says how many of the columns `among` have each tenor, and each name.
+    """
+    is_repeated = counts[column.tenor] > 1 or counts[column.series.name] > 1
+    return is_repeated or "cds" in column.heading.words or all(other.tenor for other in among)
 
 
 def find_names_in_headings(draft: Draft) -> None:
-    """A column a name, as in Date,Italy,Spain."""
-    asked, has_figures = draft.asked, bool(draft.figures) or "column" in draft.source.options
-    is_one_of_many = asked.by_day or bool(draft.stated.keys() & {"name", "tenor", "currency"})
-    if not (asked.by_name or (is_one_of_many and not has_figures)):
+    """Recognise a table with one column of quotes for each name, as in Date,Italy,Spain."""
+    asked = draft.asked
+    has_figures = bool(draft.figures) or "column" in draft.source.options
+    may_be_one_of_many = asked.by_day or bool(draft.stated.keys() & {"name", "tenor", "currency"})
+    if not (asked.by_name or (may_be_one_of_many and not has_figures)):
         return
-    found = _may_be_names(draft)
-    counts = Counter[object](
-        key for c in found for key in (c.tenor, c.series.name or c.heading.text.upper())
-    )
-    for column in found:
-        text, series = column.heading.text, series_in(column.heading, asked.codes)
-        is_stated = column.tenor and _period(column.tenor) == _period(draft.stated.get("tenor"))
-        if column.tenor and not (is_stated or _has_a_real_tenor(column, found, counts)):
-            draft.change(column, tenor=None)
-            series = Series(text.upper())
-        elif column.role != "figure" or not series.name:
-            whole = series if column.heading.tenor and series.name else series_named(text)
-            series = whole if whole.name else Series(text.upper())
-            draft.change(column, quantity="any", party="", price="", tenor=None)
-        draft.change(column, role="figure", series=series, is_vague=False, is_run_together=False)
-    if found:
-        draft.has_names_in_headings, draft.is_plain = True, False
+    columns = _columns_headed_by_names(draft)
+    if not columns:
+        return
+    counts = Counter[object](column.tenor for column in columns)
+    counts.update(column.series.name or column.heading.text.upper() for column in columns)
+    for column in columns:
+        if column.tenor and not (
+            _period(column.tenor) == _period(draft.stated.get("tenor"))
+            or _has_a_real_tenor(column, columns, counts)
+        ):
+            draft.change(column, tenor=None, series=Series(column.heading.text.upper()))
+        else:
+            _take_name_from_heading(draft, column)
+        draft.change(column, role="figure", is_vague=False, is_run_together=False)
+    draft.has_names_in_headings = True
+    draft.is_plain = False
+
+
+def _take_name_from_heading(draft: Draft, column: Column) -> None:
+    """Name a column by the words of its heading that mean nothing else, or else by all of them."""
+    text = column.heading.text
+    series = series_in(column.heading, draft.asked.codes)
+    if column.role == "figure" and series.name:
+        draft.change(column, series=series)
+        return
+    if not (column.heading.tenor and series.name):
+        series = series_named(text)
+    if not series.name:
+        series = Series(text.upper())
+    draft.change(column, series=series, quantity="any", party="", price="", tenor=None)
 
 
 def note_names_without_cds(draft: Draft) -> None:
-    """Beside columns that are headed CDS, others may be of oil or of equities."""
+    """Note the columns read as names that do not say CDS where others do: they may be of oil."""
     says_cds = [column for column in draft.figures if "cds" in column.heading.words]
-    others = [c for c in draft.figures if c not in says_cds and not c.is_written]
+    unmarked = [c for c in draft.figures if c not in says_cds and not c.is_written]
     is_chosen = "column" in draft.source.options or draft.asked.chooses_names
-    if draft.has_names_in_headings and says_cds and others and not is_chosen:
+    if draft.has_names_in_headings and says_cds and unmarked and not is_chosen:
         draft.notes.append(
             f"these columns are read as names, though unlike the others they do not say CDS: "
-            f'{_texts(others)}; to leave them out, say so beside file, as in column = "*CDS*"'
+            f'{_texts(unmarked)}; to leave them out, say so beside file, as in column = "*CDS*"'
         )
 
 
 def take_named_columns(draft: Draft) -> None:
-    """The key `column` names all the columns of figures."""
+    """Take as figures just the columns that the scenario's key `column` names, if it has one."""
     if "column" not in draft.source.options:
         return
     positions = draft.sheet.named("column", draft.source.options["column"])
@@ -128,7 +154,8 @@ def take_named_columns(draft: Draft) -> None:
 
 
 def require_own_spelling(draft: Draft) -> None:
-    keys = {each.key for each in draft.sheet.headings}
+    """Refuse a heading that looks like a misspelt foreign_bp or domestic_bp."""
+    keys = {header.key for header in draft.sheet.headings}
     absent = {key for key in ("foreign_bp", "domestic_bp") if not {key, f"{key}s"} & keys}
     described = {column.heading.key for column in draft.columns if column.is_written}
     for key in sorted(keys - OWN_FIGURES - described) if draft.is_plain else ():
@@ -137,26 +164,37 @@ def require_own_spelling(draft: Draft) -> None:
 
 
 def take_kind_from_rows(draft: Draft) -> None:
-    """In a long table, a column may say what the figures are in place of their heading."""
-    for column in draft.headed("kind", "instrument") if not draft.is_plain else ():
+    """Let a column such as Quote Type say what kind the figures are, where headings do not."""
+    if draft.is_plain:
+        return
+    is_of_quotes = draft.asked.subject == QUOTES
+    for column in draft.headed("kind", "instrument"):
         texts = draft.texts(column)
-        if draft.asked.subject == QUOTES:
+        if is_of_quotes:
             texts = [text for text in texts if not is_relative(heading(text))]
         kinds = {quantity_of(heading(text)) or "any" for text in texts} - {"any", "rate"}
         if len(kinds) > 1:
-            in_market = draft.asked.subject == QUOTES
-            raise draft.sheet.error(unsettled(draft.sheet, column.position, texts, in_market))
-        for figure in draft.figures if kinds - {"spread"} else ():
+            raise draft.sheet.error(unsettled(draft.sheet, column.position, texts, is_of_quotes))
+        if not kinds or kinds == {"spread"}:
+            continue
+        (kind,) = kinds
+        for figure in draft.figures:
             if figure.quantity in ("any", "spread", "rate"):
-                draft.change(figure, quantity=min(kinds))
+                draft.change(figure, quantity=kind)
 
 
 def _quantities(draft: Draft, asked: str) -> set[str]:
-    """A word that had to be cut in two counts only if it is alone, or is what is `asked`."""
+    """Return what the headings of the figures say they are, such as "upfront", or "any".
+
+    A heading such as convspread, which had to be cut in two, counts only if all had to be, or if
+    it says what is `asked`.
+    """
     figures = [column for column in draft.figures if column.is_written] or draft.figures
-    whole = {c.quantity for c in figures if not c.is_run_together}
-    found = {column.quantity for column in figures}
-    return whole | (found & {asked}) if whole else found
+    plainly_said = {column.quantity for column in figures if not column.is_run_together}
+    said = {column.quantity for column in figures}
+    if not plainly_said:
+        return said
+    return plainly_said | (said & {asked})
 
 
 def _texts(columns: Sequence[Column]) -> str:
@@ -164,47 +202,76 @@ def _texts(columns: Sequence[Column]) -> str:
 
 
 def kind_of_quotes(draft: Draft, given: str) -> str:
-    found = _quantities(draft, given)
-    named = found & {*QUOTE_KINDS}
+    """Return the type of a table's quotes, such as "par", and keep only the columns of that type.
+
+    `given` is the scenario's quote_type, or "" if the headings must say.
+    """
+    quantities = _quantities(draft, given)
+    kind = given or _kind_in_headings(draft, quantities)
+    if kind == "price":
+        draft.prefer(_is_headed_price, "another column is headed Price")
+    _keep(draft, *_quantities_to_read_as(draft, kind, quantities))
+    if kind != "price":
+        _note_prices_near_par(draft, kind)
+    return kind
+
+
+def _kind_in_headings(draft: Draft, quantities: set[str]) -> str:
+    """Return the one type of quote that the headings name, or "par" if they name none."""
+    if quantities == {"any"}:
+        _require_no_bare_price(draft)
     if draft.is_plain and any(c.heading.key in OWN_FIGURES for c in draft.figures if c.party):
-        named &= {given}
-    elif {"spread", "upfront"} <= found:
-        named |= {"par", "quoted"}
-    if not given and len(named) > 1:
+        return "par"  # foreign_bp and domestic_bp count alone
+    kinds = quantities & {*QUOTE_KINDS}
+    if len(kinds) > 1 or {"spread", "upfront"} <= quantities:
         typed = [c for c in draft.figures if c.quantity in (*QUOTE_KINDS, "spread")]
         raise draft.error(
             f"it has quotes of several types, in {_texts(typed)}; choose one in [market], as in "
             'quote_type = "upfront", "quoted" or "par"'
         )
-    if not given and found == {"any"}:
-        _require_no_bare_price(draft)
-    kind = given or (named.pop() if named else "par")
-    is_overruled = "kind" in draft.stated or any(column.is_written for column in draft.figures)
-    if kind == "price":
-        draft.prefer(_is_headed_price, "another column is headed Price")
-        _keep(draft, *(found if is_overruled and "any" not in found else ["any"]))
-    elif kind in found:
-        _keep(draft, *((kind,) if kind == "upfront" else (kind, "any")))
-    elif kind == "upfront" and ("any" in found or not is_overruled):
-        _keep(draft, "any")
-    elif found & {"spread", "any"}:
-        _keep(draft, "spread", "any")
-    elif is_overruled:
-        _keep(draft, *found)
-    elif headed := found & {*QUOTE_KINDS}:
+    return kinds.pop() if kinds else "par"
+
+
+def _quantities_to_read_as(draft: Draft, kind: str, quantities: set[str]) -> set[str]:
+    """Return which of the `quantities` in the headings are read as quotes of this kind.
+
+    "any" stands for a heading that names no quantity. Headings that name only another kind are
+    refused, unless the user has described the columns.
+    """
+    is_described = "kind" in draft.stated or any(column.is_written for column in draft.figures)
+    if kind in ("price", "upfront"):
+        if kind == "upfront" and kind in quantities:
+            return {kind}
+        if "any" in quantities or not is_described:
+            return {"any"}
+        if kind == "price":
+            return quantities
+    if kind in quantities:
+        return {kind, "any"}
+    if quantities & {"spread", "any"}:
+        return {"spread", "any"}
+    if is_described:
+        return quantities
+    if other_kinds := quantities & {*QUOTE_KINDS}:
         raise draft.error(
-            f"its headings say {listed(IN_WORDS[each] for each in headed)}, but "
+            f"its headings say {listed(IN_WORDS[other] for other in other_kinds)}, but "
             f'quote_type = "{kind}"; remove that key, or correct it'
         )
-    else:
-        _keep(draft, "rate")
-    if kind != "price" and (prices := _prices_near_par(draft)):
-        draft.notes.append(
-            f"{prices[0].heading.text} is near 100, but is read as {IN_WORDS[kind]}, and not as "
-            '100 less the upfront; if it is that, say so in [market], as in quote_type = "price"'
-            + ('; and if not, say unit = "bp" beside file' if kind != "upfront" else "")
-        )
-    return kind
+    return {"rate"}
+
+
+def _note_prices_near_par(draft: Draft, kind: str) -> None:
+    """Note a column that looks like bond-style prices, but is read as another kind of quote."""
+    prices = _prices_near_par(draft)
+    if not prices:
+        return
+    note = (
+        f"{prices[0].heading.text} is near 100, but is read as {IN_WORDS[kind]}, and not as "
+        '100 less the upfront; if it is that, say so in [market], as in quote_type = "price"'
+    )
+    if kind != "upfront":
+        note += '; and if not, say unit = "bp" beside file'
+    draft.notes.append(note)
 
 
 def _is_headed_price(column: Column) -> bool:
@@ -224,6 +291,7 @@ def _prices_near_par(draft: Draft) -> list[Column]:
 
 
 def _require_no_bare_price(draft: Draft) -> None:
+    """Refuse a column headed just Price, or only note it if the table looks like one of spreads."""
     prices = list(filter(_is_headed_price, draft.figures))
     if not prices or "unit" in draft.stated or "column" in draft.source.options:
         return
@@ -242,19 +310,18 @@ def _require_no_bare_price(draft: Draft) -> None:
 
 
 def kind_of_rates(draft: Draft, given: str) -> str:
-    for column in (column for column in draft.figures if column.quantity == "quoted"):
-        others = replace(column.heading, words=tuple({*column.heading.words} - {"quoted"}))
-        draft.change(column, quantity=quantity_of(others) or "any")  # as in a yield quoted at par
-    found = _quantities(draft, given)
-    if given in ("", "zero", "discount"):
-        named = [each for each in (given, "discount", "zero") if each in found]
-        if draft.is_plain and not given:
-            own = {c.quantity for c in draft.figures if c.heading.key in OWN_FIGURES}
-            named = [each for each in named if each in own]
-        is_overruled = given and any(column.is_written for column in draft.figures)
-        if named and (given in ("", named[0]) or not (found & {"rate", "any"} or is_overruled)):
-            _keep(draft, named[0])
-            return named[0]
+    """Return the kind of a curve's rates, such as "zero", and keep only the columns of that kind.
+
+    `given` is the scenario's key `rates`, or "" if the headings must say.
+    """
+    for column in draft.figures:
+        if column.quantity == "quoted":  # as in "yield quoted at par", which is no CDS quote
+            words = tuple({*column.heading.words} - {"quoted"})
+            quantity = quantity_of(replace(column.heading, words=words))
+            draft.change(column, quantity=quantity or "any")
+    if kind := _zero_or_discount_in_headings(draft, given):
+        _keep(draft, kind)
+        return kind
     _keep(draft, "rate", "any")
     if not given:
         raise draft.error(
@@ -264,26 +331,53 @@ def kind_of_rates(draft: Draft, given: str) -> str:
     return given
 
 
+def _zero_or_discount_in_headings(draft: Draft, given: str) -> str | None:
+    """Return "zero" or "discount", if a heading says so and the kind `given` allows it.
+
+    Either gives the same curve, so one may stand in for the other where no column fits `given`.
+    """
+    if given not in ("", "zero", "discount"):
+        return None
+    quantities = _quantities(draft, given)
+    if given in quantities:
+        return given
+    if given:
+        is_described = any(column.is_written for column in draft.figures)
+        if is_described or quantities & {"rate", "any"}:
+            return None
+    elif draft.is_plain:
+        quantities &= {c.quantity for c in draft.figures if c.heading.key in OWN_FIGURES}
+    return next((kind for kind in ("discount", "zero") if kind in quantities), None)
+
+
 def _keep(draft: Draft, *quantities: str) -> None:
     """Keep the columns of these quantities, and of them the ones that are understood best."""
     candidates = draft.headed("", "figure")
     draft.keep(lambda column: column.quantity in quantities, "it holds another kind of figure")
     if not draft.figures:
-        numeric = [c for c in candidates if c.heading.text and draft.is_mostly(c, is_number)]
-        first = next(iter(numeric or candidates or draft.columns[-1:]))
-        key = line_for(draft.sheet, first.position, "figure")
-        if first.heading.text and first.quantity == "any" and "column" not in draft.source.options:
-            key = f"column = {as_toml(first.heading.text)}"
         raise draft.error(
             f"no column is headed as these figures are, among {_texts(candidates) or 'none'}; name "
-            f"it beside file, as in {key}"
+            f"it beside file, as in {_key_to_name_figures(draft, candidates)}"
         )
     draft.is_plain &= any(column.heading.key in OWN_FIGURES for column in draft.figures)
-    if "column" in draft.source.options:
-        return
+    if "column" not in draft.source.options:
+        _prefer_clearest_headings(draft)
+
+
+def _key_to_name_figures(draft: Draft, candidates: Sequence[Column]) -> str:
+    """Return a line of a scenario file that would make figures of the likeliest candidate."""
+    numeric = [c for c in candidates if c.heading.text and draft.is_mostly(c, is_number)]
+    column = (numeric or candidates or draft.columns[-1:])[0]
+    if column.heading.text and column.quantity == "any" and "column" not in draft.source.options:
+        return f"column = {as_toml(column.heading.text)}"
+    return line_for(draft.sheet, column.position, "figure")
+
+
+def _prefer_clearest_headings(draft: Draft) -> None:
+    """Drop columns of figures where others have clearer headings, by one rule after another."""
     with_ask = {(c.party, c.tenor) for c in draft.figures if c.price == "ask"}
 
-    def may_be_the_gap(column: Column) -> bool:
+    def may_be_bid_ask_spread(column: Column) -> bool:
         is_bare_spread = column.quantity == "spread" and not column.price
         return is_bare_spread and (column.party, column.tenor) in with_ask
 
@@ -292,15 +386,18 @@ def _keep(draft: Draft, *quantities: str) -> None:
     draft.prefer(lambda c: not c.is_run_together, _PLAINER)
     if clear := [column for column in draft.figures if not column.is_vague]:
         draft.prefer(lambda c: not c.is_vague or _fills_a_gap(c, clear), _PLAINER)
-    if not draft.label("tenor") and not (draft.has_names_in_headings and "tenor" in draft.stated):
-        draft.prefer(lambda c: c.tenor, "it has no tenor, and other headings have")
     if draft.label("tenor"):
         draft.prefer(lambda c: not c.tenor, "it has a tenor, and so have the rows")
-    draft.prefer(lambda c: not may_be_the_gap(c), "it may be the gap between bid and ask")
+    elif not (draft.has_names_in_headings and "tenor" in draft.stated):
+        draft.prefer(lambda c: c.tenor, "it has no tenor, and other headings have")
+    draft.prefer(lambda c: not may_be_bid_ask_spread(c), "it may be the gap between bid and ask")
 
 
 def _fills_a_gap(column: Column, clear: Sequence[Column]) -> bool:
-    """Spread 3Y D14 belongs between Spread 1Y and Spread 5Y, unless Spread 3Y is there too."""
+    """Return whether a column with a vague heading has a tenor that the `clear` columns lack.
+
+    Spread 3Y D14 belongs between Spread 1Y and Spread 5Y, unless Spread 3Y is there too.
+    """
     series = column.series
     is_the_same_credit = not series.name and series.tier in ("", SENIOR)
     has_a_rival = any(
@@ -313,7 +410,7 @@ def _fills_a_gap(column: Column, clear: Sequence[Column]) -> bool:
 
 
 def _period(text: str | None) -> object:
-    """The same for 1Y and 12M."""
+    """Return a tenor in a form that is equal for 1Y and 12M, or the text if it is no tenor."""
     try:
         return text and (tenor(text) or text)
     except RefusalError:
@@ -321,41 +418,52 @@ def _period(text: str | None) -> object:
 
 
 def note_strays(draft: Draft, candidates: Sequence[Column]) -> None:
-    """Columns with figures for a tenor or a currency that no column which was taken has.
+    """Note the columns left out that seem to hold a tenor or a currency which no other has.
 
-    `candidates` are the columns as their headings alone had them.
+    `candidates` are the columns as their headings alone had them, before any was dropped.
     """
     if draft.is_plain or "column" in draft.source.options:
         return
-    ours = {"", *SIDES, *draft.asked.codes}
-    taken = {column.position for column in draft.figures}
 
-    def place(column: Column) -> tuple[str, object]:
+    def currency_and_tenor(column: Column) -> tuple[str, object]:
         is_usual = column.party in ("", "domestic", draft.asked.currency)
         return "" if is_usual else column.party, _period(column.tenor)
 
-    covered, are_by_tenor = {*map(place, draft.figures)}, any(c.tenor for c in draft.figures)
-
-    def looks_alike(column: Column) -> bool:
-        if not are_by_tenor:
-            has_a_currency = column.party and not draft.assigned("currency")
-            return column.role == "figure" and bool(has_a_currency) and not column.tenor
-        is_among_them = not column.role and min(taken) < column.position < max(taken)
-        has_a_number = bool(re.search(r"\d", column.heading.text))
-        return column.role in ("", "figure") and (has_a_number or is_among_them)
-
-    def is_stray(column: Column) -> bool:
-        now = draft.columns[column.position]
-        is_settled = now.is_written or now.position in (*taken, *draft.roles)
-        is_unwanted = column.party not in ours or now.objection.startswith(NOT_SELECTED)
-        is_no_figure = column.objection or column.is_numbered or is_about_a_figure(column.heading)
-        if is_settled or is_unwanted or is_no_figure or not looks_alike(column):
-            return False
-        return place(column) not in covered and any(map(is_number, draft.sample(column)))
-
-    if strays := list(filter(is_stray, candidates)):
+    covered = {currency_and_tenor(column) for column in draft.figures}
+    strays = [
+        column
+        for column in candidates
+        if _is_left_out_by_a_guess(draft, column)
+        and _looks_like_the_figures(draft, column)
+        and currency_and_tenor(column) not in covered
+    ]
+    if strays:
         draft.notes.append(
             "these columns look like those that were taken, and are left out: "
             f"{listed(draft.sheet.label(c.position) for c in strays)}; say what they are beside "
             f'file, as in {line_for(draft.sheet, strays[0].position, "figure")}, or "ignore"'
         )
+
+
+def _is_left_out_by_a_guess(draft: Draft, column: Column) -> bool:
+    """Return whether a column has no use, though the scenario says nothing against it."""
+    now = draft.columns[column.position]
+    if now.is_written or now.role == "figure" or now.position in draft.roles:
+        return False
+    is_in_a_wanted_currency = column.party in ("", *SIDES, *draft.asked.codes)
+    return is_in_a_wanted_currency and not now.objection.startswith(NOT_SELECTED)
+
+
+def _looks_like_the_figures(draft: Draft, column: Column) -> bool:
+    """Return whether a column has numbers, and is headed or placed like those that were taken."""
+    if column.objection or column.is_numbered or is_about_a_figure(column.heading):
+        return False
+    if any(figure.tenor for figure in draft.figures):  # each tenor has a column
+        taken = [figure.position for figure in draft.figures]
+        is_among_them = not column.role and min(taken) < column.position < max(taken)
+        may_name_a_tenor = bool(re.search(r"\d", column.heading.text))
+        is_alike = column.role in ("", "figure") and (may_name_a_tenor or is_among_them)
+    else:
+        names_a_currency = bool(column.party) and not draft.assigned("currency")
+        is_alike = column.role == "figure" and names_a_currency and not column.tenor
+    return is_alike and any(map(is_number, draft.sample(column)))

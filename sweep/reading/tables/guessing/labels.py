@@ -1,7 +1,6 @@
 """Which columns have the names, the currencies and the terms of the figures."""
 
 import re
-from collections.abc import Callable
 
 from sweep.messages.words import listed
 from sweep.reading.tables.description import line_for
@@ -84,80 +83,105 @@ def _role_of_names(draft: Draft, column: Column) -> str:
         return "name"
     return (
         "series"
-        if len(_credits(draft, column).stated) < len(texts) and _is_one(draft, column)
+        if len(_credits(draft, column).stated) < len(texts) and _has_one_credit(draft, column)
         else "name"
     )
 
 
-def _is_one(draft: Draft, column: Column) -> bool:
+def _has_one_credit(draft: Draft, column: Column) -> bool:
     return len(_credits(draft, column).stated) == 1
 
 
 def find_names(draft: Draft) -> None:
+    """Mark the columns that say what each row is quoted on: its name, aliases, series and tier."""
     _find_series_with_tenors(draft)
     for column in draft.headed("series", "alias"):
         draft.assign(column, column.role)
-    needs_them = not draft.is_plain or draft.asked.by_name or has_repeated_tenors(draft)
+    needs_names = not draft.is_plain or draft.asked.by_name or has_repeated_tenors(draft)
+    _assign_names(draft, _columns_of_names(draft, needs_names))
+    if draft.asked.subject == QUOTES and (tiers := draft.label("tier")):
+        has_one_tier = len(draft.texts(tiers)) == 1
+        if tiers.is_written or needs_names or has_one_tier:
+            draft.assign(tiers, "tier")
 
-    def counts(column: Column) -> bool:
+
+def _columns_of_names(draft: Draft, needs_names: bool) -> list[Column]:
+    """Return the columns that name the rows' credits, the best first.
+
+    Unless the table `needs_names` to tell its rows apart, only a column of one name counts.
+    """
+
+    def names_credits(column: Column) -> bool:
         if column.is_written:
             return True
-        is_of_use = needs_them or _is_one(draft, column)
-        return (
-            is_of_use
-            and column.heading.text != SHEET_NAME
-            and not _labels_its_tenors(draft, column)
-        )
+        if not (needs_names or _has_one_credit(draft, column)):
+            return False
+        return column.heading.text != SHEET_NAME and not _labels_its_tenors(draft, column)
 
-    columns = sorted(filter(counts, draft.headed("name")), key=_rank)
+    columns = sorted(filter(names_credits, draft.headed("name")), key=_rank)
     if len(columns) > 1 and not draft.asked.by_name and not columns[0].is_written:
         # For one name, a column that tells more apart than the first must not be passed over.
         first = _credits(draft, columns[0])
         columns.sort(key=lambda c: _count_pairs(first, _credits(draft, c)) <= len(first.stated))
-    for column in (c for c in columns if c.position not in draft.roles):
-        role = _role_of_names(draft, column)
-        is_first = not (
-            draft.assigned("name") or (draft.assigned("series") and column != columns[0])
-        )
-        if role == "series" and not draft.assigned("series"):
-            draft.assign(column, role, "its cells say more than a name")
-        elif is_first or column.is_written:
+    return columns
+
+
+def _assign_names(draft: Draft, columns: list[Column]) -> None:
+    """Take the first of these columns as the name or the series, and later ones as aliases."""
+    for column in columns:
+        if column.position in draft.roles:
+            continue
+        has_series = bool(draft.assigned("series"))
+        is_named_already = draft.assigned("name") or (has_series and column != columns[0])
+        if _role_of_names(draft, column) == "series" and not has_series:
+            draft.assign(column, "series", "its cells say more than a name")
+        elif column.is_written or not is_named_already:
             draft.assign(column, "name")
         elif run_together(column.heading) not in LOOSE_NAMES:
             draft.assign(column, "alias")
-    for column in draft.headed("tier")[:1] if draft.asked.subject == QUOTES else ():
-        if column.is_written or needs_them or len(draft.texts(column)) == 1:
-            draft.assign(column, "tier")
 
 
 def find_currency(draft: Draft) -> None:
-    """With no heading for it, the currency may be within another cell, such as a ticker."""
-    codes, headed = draft.asked.codes, draft.label("currency")
+    """Mark the column that gives each row's currency, unless the figures' headings give it."""
+    headed = draft.label("currency")
     if headed and headed.is_written:
         draft.assign(headed, "currency")
     if all(figure.party for figure in draft.figures) or draft.assigned("currency"):
         return
     if headed:
-        if not draft.is_plain or codes or has_repeated_tenors(draft):
+        if not draft.is_plain or draft.asked.codes or has_repeated_tenors(draft):
             draft.assign(headed, "currency")
-        return
-    names_one: Callable[[str], str] = lambda text: party_in(text, codes)  # noqa: E731
-    if draft.is_plain and not draft.asked.by_day:
-        return
-    named = [c for c in (*draft.assigned("name"), *draft.assigned("alias")) if not c.is_written]
-    if free := [column for column in draft.by_cells(names_one) if column.role != "instrument"]:
-        draft.assign(free[0], "currency", "its cells name currencies")
-    elif column := next((c for c in named if draft.is_mostly(c, names_one)), None):
-        found = {names_one(text) for text in draft.texts(column)}
-        if len(found) == 1:
-            draft.rest["currency"] = found.pop()
+    elif not draft.is_plain or draft.asked.by_day:
+        _find_currency_in_cells(draft)
+
+
+def _find_currency_in_cells(draft: Draft) -> None:
+    """Look for currencies in a column with no telling heading, or else within names or tickers."""
+
+    def currency_in(text: str) -> str:
+        return party_in(text, draft.asked.codes)
+
+    for column in draft.by_cells(currency_in):
+        if column.role != "instrument":
+            draft.assign(column, "currency", "its cells name currencies")
+            return
+    for column in (*draft.assigned("name"), *draft.assigned("alias")):
+        if column.is_written or not draft.is_mostly(column, currency_in):
+            continue
+        currencies = {currency_in(text) for text in draft.texts(column)}
+        if len(currencies) == 1:
+            draft.rest["currency"] = currencies.pop()
             draft.evidence.append(f"the currency is in the column {column.heading.text}")
         else:
             draft.roles[column.position] = "series", "its cells have currencies too"
+        return
 
 
 def note_title(draft: Draft) -> None:
-    """Text above the header is no evidence to read by. But it may show a reading to be wrong."""
+    """Note a title that names another currency or unit than the figures are read in.
+
+    Text above the header is no evidence to read by, but it may show a reading to be wrong.
+    """
     title, asked, stated = draft.sheet.above, draft.asked, draft.stated
     says_currency = "currency" in (*stated, *draft.rest) or any(c.party for c in draft.figures)
     is_assumed = not (says_currency or draft.assigned("currency") or draft.assigned("series"))
@@ -182,7 +206,7 @@ def note_title(draft: Draft) -> None:
 
 
 def find_terms(draft: Draft, kind: str) -> None:
-    """Those that can change a figure of this kind."""
+    """Mark the columns of terms, such as a coupon, that can change a figure of this kind."""
     for column in draft.headed("unit"):
         draft.assign(column, "unit")
     if draft.asked.subject == QUOTES:
