@@ -54,65 +54,49 @@ class Blotter:
 
     @classmethod
     def open(cls, source: Source, aliases: Aliases) -> "Blotter":
+        """Read a table of trades, keep the rows that are trades, and give each column a role."""
         sheet = read_sheet(source, blotter_kind(source.options))
         written = written_roles(sheet, source.options)
-        sheet, of_terms = unpacked(sheet, patterns_of(sheet, source.options, DESCRIBED))
-        written |= {position: DESCRIBED[word] for position, word in of_terms.items()}
-        roles, for_all = roles_of(sheet.headings, written), _for_all_trades(source.options)
-        _require_roles(sheet, roles, may_lack={"id", *for_all})
-
+        sheet, unpacked_terms = unpacked(sheet, patterns_of(sheet, source.options, DESCRIBED))
+        written |= {position: DESCRIBED[word] for position, word in unpacked_terms.items()}
+        roles = roles_of(sheet.headings, written)
+        common_terms = _for_all_trades(source.options)
+        _require_roles(sheet, roles, may_lack={"id", *common_terms})
         _find_early_termination(sheet, roles, written)
-        wanted = source.options.get("select", {})
-        numbers = {line: number for number, (line, _) in enumerate(sheet.rows, 1)}
-        sheet = sheet.filled_down(roles.get("name", [])).select(wanted)
-        if len(sheet.rows) > MOST_TRADES:
-            raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
-        needed = {role: roles[role][0] for role in NEEDED if role in roles}
-        sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
-        sheet = sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
-        added = {role: [text] * len(sheet.rows) for role, text in for_all.items()}
-        if "id" not in roles:
-            added["id"] = [str(numbers[line]) for line, _ in sheet.rows]
-        for role, cells in added.items():
-            roles.setdefault(role, []).append(len(sheet.headings))
-            sheet = sheet.with_column(ROW_NUMBER if role == "id" else f"the key {role}", cells)
 
-        for role in (role for role in NEEDED if role not in _REPEATABLE):
-            first, *others = roles[role]
-            roles[role] = [first]
-            for k in (
-                k
-                for k in others
-                if sheet.headings[k] == sheet.headings[first] and first not in written
-            ):
-                if role != "id" and any(sheet.column(k)) and sheet.column(k) != sheet.column(first):
-                    what = f"two columns {sheet.label(k)} differ; remove or rename one"
-                    raise sheet.error(what, sheet.line)
-            roles.setdefault("spare", []).extend(
-                k for k in others if _is_spare(role, sheet.column(k), sheet.column(first))
-            )
-        headed = {position for positions in roles.values() for position in positions}
-        for position in (k for k in range(len(sheet.headings)) if k not in headed):
-            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
-        # A cell such as ACME CDS 5Y says more than the product.
-        for position in (*roles.get("product", ()), *roles.get("type", ())):
-            if not all(map(words.is_only_a_product, _texts(sheet, position))):
-                roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+        select = source.options.get("select", {})
+        row_numbers = {line: number for number, (line, _) in enumerate(sheet.rows, 1)}
+        sheet = _only_trades(sheet, roles, select)
+        for role, text in common_terms.items():
+            roles.setdefault(role, []).append(len(sheet.headings))
+            sheet = sheet.with_column(f"the key {role}", [text] * len(sheet.rows))
+        if "id" not in roles:
+            roles["id"] = [len(sheet.headings)]
+            sheet = sheet.with_column(ROW_NUMBER, [str(row_numbers[k]) for k, _ in sheet.rows])
+
+        _keep_one_column_a_term(sheet, roles, written)
+        _add_roles_by_cells(sheet, roles)
         sheet = _with_aliases(sheet, [*roles.get("name", ()), *roles.get(UNKNOWN, ())], aliases)
-        return cls(sheet, roles, [sheet.find_all(name)[0] for name in wanted], aliases)
+        selected = [sheet.find_all(name)[0] for name in select]
+        return cls(sheet, roles, selected, aliases)
 
     def described(self, options: Mapping[str, Any]) -> Described:
-        """The columns that a description can name."""
-        words, keys = {role: word for word, role in DESCRIBED.items()}, keys_of(self.sheet)
-        found = {k: words[role] for role in self.roles.keys() & words for k in self.roles[role]}
-        found = {k: word for k, word in found.items() if not self.sheet.is_added(k)}
+        """Return the header line and the columns' roles as a user would write them down."""
+        word_by_role = {role: word for word, role in DESCRIBED.items()}
+        word_by_position = {
+            position: word_by_role[role]
+            for role in self.roles.keys() & word_by_role
+            for position in self.roles[role]
+            if not self.sheet.is_added(position)
+        }
+        keys = keys_of(self.sheet)
         written = written_roles(self.sheet, options)
         header = {} if "header" in options else {"header": self.sheet.line}
         return Described(
             keys=header if len(self.sheet.header) == 1 else {},
-            columns={keys[k]: found[k] for k in sorted(found)},
+            columns={keys[k]: word_by_position[k] for k in sorted(word_by_position)},
             guessed=dict.fromkeys(header, ""),
-            guessed_columns={keys[k]: "" for k in found if k not in written},
+            guessed_columns={keys[k]: "" for k in word_by_position if k not in written},
         )
 
     def at(self, role: str) -> int:
@@ -122,7 +106,7 @@ class Blotter:
         return self.sheet.label(position)
 
     def stated(self, row: Row, role: str) -> Iterator[tuple[int, str]]:
-        """The position and the text of a row's filled cells of this role."""
+        """Yield the position and the text of each of a row's filled cells of this role."""
         for position in self.roles.get(role, ()):
             if not is_gap(text := cell(row, position)):
                 yield position, text
@@ -134,7 +118,7 @@ class Blotter:
         return Name.of(text, self.sheet.headings[position].words)
 
     def tier(self, row: Row, name_columns: Sequence[int]) -> tuple[str, str]:
-        """A trade's tier, or "" if the table does not say, and the same for a message."""
+        """Return a trade's tier, or "" if the table does not say, and its words for a message."""
         stated = [tier_of(text) or text.upper() for _, text in self.stated(row, "tier")]
         within = (series_named(cell(row, position)).tier for position in name_columns)
         if tier := next(filter(None, (*stated, *within)), ""):
@@ -142,13 +126,58 @@ class Blotter:
         return (SENIOR, f"blank, which is {SENIOR}") if "tier" in self.roles else ("", "not stated")
 
     def has_a_note(self, row: Row) -> bool:
-        """Whether something is written beside the table in this row."""
+        """Return whether something is written beside the table in this row."""
         beyond = range(len(self.sheet.headings), len(row[1]))
         return any(cell(row, position) for position in (*self.roles.get("beside", ()), *beyond))
 
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
         return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _only_trades(sheet: Sheet, roles: Mapping[str, list[int]], select: Any) -> Sheet:
+    """Return the rows that the key `select` chooses, without totals and remarks."""
+    sheet = sheet.filled_down(roles.get("name", [])).select(select)
+    if len(sheet.rows) > MOST_TRADES:
+        raise sheet.error(f"it has more trades than the limit of {MOST_TRADES:,}; net some")
+    needed = {role: roles[role][0] for role in NEEDED if role in roles}
+    sheet = sheet.only((not _is_total(row, needed) for row in sheet.rows), "a total")
+    return sheet.only((_has_terms(row, needed) for row in sheet.rows), "a remark")
+
+
+def _keep_one_column_a_term(
+    sheet: Sheet, roles: dict[str, list[int]], written: Mapping[int, str]
+) -> None:
+    """Leave in `roles` only the best column for each term that one column must give.
+
+    Two columns with the same heading and different cells are refused, unless the user chose one.
+    """
+    for role in NEEDED:
+        if role in _REPEATABLE:
+            continue
+        best, *rivals = roles[role]
+        roles[role] = [best]
+        spares = roles.setdefault("spare", [])
+        for rival in rivals:
+            cells = sheet.column(rival)
+            is_ambiguous = sheet.headings[rival] == sheet.headings[best] and best not in written
+            if is_ambiguous and role != "id" and any(cells) and cells != sheet.column(best):
+                what = f"two columns {sheet.label(rival)} differ; remove or rename one"
+                raise sheet.error(what, sheet.line)
+            if _is_spare(role, cells, sheet.column(best)):
+                spares.append(rival)
+
+
+def _add_roles_by_cells(sheet: Sheet, roles: dict[str, list[int]]) -> None:
+    """Add to `roles` the columns whose cells say more than their headings."""
+    headed = {position for positions in roles.values() for position in positions}
+    for position in range(len(sheet.headings)):
+        if position not in headed:
+            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
+    # A cell such as ACME CDS 5Y says more than the product.
+    for position in (*roles.get("product", ()), *roles.get("type", ())):
+        if not all(map(words.is_only_a_product, _texts(sheet, position))):
+            roles.setdefault(_role_by_cells(sheet, position), []).append(position)
 
 
 def _for_all_trades(options: Mapping[str, Any]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -67,29 +67,33 @@ class _Reader:
         self._timing = Timing(blotter, market)
 
     def why_dead(self, row: Row) -> str | None:
-        """None for a live trade. The other cells of a dead one need not be in order."""
+        """Return why a trade is left out, or None if it is live on some day that counts.
+
+        The other cells of a dead trade need not be in order.
+        """
         blotter = self._blotter
         blotter.sheet.require_width(row)
-        states = [
-            (self._state(role, position, text), f"{blotter.heading(position)} is {text}")
-            for role in ("status", "is_live", "is_dead")
-            for position, text in blotter.stated(row, role)
-        ]
-        is_dead = next((said for state, said in states if state == "dead"), None)
-        if is_dead and not self._dies_later(row, is_dead):
-            return is_dead
+        evidence: dict[str, str] = {}  # for "live", "dead" or "reduced": the first cell to say so
+        for role in ("status", "is_live", "is_dead"):
+            for position, text in blotter.stated(row, role):
+                state = self._state(role, position, text)
+                evidence.setdefault(state, f"{blotter.heading(position)} is {text}")
+
+        if "dead" in evidence and not self._dies_later(row, evidence["dead"]):
+            return evidence["dead"]
         if reason := self._timing.why_not_begun(row) or self._timing.why_ended(row):
             return reason
         if self._notionals.is_closed(row) and not self._is_unwound_later(row, is_dead=True):
             return _NOTHING_LEFT
         if self._notionals.is_reduced(row):
             return None
-        if reason := next((said for state, said in states if state == "reduced"), None):
-            raise RefusalError(f"{reason}; give what is left of it in a column Current Notional")
+        if "reduced" in evidence:
+            cure = "give what is left of it in a column Current Notional"
+            raise RefusalError(f"{evidence['reduced']}; {cure}")
         return "it was closed" if self._timing.closed_on(row) == self._since else None
 
     def _dies_later(self, row: Row, status: str) -> bool:
-        """Whether a trade that is dead now was alive on some day that counts."""
+        """Return whether a trade that is dead now was alive on some day that counts."""
         if words.is_void(status):
             return False
         if words.is_matured(status) and self._timing.ends_within_the_days(row):
@@ -97,7 +101,10 @@ class _Reader:
         return self._is_unwound_later(row, is_dead=True)
 
     def _is_unwound_later(self, row: Row, is_dead: bool = False) -> bool:
-        """Than the first day that counts. The date of a trade that `is_dead` may be any text."""
+        """Return whether a trade is unwound after the first day that counts.
+
+        If it `is_dead`, a date that cannot be read is no error.
+        """
         try:
             return (self._timing.closed_on(row) or self._since) > self._since
         except RefusalError:
@@ -106,6 +113,7 @@ class _Reader:
             raise
 
     def _state(self, role: str, position: int, text: str) -> str:
+        """Return whether a cell of status says that its trade is "live", "dead" or "reduced"."""
         answer = words.ANSWERS.get(words.bare(text))
         if role != "status" and answer:
             return "live" if (answer == "yes") == (role == "is_live") else "dead"
@@ -140,24 +148,25 @@ class _Reader:
         return self._with_life(row, trade)
 
     def _with_life(self, row: Row, trade: Trade) -> Trade:
-        """An unwind that says nothing of its amount is of the whole trade."""
-        whole = (
-            self._notionals.before_unwind(row, trade.currency)
-            if "closed" in self._blotter.roles or self.upfronts
-            else 0.0
-        )
+        """Return the trade with its later unwind and the upfront paid, where the row has them."""
+        full_notional = 0.0
+        if "closed" in self._blotter.roles or self.upfronts:
+            full_notional = self._notionals.before_unwind(row, trade.currency)
         if self._is_unwound_later(row, is_dead=self._notionals.is_reduced(row)):
-            day, left = (
-                self._timing.closed_on(row),
-                trade.notional if trade.notional < whole else 0.0,
-            )
+            day = self._timing.closed_on(row)
             if day and day < trade.traded:
                 raise RefusalError(f"it is unwound on {day}, before it is traded; correct one date")
-            trade = replace(trade, notional=whole, unwound=whole - left, unwound_on=day)
+            # An unwind that says nothing of its amount is of the whole trade.
+            left = trade.notional if trade.notional < full_notional else 0.0
+            trade = replace(
+                trade, notional=full_notional, unwound=full_notional - left, unwound_on=day
+            )
         if self.upfronts:
             position, sign = self.upfronts
-            paid = sign * self._notionals.upfront(row, position, trade.currency, whole)
-            trade = replace(trade, upfront=paid * trade.notional / whole if whole else paid)
+            paid = sign * self._notionals.upfront(row, position, trade.currency, full_notional)
+            if full_notional:
+                paid = paid * trade.notional / full_notional
+            trade = replace(trade, upfront=paid)
         return trade
 
     def _leg_of(self, text: str) -> str | None:
@@ -166,7 +175,7 @@ class _Reader:
         )
 
     def _leg(self, row: Row, text: str) -> str:
-        """Whether the trade's currency is the domestic or the foreign one."""
+        """Return which currency of [market] a trade is in, and refuse any other trade."""
         if (leg := self._leg_of(text)) is None:
             known = listed([*filter(None, self._codes.values()), *SIDES])
             foreign = [code for side, code in self._codes.items() if code and side != "domestic"]
@@ -201,6 +210,7 @@ class _Reader:
 
 
 def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -> Iterator[str]:
+    """Yield notes on the trades, text and columns of a blotter that were not taken in."""
     if dead:
         lines = listed(f"line {line} ({reason})" for line, reason in sorted(dead.items()))
         yield f"these trades are not live, and are left out: {lines}"
@@ -233,6 +243,7 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
 def _notes_on_cash(
     blotter: Blotter, trades: Sequence[Trade], market: Against, has_upfronts: bool
 ) -> Iterator[str]:
+    """Yield notes on trades that enter or leave the book with no record of what was paid."""
     if new := [t.id for t in trades if t.traded > market.since and math.isnan(t.upfront)]:
         columns = [k for k in blotter.roles.get("upfront", ()) if blotter.texts(k)]
         cure = "give what was paid in a column Upfront Paid"
@@ -252,124 +263,170 @@ def _notes_on_cash(
 def _coordinates(
     trades: Sequence[Trade], market: Against, has_trade_dates: bool
 ) -> list[Coordinate]:
-    def along(name: str, values: Sequence[str | float], unit: str, meaning: str) -> Coordinate:
-        array = np.array(values, object if isinstance(values[0], str) else float)
-        return Coordinate(name, (TRADE,), array, unit, meaning)
+    """Return the terms of the trades as coordinates of the cube, along its dimension `trade`."""
+    coordinates = []
 
-    today, lives = market.today, []
+    def add(name: str, values: Sequence[str | float], unit: str, meaning: str) -> None:
+        array = np.array(values, object if isinstance(values[0], str) else float)
+        coordinates.append(Coordinate(name, (TRADE,), array, unit, meaning))
+
+    money = "the trade's currency"
+    if market.by_name:
+        add(NAME, [t.name for t in trades], "1", "name")
+    add("side", [t.side for t in trades], "1", "buy or sell, of protection")
+    add("notional", [t.notional for t in trades], money, "notional")
+    add("currency", [t.currency for t in trades], "1", "currency of the trade")
+    add("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon")
     if has_trade_dates:
-        lives.append(
-            along(TRADED, [t.traded.isoformat() for t in trades], "1", "day from which it counts")
-        )
+        add(TRADED, [t.traded.isoformat() for t in trades], "1", "day from which it counts")
     if any(trade.unwound_on for trade in trades):
         days = [trade.unwound_on.isoformat() if trade.unwound_on else "" for trade in trades]
-        lives.append(along(UNWOUND_ON, days, "1", "day from which it is unwound"))
-        lives.append(
-            along(UNWOUND, [t.unwound for t in trades], "the trade's currency", "notional unwound")
-        )
+        add(UNWOUND_ON, days, "1", "day from which it is unwound")
+        add(UNWOUND, [t.unwound for t in trades], money, "notional unwound")
     if not all(math.isnan(trade.upfront) for trade in trades):
-        lives.append(
-            along(
-                UPFRONT, [t.upfront for t in trades], "the trade's currency", "clean upfront paid"
-            )
-        )
+        add(UPFRONT, [t.upfront for t in trades], money, "clean upfront paid")
+    add("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract")
     to_end = "years from the first day to its end" if market.has_dates else "years to its end"
-    return [
-        *[along(NAME, [t.name for t in trades], "1", "name")] * market.by_name,
-        along("side", [t.side for t in trades], "1", "buy or sell, of protection"),
-        along("notional", [t.notional for t in trades], "the trade's currency", "notional"),
-        along("currency", [t.currency for t in trades], "1", "currency of the trade"),
-        along("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon"),
-        *lives,
-        along("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract"),
-        along("maturity", [(t.end - today).days / 365 for t in trades], "year", to_end),
-    ]
+    add("maturity", [(t.end - market.today).days / 365 for t in trades], "year", to_end)
+    return coordinates
 
 
-def _by_credit(
+@dataclass(frozen=True)
+class _Reference:
+    """A trade is priced on the quotes of this name and tier."""
+
+    label: str
+    #: The check that a trade's terms are those of the standard contract on them.
+    standard: Standard
+
+
+def _match_to_quotes(
     blotter: Blotter, live: list[Row], market: Against, problems: Problems
-) -> tuple[dict[int, tuple[str, Standard]], dict[int, str]]:
-    """By line: each trade's label and the check of its terms, and why any other is left out."""
+) -> tuple[dict[int, _Reference], dict[int, str]]:
+    """Return, by line, the quotes that each trade is on, and why any other trade is left out."""
 
-    def standard(rows: list[Row], credit: Credit) -> Standard:
-        return Standard(replace(blotter, sheet=replace(blotter.sheet, rows=rows)), credit)
+    def reference(label: str, rows: list[Row], credit: Credit) -> _Reference:
+        of_these_rows = replace(blotter, sheet=replace(blotter.sheet, rows=rows))
+        return _Reference(label, Standard(of_these_rows, credit))
 
-    if not (market.by_name or market.leaves_out_others):
+    if not (market.by_name or market.leaves_out_others):  # all are on the market's one name
         ((label, credit),) = market.credits.items()
-        others_named = (text for other in market.others for text in other.names)
-        credit = replace(credit, others=credit.others.union(others_named))
-        return dict.fromkeys((row[0] for row in live), (label, standard(live, credit))), {}
-    finder, groups, others = Finder(blotter, market), defaultdict(list), {}
+        other_names = (name for other in market.others for name in other.names)
+        credit = replace(credit, others=credit.others.union(other_names))
+        return dict.fromkeys((line for line, _ in live), reference(label, live, credit)), {}
+
+    finder = Finder(blotter, market)
+    rows_by_label = defaultdict(list)
+    unquoted = {}
     for row in live:
         with problems.at(f"line {row[0]}"):
             try:
-                groups[finder.label(row)].append(row)
+                rows_by_label[finder.label(row)].append(row)
             except NoQuotesError:
                 if not market.leaves_out_others:
                     raise
-                others[row[0]] = "another name"
+                unquoted[row[0]] = "another name"
     if finder.loose:
         problems.notes.append(blotter.aliases.note_on_loose(finder.loose))
-    checks = {label: standard(rows, finder.credit(label, rows)) for label, rows in groups.items()}
-    return {
-        row[0]: (label, checks[label]) for label, rows in groups.items() for row in rows
-    }, others
+    references: dict[int, _Reference] = {}
+    for label, rows in rows_by_label.items():
+        lines = [line for line, _ in rows]
+        references |= dict.fromkeys(lines, reference(label, rows, finder.credit(label, rows)))
+    return references, unquoted
 
 
-def read_trades(
-    entry: Entry, market: Against, aliases: Aliases, extras: Extras, notes: list[str]
-) -> tuple[Axis, list[Coordinate], Reading, Mapping[str, Sequence[str]]]:
-    """The trades, their terms, what was read, and the cells of every column by its key."""
-    (source,) = entry.sources
-    blotter = Blotter.open(source, aliases)
-    reader, problems = _Reader(blotter, market, extras), Problems(blotter.sheet.name)
-    labels = extras.label_columns(blotter)
-    dead, live = dict[int, str](), list[Row]()
-    for row in blotter.sheet.rows:
+def _live_and_dead(
+    reader: _Reader, rows: Sequence[Row], problems: Problems
+) -> tuple[list[Row], dict[int, str]]:
+    """Return the rows of live trades, and by line why each other trade is not live."""
+    live = []
+    dead = {}
+    for row in rows:
         with problems.at(f"line {row[0]}"):
             if reason := reader.why_dead(row):
                 dead[row[0]] = reason
             else:
                 live.append(row)
+    return live, dead
 
-    credits, others = _by_credit(blotter, live, market, problems)
-    lines, trades = dict[str, int](), list[Trade]()
-    for row in (row for row in live if row[0] in credits):
-        with problems.at(f"line {row[0]}"):
-            label, standard = credits[row[0]]
-            if not (trade := replace(reader.read(row, standard), name=label)).notional:
-                dead[row[0]] = _NOTHING_LEFT
-            elif (first := lines.setdefault(trade.id, row[0])) != row[0]:
+
+def _read_rows(
+    reader: _Reader, rows: Sequence[Row], references: Mapping[int, _Reference], problems: Problems
+) -> tuple[dict[int, Trade], dict[int, str]]:
+    """Return, by line, the trades in the rows that have quotes, and why any is dead after all."""
+    trades = {}
+    dead = {}
+    line_by_id: dict[str, int] = {}
+    for row in rows:
+        line = row[0]
+        if line not in references:
+            continue
+        with problems.at(f"line {line}"):
+            trade = reader.read(row, references[line].standard)
+            if not trade.notional:
+                dead[line] = _NOTHING_LEFT
+            elif trade.id in line_by_id:
+                first = line_by_id[trade.id]
                 raise RefusalError(f"line {first} has the id {shown(trade.id)} too; rename one")
             else:
-                trades.append(trade)
+                line_by_id[trade.id] = line
+                trades[line] = replace(trade, name=references[line].label)
+    return trades, dead
+
+
+def _columns_in_use(
+    blotter: Blotter, reader: _Reader, standards: Sequence[Standard], labels: Iterable[int]
+) -> list[int]:
+    """Return the columns that were used whatever their role: for names, labels, `select` or pnl."""
+    positions = [position for standard in standards for position in standard.names_by_cells]
+    positions += [*blotter.selected, *labels]
+    if reader.upfronts:
+        positions += [reader.upfronts[0], *blotter.roles.get("upfront_currency", ())]
+    return positions
+
+
+def read_trades(
+    entry: Entry, market: Against, aliases: Aliases, extras: Extras, notes: list[str]
+) -> tuple[Axis, list[Coordinate], Reading, Mapping[str, Sequence[str]]]:
+    """Read the live trades of a book's file, and add to `notes` what the user should know.
+
+    Return the axis of trades, their terms and labels as coordinates, an account of what was read,
+    and the cells of every column by its key.
+    """
+    (source,) = entry.sources
+    blotter = Blotter.open(source, aliases)
+    reader = _Reader(blotter, market, extras)
+    problems = Problems(blotter.sheet.name)
+    labels = extras.label_columns(blotter)
+
+    live, dead = _live_and_dead(reader, blotter.sheet.rows, problems)
+    references, unquoted = _match_to_quotes(blotter, live, market, problems)
+    trade_by_line, emptied = _read_rows(reader, live, references, problems)
+    trades = list(trade_by_line.values())
+    dead |= emptied
     if not trades and not problems.found:
-        problems.add("", f"it has no {'live ' * bool(dead)}trade; add one")
+        problems.add("", "it has no live trade; add one" if dead else "it has no trade; add one")
     problems.raise_any()
 
-    blotter = replace(blotter, sheet=blotter.sheet.without(dead | others))
-    standards = list(dict.fromkeys(standard for _, standard in credits.values()))
-    by_cells = [k for standard in standards for k in standard.names_by_cells]
-    sheet, understood = blotter.sheet, [*by_cells, *blotter.selected, *labels.values()]
-    if reader.upfronts:
-        understood += (reader.upfronts[0], *blotter.roles.get("upfront_currency", ()))
+    sheet = blotter.sheet.without(dead | unquoted)
+    blotter = replace(blotter, sheet=sheet)
+    standards = list(dict.fromkeys(reference.standard for reference in references.values()))
+    in_use = _columns_in_use(blotter, reader, standards, labels.values())
     unread = {k: reason for role, reason in UNREAD.items() for k in blotter.roles.get(role, ())}
-    taken = [k for k in range(len(sheet.headings)) if k not in unread or k in understood]
-    doubts = (
-        *_doubts(blotter, dead, understood),
-        *(
-            _notes_on_cash(blotter, trades, market, bool(reader.upfronts))
-            if extras.has_profit
-            else ()
-        ),
-        *problems.notes,
-        *(note for each in standards for note in each.notes),
-    )
+    taken = [k for k in range(len(sheet.headings)) if k not in unread or k in in_use]
+
+    doubts = list(_doubts(blotter, dead, in_use))
+    if extras.has_profit:
+        doubts += _notes_on_cash(blotter, trades, market, has_upfronts=bool(reader.upfronts))
+    doubts += problems.notes
+    for standard in standards:
+        doubts += standard.notes
     notes += (f"{sheet.title}: {doubt}" for doubt in doubts)
-    notes += sheet.hidden_notes(lines.values(), taken)
+    notes += sheet.hidden_notes(trade_by_line.keys(), taken)
+
     axis = Axis(TRADE, tuple(trade.id for trade in trades), "1", "trade")
     reading = Reading.of_sheet(sheet, "trades", taken, unread)
     reading = replace(reading, entry=entry, described=blotter.described(source.options))
     terms = _coordinates(trades, market, market.has_dates or "traded" in blotter.roles)
-    columns = {each.key: sheet.column(k) for k, each in enumerate(sheet.headings)}
+    columns = {heading.key: sheet.column(k) for k, heading in enumerate(sheet.headings)}
     return axis, [*terms, *labels_of(labels, sheet.rows)], reading, columns

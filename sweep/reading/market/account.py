@@ -27,7 +27,7 @@ def _line(line: int) -> Line:
 
 
 def _spans(lines: Iterable[int]) -> list[list[Line]]:
-    """The first and the last line of each run."""
+    """Return the first and the last line of each run of consecutive lines."""
     ordered = sorted(lines)
     breaks = [k for k in range(1, len(ordered)) if ordered[k] != ordered[k - 1] + 1]
     runs = itertools.pairwise([0, *breaks, len(ordered)])
@@ -46,45 +46,47 @@ class Described:
 
     @classmethod
     def of(cls, table: Table) -> "Described":
-        description, options = table.description, table.source.options
-        figures = [use for use in description.columns if use.role == FIGURE]
-        header, rest = description.header, description.rest
-        keys: dict[str, Any] = {"header": header[0] if len(header) == 1 else list(header) or 0}
-        needs_a_currency = not description.positions("currency", "series", "pair")
-        if rest.currency and needs_a_currency and not all(u.currency or u.pair for u in figures):
-            keys["currency"] = rest.currency
-        keys |= {"tenor": rest.tenor, "tenor_unit": description.tenor_unit}
-        if len(kinds := {use.kind for use in figures}) == 1:
-            keys["kind"] = kinds.pop()
+        """Return what a user would have to write for this table to be read with no guess."""
+        options = table.source.options
         stated = stated_in(options)
         keys = {
             key: value
-            for key, value in keys.items()
-            if value != "" and key not in {*stated, *options}
+            for key, value in _keys_of_whole_table(table).items()
+            if value != "" and key not in stated and key not in options
         }
-        guessed = {key: rest.why if key in ("tenor", "currency") else "" for key in keys}
-        columns, evidence, said = {}, {}, keys | stated
-        in_the_file = description.columns[: len(description.columns) - table.sheet.added]
-        for key, use in zip(keys_of(table.sheet), in_the_file, strict=False):
-            if use.date and "headings" in options and "date" not in use.guessed:
-                continue  # tomorrow's file has other days
+        why = table.description.rest.why
+        guessed = {key: why if key in ("tenor", "currency") else "" for key in keys}
+
+        columns = {}
+        guessed_columns = {}
+        uses = table.description.columns
+        uses_in_file = uses[: len(uses) - table.sheet.added]
+        for key, use in zip(keys_of(table.sheet), uses_in_file, strict=False):
+            is_headed_by_a_day = use.date and "headings" in options and "date" not in use.guessed
+            if is_headed_by_a_day:  # tomorrow's file has other days
+                continue
+            is_unheaded_and_unused = key.startswith("#") and use.role == IGNORE
+            if is_unheaded_and_unused and "role" not in use.written:
+                continue
             if use.role == FIGURE:
-                use = _without(use, said)
-            if not key.startswith("#") or use.role != IGNORE or "role" in use.written:
-                columns[key] = use.entry
-                if use.guessed:
-                    evidence[key] = use.why if "role" in use.guessed else ", ".join(use.guessed)
-        return cls(keys, columns, guessed, evidence)
+                use = _without(use, keys | stated)
+            columns[key] = use.entry
+            if use.guessed:
+                guessed_columns[key] = use.why if "role" in use.guessed else ", ".join(use.guessed)
+        return cls(keys, columns, guessed, guessed_columns)
 
     def with_another(self, other: "Described") -> "Described":
-        """What holds for both of two files."""
+        """Return the description that holds for both of two files."""
         keys = {key: value for key, value in self.keys.items() if other.keys.get(key) == value}
         both = self.columns | other.columns
         columns = {key: use for key, use in both.items() if self.columns.get(key, use) == use}
         return Described(keys, columns, self.guessed, other.guessed_columns | self.guessed_columns)
 
     def toml(self, heading: str, given: Mapping[str, Any], most: int) -> Iterator[str]:
-        """`given` is what the user wrote. It shows at most so many columns."""
+        """Yield the description as lines of TOML, with the evidence for each guess as a comment.
+
+        `given` is what the user wrote. Of the guessed columns, about `most` are shown.
+        """
 
         def line(key: str, value: Any, evidence: Mapping[str, str]) -> str:
             why = ": ".join(filter(None, ("guessed", evidence.get(key))))
@@ -108,8 +110,29 @@ class Described:
             yield f"# and {more:,} more, which are guessed in the same way; --json has them all"
 
 
+def _keys_of_whole_table(table: Table) -> dict[str, Any]:
+    """Return the keys beside `file` that hold for all of a table's figures. Some may be ""."""
+    description = table.description
+    figures = [use for use in description.columns if use.role == FIGURE]
+    keys: dict[str, Any] = {}
+    if len(description.header) > 1:
+        keys["header"] = list(description.header)
+    else:
+        keys["header"] = description.header[0] if description.header else 0
+    rows_give_currency = description.positions("currency", "series", "pair")
+    headings_give_currency = all(use.currency or use.pair for use in figures)
+    if description.rest.currency and not (rows_give_currency or headings_give_currency):
+        keys["currency"] = description.rest.currency
+    keys["tenor"] = description.rest.tenor
+    keys["tenor_unit"] = description.tenor_unit
+    kinds = {use.kind for use in figures}
+    if len(kinds) == 1:
+        keys["kind"] = kinds.pop()
+    return keys
+
+
 def _without(use: Use, said: Mapping[str, Any]) -> Use:
-    """Less what is `said` of all figures, where that goes over a heading."""
+    """Return a column's use without what is `said` of all figures, but for currency and tenor."""
     same = {name for name, value in use.attributes.items() if said.get(name) == value}
     blanks: dict[str, Any] = dict.fromkeys(same - {"currency", "tenor"}, "")
     return replace(use, **blanks)
@@ -144,8 +167,12 @@ class Reading:
             "lines": list(map(_line, self.lines)),
             "columns": self.columns,
             "kind": self.kind,
-            "lines_left_out": [{"reason": why, "spans": _spans(own)} for why, own in lines if own],
-            "columns_left_out": [{"reason": why, "columns": own} for why, own in columns if own],
+            "lines_left_out": [
+                {"reason": why, "spans": _spans(left_out)} for why, left_out in lines if left_out
+            ],
+            "columns_left_out": [
+                {"reason": why, "columns": left_out} for why, left_out in columns if left_out
+            ],
             "cells_left_out": self.cells_left_out,
             "units": sorted(self.units),
             "day": self.day,
@@ -162,7 +189,7 @@ class Reading:
         return facts
 
     def toml(self, most: int = 40) -> list[str]:
-        """The entry of a scenario file that reads the same with no guess. A file must have it."""
+        """Return the lines of a scenario that read this file with no guess, or [] for no file."""
         given = self.entry.given if self.entry else None
         given = {"file": os.fspath(given)} if isinstance(given, str | os.PathLike) else given
         if not (self.described and isinstance(given, Mapping) and "file" in given):
@@ -170,7 +197,7 @@ class Reading:
         return list(self.described.toml(self.entry.heading, given, most))
 
     def with_another(self, table: Table) -> "Reading":
-        """A further file of the same pattern."""
+        """Return the reading with a description that also holds for a further file."""
         assert self.described is not None
         return replace(self, described=self.described.with_another(Described.of(table)))
 
@@ -178,7 +205,7 @@ class Reading:
     def of_sheet(
         cls, sheet: Sheet, kind: str, taken: Iterable[int], unused: Mapping[int, str]
     ) -> "Reading":
-        """The rows that are left in the sheet were taken, and so were the `taken` columns.
+        """Account for a sheet of which all remaining rows, and the columns `taken`, were read.
 
         `unused` has the reason for each other column.
         """
@@ -212,22 +239,29 @@ class Reading:
     def of_figures(
         cls, entry: Any, table: Table, taken: Figures, kind: str, units: Sequence[str]
     ) -> "Reading":
+        """Account for a table from the figures `taken` from it, and those dropped on the way."""
         sheet, uses = taken.sheet, table.description.columns
         has_row = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
         has_column = np.bincount(np.append(taken.column, taken.partner), minlength=len(uses)) > 0
-        is_open, left_out, cells = ~has_row, list(sheet.left_out), list[dict[str, Any]]()
+        lacks_reason = ~has_row
+        left_out = list(sheet.left_out)
+        cells: list[dict[str, Any]] = []
         unused = {k: use.why for k, use in enumerate(uses) if use.role == IGNORE}
-        for each in taken.dropped:
-            rows = np.flatnonzero(is_open & (np.bincount(each.rows, minlength=len(is_open)) > 0))
-            is_open[rows] = False
-            left_out.append((each.reason, [sheet.rows[k][0] for k in rows.tolist()]))
-            columns = np.flatnonzero(np.bincount(each.columns)).tolist()
-            unused = dict.fromkeys(columns, each.reason) | unused
-            within = np.flatnonzero(has_row[each.rows] & has_column[each.columns])
+        for dropped in taken.dropped:
+            rows = np.flatnonzero(
+                lacks_reason & (np.bincount(dropped.rows, minlength=len(lacks_reason)) > 0)
+            )
+            lacks_reason[rows] = False
+            left_out.append((dropped.reason, [sheet.rows[k][0] for k in rows.tolist()]))
+            columns = np.flatnonzero(np.bincount(dropped.columns)).tolist()
+            unused = dict.fromkeys(columns, dropped.reason) | unused
+            within = np.flatnonzero(has_row[dropped.rows] & has_column[dropped.columns])
             for k in within[: _MOST_CELLS - len(cells)].tolist():
-                line, column = sheet.rows[each.rows[k]][0], sheet.label(each.columns[k])
-                cells.append({"reason": each.reason, "line": _line(line), "column": column})
-        left_out.append(("no figure", [sheet.rows[k][0] for k in np.flatnonzero(is_open).tolist()]))
+                line, column = sheet.rows[dropped.rows[k]][0], sheet.label(dropped.columns[k])
+                cells.append({"reason": dropped.reason, "line": _line(line), "column": column})
+        left_out.append(
+            ("no figure", [sheet.rows[k][0] for k in np.flatnonzero(lacks_reason).tolist()])
+        )
         kept = replace(
             sheet,
             rows=list(itertools.compress(sheet.rows, has_row.tolist())),

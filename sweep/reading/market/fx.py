@@ -48,7 +48,7 @@ class Prices:
 
 
 @dataclass(frozen=True)
-class _Found:
+class _Rates:
     """Those of one pair in one table. A rate is NaN where it cannot be used."""
 
     days: Ints
@@ -58,7 +58,7 @@ class _Found:
     reasons: dict[int, str]
 
 
-def _of_pair(figures: Figures, is_inverse: Any) -> _Found:
+def _of_pair(figures: Figures, is_inverse: Any) -> _Rates:
     faults, limits = Faults.of(figures), PARAMETERS["z0"]
     rates = sum(amount.value for amount, _ in figures.sides) / len(figures.sides)
     units = figures.cells("per")
@@ -84,7 +84,7 @@ def _of_pair(figures: Figures, is_inverse: Any) -> _Found:
     reasons = {
         int(figures.day[k]): faults.reason(k) for k in np.flatnonzero(faults.is_faulty).tolist()
     }
-    return _Found(figures.day, rates, faults.problems(faults.is_faulty), reasons)
+    return _Rates(figures.day, rates, faults.problems(faults.is_faulty), reasons)
 
 
 def read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list[Prices]:
@@ -104,6 +104,7 @@ def _spot_rates(figures: Figures) -> Figures:
 
 
 def _read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list[Prices]:
+    """Return the price of each foreign currency on these days, from one number or from tables."""
     domestic, *foreign = files.codes
     if not is_table(given):
         return [
@@ -111,79 +112,107 @@ def _read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list
         ]
     if not (domestic and all(foreign)):
         raise RefusalError('it needs both currencies; add domestic = "USD" and foreign = "EUR"')
-    found, seen = [list[_Found]() for _ in foreign], list[str]()
-    asked = Asked(FX, files.known_codes, today=date.fromordinal(int(days[-1])))
-    places = {
-        pair: k
-        for k, code in enumerate(foreign)
-        for pair in (f"{domestic}{code}", f"{code}{domestic}")
-    }
-    for entry in files.entries("fx", given):
-        for table, figures in files.tables(entry, asked, ("",)):
-            every, figures = figures.pairs().stated, _spot_rates(figures)
-            spots = figures.pairs().stated
-            seen += [pair if pair in spots else f"forwards of {pair}" for pair in every]
-            figures = figures.keeping(
-                figures.pairs().where(places.__contains__), "it is no pair of these currencies"
-            )
-            pairs = figures.pairs()
-            for place, own in enumerate(found):
-                is_its = pairs.each(places.get, int) == place
-                series = doubts.Series(doubts.FX, place + 1, "")
-                is_its[is_its] = ~files.ignored.covers(series, figures.day[is_its])
-                if is_its.any():
-                    is_inverse = pairs.take(is_its).where(lambda pair: pair[:3] == domestic)
-                    own.append(_of_pair(figures.take(is_its), is_inverse))
-            files.account("fx", entry, table, figures, "exchange rates", Labels.constant("", 0))
-    for code, own in zip(foreign, found, strict=True):
-        if not own:
+    rates_by_currency, pairs_seen = _read_tables(files, given, date.fromordinal(int(days[-1])))
+    for currency, code in enumerate(foreign, 1):
+        if not rates_by_currency[currency]:
             pair = usual_pair(domestic, str(code))
             raise RefusalError(
-                f"it has no rate for {pair}, among {listed(seen) or 'none'}; head a column so, or "
-                f'say beside file which it is, as in column = "NAME", pair = "{pair}"'
+                f"it has no rate for {pair}, among {listed(pairs_seen) or 'none'}; head a column "
+                f'so, or say beside file which it is, as in column = "NAME", pair = "{pair}"'
             )
     return [
-        _prices(files, own, currency, days, needs_past) for currency, own in enumerate(found, 1)
+        _prices(files, rates, currency, days, needs_past)
+        for currency, rates in rates_by_currency.items()
     ]
 
 
+def _read_tables(
+    files: Files, given: Any, today: date
+) -> tuple[dict[int, list[_Rates]], list[str]]:
+    """Return each table's spot rates for each foreign currency, and all the pairs that were seen.
+
+    Currencies are numbered as in [market], where 0 is the domestic one.
+    """
+    domestic, *foreign = files.codes
+    currency_of_pair = {}
+    rates_by_currency: dict[int, list[_Rates]] = {}
+    for currency, code in enumerate(foreign, 1):
+        currency_of_pair[f"{domestic}{code}"] = currency
+        currency_of_pair[f"{code}{domestic}"] = currency
+        rates_by_currency[currency] = []
+
+    pairs_seen = []
+    asked = Asked(FX, files.known_codes, today=today)
+    for entry in files.entries("fx", given):
+        for table, figures in files.tables(entry, asked, ("",)):
+            spots = _spot_rates(figures)
+            pairs_with_spots = spots.pairs().stated
+            for pair in figures.pairs().stated:
+                pairs_seen.append(pair if pair in pairs_with_spots else f"forwards of {pair}")
+            is_wanted = spots.pairs().where(currency_of_pair.__contains__)
+            spots = spots.keeping(is_wanted, "it is no pair of these currencies")
+            pairs = spots.pairs()
+            for currency, rates in rates_by_currency.items():
+                is_taken = pairs.each(currency_of_pair.get, int) == currency
+                series = doubts.Series(doubts.FX, currency, "")
+                is_taken[is_taken] = ~files.ignored.covers(series, spots.day[is_taken])
+                if is_taken.any():
+                    is_inverse = pairs.take(is_taken).where(lambda pair: pair[:3] == domestic)
+                    rates.append(_of_pair(spots.take(is_taken), is_inverse))
+            files.account("fx", entry, table, spots, "exchange rates", Labels.constant("", 0))
+    return rates_by_currency, pairs_seen
+
+
 def _prices(
-    files: Files, found: Sequence[_Found], currency: int, days: Ints, needs_past: bool
+    files: Files, tables: Sequence[_Rates], currency: int, days: Ints, needs_past: bool
 ) -> Prices:
+    """Join the tables' rates for one foreign currency into its price on each of the `days`."""
     pair = usual_pair(files.label(0), files.label(currency))
-    every, rates = (
-        np.concatenate([getattr(each, key) for each in found]) for key in ("days", "rates")
-    )
-    problems, is_good = [text for each in found for text in each.problems], ~np.isnan(rates)
+    days_read = np.concatenate([table.days for table in tables])
+    rates = np.concatenate([table.rates for table in tables])
+    problems = [text for table in tables for text in table.problems]
+    is_good = ~np.isnan(rates)
     if 2 * is_good.sum() <= len(rates):
         raise refuse(problems, len(days) == 1)
-    known, first, which = np.unique(every[is_good], return_index=True, return_inverse=True)
+    days_with_rates, first, which = np.unique(
+        days_read[is_good], return_index=True, return_inverse=True
+    )
     values = rates[is_good][first]
-    for day in every[is_good][rates[is_good] != values[which]][:1].tolist():
+    days_in_conflict = days_read[is_good][rates[is_good] != values[which]]
+    if len(days_in_conflict):
+        day = int(days_in_conflict[0])
         when = date.fromordinal(day) if day else "every day"
         raise RefusalError(f"two files give different rates for {when}; keep one")
-    is_spoilt = np.isin(days, every[~is_good]) & ~np.isin(days, known)
+    is_spoilt = np.isin(days, days_read[~is_good]) & ~np.isin(days, days_with_rates)
     if is_spoilt.any():
         which_days = (
             f"{counted(int(is_spoilt.sum()), 'day')} ({listed(as_days(days[is_spoilt]), 2)})"
         )
         day = int(days[is_spoilt][0])
-        first_problem = next(each.reasons[day] for each in found if day in each.reasons)
+        first_problem = next(table.reasons[day] for table in tables if day in table.reasons)
         files.problems.notes.append(
             f"the {pair} rate cannot be used on {which_days}, as here: {first_problem}"
         )
-    if known[0] == 0:  # a rate with no date serves for each day that has none of its own
-        serving = np.where(np.isin(days, known), days, 0)
+    if days_with_rates[0] == 0:  # a rate with no date serves for each day that has none of its own
+        serving = np.where(np.isin(days, days_with_rates), days, 0)
     else:
-        serving = latest(f"{pair} rate", days, known)
+        serving = latest(f"{pair} rate", days, days_with_rates)
     serving[is_spoilt] = -1
     series = doubts.Series(doubts.FX, currency, pair)
-    is_past = (known > (0 if needs_past else days[0] - DAYS_BACK)) & (known <= days[-1])
+    is_past = (days_with_rates > (0 if needs_past else days[0] - DAYS_BACK)) & (
+        days_with_rates <= days[-1]
+    )
     as_quoted = (values if pair.startswith(files.label(currency)) else 1 / values)[is_past, None]
     findings = [
         *doubts.carried(series, days, serving),
-        *doubts.leaps(known[is_past], as_quoted, doubts.prices_are_far, lambda _: series),
-        *doubts.standstills(known[is_past], as_quoted, lambda _: series),
+        *doubts.leaps(days_with_rates[is_past], as_quoted, doubts.prices_are_far, lambda _: series),
+        *doubts.standstills(days_with_rates[is_past], as_quoted, lambda _: series),
     ]
-    on_days = np.where(serving >= 0, values[np.searchsorted(known, np.maximum(serving, 0))], np.nan)
-    return Prices(on_days, Series.of(as_days(known[known > 0]), values[known > 0]), findings)
+    on_days = np.where(
+        serving >= 0, values[np.searchsorted(days_with_rates, np.maximum(serving, 0))], np.nan
+    )
+    return Prices(
+        on_days,
+        Series.of(as_days(days_with_rates[days_with_rates > 0]), values[days_with_rates > 0]),
+        findings,
+    )

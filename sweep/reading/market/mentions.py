@@ -54,47 +54,67 @@ class Mention:
 
 
 def _texts(given: Any) -> Iterable[str]:
-    """A table has the days of each series, as in { RURITA = [2012-05-04] }."""
+    """Return each entry as text, from a list or from a table such as { RURITA = [2012-05-04] }."""
     if not isinstance(given, Mapping):
         return map(str, as_list(given))
     return (f"{key} {day}" for key, days in given.items() for day in as_list(days))
 
 
-def _mention(text: str, codes: Sequence[str | None], names: Mapping[str, list[str]]) -> Mention:
-    entry, rest = Mention(text), text.strip()
-    if found := _DAYS.search(rest):
-        try:
-            first, last = (date.fromisoformat(day or found[1]) for day in found.groups())
-        except ValueError:
-            raise RefusalError(f"{shown(text)} has a day that does not exist; correct it") from None
-        if last < first:
-            raise RefusalError(f"{shown(text)} ends before it starts; put the earlier day first")
-        entry, rest = Mention(text, first=first, last=last), rest[: found.start()]
-    elif not rest:
+def _with_days(text: str) -> tuple[Mention, str]:
+    """Return a mention of all data on the days that end a text, and the text before those."""
+    stripped = text.strip()
+    if not stripped:
         raise RefusalError(f"an entry is empty; {_EXAMPLE}")
-    places = {code: k for k, code in (*enumerate(map(str.upper, SIDES)), *enumerate(codes)) if code}
-    words = rest.upper().split()
+    days = _DAYS.search(stripped)
+    if days is None:
+        return Mention(text), stripped
+    try:
+        first = date.fromisoformat(days[1])
+        last = date.fromisoformat(days[2]) if days[2] else first
+    except ValueError:
+        raise RefusalError(f"{shown(text)} has a day that does not exist; correct it") from None
+    if last < first:
+        raise RefusalError(f"{shown(text)} ends before it starts; put the earlier day first")
+    return Mention(text, first=first, last=last), stripped[: days.start()]
+
+
+def _mention(text: str, codes: Sequence[str | None], names: Mapping[str, list[str]]) -> Mention:
+    """Parse a text such as "USDHKD", "EUR curve" or "RURITA USD 5Y 2012-05-04"."""
+    mention, subject = _with_days(text)
+    words = subject.upper().split()
+    currencies = {side.upper(): currency for currency, side in enumerate(SIDES)}
+    currencies |= {code: currency for currency, code in enumerate(codes) if code}
+
     pair = pair_of(" ".join(words).removesuffix(" RATE"))
-    if pair and codes[0] in pair and {*pair} <= places.keys():
-        return replace(entry, subject=FX, currency=max(places[code] for code in pair))
-    while words and (name := " ".join(words)) not in names:
-        if entry.tenor is None and (period := tenor(words[-1])):
-            entry = replace(entry, tenor=period)
-        elif words[-1] in _SUBJECTS:
-            entry = replace(entry, subject=_SUBJECTS[words[-1]])
-        elif entry.currency is None and words[-1] in places:
-            entry = replace(entry, currency=places[words[-1]])
+    if pair and codes[0] in pair and all(code in currencies for code in pair):
+        foreign = max(currencies[code] for code in pair)  # the domestic currency is 0
+        return replace(mention, subject=FX, currency=foreign)
+
+    # Take words off the end until a name is left, or nothing.
+    while words:
+        name = " ".join(words)
+        if name in names:
+            return replace(mention, names=names[name])
+        word = words.pop()
+        if mention.tenor is None and (period := tenor(word)):
+            mention = replace(mention, tenor=period)
+        elif word in _SUBJECTS:
+            mention = replace(mention, subject=_SUBJECTS[word])
+        elif mention.currency is None and word in currencies:
+            mention = replace(mention, currency=currencies[word])
         else:
             cure = suggestion(name, names) if len(names) else _EXAMPLE
             raise RefusalError(f"{shown(text)} is no name, curve or pair of this market; {cure}")
-        words.pop()
-    return replace(entry, names=names[" ".join(words)]) if words else entry
+    return mention
 
 
 def mentions_in(
     given: Any, codes: Sequence[str | None], names: Mapping[str, list[str]]
 ) -> list[Mention]:
-    """`names` has the labels that each spelling in the files stands for, in capitals."""
+    """Parse a key of [market] that lists some of its data, such as `ignored`.
+
+    `names` has the labels that each spelling in the files stands for, in capitals.
+    """
     return [_mention(text, codes, names) for text in _texts(given)]
 
 

@@ -108,7 +108,7 @@ class CurveReader:
         return [entry.saying(currency=code) for entry in entries]
 
     def _siblings(self, entries: Sequence[Entry], asked: Asked) -> list[Heading]:
-        """Where each tenor has a file of its own, the headings of their figures."""
+        """Return the headings of the files' figures, where each tenor has a file of its own."""
         sources = [source for entry in entries for source in entry.sources]
         if not 1 < len(sources) <= MOST_INSTRUMENTS:
             return []
@@ -117,51 +117,74 @@ class CurveReader:
         return list(headings.values()) if len(headings) > 1 else []
 
     def _parts(self, given: Any) -> list[_Part]:
-        files, currency, parts, others = self._files, self._currency, [], list[str]()
-        entries, is_all_ignored = self._entries(given), False
-        entries = [e for e in entries if files.currency_of(e.sources[0]) in (None, currency)]
-        is_one_of_several = currency > 0 and len(files.codes) > 2
-        asked = Asked(
-            subject=CURVE,
-            codes=files.known_codes,
-            currency="" if is_one_of_several else files.codes[currency] or "",
-            today=date.fromordinal(int(self._days[-1])),
-            by_day=len(self._days) > 1,
-            select=files.select,
-        )
-        asked = replace(asked, siblings=self._siblings(entries, asked))
+        """Return this currency's rates from each table that has some, and refuse if none has."""
+        files = self._files
+        currency = self._currency
+        entries = [
+            entry
+            for entry in self._entries(given)
+            if files.currency_of(entry.sources[0]) in (None, currency)
+        ]
+        asked = self._asked(entries)
+        parts = []
+        currencies_seen: list[str] = []
+        has_ignored_rates = False
         for entry in entries:
             for table, figures in files.tables(entry, asked, ("bp",)):
                 checks.require_one_table(table.sheet, figures)
                 if FX_FORWARD in figures.kinds().texts:
                     figures = forwards.with_known_pairs(figures, files.label(0))
-                has_pairs = "" not in figures.pairs().texts
-                if is_one_of_several and "" in figures.currencies().texts and not has_pairs:
-                    raise figures.sheet.error(
-                        "it does not say which currency it is in; give each its own, as in "
-                        f'{self._key} = {{ {files.codes[1]} = "...", {files.codes[2]} = "..." }}'
-                    )
-                places, code = files.currencies(figures, currency)
-                others += figures.currencies().stated
+                self._require_stated_currency(figures)
+                currency_of_figure, code = files.currencies(figures, currency)
+                currencies_seen += figures.currencies().stated
                 if FX_FORWARD in figures.kinds().texts:
-                    places = forwards.currencies(figures, self._both_codes(), places)
-                    others += figures.pairs().stated
-                own = figures.keeping(places == currency, OTHER_CURRENCY)
-                is_ignored = files.ignored.covers(self._series, own.day, own.tenors())
-                if len(own := own.keeping(~is_ignored, IGNORED)):
-                    parts.append(_Part(entry, table, own, own.kinds()[0], code))
-                elif is_ignored.any():
-                    is_all_ignored = True
-        if not parts and is_all_ignored:
+                    codes = self._both_codes()
+                    currency_of_figure = forwards.currencies(figures, codes, currency_of_figure)
+                    currencies_seen += figures.pairs().stated
+                rates = figures.keeping(currency_of_figure == currency, OTHER_CURRENCY)
+                is_ignored = files.ignored.covers(self._series, rates.day, rates.tenors())
+                has_ignored_rates |= bool(is_ignored.any())
+                rates = rates.keeping(~is_ignored, IGNORED)
+                if len(rates):
+                    parts.append(_Part(entry, table, rates, rates.kinds()[0], code))
+        if parts or not entries:
+            return parts
+        if has_ignored_rates:
             raise RefusalError(f"all of the {self._what} is in [market] ignored; keep some days")
-        if not parts and others:
-            raise table.sheet.error(files.lacking(currency, list(dict.fromkeys(others))))
-        if not parts and entries:
-            raise table.sheet.error(_EMPTY)
-        return parts
+        if currencies_seen:
+            raise table.sheet.error(files.lacking(currency, list(dict.fromkeys(currencies_seen))))
+        raise table.sheet.error(_EMPTY)
+
+    @property
+    def _is_one_of_several_foreign(self) -> bool:
+        return self._currency > 0 and len(self._files.codes) > 2
+
+    def _asked(self, entries: Sequence[Entry]) -> Asked:
+        """Return what the scenario expects of this curve's tables, which guides their guessing."""
+        files = self._files
+        assumed_currency = None if self._is_one_of_several_foreign else files.codes[self._currency]
+        asked = Asked(
+            subject=CURVE,
+            codes=files.known_codes,
+            currency=assumed_currency or "",
+            today=date.fromordinal(int(self._days[-1])),
+            by_day=len(self._days) > 1,
+            select=files.select,
+        )
+        return replace(asked, siblings=self._siblings(entries, asked))
+
+    def _require_stated_currency(self, figures: Figures) -> None:
+        """Refuse rates with no currency or pair, if they may be of any of several foreign ones."""
+        has_pairs = "" not in figures.pairs().texts
+        if self._is_one_of_several_foreign and "" in figures.currencies().texts and not has_pairs:
+            codes = self._files.codes
+            raise figures.sheet.error(
+                "it does not say which currency it is in; give each its own, as in "
+                f'{self._key} = {{ {codes[1]} = "...", {codes[2]} = "..." }}'
+            )
 
     def _both_codes(self) -> tuple[str | None, ...]:
-        """All of them, once it is clear that forwards can give this curve."""
+        """Return the codes of the currencies, or refuse if forwards cannot give this curve."""
         codes = self._files.codes
         if not self._currency:
             raise RefusalError("FX forwards give the foreign curve; move them to foreign_curve")

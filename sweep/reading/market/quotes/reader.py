@@ -107,6 +107,18 @@ class _Part:
     spoilt: Ints
 
 
+def _names_a_currency(table: Table, figures: Figures) -> bool:
+    """Return whether a table has a currency's code in a heading, or a column of currencies."""
+    in_headings = {*figures.of_columns(lambda use: use.currency).stated} - {*SIDES}
+    return bool(in_headings or table.description.positions("currency"))
+
+
+def _key_of(table: Table) -> str:
+    """Return what a table is called in the account of the market, as in "quotes EUR"."""
+    currency = table.source.options.get("currency")
+    return f"quotes {currency}" if currency else "quotes"
+
+
 class QuoteReader:
     def __init__(
         self,
@@ -119,14 +131,20 @@ class QuoteReader:
     ) -> None:
         """`quanto` is the kind of the foreign quotes, if they are relative ones."""
         self._quanto = quanto
-        self._files, self._names, self._wanted = files, names, wanted
-        self._terms, self._roll = terms, roll
-        self._parts, self._tenors = list[_Part](), dict[str, int]()
+        self._files = files
+        self._names = names
+        self._wanted = wanted
+        self._terms = terms
+        self._roll = roll
+        self._parts: list[_Part] = []
+        self._tenors: dict[str, int] = {}
         self._kinds: dict[int, tuple[str, str]] = {}
         #: What the tables have, wanted or not, for the message that nothing is.
-        self._days_seen, self._currencies_seen = set[int](), dict[str, None]()
+        self._days_seen: set[int] = set()
+        self._currencies_seen: dict[str, None] = {}
         self._ended: list[str] = []
-        self.title, self._first_line = "", 0
+        self.title = ""
+        self._first_line = 0
         #: The tenors that have run out on a day that is asked for.
         self.run_out: dict[str, None] = {}
         #: The first faults of such days, by the place of their currency.
@@ -135,7 +153,8 @@ class QuoteReader:
         self.has_units = self.names_a_currency = False
 
     def read(self, entries: Sequence[Entry], kind: str, by_day: bool) -> None:
-        files, is_lone = self._files, len(entries) == len(entries[0].sources) == 1
+        files = self._files
+        is_lone = len(entries) == len(entries[0].sources) == 1
         undated = []
         for entry in entries:
             files.currency_of(entry.sources[0])
@@ -167,15 +186,17 @@ class QuoteReader:
         return bool(relative.are_relative(figures, self._currencies(figures)[0]).all())
 
     def _currencies(self, figures: Figures) -> tuple[Ints, str | None]:
-        """A figure that is marked as a quanto is no domestic one."""
+        """Return each figure's currency, and the domestic code. A quanto is never domestic."""
         currency, code = self._files.currencies(figures, 0)
         if self._quanto and len(self._files.codes) == 2:
             currency = np.where((currency == 0) & relative.are_marked(figures), 1, currency)
         return currency, code
 
     def _dated(self, table: Table, figures: Figures, is_lone: bool) -> Figures:
-        """With its day beside each, and only those of the days that are read."""
-        today, sheet, days = self._wanted.lone, figures.sheet, figures.day
+        """Return the figures of the days that are read. Those with no day get the trade date."""
+        today = self._wanted.lone
+        sheet = figures.sheet
+        days = figures.day
         self.title = self.title or sheet.name
         self._first_line = self._first_line or table.sheet.rows[0][0]
         named = day_in_name(table.source)
@@ -199,93 +220,115 @@ class QuoteReader:
         return figures.keeping(is_read, OTHER_DAY)
 
     def _add(self, entry: Entry, table: Table, figures: Figures, is_kind_given: bool) -> None:
-        files, wanted = self._files, self._wanted
+        """Take in one table's quotes on the wanted names and currencies, and account for it."""
+        files = self._files
         checks.require_one_table(table.sheet, figures)
         self._currencies_seen |= dict.fromkeys(figures.currencies().stated)
         if not len(figures):
             return
-        currency, code = self._currencies(figures)
-        files.codes = (code, *files.codes[1:])
-        figures, currency = figures.keeping(currency >= 0, OTHER_CURRENCY), currency[currency >= 0]
-        name = self._names.add(table, figures, currency, wanted.count(figures.day))
-        self._names.require_named(figures.sheet.name)
-        is_wanted = self._names.are_wanted()[name]
-        figures = figures.keeping(is_wanted, "another name")
-        name, currency = name[is_wanted], currency[is_wanted]
-        labels, ends, unread = self._contracts(figures)
+        figures, name, currency = self._of_wanted_names_and_currencies(table, figures)
+        labels, ends, why_unread = self._contracts(figures)
         is_live = self._are_live(figures, labels, ends)
         figures = figures.keeping(is_live, "its contract has ended")
-        name, currency, ends = name[is_live], currency[is_live], ends[is_live]
-        labels, unread = labels.take(is_live), unread.take(is_live)
         if not len(figures):
             return
+        name = name[is_live]
+        currency = currency[is_live]
+        ends = ends[is_live]
+        labels = labels.take(is_live)
+        why_unread = why_unread.take(is_live)
 
-        counts, is_asked = wanted.count(figures.day), wanted.are_asked(figures.day)
-        faults, kinds = Faults.of(figures), figures.kinds()
-        faults.add(unread.where(bool), unread.__getitem__)
+        faults = Faults.of(figures)
+        faults.add(why_unread.where(bool), why_unread.__getitem__)
         faults.add(~labels.where(bool), lambda k: "it has no tenor; add one, or remove the row")
+        counts = self._wanted.count(figures.day)
+        is_asked = self._wanted.are_asked(figures.day)
+        kinds = figures.kinds()
+        # One number for each day, name and currency: the quotes that share it form one curve.
         name_day = figures.day.astype(int) * len(self._names.known) + name
         market = name_day * len(files.codes) + currency
         is_relative = np.zeros(len(figures), bool)
         if self._quanto:
             is_relative = relative.are_relative(figures, currency)
         values, units = self._values(figures, kinds, market, faults, is_asked, is_relative)
+
         is_first = self._are_first(figures, market, ends, labels, values[:3], faults, counts)
+        is_kept = is_first & ~faults.is_faulty
         tenor = labels.each(self._place_of_tenor, int)
         places = np.stack([figures.day, name, currency, tenor], dtype=np.int32)
-        is_kept = is_first & ~faults.is_faulty
         spoilt = self._spoilt(faults, places, market, is_asked)
         of_currencies = self._kinds_of(figures, kinds, np.where(is_relative, -1, currency), counts)
         self._parts.append(_Part(places[:, is_kept], values[:, is_kept], of_currencies, spoilt))
         if not is_asked.any():
             return
-        taken, kind = figures.keeping(is_asked, OTHER_DAY), kinds[int(is_asked.argmax())]
-        currency, market = currency[is_asked], market[is_asked]
-        if (own := ~is_relative[is_asked]).any():
-            outright = taken if own.all() else taken.take(own)
+
+        taken = figures.keeping(is_asked, OTHER_DAY)
+        kind = kinds[int(is_asked.argmax())]
+        is_outright = is_asked & ~is_relative
+        if is_outright.any():
+            has_quantos = is_relative[is_asked].any()
+            outright = taken.take(is_outright[is_asked]) if has_quantos else taken
             for doubt in self._doubts(
-                table, outright, kind, is_kind_given, currency[own], market[own]
+                table, outright, kind, is_kind_given, currency[is_outright], market[is_outright]
             ):
                 files.note(figures.sheet, doubt)
         self.has_units |= bool(units.stated)
-        in_headings = {*figures.of_columns(lambda use: use.currency).stated} - {*SIDES}
-        self.names_a_currency |= bool(in_headings or table.description.positions("currency"))
-        key = " ".join(["quotes", *map(str, filter(None, [table.source.options.get("currency")]))])
+        self.names_a_currency |= _names_a_currency(table, figures)
         usual_unit = "percent" if kind == "price" else "bp"
-        shown = units.take(is_asked).mapped(lambda unit: unit or usual_unit)
-        said = [IN_WORDS[k] for k in kinds.take(~is_relative).stated]
-        said += [f"quanto quotes ({self._quanto})"] if is_relative.any() else []
-        files.account(key, entry, table, taken, listed(said), shown)
+        units_taken = units.take(is_asked).mapped(lambda unit: unit or usual_unit)
+        kinds_in_words = self._in_words(kinds, is_relative)
+        files.account(_key_of(table), entry, table, taken, kinds_in_words, units_taken)
+
+    def _of_wanted_names_and_currencies(
+        self, table: Table, figures: Figures
+    ) -> tuple[Figures, Ints, Ints]:
+        """Return the figures that the scenario wants, and the name and currency of each."""
+        currency, domestic_code = self._currencies(figures)
+        self._files.codes = (domestic_code, *self._files.codes[1:])
+        is_in_market = currency >= 0
+        figures = figures.keeping(is_in_market, OTHER_CURRENCY)
+        currency = currency[is_in_market]
+        name = self._names.add(table, figures, currency, self._wanted.count(figures.day))
+        self._names.require_named(figures.sheet.name)
+        is_wanted = self._names.are_wanted()[name]
+        return figures.keeping(is_wanted, "another name"), name[is_wanted], currency[is_wanted]
+
+    def _in_words(self, kinds: Labels, is_relative: Bools) -> str:
+        """Return what a table's quotes are, as in "par spreads"."""
+        words = [IN_WORDS[kind] for kind in kinds.take(~is_relative).stated]
+        if is_relative.any():
+            words.append(f"quanto quotes ({self._quanto})")
+        return listed(words)
 
     def _place_of_tenor(self, label: str) -> int:
         return self._tenors.setdefault(label, len(self._tenors)) if label else -1
 
     def _contracts(self, figures: Figures) -> tuple[Labels, Ints, Labels]:
-        """Each one's label and the ordinal of its end, or else why it has none."""
-        whens = figures.tenors()
+        """Return each figure's contract label, the ordinal of its end, and why it has none."""
+        tenors = figures.tenors()
         first = date.fromordinal(int(figures.day.min())) if len(figures) else date(2000, 1, 1)
         in_headings = (use.tenor for use in figures.description.columns if use.tenor)
         unit = figures.description.tenor_unit
-        maturities = Maturities(figures.sheet, [*whens.texts, *in_headings], first, unit, True)
+        maturities = Maturities(figures.sheet, [*tenors.texts, *in_headings], first, unit, True)
         labels, reasons = {}, {}
-        for text in whens.texts:
+        for text in tenors.texts:
             try:
                 labels[text] = label_of(maturities.read(text))
             except RefusalError as refusal:
                 reasons[text] = str(refusal)
-        found = whens.mapped(lambda text: labels.get(text, ""))
+        contracts = tenors.mapped(lambda text: labels.get(text, ""))
         days, which = _distinct(figures.day)
-        ends = ends_of([label or "100Y" for label in found.texts], days, self._roll)
-        unread = whens.mapped(lambda text: reasons.get(text, ""))
-        own_ends = ends[which, found.codes]
+        ends = ends_of([label or "100Y" for label in contracts.texts], days, self._roll)
+        unread = tenors.mapped(lambda text: reasons.get(text, ""))
+        end_by_figure = ends[which, contracts.codes]
         if len(days) == 1:  # 5Y and its end date are one contract
-            end_of = dict(zip(found.texts, ends[0].tolist(), strict=True))
+            end_of = dict(zip(contracts.texts, ends[0].tolist(), strict=True))
             first_of = {end: label for label, end in reversed(end_of.items())}
-            found = found.mapped(lambda label: label and first_of[end_of[label]])
-        return found, own_ends, unread
+            contracts = contracts.mapped(lambda label: label and first_of[end_of[label]])
+        return contracts, end_by_figure, unread
 
     def _are_live(self, figures: Figures, labels: Labels, ends: Ints) -> Bools:
-        """A quote says nothing once its contract ends by the day that it steps in."""
+        """Return which quotes are on contracts that end after the day on which they step in."""
         is_live = ends - figures.day >= 2
         has_ended = ~is_live & self._wanted.are_asked(figures.day)
         self.run_out |= dict.fromkeys(labels.take(has_ended).stated)
