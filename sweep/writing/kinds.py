@@ -193,6 +193,7 @@ def _has_ends(sheet: Sheet, column: Column) -> bool:
 
 
 def _has_tenors(table: UserTable, sheet: Sheet) -> bool:
+    """Return whether a table has tenors or end dates, in its headings, its name or its cells."""
     columns = columns_of(sheet.headings, ())
     is_headed = any(c.tenor or c.role in ("tenor", "end", "corner") for c in columns)
     names = DAY_IN_NAME.sub(" ", table.stem), sheet.tab
@@ -211,22 +212,38 @@ def kind_of(table: UserTable) -> str | None:
         return TRADES
     if table.pairs_of_forwards:
         return FORWARDS
-    if (rates := table.opened_as(FX)) and (has_pairs(rates) or table.pair_in_name):
+    as_rates = table.opened_as(FX)
+    if as_rates and (has_pairs(as_rates) or table.pair_in_name):
         return FX
-    if (sheet := table.as_quotes) is None:
+    sheet = table.as_quotes
+    if sheet is None:
         return None
-    in_headings, in_name = _in_headings(sheet), _words(table.stem)
-    if {"fx", "forex"} & in_name or _OF_EXCHANGE_RATES.match(table.stem):
+    if {"fx", "forex"} & _words(table.stem) or _OF_EXCHANGE_RATES.match(table.stem):
         return FX
     has_tenors = _has_tenors(table, sheet)
+    return _kind_by_words(table, sheet, has_tenors) or _kind_by_figures(sheet, has_tenors)
+
+
+def _kind_by_words(table: UserTable, sheet: Sheet, has_tenors: bool) -> str | None:
+    """Return QUOTES or CURVE if the headings say which, or else if the file's name does."""
+    in_headings = _in_headings(sheet)
     may_be_a_curve = has_tenors or bool({"discount", "df", "zero", "dgs"} & in_headings)
-    for words in (in_headings, in_name):
-        if words & _OF_QUOTES or {"domestic", "foreign"} & words:
+    for words in (in_headings, _words(table.stem)):
+        if words & _OF_QUOTES or words & {"domestic", "foreign"}:
             return QUOTES
         if words & _OF_CURVES and may_be_a_curve:
             return CURVE
-    has_a_column_a_currency = not has_tenors and any(party(word, ()) for word in in_headings)
-    if _typical_size(sheet) > _BETWEEN_RATES_AND_SPREADS or "cds" in _in_labels(sheet):
+    return None
+
+
+def _kind_by_figures(sheet: Sheet, has_tenors: bool) -> str | None:
+    """Return QUOTES, FX or CURVE from the size and layout of the figures, or None if unclear."""
+    in_headings = _in_headings(sheet)
+    looks_like_spreads = _typical_size(sheet) > _BETWEEN_RATES_AND_SPREADS or "cds" in _in_labels(
+        sheet
+    )
+    if looks_like_spreads:
+        has_a_column_a_currency = not has_tenors and any(party(word, ()) for word in in_headings)
         says_rate = in_headings & _OF_CURVES
         return None if has_a_column_a_currency or says_rate else QUOTES
     if {"open", "high", "low"} <= in_headings:

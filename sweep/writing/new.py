@@ -190,7 +190,7 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
 
 
 def _tables_named(path: Path) -> list[UserTable]:
-    """Return those of a file, or the one sheet of a path such as book.xlsx:Rates."""
+    """Return the tables in a file, or the one sheet of a path such as book.xlsx:Rates."""
     file, _, sheet = str(path).rpartition(":")
     try:
         if path.is_file():
@@ -205,24 +205,34 @@ def _tables_named(path: Path) -> list[UserTable]:
 
 
 def _how_to_name(table: UserTable) -> str:
-    *others, last = OPTIONS.values()
-    return f"write {shlex.quote(str(table))} after {', '.join(others)} or {last}"
+    *options, last = OPTIONS.values()
+    return f"write {shlex.quote(str(table))} after {', '.join(options)} or {last}"
+
+
+def _tables_with_stated_kinds(
+    paths: Sequence[Path], by_kind: Mapping[str, Sequence[Path]]
+) -> list[tuple[UserTable, str | None]]:
+    """Return each table once, in order of path, with the kind that the user gave it, or None."""
+    tables: dict[tuple[Path, str], UserTable] = {}
+    kinds: dict[tuple[Path, str], str] = {}
+    for kind, paths_of_kind in ((None, paths), *by_kind.items()):
+        for path in paths_of_kind:
+            for table in _tables_named(path):
+                key = table.path.resolve(), table.sheet or ""
+                tables[key] = table
+                if kind is not None and kinds.setdefault(key, kind) != kind:
+                    both = f"{OPTIONS[kinds[key]]} and {OPTIONS[kind]}"
+                    raise BadInputError(f"{table}: both {both} name it; keep one")
+    in_order = sorted(tables, key=lambda key: (tables[key].path, str(tables[key])))
+    return [(tables[key], kinds.get(key)) for key in in_order]
 
 
 def _desk_of(paths: Sequence[Path], by_kind: Mapping[str, Sequence[Path]]) -> Desk:
-    """Judge each table by itself, unless the user has said its kind."""
-    tables: dict[tuple[Path, str], tuple[UserTable, str | None]] = {}
-    for kind, named in ((None, paths), *by_kind.items()):
-        for table in (table for path in named for table in _tables_named(path)):
-            key = table.path.resolve(), table.sheet or ""
-            if (before := tables.get(key, (table, None))[1]) not in (None, kind):
-                both = f"{OPTIONS[str(before)]} and {OPTIONS[str(kind)]}"
-                raise BadInputError(f"{table}: both {both} name it; keep one")
-            tables[key] = table, kind
-
-    files, unclear = [], []
-    for table, kind in sorted(tables.values(), key=lambda entry: (entry[0].path, str(entry[0]))):
-        if kind := kind or kind_of(table):
+    """Sort a user's tables by kind. Each is judged by itself, unless the user has said its kind."""
+    files = []
+    unclear = []
+    for table, stated_kind in _tables_with_stated_kinds(paths, by_kind):
+        if kind := stated_kind or kind_of(table):
             files.append(sort(table, kind))
         else:
             unclear.append(table)
@@ -244,31 +254,14 @@ def scenario_for(
 ) -> Written:
     """Return a scenario for the files in `paths`, and for those whose kind the user has named."""
     desk = _desk_of(paths, by_kind or {})
-    if not desk.of(QUOTES):
-        others = listed(f"{file.table.title} has {_CALLED[file.subject]}" for file in desk.files)
-        cure = f"add one that has, or name it with {OPTIONS[QUOTES]}"
-        raise BadInputError(f"none of the files has CDS quotes: {others}; {cure}")
-    if desk.of(TRADES)[1:]:
-        names = listed(file.table.title for file in desk.of(TRADES))
-        raise BadInputError(f"{names} each have trades, and a book has one file; join them")
+    _require_quotes_and_one_book(desk)
     desk.choose_currencies(domestic, foreign)
     desk.ask_for_units()
-    text, found = _text(desk, out.stem, out.parent), list(desk.notes)
-    if unused := listed(file.table.title for file in desk.unused()):
-        found.append(
-            f"{unused} gives no curve, since it is for other currencies or forwards take its place"
-        )
-    for file in (file for file in desk.files if not file.described):
-        found.append(f"{file.table.title} is read as {_CALLED[file.subject]}")
-    curves = {file.table: file for side in SIDES[::-1] for file in desk.curves(side)}
-    problems = [
-        f"{table.title}: it does not say its {key}; say that where {FILL_IN} stands"
-        for table, file in curves.items()
-        for key in ("currency", "unit")
-        if key in file.lacking
-    ]
+    text = _text(desk, out.stem, out.parent)
+    remarks = _notes_on_files(desk)
+    problems = _keys_that_curves_lack(desk)
     try:
-        found += notes(load_text(text, out))
+        remarks += notes(load_text(text, out))
     except BadInputError as error:
         problems += (problem.removeprefix(f"{out}: ") for problem in error.problems)
     if desk.has_quantos and any("foreign_quote_type" in problem for problem in problems):
@@ -277,5 +270,41 @@ def scenario_for(
             "[market] foreign_quote_type: the quanto columns do not say how they are measured; "
             f"say that where {FILL_IN} stands"
         )
-    heading = [f"# {FILL_IN}: {plain(problem)}\n" for problem in problems]
-    return Written("".join([*heading, "\n", text]) if problems else text, problems, found)
+    if problems:
+        to_fill_in = "".join(f"# {FILL_IN}: {plain(problem)}\n" for problem in problems)
+        text = f"{to_fill_in}\n{text}"
+    return Written(text, problems, remarks)
+
+
+def _require_quotes_and_one_book(desk: Desk) -> None:
+    if not desk.of(QUOTES):
+        kinds = listed(f"{file.table.title} has {_CALLED[file.subject]}" for file in desk.files)
+        cure = f"add one that has, or name it with {OPTIONS[QUOTES]}"
+        raise BadInputError(f"none of the files has CDS quotes: {kinds}; {cure}")
+    if len(desk.of(TRADES)) > 1:
+        names = listed(file.table.title for file in desk.of(TRADES))
+        raise BadInputError(f"{names} each have trades, and a book has one file; join them")
+
+
+def _notes_on_files(desk: Desk) -> list[str]:
+    """Return notes on the files that are left out, or whose columns could not be described."""
+    remarks = list(desk.notes)
+    if unused := listed(file.table.title for file in desk.unused()):
+        remarks.append(
+            f"{unused} gives no curve, since it is for other currencies or forwards take its place"
+        )
+    for file in desk.files:
+        if not file.described:
+            remarks.append(f"{file.table.title} is read as {_CALLED[file.subject]}")
+    return remarks
+
+
+def _keys_that_curves_lack(desk: Desk) -> list[str]:
+    """Return a problem for each file of rates that does not say its currency or its unit."""
+    curves = {file.table: file for side in reversed(SIDES) for file in desk.curves(side)}
+    return [
+        f"{table.title}: it does not say its {key}; say that where {FILL_IN} stands"
+        for table, file in curves.items()
+        for key in ("currency", "unit")
+        if key in file.lacking
+    ]

@@ -47,93 +47,112 @@ class Sorted:
 
 
 def _code_in(name: str) -> str:
+    """Return the one currency code in a file's name, or "" if it has none or several."""
     codes = {party(word, ()) for word in re.findall(r"[A-Za-z]+", name)} - {"", *SIDES}
     return codes.pop() if len(codes) == 1 else ""
 
 
-def _look_at_forwards(found: Sorted) -> None:
-    table = found.table
-    found.pairs, found.keys["rates"] = table.pairs_of_forwards, FX_FORWARD
-    found.currencies.update(code for pair in found.pairs for code in (pair[:3], pair[3:]))
+def _look_at_forwards(file: Sorted) -> None:
+    table = file.table
+    file.pairs = table.pairs_of_forwards
+    file.keys["rates"] = FX_FORWARD
+    file.currencies.update(code for pair in file.pairs for code in (pair[:3], pair[3:]))
     headings = table.as_forwards.headings if table.as_forwards else []
-    found.has_spots = any("spot" in each.words for each in headings)
-    if found.pairs == [table.pair_in_name]:
-        found.keys["pair"] = found.pairs[0]
+    file.has_spots = any("spot" in heading.words for heading in headings)
+    if file.pairs == [table.pair_in_name]:
+        file.keys["pair"] = file.pairs[0]
 
 
 def sort(table: UserTable, subject: str) -> Sorted:
     """Return what a table of this kind has. What keeps it from being read is said later."""
-    found, words = Sorted(table, subject, table.keys), table.words
+    file = Sorted(table, subject, table.keys)
     if subject == TRADES:
-        _look_at_trades(found)
-        return found
-    if subject == FORWARDS:
-        _look_at_forwards(found)
-        return found
-    if subject == FX and not ((sheet := table.opened_as(FX)) and has_pairs(sheet)):
-        if table.pair_in_name:
-            found.keys["pair"] = table.pair_in_name
-        else:
-            found.lacking["pair"] = "EURUSD", "the price of the first in the second"
-    figures = _read(found, found.keys)
-    if figures is None and subject == CURVE:
-        figures = _read_as_rates(found, words)
+        _look_at_trades(file)
+    elif subject == FORWARDS:
+        _look_at_forwards(file)
+    else:
+        if subject == FX:
+            _look_for_pair(file)
+        _look_at_figures(file)
+    return file
+
+
+def _look_for_pair(file: Sorted) -> None:
+    """Take the pair of exchange rates from the file's name if the table has none, or ask for it."""
+    sheet = file.table.opened_as(FX)
+    if sheet and has_pairs(sheet):
+        return
+    if file.table.pair_in_name:
+        file.keys["pair"] = file.table.pair_in_name
+    else:
+        file.lacking["pair"] = "EURUSD", "the price of the first in the second"
+
+
+def _look_at_figures(file: Sorted) -> None:
+    """Record the days, names, pairs, currencies and unit of a table of quotes or of rates."""
+    words = file.table.words
+    figures = _read(file, file.keys)
+    if figures is None and file.subject == CURVE:
+        figures = _read_as_rates(file, words)
     if figures is None:
-        return found
-    found.has_days = bool(figures.day.any())
-    found.pairs = [] if found.lacking else figures.pairs().stated
-    found.names = figures.names().stated if subject == QUOTES else []
+        return
+    file.has_days = bool(figures.day.any())
+    file.pairs = [] if file.lacking else figures.pairs().stated
+    file.names = figures.names().stated if file.subject == QUOTES else []
     currencies = figures.currencies()
     counts = np.bincount(currencies.codes).tolist()
-    found.currencies.update(dict(zip(currencies.texts, counts, strict=False)))
-    code = _code_in(table.stem) or ("USD" if "dgs" in words else "")
-    if code and "" in found.currencies and subject != FX:
-        found.keys["currency"], found.currencies[code] = code, found.currencies.pop("")
-    if subject == CURVE and len(bare := _bare_rates(figures)):
-        found.has_bare_rates = True
-        if "dgs" in words or (np.abs(bare) >= 0.25).any():  # no curve has rates of 25% and more
-            found.keys["unit"] = "percent"
-    return found
+    file.currencies.update(dict(zip(currencies.texts, counts, strict=False)))
+
+    is_treasury_yields = "dgs" in words  # the Federal Reserve's series, in dollars and percent
+    code = _code_in(file.table.stem) or ("USD" if is_treasury_yields else "")
+    if code and "" in file.currencies and file.subject != FX:
+        file.keys["currency"] = code
+        file.currencies[code] = file.currencies.pop("")
+    if file.subject == CURVE and len(bare_rates := _bare_rates(figures)):
+        file.has_bare_rates = True
+        # No curve has rates of 25% and more, so such numbers are not fractions.
+        if is_treasury_yields or (np.abs(bare_rates) >= 0.25).any():
+            file.keys["unit"] = "percent"
 
 
-def _look_at_trades(found: Sorted) -> None:
+def _look_at_trades(file: Sorted) -> None:
     with contextlib.suppress(BadInputError, RefusalError):  # the scenario's own check says it
-        blotter = Blotter.open(found.table.source(), Aliases())
-        found.described = blotter.described({})
-        found.names = [blotter.heading(k) for k in blotter.roles.get("name", ())]
+        blotter = Blotter.open(file.table.source(), Aliases())
+        file.described = blotter.described({})
+        file.names = [blotter.heading(k) for k in blotter.roles.get("name", ())]
         cells = blotter.sheet.column(blotter.at("currency"))
-        found.currencies.update(party_in(text, ()) for text in cells)
+        file.currencies.update(party_in(text, ()) for text in cells)
 
 
-def _read(found: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
-    """None if it needs more keys, which the scenario's own check will name."""
-    source = found.table.source(**keys)
-    codes = ("USD", "EUR") if found.subject == FX else ()
-    asked = Asked(found.subject, codes, by_name=True, by_day=True)
+def _read(file: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
+    """Return a table's figures, or None if it needs keys that the scenario's check will name."""
+    source = file.table.source(**keys)
+    codes = ("USD", "EUR") if file.subject == FX else ()
+    asked = Asked(file.subject, codes, by_name=True, by_day=True)
     try:
         table = describe(source, open_sheet(source, asked), asked)
         figures = read(table.sheet, table.description, (), ())
     except (BadInputError, RefusalError):
-        if found.subject == QUOTES and not is_on_trial:  # what it has still counts
-            return _read(found, {"tenor": "5Y", "kind": "par"}, is_on_trial=True)
+        if file.subject == QUOTES and not is_on_trial:  # what it has still counts
+            return _read(file, {"tenor": "5Y", "kind": "par"}, is_on_trial=True)
         return None
-    found.described = None if is_on_trial else Described.of(table)
-    quantos = (each for each in table.sheet.headings if "quanto" in each.words)
-    codes_of_quantos = ({party(word, ()) for word in each.words} - {""} for each in quantos)
-    found.quantos = [min(codes) if len(codes) == 1 else "" for codes in codes_of_quantos]
+    file.described = None if is_on_trial else Described.of(table)
+    quantos = (heading for heading in table.sheet.headings if "quanto" in heading.words)
+    codes_of_quantos = ({party(word, ()) for word in heading.words} - {""} for heading in quantos)
+    file.quantos = [min(codes) if len(codes) == 1 else "" for codes in codes_of_quantos]
     return figures
 
 
-def _read_as_rates(found: Sorted, words: set[str]) -> Figures | None:
-    """A heading such as Rate leaves the kind open, but other words may not."""
-    kinds = [kind for kind, own in OF_RATES.items() if own & words]
+def _read_as_rates(file: Sorted, words: set[str]) -> Figures | None:
+    """Read a curve whose heading, such as Rate, leaves its kind to other words in the table."""
+    kinds = [kind for kind, signs in OF_RATES.items() if signs & words]
     if "instrument" in words and not kinds:
         kinds = ["swap"]
     if not kinds:
-        found.lacking["rates"] = "swap", 'or "ois", "zero", "par_yield" or "discount"'
-        return _read(found, {"rates": "zero"}, is_on_trial=True)
-    found.keys["rates"] = kinds[0]
-    return _read(found, found.keys)
+        file.lacking["rates"] = "swap", 'or "ois", "zero", "par_yield" or "discount"'
+        return _read(file, {"rates": "zero"}, is_on_trial=True)
+    file.keys["rates"] = kinds[0]
+    return _read(file, file.keys)
 
 
 def _bare_rates(figures: Figures) -> Floats:
