@@ -1,5 +1,6 @@
 """Value at risk and expected shortfall, from the samples of a book; and how they have fared."""
 
+import itertools
 import json
 import math
 from collections.abc import Sequence
@@ -189,7 +190,7 @@ def tail_of(samples: int, level: Decimal) -> int:
 
 
 def level_of(given: object) -> Decimal:
-    """Exactly as it is written, since 1 - 0.99 is just over 0.01 in binary."""
+    """Read 0.99 or "99%" as an exact decimal, since 1 - 0.99 is just over 0.01 in binary."""
     text = str(given).strip()
     try:
         level = Decimal(text.rstrip("%")) / (100 if text.endswith("%") else 1)
@@ -260,32 +261,36 @@ class _Book:
 
 
 def _along(part: Part, name: str) -> Any:
-    return next(each.values for each in part.coordinates if each.name == name)
+    return next(coordinate.values for coordinate in part.coordinates if coordinate.name == name)
 
 
-def _warnings(part: Part, book: _Book, counts: Bools, level: Decimal, samples: int) -> list[str]:
-    found, trades = [], part.axes[book.trade].values
-    if not counts.all():
-        lacking = [trades[k] for k in np.flatnonzero(~counts).tolist()]
-        found.append(
+def _warnings(
+    part: Part, book: _Book, is_counted: Bools, level: Decimal, samples: int
+) -> list[str]:
+    """Return the reasons to doubt a value at risk. `is_counted` marks the trades that are in it."""
+    warnings = []
+    trades = part.axes[book.trade].values
+    if not is_counted.all():
+        lacking = [trades[k] for k in np.flatnonzero(~is_counted).tolist()]
+        warnings.append(
             f"{counted(len(lacking), 'trade')} with no value that day left out: "
             f"{listed(lacking, 5)}"
         )
     if imprecise := int((part.status == Status.IMPRECISE).sum()):
-        found.append(f"it rests on {counted(imprecise, 'imprecise cell')}")
+        warnings.append(f"it rests on {counted(imprecise, 'imprecise cell')}")
     if doubts := Doubt(int(np.bitwise_or.reduce(part.doubt, None))) & ~Doubt.UNMOVED:
-        found.append(
+        warnings.append(
             f"it rests on market data that is in doubt ({doubts.word}); see `sweep market`"
         )
     if samples * (1 - level) < 1:
-        found.append(
+        warnings.append(
             f"{samples:,} samples are too few for this level, so it is just the worst loss"
         )
-    return found
+    return warnings
 
 
 def _subtotals(cube: Readable, part: Part, by: Sequence[str]) -> tuple[tuple[str, ...], list[str]]:
-    """The labels, and each trade's subtotal."""
+    """Return the labels to add trades up by, and the subtotal that each trade belongs to."""
     known = labels_of(cube)
     by = tuple(dict.fromkeys(map(label_name, by))) or (NAME if NAME in known else "currency",)
     for label in (label for label in by if label not in (*known, TRADE)):
@@ -294,7 +299,7 @@ def _subtotals(cube: Readable, part: Part, by: Sequence[str]) -> tuple[tuple[str
         )
     trades = next(axis.values for axis in part.axes if axis.name == TRADE)
     columns = [trades if label == TRADE else _along(part, label) for label in by]
-    return by, [", ".join(map(str, own)) for own in zip(*columns, strict=True)]
+    return by, [", ".join(map(str, values)) for values in zip(*columns, strict=True)]
 
 
 def risk(cube: Readable, level: Decimal, by: Sequence[str] = (), chosen: Pairs = ()) -> Risk:
@@ -304,90 +309,127 @@ def risk(cube: Readable, level: Decimal, by: Sequence[str] = (), chosen: Pairs =
 
 
 def risk_of(selection: Selection, level: Decimal = USUAL_LEVEL, by: Sequence[str] = ()) -> Risk:
-    """On the last day that is chosen, with a backtest over all of them."""
+    """Return a book's risk on the last day that is chosen, with a backtest over all of them."""
     cube = selection.cube
-    book, design = (
-        _Book(Selection(cube, selection.positions, ("value",))),
-        json.loads(cube.attributes.get("samples", "{}")),
-    )
+    book = _Book(Selection(cube, selection.positions, ("value",)))
+    design = json.loads(cube.attributes.get("samples", "{}"))
     part = book.read(book.days[-1:])
-    (by_trade,), (counts,) = book.losses(part)
-    labels = [str(label) for label in part.axes[book.sample].values]
-    if any(each.name == SAMPLE_DATE for each in part.coordinates):
-        labels = [
-            day or f"lag {lag}"
-            for day, lag in zip(_along(part, SAMPLE_DATE).ravel(), labels, strict=True)
-        ]
-    del labels[book.base]
-    if np.isnan(totals := by_trade.sum(axis=1)).any() or not counts.any() or not labels:
-        lacking = listed([labels[k] for k in np.flatnonzero(np.isnan(totals))], 4) or "any sample"
-        cure = (
-            "`sweep info` says why" if np.all(part.status != Status.PENDING) else "finish the run"
-        )
+    (trade_losses,), (is_counted,) = book.losses(part)  # by sample and trade; by trade
+    losses = trade_losses.sum(axis=1)
+    labels = _sample_labels(part, book)
+    if np.isnan(losses).any() or not is_counted.any() or not labels:
+        lacking = listed([labels[k] for k in np.flatnonzero(np.isnan(losses))], 4) or "any sample"
+        is_finished = np.all(part.status != Status.PENDING)
+        cure = "`sweep info` says why" if is_finished else "finish the run"
         raise BadInputError(
             f"{cube.name}: the book has no value in {lacking}, and no sample is dropped; {cure}"
         )
-    order = np.argsort(-totals, kind="stable")
-    by, groups = _subtotals(cube, part, by)
-    shares = dict.fromkeys(groups, 0.0)
-    for group, share in zip(
-        groups, by_trade[order[: tail_of(len(order), level)]].mean(axis=0).tolist(), strict=True
-    ):
-        shares[group] += share
-    is_unmoved = (book.arranged(part.doubt)[0] & Doubt.UNMOVED) > 0
-    names = (
-        np.array(_subtotals(cube, part, ())[1])
-        if NAME in labels_of(cube)
-        else np.zeros(len(groups))
-    )
-    status, doubt = book.flags(part, counts)
-    is_history = design.get("design") == HISTORY
+
+    worst_first = np.argsort(-losses, kind="stable")
+    tail = worst_first[: tail_of(len(losses), level)]
+    by, subtotals = _subtotals(cube, part, by)
+    status, doubt = book.flags(part, is_counted)
+    horizon = design["horizon"] if design.get("design") == HISTORY else None
     return Risk(
         level=level,
         units=cube.variables["value"].units,
         held=fixed_text([axis for axis in part.axes if axis.name not in (SAMPLE, TRADE)]),
-        horizon=design["horizon"] if is_history else None,
-        labels=[labels[k] for k in order],
-        losses=totals[order] + 0.0,
-        status=status[order],
-        doubt=doubt[order],
+        horizon=horizon,
+        labels=[labels[k] for k in worst_first],
+        losses=losses[worst_first] + 0.0,  # which turns -0.0 into 0.0
+        status=status[worst_first],
+        doubt=doubt[worst_first],
         by=by,
-        shares=dict(sorted(shares.items(), key=lambda each: -each[1])),
-        unmoved=sum(
-            int(is_unmoved[:, names == name].any(axis=1).sum()) for name in np.unique(names)
-        ),
-        warnings=_warnings(part, book, counts, level, len(order)),
-        backtest=_backtest(cube, book, level) if is_history and design["horizon"] == 1 else None,
+        shares=_shares_of_shortfall(trade_losses[tail], subtotals),
+        unmoved=_count_unmoved(cube, part, book),
+        warnings=_warnings(part, book, is_counted, level, len(losses)),
+        backtest=_backtest(cube, book, level) if horizon == 1 else None,
     )
+
+
+def _sample_labels(part: Part, book: _Book) -> list[str]:
+    """Return a label for each sample but the base. A past change is labelled by its day."""
+    labels = [str(label) for label in part.axes[book.sample].values]
+    if any(coordinate.name == SAMPLE_DATE for coordinate in part.coordinates):
+        days = _along(part, SAMPLE_DATE).ravel()
+        labels = [day or f"lag {lag}" for day, lag in zip(days, labels, strict=True)]
+    del labels[book.base]
+    return labels
+
+
+def _shares_of_shortfall(tail_losses: Floats, subtotals: Sequence[str]) -> dict[str, float]:
+    """Return each subtotal's mean loss in the tail, the largest first.
+
+    `tail_losses` is by sample and trade, and `subtotals` names the subtotal of each trade.
+    """
+    shares = dict.fromkeys(subtotals, 0.0)
+    for subtotal, mean_loss in zip(subtotals, tail_losses.mean(axis=0).tolist(), strict=True):
+        shares[subtotal] += mean_loss
+    return dict(sorted(shares.items(), key=lambda share: -share[1]))
+
+
+def _count_unmoved(cube: Readable, part: Part, book: _Book) -> int:
+    """Count the pairs of a sample and a name in which the name's market could not be moved."""
+    is_unmoved = (book.arranged(part.doubt)[0] & Doubt.UNMOVED) > 0  # by sample and trade
+    if NAME not in labels_of(cube):
+        return int(is_unmoved.any(axis=1).sum())
+    names = np.array(_subtotals(cube, part, ())[1])
+    return sum(int(is_unmoved[:, names == name].any(axis=1).sum()) for name in np.unique(names))
 
 
 def _backtest(cube: Readable, book: _Book, level: Decimal) -> Backtest | None:
-    """Over the days whose previous one in the files is in the cube, and has a whole window."""
+    """Compare each day's realised loss with the value at risk of the day before it.
+
+    A day counts if the one before it in the files is in the cube, with a loss in every sample.
+    """
     if book.date is None or REALISED not in cube.variables:
         return None
-    every = json.loads(cube.attributes["history"])["dates"]
-    previous, dates = dict(zip(every[1:], every, strict=False)), cube.axes[book.date].values
-    step = max(MOST_READ * len(book.days) // math.prod(book.selection.shape), 1)
-    limits, losses, incomplete = dict[str, float](), dict[str, float](), list[str]()
-    for days in (book.days[start : start + step] for start in range(0, len(book.days), step)):
-        by_trade, counts = book.losses(part := book.read(days))
-        lacks = ~counts
-        if "1" in (lags := part.axes[book.sample].values):  # that change is the day's own
-            lacks |= (book.arranged(part.doubt)[:, lags.index("1")] & Doubt.UNMOVED) > 0
-        incomplete += (str(dates[day]) for day in np.array(days)[lacks.any(axis=1)])
-        totals = np.sort(by_trade.sum(axis=2), axis=1)
-        is_whole = np.isfinite(totals).all(axis=1) & counts.any(axis=1)
-        at_risk = np.where(is_whole, totals[:, -tail_of(totals.shape[1], level)], np.nan)
-        realised = -book.arranged(book.read(days, REALISED).values[0]).sum(axis=(1, 2))
-        limits |= {str(dates[day]): own for day, own in zip(days, at_risk.tolist(), strict=True)}
-        losses |= {str(dates[day]): own for day, own in zip(days, realised.tolist(), strict=True)}
-    pairs = {
-        day: (loss, limits.get(previous.get(day, ""), math.nan)) for day, loss in losses.items()
+    dates = cube.axes[book.date].values
+    value_at_risk: dict[str, float] = {}
+    realised_loss: dict[str, float] = {}
+    incomplete: list[str] = []
+    days_at_once = max(MOST_READ * len(book.days) // math.prod(book.selection.shape), 1)
+    for start in range(0, len(book.days), days_at_once):
+        days = book.days[start : start + days_at_once]
+        labels = [str(dates[day]) for day in days]
+        limits, is_incomplete = _value_at_risk_by_day(book, book.read(days), level)
+        losses = -book.arranged(book.read(days, REALISED).values[0]).sum(axis=(1, 2))
+        value_at_risk.update(zip(labels, limits.tolist(), strict=True))
+        realised_loss.update(zip(labels, losses.tolist(), strict=True))
+        incomplete += itertools.compress(labels, is_incomplete)
+
+    days_in_files = json.loads(cube.attributes["history"])["dates"]
+    previous_limit = {
+        day: value_at_risk.get(previous, math.nan)
+        for previous, day in itertools.pairwise(days_in_files)
     }
-    pairs = {day: pair for day, pair in pairs.items() if np.isfinite(pair).all()}
-    if not pairs:
+    tested = [
+        day
+        for day, loss in realised_loss.items()
+        if math.isfinite(loss) and math.isfinite(previous_limit.get(day, math.nan))
+    ]
+    if not tested:
         return None
-    realised, at_risk = np.array(list(pairs.values())).T
     return Backtest(
-        list(pairs), realised, at_risk, level, [day for day in incomplete if day in pairs]
+        tested,
+        np.array([realised_loss[day] for day in tested]),
+        np.array([previous_limit[day] for day in tested]),
+        level,
+        [day for day in incomplete if day in tested],
     )
+
+
+def _value_at_risk_by_day(book: _Book, part: Part, level: Decimal) -> tuple[Floats, Bools]:
+    """Return each day's value at risk, and whether some trade lacks its value or change that day.
+
+    The value at risk is NaN on a day when some sample has no loss.
+    """
+    trade_losses, is_counted = book.losses(part)  # by day, sample and trade; by day and trade
+    is_lacking = ~is_counted
+    lags = part.axes[book.sample].values
+    if "1" in lags:  # the change of lag 1 is the day's own
+        is_lacking |= (book.arranged(part.doubt)[:, lags.index("1")] & Doubt.UNMOVED) > 0
+    losses = np.sort(trade_losses.sum(axis=2), axis=1)
+    has_every_sample = np.isfinite(losses).all(axis=1) & is_counted.any(axis=1)
+    least_in_tail = losses[:, -tail_of(losses.shape[1], level)]
+    return np.where(has_every_sample, least_in_tail, np.nan), np.asarray(is_lacking.any(axis=1))

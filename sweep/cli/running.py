@@ -20,6 +20,7 @@ from sweep.views.facts import by_status, reason_lines
 
 if TYPE_CHECKING:
     from store.journal import Heartbeat
+    from sweep.running.runner import Outcome
     from sweep.scenario.resolved import Scenario
 
 _LINE_SECONDS = 5.0
@@ -33,9 +34,12 @@ class _Reporter:
         from sweep.views.progress import Notices, progress_bar
 
         self._notices = Notices(say, patience)
-        self._cube, self._said, self._bar = cube, set[str](), progress_bar()
+        self._cube = cube
+        self._said: set[str] = set()
+        self._bar = progress_bar()
         self._next_line = time.monotonic() + _LINE_SECONDS / 2
-        self._going_on, self.begun = "Reusing" if is_reusing else "Resuming", False
+        self._going_on = "Reusing" if is_reusing else "Resuming"
+        self.begun = False
 
     def _once(self, message: str) -> None:
         if message not in self._said:
@@ -73,7 +77,7 @@ class _Reporter:
 
 @contextlib.contextmanager
 def _stop_on_signals() -> Iterator[Callable[[], None]]:
-    """A checkpoint that raises after Ctrl-C or SIGTERM, so that the run stops between steps."""
+    """Yield a checkpoint that raises after Ctrl-C or SIGTERM, so that a run stops between steps."""
     received: list[int] = []
 
     def checkpoint() -> None:
@@ -129,7 +133,7 @@ def run(
         raise BadInputError("--workers, --scheduler and --scheduler-file: give only one of them")
     if out is not None and not out.strip():
         raise BadInputError("--out: it is empty; name a folder, or leave the option out")
-    rest = " without --overwrite" if overwrite else ""
+    without_overwrite = " without --overwrite" if overwrite else ""
     with _stop_on_signals() as checkpoint:
         scenario = options.scenario_of(file, overrides)
         from store.places.location import Location
@@ -138,7 +142,8 @@ def run(
         from sweep.running.plan import Plan
 
         day = None if require is None else requirement.required_day(require, scenario, "--require")
-        plan, location = Plan(scenario), Location.of(out or runner.default_out(file))
+        plan = Plan(scenario)
+        location = Location.of(out or runner.default_out(file))
         reporter = _Reporter(location.name, patience, reuse is not None)
         try:
             with contextlib.closing(reporter):
@@ -157,40 +162,52 @@ def run(
         except RunError as error:
             say(f"error: {error}")
             if reporter.begun:
-                say(f"{_GO_ON}{rest}.")
+                say(f"{_GO_ON}{without_overwrite}.")
             else:
                 say("Nothing was computed. To go on, run the same command again.")
             raise typer.Exit(1) from None
 
-    counts, has_worked = outcome.counts, outcome.cells_written or outcome.cells_reused
-    work = f"in {duration(time.monotonic() - started)}" if has_worked else "already done"
-    reused = f"; {outcome.cells_reused:,} reused" * bool(outcome.cells_reused)
-    if outcome.why_none_reused:
-        reused = f"; none reused from {reuse or 'its former cube'}: {outcome.why_none_reused}"
-    show([f"{location.name}: {counted(scenario.size, 'cell')} {work}: {by_status(counts)}{reused}"])
-    if counts[Status.OK] < scenario.size:
-        show(f"  {line}" for line in reason_lines(outcome.reasons))
-    if outcome.note:
-        say(f"note: {outcome.note}")
-    if outcome.chunks_repaired:
-        say(f"Repaired {counted(outcome.chunks_repaired, 'damaged chunk')}.")
-    if counts[Status.FAILED]:
+    _report(outcome, location.name, scenario.size, reuse, seconds=time.monotonic() - started)
+    if outcome.counts[Status.FAILED]:
         if not outcome.is_left_alone:
-            say(f"Run the same command again{rest} to retry the failed cells.")
+            say(f"Run the same command again{without_overwrite} to retry the failed cells.")
         raise typer.Exit(1)
     if day:
         from store.cube import Cube
 
         if causes := list(requirement.unmet(Cube(location), scenario, day)):
             raise RequirementError(*causes)
-    for k, step in enumerate(_next_steps(scenario, location.name)):
-        say(f"{'  or' if k else 'Next'}: {step}")
+    first_step, *alternatives = _next_steps(scenario, location.name)
+    say(f"Next: {first_step}")
+    for step in alternatives:
+        say(f"  or: {step}")
+
+
+def _report(outcome: "Outcome", cube: str, cells: int, reuse: str | None, seconds: float) -> None:
+    """Print a run's cells by status, what it reused and repaired, and why any cell is not ok."""
+    has_worked = outcome.cells_written or outcome.cells_reused
+    work = f"in {duration(seconds)}" if has_worked else "already done"
+    summary = f"{cube}: {counted(cells, 'cell')} {work}: {by_status(outcome.counts)}"
+    if outcome.why_none_reused:
+        summary += f"; none reused from {reuse or 'its former cube'}: {outcome.why_none_reused}"
+    elif outcome.cells_reused:
+        summary += f"; {outcome.cells_reused:,} reused"
+    show([summary])
+    if outcome.counts[Status.OK] < cells:
+        show(f"  {line}" for line in reason_lines(outcome.reasons))
+    if outcome.note:
+        say(f"note: {outcome.note}")
+    if outcome.chunks_repaired:
+        say(f"Repaired {counted(outcome.chunks_repaired, 'damaged chunk')}.")
 
 
 def _next_steps(scenario: "Scenario", cube: str) -> Iterator[str]:
+    """Yield the commands that suit a finished cube, the most useful first."""
     names = [variable.name for variable in scenario.variables]
-    picture = ("--var", "basis" if "basis" in names else names[0])
-    picture = ("--sum", "trade") if "value" in names else picture
+    if "value" in names:
+        picture = ("--sum", "trade")
+    else:
+        picture = ("--var", "basis" if "basis" in names else names[0])
     if scenario.has_past_moves and "value" in names:
         yield command("risk", cube)
     if scenario.design.get("design") == "saltelli":
