@@ -28,9 +28,9 @@ from sweep.running.earlier.decision import (
     GrowInPlace,
     Overwrite,
     Refuse,
-    Request,
     Resume,
     ReturnFinished,
+    RunRequest,
     decide,
     require_still_valid,
 )
@@ -127,7 +127,7 @@ def run(
     try:
         if reuse is not None:
             reuse = reuse.waiting(location.patience)
-        request = Request(plan, Journal(location), overwrite, reuse)
+        request = RunRequest(plan, Journal(location), overwrite, reuse)
         decision = decide(request, checkpoint)
         for text in decision.notes:
             note(text)
@@ -147,7 +147,7 @@ def run(
 
 def _act(
     decision: Decision,
-    request: Request,
+    request: RunRequest,
     scheduler: Scheduler,
     tracker: Tracker,
     checkpoint: Callable[[], None],
@@ -177,7 +177,7 @@ def _return_finished(decision: ReturnFinished, location: Location) -> Outcome:
 
 def _fill(
     decision: Fill,
-    request: Request,
+    request: RunRequest,
     scheduler: Scheduler,
     tracker: Tracker,
     checkpoint: Callable[[], None],

@@ -27,7 +27,7 @@ from sweep.scenario.resolved import Scenario
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """A user asks for the cells of `plan`, in a cube at the place that `journal` belongs to."""
 
     plan: Plan
@@ -116,7 +116,7 @@ class Resume(Fill):
 Decision = Refuse | ReturnFinished | Fill
 
 
-def decide(request: Request, checkpoint: Callable[[], None]) -> Decision:
+def decide(request: RunRequest, checkpoint: Callable[[], None]) -> Decision:
     """Return what a run will do, from reading alone.
 
     `checkpoint` is called while a cube's chunks are checked, and may raise to stop that. A place
@@ -132,7 +132,7 @@ def decide(request: Request, checkpoint: Callable[[], None]) -> Decision:
         return Refuse(problems=error.problems)
 
 
-def require_still_valid(decision: Fill, request: Request) -> None:
+def require_still_valid(decision: Fill, request: RunRequest) -> None:
     """Raise BusyError if another run has changed a cube that the decision rests on."""
     cube_now = request.cube_to_resume()
     has_source_changed = decision.source is not None and not decision.source.cube.is_current()
@@ -144,7 +144,7 @@ def require_still_valid(decision: Fill, request: Request) -> None:
         raise BusyError(f"{request.location.name}: another run has just changed it. Try again.")
 
 
-def _decide_on_new_cube(request: Request, source: Source | None) -> Fill:
+def _decide_on_new_cube(request: RunRequest, source: Source | None) -> Fill:
     """Decide how a cube is made, where there is none to resume."""
     plan = request.plan
     plan.require_fit()
@@ -170,7 +170,7 @@ def _decide_on_new_cube(request: Request, source: Source | None) -> Fill:
 
 
 def _decide_on_same_cube(
-    request: Request, cube: Cube, source: Source | None, checkpoint: Callable[[], None]
+    request: RunRequest, cube: Cube, source: Source | None, checkpoint: Callable[[], None]
 ) -> Decision:
     """Decide whether a cube of the same scenario is finished, and if not, whether it can be."""
     census = cube.census(thorough=True, checkpoint=checkpoint)
@@ -217,7 +217,7 @@ def _decide_on_same_cube(
 
 
 def _cells_to_reuse(
-    request: Request, scenario: Scenario, source: Source | None, chunking: Chunking
+    request: RunRequest, scenario: Scenario, source: Source | None, chunking: Chunking
 ) -> Reuse | NoReuse:
     if source is not None:
         return reusable(scenario, source.cube, chunking)
@@ -226,7 +226,7 @@ def _cells_to_reuse(
     return NoReuse()
 
 
-def _notes_on_growing(request: Request, old: Cube, reuse: Reuse | NoReuse) -> tuple[str, ...]:
+def _notes_on_growing(request: RunRequest, old: Cube, reuse: Reuse | NoReuse) -> tuple[str, ...]:
     """Return notes on what is lost when the cube `old` is replaced.
 
     Raise BadInputError if all of it would be lost, unless it is out of date or may be overwritten.
@@ -242,7 +242,7 @@ def _notes_on_growing(request: Request, old: Cube, reuse: Reuse | NoReuse) -> tu
     return tuple(notes)
 
 
-def _notes_on_changed_trades(request: Request, cube: Cube) -> tuple[str, ...]:
+def _notes_on_changed_trades(request: RunRequest, cube: Cube) -> tuple[str, ...]:
     """Return a note if the book's trades have other labels or terms than the cube recorded."""
     scenario = request.plan.scenario
     name = request.location.name

@@ -123,7 +123,9 @@ def require_outdated(scenario: Scenario, cube: Cube, why_none_reused: str) -> No
     It then has the same cells, with older numerics or from an earlier day that has been revised.
     """
     may_be_outdated = (
-        _has_older_numerics(cube) or other_markets.reads_other_markets(scenario) or scenario.estimated
+        _has_older_numerics(cube)
+        or other_markets.reads_other_markets(scenario)
+        or scenario.estimated
     )
     if may_be_outdated:
         try:

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine import NUMERICS_VERSION
 from engine.model.arrays import Bools, Ints
-from engine.model.cells import Box, cut
+from engine.model.boxes import Box, cut
 from store import former
 from store.chunks import Chunking, Index
 from store.cube import Census, Cube, NoCubeError, Stored

@@ -18,10 +18,10 @@ from sweep.running.earlier.decision import (
     GrowInPlace,
     Overwrite,
     Refuse,
-    Request,
     Resume,
     ReturnFinished,
     ReuseAnother,
+    RunRequest,
     StartAfresh,
     decide,
     require_still_valid,
@@ -162,7 +162,7 @@ def test_a_decision_is_made_without_writing(case, finished_cube, tmp_path):
     if "another" in case.options:
         reuse = Location.of(finished_cube)
     overwrite = "overwrite" in case.options
-    request = Request(Plan(load(case.scenario)), Journal(Location.of(out)), overwrite, reuse)
+    request = RunRequest(Plan(load(case.scenario)), Journal(Location.of(out)), overwrite, reuse)
     before = files_of(tmp_path)
 
     decision = decide(request, checkpoint=lambda: None)
@@ -177,7 +177,7 @@ def test_a_decision_is_made_without_writing(case, finished_cube, tmp_path):
 
 def test_a_decision_lapses_if_a_cube_appears(finished_cube, tmp_path):
     out = tmp_path / "out.zarr"
-    request = Request(Plan(load(SAME)), Journal(Location.of(out)))
+    request = RunRequest(Plan(load(SAME)), Journal(Location.of(out)))
     decision = decide(request, checkpoint=lambda: None)
     require_still_valid(decision, request)
     finished(out, finished_cube)
