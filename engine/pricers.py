@@ -3,7 +3,10 @@
 from collections.abc import Collection
 from typing import Protocol
 
+import numpy as np
+
 from engine.isda.pricer import IsdaPricer
+from engine.isda.quoted import domestic_model, foreign_model, horizons
 from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.method import Method
@@ -12,6 +15,7 @@ from engine.model.pricing import Contracts, FittedCurves, Seconds
 from engine.model.recipe import Recipe
 from engine.montecarlo.paths import Contract
 from engine.scaled.pricer import ScaledPricer
+from engine.standard.model import StandardModel
 
 
 class Pricer(Protocol):
@@ -49,3 +53,18 @@ def pricer_for(method: Method, extremes: Cells | None = None) -> Pricer:
     if method.hazard == "isda":
         return IsdaPricer(method)
     return ScaledPricer(method, extremes)
+
+
+def standard_model(contract: Contracts, method: Method, side: str) -> StandardModel:
+    """Return the ISDA standard model on the domestic or the foreign curve of a single flat cell.
+
+    Where the market has no such curve, it is the one that the model's own rate gives.
+    """
+    market = contract.markets.take(contract.market_row)
+    if side == "domestic":
+        return domestic_model(contract.cells, market)
+    own_guide = np.zeros(1, int)
+    model, _ = foreign_model(
+        contract.cells, market, horizons(contract), own_guide, method.tolerance
+    )
+    return model

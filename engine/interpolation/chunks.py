@@ -128,48 +128,52 @@ class _Chunk:
             self._mark(index, fault)
 
     def fill(self, whole: CellBox, index: Sequence[Ints], counts: Counts) -> None:
-        """`index` has the places of these cells in the chunk."""
+        """Interpolate some cells if that pays and is precise, and else split or solve them.
+
+        `index` has their places in the chunk, and `counts` the nodes that are known to be needed.
+        """
         box = Box.of(whole, self.of.dimensions)
         counts = {name: counts.get(name, first_count(name)) for name in box.names}
-        if (
-            not box.names
-            or math.prod(counts.values()) > MOST_NODES
-            or not whole.cells.valid().any()
-        ):
+        is_valid = np.broadcast_to(whole.cells.valid(), whole.shape)
+        if not box.names or math.prod(counts.values()) > MOST_NODES or not is_valid.any():
             return self._solve(whole, index)
         nodes, checks = box.nodes(counts), box.checks(counts)
-        cost, plain = self.of.seconds(nodes, checks), self.of.seconds(whole)
-        if cost > min(self.credit, plain / 2):
+        attempt_seconds, plain_seconds = self.of.seconds(nodes, checks), self.of.seconds(whole)
+        if attempt_seconds > min(self.credit, plain_seconds / 2):
             return self._solve(whole, index)
 
         # The valid correlations are convex, so where all nodes are valid, so is all between them.
-        lead = tuple(range(len(counts)))
-        is_valid = np.broadcast_to(nodes.cells.valid(), nodes.shape)
-        is_void = np.asarray(
-            ~np.broadcast_to(whole.cells.valid(), whole.shape).any(axis=tuple(box.smooth))
-        )
-        if (is_bad := ~is_valid & ~is_void).any():
-            return self._avoid(box, index, is_bad, [n for n in box.names if n in CORRELATIONS])
-        self.credit -= cost
+        is_void = np.asarray(~is_valid.any(axis=tuple(box.smooth)))
+        is_bad_node = ~np.broadcast_to(nodes.cells.valid(), nodes.shape) & ~is_void
+        if is_bad_node.any():
+            return self._avoid(box, index, is_bad_node, [n for n in box.names if n in CORRELATIONS])
+        self.credit -= attempt_seconds
         fitted, checked = self._solved(nodes), self._solved(checks)
-        if (is_bad := ~fitted.is_usable & ~is_void).any() or (~checked.is_usable & ~is_void).any():
-            return self._avoid(box, index, is_bad, box.names)
+        is_bad_node = ~fitted.is_usable & ~is_void
+        if is_bad_node.any() or (~checked.is_usable & ~is_void).any():
+            return self._avoid(box, index, is_bad_node, box.names)
 
+        node_axes = tuple(range(len(counts)))
         misses = np.abs(chebyshev.at(fitted.values, box.check_places(counts)) - checked.values)
         measured = _UNSEEN * (misses / checked.allowed).max(axis=(0, -1))
-        terms = [self._next_term(fitted, axis, lead) for axis in lead]
-        error = np.maximum(measured, sum(terms)) + fitted.error.max(axis=lead)
+        next_terms = [self._next_term(fitted, axis, node_axes) for axis in node_axes]
+        error = np.maximum(measured, sum(next_terms)) + fitted.error.max(axis=node_axes)
         if np.all((error <= 1) | is_void):
-            self.credit += plain
+            self.credit += plain_seconds
             return self._accept(box, index, fitted.values, error, is_void)
-        worst = np.array([np.max(np.where(is_void, 0, term)) for term in terms])
-        guilty = [
-            name for name, term in zip(box.names, worst, strict=True) if term >= worst.max() / 4
-        ]
-        if worst.max() > 0.02 and all(counts[name] in _MORE_NODES for name in guilty):
-            return self.fill(whole, index, counts | {n: _MORE_NODES[counts[n]] for n in guilty})
-        for half in self._split(whole, index, *box.halves(box.names[int(worst.argmax())])):
-            self.fill(*half, {name: min(count, 7) for name, count in counts.items()})
+        by_parameter = np.array([np.max(np.where(is_void, 0, term)) for term in next_terms])
+        self._try_again(box, index, counts, by_parameter)
+
+    def _try_again(self, box: Box, index: Sequence[Ints], counts: Counts, errors: Floats) -> None:
+        """Give more nodes to the parameters with the largest `errors`, or halve along the worst."""
+        guilty = [name for k, name in enumerate(box.names) if errors[k] >= errors.max() / 4]
+        if errors.max() > 0.02 and all(counts[name] in _MORE_NODES for name in guilty):
+            more = {name: _MORE_NODES[counts[name]] for name in guilty}
+            self.fill(box.whole, index, {**counts, **more})
+            return
+        dimension, halves = box.halves(box.names[int(errors.argmax())])
+        for half, its_index in self._split(box.whole, index, dimension, halves):
+            self.fill(half, its_index, {name: min(count, 7) for name, count in counts.items()})
 
     def _solved(self, whole: CellBox) -> _Solved:
         of = self.of
@@ -189,7 +193,7 @@ class _Chunk:
 
     @staticmethod
     def _next_term(fitted: _Solved, axis: int, lead: tuple[int, ...]) -> Floats:
-        """In tolerances, the most of any variable [kept dimensions]."""
+        """Return the size in tolerances of the first term that the polynomial leaves out."""
         term = chebyshev.next_term(fitted.values, axis) / fitted.allowed.min(
             axis=axis, keepdims=True
         )

@@ -47,15 +47,17 @@ def fastest_rates(rows: Cells) -> Floats:
     return np.asarray(2 ** np.ceil(np.log2(np.maximum(kappa, 8))))
 
 
-def _solve(
+def solve_with_guides(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None, guides: Ints
 ) -> Curves:
-    """A row that is not its own guide follows the grids and steps of that one."""
+    """Solve a family's curves. A row that is not its own guide takes the grids of that one."""
 
     def of(places: Ints) -> Floats | None:
         return None if multipliers is None else multipliers[places]
 
     leaders, which = np.unique(guides, return_inverse=True)
+    if len(leaders) == rows.size:
+        return curves.solve(currency, family, rows, multipliers)
     led = curves.solve(currency, family, rows.take(leaders), of(leaders))
     found = Curves(currency.timeline, led.table[which])
     if len(own := np.flatnonzero(guides != np.arange(rows.size))):
@@ -82,7 +84,7 @@ def model_rates(
         own = np.flatnonzero((classes == (horizon, fastest)).all(axis=1))
         timeline = Timeline(horizon, 0.125, (), tolerance / 50, fastest)
         currency, places = Currency(False, timeline, False, None), np.searchsorted(own, guides[own])
-        found = _solve(currency, ("rf",), alone.take(first[own]), None, places)
+        found = solve_with_guides(currency, ("rf",), alone.take(first[own]), None, places)
         discounts[own], error[own] = (
             timeline.at(found.survival, horizon * shares),
             found.error[:, -1],
@@ -114,7 +116,7 @@ class Coupling:
         timeline, alone = self.currency.timeline, self.rows.only(shift.READS).flat()
         longer = replace(timeline, horizon=timeline.horizon + self._longest_lag)
         fine = shift.finer(replace(self.currency, timeline=longer))
-        return _solve(fine, ("rf",), alone, None, self.guides)
+        return solve_with_guides(fine, ("rf",), alone, None, self.guides)
 
     @property
     def _longest_lag(self) -> float:
@@ -122,7 +124,7 @@ class Coupling:
 
     @cached_property
     def _untied(self) -> Curves:
-        return _solve(self.currency, ("R", "rf"), self._centred, None, self.guides)
+        return solve_with_guides(self.currency, ("R", "rf"), self._centred, None, self.guides)
 
     def factors(self, knots: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """Their values [row, interval, factor, point], and their relative error [row].
@@ -134,8 +136,12 @@ class Coupling:
         error: Floats
         if self.is_tied:
             uncoupled = self._centred.replace(**dict.fromkeys(CORRELATIONS.keys() - {"rho_z_y"}, 0))
-            whole = _solve(self.currency, ("y", "R", "rf"), self._centred, multipliers, self.guides)
-            hazard = _solve(self.currency, ("y",), uncoupled.flat(), multipliers, self.guides)
+            whole = solve_with_guides(
+                self.currency, ("y", "R", "rf"), self._centred, multipliers, self.guides
+            )
+            hazard = solve_with_guides(
+                self.currency, ("y",), uncoupled.flat(), multipliers, self.guides
+            )
             values, alone = timeline.at(whole.values, inside), timeline.at(hazard.values, inside)
             values = values * alone / (alone**2 + _NEGLIGIBLE**2)
             error = whole.error[:, -1] + hazard.error[:, -1]

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from engine.isda import coupling
+from engine.isda import coupling, leaves
 from engine.isda.fit import Fitted, fit
 from engine.isda.quoted import QuotedRows, horizons
-from engine.isda.solution import MEAN_JUMP, Solution
-from engine.isda.variants import BASE, moves_fit
+from engine.isda.solution import MEAN_JUMP, Needs, Solution
+from engine.isda.variants import BASE, Variants, moves_fit
 from engine.model import bumps
 from engine.model.arrays import Bools, Floats, decayed_time
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
@@ -46,7 +46,10 @@ class IsdaPricer:
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
         contracts = contracts.for_pricing()
         with np.errstate(all="ignore"):
-            solution = Solution(contracts, self.method, effects, wanted)
+            variants = Variants.of(contracts.cells, effects, moves_fit)
+            solution = Solution(
+                contracts, self.method, variants, Needs.of(contracts, effects, wanted)
+            )
             foreign, domestic, implied = solution.legs(BASE)
             if not is_jump_in_range(implied.pieces).all():
                 # With no shift on top, an implied jump is what the quotes make it.
@@ -58,7 +61,13 @@ class IsdaPricer:
             )
 
     def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
-        return None
+        has_ended = contracts.end <= contracts.markets.today.item()
+        if has_ended.any() or not leaves.has_separate_recovery(contracts.cells, effects):
+            return None
+        return leaves.recipe(contracts, self.method, effects, partial(self._row_seconds, effects))
+
+    def _row_seconds(self, effects: Effects, rows: Cells) -> float:
+        return self.seconds(rows, None, effects, ()).fit
 
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]

@@ -20,9 +20,6 @@ from engine.standard.flat import FlatHazard
 from engine.standard.kernels import FITTED, TOO_HIGH, TOO_LOW
 from engine.standard.model import Bootstrapped, StandardModel, Terms
 
-#: A curve with more pieces than this is the model's own, which is smooth.
-_MOST_PILLARS = 100
-
 
 def horizons(contracts: Contracts) -> Floats:
     """Return the years up to which each cell's curves are solved.
@@ -155,11 +152,8 @@ class QuotedRows:
     def kinks_of_lag(self, horizon: float) -> Floats:
         """Return where one row's discount from a default to its settlement has a corner."""
         lag = self.rows["settlement_lag"].item()
-        kinks = np.zeros(0)
-        for model in (self.home, self.abroad):
-            pillars = model.curves.starts[model.place[0]]
-            if lag and len(pillars) < _MOST_PILLARS:
-                kinks = np.concatenate([kinks, pillars, pillars - lag])
+        pillars = np.concatenate([self.home.kinks(0), self.abroad.kinks(0)]) if lag else np.zeros(0)
+        kinks = np.append(pillars, pillars - lag)
         return kinks[(kinks > 0) & (kinks < horizon)]
 
     def levels(

@@ -12,13 +12,14 @@ from engine.isda.fit import Fitted, fit
 from engine.isda.pieces import through
 from engine.isda.quoted import QuotedRows, horizons
 from engine.isda.variants import BASE, Variants, moves_fit
-from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells, grouped, picked
 from engine.model.changes import HEDGE, Effects
 from engine.model.faults import Fault
 from engine.model.method import Method
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED
 from engine.model.prices import ImpliedJump, Legs
 from engine.model.pricing import Contracts
+from engine.rbf.timeline import Timeline, gauss
 from engine.standard.curves import UNDISCOUNTED, Credit
 from engine.standard.kernels import FACTOR_COUNT, ON_LOSS, ON_RECOVERED
 from engine.standard.model import StandardLegs, StandardModel
@@ -36,16 +37,23 @@ _FOR_THE_MODELS_CURVE = 0.1
 
 
 @dataclass(frozen=True)
-class _Needs:
+class Needs:
     """What the wanted variables need of the fits. The arrays have an entry for each flat cell."""
 
     foreign_legs: Bools
     domestic_legs: Bools
     mean_jump: bool
     quoted_contracts: bool
+    #: The timeline on whose nodes the foreign defaults are to be weighed, if they are.
+    timeline: Timeline | None = None
 
     @classmethod
-    def of(cls, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> "_Needs":
+    def of_both_currencies(cls, count: int, has_hedges: bool, timeline: Timeline) -> "Needs":
+        every_cell = np.ones(count, bool)
+        return cls(every_cell, every_cell, False, has_hedges, timeline)
+
+    @classmethod
+    def of(cls, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> "Needs":
         changed = {variable for _, variable in effects.values()}
         variables = (set(wanted) - effects.keys()) | (changed - {HEDGE})
         if HEDGE in changed:
@@ -104,11 +112,10 @@ class Solution:
     """The fits of a box of contracts in every variant. Making one solves them."""
 
     def __init__(
-        self, contracts: Contracts, method: Method, effects: Effects, wanted: Collection[str]
+        self, contracts: Contracts, method: Method, variants: Variants, needs: Needs
     ) -> None:
-        self._contracts, self._method = contracts, method
-        self._needs = _Needs.of(contracts, effects, wanted)
-        self.variants = Variants.of(contracts.cells, effects)
+        self._contracts, self._method, self._needs = contracts, method, needs
+        self.variants = variants
         self._find_rows()
 
         by_row = len(self.variants), self._rows.size
@@ -119,6 +126,9 @@ class Solution:
         self._jump_error = np.zeros(by_row)
         #: The clean value of each quoted domestic contract [variant, row, tenor], for hedges.
         self._quoted_values = np.zeros((*by_row, len(contracts.markets.domestic.tenors)))
+        #: What a unit of recovery at each node of the timeline is worth [variant, cell, node].
+        nodes = len(needs.timeline.nodes) if needs.timeline else 0
+        self.default_weights = np.full((len(self.variants), contracts.size, nodes), np.nan)
         #: The faults of the domestic quotes, and those that only an implied jump has, by row.
         self._faults_of_hazard: list[Fault] = []
         self._faults_of_jump: list[Fault] = []
@@ -155,10 +165,8 @@ class Solution:
 
     def _fits(self, batch: Ints) -> Iterator[Fitted]:
         """Fit some rows in every variant. The rows of one variant lie together."""
-        base, variants = self._rows.take(batch), self.variants.all
-        rows = base.joined([variant.of(base) for variant in variants])
-        in_all_variants = np.tile(batch, len(variants))
-        guides = np.concatenate([v.guide * base.size + np.arange(base.size) for v in variants])
+        rows, guides = self.variants.side_by_side(self._rows.take(batch))
+        in_all_variants = np.tile(batch, len(self.variants))
         markets = self._contracts.markets.take(self._market_rows[in_all_variants])
         quoted = QuotedRows.of(rows, markets, self._horizons[in_all_variants], guides, self._method)
 
@@ -213,6 +221,11 @@ class Solution:
         if not is_repriced.all():
             self._foreign.price(foreign.where(~is_repriced), quoted.abroad, fitted.foreign, ends)
 
+        if self._needs.timeline:
+            weights = _default_weights(
+                fitted, cells.fitted_row, ends[cells.cell], self._needs.timeline
+            )
+            self.default_weights[cells.variant, cells.cell] = weights
         if self._needs.mean_jump and fitted.marched is not None:
             jumps = _mean_jump(fitted, cells.fitted_row, ends[cells.cell])
             self._mean_jump[cells.variant, cells.cell] = jumps
@@ -272,3 +285,23 @@ def _mean_jump(fitted: Fitted, rows: Ints, ends: Ints) -> Floats:
     )
     legs = undiscounted.legs(replace(fitted.levels.domestic.credit, factors=factors), rows, ends)
     return np.where(fitted.levels.is_implied[rows], legs.protection / legs.bond - 1, 0.0)
+
+
+def _default_weights(fitted: Fitted, rows: Ints, ends: Ints, timeline: Timeline) -> Floats:
+    """Return what each contract's foreign defaults are worth today, on the timeline's nodes.
+
+    The sum of these weights times a function's values is the value of paying that at default.
+    """
+    credit, model = fitted.foreign, fitted.quoted.abroad
+    weights = np.empty((len(rows), len(timeline.nodes)))
+    for alike in grouped(np.column_stack([ends, credit.knots[rows]])):
+        first = rows[alike[0]]
+        years = (ends[alike[0]] - model.today[first]) / 365
+        corners = np.concatenate(
+            [[years], timeline.breaks, credit.knots[first], model.kinks(first)]
+        )
+        times, lengths = gauss(np.unique(corners[corners <= years]))
+        density = credit.take(rows[alike]).density_of_payouts(times)
+        discounts = np.exp(model.take(rows[alike]).log_discounts(times))
+        weights[alike] = timeline.functionals([times], lengths * density * discounts)[:, 0]
+    return weights

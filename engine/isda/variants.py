@@ -1,8 +1,11 @@
 """The copies of a box of cells that are fitted side by side, to measure small changes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from engine.model.arrays import Ints
 from engine.model.cells import Cells
 from engine.model.changes import Change, Effects
 from engine.model.parameters import declared, unheld
@@ -40,10 +43,11 @@ class Variants:
     places: Mapping[Change, tuple[int, int]]
 
     @classmethod
-    def of(cls, cells: Cells, effects: Effects) -> "Variants":
+    def of(cls, cells: Cells, effects: Effects, is_read: Callable[[str], bool]) -> "Variants":
+        """Return the variants for the changes of those parameters that a solve reads."""
         variants, places = [Variant()], {}
         for change in dict.fromkeys(change for change, _ in effects.values()):
-            if not moves_fit(change.parameter):
+            if not is_read(change.parameter):
                 places[change] = BASE, BASE
                 continue
             leader = BASE
@@ -56,3 +60,9 @@ class Variants:
 
     def __len__(self) -> int:
         return len(self.all)
+
+    def side_by_side(self, base: Cells) -> tuple[Cells, Ints]:
+        """Return flat cells in one variant after another, and the place of each row's guide."""
+        rows = Cells.joined([variant.of(base) for variant in self.all])
+        guides = [variant.guide * base.size + np.arange(base.size) for variant in self.all]
+        return rows, np.concatenate(guides)

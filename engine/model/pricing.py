@@ -26,6 +26,12 @@ class Contracts(CellBox):
     def on_one_market(cls, cells: Cells, market: MarketRows, end: Ints) -> "Contracts":
         return cls(cells, market, np.zeros((1,) * len(cells.shape), int), end)
 
+    def ends_by_maturity(self) -> dict[float, int]:
+        """Return the end that each value of `maturity` has on one market, in order."""
+        maturities, ends = np.broadcast_arrays(self.cells["maturity"], self.end)
+        distinct, first = np.unique(maturities, return_index=True)
+        return dict(zip(distinct.tolist(), ends.ravel()[first].tolist(), strict=True))
+
     def for_pricing(self) -> "Contracts":
         """Return them with cells that span the whole box, and that say if their jump is implied."""
         cells = self.cells.spanning(self.shape)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from engine import cellwise
-from engine.model.arrays import distinct_cells, picked
 from engine.model.calendar import Calendar, standard_schedule
 from engine.model.contract import Schedule
 from engine.model.market import Curve, Mark, Market, Quote
@@ -67,12 +66,9 @@ def _curve(rates: Rates | None, row: int) -> Curve | None:
 
 def only_market(contracts: Contracts) -> Market:
     """Return the market of contracts that all have the same one."""
-    maturity, row = contracts.cells["maturity"], int(contracts.market_row.flat[0])
-    index, _ = distinct_cells([np.atleast_1d(maturity)])
-    maturities = picked(np.atleast_1d(maturity), index).tolist()
-    ends = picked(np.atleast_1d(contracts.end), index).tolist()
+    row = int(contracts.market_row.flat[0])
     today = contracts.markets.today[row]
-    running = {years: end for years, end in zip(maturities, ends, strict=True) if end > today}
+    running = {years: end for years, end in contracts.ends_by_maturity().items() if end > today}
     return market_of_row(contracts.markets, row, running, IS_IMPLIED in contracts.cells.values)
 
 

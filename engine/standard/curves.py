@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
+from engine.standard.kernels import ON_LOSS, ON_RECOVERED
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,25 @@ class Credit:
         """The probability of surviving to each knot."""
         exposure = np.cumsum(self.hazards * np.diff(self.knots), axis=1)
         return np.exp(-np.pad(exposure, ((0, 0), (1, 0))))
+
+    def density_of_payouts(self, times: Floats) -> Floats:
+        """Return the density [row, time] of the defaults, with what is lost and what is recovered.
+
+        All rows must have the same knots.
+        """
+        knots = self.knots[0]
+        interval = np.searchsorted(knots[1:-1], times, "right")
+        since_knot = times - knots[interval]
+        hazards = self.hazards[:, interval]
+        density = hazards * self.alive[:, interval] * np.exp(-hazards * since_knot)
+        if self.factors is None:
+            return np.asarray(density)
+        polynomials = self.factors[:, :, ON_LOSS] + self.factors[:, :, ON_RECOVERED]
+        share = since_knot / np.diff(knots)[interval]
+        factor = np.zeros_like(density)
+        for power in reversed(range(polynomials.shape[-1])):
+            factor = factor * share + polynomials[:, interval, power]
+        return np.asarray(density * factor)
 
     def take(self, rows: Ints) -> "Credit":
         factors = None if self.factors is None else self.factors[rows]

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: More coupon periods than any contract has.
 _MOST_PERIODS = 1000
+#: A curve with more pieces than this is the model's own, which is smooth.
+_MOST_PILLARS = 100
 _NO_FACTORS = np.zeros((0, 0, 0, 0))
 
 
@@ -88,11 +90,16 @@ class StandardModel:
 
     def log_discounts(self, times: Floats) -> Floats:
         """Return the logarithms of each row's discount factors [row, time]."""
-        starts = self.curves.starts[self.place]
-        piece = (starts[:, None] <= times[:, None]).sum(axis=-1) - 1
-        at = self.place[:, None], piece
-        since_start = self.curves.forwards[at] * (times - self.curves.starts[at])
-        return np.asarray(self.curves.logs[at] - since_start - self.shift[:, None] * times)
+        places, curve = np.unique(self.place, return_inverse=True)
+        piece = (self.curves.starts[places, None] <= times[:, None]).sum(axis=-1) - 1
+        at = places[:, None], piece
+        logs = self.curves.logs[at] - self.curves.forwards[at] * (times - self.curves.starts[at])
+        return np.asarray(logs[curve] - self.shift[:, None] * times)
+
+    def kinks(self, row: int) -> Floats:
+        """Return the years at which one row's forward rate changes, unless its curve is smooth."""
+        pillars = self.curves.starts[self.place[row]]
+        return np.asarray(pillars if len(pillars) < _MOST_PILLARS else np.zeros(0))
 
     def legs(self, credit: Credit, rows: Ints, ends: Ints) -> StandardLegs:
         """Return the legs of contracts with these rows and ends. Those of a row should adjoin."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.isda.quoted import domestic_model, foreign_model, horizons
 from engine.model.arrays import Floats, Ints
 from engine.model.cells import Cells
 from engine.model.changes import Effects
@@ -23,7 +22,7 @@ from engine.model.parameters import (
 )
 from engine.model.prices import Prices
 from engine.model.pricing import Contracts, FittedCurves
-from engine.pricers import Pricer, pricer_for
+from engine.pricers import Pricer, pricer_for, standard_model
 from engine.standard.flat import FlatHazard
 from engine.standard.model import StandardModel
 from store.schema import VALUES
@@ -205,14 +204,8 @@ class Quoting:
         return self._pricer.fitted_curves(self._contracts(self.quotes(side).ends[-1:], {}))
 
     def _standard_model(self, side: str) -> StandardModel:
-        """Return the standard model on a currency's curve or, with none, on the model's own."""
         contract = self._contracts(self.quotes(side).ends[-1:], {})
-        if side == "domestic":
-            return domestic_model(contract.cells, self.market)
-        own_guide, tolerance = np.zeros(1, int), self.scenario.method.tolerance
-        return foreign_model(contract.cells, self.market, horizons(contract), own_guide, tolerance)[
-            0
-        ]
+        return standard_model(contract, self.scenario.method, side)
 
     def converter(self, side: str) -> FlatHazard | None:
         """Return what links a currency's quoted spreads to upfronts, unless it has par spreads."""

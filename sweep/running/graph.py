@@ -106,16 +106,22 @@ class Graph:
         return [self._piece(index, places) for places in self._gaps.get(index, [None])]
 
     def _piece(self, index: Index, places: Places | None) -> Piece:
-        scenario, box = self._plan.scenario, self._writer.chunking.box(index)
-        cells, known = scenario.inputs.within(box), Cells(scenario.doubt_in(box))
-        sides, shape = [(k, b"") for k in index], self._writer.chunking.shape_of(index)
-        for d, own in enumerate(places or ()):
-            if len(own) < shape[d]:
-                cells, sides[d] = cells.along(d, own), (index[d], own.tobytes())
-                known = known.along(d, own)
-        along = (self._plan.dimensions[leaf] for leaf in self._leaves)
-        tiles = [(k, tuple(sides[d] for d in own)) for k, own in enumerate(along)]
-        return Piece(index, scenario.to_send(cells), tiles, places, known.values)
+        """Return a chunk, or the box at some `places` within it, as a worker is sent it."""
+        scenario, chunking = self._plan.scenario, self._writer.chunking
+        inputs = scenario.inputs.within(chunking.box(index))
+        doubts = Cells(scenario.doubt_in(chunking.box(index)))
+        # A tile is known by its chunk along each dimension, and by any places within that chunk.
+        sides = [(position, b"") for position in index]
+        for d, kept in enumerate(places or ()):
+            if len(kept) < chunking.shape_of(index)[d]:
+                inputs = inputs.along(d, kept)
+                doubts = doubts.along(d, kept)
+                sides[d] = index[d], kept.tobytes()
+        tiles = [
+            (place, tuple(sides[d] for d in self._plan.dimensions[leaf]))
+            for place, leaf in enumerate(self._leaves)
+        ]
+        return Piece(index, scenario.to_send(inputs), tiles, places, doubts.values)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
         """The tiles that a job must be given, and the planned time of those that it solves."""

@@ -114,46 +114,55 @@ class Job:
     only: int | None = None
 
     def __call__(self, inputs: Sequence[Table]) -> Table | tuple[list[int], float]:
-        """The table, or the cells written by status and the seconds that it took."""
-        started, work = time.monotonic(), _unpickled(self.work)
-        leaves = work.pricing.all_leaves if isinstance(work.pricing, Recipe) else []
-        places = {leaf: place for place, leaf in enumerate(leaves)}
-        tables = dict(zip(self.given, inputs, strict=True))
-
-        def table(leaf: Leaf, piece: Piece) -> Table:
-            if (tile := piece.tiles[places[leaf]]) not in tables:
-                needed = [table(need, piece) for need in leaf.needs]
-                tables[tile] = MEMORY.evaluate(leaf, piece.inputs.cells, *needed)
-            return tables[tile]
-
+        """Return the table that is wanted, or the cells written by status and the seconds."""
+        started, common = time.monotonic(), _unpickled(self.work)
+        solver = _Solver(common, dict(zip(self.given, inputs, strict=True)), self.pieces)
         if self.only is not None:
-            return table(leaves[self.only], self.pieces[0])
-        last_use = {tile: piece for piece in self.pieces for tile in piece.tiles}
-        writer = _reporting(work.writer)
-
-        def priced(piece: Piece) -> Prices:
-            if isinstance(work.pricing, Recipe):
-                reduced = [table(leaf, piece) for leaf in work.pricing.leaves]
-                prices = _reduced(work.pricing, piece.inputs.cells, reduced, work.variables)
-            else:
-                prices = work.pricing(piece.inputs)
-            for tile in (tile for tile in piece.tiles if last_use[tile] is piece):
-                tables.pop(tile, None)
-            values = {name: prices.values[name] for name in work.variables}
-            return replace(prices, values=with_doubt(values, piece.known))
-
-        def writes() -> Iterator[Callable[[], list[int]]]:
-            for index, pieces in itertools.groupby(self.pieces, lambda piece: piece.index):
-                solved = [(piece.places, priced(piece)) for piece in pieces]
-                places, prices = solved[0]
-                if places is None:
-                    yield partial(writer.write, index, prices.values, reasons_of(prices.faults))
-                else:
-                    yield partial(_complete, writer, index, solved)
-
-        width = 1 if writer.location.has_folders else _CHUNKS_UNDER_WAY
-        counts = np.sum(list(overlapped(writes(), width)), axis=0)
+            return solver.table(solver.leaves[self.only], self.pieces[0])
+        writer = _reporting(common.writer)
+        under_way = 1 if writer.location.has_folders else _CHUNKS_UNDER_WAY
+        counts = np.sum(list(overlapped(self._writes(solver, writer), under_way)), axis=0)
         return counts.tolist(), time.monotonic() - started
+
+    def _writes(self, solver: "_Solver", writer: Writer) -> Iterator[Callable[[], list[int]]]:
+        """Price one chunk after another, and yield the function that writes each."""
+        for index, pieces in itertools.groupby(self.pieces, lambda piece: piece.index):
+            solved = [(piece.places, solver.prices(piece)) for piece in pieces]
+            places, prices = solved[0]
+            if places is None:
+                yield partial(writer.write, index, prices.values, reasons_of(prices.faults))
+            else:
+                yield partial(_complete, writer, index, solved)
+
+
+class _Solver:
+    """Prices the pieces of one job, and keeps each tile until the last piece that lies in it."""
+
+    def __init__(self, common: Common, given: dict[Tile, Table], pieces: Sequence[Piece]) -> None:
+        self._common, self._tables = common, given
+        self.leaves = common.pricing.all_leaves if isinstance(common.pricing, Recipe) else []
+        self._place_of_leaf = {leaf: place for place, leaf in enumerate(self.leaves)}
+        self._last_use = {tile: piece for piece in pieces for tile in piece.tiles}
+
+    def table(self, leaf: Leaf, piece: Piece) -> Table:
+        tile = piece.tiles[self._place_of_leaf[leaf]]
+        if tile not in self._tables:
+            needed = [self.table(need, piece) for need in leaf.needs]
+            self._tables[tile] = MEMORY.evaluate(leaf, piece.inputs.cells, *needed)
+        return self._tables[tile]
+
+    def prices(self, piece: Piece) -> Prices:
+        pricing, variables = self._common.pricing, self._common.variables
+        if isinstance(pricing, Recipe):
+            tables = [self.table(leaf, piece) for leaf in pricing.leaves]
+            prices = _reduced(pricing, piece.inputs.cells, tables, variables)
+        else:
+            prices = pricing(piece.inputs)
+        for tile in piece.tiles:
+            if self._last_use[tile] is piece:
+                self._tables.pop(tile, None)
+        values = {name: prices.values[name] for name in variables}
+        return replace(prices, values=with_doubt(values, piece.known))
 
 
 def _complete(writer: Writer, index: Index, solved: Sequence[tuple[Any, Prices]]) -> list[int]:

@@ -7,6 +7,7 @@ added to the curves held fixed. Those curves are also the price. A row whose lev
 too much error is fitted once more, on finer grids.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -65,8 +66,48 @@ class _Batch:
     slopes: Floats
 
 
+@dataclass(frozen=True)
+class _Problem:
+    """The flat cells to fit. The arrays are [row, segment of the timeline]."""
+
+    rows: Cells
+    #: The multipliers to start from, and the known path that turns a multiplier into a level.
+    start: Floats
+    path: Floats
+    given: Given
+
+    def take(self, rows: Ints) -> "_Problem":
+        return _Problem(
+            self.rows.take(rows), self.start[rows], self.path[rows], self.given.take(rows)
+        )
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The fits of all rows, while their batches are put together."""
+
+    fitted: Fitted
+    #: By how much each condition is missed, and whether a shock leaves no quote [row, quote].
+    residuals: Floats
+    is_shocked_away: Bools
+
+    @classmethod
+    def blank(cls, currency: Currency, count: int) -> "_Outcome":
+        shape = count, len(currency.quotes)
+        return cls(
+            Fitted.neutral(currency.timeline, count), np.full(shape, np.nan), np.zeros(shape, bool)
+        )
+
+    def put(self, rows: Ints, blocks: Blocks, batch: _Batch, conditions: Conditions) -> None:
+        curves.multiply(self.fitted, rows, blocks, batch.solved)
+        self.fitted.guess[rows] = batch.guess
+        self.fitted.multipliers[rows] = batch.multipliers
+        self.residuals[rows] = batch.residuals
+        self.is_shocked_away[rows] = np.isnan(conditions.goal)
+
+
 def _corrected(conditions: Conditions, solved: Solved) -> Conditions:
-    """What the base grid must meet, so that the curves meet the conditions once corrected."""
+    """Return what the base grid must meet, so that its corrected curves meet the conditions."""
     added = (conditions.weights * solved.correction[:, None, : LOSS + 1]).sum(axis=-1).sum(axis=-1)
     return replace(conditions, goal=conditions.goal - added)
 
@@ -88,7 +129,7 @@ class Fitter:
         return np.append(self.currency.first_segments, len(self._pieces))
 
     def levels(self, multipliers: Floats, path: Floats) -> Floats:
-        """[row, quote]"""
+        """Return the level of each quote's piece [row, quote]: its multiplier times the path."""
         return self.currency.by_piece(multipliers * path)
 
     def solve(
@@ -100,92 +141,105 @@ class Fitter:
         leader: Leader | None = None,
         leaders_path: Floats | None = None,
     ) -> Table:
-        """Rows of `Fitted`, from the multipliers `start`. Those that are NaN give no fault."""
-        table = self._solve(rows, start, path, given, 1, leader, leaders_path)
-        if leader is not None:
-            return table
+        """Fit flat cells from the multipliers `start`, and return their rows of `Fitted`.
+
+        A row whose start is NaN is skipped, and gets no fault. With a `leader`, the rows take its
+        grids. Otherwise a row that would pass on too much error is fitted again, on finer grids.
+        """
+        problem = _Problem(rows, start, path, given)
+        if leader is not None and leaders_path is not None:
+            return self._follow(problem, leader, leaders_path)
+        table = self._lead(problem, tightening=1)
         excess = self._passed_on(table.values, path) / (_PASSED_ON * self.currency.tolerance)
-        steps = np.where(excess > 1, np.searchsorted(_TIGHTENINGS, 1.3 * excess), len(_TIGHTENINGS))
-        for step in np.unique(steps[steps < len(_TIGHTENINGS)]).tolist():
-            own = np.flatnonzero(steps == step)
-            again = self._solve(
-                rows.take(own), start[own], path[own], given.take(own), _TIGHTENINGS[step]
-            ).values
-            before = self._passed_on(table.values[own], path[own])
-            is_better = self._passed_on(again, path[own]) < before
-            table.values[own[is_better]] = again[is_better]
+        needed = np.searchsorted(_TIGHTENINGS, 1.3 * excess)
+        for step, tightening in enumerate(_TIGHTENINGS):
+            loose = np.flatnonzero((excess > 1) & (needed == step))
+            if len(loose):
+                again = self._lead(problem.take(loose), tightening).values
+                before = self._passed_on(table.values[loose], path[loose])
+                is_better = self._passed_on(again, path[loose]) < before
+                table.values[loose[is_better]] = again[is_better]
         return table
 
     def _passed_on(self, table: Floats, path: Floats) -> Floats:
-        currency, fitted = self.currency, Fitted(self.currency.timeline, table)
-        errors, levels = (
-            currency.by_piece(fitted.level_errors),
-            self.levels(fitted.multipliers, path),
-        )
-        return inheritance.worst_inherited(currency, fitted, errors, levels)
+        """Return the largest relative error that a price inherits from each row's levels."""
+        fitted = Fitted(self.currency.timeline, table)
+        errors = self.currency.by_piece(fitted.level_errors)
+        levels = self.levels(fitted.multipliers, path)
+        return inheritance.worst_inherited(self.currency, fitted, errors, levels)
 
-    def _solve(
+    def _lead(self, problem: _Problem, tightening: int) -> Table:
+        """Fit rows on grids of their own choice, with `tightening` times less error than usual."""
+        outcome = _Outcome.blank(self.currency, problem.rows.size)
+        for rows, blocks, conditions in self._groups(problem, problem.rows, problem.start, outcome):
+            batch = self._choose_grids_and_fit(blocks, conditions, problem.path[rows], tightening)
+            outcome.put(rows, blocks, batch, conditions)
+            table, given = outcome.fitted.table, problem.given.take(rows)
+            table[rows] = self._with_errors(table[rows], batch, conditions, given)
+        return self._table(outcome, problem.path, is_skipped=np.isnan(problem.start[:, :1]))
+
+    def _follow(self, problem: _Problem, leader: Leader, leaders_path: Floats) -> Table:
+        """Fit slightly changed rows on their leader's grids, starting from its levels."""
+        currency, path = self.currency, problem.path
+        led = Fitted(currency.timeline, leader.curves.table)
+        first_of_piece = self._starts[self._pieces]
+        start = led.multipliers[:, first_of_piece] * (path[:, first_of_piece] / path)
+        outcome = _Outcome.blank(currency, problem.rows.size)
+        for rows, like, conditions in self._groups(
+            problem, leader.rows, led.guess, outcome, leader
+        ):
+            # The fit undoes a move of the path, so the guess must too. Otherwise the correction
+            # alone would move, hundreds of times a step in kappa_y.
+            guess = like.scale * leaders_path[rows] / path[rows]
+            blocks = families.same_blocks(currency, like, problem.rows.take(rows), start[rows])
+            sizes = leader.sizes(like, rows)
+            batch = self._fit_on_grids(blocks, like, guess, sizes, conditions, path[rows])
+            outcome.put(rows, like, batch, conditions)
+        is_skipped = np.isnan(problem.start[:, :1]) | np.isnan(start[:, :1])
+        return self._table(outcome, path, is_skipped)
+
+    def _groups(
         self,
-        rows: Cells,
-        start: Floats,
-        path: Floats,
-        given: Given,
-        tightening: int,
+        problem: _Problem,
+        guides: Cells,
+        multipliers: Floats,
+        outcome: _Outcome,
         leader: Leader | None = None,
-        leaders_path: Floats | None = None,
-    ) -> Table:
-        currency, timeline = self.currency, self.currency.timeline
-        result, shape = Fitted.neutral(timeline, rows.size), (rows.size, len(currency.quotes))
-        residuals, shocked_away = np.full(shape, np.nan), np.zeros(shape, bool)
-        guides, is_skipped = (rows, start), np.isnan(start[:, :1])
-        if leader is not None:
-            led, first = Fitted(timeline, leader.curves.table), self._starts[self._pieces]
-            guides = leader.rows, led.guess
-            start = led.multipliers[:, first] * (path[:, first] / path)
-            is_skipped = is_skipped | np.isnan(start[:, :1])
-        # The hazard's block comes last, since the others weight its conditions.
-        found = sorted(
-            families.batches(currency, self.family, *guides), key=lambda b: "y" in b[1].factors
-        )
-        for rows_of_batch, batch in found:
-            if "y" not in batch.factors:
-                solved = curves.solve_batch(currency, batch, rows_of_batch, rows, leader=leader)
-                curves.multiply(result, rows_of_batch, batch, solved)
-                continue
-            for group, like in refinement.groups(batch, np.ones(len(batch), bool)):
-                where = rows_of_batch[group]
-                own, weighting = rows.take(where), result.values[where]
-                if given.others is not None:
-                    weighting = weighting * given.others[where]
-                conditions = Conditions.of(currency, own)
-                conditions.weights[...] *= weighting[:, None, : LOSS + 1]
-                if leader is None or leaders_path is None:
-                    fitted = self._lead(like, conditions, path[where], tightening)
-                else:
-                    # The fit undoes a move of the path, so the guess must too. Otherwise the
-                    # correction alone would move, hundreds of times a step in kappa_y.
-                    guess = like.scale * leaders_path[where] / path[where]
-                    blocks = families.same_blocks(currency, like, own, start[where])
-                    sizes = leader.sizes(like, where)
-                    fitted = self._follow(blocks, like, guess, sizes, conditions, path[where])
-                curves.multiply(result, where, like, fitted.solved)
-                result.guess[where], result.multipliers[where] = fitted.guess, fitted.multipliers
-                if leader is None:
-                    result.table[where] = self._with_errors(
-                        result.table[where], fitted, conditions, given.take(where)
-                    )
-                residuals[where], shocked_away[where] = fitted.residuals, np.isnan(conditions.goal)
-        years = np.minimum([quote.schedule.maturity for quote in currency.quotes], 1)
-        is_off = ~(np.abs(residuals) < 0.02 * REPRICING_BP * BP * years)
-        levels = self.levels(result.multipliers, path)
-        faults = self._faults(is_off & ~is_skipped, residuals, levels, shocked_away)
-        result.table[is_off.any(axis=1)] = np.nan
-        return Table(result.table, faults)
+    ) -> Iterator[tuple[Ints, Blocks, Conditions]]:
+        """Yield each group of rows to fit together, with its hazard's blocks and its conditions.
+
+        The blocks are those of the `guides`. Factors that are apart from the hazard are solved
+        first, into the `outcome`, since their curves weight the conditions.
+        """
+        currency = self.currency
+        batches = list(families.batches(currency, self.family, guides, multipliers))
+        for rows, blocks in batches:
+            if "y" not in blocks.factors:
+                solved = curves.solve_batch(currency, blocks, rows, problem.rows, leader=leader)
+                curves.multiply(outcome.fitted, rows, blocks, solved)
+        for rows_of_batch, batch in (each for each in batches if "y" in each[1].factors):
+            for group, blocks in refinement.groups(batch, np.ones(len(batch), bool)):
+                rows = rows_of_batch[group]
+                other_curves = outcome.fitted.values[rows]
+                if problem.given.others is not None:
+                    other_curves = other_curves * problem.given.others[rows]
+                conditions = Conditions.of(currency, problem.rows.take(rows))
+                conditions.weights[...] *= other_curves[:, None, : LOSS + 1]
+                yield rows, blocks, conditions
+
+    def _table(self, outcome: _Outcome, path: Floats, is_skipped: Bools) -> Table:
+        """Return the fitted rows, with NaN and a fault where a quote is not repriced."""
+        years = np.minimum([quote.schedule.maturity for quote in self.currency.quotes], 1)
+        is_off = ~(np.abs(outcome.residuals) < 0.02 * REPRICING_BP * BP * years)
+        levels = self.levels(outcome.fitted.multipliers, path)
+        faults = self._faults(is_off & ~is_skipped, outcome, levels)
+        outcome.fitted.table[is_off.any(axis=1)] = np.nan
+        return Table(outcome.fitted.table, faults)
 
     def _with_errors(
         self, table: Floats, batch: _Batch, conditions: Conditions, given: Given
     ) -> Floats:
-        """Rows of `Fitted`, with the errors of their levels and what their curves inherit."""
+        """Add to rows of `Fitted` the errors of their levels, and what their curves inherit."""
         currency, fitted = self.currency, Fitted(self.currency.timeline, table)
         response = batch.slopes * currency.by_piece(batch.multipliers)
         error = fitted.error if given.error is None else fitted.error + given.error
@@ -204,7 +258,10 @@ class Fitter:
     def _march(
         self, march: March, conditions: Conditions, path: Floats, precision: float, slopes: Floats
     ) -> tuple[Floats, Floats, Floats]:
-        """The fitted curves, their multipliers and their residuals. `slopes` are updated."""
+        """Solve for each piece of the multiplier as the march reaches it, and update the `slopes`.
+
+        Returns the curves, their multipliers, and by how much each condition is missed.
+        """
         from engine.rbf.kernels import layout
 
         blocks = replace(march.operator.blocks, scale=march.operator.blocks.scale.copy())
@@ -217,49 +274,65 @@ class Fitter:
         numbers[..., layout.RESIDUAL] = np.nan
         march.skip(~(march.work <= refinement.WORK_LIMIT))
         targets = layout.Targets(np.ascontiguousarray(conditions.weights), numbers, self._starts)
-        found = replace(march.operator, blocks=blocks).curves(march.mesh, march.lag_mesh, targets)
+        marched = replace(march.operator, blocks=blocks).curves(march.mesh, march.lag_mesh, targets)
         slopes[...] = numbers[..., layout.SENSITIVITY]
-        return found, blocks.scale, numbers[..., layout.RESIDUAL]
+        return marched, blocks.scale, numbers[..., layout.RESIDUAL]
 
-    def _lead(
+    def _choose_grids_and_fit(
         self, blocks: Blocks, conditions: Conditions, path: Floats, tightening: int
     ) -> _Batch:
+        """Fit on a coarse grid, refine the grids at that guess, and fit again with their gain.
+
+        A row whose levels then move far from the guess goes round once more.
+        """
         timeline = self.currency.timeline
         allowed = refinement.allowed_error(blocks, timeline) / tightening
         if self.currency.domestic:  # its other factors have closed forms, and need no share
             allowed = allowed * 3 / len(blocks.factors)
         sizes = refinement.sizes_at(first_levels(blocks, replace(timeline, tolerance=1e-2)))
-        slopes, coarse = np.zeros_like(conditions.goal), March.of(blocks, sizes, timeline)
-        _, scale, _ = self._march(coarse, conditions, path, _ROUGHLY, slopes)
-        scale = np.where(np.isfinite(scale), scale, blocks.scale)
-        blank = Solved.blank(blocks, timeline)
-        fitted = _Batch(blank, scale.copy(), scale, np.empty_like(slopes), np.empty_like(slopes))
+        slopes = np.zeros_like(conditions.goal)
+        _, rough, _ = self._march(
+            March.of(blocks, sizes, timeline), conditions, path, _ROUGHLY, slopes
+        )
+        multipliers = np.where(np.isfinite(rough), rough, blocks.scale)
+        batch = _Batch(
+            solved=Solved.blank(blocks, timeline),
+            guess=multipliers.copy(),
+            multipliers=multipliers,
+            residuals=np.empty_like(slopes),
+            slopes=np.empty_like(slopes),
+        )
+
         active = np.arange(len(blocks))
         for _ in range(_MOST_PASSES):
-            own = replace(blocks, scale=scale).take(active)
-            solved = refinement.solve(own, timeline, 0.9 * allowed)
-            sizes = np.where(solved.base[:, :1] > 0, solved.base, sizes)
-            wanted, latest = _corrected(conditions.take(active), solved), slopes[active]
-            found, scale[active], fitted.residuals[active] = self._march(
-                March.of(own, sizes, timeline), wanted, path[active], _CLOSELY, latest
+            at_guess = replace(blocks, scale=multipliers).take(active)
+            refined = refinement.solve(at_guess, timeline, 0.9 * allowed)
+            sizes = np.where(refined.base[:, :1] > 0, refined.base, sizes)
+            wanted = _corrected(conditions.take(active), refined)
+            latest_slopes = slopes[active]
+            on_base_grid, multipliers[active], batch.residuals[active] = self._march(
+                March.of(at_guess, sizes, timeline), wanted, path[active], _CLOSELY, latest_slopes
             )
-            fitted.slopes[active] = latest
+            batch.slopes[active] = latest_slopes
+            batch.guess[active] = at_guess.scale
+
             # The correction was made at the guess, and changes about as much as the level does.
-            before, after = own.scale * path[active], scale[active] * path[active]
-            typical = before + 0.01 * before.max(axis=1)[:, None]
-            moved = (np.abs(after - before) / typical).max(axis=1)
-            size = error_of(solved.correction, scale_of(found, timeline), timeline)
-            stale = 2 * moved[:, None] * size
-            corrected = found + solved.correction
-            fitted.solved.put(active, replace(solved, curves=corrected, error=solved.error + stale))
-            fitted.guess[active] = own.scale
-            again = (stale[:, -1] > 0.1 * allowed) | (moved > 0.2)
-            active, sizes = active[again], sizes[again]
+            moved = _relative_move(
+                at_guess.scale * path[active], multipliers[active] * path[active]
+            )
+            correction = error_of(refined.correction, scale_of(on_base_grid, timeline), timeline)
+            stale_error = 2 * moved[:, None] * correction
+            corrected = on_base_grid + refined.correction
+            solved = replace(refined, curves=corrected, error=refined.error + stale_error)
+            batch.solved.put(active, solved)
+
+            goes_on = (stale_error[:, -1] > 0.1 * allowed) | (moved > 0.2)
+            active, sizes = active[goes_on], sizes[goes_on]
             if not len(active):
                 break
-        return fitted
+        return batch
 
-    def _follow(
+    def _fit_on_grids(
         self,
         blocks: Blocks,
         like: Blocks,
@@ -268,34 +341,48 @@ class Fitter:
         conditions: Conditions,
         path: Floats,
     ) -> _Batch:
-        """`blocks` start from the leader's multipliers, and are corrected at `guess`."""
-        timeline, slopes = self.currency.timeline, np.zeros_like(conditions.goal)
-        solved = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
-        march, wanted = March.of(blocks, sizes[0], timeline, like), _corrected(conditions, solved)
-        found, scale, residuals = self._march(march, wanted, path, _CLOSELY, slopes)
-        solved = replace(solved, curves=found + solved.correction)
-        return _Batch(solved, guess, scale, residuals, slopes)
+        """Fit `blocks` on the grids of `like`, with the correction that those give at `guess`."""
+        timeline = self.currency.timeline
+        refined = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
+        march = March.of(blocks, sizes[0], timeline, like)
+        slopes = np.zeros_like(conditions.goal)
+        on_base_grid, multipliers, residuals = self._march(
+            march, _corrected(conditions, refined), path, _CLOSELY, slopes
+        )
+        solved = replace(refined, curves=on_base_grid + refined.correction)
+        return _Batch(solved, guess, multipliers, residuals, slopes)
 
     def _named(self, quote: Quote) -> str:
         side = "" if self.currency.domestic else "foreign "
-        return f"the {side}{quote.tenor} quote" + f" of {quote.mark}" * (not self.currency.days)
+        if self.currency.days:  # each row has its own mark
+            return f"the {side}{quote.tenor} quote"
+        return f"the {side}{quote.tenor} quote of {quote.mark}"
 
-    def _faults(
-        self, is_off: Bools, residuals: Floats, levels: Floats, shocked_away: Bools
-    ) -> list[Fault]:
+    def _faults(self, is_off: Bools, outcome: _Outcome, levels: Floats) -> list[Fault]:
+        """Return why the quotes [row, quote] that are not repriced have no fit."""
         if not is_off.any():
             return []
-        unknown, first_off = self.unknown, is_off & (np.cumsum(is_off, axis=1) == 1)
+        unknown, residuals = self.unknown, outcome.residuals
+        # A quote that is off spoils all longer ones, so only the first is to blame.
+        is_first_off = is_off & (np.cumsum(is_off, axis=1) == 1)
         causes = {
-            SHOCKED_AWAY: shocked_away,
-            unknown.too_low: first_off & (residuals > 0) & (levels < 1.01 * unknown.lowest),
-            unknown.too_high: first_off & (residuals < 0) & (levels > 0.99 * unknown.highest),
+            SHOCKED_AWAY: outcome.is_shocked_away,
+            unknown.too_low: is_first_off & (residuals > 0) & (levels < 1.01 * unknown.lowest),
+            unknown.too_high: is_first_off & (residuals < 0) & (levels > 0.99 * unknown.highest),
         }
-        faults = [
-            Fault("invalid", f"{self._named(quote)} {cause}", where[:, k])
-            for k, quote in enumerate(self.currency.quotes)
-            for cause, where in causes.items()
-        ]
-        unsettled = is_off.any(axis=1) & ~np.any(list(causes.values()), axis=(0, 2))
-        faults.append(Fault("failed", f"the fit of {unknown.name} did not converge", unsettled))
+        faults = []
+        is_unexplained = np.asarray(is_off.any(axis=1))
+        for k, quote in enumerate(self.currency.quotes):
+            for cause, where in causes.items():
+                faults.append(Fault("invalid", f"{self._named(quote)} {cause}", where[:, k]))
+                is_unexplained = is_unexplained & ~where[:, k]
+        faults.append(
+            Fault("failed", f"the fit of {unknown.name} did not converge", is_unexplained)
+        )
         return [fault for fault in faults if fault.where.any()]
+
+
+def _relative_move(before: Floats, after: Floats) -> Floats:
+    """Return the largest relative change among each row's levels. Tiny levels count for less."""
+    typical = before + 0.01 * before.max(axis=1)[:, None]
+    return np.asarray((np.abs(after - before) / typical).max(axis=1))

@@ -1,6 +1,7 @@
 """What must hold on any desk. Set SWEEP_DESKS to draw more of them than the usual few."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from distributed import Client
 
 import sweep
 from store.schema import BOOKED, HAS_VALUE, Status
+from sweep.loading.loader import load
 from tests.random_desks import DAYS, MEASURES, random_desk, revised
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -52,6 +54,33 @@ def test_a_reused_cube_equals_a_fresh_one(seed, hazard, threads, tmp_path):
         desk = revised(desk, 3 * seed + edit)
         reused = sweep.run(desk, out=out, reuse=out, client=threads, progress=False)
         xarray.testing.assert_equal(reused.load(), sweep.evaluate(desk))
+
+
+def with_just_these_names(markets, names):
+    """Return the markets with no data at all on any other name."""
+    is_kept = np.isin(np.arange(len(markets.names)), names)
+    for array in markets.to_arrays():
+        if "name" in array.dimensions:
+            kept = is_kept.reshape(-1, *[1] * (array.values.ndim - 2))
+            blank = 0 if "doubt" in array.name or array.name == "hole" else np.nan
+            markets = markets.having(array.name, np.where(kept, array.values, blank))
+    return markets
+
+
+@every_desk
+def test_a_cell_is_valued_from_its_requirements_and_nothing_else(seed, hazard):
+    scenario = load(random_desk(seed, hazard, has_past_moves=seed % 3 == 2))
+    whole = scenario.price()
+    cells = np.random.default_rng(seed).integers(0, scenario.shape, (6, len(scenario.shape)))
+    for cell in map(tuple, cells):
+        request = scenario.to_send(scenario.inputs.within(tuple(slice(k, k + 1) for k in cell)))
+        in_default = [each.name for each in request.defaulters if each.is_in_default.any()]
+        markets = with_just_these_names(request.markets, [request.view.name.item(), *in_default])
+        alone = scenario.work.price(replace(request, markets=markets))
+        for name in scenario.solved:
+            np.testing.assert_equal(alone.values[name].item(), whole.values[name][cell], name)
+        reasons = [fault.reason for fault in whole.faults if fault.where[cell]]
+        assert [fault.reason for fault in alone.faults] == reasons
 
 
 @every_desk

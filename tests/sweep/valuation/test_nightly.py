@@ -5,9 +5,12 @@ import pytest
 import xarray
 
 import sweep
+from store.cube import Cube
 from store.schema import Doubt, Status
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
+from sweep.running.earlier.reuse import reusable
+from sweep.running.plan import Plan
 from tests.desks import desk, write_desk
 from tests.sweep.valuation.markets import DAYS, FX, document, quote_rows, trade
 
@@ -150,3 +153,25 @@ def test_a_past_day_leaves_out_later_trades():
     assert sweep.evaluate(document(trades, {"trade_date": DAYS[2]})).value.item() == expected
     with pytest.raises(sweep.BadInputError, match="traded on 2026-10-01"):
         load(document([trade("A", Trade_Date="2026-10-01")], {"trade_date": DAYS[5]}))
+
+
+@pytest.mark.parametrize("names", ["ALPHA", "all"])
+@pytest.mark.parametrize("hazard", ["isda", "scaled"])
+def test_adding_a_default_case_reuses_the_other_cases(hazard, names, client, tmp_path):
+    """With one name, the first cube is a graph of leaves, and the second a map over chunks."""
+    trades = [trade("a"), trade("b", currency="EUR")]
+    market = {"trade_date": DAYS[0], "names": names, "hazard": hazard}
+    cases = {"today": {}, "wider": {"quote_scale": 1.5}}
+    before = document(trades, market, cases=cases)
+    after = document(trades, market, cases=cases | {"default": DEFAULT})
+    old = sweep.run(before, out=tmp_path / "old.zarr", client=client, progress=False).load()
+    new = sweep.run(
+        after, out=tmp_path / "new.zarr", reuse=tmp_path / "old.zarr", client=client, progress=False
+    ).load()
+    plan = Plan(load(after))
+    assert (
+        reusable(plan.scenario, Cube(tmp_path / "old.zarr"), plan.chunking).count(plan.chunking)
+        == 4
+    )
+    np.testing.assert_array_equal(new.value.sel(case=list(cases)), old.value)
+    np.testing.assert_allclose(new.value, sweep.evaluate(after).value, atol=1e7 * 2e-5)
