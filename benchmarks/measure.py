@@ -87,10 +87,12 @@ def warm_cluster(workers: int, folder: Path) -> Iterator[Any]:
 def forget() -> None:
     """Let a process read its files and build its curves anew."""
     from sweep.loading import memory
+    from sweep.market import day_curves
     from sweep.market.discounting import curves
 
     memory._kept.clear()
     curves._bootstrapped.cache_clear()
+    day_curves.forget()
 
 
 def saved(document: Mapping[str, Any], folder: Path) -> Path:

@@ -41,8 +41,8 @@ gamma_z = { start = -0.8, stop = 0.0, num = 4 }
 PACE = """
 import os, time
 from store.writer import Writer
-from sweep.running import plan
-plan._CHUNK_SECONDS = 0.12
+from sweep.running import chunking
+chunking._CHUNK_SECONDS = 0.12
 write, wait = Writer.write, float(os.environ.get("CHUNK_WAIT", 0))
 Writer.write = lambda *arguments: time.sleep(wait) or write(*arguments)
 """

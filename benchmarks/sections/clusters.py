@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 
 from benchmarks.measure import Report, document, filling, span, warm_cluster
 from store import dataset
-from sweep.running import graph, plan
+from sweep.running import chunking, graph
 
 _LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
 _WORKERS, _THREADS = 10, 50
@@ -31,7 +31,7 @@ def rate(report: Report, folder: Path) -> None:
         warm_cluster(2, folder) as client,
         mock.patch.object(client, "map", wraps=client.map) as mapped,
         mock.patch.object(graph, "_BUNDLE_SECONDS", 0),  # a task a chunk
-        mock.patch.object(plan, "_CHUNK_CELLS", 1000),
+        mock.patch.object(chunking, "_CHUNK_CELLS", 1000),
         mock.patch.object(dataset, "MOST_LOADED_BYTES", 0),
     ):
         started = time.process_time()

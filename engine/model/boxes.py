@@ -4,7 +4,7 @@ Each array has one dimension for every axis of the box, of length 1 where it doe
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -76,6 +76,12 @@ class Broadcasting:
     def at(self, index: tuple[Ints, ...]) -> Self:
         """Return a row for each of some cells, given by their places along each dimension."""
         return self.rearranged(lambda array: picked(array, index))
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Return flat cells with the rows of others after their own. All have the same fields."""
+        by_value = (value.arrays() for value in (self, *others))
+        joined = iter([np.concatenate(parts) for parts in zip(*by_value, strict=True)])
+        return self.rearranged(lambda _: next(joined))
 
     def sample(self, count: int) -> Self:
         """Return up to `count` rows, spread over the box and always the same ones."""

@@ -23,7 +23,7 @@ def info(
     ] = False,
 ) -> None:
     """Show a cube's axes, cells by status, and provenance."""
-    from sweep.scenario.record import market_attributes, recorded
+    from sweep.scenario.record import recorded, recorded_market_attributes
 
     cube = options.cube_at(path, with_all_notes=True)
     scenario = recorded(cube)
@@ -47,7 +47,7 @@ def info(
                 "variables": {name: each.units for name, each in cube.variables.items()},
                 "samples": scenario.design or None,
                 "market": None,
-                **market_attributes(scenario),
+                **recorded_market_attributes(cube),
                 "scenario": scenario.text,
                 "overrides": scenario.overrides,
                 **{f"{name}_version": version for name, version in versions(cube).items()},

@@ -139,6 +139,11 @@ class Markets:
         return np.array([day.toordinal() for day in self.days])
 
     @cached_property
+    def place_of_day(self) -> dict[int, int]:
+        """The place of each day, by its ordinal."""
+        return {day: place for place, day in enumerate(self.ordinals.tolist())}
+
+    @cached_property
     def is_quoted(self) -> Bools:
         """Where a name has any quote that can be used [day, name, currency]."""
         return np.asarray(np.isfinite(self.array("quote")).any(axis=-1))

@@ -2,19 +2,17 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from datetime import date
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells, grouped, picked
 from engine.model.boxes import Broadcasting
-from engine.model.market import Curve
 from engine.model.moving.rows import MarketRows, Quotes, Rates
 from engine.standard.flat import FlatHazard
 from engine.standard.model import StandardModel
+from sweep.market.day_curves import discount_curve
 from sweep.market.markets import Markets
 from sweep.market.tenors import ends_of
-from sweep.messages.problems import RefusalError
 
 #: Why some rows have no market, and which they are.
 Missing = dict[str, Bools]
@@ -206,61 +204,50 @@ class _Currency:
 
     def curves(self, view: MarketView) -> _Curves:
         """Return each row's discount curve, times the change of the curve over its past move."""
-        is_unmoved = np.zeros(len(view.day), bool)
         if self.markets.curves[self.place] is None:
-            return _Curves(None, {}, is_unmoved)
+            return _Curves(None, {}, np.zeros(len(view.day), bool))
         no_move = np.full_like(view.day, NO_MOVE)
-        move_days = (view.move.start, view.move.stop) if view.move else (no_move, no_move)
-        days = view.day, view.rates_day, *move_days
-        (first,), place = distinct_cells(days)
-        place = np.broadcast_to(place, view.day.shape).copy()
+        starts, stops = (view.move.start, view.move.stop) if view.move else (no_move, no_move)
+        (first,), curve_of_row = distinct_cells([view.day, view.rates_day, starts, stops])
+        curve_of_row = np.broadcast_to(curve_of_row, view.day.shape).copy()
+        days = np.column_stack([view.day, view.rates_day])[first]
 
-        builder = _CurveBuilder(self.markets, self.place)
         missing: Missing = {}
-        pillars = []
-        for k, (day, rates_day, start, stop) in enumerate(np.column_stack(days)[first].tolist()):
-            try:
-                days_ahead, discounts = builder.pillars(day, rates_day)
-            except RefusalError as refusal:
-                missing[str(refusal)] = missing.get(str(refusal), False) | (place == k)
-                pillars.append(np.ones((2, 1)))
+        parts: list[tuple[Ints, Floats, Floats]] = []
+        is_unmoved = np.zeros(len(first), bool)
+        for alike in grouped(days.astype(float)):
+            curve = discount_curve(self.markets, self.place, *days[alike[0]].tolist())
+            if isinstance(curve, str):
+                missing[curve] = missing.get(curve, False) | np.isin(curve_of_row, alike)
+                parts.append((alike, np.ones(1), np.ones(1)))
                 continue
-            if stop != NO_MOVE:
-                try:
-                    discounts = discounts * builder.change(start, stop, days_ahead)
-                except RefusalError:
-                    is_unmoved |= place == k
-            pillars.append(np.array([days_ahead, discounts]))
+            changes = self._changes(starts[first[alike]], stops[first[alike]], curve.days_ahead)
+            is_unmoved[alike] = np.isnan(changes[:, 0])
+            parts.append(
+                (alike, curve.days_ahead, curve.discounts * np.nan_to_num(changes, nan=1.0))
+            )
 
-        table = np.full((2, len(pillars), max(curve.shape[1] for curve in pillars)), np.nan)
-        for k, curve in enumerate(pillars):
-            table[:, k, : curve.shape[1]] = curve
-        return _Curves(Rates(table[0], table[1], place), missing, is_unmoved)
+        shape = len(first), max(len(days_ahead) for _, days_ahead, _ in parts)
+        rates = Rates(np.full(shape, np.nan), np.full(shape, np.nan), curve_of_row)
+        for alike, days_ahead, discounts in parts:
+            rates.days[alike, : len(days_ahead)] = days_ahead
+            rates.discounts[alike, : len(days_ahead)] = discounts
+        return _Curves(rates, missing, is_unmoved[curve_of_row])
 
+    def _changes(self, starts: Ints, stops: Ints, days_ahead: Floats) -> Floats:
+        """Return what each past move multiplies the discount factors by [move, pillar].
 
-class _CurveBuilder:
-    """Builds each of one currency's curves once. Raises RefusalError where a day has none."""
-
-    def __init__(self, markets: Markets, currency: int) -> None:
-        self._markets, self._currency = markets, currency
-        self._pillars: dict[tuple[int, int], Floats] = {}
-        self._discounts: dict[tuple[int, bytes], Floats] = {}
-
-    def pillars(self, day: int, rates_day: int) -> Floats:
-        """Return the days from `day` to each pillar, and its discount factor [2, pillar]."""
-        if (day, rates_day) not in self._pillars:
-            place = int(self._markets.place_of(rates_day))
-            pillars = self._markets.pillars(place, self._currency, date.fromordinal(day)) or ()
-            table = np.array([(end.toordinal() - day, discount) for end, discount in pillars])
-            self._pillars[day, rates_day] = table.T
-        return self._pillars[day, rates_day]
-
-    def change(self, start: int, stop: int, days_ahead: Floats) -> Floats:
-        """Return the ratios of the discount factors, so many days ahead, between two days."""
-        return self._discounts_on(stop, days_ahead) / self._discounts_on(start, days_ahead)
-
-    def _discounts_on(self, day: int, days_ahead: Floats) -> Floats:
-        if (key := (day, days_ahead.tobytes())) not in self._discounts:
-            pillar_days, discounts = self.pillars(day, day)
-            self._discounts[key] = Curve(tuple(pillar_days), tuple(discounts))(days_ahead)
-        return self._discounts[key]
+        That is 1 where there is no move, and NaN where one of its days has no curve.
+        """
+        changes = np.ones((len(stops), len(days_ahead)))
+        has_move = stops != NO_MOVE
+        if has_move.any():
+            past_days, day = np.unique([starts[has_move], stops[has_move]], return_inverse=True)
+            logs = np.full((len(past_days), len(days_ahead)), np.nan)
+            for k, past_day in enumerate(past_days.tolist()):
+                curve = discount_curve(self.markets, self.place, past_day, past_day)
+                if not isinstance(curve, str):
+                    logs[k] = curve.log_discounts(days_ahead)
+            before, after = np.exp(logs)[day.reshape(2, -1)]
+            changes[has_move] = after / before
+        return changes

@@ -94,7 +94,15 @@ def _resolved(scenario: Definition, written: Written, names: Ints) -> Resolved:
 
 def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
     """Return a name that may default, with the parameters that it does not share with all cells."""
-    for_name = Written(dict(written.values), dict(written.is_implied))
+
+    def reaches_it(name: str) -> bool:
+        names = scenario.addresses.reach_of(name).names if split_address(name)[0] else None
+        return names is None or place in names
+
+    for_name = Written(
+        {name: values for name, values in written.values.items() if reaches_it(name)},
+        {name: flags for name, flags in written.is_implied.items() if reaches_it(name)},
+    )
     differing = {split_address(name)[1] for name in written.values if split_address(name)[0]}
     for coordinate in scenario.coordinates:
         name = coordinate.name.removesuffix(of_name("", place))

@@ -80,6 +80,22 @@ def _recorded_markets(cube: Readable) -> Markets | None:
     return None
 
 
+def recorded_market_attributes(cube: Readable) -> dict[str, Any]:
+    """Return the `market_attributes` of a cube, which even a copy with no market arrays has."""
+    names = (_ONE_MARKET, _MANY_MARKETS, _HISTORY)
+    return {name: json.loads(cube.attributes[name]) for name in names if name in cube.attributes}
+
+
+def market_headline(cube: Readable) -> tuple[str, str] | None:
+    """Return a label and a line that say which markets a cube is valued on, if it has any."""
+    stored = recorded_market_attributes(cube)
+    if _ONE_MARKET in stored:
+        return _ONE_MARKET, Snapshot.from_json(stored[_ONE_MARKET]).headline
+    if _MANY_MARKETS in stored:
+        return _MANY_MARKETS, Markets.from_json(stored[_MANY_MARKETS], cube.market_array).headline
+    return None
+
+
 def _recorded_dates(attributes: Mapping[str, Any]) -> tuple[date, ...]:
     if _MANY_MARKETS in attributes:
         return tuple(map(date.fromisoformat, json.loads(attributes[_MANY_MARKETS])["dates"]))

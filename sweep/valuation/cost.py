@@ -85,7 +85,7 @@ class ValuationCost:
 
     def _sample(self) -> Contracts | None:
         """Return a few contracts in one foreign currency that can be priced, if any are found."""
-        rows = self.request.sample(48)
+        rows = self.request.without_move().sample(48)
         currency = int(rows.currency[0])
         rows = rows.take(np.flatnonzero(rows.currency == currency)[:12])
         contracts, can_be_priced = contracts_of(rows, currency, Results(rows.shape, ()))

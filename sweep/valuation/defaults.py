@@ -1,14 +1,18 @@
 """Names that default now: their trades pay out, and each foreign currency makes their jumps."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engine.model.arrays import Bools, Floats
-from engine.model.cells import is_jump_in_range
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells
+from engine.model.boxes import dimensions_of
+from engine.model.cells import bounded_jump, is_jump_in_range
 from engine.model.changes import Effects
-from engine.model.parameters import IS_FOREIGN, POSITION
+from engine.model.faults import Fault
+from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, POSITION
 from engine.model.prices import JUMP_OUT_OF_RANGE
 from engine.model.results import Results
 from sweep.market.markets import HOLE, Markets
@@ -39,6 +43,55 @@ def _in_domestic_money(request: Request, amount: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
+class _Default:
+    """Where one name is in default, and the distinct fits that its jump of FX needs there."""
+
+    name: int
+    #: The index of the smallest box of cells that has all its defaults.
+    index: tuple[Ints, ...]
+    #: Within that box: where it is in default, and each cell's row among the `trials`.
+    is_in_default: Bools
+    row: Ints
+    #: Short flat trades on the name, with its own parameters. They are alive if its jump is fitted.
+    trials: Request
+
+    @classmethod
+    def of(cls, request: Request, defaulter: Defaulter) -> "_Default":
+        """Return that of a name which is in default in some cell of the request."""
+        sides = [np.arange(length) for length in request.shape]
+        for d in dimensions_of(defaulter.is_in_default):
+            others = tuple(other for other in range(len(sides)) if other != d)
+            sides[d] = np.flatnonzero(defaulter.is_in_default.any(axis=others))
+            request, defaulter = request.along(d, sides[d]), defaulter.along(d, sides[d])
+        trials = _trial_trades(request, defaulter)
+        first, row = distinct_cells(trials.arrays())
+        return cls(defaulter.name, np.ix_(*sides), defaulter.is_in_default, row, trials.at(first))
+
+    def in_its_box(self, by_trial: NDArray[Any]) -> NDArray[Any]:
+        """Spread a value for each trial over the cells, with 0 where the name survives."""
+        return np.where(self.is_in_default, by_trial[self.row], np.zeros(1, by_trial.dtype))
+
+
+def _trial_trades(request: Request, defaulter: Defaulter) -> Request:
+    """Return for each cell a short foreign trade on the name in default, to read its jump from."""
+    markets, view = request.markets, request.view
+    has_jump = _has_jump(markets, defaulter.name)[
+        markets.place_of(view.anchor_day), request.currency
+    ]
+    is_fitted = defaulter.is_in_default & defaulter.is_implied & has_jump
+    its_view = replace(view, name=np.full((1,) * view.day.ndim, defaulter.name))
+    trades = replace(request, view=its_view, end=view.day + TRIAL_DAYS, lives=None, from_market={})
+    terms = {
+        POSITION: is_fitted,
+        IS_FOREIGN: 1.0,
+        DEFAULTS_NOW: 0.0,
+        "maturity": 1.0,
+        "coupon_bp": 0.0,
+    }
+    return trades.with_numbers(**defaulter.parameters.values, **terms)
+
+
+@dataclass(frozen=True)
 class Defaulted:
     """Values trades after the defaults of their cells."""
 
@@ -51,26 +104,39 @@ class Defaulted:
         if not (defaulters := request.defaulters):
             return self.survivors(request, wanted)
         request = replace(request, cells=request.cells.spanning(request.shape), defaulters=())
-        fx_scale = request.cells["fx_scale"]
-        fits = []
-        for defaulter in defaulters:
-            jumps, fit = self._jumps(request, defaulter)
-            fx_scale = fx_scale * (1 + jumps)
-            fits.append(fit)
-        devalued = request.with_numbers(fx_scale=fx_scale)
+        defaults = [_Default.of(request, each) for each in defaulters if each.is_in_default.any()]
+        if not defaults:
+            return self.survivors(request, wanted)
+        jumps, faults = self._jumps(defaults)
 
+        fx_scale = np.broadcast_to(request.cells["fx_scale"], request.shape).copy()
+        for default, jump in zip(defaults, jumps, strict=True):
+            fx_scale[default.index] *= 1 + default.in_its_box(jump)
+        devalued = request.with_numbers(fx_scale=fx_scale)
         surviving = np.where(request.has_defaulted, 0.0, request.cells[POSITION])
         results = self.survivors(devalued.with_numbers(**{POSITION: surviving}), wanted)
 
-        for defaulter, fit in zip(defaulters, fits, strict=True):
-            name = request.markets.names[defaulter.name] or "the name"
-            for fault in fit.faults:
-                where = fault.where & request.is_foreign & request.is_alive
-                results.mark(fault.kind, f"at the default of {name}, {fault.reason}", where)
-            if FX_NOW in wanted:
-                results.values[FX_NOW] = np.where(fit.is_void, np.nan, results.values[FX_NOW])
+        for default, its_faults in zip(defaults, faults, strict=True):
+            for fault in its_faults:
+                _pass_on(fault, default, request, results)
         self._pay_out(devalued, request.has_defaulted & request.is_alive, results)
         return results
+
+    def _jumps(self, defaults: Sequence[_Default]) -> tuple[list[Floats], list[list[Fault]]]:
+        """Return, for each default, the jump of FX in each of its trials, and their faults."""
+        first, *others = (default.trials for default in defaults)
+        trials = first.followed_by(others)
+        fits = self.survivors(trials, [JUMP_NOW])
+        jumps = np.where(trials.is_alive, fits.values[JUMP_NOW], trials.cells.jump)
+        fits.mark("invalid", JUMP_OUT_OF_RANGE, ~is_jump_in_range(jumps))
+
+        bounds = np.cumsum([default.trials.size for default in defaults])[:-1]
+        faults: list[list[Fault]] = [[] for _ in defaults]
+        for fault in fits.faults:
+            for of_default, where in zip(faults, np.split(fault.where, bounds), strict=True):
+                if where.any():
+                    of_default.append(replace(fault, where=where))
+        return np.split(np.nan_to_num(bounded_jump(jumps)), bounds), faults
 
     def _payout(self, request: Request) -> Floats:
         return _in_domestic_money(request, self.instrument.payout(request))
@@ -96,23 +162,13 @@ class Defaulted:
                 continue
             values += np.where(where, amount, 0.0)
 
-    def _jumps(self, request: Request, defaulter: Defaulter) -> tuple[Floats, Results]:
-        """Return the jump of each cell's foreign currency for one name, and the fit behind it.
 
-        The jump is 0 where that name does not default.
-        """
-        markets, view = request.markets, request.view
-        has_jump = _has_jump(markets, defaulter.name)
-        has_jump = has_jump[markets.place_of(view.anchor_day), request.currency]
-        is_fitted = defaulter.is_in_default & defaulter.is_implied & has_jump
-
-        its_view = replace(view, name=np.full((1,) * view.day.ndim, defaulter.name))
-        trial = replace(request, view=its_view, end=view.day + TRIAL_DAYS)
-        terms = {POSITION: is_fitted, IS_FOREIGN: 1.0}
-        trial = trial.with_numbers(**defaulter.parameters.values, **terms)
-        fit = self.survivors(trial, [JUMP_NOW])
-
-        jumps = np.where(is_fitted, fit.values[JUMP_NOW], trial.cells.jump)
-        jumps = np.where(defaulter.is_in_default, jumps, 0.0)
-        fit.mark("invalid", JUMP_OUT_OF_RANGE, ~is_jump_in_range(jumps))
-        return np.nan_to_num(np.clip(jumps, -1, 10)), fit
+def _pass_on(fault: Fault, default: _Default, request: Request, results: Results) -> None:
+    """Give a fault of some of a default's trials to the foreign trades that its jump devalues."""
+    where = np.zeros(request.shape, bool)
+    where[default.index] = default.in_its_box(fault.where)
+    name = request.markets.names[default.name] or "the name"
+    reason = f"at the default of {name}, {fault.reason}"
+    results.mark(fault.kind, reason, where & request.is_foreign & request.is_alive)
+    if FX_NOW in results.values and fault.kind != "imprecise":
+        results.values[FX_NOW] = np.where(where, np.nan, results.values[FX_NOW])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from engine.model.arrays import Bools, Floats, distinct_cells
+from engine.model.arrays import Bools, Floats, Ints, distinct_cells
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED, POSITION, declared, unheld
 from engine.model.results import Results
 from store.schema import Doubt
@@ -33,7 +33,11 @@ def fx_ratios(request: Request) -> Floats:
 
 @dataclass(frozen=True)
 class Moved:
-    """Values cells under their past moves."""
+    """Values cells under their past moves.
+
+    A name's quotes move only if the move is there and has a fit, in each currency that implies a
+    jump. So all trades on a name move, or none does, and a hedge stays one.
+    """
 
     base: Valuation
 
@@ -42,57 +46,94 @@ class Moved:
             return self.base(request, wanted)
         is_too_early = move.stop == TOO_EARLY
         move = replace(move, stop=np.where(is_too_early, NO_MOVE, move.stop))
-        moves_quotes = self._can_move_quotes(_with_move(request, move))
-        moved = _with_move(request, replace(move, moves_quotes=moves_quotes))
-        ratios = fx_ratios(moved)
-        fx_scale = request.cells["fx_scale"] * np.nan_to_num(ratios, nan=1.0)
+        request = _with_move(request, move)
+        ratios = fx_ratios(request)
+        request = request.with_numbers(
+            fx_scale=request.cells["fx_scale"] * np.nan_to_num(ratios, nan=1.0)
+        )
 
-        results = self.base(moved.with_numbers(fx_scale=fx_scale), wanted)
-        lacks_change = ~moves_quotes | (np.isnan(ratios) & request.is_foreign)
+        # Nearly every move has a fit, so the cells are first valued as if all had.
+        fits, fit_of_cell = _distinct_fits(request)
+        moves_quotes = _has_move(fits)
+        results = self.base(_moving_quotes(request, moves_quotes[fit_of_cell]), wanted)
+        needs_trial = (
+            moves_quotes & _needs_fit(fits) & ~_has_shown_fit(request, results, fits, fit_of_cell)
+        )
+        if (has_no_fit := self._fails_trial(fits, needs_trial)).any():
+            moves_quotes = moves_quotes & ~has_no_fit
+            results = self.base(_moving_quotes(request, moves_quotes[fit_of_cell]), wanted)
+
+        lacks_change = ~moves_quotes[fit_of_cell] | (np.isnan(ratios) & request.is_foreign)
         results.add_doubt(Doubt.UNMOVED, lacks_change & (move.stop > NO_MOVE) & request.is_alive)
         results.mark("invalid", _TOO_EARLY, is_too_early)
         return results
 
-    def _can_move_quotes(self, request: Request) -> Bools:
-        """Return where a name's move is there and has a fit, in each currency that implies a jump.
-
-        So all trades on a name move, or none does, and a hedge stays one.
-        """
-        cells = request.cells
-        of_fit = [
-            values
-            for name, values in cells.values.items()
-            if declared(unheld(name)) and name not in _OF_CONTRACTS
-        ]
-        index, row = distinct_cells([*request.view.arrays(), request.is_implied, *of_fit])
-        rows = replace(request, lives=None, defaulters=()).at(index)
-        markets, view = rows.markets, rows.view
-        assert view.move is not None
-
-        can_move = (view.move.stop > NO_MOVE) & has_move(markets, view, 0)
-        for currency in range(1, len(markets.codes)):
-            can_move &= has_move(markets, view, currency) | ~rows.is_implied
-        has_no_fit = self.base(_trials(rows, can_move), ()).is_void.any(axis=0)
-        return np.asarray((can_move & ~has_no_fit)[row])
+    def _fails_trial(self, fits: Request, needs_trial: Bools) -> Bools:
+        """Return which fits fail in some currency, by a short trade wherever a trial is needed."""
+        currency, fit = needs_trial.nonzero()
+        has_no_fit = np.zeros(fits.size, bool)
+        if len(fit):
+            trials = _moving_quotes(fits.take(fit), np.ones(len(fit), bool))
+            trials = replace(trials, currency=currency + 1, end=trials.view.day + TRIAL_DAYS)
+            terms = {POSITION: 1.0, IS_FOREIGN: 1.0, IS_IMPLIED: _implies_jump(fits)[currency, fit]}
+            trials = trials.with_numbers(**terms, z0=1.0, maturity=1.0)
+            has_no_fit[fit[self.base(trials, ()).is_void]] = True
+        return has_no_fit
 
 
 def _with_move(request: Request, move: PastMove) -> Request:
     return replace(request, view=replace(request.view, move=move))
 
 
-def _trials(rows: Request, can_move: Bools) -> Request:
-    """Return a short trade for each foreign currency and flat row, to see if its move has a fit."""
-    markets, view = rows.markets, rows.view
-    assert view.move is not None
-    is_quoted = markets.is_quoted[markets.place_of(view.day), view.name]
-    implies_jump = rows.is_implied & is_quoted[:, 1:].T
-    # A name must fit in each currency that implies a jump. If none does, try it in the first,
-    # which still tests its domestic quotes.
-    needs_fit = implies_jump.copy()
-    needs_fit[0] |= ~implies_jump.any(axis=0)
+def _moving_quotes(request: Request, where: Bools) -> Request:
+    assert request.view.move is not None
+    return _with_move(request, replace(request.view.move, moves_quotes=where))
 
-    moved = _with_move(rows, replace(view.move, moves_quotes=np.ones_like(can_move)))
-    trials = replace(moved, end=view.day + TRIAL_DAYS).with_new_dimension()
-    terms = {POSITION: can_move & needs_fit, IS_IMPLIED: implies_jump, IS_FOREIGN: 1.0}
-    trials = trials.with_numbers(**terms, z0=1.0, maturity=1.0)
-    return replace(trials, currency=np.arange(1, len(markets.codes))[:, None])
+
+def _distinct_fits(request: Request) -> tuple[Request, Ints]:
+    """Return a flat cell for each combination of name, move and model, and each cell's place."""
+    parameters = [
+        values
+        for name, values in request.cells.values.items()
+        if declared(unheld(name)) and name not in _OF_CONTRACTS
+    ]
+    index, place = distinct_cells([*request.view.arrays(), request.is_implied, *parameters])
+    return replace(request, lives=None, from_market={}).at(index), place
+
+
+def _has_move(fits: Request) -> Bools:
+    """Return which flat cells have a past move for every quote that their fit reads."""
+    markets, view = fits.markets, fits.view
+    assert view.move is not None
+    is_there = (view.move.stop > NO_MOVE) & has_move(markets, view, 0)
+    for currency in range(1, len(markets.codes)):
+        is_there &= has_move(markets, view, currency) | ~fits.is_implied
+    return np.asarray(is_there)
+
+
+def _implies_jump(fits: Request) -> Bools:
+    """Return where a flat cell's name implies a jump [foreign currency, cell]."""
+    is_quoted = fits.markets.is_quoted[fits.markets.place_of(fits.view.day), fits.view.name]
+    return np.asarray(fits.is_implied & is_quoted[:, 1:].T)
+
+
+def _needs_fit(fits: Request) -> Bools:
+    """Return in which foreign currencies each flat cell must have a fit [currency, cell].
+
+    That is each one that implies a jump. If none does it is the first, which still tests the
+    domestic quotes.
+    """
+    needs_fit = _implies_jump(fits).copy()
+    needs_fit[0] |= ~needs_fit.any(axis=0)
+    return needs_fit
+
+
+def _has_shown_fit(request: Request, results: Results, fits: Request, fit_of_cell: Ints) -> Bools:
+    """Return the fits [foreign currency, fit] that some cell has used, and got a value from."""
+    # A domestic trade has a value even if the jump has no fit.
+    has_used_fit = request.is_alive & ~results.is_void & (request.is_foreign | ~request.is_implied)
+    currency = np.broadcast_to(request.currency - 1, has_used_fit.shape)[has_used_fit]
+    fit = np.broadcast_to(fit_of_cell, has_used_fit.shape)[has_used_fit]
+    has_fit = np.zeros((len(request.markets.codes) - 1, fits.size), bool)
+    has_fit[currency, fit] = True
+    return has_fit

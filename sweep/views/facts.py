@@ -12,7 +12,8 @@ from sweep.messages.words import counted, number
 
 if TYPE_CHECKING:
     from store.cube import Cube
-    from sweep.scenario.resolved import Scenario
+    from sweep.scenario.record import market_headline
+from sweep.scenario.resolved import Scenario
 
 Facts = list[tuple[str, str]]
 _PARTICULARS = re.compile(r'^.*?: line [^:]*: ([^:;]{1,80}: )?|"[^"]*"|-?[\w.]*\d[\w.%-]*')
@@ -91,9 +92,7 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     if own := [each.name for each in along if each.name in PARAMETERS]:
         facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
-    if scenario.snapshot:
-        facts.append(("market", scenario.snapshot.headline))
-    elif scenario.markets:
-        facts.append(("markets", scenario.valued_markets.headline))
+    if headline := market_headline(cube):
+        facts.append(headline)
     facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions(cube).items())))
     return facts

@@ -9,7 +9,7 @@ import pytest
 from distributed.security import Security
 
 from sweep.loading.loader import load
-from sweep.running import plan
+from sweep.running import chunking, plan
 from tests.clusters.hosts import ADDRESSES, NODES, do, wait_for_port
 from tests.support import ROOT, SLOW, assert_same_cube, wait_until
 
@@ -28,8 +28,8 @@ CHUNK_SECONDS = 0.03
 PACE = """
 import threading, time
 from store.writer import Writer
-from sweep.running import dispatch, plan
-plan._CHUNK_SECONDS = dispatch._FAR_TASK_SECONDS = {}
+from sweep.running import chunking, dispatch
+chunking._CHUNK_SECONDS = dispatch._FAR_TASK_SECONDS = {}
 write, turn = Writer.write, threading.Lock()
 def paced(*arguments):
     with turn:
@@ -63,7 +63,7 @@ def big(cli):
 @pytest.fixture
 def lasting(cli, big, monkeypatch):
     """From a time, the settings under which the whole sweep takes one worker at least that."""
-    monkeypatch.setattr(plan, "_CHUNK_SECONDS", CHUNK_SECONDS)
+    monkeypatch.setattr(chunking, "_CHUNK_SECONDS", CHUNK_SECONDS)
     chunks = len(plan.Plan(load(big)).chunking)
 
     def settings(seconds):

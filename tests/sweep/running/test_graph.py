@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.loading.loader import load
-from sweep.running import dispatch, graph, plan
+from sweep.running import chunking, dispatch, graph
 from sweep.running.plan import Plan
 from tests.support import SLOW, assert_same_cube, wait_until, write
 
@@ -32,7 +32,7 @@ def test_chunks_are_hardly_padded(lengths):
 def test_fused_and_grouped_tasks_give_the_same_bits(
     tmp_path, client, undisturbed, monkeypatch, is_large
 ):
-    monkeypatch.setattr(plan, "_CHUNK_SECONDS", 0.01)
+    monkeypatch.setattr(chunking, "_CHUNK_SECONDS", 0.01)
     monkeypatch.setattr(graph, "_CHEAP_SECONDS", 0.003)
     monkeypatch.setattr(dispatch, "_TASKS_A_SECOND", 1 if is_large else 1e6)
     monkeypatch.setattr(graph, "_FEWEST_BUNDLES", 4 if is_large else 1e6)
@@ -58,7 +58,7 @@ def test_an_adaptive_cluster_grows_on_short_tasks_and_shrinks_at_the_end(tmp_pat
         return write_now(*arguments)
 
     monkeypatch.setattr(Writer, "write", write_slowly)
-    monkeypatch.setattr(plan, "_CHUNK_CELLS", 100)
+    monkeypatch.setattr(chunking, "_CHUNK_CELLS", 100)
     axes = {name: np.linspace(0.1, 0.2, 40) for name in ("z0", "coupon_bp", "R0")}
     options = {
         "host": "127.0.0.1",

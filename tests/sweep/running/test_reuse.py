@@ -15,7 +15,7 @@ from store.journal import GROUP
 from store.places.location import Location
 from sweep.loading.loader import load
 from sweep.messages.problems import RefusalError
-from sweep.running import plan, runner
+from sweep.running import chunking, plan, runner
 from sweep.running.earlier.reuse import boxes_of
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.comparing.sameness import match
@@ -29,7 +29,7 @@ WIDER = OLD | {"axes": AXES | {"gamma_z": [-0.6, -0.4, -0.2], "rho_z_y": [0, 0.6
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(plan, "_CHUNK_SECONDS", 0.002)
+    monkeypatch.setattr(chunking, "_CHUNK_SECONDS", 0.002)
 
 
 def grow(client, scenario, out, old=None, **overrides):

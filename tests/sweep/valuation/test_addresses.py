@@ -108,11 +108,11 @@ def test_what_is_refused(tables, message):
 
 
 def test_a_name_that_nothing_touches_is_not_fitted_again(monkeypatch):
-    from engine.isda import solver
+    from engine.isda import solution
 
-    fitted, fit = [], solver.fit
+    fitted, fit = [], solution.fit
     monkeypatch.setattr(
-        solver, "fit", lambda quoted, *more: fitted.append(quoted.rows.size) or fit(quoted, *more)
+        solution, "fit", lambda quoted, *more: fitted.append(quoted.rows.size) or fit(quoted, *more)
     )
     values(**{"ALPHA.quote_scale": [1, 2, 3, 4]})
     assert fitted == [5]
