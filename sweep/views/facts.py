@@ -13,6 +13,7 @@ from sweep.messages.words import counted, number
 if TYPE_CHECKING:
     from store.cube import Cube
     from sweep.scenario.record import market_headline
+from sweep.scenario.record import market_headline
 from sweep.scenario.resolved import Scenario
 
 Facts = list[tuple[str, str]]

@@ -32,6 +32,8 @@ _GAUSS = 0.5 - math.sqrt(0.15), 0.5, 0.5 + math.sqrt(0.15)
 _GAUSS_WEIGHTS = 5.0, 8.0, 5.0
 _SERIES = tuple(1 / math.factorial(n) for n in range(11, 1, -1))
 _MOST_TRIES = 80
+#: A secant step is the last if its product with the one before, as shares of the level, is this.
+_LAST_STEP = 1e-14
 _HALF_DAY = 0.5 / 365
 
 
@@ -350,6 +352,125 @@ class Conditions(NamedTuple):
     highest: float
 
 
+class _Known(NamedTuple):
+    """What the shorter quotes of a row have settled."""
+
+    #: The first coupon period and the first interval of the hazard that are still open.
+    period: int
+    interval: int
+    #: The years to the end of the last such quote, and its legs.
+    years: float
+    protection: float
+    annuity: float
+
+
+@inner
+def _guess(
+    hazards: Hazards,
+    discounts: Discounts,
+    conditions: Conditions,
+    row: int,
+    known: _Known,
+    years: float,
+    coupon: float,
+    owed: float,
+    alive: float,
+) -> tuple[float, float]:
+    """Return about the level of a quote's piece, and the slope of its condition in that level.
+
+    The piece's protection less its premium must be `owed`. Here the premium is paid continuously,
+    and `alive` is about the risky discount factor where the piece begins.
+    """
+    length = years - known.years
+    middle = _place(hazards.knots, row, hazards.rates.shape[1], known.years + length / 2)
+    loss, running = max(1 - hazards.recovery[row], 0.05), coupon * 365 / 360
+    discounting = _log_discount(discounts, row, known.years) - _log_discount(discounts, row, years)
+    hazard, slope = max(running, 1e-5) / loss, 1.0
+    for _ in range(3):
+        _, mean, moment = _moments(hazard * length + discounting)
+        annuity = alive * length * mean
+        hazard = min(max((running + owed / annuity) / loss, 1e-5), 20.0)
+        slope = loss * annuity - (loss * hazard - running) * alive * length * length * moment
+    path = conditions.path[row, middle]
+    return hazard / path, slope * path
+
+
+@inner
+def _solve_piece(
+    hazards: Hazards,
+    discounts: Discounts,
+    conditions: Conditions,
+    row: int,
+    known: _Known,
+    last: _Ending,
+    coupon: float,
+    upfront: float,
+    sums: Floats,
+) -> tuple[int, float, float, float]:
+    """Fill in the piece of the hazard that makes one quote fair, by the secant method.
+
+    `upfront` is its value today. Returns how the search ended, the quote's two legs, and the
+    sensitivity of the level.
+    """
+    count, lowest, highest = hazards.rates.shape[1], conditions.lowest, conditions.highest
+    owed = upfront + coupon * known.annuity - known.protection
+    alive = sums[known.period, ALIVE]
+    if known.period > 0:  # that is at the start of the last quote's last period
+        alive *= _moments(0.25 * hazards.rates[row, max(known.interval - 1, 0)])[0]
+        alive *= math.exp(
+            _log_discount(discounts, row, known.years)
+            - _log_discount(discounts, row, known.years - 0.25)
+        )
+    level, slope = _guess(
+        hazards, discounts, conditions, row, known, last.maturity, coupon, owed, alive
+    )
+    if not math.isfinite(level):
+        level, slope = 0.02, 0.0
+    level, ending = min(max(level, 1e-4), highest), UNSETTLED
+    level_before = excess_before = protection = annuity = 0.0
+    below, above = 0.0, math.inf
+    at_end = sums[last.whole, PROTECTION], sums[last.whole, ANNUITY], sums[last.whole, ALIVE]
+    for tries in range(_MOST_TRIES):
+        for interval in range(known.interval, count):
+            hazards.rates[row, interval] = level * conditions.path[row, interval]
+        _sum_periods(hazards, discounts, row, known.period, last.whole, sums)
+        protection, annuity, _ = _contract(hazards, discounts, row, last, sums)
+        excess = protection - coupon * annuity - upfront
+        if abs(excess) <= 2e-15 * protection:
+            ending = FITTED
+        elif excess > 0 and level == lowest:
+            ending = TOO_LOW
+        elif excess < 0 and level == highest:
+            ending = TOO_HIGH
+        elif tries > 0 and abs(level - level_before) <= 1e-14 * level:
+            ending = FITTED
+        if ending != UNSETTLED or not math.isfinite(excess):
+            break
+        if tries > 0 and (excess - excess_before) / (level - level_before) > 0:
+            slope = (excess - excess_before) / (level - level_before)
+        elif tries == 0 and not slope > 0:
+            slope = max((protection - known.protection) / level, 1e-300)
+        below, above = (below, level) if excess > 0 else (level, above)
+        step = -excess / slope
+        if tries > 0 and abs(step * (level - level_before)) <= _LAST_STEP * level * level:
+            # The error after a secant step is about the product of the last two steps, so this
+            # one needs no trial. The sums move along the same secant.
+            share = step / (level - level_before)
+            sums[last.whole, PROTECTION] += share * (sums[last.whole, PROTECTION] - at_end[0])
+            sums[last.whole, ANNUITY] += share * (sums[last.whole, ANNUITY] - at_end[1])
+            sums[last.whole, ALIVE] += share * (sums[last.whole, ALIVE] - at_end[2])
+            level, ending = level + step, FITTED
+            for interval in range(known.interval, count):
+                hazards.rates[row, interval] = level * conditions.path[row, interval]
+            break
+        at_end = sums[last.whole, PROTECTION], sums[last.whole, ANNUITY], sums[last.whole, ALIVE]
+        after = min(level + step, 30 * level)
+        if not below <= after <= above:
+            after = math.sqrt(below * above) if above < math.inf else 30 * level
+        level_before, excess_before, level = level, excess, min(max(after, lowest), highest)
+    return ending, protection, annuity, protection / (slope * level) if slope > 0 else 1.0
+
+
 @kernel
 def bootstrap(
     hazards: Hazards,
@@ -360,59 +481,29 @@ def bootstrap(
     sensitivity: Floats,
     outcome: Ints,
 ) -> None:
-    """Fill `hazards.rates`, by the secant method for one quote after another.
+    """Fill `hazards.rates`, for one quote after another.
 
     `sensitivity` [row, interval] becomes the relative change of a level for one of its quote's
     protection leg. `outcome` [row, 2] says how a row ended, and at which quote.
     """
-    count, lowest, highest = hazards.rates.shape[1], conditions.lowest, conditions.highest
+    count = hazards.rates.shape[1]
     for row in range(len(outcome)):
         current, settlement = _begin(discounts, dates, row, sums)
-        known, first, protected, level, outcome[row, 0] = 0, 0, 0.0, 0.0, FITTED
+        known, outcome[row, 0] = _Known(0, 0, 0.0, 0.0, 0.0), FITTED
         for quote in range(conditions.ends.shape[1]):
             end = conditions.ends[row, quote]
             if end == 0:
                 continue
-            coupon, upfront = conditions.coupons[row, quote], conditions.upfronts[row, quote]
             last = _ending(hazards, discounts, dates, row, current, end, settlement)
-            _lay_out(hazards, discounts, dates, row, current, known, last.whole, sums)
-            years = last.maturity
-            if level == 0:
-                hazard = max(coupon + upfront / years, 1e-5) / max(1 - hazards.recovery[row], 0.05)
-                own = _place(hazards.knots, row, count, years / 2)
-                level = hazard / conditions.path[row, own]
-            level, ending = min(max(level, 1e-4), highest), UNSETTLED
-            before = excess_before = slope = protection = 0.0
-            below, above = 0.0, math.inf
-            for tries in range(_MOST_TRIES):
-                for interval in range(first, count):
-                    hazards.rates[row, interval] = level * conditions.path[row, interval]
-                _sum_periods(hazards, discounts, row, known, last.whole, sums)
-                protection, annuity, _ = _contract(hazards, discounts, row, last, sums)
-                excess = protection - coupon * annuity - upfront * settlement
-                if abs(excess) <= 2e-15 * protection:
-                    ending = FITTED
-                elif excess > 0 and level == lowest:
-                    ending = TOO_LOW
-                elif excess < 0 and level == highest:
-                    ending = TOO_HIGH
-                elif tries > 0 and abs(level - before) <= 1e-14 * level:
-                    ending = FITTED
-                if ending != UNSETTLED or not math.isfinite(excess):
-                    break
-                if tries == 0:
-                    slope = max((protection - protected) / level, 1e-300)
-                elif (excess - excess_before) / (level - before) > 0:
-                    slope = (excess - excess_before) / (level - before)
-                below, above = (below, level) if excess > 0 else (level, above)
-                after = min(level - excess / slope, 30 * level)
-                if not below <= after <= above:
-                    after = math.sqrt(below * above) if above < math.inf else 30 * level
-                before, excess_before, level = level, excess, min(max(after, lowest), highest)
+            _lay_out(hazards, discounts, dates, row, current, known.period, last.whole, sums)
+            coupon, upfront = conditions.coupons[row, quote], conditions.upfronts[row, quote]
+            ending, protection, annuity, of_level = _solve_piece(
+                hazards, discounts, conditions, row, known, last, coupon, upfront * settlement, sums
+            )
             if ending != FITTED:
                 outcome[row, 0], outcome[row, 1] = ending, quote
                 break
-            for interval in range(first, count):
-                sensitivity[row, interval] = protection / (slope * level) if slope > 0 else 1.0
-            first = _place(hazards.knots, row, count, last.maturity)  # the next piece starts there
-            known, protected = last.whole, protection
+            for interval in range(known.interval, count):
+                sensitivity[row, interval] = of_level
+            next_interval = _place(hazards.knots, row, count, last.maturity)
+            known = _Known(last.whole, next_interval, last.maturity, protection, annuity)

@@ -6,6 +6,7 @@ import xarray
 
 import sweep
 from store.cube import Cube
+from store.places.location import Location
 from store.schema import Doubt, Status
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import load
@@ -170,7 +171,7 @@ def test_adding_a_default_case_reuses_the_other_cases(hazard, names, client, tmp
     ).load()
     plan = Plan(load(after))
     assert (
-        reusable(plan.scenario, Cube(tmp_path / "old.zarr"), plan.chunking).count(plan.chunking)
+        reusable(plan.scenario, Cube(Location.of(tmp_path / "old.zarr")), plan.chunking).count(plan.chunking)
         == 4
     )
     np.testing.assert_array_equal(new.value.sel(case=list(cases)), old.value)
