@@ -90,7 +90,7 @@ def forget() -> None:
     from sweep.market import day_curves
     from sweep.market.discounting import curves
 
-    memory._kept.clear()
+    memory.forget()
     curves._bootstrapped.cache_clear()
     day_curves.forget()
 

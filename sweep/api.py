@@ -95,9 +95,9 @@ class Price:
 
 
 def _load(
-    source: Source, overrides: Mapping[str, Any] | None, to_evaluate: bool = False
+    source: Source, overrides: Mapping[str, Any] | None, *, to_evaluate: bool = False
 ) -> Scenario:
-    scenario = load(source, overrides, to_evaluate)
+    scenario = load(source, overrides, to_evaluate=to_evaluate)
     for note in notes(scenario):
         warnings.warn(note, stacklevel=3)
     return scenario

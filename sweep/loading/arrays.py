@@ -8,9 +8,10 @@ import numpy as np
 
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
-from sweep.loading.draft import Draft
+from sweep.loading.parsing import parameter_entries
+from sweep.loading.stages import Book, Document, Parameters
 from sweep.market.markets import DATE, NAME
-from sweep.messages.problems import RefusalError
+from sweep.messages.problems import Problems, RefusalError
 from sweep.reading import values
 from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
@@ -20,90 +21,153 @@ def is_array(value: Any) -> bool:
     return isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0) > 0
 
 
-def vary(draft: Draft, arrays: Mapping[str, Any]) -> None:
-    """A plain array makes an axis. A DataArray goes along the dimensions that it names."""
-    named = list(draft.named("override", arrays))
-    axes = {ALIASES.get(key, key): given for key, given in draft.table("axes").items()}
-    for _, name, given in named:
-        axes[name] = given
-        if getattr(given, "dims", (name,)) != (name,):
-            draft.axes.pop(name, None)
-    for key, name, given in sorted(
-        named, key=lambda each: getattr(each[2], "dims", each[1:2]) != each[1:2]
-    ):
-        with draft.problems.at(f"override {key}"):
-            if getattr(given, "dims", (name,)) == (name,):
-                if getattr(given, "ndim", 1) > 1:
-                    raise RefusalError("it has several dimensions; name them, in a DataArray")
-                draft.axes[name] = values.axis_values(parameter(name), given)
-                continue
-            for dimension in given.dims:
-                # An axis is sorted. An array with no labels goes by the order that was written.
-                written = np.asarray(axes[dimension] if dimension in draft.axes else None)
-                if dimension not in given.coords and written.shape == given[dimension].shape:
-                    sorted_ = np.array(draft.axes[dimension])[written.argsort().argsort()]
-                    given = given.assign_coords({dimension: sorted_})
-                given = _aligned(draft, given, dimension)
-            order = [CASE, *draft.axes, *draft.dimensions]
-            given = given.transpose(*sorted(given.dims, key=order.index))
-            own = values.parameter_values(parameter(name), given.values)
-            draft.coordinates.append(parameter_along(name, given.dims, own))
+def with_arrays(
+    parameters: Parameters, arrays: Mapping[str, Any], document: Document, problems: Problems
+) -> Parameters:
+    """Make an axis of each plain array, and lay each DataArray along the dimensions it names."""
+    entries = list(parameter_entries("override", arrays, problems))
+    plain_arrays = [(key, name, array) for key, name, array in entries if _is_axis(name, array)]
+    data_arrays = [(key, name, array) for key, name, array in entries if not _is_axis(name, array)]
+    for _, name, _ in data_arrays:
+        axes = {swept: points for swept, points in parameters.axes.items() if swept != name}
+        parameters = replace(parameters, axes=axes)
+
+    for key, name, array in plain_arrays:
+        with problems.at(f"override {key}"):
+            if getattr(array, "ndim", 1) > 1:
+                raise RefusalError("it has several dimensions; name them, in a DataArray")
+            points = values.axis_values(parameter(name), array)
+            parameters = replace(parameters, axes={**parameters.axes, name: points})
+
+    axes_table = document.table("axes", problems)
+    written_axes = {ALIASES.get(key, key): points for key, points in axes_table.items()}
+    written_axes |= {name: array for _, name, array in entries}
+    for key, name, array in data_arrays:
+        with problems.at(f"override {key}"):
+            for dimension in array.dims:
+                if dimension in parameters.axes:
+                    points = parameters.axes[dimension]
+                    array = _labelled_as_written(array, dimension, written_axes[dimension], points)
+                if labels := _known_labels(parameters, dimension):
+                    array = _in_order_of(labels, array, dimension)
+                else:
+                    parameters = _with_dimension_of(array, dimension, parameters)
+            parameters = _with_data_array(name, array, parameters)
+    return parameters
 
 
-def _aligned(draft: Draft, array: Any, name: str) -> Any:
-    """The array in the order of the dimension of this name, which is made if there is none."""
-    labels = (
-        array[name].values.tolist()
-        if array[name].dtype.kind in "iuf"
-        else list(map(str, array[name].values))
+def _is_axis(name: str, array: Any) -> bool:
+    """Return whether an array names no dimension, or only that of its own parameter."""
+    return bool(getattr(array, "dims", (name,)) == (name,))
+
+
+def _labelled_as_written(array: Any, dimension: str, written: Any, points: Sequence[float]) -> Any:
+    """Give an array with no labels the points of an axis, in the order that they were written.
+
+    The axis itself has been sorted, and the array must follow it.
+    """
+    written = np.asarray(written)
+    if dimension in array.coords or written.shape != array[dimension].shape:
+        return array
+    ranks = written.argsort().argsort()
+    return array.assign_coords({dimension: np.array(points)[ranks]})
+
+
+def _known_labels(parameters: Parameters, dimension: str) -> list[Any]:
+    """Return the labels of a dimension, or none if the scenario has no such dimension yet."""
+    if dimension in parameters.dimensions:
+        return list(parameters.dimensions[dimension].values)
+    if dimension == CASE:
+        return list(parameters.cases)
+    return parameters.axes.get(dimension, [])
+
+
+def _labels_of(array: Any, dimension: str) -> list[Any]:
+    labels = array[dimension].values
+    is_numeric = labels.dtype.kind in "iuf"
+    return list(labels.tolist()) if is_numeric else list(map(str, labels))
+
+
+def _in_order_of(known: list[Any], array: Any, dimension: str) -> Any:
+    """Return the array with one of its dimensions in the order of the known labels."""
+    labels = _labels_of(array, dimension)
+    if len(labels) == len(known):
+        if labels == known or dimension not in array.coords:
+            return array
+        if len(set(labels)) == len(labels) and set(labels) == set(known):
+            return array.isel({dimension: np.array([labels.index(label) for label in known])})
+    raise RefusalError(
+        f"its dimension {dimension} differs from the other one of that name; align them"
     )
-    known: Any = draft.axes.get(name) or (list(draft.cases) if name == CASE else None)
-    if name in draft.dimensions:
-        known = list(draft.dimensions[name].values)
-    if not known:
-        if declared(name) or name in (CASE, STATUS.name, *VALUES):
-            raise RefusalError(
-                f"its dimension {name} is no axis here; sweep {name} too, or rename it"
-            )
-        if labels:
-            draft.dimensions[name] = Axis(name, tuple(labels), "1", name)
-            draft.of_arrays[name] = name in array.coords
-        return array
-    if labels == known or (name not in array.coords and len(labels) == len(known)):
-        return array
-    if len(labels) == len(known) == len(set(labels)) and set(labels) == set(known):
-        return array.isel({name: np.array([labels.index(label) for label in known])})
-    raise RefusalError(f"its dimension {name} differs from the other one of that name; align them")
 
 
-def align_with(draft: Draft, axis: Axis) -> None:
-    """Put arrays along a dimension in the order of the trades, which have now been read."""
-    if axis.name not in draft.of_arrays:
-        return
-    has_labels, labels = draft.of_arrays.pop(axis.name), draft.dimensions[axis.name].values
+def _with_dimension_of(array: Any, dimension: str, parameters: Parameters) -> Parameters:
+    if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES):
+        raise RefusalError(
+            f"its dimension {dimension} is no axis here; sweep {dimension} too, or rename it"
+        )
+    labels = _labels_of(array, dimension)
+    if not labels:  # an empty array is refused when its values are checked
+        return parameters
+    array_dimensions = {**parameters.array_dimensions, dimension: dimension in array.coords}
+    parameters = replace(parameters, array_dimensions=array_dimensions)
+    return parameters.with_dimension(Axis(dimension, tuple(labels), "1", dimension))
+
+
+def _with_data_array(name: str, array: Any, parameters: Parameters) -> Parameters:
+    order_in_cube = [CASE, *parameters.axes, *parameters.dimensions]
+    array = array.transpose(*sorted(array.dims, key=order_in_cube.index))
+    numbers = values.parameter_values(parameter(name), array.values)
+    return parameters.with_coordinates(parameter_along(name, array.dims, numbers))
+
+
+def with_trades(parameters: Parameters, book: Book, problems: Problems) -> Parameters:
+    """Add the dimension of trades and their terms, and put arrays along it in the book's order."""
+    if book.axis.name in parameters.array_dimensions:
+        parameters = _aligned_with_trades(parameters, book.axis, problems)
+    return parameters.with_dimension(book.axis).with_coordinates(*book.terms)
+
+
+def _aligned_with_trades(parameters: Parameters, trades: Axis, problems: Problems) -> Parameters:
+    array_dimensions = dict(parameters.array_dimensions)
+    has_labels = array_dimensions.pop(trades.name)
+    labels = parameters.dimensions[trades.name].values
     places = {str(label): place for place, label in enumerate(labels)}
-    if len(labels) != len(axis) or (has_labels and places.keys() != set(axis.values)):
-        what = f"an array along it must have the {len(axis):,} ids of the book's live trades"
-        draft.problems.add(axis.name, f"{what}; align it, or rename that dimension")
-        draft.problems.raise_any()
-    order = [places[str(label)] for label in axis.values] if has_labels else range(len(axis))
-    draft.coordinates = [
-        replace(each, values=each.values.take(order, each.dimensions.index(axis.name)))
-        if axis.name in each.dimensions
-        else each
-        for each in draft.coordinates
-    ]
+    if len(labels) != len(trades) or (has_labels and places.keys() != set(trades.values)):
+        what = f"an array along it must have the {len(trades):,} ids of the book's live trades"
+        problems.add(trades.name, f"{what}; align it, or rename that dimension")
+        problems.raise_any()
+
+    order = [places[str(label)] for label in trades.values] if has_labels else range(len(trades))
+    coordinates = []
+    for coordinate in parameters.coordinates:
+        if trades.name in coordinate.dimensions:
+            reordered = coordinate.values.take(order, coordinate.dimensions.index(trades.name))
+            coordinate = replace(coordinate, values=reordered)
+        coordinates.append(coordinate)
+    return replace(parameters, coordinates=tuple(coordinates), array_dimensions=array_dimensions)
 
 
-def require_own_dimensions(draft: Draft, has_many_markets: bool, measures: Sequence[str]) -> None:
-    """An array's dimension must not pass for one of the market's, or for a label of the trades."""
-    taken = {each.name for each in draft.coordinates} | {IMPLIED_JUMP.name, *measures}
-    taken |= {NAME, DATE} if has_many_markets else set()
-    taken |= {"value"} if "book" in draft.document else set()
-    for name in sorted(taken & draft.of_arrays.keys()):
-        cure = 'address one name, as in "RURITA.quote_scale", or ' * (name == NAME)
-        draft.problems.add(
+def require_distinct_dimensions(
+    parameters: Parameters,
+    document: Document,
+    measures: Sequence[str],
+    problems: Problems,
+    *,
+    has_many_markets: bool,
+) -> None:
+    """Refuse an array's dimension that has the name of something else in the cube."""
+    taken = {IMPLIED_JUMP.name, *measures}
+    taken |= {coordinate.name for coordinate in parameters.coordinates}
+    if has_many_markets:
+        taken |= {NAME, DATE}
+    if document.has_book:
+        taken.add("value")
+    for name in sorted(taken & parameters.array_dimensions.keys()):
+        cure = "rename that dimension"
+        if name == NAME:
+            cure = f'address one name, as in "RURITA.quote_scale", or {cure}'
+        problems.add(
             name,
-            f"the cube has its own {name}, which an array's dimension does not address; "
-            f"{cure}rename that dimension",
+            f"the cube has its own {name}, which an array's dimension does not address; {cure}",
         )

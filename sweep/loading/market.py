@@ -1,236 +1,180 @@
-"""Read the market of a scenario, and the book that is priced on it."""
+"""Put a scenario's parameters on its market and its book, once those are read."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
-from functools import partial
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import HISTORICAL, IMPLIED
-from store.schema import DATES, PNL, Axis, Coordinate, Doubt
-from sweep.book import terms as book
-from sweep.loading import addressing, by_market, risk
-from sweep.loading.checking import marks, reach
-from sweep.loading.draft import Draft
-from sweep.loading.memory import remembered
-from sweep.loading.sampling import history
+from engine.model.parameters import IMPLIED
+from store.schema import DATES, Axis, Coordinate, Doubt
+from sweep.loading import addressing, by_market
+from sweep.loading.arrays import with_trades
+from sweep.loading.checking import marks, scope
+from sweep.loading.holdings import Holdings, holdings_of
+from sweep.loading.memory import Identity
+from sweep.loading.reading import names_selected_by
+from sweep.loading.sampling.history import with_past_moves
+from sweep.loading.stages import MarketAndBook, Overridden, Parameters
 from sweep.market import doubts
 from sweep.market.conventions import as_days
 from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.messages.problems import Problems
 from sweep.messages.words import listed
-from sweep.reading.book.against import Against
-from sweep.reading.market.gather import Needs, gather
 from sweep.reading.market.gathered import Gathered
-from sweep.reading.market.settings import ALL, require_contracts, settings_of
-from sweep.reading.tables.series import SIDES
+from sweep.reading.market.settings import require_contracts
+from sweep.scenario.addresses import Addresses
 from sweep.scenario.dimensions import HISTORY
-from sweep.valuation.cds import has_domestic_market
-
-#: The keys of [market] that say which names a table of quotes has.
-_OF_QUOTES = (
-    "quotes",
-    "trade_date",
-    "dates",
-    "domestic",
-    "foreign",
-    "quote_type",
-    "quote_coupon_bp",
-    "foreign_quote_type",
-    "roll",
-)
 
 
-def read(draft: Draft, folder: Path) -> tuple[Gathered | None, list[Axis]]:
-    """The markets, if they can be used, and the dimensions that they bring."""
-    found, given, has_book = _gathered(draft, folder), draft.given(), "book" in draft.document
-    if has_book:
-        risk.read_book(draft, folder, _against(found, draft) if found else None)
-    if found is None:
-        marks.do_without(draft)
-        reach.check_remarks(draft, None)
-        return None, []
-    if has_book and "trades" not in draft.readings:
-        draft.problems.raise_any()
-    meant = addressing.find(found, draft, partial(_selected, draft, folder))
-    if has_book:
-        found = _of_book(found, draft, addressing.defaulting(meant))
-    draft.addresses = addressing.settle(meant, found, draft)
-    reach.check_remarks(draft, _reach(found))
-    markets = by_market.resolve(found, draft)
-    marks.require_foreign_quotes(found.valued, draft)
-    markets = _with_holes_of_defaulters(markets, found, draft)
-    if draft.design.get("design") == HISTORY:
-        history.add_samples(draft, markets, found.dates, found.has_dates)
-    if not has_book:
-        require_contracts(markets, found.snapshot, given, draft.problems)
-    draft.readings = {**found.readings, **draft.readings}
-    draft.findings = _findings(found, draft)
-    markets = _with_doubts(markets, draft)
-    if "R0" in draft.axes:
-        draft.market_recovery = _only_recovery(found)
-    draft.problems.notes += (*found.notes_on_names(), *marks.doubts(found, draft))
-    axes = []
-    if found.has_dates:
-        axes.append(Axis(DATE, tuple(day.isoformat() for day in found.dates), DATES, DATE))
-    if found.has_names and not has_book:
-        axes.append(Axis(NAME, markets.names, "1", NAME))
-    return found.with_markets(markets), axes
+@dataclass(frozen=True)
+class OnMarket:
+    """A scenario's parameters with numbers from its market, and what else that market brings."""
+
+    parameters: Parameters
+    #: None if there is no market, or it is refused.
+    market: Gathered | None = None
+    #: The dimensions of days and names.
+    axes: Sequence[Axis] = ()
+    addresses: Addresses = field(default_factory=Addresses)
+    #: What was taken from each table, what is doubtful in it, and the estimates from that.
+    readings: Mapping[str, Any] = field(default_factory=dict)
+    findings: Sequence[doubts.Finding] = ()
+    doubtful_estimates: Sequence[Coordinate] = ()
+    #: If R0 is swept: the recovery that all domestic quotes state, where there is just one.
+    recovery: float | None = None
 
 
-def _gathered(draft: Draft, folder: Path) -> Gathered | None:
-    table, problems, given = draft.market, draft.problems, draft.given()
-    if "market" not in draft.document or (settings := settings_of(table, given, problems)) is None:
-        return None
-    has_book = "book" in draft.document
-    if isinstance(settings.get("foreign"), tuple) and not has_book:
-        problems.add(
-            "[market] foreign", "only a [book] has several; name one, and make a cube for each"
-        )
-        return None
-    needs_past = any(HISTORICAL in values for values in given.values())
-    looks_back = draft.design.get("design") == HISTORY or (
-        has_book and PNL in risk.wanted_measures(draft)
+def put_on_market(scenario: Overridden, files: MarketAndBook, problems: Problems) -> OnMarket:
+    """Resolve the addresses, the parameters that come from the market, and its doubts."""
+    if files.market is None:
+        parameters = marks.without_market(scenario.parameters, scenario.document, problems)
+        scope.check_remarks(scenario.sampling.remarks, None, problems)
+        return OnMarket(parameters)
+
+    parameters = scenario.parameters
+    readings = dict(files.market.readings)
+    if files.book:
+        parameters = with_trades(parameters, files.book, problems)
+        readings["trades"] = files.book.reading
+    elif scenario.document.has_book:  # it is refused
+        problems.raise_any()
+
+    # Addresses come before the names that nobody trades are dropped, since those may default.
+    select = partial(names_selected_by, scenario)
+    addressees = addressing.find_addressees(scenario, files.market, files.book, select, problems)
+    holdings = holdings_of(files.market, files.book, addressing.defaulting_labels(addressees))
+    market = holdings.market
+    if holdings.foreign_currency:
+        parameters = parameters.with_coordinates(holdings.foreign_currency)
+    _note_lack_of_foreign_quotes(holdings, parameters, problems)
+    addresses = addressing.addresses_of(addressees, holdings, scenario, problems)
+    scope.check_remarks(scenario.sampling.remarks, market, problems)
+
+    defaulters = addressing.defaulting_places(parameters, addresses)
+    overrides_fx = "z0" in scenario.overridden_keys
+    settled = by_market.settle(
+        parameters, holdings, defaulters, problems, overrides_fx=overrides_fx
     )
-    if "window" in table and not needs_past:
+    parameters = settled.parameters
+    markets = settled.markets
+    marks.require_foreign_quotes(market.valued, parameters, problems)
+    if defaulters and parameters.implies_jump:
+        markets = _with_holes_of_defaulters(markets, market, defaulters, problems)
+    if scenario.sampling.design.get("design") == HISTORY:
+        parameters = with_past_moves(parameters, scenario.sampling.design, market, problems)
+    if not files.book:
+        require_contracts(markets, market.snapshot, scenario.parameters.given, problems)
+
+    findings = _findings_in_use(market, parameters, overrides_fx=overrides_fx)
+    if findings or settled.doubtful_estimates:
+        for name, flags in doubts.as_flags(findings, markets).items():
+            markets = markets.having(name, flags)
+    problems.notes += _notes_on_names(Identity(market))
+    problems.notes += marks.notes(market, parameters)
+    on_market = OnMarket(
+        parameters=parameters,
+        market=market.with_markets(markets),
+        axes=_axes_of(holdings),
+        addresses=addresses,
+        readings=readings,
+        findings=findings,
+        doubtful_estimates=settled.doubtful_estimates,
+    )
+    if "R0" in parameters.axes:
+        return replace(on_market, recovery=_only_recovery(market))
+    return on_market
+
+
+@lru_cache(maxsize=2)
+def _notes_on_names(market: Identity[Gathered]) -> tuple[str, ...]:
+    return tuple(market.value.notes_on_names())
+
+
+def _note_lack_of_foreign_quotes(
+    holdings: Holdings, parameters: Parameters, problems: Problems
+) -> None:
+    names = holdings.lacking_foreign_quotes
+    if names and IMPLIED in parameters.given.get("gamma_z", ()):
         problems.notes.append(
-            f'[market] window can have no effect, because nothing is "{HISTORICAL}"'
-        )
-    return remembered(
-        lambda: gather(
-            table, settings, folder, problems, Needs(needs_past or looks_back, looks_back, has_book)
-        ),
-        (table, needs_past, looks_back, has_book),
-        folder,
-        problems,
-    )
-
-
-def _selected(draft: Draft, folder: Path, wanted: Mapping[str, Any]) -> Sequence[str] | None:
-    """The names whose quotes have these cells too. None if they have no such columns."""
-    kept = (*_OF_QUOTES, "select")
-    table = {key: own for key, own in draft.market.items() if key in kept}
-    table |= {"select": {**table.get("select", {}), **wanted}, "names": ALL}
-    problems = Problems(draft.problems.source)
-    settings = settings_of(table, {}, problems) or {}
-    found = remembered(
-        lambda: gather(table, settings, folder, problems, Needs()), table, folder, problems
-    )
-    if found is None:
-        return [] if any("no row" in text for text in problems.found) else None
-    return [*found.markets.names, *(text for credit in found.credits for text in credit.names)]
-
-
-def _since(found: Gathered) -> date:
-    """The earliest day that a profit on the first day may start from."""
-    if not found.looks_back:
-        return found.dates[0]
-    past = found.markets
-    today = int(past.place_of(found.days[0]))
-    has_market = has_domestic_market(past)
-    has_quotes = np.concatenate([has_market, has_market & past.is_quoted], axis=-1)
-    is_to_come = has_quotes[today:].any(axis=0)
-    days = np.arange(today).reshape(-1, 1, 1)
-    last_quoted = np.where(has_quotes[:today], days, -1).max(axis=0, initial=-1)
-    starts = last_quoted[is_to_come & (last_quoted >= 0)]
-    return past.days[int(starts.min(initial=max(today - 1, 0)))]
-
-
-def _against(found: Gathered, draft: Draft) -> Against:
-    markets = found.valued
-    return Against(
-        today=markets.days[0],
-        since=_since(found),
-        first_day=found.markets.days[0],
-        last_day=markets.days[-1],
-        roll=markets.roll_on(markets.days[0]),
-        codes=dict(zip((*SIDES, *map(str, markets.codes[2:])), markets.codes, strict=True)),
-        credits=dict(zip(markets.names, found.credits, strict=True)),
-        by_name=found.has_names,
-        leaves_out_others=NAME in draft.overrides,
-        has_dates=found.has_dates,
-        is_past=found.has_later_days or DATE in draft.overrides,
-        others=found.unchosen,
-    )
-
-
-def _reach(found: Gathered) -> reach.Reach:
-    markets, others = found.valued, [*found.spelt, *found.credits[0].others]
-    return reach.Reach(found.credits, others, markets.codes, {s: markets.tenors(s) for s in SIDES})
-
-
-def _of_book(found: Gathered, draft: Draft, also: set[str]) -> Gathered:
-    """Keep the names that are traded. With several foreign currencies, give each trade its own."""
-    if found.is_one:
-        return found
-    terms = {each.name: each.values for each in draft.coordinates}
-    if NAME in terms:
-        traded = set(terms[NAME]) | also
-        found = found.only([k for k, name in enumerate(found.markets.names) if name in traded])
-    markets = found.valued
-    names = book.Trades.of(draft.coordinates, markets).name
-    is_quoted = np.asarray(np.isfinite(markets.array("quote")).any(axis=(0, 3)))[names, 1:]
-    is_domestic = terms["currency"] == markets.label(0)
-    if len(markets.codes) > 2:
-        first_quoted = np.array(markets.codes[1:], object)[is_quoted.argmax(axis=1)]
-        foreign = np.where(is_domestic, first_quoted, terms["currency"])
-        meaning = "currency of its foreign figures, such as par_spread"
-        draft.coordinates.append(Coordinate(book.FOREIGN, (book.TRADE,), foreign, "1", meaning))
-    unquoted = [markets.names[k] or "the name" for k in names[is_domestic & ~is_quoted.any(axis=1)]]
-    if unquoted and IMPLIED in draft.given().get("gamma_z", ()):
-        draft.problems.notes.append(
-            f"there are no foreign quotes on {listed(unquoted)}; its domestic trades are valued "
+            f"there are no foreign quotes on {listed(names)}; its domestic trades are valued "
             "all the same, but beside them the foreign figures, such as par_spread, have no jump"
         )
-    return found
 
 
-def _only_recovery(found: Gathered) -> float | None:
-    stated = found.stated_recoveries
-    distinct = np.unique(stated[np.isfinite(stated)]).tolist() or [found.quote_recovery]
-    return None if distinct[1:] else distinct[0]
+def _axes_of(holdings: Holdings) -> list[Axis]:
+    market = holdings.market
+    axes = []
+    if market.has_dates:
+        axes.append(Axis(DATE, tuple(day.isoformat() for day in market.dates), DATES, DATE))
+    if holdings.dimension == NAME:
+        axes.append(Axis(NAME, market.markets.names, "1", NAME))
+    return axes
 
 
-def _findings(found: Gathered, draft: Draft) -> list[doubts.Finding]:
+def _only_recovery(market: Gathered) -> float | None:
+    """Return the recovery of the domestic quotes, or None if they state several."""
+    stated = market.stated_recoveries
+    distinct = np.unique(stated[np.isfinite(stated)]).tolist()
+    if len(distinct) > 1:
+        return None
+    return distinct[0] if distinct else market.quote_recovery
+
+
+def _findings_in_use(
+    market: Gathered, parameters: Parameters, *, overrides_fx: bool
+) -> list[doubts.Finding]:
     """Return the findings about data that the scenario uses, on all days of its markets."""
-    names = {"", *found.markets.names}
+    if not market.findings:
+        return []
+    names = {"", *market.markets.names}
 
-    def counts(finding: doubts.Finding) -> bool:
+    def is_in_use(finding: doubts.Finding) -> bool:
         if finding.series.subject == doubts.FX:
-            return "z0" not in draft.overridden
-        if finding.kind == Doubt.WILD_JUMP and not draft.implies_jump:
+            return not overrides_fx
+        if finding.kind == Doubt.WILD_JUMP and not parameters.implies_jump:
             return False
         return finding.series.name in names
 
-    days = found.markets.ordinals
-    return doubts.within(filter(counts, found.findings), days) if found.findings else []
+    return doubts.within(filter(is_in_use, market.findings), market.markets.ordinals)
 
 
-def _with_doubts(markets: Markets, draft: Draft) -> Markets:
-    if not (draft.findings or draft.doubtful_estimates):
-        return markets
-    for name, flags in doubts.as_flags(draft.findings, markets).items():
-        markets = markets.having(name, flags)
-    return markets
-
-
-def _with_holes_of_defaulters(markets: Markets, found: Gathered, draft: Draft) -> Markets:
+def _with_holes_of_defaulters(
+    markets: Markets, market: Gathered, defaulters: Sequence[int], problems: Problems
+) -> Markets:
     """Mark the days on which a name that may default lacks the quotes that imply its jump."""
-    if not (defaulters := by_market.defaulters(draft)) or not draft.implies_jump:
-        return markets
     holes = np.zeros(markets.is_quoted.shape)
     for name in defaulters:
-        holes[:, name] = found.holes(name, markets.ordinals)
-        has_no_jump = ~markets.is_quoted[:, name] & (holes[:, name] == 0)
-        is_quoted_later = has_no_jump.any(axis=0) & markets.is_quoted[:, name].any(axis=0)
-        for currency in np.flatnonzero(is_quoted_later).tolist():
-            code, days = (
-                markets.label(currency),
-                as_days(markets.ordinals[has_no_jump[:, currency]]),
-            )
-            draft.problems.notes.append(
+        holes[:, name] = market.holes(name, markets.ordinals)
+        is_quoted = markets.is_quoted[:, name]
+        # A currency that is not quoted, and has not been for a year, has no jump and no hole.
+        has_no_jump = ~is_quoted & (holes[:, name] == 0)
+        has_jump_at_times = has_no_jump.any(axis=0) & is_quoted.any(axis=0)
+        for currency in np.flatnonzero(has_jump_at_times).tolist():
+            code = markets.label(currency)
+            days = as_days(markets.ordinals[has_no_jump[:, currency]])
+            problems.notes.append(
                 f"{markets.names[name]} has no {code} quotes in the year to {listed(days, 3)}, "
                 f"so its default does not devalue {code} then; add them, or give its gamma_z"
             )

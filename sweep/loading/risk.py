@@ -1,10 +1,7 @@
-"""Check what a scenario asks for beyond prices: shocks, derivatives and a book."""
+"""Check what a scenario asks for beyond prices: shocks, measures, derivatives and variables."""
 
-import re
 from collections.abc import Collection
-from dataclasses import replace
-from functools import partial
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from engine.model.parameters import (
@@ -16,20 +13,11 @@ from engine.model.parameters import (
     split_address,
 )
 from store.schema import BOOKED, DOUBT, PNL, REALISED, STATUS, VALUES
-from sweep.book.terms import TRADE
-from sweep.loading.arrays import align_with
-from sweep.loading.draft import Draft
-from sweep.loading.memory import remembered
+from sweep.loading.stages import Document, Parameters
 from sweep.market.markets import Markets
-from sweep.messages.problems import RefusalError
-from sweep.messages.words import listed, shown, suggestion
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import listed, shown
 from sweep.reading import values
-from sweep.reading.book import reader
-from sweep.reading.book.against import Against
-from sweep.reading.book.extras import Extras
-from sweep.reading.book.naming.aliases import Aliases
-from sweep.reading.market.files import Entry
-from sweep.reading.tables.sheets import Source
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import (
     BY_TENOR,
@@ -38,123 +26,79 @@ from sweep.scenario.variables import (
     MEASURES,
     cure_for,
     is_change,
+    measure_name,
     names_of,
 )
 
-#: Each trade has its own.
-TERMS = ("maturity", "coupon_bp")
-_BOOK_KEYS = ("trades", "measures", "aliases", "upfront", "labels")
+
+@dataclass(frozen=True)
+class Measures:
+    #: The variables of a book's measures.
+    names: tuple[str, ...] = ()
+    #: Those that it has only through "all", and that "all" did not mean in release 0.2.0.
+    gained_by_all: tuple[str, ...] = ()
 
 
-def require_shock(draft: Draft, name: str, market: Markets | None) -> None:
-    address, name = split_address(name)
-    if address and "market" not in draft.document:
+def one_or_many(value: Any) -> list[Any]:
+    """Return the entries of a list, or a list of just this value."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def require_market_for(name: str, document: Document, market: Markets | None) -> None:
+    """Refuse an address or a shock with no [market], and the shift of a quote that is not there."""
+    address, plain = split_address(name)
+    if address and not document.has_market:
         raise RefusalError(f"{address} is an address, which needs [market]; add that, or remove it")
-    if is_shock(name) and "market" not in draft.document:
+    if is_shock(plain) and not document.has_market:
         raise RefusalError("it moves the market, so it needs [market]; add that, or remove it")
-    if market and is_shock(name) and name not in PARAMETERS:
-        side = "foreign" if moves_quotes(name, "foreign") else "domestic"
-        known = [quote_shift(tenor, side) for tenor in market.tenors(side)]
-        if name not in (*known, *(quote_shift(tenor, side) for tenor in market.run_out)):
-            cure = f"choose from {listed(known)}" if known else "remove it, or add such quotes"
-            raise RefusalError(f"there is no such {side} quote; {cure}")
+    if market and is_shock(plain) and plain not in PARAMETERS:
+        _require_quote_for(plain, market)
 
 
-def read_book(draft: Draft, folder: Path, market: Against | None) -> None:
-    """Add the trades to the draft."""
-    table, problems = draft.table("book"), draft.problems
-    for key in table.keys() - set(_BOOK_KEYS):
-        problems.add(f"[book] {key}", f"unknown key; {suggestion(str(key), _BOOK_KEYS)}")
-    for name in sorted(draft.given().keys() & set(TERMS) | draft.market.keys() & {"maturity_date"}):
-        problems.add(name, "with [book], each trade brings its own; remove it")
-    if "market" not in draft.document:
-        problems.add("[book]", "it needs [market]; add that")
-    if "trades" not in table:
-        problems.add("[book] trades", 'it is missing; add trades = "trades.csv"')
-    if market is None or "trades" not in table:
-        return
-    aliases = Aliases()
-    with problems.at("[book] aliases"):
-        aliases = Aliases.of(table.get("aliases", {}))
-        aliases.require_unquoted((*market.credits.values(), *market.others))
-    paid, labels = "", [str(label) for label in _as_list(table.get("labels", []))]
-    with problems.at("[book] upfront"):
-        paid = values.keyword(table["upfront"], ("paid", "received")) if "upfront" in table else ""
-    extras = Extras(paid, tuple(labels), PNL in wanted_measures(draft))
-    with problems.at("[book] trades"):
-        name = f"{problems.source}: [book] trades"
-        source = Source.of(table["trades"], folder, name, reader.OPTIONS)
-        read = partial(
-            reader.read_trades,
-            Entry("[book.trades]", table["trades"], [source]),
-            market,
-            aliases,
-            extras,
-            problems.notes,
-        )
-        asked = (
-            table["trades"],
-            aliases.written,
-            draft.market,
-            market.today,
-            market.since,
-            market.first_day,
-            vars(extras),
-            market.leaves_out_others,
-            market.is_past,
-            [*market.credits],
-        )
-        axis, terms, reading, draft.trade_columns = remembered(read, asked, folder, problems)
-        align_with(draft, axis)
-        draft.dimensions[TRADE], draft.readings["trades"] = axis, reading
-        draft.coordinates += terms
+def _require_quote_for(shift: str, market: Markets) -> None:
+    side = "foreign" if moves_quotes(shift, "foreign") else "domestic"
+    live = [quote_shift(tenor, side) for tenor in market.tenors(side)]
+    expired = [quote_shift(tenor, side) for tenor in market.run_out]
+    if shift not in live and shift not in expired:
+        cure = f"choose from {listed(live)}" if live else "remove it, or add such quotes"
+        raise RefusalError(f"there is no such {side} quote; {cure}")
 
 
-def _named_variables(draft: Draft) -> list[str]:
-    return [str(name).strip() for name in _as_list(draft.document.get("variables", []))]
+def _named_variables(document: Document) -> list[str]:
+    return [str(name).strip() for name in one_or_many(document.tables.get("variables", []))]
 
 
-def _measures_of_variables(draft: Draft) -> list[str]:
-    """A book has the measures whose variables are named, though it does not list them."""
-    found = []
-    for name in _named_variables(draft) if "book" in draft.document else ():
-        by_tenor = re.sub(r"_(\d+[MY]|\d{8})$", BY_TENOR, name)
-        found += (
-            [PNL] if name in BOOKED and name != REALISED else [by_tenor] * (by_tenor in MEASURES)
-        )
-    return found
+def _written_measures(document: Document, problems: Problems) -> list[Any]:
+    """Return the measures that [book] lists, and those of the variables that are named."""
+    if not document.has_book:
+        return []
+    measures = one_or_many(document.table("book", problems).get("measures", []))
+    for name in _named_variables(document):
+        if name in BOOKED and name != REALISED:
+            measures.append(PNL)
+        elif measure_name(name) in MEASURES:
+            measures.append(measure_name(name))
+    return measures
 
 
-def wanted_measures(draft: Draft) -> list[str]:
-    """As they are written, before they are checked."""
-    listed_ones = _as_list(draft.table("book").get("measures", []))
-    return [str(name).strip().lower() for name in (*listed_ones, *_measures_of_variables(draft))]
+def asks_for_profit(document: Document, problems: Problems) -> bool:
+    """Return whether a book wants its profit. This can be told before its measures are checked."""
+    return any(str(name).strip().lower() == PNL for name in _written_measures(document, problems))
 
 
-def keep_variables(scenario: Scenario, draft: Draft) -> Scenario:
-    known, kept = [each.name for each in scenario.every_variable], []
-    for name in (name for name in _named_variables(draft) if name not in (STATUS.name, DOUBT.name)):
-        if name.endswith(BY_TENOR) and name in MEASURES and scenario.markets and scenario.has_book:
-            kept += names_of(name, scenario.valued_markets)
-        elif name in known:
-            kept.append(name)
-        else:
-            draft.problems.add("variables", f"there is no {shown(name)}; {cure_for(name, known)}")
-    if not kept and not draft.problems.found:
-        draft.problems.add("variables", 'it names none; list some, as in ["basis"], or remove it')
-    return replace(scenario, kept=tuple(kept))
-
-
-def read_measures(draft: Draft, market: Markets) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The variables of a book's measures, and those of them that "all" has gained since 0.2.0."""
-    applicable = [k for k, m in MEASURES.items() if draft.implies_jump or m.quotes != "foreign"]
-    wanted, named = list[str](), set(FIRST_MEASURES)
-    for given in (
-        *_as_list(draft.table("book").get("measures", [])),
-        *_measures_of_variables(draft),
-    ):
-        with draft.problems.at("[book] measures"):
-            measure = values.keyword(given, (*MEASURES, PNL, "all"))
+def read_measures(
+    document: Document, parameters: Parameters, market: Markets, problems: Problems
+) -> Measures:
+    applicable = [
+        name
+        for name, measure in MEASURES.items()
+        if parameters.implies_jump or measure.quotes != "foreign"
+    ]
+    wanted: list[str] = []
+    named = set(FIRST_MEASURES)
+    for written in _written_measures(document, problems):
+        with problems.at("[book] measures"):
+            measure = values.keyword(written, (*MEASURES, PNL, "all"))
             if measure not in (*applicable, PNL, "all"):
                 raise RefusalError(
                     f"{measure} moves foreign quotes, which only an implied jump reads; set "
@@ -162,46 +106,76 @@ def read_measures(draft: Draft, market: Markets) -> tuple[tuple[str, ...], tuple
                 )
             wanted += applicable if measure == "all" else [measure]
             named.add(measure)
-    found = {name: measure for measure in wanted for name in names_of(measure, market)}
-    return tuple(found), tuple(name for name, measure in found.items() if measure not in named)
+    measure_of = {name: measure for measure in wanted for name in names_of(measure, market)}
+    gained_by_all = [name for name, measure in measure_of.items() if measure not in named]
+    return Measures(tuple(measure_of), tuple(gained_by_all))
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+def with_named_variables(scenario: Scenario, document: Document, problems: Problems) -> Scenario:
+    """Return the scenario with only the variables that its key `variables` names."""
+    names: list[str] = []
+    for name in _named_variables(document):
+        if name.endswith(BY_TENOR) and name in MEASURES and scenario.has_book:
+            names += names_of(name, scenario.valued_markets)
+        elif name not in (STATUS.name, DOUBT.name):  # every cube has these two
+            names.append(name)
+
+    # Checking the names lays out the cells. It is done on the result, so that it is done once.
+    narrowed = replace(scenario, kept=tuple(names))
+    known = [variable.name for variable in narrowed.every_variable]
+    unknown = [name for name in names if name not in known]
+    for name in unknown:
+        problems.add("variables", f"there is no {shown(name)}; {cure_for(name, known)}")
+    if not names and not problems.found:
+        problems.add("variables", 'it names none; list some, as in ["basis"], or remove it')
+    if unknown:
+        return replace(scenario, kept=tuple(name for name in names if name in known))
+    return narrowed
 
 
 def read_derivatives(
-    draft: Draft, market: Markets | None, measures: Collection[str]
+    document: Document,
+    parameters: Parameters,
+    market: Markets | None,
+    measures: Collection[str],
+    problems: Problems,
 ) -> dict[str, list[str]]:
-    known = [name for name in VALUES if name != "error_bp"]
-    known += [IMPLIED_JUMP.name] * draft.implies_jump
-    if "book" in draft.document:
-        known += [
-            "value",
-            *(name for name in measures if not is_change(name) and name not in BOOKED),
-        ]
-    found: dict[str, list[str]] = {}
-    for variable, names in draft.table("derivatives").items():
-        for given in _as_list(names):
-            with draft.problems.at(f"[derivatives] {variable}"):
-                if variable in measures and variable not in known:
-                    raise RefusalError(
-                        "it is itself a change; sweep the parameter, and use --derivative"
-                    )
-                if variable == "value" and variable not in known:
-                    raise RefusalError("only a book has a value; add [book], or choose upfront")
-                values.choice(variable, tuple(known))
-                try:
-                    name = continuous(draft, given, market)
-                except RefusalError as refusal:
-                    raise RefusalError(f"{shown(given)}: {refusal}") from None
-                found[variable] = list(dict.fromkeys([*found.get(variable, []), name]))
-    return found
+    """Return each variable of [derivatives], with the parameters that it is differentiated by."""
+    differentiable = [name for name in VALUES if name != "error_bp"]
+    if parameters.implies_jump:
+        differentiable.append(IMPLIED_JUMP.name)
+    if document.has_book:
+        differentiable.append("value")
+        differentiable += [name for name in measures if not is_change(name) and name not in BOOKED]
+
+    derivatives: dict[str, list[str]] = {}
+    for variable, spellings in document.table("derivatives", problems).items():
+        for spelling in one_or_many(spellings):
+            with problems.at(f"[derivatives] {variable}"):
+                _require_differentiable(variable, differentiable, measures)
+                name = _continuous_parameter(spelling, document, market)
+                if name not in derivatives.setdefault(variable, []):
+                    derivatives[variable].append(name)
+    return derivatives
 
 
-def continuous(draft: Draft, given: Any, market: Markets | None) -> str:
-    name = values.parameter_name(str(given))
-    require_shock(draft, name, market)
-    if parameter(name).whole or (name == "maturity" and "market" in draft.document):
-        raise RefusalError("it moves only in steps; sweep it, and use --derivative")
+def _require_differentiable(
+    variable: str, differentiable: Collection[str], measures: Collection[str]
+) -> None:
+    if variable in measures and variable not in differentiable:
+        raise RefusalError("it is itself a change; sweep the parameter, and use --derivative")
+    if variable == "value" and variable not in differentiable:
+        raise RefusalError("only a book has a value; add [book], or choose upfront")
+    values.choice(variable, tuple(differentiable))
+
+
+def _continuous_parameter(spelling: Any, document: Document, market: Markets | None) -> str:
+    """Return the usual name of a parameter, or refuse it if no derivative can be taken by it."""
+    try:
+        name = values.parameter_name(str(spelling))
+        require_market_for(name, document, market)
+        if parameter(name).whole or (name == "maturity" and document.has_market):
+            raise RefusalError("it moves only in steps; sweep it, and use --derivative")
+    except RefusalError as refusal:
+        raise RefusalError(f"{shown(spelling)}: {refusal}") from None
     return name

@@ -20,24 +20,41 @@ from sweep.scenario.dimensions import labelled_today
 Values = Mapping[str, Floats]
 
 
+#: How closely an address picks its names. The value of a closer one goes over that of a wider.
+_ALL_NAMES, _GROUP, _ONE_NAME = range(3)
+
+
 @dataclass(frozen=True)
-class Reach:
-    """Whom an address means, by their places among the markets. None stands for all."""
+class Target:
+    """The names and the currency that an address means, by their places among the markets.
+
+    None stands for all. A cube records these fields under their names.
+    """
 
     names: Sequence[int] | None = None
     currency: int | None = None
     is_group: bool = False
 
     @property
-    def rank(self) -> tuple[int, bool]:
-        """A name goes over a group, and either goes over itself with no currency."""
-        return 0 if self.names is None else 1 if self.is_group else 2, self.currency is not None
+    def specificity(self) -> int:
+        if self.names is None:
+            return _ALL_NAMES
+        return _GROUP if self.is_group else _ONE_NAME
 
-    def has(self, names: Ints, currencies: Ints) -> Bools:
-        found = (
-            np.ones((1,) * names.ndim, bool) if self.names is None else np.isin(names, self.names)
-        )
-        return found & (currencies == self.currency) if self.currency else found
+    @property
+    def rank(self) -> tuple[int, bool]:
+        """Its precedence: a name goes over a group, and ACME.EUR goes over ACME."""
+        return self.specificity, self.currency is not None
+
+    def covers(self, names: Ints, currencies: Ints) -> Bools:
+        """Return whether it applies to cells on these names and in these foreign currencies."""
+        if self.names is None:
+            is_covered = np.ones((1,) * names.ndim, bool)
+        else:
+            is_covered = np.isin(names, self.names)
+        if self.currency:  # every cell has the domestic currency, whose place is 0
+            return np.asarray(is_covered & (currencies == self.currency))
+        return is_covered
 
 
 def is_scale(plain: str) -> bool:
@@ -45,42 +62,60 @@ def is_scale(plain: str) -> bool:
 
 
 def goes_on_top(plain: str) -> bool:
-    """Shocks do. Any other parameter takes the place of one with a wider reach."""
+    """Return whether a parameter's values for several targets combine, as shocks do.
+
+    For any other parameter, the value of the closest target replaces the rest.
+    """
     return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale")
 
 
 def is_stress(name: str) -> bool:
-    """Whether a parameter leaves the market as it is today only at its default."""
+    """Return whether a parameter is a shock or a default, and so can change today's market."""
     plain = split_address(name)[1]
     return declared(name) is not None and (goes_on_top(plain) or plain == DEFAULTS_NOW)
 
 
 def stresses_in(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that move something."""
-    return {k: v for k, v in values.items() if is_stress(k) and v != parameter(k).default}
+    """Return the shocks and defaults among these values that do change the market."""
+    return {
+        name: value
+        for name, value in values.items()
+        if is_stress(name) and value != parameter(name).default
+    }
 
 
 def case_of_today(fixed: Mapping[str, Value], cases: Mapping[str, Mapping[str, Value]]) -> str:
-    """One that changes nothing, or else one that is called today and has no stress. Or "".
+    """Return the label of the case that stands for today's market, or "" if none does.
 
-    A word such as "market" is no change, unless another case is the scenario just as it is written.
+    It has no stress. The first choice is a case that changes nothing, the second one that is called
+    today or base, and the third one that changes parameters only to words such as "market".
     """
 
-    def changes(label: str) -> list[Value]:
+    def changed_values(label: str) -> list[Value]:
         return [
-            v for name, v in cases[label].items() if not is_stress(name) and fixed.get(name) != v
+            value
+            for name, value in cases[label].items()
+            if not is_stress(name) and fixed.get(name) != value
         ]
 
     calm = [label for label, case in cases.items() if not stresses_in({**fixed, **case})]
-    calm = calm or [label for label, case in cases.items() if not stresses_in(case)]
-    labelled = [] if (place := labelled_today(calm)) is None else [calm[place]]
-    unchanged = [label for label in (*labelled, *calm) if not changes(label)]
-    from_market = [label for label in calm if all(isinstance(v, str) for v in changes(label))]
-    return next(iter((*unchanged, *labelled, *from_market)), "")
+    if not calm:  # the stress may be in [parameters], where every case shares it
+        calm = [label for label, case in cases.items() if not stresses_in(case)]
+    place = labelled_today(calm)
+    called_today = [] if place is None else [calm[place]]
+    for label in (*called_today, *calm):
+        if not changed_values(label):
+            return label
+    if called_today:
+        return called_today[0]
+    for label in calm:
+        if all(isinstance(value, str) for value in changed_values(label)):
+            return label
+    return ""
 
 
 def unset(name: str) -> float:
-    """The value of an addressed parameter in the cases that do not give it."""
+    """Return the value of an addressed parameter in the cases that do not give it."""
     plain = split_address(name)[1]
     return parameter(name).default if goes_on_top(plain) else np.nan
 
@@ -95,47 +130,73 @@ class Resolved:
 
 @dataclass(frozen=True)
 class Addresses:
-    reach: Mapping[str, Reach] = field(default_factory=dict)
-    #: For a plain parameter, the names that have their own in [names], which no group replaces.
-    own: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    #: The target of each address, such as ACME or ACME.EUR.
+    targets: Mapping[str, Target] = field(default_factory=dict)
+    #: For a plain parameter, the names that have a value in [names], which no group replaces.
+    set_by_name: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
-        return bool(self.reach)
+        return bool(self.targets)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) if self else {}
+        """Return it as a cube records it."""
+        if not self:
+            return {}
+        fields = asdict(self)
+        return {"reach": fields["targets"], "own": fields["set_by_name"]}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Addresses":
-        reach = {address: Reach(**own) for address, own in stored.get("reach", {}).items()}
-        return cls(reach, stored.get("own", {}))
+        targets = {address: Target(**fields) for address, fields in stored.get("reach", {}).items()}
+        return cls(targets, stored.get("own", {}))
 
-    def reach_of(self, name: str) -> Reach:
-        return self.reach[split_address(name)[0]]
+    def target_of(self, name: str) -> Target:
+        """Return the target of an addressed parameter, such as ACME.R0."""
+        address, _ = split_address(name)
+        return self.targets[address]
 
     def resolve(self, given: Values, names: Ints, currencies: Ints) -> Resolved:
-        """For cells on these names and in these foreign currencies."""
-        values = {name: own for name, own in given.items() if not split_address(name)[0]}
-        weights, reached = dict[str, Floats](), dict[str, list[str]]()
-        addressed = sorted(given.keys() - values.keys(), key=lambda n: (self.reach_of(n).rank, n))
+        """Return the plain parameters of cells on these names and in these foreign currencies.
+
+        Addresses apply from the widest to the closest. A scale multiplies the value so far, another
+        shock adds to it, and any other parameter replaces it.
+        """
+        values = {name: array for name, array in given.items() if not split_address(name)[0]}
+        addressed = sorted(
+            given.keys() - values.keys(), key=lambda name: (self.target_of(name).rank, name)
+        )
+        weights: dict[str, Floats] = {}
+        # For each plain parameter, those that have given it a value so far.
+        sources: dict[str, list[str]] = {}
         for name in addressed:
-            plain, reach = split_address(name)[1], self.reach_of(name)
-            applies = reach.has(names, currencies) & ~np.isnan(given[name])
-            before = values.get(plain, np.zeros((1,) * names.ndim))
+            _, plain = split_address(name)
+            applies = self._applies(name, names, currencies) & ~np.isnan(given[name])
+            so_far = values.get(plain, np.zeros((1,) * names.ndim))
             if is_scale(plain):
-                values[plain] = before * np.where(applies, given[name], 1.0)
+                values[plain] = so_far * np.where(applies, given[name], 1.0)
             elif goes_on_top(plain):
-                values[plain] = before + np.where(applies, given[name], 0.0)
+                values[plain] = so_far + np.where(applies, given[name], 0.0)
             else:
-                if reach.rank[0] < 2 and plain in self.own:
-                    applies = applies & ~np.isin(names, self.own[plain])
-                values[plain] = np.where(applies, given[name], before)
-                for other in reached.setdefault(plain, [plain]):
-                    weights[other] = weights.get(other, 1.0) * ~applies
-                reached[plain].append(name)
-            weights[name] = applies * 1.0
+                values[plain] = np.where(applies, given[name], so_far)
+                for replaced in sources.setdefault(plain, [plain]):
+                    weights[replaced] = np.where(applies, 0.0, weights.get(replaced, 1.0))
+                sources[plain].append(name)
+            weights[name] = applies.astype(float)
+
+        # The derivative of a product in one of its factors is the product of the rest.
         for name in addressed:
-            if is_scale(plain := split_address(name)[1]):
+            _, plain = split_address(name)
+            if is_scale(plain):
                 weights[name] = weights[name] * values[plain] / given[name]
                 weights[plain] = values[plain] / given[plain]
         return Resolved(values, weights)
+
+    def _applies(self, name: str, names: Ints, currencies: Ints) -> Bools:
+        """Return which cells an addressed parameter covers, and is not overruled in by [names]."""
+        _, plain = split_address(name)
+        target = self.target_of(name)
+        is_covered = target.covers(names, currencies)
+        is_shock_or_scale = is_scale(plain) or goes_on_top(plain)
+        if is_shock_or_scale or target.specificity == _ONE_NAME or plain not in self.set_by_name:
+            return is_covered
+        return is_covered & ~np.isin(names, self.set_by_name[plain])

@@ -122,7 +122,9 @@ def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
 
 def _defaulters(scenario: Definition, written: Written) -> tuple[Defaulter, ...]:
     defaults = (name for name in written.values if name.endswith(f".{DEFAULTS_NOW}"))
-    places = {place for name in defaults for place in scenario.addresses.reach_of(name).names or ()}
+    places = {
+        place for name in defaults for place in scenario.addresses.target_of(name).names or ()
+    }
     return tuple(_defaulter(scenario, written, place) for place in sorted(places))
 
 
@@ -157,7 +159,7 @@ def _weights_of_derivatives(
             weights[weight_of(name)] = resolved.weights[name]
         elif address and name not in written.values:
             # Only the derivative has this address, so it moves the value that those cells have.
-            is_reached = scenario.addresses.reach_of(name).has(places.name, places.currency)
+            is_reached = scenario.addresses.target_of(name).covers(places.name, places.currency)
             per_unit = resolved.values[plain] if is_scale(plain) else 1.0
             weights[weight_of(name)] = np.where(is_reached, per_unit, 0.0)
     return weights

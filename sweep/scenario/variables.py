@@ -84,6 +84,11 @@ def names_of(measure: str, market: Markets) -> list[str]:
     return [f"{measure.removesuffix(BY_TENOR)}_{tenor.replace('-', '')}" for tenor in tenors]
 
 
+def measure_name(variable: str) -> str:
+    """Return cs01_by_tenor for cs01_5Y and its like, and any other name as it is."""
+    return re.sub(r"_(\d+[MY]|\d{8})$", BY_TENOR, variable)
+
+
 def _measure(name: str) -> Measure:
     """That of one variable, with its tenor filled in."""
     if name in _BOOKED:
@@ -169,7 +174,7 @@ def effects(
 
 def cure_for(name: str, known: Sequence[str], keeps_some: bool = False) -> str:
     """What to add to a scenario that lacks a variable. It has those that are `known`."""
-    measure = PNL if name in _BOOKED else re.sub(r"_(\d+[MY]|\d{8})$", BY_TENOR, name)
+    measure = PNL if name in _BOOKED else measure_name(name)
     is_of_a_book = name == "value" or measure in (*MEASURES, PNL)
     if name == REALISED:
         return "it needs a [book], [market] dates and [samples] history"

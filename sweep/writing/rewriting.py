@@ -11,7 +11,7 @@ import tomlkit
 
 from sweep.errors import BadInputError
 from sweep.loading.loader import load
-from sweep.loading.overrides import apply
+from sweep.loading.overrides import toml_with_overrides
 from sweep.reading.market.files import is_list_of_tables
 from sweep.reading.market.settings import FILE_KEYS
 from sweep.reading.tables.sheets import resolve
@@ -37,8 +37,7 @@ def rewritten(scenario: Scenario, changes: Mapping[str, float], target: Path) ->
 
 
 def _text(scenario: Scenario, changes: Mapping[str, float], folder: Path) -> str:
-    document: Any = tomlkit.parse(scenario.text)
-    apply(document, {**scenario.overrides, **changes})
+    document = toml_with_overrides(scenario.text, {**scenario.overrides, **changes})
     if document.get("samples", {}).get("ranges") == {}:
         del document["samples"]
     for table, key in _FILES:

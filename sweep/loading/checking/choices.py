@@ -1,7 +1,8 @@
 """Notes on the two keys of [market] that choose the model, where a scenario leaves them out."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from engine.model.method import HAZARDS, Method
 from engine.model.parameters import IS_IMPLIED, POSITION, declared, moves_quotes, parameter
 from engine.pricers import pricer_for
 from sweep.book.terms import TRADE
-from sweep.loading.draft import Draft
 from sweep.scenario.addresses import goes_on_top
 from sweep.scenario.resolved import Scenario
 from sweep.valuation.cds import Cds
@@ -22,16 +22,16 @@ _MOST_NAMES, _MOST_TRADES = 8, 400
 _known: dict[Hashable, tuple[float, int]] = {}
 
 
-def notes(scenario: Scenario, draft: Draft) -> Iterator[str]:
+def notes(scenario: Scenario, market_table: Mapping[str, Any]) -> Iterator[str]:
     if scenario.markets is None:
         return
-    if "jump" not in draft.market and _moves_both_currencies(scenario.cells):
+    if "jump" not in market_table and _moves_both_currencies(scenario.cells):
         yield (
             "some cells move the quotes of both currencies, and the implied jump is held under the "
             "domestic move, so the foreign spreads get both moves; to reprice both as they are "
             'shocked, add jump = "refitted" to [market], or else jump = "held"'
         )
-    if "hazard" not in draft.market and scenario.has_book:
+    if "hazard" not in market_table and scenario.has_book:
         gap_bp, place = _widest_gap(scenario)
         if gap_bp > 1:
             trade = next(axis for axis in scenario.axes if axis.name == TRADE).values[place]
@@ -44,15 +44,21 @@ def notes(scenario: Scenario, draft: Draft) -> Iterator[str]:
 
 
 def _moves_both_currencies(cells: Cells) -> bool:
-    def is_moved(side: str) -> Bools:
-        found = np.zeros((), bool)
-        for name in (name for name in cells.values if declared(name) and moves_quotes(name, side)):
-            found = found | (cells[name] != parameter(name).default)
-        return found
+    """Return whether some cell implies its jump, and shocks the quotes of both currencies."""
 
-    if IS_IMPLIED not in cells.values or not (abroad := is_moved("foreign")).any():
+    def is_moved(side: str) -> Bools:
+        has_shock = np.zeros((), bool)
+        for name in cells.values:
+            if declared(name) and moves_quotes(name, side):
+                has_shock = has_shock | (cells[name] != parameter(name).default)
+        return has_shock
+
+    if IS_IMPLIED not in cells.values:
         return False
-    return bool((abroad & is_moved("domestic") & (cells[IS_IMPLIED] > 0)).any())
+    moves_foreign = is_moved("foreign")
+    if not moves_foreign.any():
+        return False
+    return bool((moves_foreign & is_moved("domestic") & (cells[IS_IMPLIED] > 0)).any())
 
 
 def _widest_gap(scenario: Scenario) -> tuple[float, int]:

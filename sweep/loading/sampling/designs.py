@@ -1,7 +1,6 @@
 """The samples of a scenario: drawn from ranges, or read from a table."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from engine.model.arrays import Floats
 from engine.model.parameters import parameter
 from store.schema import Axis
-from sweep.loading.draft import Draft
+from sweep.loading.parsing import parameter_entries
 from sweep.loading.sampling import distributions, history
-from sweep.loading.sampling.table import read_table
-from sweep.messages.problems import RefusalError
+from sweep.loading.sampling.table import Samples, read_table
+from sweep.loading.stages import Document, Parameters, Sampling
+from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import suggestion
 from sweep.reading import values
 from sweep.reading.tables.sheets import Source
@@ -20,61 +20,69 @@ from sweep.scenario.dimensions import SAMPLE, parameter_along
 
 DESIGNS = ("sobol", "latin", "saltelli")
 MOST_SAMPLES = 10_000_000
-_DRAWN, _KEYS = (
-    ("design", "count", "seed", "ranges"),
-    ("design", "count", "seed", "ranges", "table", *history.KEYS),
-)
+_KEYS_OF_DRAWS = ("design", "count", "seed", "ranges")
+_KEYS = (*_KEYS_OF_DRAWS, "table", *history.KEYS)
 
 
-def read_samples(draft: Draft, folder: Path) -> dict[str, Any]:
-    """Add the samples to the draft, and return their design."""
-    table, problems = draft.table("samples"), draft.problems
+def with_samples(
+    parameters: Parameters, document: Document, overridden: Collection[str], problems: Problems
+) -> tuple[Parameters, Sampling]:
+    """Return the parameters with the samples of [samples], and how those were made.
+
+    An override fixes a sampled parameter, as it does a swept one. The samples of a history need
+    the market, so they only get their design here.
+    """
+    table = document.table("samples", problems)
     if "history" in table:
-        return history.design_of(draft, table)
+        return parameters, Sampling(history.design_of(table, document, problems))
+    _check_keys(table, problems)
+    if "table" in table:
+        design: dict[str, Any] = {"design": "table"}
+        samples = _from_table(table["table"], document, problems)
+    else:
+        design = _design_of_draws(table, overridden, problems)
+        samples = Samples(labels=(), columns=_draw(design) if design else {}, remarks={})
+
+    columns = {name: column for name, column in samples.columns.items() if name not in overridden}
+    if not columns:
+        return parameters, Sampling({}, samples.remarks)
+    for name in columns:
+        if name in parameters.given:
+            problems.add(name, "it is sampled, and also fixed, swept or set by a case; remove one")
+    count = len(next(iter(columns.values())))
+    axis = Axis(SAMPLE, samples.labels or range(count), "1", SAMPLE)
+    coordinates = [parameter_along(name, (SAMPLE,), column) for name, column in columns.items()]
+    parameters = parameters.with_dimension(axis).with_coordinates(*coordinates)
+    return parameters, Sampling(design, samples.remarks)
+
+
+def _check_keys(table: Mapping[str, Any], problems: Problems) -> None:
     for key in table:
         if key == "horizon":
             problems.add("[samples] horizon", "it is that of past changes; add history = 250")
         elif key not in _KEYS:
             problems.add(f"[samples] {key}", f"unknown key; {suggestion(str(key), _KEYS)}")
-        elif key in _DRAWN and "table" in table:
+        elif key in _KEYS_OF_DRAWS and "table" in table:
             problems.add(f"[samples] {key}", "a table takes its place; remove one of the two")
-    design: dict[str, Any] = {}
-    columns: dict[str, Floats] = {}
-    labels: Sequence[str] = ()
-    if "table" in table:
-        with problems.at("[samples] table"):
-            source = Source.of(
-                table["table"], folder, f"{problems.source}: [samples] table", ["label"]
-            )
-            labels, columns, draft.remarks = read_table(source, problems.notes)
-            design = {"design": "table"}
-    else:
-        design, columns = _drawn(draft, table)
-    count = len(next(iter(columns.values()), ()))
-    # An override fixes a sampled parameter, as it does a swept one.
-    columns = {name: own for name, own in columns.items() if name not in draft.overridden}
-    given = draft.given()
-    for name in columns.keys() & given.keys():
-        problems.add(name, "it is sampled, and also fixed, swept or set by a case; remove one")
-    if columns:
-        draft.dimensions[SAMPLE] = Axis(SAMPLE, labels or range(count), "1", SAMPLE)
-        draft.coordinates += [parameter_along(k, (SAMPLE,), own) for k, own in columns.items()]
-    return design if columns else {}
 
 
-def _drawn(draft: Draft, table: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Floats]]:
-    problems, before = draft.problems, len(draft.problems.found)
-    given, ranges = table.get("ranges"), {}
-    if not isinstance(given, Mapping) or not given:
+def _from_table(entry: Any, document: Document, problems: Problems) -> Samples:
+    with problems.at("[samples] table"):
+        source = Source.of(entry, document.folder, f"{problems.source}: [samples] table", ["label"])
+        return read_table(source, problems.notes)
+    return Samples(labels=(), columns={}, remarks={})
+
+
+def _design_of_draws(
+    table: Mapping[str, Any], overridden: Collection[str], problems: Problems
+) -> dict[str, Any]:
+    """Return the checked design, or an empty one if it is refused or has nothing left to draw."""
+    earlier_problems = len(problems.found)
+    if not isinstance(table.get("ranges"), Mapping) or not table["ranges"]:
         cure = 'add [samples.ranges] with gamma_z = [-0.6, 0.0], or table = "moves.csv"'
         problems.add("[samples]", f"it has no ranges; {cure}")
-        return {}, {}
-    for key, name, own in draft.named("[samples.ranges]", given):
-        with problems.at(f"[samples.ranges] {key}"):
-            if name not in draft.overridden:
-                ranges[name] = distributions.read(parameter(name), own)
-                doubts = distributions.doubts(parameter(name), ranges[name])
-                problems.notes += (f"[samples.ranges] {key}: {doubt}" for doubt in doubts)
+        return {}
+    ranges = _ranges(table["ranges"], overridden, problems)
     with problems.at("[samples] design"):
         kind = values.keyword(table.get("design", "sobol"), DESIGNS)
     with problems.at("[samples] seed"):
@@ -83,29 +91,53 @@ def _drawn(draft: Draft, table: Mapping[str, Any]) -> tuple[dict[str, Any], dict
         if "count" not in table:
             raise RefusalError("it is missing; add count = 1024")
         count = values.whole(table["count"], 2, MOST_SAMPLES)
-    if len(problems.found) > before or not ranges:
-        return {}, {}
-    if kind != "latin" and count & (count - 1):
+    if len(problems.found) > earlier_problems or not ranges:
+        return {}
+    _check_count(kind, count, len(ranges), problems)
+    if len(problems.found) > earlier_problems:
+        return {}
+    return {"design": kind, "count": count, "seed": seed, "ranges": ranges}
+
+
+def _ranges(
+    table: Mapping[str, Any], overridden: Collection[str], problems: Problems
+) -> dict[str, distributions.Distribution]:
+    ranges = {}
+    for key, name, written in parameter_entries("[samples.ranges]", table, problems):
+        if name in overridden:
+            continue
+        with problems.at(f"[samples.ranges] {key}"):
+            ranges[name] = distributions.read(parameter(name), written)
+            for doubt in distributions.doubts(parameter(name), ranges[name]):
+                problems.notes.append(f"[samples.ranges] {key}: {doubt}")
+    return ranges
+
+
+def _check_count(kind: str, count: int, parameter_count: int, problems: Problems) -> None:
+    is_power_of_two = count.bit_count() == 1
+    if kind != "latin" and not is_power_of_two:
         advice = f"a Sobol' sequence is even only in powers of 2; use {2 ** count.bit_length():,}"
         if kind == "saltelli":
             problems.add("[samples] count", advice)
         problems.notes.append(f"[samples] count: {advice}")
-    if kind == "saltelli" and (total := count * (len(ranges) + 2)) > MOST_SAMPLES:
+    total = count * (parameter_count + 2)
+    if kind == "saltelli" and total > MOST_SAMPLES:
         problems.add(
             "[samples] count", f"{total:,} samples are past the limit of {MOST_SAMPLES:,}; lower it"
         )
-    if len(problems.found) > before:
-        return {}, {}
-    units = _unit_points(kind, count, len(ranges), seed)
-    columns = {
-        name: distributions.quantiles(distribution, own)
-        for (name, distribution), own in zip(ranges.items(), units.T, strict=True)
+
+
+def _draw(design: Mapping[str, Any]) -> dict[str, Floats]:
+    ranges = design["ranges"]
+    points = _unit_points(design["design"], design["count"], len(ranges), design["seed"])
+    return {
+        name: distributions.quantiles(ranges[name], levels)
+        for name, levels in zip(ranges, points.T, strict=True)
     }
-    return {"design": kind, "count": count, "seed": seed, "ranges": ranges}, columns
 
 
 def _unit_points(kind: str, count: int, size: int, seed: int) -> Floats:
-    """Points in the unit cube [sample, parameter].
+    """Return points in the unit cube [sample, parameter].
 
     Saltelli's come in runs of size + 2: a point A, then A with each coordinate in turn taken from
     a point B, then B. Neighbours then differ in one parameter, and share their other solves.
