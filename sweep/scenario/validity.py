@@ -12,12 +12,13 @@ _AT_ONCE = 2**18
 
 
 def _correlations(cells: Cells) -> Cells:
-    """One that has no estimate makes its cell invalid too, but for a reason of its own."""
+    """Return the correlations, with 0 for a missing estimate, which is a fault of another kind."""
     gaps = [name for name in CORRELATIONS if cells[name].size > 1 or np.isnan(cells[name].item())]
     return cells.only(CORRELATIONS).replace(**{name: np.nan_to_num(cells[name]) for name in gaps})
 
 
 def _invalid_by_slab(cells: Cells) -> Iterator[tuple[int, int]]:
+    """Yield, for each slab of the correlations, how many are invalid and how many there are."""
     correlations = _correlations(cells)
     pieces = slabs(correlations.shape, _AT_ONCE)
     for index in pieces.indices():
@@ -37,31 +38,44 @@ def count_invalid(cells: Cells) -> int:
 
 
 def correlation_names(cells: Cells) -> list[str]:
+    """Return the correlations that are not 0 in some cell."""
     return [name for name in CORRELATIONS if cells[name].any()]
 
 
 def culprits(
     spans: Mapping[str, tuple[float, float]], among: Mapping[str, tuple[float, float]]
 ) -> str:
-    """Where some cells lie, by the parameters whose spans are narrower in them than `among` all."""
+    """Return where some cells lie, as in "rho_z_y from 0.8 to 0.9, R0 = 0.4".
+
+    `spans` has the lowest and highest value of each parameter in those cells, and `among` has the
+    same for all cells. The parameters whose spans are clearly narrower in those cells are named.
+    """
     varying = [name for name, (low, high) in among.items() if low < high]
-    narrow = [n for n in varying if spans[n][1] - spans[n][0] < 0.9 * (among[n][1] - among[n][0])]
-    names = narrow or [name for name in varying if name in CORRELATIONS] or varying
-    return ", ".join(
-        f"{n} = {spans[n][0]:.3g}"
-        if spans[n][0] == spans[n][1]
-        else f"{n} from {spans[n][0]:.3g} to {spans[n][1]:.3g}"
-        for n in names
-    )
+    narrower = [name for name in varying if _width(spans[name]) < 0.9 * _width(among[name])]
+    correlations = [name for name in varying if name in CORRELATIONS]
+    names = narrower or correlations or varying
+    return ", ".join(_span_in_words(name, *spans[name]) for name in names)
+
+
+def _width(span: tuple[float, float]) -> float:
+    low, high = span
+    return high - low
+
+
+def _span_in_words(name: str, low: float, high: float) -> str:
+    return f"{name} = {low:.3g}" if low == high else f"{name} from {low:.3g} to {high:.3g}"
 
 
 def invalid_ranges(cells: Cells) -> str:
-    """Where the correlations are invalid, going by a large sample of the cells."""
+    """Return where the correlations are invalid, going by a large sample of the cells."""
     rows = _correlations(cells).sample(_AT_ONCE)
-    invalid = ~rows.valid()
-    if not invalid.any():
+    is_invalid = ~rows.valid()
+    if not is_invalid.any():
         return ""
-    spans, among = (
-        {n: (rows[n][w].min(), rows[n][w].max()) for n in CORRELATIONS} for w in (invalid, ...)
-    )
-    return culprits(spans, among)
+    spans_of_invalid = {}
+    spans_of_all = {}
+    for name in CORRELATIONS:
+        values = rows[name]
+        spans_of_invalid[name] = values[is_invalid].min(), values[is_invalid].max()
+        spans_of_all[name] = values.min(), values.max()
+    return culprits(spans_of_invalid, spans_of_all)

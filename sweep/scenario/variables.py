@@ -75,7 +75,7 @@ FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
 
 
 def names_of(measure: str, market: Markets) -> list[str]:
-    """The variables of a measure."""
+    """Return the names of a measure's variables, such as cs01_1Y and cs01_5Y."""
     if measure == PNL:
         return [PNL, *PNL_PARTS, CASH]
     if not measure.endswith(BY_TENOR):
@@ -90,21 +90,26 @@ def measure_name(variable: str) -> str:
 
 
 def _measure(name: str) -> Measure:
-    """That of one variable, with its tenor filled in."""
+    """Return the measure that one variable holds, with its tenor filled in."""
     if name in _BOOKED:
         return Measure(_BOOKED[name])
-    stem, _, tenor = (name, "", "") if name in MEASURES else name.rpartition("_")
-    measure = MEASURES[stem + BY_TENOR * bool(tenor)]
+    if name in MEASURES:
+        tenor = ""
+        measure = MEASURES[name]
+    else:
+        stem, _, tenor = name.rpartition("_")
+        measure = MEASURES[stem + BY_TENOR]
     change = Change(quote_shift(tenor, measure.quotes), 1) if measure.quotes else measure.change
     return replace(measure, meaning=measure.meaning.format(tenor), change=change)
 
 
 def is_change(name: str) -> bool:
+    """Return whether a measure's variable is the change of a value under a bump."""
     return _measure(name).change is not None
 
 
 def is_money(variable: Variable) -> bool:
-    """Whether it is an amount, or an amount's derivative, so that trades add up."""
+    """Return whether a variable is an amount, or an amount's derivative, so that trades add up."""
     return not variable.is_repeated and (
         re.match(rf"({MONEY}|[A-Z]{{3}})($| per (?!unit of foreign notional))", variable.units)
         is not None
@@ -112,68 +117,83 @@ def is_money(variable: Variable) -> bool:
 
 
 def is_of_a_trade(variable: Variable) -> bool:
-    """Whether a book's table shows it."""
+    """Return whether the table of a book shows this variable for each trade."""
     return is_money(variable) or variable.name == "trade_spread"
 
 
 def derivative(variable: Variable, name: str, unit: str) -> Variable:
-    per = f"unit of {name}" if unit == "1" else unit if unit.isalpha() else f"({unit})"
+    """Return the derivative of a variable by the parameter that has this name and unit."""
+    if unit == "1":
+        per = f"unit of {name}"
+    elif unit.isalpha():
+        per = unit
+    else:
+        per = f"({unit})"
     meaning = f"derivative of {variable.long_name} in {name}"
     return Variable(f"d_{variable.name}_d_{name}", f"{variable.units} per {per}", meaning)
 
 
 def plain(market: Markets | None, implies_jump: bool, has_book: bool) -> dict[str, Variable]:
-    """The variables that need not be asked for."""
-    found = dict(VALUES)
-    for side, code in (
-        ("domestic", market and market.domestic),
-        ("foreign", market and market.foreign),
-    ):
-        for name, each in found.items() if isinstance(code, str) else ():
-            found[name] = replace(
-                each, long_name=each.long_name.replace(f"the {side} currency", str(code))
-            )
+    """Return the variables that a scenario has without asking for them."""
+    by_name = dict(VALUES)
+    codes = {"domestic": market.domestic, "foreign": market.foreign} if market else {}
+    for side, code in codes.items():
+        if isinstance(code, str):
+            for name, variable in by_name.items():
+                long_name = variable.long_name.replace(f"the {side} currency", code)
+                if long_name != variable.long_name:
+                    by_name[name] = replace(variable, long_name=long_name)
     if implies_jump:
-        found[IMPLIED_JUMP.name] = IMPLIED_JUMP
+        by_name[IMPLIED_JUMP.name] = IMPLIED_JUMP
     if has_book:
         money = market.domestic if market and market.domestic else MONEY
-        found["value"] = Variable("value", money, "clean value")
-    return found
+        by_name["value"] = Variable("value", money, "clean value")
+    return by_name
 
 
 def of(
     usual: Mapping[str, Variable], measures: Sequence[str], derivatives: Derivatives
 ) -> tuple[Variable, ...]:
-    found = dict(usual)
-    for name, measure in zip(measures, map(_measure, measures), strict=True):
+    """Return all variables: the usual ones, then the measures, and then the derivatives."""
+    by_name = dict(usual)
+    for name in measures:
+        measure = _measure(name)
         units = measure.units.replace(MONEY, usual["value"].units)
-        found[name] = Variable(name, units, measure.meaning)
+        by_name[name] = Variable(name, units, measure.meaning)
     slopes = (
-        derivative(found[variable], name, parameter(name).unit)
+        derivative(by_name[variable], name, parameter(name).unit)
         for variable, names in derivatives.items()
         for name in names
     )
-    return *found.values(), *slopes
+    return *by_name.values(), *slopes
 
 
 def effects(
     measures: Sequence[str], derivatives: Derivatives, refits_jump: bool = False
 ) -> Effects:
-    """A measure holds even a jump that shocks refit."""
-    found = {}
-    for name, measure in zip(measures, map(_measure, measures), strict=True):
+    """Return, for each measure and derivative, the change to make and the variable that it moves.
+
+    A measure holds the implied jump under a bump of the domestic quotes, even if shocks refit it.
+    """
+    by_name = {}
+    for name in measures:
+        measure = _measure(name)
         if change := measure.change:
             if refits_jump and measure.quotes == "domestic":
                 change = replace(change, parameter=held(change.parameter))
-            found[name] = change, measure.of
+            by_name[name] = change, measure.of
     for variable, names in derivatives.items():
-        changes = {name: Change(split_address(name)[1]) for name in names}
-        found |= {f"d_{variable}_d_{name}": (change, variable) for name, change in changes.items()}
-    return found
+        for name in names:
+            _, plain_name = split_address(name)
+            by_name[f"d_{variable}_d_{name}"] = Change(plain_name), variable
+    return by_name
 
 
 def cure_for(name: str, known: Sequence[str], keeps_some: bool = False) -> str:
-    """What to add to a scenario that lacks a variable. It has those that are `known`."""
+    """Return what to add to a scenario that has the `known` variables, and lacks this one.
+
+    `keeps_some` says that the scenario lists the variables that it keeps.
+    """
     measure = PNL if name in _BOOKED else measure_name(name)
     is_of_a_book = name == "value" or measure in (*MEASURES, PNL)
     if name == REALISED:

@@ -19,18 +19,24 @@ _MODEL_RATES = {
 
 
 def notes(scenario: Scenario) -> list[str]:
+    """Return the notes that arose in loading, and then those on the scenario's cells."""
     checks = (_runaway_hazard, _lone_curve, _early_days, _tiny_notionals, _idle_axes, _first_profit)
     return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
 
 
 def _runaway_hazard(scenario: Scenario) -> Iterator[str]:
-    """The paper's theta_y is no level that a hazard could have. It suits only its tiny kappa_y."""
+    """Yield a note if mean reversion pulls the log hazard far towards an impossible level.
+
+    The paper's theta_y is such a level, and suits only the paper's tiny kappa_y.
+    """
     if scenario.cells["kappa_y"].max() <= DEFAULTS["kappa_y"]:
         return
     cells = scenario.cells.only(("y0", "kappa_y", "theta_y", "maturity")).sample(100_000)
-    kappa, theta, level = cells["kappa_y"], cells["theta_y"], PARAMETERS["y0"]
+    kappa = cells["kappa_y"]
+    theta = cells["theta_y"]
+    is_impossible = (theta < PARAMETERS["y0"].low) | (theta > PARAMETERS["y0"].high)
     move = (theta - cells["y0"]) * -np.expm1(-kappa * cells["maturity"])
-    move *= (kappa > DEFAULTS["kappa_y"]) & ((theta < level.low) | (theta > level.high))
+    move = np.where(is_impossible & (kappa > DEFAULTS["kappa_y"]), move, 0.0)
     worst = np.abs(move).argmax()
     if abs(move[worst]) > 0.25:
         fate = "collapses" if move[worst] < 0 else "explodes"
@@ -73,19 +79,23 @@ def _first_profit(scenario: Scenario) -> Iterator[str]:
 
 
 def _tiny_notionals(scenario: Scenario) -> Iterator[str]:
-    if scenario.has_book and 1 < (largest := np.abs(scenario.cells[POSITION]).max()) < 1000:
+    if not scenario.has_book:
+        return
+    largest = np.abs(scenario.cells[POSITION]).max()
+    if 1 < largest < 1000:
         yield f"the largest notional is {largest:g}; for millions, add (mm) to the heading"
 
 
-def _idle_axes(scenario: Scenario) -> list[str]:
+def _idle_axes(scenario: Scenario) -> Iterator[str]:
+    """Yield a note on each swept or sampled parameter that can change no price."""
     if not scenario.axes:
-        return []
+        return
     reasons = inert(scenario.cells, scenario.method.paper_legs)
     if scenario.markets and not scenario.cells["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"
-    varying = [f"the axis {axis.name}" for axis in scenario.axes if len(axis) > 1]
-    varying += [
-        f"the sampled {each.name}" for each in scenario.coordinates if SAMPLE in each.dimensions
-    ]
-    idle = ((what, reasons.get(what.split()[-1])) for what in varying)
-    return [f"{what} can have no effect, because {reason}" for what, reason in idle if reason]
+    for axis in scenario.axes:
+        if len(axis) > 1 and (reason := reasons.get(axis.name)):
+            yield f"the axis {axis.name} can have no effect, because {reason}"
+    for coordinate in scenario.coordinates:
+        if SAMPLE in coordinate.dimensions and (reason := reasons.get(coordinate.name)):
+            yield f"the sampled {coordinate.name} can have no effect, because {reason}"

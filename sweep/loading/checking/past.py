@@ -45,9 +45,13 @@ def _long_profits(scenario: Scenario, history: Markets) -> Iterator[str]:
     start = history.ordinals[first_choice.place]
     is_long = first_choice.matters & are_a_week_apart(as_days(start), as_days(places.ordinal))
     if is_long.any():
-        facts = np.broadcast_arrays(places.ordinal, start, places.name, is_long)
-        rows = np.unique(np.column_stack([own[is_long] for own in facts[:3]]), axis=0)[::-1]
-        spans = (f"{history.names[k]} {_span(a, b)}".strip() for b, a, k in rows.tolist())
+        ends, starts, names, _ = np.broadcast_arrays(places.ordinal, start, places.name, is_long)
+        periods = np.column_stack([ends[is_long], starts[is_long], names[is_long]])
+        latest_first = np.unique(periods, axis=0)[::-1].tolist()
+        spans = (
+            f"{history.names[name]} {_span(first, last)}".strip()
+            for last, first, name in latest_first
+        )
         yield (
             f"these profits are of a week or more, and are booked on one day: {listed(spans, 3)}; "
             "the days between lack quotes, a curve or an exchange rate"
@@ -55,25 +59,32 @@ def _long_profits(scenario: Scenario, history: Markets) -> Iterator[str]:
 
 
 def _upfronts_of_the_other_sign(scenario: Scenario, history: Markets) -> Iterator[str]:
-    """A buyer pays if the spread is above the coupon. Only a whole curve on one side counts."""
+    """Yield a note on new trades whose upfront seems to have the wrong sign.
+
+    A buyer pays if the spread is above the coupon. A trade is told only if every quote of its
+    curve disagrees with its upfront.
+    """
     trades = scenario.places.trades
     assert trades is not None
     lives = trades.lives
-    share = (lives.upfront / lives.position).ravel()
+    paid_per_unit = (lives.upfront / lives.position).ravel()
     is_new = (history.ordinals[0] < lives.traded) & (lives.traded <= history.ordinals[-1])
-    if not len(own := np.flatnonzero(is_new.ravel() & (np.abs(share) > _SMALL_UPFRONT))):
+    checked = np.flatnonzero(is_new.ravel() & (np.abs(paid_per_unit) > _SMALL_UPFRONT))
+    if not len(checked):
         return
-    days, names = history.place_of(lives.traded.ravel()[own]), trades.name.ravel()[own]
-    currencies = (trades.currency * trades.is_foreign).ravel()[own]
+    days = history.place_of(lives.traded.ravel()[checked])
+    names = trades.name.ravel()[checked]
+    currencies = np.where(trades.is_foreign, trades.currency, 0).ravel()[checked]
     marks = history.marks(days, names, currencies)
     running = running_spreads_bp(
         marks[:, None], history.all_tenors, history.ordinals[days], history.roll
     )
     is_upfront = np.array(history.kinds)[currencies] == "upfront"
     spreads = np.where(is_upfront[:, None], running[:, 0], marks[:, 0])
-    coupons = np.broadcast_to(scenario.cells["coupon_bp"], lives.position.shape).ravel()[own]
-    agreement = (spreads - coupons[:, None]) * share[own, None]
-    if len(odd := own[np.fmax.reduce(agreement, axis=1) < 0]):
+    coupons = np.broadcast_to(scenario.cells["coupon_bp"], lives.position.shape).ravel()[checked]
+    agreement = (spreads - coupons[:, None]) * paid_per_unit[checked, None]
+    odd = checked[np.fmax.reduce(agreement, axis=1) < 0]
+    if len(odd):
         ids = next(axis for axis in scenario.axes if axis.name == TRADE).values
         yield (
             "these upfronts go the other way than their spread and coupon say, which makes a "
@@ -83,16 +94,19 @@ def _upfronts_of_the_other_sign(scenario: Scenario, history: Markets) -> Iterato
 
 
 def _last_moves(scenario: Scenario) -> tuple[Ints, Ints]:
-    """The first and the last day of each move that is added to the scenario's last day."""
-    move, days = scenario.request.view.move, len(scenario.dates)
+    """Return the first and the last day of each move that is added to the last valued day."""
+    move = scenario.request.view.move
+    days = len(scenario.dates)
     assert move is not None
-    start, stop = move.start.reshape(days, -1)[-1], move.stop.reshape(days, -1)[-1]
+    start = move.start.reshape(days, -1)[-1]
+    stop = move.stop.reshape(days, -1)[-1]
     return start[stop > 0], stop[stop > 0]
 
 
 def _long_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
     start, stop = _last_moves(scenario)
-    before, after = history.ordinals[:-1], history.ordinals[1:]
+    before = history.ordinals[:-1]
+    after = history.ordinals[1:]
     is_used = (before >= start.min()) & (after <= stop.max())
     is_gap = is_used & are_a_week_apart(as_days(before), as_days(after))
     if is_gap.any():
@@ -104,22 +118,24 @@ def _long_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
 
 
 def _lacking_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
-    """One quote that has no past keeps all of a name's from moving."""
+    """Yield a note on names that often cannot move, since one of their quotes has no past."""
     start, stop = map(history.place_of, _last_moves(scenario))
     is_quoted = np.isfinite(history.array("quote"))
     if IS_IMPLIED not in scenario.cells.values:
         is_quoted = is_quoted[:, :, :1]
     lacks = is_quoted[-1] & ~(is_quoted[start] & is_quoted[stop])
-    counts, texts = lacks.any(axis=(2, 3)).sum(axis=0), []
+    counts = lacks.any(axis=(2, 3)).sum(axis=0)  # by name, of [move, name, currency, tenor]
+    texts = []
     for name in np.flatnonzero(counts > _MOST_UNMOVED * len(start)).tolist():
         by_quote = lacks[:, name].sum(axis=0)
         currency, tenor = divmod(int(by_quote.argmax()), len(history.all_tenors))
         quote = f"{history.label(currency)} {history.all_tenors[tenor]}"
         texts.append(f"{history.names[name] or 'the name'} in {counts[name]:,}, for its {quote}")
     if texts:
+        more = f"; and {len(texts) - 5:,} more" if len(texts) > 5 else ""
         yield (
             f"[samples] history: of {counted(len(start), 'change')}, these names keep today's "
             f"quotes in many, for want of a quote's past: {'; '.join(texts[:5])}"
-            f"{f'; and {len(texts) - 5:,} more' if texts[5:] else ''}. The value at risk lacks "
+            f"{more}. The value at risk lacks "
             "their moves; add that past to the files, or leave the quote out with select or column"
         )

@@ -69,7 +69,7 @@ def _check_keys(table: Mapping[str, Any], problems: Problems) -> None:
 def _from_table(entry: Any, document: Document, problems: Problems) -> Samples:
     with problems.at("[samples] table"):
         source = Source.of(entry, document.folder, f"{problems.source}: [samples] table", ["label"])
-        return read_table(source, problems.notes)
+        return read_table(source, problems)
     return Samples(labels=(), columns={}, remarks={})
 
 

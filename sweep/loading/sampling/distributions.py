@@ -14,7 +14,9 @@ from sweep.reading import values
 
 #: As a cube records it: low, high and scale; and for a bell, sd with its mean or median.
 Distribution = dict[str, Any]
-_OPTIONAL, _CENTRES = {"low", "high", "scale"}, {"linear": "mean", "log": "median"}
+_OPTIONAL = {"low", "high", "scale"}
+#: For each scale, the key that gives the centre of a bell.
+_CENTRES = {"linear": "mean", "log": "median"}
 _FORMS = (
     'write [low, high], or { low = ..., high = ..., scale = "log" }, or { mean = ..., sd = ... }, '
     'or { median = ..., sd = ..., scale = "log" }'
@@ -26,35 +28,37 @@ _WIDE_LOG = 2.0
 
 
 def read(declared: Parameter, given: Any) -> Distribution:
+    """Return the checked distribution of one entry of [samples.ranges]."""
     if isinstance(given, list | tuple) and len(given) == 2:
         given = {"low": given[0], "high": given[1]}
     keys = set(given) if isinstance(given, Mapping) else set()
-    is_even = {"low", "high"} <= keys <= _OPTIONAL
-    if not is_even and keys - _OPTIONAL not in ({"mean", "sd"}, {"median", "sd"}):
+    is_uniform = {"low", "high"} <= keys <= _OPTIONAL
+    is_bell = keys - _OPTIONAL in ({"mean", "sd"}, {"median", "sd"})
+    if not is_uniform and not is_bell:
         raise RefusalError(f"{shown(given)} is not a range; {_FORMS}")
     if declared.whole:
         raise RefusalError("it is a whole number, so it has no range; sweep it in [axes]")
-    low, high = (
-        values.parameter_value(declared, given.get(end, getattr(declared, end)))
-        for end in ("low", "high")
-    )
+    low = values.parameter_value(declared, given.get("low", declared.low))
+    high = values.parameter_value(declared, given.get("high", declared.high))
     scale = values.keyword(given.get("scale", "linear"), ("linear", "log"))
     if not low < high:
         raise RefusalError("low must be below high; correct it, or fix it in [parameters]")
-    if is_even and scale == "log" and low * high <= 0:
+    if is_uniform and scale == "log" and low * high <= 0:
         raise RefusalError('scale = "log" needs low and high of one sign, and not 0')
     ends = {"low": low, "high": high, "scale": scale}
-    return ends if is_even else ends | _bell(declared, given, ends)
+    return ends if is_uniform else ends | _bell(declared, given, ends)
 
 
 def _bell(declared: Parameter, given: Mapping[str, Any], ends: Distribution) -> Distribution:
+    """Return the centre and the standard deviation of a normal or a lognormal."""
     key = _CENTRES[ends["scale"]]
     if key not in given:
         raise RefusalError(
             'a normal has a mean, and a lognormal has a median and scale = "log"; write one of '
             "those"
         )
-    centre, sd = values.parameter_value(declared, given[key]), values.finite(given["sd"])
+    centre = values.parameter_value(declared, given[key])
+    sd = values.finite(given["sd"])
     if sd <= 0:
         raise RefusalError("sd must be above 0; correct it, or fix it in [parameters]")
     if key == "median" and centre == 0:
@@ -65,7 +69,10 @@ def _bell(declared: Parameter, given: Mapping[str, Any], ends: Distribution) -> 
 
 
 def _limits(bell: Distribution) -> list[float]:
-    """Its ends in standard deviations. A negative median's lognormal is a positive one's mirror."""
+    """Return the ends of a bell in standard deviations from its centre.
+
+    A lognormal with a negative median is the mirror of one with a positive median.
+    """
     ends = bell["low"], bell["high"]
     if "mean" in bell:
         return [(end - bell["mean"]) / bell["sd"] for end in ends]
@@ -80,10 +87,8 @@ def doubts(declared: Parameter, distribution: Distribution) -> Iterator[str]:
         yield "sd is that of the logarithm, so 0.2 is about 20%; this one spans powers of ten"
     lower, upper = _limits(distribution)
     cut = (math.erfc(-lower / math.sqrt(2)) + math.erfc(upper / math.sqrt(2))) / 2
-    if cut > _MUCH_CUT and (declared.low, declared.high) == (
-        distribution["low"],
-        distribution["high"],
-    ):
+    has_default_ends = distribution["low"] == declared.low and distribution["high"] == declared.high
+    if cut > _MUCH_CUT and has_default_ends:
         yield (
             f"{cut:.0%} of it lies outside {declared.low:g} to {declared.high:g} and is cut off, "
             "so the samples spread less than sd says; lower sd, or state low and high"
@@ -91,7 +96,8 @@ def doubts(declared: Parameter, distribution: Distribution) -> Iterator[str]:
 
 
 def quantiles(distribution: Distribution, levels: Floats) -> Floats:
-    low, high = distribution["low"], distribution["high"]
+    low = distribution["low"]
+    high = distribution["high"]
     if "sd" in distribution:
         from scipy.stats import truncnorm
 

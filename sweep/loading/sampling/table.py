@@ -3,7 +3,7 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ _BY_KEY = {
     key_of(spelling): ALIASES.get(spelling, spelling) for spelling in (*PARAMETERS, *ALIASES)
 }
 _LABEL = "label"
+#: A DataFrame's rows are numbered as in a file whose first line is the header.
+_FIRST_LINE_OF_FRAME = 2
 #: How many of each unit of time make a year.
 _IN_YEARS = {"months": 12, "days": 365}
 _LONE_R = re.compile(r"(?<![A-Za-z])[Rr](?![A-Za-z])")
@@ -39,17 +41,22 @@ _PLAIN = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?(e[+-]?\d\d?)?", re.ASC
 
 
 def _parameter(heading: Heading) -> str:
-    """Its name, or "". The unit and a shock's _bp may be left out of the key."""
-    address, text = split_address(re.sub(r"\s*[(\[].*", "", heading.text))
-    if address and (
-        plain := DEFAULTS_NOW if text == DEFAULTS_NOW else _parameter(headings.heading(text))
-    ):
-        return f"{address.replace(chr(34), '').strip()}.{plain}"
-    key = key_of(re.sub(r"\s*[(\[].*", "", heading.text))
+    """Return the parameter that a heading names, or "". A shock's _bp may be left out."""
+    before_brackets = re.sub(r"\s*[(\[].*", "", heading.text)
+    address, text = split_address(before_brackets)
+    if address:
+        plain = DEFAULTS_NOW if text == DEFAULTS_NOW else _parameter(headings.heading(text))
+        if plain:
+            unquoted = address.replace('"', "").strip()
+            return f"{unquoted}.{plain}"
+    key = key_of(before_brackets)
     for spelling in (key, f"{key}_bp"):
-        tenor = re.sub(r"(?<=\d)[my](?=_bp$)", lambda unit: unit[0].upper(), spelling)
-        if name := _BY_KEY.get(spelling) or (tenor if declared(tenor) else None):
-            return name
+        if spelling in _BY_KEY:
+            return _BY_KEY[spelling]
+        # A key is in small letters, but the shift of one quote is spelt as in quote_shift_5Y_bp.
+        shift = re.sub(r"(?<=\d)[my](?=_bp$)", lambda unit: unit[0].upper(), spelling)
+        if declared(shift):
+            return shift
     return ""
 
 
@@ -60,6 +67,7 @@ _VOCABULARY = Vocabulary(
 
 
 def _score(row: Sequence[Heading]) -> int:
+    """Return how many parameters a row names, by which the header is found."""
     return sum(_VOCABULARY.role(heading) not in ("", _LABEL) for heading in row)
 
 
@@ -67,37 +75,47 @@ _SAMPLES = TableKind(_score, "date,quote_scale,gamma_z")
 
 
 def _remark(heading: Heading) -> str:
-    """What stands in and after its brackets, unless that is just a unit."""
-    found = re.search(r"[(\[].*", heading.text)
-    remark = " ".join(re.sub(r"[()\[\]]", " ", found[0]).split()) if found else ""
+    """Return what stands in and after a heading's brackets, unless that is just a unit."""
+    brackets = re.search(r"[(\[].*", heading.text)
+    remark = " ".join(re.sub(r"[()\[\]]", " ", brackets[0]).split()) if brackets else ""
     parts = headings.heading(remark)
     return remark if parts.words or parts.tenor else ""
 
 
 def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Floats:
-    own, texts = parameter(name), sheet.column(position)
-    unit, in_bp = sheet.headings[position].unit, own.unit == "bp"
-    if unit in _IN_YEARS and own.unit != "year":
-        what = f"it is not in {unit}; give it in {own.unit}, and head it so"
+    """Return the numbers of a parameter's column, in that parameter's unit."""
+    described = parameter(name)
+    texts = sheet.column(position)
+    unit = sheet.headings[position].unit
+    is_in_bp = described.unit == "bp"
+    if unit in _IN_YEARS and described.unit != "year":
+        what = f"it is not in {unit}; give it in {described.unit}, and head it so"
         problems.add(f"line {sheet.line}: {name}", what)
-    if unit in ("", *["bp"] * in_bp) and all(_PLAIN.fullmatch(t.removeprefix("-")) for t in texts):
-        found: Floats = np.array(texts, float) + 0.0
-        if own.low <= found.min() and found.max() <= own.high and not own.whole:
-            return found
-    numbers, found = sheet.numbers(texts), np.zeros(len(texts))
-    for k, (row, text) in enumerate(zip(sheet.rows, texts, strict=True)):
-        with problems.at(f"line {row[0]}: {name}"):
+
+    needs_no_scaling = unit == "" or (unit == "bp" and is_in_bp)
+    if needs_no_scaling and all(_PLAIN.fullmatch(text.removeprefix("-")) for text in texts):
+        column: Floats = np.array(texts, float) + 0.0  # adding 0 turns -0 into 0
+        is_in_range = described.low <= column.min() and column.max() <= described.high
+        if is_in_range and not described.whole:
+            return column
+
+    numbers = sheet.numbers(texts)
+    column = np.zeros(len(texts))
+    for place, ((line, _), text) in enumerate(zip(sheet.rows, texts, strict=True)):
+        with problems.at(f"line {line}: {name}"):
             if split_address(name)[1] == DEFAULTS_NOW:
-                found[k] = parameter_value(own, text)
+                column[place] = parameter_value(described, text)
                 continue
-            value, marked = numbers.read(text, thousands=in_bp)
-            if (marked or unit) in SCALES:
-                value *= SCALES[marked or unit] / SCALES["bp" if in_bp else "fraction"]
-            found[k] = parameter_value(own, value / _IN_YEARS.get(unit, 1))
-    return found
+            value, unit_in_cell = numbers.read(text, thousands=is_in_bp)
+            written_unit = unit_in_cell or unit
+            if written_unit in SCALES:
+                value *= SCALES[written_unit] / SCALES["bp" if is_in_bp else "fraction"]
+            column[place] = parameter_value(described, value / _IN_YEARS.get(unit, 1))
+    return column
 
 
 def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
+    """Return a column of labels, with dates in ISO form. Each must be filled in, and unique."""
     texts = sheet.column(position)
     if all(is_date(text) and not is_number(text) for text in texts):
         dates = sheet.dates(texts, 1990)
@@ -115,47 +133,69 @@ def _labels(sheet: Sheet, position: int, problems: Problems) -> tuple[str, ...]:
     return tuple(texts)
 
 
-def _index(table: Any, sheet: Sheet) -> tuple[str, ...]:
-    """What is left of a DataFrame's numbering, if rows were picked from a larger one."""
+def _labels_from_index(table: Any, sheet: Sheet) -> tuple[str, ...]:
+    """Return a DataFrame's index as labels, unless it only counts the rows from 0."""
     if not is_frame(table) or not table.index.is_unique:
         return ()
     index = table.index.tolist()
-    own = [index[line - 2] for line, _ in sheet.rows]
-    return () if own == list(range(len(own))) else tuple(map(str, own))
+    labels = [index[line - _FIRST_LINE_OF_FRAME] for line, _ in sheet.rows]
+    return () if labels == list(range(len(labels))) else tuple(map(str, labels))
 
 
-def _without_footer(sheet: Sheet, figure: int, labels: list[int], notes: list[str]) -> Sheet:
-    """A row called min or mean is a statistic below dates or numbers, and a sample among names."""
-    footer, statistics = dict[int, str](), list[str]()
-    first_labels = [cell(sheet.rows[0], k) for k in labels]
-    are_counted = any(is_date(text) or is_number(text) for text in first_labels)
+def _has_date_or_number(texts: Sequence[str]) -> bool:
+    return any(is_date(text) or is_number(text) for text in texts)
+
+
+def _is_statistic(labels: Sequence[str], *, are_samples_numbered: bool) -> bool:
+    """Return whether a row with these labels sums up the samples, and is none itself.
+
+    A row called min or mean is a statistic below dates or numbers, and a sample among names.
+    """
+    if any(re.fullmatch("(?i)(grand )?total:?|sum", label) for label in labels):
+        return True
+    return are_samples_numbered and bool(labels) and not re.search(r"\d", "".join(labels))
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    """Return whether a row of several columns has at most one cell, and only words in that."""
+    filled = [text for text in cells if text]
+    return len(cells) > 1 and len(filled) <= 1 and not _has_date_or_number(cells)
+
+
+def _without_footer(
+    sheet: Sheet, parameter_column: int, other_columns: Sequence[int]
+) -> tuple[Sheet, list[str]]:
+    """Return the sheet without the statistics and remarks at its foot, and those statistics."""
+    is_numbered = _has_date_or_number([cell(sheet.rows[0], k) for k in other_columns])
+    footer: dict[int, str] = {}
+    statistics = []
     for row in reversed(sheet.rows):
         cells = [cell(row, k) for k in range(len(sheet.headings))]
-        texts = [cells[k] for k in labels if cells[k]]
-        is_statistic = are_counted and texts and not re.search(r"\d", "".join(texts))
-        is_total = any(re.fullmatch("(?i)(grand )?total:?|sum", text) for text in texts)
-        has_data = any(is_date(text) or is_number(text) for text in cells)
-        is_remark = len(cells) > 1 and sum(map(bool, cells)) <= 1 and not has_data
-        if is_number(cells[figure]) and (is_statistic or is_total):
-            statistics += texts[:1]
-        elif not is_remark:
+        labels = [cells[k] for k in other_columns if cells[k]]
+        has_number = is_number(cells[parameter_column])
+        if has_number and _is_statistic(labels, are_samples_numbered=is_numbered):
+            statistics.append(labels[0])
+        elif not _is_remark(cells):
             break
-        footer[row[0]] = "a footer"
-    if not all(map(TOTAL.fullmatch, statistics)):
-        notes.append(
-            f"{sheet.title}: these rows are no samples, and are left out: {listed(statistics)}"
-        )
-    return sheet.without(footer)
+        line, _ = row
+        footer[line] = "a footer"
+    return sheet.without(footer), statistics
 
 
-def _label_column(source: Source, sheet: Sheet, headed: list[int], others: list[int]) -> int | None:
-    """The one that the scenario names, else the best that is `headed` so, else one of text."""
+def _label_column(
+    source: Source, sheet: Sheet, headed_as_labels: list[int], other_columns: list[int]
+) -> int | None:
+    """Return the column that the scenario names, else one headed as labels, else one of text."""
     if "label" in source.options:
         return next(iter(sheet.named_once("label", source.options["label"])), None)
-    of_text = (
-        k for k in others if not sheet.headings[k].text or not is_number(cell(sheet.rows[0], k))
-    )
-    return next((k for k in (*headed, *of_text) if k in others), None)
+    candidates = [k for k in other_columns if not sheet.is_beside(k)]
+    for position in headed_as_labels:
+        if position in candidates:
+            return position
+    for position in candidates:
+        if not sheet.headings[position].text or not is_number(cell(sheet.rows[0], position)):
+            return position
+    return None
 
 
 class Samples(NamedTuple):
@@ -165,51 +205,97 @@ class Samples(NamedTuple):
     remarks: dict[str, tuple[str, str]]
 
 
-def read_table(source: Source, notes: list[str]) -> Samples:
+def read_table(source: Source, scenario_problems: Problems) -> Samples:
+    """Return the samples of a table, or raise BadInputError. Its notes join the scenario's."""
     sheet = read_sheet(source, _SAMPLES)
-    if is_frame(source.table):  # dropping a row would put the results out of step
-        gaps = source.table.isna().to_numpy().reshape(len(source.table), -1).all(axis=1)
-        if gaps.any():
-            raise sheet.error("the row is empty; fill it in, or drop it", int(gaps.argmax()) + 2)
+    _require_no_empty_row(source.table, sheet)
     sheet = sheet.select(source.options.get("select", {}))
-    problems, roles = Problems(sheet.name), _VOCABULARY.columns(sheet.headings)
-    headed_as_labels = roles.pop(_LABEL, [])
-    for name, (position, *more) in roles.items():
-        text = sheet.headings[position].text
-        has_other_case = _LONE_R.findall(split_address(text)[1])[:1] not in (
-            [],
-            _LONE_R.findall(split_address(name)[1]),
+    problems = Problems(sheet.name)
+    columns_by_name = _VOCABULARY.columns(sheet.headings)
+    headed_as_labels = columns_by_name.pop(_LABEL, [])
+    parameter_columns = [k for positions in columns_by_name.values() for k in positions]
+    other_columns = [
+        k for k in range(len(sheet.headings)) if k not in parameter_columns and any(sheet.column(k))
+    ]
+    _check_headings(sheet, columns_by_name, problems)
+
+    sheet, statistics = _without_footer(sheet, parameter_columns[0], other_columns)
+    if not all(map(TOTAL.fullmatch, statistics)):
+        problems.notes.append(
+            f"{sheet.title}: these rows are no samples, and are left out: {listed(statistics)}"
         )
-        if more:
+    if not sheet.rows:
+        raise sheet.error("it has no row of figures; add some")
+    label_column = _label_column(source, sheet, headed_as_labels, other_columns)
+    _check_unused_columns(sheet, [k for k in other_columns if k != label_column], problems)
+    _check_widths(sheet, problems)
+
+    position_of = {name: positions[0] for name, positions in columns_by_name.items()}
+    columns = {name: _column(sheet, k, name, problems) for name, k in position_of.items()}
+    if label_column is None:
+        labels = _labels_from_index(source.table, sheet)
+    else:
+        labels = _labels(sheet, label_column, problems)
+    problems.raise_any()
+    scenario_problems.notes += problems.notes
+    lines = [line for line, _ in sheet.rows]
+    scenario_problems.notes += sheet.hidden_notes(lines, parameter_columns)
+    return Samples(labels, columns, _remarks(sheet, position_of))
+
+
+def _require_no_empty_row(table: Any, sheet: Sheet) -> None:
+    """Refuse an empty row in a DataFrame, since dropping it would put the results out of step."""
+    if not is_frame(table):
+        return
+    is_empty = table.isna().to_numpy().reshape(len(table), -1).all(axis=1)
+    if is_empty.any():
+        line = int(is_empty.argmax()) + _FIRST_LINE_OF_FRAME
+        raise sheet.error("the row is empty; fill it in, or drop it", line)
+
+
+def _check_headings(
+    sheet: Sheet, columns_by_name: Mapping[str, Sequence[int]], problems: Problems
+) -> None:
+    """Refuse two columns for one parameter, and note a heading that has r for R, or R for r."""
+    for name, positions in columns_by_name.items():
+        text = sheet.headings[positions[0]].text
+        written_letters = _LONE_R.findall(split_address(text)[1])
+        proper_letters = _LONE_R.findall(split_address(name)[1])
+        if len(positions) > 1:
             problems.add(f"line {sheet.line}", f"there are two columns for {name}; keep one")
-        elif has_other_case:
-            notes.append(
+        elif written_letters and written_letters[:1] != proper_letters:
+            problems.notes.append(
                 f"{sheet.title}: the column {text} is read as {name}, the "
                 f"{parameter(name).meaning}; R is recovery and r a rate, so head it exactly"
             )
-    figures = [position for positions in roles.values() for position in positions]
-    others = [k for k in range(len(sheet.headings)) if k not in figures and any(sheet.column(k))]
 
-    sheet = _without_footer(sheet, figures[0], others, notes)
-    if not sheet.rows:
-        raise sheet.error("it has no row of figures; add some")
-    within = [position for position in others if not sheet.is_beside(position)]
-    label = _label_column(source, sheet, headed_as_labels, within)
-    unused = [sheet.headings[k] for k in others if k != label and sheet.headings[k].text]
+
+def _check_unused_columns(sheet: Sheet, positions: Sequence[int], problems: Problems) -> None:
+    """Refuse a heading that looks like a misspelt parameter, and note that the rest are unused."""
+    unused = [sheet.headings[k] for k in positions if sheet.headings[k].text]
     for heading in unused:
-        if near := difflib.get_close_matches(heading.key, _BY_KEY, 1, 0.7):
+        if near := difflib.get_close_matches(heading.key, _BY_KEY, n=1, cutoff=0.7):
             cure = f"did you mean {_BY_KEY[near[0]]}?"
             problems.add(f"line {sheet.line}", f"unknown column {heading.text}; {cure}")
     if unused:
         names = listed(heading.text for heading in unused)
-        notes.append(f"{sheet.title}: these columns are no parameters, and are left out: {names}")
-    for row in (row for row in sheet.rows if len(row[1]) > len(sheet.headings)):
-        with problems.at(f"line {row[0]}"):
-            sheet.require_width(row)
-    columns = {name: _column(sheet, k, name, problems) for name, (k, *_) in roles.items()}
-    labels = _index(source.table, sheet) if label is None else _labels(sheet, label, problems)
-    problems.raise_any()
-    notes += sheet.hidden_notes((line for line, _ in sheet.rows), figures)
-    headed = {name: sheet.headings[position] for name, (position, *_) in roles.items()}
-    remarks = {name: (each.text, _remark(each)) for name, each in headed.items() if _remark(each)}
-    return Samples(labels, columns, remarks)
+        problems.notes.append(
+            f"{sheet.title}: these columns are no parameters, and are left out: {names}"
+        )
+
+
+def _check_widths(sheet: Sheet, problems: Problems) -> None:
+    for row in sheet.rows:
+        line, cells = row
+        if len(cells) > len(sheet.headings):
+            with problems.at(f"line {line}"):
+                sheet.require_width(row)
+
+
+def _remarks(sheet: Sheet, position_of: Mapping[str, int]) -> dict[str, tuple[str, str]]:
+    remarks = {}
+    for name, position in position_of.items():
+        heading = sheet.headings[position]
+        if remark := _remark(heading):
+            remarks[name] = heading.text, remark
+    return remarks

@@ -39,7 +39,7 @@ _OF_MARKETS = (
 
 @dataclass(frozen=True)
 class Match:
-    """Arrays that broadcast against the new scenario's cells."""
+    """Where each new cell lies in an old scenario. The arrays broadcast against the new cells."""
 
     #: For each dimension of the old scenario, the place of the same cell. -1 if there is none.
     places: list[Ints]
@@ -48,8 +48,9 @@ class Match:
 
 
 def _setting(scenario: Scenario) -> dict[str, Any]:
-    """What all cells have in common."""
-    markets, has_hedges = scenario.markets, any(n.startswith("hedge_") for n in scenario.measures)
+    """Return the settings that all cells of a scenario have in common."""
+    markets = scenario.markets
+    has_hedges = any(name.startswith("hedge_") for name in scenario.measures)
     return asdict(scenario.method) | {
         "having a book": scenario.has_book,
         "having a market": markets is not None,
@@ -60,7 +61,7 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
 
 
 def _inputs(
-    scenario: Scenario, variables: Collection[str], known: Identities | None, own_day_only: bool
+    scenario: Scenario, variables: Collection[str], known: Identities | None, *, own_day_only: bool
 ) -> Inputs:
     """Return all that these variables rest on. With no `known`, market data is left out."""
     inputs = {
@@ -76,56 +77,69 @@ def _inputs(
         inputs[is_daily(name)] = where.astype(float)
     markets = scenario.valued_markets
     places = scenario.places
-    inputs["the date"] = places.ordinal * 1.0
+    inputs["the date"] = places.ordinal.astype(float)
     if places.trades:  # its years to run count from the cube's first day, which plays no part
         del inputs["maturity"]
         inputs |= {
-            "the ends of the trades": places.trades.end * 1.0,
-            "the trade dates": places.is_alive * 1.0,
+            "the ends of the trades": places.trades.end.astype(float),
+            "the trade dates": places.is_alive.astype(float),
         }
     elif not markets.maturity_date:
         # The roll moves the ends of all tenors alike, so one of them stands for the others.
-        inputs["the roll"] = maturities(places.ordinal, 12, markets.roll) * 1.0
+        inputs["the roll"] = maturities(places.ordinal, 12, markets.roll).astype(float)
     if known:
-        quotes, curves = known.quotes(markets), known.curves(markets)
+        quotes = known.quotes(markets)
+        curves = known.curves(markets)
         for side, currency in (("domestic", 0), ("foreign", places.currency)):
             inputs[f"the {side} quotes"] = quotes[places.day, places.name, currency]
             inputs[f"the {side} curve"] = curves[places.day, currency]
-        inputs |= {} if own_day_only else other_markets.other_inputs(scenario, variables, known)
+        if not own_day_only:
+            inputs |= other_markets.other_inputs(scenario, variables, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
 
 
 def _both_inputs(
     new: Scenario, old: Scenario, known: Identities | None, roughly: bool
 ) -> tuple[Inputs, Inputs]:
-    """With the same keys. `roughly`, they have seven digits, and leave out other days."""
-    variables = {*new.solved} & {*old.solved}
-    ours, theirs = (_inputs(each, variables, known, roughly) for each in (new, old))
-    usual = {name: own.default if (own := declared(name)) else 0.0 for name in ours | theirs}
+    """Return the inputs of the new and of the old scenario, under the same keys.
 
-    def whole(inputs: Inputs, scenario: Scenario) -> Inputs:
-        found = {
-            name: np.full([1] * len(scenario.axes), value) for name, value in usual.items()
-        } | inputs
-        return {
-            name: own.astype(np.float32) if roughly and declared(name) else own
-            for name, own in found.items()
-        }
+    `roughly`, parameters keep only seven digits, and the markets of other days are left out.
+    """
+    variables = set(new.solved) & set(old.solved)
+    new_inputs = _inputs(new, variables, known, own_day_only=roughly)
+    old_inputs = _inputs(old, variables, known, own_day_only=roughly)
+    names = list(new_inputs | old_inputs)
+    return (
+        _with_defaults(new_inputs, names, len(new.axes), roughly=roughly),
+        _with_defaults(old_inputs, names, len(old.axes), roughly=roughly),
+    )
 
-    return whole(ours, new), whole(theirs, old)
+
+def _with_defaults(inputs: Inputs, names: Sequence[str], ndim: int, *, roughly: bool) -> Inputs:
+    """Return an input for each name. One that is missing has its parameter's default, or 0."""
+    complete = {}
+    for name in names:
+        parameter = declared(name)
+        values = inputs.get(name)
+        if values is None:
+            values = np.full([1] * ndim, parameter.default if parameter else 0.0)
+        complete[name] = values.astype(np.float32) if roughly and parameter else values
+    return complete
 
 
 def _labels(scenario: Scenario) -> dict[str, Any]:
-    """What tells its cells apart, and what they hold."""
-    of_trades = (
-        c for c in scenario.coordinates if c.values.dtype == object and c.name != book.TRADED
-    )
+    """Return the labels that tell a scenario's cells apart, and the variables that they hold."""
+    labels_of_trades = {
+        coordinate.name: coordinate.values.tolist()
+        for coordinate in scenario.coordinates
+        if coordinate.values.dtype == object and coordinate.name != book.TRADED
+    }
     return {
         "the axes": [axis.name for axis in scenario.axes],
         **{axis.name: list(axis.values) for axis in scenario.axes},
-        **{each.name: each.values.tolist() for each in of_trades},
+        **labels_of_trades,
         "the samples": json.dumps(scenario.design),
-        "the variables": {each.name for each in scenario.variables},
+        "the variables": {variable.name for variable in scenario.variables},
     }
 
 
@@ -144,62 +158,76 @@ def _have_the_same_data(new: Scenario, old: Scenario) -> bool:
 
 
 def differences(new: Scenario, old: Scenario, roughly: bool = False) -> list[str]:
-    """What makes them different scenarios. A label that only one of them has does not."""
-    ours, theirs = (_setting(each) | _labels(each) for each in (new, old))
-    found = [name for name in ours if ours[name] != theirs.get(name, ours[name])]
-    if new.shape != old.shape or "the axes" in found:
-        return found
+    """Return, in words, what makes two scenarios differ. A label that only one has does not."""
+    new_facts = _setting(new) | _labels(new)
+    old_facts = _setting(old) | _labels(old)
+    differing = [name for name, fact in new_facts.items() if fact != old_facts.get(name, fact)]
+    if new.shape != old.shape or "the axes" in differing:
+        return differing
     known = None if _have_the_same_data(new, old) else _identities(new, old, with_wording=False)
-    inputs = _both_inputs(new, old, known, roughly)
+    new_inputs, old_inputs = _both_inputs(new, old, known, roughly)
     drawn = new.design.get("ranges", ())  # a design is known by its recipe, whatever scipy draws
-    for name in (name for name in inputs[0] if name not in drawn):
-        one, other = (own[name] for own in inputs)
-        if not np.all((one == other) | (np.isnan(one) & np.isnan(other))):
-            found.append("the market data" if name in _OF_MARKETS else _WORDS.get(name, name))
-    return list(dict.fromkeys(found))
+    for name in new_inputs:
+        if name not in drawn and not _are_equal(new_inputs[name], old_inputs[name]):
+            differing.append("the market data" if name in _OF_MARKETS else _WORDS.get(name, name))
+    return list(dict.fromkeys(differing))
+
+
+def _are_equal(first: Floats, second: Floats) -> bool:
+    """Return whether two arrays are equal once they are broadcast. NaN equals NaN."""
+    return bool(np.all((first == second) | (np.isnan(first) & np.isnan(second))))
 
 
 def _require_same_setting(new: Scenario, old: Scenario) -> None:
+    """Raise RefusalError if the old scenario's method or variables rule out all its cells."""
     if new.method.interpolate or old.method.interpolate:
         raise RefusalError("interpolated cells depend on their neighbours")
-    known = {variable.name for variable in old.variables}
-    if lacking := [each.name for each in new.variables if each.name not in known]:
+    stored = {variable.name for variable in old.variables}
+    if lacking := [variable.name for variable in new.variables if variable.name not in stored]:
         raise RefusalError(f"it lacks {listed(lacking, 5)}")
-    ours, theirs = _setting(new), _setting(old)
-    for key in (key for key in ours if ours[key] != theirs[key]):
+    ours = _setting(new)
+    theirs = _setting(old)
+    for key in ours:
+        if ours[key] == theirs[key]:
+            continue
         if key in asdict(new.method):
             raise RefusalError(f"it has {key} = {theirs[key]}, and this run has {ours[key]}")
-        if ours[key] is not None or key != "quote_coupon_bp":
+        is_unused_coupon = key == "quote_coupon_bp" and ours[key] is None
+        if not is_unused_coupon:
             raise RefusalError(f"the two differ in {key}")
 
 
 def _groups(inputs: Inputs) -> Iterator[tuple[set[int], list[str]]]:
-    """Sets of dimensions, each with the inputs that vary along it and along no other."""
+    """Yield sets of dimensions, each with the inputs that vary along it and along no other."""
     groups: list[tuple[set[int], list[str]]] = []
     for name, values in inputs.items():
-        dimensions, names = {d for d, length in enumerate(values.shape) if length > 1}, [name]
-        for group in [group for group in groups if group[0] & dimensions]:
-            groups.remove(group)
-            dimensions, names = dimensions | group[0], group[1] + names
+        dimensions = {dimension for dimension, length in enumerate(values.shape) if length > 1}
+        names = [name]
+        overlapping = [group for group in groups if group[0] & dimensions]
+        for its_dimensions, its_names in overlapping:
+            groups.remove((its_dimensions, its_names))
+            dimensions = dimensions | its_dimensions
+            names = its_names + names
         groups.append((dimensions, names))
     yield from groups
 
 
 def _numbered(ours: Any, theirs: Any) -> tuple[Ints, Ints]:
-    """Small numbers for the entries of two arrays, which are equal where the entries are."""
+    """Return small numbers for the entries of two arrays, which are equal where the entries are."""
     _, codes = np.unique(np.append(ours, theirs), return_inverse=True)
     return codes[: ours.size].reshape(ours.shape), codes[ours.size :].reshape(theirs.shape)
 
 
 def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
-    """For each new cell, the flat place of an old one that agrees on these inputs, or -1."""
+    """Return, for each new cell, the flat place of an old one with the same inputs, or -1."""
     if math.prod(np.broadcast_shapes(*{new[name].shape for name in names})) > _MOST_COMPARED:
         raise RefusalError(f"too many cells would have to be compared on {listed(names, 5)}")
     ours, theirs = _numbered(new[names[0]], old[names[0]])
     for name in names[1:]:
-        more = _numbered(new[name], old[name])
-        count = max(codes.max() for codes in more) + 1
-        ours, theirs = _numbered(ours * count + more[0], theirs * count + more[1])
+        # Number the pairs of the code so far and the code of this input.
+        our_next, their_next = _numbered(new[name], old[name])
+        count = max(our_next.max(), their_next.max()) + 1
+        ours, theirs = _numbered(ours * count + our_next, theirs * count + their_next)
     places = np.full(max(ours.max(), theirs.max()) + 1, -1)
     codes, first = np.unique(theirs, return_index=True)
     places[codes] = first
@@ -207,27 +235,34 @@ def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
 
 
 def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
-    """Raises RefusalError, which says why, if no cell is the same, or not even `roughly`.
+    """Return where the new cells lie among the old, or raise RefusalError with why none does.
 
-    Roughly, cells may also differ in estimates, since those rest on earlier days.
+    `roughly`, cells may also differ in estimates, since those rest on earlier days.
     """
     _require_same_setting(new, old)
     ours, theirs = _both_inputs(new, old, _identities(new, old, with_wording=True), roughly)
     if roughly:
-        for name in {each.name for each in old.coordinates}.intersection(new.estimated):
+        for name in {coordinate.name for coordinate in old.coordinates} & set(new.estimated):
             del ours[name], theirs[name]
-    found = Match([np.zeros([1] * len(new.axes), np.intp) for _ in old.axes], [])
+    places: list[Ints] = [np.zeros([1] * len(new.axes), np.intp) for _ in old.axes]
+    constants = []
     for dimensions, names in _groups(theirs):
-        if ((rows := _rows(ours, theirs, names)) < 0).all():
-            alone = [name for name in names if (_rows(ours, theirs, [name]) < 0).all()]
-            differing = [_WORDS.get(name, name) for name in alone or names]
-            raise RefusalError(f"every cell differs in {listed(differing, 5)}")
-        if not dimensions:
-            if (rows < 0).any():
-                found.constants.append(rows)
-            continue
-        spanned = sorted(dimensions)
-        along = np.unravel_index(np.maximum(rows, 0), [old.shape[d] for d in spanned])
-        for d, places in zip(spanned, along, strict=True):
-            found.places[d] = np.where(rows < 0, -1, places)
-    return found
+        rows = _rows(ours, theirs, names)
+        is_missing = rows < 0
+        if is_missing.all():
+            raise RefusalError(f"every cell differs in {_culprits(ours, theirs, names)}")
+        if dimensions:
+            spanned = sorted(dimensions)
+            lengths = [old.shape[dimension] for dimension in spanned]
+            indices = np.unravel_index(np.maximum(rows, 0), lengths)
+            for dimension, index in zip(spanned, indices, strict=True):
+                places[dimension] = np.where(is_missing, -1, index)
+        elif is_missing.any():
+            constants.append(rows)
+    return Match(places, constants)
+
+
+def _culprits(new: Inputs, old: Inputs, names: Sequence[str]) -> str:
+    """Return, in words, the inputs that each rule out every cell, or else all of these."""
+    decisive = [name for name in names if (_rows(new, old, [name]) < 0).all()]
+    return listed([_WORDS.get(name, name) for name in decisive or names], 5)

@@ -10,6 +10,7 @@ import sweep
 from engine.model import recipe
 from sweep.loading.loader import load
 from sweep.scenario import pricing
+from sweep.scenario.comparing.sameness import differences
 from tests.support import SCENARIOS, write
 
 
@@ -24,6 +25,20 @@ def test_unchanged_files_are_read_once_and_their_notes_come_again(book):
     first, second = load(book), load(book)
     assert second.markets is first.markets
     assert second.remarks == first.remarks
+
+
+def test_overrides_leave_no_trace_in_a_later_load(book):
+    first = load(book)
+    load(book, {"case": "low recovery", "quote_scale": 1.1, "z0": [1.1, 1.2]}, to_evaluate=True)
+    later = load(book)
+    assert not differences(later, first)
+    assert (later.parameters, later.cases) == (first.parameters, first.cases)
+
+
+def test_an_edit_of_the_scenario_is_seen(book):
+    assert load(book).parameters["rho_z_y"] == -0.25
+    write(book, book.read_text().replace("rho_z_y = -0.25", "rho_z_y = -0.35"))
+    assert load(book).parameters["rho_z_y"] == -0.35
 
 
 def test_an_edit_is_seen_though_the_size_and_the_time_stay(book, tmp_path):
