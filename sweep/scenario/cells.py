@@ -96,7 +96,7 @@ def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
     """Return a name that may default, with the parameters that it does not share with all cells."""
 
     def reaches_it(name: str) -> bool:
-        names = scenario.addresses.reach_of(name).names if split_address(name)[0] else None
+        names = scenario.addresses.target_of(name).names if split_address(name)[0] else None
         return names is None or place in names
 
     for_name = Written(

@@ -12,9 +12,7 @@ from sweep.messages.words import counted, number
 
 if TYPE_CHECKING:
     from store.cube import Cube
-    from sweep.scenario.record import market_headline
-from sweep.scenario.record import market_headline
-from sweep.scenario.resolved import Scenario
+    from sweep.scenario.resolved import Scenario
 
 Facts = list[tuple[str, str]]
 _PARTICULARS = re.compile(r'^.*?: line [^:]*: ([^:;]{1,80}: )?|"[^"]*"|-?[\w.]*\d[\w.%-]*')
@@ -93,6 +91,8 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     if own := [each.name for each in along if each.name in PARAMETERS]:
         facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
+    from sweep.scenario.record import market_headline
+
     if headline := market_headline(cube):
         facts.append(headline)
     facts.append(("versions", ", ".join(f"{name} {v}" for name, v in versions(cube).items())))

@@ -171,7 +171,9 @@ def test_adding_a_default_case_reuses_the_other_cases(hazard, names, client, tmp
     ).load()
     plan = Plan(load(after))
     assert (
-        reusable(plan.scenario, Cube(Location.of(tmp_path / "old.zarr")), plan.chunking).count(plan.chunking)
+        reusable(plan.scenario, Cube(Location.of(tmp_path / "old.zarr")), plan.chunking).count(
+            plan.chunking
+        )
         == 4
     )
     np.testing.assert_array_equal(new.value.sel(case=list(cases)), old.value)
