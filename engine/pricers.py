@@ -30,8 +30,11 @@ class Pricer(Protocol):
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
         """Price a box of contracts. Only the `wanted` variables need mean anything."""
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
-        """Return a recipe for contracts that all have one market, if leaves would save work."""
+    def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
+        """Return whether leaves would save work for these cells, were they all on one market."""
+
+    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
+        """Return the recipe of contracts on one market, for whose cells it `shares_leaves`."""
 
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]

@@ -57,8 +57,12 @@ def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.
     dimensions = [axis.name for axis in contents.axes]
     along = (*map(Axis.as_coordinate, contents.axes), *contents.coordinates)
     variables = [each for each in (*contents.variables, STATUS, DOUBT) if each.name in values]
-    return xarray.Dataset(
-        {each.name: (dimensions, values[each.name], attributes_of(each)) for each in variables},
-        xarray.Coordinates({each.name: _decoded(each) for each in along}),
-        contents.attributes,
-    )
+    arrays = {
+        each.name: xarray.Variable(
+            dimensions, values[each.name], attributes_of(each), fastpath=True
+        )
+        for each in variables
+    }
+    # One merge of all, with the coordinates named afterwards, is twice as fast as two.
+    coordinates = {each.name: _decoded(each) for each in along}
+    return xarray.Dataset(arrays | coordinates, attrs=contents.attributes).set_coords(coordinates)

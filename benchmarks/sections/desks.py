@@ -17,6 +17,7 @@ from benchmarks.measure import (
     warm_cluster,
 )
 from benchmarks.peers import bootstrap_seconds, quantlib_seconds
+from sweep.loading.loader import load
 from tests.desks import LAST_DAY, desk, weekdays, write_desk
 
 _LEAN = {"variables": ["value"], "book": {}}
@@ -71,14 +72,14 @@ def value_at_risk(report: Report, folder: Path) -> None:
     backtest = desk(write_desk(folder / "backtest", 20, 500, 150), year, samples=history, **_LEAN)
     with warm_cluster(1, folder) as client:
         for what, document, sizes, rounds, most, aim in (
-            ("50 names, 2,000 trades, 250 moves", one_day, (250, 50, 2000), 3, 0.24, 0.05),
+            ("50 names, 2,000 trades, 250 moves", one_day, (250, 50, 2000), 3, 0.06, 0.03),
             (
                 "a backtest of 250 days, 20 names and 150 trades",
                 backtest,
                 (250**2, 20, 150),
                 1,
-                0.17,
-                0.03,
+                0.04,
+                0.02,
             ),
         ):
             ours, peer = in_turns(
@@ -90,12 +91,31 @@ def value_at_risk(report: Report, folder: Path) -> None:
             report.planned(what, document, ours)
 
 
+def defaults(report: Report, folder: Path) -> None:
+    files, out = write_desk(folder / "defaults", 240, 1, 2000), folder / "defaults.zarr"
+    today = {"hazard": "isda", "trade_date": LAST_DAY}
+    markets = load(desk(files, today, **_LEAN)).markets
+    assert markets is not None
+
+    def a_case_for_each_name(parameter: str, value: Any) -> Any:
+        cases = {name: {f"{name}.{parameter}": value} for name in markets.names}
+        return desk(files, today, cases=cases, **_LEAN)
+
+    documents = a_case_for_each_name("defaults", True), a_case_for_each_name("quote_scale", 2)
+    with warm_cluster(1, folder) as client:
+        with_defaults, with_shocks = (partial(filling, client, each, out) for each in documents)
+        ours, shocks = in_turns(with_defaults, with_shocks, 3)
+    what = "2,000 trades with a default case for each of 240 names"
+    report.over(f"{what}, over a shock case for each", ours, shocks, 4, 2)
+    report.planned(what, documents[0], ours)
+
+
 def large_book(report: Report, folder: Path) -> None:
     files, out = write_desk(folder / "large", 200, 501, 10_000), folder / "large.zarr"
     today = {"hazard": "isda", "trade_date": LAST_DAY}
     moves, what = desk(files, today, samples={"history": 500}, **_LEAN), "200 names, 10,000 trades"
     usage = command("run", saved(moves, folder), "--out", out, "--workers", 1)
-    report.at_most(f"{what}, 500 moves: largest process", usage.megabytes / 1000, 1.5, "GB", 0.7)
+    report.at_most(f"{what}, 500 moves: largest process", usage.megabytes / 1000, 1, "GB", 0.7)
     shutil.rmtree(out)
     many, few = (write_desk(folder / f"book_{count}", 200, 1, count) for count in (10_000, 200))
     with warm_cluster(1, folder) as client:

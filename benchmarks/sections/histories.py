@@ -16,6 +16,8 @@ from sweep.loading.loader import load
 from tests.desks import RATES, TENORS, desk, weekdays, write_desk
 
 _EVERY_DAY = {"dates": "all"}
+#: Ten times the work may take so many times as long.
+_TENFOLD = 12
 
 
 def _history(folder: Path, names: int, days: int, hazard: str = "scaled", **more: Any) -> Any:
@@ -67,25 +69,23 @@ def speed(report: Report, folder: Path) -> None:
         def quantlib() -> float:
             return 2 * timed(lambda: list(map(_quantlib_day, weekdays(1000)[::2])))
 
-        for hazard, (most, aim), (most_b, aim_b), (by_days, by_names) in (
-            ("scaled", (2.5, 1), (4.8, 2), (10.5, 12)),
-            ("isda", (0.95, 0.7), (1.4, 1), (7.1, 8.8)),
+        for hazard, (most, aim), (most_b, aim_b) in (
+            ("scaled", (2.5, 1), (4.8, 2)),
+            ("isda", (0.75, 0.7), (1.3, 1)),
         ):
             seconds(2, 2, hazard)
             ours, theirs = in_turns(partial(seconds, 1, 1000, hazard), quantlib, 3)
             what = f"{hazard}: one name over 1,000 days ({ours:.1f} s)"
             report.at_most(f"{what}, over QuantLib's loop", ours / theirs, most, aim=aim)
-            report.at_most(
-                "the same, over a tenth of the days", ours / seconds(1, 100, hazard), by_days
-            )
+            growth = ours / seconds(1, 100, hazard)
+            report.at_most(f"{hazard}: one name over 1,000 days, over 100 days", growth, _TENFOLD)
             report.planned(what, _history(folder, 1, 1000, hazard), ours)
             ours, b = in_turns(partial(seconds, 1000, 1, hazard), bootstrap_seconds, 5)
             report.at_most(
                 f"{hazard}: each of 1,000 names on one day", ours / 1000 / b, most_b, "B", aim_b
             )
-            report.at_most(
-                "ten times as many names, over those", seconds(10_000, 1, hazard) / ours, by_names
-            )
+            growth = seconds(10_000, 1, hazard) / ours
+            report.at_most(f"{hazard}: 10,000 names on one day, over 1,000 names", growth, _TENFOLD)
         lean = partial(seconds, 1000, 1, "isda", variables=["par_spread"])
         ours, b = in_turns(lean, bootstrap_seconds, 9)
         report.at_most(

@@ -24,7 +24,8 @@ from engine.montecarlo.paths import Contract
 from engine.scaled.market import unfitted_simulation
 
 _SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
-_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT = 1e-4, 2e-2
+#: What a fit takes in addition if it is marched, if it is coupled, and if that is to the hazard.
+_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 2.5e-3
 
 
 @dataclass(frozen=True)
@@ -60,10 +61,10 @@ class IsdaPricer:
                 cells, foreign, domestic, implied, tolerance, solution.faults(), measured
             )
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
-        has_ended = contracts.end <= contracts.markets.today.item()
-        if has_ended.any() or not leaves.has_separate_recovery(contracts.cells, effects):
-            return None
+    def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
+        return leaves.has_separate_recovery(cells, effects)
+
+    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
         return leaves.recipe(contracts, self.method, effects, partial(self._row_seconds, effects))
 
     def _row_seconds(self, effects: Effects, rows: Cells) -> float:
@@ -80,7 +81,9 @@ class IsdaPricer:
         fit_seconds = _SECONDS.fit
         if changes or has_shocks or MEAN_JUMP in wanted or IS_IMPLIED not in cells.values:
             fit_seconds += _SECONDS_A_MARCH
-        fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(cells.sample(48)).mean()
+        rows = cells.sample(48)
+        fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(rows).mean()
+        fit_seconds += _SECONDS_A_TIED_FIT * coupling.is_tied_to_hazard(rows).mean()
         return Seconds(_SECONDS.day, (1 + changes) * fit_seconds, (1 + changes) * _SECONDS.cell)
 
     def _marched(self, contract: Contracts) -> Fitted:

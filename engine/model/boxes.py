@@ -4,10 +4,9 @@ Each array has one dimension for every axis of the box, of length 1 where it doe
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,17 +24,17 @@ class Broadcasting:
     the same for all cells, and is left as it is.
     """
 
-    def _fields(self) -> dict[str, Any]:
-        declared: Mapping[str, Any] = getattr(self, "__dataclass_fields__")  # noqa: B009
-        return {name: getattr(self, name) for name in declared}
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
-    def arrays(self) -> Iterator[NDArray[Any]]:
-        return _arrays_in(self._fields())
+    def arrays(self) -> list[NDArray[Any]]:
+        return _arrays_in([getattr(self, name) for name in self.__dataclass_fields__])
 
     def rearranged(self, change: Rearrangement) -> Self:
         """Return the same value with `change` applied to each of its arrays."""
-        fields = _rearranged(self._fields(), change)
-        return replace(self, **fields)  # type: ignore[type-var]
+        fields = {
+            name: _rearranged(getattr(self, name), change) for name in self.__dataclass_fields__
+        }
+        return type(self)(**fields)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -91,14 +90,16 @@ class Broadcasting:
         return self.at(tuple(places.T))
 
 
-def _arrays_in(value: Any) -> Iterator[NDArray[Any]]:
-    if isinstance(value, np.ndarray):
-        yield value
-    elif isinstance(value, Broadcasting):
-        yield from value.arrays()
-    elif isinstance(value, dict | tuple):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _arrays_in(part)
+def _arrays_in(values: Iterable[Any]) -> list[NDArray[Any]]:
+    arrays = []
+    for value in values:
+        if isinstance(value, np.ndarray):
+            arrays.append(value)
+        elif isinstance(value, Broadcasting):
+            arrays += value.arrays()
+        elif isinstance(value, dict | tuple):
+            arrays += _arrays_in(value.values() if isinstance(value, dict) else value)
+    return arrays
 
 
 def _rearranged(value: Any, change: Rearrangement) -> Any:
@@ -115,6 +116,8 @@ def _rearranged(value: Any, change: Rearrangement) -> Any:
 
 def cut(array: NDArray[Any], box: Box) -> NDArray[Any]:
     """Return a box of an array that is broadcast along its dimensions of length 1."""
+    if array.size == 1:
+        return array
     sides = zip(box, array.shape, strict=True)
     index = tuple(side if length > 1 else slice(None) for side, length in sides)
     return np.asarray(array[index])

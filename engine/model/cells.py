@@ -32,8 +32,8 @@ class Cells(Broadcasting):
     def __getitem__(self, name: str) -> Floats:
         return self.values[name]
 
-    def arrays(self) -> Iterator[Floats]:
-        return iter(self.values.values())
+    def arrays(self) -> list[Floats]:
+        return list(self.values.values())
 
     def rearranged(self, change: Rearrangement) -> "Cells":
         return Cells({name: change(value) for name, value in self.values.items()})

@@ -193,6 +193,7 @@ DEFAULTS_NOW = "defaults"
 _DEFAULTS_NOW = Parameter(DEFAULTS_NOW, 0, 0, 1, "1", "default now", "write true or false", True)
 
 
+@lru_cache(maxsize=4096)
 def split_address(name: str) -> tuple[str, str]:
     """Whom a parameter is for, or "" if for all, and the plain parameter."""
     address, _, plain = name.rpartition(".")

@@ -46,7 +46,10 @@ class ScaledPricer:
     def moves_fit(self, parameter: str) -> bool:
         return declared(unheld(parameter)) is not None and parameter not in _AFTER_THE_FIT
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe | None:
+    def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
+        return True
+
+    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
         return solvers.recipe(contracts.cells, self.method, only_market(contracts), effects)
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:

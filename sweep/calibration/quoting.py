@@ -186,8 +186,8 @@ class Quoting:
     ) -> Prices:
         """Price contracts with these ends, with some parameters changed."""
         contracts, effects = self._contracts(ends, changes), effects or {}
-        if recipe := self._pricer.shared_leaves(contracts, effects):
-            return recipe.price(contracts.cells, MEMORY)
+        if self._pricer.shares_leaves(contracts.cells, effects):
+            return self._pricer.shared_leaves(contracts, effects).price(contracts.cells, MEMORY)
         return self._pricer.price(contracts, effects, (*VALUES, *effects))
 
     def price_quotes(

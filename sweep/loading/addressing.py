@@ -321,11 +321,13 @@ def _first_disputed_name(
         return None
     if target.rank != rival.rank or target.currency != rival.currency:
         return None
+    shared_names = set(target.names or ()) & set(rival.names or ())
+    if not shared_names:
+        return None
     gap_in_value = np.abs(written.values[first] - written.values[second])
     gap_in_flag = np.abs(written.is_implied.get(first, 0) - written.is_implied.get(second, 0))
     differs = gap_in_value + gap_in_flag > 0  # where either is unset, the gap is NaN
 
-    shared_names = set(target.names or ()) & set(rival.names or ())
     if target.is_group:  # a value under [names] goes over that of any group
         shared_names -= set(addresses.set_by_name.get(plain, ()))
     for place in sorted(shared_names):

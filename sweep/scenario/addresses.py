@@ -1,6 +1,6 @@
 """Parameters for a name, a group or a currency, and what they make of each cell's own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -155,11 +155,14 @@ class Addresses:
         address, _ = split_address(name)
         return self.targets[address]
 
-    def resolve(self, given: Values, names: Ints, currencies: Ints) -> Resolved:
+    def resolve(
+        self, given: Values, names: Ints, currencies: Ints, weighed: Collection[str]
+    ) -> Resolved:
         """Return the plain parameters of cells on these names and in these foreign currencies.
 
         Addresses apply from the widest to the closest. A scale multiplies the value so far, another
-        shock adds to it, and any other parameter replaces it.
+        shock adds to it, and any other parameter replaces it. Only the plain parameters that are
+        `weighed` get weights.
         """
         values = {name: array for name, array in given.items() if not split_address(name)[0]}
         addressed = sorted(
@@ -167,7 +170,7 @@ class Addresses:
         )
         weights: dict[str, Floats] = {}
         # For each plain parameter, those that have given it a value so far.
-        sources: dict[str, list[str]] = {}
+        sources = {plain: [plain] for plain in weighed}
         for name in addressed:
             _, plain = split_address(name)
             applies = self._applies(name, names, currencies) & ~np.isnan(given[name])
@@ -178,15 +181,16 @@ class Addresses:
                 values[plain] = so_far + np.where(applies, given[name], 0.0)
             else:
                 values[plain] = np.where(applies, given[name], so_far)
-                for replaced in sources.setdefault(plain, [plain]):
+                for replaced in sources.get(plain, ()):
                     weights[replaced] = np.where(applies, 0.0, weights.get(replaced, 1.0))
+            if plain in weighed:
                 sources[plain].append(name)
-            weights[name] = applies.astype(float)
+                weights[name] = applies.astype(float)
 
         # The derivative of a product in one of its factors is the product of the rest.
         for name in addressed:
             _, plain = split_address(name)
-            if is_scale(plain):
+            if is_scale(plain) and plain in weighed:
                 weights[name] = weights[name] * values[plain] / given[name]
                 weights[plain] = values[plain] / given[plain]
         return Resolved(values, weights)

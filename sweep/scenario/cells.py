@@ -66,7 +66,8 @@ def as_written(scenario: Definition) -> Written:
 
     cases = scenario.cases.values()
     for name in {name for case in cases for name in case}:
-        by_case = [case.get(name, fixed.get(name, unset(name))) for case in cases]
+        otherwise = fixed.get(name, unset(name))
+        by_case = [case.get(name, otherwise) for case in cases]
         numbers = np.array([0.0 if value == IMPLIED else value for value in by_case], float)
         is_implied = np.array([value == IMPLIED for value in by_case], float)
         written.values[name] = scenario.spread([CASE], numbers)
@@ -84,7 +85,9 @@ def _put(written: Written, name: str, values: Floats) -> None:
 
 def _resolved(scenario: Definition, written: Written, names: Ints) -> Resolved:
     """Return the plain parameters of cells on these names, with 1 where their jump is implied."""
-    resolved = scenario.addresses.resolve(written.values, names, scenario.places.currency)
+    differentiated = (name for names in scenario.derivatives.values() for name in names)
+    weighed = {"gamma_z", *FROM_MARKET, *(split_address(name)[1] for name in differentiated)}
+    resolved = scenario.addresses.resolve(written.values, names, scenario.places.currency, weighed)
     is_implied = scenario.spread([], np.zeros(1))
     for name, flags in written.is_implied.items():
         if split_address(name)[1] == "gamma_z":

@@ -1,5 +1,6 @@
 """The work that prices a scenario's cells: a graph of leaves where it can be, or else a job."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -30,10 +31,13 @@ def without_market(scenario: Definition, cells: Cells, method: Method) -> Recipe
 
 def on_one_market(scenario: Definition, request: Request, method: Method) -> Recipe | None:
     """Return the pricer's leaves for cells that all have one market, if it has such leaves."""
+    pricer = pricer_for(method)
+    if not pricer.shares_leaves(request.cells, scenario.effects):
+        return None
     market = only_row(request.markets)
     contracts = Contracts.on_one_market(with_accrued_years(request), market, request.end)
-    recipe = pricer_for(method).shared_leaves(contracts, scenario.effects)
-    if recipe is None or not (weights := _weights(scenario, request.cells)):
+    recipe = pricer.shared_leaves(contracts, scenario.effects)
+    if not (weights := _weights(scenario, request.cells)):
         return recipe
     return replace(recipe, reduce=partial(_reduce_with_weights, recipe.reduce, weights))
 
@@ -56,8 +60,8 @@ def extremes_of(request: Request) -> Cells:
     for name, values in request.cells.values.items():
         if name in request.from_market:
             values = np.append(values, request.markets.array(daily(name)))
-        if values.size == 1 and np.isfinite(values).all():
-            extremes[name] = values.ravel().repeat(4)
+        if values.size == 1 and math.isfinite(values.item()):
+            extremes[name] = values.repeat(4)
             continue
         known = np.unique(values[np.isfinite(values)])
         known = known if known.size else np.zeros(1)

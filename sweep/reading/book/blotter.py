@@ -1,7 +1,7 @@
 """A table of trades with a role for each column, from its heading or else from its cells."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -105,11 +105,12 @@ class Blotter:
     def heading(self, position: int) -> str:
         return self.sheet.label(position)
 
-    def stated(self, row: Row, role: str) -> Iterator[tuple[int, str]]:
-        """Yield the position and the text of each of a row's filled cells of this role."""
-        for position in self.roles.get(role, ()):
-            if not is_gap(text := cell(row, position)):
-                yield position, text
+    def stated(self, row: Row, role: str) -> list[tuple[int, str]]:
+        """Return the position and the text of each of a row's filled cells of this role."""
+        if role not in self.roles:
+            return []
+        cells = [(position, cell(row, position)) for position in self.roles[role]]
+        return [(position, text) for position, text in cells if not is_gap(text)]
 
     def texts(self, position: int) -> list[str]:
         return _texts(self.sheet, position)

@@ -58,6 +58,8 @@ class Notionals:
         original = self._amount(position, text := cell(row, position), currency)
         if not original:
             raise _not_an_amount(text)
+        if blotter.roles.keys().isdisjoint(("current", "unwound", "factor")):
+            return original
 
         # An accountant's format shows 0 as a dash.
         for k in (k for k in blotter.roles.get("current", ()) if cell(row, k) == "-"):

@@ -318,10 +318,17 @@ def _match_to_quotes(
     finder = Finder(blotter, market)
     rows_by_label = defaultdict(list)
     unquoted = {}
+    deciding = [*finder.columns, *blotter.roles.get("tier", ())]
+    label_by_cells: dict[tuple[str, ...], str] = {}
     for row in live:
+        cells = tuple(cell(row, position) for position in deciding)
+        if cells in label_by_cells:
+            rows_by_label[label_by_cells[cells]].append(row)
+            continue
         with problems.at(f"line {row[0]}"):
             try:
-                rows_by_label[finder.label(row)].append(row)
+                label_by_cells[cells] = finder.label(row)
+                rows_by_label[label_by_cells[cells]].append(row)
             except NoQuotesError:
                 if not market.leaves_out_others:
                     raise
