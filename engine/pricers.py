@@ -24,8 +24,8 @@ class Pricer(Protocol):
     def objections(self, has_one_market: bool) -> list[str]:
         """Return why its method cannot be used on one market, or on many, each with its cure."""
 
-    def moves_fit(self, parameter: str) -> bool:
-        """Return whether cells that differ in this parameter need a fit each."""
+    def reads_of_fit(self, cells: Cells, has_foreign_curve: bool) -> set[str]:
+        """Return the parameters in which some of these cells must differ to need two fits."""
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
         """Price a box of contracts. Only the `wanted` variables need mean anything."""

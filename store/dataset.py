@@ -63,6 +63,5 @@ def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.
         )
         for each in variables
     }
-    # One merge of all, with the coordinates named afterwards, is twice as fast as two.
     coordinates = {each.name: _decoded(each) for each in along}
-    return xarray.Dataset(arrays | coordinates, attrs=contents.attributes).set_coords(coordinates)
+    return xarray.Dataset(arrays, coordinates, contents.attributes)

@@ -14,7 +14,7 @@ import numpy as np
 
 from engine.isda import coupling
 from engine.isda.solution import Needs, Solution
-from engine.isda.variants import BASE, Variants, moves_fit
+from engine.isda.variants import BASE, Variants, moves_fit, reads_of_fit
 from engine.model import bumps
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.cells import Cells
@@ -212,13 +212,20 @@ def recipe(
         years, min(0.125, years), (), _FOR_RECOVERY * method.tolerance, float(fastest)
     )
 
-    of_hazard = frozenset(filter(moves_fit, cells.values)) - _ONLY_OF_RECOVERY
+    untied = cells.replace(**dict.fromkeys(_ONLY_OF_RECOVERY, 0.0))
+    variants = Variants.of(
+        untied, effects, lambda name: moves_fit(name) and name not in _ONLY_OF_RECOVERY
+    )
+    in_each_variant = (variant.of(untied) for variant in variants.all)
+    of_hazard = frozenset(reads_of_fit(in_each_variant, market.foreign_rates is not None))
+    of_hazard |= {change.parameter for change, (_, follower) in variants.places.items() if follower}
+    of_hazard -= _ONLY_OF_RECOVERY
     hazard = _Hazard(
         market=market,
         maturities=np.array(list(ends)),
         ends=np.array(list(ends.values())),
         method=replace(method, tolerance=(1 - _FOR_RECOVERY) * method.tolerance),
-        variants=Variants.of(cells, effects, of_hazard.__contains__),
+        variants=variants,
         timeline=timeline,
         has_hedges=any(variable == HEDGE for _, variable in effects.values()),
     )

@@ -10,7 +10,7 @@ from engine.isda import coupling, leaves
 from engine.isda.fit import Fitted, fit
 from engine.isda.quoted import QuotedRows, horizons
 from engine.isda.solution import MEAN_JUMP, Needs, Solution
-from engine.isda.variants import BASE, Variants, moves_fit
+from engine.isda.variants import BASE, Variants, moves_fit, reads_of_fit
 from engine.model import bumps
 from engine.model.arrays import Bools, Floats, decayed_time
 from engine.model.cells import Cells, bounded_jump, is_jump_in_range
@@ -25,7 +25,8 @@ from engine.scaled.market import unfitted_simulation
 
 _SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
 #: What a fit takes in addition if it is marched, if it is coupled, and if that is to the hazard.
-_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 2.5e-3
+_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 2e-3
+_SECONDS_A_LAG = 1e-3
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,8 @@ class IsdaPricer:
             'hazard = "isda" needs solver = "reduced"; use that, and `sweep verify` to simulate'
         ]
 
-    def moves_fit(self, parameter: str) -> bool:
-        return moves_fit(parameter)
+    def reads_of_fit(self, cells: Cells, has_foreign_curve: bool) -> set[str]:
+        return reads_of_fit([cells], has_foreign_curve)
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
         contracts = contracts.for_pricing()
@@ -68,7 +69,9 @@ class IsdaPricer:
         return leaves.recipe(contracts, self.method, effects, partial(self._row_seconds, effects))
 
     def _row_seconds(self, effects: Effects, rows: Cells) -> float:
-        return self.seconds(rows, None, effects, ()).fit
+        """Return what a row of the leaf that fits takes, if each maturity has an equal share."""
+        seconds = self.seconds(rows, None, effects, ())
+        return seconds.cell + seconds.fit / len(np.unique(rows["maturity"]))
 
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
@@ -84,6 +87,7 @@ class IsdaPricer:
         rows = cells.sample(48)
         fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(rows).mean()
         fit_seconds += _SECONDS_A_TIED_FIT * coupling.is_tied_to_hazard(rows).mean()
+        fit_seconds += _SECONDS_A_LAG * np.mean(rows["settlement_lag"] > 0)
         return Seconds(_SECONDS.day, (1 + changes) * fit_seconds, (1 + changes) * _SECONDS.cell)
 
     def _marched(self, contract: Contracts) -> Fitted:

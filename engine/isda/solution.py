@@ -11,7 +11,7 @@ import numpy as np
 from engine.isda.fit import Fitted, fit
 from engine.isda.pieces import through
 from engine.isda.quoted import QuotedRows, horizons
-from engine.isda.variants import BASE, Variants, moves_fit
+from engine.isda.variants import BASE, Variants, reads_of_fit
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells, grouped, picked
 from engine.model.changes import HEDGE, Effects
 from engine.model.faults import Fault
@@ -137,8 +137,10 @@ class Solution:
     def _find_rows(self) -> None:
         contracts, cells = self._contracts, self._contracts.cells
         years = horizons(contracts)
-        reads = (cells[name] for name in cells.values if moves_fit(name) or name == IS_IMPLIED)
-        index, self._row = distinct_cells([contracts.market_row, years, *reads])
+        variants = (variant.of(cells) for variant in self.variants.all)
+        names = reads_of_fit(variants, contracts.markets.foreign_rates is not None) | {IS_IMPLIED}
+        varying = (cells[name] for name in sorted(names) if cells[name].size > 1)
+        index, self._row = distinct_cells([contracts.market_row, years, *varying])
         self._rows = cells.at(index)
         self._market_rows = picked(contracts.market_row, index)
         self._horizons = picked(years, index)

@@ -43,8 +43,8 @@ class ScaledPricer:
             return []
         return ['many markets need solver = "reduced"; use that, or choose one name and date']
 
-    def moves_fit(self, parameter: str) -> bool:
-        return declared(unheld(parameter)) is not None and parameter not in _AFTER_THE_FIT
+    def reads_of_fit(self, cells: Cells, has_foreign_curve: bool) -> set[str]:
+        return {name for name in cells.values if declared(unheld(name))} - _AFTER_THE_FIT
 
     def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
         return True

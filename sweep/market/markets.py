@@ -5,7 +5,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 from functools import cache, cached_property
@@ -142,6 +142,11 @@ class Markets:
     def place_of_day(self) -> dict[int, int]:
         """The place of each day, by its ordinal."""
         return {day: place for place, day in enumerate(self.ordinals.tolist())}
+
+    @cached_property
+    def rows_looked_up(self) -> dict[Hashable, Any]:
+        """The single rows that `views.look_up` has made of it."""
+        return {}
 
     @cached_property
     def is_quoted(self) -> Bools:

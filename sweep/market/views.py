@@ -1,6 +1,7 @@
 """What a cell sees of the markets: its own day, what it takes from other days, and a past move."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -78,6 +79,18 @@ def look_up(
     view = view.at(index)
     at_home = _Currency(markets, 0, picked(short_rates[0], index))
     abroad = _Currency(markets, currency, picked(short_rates[1], index))
+    if view.move or view.size > 1:
+        return replace(_look_up_rows(view, at_home, abroad), row=row)
+    # A loop over one market asks for the same row again and again.
+    key = currency, *(int(array[0]) for array in view.arrays())
+    known: dict[Hashable, LookedUp] = markets.rows_looked_up
+    if key not in known:
+        known[key] = _look_up_rows(view, at_home, abroad)
+    return replace(known[key], row=row)
+
+
+def _look_up_rows(view: MarketView, at_home: "_Currency", abroad: "_Currency") -> LookedUp:
+    markets, currency = abroad.markets, abroad.place
 
     domestic = anchor = at_home.quotes(view, view.quotes_day)
     if (view.anchor_day != view.quotes_day).any():
@@ -101,7 +114,7 @@ def look_up(
     for_jump = at_home.unquoted(view.name, view.anchor_day, anchor)
     for_jump |= abroad.unquoted(view.name, view.anchor_day, foreign)
     is_unmoved = domestic_curves.is_unmoved | foreign_curves.is_unmoved
-    return LookedUp(rows, row, missing, for_jump, is_unmoved)
+    return LookedUp(rows, np.arange(view.size), missing, for_jump, is_unmoved)
 
 
 def only_row(markets: Markets) -> MarketRows:

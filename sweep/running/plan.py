@@ -23,6 +23,7 @@ from sweep.scenario.validity import count_invalid
 
 _SECONDS_PER_VALUE, _SECONDS_PER_FILE, _SECONDS_PER_TILE, _START_SECONDS = 6e-8, 1e-3, 2e-3, 3.0
 _SECONDS_PER_NAME_DAY, _SECONDS_PER_TRADE, _SECONDS_PER_VARIABLE = 3e-5, 8e-5, 3e-3
+_SECONDS_PER_ADDRESS, _SECONDS_PER_ADDRESSED_CELL = 3e-3, 5e-9
 #: Beyond this many rows, a leaf's repeated blocks are not looked for.
 _COUNTED_ROWS = 300_000
 _CHECKED_FITS = 64
@@ -133,7 +134,11 @@ class Plan:
         name_days = markets.size if markets else 0
         trades = sum(len(axis) for axis in scenario.axes if axis.name == TRADE)
         reading = name_days * _SECONDS_PER_NAME_DAY + trades * _SECONDS_PER_TRADE
-        return reading + len(scenario.variables) * _SECONDS_PER_VARIABLE
+        # Each address is applied to all trades in all cases.
+        addressing = len(scenario.addresses.targets) * (
+            _SECONDS_PER_ADDRESS + trades * len(scenario.cases) * _SECONDS_PER_ADDRESSED_CELL
+        )
+        return reading + addressing + len(scenario.variables) * _SECONDS_PER_VARIABLE
 
     def seconds(self, workers: int) -> float:
         """The expected time of the whole run, on the machine that `pace` compares others with."""

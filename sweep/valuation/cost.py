@@ -18,6 +18,7 @@ from sweep.valuation.request import Request
 
 #: These are measured.
 _SECONDS_A_BOX, _SECONDS_A_BOOTSTRAP_OF_RATES = 3e-3, 7e-4
+_SECONDS_A_DEFAULTER = 2e-4
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,9 @@ class ValuationCost:
     @cached_property
     def _dimensions_of_fits(self) -> set[int]:
         """Those along which one name needs another fit."""
-        cells, pricer = self.request.cells, self.cds.pricer
-        reads = (
-            cells[name] for name in cells.values if pricer.moves_fit(name) or name == IS_IMPLIED
-        )
+        cells, markets = self.request.cells, self.request.markets
+        names = self.cds.pricer.reads_of_fit(cells, has_foreign_curve=all(markets.curves[1:]))
+        reads = (cells[name] for name in cells.values if name in names or name == IS_IMPLIED)
         return (dimensions_of(*reads) | self._dimensions_of_curves) - self._dimensions_of_names
 
     @property
@@ -118,6 +118,7 @@ class ValuationCost:
         return float(
             _SECONDS_A_BOX
             + setting_up
+            + min(len(self.request.defaulters), math.prod(sides)) * _SECONDS_A_DEFAULTER
             + bootstraps * _SECONDS_A_BOOTSTRAP_OF_RATES
             + self._fits(sides) * seconds.fit
             + math.prod(sides) * seconds.cell

@@ -300,3 +300,32 @@ def test_interpolation_follows_it():
     found = sweep.evaluate(document(), **point, interpolate=True).par_spread[::20, ::20]
     exact = sweep.evaluate(document(), **point | {name: own[::20] for name, own in axes.items()})
     assert found.values == pytest.approx(exact.par_spread.values, rel=1e-4)
+
+
+@pytest.mark.parametrize("more", [{}, {"kappa_R": 2, "theta_R": 0.2}, {"rho_y_rf": 0.3}])
+def test_recovery_as_a_leaf_gives_the_prices_of_a_solve_for_each_cell(more):
+    """With a dimension of days, each cell has its recovery solved within its own fit."""
+    scenario = document() | {
+        "axes": {"rho_z_R": [-0.7, 0, 0.7], "gamma_z": [-0.5, 0], "maturity": [0.5, 5, 15]},
+        "derivatives": {"par_spread": ["sigma_R", "R0", "gamma_z", "sigma_z"]},
+    }
+    scenario["parameters"] = {"sigma_R": 0.4, "sigma_z": 0.3, "R0": 0.4, **more}
+    assert [leaf.name for leaf in load(scenario).work.leaves][1] == "solve_foreign_recovery"
+    shared = sweep.evaluate(scenario)
+    day = load(scenario).dates[0]
+    apart = sweep.evaluate(scenario, date=[day], tolerance=1e-6).squeeze("date")
+    assert (shared.status == 1).all() and float(shared.basis.std("rho_z_R").min()) > 0.05
+    assert (abs(shared.par_spread - apart.par_spread) <= shared.error_bp + apart.error_bp).all()
+    for name in ("bond_price", "annuity", "domestic_spread"):
+        np.testing.assert_allclose(shared[name], apart[name], rtol=2e-5)
+    for name in (name for name in shared if name.startswith("d_")):
+        np.testing.assert_allclose(
+            shared[name], apart[name], atol=1e-3 * abs(apart[name]).max().item()
+        )
+
+
+def test_the_fits_of_a_sweep_do_not_grow_with_the_axes_of_recovery():
+    axes = {"sigma_R": [0.1, 0.2, 0.3], "rho_z_R": [-0.5, 0.5], "gamma_z": [-0.5, -0.2, -0.1, 0]}
+    scenario = load(document() | {"axes": axes | {"kappa_rf": [0.1, 1]}, "parameters": {}})
+    rows = {leaf.name: scenario.cells.only(leaf.reads).size for leaf in scenario.work.leaves}
+    assert rows == {"fit_hazard": 4, "solve_foreign_recovery": 6}
