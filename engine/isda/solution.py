@@ -270,14 +270,16 @@ def _ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
 def _mean_jump(fitted: Fitted, rows: Ints, ends: Ints) -> Floats:
     """Return the mean implied jump over the domestic defaults before each contract's end.
 
-    With no discounting, a protection leg that pays 1 + jump sums the jumps, and a bond that
-    recovers 1 pays 1 for sure. With no principal, the bond is the probability of default.
+    The standard model does the two integrals, with no discounting. A protection leg that pays
+    1 + jump at default gives the numerator. A bond that pays 1 at default, and nothing on survival,
+    gives the probability of default.
     """
     assert fitted.marched is not None
-    level = np.exp(fitted.marched.log_jump.values)
-    row_count, intervals, points = level.shape
-    factors = np.zeros((row_count, intervals, FACTOR_COUNT, points))
-    factors[:, :, ON_LOSS] = through(level)
+    one_plus_jump = np.exp(fitted.marched.log_jump.values)
+    row_count, intervals, powers = one_plus_jump.shape
+    # What each leg pays is a polynomial in time [row, interval, leg, power]. The others pay 0.
+    factors = np.zeros((row_count, intervals, FACTOR_COUNT, powers))
+    factors[:, :, ON_LOSS] = through(one_plus_jump)
     factors[:, :, ON_RECOVERED, 0] = 1.0
     undiscounted = replace(
         fitted.quoted.home,

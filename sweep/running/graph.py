@@ -173,7 +173,8 @@ class Graph:
         serials = [next(self._serial) for _ in jobs]
         keys = [(f"{name}-0{self._writer.run_id[:11]}", serial) for serial in serials]
         inputs = [[tiles[tile] for tile in job.given] for job in jobs]
-        pickled = [pickle.dumps(job) for job in jobs]
+        # Dask would spell out bytes as text to make a token of them, at ten times their size.
+        pickled = [bytearray(pickle.dumps(job)) for job in jobs]
         return list(self._client.map(self._call, pickled, inputs, key=keys, priority=-serials[0]))
 
     def forget(self) -> None:

@@ -38,7 +38,7 @@ def guarded() -> Callable[..., Any]:
     """
     wanted, prefix = f"{__version__} (numerics {NUMERICS_VERSION})", MISFIT
 
-    def call(job: bytes, *inputs: Any) -> Any:
+    def call(job: bytearray, *inputs: Any) -> Any:
         from importlib import import_module
 
         try:  # every release has these two names

@@ -61,25 +61,48 @@ def _day_counter(name: str) -> Any:
     }[name]
 
 
+@cache
+def _calendar(has_tokyo_holidays: bool) -> Any:
+    return quantlib().Japan() if has_tokyo_holidays else quantlib().WeekendsOnly()
+
+
+@cache
+def _months(count: int) -> Any:
+    return quantlib().Period(count, quantlib().Months)
+
+
+@cache
+def _par() -> Any:
+    return quantlib().QuoteHandle(quantlib().SimpleQuote(100.0))
+
+
 def _helper(today: Any, instrument: Instrument, convention: Convention) -> Any:
+    """Return an instrument as a bond that is worth par, for QuantLib to fit a curve to."""
     ql = quantlib()
-    day_count, period = convention.day_count, ql.Period(convention.months, ql.Months)
-    calendar = ql.Japan() if convention.has_tokyo_holidays else ql.WeekendsOnly()
+    day_count = convention.day_count
+    period = _months(convention.months)
+    calendar = _calendar(convention.has_tokyo_holidays)
     is_overnight = (instrument.months, instrument.days) == (0, 1)
     lag = 0 if is_overnight else convention.spot_days
     start = calendar.advance(today, lag, ql.Days)
     rule = ql.ModifiedFollowing if instrument.months else ql.Following
     if instrument.kind == "deposit":
-        day_count, period = convention.deposit_day_count, ql.Period(ql.Once)
+        day_count = convention.deposit_day_count
+        period = ql.Period(ql.Once)
     elif instrument.kind == "par_yield":
         is_a_bill = instrument.months < 6
-        day_count = "ACT/365F" if is_a_bill and day_count == "ACT/ACT" else day_count
+        if is_a_bill and day_count == "ACT/ACT":
+            day_count = "ACT/365F"
         start = start if lag else today
+        # A bond's dates are not moved, so its lag is counted in calendar days.
         calendar, lag, rule = ql.NullCalendar(), start - today, ql.Unadjusted
 
-    end = start + ql.Period(instrument.months, ql.Months) + instrument.days
-    has_whole_months = not instrument.days
-    at_month_end = convention.keeps_month_end and has_whole_months and ql.Date.isEndOfMonth(start)
+    end = start + _months(instrument.months)
+    if instrument.days:
+        end = end + instrument.days
+    at_month_end = (
+        convention.keeps_month_end and not instrument.days and ql.Date.isEndOfMonth(start)
+    )
     if at_month_end:
         end = ql.Date.endOfMonth(end)
     if instrument.end:  # one that was moved off a weekend still has the coupon dates of its tenor
@@ -87,8 +110,8 @@ def _helper(today: Any, instrument: Instrument, convention: Convention) -> Any:
         end = end if calendar.adjust(end, rule) == calendar.adjust(stated, rule) else stated
     backward = ql.DateGeneration.Backward
     dates = ql.Schedule(start, end, period, calendar, rule, rule, backward, at_month_end)
-    par, counter = ql.QuoteHandle(ql.SimpleQuote(100.0)), _day_counter(day_count)
-    return ql.FixedRateBondHelper(par, lag, 100.0, dates, [instrument.rate], counter, rule)
+    coupons = [instrument.rate]
+    return ql.FixedRateBondHelper(_par(), lag, 100.0, dates, coupons, _day_counter(day_count), rule)
 
 
 @contextlib.contextmanager

@@ -36,6 +36,7 @@ class Notionals:
         cells = (t for role in roles for k in blotter.roles.get(role, ()) for t in blotter.texts(k))
         #: Coupons and amounts settle each other's decimal mark.
         self.numbers = sheet.numbers(_split_multiple(text)[0] for text in cells)
+        self._amounts: dict[tuple[int, str, str], float] = {}
 
     @cached_property
     def _of_upfronts(self) -> Numbers:
@@ -140,6 +141,11 @@ class Notionals:
         return factor
 
     def _amount(self, position: int, text: str, currency: str) -> float:
+        if (key := (position, text, currency)) not in self._amounts:
+            self._amounts[key] = self._read_amount(position, text, currency)
+        return self._amounts[key]
+
+    def _read_amount(self, position: int, text: str, currency: str) -> float:
         heading = self._blotter.sheet.headings[position]
         for each in (text, heading.text):
             self._require_in(currency, each, "notional")

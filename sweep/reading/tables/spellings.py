@@ -250,6 +250,7 @@ def find_tenor(text: str) -> tuple[str | None, str]:
 _GAPS = {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n.a.", "nd", "nan", "null", "none"}
 
 
+@lru_cache(maxsize=100_000)
 def is_gap(text: str) -> bool:
     return text.lower() in _GAPS or text.lower().startswith("#n/a")
 
