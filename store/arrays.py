@@ -63,19 +63,20 @@ class Layout:
         return np.dtype(self.data_type).newbyteorder("<")
 
     def _codecs(self) -> list[dict[str, Any]]:
-        first: dict[str, Any] = {"name": "bytes", "configuration": {"endian": "little"}}
+        """Return zarr's codecs for this array: Blosc and a checksum for a variable, else Zstd."""
+        serialiser: dict[str, Any] = {"name": "bytes", "configuration": {"endian": "little"}}
         if self.data_type == _TEXT:
-            first = {"name": "vlen-utf8", "configuration": {}}
+            serialiser = {"name": "vlen-utf8", "configuration": {}}
         elif self.data_type == "uint8":
-            first = {"name": "bytes"}
+            serialiser = {"name": "bytes"}
         if not self.is_variable:
-            return [first, {"name": "zstd", "configuration": {"level": 0, "checksum": False}}]
+            return [serialiser, {"name": "zstd", "configuration": {"level": 0, "checksum": False}}]
         blosc = {"cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 0}
         blosc["typesize"] = self.dtype.itemsize
-        return [first, {"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+        return [serialiser, {"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
 
     def metadata(self) -> dict[str, Any]:
-        """All of an array's but its dimensions and attributes."""
+        """Return an array's zarr metadata, but for its dimensions and attributes."""
         chunk_shape = list(self.chunking.chunk)
         return {
             "zarr_format": 3,
@@ -90,7 +91,7 @@ class Layout:
         }
 
     def encode(self, values: NDArray[Any]) -> bytes:
-        """A chunk that begins with these values."""
+        """Return the bytes of a chunk that begins with these values and is padded with the fill."""
         from numcodecs import Blosc, VLenUTF8, Zstd
 
         padded = np.full(self.chunking.chunk, self.fill, self.dtype)
@@ -102,7 +103,7 @@ class Layout:
         return packed + _checksum(packed)
 
     def decode(self, data: bytes) -> NDArray[Any]:
-        """Raises if the bytes are not those of a whole chunk."""
+        """Return the values of a chunk, or raise if the bytes are not those of a whole one."""
         from numcodecs import Blosc, VLenUTF8, Zstd
 
         if self.is_variable:
@@ -151,25 +152,32 @@ class Array:
 
     @cached_property
     def layout(self) -> Layout | None:
-        """None if it is not one of ours."""
+        """Return the layout that the metadata matches, or None if another program encoded it."""
         layouts = [Layout.of_variable(self.path, self.chunking)]
         if (data_type := self._metadata["data_type"]) in list(_GAPS):
             layouts.append(Layout.of_coordinate(self.chunking.shape, data_type))
         for layout in layouts:
-            if all(self._metadata.get(key, []) == own for key, own in layout.metadata().items()):
+            if all(
+                self._metadata.get(key, []) == expected
+                for key, expected in layout.metadata().items()
+            ):
                 return layout
         return None
 
     def read(self, selection: Sequence[slice | NDArray[Any]] = ()) -> NDArray[Any]:
-        """Each dimension is selected on its own. With no selection, it is read whole."""
+        """Return the values at a selection along each dimension, or all if there is none.
+
+        Chunks are read one by one, or several at once from a far store. A missing one leaves the
+        fill.
+        """
         selection = selection or [slice(None)] * len(self.chunking.shape)
         if (layout := self.layout) is None:
             return self._read_by_zarr(tuple(selection))
         positions = [
-            np.arange(*own.indices(length)) if isinstance(own, slice) else own
-            for own, length in zip(selection, self.chunking.shape, strict=True)
+            np.arange(*wanted.indices(length)) if isinstance(wanted, slice) else wanted
+            for wanted, length in zip(selection, self.chunking.shape, strict=True)
         ]
-        found = np.full([len(own) for own in positions], layout.fill, layout.dtype)
+        result = np.full([len(wanted) for wanted in positions], layout.fill, layout.dtype)
 
         def copy(runs: Sequence[_Run]) -> None:
             index = tuple(run.chunk for run in runs)
@@ -178,12 +186,12 @@ class Array:
             values = layout.decode(data)
             for dimension, run in enumerate(runs):
                 values = values[(*[slice(None)] * dimension, run.inside)]
-            found[tuple(run.wanted for run in runs) or ...] = values
+            result[tuple(run.wanted for run in runs) or ...] = values
 
         by_chunk = itertools.product(*map(_runs, positions, self.chunking.chunk))
         width = 1 if self._location.has_folders else _FAR_CHUNKS_AT_ONCE
         list(overlapped((partial(copy, runs) for runs in by_chunk), width))
-        return found
+        return result
 
     @property
     def has_numbers(self) -> bool:

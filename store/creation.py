@@ -65,7 +65,10 @@ def _whole(coordinate: Coordinate) -> tuple[dict[str, Any], bytes]:
 
 
 def _layout_id(contents: Contents, chunking: Chunking) -> str:
-    """It tells apart cubes whose attributes agree, and is the same for every run of a scenario."""
+    """Return a digest of the axes, the chunking and the coordinates.
+
+    It tells apart cubes whose attributes agree, and is the same for every run of a scenario.
+    """
     digest = hashlib.sha256(repr((contents.axes, chunking)).encode())
     for coordinate in contents.coordinates:
         values = coordinate.values
@@ -76,17 +79,24 @@ def _layout_id(contents: Contents, chunking: Chunking) -> str:
 
 
 def _documents(contents: Contents, chunking: Chunking) -> dict[str, bytes]:
-    """Every key of a cube whose cells are all pending."""
+    """Return the bytes of every key of a new cube, whose cells are all pending."""
     axes, coordinates = contents.axes, contents.coordinates
-    wholes = {each.name: each for each in (*map(Axis.as_coordinate, axes), *coordinates)}
-    wholes |= {f"{MARKETS}/{each.name}": each for each in contents.markets}
-    nodes, documents = dict[str, dict[str, Any]](), dict[str, bytes]()
-    for path, each in wholes.items():
-        nodes[path], documents[chunk_key(path, (0,) * each.values.ndim)] = _whole(each)
-    along = {"coordinates": " ".join(each.name for each in coordinates)} if coordinates else {}
+    written_whole = {
+        coordinate.name: coordinate for coordinate in (*map(Axis.as_coordinate, axes), *coordinates)
+    }
+    written_whole |= {f"{MARKETS}/{coordinate.name}": coordinate for coordinate in contents.markets}
+    nodes = dict[str, dict[str, Any]]()
+    documents = dict[str, bytes]()
+    for path, coordinate in written_whole.items():
+        nodes[path], documents[chunk_key(path, (0,) * coordinate.values.ndim)] = _whole(coordinate)
+    coordinate_names = (
+        {"coordinates": " ".join(coordinate.name for coordinate in coordinates)}
+        if coordinates
+        else {}
+    )
     for variable in (*contents.variables, STATUS, DOUBT):
         layout = Layout.of_variable(variable.name, chunking)
-        attributes = attributes_of(variable) | along
+        attributes = attributes_of(variable) | coordinate_names
         nodes[variable.name] = _array(layout, [axis.name for axis in axes], attributes)
     nodes[GROUP] = _group({})
     if contents.markets:
@@ -135,6 +145,11 @@ def _require_folders_apart(location: Location, names: set[str], has_root: bool) 
 
 
 def _fill(journal: Journal, documents: dict[str, bytes], run_id: str) -> None:
+    """Write the documents of an empty cube, and remove any cube that was there.
+
+    The root is an "unfinished" marker until all else is written, so a kill at any moment leaves
+    something that the next run can use.
+    """
     location = journal.guarded
     old_root = Root.read(location)
     replacing = bool(old_root.metadata)

@@ -86,6 +86,7 @@ def holds_cube(location: Location) -> bool:
 
 
 def _why_no_cube(root: Root) -> StoreError:
+    """Return the error that says why this location holds no readable cube, and what to do."""
     name = root.location.name
     if root.has_lost_attributes():
         return StoreError(
@@ -102,6 +103,7 @@ class Cube:
     """A cube as a run wrote it, or as xarray has added to it or copied it."""
 
     def __init__(self, location: Location) -> None:
+        """Open a cube by reading its metadata and axes, or refuse one that cannot be read."""
         self.location, self.journal = location, Journal(location)
         self.root = root = Root.read(location)
         self.attributes = root.attributes
@@ -125,8 +127,8 @@ class Cube:
             self.axes = tuple(
                 location.together(partial(_axis, self._array(name)) for name in status.dimensions)
             )
-            along = status.attributes.get("coordinates", "").split()
-            self._along = [self._array(name) for name in along if self._expects(name)]
+            coordinate_names = status.attributes.get("coordinates", "").split()
+            self._along = [self._array(name) for name in coordinate_names if self._expects(name)]
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
             names = tuple(json.loads(self.attributes.get(VARIABLES, "[]"))) or names
             #: The variables that its run wrote, and those of them that a copy has left out.
@@ -136,9 +138,11 @@ class Cube:
             self.has_doubt = DOUBT.name in root.nodes
             flags = (STATUS.name, DOUBT.name) if self.has_doubt else (STATUS.name,)
             self._arrays = {name: self._array(name) for name in (*self.solved, *flags)}
-            ours = {*self._arrays, *status.dimensions, *along, GROUP, MARKETS}
+            own_nodes = {*self._arrays, *status.dimensions, *coordinate_names, GROUP, MARKETS}
             #: The arrays and groups that its user has added.
-            self.added = tuple(path for path in root.nodes if "/" not in path and path not in ours)
+            self.added = tuple(
+                path for path in root.nodes if "/" not in path and path not in own_nodes
+            )
             self._added = {name: self._array(name) for name in self.added if self._can_show(name)}
             arrays = {name: self._arrays[name] for name in self.solved} | self._added
             self.variables = {name: _variable(arrays[name], self.chunking) for name in arrays}
@@ -178,7 +182,10 @@ class Cube:
 
     @contextlib.contextmanager
     def _reading(self, damage: Callable[[Exception], str]) -> Iterator[None]:
-        """Tell damage, which `damage` puts into words, from a store that failed."""
+        """Turn an error in the block into a DamagedError, whose message `damage` gives.
+
+        If the cube was removed or replaced meanwhile, say that instead.
+        """
         try:
             yield
         except (StoreError, MemoryError):
@@ -205,7 +212,9 @@ class Cube:
             return tuple(self.location.together(partial(self._coordinate, a) for a in self._along))
 
     def _coordinate(self, array: Array) -> Coordinate:
-        values, name = array.read(), array.path.rpartition("/")[2]
+        """Read an array as a coordinate, and raise if its gaps are not as many as written."""
+        values = array.read()
+        name = array.path.rpartition("/")[2]
         if array.has_dates:
             return Coordinate(name, array.dimensions, _days(array), DATES, _described(array)[1])
         if values.dtype != float:
@@ -245,21 +254,24 @@ class Cube:
     def values(
         self, name: str, selection: tuple[Any, ...], status: NDArray[np.uint8]
     ) -> NDArray[np.float64]:
-        """A variable, NaN wherever `status`, which was read first, gives it no meaning."""
+        """Return a variable's values, with NaN wherever `status` gives them no meaning.
+
+        `status` must have been read first, at the same selection.
+        """
         if name == DOUBT.name:
             return self._decode(name, selection)
         if name in self.left_out:
             raise self.lacks(f"the variable {name}")
-        meant = has_meaning(name, status)
-        if not meant.any():
+        is_meaningful = has_meaning(name, status)
+        if not is_meaningful.any():
             return np.full(status.shape, np.nan)
         values = self._decode(name, selection)
         # An imprecise cell may lack a derivative, but never one of the usual variables.
-        is_required = meant if name in VALUES else status == Status.OK
+        is_required = is_meaningful if name in VALUES else status == Status.OK
         if name not in self._added and np.isnan(values[is_required]).any():
             with self.reading_chunks(name):
                 raise ValueError("a finished cell has no value")
-        return np.where(meant, values.astype(float, copy=False), np.nan)
+        return np.where(is_meaningful, values.astype(float, copy=False), np.nan)
 
     def doubt(self, selection: tuple[Any, ...], status: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """It is 0 where a cell is pending."""
@@ -277,20 +289,28 @@ class Cube:
         return np.asarray(doubt, np.uint8)
 
     def reasons(self, positions: Sequence[NDArray[Any]], status: NDArray[np.uint8]) -> list[Reason]:
-        """Why cells are not ok. `status` is that at these `positions` along each axis."""
-        chunk, found = self.chunking.chunk, dict[tuple[Status, str], NDArray[np.bool_]]()
+        """Return each reason why some cells are not ok, with a mask of the cells that it covers.
+
+        `status` is that of the cells at these `positions` along each axis.
+        """
+        chunk = self.chunking.chunk
+        masks = dict[tuple[Status, str], NDArray[np.bool_]]()
         if not (status > Status.OK).any():
             return []
-        homes = [kept // side for kept, side in zip(positions, chunk, strict=True)]
-        for index in itertools.product(*(np.unique(home).tolist() for home in homes)):
-            shown = [np.flatnonzero(home == i) for home, i in zip(homes, index, strict=True)]
-            if np.all(status[here := np.ix_(*shown)] <= Status.OK):
+        chunks_by_axis = [kept // side for kept, side in zip(positions, chunk, strict=True)]
+        for index in itertools.product(*(np.unique(chunks).tolist() for chunks in chunks_by_axis)):
+            in_chunk = [
+                np.flatnonzero(chunks == i) for chunks, i in zip(chunks_by_axis, index, strict=True)
+            ]
+            if np.all(status[here := np.ix_(*in_chunk)] <= Status.OK):
                 continue
-            inside = np.ix_(*(p[s] % c for p, s, c in zip(positions, shown, chunk, strict=True)))
+            within_chunk = np.ix_(
+                *(p[s] % c for p, s, c in zip(positions, in_chunk, chunk, strict=True))
+            )
             for reason in self.journal.reasons(index, self.chunking.shape_of(index)):
-                where = found.setdefault((reason.status, reason.text), np.zeros(status.shape, bool))
-                where[here] |= reason.where[inside] & (status[here] == reason.status)
-        return [Reason(*key, where) for key, where in found.items() if where.any()]
+                where = masks.setdefault((reason.status, reason.text), np.zeros(status.shape, bool))
+                where[here] |= reason.where[within_chunk] & (status[here] == reason.status)
+        return [Reason(*key, where) for key, where in masks.items() if where.any()]
 
     def stored(self, positions: Sequence[NDArray[Any]], names: Sequence[str]) -> Stored:
         selection = tuple(map(as_slice, positions))
@@ -301,7 +321,7 @@ class Cube:
         )
 
     def whole(self) -> dict[str, NDArray[Any]]:
-        """Every array of the cells, once none of them is pending."""
+        """Return every array of the cells by name, or raise if a cell is still pending."""
         status = self.status(())
         if (status == Status.PENDING).any():
             with self.reading_chunks(STATUS.name):
@@ -311,8 +331,8 @@ class Cube:
         }
         if self.has_doubt:
             reads[DOUBT.name] = partial(self._doubt, (), status)
-        found = dict(zip(reads, self.location.together(reads.values()), strict=True))
-        return found | {STATUS.name: status}
+        arrays = dict(zip(reads, self.location.together(reads.values()), strict=True))
+        return arrays | {STATUS.name: status}
 
     def written_chunks(self) -> Iterator[Index]:
         grid = self.chunking.grid
@@ -324,7 +344,9 @@ class Cube:
                     yield index
 
     def _inspect(self, index: Index, thorough: bool) -> list[int] | str:
-        """A chunk's cells by status, or the name of a variable that is damaged."""
+        """Return a chunk's count of cells by status, or else the name of a variable that is
+        damaged.
+        """
         box = self.chunking.box(index)
         try:
             status = self.status(box)
@@ -349,12 +371,12 @@ class Cube:
         census = Census.empty(self.chunking)
         written = list(self.written_chunks())
         inspections = (partial(self._inspect, index, thorough) for index in written)
-        for index, own in zip(written, overlapped(inspections, _READERS), strict=True):
+        for index, outcome in zip(written, overlapped(inspections, _READERS), strict=True):
             checkpoint()
-            if isinstance(own, str):
-                census.damaged[index] = own
+            if isinstance(outcome, str):
+                census.damaged[index] = outcome
             else:
-                census.add(index, own)
+                census.add(index, outcome)
         return census
 
 
@@ -365,8 +387,12 @@ def _described(array: Array) -> tuple[str, str]:
 
 
 def _days(array: Array) -> NDArray[Any]:
-    """Return its dates as text. In a copy, xarray counts them from a day of its own choice."""
-    counts, units = array.read(), array.attributes["units"]
+    """Return an array's dates as ISO text.
+
+    In a copy that xarray saved, they count from a day of its own choice, so xarray decodes them.
+    """
+    counts = array.read()
+    units = array.attributes["units"]
     if units != DATES:
         import xarray
 
@@ -378,15 +404,16 @@ def _days(array: Array) -> NDArray[Any]:
 
 
 def _axis(array: Array) -> Axis:
+    """Read an array as an axis, and raise if it holds fill values, which mean a lost chunk."""
     name = array.path
     units, meaning = _described(array)
     if array.has_dates:
         return Axis(name, tuple(_days(array).tolist()), DATES, meaning)
-    found = array.read()
-    if found.dtype.kind == "i" and np.array_equal(found, np.arange(len(found))):
-        return Axis(name, range(len(found)), units, meaning)
-    values = tuple(found.tolist())
-    if any((value in ("", -1) and found.dtype.kind != "f") or value != value for value in values):
+    stored = array.read()
+    if stored.dtype.kind == "i" and np.array_equal(stored, np.arange(len(stored))):
+        return Axis(name, range(len(stored)), units, meaning)
+    values = tuple(stored.tolist())
+    if any((value in ("", -1) and stored.dtype.kind != "f") or value != value for value in values):
         raise ValueError(f"the axis {name} is missing")
     return Axis(name, values, units, meaning)
 

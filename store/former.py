@@ -105,7 +105,10 @@ def restored_if_full(journal: Journal, run_id: str) -> Iterator[None]:
 
 
 def _restore(journal: Journal, spare_folder: str, old_members: set[str]) -> None:
-    """Only rename and remove. As in creation, the root is a marker until the arrays are whole."""
+    """Put back the cube that is kept in `spare_folder`, in the place of the new one.
+
+    It only renames and removes. As in creation, the root is a marker until the arrays are whole.
+    """
     location = journal.location
     journal.require_same_owner()
     journal.release()

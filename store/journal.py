@@ -65,6 +65,7 @@ class Heartbeat:
 
 
 def is_alive(pid: int) -> bool:
+    """Return whether a process of this machine is running. One that we may not inspect is."""
     import psutil
 
     try:
@@ -123,7 +124,10 @@ class Journal:
         self._expect(self.owner())
 
     def _watch(self, first: Heartbeat | None) -> None:
-        """Clocks differ, so only a heartbeat seen to move counts."""
+        """Wait until the run with this heartbeat is seen to be over, or raise if it is alive.
+
+        Clocks differ between machines, so only a heartbeat that is seen to move counts as alive.
+        """
         silence = 0.0
         while first and first.state == "running" and not first.is_known_dead:
             if first in self._silent:
@@ -144,13 +148,15 @@ class Journal:
                 self._silent.append(first)
 
     def claim(self, run_id: str) -> None:
+        """Record this run as the cube's owner, start its heartbeat, and give it the only outbox."""
         self._expected.add(run_id)
-        location, held = self.guarded, Journal(self.guarded)
+        location = self.guarded
+        guarded_journal = Journal(self.guarded)
         groups = {GROUP: {}, REASONS: {}, _OWNER: {"run_id": run_id}}
         location.together(partial(location.write_group, *group) for group in groups.items())
         self._expected.intersection_update({run_id})
-        held.beat(Heartbeat(run_id))
-        held.close_outboxes()
+        guarded_journal.beat(Heartbeat(run_id))
+        guarded_journal.close_outboxes()
         location.make_folder(outbox(run_id))
 
     def release(self) -> None:
@@ -176,6 +182,10 @@ class Journal:
         self.location.write_group(REASONS, {})
 
     def write_reasons(self, index: Index, reasons: Sequence[Reason]) -> None:
+        """Store why the cells of one chunk are not ok, or remove the record if all of them are.
+
+        Each cell gets the number of its reason, from 1, and those numbers are kept compressed.
+        """
         node = _reasons_node(index)
         if not reasons:
             if self.location.read(f"{node}/{METADATA}") is not None:
@@ -189,6 +199,7 @@ class Journal:
         self.location.write_group(node, {"reasons": listed, "cells": cells})
 
     def reasons(self, index: Index, shape: tuple[int, ...]) -> list[Reason]:
+        """Return the stored reasons of one chunk, each with a mask of the cells that it covers."""
         stored = self.location.read_attributes(_reasons_node(index))
         if not stored:
             return []
@@ -209,7 +220,7 @@ class Journal:
             ) from None
 
     def reason_counts(self) -> dict[tuple[Status, str], int]:
-        """Cells by reason: failures first, and then the commonest."""
+        """Return the count of cells for each reason: failures first, and then the commonest."""
         counts: Counter[tuple[Status, str]] = Counter()
         location, ending = self.location, f"/{METADATA}"
         nodes = [key.removesuffix(ending) for key in location.keys(REASONS) if key.endswith(ending)]

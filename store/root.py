@@ -30,6 +30,7 @@ class Root:
 
     @classmethod
     def read(cls, location: Location) -> "Root":
+        """Read the root's metadata, preferring the second copy of a finished cube's attributes."""
         # If the cube is replaced between these two reads, the attributes must be the stale part,
         # since they are what shows that it was replaced.
         second_copy = location.read_json(SECOND_COPY)
@@ -45,7 +46,11 @@ class Root:
 
     @cached_property
     def nodes(self) -> dict[str, Any]:
-        """The metadata of each array and group. Another program may have left no list of them."""
+        """Return the metadata of each array and group, by its path.
+
+        If another program has left no consolidated list of them, they are found by listing the
+        keys.
+        """
         if self.is_consolidated:
             return dict(self.metadata["consolidated_metadata"].get("metadata", {}))
         keys = self.location.keys() if self.metadata else []

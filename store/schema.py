@@ -158,6 +158,7 @@ class Contents:
 
 
 def attributes_of(item: Variable | Axis | Coordinate) -> dict[str, Any]:
+    """Return the attributes to store with an array: its units, meaning, and any flags or gaps."""
     attributes: dict[str, Any] = {"units": item.units, "long_name": item.long_name}
     if item is STATUS:
         attributes["flag_values"] = [int(status) for status in Status]

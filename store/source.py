@@ -60,25 +60,27 @@ class DatasetSource:
     name = "the dataset"
 
     def __init__(self, dataset: "xarray.Dataset") -> None:
+        """Take the axes, coordinates and variables from a dataset, which must have `status`."""
         if STATUS.name not in getattr(dataset, "data_vars", ()):
             raise StoreError("this is no cube; give its path, or its dataset with `status` in it")
         self._dataset, self._dimensions = dataset, tuple(map(str, dataset[STATUS.name].dims))
         self.attributes: Mapping[str, Any] = dataset.attrs
 
         def described(name: Any) -> tuple[str, str]:
-            own = dataset[name].attrs
-            return own.get("units", "1"), own.get("long_name", str(name))
+            item = dataset[name].attrs
+            return item.get("units", "1"), item.get("long_name", str(name))
 
         def axis(name: str) -> Axis:
-            values, (units, meaning) = dataset[name].values, described(name)
+            values = dataset[name].values
+            units, meaning = described(name)
             if values.dtype.kind == "M":
                 values, units = np.datetime_as_string(values, "D"), DATES
             return Axis(name, tuple(values.tolist()), units, meaning)
 
         self.axes = tuple(map(axis, self._dimensions))
         self.coordinates = [
-            Coordinate(str(name), tuple(map(str, own.dims)), _plain(own.values), *described(name))
-            for name, own in dataset.coords.items()
+            Coordinate(str(name), tuple(map(str, item.dims)), _plain(item.values), *described(name))
+            for name, item in dataset.coords.items()
             if name not in self._dimensions
         ]
         names = (str(name) for name in dataset.data_vars if name not in (STATUS.name, DOUBT.name))

@@ -41,7 +41,7 @@ _CHOICE = 8
 
 
 def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
-    found = [cellwise.no_market(method.solver)] * has_market
+    found = [cellwise.no_market(method.solver)] if has_market else []
     if _most_coupons(cells) > _MOST_COUPONS:
         found.append(
             f'solver = "full" solves once a coupon, for at most {_MOST_COUPONS}: '

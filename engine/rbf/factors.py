@@ -132,21 +132,25 @@ def mean_path(factor: Factor, start: Floats, time: Floats | float) -> Floats:
 
 
 def _walled(size: Ints, path: Floats, margins: Floats, top: float, repels: Bools) -> Grid:
-    """A grid over the `path` [k, block] and its `margins`, within the walls at 0 and `top`.
+    """Return a grid over the `path` [k, block] and its `margins`, within walls at 0 and `top`.
 
     The drift is singular at a wall, so an end that comes near one is moved onto it. But where a
     wall `repels` [side, block] every path, the grid stops a node short of it: the rows at such a
     wall would add nothing but the stiffest eigenvalues.
     """
-    room = np.array([path.min(axis=0), top - path.max(axis=0)])
-    gap = np.maximum(room - margins, 0)
-    width = np.ptp(path, axis=0) + np.minimum(margins, room).sum(axis=0)
-    standoff = width / (size + 1)
-    clear = repels & (room > 1.5 * standoff)
-    wall = ~clear & (gap < width / 2)
-    gap = np.where(wall, 0, np.maximum(gap, standoff))
-    high = top - gap[1] if np.isfinite(top) else path.max(axis=0) + margins[1]
-    return Grid(size, gap[0], high, wall[0], wall[1])
+    # Distances to a wall are [side, block], with the lower wall first.
+    path_to_wall = np.array([path.min(axis=0), top - path.max(axis=0)])
+    margin_to_wall = np.maximum(path_to_wall - margins, 0)
+    width = np.ptp(path, axis=0) + np.minimum(margins, path_to_wall).sum(axis=0)
+    node_spacing = width / (size + 1)
+    # A grid can stop a node short only if the path stays well inside that node.
+    stops_short = repels & (path_to_wall > 1.5 * node_spacing)
+    is_near_wall = margin_to_wall < width / 2
+    ends_on_wall = ~stops_short & is_near_wall
+    end_to_wall = np.where(ends_on_wall, 0, np.maximum(margin_to_wall, node_spacing))
+    low = end_to_wall[0]
+    high = top - end_to_wall[1] if np.isfinite(top) else path.max(axis=0) + margins[1]
+    return Grid(size, low, high, left_wall=ends_on_wall[0], right_wall=ends_on_wall[1])
 
 
 def _repels(inward_drift: Floats, sigma: Floats) -> Bools:

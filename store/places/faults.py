@@ -101,7 +101,7 @@ def _chain(error: BaseException | None) -> Iterator[BaseException]:
 
 
 def _answer(error: BaseException) -> tuple[int | None, str | None]:
-    """The HTTP status and the error code, if a server answered."""
+    """Return the HTTP status and error code behind an error, or Nones if no server answered."""
     for link in _chain(error):
         if isinstance(response := getattr(link, "response", None), dict):
             status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
@@ -128,6 +128,7 @@ def is_expired(error: BaseException) -> bool:
 
 
 def is_unreachable(error: BaseException) -> bool:
+    """Return whether the network failed before any server answered, certificates aside."""
     if any(isinstance(link, ssl.SSLCertVerificationError) for link in _chain(error)):
         return False
     return _answer(error) == (None, None) and any(
@@ -156,6 +157,7 @@ def cause_of(error: BaseException) -> str:
 
 
 def _cure(error: BaseException) -> str:
+    """Return the advice for a failure that will not pass by itself."""
     _, code = _answer(error)
     if isinstance(error, InUseError):
         return "Close the program that has it open, or restore access to it."
@@ -167,7 +169,10 @@ def _cure(error: BaseException) -> str:
 
 
 def worded(error: BaseException, action: str, waited: float = 0) -> StoreUnavailableError:
-    """`action` is such as "write to c.zarr"."""
+    """Return the error to show for a failure of storage, with its cause and its cure.
+
+    `action` is what could not be done, such as "write to c.zarr".
+    """
     fact = f"cannot {action}: {cause_of(error)}"
     if _is_full(error):
         return FullError(f"{fact}. Free some space.")

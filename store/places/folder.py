@@ -61,6 +61,7 @@ class Folder:
     has_folders = True
 
     def read(self, key: str, part: slice) -> bytes | None:
+        """Return a range of a file's bytes, or None if there is no such file."""
         path = self.root / key
 
         def read_file() -> bytes | None:
@@ -79,6 +80,7 @@ class Folder:
         return when_free(read_file)
 
     def write(self, key: str, data: bytes, via: str | None) -> None:
+        """Write a file atomically, by renaming a temporary one from beside it or in `via`."""
         path = self.root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         folder = path.parent if via is None else self.root / via
@@ -94,6 +96,8 @@ class Folder:
                 partial.unlink()
 
     def keys(self, under: str) -> list[str]:
+        """Return the path from the root of every file under a folder."""
+
         def walk() -> list[str]:
             return [
                 Path(folder, name).relative_to(self.root).as_posix()

@@ -66,6 +66,7 @@ class Location:
 
     @classmethod
     def of(cls, given: "str | os.PathLike[str]") -> "Location":
+        """Return the location of a path or URL, or refuse a URL that is unfit to hold a cube."""
         text = os.fspath(given)
         if "://" in text and not text.startswith("file://"):
             if re.search(r"://[^/]*:.*@|\?", text):  # libraries would repeat it in their errors
@@ -105,6 +106,12 @@ class Location:
         return Folder(Path(self.address)) if self.is_local else remote(self.address)
 
     def _request(self, verb: str, step: Callable[[Files], T]) -> T:
+        """Run one step on the files, and retry while its failure may pass.
+
+        Credentials that are denied are renewed if they can be, and the guard is asked before a
+        retry. `verb` names the step in messages.
+        """
+
         def once() -> T:
             files = self._files()
             try:
@@ -153,7 +160,7 @@ class Location:
         return self._request("list", lambda files: files.keys(under))
 
     def is_empty(self) -> bool:
-        """Whether nothing of anybody's is here."""
+        """Return whether nothing at all is here, or raise if a parent of the path is a file."""
 
         def look(files: Files) -> bool:
             parents = Path(self.address).parents if self.is_local else ()

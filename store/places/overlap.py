@@ -10,7 +10,10 @@ T = TypeVar("T")
 
 
 def in_background(step: Callable[[], T]) -> Future[T]:
-    """Unlike a pool's, this thread lets the process end while it waits for a store."""
+    """Run a step in a daemon thread, and return the future of its result.
+
+    Unlike a pool's thread, this one lets the process end while it waits for a store.
+    """
     future: Future[T] = Future()
     future.set_running_or_notify_cancel()
 
@@ -25,7 +28,10 @@ def in_background(step: Callable[[], T]) -> Future[T]:
 
 
 def overlapped(steps: Iterable[Callable[[], T]], width: int) -> Iterator[T]:
-    """The results in order, with up to `width` steps under way. None outlasts an error."""
+    """Yield the steps' results in order, with up to `width` steps under way at once.
+
+    After an error, the steps under way are waited for before it is raised.
+    """
     if width == 1:
         yield from (step() for step in steps)
         return

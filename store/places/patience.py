@@ -32,8 +32,13 @@ class Patience:
     checkpoint: Callable[[], None] = _nothing
 
     def attempt(self, action: str, step: Callable[[], T], before_retry: Callable[[], None]) -> T:
-        """Do a step that is safe to repeat. Whatever it raises comes out as a StoreError."""
-        deadline, pause, has_waited = time.monotonic() + self.seconds, _FIRST_PAUSE, False
+        """Return the result of a step that is safe to repeat, retrying while its failure may pass.
+
+        The pauses double, up to a deadline. Whatever the step raises comes out as a StoreError.
+        """
+        deadline = time.monotonic() + self.seconds
+        pause = _FIRST_PAUSE
+        has_waited = False
         while True:
             try:
                 if has_waited:
@@ -44,12 +49,12 @@ class Patience:
             except Exception as error:  # each remote file system has exceptions of its own
                 is_lost = is_unreachable(error) or is_expired(error)
                 can_pass = is_busy(error) or (self.has_answered and is_lost)
-                left = deadline - time.monotonic()
-                if not can_pass or left <= 0:
+                seconds_left = deadline - time.monotonic()
+                if not can_pass or seconds_left <= 0:
                     raise worded(error, action, self.seconds if can_pass else 0) from None
                 self.on_wait(cause_of(error))
                 # Pauses differ, so that a whole cluster does not come back at one instant.
-                self._pause(min(pause * random.uniform(0.5, 1), left))
+                self._pause(min(pause * random.uniform(0.5, 1), seconds_left))
                 pause, has_waited = min(2 * pause, _LONGEST_PAUSE), True
             else:
                 self.has_answered = True

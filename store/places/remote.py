@@ -63,16 +63,16 @@ class Remote:
         return cast(Callable[[str, bytes], Any], self.filesystem.pipe_file)
 
     def _find(self, under: str, with_folders: bool = False) -> dict[str, bool]:
-        """Each path, and whether it is a file. An object whose name ends in / marks a folder."""
-        walking = {"on_error": raise_unless_missing} if self.has_folders else {}
+        """Return each path under a key, with whether it is a file. A name that ends in / is not."""
+        walk_options = {"on_error": raise_unless_missing} if self.has_folders else {}
         path = f"{self.root}/{under}".rstrip("/")
         try:
-            found = self.filesystem.find(path, withdirs=with_folders, detail=True, **walking)
+            entries = self.filesystem.find(path, withdirs=with_folders, detail=True, **walk_options)
         except FileNotFoundError:
             return {}
         return {
             name: entry.get("type") != "directory" and not name.endswith("/")
-            for name, entry in found.items()
+            for name, entry in entries.items()
         }
 
     def keys(self, under: str) -> list[str]:
@@ -83,30 +83,38 @@ class Remote:
         return not self.keys("")
 
     def remove(self, key: str) -> None:
-        """File by file, since fsspec's own `rm` would read [ ] and * in the path as a pattern."""
-        found = self._find(key, with_folders=self.has_folders)
-        files = [path for path, is_file in found.items() if is_file]
+        """Remove all that is under a key, and raise if a file is left.
+
+        It goes file by file, since fsspec's own `rm` would read [ ] and * in the path as a pattern.
+        """
+        is_file_by_path = self._find(key, with_folders=self.has_folders)
+        files = [path for path, is_file in is_file_by_path.items() if is_file]
         if self._is_s3:
             for start in range(0, len(files), _MOST_DELETED):
                 self._remove_objects(files[start : start + _MOST_DELETED])
         else:
             removals = (partial(_unless_missing, self.filesystem.rm_file, path) for path in files)
             list(overlapped(removals, 1 if self.has_folders else _CONNECTIONS))
-        if left := self.keys(key):
-            raise PermissionError(errno.EACCES, f"it refused to delete {left[0]}")
-        for folder in sorted(found.keys() - files, reverse=True) if self.has_folders else ():
+        if remaining := self.keys(key):
+            raise PermissionError(errno.EACCES, f"it refused to delete {remaining[0]}")
+        for folder in (
+            sorted(is_file_by_path.keys() - files, reverse=True) if self.has_folders else ()
+        ):
             _unless_missing(self.filesystem.rmdir, folder)
 
     def _remove_objects(self, paths: Sequence[str]) -> None:
-        """S3 answers 200, and lists the keys that it failed on. s3fs would drop that list."""
+        """Delete S3 objects in one request, and raise for any that it failed on.
+
+        S3 answers 200 even then, and lists those keys. s3fs would drop that list.
+        """
         bucket = self.filesystem.split_path(paths[0])[0]
         objects = [{"Key": self.filesystem.split_path(path)[1]} for path in paths]
         answer = self.filesystem.call_s3(
             "delete_objects", Bucket=bucket, Delete={"Objects": objects, "Quiet": True}
         )
-        failures = [KeyFailedError(each) for each in answer.get("Errors", ())]
+        failures = [KeyFailedError(failure) for failure in answer.get("Errors", ())]
         if failures:
-            raise next((each for each in failures if not is_busy(each)), failures[0])
+            raise next((failure for failure in failures if not is_busy(failure)), failures[0])
 
 
 def _unless_missing(remove: Callable[[str], object], path: str) -> None:
@@ -139,9 +147,12 @@ def remote(url: str) -> Remote:
 
 @lru_cache(maxsize=16)
 def _remote(url: str, pid: int) -> Remote:
+    """Open the file system of a URL. `pid` only gives each process its own in the cache."""
     import fsspec
 
-    is_s3, options, stamp = url.startswith(_S3), dict[str, Any](), _credentials_stamp()
+    is_s3 = url.startswith(_S3)
+    options = dict[str, Any]()
+    stamp = _credentials_stamp()
     if is_s3:
         # The libraries' own retries would repeat a write with no check of the owner, and would
         # hide an outage for minutes. With any concurrency, s3fs asks a file's size before reading.

@@ -93,6 +93,7 @@ class PinnedView(ZarrView):
         return self.location.address, self._root
 
     def read(self, key: str, part: slice) -> bytes | None:
+        """Return a key's bytes, or raise if the cube has been replaced since it was opened."""
         try:
             data = super().read(key, part)
             is_lost = data is None and "c" in key.split("/")[1:]  # zarr would fill it with NaN

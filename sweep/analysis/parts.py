@@ -82,29 +82,40 @@ class Part:
     def with_values(
         self, values: Sequence[Floats], status: NDArray[np.uint8], doubt: NDArray[np.uint8]
     ) -> "Part":
+        """Return the part with new values and flags, and NaN where the status allows no value."""
         flags = {STATUS: status, DOUBT: doubt}
-        own = [
+        masked = [
             flags[variable] * 1.0
             if variable in flags
             else np.where(has_meaning(variable.name, status), array, np.nan)
             for variable, array in zip(self.variables, values, strict=True)
         ]
-        return replace(self, values=own, status=status, doubt=doubt)
+        return replace(self, values=masked, status=status, doubt=doubt)
 
     def combined(self, other: "Part", sign: int) -> "Part":
-        """This plus or minus another. Their errors add up, whatever the sign."""
+        """Return this part plus (`sign` 1) or minus (`sign` -1) another.
+
+        The `error_bp` of a sum is the larger of the two, and that of a difference is their sum.
+        """
         values = [
-            np.maximum(a, b)
-            if v.name == "error_bp" and sign > 0
-            else a + (1 if v.name == "error_bp" else sign) * b
-            for v, a, b in zip(self.variables, self.values, other.values, strict=True)
+            np.maximum(ours, theirs)
+            if variable.name == "error_bp" and sign > 0
+            else ours + (1 if variable.name == "error_bp" else sign) * theirs
+            for variable, ours, theirs in zip(
+                self.variables, self.values, other.values, strict=True
+            )
         ]
         status = worst(np.array(np.broadcast_arrays(self.status, other.status)), 0)
         both = replace(self, holes=self.holes + other.holes)
         return both.with_values(values, status, self.doubt | other.doubt)
 
     def _collapsed(self, dimension: int, axis: Axis, values: Sequence[Floats]) -> "Part":
-        name, axes = self.axes[dimension].name, list(self.axes)
+        """Return the part with one dimension replaced by `axis`, for values reduced along it.
+
+        Each new cell has the worst status and all the doubts of the cells that it stands for.
+        """
+        name = self.axes[dimension].name
+        axes = list(self.axes)
         axes[dimension] = axis
         status, doubt = (
             np.expand_dims(flags, dimension).repeat(len(axis), dimension)
@@ -113,7 +124,7 @@ class Part:
                 np.bitwise_or.reduce(self.doubt, dimension),
             )
         )
-        kept = [each for each in self.coordinates if name not in each.dimensions]
+        kept = [coordinate for coordinate in self.coordinates if name not in coordinate.dimensions]
         return replace(self, axes=tuple(axes), coordinates=kept).with_values(values, status, doubt)
 
     def total(self, dimension: int) -> "Part":
@@ -192,6 +203,7 @@ class Tally:
     notes: Sequence[str] = ()
 
     def adding(self, part: Part) -> "Tally":
+        """Return this tally with the statuses, doubts and warnings of one more part counted in."""
         return Tally(
             counts=np.add(self.counts, count_statuses(part.status)).tolist(),
             in_doubt=self.in_doubt + int(np.count_nonzero(part.doubt)),

@@ -40,7 +40,10 @@ def usual_name(cube: Readable, is_summed: bool) -> str:
 
 
 def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:
-    """From the values of a Saltelli design of base `count`, in the order of its samples."""
+    """Return the first-order and total Sobol indices, with bootstrap intervals.
+
+    `values` are those of a Saltelli design of base `count`, in the order of its samples.
+    """
     from scipy.stats import sobol_indices
 
     runs = (values - values.mean()).reshape(count, -1)
@@ -48,24 +51,27 @@ def saltelli_shares(values: Floats, count: int) -> dict[str, Floats]:
         return {a + b: np.ones(1) for a in ("first", "total") for b in ("", "_low", "_high")}
 
     def shares(rows: Floats) -> Floats:
-        own = {"f_A": rows[None, :, 0], "f_B": rows[None, :, -1], "f_AB": rows.T[1:-1, None]}
-        found = sobol_indices(func={name: array.copy() for name, array in own.items()}, n=count)
-        return np.array([np.ravel(found.first_order), np.ravel(found.total_order)])
+        matrices = {"f_A": rows[None, :, 0], "f_B": rows[None, :, -1], "f_AB": rows.T[1:-1, None]}
+        indices = sobol_indices(
+            func={name: array.copy() for name, array in matrices.items()}, n=count
+        )
+        return np.array([np.ravel(indices.first_order), np.ravel(indices.total_order)])
 
     # Scipy's own intervals need a jackknife, whose cost grows as the square of the count.
     random = np.random.default_rng(0)
-    again = [shares(runs[random.integers(0, count, count)]) for _ in range(_RESAMPLES)]
-    low, high = np.quantile(again, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
-    found: dict[str, Floats] = {}
+    resampled = [shares(runs[random.integers(0, count, count)]) for _ in range(_RESAMPLES)]
+    low, high = np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2], axis=0)
+    indices: dict[str, Floats] = {}
     for k, name in enumerate(("first", "total")):
-        found |= {name: shares(runs)[k], f"{name}_low": low[k], f"{name}_high": high[k]}
-    return found
+        indices |= {name: shares(runs)[k], f"{name}_low": low[k], f"{name}_high": high[k]}
+    return indices
 
 
 class _Survey:
     """One pass over the cells: their moments and errors, and where any have no value."""
 
     def __init__(self, selection: Selection) -> None:
+        """Read the selection once, for its variance, its sums along each axis and its gaps."""
         self.counts, self.lacking = np.zeros(len(Status), int), 0
         self.sums = [np.zeros(length) for length in selection.shape]
         self.centre: float | None = None
@@ -91,6 +97,7 @@ class _Survey:
         self.variance = max(self.squares / self.size - self.offset**2, 0.0)
 
     def _locate(self, part: Part, lacks: Bools) -> None:
+        """Note which cases lack values, and each parameter's range in such cells and in all."""
         self.lacking += int(lacks.sum())
         for d, axis in enumerate(part.axes):
             for k, label in enumerate(map(str, axis.values) if axis.name == CASE else ()):
@@ -99,14 +106,17 @@ class _Survey:
             *(axis.as_coordinate() for axis in part.axes if declared(axis.name)),
             *part.coordinates,
         ]
-        for each in (each for each in along if declared(each.name)):
-            own = part.along(each)
-            found = np.broadcast_to(own, lacks.shape)[lacks] if lacks.any() else own[:0]
-            for spans, values in zip(self._spans, (found, own), strict=True):
-                low, high = spans.get(each.name, (np.inf, -np.inf))
-                spans[each.name] = values.min(initial=low), values.max(initial=high)
+        for coordinate in (coordinate for coordinate in along if declared(coordinate.name)):
+            everywhere = part.along(coordinate)
+            where_lacking = (
+                np.broadcast_to(everywhere, lacks.shape)[lacks] if lacks.any() else everywhere[:0]
+            )
+            for spans, values in zip(self._spans, (where_lacking, everywhere), strict=True):
+                low, high = spans.get(coordinate.name, (np.inf, -np.inf))
+                spans[coordinate.name] = values.min(initial=low), values.max(initial=high)
 
     def require_values(self, name: str, is_sampled: bool) -> None:
+        """Refuse to rank if any cell has no value, and say where those cells lie."""
         if not self.lacking:
             return
         cells = f"{self.lacking:,} of {counted(self.size, 'cell')} have no value"
@@ -116,15 +126,21 @@ class _Survey:
         if not all(self._cases.values()):
             where = f"case = {listed(label for label, lacks in self._cases.items() if lacks)}"
         cause = "They are invalid" if self.counts[Status.INVALID] else "The variable is NaN"
-        cure = "narrow the ranges" + ", or leave values out with --sel" * (not is_sampled)
+        if where:
+            cause += f" with {where}"
+        cure = "narrow the ranges"
+        if not is_sampled:
+            cure += ", or leave values out with --sel"
         raise BadInputError(
-            f"{name}: {cells}, and leaving them out would bias the shares. {cause}"
-            f"{f' with {where}' * bool(where)}; {cure}"
+            f"{name}: {cells}, and leaving them out would bias the shares. {cause}; {cure}"
         )
 
 
 def _grid_shares(selection: Selection, survey: _Survey) -> dict[str, Floats]:
-    """Exact: the variance of the means along an axis, and the mean of the variances along it."""
+    """Return the exact first-order and total shares of each axis of a full grid.
+
+    They are the variance of the means along the axis, and the mean of the variances along it.
+    """
     first, total = [], []
     whole = selection.read() if survey.size <= MOST_READ else None
     for d in selection.free:
@@ -138,8 +154,12 @@ def _grid_shares(selection: Selection, survey: _Survey) -> dict[str, Floats]:
 
 
 def _sampled(selection: Selection) -> tuple[list[str], int] | None:
-    """The parameters and the base count, if the cells are a Saltelli design. None for a grid."""
-    cube, free = selection.cube, [selection.cube.axes[d].name for d in selection.free]
+    """Return the parameters and base count of a Saltelli design, or None for a grid.
+
+    Any other samples are refused.
+    """
+    cube = selection.cube
+    free = [selection.cube.axes[d].name for d in selection.free]
     if not free:
         raise BadInputError(f"{cube.name}: nothing varies here; rank a cube with axes or samples")
     if SAMPLE not in free:
@@ -147,11 +167,13 @@ def _sampled(selection: Selection) -> tuple[list[str], int] | None:
     design = json.loads(cube.attributes.get("samples", "{}"))
     if design.get("design") != "saltelli":
         raise BadInputError(f"{cube.name}: shares cannot be told from these samples; {_SALTELLI}")
-    if others := [name for name in free if name != SAMPLE]:
+    if other_axes := [name for name in free if name != SAMPLE]:
         cure = " ".join(
-            f"--sum {name}" if name == "trade" else f"--sel {name}=VALUE" for name in others
+            f"--sum {name}" if name == "trade" else f"--sel {name}=VALUE" for name in other_axes
         )
-        raise BadInputError(f"{cube.name}: {listed(others)} must be down to one value; add {cure}")
+        raise BadInputError(
+            f"{cube.name}: {listed(other_axes)} must be down to one value; add {cure}"
+        )
     axis = cube.axes[selection.free[0]]
     size = design["count"] * (len(design["ranges"]) + 2)
     if max(selection.shape) != size or not np.array_equal(axis.values, np.arange(size)):
@@ -160,32 +182,35 @@ def _sampled(selection: Selection) -> tuple[list[str], int] | None:
 
 
 def _typical_error(selection: Selection) -> float:
-    """Of a few thousand cells, spread over the selection."""
+    """Return the mean error of the variable over a few thousand cells of the selection."""
     if "error_bp" not in selection.cube.variables:
         return 0.0
-    each = max(round(4000 ** (1 / len(selection.free))), 2)
+    per_axis = max(round(4000 ** (1 / len(selection.free))), 2)
     positions = [
-        own if d in selection.summed else own[:: -(-len(own) // each)]
-        for d, own in enumerate(selection.positions)
+        places if d in selection.summed else places[:: -(-len(places) // per_axis)]
+        for d, places in enumerate(selection.positions)
     ]
     errors = reading.errors(selection.cube, positions, selection.names[0])
     return float(np.nanmean(errors.sum(axis=selection.summed))) * (2 if selection.minus else 1)
 
 
 def rank(selection: Selection) -> Ranking:
+    """Return each parameter's share of the variable's variance, largest first, with warnings."""
     name = selection.cube.name
     if selection.names[0] == STATUS.name:
         raise BadInputError(f"{name}: --var status: it is no quantity; choose a price")
-    sampled, survey = _sampled(selection), _Survey(selection)
+    sampled = _sampled(selection)
+    survey = _Survey(selection)
     survey.require_values(name, bool(sampled))
     names = sampled[0] if sampled else [selection.cube.axes[d].name for d in selection.free]
-    mean, deviation = (survey.centre or 0.0) + survey.offset, math.sqrt(survey.variance)
+    mean = (survey.centre or 0.0) + survey.offset
+    deviation = math.sqrt(survey.variance)
     if deviation <= 1e-13 * abs(mean):
-        found: dict[str, Floats] = {"first": np.zeros(len(names)), "total": np.zeros(len(names))}
+        indices: dict[str, Floats] = {"first": np.zeros(len(names)), "total": np.zeros(len(names))}
     elif sampled:
-        found = saltelli_shares(selection.read(10 * MOST_READ).values[0].ravel(), sampled[1])
+        indices = saltelli_shares(selection.read(10 * MOST_READ).values[0].ravel(), sampled[1])
     else:
-        found = _grid_shares(selection, survey)
+        indices = _grid_shares(selection, survey)
     warnings = list(survey.notes)
     if deviation <= max(error := _typical_error(selection), 1e-13 * abs(mean)):
         warnings.append(
@@ -194,6 +219,9 @@ def rank(selection: Selection) -> Ranking:
         )
     if imprecise := int(survey.counts[Status.IMPRECISE]):
         warnings.append(f"the shares include {counted(imprecise, 'imprecise cell')}")
-    order = np.argsort(-found["total"], kind="stable")
-    shares = {names[k]: {key: float(own[k]) for key, own in found.items()} for k in order}
+    order = np.argsort(-indices["total"], kind="stable")
+    shares = {
+        names[k]: {key: float(by_parameter[k]) for key, by_parameter in indices.items()}
+        for k in order
+    }
     return Ranking(survey.variable, shares, mean, deviation, warnings)

@@ -25,17 +25,21 @@ def _cut(axis: Axis, positions: Ints) -> Axis:
 
 
 def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
+    """Read these variables at these positions along each axis, with flags and coordinates."""
     index = tuple(map(as_slice, positions))
     status = cube.status(index)
     flags = {STATUS.name: status, DOUBT.name: (doubt := cube.doubt(index, status))}
     variables = [FLAGS.get(name) or cube.variables[name] for name in names]
     values = [flags[n] * 1.0 if n in flags else cube.values(n, index, status) for n in names]
-    kept = {axis.name: own for axis, own in zip(cube.axes, positions, strict=True)}
+    kept = {axis.name: places for axis, places in zip(cube.axes, positions, strict=True)}
     coordinates = [
         replace(
-            each, values=np.asarray(each.values[np.ix_(*(kept[name] for name in each.dimensions))])
+            coordinate,
+            values=np.asarray(
+                coordinate.values[np.ix_(*(kept[name] for name in coordinate.dimensions))]
+            ),
         )
-        for each in cube.coordinates
+        for coordinate in cube.coordinates
     ]
     part = Part(
         tuple(map(_cut, cube.axes, positions)), variables, values, status, doubt, coordinates
@@ -46,7 +50,7 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
 
 
 def errors(cube: Readable, positions: Positions, name: str) -> Floats:
-    """About how far off a variable may be, going by the error of the spreads."""
+    """Estimate how far off a variable may be in each cell, from the error of the spreads."""
     if isinstance(cube, Subtotals):
         return cube.by_group(positions, lambda own: errors(cube.whole, own, name), np.sum)
     variable = cube.variables[name]
@@ -67,27 +71,33 @@ def errors(cube: Readable, positions: Positions, name: str) -> Floats:
 
 
 def slopes(cube: Readable, positions: Positions, names: Sequence[str], along: int) -> Part:
-    """Derivatives along an axis: those that the cube has, and otherwise differences."""
-    axis, wide = cube.axes[along], list(positions)
+    """Return the variables' derivatives along an axis: those stored, or else differences.
+
+    A warning says when the cells' errors could move a difference by more than 1%.
+    """
+    axis = cube.axes[along]
+    widened = list(positions)
     ends = positions[along][0] - 2, positions[along][-1] + 3  # with the neighbours that they reach
-    wide[along] = np.arange(max(ends[0], 0), min(ends[1], len(axis)))
-    around, part = cells(cube, wide, names), cells(cube, positions, [])
-    kept, points = positions[along] - wide[along][0], np.array(axis.values, float)[wide[along]]
+    widened[along] = np.arange(max(ends[0], 0), min(ends[1], len(axis)))
+    around = cells(cube, widened, names)
+    part = cells(cube, positions, [])
+    kept = positions[along] - widened[along][0]
+    points = np.array(axis.values, float)[widened[along]]
     width = min(len(points), 3)
     stencils = np.clip(kept - 1, 0, len(points) - width)[:, None] + np.arange(width)
-    gaps = np.gradient(points).reshape([-1 if d == along else 1 for d in range(len(wide))])
+    gaps = np.gradient(points).reshape([-1 if d == along else 1 for d in range(len(widened))])
     variables = [derivative(variable, axis.name, axis.units) for variable in around.variables]
     values, warnings = [], []
-    for name, variable, own in zip(names, variables, around.values, strict=True):
+    for name, variable, around_values in zip(names, variables, around.values, strict=True):
         if variable.name in cube.variables:
             values += cells(cube, positions, [variable.name]).values
             continue
         values.append(
-            np.gradient(own, points, axis=along, edge_order=2 if width == 3 else 1).take(
+            np.gradient(around_values, points, axis=along, edge_order=2 if width == 3 else 1).take(
                 kept, along
             )
         )
-        noise = np.nan_to_num(errors(cube, wide, name) / gaps).take(kept, along).max()
+        noise = np.nan_to_num(errors(cube, widened, name) / gaps).take(kept, along).max()
         if noise > 0.01 * np.nan_to_num(np.abs(values[-1])).max():
             warnings.append(
                 f"the cells' errors could move {variable.name} by {noise:.2g}, which is over 1% of "

@@ -26,13 +26,14 @@ _AT_ONCE = 2_000_000
 
 
 def required_day(given: Any, scenario: Scenario, key: str) -> date:
-    """`yesterday` is the last weekday before today."""
+    """Return the day that is given as a date, `today`, or `yesterday` (the last weekday)."""
     if scenario.markets is None:
         raise BadInputError(f"{key}: {scenario.source} has no [market], and so no day; remove it")
-    word, today = str(given).strip().lower(), date.today()
+    word = str(given).strip().lower()
+    today = date.today()
     if word in ("today", "yesterday"):
-        back = {0: 3, 6: 2}.get(today.weekday(), 1)
-        return today if word == "today" else today - timedelta(back)
+        days_back = {0: 3, 6: 2}.get(today.weekday(), 1)
+        return today if word == "today" else today - timedelta(days_back)
     try:
         return trade_date_of(given)
     except RefusalError as refusal:
@@ -40,7 +41,10 @@ def required_day(given: Any, scenario: Scenario, key: str) -> date:
 
 
 def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
-    """A line for each cause. `scenario` is the cube's, as its files were just read."""
+    """Yield a line for each cause why the cube does not have this day in good order.
+
+    `scenario` is the cube's, as its files were just read.
+    """
     assert scenario.markets is not None
     days = scenario.dates
     if day not in days:
@@ -53,8 +57,10 @@ def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
         np.array([days.index(day)]) if axis.name == DATE else np.arange(len(axis))
         for axis in cube.axes
     ]
-    pieces, flags = slabs(tuple(map(len, sides)), _AT_ONCE), 0
-    counts, names = dict[tuple[Status, str], int](), dict[tuple[Status, str], set[int]]()
+    pieces = slabs(tuple(map(len, sides)), _AT_ONCE)
+    flags = 0
+    counts = dict[tuple[Status, str], int]()
+    names = dict[tuple[Status, str], set[int]]()
     for index in pieces.indices():
         positions = [side[part] for side, part in zip(sides, pieces.box(index), strict=True)]
         status = cube.status(tuple(positions))

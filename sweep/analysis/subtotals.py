@@ -34,7 +34,7 @@ class Subtotals:
     """
 
     def __init__(self, cube: Readable, by: Sequence[str], trades: Ints | None = None) -> None:
-        """`trades` are the ones that count, if not all do."""
+        """Group the trades by their labels, and put an axis for each label in the trades' place."""
         known = labels_of(cube)
         for label in (label for label in by if label not in known):
             cure = suggestion(label, known) if known else "it takes a cube with [book]"
@@ -47,15 +47,15 @@ class Subtotals:
         for trade in range(len(cube.axes[self._first])) if trades is None else trades.tolist():
             self._groups[tuple(known[label].values[trade] for label in by)].append(trade)
         values = zip(*self._groups, strict=True)
-        own = (Axis(k, tuple(sorted({*v})), "1", k) for k, v in zip(by, values, strict=True))
-        self.axes = (*cube.axes[: self._first], *own, *cube.axes[self._first + 1 :])
+        label_axes = (Axis(k, tuple(sorted({*v})), "1", k) for k, v in zip(by, values, strict=True))
+        self.axes = (*cube.axes[: self._first], *label_axes, *cube.axes[self._first + 1 :])
         self.coordinates: Sequence[Coordinate] = [
-            each for each in cube.coordinates if TRADE not in each.dimensions
+            item for item in cube.coordinates if TRADE not in item.dimensions
         ]
         self.variables: Mapping[str, Variable] = {
-            name: each
-            for name, each in cube.variables.items()
-            if is_money(each) or name == "error_bp"
+            name: item
+            for name, item in cube.variables.items()
+            if is_money(item) or name == "error_bp"
         }
 
     def market_array(self, name: str) -> NDArray[Any]:
@@ -68,20 +68,25 @@ class Subtotals:
         combine: Callable[[NDArray[Any], int], NDArray[Any]],
         of_no_trade: Any = 0.0,
     ) -> NDArray[Any]:
-        """What `read` gives for positions in the whole cube, combined over each group's trades."""
+        """Return what `read` gives for the whole cube's trades, combined over each group.
+
+        A group with no trade gets `of_no_trade`.
+        """
         first, after = self._first, self._after
         sides = [np.arange(len(axis))[own] for axis, own in zip(self.axes, selection, strict=True)]
         labels = ([self.axes[d].values[k] for k in sides[d]] for d in range(first, after))
         groups = [self._groups.get(own, []) for own in itertools.product(*labels)]
-        others = [len(side) for side in (*sides[:first], *sides[after:])]
-        found = np.full((*others[:first], len(groups), *others[first:]), of_no_trade)
-        for batch in _batches(groups, _AT_ONCE // math.prod(others)):
+        other_lengths = [len(side) for side in (*sides[:first], *sides[after:])]
+        combined = np.full(
+            (*other_lengths[:first], len(groups), *other_lengths[first:]), of_no_trade
+        )
+        for batch in _batches(groups, _AT_ONCE // math.prod(other_lengths)):
             trades = np.concatenate([groups[k] for k in batch])
             ends = np.cumsum([len(groups[k]) for k in batch])
             values = read((*selection[:first], trades, *selection[after:]))
             for k, part in zip(batch, np.split(values, ends[:-1], first), strict=True):
-                np.moveaxis(found, first, 0)[k] = combine(part, first)
-        return found.reshape([len(side) for side in sides])
+                np.moveaxis(combined, first, 0)[k] = combine(part, first)
+        return combined.reshape([len(side) for side in sides])
 
     def status(self, selection: Index) -> NDArray[np.uint8]:
         return self.by_group(selection, self.whole.status, worst, np.uint8(Status.OK))
@@ -111,8 +116,9 @@ class Subtotals:
 
 
 def _batches(groups: Sequence[Sequence[int]], most_trades: int) -> Iterator[list[int]]:
-    """The places of the groups that have trades, about `most_trades` trades at a time."""
-    batch, count = list[int](), 0
+    """Yield the places of the groups that have trades, about `most_trades` trades at a time."""
+    batch = list[int]()
+    count = 0
     for place in (place for place, group in enumerate(groups) if group):
         batch.append(place)
         count += len(groups[place])

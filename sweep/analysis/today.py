@@ -42,7 +42,7 @@ def _value_of_today(cube: Readable, name: str) -> float | None:
 
 
 def place_of_today(cube: Readable, axis: Axis) -> int | None:
-    """Along a dimension of cases, samples or a parameter."""
+    """Return today's position on an axis of cases, samples or a parameter, or None if absent."""
     if axis.name == CASE:
         return _case_of_today(cube, axis)
     if axis.name == SAMPLE:
@@ -64,20 +64,20 @@ def _lacking(cube: Readable, axis: Axis) -> str:
 
 
 def why_not_today(cube: Readable, places: Mapping[int, int]) -> Iterator[str]:
-    """What sets a cell apart from today. It has these places along the cube's axes."""
+    """Yield each reason why the cell at these places is not today's unstressed market."""
     for dimension, place in places.items():
         axis = cube.axes[dimension]
         if axis.is_dates or axis.name == TRADE:
             continue
-        if (own := place_of_today(cube, axis)) is None:
+        if (today := place_of_today(cube, axis)) is None:
             yield f"the cube lacks today: {_lacking(cube, axis)}"
-        elif own != place:
-            yield f"--sel leaves out today's {axis.name} = {number(axis.values[own])}"
+        elif today != place:
+            yield f"--sel leaves out today's {axis.name} = {number(axis.values[today])}"
     fixed = {name: value for name, value in cube.attributes.items() if declared(name)}
-    for each in cube.coordinates:
-        if is_stress(each.name) and SAMPLE not in each.dimensions:
-            fixed[each.name] = each.values.flat[
-                np.abs(each.values - parameter(each.name).default).argmax()
+    for coordinate in cube.coordinates:
+        if is_stress(coordinate.name) and SAMPLE not in coordinate.dimensions:
+            fixed[coordinate.name] = coordinate.values.flat[
+                np.abs(coordinate.values - parameter(coordinate.name).default).argmax()
             ]
     for dimension in (d for d in places if cube.axes[d].name == CASE):
         case = _cases(cube).get(str(cube.axes[dimension].values[places[dimension]]), {})

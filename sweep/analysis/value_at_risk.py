@@ -74,6 +74,7 @@ class Backtest:
 
     @property
     def verdict(self) -> str:
+        """Return the exceptions seen and expected in words, with Basel's zone if days suffice."""
         seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
         verdict = f"{seen}, where {self.expected:.3g} are expected"
         if self.zone_days < _FEWEST_ZONE_DAYS:
@@ -202,7 +203,7 @@ def level_of(given: object) -> Decimal:
 
 
 def lacks(cube: Readable) -> str | None:
-    """Why a cube has no value at risk, and the cure."""
+    """Return why a cube has no value at risk and how to cure that, or None if it has one."""
     axes = {axis.name: axis for axis in cube.axes}
     if TRADE not in axes or SAMPLE not in axes:
         return "value at risk needs a [book] and samples; run with [samples] history = 250"
@@ -217,6 +218,7 @@ class _Book:
     """The values of the chosen trades and samples, with every other axis but the date held."""
 
     def __init__(self, selection: Selection) -> None:
+        """Keep the selection's samples, trades and days, add today's sample, and fix other axes."""
         cube = selection.cube
         names = [axis.name for axis in cube.axes]
         self.sample, self.trade = names.index(SAMPLE), names.index(TRADE)
@@ -230,14 +232,15 @@ class _Book:
         self.days = [0] if self.date is None else selection.positions[self.date].tolist()
 
     def read(self, days: Sequence[int], name: str = "value") -> Part:
-        own = (
+        """Read a variable on these days. A realised profit is read in today's sample alone."""
+        selection = (
             self.selection
             if self.date is None
             else self.selection.keeping(self.date, np.array(days))
         )
         if name == REALISED:
-            own = own.fixing(self.sample, own.positions[self.sample][self.base])
-        return replace(own, names=(name,)).read(25 * MOST_READ)
+            selection = selection.fixing(self.sample, selection.positions[self.sample][self.base])
+        return replace(selection, names=(name,)).read(25 * MOST_READ)
 
     def arranged(self, array: Any) -> Any:
         """[day, sample, trade]"""

@@ -94,6 +94,7 @@ def _discount_to_settlement(market: Snapshot, cells: Cells) -> Floats:
 
 class Verification:
     def __init__(self, cube: Cube, count: int, seed: int) -> None:
+        """Draw `count` cells to check, or refuse a cube that simulation cannot check."""
         self.cube, self.seed = cube, seed
         name = cube.location.name
         if cube.left_out:
@@ -109,8 +110,12 @@ class Verification:
             raise BadInputError(f"{name}: no cell has a value yet; finish it with `sweep run`")
 
     def _sample(self, count: int) -> list[Cell]:
-        """Cells with values, drawn evenly from the whole cube."""
-        random, chunking = np.random.default_rng(self.seed), self.cube.chunking
+        """Return `count` cells with values, drawn evenly from the whole cube.
+
+        Each cell draws a random lot, and the lowest lots are kept from chunk to chunk.
+        """
+        random = np.random.default_rng(self.seed)
+        chunking = self.cube.chunking
         drawn: list[tuple[float, Cell]] = []
         for index in sorted(self.cube.written_chunks()):
             box = chunking.box(index)
@@ -126,7 +131,7 @@ class Verification:
 
     @cached_property
     def _is_priced(self) -> Bools:
-        """Not so a trade that is not alive, or has defaulted. A past move is not simulated."""
+        """Return which cells simulation can check: live, undefaulted and under no past move."""
         if self.scenario.markets is None:
             return np.ones([1] * len(self.scenario.axes), bool)
         request = self.scenario.request
@@ -140,8 +145,9 @@ class Verification:
         return replace(self.scenario, kept=())
 
     def _values(self, box: Box) -> Mapping[str, Floats]:
-        """A cube that keeps only some variables has the others solved again."""
-        cube, status = self.cube, self.cube.status(box)
+        """Return the values in a box: from the cube, or solved again if it keeps only some."""
+        cube = self.cube
+        status = self.cube.status(box)
         if not self.scenario.kept:
             return {
                 name: cube.values(name, box, status)
@@ -152,40 +158,46 @@ class Verification:
         return exact.price(box).values
 
     def _differing(self, cell: Cell) -> bool:
+        """Return whether a cell's stored values differ from those of a new solve."""
         box = tuple(slice(i, i + 1) for i in cell)
-        status, again = self.cube.status(box), self._values(box)
+        status = self.cube.status(box)
+        solved = self._values(box)
         precision = (
             10 * self.scenario.method.tolerance if self.scenario.method.interpolate else 1e-7
         )
         return not all(
-            np.allclose(self.cube.values(name, box, status), again[name], precision, equal_nan=True)
+            np.allclose(
+                self.cube.values(name, box, status), solved[name], precision, equal_nan=True
+            )
             for name in self.cube.solved
         )
 
     def inconsistent(self) -> int:
-        """How many cells, in the chunks of the sample, contradict their own legs.
+        """Return how many cells, in the chunks of the sample, contradict their own legs.
 
-        Of a cube that lacks those, how many of the sample differ from a new solve.
+        If the cube lacks the legs, return how many of the sample differ from a new solve.
         """
         cube, total = self.cube, 0
         if self.scenario.kept:
             return sum(map(self._differing, self.cells))
         for index in {cube.chunking.holding(cell) for cell in self.cells}:
             box = cube.chunking.box(index)
-            status, v = cube.status(box), self._values(box)
-            slack = 1e-9 * np.maximum(np.abs(v["par_spread"]), 1)
-            annuity = np.where(v["annuity"] == 0, 1, v["annuity"])
-            legs = np.abs(v["protection_leg"] / annuity / BP - v["par_spread"])
-            basis = np.abs(v["par_spread"] - v["domestic_spread"] - v["basis"])
-            wrong = (legs > slack) | (basis > slack)
+            status = cube.status(box)
+            values = self._values(box)
+            slack = 1e-9 * np.maximum(np.abs(values["par_spread"]), 1)
+            annuity = np.where(values["annuity"] == 0, 1, values["annuity"])
+            legs_gap = np.abs(values["protection_leg"] / annuity / BP - values["par_spread"])
+            basis_gap = np.abs(values["par_spread"] - values["domestic_spread"] - values["basis"])
+            wrong = (legs_gap > slack) | (basis_gap > slack)
             if self.scenario.has_book:
-                wrong |= self._misvalued(box, status, v) & cut(self._is_priced, box)
+                wrong |= self._misvalued(box, status, values) & cut(self._is_priced, box)
             total += int(np.sum(wrong))
         return total
 
     def _misvalued(self, box: Box, status: Any, values: Mapping[str, Floats]) -> Bools:
-        """Where a trade's value is not its position times its own currency's clean upfront."""
-        cells, snapshot = self.scenario.cells.within(box), self.scenario.snapshot
+        """Return where a trade's value is not its position times its currency's clean upfront."""
+        cells = self.scenario.cells.within(box)
+        snapshot = self.scenario.snapshot
         is_foreign = cells[IS_FOREIGN] > 0
         position = np.where(cells[POSITION] == 0, 1, cells[POSITION])
         value = self.cube.values("value", box, status) / position
@@ -199,13 +211,16 @@ class Verification:
         return np.asarray(np.abs(value - expected) > 1e-8 * np.maximum(np.abs(expected), 1))
 
     def comparisons(self) -> Iterator[Comparison]:
+        """Simulate each cell of the sample, and yield each of its spreads beside the cube's."""
+
         def wanted(spreads: Floats) -> Floats:
             return np.asarray(np.clip(1e-3 * np.abs(spreads), 0.05, _WANTED_BP))
 
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
             scenario = self.scenario
-            contracts, values = _contracts(scenario, box), self._values(box)
+            contracts = _contracts(scenario, box)
+            values = self._values(box)
             seed = [self.seed, _STREAM, *cell]
             with np.errstate(all="ignore"):
                 result = estimator.estimate(contracts, wanted, seed, work_limit=_WORK_LIMIT)

@@ -21,7 +21,9 @@ PICTURE, SCREEN = Limits(20_000, 2_000, 50_000), Limits(400, 400, 6_000)
 
 
 def _thinned(selection: Selection, layout: Layout, limits: Limits) -> tuple[Selection, list[str]]:
-    most, remarks = limits.points if layout.y is None else limits.side, []
+    """Return the selection with long axes thinned to what a chart can show, and remarks on that."""
+    most = limits.points if layout.y is None else limits.side
+    remarks = []
     for d in layout.shown if layout.subject == "grid" else ():
         axis, positions = selection.cube.axes[d], selection.positions[d]
         has_bars = layout.y is None and axis.is_labels  # they keep their extremes
@@ -32,20 +34,22 @@ def _thinned(selection: Selection, layout: Layout, limits: Limits) -> tuple[Sele
 
 
 def _held(selection: Selection, part: Part) -> list[str]:
+    """Return the remarks for a caption on which axes are held fixed and which are added up."""
     axes = selection.cube.axes
     remarks = [
         signed(fixed_text([a for d, a in enumerate(part.axes) if d not in selection.summed]))
     ]
     for d in selection.summed:
-        count, of = len(selection.positions[d]), len(axes[d])
-        share = f"{of:,}" if count == of else f"{count:,} of {of:,}"
-        what = "trades" if axes[d].name == TRADE else f"values of {axes[d].name}"
-        remarks.append(f"the total of {share} {what}")
+        count = len(selection.positions[d])
+        length = len(axes[d])
+        share = f"{length:,}" if count == length else f"{count:,} of {length:,}"
+        noun = "trades" if axes[d].name == TRADE else f"values of {axes[d].name}"
+        remarks.append(f"the total of {share} {noun}")
     return remarks
 
 
 def _cautions(tally: Tally, figure: Figure) -> list[str]:
-    """What the legend does not say."""
+    """Return the warnings for a caption, and the meanings of marks that the legend leaves out."""
     remarks = [*tally.warnings, *tally.notes]
     if tally.holes:
         remarks.append(f"{counted(tally.holes, 'invalid cell')} taken as 0 until the next quotes")
@@ -58,6 +62,11 @@ def _cautions(tally: Tally, figure: Figure) -> list[str]:
 
 
 def _of_samples(selection: Selection, layout: Layout, limits: Limits) -> tuple[Part, Figure]:
+    """Return the cells read over the samples, and their chart.
+
+    It is a scatter if the layout names parameters. Otherwise it is a histogram: of losses for a
+    book's value on one day, and else of the variable itself.
+    """
     part, cells = readings.read(selection)
     variable, cells = part.variables[0], cells.each(lambda array: array.ravel())
     if layout.against:
@@ -77,7 +86,11 @@ def _of_samples(selection: Selection, layout: Layout, limits: Limits) -> tuple[P
 def describe(
     selection: Selection, layout: Layout, limits: Limits, has_rule: bool = False
 ) -> Figure:
-    """Any axis that the layout does not show is held at today, or added up."""
+    """Read the selection, and return the chart that the layout asks for, with its remarks.
+
+    Any axis that the layout does not show is held at today, or added up. `has_rule` adds the lines
+    of the rule of thumb.
+    """
     unasked = [d for d in selection.free if d not in layout.shown]
     selection, thinning = _thinned(selection.holding(unasked), layout, limits)
     rule = grids.rule_of_thumb(selection, layout) if has_rule else None

@@ -19,7 +19,10 @@ _COLOURS = [SERIES_COLOURS[k] for k in (2, 1, 4, 8, 5, 3, 6)]
 
 
 def waterfall(part: Part) -> Bars:
-    """Of one cell, whose variables are the parts and then their total."""
+    """Return a waterfall chart of one cell's profit, with a bar for each cause and the total.
+
+    The part's variables must be the causes, followed by their total.
+    """
     amounts = np.array([values.item() for values in part.values])
     cells = Readings.of(amounts, part.status.item(), part.doubt.item())
     starts = np.nan_to_num(np.append(np.cumsum(amounts[:-1]) - amounts[:-1], 0))
@@ -40,11 +43,14 @@ def waterfall(part: Part) -> Bars:
 
 
 def cumulated(part: Part, days: Axis) -> Lines:
-    """Along days, with the same variables."""
-    *parts, total = (values.ravel().cumsum() for values in part.values)
+    """Return a line chart of the profit cumulated over days, by cause and in total.
+
+    The part's variables must be the causes, followed by their total.
+    """
+    *by_cause, total = (values.ravel().cumsum() for values in part.values)
     series = [
-        Series(Key(cause, colour, "line"), cause, Readings.of(own))
-        for cause, colour, own in zip(CAUSES, _COLOURS, parts, strict=True)
+        Series(Key(cause, colour, "line"), cause, Readings.of(amounts))
+        for cause, colour, amounts in zip(CAUSES, _COLOURS, by_cause, strict=True)
     ]
     flagged = Readings.of(total, part.status.ravel(), part.doubt.ravel())
     series.append(Series(Key("total", "black", "bold"), "total", flagged))
@@ -54,6 +60,7 @@ def cumulated(part: Part, days: Axis) -> Lines:
 
 
 def losses(risk: Risk) -> Histogram:
+    """Return a histogram of the losses, with lines at the value at risk and expected shortfall."""
     loss = Variable("loss", risk.units, "loss from today's value")
     figure = samples.histogram(loss, Readings.of(risk.losses, risk.status, risk.doubt))
     at_risk = f"value at risk, {percent(risk.level)}: {risk.value_at_risk:z,.0f}"
@@ -70,6 +77,7 @@ def losses(risk: Risk) -> Histogram:
 
 
 def backtest(test: Backtest, units: str) -> Lines:
+    """Return a chart of each day's realised loss against the value at risk of the day before."""
     limit = f"value at risk of the day before, {percent(test.level)}"
     series = [
         Series(Key("realised loss", MUTED, "patch"), "realised loss", Readings.of(test.losses)),
@@ -77,8 +85,10 @@ def backtest(test: Backtest, units: str) -> Lines:
     ]
     days = Axis("date", test.dates, DATES, "date")
     figure = grids.lines(Variable("loss", units, "loss"), days, series, "series")
-    where = test.is_exception
-    exceptions = Marks(Key("exception", LOSS, "dot"), figure.x.points[where], test.losses[where])
+    is_exception = test.is_exception
+    exceptions = Marks(
+        Key("exception", LOSS, "dot"), figure.x.points[is_exception], test.losses[is_exception]
+    )
     return replace(
         figure,
         heading="backtest",

@@ -26,7 +26,7 @@ _RULE = Key("from (1 + gamma_z) s_d", "black", "dashed")
 
 
 def rule_of_thumb(selection: Selection, layout: Layout) -> Floats:
-    """The variable as it would be if the spread were (1 + gamma_z) times the domestic one."""
+    """Return the spread or basis as it would be at (1 + gamma_z) times the domestic spread."""
     cube, (name,) = selection.cube, selection.names
     is_plain = selection.derivative is None and not selection.minus
     has_lines = layout.subject == "grid" and layout.y is None
@@ -45,16 +45,18 @@ def rule_of_thumb(selection: Selection, layout: Layout) -> Floats:
 
 
 def _heat_map(variable: Variable, x: Axis, y: Axis, cells: Readings) -> HeatMap:
+    """Return a heat map of the cells, with contours unless an axis is of text."""
     has_values = variable is not STATUS and np.isfinite(cells.values).any()
     scale = Scale.of(cells.values, is_money(variable)) if has_values else None
     levels = scale.levels if scale and not (x.is_text or y.is_text) else []
     decimals = decimals_for(levels)
     rows, columns = np.indices(cells.values.shape, float)
-    across, up = sides.by_position(x, _MOST_COLUMN_LABELS), sides.by_position(y, _MOST_ROWS)
+    x_side = sides.by_position(x, _MOST_COLUMN_LABELS)
+    y_side = sides.by_position(y, _MOST_ROWS)
     return HeatMap(
         heading=variable.long_name,
-        x=across,
-        y=up,
+        x=x_side,
+        y=y_side,
         z=sides.of_variable(variable, cells.values, margin=0),
         cells=cells,
         scale=scale,
@@ -62,42 +64,49 @@ def _heat_map(variable: Variable, x: Axis, y: Axis, cells: Readings) -> HeatMap:
         marks=marks_of(columns, rows, cells, [Status.IMPRECISE] if scale else []),
         remarks=[
             f"{len(side.ticks or ())} of {len(side.values):,} values of {side.name} are labelled"
-            for side in (across, up)
+            for side in (x_side, y_side)
             if side.is_text and len(side.ticks or ()) < len(side.values)
         ],
     )
 
 
 def _series(by: Axis | None, cells: Readings, rule: Floats | None) -> list[Series]:
+    """Return a series for each value of `by`, or a single one, then any of the rule of thumb."""
     if by is None:
-        found = [Series(Key("" if rule is None else "model", GAIN, "line"), "", cells.at(0))]
+        series = [Series(Key("" if rule is None else "model", GAIN, "line"), "", cells.at(0))]
     else:
         labels = [legend_label(by, k) for k in range(len(by))]
         labels = told_apart(labels if by.is_text else list(map(signed, labels)), 32)
-        found = [
+        series = [
             Series(Key(labels[k], SERIES_COLOURS[k], "line"), number(value), cells.at(k))
             for k, value in enumerate(by.values)
         ]
     if rule is not None:
-        found += [Series(_RULE, _RULE.label, Readings.of(line)) for line in rule]
-    return found
+        series += [Series(_RULE, _RULE.label, Readings.of(line)) for line in rule]
+    return series
 
 
 def lines(variable: Variable, x: Axis, series: list[Series], of: str = "") -> Lines:
-    across = sides.by_value(x)
-    up = sides.of_variable(variable, np.array([each.cells.values for each in series]))
-    marks = [
-        mark
-        for each in series
-        for mark in marks_of(
-            across.points, np.nan_to_num(each.cells.values, nan=up.floor), each.cells, NOT_OK
-        )
-    ]
-    return Lines(heading=variable.long_name, x=across, y=up, series=series, of=of, marks=marks)
+    """Return a line chart of the series along `x`, with a mark on each cell that is not OK.
+
+    `of` names the axis that has a line for each of its values, if there is one.
+    """
+    x_side = sides.by_value(x)
+    y_side = sides.of_variable(variable, np.array([line.cells.values for line in series]))
+    marks = []
+    for line in series:
+        # A cell with no value is marked at the foot of the chart.
+        heights = np.nan_to_num(line.cells.values, nan=y_side.floor)
+        marks += marks_of(x_side.points, heights, line.cells, NOT_OK)
+    return Lines(heading=variable.long_name, x=x_side, y=y_side, series=series, of=of, marks=marks)
 
 
 def _rows_to_show(axis: Axis, totals: Floats, most: int) -> tuple[Ints, str]:
-    """Cases keep their order, and others are ranked. Of very many, those at either end."""
+    """Return the positions that get a bar, and a remark on any that are left out.
+
+    Cases keep their order, and other labels are ranked by total. Of more than `most`, those at
+    either end of the ranking are kept.
+    """
     if axis.name == CASE and len(axis) <= most:
         return np.arange(len(axis)), ""
     order = ranked(totals)
@@ -125,14 +134,15 @@ def room_for_texts(variable: Variable, ends: Floats) -> sides.Side:
 
 
 def _bars(variable: Variable, x: Axis, series: list[Series]) -> Bars:
-    totals = np.sum([each.cells.values for each in series], axis=0)
+    """Return a chart of horizontal bars, with a row for each label and a bar for each series."""
+    totals = np.sum([one_series.cells.values for one_series in series], axis=0)
     order, left_out = _rows_to_show(x, totals, min(_MOST_ROWS, _MOST_BARS // len(series)))
     rows = sides.by_position(replace(x, values=[x.values[k] for k in order[::-1]]), _MOST_ROWS)
-    shown = [each.cells.at(order) for each in series]
+    shown = [one_series.cells.at(order) for one_series in series]
     cells = Readings.joined(shown)
     thickness = 0.8 / len(series)
     offsets = thickness * (np.arange(len(series)) - (len(series) - 1) / 2)
-    colours = [each.key.colour for each in series for _ in order]
+    colours = [one_series.key.colour for one_series in series for _ in order]
     texts = bar_texts(variable, cells)
     if len(series) == 1 and is_money(variable):
         colours = [LOSS if value < 0 else GAIN for value in cells.values]
@@ -149,23 +159,29 @@ def _bars(variable: Variable, x: Axis, series: list[Series]) -> Bars:
         colours=colours,
         texts=texts,
         names=[
-            ", ".join(filter(None, (row, each.name)))
-            for each in series
+            ", ".join(filter(None, (row, one_series.name)))
+            for one_series in series
             for row in rows.values[::-1]
         ],
-        keys=[] if variable is STATUS else [replace(each.key, sign="patch") for each in series],
+        keys=[]
+        if variable is STATUS
+        else [replace(one_series.key, sign="patch") for one_series in series],
         remarks=[left_out],
     )
 
 
 def figure(part: Part, cells: Readings, layout: Layout, rule: Floats | None) -> Figure:
-    variable, second = part.variables[0], layout.lines if layout.y is None else layout.y
-    plane = cells.each(lambda array: as_plane(array, layout.x, second))
+    """Return the chart that suits the layout: a heat map, bars over labels, or lines."""
+    variable = part.variables[0]
+    second_dimension = layout.lines if layout.y is None else layout.y
+    plane = cells.each(lambda array: as_plane(array, layout.x, second_dimension))
     x = Axis("", (variable.name,), "1", "") if layout.x is None else part.axes[layout.x]
     if layout.y is not None:
         return _heat_map(variable, x, part.axes[layout.y], plane)
-    by = None if second is None else part.axes[second]
-    series = _series(by, plane, None if rule is None else as_plane(rule, layout.x, second))
+    series_axis = None if second_dimension is None else part.axes[second_dimension]
+    series = _series(
+        series_axis, plane, None if rule is None else as_plane(rule, layout.x, second_dimension)
+    )
     if x.is_labels:
         return _bars(variable, x, series)
-    return lines(variable, x, series, by.name if by else "")
+    return lines(variable, x, series, series_axis.name if series_axis else "")

@@ -53,18 +53,22 @@ def _without_what_they_share(labels: Sequence[str], most: int) -> list[str]:
 
 
 def told_apart(labels: Sequence[object], most: int) -> list[str]:
-    """Labels of at most `most` letters, no two of which are the same."""
+    """Return the labels shortened to at most `most` letters, with no two the same.
+
+    Labels that clash lose the text that they share. If they still clash after two such rounds, they
+    are numbered.
+    """
     whole = [plain(label) for label in labels]
     short = [shortened(label, most) for label in whole]
     for is_last_resort in (False, False, True):
-        alike = defaultdict(list)
+        places_by_label = defaultdict(list)
         for place, label in enumerate(short):
-            alike[label].append(place)
-        for places in (places for places in alike.values() if len(places) > 1):
+            places_by_label[label].append(place)
+        for places in (places for places in places_by_label.values() if len(places) > 1):
             if is_last_resort:
-                others = [f"{shortened(short[k], most - 7)} ({k + 1})" for k in places]
+                distinct = [f"{shortened(short[k], most - 7)} ({k + 1})" for k in places]
             else:
-                others = _without_what_they_share([whole[k] for k in places], most)
-            for place, label in zip(places, others, strict=True):
+                distinct = _without_what_they_share([whole[k] for k in places], most)
+            for place, label in zip(places, distinct, strict=True):
                 short[place] = label
     return short

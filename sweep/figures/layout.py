@@ -53,7 +53,9 @@ def _has_causes(selection: Selection) -> bool:
 
 
 def _over_samples(selection: Selection, along: int, names: list[str]) -> Layout:
-    cube, problems = selection.cube, Problems(selection.cube.name)
+    """Return the layout of a chart over samples, or refuse a name that is not sampled."""
+    cube = selection.cube
+    problems = Problems(selection.cube.name)
     for name in names:
         if name in (axis.name for axis in cube.axes):
             cure = f"choose with --sel {name}=VALUE"
@@ -65,7 +67,9 @@ def _over_samples(selection: Selection, along: int, names: list[str]) -> Layout:
 
 
 def _asked_for(selection: Selection, x: str | None, y: str | None) -> dict[str, int]:
-    chosen, problems = dict[str, int](), Problems(selection.cube.name)
+    """Return the dimensions that --x and --y name, or refuse axes that cannot be drawn."""
+    chosen = dict[str, int]()
+    problems = Problems(selection.cube.name)
     for option, name in (("x", x), ("y", y)):
         if name is not None:
             with problems.at(f"--{option} {name}"):
@@ -82,21 +86,33 @@ def _asked_for(selection: Selection, x: str | None, y: str | None) -> dict[str, 
 
 
 def _on_a_grid(selection: Selection, x: str | None, y: str | None) -> Layout:
-    axes, chosen = selection.cube.axes, _asked_for(selection, x, y)
-    left = [d for d in selection.free if d not in chosen.values()]
-    left.sort(key=lambda d: drawing_order(axes[d]))
-    across = chosen["x"] if "x" in chosen else left.pop(0) if left else None
+    """Return a layout of axes: those that the user named, and then the best of the rest.
+
+    The second axis gets a line for each value if it is short, and else makes a heat map.
+    """
+    axes = selection.cube.axes
+    chosen = _asked_for(selection, x, y)
+    unplaced = [d for d in selection.free if d not in chosen.values()]
+    unplaced.sort(key=lambda d: drawing_order(axes[d]))
+    across = chosen["x"] if "x" in chosen else unplaced.pop(0) if unplaced else None
     if adds_up(selection):  # the total of many trades says more than a row for each
-        left = [d for d in left if axes[d].name != TRADE or selection.shape[d] <= _MOST_LINES]
-    if "y" in chosen or not left:
+        unplaced = [
+            d for d in unplaced if axes[d].name != TRADE or selection.shape[d] <= _MOST_LINES
+        ]
+    if "y" in chosen or not unplaced:
         return Layout("grid", across, chosen.get("y"))
-    if selection.shape[left[0]] <= _MOST_LINES and (x is not None or axes[left[0]].is_labels):
-        return Layout("grid", across, lines=left[0])
-    return Layout("grid", across, left[0] if x is None or len(left) == 1 else None)
+    if selection.shape[unplaced[0]] <= _MOST_LINES and (
+        x is not None or axes[unplaced[0]].is_labels
+    ):
+        return Layout("grid", across, lines=unplaced[0])
+    return Layout("grid", across, unplaced[0] if x is None or len(unplaced) == 1 else None)
 
 
 def arrange(selection: Selection, x: str | None = None, y: str | None = None) -> Layout:
-    """`x` and `y` are what a user asked for: axes, or sampled parameters."""
+    """Return the layout of a selection's chart: by causes of profit, over samples, or on a grid.
+
+    `x` and `y` are what a user asked for: axes, or sampled parameters.
+    """
     axes = selection.cube.axes
     free = {axes[d].name: d for d in selection.free}
     names = [ALIASES.get(name, name) for name in (x, y) if name]

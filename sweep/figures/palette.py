@@ -75,14 +75,15 @@ class Scale:
 
 
 def round_values(low: float, high: float, most: int) -> list[float]:
+    """Return round numbers from `low` to `high`, at up to `most` steps, free of rounding noise."""
     from matplotlib.ticker import MaxNLocator
 
     slack = 1e-9 * (high - low)
     ticks = MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     return [
-        float(f"{x:.12g}") * (abs(x) > slack) + 0.0
-        for x in ticks
-        if low - slack <= x <= high + slack
+        float(f"{tick:.12g}") if abs(tick) > slack else 0.0
+        for tick in ticks
+        if low - slack <= tick <= high + slack
     ]
 
 

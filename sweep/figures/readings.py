@@ -40,15 +40,17 @@ class Readings:
 
     @classmethod
     def joined(cls, several: Sequence["Readings"]) -> "Readings":
-        """End to end."""
-        firsts = np.cumsum([0, *(len(each.notes) for each in several)])
+        """Return several readings end to end, with their notes renumbered into one list."""
+        note_offsets = np.cumsum([0, *(len(readings.notes) for readings in several)])
         return cls(
-            values=np.concatenate([each.values for each in several]),
-            errors=np.concatenate([each.errors for each in several]),
-            status=np.concatenate([each.status for each in several]),
-            doubt=np.concatenate([each.doubt for each in several]),
-            note=np.concatenate([each.note + firsts[k] for k, each in enumerate(several)]),
-            notes=[note for each in several for note in each.notes],
+            values=np.concatenate([readings.values for readings in several]),
+            errors=np.concatenate([readings.errors for readings in several]),
+            status=np.concatenate([readings.status for readings in several]),
+            doubt=np.concatenate([readings.doubt for readings in several]),
+            note=np.concatenate(
+                [readings.note + note_offsets[k] for k, readings in enumerate(several)]
+            ),
+            notes=[note for readings in several for note in readings.notes],
         )
 
     def each(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> "Readings":
@@ -70,11 +72,12 @@ def _with_doubts(note: Ints, notes: list[str], doubt: NDArray[np.uint8]) -> tupl
 
 
 def read(selection: Selection) -> tuple[Part, Readings]:
-    """Of the selection's one variable."""
+    """Read the selection's one variable, with each cell's error and a note on its status."""
     cube, name = selection.cube, selection.names[0]
     has_errors = selection.derivative is None and _ERROR in cube.variables
     part = replace(selection, names=(name, _ERROR) if has_errors else (name,)).read(5 * MOST_READ)
-    note, notes = part.status.astype(int), [status.word for status in Status]
+    note = part.status.astype(int)
+    notes = [status.word for status in Status]
     # A total, a change or a slope has the status of several cells, and so no one reason.
     is_combined = selection.summed or selection.minus or selection.derivative is not None
     if isinstance(cube, Cube) and not is_combined:

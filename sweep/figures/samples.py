@@ -30,6 +30,7 @@ def _points(values: Floats) -> list[tuple[Key, float]]:
 
 
 def histogram(variable: Variable, cells: Readings) -> Histogram:
+    """Return a histogram of the cells, in stacked layers for the sound, doubtful and imprecise."""
     has_value = np.isfinite(cells.values)
     count = int(has_value.sum())
     edges: Floats = np.linspace(*value_range(cells.values), int(np.clip(np.sqrt(count), 5, 80)) + 1)
@@ -43,9 +44,9 @@ def histogram(variable: Variable, cells: Readings) -> Histogram:
         edges = np.arange(len(Status) + 1) - 0.5
         groups = {key_of(status, "patch"): cells.status == status for status in Status}
     layers = [
-        (key, np.histogram(cells.values[where & has_value], edges)[0])
-        for key, where in groups.items()
-        if (where & has_value).any()
+        (key, np.histogram(cells.values[is_in_group & has_value], edges)[0])
+        for key, is_in_group in groups.items()
+        if (is_in_group & has_value).any()
     ]
     tallest = max(np.sum([counts for _, counts in layers], axis=0).max(), 1)
     remark = counted(count, "sample")
@@ -65,26 +66,33 @@ def histogram(variable: Variable, cells: Readings) -> Histogram:
 
 
 def _some(cells: Readings, against: Sequence[Coordinate], most: int) -> Ints:
-    """Up to `most` samples. Those at the ends stay, and the others are taken at random, since a
-    design may repeat with any stride."""
-    chance = np.random.default_rng(0).random(cells.values.size)
-    for values in (cells.values, *(each.values for each in against)):
+    """Return the positions of up to `most` samples to draw.
+
+    The extremes of each quantity stay, and so does one sample of each status. The rest are taken at
+    random, since a design may repeat with any stride.
+    """
+    lots = np.random.default_rng(0).random(cells.values.size)
+    for values in (cells.values, *(coordinate.values for coordinate in against)):
         if np.isfinite(values).any():
-            chance[[np.nanargmin(values), np.nanargmax(values)]] = -1
-    chance[np.unique(cells.status, return_index=True)[1]] = -1
-    return np.sort(np.argsort(chance)[:most])
+            lots[[np.nanargmin(values), np.nanargmax(values)]] = -1
+    lots[np.unique(cells.status, return_index=True)[1]] = -1
+    return np.sort(np.argsort(lots)[:most])
 
 
 def scatter(
     variable: Variable, cells: Readings, samples: Axis, against: Sequence[Coordinate], most: int
 ) -> Scatter:
-    count, lacking = cells.values.size, int(np.isnan(cells.values).sum())
+    """Return a scatter of the variable against one parameter, or in colour over two."""
+    count = cells.values.size
+    lacking = int(np.isnan(cells.values).sum())
     shown = _some(cells, against, most)
-    own, cells = sides.of_variable(variable, cells.values), cells.at(shown)
-    across, up = against[0].values[shown], np.nan_to_num(cells.values, nan=own.floor)
-    y, scale = own, None
+    value_side, cells = sides.of_variable(variable, cells.values), cells.at(shown)
+    across = against[0].values[shown]
+    up = np.nan_to_num(cells.values, nan=value_side.floor)
+    y, scale = value_side, None
     if against[1:]:
-        up, y = against[1].values[shown], sides.of_parameter(against[1])
+        up = against[1].values[shown]
+        y = sides.of_parameter(against[1])
         scale = Scale.of(cells.values, is_money(variable))
     remarks = [counted(count, "sample")]
     if lacking:
@@ -98,7 +106,7 @@ def scatter(
         heading=variable.long_name,
         x=sides.of_parameter(against[0]),
         y=y,
-        z=own,
+        z=value_side,
         across=across,
         up=up,
         cells=cells,

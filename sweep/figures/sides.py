@@ -91,7 +91,7 @@ def _date_ticks(days: Floats) -> dict[float, str]:
 
 
 def _number_ticks(points: Floats) -> dict[float, str]:
-    """By value: the values themselves if they are few, else round ones."""
+    """Return tick labels by value: at the points themselves if few, else at round numbers."""
     if len(points) <= 5:
         marks = points.tolist()
     elif is_geometric(points):
@@ -120,7 +120,7 @@ def _in_full(axis: Axis) -> tuple[str, ...]:
 
 
 def by_value(axis: Axis) -> Side:
-    """Of numbers or dates, each at its own distance."""
+    """Return a chart's side on which numbers or dates lie at their true distances."""
     points, ticks = _points(axis)
     is_logarithmic = not axis.is_dates and is_geometric(points)
     low, high = _around(np.log(points) if is_logarithmic else points - points[0], 0.03)
@@ -138,16 +138,16 @@ def by_value(axis: Axis) -> Side:
 
 
 def by_position(axis: Axis, most_labels: int) -> Side:
-    """With its values at even steps, whatever their distance."""
+    """Return a chart's side on which an axis's values lie at even steps."""
     places = np.arange(len(axis), dtype=float)
     if axis.is_labels:
         shown = thinned(len(axis), most_labels).tolist()
         labels = told_apart([axis.values[k] for k in shown], _LONGEST_TICK)
         ticks = dict(zip(map(float, shown), labels, strict=True))
     else:
-        points, by_point = _points(axis)
-        at = np.interp(list(by_point), points, places).tolist()
-        ticks = dict(zip(at, by_point.values(), strict=True))
+        points, label_by_point = _points(axis)
+        tick_places = np.interp(list(label_by_point), points, places).tolist()
+        ticks = dict(zip(tick_places, label_by_point.values(), strict=True))
     label = "" if axis.is_dates else axis_label(axis)
     ends = -0.5, len(axis) - 0.5
     return Side(

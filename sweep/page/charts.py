@@ -48,6 +48,7 @@ def _columns(cells: Readings) -> dict[str, Any]:
 
 
 def _label(axis: Any, side: Side) -> None:
+    """Set the label and the ticks of a Bokeh axis."""
     # Text from a formatter, or marked as plain, is never read as mathematics: a $ is a dollar.
     axis.axis_label = models.PlainText(shortened(side.brief, 56))
     axis.axis_label_text_font_style, axis.axis_label_text_font_size = "normal", "12px"
@@ -75,6 +76,7 @@ class Chart:
     height = 400
 
     def __init__(self, figure: Any) -> None:
+        """Build the chart's axes and glyphs to suit a figure, and show that figure."""
         self._frame = _frame_of(figure)
         self.model = model = bokeh_figure(
             height=self.height,
@@ -99,16 +101,22 @@ class Chart:
             model.xaxis.major_label_orientation, model.height = "vertical", self.height + 110
         self._notes, self._marks = _lookup(), _source("flags")
         self._build(figure)
-        look = {"marker": "marker", "line_color": "colour", "fill_color": "fill", "size": "size"}
-        model.scatter("x", "y", source=self._marks, line_width=1.5, **look)
+        mark_columns = {
+            "marker": "marker",
+            "line_color": "colour",
+            "fill_color": "fill",
+            "size": "size",
+        }
+        model.scatter("x", "y", source=self._marks, line_width=1.5, **mark_columns)
         self.show(figure)
 
     def fits(self, figure: Figure) -> bool:
         return self._frame == _frame_of(figure)
 
     def show(self, figure: Figure) -> None:
-        for span, side in ((self.model.x_range, figure.x), (self.model.y_range, figure.y)):
-            span.update(start=side.ends[0], end=side.ends[1])
+        """Update the chart's ranges, marks and data to those of a figure with the same frame."""
+        for axis_range, side in ((self.model.x_range, figure.x), (self.model.y_range, figure.y)):
+            axis_range.update(start=side.ends[0], end=side.ends[1])
         keys = [marks.key for marks in figure.marks for _ in marks.x]
         self._marks.data = {
             "x": np.concatenate([[], *(marks.x for marks in figure.marks)]),
@@ -121,10 +129,13 @@ class Chart:
         self._fill(figure)
 
     def _hover(self, renderers: list[Any], side: Side, places: dict[str, tuple[str, Any]]) -> Any:
-        """`places` are the columns that say which cell it is, with their names and formatters."""
+        """Add and return a tooltip with a cell's place, value, error and status.
+
+        `places` has the columns that say which cell it is, each with its label and its formatter.
+        """
         tips = [(name, f"@{column}{{custom}}") for column, (name, _) in places.items() if name]
         tips += [(side.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
-        formatters = {f"@{column}": own for column, (_, own) in places.items()}
+        formatters = {f"@{column}": formatter for column, (_, formatter) in places.items()}
         formatters["@value"] = models.CustomJSHover(code=_MONEY) if side.is_money else _digits(7)
         formatters |= {"@error": _digits(2), "@note": self._notes}
         tool = models.HoverTool(
@@ -138,7 +149,7 @@ class Chart:
         return tool
 
     def _colour_bar(self, side: Side) -> Any:
-        """It lies below, where it leaves a phone's width to the picture."""
+        """Add and return a colour bar. It lies below, to leave a phone's width to the picture."""
         self._colours = models.LinearColorMapper([_CLEAR], low=0, high=1, nan_color=_CLEAR)
         bar = models.ColorBar(
             color_mapper=self._colours, title=shortened(side.brief, 56), height=12
@@ -165,39 +176,44 @@ class _Lines(Chart):
     height = 360
 
     def _build(self, figure: Lines) -> None:
-        model, targets = self.model, []
+        """Add a line or bars for each series, and a wide invisible line to catch the pointer."""
+        model, hovered = self.model, []
         self._sources, self._alone = [_source("line") for _ in figure.series], _source("alone")
-        for each, source in zip(figure.series, self._sources, strict=True):
-            colour, sign = each.key.colour, each.key.sign
+        for series, source in zip(figure.series, self._sources, strict=True):
+            colour, sign = series.key.colour, series.key.sign
             if sign == "patch":
-                targets.append(model.vbar("x", 0.9, "value", source=source, color=colour))
+                hovered.append(model.vbar("x", 0.9, "value", source=source, color=colour))
                 continue
             look = {"line_dash": _DASHES.get(sign, "solid"), "width": 3 if sign == "bold" else 1.6}
             model.line("x", "value", source=source, color=colour, **look)
             if len(figure.x.points) <= 40 and sign != "dashed":
                 model.scatter("x", "value", source=source, color=colour, size=5)
-            targets.append(model.line("x", "value", source=source, alpha=0, width=12))
+            hovered.append(model.line("x", "value", source=source, alpha=0, width=12))
         # A cell with no neighbour, or no value, lies on no line.
-        targets.append(model.scatter("x", "y", source=self._alone, color="colour", size=5))
-        across, whose = _lookup(), _lookup()
-        across.args = {"labels": list(figure.x.values)}
-        whose.args = {"labels": [each.name for each in figure.series]}
-        self._hover(targets, figure.y, {"j": (figure.of, whose), "i": (figure.x.name, across)})
+        hovered.append(model.scatter("x", "y", source=self._alone, color="colour", size=5))
+        x_labels = _lookup()
+        series_names = _lookup()
+        x_labels.args = {"labels": list(figure.x.values)}
+        series_names.args = {"labels": [series.name for series in figure.series]}
+        self._hover(
+            hovered, figure.y, {"j": (figure.of, series_names), "i": (figure.x.name, x_labels)}
+        )
 
     def _fill(self, figure: Lines) -> None:
-        cells = Readings.joined([each.cells for each in figure.series])
+        """Give each series its data, and draw as dots the cells that lie on no line."""
+        cells = Readings.joined([series.cells for series in figure.series])
         shape = len(figure.series), len(figure.x.points)
         j, i = np.indices(shape, np.int32)
-        columns = {name: own.reshape(shape) for name, own in _columns(cells).items()}
+        columns = {name: column.reshape(shape) for name, column in _columns(cells).items()}
         columns |= {"i": i, "j": j, "x": figure.x.points[i]}
         for row, source in enumerate(self._sources):
-            source.data = {name: own[row] for name, own in columns.items()}
+            source.data = {name: column[row] for name, column in columns.items()}
         has_value = np.pad(np.isfinite(columns["value"]), ((0, 0), (1, 1)))
         is_alone = ~(has_value[:, 1:-1] & (has_value[:, :-2] | has_value[:, 2:]))
-        alone = {name: own[is_alone] for name, own in columns.items()}
+        alone = {name: column[is_alone] for name, column in columns.items()}
         alone["y"] = np.nan_to_num(alone["value"], nan=figure.y.floor)
         alone["colour"] = [
-            figure.series[row].key.colour if value == value else _CLEAR
+            figure.series[row].key.colour if not np.isnan(value) else _CLEAR
             for row, value in zip(alone["j"], alone["value"], strict=True)
         ]
         self._alone.data, self._notes.args = alone, {"labels": cells.notes}
@@ -205,17 +221,19 @@ class _Lines(Chart):
 
 class _Bars(Chart):
     def _build(self, figure: Bars) -> None:
+        """Add the bars, their texts, a line at zero and the tooltip."""
         model, self._source, self._names = self.model, _source("bars"), _lookup()
         model.height, model.ygrid.visible = max(170, 90 + 21 * len(figure.places)), False
         bars = model.hbar(
             "y", figure.thickness, "stop", "start", source=self._source, color="colour"
         )
-        look = {"text_baseline": "middle", "text_font_size": "11px"}
-        model.text("at", "y", "text", x_offset=4, source=self._source, **look)
+        text_style = {"text_baseline": "middle", "text_font_size": "11px"}
+        model.text("at", "y", "text", x_offset=4, source=self._source, **text_style)
         model.vspan(0, color="black", line_width=0.6)
         self._hover([bars], figure.x, {"i": (figure.y.name, self._names)})
 
     def _fill(self, figure: Bars) -> None:
+        """Give the bars their data, and the tooltip its labels."""
         self._source.data = _columns(figure.cells) | {
             "i": np.arange(len(figure.places), dtype=np.int32),
             "y": figure.places,
@@ -232,16 +250,14 @@ class _Bars(Chart):
 
 
 def _contours(figure: HeatMap) -> dict[str, list[Any]]:
-    """The columns of a source with a row for each line, which is labelled at its middle."""
+    """Return the columns of a data source with a row for each contour, labelled at its middle."""
     names, rows = ("xs", "ys", "x", "y", "label", "ink", "paper", "width"), []
     if figure.contours and (scale := figure.scale):
-        tracer, colours = (
-            contour_generator(z=np.ma.masked_invalid(figure.cells.values)),
-            scale.colours(),
-        )
+        tracer = contour_generator(z=np.ma.masked_invalid(figure.cells.values))
+        colours = scale.colours()
         for level, label in figure.contours.items():
-            paper = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
-            style = label, scale.ink(level), paper, 0.8 if level else 2
+            background = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
+            style = label, scale.ink(level), background, 0.8 if level else 2
             lines: Any = tracer.lines(level)
             for line in lines:
                 middle = (line[len(line) // 2] + line[(len(line) - 1) // 2]) / 2
@@ -251,15 +267,16 @@ def _contours(figure: HeatMap) -> dict[str, list[Any]]:
 
 class _HeatMap(Chart):
     def _build(self, figure: HeatMap) -> None:
+        """Add an image of the statuses, one of the values over it, the contours and the tooltip."""
         model, self._source, self._contours = self.model, _source("heat"), _source("contours")
         model.grid.visible, self._bar = False, self._colour_bar(figure.z)
         model.height += max(14 * len(figure.y.ticks or ()) - 300, 0)
         rows, columns = figure.cells.values.shape
-        place = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
+        extent = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
         colours = [STATUS_COLOURS[status] for status in Status]
-        flags = models.LinearColorMapper(colours, low=-0.5, high=len(Status) - 0.5)
-        beneath = model.image("status", color_mapper=flags, **place)
-        model.image("value", color_mapper=self._colours, **place)
+        status_mapper = models.LinearColorMapper(colours, low=-0.5, high=len(Status) - 0.5)
+        status_image = model.image("status", color_mapper=status_mapper, **extent)
+        model.image("value", color_mapper=self._colours, **extent)
         model.multi_line("xs", "ys", line_color="ink", line_width="width", source=self._contours)
         model.text(
             "x", "y", "label", text_color="ink", source=self._contours, text_font_size="11px",
@@ -268,9 +285,10 @@ class _HeatMap(Chart):
         places = {"i": (figure.x.name, _lookup()), "j": (figure.y.name, _lookup())}
         for (_, lookup), side in zip(places.values(), (figure.x, figure.y), strict=True):
             lookup.args = {"labels": list(side.values)}
-        self._hover([beneath], figure.z, places)
+        self._hover([status_image], figure.z, places)
 
     def _fill(self, figure: HeatMap) -> None:
+        """Give the images and the contours their data, and the colour bar its scale."""
         self._bar.visible = figure.scale is not None
         if figure.scale:
             self._paint(figure.scale)
@@ -278,7 +296,7 @@ class _HeatMap(Chart):
             self._colours.palette = [_CLEAR]
         j, i = np.indices(figure.cells.values.shape, np.int32)
         images = _columns(figure.cells) | {"status": figure.cells.status, "i": i, "j": j}
-        self._source.data = {name: [np.ascontiguousarray(own)] for name, own in images.items()}
+        self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}
         self._contours.data, self._notes.args = _contours(figure), {"labels": figure.cells.notes}
 
 
@@ -295,8 +313,12 @@ class _Histogram(Chart):
         model.add_tools(models.HoverTool(renderers=[bars], tooltips=tips))
 
     def _fill(self, figure: Histogram) -> None:
-        bins, layers = len(figure.edges) - 1, len(figure.layers)
-        counts = np.reshape([own for _, own in figure.layers], (layers, bins)).astype(float)
+        """Give the stacked bars their counts, and the vertical lines their places."""
+        bins = len(figure.edges) - 1
+        layers = len(figure.layers)
+        counts = np.reshape(
+            [layer_counts for _, layer_counts in figure.layers], (layers, bins)
+        ).astype(float)
         self._source.data = {
             "left": np.tile(figure.edges[:-1], layers),
             "right": np.tile(figure.edges[1:], layers),
@@ -314,6 +336,7 @@ class _Histogram(Chart):
 
 class _Scatter(Chart):
     def _build(self, figure: Scatter) -> None:
+        """Add the dots and their tooltip, with a colour bar if colour shows the value."""
         model, self._source, self._samples = self.model, _source("samples"), _lookup()
         places = {"i": ("sample", self._samples), "x": (figure.x.name, _digits(7))}
         colour: Any = GAIN
@@ -325,6 +348,7 @@ class _Scatter(Chart):
         self._hover([dots], figure.z, places)
 
     def _fill(self, figure: Scatter) -> None:
+        """Give the dots their data and colours, and the tooltip its labels."""
         places = np.arange(len(figure.samples), dtype=np.int32)
         self._source.data = _columns(figure.cells) | {
             "i": places,

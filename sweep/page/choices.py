@@ -52,8 +52,12 @@ class Choices:
 
     @cached_property
     def origins(self) -> dict[str, tuple[tuple[int, int], ...]]:
-        """What a change may be taken from."""
-        cube, found = self.view.cube, dict[str, tuple[tuple[int, int], ...]]({NOTHING: ()})
+        """Return the origins from which a change may be shown, each as (dimension, place) pairs.
+
+        Today is among them only if every axis of cases, samples or numbers has a place for it.
+        """
+        cube = self.view.cube
+        origins = dict[str, tuple[tuple[int, int], ...]]({NOTHING: ()})
         moving = [d for d in self.view.free if d != self.trade and not cube.axes[d].is_dates]
         moving = [
             d for d in moving if not cube.axes[d].is_text or cube.axes[d].name in ("case", "sample")
@@ -61,10 +65,10 @@ class Choices:
         places = [(d, place_of_today(cube, cube.axes[d])) for d in moving]
         today = tuple((d, place) for d, place in places if place is not None)
         if today and len(today) == len(places):
-            found[TODAY] = today
+            origins[TODAY] = today
         if self.view.minus:
-            found[self.view.origin] = self.view.minus
-        return found
+            origins[self.view.origin] = self.view.minus
+        return origins
 
     @property
     def origin(self) -> str:
@@ -83,14 +87,18 @@ class Choices:
 
     @cached_property
     def selection(self) -> Selection:
-        """All that the picture may show."""
-        selection, d = self._unheld, self.trade
-        if d is None or TRADE in (self.given.get(ACROSS), self.given.get(UP)):
+        """Return all that the chart may show, with the trades totalled, fixed or free as chosen."""
+        selection, trade_dimension = self._unheld, self.trade
+        if trade_dimension is None or TRADE in (self.given.get(ACROSS), self.given.get(UP)):
             return selection
-        choice = self.given.get(at(TRADE), TOTAL if d in self.view.summed else EACH)
+        choice = self.given.get(at(TRADE), TOTAL if trade_dimension in self.view.summed else EACH)
         if choice == TOTAL and self.has_total:
-            return replace(selection, summed=(*selection.summed, d))
-        return selection.fixing(d, self.place(d)) if choice in self.labels(d) else selection
+            return replace(selection, summed=(*selection.summed, trade_dimension))
+        return (
+            selection.fixing(trade_dimension, self.place(trade_dimension))
+            if choice in self.labels(trade_dimension)
+            else selection
+        )
 
     @cached_property
     def layout(self) -> Layout:

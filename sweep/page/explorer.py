@@ -21,7 +21,10 @@ _WIDTH, _LONGEST_TITLE, _MOST_OPTIONS = 240, 24, 2000
 
 class Explorer:
     def __init__(self, choices: Choices, changed: Callable[[], None]) -> None:
-        """`changed` is called when a control asks for another picture; it should then `draw`."""
+        """Lay out the controls beside the charts.
+
+        `changed` is called when a control asks for another picture; it should then `draw`.
+        """
         self.choices, self._changed, self._axes = choices, changed, choices.view.cube.axes
         self._main, self._cut = Panel(self._tap), Panel()
         self._figure: Figure | None = None
@@ -61,7 +64,10 @@ class Explorer:
         return self._select(title, options, value, lambda new: self._choose({key: new}, True))
 
     def _pickers(self) -> list[Any]:
-        """What goes across, and what goes up."""
+        """Return the menus that choose what goes across the chart and what goes up it.
+
+        To choose for one side what the other shows swaps the two.
+        """
         layout, axes = self.choices.layout, self._axes
         free = [axes[d].name for d in self.choices.selection.free]
         free += [TRADE] if self.choices.trade is not None and TRADE not in free else []
@@ -80,15 +86,17 @@ class Explorer:
             swapped = y if y != NOTHING else next((n for n in free if n != new), NOTHING)
             self._choose({ACROSS: swapped if new == x else x, UP: new}, True)
 
-        others = parameters if layout.subject == "samples" else free
+        up_options = parameters if layout.subject == "samples" else free
         pickers = [self._select("Across", [NOTHING, *free, *parameters], x, across)] if free else []
-        if len(others) > 1 and x != NOTHING:
-            pickers.append(self._select("Up", [NOTHING, *others], y, up))
+        if len(up_options) > 1 and x != NOTHING:
+            pickers.append(self._select("Up", [NOTHING, *up_options], y, up))
         return pickers
 
     def _trade_chooser(self, dimension: int) -> Any:
+        """Return the menu that chooses one trade, the total, or each trade side by side."""
         choices = self.choices
-        labels, is_drawn = choices.labels(dimension), dimension in choices.layout.shown
+        labels = choices.labels(dimension)
+        is_drawn = dimension in choices.layout.shown
         options = [TOTAL] if choices.has_total else []
         options += [EACH] if is_drawn or choices.given.get(at(TRADE)) else []
         value = labels[choices.place(dimension)]
@@ -105,9 +113,11 @@ class Explorer:
         return self._select(TRADE, list(listed), value, chosen)
 
     def _holder(self, dimension: int) -> Any:
-        """The control of an axis that is not drawn, or of the row that is cut."""
-        axis, labels = self._axes[dimension], self.choices.labels(dimension)
-        is_cut, place = dimension == self.choices.layout.y, self.choices.place(dimension)
+        """Return the control that fixes an axis that is not drawn, or picks the cut's row."""
+        axis = self._axes[dimension]
+        labels = self.choices.labels(dimension)
+        is_cut = dimension == self.choices.layout.y
+        place = self.choices.place(dimension)
         title = f"{'Cut at ' if is_cut else ''}{shortened(axis.name, _LONGEST_TITLE)}"
 
         def moved(label: str) -> None:
@@ -115,16 +125,17 @@ class Explorer:
 
         if axis.is_labels:
             return self._select(title, labels, labels[place], moved)
-        short = labels if axis.is_dates else [f"{value:.6g}" for value in axis.values]
-        shown = models.CustomJSTickFormatter(
-            args={"labels": short}, code="return labels[Math.round(tick)]"
+        tick_labels = labels if axis.is_dates else [f"{value:.6g}" for value in axis.values]
+        formatter = models.CustomJSTickFormatter(
+            args={"labels": tick_labels}, code="return labels[Math.round(tick)]"
         )
         slider = models.Slider(title=title, start=0, end=len(axis) - 1, value=place, width=_WIDTH)
-        slider.update(format=shown, tooltips=False, bar_color="#1570ef")
+        slider.update(format=formatter, tooltips=False, bar_color="#1570ef")
         slider.on_change("value", lambda attr, old, new: moved(labels[int(new)]))
         return slider
 
     def _build(self) -> None:
+        """Make the column of controls anew, to suit the present choices."""
         choices, layout = self.choices, self.choices.layout
         controls = [self._chooser("Variable", VARIABLE, choices.variables, choices.variable)]
         if len(choices.origins) > 1:
@@ -135,25 +146,34 @@ class Explorer:
             controls.append(self._trade_chooser(choices.trade))
         held = [d for d in choices.selection.free if d not in (*layout.shown, choices.trade)]
         controls += [*self._pickers(), *map(self._holder, held)]
-        self._row = self._holder(layout.y) if layout.y not in (None, choices.trade) else None
-        self._controls.children = [*controls, *filter(None, [self._row]), self._query]
+        self._row_control = (
+            self._holder(layout.y) if layout.y not in (None, choices.trade) else None
+        )
+        self._controls.children = [*controls, *filter(None, [self._row_control]), self._query]
 
     def _tap(self, event: Any) -> None:
-        if self._row is not None and (d := self.choices.layout.y) is not None:
+        if self._row_control is not None and (d := self.choices.layout.y) is not None:
             rows = thinned(len(self._axes[d]), SCREEN.side)
             place = int(rows[int(np.clip(round(event.y), 0, len(rows) - 1))])
-            self._row.value = self.choices.labels(d)[place] if self._axes[d].is_labels else place
+            self._row_control.value = (
+                self.choices.labels(d)[place] if self._axes[d].is_labels else place
+            )
 
     def draw(self, reread: bool = False) -> None:
+        """Show the main chart and, under a heat map, a line chart of the row that is chosen.
+
+        The main chart is kept from the last call, unless a choice changed it or `reread` is set.
+        """
         selection, layout = self.choices.held, self.choices.layout
         if reread or self._figure is None:
             self._figure = describe(selection, layout, SCREEN)
-        if self._row is None or layout.y is None:
+        if self._row_control is None or layout.y is None:
             self._main.show(self._figure)
-            return self._cut.hide()
-        place = self.choices.place(layout.y)
-        rows = thinned(len(self._axes[layout.y]), SCREEN.side)
-        self._main.show(self._figure, int(np.abs(rows - place).argmin()))
-        self._cut.show(
-            describe(selection.fixing(layout.y, place), Layout("grid", layout.x), SCREEN)
-        )
+            self._cut.hide()
+            return
+        chosen_row = self.choices.place(layout.y)
+        # A tall heat map draws only some of its rows, so the nearest of those is highlighted.
+        drawn_rows = thinned(len(self._axes[layout.y]), SCREEN.side)
+        self._main.show(self._figure, int(np.abs(drawn_rows - chosen_row).argmin()))
+        row_selection = selection.fixing(layout.y, chosen_row)
+        self._cut.show(describe(row_selection, Layout("grid", layout.x), SCREEN))

@@ -27,7 +27,7 @@ class Panel:
         self.layout = models.Column(sizing_mode="stretch_width")
 
     def show(self, figure: Figure, row: int | None = None) -> None:
-        """A dashed line marks the `row`."""
+        """Show a figure, in the present chart if it fits that. A dashed line marks the `row`."""
         self._caption.text = html.part("caption", figure)
         if self._chart and self._chart.fits(figure):
             self._chart.show(figure)

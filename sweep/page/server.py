@@ -51,6 +51,7 @@ _TEMPLATE = """
 
 
 def _summary(standing: Standing, name: str) -> str:
+    """Return the HTML that says how a run stands: its phase, its cells and its pace."""
     live = standing.live if standing.phase != "finished" else None
     dashboard = live and live.dashboard
     if dashboard and not dashboard.startswith(("http://", "https://")):
@@ -76,6 +77,7 @@ class _Page:
     """One browser tab."""
 
     def __init__(self, location: Location, view: View, document: Document) -> None:
+        """Build one browser tab's page, and have it refreshed at intervals."""
         self._location, self._view, self._document = location, view, document
         self._heading, self._summary, self._notice = text(), text(), text()
         self._top = [self._heading, self._summary, self._notice]
@@ -87,14 +89,15 @@ class _Page:
         document.template = _TEMPLATE
         document.title = "quanto-sweep"
         document.add_root(self._root)
-        lost = {"summary": self._summary, "text": html.part("phase", "unknown", _LOST)}
+        when_lost = {"summary": self._summary, "text": html.part("phase", "unknown", _LOST)}
         document.js_on_event(
-            "connection_lost", models.CustomJS(args=lost, code="summary.text = text")
+            "connection_lost", models.CustomJS(args=when_lost, code="summary.text = text")
         )
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
 
     def _open(self) -> Cube:
+        """Open and return the cube, and build its controls anew with the choices made so far."""
         self._cube, self._drawn_for, self._root.children = None, None, self._top
         self._heading.text = html.part("heading", self._location.name)
         cube = Cube(self._location)
@@ -106,6 +109,7 @@ class _Page:
         return cube
 
     def _refresh(self) -> None:
+        """Update the summary of the run, and draw the chart again if the run has moved on."""
         try:
             # An --overwrite may have put another cube here.
             if self._cube is None or not self._cube.is_current():
@@ -130,6 +134,7 @@ class _Page:
             self._document.add_timeout_callback(self._draw, 30)
 
     def _draw(self, reread: bool = False) -> bool:
+        """Draw the chart and return True, or else show why it is out of date and return False."""
         assert self._explorer is not None
         self._draw_is_due = False
         try:
@@ -153,7 +158,7 @@ def _sockets(port: int | None) -> list[socket.socket]:
 def serve(
     location: Location, view: View, port: int | None, announce: Callable[[str], None]
 ) -> None:
-    """Until Ctrl-C or SIGTERM."""
+    """Serve the page until Ctrl-C or SIGTERM. `announce` is given its URL once it is up."""
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
     settings.resources = "server"

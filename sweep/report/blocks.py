@@ -57,11 +57,19 @@ class Table:
         return self.labels > 1 or sum(map(self._width, figures)) > _PHONE
 
     def in_widths(self) -> Iterator["Table"]:
-        """As many tables as keep every figure whole on paper. Each repeats the labels."""
-        figures = list(range(self.labels, len(self.header)))
-        for length in range(len(figures), 0, -1):
-            even = math.ceil(len(figures) / math.ceil(len(figures) / length))
-            groups = [figures[k : k + even] for k in range(0, len(figures), even)]
+        """Yield the table split by columns into as few even parts as fit the width of a page.
+
+        Each part repeats the columns of labels.
+        """
+        number_columns = list(range(self.labels, len(self.header)))
+        for most_columns in range(len(number_columns), 0, -1):
+            even_length = math.ceil(
+                len(number_columns) / math.ceil(len(number_columns) / most_columns)
+            )
+            groups = [
+                number_columns[k : k + even_length]
+                for k in range(0, len(number_columns), even_length)
+            ]
             if all(sum(map(self._width, group)) <= _SHEET for group in groups):
                 break
         for group in groups:

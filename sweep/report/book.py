@@ -58,7 +58,7 @@ class Book:
         self.not_today = list(dict.fromkeys(why_not_today(cube, self.places)))
 
     def along(self, *dimensions: int, name: str = "value") -> Selection:
-        """The total, with every other axis at today."""
+        """Return the book's total along these dimensions, with every other axis at today."""
         selection = replace(self.selection, names=(name,), summed=(self.trade,))
         for d, place in self.places.items():
             selection = selection if d in dimensions else selection.fixing(d, place)
@@ -93,7 +93,7 @@ class Book:
         return {each.name: each.values for each in along}
 
     def amounts(self, name: str) -> Any:
-        """Of each trade."""
+        """Return each trade's amount of this variable."""
         return self.trades.values[self.money.index(name)].ravel()
 
     def total_of(self, trades: Ints) -> Part:
@@ -108,27 +108,31 @@ class Book:
 
     @property
     def labels(self) -> list[str]:
-        """Those that give subtotals."""
-        own = [k for k in labels_of(self.cube) if k not in _TERMS and len({*self.terms[k]}) > 1]
-        return sorted(own, key=lambda label: label != NAME)
+        """Return the labels of trades that give subtotals, with the reference name first."""
+        varying = [k for k in labels_of(self.cube) if k not in _TERMS and len({*self.terms[k]}) > 1]
+        return sorted(varying, key=lambda label: label != NAME)
 
     def lacking(self) -> str:
-        """Which trades have no value, and what the others add up to."""
-        values, ids = self.amounts("value"), self.trades.axes[self.trade].values
-        without = [ids[k] for k in np.flatnonzero(np.isnan(values)).tolist()]
-        if not without or len(without) == self.count:
+        """Return a remark on which trades have no value, and on what the others add up to."""
+        values = self.amounts("value")
+        ids = self.trades.axes[self.trade].values
+        unvalued = [ids[k] for k in np.flatnonzero(np.isnan(values)).tolist()]
+        if not unvalued or len(unvalued) == self.count:
             return ""
-        others = f"The others add up to {np.nansum(values):z,.2f}."
-        which = f"{counted(len(without), 'trade')}: {listed(without, 5)}"
-        return f"There is no value for {which}. {others}"
+        sum_of_rest = f"The others add up to {np.nansum(values):z,.2f}."
+        which = f"{counted(len(unvalued), 'trade')}: {listed(unvalued, 5)}"
+        return f"There is no value for {which}. {sum_of_rest}"
 
     def header(self, names: Sequence[str]) -> list[str]:
         return [with_unit(name, self.cube.variables[name].units) for name in names]
 
     def _largest(self, groups: Mapping[str, Ints], names: Sequence[str]) -> list[str]:
-        """The groups that matter by any leading variable, in the order of the first."""
-        labels, leading = list(groups), [n for n in LEADING if n in names] or names
-        totals = [[self.amounts(name)[own].sum() for own in groups.values()] for name in leading]
+        """Return the groups that are largest by any leading variable, in the order of the first."""
+        labels = list(groups)
+        leading = [n for n in LEADING if n in names] or names
+        totals = [
+            [self.amounts(name)[trades].sum() for trades in groups.values()] for name in leading
+        ]
         sizes = np.nan_to_num(np.abs(totals), nan=np.inf)
         if leading is names:
             sizes = sizes.sum(axis=0, keepdims=True)
@@ -140,21 +144,22 @@ class Book:
     def table(
         self, heading: str, groups: Mapping[str, Ints], names: Sequence[str], has_total: bool = True
     ) -> Table:
-        """A row for each group of trades that matters, largest first, and one for the others."""
+        """Return a table of the largest groups of trades, then of the rest and of the total."""
         kept = self._largest(groups, names)
         rows = dict(zip(told_apart(kept, _LONGEST_LABEL), map(groups.get, kept), strict=True))
         lines: list[tuple[str, Any]] = list(rows.items())
-        others = [own for label, own in groups.items() if label not in {*kept}]
-        if has_total and others:
-            lines.append((f"the other {len(others):,}", np.concatenate(others)))
+        left_out = [trades for label, trades in groups.items() if label not in {*kept}]
+        if has_total and left_out:
+            lines.append((f"the other {len(left_out):,}", np.concatenate(left_out)))
         if has_total:
             lines.append(("total of this part" if self.is_part else "total", np.arange(self.count)))
-        totals = [(label, self.total_of(own)) for label, own in lines]
+        totals = [(label, self.total_of(trades)) for label, trades in lines]
         cells = [[label, *(text_of(total, name) for name in names)] for label, total in totals]
-        remark = f"The {len(kept)} largest of {len(groups):,}." if others else ""
+        remark = f"The {len(kept)} largest of {len(groups):,}." if left_out else ""
         return Table([heading, *self.header(names)], cells, remark, has_total=has_total)
 
     def totals(self, names: Sequence[str]) -> Table:
+        """Return a table of the book's total of each of these variables, with its meaning."""
         rows = [
             [name, self.cube.variables[name].long_name, text_of(self.total, name)] for name in names
         ]
@@ -164,23 +169,31 @@ class Book:
         return Table(["measure", "meaning", amount], rows, labels=2)
 
     def _described(self, trade: int) -> str:
-        own = {name: values[trade] for name, values in self.terms.items()}
-        size = f"{own['side']} {own['notional']:,.15g} {own['currency']}"
-        terms = f"{size} at {own['coupon_bp']:g} bp to {own['maturity_date']}"
-        if (day := own.get(UNWOUND_ON)) and (amount := own.get(UNWOUND)):
+        """Return a trade's terms in words: its side, notional, coupon and maturity."""
+        term = {name: values[trade] for name, values in self.terms.items()}
+        size = f"{term['side']} {term['notional']:,.15g} {term['currency']}"
+        terms = f"{size} at {term['coupon_bp']:g} bp to {term['maturity_date']}"
+        if (day := term.get(UNWOUND_ON)) and (amount := term.get(UNWOUND)):
             terms += f", {amount:,.15g} unwound on {day}"
-        return f"{own[NAME]}: {terms}" if NAME in own else terms
+        return f"{term[NAME]}: {terms}" if NAME in term else terms
 
     def of_trades(self) -> Table:
+        """Return a table of the largest trades, with their terms, amounts and any par spread."""
         names = [name for name in LEADING if name in self.money] or self.money[:3]
         ids = map(str, self.trades.axes[self.trade].values)
         groups = {label: np.array([place]) for place, label in enumerate(ids)}
         table = self.table(TRADE, groups, names)
-        spreads = [_SPREAD] if _SPREAD in self.cube.variables else []
-        rows = [[label, "", *figures, *("" for _ in spreads)] for label, *figures in table.rows]
-        for row, label in zip(rows, self._largest(groups, names), strict=False):
-            row[1] = self._described(place := groups[label].item())
-            if spreads:
-                row[-1] = text_of(self.trades, _SPREAD, place)
-        header = [TRADE, "terms", *self.header([*names, *spreads])]
+        listed_trades = [groups[label].item() for label in self._largest(groups, names)]
+        spread_names = [_SPREAD] if _SPREAD in self.cube.variables else []
+        rows = []
+        for row, (label, *amounts) in enumerate(table.rows):
+            if row < len(listed_trades):
+                trade = listed_trades[row]
+                terms = self._described(trade)
+                spreads = [text_of(self.trades, name, trade) for name in spread_names]
+            else:  # the last rows are totals, which have neither terms nor a spread
+                terms = ""
+                spreads = [""] * len(spread_names)
+            rows.append([label, terms, *amounts, *spreads])
+        header = [TRADE, "terms", *self.header([*names, *spread_names])]
         return replace(table, header=header, rows=rows, labels=2)

@@ -47,6 +47,7 @@ def _total(book: Book, name: str) -> tuple[str, bool]:
 
 
 def _value(book: Book, limits: Limits) -> Told:
+    """Return the headline of the book's value, and any chart of it over the days."""
     figure, is_loss = _total(book, "value")
     when = f"at {book.held}" if book.not_today and book.held else "under no stress"
     if book.not_today:
@@ -59,6 +60,7 @@ def _value(book: Book, limits: Limits) -> Told:
 
 
 def _profit(book: Book, limits: Limits) -> Told:
+    """Return the headline of the day's profit, and the charts and table of its causes."""
     figure, is_loss = _total(book, PNL)
     parts = [name for name in PNL_PARTS if name in book.money]
     amounts = {name.removeprefix("pnl_"): float(book.amounts(name).sum()) for name in parts}
@@ -71,7 +73,8 @@ def _profit(book: Book, limits: Limits) -> Told:
     if len(parts) == len(PNL_PARTS):
         blocks.append(describe(book.along(name=PNL), Layout("causes"), limits))
     if book.labels:
-        label, moved = book.labels[0], [name for name in parts if book.amounts(name).any()]
+        label = book.labels[0]
+        moved = [name for name in parts if book.amounts(name).any()]
         moved.sort(key=lambda name: -np.abs(book.amounts(name)).sum())
         blocks.append(book.table(label, book.groups(label), [PNL, *moved]))
     else:
@@ -82,6 +85,10 @@ def _profit(book: Book, limits: Limits) -> Told:
 
 
 def _risk(book: Book, samples: int) -> Told:
+    """Return the headline of value at risk, and its losses, worst samples, shares and backtest.
+
+    `samples` is the dimension of the samples.
+    """
     dates = [d for d in [_dimension(book, "date")] if d is not None]
     try:
         risk = value_at_risk.risk_of(book.along(samples, *dates))
@@ -101,7 +108,7 @@ def _risk(book: Book, samples: int) -> Told:
         " ".join(
             [
                 f"It is {risk.meanings[0]} in {risk.basis}.",
-                *(f"Note: {w}." for w in risk.warnings),
+                *(f"Note: {warning}." for warning in risk.warnings),
             ]
         ),
         detail,
@@ -113,9 +120,13 @@ def _risk(book: Book, samples: int) -> Told:
     ]
     labels = sorted(risk.shares, key=lambda label: -abs(risk.shares[label]))
     shares = list(zip(told_apart(labels, 60), map(risk.shares.__getitem__, labels), strict=True))
-    if others := shares[_MOST_SHARES:]:
-        shares[_MOST_SHARES:] = [(f"the other {len(others):,}", sum(own for _, own in others))]
-    rows = [[label, f"{own:z,.2f}"] for label, own in (*shares, ("total", risk.expected_shortfall))]
+    if smaller := shares[_MOST_SHARES:]:
+        shares[_MOST_SHARES:] = [
+            (f"the other {len(smaller):,}", sum(share for _, share in smaller))
+        ]
+    rows = [
+        [label, f"{share:z,.2f}"] for label, share in (*shares, ("total", risk.expected_shortfall))
+    ]
     return answer, [
         desk.losses(risk),
         Table(["worst", f"loss [{risk.units}]"], worst, marks_losses=False),
@@ -130,11 +141,15 @@ def _risk(book: Book, samples: int) -> Told:
 
 
 def _hedges(book: Book, names: list[str]) -> Told:
+    """Return the headline of the largest hedges, and a table of all by name and tenor.
+
+    `names` are the variables that hold the hedge notional of each tenor.
+    """
     # One name's contracts hedge no other.
     groups = book.groups(NAME) if NAME in book.terms else {"": np.arange(book.count)}
     notionals = {
-        f"{label} {name.removeprefix(_HEDGE)}".strip(): float(book.amounts(name)[own].sum())
-        for label, own in groups.items()
+        f"{label} {name.removeprefix(_HEDGE)}".strip(): float(book.amounts(name)[trades].sum())
+        for label, trades in groups.items()
         for name in names
     }
     meaning = (
@@ -152,19 +167,20 @@ def _hedges(book: Book, names: list[str]) -> Told:
         f"{'buy' if notionals[k] > 0 else 'sell'} {rounded(abs(notionals[k]), book.total)}"
         for k in largest
     ]
-    others = [
+    further_orders = [
         f"{order} of {k}" for order, k in zip(orders[1:_MOST_HEDGES], largest[1:], strict=False)
     ]
     if largest[_MOST_HEDGES:]:
-        others.append(f"and {len(largest) - _MOST_HEDGES:,} smaller ones")
+        further_orders.append(f"and {len(largest) - _MOST_HEDGES:,} smaller ones")
     if not largest:
         return Answer("Hedge", "none", meaning), blocks
     return Answer(
-        "Hedge", orders[0], meaning, "; ".join([f"of {largest[0]}", *others]) + "."
+        "Hedge", orders[0], meaning, "; ".join([f"of {largest[0]}", *further_orders]) + "."
     ), blocks
 
 
 def _quantiles(book: Book, samples: int) -> Table:
+    """Return a table of the quantiles of the book's totals over the dimension `samples`."""
     names = tuple(name for name in LEADING if name in book.money) or tuple(book.money)
     part = replace(book.along(samples), names=names, quantiles=(samples, _LEVELS)).read()
     header, *rows = table_rows(part, [part.axes[samples]])
@@ -176,6 +192,7 @@ def _quantiles(book: Book, samples: int) -> Table:
 
 
 def _subtitle(book: Book, scenario: Scenario) -> str:
+    """Return the line that says how many trades there are, on whom, when and in what currency."""
     assert scenario.markets is not None
     axes = book.cube.axes
     day = next((axes[d].values[k] for d, k in book.places.items() if axes[d].is_dates), None)
@@ -186,13 +203,15 @@ def _subtitle(book: Book, scenario: Scenario) -> str:
         if NAME in book.terms
         else [n for n in scenario.markets.names if n]
     )
-    whose = f" on {counted(len(names), 'name') if names[1:] else names[0]}" if names else ""
-    money = scenario.markets.domestic or "the domestic currency"
-    return f"{trades}{whose}, valued on {day or scenario.dates[0]}, in {money}"
+    on_names = f" on {counted(len(names), 'name') if names[1:] else names[0]}" if names else ""
+    currency = scenario.markets.domestic or "the domestic currency"
+    return f"{trades}{on_names}, valued on {day or scenario.dates[0]}, in {currency}"
 
 
 def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
-    samples, has_value = _dimension(book, SAMPLE), "value" in book.money
+    """Yield the heading of each section of a book's report, with its headline and its blocks."""
+    samples = _dimension(book, SAMPLE)
+    has_value = "value" in book.money
     if has_value:
         yield "Value by day", _value(book, limits)
     if PNL in book.money:
@@ -208,22 +227,29 @@ def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
             "Hedges",
             (None, ['None were asked for. "hedge_by_tenor" in [book] measures adds them.']),
         )
-    others = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
-    yield "Totals", (None, [book.totals(others)] if len(others) > 1 else [])
+    totalled = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
+    yield "Totals", (None, [book.totals(totalled)] if len(totalled) > 1 else [])
     leading = [name for name in (*LEADING, "jump_to_default") if name in book.money] or book.money
-    yield "Subtotals", (None, [book.table(k, book.groups(k), leading) for k in book.labels])
+    yield (
+        "Subtotals",
+        (None, [book.table(label, book.groups(label), leading) for label in book.labels]),
+    )
     yield "Trades", (None, [book.of_trades()])
 
 
 def of_book(
     book: Book, scenario: Scenario, top: Top, chosen: Pairs, limits: Limits
 ) -> tuple[Top, Sections]:
+    """Return the top of the report with the book's headlines added, and the book's sections.
+
+    Samples that lack today have nothing to measure a loss from, and so get only quantiles.
+    """
     title = top.title
     if book.is_part:
-        of_trades = [
+        trade_filters = [
             pair for pair in chosen if pair[0] not in {book.cube.axes[d].name for d in book.places}
         ]
-        title += f": the part with {', '.join(f'{name} = {text}' for name, text in of_trades)}"
+        title += f": the part with {', '.join(f'{name} = {text}' for name, text in trade_filters)}"
     cautions = [f"This is not today's book, since {why}." for why in book.not_today]
     top = replace(
         top, title=title, subtitle=_subtitle(book, scenario), cautions=[*cautions, *top.cautions]

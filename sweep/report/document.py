@@ -44,6 +44,7 @@ class _Picture:
 
 
 def _market(scenario: Scenario) -> Iterator[str]:
+    """Yield the lines that describe the scenario's market: a summary of many, or one repriced."""
     markets = scenario.markets
     if markets and not scenario.snapshot:
         from sweep.calibration.overview import overview
@@ -54,23 +55,27 @@ def _market(scenario: Scenario) -> Iterator[str]:
         from sweep.calibration.account import account
         from sweep.views.markets import one as market
 
-        first = next(iter(scenario.cases), None)
-        case = {**scenario.parameters, **(scenario.cases[first] if first else {})}
+        first_case = next(iter(scenario.cases), None)
+        case = {**scenario.parameters, **(scenario.cases[first_case] if first_case else {})}
         try:
-            found = account(replace(scenario, parameters=case))
+            repriced = account(replace(scenario, parameters=case))
         except (BadInputError, PricingError) as error:
             yield f"The quotes cannot be repriced before their shocks: {error}"
             return
-        yield from market.text(found)
-        held = [f"{name} = {value:g}" for name, value in found.facts["held"].items()]
-        if said := [*[f"case = {first}"] * bool(first), *held]:
-            yield from ("", f"Repriced before any shock, at {', '.join(said)}.")
-        yield from found.warnings
+        yield from market.text(repriced)
+        held = [f"{name} = {value:g}" for name, value in repriced.facts["held"].items()]
+        if first_case:
+            held.insert(0, f"case = {first_case}")
+        if held:
+            yield from ("", f"Repriced before any shock, at {', '.join(held)}.")
+        yield from repriced.warnings
 
 
 def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
-    """The sections with their figures rendered, and the scripts that those need."""
-    figures = [each for blocks in sections.values() for each in blocks if isinstance(each, Figure)]
+    """Return the sections with their charts rendered, and the scripts that those need."""
+    figures = [
+        block for blocks in sections.values() for block in blocks if isinstance(block, Figure)
+    ]
     if not figures:
         return dict(sections), Markup()
     script, places = components([chart_of(figure).model for figure in figures])
@@ -81,7 +86,10 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
         for figure, place in zip(figures, places, strict=True)
     }
     library = Resources(mode="inline", components=["bokeh"], log_level="error").render_js()
-    rendered = {name: [drawn.get(id(each), each) for each in own] for name, own in sections.items()}
+    rendered = {
+        name: [drawn.get(id(block), block) for block in section]
+        for name, section in sections.items()
+    }
     return rendered, Markup(library + script)
 
 
@@ -105,12 +113,14 @@ def _prices(cube: Cube, chosen: Pairs) -> list[Block]:
 
 
 def _background(cube: Cube, scenario: Scenario, counts: Sequence[int]) -> Sections:
+    """Return the report's last sections: the notes, the market, and what was run."""
     about = [*facts.cube_facts(cube, scenario, counts), *facts.case_facts(scenario)][:_MOST_FACTS]
     if scenario.overrides:
         about.append(("overrides", facts.overrides(scenario)))
-    said, market = notes(scenario), list(_market(scenario))
+    note_lines = notes(scenario)
+    market = list(_market(scenario))
     return {
-        "Notes": [Text.of("items", said)] if said else [],
+        "Notes": [Text.of("items", note_lines)] if note_lines else [],
         "The market, as understood": [Text.of("verbatim", market)] if market else [],
         "What was run": [
             Cells(counts, html.reasons(cube.journal.reason_counts())),
@@ -123,19 +133,24 @@ def _background(cube: Cube, scenario: Scenario, counts: Sequence[int]) -> Sectio
 def report(
     cube: Cube, chosen: Pairs, asked_for: Callable[[Limits], Sequence[Figure]]
 ) -> tuple[bytes, list[int]]:
-    """The file, and the cube's cells by status. `asked_for` gives the pictures of the options."""
-    scenario, counts = recorded(cube), cube.census().counts
+    """Return the report as HTML, and the count of the cube's cells by status.
+
+    `asked_for` gives the charts that the options ask for. They are drawn under ever tighter limits
+    until the file is small enough.
+    """
+    scenario = recorded(cube)
+    counts = cube.census().counts
     title = scenario.title or cube.name.replace("\\", "/").rstrip("/").rpartition("/")[2]
-    plain = Top(shortened(title, 300), cautions=list(_cautions(cube, counts, bool(chosen))))
+    base_top = Top(shortened(title, 300), cautions=list(_cautions(cube, counts, bool(chosen))))
     background = _background(cube, scenario, counts)
     for limits in _LIMITS:
         sections: Sections = {"Pictures": list(asked_for(limits))}
         if scenario.has_book:
-            top, of_book = desk.of_book(Book(cube, chosen), scenario, plain, chosen, limits)
+            top, of_book = desk.of_book(Book(cube, chosen), scenario, base_top, chosen, limits)
             sections |= of_book
         else:
             part = ", ".join(f"{name} = {text}" for name, text in chosen)
-            top = replace(plain, subtitle=f"The part with {part}" if part else "")
+            top = replace(base_top, subtitle=f"The part with {part}" if part else "")
             sections["Prices"] = _prices(cube, chosen)
         rendered, scripts = _with_pictures(sections | background)
         page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)

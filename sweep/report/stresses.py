@@ -31,13 +31,16 @@ class Stresses:
         return replace(selection, minus=self._origin)
 
     def _worst(self) -> tuple[list[Selection], int, int]:
-        """The cells with the lowest totals; how many cells there are; and how many have none."""
-        lowest, count, lacking = list[tuple[float, Selection]](), 0, 0
+        """Return the cells with the lowest totals, how many cells there are, and how many NaN."""
+        lowest = list[tuple[float, Selection]]()
+        count = 0
+        lacking = 0
         for piece in self._book.along(*self.dimensions).in_pieces(_AT_ONCE):
             (values,) = piece.read().values
             count, lacking = count + values.size, lacking + int(np.isnan(values).sum())
             for place in np.argsort(values, axis=None, kind="stable")[:_WORST]:
-                cell, index = piece, np.unravel_index(place, values.shape)
+                cell = piece
+                index = np.unravel_index(place, values.shape)
                 for d in self.dimensions:
                     cell = cell.fixing(d, int(piece.positions[d][index[d]]))
                 if np.isfinite(values[index]):
@@ -52,14 +55,20 @@ class Stresses:
         return [label, *self._book.header(["value"]), f"change from {self._since}"]
 
     def _ladder(self, dimension: int) -> Table:
-        axis, steps = self._book.cube.axes[dimension], self._book.along(dimension)
-        value, change = steps.read(), self._changes(steps).read()
-        order = np.argsort(value.values[0], axis=None, kind="stable")
+        """Return a table of the book's value and its change at each step of one axis.
+
+        A long axis is thinned, but keeps its worst step.
+        """
+        axis = self._book.cube.axes[dimension]
+        steps = self._book.along(dimension)
+        value = steps.read()
+        change = self._changes(steps).read()
+        worst_first = np.argsort(value.values[0], axis=None, kind="stable")
         if axis.is_labels:
-            kept = order[:_MOST_STEPS]
+            kept = worst_first[:_MOST_STEPS]
         else:
             today = steps.positions[dimension].tolist().index(self._book.places[dimension])
-            kept = np.union1d(thinned(len(order), _MOST_STEPS), [order[0], today])
+            kept = np.union1d(thinned(len(worst_first), _MOST_STEPS), [worst_first[0], today])
         labels = told_apart([number(value.axes[dimension].values[k]) for k in kept], 80)
         rows = [
             [label, text_of(value, "value", k), text_of(change, "value", k)]
@@ -67,36 +76,51 @@ class Stresses:
         ]
         held = fixed_text([value.axes[d] for d in self.dimensions if d != dimension])
         remark = f"By {axis.name}, at {held}." if held else f"By {axis.name}."
-        if len(kept) < len(order):
-            remark += f" These are {len(kept)} of {len(order):,}, and the worst is among them."
+        if len(kept) < len(worst_first):
+            remark += (
+                f" These are {len(kept)} of {len(worst_first):,}, and the worst is among them."
+            )
         return Table(self._header(axis.name), rows, remark)
 
-    def told(self, limits: Limits) -> tuple[Answer, list[Block]]:
-        cells, count, lacking = self._worst()
+    def _worst_answer(self, worst: list[tuple[Part, Part]], count: int, lacking: int) -> Answer:
+        """Return the headline of the worst of `count` scenarios, of which `lacking` have no value.
+
+        `worst` has the value and the change of the worst few, with the lowest first.
+        """
         meaning = f"The change from {self._since} in the worst of {counted(count, 'scenario')}."
         if lacking:
             meaning += f" Of those, {lacking:,} have no value, and may be worse."
-        parts = [(cell.read(), self._changes(cell).read()) for cell in cells]
-        answer = Answer("Worst stress", "no value", meaning)
-        if parts:
-            (value, change), amount = parts[0], parts[0][1].values[0].item()
-            where = (
-                f"At {self._where(value)}, the value is {rounded(value.values[0].item(), value)}."
-            )
-            figure = rounded(amount, change) if amount == amount else "no value"
-            if amount == 0 and not lacking:
-                figure, where = "no loss", f"No scenario is worse than {self._since}."
-            answer = Answer("Worst stress", figure, meaning, where, is_loss=amount < 0)
+        if not worst:
+            return Answer("Worst stress", "no value", meaning)
+        value, change = worst[0]
+        amount = change.values[0].item()
+        where = f"At {self._where(value)}, the value is {rounded(value.values[0].item(), value)}."
+        figure = "no value" if np.isnan(amount) else rounded(amount, change)
+        if amount == 0 and not lacking:
+            figure = "no loss"
+            where = f"No scenario is worse than {self._since}."
+        return Answer("Worst stress", figure, meaning, where, is_loss=amount < 0)
+
+    def _chart_of_changes(self, limits: Limits) -> Block:
+        """Return a chart of the change in value, with the axes that it cannot show at today."""
         changes = self._changes(self._book.along(*self.dimensions))
         layout = arrange(changes)
-        for d in (d for d in self.dimensions if d not in layout.shown):
-            changes = changes.fixing(d, self._book.places[d])
-        picture = describe(changes, layout, limits)
-        blocks: list[Block] = [replace(picture, heading=f"change of value from {self._since}")]
+        for dimension in self.dimensions:
+            if dimension not in layout.shown:
+                changes = changes.fixing(dimension, self._book.places[dimension])
+        chart = describe(changes, layout, limits)
+        return replace(chart, heading=f"change of value from {self._since}")
+
+    def told(self, limits: Limits) -> tuple[Answer, list[Block]]:
+        """Return the headline of the worst stress, and the chart and tables that go with it."""
+        cells, count, lacking = self._worst()
+        worst = [(cell.read(), self._changes(cell).read()) for cell in cells]
+        answer = self._worst_answer(worst, count, lacking)
+        blocks = [self._chart_of_changes(limits)]
         if len(self.dimensions) > 1:
             rows = [
                 [self._where(value), text_of(value, "value"), text_of(change, "value")]
-                for value, change in parts
+                for value, change in worst
             ]
             blocks.append(Table(self._header("scenario"), rows, "The worst of all scenarios."))
         return answer, [*blocks, *map(self._ladder, self.dimensions)]

@@ -29,7 +29,10 @@ _STYLE: Any = {
 def picture(
     out: Path | BinaryIO, title: str, size: tuple[float, float] = (7.5, 4.8)
 ) -> Iterator[Figure]:
-    """A stream gets a PNG."""
+    """Yield a blank figure in the common style, and save it to `out` afterwards.
+
+    A path's suffix sets the format. A stream gets a PNG.
+    """
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, layout="constrained")

@@ -20,27 +20,28 @@ def figure(variable: Variable, value: float) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> Iterator[str]:
-    """Lines in columns, flush right but for the first `left` of them."""
+    """Yield the rows as lines in columns, flush right but for the first `left` columns."""
     rows = [[plain(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         gaps = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
         cells = (
-            c + gap if k < left else gap + c
-            for k, (c, gap) in enumerate(zip(row, gaps, strict=True))
+            text + gap if k < left else gap + text
+            for k, (text, gap) in enumerate(zip(row, gaps, strict=True))
         )
         yield "  ".join(cells).rstrip()
 
 
 def wrapped(rows: Sequence[Sequence[str]], width: float, left: int = 0) -> Iterator[str]:
-    """The same, in as many tables as keep to a width. Each repeats the first column."""
+    """Yield the rows as aligned tables no wider than `width`, each with the first column."""
     labels, *columns = zip(*rows, strict=True)
     tables = [[labels]]
     for column in columns:
-        needed = sum(2 + max(map(cell_len, each)) for each in (*tables[-1], column)) - 2
-        if needed > width and len(tables[-1]) > 1:
+        needed_width = sum(2 + max(map(cell_len, cells)) for cells in (*tables[-1], column)) - 2
+        if needed_width > width and len(tables[-1]) > 1:
             tables.append([labels])
         tables[-1].append(column)
     for k, table in enumerate(tables):
-        yield from [""] * bool(k)
+        if k:
+            yield ""
         yield from aligned(list(zip(*table, strict=True)), 1 if k else left)

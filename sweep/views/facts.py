@@ -24,6 +24,8 @@ def by_status(counts: Sequence[int]) -> str:
 
 
 def axis_facts(axes: Sequence[Axis]) -> Facts:
+    """Return a line for each axis, with its first and last values, under one heading."""
+
     def describe(axis: Axis) -> str:
         values = [number(value) for value in axis.values[:7]]
         if len(axis) > 6:
@@ -35,27 +37,33 @@ def axis_facts(axes: Sequence[Axis]) -> Facts:
 
 
 def further_facts(scenario: "Scenario") -> Facts:
+    """Return the facts on the design of the samples, and on variables beyond the usual ones."""
     facts = []
     if design := scenario.design:
-        names = [each.name for each in scenario.coordinates if each.dimensions == ("sample",)]
+        names = [item.name for item in scenario.coordinates if item.dimensions == ("sample",)]
         seed = f", seed {design['seed']}" if "seed" in design else ""
-        of = f", of {', '.join(names)}" if names else ""
-        facts.append(("samples", f"{design['design']}{seed}{of}"))
-    if further := [each.name for each in scenario.variables if each.name not in VALUES]:
+        of_names = f", of {', '.join(names)}" if names else ""
+        facts.append(("samples", f"{design['design']}{seed}{of_names}"))
+    if further := [item.name for item in scenario.variables if item.name not in VALUES]:
         facts.append(("also holds", ", ".join(further)))
     return facts
 
 
 def reason_lines(reasons: Mapping[tuple[Status, str], int], most: int = 20) -> list[str]:
-    """Those that differ only in a file, a line, a tenor or a figure are one kind, and one line."""
+    """Return a line for each kind of reason why cells are not ok, the commonest first.
+
+    Reasons that differ only in a file, a line, a tenor or a number are of one kind.
+    """
     kinds = defaultdict(list)
     for (status, text), count in reasons.items():
         kinds[status, _PARTICULARS.sub("#", text)].append((count, text))
     lines = []
-    for (status, _), own in sorted(kinds.items(), key=lambda kind: -sum(n for n, _ in kind[1])):
-        more = f" (and {counted(len(own) - 1, 'reason')} like it)" if own[1:] else ""
-        lines.append(f"{sum(n for n, _ in own):,} {status.word}: {own[0][1]}{more}")
-    return lines[:most] + [f"and {counted(len(lines) - most, 'more reason')}"] * (len(lines) > most)
+    for (status, _), alike in sorted(kinds.items(), key=lambda kind: -sum(n for n, _ in kind[1])):
+        more = f" (and {counted(len(alike) - 1, 'reason')} like it)" if alike[1:] else ""
+        lines.append(f"{sum(n for n, _ in alike):,} {status.word}: {alike[0][1]}{more}")
+    if len(lines) <= most:
+        return lines
+    return [*lines[:most], f"and {counted(len(lines) - most, 'more reason')}"]
 
 
 def versions(cube: "Cube") -> dict[str, str]:
@@ -76,6 +84,7 @@ def overrides(scenario: "Scenario") -> str:
 
 
 def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Facts:
+    """Return what a cube holds and how it was run: axes, cells, parameters, method and versions."""
     method = list(asdict(scenario.method).items())
     changed = _changes({k: v for k, v in scenario.parameters.items() if v != parameter(k).default})
     settings = [f"{name} = {value}" for name, value in method[:3]]
@@ -85,11 +94,14 @@ def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Fac
     facts.append(("cells", f"{scenario.size:,}: {by_status(counts)}"))
     facts += [("", line) for line in reason_lines(cube.journal.reason_counts())]
     facts.append(
-        ("parameters", ", ".join([*changed, "otherwise " * bool(changed) + "the defaults"]))
+        (
+            "parameters",
+            ", ".join([*changed, "otherwise the defaults" if changed else "the defaults"]),
+        )
     )
     along = (c for c in scenario.coordinates if not {"trade", "sample"} & {*c.dimensions})
-    if own := [each.name for each in along if each.name in PARAMETERS]:
-        facts.append(("", f"but for {', '.join(own)}, which the cube has as coordinates"))
+    if varying := [coordinate.name for coordinate in along if coordinate.name in PARAMETERS]:
+        facts.append(("", f"but for {', '.join(varying)}, which the cube has as coordinates"))
     facts.append(("method", ", ".join(settings)))
     from sweep.scenario.record import market_headline
 

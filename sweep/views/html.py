@@ -23,6 +23,7 @@ def _harmless(value: Any) -> Any:
 
 @cache
 def _templates() -> jinja2.Environment:
+    """Return the Jinja environment, which escapes all text and refuses undefined names."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("sweep.views"),
         autoescape=True,

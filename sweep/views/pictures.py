@@ -48,14 +48,15 @@ def _style(key: Key) -> dict[str, Any]:
 
 
 def _label(target: Any, side: Side) -> None:
+    """Set the label and the ticks of a matplotlib axis, turning labels that would crowd."""
     is_across = target.axis_name == "x"
     target.set_label_text(filled(side.label, 80 if is_across else 44, max_lines=3))
     if side.ticks is not None:
         is_crowded = (
             is_across and side.is_text and max(map(len, side.ticks.values())) * len(side.ticks) > 50
         )
-        turned = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
-        target.set_ticks(list(side.ticks), list(side.ticks.values()), **turned)
+        rotation = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        target.set_ticks(list(side.ticks), list(side.ticks.values()), **rotation)
         target.set_ticks([], minor=True)
     elif side.is_money:
         digits = len(f"{max(map(abs, side.ends)):,.0f}")
@@ -77,46 +78,59 @@ def _draw(figure: Figure, axes: Axes) -> None:
 
 @_draw.register
 def _lines(figure: Lines, axes: Axes) -> None:
+    """Draw each series as a line or as bars. A point gets a dot if it is alone or one of few."""
     points = figure.x.points
-    for each in figure.series:
-        values = each.cells.values
-        if each.key.sign == "patch":
-            axes.bar(points, values, 0.9, color=each.key.colour)
+    for series in figure.series:
+        values = series.cells.values
+        if series.key.sign == "patch":
+            axes.bar(points, values, 0.9, color=series.key.colour)
             continue
         has_value = np.pad(np.isfinite(values), 1)
         is_alone = ~(has_value[:-2] | has_value[2:])
-        dots = np.ones_like(is_alone) if len(points) <= 40 else is_alone
-        marker = "" if each.key.sign == "dashed" else "o"
-        axes.plot(points, values, marker=marker, markersize=3.5, markevery=dots, **_style(each.key))
+        has_dot = np.ones_like(is_alone) if len(points) <= 40 else is_alone
+        marker = "" if series.key.sign == "dashed" else "o"
+        axes.plot(
+            points, values, marker=marker, markersize=3.5, markevery=has_dot, **_style(series.key)
+        )
     axes.grid(alpha=0.25)
 
 
 @_draw.register
 def _bars(figure: Bars, axes: Axes) -> None:
+    """Draw horizontal bars, each with its text at its right end."""
     lengths = figure.stops - figure.starts
     axes.barh(
         figure.places, lengths, figure.thickness, figure.starts, color=figure.colours, zorder=2
     )
-    look: Any = {"xytext": (3, 0), "textcoords": "offset points", "va": "center", "fontsize": 8}
+    text_style: Any = {
+        "xytext": (3, 0),
+        "textcoords": "offset points",
+        "va": "center",
+        "fontsize": 8,
+    }
     for text, end, place in zip(figure.texts, figure.right_ends, figure.places, strict=True):
-        axes.annotate(text, (end, place), **look)
+        axes.annotate(text, (end, place), **text_style)
     axes.axvline(0, color="black", linewidth=0.6)
     axes.grid(alpha=0.25, axis="x")
 
 
 @_draw.register
 def _heat_map(figure: HeatMap, axes: Axes) -> None:
+    """Draw the values in colour with contours, and cells with no value in their status's colour."""
     cells, scale = figure.cells, figure.scale
     edges = [np.arange(len(side.points) + 1) - 0.5 for side in (figure.x, figure.y)]
-    flags = ListedColormap([STATUS_COLOURS[status] for status in Status])
+    status_colours = ListedColormap([STATUS_COLOURS[status] for status in Status])
     status = np.ma.masked_where(np.isfinite(cells.values) & bool(scale), cells.status)
-    axes.pcolormesh(*edges, status, cmap=flags, vmin=-0.5, vmax=len(Status) - 0.5, rasterized=True)
+    axes.pcolormesh(
+        *edges, status, cmap=status_colours, vmin=-0.5, vmax=len(Status) - 0.5, rasterized=True
+    )
     if scale is None:
         return
     mesh = axes.pcolormesh(*edges, cells.values, rasterized=True, **_colours(scale))
     _label(axes.figure.colorbar(mesh).ax.yaxis, figure.z)
     if levels := list(figure.contours):
-        inks, widths = list(map(scale.ink, levels)), [0.6 if level else 1.6 for level in levels]
+        inks = list(map(scale.ink, levels))
+        widths = [0.6 if level else 1.6 for level in levels]
         lines = axes.contour(cells.values, levels, colors=inks, linewidths=widths, linestyles="-")
         axes.clabel(lines, fmt=figure.contours, fontsize=8)
 
@@ -134,16 +148,17 @@ def _histogram(figure: Histogram, axes: Axes) -> None:
 
 @_draw.register
 def _scatter(figure: Scatter, axes: Axes) -> None:
+    """Draw the samples that have a value as dots, coloured by it if the chart has a scale."""
     has_value = np.isfinite(figure.cells.values)
     across, up = figure.across[has_value], figure.up[has_value]
     size = float(np.clip(4e4 / max(len(np.unique(across)), 1), 3, 30))
-    dots: Any = {"s": size, "linewidths": 0, "rasterized": True}
+    dot_style: Any = {"s": size, "linewidths": 0, "rasterized": True}
     if figure.scale is None:
-        axes.scatter(across, up, color=GAIN, alpha=0.6, **dots)
+        axes.scatter(across, up, color=GAIN, alpha=0.6, **dot_style)
         return
     axes.set_facecolor(MUTED if figure.scale.is_signed else "white")
-    dots |= _colours(figure.scale)
-    drawn = axes.scatter(across, up, c=figure.cells.values[has_value], **dots)
+    dot_style |= _colours(figure.scale)
+    drawn = axes.scatter(across, up, c=figure.cells.values[has_value], **dot_style)
     _label(axes.figure.colorbar(drawn).ax.yaxis, figure.z)
 
 
@@ -158,6 +173,7 @@ def _render(figure: Figure, axes: Axes) -> None:
 
 
 def _legend(panel: Any, keys: Sequence[Key]) -> None:
+    """Add a legend below the panel, in as many columns as its labels allow."""
     handles = [
         Patch(color=key.colour) if key.sign == "patch" else Line2D([], [], **_style(key))
         for key in keys
@@ -176,8 +192,8 @@ def _height(figure: Figure) -> float:
 
 
 def save(figures: Sequence[Figure], title: str, out: Path) -> None:
-    """One above the other, each with its caption and its legend."""
-    heights = [_height(each) + 0.5 + 0.08 * len(each.legend) for each in figures]
+    """Save the charts one above the other in one picture, each with its caption and legend."""
+    heights = [_height(chart) + 0.5 + 0.08 * len(chart.legend) for chart in figures]
     with picture(out, title, (_WIDTH, sum(heights))) as canvas:
         panels = canvas.subfigures(len(figures), squeeze=False, height_ratios=heights)
         for figure, panel in zip(figures, panels.ravel(), strict=True):

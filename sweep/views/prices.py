@@ -43,6 +43,7 @@ def _term(coordinate: Coordinate, trade: int) -> Any:
 
 
 def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
+    """Return the prices as one record or, for a book, as a record for each trade and a total."""
     part = _part(scenario, prices)
     if not scenario.has_book:
         return _record(part, ())
@@ -54,28 +55,32 @@ def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
 
 
 def _book(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
+    """Yield the lines of a table with a row for each trade, and one for the totals of money."""
     part, money = (_part(scenario, prices, is_kept) for is_kept in (is_of_a_trade, is_money))
     if not part.variables:
         part = _part(scenario, prices)
     totals = dict(zip(*table_rows(money.total(0), ()), strict=True))
     header, *rows = table_rows(part, part.axes)
     rows.append([TOTAL, *(totals.get(name, "") for name in header[1:])])
-    unit = next((each.units for each in money.variables), "")
-    yield from [f"Amounts in {unit}"] if unit else []
+    unit = next((variable.units for variable in money.variables), "")
+    if unit:
+        yield f"Amounts in {unit}"
     yield from wrapped([[name.replace(f" [{unit}]", "") for name in header], *rows], width, left=2)
 
 
 def text(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
+    """Yield the prices as lines: a table of trades for a book, and else a line a variable."""
     if scenario.has_book:
         yield from _book(scenario, prices, width)
         return
     part = _part(scenario, prices)
     rows = [
-        [v.name, figure(v, float(own))] for v, own in zip(part.variables, part.values, strict=True)
+        [v.name, figure(v, float(item))]
+        for v, item in zip(part.variables, part.values, strict=True)
     ]
     rows.append([STATUS.name, Status(int(part.status)).word])
     if doubt := Doubt(int(part.doubt)):
         rows.append([DOUBT.name, doubt.word])
-    units = (each.units for each in part.variables)
-    for line, own in itertools.zip_longest(aligned(rows, left=1), units, fillvalue=""):
-        yield f"{line}  {own}".rstrip()
+    units = (variable.units for variable in part.variables)
+    for line, item in itertools.zip_longest(aligned(rows, left=1), units, fillvalue=""):
+        yield f"{line}  {item}".rstrip()

@@ -38,6 +38,7 @@ class Notices:
 
 
 def progress_text(state: Heartbeat) -> str:
+    """Return the words beside a progress bar: the cells done, and the time left or the wait."""
     total = sum(state.counts)
     done = total - state.counts[Status.PENDING]
     text = f"{done * 100 // total}%  {done:,} of {counted(total, 'cell')}"
@@ -96,6 +97,7 @@ class _NotebookBar:
             self._draw(state)
 
     def _draw(self, state: Heartbeat) -> None:
+        """Show the bar in the notebook's cell, or update the one that is there."""
         text = progress_text(state)
         bar = f'<progress value="{_share_done(state):.4f}" style="width:20em"></progress>'
         output = {"text/plain": text, "text/html": f"{bar}&ensp;{escape(text)}"}

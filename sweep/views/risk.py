@@ -10,6 +10,7 @@ _MOST_ROWS = 15
 
 
 def text(result: Risk) -> Iterator[str]:
+    """Yield the lines that report value at risk and expected shortfall."""
     held = f", at {result.held}" if result.held else ""
     yield f"Losses in {result.units}, over {result.basis}{held}"
     rows = [
@@ -25,7 +26,8 @@ def text(result: Risk) -> Iterator[str]:
     yield from aligned(
         [["worst", "loss"], *([label, f"{loss:z,.2f}"] for label, loss in worst)], left=1
     )
-    total, rows = result.expected_shortfall, [[", ".join(result.by), "shortfall", "share"]]
+    total = result.expected_shortfall
+    rows = [[", ".join(result.by), "shortfall", "share"]]
     for label, share in (*result.shares.items(), ("total", total)):
         rows.append([label, f"{share:z,.2f}", f"{share / total:z.1%}" if total else ""])
     yield ""

@@ -124,13 +124,17 @@ def shows_doubt(selection: Selection) -> bool:
 
 
 def write_csv(selection: Selection, file: TextIO) -> Tally:
-    """A row a cell, always with its status, and with its doubt if the cube has any."""
-    writer, tally = csv.writer(file, lineterminator="\n"), Tally()
+    """Write the selection as CSV, a row for each cell, and return the tally of those cells.
+
+    A row always has its status, and also its data-quality flag if the cube has any.
+    """
+    writer = csv.writer(file, lineterminator="\n")
+    tally = Tally()
     for serial, piece in enumerate(selection.in_pieces(200_000)):
         part = piece.read()
         columns = {
-            name: list(map(_inert_text, own)) if isinstance(own[0], str) else own
-            for name, own in _labels(part, part.axes).items()
+            name: list(map(_inert_text, labels)) if isinstance(labels[0], str) else labels
+            for name, labels in _labels(part, part.axes).items()
         }
         for variable, values in zip(part.variables, part.values, strict=True):
             columns[variable.name] = ["" if math.isnan(x) else x for x in values.ravel().tolist()]

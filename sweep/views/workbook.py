@@ -55,7 +55,10 @@ def _number_format(variable: Variable) -> str:
 
 
 def _typed(label: Coordinate, values: Iterable[Any]) -> Iterator[Any]:
-    """Days are kept as text in a cube. So are samples' labels, which are often days."""
+    """Yield the values, with text that stands for a day turned into a date for Excel.
+
+    A cube keeps days as text, and the labels of its samples are often days too.
+    """
     may_be_days = label.units == DATES or label.name == "sample" or label.name.endswith("_date")
     for value in values:
         try:
@@ -81,6 +84,7 @@ class _Book:
         return self._formats[key]
 
     def sheet(self, name: str, headings: Sequence[Any], frozen_columns: int) -> Any:
+        """Add and return a sheet with these headings, under a name that Excel will accept."""
         if (name := name[:_LONGEST_NAME]).lower() in self._names:
             name = f"{name[: _LONGEST_NAME - 5]} {len(self._names)}"
         self._names.add(name.lower())
@@ -92,11 +96,16 @@ class _Book:
         return sheet
 
     def put(self, sheet: Any, row: int, column: int, value: Any, **style: Any) -> None:
-        """Text is only ever written as text, so it is never a formula or a link."""
+        """Write one value to a cell, unless it is a number that is not finite.
+
+        Text is only ever written as text, so it is never a formula or a link.
+        """
         if isinstance(value, str):
             text = plain(value)[:_LONGEST_TEXT]
             # XlsxWriter would take "<r>...</r>" for markup of its own.
-            sheet.write_string(row, column, text + " " * text.endswith("</r>"), self.style(**style))
+            if text.endswith("</r>"):
+                text += " "
+            sheet.write_string(row, column, text, self.style(**style))
         elif isinstance(value, date):
             sheet.write_datetime(row, column, value, self.style(**style, num_format="yyyy-mm-dd"))
         elif math.isfinite(value):
@@ -119,7 +128,10 @@ class _Book:
 
 
 def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
-    """A sheet a variable. A cell with no value has the word for its status."""
+    """Write a sheet for each variable, with one axis down it and another across.
+
+    A cell with no value has the word for its status.
+    """
     side, top = (part.axes[d].as_coordinate() for d in (down, across))
     headings = [f"{_heading(side)} \\ {_heading(top)}", *_typed(top, top.values.tolist())]
 
@@ -129,31 +141,29 @@ def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
 
     sheets = list(zip(part.variables, part.values, strict=True))
     if STATUS not in part.variables and (part.status != Status.OK).any():
-        sheets.append((STATUS, part.status * 1.0))
+        sheets.append((STATUS, part.status.astype(float)))
     if DOUBT not in part.variables and part.doubt.any():
-        sheets.append((DOUBT, part.doubt * 1.0))
+        sheets.append((DOUBT, part.doubt.astype(float)))
     for variable, values in sheets:
         corner = f"{part.heading(variable)}: {headings[0]}"
-        sheet, shown = (
-            book.sheet(variable.name, [corner, *headings[1:]], 1),
-            _number_format(variable),
-        )
+        sheet = book.sheet(variable.name, [corner, *headings[1:]], 1)
+        number_format = _number_format(variable)
         planes = map(plane, (values, part.status, part.doubt))
         for row, (label, *lines) in enumerate(
             zip(_typed(side, side.values.tolist()), *planes, strict=True), 1
         ):
             book.put(sheet, row, 0, label, bold=True, align="left")
-            for column, (value, code, doubt) in enumerate(zip(*lines, strict=True), 1):
+            for column, (value, status, doubt) in enumerate(zip(*lines, strict=True), 1):
                 if variable is DOUBT:
                     book.put(sheet, row, column, Doubt(doubt).word, align="right")
-                elif variable is STATUS or code not in HAS_VALUE:
-                    book.put(sheet, row, column, _WORDS[code], align="right")
+                elif variable is STATUS or status not in HAS_VALUE:
+                    book.put(sheet, row, column, _WORDS[status], align="right")
                 else:
-                    book.figure(sheet, row, column, value, code, doubt, shown)
+                    book.figure(sheet, row, column, value, status, doubt, number_format)
 
 
 def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: bool) -> Any:
-    """A row a cell. Returns the sheet, which the first part makes."""
+    """Write a row for each cell of the part, and return the sheet, which is made if it is None."""
     labels = labels_along(part, part.axes)
     if sheet is None:
         headings = [*(_heading(label) for label, _ in labels), *map(part.heading, part.variables)]
@@ -161,28 +171,32 @@ def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: 
         sheet = book.sheet("cells", [*headings, *flags], min(len(part.axes), 3))
     formats = [_number_format(variable) for variable in part.variables]
     columns = [_typed(*label) for label in labels] + [v.ravel().tolist() for v in part.values]
-    codes, doubts = part.status.ravel().tolist(), part.doubt.ravel().tolist()
-    for row, (code, doubt, *entries) in enumerate(
-        zip(codes, doubts, *columns, strict=True), first_row
+    statuses = part.status.ravel().tolist()
+    doubts = part.doubt.ravel().tolist()
+    for row, (status, doubt, *entries) in enumerate(
+        zip(statuses, doubts, *columns, strict=True), first_row
     ):
         for column, entry in enumerate(entries[: len(labels)]):
             book.put(sheet, row, column, entry)
         for k, entry in enumerate(entries[len(labels) :]):
-            book.figure(sheet, row, len(labels) + k, entry, code, doubt, formats[k])
-        book.put(sheet, row, len(entries), _WORDS[code])
+            book.figure(sheet, row, len(labels) + k, entry, status, doubt, formats[k])
+        book.put(sheet, row, len(entries), _WORDS[status])
         if doubt:
             book.put(sheet, row, len(entries) + 1, Doubt(doubt).word)
     return sheet
 
 
 def write(selection: Selection, path: Path, about: Facts) -> Tally:
+    """Write the selection as a workbook of grids or of rows, and return the tally of its cells."""
     file = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
-    book, tally = _Book(file), Tally()
+    book = _Book(file)
+    tally = Tally()
     if grid := _grid_axes(selection):
         _write_grids(book, part := selection.read(), *grid)
         tally = tally.adding(part)
     else:
-        sheet, has_doubt = None, shows_doubt(selection)
+        sheet = None
+        has_doubt = shows_doubt(selection)
         names = tuple(name for name in selection.names if name not in FLAGS)
         for piece in replace(selection, names=names).in_pieces(200_000):
             sheet = _write_rows(book, sheet, part := piece.read(), 1 + sum(tally.counts), has_doubt)
@@ -190,7 +204,10 @@ def write(selection: Selection, path: Path, about: Facts) -> Tally:
     held = (
         [(axis.name, str(axis.values[0])) for axis in part.axes if len(axis) == 1] if grid else []
     )
-    meanings = [(each.name, with_unit(each.long_name, each.units)) for each in part.variables]
+    meanings = [
+        (variable.name, with_unit(variable.long_name, variable.units))
+        for variable in part.variables
+    ]
     if tally.counts[Status.IMPRECISE]:
         meanings.append(("tinted cells", "are imprecise"))
     if tally.in_doubt:

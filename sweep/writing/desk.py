@@ -48,25 +48,30 @@ class Desk:
         return []
 
     def choose_currencies(self, domestic: str | None, foreign: Sequence[str]) -> None:
+        """Set the currencies to those given, or else guess them from the files and note it."""
         quantos = [code for file in self.of(QUOTES) for code in file.quantos if code]
         if domestic in quantos:
             raise BadInputError(
                 f"--domestic {domestic}: the quotes have a {domestic} quanto, so that is the "
                 f"foreign currency; name the other, and write --foreign {domestic}"
             )
-        found = self._first_with_any((QUOTES, TRADES, CURVE, FX), [*foreign, *quantos])
-        self.domestic = domestic or ("USD" if "USD" in found else next(iter(found), None))
-        if not domestic and len(found) > 1:
+        domestic_candidates = self._first_with_any(
+            (QUOTES, TRADES, CURVE, FX), [*foreign, *quantos]
+        )
+        self.domestic = domestic or (
+            "USD" if "USD" in domestic_candidates else next(iter(domestic_candidates), None)
+        )
+        if not domestic and len(domestic_candidates) > 1:
             taken = f"{self.domestic} is taken as domestic; --domestic names another"
-            self.notes.append(f"the files have {listed(found)}, and {taken}")
+            self.notes.append(f"the files have {listed(domestic_candidates)}, and {taken}")
         self.foreign = list(foreign) or self._first_with_any([TRADES], [self.domestic])
         if not self.foreign:
-            others = list(dict.fromkeys(quantos))
-            others = others or self._first_with_any((QUOTES, FX, CURVE), [self.domestic])
-            self.foreign = others[:1]
-            if len(others) > 1:
-                among = f"among {listed(others)}; --foreign names another"
-                self.notes.append(f"{others[0]} is taken as foreign, {among}")
+            candidates = list(dict.fromkeys(quantos))
+            candidates = candidates or self._first_with_any((QUOTES, FX, CURVE), [self.domestic])
+            self.foreign = candidates[:1]
+            if len(candidates) > 1:
+                among = f"among {listed(candidates)}; --foreign names another"
+                self.notes.append(f"{candidates[0]} is taken as foreign, {among}")
 
     @property
     def has_quantos(self) -> bool:
@@ -86,18 +91,25 @@ class Desk:
         return self.of(FORWARDS) if has_unnamed or codes >= {*self.foreign} else []
 
     def curves(self, side: str) -> list[Sorted]:
-        """One that names no currency is domestic if it can be no other, and else is left open."""
-        every, codes = self.of(CURVE), self.foreign if side == "foreign" else [self.domestic]
-        own = [file for file in every if file.currencies.keys() & {*codes, side}]
+        """Return the files that give the discount curve of the "domestic" or the "foreign" side.
+
+        A file that names no currency is listed as domestic. If it might be foreign, it is marked
+        as lacking a currency, for the user to settle.
+        """
+        curve_files = self.of(CURVE)
+        codes = self.foreign if side == "foreign" else [self.domestic]
+        of_side = [file for file in curve_files if file.currencies.keys() & {*codes, side}]
         if side == "foreign":
-            return self._forwards or own
-        bare = [file for file in every if not file.currencies.keys() - {""}]
-        is_the_only_one = len(every) == 1 and len(self._codes(QUOTES)) < 2 and not self.of(TRADES)
-        is_the_one_left = bool(self.curves("foreign")) and not own
+            return self._forwards or of_side
+        unnamed = [file for file in curve_files if not file.currencies.keys() - {""}]
+        is_the_only_one = (
+            len(curve_files) == 1 and len(self._codes(QUOTES)) < 2 and not self.of(TRADES)
+        )
+        is_the_one_left = bool(self.curves("foreign")) and not of_side
         if not self.foreign or is_the_only_one or is_the_one_left:
-            return own + bare
-        unsaid = {"currency": (str(self.domestic), "or move this table to foreign_curve")}
-        return own + [replace(file, lacking=file.lacking | unsaid) for file in bare]
+            return of_side + unnamed
+        to_settle = {"currency": (str(self.domestic), "or move this table to foreign_curve")}
+        return of_side + [replace(file, lacking=file.lacking | to_settle) for file in unnamed]
 
     def unused(self) -> list[Sorted]:
         """Rates in other currencies, and forwards that lack one."""

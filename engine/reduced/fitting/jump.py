@@ -104,21 +104,33 @@ def pieces_of(foreign: Currency, table: Floats) -> Floats:
 def implied(
     foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
 ) -> ImpliedJump:
-    """From the tables of `Leaves.hazard` and `Leaves.jump`. Cells with days are flat."""
+    """Return the implied jump's pieces, and its mean over each cell's contract.
+
+    `fitted` and `jump` are the tables of `Leaves.hazard` and `Leaves.jump`. Cells that have days
+    come flattened.
+    """
     if not domestic.days:
         return ImpliedJump(pieces_of(foreign, jump), _mean(foreign, domestic, cells, fitted, jump))
-    rows, mean = cells.flat(), np.empty(cells.size)
-    fitted, jump = (np.broadcast_to(t, (cells.size, t.shape[-1])) for t in (fitted, jump))
+    rows = cells.flat()
+    mean = np.empty(cells.size)
+    fitted, jump = (
+        np.broadcast_to(table, (cells.size, table.shape[-1])) for table in (fitted, jump)
+    )
     terms = Cells({name: rows[name] for name in ("maturity", "r")})
-    for own in grouped(rows[DAY][:, None]):
-        day = domestic.on_day(rows[DAY][own[0]])
-        mean[own] = _mean(foreign, day, terms.take(own), fitted[own], jump[own])
+    for day_rows in grouped(rows[DAY][:, None]):
+        day = domestic.on_day(rows[DAY][day_rows[0]])
+        mean[day_rows] = _mean(foreign, day, terms.take(day_rows), fitted[day_rows], jump[day_rows])
     return ImpliedJump(pieces_of(foreign, jump), mean)
 
 
 def _mean(
     foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
 ) -> Floats:
+    """Return the mean jump up to each cell's maturity, weighted by domestic defaults.
+
+    The jump is constant between pillars, so each of its steps counts for the share of defaults that
+    come after that pillar.
+    """
     assert domestic.market is not None
     timeline, contracts = domestic.timeline, domestic.market.contracts
     maturities, which = np.unique(cells["maturity"], return_inverse=True)
@@ -129,10 +141,11 @@ def _mean(
     alive = timeline.at(Curves(timeline, fitted).survival, times)
     defaulted = 1 - alive * np.exp(cells["r"][..., None] * times)
     place = len(pillars) + which.reshape(*cells["maturity"].shape, 1)
-    by_end, pieces = np.take_along_axis(defaulted, place, axis=-1)[..., 0], pieces_of(foreign, jump)
-    mean = pieces[..., 0] + 0 * by_end
+    defaulted_by_end = np.take_along_axis(defaulted, place, axis=-1)[..., 0]
+    pieces = pieces_of(foreign, jump)
+    mean = pieces[..., 0] + 0 * defaulted_by_end
     for k in range(len(pillars)):
-        share_after = np.maximum(1 - defaulted[..., k] / by_end, 0)
+        share_after = np.maximum(1 - defaulted[..., k] / defaulted_by_end, 0)
         mean = mean + (pieces[..., k + 1] - pieces[..., k]) * share_after
     return np.asarray(mean)
 
@@ -145,13 +158,22 @@ def _fill(
     needed: Sequence[Floats],
     leader: Leader | None,
 ) -> Table:
-    """`values`, with the `wanted` rows solved."""
-    if not len(where := np.flatnonzero(wanted)):
+    """Solve the `wanted` rows, write them into `values`, and return that with their faults.
+
+    `needed` has the tables that `solve` takes as inputs, each with a row for every row of `rows`.
+    """
+    where = np.flatnonzero(wanted)
+    if not len(where):
         return Table(values)
-    own = (table[where] for table in needed)
-    solved = solve(rows.take(where), *own, leader=leader and leader.take(where))
-    values[where], place = solved.values, np.cumsum(wanted) - 1
-    return Table(values, [replace(f, where=wanted & f.where[place]) for f in solved.faults])
+    inputs = (table[where] for table in needed)
+    solved = solve(rows.take(where), *inputs, leader=leader and leader.take(where))
+    values[where] = solved.values
+    # The faults are masks over the solved rows, and must become masks over all rows.
+    place_among_solved = np.cumsum(wanted) - 1
+    faults = [
+        replace(fault, where=wanted & fault.where[place_among_solved]) for fault in solved.faults
+    ]
+    return Table(values, faults)
 
 
 def _at_marks(plain: Leaf, domestic: Currency, rows: Cells, leader: Leader | None = None) -> Table:

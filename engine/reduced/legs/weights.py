@@ -25,31 +25,35 @@ _MOST_KNOWN, _MOST_SETTINGS = 16, 512
 def exact_weights(
     schedules: Sequence[Schedule], timeline: Timeline, discounting: Discounting, lag: float = 0.0
 ) -> Floats:
-    """The weights [..., contract, 4, node] of the expectations as the model defines them.
+    """Return the weights [..., contract, 4, node] that give the model's legs from its curves.
 
     The first dimension is there if the discounting has been raised by several rates.
     """
     kinks = np.array(discounting.kinks)
     corners = np.concatenate([timeline.breaks, kinks, kinks - lag])
     times, accruing, covered = [], [], []
-    for each in schedules:
-        own = np.concatenate([[0.0, each.maturity], each.ends, corners])
-        at, dt = gauss(np.unique(own[(own >= 0) & (own <= max(each.maturity, each.ends[-1]))]))
-        times.append(at)
-        accruing.append(dt * each.accrued(at))
-        covered.append(dt * (at < each.maturity))
+    for schedule in schedules:
+        dates = np.concatenate([[0.0, schedule.maturity], schedule.ends, corners])
+        nodes, dt = gauss(
+            np.unique(dates[(dates >= 0) & (dates <= max(schedule.maturity, schedule.ends[-1]))])
+        )
+        times.append(nodes)
+        accruing.append(dt * schedule.accrued(nodes))
+        covered.append(dt * (nodes < schedule.maturity))
     at_default = discounting.shift(np.concatenate(times))
     when_settled = discounting.shift(np.concatenate(times) + lag) if lag else at_default
     on_default = np.concatenate(accruing) * at_default, np.concatenate(covered) * when_settled
     accrual, protection = timeline.functionals(times, np.array(on_default))
 
     # The principal is one more payment: of 1, at the end, and with no delay.
-    ends = [np.append(each.ends, each.maturity) for each in schedules]
-    amounts = np.concatenate([np.append(each.amounts, 1.0) for each in schedules])
-    payments = np.concatenate([np.append(each.payments, each.maturity) for each in schedules])
+    ends = [np.append(schedule.ends, schedule.maturity) for schedule in schedules]
+    amounts = np.concatenate([np.append(schedule.amounts, 1.0) for schedule in schedules])
+    payments = np.concatenate(
+        [np.append(schedule.payments, schedule.maturity) for schedule in schedules]
+    )
     worth = discounting.worth(amounts, np.concatenate(ends), payments)
     is_principal = np.zeros(len(amounts), bool)
-    is_principal[np.cumsum([len(own) for own in ends]) - 1] = True
+    is_principal[np.cumsum([len(dates) for dates in ends]) - 1] = True
     on_survival = worth * ~is_principal, worth * is_principal
     coupons, principal = timeline.functionals(ends, np.array(on_survival))
     return np.stack([coupons, accrual, protection, principal], axis=-2)
@@ -92,20 +96,25 @@ class Setting:
         return np.concatenate([self._weigh(schedules, own) for own in batches]), which
 
     def _remembered(self, schedules: Sequence[Schedule], rate: float) -> Floats:
-        """A contract is often a quoted one too, and most changes of a cell leave its weights."""
-        side = self.currency
-        known = _known(side.timeline, side.paper_legs, self.discounting, self.lag, rate)
+        """Return the weights of these schedules at one shift of the rates, through a cache.
+
+        The quoted contracts are weighed along with any that is missing, since a fit will want them.
+        """
+        currency = self.currency
+        known = _known(currency.timeline, currency.paper_legs, self.discounting, self.lag, rate)
         if not all(schedule in known for schedule in schedules):
-            wanted = (*schedules, *(quote.schedule for quote in side.quotes))
+            wanted = (*schedules, *(quote.schedule for quote in currency.quotes))
             missing = [schedule for schedule in dict.fromkeys(wanted) if schedule not in known]
-            found = dict(zip(missing, self._weigh(missing, rate)[0], strict=True))
-            if len(known) + len(found) <= _MOST_KNOWN:
-                known.update(found)
-            known = known | found
+            weighed = dict(zip(missing, self._weigh(missing, rate)[0], strict=True))
+            if len(known) + len(weighed) <= _MOST_KNOWN:
+                known.update(weighed)
+            known = known | weighed
         return np.array([[known[schedule] for schedule in schedules]])
 
     def _weigh(self, schedules: Sequence[Schedule], rates: Floats | float) -> Floats:
-        timeline, raised = self.currency.timeline, self.discounting.raised(rates)
+        """Return the table of `Weights` [rate, contract] for these parallel shifts of the rates."""
+        timeline = self.currency.timeline
+        raised = self.discounting.raised(rates)
         shape = np.size(rates), len(schedules), Weights.columns(timeline)
         weights = Weights(timeline, np.empty(shape))
         if self.currency.paper_legs:
@@ -135,42 +144,55 @@ def _lone_discounting(
 
 
 def settings(currency: Currency, rows: Cells) -> Iterator[Setting]:
+    """Yield each group of rows that share a day, a model of the short rate and a settlement lag.
+
+    Each comes with its discounting, which fits that model to the day's market curve.
+    """
     if currency.market is None:
         yield Setting(np.arange(rows.size), currency, _UNDISCOUNTED, 0.0, 0.0, np.zeros(rows.size))
         return
-    fine, rates = shift.finer(currency), rows[currency.rate_shift] * BP
-    first, model = distinct_rows(models := shift.rate_rows(fine, rows))
-    lone = tuple(models[0].tolist()) if len(first) == 1 else None
-    solved = (
-        shift.lone_rate_curves(fine, lone) if lone else shift.rate_curves(fine, rows.take(first))
-    )
-    days, lags = rows.values.get(DAY, np.zeros(rows.size)), rows["settlement_lag"]
-    for own in grouped(np.column_stack([days, model, lags])):
-        side, place = currency.on_day(days[own[0]]), model[own[0]]
-        assert side.market is not None
-        curve = side.market.curve(side.domestic)
-        if lone:
-            discounting = _lone_discounting(fine, curve, lone)
+    refined = shift.finer(currency)
+    rate_shifts = rows[currency.rate_shift] * BP
+    rate_parameters = shift.rate_rows(refined, rows)
+    first_rows, model_of_row = distinct_rows(rate_parameters)
+    # If all rows have one model, its curves and its discounting come from a cache.
+    only_model = tuple(rate_parameters[0].tolist()) if len(first_rows) == 1 else None
+    if only_model:
+        rate_curves = shift.lone_rate_curves(refined, only_model)
+    else:
+        rate_curves = shift.rate_curves(refined, rows.take(first_rows))
+    days = rows.values.get(DAY, np.zeros(rows.size))
+    lags = rows["settlement_lag"]
+    for group in grouped(np.column_stack([days, model_of_row, lags])):
+        row = group[0]
+        on_day = currency.on_day(days[row])
+        model = model_of_row[row]
+        assert on_day.market is not None
+        curve = on_day.market.curve(on_day.domestic)
+        if only_model:
+            discounting = _lone_discounting(refined, curve, only_model)
         else:
-            discounting = shift.discounting(fine, curve, solved.table[place])
-        error = float(solved.error[place, -1]) if curve else 0.0
-        yield Setting(own, side, discounting, error, float(lags[own[0]]), rates[own])
+            discounting = shift.discounting(refined, curve, rate_curves.table[model])
+        error = float(rate_curves.error[model, -1]) if curve else 0.0
+        yield Setting(group, on_day, discounting, error, float(lags[row]), rate_shifts[group])
 
 
 def table(currency: Currency, rows: Cells, quote: int | None = None) -> Floats:
-    """The `Weights` of each row's own contract, or of the one that is quoted in this place."""
+    """Return the `Weights` of each row's own contract, or else of the quote at this position."""
     values = np.empty((rows.size, Weights.columns(currency.timeline)))
     terms = np.column_stack([rows["maturity"], rows["coupons_per_year"]])
     for setting in settings(currency, rows):
-        side, (first, contract) = setting.currency, distinct_rows(own := terms[setting.rows])
+        on_day = setting.currency
+        first, contract = distinct_rows(group_terms := terms[setting.rows])
         if quote is None:
             schedules = [
-                schedule_of(side.market, side.domestic, *each) for each in own[first].tolist()
+                schedule_of(on_day.market, on_day.domestic, *contract_terms)
+                for contract_terms in group_terms[first].tolist()
             ]
         else:
-            schedules = [side.quotes[quote].schedule] * len(first)
+            schedules = [on_day.quotes[quote].schedule] * len(first)
         for start in range(0, len(schedules), _AT_ONCE):
             weights, rate = setting.weigh(schedules[start : start + _AT_ONCE])
-            here = np.flatnonzero((start <= contract) & (contract < start + _AT_ONCE))
-            values[setting.rows[here]] = weights[rate[here], contract[here] - start]
+            in_batch = np.flatnonzero((start <= contract) & (contract < start + _AT_ONCE))
+            values[setting.rows[in_batch]] = weights[rate[in_batch], contract[in_batch] - start]
     return values

@@ -58,25 +58,35 @@ def solve_batch(
     leader: Leader | None = None,
     guess: Floats | None = None,
 ) -> Solved:
-    """The blocks that some rows have or, after a leader, the same blocks of the follower's."""
+    """Solve the `blocks` of the rows at `where`, each distinct one once.
+
+    With a `leader`, the blocks are the leader's, and the same blocks of `rows` are solved on
+    their grids. The correction from finer grids is then taken at the `guess` of the multipliers.
+    """
     if leader is None:
         first, which = distinct(blocks)
         if len(blocks) == 1:
             return refinement.solve(blocks, currency.timeline)
         return refinement.solve(blocks.take(first), currency.timeline).take(which)
 
-    def at(scale: Floats | None) -> Blocks:
-        own = None if scale is None else scale[where]
-        return same_blocks(currency, blocks, rows.take(where), own)
+    def blocks_at(scale: Floats | None) -> Blocks:
+        batch_scale = None if scale is None else scale[where]
+        return same_blocks(currency, blocks, rows.take(where), batch_scale)
 
-    own = at(multipliers)
-    guessed = own if guess is None else at(guess)
-    first, which = distinct(own, guessed, blocks)
-    sizes = leader.sizes(blocks, where[first])
-    own, guessed, like = (each.take(first) for each in (own, guessed, blocks))
-    solved = refinement.follow(guessed, like, *sizes, currency.timeline)
-    if len(moved := np.flatnonzero((own.scale != guessed.scale).any(axis=1))):
-        march = March.of(own.take(moved), sizes[0][moved], currency.timeline, like.take(moved))
+    wanted = blocks_at(multipliers)
+    guessed = wanted if guess is None else blocks_at(guess)
+    first, which = distinct(wanted, guessed, blocks)
+    base_sizes, finest_sizes = leader.sizes(blocks, where[first])
+    wanted = wanted.take(first)
+    guessed = guessed.take(first)
+    leading = blocks.take(first)
+    solved = refinement.follow(guessed, leading, base_sizes, finest_sizes, currency.timeline)
+    # Where the multipliers are not the guess, march the base grid again and keep the correction.
+    moved = np.flatnonzero((wanted.scale != guessed.scale).any(axis=1))
+    if len(moved):
+        march = March.of(
+            wanted.take(moved), base_sizes[moved], currency.timeline, leading.take(moved)
+        )
         solved.curves[moved] = march.curves() + solved.correction[moved]
     return solved.take(which)
 
@@ -89,27 +99,31 @@ def solve(
     leader: Leader | None = None,
     guess: Floats | None = None,
 ) -> Curves:
-    """The product over each row's blocks. A row that has none is NaN.
+    """Return each row's curves, which are the product of those of its independent blocks.
 
-    A leader from a fit has what its finer grids add at a guess of its multipliers, and so its
-    follower must have that at a `guess` of its own.
+    A row with no block is NaN. `multipliers` scale the hazard. With a `leader`, the rows are solved
+    on its grids and steps, so that their differences from it are smooth.
+
+    A leader that was fitted took its correction from finer grids at a guess of its multipliers.
+    `guess` is the like guess for these rows, at which they take theirs.
     """
-    curves, solved_for = Curves.neutral(currency.timeline, rows.size), np.zeros(rows.size, bool)
-    guides = (rows, multipliers) if leader is None else (leader.rows, leader.multipliers)
-    for where, blocks in batches(currency, family, *guides):
+    curves = Curves.neutral(currency.timeline, rows.size)
+    is_solved = np.zeros(rows.size, bool)
+    grid_choosers = (rows, multipliers) if leader is None else (leader.rows, leader.multipliers)
+    for where, blocks in batches(currency, family, *grid_choosers):
         solved = solve_batch(currency, blocks, where, rows, multipliers, leader, guess)
         multiply(curves, where, blocks, solved)
-        solved_for[where] = True
-    curves.table[~solved_for] = np.nan
+        is_solved[where] = True
+    curves.table[~is_solved] = np.nan
     return curves
 
 
 def seconds(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
 ) -> float:
-    """About how long a row takes."""
-    found = batches(currency, family, rows, multipliers)
-    total = sum(refinement.seconds(blocks, currency.timeline).sum() for _, blocks in found)
+    """Estimate the seconds that one row takes to solve."""
+    row_batches = batches(currency, family, rows, multipliers)
+    total = sum(refinement.seconds(blocks, currency.timeline).sum() for _, blocks in row_batches)
     return float(total / rows.size + 2e-6)
 
 

@@ -83,19 +83,27 @@ def _lines_of_header(rows: Sequence[Row], dated: int) -> int:
 
 
 def days_of(sheet: Sheet, position: int, rows: Ints, hint: date | None) -> Ints:
-    """The ordinal of each of some rows, or 0 for a blank. `hint` settles a lone 03/04/2012."""
+    """Return the ordinal of the date in a column for each of these rows, or 0 if it has none.
+
+    A blank cell takes the date above it. If the column has only one date, such as 03/04/2012,
+    and that could be the day `hint`, it is read as that day.
+    """
     cells = sheet.labels(position).take(rows).filled_down().compact
-    dates = sheet.dates(cells.texts, hint.year - 30 if hint else 1990)
+    year_for_centuries = hint.year - 30 if hint else 1990  # places years of two digits
+    dates = sheet.dates(cells.texts, year_for_centuries)
+    date_count = sum(1 for text in cells.texts if text)
+    is_order_unknown = date_count == 1 and sheet.day_first is None
 
     def ordinal(text: str) -> int:
         if not text:
             return 0
-        is_lone = len(cells.texts) - ("" in cells.texts) == 1 and sheet.day_first is None
         try:
-            is_settled = hint and is_lone and dates.could_be(text, hint)
-            return (hint if hint and is_settled else dates.read(text)).toordinal()
+            if hint and is_order_unknown and dates.could_be(text, hint):
+                return hint.toordinal()
+            return dates.read(text).toordinal()
         except RefusalError as refusal:
-            first = rows[int((cells.codes == cells.texts.index(text)).argmax())]
-            raise sheet.error(str(refusal), sheet.rows[first][0]) from None
+            first_row = rows[int((cells.codes == cells.texts.index(text)).argmax())]
+            line, _ = sheet.rows[first_row]
+            raise sheet.error(str(refusal), line) from None
 
     return cells.each(ordinal, np.int32)

@@ -125,7 +125,8 @@ class Dates:
                 raise
             first, second, last = found[1], found[3], found[4]
             orders = [(last, first, second), (last, second, first)]
-            orders += [(first, second, last)] * (found[2] == "-")
+            if found[2] == "-":
+                orders.append((first, second, last))
             days = set()
             for year, month, day in orders:
                 with contextlib.suppress(ValueError):

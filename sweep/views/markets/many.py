@@ -16,6 +16,7 @@ _MOST_ROWS, _MOST_LINES = 60, 10
 
 
 def text(markets: Markets, facts: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a summary of the markets: the tables read, and each name's days and missing quotes."""
     yield markets.headline
     yield from readings.text(facts)
     listed_rows = facts["markets"]
@@ -38,7 +39,7 @@ def text(markets: Markets, facts: Mapping[str, Any]) -> Iterator[str]:
 
 
 def draw(markets: Markets, title: str, out: Path) -> None:
-    """The first names' quotes that are nearest five years, with their holes."""
+    """Save a chart over the days of the first few names' quotes at the tenor nearest five years."""
     from matplotlib import dates
 
     from sweep.views.canvas import picture
@@ -54,7 +55,7 @@ def draw(markets: Markets, title: str, out: Path) -> None:
                 quotes = markets.array("quote")[:, name, currency]
                 distance = np.where(np.isfinite(quotes).any(axis=0), np.abs(years - 5), np.inf)
                 if np.isfinite(distance[tenor := int(distance.argmin())]):
-                    words = f"{label} {markets.label(currency)} {markets.all_tenors[tenor]}"
+                    legend = f"{label} {markets.label(currency)} {markets.all_tenors[tenor]}"
                     line = quotes[:, tenor] * (100 if markets.kinds[currency] == "upfront" else 1)
                     marker = "o" if len(days) < 40 else ""
                     axes.plot(
@@ -64,7 +65,7 @@ def draw(markets: Markets, title: str, out: Path) -> None:
                         color=f"C{name}",
                         marker=marker,
                         lw=1.2,
-                        label=plain(words.strip()),
+                        label=plain(legend.strip()),
                     )
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
         axes.set_ylabel("upfront [%]" if markets.kinds[0] == "upfront" else "quote [bp]")

@@ -12,6 +12,7 @@ from sweep.views.markets import readings
 
 
 def _quote(row: dict[str, Any]) -> str:
+    """Return a quote in words, with its unit and any quanto quote from which it came."""
     if row["quote_type"] == "upfront":
         return f"{100 * row['quote']:.6g} points"
     outright = f"{row['quote']:.6g} bp {row['quote_type']}"
@@ -23,6 +24,7 @@ def _quote(row: dict[str, Any]) -> str:
 
 
 def text(account: Account) -> Iterator[str]:
+    """Yield the lines that describe one market: its repriced quotes, implied jump and curves."""
     facts = account.facts
     codes = (f"{side} {facts[side]}" for side in ("domestic", "foreign") if facts[side])
     yield ", ".join([f"Trade date {facts['trade_date']}", f"{facts['roll']} roll", *codes])
@@ -65,8 +67,13 @@ def text(account: Account) -> Iterator[str]:
             ]
         ]
         rows += [
-            [p["tenor"], p["from_date"], p["to_date"] or "any time", f"{p['gamma_z']:z.4f}"]
-            for p in pieces
+            [
+                entry["tenor"],
+                entry["from_date"],
+                entry["to_date"] or "any time",
+                f"{entry['gamma_z']:z.4f}",
+            ]
+            for entry in pieces
         ]
         yield ""
         yield from aligned(rows, left=3)
@@ -77,7 +84,10 @@ def text(account: Account) -> Iterator[str]:
             continue
         shown = pillars[:: -(-len(pillars) // 40)]
         rows = [[f"{facts[side] or side} curve", "discount", "zero rate [%]"]]
-        rows += [[p["date"], f"{p['discount']:.6f}", f"{100 * p['zero_rate']:.4f}"] for p in shown]
+        rows += [
+            [entry["date"], f"{entry['discount']:.6f}", f"{100 * entry['zero_rate']:.4f}"]
+            for entry in shown
+        ]
         yield from aligned(rows, left=1)
         if len(shown) < len(pillars):
             yield f"and {len(pillars) - len(shown):,} dates between"
@@ -85,6 +95,7 @@ def text(account: Account) -> Iterator[str]:
 
 
 def draw(account: Account, title: str, out: Path) -> None:
+    """Save charts of one market's par spreads, its fitted hazards and any implied jump."""
     from sweep.views.canvas import picture
 
     facts, pieces = account.facts, account.facts["implied_gamma_z"]

@@ -30,35 +30,38 @@ def text(facts: Mapping[str, Any]) -> Iterator[str]:
 
 
 def doubts(facts: Mapping[str, Any]) -> Iterator[str]:
-    """By name, and then by day."""
-    found = sorted(facts["doubts"], key=lambda each: (each["name"] or "", each["first"]))
-    if found:
+    """Yield a table of the market data that is in doubt, sorted by name and then by day."""
+    in_order = sorted(facts["doubts"], key=lambda each: (each["name"] or "", each["first"]))
+    if in_order:
         rows = [
-            [d["series"], d["kind"].replace("_", " "), d["detail"]] for d in found[:_MOST_DOUBTS]
+            [doubt["series"], doubt["kind"].replace("_", " "), doubt["detail"]]
+            for doubt in in_order[:_MOST_DOUBTS]
         ]
         yield ""
         yield from aligned([["in doubt", "why", "when"], *rows], left=3)
-    if len(found) > _MOST_DOUBTS:
-        yield f"and {len(found) - _MOST_DOUBTS:,} more; --json has them all"
+    if len(in_order) > _MOST_DOUBTS:
+        yield f"and {len(in_order) - _MOST_DOUBTS:,} more; --json has them all"
 
 
 def of_table(key: str, read: Mapping[str, Any]) -> Iterator[str]:
+    """Yield the lines that say how one table was read, and what was left out of it and why."""
     yield f"{key}: {read['source']}"
     yield f"  header on line {read['header_line']}; took lines {_spans(_runs(read['lines']))}"
     yield f"  columns {listed(read['columns'], 40)}"
+    in_units = f" in {' and '.join(read['units'])}" if read["units"] else ""
     details = [
-        f"read as {read['kind']}" + f" in {' and '.join(read['units'])}" * bool(read["units"]),
+        f"read as {read['kind']}{in_units}",
         read["day"] and f"dated {read['day']}",
         read["names"] and f"on {' / '.join(read['names'])}",
         read["tier"],
     ]
     yield f"  {', '.join(filter(None, details))}"
-    for each in read["lines_left_out"]:
-        yield f"  left out lines {_spans(each['spans'])}: {each['reason']}"
-    for each in read["columns_left_out"]:
-        yield f"  left out columns {listed(each['columns'], 40)}: {each['reason']}"
-    for each in read["cells_left_out"][:_MOST_CELLS]:
-        yield f"  left out {each['column']} on line {each['line']}: {each['reason']}"
+    for omission in read["lines_left_out"]:
+        yield f"  left out lines {_spans(omission['spans'])}: {omission['reason']}"
+    for omission in read["columns_left_out"]:
+        yield f"  left out columns {listed(omission['columns'], 40)}: {omission['reason']}"
+    for omission in read["cells_left_out"][:_MOST_CELLS]:
+        yield f"  left out {omission['column']} on line {omission['line']}: {omission['reason']}"
     if read["cells_left_out"][_MOST_CELLS:]:
         yield "  and more single figures, which --json lists"
     if toml := read.get("toml"):

@@ -199,23 +199,29 @@ class CurveReader:
     def _of_forwards(
         self, part: _Part, figures: Figures, day: Ints, faults: Faults
     ) -> tuple[Floats, Ints, str]:
-        """Forwards that serve for a later day go with the spot rate of their own."""
+        """Return the foreign curve's points from FX forwards, their ends, and how they were read.
+
+        A forward may be carried over to a later day. It still goes with the spot rate of the day
+        on which it was quoted.
+        """
         prices, days = self._spot.prices, self._days
-        own = np.where(figures.day > 0, figures.day, days[-1]) if len(days) > 1 else days[day]
-        place = np.minimum(np.searchsorted(days, own), len(days) - 1)
-        spots = (
-            np.nan * own if prices is None else np.where(days[place] == own, prices[place], np.nan)
-        )
-        pair = self._forwards(part, figures, days[day], spots)
+        is_dated = figures.day > 0
+        quoted_on = np.where(is_dated, figures.day, days[-1]) if len(days) > 1 else days[day]
+        if prices is None:
+            spots = np.full(quoted_on.shape, np.nan)
+        else:
+            place = np.minimum(np.searchsorted(days, quoted_on), len(days) - 1)
+            spots = np.where(days[place] == quoted_on, prices[place], np.nan)
+        forwards = self._forwards(part, figures, days[day], spots)
         if self._spot.domestic_rates is not None:
-            pair = replace(pair, domestic_rates=self._spot.domestic_rates[day])
+            forwards = replace(forwards, domestic_rates=self._spot.domestic_rates[day])
         try:
-            points, ends, what = pair.points(faults)
+            points, ends, how_read = forwards.points(faults)
         except RefusalError as refusal:
             raise figures.sheet.error(str(refusal)) from None
-        for doubt in pair.doubts(ends, ~faults.is_faulty):
+        for doubt in forwards.doubts(ends, ~faults.is_faulty):
             self._files.note(figures.sheet, doubt)
-        return points, ends, what
+        return points, ends, how_read
 
     def _forwards(self, part: _Part, figures: Figures, today: Ints, spots: Floats) -> Forwards:
         return Forwards(

@@ -455,12 +455,19 @@ def _is_left_out_by_a_guess(draft: Draft, column: Column) -> bool:
 
 
 def _looks_like_the_figures(draft: Draft, column: Column) -> bool:
-    """Return whether a column has numbers, and is headed or placed like those that were taken."""
+    """Return whether a column that was left out resembles those already chosen as quotes.
+
+    It must hold numbers. If the chosen columns are one for each tenor, it must lie among them or
+    have a digit in its heading. Otherwise its heading must name a currency and no tenor. A column
+    whose heading rules it out as a quote, such as a coupon's, never counts.
+    """
     if column.objection or column.is_numbered or is_about_a_figure(column.heading):
         return False
     if any(figure.tenor for figure in draft.figures):  # each tenor has a column
-        taken = [figure.position for figure in draft.figures]
-        is_among_them = not column.role and min(taken) < column.position < max(taken)
+        chosen_positions = [figure.position for figure in draft.figures]
+        is_among_them = not column.role and min(chosen_positions) < column.position < max(
+            chosen_positions
+        )
         may_name_a_tenor = bool(re.search(r"\d", column.heading.text))
         is_alike = column.role in ("", "figure") and (may_name_a_tenor or is_among_them)
     else:
