@@ -34,7 +34,7 @@ def _radius(matrix: Floats) -> float:
 
 
 def _generator(axes: dict[str, Axis], stretch: Floats, cell: dict[str, float]) -> tuple[Any, float]:
-    """L - r, and a bound on its spectrum."""
+    """Return the sparse matrix of L - r over these axes, and a bound on its spectral radius."""
     carry = cell["r"] - axes["rf"].value
     matrix = _kron(axes, rf=np.diag(carry), z=stretch) - cell["r"] * _kron(axes)
     radius = np.abs(carry).max() * _radius(stretch) + abs(cell["r"])
@@ -51,7 +51,7 @@ def _generator(axes: dict[str, Axis], stretch: Floats, cell: dict[str, float]) -
 def _rk4(
     slope: Callable[[float, Floats], Floats], state: Floats, start: float, end: float, step: float
 ) -> Floats:
-    """March from `start` back to the earlier time `end`."""
+    """Return the state marched from `start` back to the earlier `end`, by even steps of RK4."""
     count = math.ceil((start - end) / step - 1e-9)
     dt = (start - end) / max(count, 1)
     for index in range(count):
@@ -66,6 +66,7 @@ def _rk4(
 
 class Equations:
     def __init__(self, cell: dict[str, float], space: Space, paper_legs: bool) -> None:
+        """Build one cell's operators before and after default, its payoffs and its time step."""
         self.space, self.paper_legs = space, paper_legs
         self.schedule = Schedule.regular(cell["maturity"], cell["coupons_per_year"])
         before = {name: space.axes[name] for name in ("y", "R", "rf", "z")}
@@ -83,7 +84,8 @@ class Equations:
         self.step = space.longest_step if space.fixed_step else min(space.longest_step, stable)
 
         nodes = np.meshgrid(*(axis.value for axis in after.values()), indexing="ij")
-        recovery, z = nodes[0].ravel(), nodes[2].ravel()
+        recovery = nodes[0].ravel()
+        z = nodes[2].ravel()
         self.payoffs = np.column_stack([(1 - recovery) * z, z, recovery * z])
         self.unit = np.tile(z, len(before["y"].value))
         self.lag = cell["settlement_lag"]
@@ -105,8 +107,9 @@ class Equations:
         return np.asarray(self.before @ v + (hazard * default).reshape(v.shape))
 
     def value(self, periods: Sequence[int]) -> Floats:
-        """What consecutive coupon periods add to the legs: one solve back from the last."""
-        schedule, size = self.schedule, len(self.unit)
+        """Return what consecutive coupon periods add to the legs, by one backward solve."""
+        schedule = self.schedule
+        size = len(self.unit)
         state: Floats = np.zeros((size + len(self.payoffs) * self.paper_legs, 3))
 
         def pair(time: float, state: Floats) -> Floats:

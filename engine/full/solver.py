@@ -41,9 +41,10 @@ _CHOICE = 8
 
 
 def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
-    found = [cellwise.no_market(method.solver)] if has_market else []
+    """Return each reason why this solver cannot price these cells, with its cure."""
+    reasons = [cellwise.no_market(method.solver)] if has_market else []
     if _most_coupons(cells) > _MOST_COUPONS:
-        found.append(
+        reasons.append(
             f'solver = "full" solves once a coupon, for at most {_MOST_COUPONS}: '
             'lower maturity or coupons_per_year, or use solver = "reduced"'
         )
@@ -51,11 +52,11 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
         for name, factor in (("rf0", "rf"), ("r", "rf"), ("y0", "y"), ("z0", "z")):
             low, high = space.PAPER_DOMAIN[factor]
             if cells[name].min() < low or cells[name].max() > high:
-                found.append(
+                reasons.append(
                     f'grid = "paper" covers {name} from {low:g} to {high:g}: '
                     f'keep {name} within that, or use grid = "auto"'
                 )
-    return found
+    return reasons
 
 
 def _most_coupons(cells: Cells) -> int:
@@ -63,10 +64,11 @@ def _most_coupons(cells: Cells) -> int:
 
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
+    """Return a recipe that chooses each cell's grids, and then solves once a coupon date."""
     reads = cellwise.reads(cells) | {"z0"}
-    dates = _most_coupons(cells)
-    seconds = partial(cellwise.mean, partial(_seconds, method, 1 / dates), 4)
-    choosing = partial(cellwise.mean, partial(_seconds, method, min(6 / dates, 2)), 4)
+    coupons = _most_coupons(cells)
+    seconds = partial(cellwise.mean, partial(_seconds, method, 1 / coupons), 4)
+    choosing = partial(cellwise.mean, partial(_seconds, method, min(6 / coupons, 2)), 4)
     choose = partial(cellwise.each_cell, partial(_choose, method), _CHOICE)
     choice = Leaf("choose_grid", reads, choose, _CHOICE, choosing)
     leaves = [
@@ -78,7 +80,7 @@ def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
             seconds,
             (choice,),
         )
-        for period in range(dates)
+        for period in range(coupons)
     ]
     return Recipe((choice, *leaves), partial(_reduce, method))
 
@@ -99,15 +101,21 @@ def _block(method: Method, cell: Point) -> tuple[Blocks, Timeline]:
 
 
 def _sizes(method: Method, cell: Point, level: int) -> dict[str, int]:
-    """The nodes of y, R and rf. Levels 0 and 1 are always within the limit."""
+    """Return the count of nodes of y, R and rf at a level of refinement.
+
+    A factor that cannot move has one node. Levels 0 and 1 are always within the limit.
+    """
     block, timeline = _block(method, cell)
     moves = np.array(
-        [f.sigma[0] > 0 or (name != "y" and f.kappa[0] > 0) for name, f in block.factors.items()]
+        [
+            factor.sigma[0] > 0 or (name != "y" and factor.kappa[0] > 0)
+            for name, factor in block.factors.items()
+        ]
     )
-    first = sizing.first_levels(block, timeline)[0, :-1] * moves
-    while np.prod(sizing.FINER[first][moves]) > _MOST_NODES:
-        first[first.argmax()] -= 1
-    sizes = sizing.SIZES[first]
+    first_levels = sizing.first_levels(block, timeline)[0, :-1] * moves
+    while np.prod(sizing.FINER[first_levels][moves]) > _MOST_NODES:
+        first_levels[first_levels.argmax()] -= 1
+    sizes = sizing.SIZES[first_levels]
     for _ in range(level):
         sizes = sizing.FINER[np.searchsorted(sizing.SIZES[:-1], sizes)]
     return dict(zip(block.factors, np.where(moves, sizes, 1).tolist(), strict=True))
@@ -115,6 +123,7 @@ def _sizes(method: Method, cell: Point, level: int) -> dict[str, int]:
 
 @lru_cache(maxsize=3)
 def _build(method: Method, items: tuple[tuple[str, float], ...], level: int | None) -> "Equations":
+    """Return a cell's equations on the grids of a level, or on the paper's if that is None."""
     from engine.full.backward import Equations
 
     cell = dict(items)
@@ -146,10 +155,16 @@ def _choose(method: Method, cell: Point) -> Floats:
 
 
 def _converge(method: Method, cell: Point) -> Floats:
+    """Refine the grids until the spread settles or a limit is reached.
+
+    Return the last level, its protection and annuity, and the spread's last relative change.
+    """
     periods = range(coupon_count(cell["maturity"], cell["coupons_per_year"]))
     if not _work(_equations(method, cell, 1)) <= _WORK_LIMIT:
         raise OverflowError('its first grids are over the work limit; use solver = "reduced"')
-    fine, error, level = _equations(method, cell, 0).value(periods), np.inf, 0
+    fine = _equations(method, cell, 0).value(periods)
+    error = np.inf
+    level = 0
     while not error <= 0.8 * method.tolerance and level < _MOST_LEVELS:
         if math.prod(_sizes(method, cell, level + 1).values()) > _MOST_NODES:
             break
@@ -161,6 +176,7 @@ def _converge(method: Method, cell: Point) -> Floats:
 
 
 def _period(method: Method, period: int, cell: Point, choice: Floats) -> Floats:
+    """Return what one coupon period adds to both currencies' three legs, on the chosen grids."""
     if period >= coupon_count(cell["maturity"], cell["coupons_per_year"]):
         return np.zeros(6)
     levels = [None if method.grid == "paper" else int(level) for level in choice[::4]]
@@ -173,12 +189,17 @@ def _period(method: Method, period: int, cell: Point, choice: Floats) -> Floats:
 
 
 def _reduce(method: Method, cells: Cells, tables: Sequence[Table]) -> Prices:
+    """Return the prices from the sum of the coupon periods' legs.
+
+    The error is the spread's distance from that of the converged solve, plus that solve's own.
+    """
     choice = np.moveaxis(tables[0].values, -1, 0)
     sums = np.moveaxis(np.sum([table.values for table in tables[1:]], axis=0), -1, 0)
     legs = []
     with np.errstate(all="ignore"):
         for (protection, annuity, bond), chosen in ((sums[:3], choice[:4]), (sums[3:], choice[4:])):
-            spread, converged = protection / annuity, chosen[1] / chosen[2]
+            spread = protection / annuity
+            converged = chosen[1] / chosen[2]
             error = np.abs(spread - converged) + chosen[3] * np.maximum(np.abs(converged), BP)
             legs.append(Legs(protection, annuity, bond, error / np.maximum(np.abs(spread), BP)))
     faults = [*faults_of(tables), Fault("imprecise", PAPER_GRID, np.array(method.grid == "paper"))]

@@ -74,7 +74,7 @@ def _interpolate(nodes: Floats, points: Floats, width: int) -> Floats:
 def adapted_space(
     cell: dict[str, float], blocks: Blocks, sizes: dict[str, int], longest_step: float
 ) -> Space:
-    """The grids of the reduced solver, with z beside them.
+    """Return a space with the grids of the reduced solver, and a grid of z beside them.
 
     The quanto drift places those grids but is taken out of their generators: here it arises
     from the cross terms with z.
@@ -87,7 +87,8 @@ def adapted_space(
         return replace(line, drift=line.drift - push * ~line.grid.on_wall)
 
     axes = {}
-    rate_after, rate_jump = _point(cell["rf0"] * jump), np.ones((1, 1))
+    rate_after = _point(cell["rf0"] * jump)
+    rate_jump = np.ones((1, 1))
     for name, size in sizes.items():
         if size == 1 and name != "y":
             axes[name] = _point(float(blocks.factors[name].start[0]))
@@ -96,12 +97,14 @@ def adapted_space(
         axes[name] = _from_line(unpushed(placed.line, name), placed.today)
         if name == "rf":
             line, weights = placed.after or (placed.line, np.eye(size)[None])
-            rate_after, rate_jump = _from_line(unpushed(line, name), placed.today), weights[0]
+            rate_after = _from_line(unpushed(line, name), placed.today)
+            rate_jump = weights[0]
 
     z = np.linspace(0, _FX_TOP, _FX_NODES)
     first, second = _three_point(z, stencils.FLAT)
     first[-1, -3:] = np.array([0, -1, 1]) / z[1]  # what a vanishing second derivative implies
-    stretch, sigma = z[:, None] * first, cell["sigma_z"]
+    stretch = z[:, None] * first
+    sigma = cell["sigma_z"]
     generator = sigma**2 / 2 * z[:, None] ** 2 * second
     axes["z"] = Axis(z, generator, sigma * stretch, _interpolate(z, np.ones(1), 2)[0])
 
@@ -129,7 +132,7 @@ def paper_space(
     shape: Callable[[float], float] = paper_shape,
     constant: bool = False,
 ) -> Space:
-    """The published settings: uniform nodes and three-point stencils of plain Gaussians.
+    """Return the paper's space: uniform nodes, and three-point stencils of plain Gaussians.
 
     The last three arguments are there to study where its error comes from.
     """

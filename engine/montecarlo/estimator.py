@@ -54,13 +54,16 @@ def first_step(cell: dict[str, float]) -> float:
 
 
 def _mesh(contract: Contract, step: float) -> Floats:
-    """An even number of steps between knots, so that every other node is a mesh too."""
+    """Return the times of a path's steps, each at most about `step` long.
+
+    There is an even number of steps between knots, so that every other node is a mesh too.
+    """
     end = max(contract.schedule.maturity, contract.schedule.ends[-1])
     step = max(step, end / _MOST_STEPS)
     corners = [0.0, *(knot for knot in contract.knots if knot < end), end]
     pieces = [
-        np.linspace(a, b, 2 * math.ceil((b - a) / step / 2 - 1e-9) + 1)[1:]
-        for a, b in itertools.pairwise(corners)
+        np.linspace(start, stop, 2 * math.ceil((stop - start) / step / 2 - 1e-9) + 1)[1:]
+        for start, stop in itertools.pairwise(corners)
     ]
     return np.concatenate([[0.0], *pieces])
 
@@ -69,6 +72,7 @@ class _Sampler:
     """Running moments of the controls and of the legs on both meshes."""
 
     def __init__(self, contracts: Sequence[Contract], step: float, seed: Sequence[int]) -> None:
+        """Set up each contract's walks on a mesh and on every other node of it, with no paths."""
         self.contracts, cell = contracts, contracts[0].cell
         self.mesh = _mesh(max(contracts, key=lambda c: c.schedule.ends[-1]), step)
         self.steps = len(self.mesh) - 1
@@ -101,13 +105,17 @@ class _Sampler:
         return np.vstack([products, squares])
 
     def add(self, pairs: int) -> None:
+        """Simulate more antithetic pairs of paths, and add their controls and legs to the moments.
+
+        The coarse walks take the same noise as the fine, summed over two steps.
+        """
         noise = self._noise(np.diff(self.mesh), pairs)
         lag_noise = self._noise(np.full(self.lag_steps, self.lag / max(self.lag_steps, 1)), pairs)
         draw = np.tile(self.random.random(pairs), 2)
-        doubled = noise[::2] + noise[1::2], lag_noise[::2] + lag_noise[1::2]
+        coarse_noise = noise[::2] + noise[1::2], lag_noise[::2] + lag_noise[1::2]
         rows = [self._controls(noise[..., :pairs])]
         for fine, coarse in self.walks:
-            for legs in (fine.legs(noise, lag_noise, draw), coarse.legs(*doubled, draw)):
+            for legs in (fine.legs(noise, lag_noise, draw), coarse.legs(*coarse_noise, draw)):
                 rows.append((legs[:, :pairs] + legs[:, pairs:]) / 2)
         sample = np.vstack(rows)
         if not self.pairs:  # moments about a nearby point keep their digits
@@ -118,13 +126,26 @@ class _Sampler:
         self.products += sample @ sample.T
 
     def estimate(self) -> Estimate:
-        offset, k = self.sums / self.pairs, _CONTROLS
-        mean, moments = self.centre + offset, self.products / self.pairs - np.outer(offset, offset)
-        slopes = np.linalg.pinv(moments[:k, :k], rcond=1e-9, hermitian=True) @ moments[:k, k:]
-        legs = (mean[k:] - mean[:k] @ slopes).reshape(-1, 3)
-        covariance = (moments[k:, k:] - moments[k:, :k] @ slopes) / (self.pairs - k - 1)
+        """Return the legs so far, with the spreads' standard errors and time-step bias.
+
+        The legs are corrected by regression on the control variates. Errors follow by the delta
+        method, and the bias is the fine mesh's spread less the coarse one's.
+        """
+        offset = self.sums / self.pairs
+        controls = _CONTROLS
+        mean = self.centre + offset
+        moments = self.products / self.pairs - np.outer(offset, offset)
+        slopes = (
+            np.linalg.pinv(moments[:controls, :controls], rcond=1e-9, hermitian=True)
+            @ moments[:controls, controls:]
+        )
+        legs = (mean[controls:] - mean[:controls] @ slopes).reshape(-1, 3)
+        covariance = (moments[controls:, controls:] - moments[controls:, :controls] @ slopes) / (
+            self.pairs - controls - 1
+        )
         rebates = [
-            c.schedule.rebate * c.discounting.at_settlement(c.schedule) for c in self.contracts
+            contract.schedule.rebate * contract.discounting.at_settlement(contract.schedule)
+            for contract in self.contracts
         ]
         legs[:, 1] -= np.repeat(rebates, 2)
         spreads = legs[:, 0] / legs[:, 1] / BP
@@ -149,25 +170,30 @@ def estimate(
     paths: int | None = None,
     work_limit: float = WORK_LIMIT,
 ) -> Estimate:
-    """Simulate `paths` paths, or until the standard errors are `wanted_bp(spreads)`."""
+    """Simulate `paths` paths, or until the standard errors are `wanted_bp(spreads)`.
+
+    If the time steps' bias proves large beside the standard error, start again with half the step.
+    """
     step = first_step(contracts[0].cell)
     while True:
         sampler = _Sampler(contracts, step, seed)
-        most = paths or max(int(work_limit / (sampler.steps + sampler.lag_steps)), _FEWEST_PATHS)
+        most_paths = paths or max(
+            int(work_limit / (sampler.steps + sampler.lag_steps)), _FEWEST_PATHS
+        )
         while True:
-            sampler.add(min(sampler.pairs_at_once, (most + 1) // 2 - sampler.pairs))
+            sampler.add(min(sampler.pairs_at_once, (most_paths + 1) // 2 - sampler.pairs))
             result = sampler.estimate()
-            if result.paths < min(most, _FEWEST_PATHS):
+            if result.paths < min(most_paths, _FEWEST_PATHS):
                 continue
             wanted = wanted_bp(result.spread_bp)
             # The standard error that this run will end with, if not too small to matter.
-            final = result.standard_error_bp * math.sqrt(result.paths / most)
+            final_error = result.standard_error_bp * math.sqrt(result.paths / most_paths)
             if paths is None:
-                final = np.maximum(final, np.minimum(wanted, result.standard_error_bp))
-            biased = result.proven_bias_bp > 0.5 * np.maximum(final, 0.05 * wanted)
+                final_error = np.maximum(final_error, np.minimum(wanted, result.standard_error_bp))
+            biased = result.proven_bias_bp > 0.5 * np.maximum(final_error, 0.05 * wanted)
             if biased.any() and 2 * sampler.steps <= _MOST_STEPS:
                 break
             enough = paths is None and not (result.standard_error_bp > wanted).any()
-            if enough or result.paths >= most:
+            if enough or result.paths >= most_paths:
                 return result
         step /= 2

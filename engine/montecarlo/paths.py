@@ -48,7 +48,10 @@ def _revert(value: Floats, kappa: float, theta: float, shock: Floats, dt: float)
 
 
 def _advance(state: _State, cell: dict[str, float], noise: Floats, dt: float) -> _State:
-    """R and rf may step past a bound, where their noise stops: clipping would bias their means."""
+    """Return recovery, the foreign rate and log FX one time step later.
+
+    R and rf may step past a bound, where their noise stops: clipping would bias their means.
+    """
     recovery, rate, log_fx = state.recovery, state.rate, state.log_fx
     shock = cell["sigma_R"] * np.sqrt(np.maximum(recovery * (1 - recovery), 0)) * noise[0]
     recovery = _revert(recovery, cell["kappa_R"], cell["theta_R"], shock, dt)
@@ -84,13 +87,17 @@ class Walk:
 
     @cached_property
     def on_default(self) -> tuple[Floats, Floats]:
-        """Accrued premium and protection: their mean over each step, or by node for paper legs."""
+        """Return the accrued premium and the protection that a default pays.
+
+        They are means over each step, or for the paper's legs amounts by node.
+        """
         schedule, shift = self.contract.schedule, self.contract.discounting.shift
         if self.contract.paper_legs:
             dates, dt = schedule.ends, schedule.amounts
             return self._on_nodes(dates, dt * dt / dates), self._on_nodes(dates, dt / dates)
         cuts = np.union1d(self.mesh, np.append(schedule.ends, schedule.maturity))
-        times, dt = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts)
+        times = (cuts[1:] + cuts[:-1]) / 2
+        dt = np.diff(cuts)
         step = np.clip(np.searchsorted(self.mesh, times) - 1, 0, len(self.mesh) - 2)
         accrued = schedule.accrued(times) * shift(times)
         covered = (times < schedule.maturity) * shift(times + self.contract.cell["settlement_lag"])
@@ -98,7 +105,7 @@ class Walk:
         return np.bincount(step, dt * accrued) / lengths, np.bincount(step, dt * covered) / lengths
 
     def legs(self, noise: Floats, lag_noise: Floats, draw: Floats) -> Floats:
-        """Protection, premium and bond [3, path], from Brownian increments [step, 4, path].
+        """Return protection, premium and bond [3, path], from Brownian increments [step, 4, path].
 
         With a lag, each path goes on from one step, chosen by its uniform `draw`, along
         `lag_noise`. That gives the difference that the lag makes.
@@ -108,16 +115,22 @@ class Walk:
         zero = np.zeros(noise.shape[-1])
         state = _State(zero + cell["R0"], zero + cell["rf0"], zero)
         log_hazard: Floats = zero + cell["y0"]
-        hazard, fx, alive = np.exp(log_hazard), zero + 1, zero + 1
-        protection, premium, bond = zero.copy(), zero + coupons[0], zero + principal[0]
-        chosen, at_default = (draw * len(noise)).astype(int), np.zeros((3, len(zero)))
+        hazard = np.exp(log_hazard)
+        fx = zero + 1
+        alive = zero + 1
+        protection = zero.copy()
+        premium = zero + coupons[0]
+        bond = zero + principal[0]
+        branch_step = (draw * len(noise)).astype(int)
+        at_default = np.zeros((3, len(zero)))
         killing = contract.killing((self.mesh[1:] + self.mesh[:-1]) / 2)
 
         for step, dt in enumerate(np.diff(self.mesh).tolist()):
             after = _advance(state, cell, noise[step], dt)
             shock = cell["sigma_y"] * noise[step, 3]
             log_hazard = _revert(log_hazard, cell["kappa_y"], cell["theta_y"], shock, dt)
-            next_hazard, next_fx = np.exp(np.minimum(log_hazard, 50)), np.exp(after.log_fx)
+            next_hazard = np.exp(np.minimum(log_hazard, 50))
+            next_fx = np.exp(after.log_fx)
             # Survival decays at the hazard, and the compensator takes the jump times it off Z.
             # What `alive` loses is therefore the default's probability times the jumped Z.
             decay = -killing[step] * dt / 2
@@ -127,9 +140,12 @@ class Walk:
             if principal[step + 1]:
                 bond += principal[step + 1] * value
             if contract.paper_legs:
-                node, default, recovery = step + 1, next_fx - value, after.recovery
+                node = step + 1
+                default = next_fx - value
+                recovery = after.recovery
             else:
-                node, default = step, (alive - next_alive) * (fx + next_fx) / 2
+                node = step
+                default = (alive - next_alive) * (fx + next_fx) / 2
                 recovery = (state.recovery + after.recovery) / 2
             premium += accrual[node] * default
             default *= cover[node]
@@ -137,9 +153,13 @@ class Walk:
             protection += default - recovered
             bond += recovered
             if len(lag_noise):
-                here = np.flatnonzero(chosen == step)
-                rate = (state.rate[here] + after.rate[here]) / 2
-                at_default[:, here] = len(noise) * default[here], recovery[here], rate
+                branching = np.flatnonzero(branch_step == step)
+                rate = (state.rate[branching] + after.rate[branching]) / 2
+                at_default[:, branching] = (
+                    len(noise) * default[branching],
+                    recovery[branching],
+                    rate,
+                )
             state, hazard, fx, alive = after, next_hazard, next_fx, next_alive
 
         if len(lag_noise):

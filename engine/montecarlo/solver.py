@@ -29,7 +29,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 
 
 def recipe(cells: Cells, method: Method, market: Market | None, fit: Fit | None = None) -> Recipe:
-    """A market comes with its `fit`."""
+    """Return the recipe that simulates each cell. A market must come with its `fit`."""
     solve = partial(cellwise.each_cell, partial(_price, method, market, fit), cellwise.COLUMNS)
     seconds = partial(cellwise.mean, partial(_seconds, method), 16)
     needs = fit.leaves if fit else ()
@@ -66,10 +66,14 @@ def _steps(knots: Sequence[float], levels: Floats, times: Floats) -> Floats:
 def contracts(
     method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
 ) -> list[Contract]:
-    """The foreign and the domestic contract. `fitted` has the cell's row of each leaf of `fit`."""
+    """Return one cell's foreign and domestic contracts, ready to simulate.
+
+    `fitted` has the cell's row of each leaf of `fit`: the two rates, the hazard, and any jump.
+    """
     terms = cell["maturity"], cell["coupons_per_year"]
     schedules = [schedule_of(market, domestic, *terms) for domestic in (False, True)]
-    discountings, knots = [Discounting()] * 2, market.knots(False) if market else ()
+    discountings = [Discounting()] * 2
+    knots = market.knots(False) if market else ()
     multipliers: Floats = np.ones(1)
     jumps: Floats = np.full(len(knots) + 1, cell["gamma_z"])
     if market and fit:
@@ -93,15 +97,17 @@ def contracts(
             discounting,
             method.paper_legs,
             knots,
-            partial(_steps, knots, (1 + own) * multipliers),
+            partial(_steps, knots, (1 + side_jumps) * multipliers),
         )
-        for side, schedule, discounting, own in sides_of
+        for side, schedule, discounting, side_jumps in sides_of
     ]
 
 
 def _price(
     method: Method, market: Market | None, fit: Fit | None, cell: Point, *fitted: Floats
 ) -> Floats:
+    """Simulate one cell, and return each currency's legs, error and discount to settlement."""
+
     def scale(spread_bp: Floats) -> Floats:
         return np.asarray(np.maximum(np.abs(spread_bp), 1.0))
 
@@ -110,5 +116,5 @@ def _price(
         both, lambda spread: method.tolerance * scale(spread), [method.seed], method.paths
     )
     error = np.maximum(result.standard_error_bp, result.proven_bias_bp) / scale(result.spread_bp)
-    settlement = [each.discounting.at_settlement(each.schedule) for each in both]
+    settlement = [contract.discounting.at_settlement(contract.schedule) for contract in both]
     return np.column_stack([result.legs, error, settlement]).ravel()

@@ -60,13 +60,14 @@ class Blocks:
         return len(self.lag)
 
     def take(self, rows: Ints) -> "Blocks":
+        """Return the blocks at these rows, with what is already known of them."""
         factors = {name: factor.take(rows) for name, factor in self.factors.items()}
         arrays = (self.links, self.scale, self.jump, self.lag)
         links, scale, jump, lag = (array[rows] for array in arrays)
         segments = None if self.segments is None else self.segments[rows]
         variation = None if self.variation is None else self.variation[rows]
         taken = Blocks(factors, links, scale, jump, lag, self.paper_legs, segments, variation)
-        taken.known.update({key: each.take(rows) for key, each in self.known.items()})
+        taken.known.update({key: cached.take(rows) for key, cached in self.known.items()})
         return taken
 
     def times(self, timeline: Timeline) -> tuple[Floats, Floats]:
@@ -89,7 +90,10 @@ def distinct(*batches: Blocks) -> tuple[Ints, Ints]:
 
 
 def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats) -> Blocks:
-    """The block over `members` of every row."""
+    """Return each row's block over the factors `members`.
+
+    What cannot affect those factors is made neutral, so that more rows have equal blocks.
+    """
     factors = {name: Factor.of(rows, name) for name in members}
     if members == ("R",):  # alone, only its mean matters, which sigma_R moves through the push
         recovery = factors["R"]

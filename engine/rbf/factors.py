@@ -48,7 +48,10 @@ class Grid:
         return np.asarray(left | self.right_wall[:, None] & (self.index == self.size[:, None] - 1))
 
     def interpolation(self, points: Floats, like: Floats | None = None) -> Floats:
-        """Weights [grid, point, node] at coordinates [grid, point], from the nodes near `like`."""
+        """Return the weights [grid, point, node] that interpolate at `points` [grid, point].
+
+        They use the nodes near the points `like`, if those are given.
+        """
         low, step = self.low[:, None], self.step[:, None]
         position = (points - low) / step
         near = position if like is None else (like - low) / step
@@ -82,7 +85,10 @@ class Line:
 
     @cached_property
     def band(self) -> Floats:
-        """Stencils [block, node, 2, offset] of the generator, and of sigma * f' for cross terms."""
+        """Return the stencils [block, node, 2, offset] of the generator and of sigma * f'.
+
+        The second serve for the cross terms.
+        """
         grid = self.grid
         band = stencils.derivatives(grid.size, grid.left_wall, grid.right_wall)
         step = grid.step[:, None]
@@ -104,8 +110,12 @@ class Line:
         return np.asarray((second / step**2 + first / step).max(axis=1))
 
     def sharp_bounds(self, wanted: Bools) -> tuple[Floats, Floats]:
-        """For the `wanted` blocks, the largest eigenvalue, and the largest imaginary part."""
-        radius, swirl = self.radius.copy(), np.zeros(len(wanted))
+        """Return the spectral radius, and the largest imaginary part of an eigenvalue.
+
+        Only the `wanted` blocks get them from their eigenvalues. The others keep the rough radius.
+        """
+        radius = self.radius.copy()
+        imaginary = np.zeros(len(wanted))
         wanted = wanted & (self.grid.size > 1) & np.isfinite(radius)
         for size in np.unique(self.grid.size[wanted]):
             rows = wanted & (self.grid.size == size)
@@ -113,8 +123,8 @@ class Line:
             first, which = distinct_rows(bands.reshape(len(bands), -1))
             eigenvalues = np.linalg.eigvals(stencils.dense(bands[first]))[which]
             radius[rows] = 1.055 * np.abs(eigenvalues).max(axis=1)
-            swirl[rows] = np.abs(eigenvalues.imag).max(axis=1)
-        return radius, swirl
+            imaginary[rows] = np.abs(eigenvalues.imag).max(axis=1)
+        return radius, imaginary
 
     @cached_property
     def noise_radius(self) -> Floats:
@@ -177,6 +187,10 @@ def recovery_grid(factor: Factor, time: Floats | float, size: Ints) -> Grid:
 
 
 def recovery_line(factor: Factor, grid: Grid) -> Line:
+    """Return recovery's drift and diffusion on a grid of the angle x, where R = (1 - cos x) / 2.
+
+    The volatility is constant in that angle. On a wall the singular drift becomes a diffusion.
+    """
     kappa, theta, sigma = factor.kappa[:, None], factor.theta[:, None], factor.sigma[:, None]
     cosine = np.cos(grid.nodes)
     recovery = (1 - cosine) / 2
@@ -190,7 +204,10 @@ def recovery_line(factor: Factor, grid: Grid) -> Line:
 def rate_grid(
     factor: Factor, time: Floats | float, size: Ints, starts: Floats | None = None
 ) -> Grid:
-    """The grid of paths from today's rate, or from any rate among `starts` [k, block]."""
+    """Return a grid in the square root of the rate that covers its paths up to `time`.
+
+    The paths start from today's rate, or from any rate among `starts` [k, block].
+    """
     starts = factor.start[None] if starts is None else starts
     path = np.sqrt(np.concatenate([starts, np.maximum(mean_path(factor, starts, time), 0)]))
     below, above = _margins(factor, factor.sigma / 2, time, size)
@@ -254,20 +271,23 @@ class HazardPath:
 
 
 def hazard_grid(factor: Factor, path: HazardPath, time: float, size: Ints) -> Grid:
-    """A grid with a node at 0, today's state. A factor with no volatility gets only that node."""
+    """Return a grid of the log hazard's distance from its mean path, with a node at 0.
+
+    That node is today's state. A factor with no volatility gets only that one.
+    """
     variance = factor.sigma**2 * decayed_time(2 * factor.kappa, time)
     deviations = reach(size)
     spread = deviations * np.sqrt(variance) + _NARROWEST
     # Defaults come mostly from high paths, which shifts the mass that matters up by the variance.
-    deadly = np.log(path.cap(factor.sigma, deviations) / np.maximum(path.least, 1e-30))
-    above = np.minimum(spread + variance, np.maximum(deadly, 1.0))
+    to_cap = np.log(path.cap(factor.sigma, deviations) / np.maximum(path.least, 1e-30))
+    above = np.minimum(spread + variance, np.maximum(to_cap, 1.0))
     below = 0.8 * spread
     step = (above + below) / np.maximum(size - 1, 1)
     low = -step * clipped(np.rint(below / step), 1, size - 2)
     moves = factor.sigma > 0
-    no = np.zeros(len(size), bool)
+    no_wall = np.zeros(len(size), bool)
     high = np.where(moves, low + step * (size - 1), 1.0)
-    return Grid(np.where(moves, size, 1), low * moves, high, no, no)
+    return Grid(np.where(moves, size, 1), low * moves, high, no_wall, no_wall)
 
 
 def hazard_line(factor: Factor, grid: Grid) -> Line:

@@ -46,7 +46,11 @@ def hazard_path(blocks: Blocks, timeline: Timeline) -> HazardPath:
 def place(
     blocks: Blocks, name: str, size: Ints, timeline: Timeline, like: Blocks | None = None
 ) -> Placed:
-    """A factor on a grid of its own, or on the one that the blocks `like` would have."""
+    """Return a factor on a grid of `size` nodes, with the weights that read today's state.
+
+    The grid is the one that the blocks `like` would have, if they are given. The rate also gets a
+    grid for after its jump at default, where that is needed.
+    """
     like = blocks if like is None else like
     factor, guide, horizon = blocks.factors[name], like.factors[name], timeline.horizon
     if name == "y":
@@ -54,8 +58,8 @@ def place(
         today = np.arange(grid.size.max()) == np.rint(-grid.low / grid.step)[:, None]
         return Placed(factors.hazard_line(factor, grid), today * 1.0)
     # A grid can be narrower than a large change of the start, so it moves along with that.
-    far = np.abs(factor.start - guide.start) > 1e-3
-    guide = replace(guide, start=np.where(far, factor.start, guide.start))
+    is_far = np.abs(factor.start - guide.start) > 1e-3
+    guide = replace(guide, start=np.where(is_far, factor.start, guide.start))
     coordinate = factors.angle if name == "R" else np.sqrt
     starts = coordinate(factor.start)[:, None], coordinate(guide.start)[:, None]
     if name == "R":
@@ -67,7 +71,7 @@ def place(
     if not (keeps_defaulted or like.lag.any()):
         return placed
     after = factors.jumped_grid(guide, grid, like.jump, like.lag + horizon * keeps_defaulted)
-    landings = (np.sqrt(each.jump)[:, None] * grid.nodes for each in (blocks, like))
+    landings = (np.sqrt(source.jump)[:, None] * grid.nodes for source in (blocks, like))
     return replace(placed, after=(factors.rate_line(factor, after), after.interpolation(*landings)))
 
 
@@ -120,7 +124,7 @@ class Operator:
         return Steps(longest, np.ones(len(lag)), longest, density).mesh(np.ones((len(lag), 1)))
 
     def _payoffs(self, lines: dict[str, Line]) -> Floats:
-        """1, 1 - R and R [block, 3, row, lane]. Without recovery in the block, all are 1."""
+        """Return 1, 1 - R and R [block, 3, row, lane], or all ones if the block has no recovery."""
         rows, lanes = (lines[name].value.shape[1] if name else 1 for name in self.slots[1:])
         payoffs = np.ones((len(self.blocks), 3, rows, lanes))
         if "R" in lines:
@@ -132,7 +136,10 @@ class Operator:
     def curves(
         self, mesh: Floats, lag_mesh: Floats | None = None, targets: "Targets | None" = None
     ) -> Floats:
-        """The curves [block, 4, node]. With `targets`, the blocks' scale is fitted in place."""
+        """March the blocks forward, and return their curves [block, 4, node].
+
+        With `targets`, the blocks' scale is fitted in place.
+        """
         planes, rows, lanes = (self.placed[name].today if name else None for name in self.slots)
         assert lanes is not None
         payoffs = self._payoffs(self.lines)
@@ -146,7 +153,7 @@ class Operator:
         return curves
 
     def _settle(self, payoffs: Floats, mesh: Floats) -> None:
-        """Replace 1 - R and R by their value at default, when they are read and paid later."""
+        """Replace the payoffs 1 - R and R by their worth at default, when they are paid later."""
         from engine.rbf.kernels.layout import FIRST, LONGEST
 
         (lines, jump), lag = self.after, self.blocks.lag
@@ -171,9 +178,15 @@ class Operator:
         forward: bool,
         targets: "Targets | None",
     ) -> Floats:
+        """Pack the lines into the kernel's arrays, march them by RK4, and return the curves.
+
+        A march that is not `forward` is over the settlement lag, and leaves its result in `start`.
+        """
         from engine.rbf.kernels import layout, rk4
 
-        blocks, count, timeline = self.blocks, len(self.blocks), self.timeline
+        blocks = self.blocks
+        count = len(self.blocks)
+        timeline = self.timeline
         slots = [(name, lines.get(name or "")) for name in self.slots]
         jump: Floats = np.zeros((count, 1, 1))
         if forward and self.keeps_defaulted:
@@ -185,18 +198,19 @@ class Operator:
         coefficients = np.zeros((len(slots), count, 4, longest))
         for slot, (name, line) in enumerate(slots):
             if line is not None:
-                grid, own = line.grid, coefficients[slot, :, :, : line.value.shape[1]]
+                grid, of_line = line.grid, coefficients[slot, :, :, : line.value.shape[1]]
                 step = grid.step[:, None]
                 sizes[:, slot], walls[:, slot] = grid.size, 2 * grid.left_wall + grid.right_wall
-                own[:, layout.DIFFUSION] = line.diffusion / step**2
-                own[:, layout.DRIFT] = line.drift / step
-                own[:, layout.NOISE] = line.sigma[:, None] / step
-                own[:, layout.VALUE] = 0.0 if name == "R" else line.value
+                of_line[:, layout.DIFFUSION] = line.diffusion / step**2
+                of_line[:, layout.DRIFT] = line.drift / step
+                of_line[:, layout.NOISE] = line.sigma[:, None] / step
+                of_line[:, layout.VALUE] = 0.0 if name == "R" else line.value
         numbers = np.zeros((count, layout.KAPPA + 1))
         numbers[:, : layout.LEVEL] = blocks.links[:, [0, 2, 1] if "rf" in lines else [2, 0, 1]]
         hazard_line = -1
         if "y" in lines:
-            hazard, hazard_line = blocks.factors["y"], self.slots.index("y")
+            hazard = blocks.factors["y"]
+            hazard_line = self.slots.index("y")
             numbers[:, layout.LEVEL], numbers[:, layout.KAPPA] = hazard.start, hazard.kappa
             numbers[:, layout.SLOPE] = factors.hazard_slope(hazard)
         batch = layout.Batch(

@@ -17,7 +17,7 @@ TOP = len(SIZES) - 1
 
 
 def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
-    """Where refinement starts [block, factor and then time], as places in SIZES."""
+    """Return where refinement starts [block, factor and then time], as places in SIZES."""
     demand = (1e-4 / timeline.sizing) ** (1 / 8)
     levels = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
     for column, (name, factor) in enumerate(blocks.factors.items()):
@@ -25,9 +25,11 @@ def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
         for _ in range(2):  # the domain grows with the size
             if name == "y":
                 path = hazard_path(blocks, timeline)
-                grid, spacing = factors.hazard_grid(factor, path, timeline.horizon, size), 0.78
+                grid = factors.hazard_grid(factor, path, timeline.horizon, size)
+                spacing = 0.78
             elif name == "R":
-                grid, spacing = factors.recovery_grid(factor, timeline.horizon, size), 0.5
+                grid = factors.recovery_grid(factor, timeline.horizon, size)
+                spacing = 0.5
             else:
                 grid = factors.rate_grid(factor, timeline.horizon, size)
                 spacing = 0.12
@@ -42,16 +44,16 @@ def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
 
 
 def speed(blocks: Blocks, timeline: Timeline) -> Floats:
-    """The fastest rate at which a block's curves change."""
+    """Return the fastest rate, per year, at which each block's curves change."""
     fastest = np.zeros(len(blocks))
     for name, factor in blocks.factors.items():
-        own = factor.kappa + factor.sigma**2
+        rate = factor.kappa + factor.sigma**2
         if name == "y":
             path = hazard_path(blocks, timeline)
-            own = own + 1.5 * np.abs(path.slope) + np.minimum(path.most, 100)
+            rate = rate + 1.5 * np.abs(path.slope) + np.minimum(path.most, 100)
         elif name == "rf":
-            own = own + np.abs(factor.start)
-        fastest = np.maximum(fastest, own)
+            rate = rate + np.abs(factor.start)
+        fastest = np.maximum(fastest, rate)
     return fastest
 
 
@@ -61,12 +63,15 @@ def finer(size: Ints) -> Ints:
 
 
 def accurate_steps(blocks: Blocks, timeline: Timeline) -> Steps:
-    """Steps that should meet the tolerance, if they are stable."""
+    """Return time steps that should meet the tolerance, with no regard yet to stability."""
     pace = np.full(len(blocks), min(2.2 * timeline.sizing**0.25, 0.5))
     longest = pace * timeline.horizon / 2
     if "y" in blocks.factors:
         # The hazard is applied between stages, which errs as far as diffusion changes it.
-        sigma, most = blocks.factors["y"].sigma, np.minimum(hazard_path(blocks, timeline).most, 5)
-        longest = np.minimum(longest, pace / np.maximum(sigma * (sigma + most**0.5), 1e-9))
+        sigma = blocks.factors["y"].sigma
+        highest_hazard = np.minimum(hazard_path(blocks, timeline).most, 5)
+        longest = np.minimum(
+            longest, pace / np.maximum(sigma * (sigma + highest_hazard**0.5), 1e-9)
+        )
     first = np.minimum(pace / np.maximum(speed(blocks, timeline), 1e-9), longest)
     return Steps(first, pace, longest, np.ones(len(blocks)))

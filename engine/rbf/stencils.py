@@ -41,7 +41,7 @@ def weights(
     shape: float = FLAT,
     constant: bool = True,
 ) -> Floats:
-    """Weights [at node, derivative - 1, of node] for `width` nodes at unit spacing.
+    """Return the weights [at node, derivative - 1, of node] for `width` nodes at unit spacing.
 
     At a wall the interpolant is also given a zero slope. `constant` augments the Gaussians
     with a constant, so that the weights of a derivative sum to zero.
@@ -126,7 +126,7 @@ def table(size: Ints, walls: Ints) -> Floats:
 def interpolation(
     position: Floats, size: Ints, width: int = WIDTH, like: Floats | None = None
 ) -> Floats:
-    """Weights [grid, point, node] at positions [grid, point], which are counted in node spacings.
+    """Return the weights [grid, point, node] that interpolate at positions in node spacings.
 
     These are the flat limit of the Gaussian interpolant, Lagrange's, which needs no solve. The
     nodes are those around the positions `like`, if they are given.
@@ -137,15 +137,17 @@ def interpolation(
     used = offsets < size[..., None]
     gaps = np.ones((*position.shape, width + 2))
     gaps[..., 1:-1] = np.where(used, (position - start)[..., None] - offsets, 1.0)
-    others = np.cumprod(gaps, axis=-1)[..., :-2] * np.cumprod(gaps[..., ::-1], axis=-1)[..., -3::-1]
-    local = others / _LAGRANGE[np.minimum(size, width), :width] * used
+    product_of_other_gaps = (
+        np.cumprod(gaps, axis=-1)[..., :-2] * np.cumprod(gaps[..., ::-1], axis=-1)[..., -3::-1]
+    )
+    local = product_of_other_gaps / _LAGRANGE[np.minimum(size, width), :width] * used
     dense = np.zeros((*position.shape, max(size.max(), width)))
     np.put_along_axis(dense, start[..., None] + offsets, local, axis=-1)
     return np.ascontiguousarray(dense[..., : size.max()])
 
 
 def dense(band: Floats) -> Floats:
-    """The square matrices of bands [..., node, offset] of one size."""
+    """Return the square matrices of bands [..., node, offset] that are all of one size."""
     size = band.shape[-2]
     width = min(size, band.shape[-1])
     rows = np.arange(size)[:, None]

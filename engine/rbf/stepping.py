@@ -31,9 +31,10 @@ class Spectrum(NamedTuple):
 def spectral_bound(
     lines: Mapping[str, Line], links: Floats, sharp: Bools | None = None
 ) -> Spectrum:
-    """That of some lines' generators and cross terms, without killing.
+    """Return a bound on the spectrum of the lines' generators and cross terms, without killing.
 
-    For the `sharp` blocks it saves most of the steps, but costs as much as a small march.
+    The `sharp` blocks get it from eigenvalues. That saves most of the steps, but costs as much as a
+    small march.
     """
     cross: Floats | float = 0.0
     for k, (a, b) in enumerate(LINKS.values()):
@@ -47,9 +48,9 @@ def spectral_bound(
     if sharp is None or not sharp.any():
         return Spectrum(bound)
     # The allowances for cross terms and for strong drifts are measured, and a test holds them.
-    own, swirl = np.sum([line.sharp_bounds(sharp) for line in lines.values()], axis=0)
-    bound = np.where(sharp, np.minimum(own + 0.8 * cross + 0.8, bound), bound)
-    return Spectrum(bound, np.where(sharp, swirl, np.inf))
+    sharp_radius, imaginary = np.sum([line.sharp_bounds(sharp) for line in lines.values()], axis=0)
+    bound = np.where(sharp, np.minimum(sharp_radius + 0.8 * cross + 0.8, bound), bound)
+    return Spectrum(bound, np.where(sharp, imaginary, np.inf))
 
 
 @dataclass(frozen=True)
@@ -64,21 +65,29 @@ class Steps:
     plain: Floats | float = np.inf
 
     def within(self, spectrum: Spectrum, horizon: float) -> "Steps":
-        """The same, but stable for this spectrum."""
-        radius, swirl = (np.maximum(bound, 1e-9) for bound in spectrum)
+        """Return these steps, shortened as far as stability under this spectrum needs.
+
+        Steps are stretched beyond the plain limit of RK4 where that saves enough of them.
+        """
+        radius, imaginary = (np.maximum(bound, 1e-9) for bound in spectrum)
         plain = STABLE / radius
-        stretched = np.minimum(np.minimum(_STRETCHED / radius, _OFF_AXIS / swirl), self.longest / 3)
-        pays = (stretched > 1.2 * plain) & (horizon * self.growth > _MANY * plain)
-        longest = np.where(pays, stretched, np.minimum(plain, self.longest))
-        if not pays.any():
+        stretched = np.minimum(
+            np.minimum(_STRETCHED / radius, _OFF_AXIS / imaginary), self.longest / 3
+        )
+        is_stretched = (stretched > 1.2 * plain) & (horizon * self.growth > _MANY * plain)
+        longest = np.where(is_stretched, stretched, np.minimum(plain, self.longest))
+        if not is_stretched.any():
             return Steps(np.minimum(self.first, longest), self.growth, longest, self.density)
         # The fast modes of the start must have died away before any step is stretched.
-        first = np.minimum(self.first, np.where(pays, plain / 2, longest))
-        growth = np.where(pays, self.growth / 4, self.growth)
-        return Steps(first, growth, longest, self.density, np.where(pays, plain, np.inf))
+        first = np.minimum(self.first, np.where(is_stretched, plain / 2, longest))
+        growth = np.where(is_stretched, self.growth / 4, self.growth)
+        return Steps(first, growth, longest, self.density, np.where(is_stretched, plain, np.inf))
 
     def mesh(self, lengths: Floats) -> Floats:
-        """What the kernel needs [block, segment, column] for segments of these lengths."""
+        """Return the kernel's table of steps [block, segment, column] for these segment lengths.
+
+        Steps grow geometrically from the first to the longest, and are even from then on.
+        """
         first, growth, longest = self.first[:, None], self.growth[:, None], self.longest[:, None]
         graded_time = np.minimum((longest - first) / growth, lengths)
         graded = np.log1p(graded_time * growth / first) / growth

@@ -100,14 +100,15 @@ class Timeline:
         return np.asarray((on_panels * weights).sum(axis=-1))
 
     def functionals(self, times: Sequence[Floats], amounts: Floats) -> Floats:
-        """The weights [..., part, node] that give sum(amounts * curve(times)) for each part.
+        """Return the weights [..., part, node] that give each part's sum(amounts * curve(times)).
 
         The last dimension of `amounts` runs over the times of all parts, one after another.
         """
         from engine.rbf.kernels.legs import share_out
 
         first, weights = self._interpolation(np.concatenate(times))
-        size, rows = len(self.nodes), np.ascontiguousarray(amounts).reshape(-1, len(first))
+        size = len(self.nodes)
+        rows = np.ascontiguousarray(amounts).reshape(-1, len(first))
         offsets = np.repeat(np.arange(len(times)) * size, [len(part) for part in times])
         out = np.zeros((len(rows), len(times) * size))
         share_out(first + offsets, weights, rows, out)

@@ -55,7 +55,13 @@ class Currency:
 
     @classmethod
     def of(cls, cells: Cells, method: Method, market: Market | None, domestic: bool) -> "Currency":
-        (shortest, horizon), tolerance, lag = _ends(cells["maturity"]), method.tolerance, 0.0
+        """Return one currency's side of a sweep, with a timeline that covers all its contracts.
+
+        Quotes tighten the timeline's tolerance, so that even the highest of them is repriced.
+        """
+        shortest, horizon = _ends(cells["maturity"])
+        tolerance = method.tolerance
+        lag = 0.0
         knots: tuple[float, ...] = ()
         if market is not None:
             if quotes := market.quotes_of(domestic):

@@ -46,21 +46,31 @@ Sides = tuple[Side, Side]
 
 
 def sides(cells: Cells, foreign: Currency, domestic: Currency) -> Sides:
-    fitted = hazard.leaf(cells, domestic) if domestic.market else None
-    abroad, implied = _families(cells, foreign, fitted), None
+    """Return the leaves that price the foreign side and the domestic side, in that order.
+
+    A market adds the fit of the hazard, and foreign quotes add the fit of the jump.
+    """
+    hazard_fit = hazard.leaf(cells, domestic) if domestic.market else None
+    abroad = _families(cells, foreign, hazard_fit)
+    jump_fit = None
     if foreign.quotes:
         (family,) = (family for family in abroad if "y" in family)
-        others = [leaf for each, leaf in abroad.items() if each != family]
-        found = jump.leaves(cells, foreign, domestic, family, others)
-        fitted, implied, abroad[family] = found.hazard, found.jump, found.foreign
-    at_home = [fitted] if fitted else _families(cells, domestic, None).values()
+        other_leaves = [leaf for members, leaf in abroad.items() if members != family]
+        jump_leaves = jump.leaves(cells, foreign, domestic, family, other_leaves)
+        hazard_fit, jump_fit, abroad[family] = (
+            jump_leaves.hazard,
+            jump_leaves.jump,
+            jump_leaves.foreign,
+        )
+    at_home = [hazard_fit] if hazard_fit else _families(cells, domestic, None).values()
     return (
-        Side(foreign, _contract(cells, foreign), tuple(abroad.values()), implied),
+        Side(foreign, _contract(cells, foreign), tuple(abroad.values()), jump_fit),
         Side(domestic, _contract(cells, domestic), tuple(at_home)),
     )
 
 
 def _contract(cells: Cells, currency: Currency) -> Leaf:
+    """Return the leaf that gives the weights of each cell's contract in one currency."""
     terms = {"maturity"} if currency.market else {"maturity", "coupons_per_year"}
     return Leaf(
         f"weigh_{currency.name}_contract",
@@ -75,7 +85,7 @@ def _contract(cells: Cells, currency: Currency) -> Leaf:
 
 
 def quoted_contracts(cells: Cells, currency: Currency) -> tuple[Leaf, ...]:
-    """The weights of each contract that is quoted in a currency."""
+    """Return a leaf for the weights of each contract that is quoted in a currency."""
     return tuple(
         replace(
             _contract(cells, currency),
@@ -89,6 +99,10 @@ def quoted_contracts(cells: Cells, currency: Currency) -> tuple[Leaf, ...]:
 
 
 def _families(cells: Cells, currency: Currency, fitted: Leaf | None) -> dict[Members, Leaf]:
+    """Return a leaf for the curves of each family of factors that are solved together.
+
+    The family with the hazard needs `fitted`, the hazard's fit, if there is one.
+    """
     leaves = {}
     for family in families.families(currency, cells):
         needs = (fitted,) if fitted and "y" in family else ()
@@ -113,6 +127,10 @@ def _weigh(currency: Currency, rows: Cells, quote: int | None = None) -> Table:
 def _solve(
     currency: Currency, family: Members, rows: Cells, *fitted: Floats, leader: Leader | None = None
 ) -> Table:
+    """Return a family's curves for each row, under the fitted hazard if there is one.
+
+    The curves inherit the error of that fit, unless they follow a leader.
+    """
     multipliers = hazard.multipliers_of(currency, *fitted) if fitted else None
     if leader is not None and fitted:
         leader = replace(leader, multipliers=hazard.multipliers_of(currency, *leader.needed))
@@ -147,35 +165,43 @@ class _Following:
 
 
 def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
-    """The leading and the following sides. Leaves that the change cannot move are the base's."""
-    name, own_leader = change.parameter, change.needs_own_leader(cells)
-    plain = sides(change.leader(cells), base[0].currency, base[1].currency) if own_leader else base
-    every = with_needs([leaf for side in base for leaf in side.leaves])
-    known = {(leaf.name, leaf.reads): leaf for leaf in every}
+    """Return the sides before a small change (leading) and after it (following).
+
+    A follower is solved on its leader's grids, so that the difference between them is smooth.
+    Leaves that the change cannot move are shared with the base.
+    """
+    name = change.parameter
+    own_leader = change.needs_own_leader(cells)
+    unchanged = (
+        sides(change.leader(cells), base[0].currency, base[1].currency) if own_leader else base
+    )
+    base_leaves = with_needs([leaf for side in base for leaf in side.leaves])
+    base_by_key = {(leaf.name, leaf.reads): leaf for leaf in base_leaves}
 
     @cache
     def lead(leaf: Leaf) -> Leaf:
-        own = replace(leaf, needs=tuple(map(lead, leaf.needs)))
+        copy = replace(leaf, needs=tuple(map(lead, leaf.needs)))
         if not (own_leader and name in leaf.reads):
-            return known.get((leaf.name, leaf.reads), own)
+            return base_by_key.get((leaf.name, leaf.reads), copy)
         solve, seconds = (partial(_moved, change.leader, f) for f in (leaf.solve, leaf.seconds))
         context = leaf.context, change, "leads"
-        return replace(own, solve=solve, seconds=seconds, count=None, context=context)
+        return replace(copy, solve=solve, seconds=seconds, count=None, context=context)
 
     @cache
     def follow(leaf: Leaf) -> Leaf:
-        leader, currency = lead(leaf), leaf.context
+        leader = lead(leaf)
+        currency = leaf.context
         if name not in leaf.reads:
             return leader
-        own = replace(leader, name=f"{leaf.name}_again", count=None, context=(currency, change))
-        if any(leaf is side.contract for side in plain):  # it has no grids to follow
-            return replace(own, solve=partial(_moved, change.follower, leaf.solve))
+        copy = replace(leader, name=f"{leaf.name}_again", count=None, context=(currency, change))
+        if any(leaf is side.contract for side in unchanged):  # it has no grids to follow
+            return replace(copy, solve=partial(_moved, change.follower, leaf.solve))
         assert isinstance(currency, Currency)
         needs = leader, *leader.needs, *map(follow, leaf.needs)
         joint = Joint(change.both, _Following(currency, leaf.solve))
-        return replace(own, solve=joint, joint=joint, needs=needs)
+        return replace(copy, solve=joint, joint=joint, needs=needs)
 
-    foreign, domestic = plain
+    foreign, domestic = unchanged
     return (
         (foreign.replacing(lead), domestic.replacing(lead)),
         (foreign.replacing(follow), domestic.replacing(follow)),

@@ -70,16 +70,17 @@ class Reduction:
         return assemble(cells, *priced, self.tolerance, self._faults(cells, tables), effects)
 
     def _faults(self, cells: Cells, tables: _Tables) -> list[Fault]:
-        """Those of the base, and the failures of its changes."""
+        """Return all faults of the base leaves, and only the failures of the changed ones."""
         changed = [sides for pair in self.pairs.values() for sides in pair]
 
         def of_side(place: int, *more: Leaf) -> list[Fault]:
             base = faults_of([tables.of[leaf] for leaf in self.base[place].leaves])
-            others = [*(leaf for sides in changed for leaf in sides[place].leaves), *more]
-            of_others = faults_of([tables.of[leaf] for leaf in dict.fromkeys(others)])
-            return base + [fault for fault in of_others if fault.kind == "failed"]
+            changed_leaves = [*(leaf for sides in changed for leaf in sides[place].leaves), *more]
+            of_changes = faults_of([tables.of[leaf] for leaf in dict.fromkeys(changed_leaves)])
+            return base + [fault for fault in of_changes if fault.kind == "failed"]
 
-        abroad, at_home = of_side(0), of_side(1, *self.quoted)
+        abroad = of_side(0)
+        at_home = of_side(1, *self.quoted)
         if self.base[0].jump and IS_FOREIGN in cells.values:
             # A domestic trade needs no foreign quote.
             abroad = [replace(f, where=f.where & (cells[IS_FOREIGN] > 0)) for f in abroad]
@@ -109,6 +110,10 @@ class _Revaluation:
         yield [quote.tenor for quote in self._domestic.quotes], np.array(True)
 
     def quoted_contract(self, tenor: str, change: Change) -> tuple[Floats, Floats, Bools]:
+        """Return a quoted domestic contract's clean value before and after a change.
+
+        The third item says where those values hold, which is everywhere.
+        """
         domestic = self._domestic
         place = [quote.tenor for quote in domestic.quotes].index(tenor)
         quote, contract = domestic.quotes[place], self.reduction.quoted[place]

@@ -26,6 +26,7 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 def recipe(
     cells: Cells, method: Method, market: Market | None, effects: Effects | None = None
 ) -> Recipe:
+    """Return the leaves to solve for these cells, and the reduction of them to prices."""
     foreign, domestic = (Currency.of(cells, method, market, side) for side in (False, True))
     effects = effects or {}
     if cells.size > 1 or market:
@@ -45,14 +46,18 @@ def _of_one_cell(
     effects: tuple[tuple[str, tuple[Change, str]], ...],
     tolerance: float,
 ) -> Recipe:
-    """Beside its timelines, a lone cell's recipe depends only on which parameters are zero."""
-    like = Cells({name: np.array(float(name in nonzero)) for name in nonzero | zeros})
-    return _recipe(like, foreign, domestic, dict(effects), tolerance)
+    """Return the recipe of a single cell with no market, in a form that can be cached.
+
+    Beside its timelines, such a recipe depends only on which parameters are zero.
+    """
+    stand_in = Cells({name: np.array(float(name in nonzero)) for name in nonzero | zeros})
+    return _recipe(stand_in, foreign, domestic, dict(effects), tolerance)
 
 
 def _recipe(
     cells: Cells, foreign: Currency, domestic: Currency, effects: Effects, tolerance: float
 ) -> Recipe:
+    """Return the recipe of the base prices, and of each small change that `effects` asks for."""
     base = leaves.sides(cells, foreign, domestic)
     changes = dict.fromkeys(change for change, _ in effects.values())
     pairs = {change: leaves.changed(cells, base, change) for change in changes}
@@ -63,7 +68,10 @@ def _recipe(
 
 
 def market_fit(cells: Cells, market: Market) -> Fit:
-    """The fitted multipliers, any implied jump and the rates' shifts, at the default tolerance."""
+    """Return the leaves that fit the hazard, any implied jump and the rates to a market.
+
+    They use the default tolerance.
+    """
     foreign, domestic = (Currency.of(cells, Method(), market, side) for side in (False, True))
     sides = shift.finer(foreign), shift.finer(domestic)
     rates = tuple(
@@ -80,8 +88,10 @@ def market_fit(cells: Cells, market: Market) -> Fit:
     discountings = tuple(
         partial(shift.discounting, side, market.curve(side.domestic)) for side in sides
     )
-    plain = Reduction((abroad, at_home), {}, {}, (), Method.tolerance)
-    return Fit(at_home.curves[0], rates, discountings, abroad.jump, plain.leaves, plain.legs)
+    reduction = Reduction((abroad, at_home), {}, {}, (), Method.tolerance)
+    return Fit(
+        at_home.curves[0], rates, discountings, abroad.jump, reduction.leaves, reduction.legs
+    )
 
 
 def _rate_curves(fine: Currency, rows: Cells) -> Table:
@@ -89,13 +99,13 @@ def _rate_curves(fine: Currency, rows: Cells) -> Table:
 
 
 def survival(cell: Cells, method: Method, market: Market, times: Floats) -> tuple[Floats, Floats]:
-    """One cell's fitted probability of surviving to each time, and its rate of default there."""
+    """Return one cell's fitted probability of survival, and rate of default, at each time."""
     domestic = Currency.of(cell, method, market, True)
     rows = cell.flat()
     table = hazard.leaf(cell, domestic).evaluate(rows).values
-    alone = rows.replace(rho_y_R=0.0)
-    own = curves.solve(domestic, ("y",), alone, hazard.multipliers_of(domestic, table))
-    alive, defaults = domestic.timeline.at(own.values[0, :2], times)
+    uncorrelated = rows.replace(rho_y_R=0.0)
+    solved = curves.solve(domestic, ("y",), uncorrelated, hazard.multipliers_of(domestic, table))
+    alive, defaults = domestic.timeline.at(solved.values[0, :2], times)
     return alive, defaults / alive
 
 

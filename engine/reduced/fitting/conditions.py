@@ -34,21 +34,23 @@ class Conditions:
 
     @classmethod
     def of(cls, currency: Currency, rows: Cells) -> "Conditions":
+        """Return each quote as the condition that protection less premium equals its upfront."""
         timeline, quotes = currency.timeline, currency.quotes
         shape = rows.size, len(quotes)
-        signed, goal = np.empty((*shape, LOSS + 1, len(timeline.nodes))), np.empty(shape)
+        signed_weights = np.empty((*shape, LOSS + 1, len(timeline.nodes)))
+        goal = np.empty(shape)
         for setting in weights.settings(currency, rows):
-            own = setting.rows
+            group = setting.rows
             table, rate = setting.weigh([quote.schedule for quote in setting.currency.quotes])
             coupon_bp, upfront = _fair_terms(currency, setting, rows)
             contracts = Weights(timeline, table if len(table) == 1 else table[rate])
-            signed[own, :, :LOSS] = contracts.values[:, :, :LOSS] * (
+            signed_weights[group, :, :LOSS] = contracts.values[:, :, :LOSS] * (
                 -BP * coupon_bp[..., None, None]
             )
-            signed[own, :, LOSS] = contracts.values[:, :, LOSS]
-            goal[own] = upfront * contracts.settlement - coupon_bp * BP * contracts.rebate
+            signed_weights[group, :, LOSS] = contracts.values[:, :, LOSS]
+            goal[group] = upfront * contracts.settlement - coupon_bp * BP * contracts.rebate
         years = [quote.schedule.maturity for quote in quotes]
-        return cls(signed, goal, rough_spreads(currency, rows) * years)
+        return cls(signed_weights, goal, rough_spreads(currency, rows) * years)
 
     def take(self, rows: Ints) -> "Conditions":
         return Conditions(*(array[rows] for array in vars(self).values()))
@@ -112,7 +114,7 @@ def is_at_anchor(domestic: Currency, rows: Cells) -> Bools:
 
 
 def rough_spreads(currency: Currency, rows: Cells) -> Floats:
-    """About what each quote is as a running spread [row, quote]."""
+    """Estimate each quote, after its shocks, as a running spread [row, quote] in decimals."""
     spreads = []
     for quote in currency.quotes:
         scale, shift = _shock(currency, rows, quote)

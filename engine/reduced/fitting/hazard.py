@@ -27,7 +27,10 @@ _TOO_STEEP = (
 
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf:
-    """Its rows are `Fitted`, with the domestic curves of all factors."""
+    """Return the leaf that fits the hazard to the domestic quotes.
+
+    Its rows are `Fitted`, with the domestic curves of all factors.
+    """
     fit = _HazardFit(Fitter(domestic, _EVERY, HAZARD_LEVEL))
     reads = {name for name in cells.values if moves_quotes(name, "domestic")}
     reads |= {domestic.rate_shift, *domestic.reads_of_quotes}

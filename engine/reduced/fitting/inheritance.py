@@ -35,7 +35,7 @@ def _defaults(curves: Curves) -> Floats:
 def level_errors(
     currency: Currency, conditions: Conditions, curves: Floats, error: Floats, response: Floats
 ) -> Floats:
-    """That of the level of each piece [row, quote].
+    """Return the relative error of the fitted level of each piece [row, quote].
 
     `error` is that of the curves by panel. `response` is what a quote's condition gains if its
     level doubles, to first order.
@@ -49,8 +49,9 @@ def level_errors(
 def induced(
     currency: Currency, conditions: Conditions, curves: Floats, of_hazard: Floats, response: Floats
 ) -> Floats:
-    """The error of each piece of the jump [row, quote] that makes up for errors `of_hazard`."""
-    timeline, jumps = currency.timeline, currency.pieces(False)
+    """Return the error of each piece of the jump [row, quote] that offsets errors `of_hazard`."""
+    timeline = currency.timeline
+    jumps = currency.pieces(False)
     protection = np.abs(conditions.weights[:, :, LOSS] * curves[:, None, LOSS])
     by_segment = np.add.reduceat(protection, NODES * _first_panels(timeline), axis=2)
     under_own_quote = by_segment[:, jumps, np.arange(len(jumps))]
@@ -73,7 +74,7 @@ def inherit(curves: Curves, errors: Floats, pieces: Ints) -> None:
 
 
 def worst_inherited(currency: Currency, fitted: Curves, errors: Floats, levels: Floats) -> Floats:
-    """About the most that any contract can inherit [row].
+    """Estimate the largest error that any contract can inherit from the fit [row].
 
     Few defaults may knock it out, and a jump that is fitted on a piece may go on to the end.
     """

@@ -53,21 +53,25 @@ class Leaves:
 def leaves(
     cells: Cells, foreign: Currency, domestic: Currency, family: Members, others: Sequence[Leaf]
 ) -> Leaves:
-    """`family` has the hazard, and `others` are the foreign curves of the other factors."""
-    plain = hazard.leaf(cells, domestic)
+    """Return the leaves that imply the jump from the foreign quotes, and then price under it.
+
+    The jump is fitted over a hazard that is fitted to the marks, without the shocks that hold the
+    jump. `family` has the hazard, and `others` are the foreign curves of the other factors.
+    """
+    hazard_fit = hazard.leaf(cells, domestic)
     shocks = holding_the_jump(cells, domestic.refits_jump)
     marks = replace(
-        plain,
+        hazard_fit,
         name="fit_hazard_to_marks",
-        reads=plain.reads - shocks | {IS_IMPLIED},
-        solve=partial(_at_marks, plain, domestic),
-        seconds=partial(_seconds_at_marks, plain, domestic),
+        reads=hazard_fit.reads - shocks | {IS_IMPLIED},
+        solve=partial(_at_marks, hazard_fit, domestic),
+        seconds=partial(_seconds_at_marks, hazard_fit, domestic),
     )
     shocked = replace(
-        plain,
-        reads=plain.reads | {IS_IMPLIED},
-        solve=partial(_shocked_hazard, plain, domestic),
-        seconds=partial(_seconds_if_shocked, plain.seconds, domestic),
+        hazard_fit,
+        reads=hazard_fit.reads | {IS_IMPLIED},
+        solve=partial(_shocked_hazard, hazard_fit, domestic),
+        seconds=partial(_seconds_if_shocked, hazard_fit.seconds, domestic),
         needs=(marks,),
     )
     fit = _JumpFit(
@@ -215,6 +219,7 @@ def _shocked_foreign(
     jump: Floats,
     leader: Leader | None = None,
 ) -> Table:
+    """Return the foreign curves: the jump fit's own where no shock applies, else solved anew."""
     at_marks = jump[:, : Fitted.columns(foreign.timeline)].copy()
     is_unsolved = ~(_is_at_marks(domestic, rows, leader) & _is_fitted(jump))
     solve = partial(_held, foreign, family)
@@ -234,16 +239,20 @@ def _held(
     jump: Floats,
     leader: Leader | None,
 ) -> Table:
-    """The foreign curves under a jump that is known. Out of its range, they are NaN."""
+    """Return the foreign curves under a jump that is already fitted, or NaN if out of range."""
     timeline, guess = foreign.timeline, None
     jumps = rows.jump[:, None] + pieces_of(foreign, jump).take(foreign.pieces(False), axis=1)
     multipliers = hazard.multipliers_of(foreign, fitted) * (1 + bounded_jump(jumps))
     is_void = np.asarray(~(is_jump_in_range(jumps) & np.isfinite(multipliers)).all(axis=1))
     multipliers[is_void] = np.nan
     if leader is not None:
-        led = Fitted(timeline, leader.curves.table)
-        guess = multipliers * np.where(led.guess == led.multipliers, 1, led.guess / led.multipliers)
-        guides = np.where(is_void[:, None], np.nan, led.guess)
+        leaders_fit = Fitted(timeline, leader.curves.table)
+        guess = multipliers * np.where(
+            leaders_fit.guess == leaders_fit.multipliers,
+            1,
+            leaders_fit.guess / leaders_fit.multipliers,
+        )
+        guides = np.where(is_void[:, None], np.nan, leaders_fit.guess)
         leader = replace(leader, rows=_without_jump(leader.rows), multipliers=guides)
     solved = curves.solve(foreign, family, _without_jump(rows), multipliers, leader, guess)
     # The error of a jump stays what it was, so it counts for more where a shift leaves less.
@@ -270,6 +279,10 @@ class _JumpFit:
         return each * float(rows[IS_IMPLIED].mean()) + 5e-6
 
     def solve(self, rows: Cells, *needed: Floats, leader: Leader | None = None) -> Table:
+        """Return the fit of the jump for the rows that imply one, and zeros for the others.
+
+        Quotes that state the jump outright are copied, with no fit.
+        """
         foreign = self.fitter.currency
         blank = np.zeros((rows.size, Fitted.columns(foreign.timeline) + len(foreign.quotes)))
         wanted = rows[IS_IMPLIED] > 0
@@ -294,6 +307,10 @@ class _JumpFit:
         return np.clip(rough_spreads(foreign, rows) / marks[:, nearest], 0.01, JUMP_LEVEL.highest)
 
     def _fit(self, rows: Cells, marks: Floats, *others: Floats, leader: Leader | None) -> Table:
+        """Fit the jump to the foreign quotes, and return the fit with the jump's pieces appended.
+
+        `marks` is the hazard's fit, and `others` are the curves of the factors outside its family.
+        """
         foreign = self.fitter.currency
         path = 1 / hazard.multipliers_of(foreign, marks)
         leaders_path = (

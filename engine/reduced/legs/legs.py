@@ -16,22 +16,26 @@ def _plain_rows(table: Floats) -> Floats:
 
 
 def legs(weights: Weights, families: Sequence[Curves]) -> Legs:
-    """The tables are [*cells, column], and broadcast together."""
+    """Return each cell's legs: its contract's weights times the product of its families' curves.
+
+    The tables are [*cells, column], and broadcast together. The kernel takes exactly three
+    families, so neutral curves make up the number.
+    """
     from engine.rbf.kernels.legs import combine
 
     timeline = weights.timeline
     padding = [Curves.neutral(timeline) for _ in range(3 - len(families))]
-    tables = [each.table for each in (weights, *families, *padding)]
+    tables = [source.table for source in (weights, *families, *padding)]
     shape = np.broadcast_shapes(*{table.shape[:-1] for table in tables})
     index = np.zeros((4, *shape), np.intp)
     for k, table in enumerate(tables):
         if (rows := table.size // table.shape[-1]) > 1:
             index[k] = np.arange(rows).reshape(table.shape[:-1])
-    contracts, a, b, c = map(_plain_rows, tables)
+    contracts, first, second, third = map(_plain_rows, tables)
     panels = np.fmax(weights.panel, 0).astype(np.intp).ravel()  # NaN if the contract failed
     out = np.empty((5, index[0].size))
     sizes = len(timeline.nodes), timeline.panels
-    combine(contracts, panels, a, b, c, index.reshape(4, -1), *sizes, out)
+    combine(contracts, panels, first, second, third, index.reshape(4, -1), *sizes, out)
     protection, premium, bond, error, inherited = out.reshape(5, *shape)
     annuity = premium - weights.rebate
     return Legs(protection, annuity, bond, error + weights.error, weights.settlement, inherited)

@@ -20,7 +20,7 @@ def scale_of(curves: Floats, timeline: Timeline) -> Floats:
 
 
 def error_of(change: Floats, scale: Floats, timeline: Timeline) -> Floats:
-    """By panel, how far a change of the curves can move a spread, a leg or the bond, relatively.
+    """Return, by panel, the relative error that a change of the curves can make in a price.
 
     The other blocks only weight these curves with positive, mostly falling, functions of time,
     so the worst error of the running integrals bounds the error of the legs. Each panel has the

@@ -60,7 +60,7 @@ def families(currency: Currency, cells: Cells) -> list[Members]:
 
 
 def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
-    """The parameters of a sweep that the curves of a family depend on."""
+    """Return the parameters of a sweep that the curves of a family depend on."""
     names = {name for factor in family for name in FACTORS[factor]}
     names |= {name for name, pair in LINKS.items() if set(pair) <= set(family)}
     view = currency.view(cells)
@@ -79,21 +79,26 @@ def reads(currency: Currency, cells: Cells, family: Members) -> frozenset[str]:
 def _by_segment(
     currency: Currency, rows: Cells, multipliers: Floats | None
 ) -> tuple[Floats, Floats | None]:
-    """Multipliers as the scale and the variation of blocks."""
+    """Return the hazard's multipliers as a scale by segment and a log variation by node.
+
+    The variation is None unless the multipliers are given by node. The scale is then their
+    geometric mean over each segment.
+    """
     timeline = currency.timeline
     if multipliers is None:
         return np.ones((rows.size, len(timeline.lengths))), None
     if not currency.by_node:
         return multipliers, None
-    logs, firsts = np.log(multipliers), np.searchsorted(timeline.nodes, timeline.segments[:-1])
-    means = np.add.reduceat(logs * timeline.weights, firsts, axis=1) / timeline.lengths
+    logs = np.log(multipliers)
+    first_nodes = np.searchsorted(timeline.nodes, timeline.segments[:-1])
+    means = np.add.reduceat(logs * timeline.weights, first_nodes, axis=1) / timeline.lengths
     return np.exp(means), logs - means[:, np.searchsorted(timeline.segments, timeline.nodes) - 1]
 
 
 def batches(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None = None
 ) -> Iterator[tuple[Ints, Blocks]]:
-    """The blocks of a family in batches, each with the rows that it has a block for.
+    """Yield the blocks of a family in batches, each after the rows that it has a block for.
 
     Rows whose correlations are invalid, or whose hazard multipliers are NaN, have no block.
     """
@@ -114,7 +119,7 @@ def batches(
 def same_blocks(
     currency: Currency, like: Blocks, rows: Cells, multipliers: Floats | None = None
 ) -> Blocks:
-    """The blocks of other rows over the same factors."""
+    """Return the blocks of these rows over the same factors and segments as `like`."""
     scale, variation = _by_segment(currency, rows, multipliers)
     blocks = gather(currency.view(rows).flat(), tuple(like.factors), currency.paper_legs, scale)
     return replace(

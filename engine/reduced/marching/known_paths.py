@@ -15,10 +15,11 @@ def is_known(blocks: Blocks) -> Bools:
 
 
 def curves(blocks: Blocks, timeline: Timeline) -> Floats:
-    """The curves [block, 4, time] of recovery or the rate, following its mean path."""
+    """Return the curves [block, 4, time] of recovery or the rate along its mean path."""
     ((name, factor),) = blocks.factors.items()
     start, kappa, theta = factor.start[:, None], factor.kappa[:, None], factor.theta[:, None]
-    lag, (_, times) = blocks.lag[:, None], blocks.times(timeline)
+    lag = blocks.lag[:, None]
+    _, times = blocks.times(timeline)
     if name == "R":
         recovery = theta + (start - theta) * np.exp(-kappa * (times + lag))
         one = np.ones_like(recovery)

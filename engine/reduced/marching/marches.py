@@ -33,29 +33,32 @@ class March:
     def of(
         cls, blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | None = None
     ) -> "March":
-        """`sizes` has the nodes of each factor, and then how many times the steps are refined.
+        """Return the blocks on grids of these sizes, with stable steps and their cost.
 
-        With `like`, the grids and the steps are exactly those that these other blocks have.
+        `sizes` has the nodes of each factor, and then how many times the steps are refined. With
+        `like`, the grids and the steps are exactly those that these other blocks have.
         """
 
         def placed(blocks: Blocks) -> Operator:
             factors = enumerate(blocks.factors)
-            own = {name: place(blocks, name, sizes[:, k], timeline, like) for k, name in factors}
-            return Operator(blocks, own, timeline)
+            by_factor = {
+                name: place(blocks, name, sizes[:, k], timeline, like) for k, name in factors
+            }
+            return Operator(blocks, by_factor, timeline)
 
         guide = placed(blocks if like is None else like)
         nodes = math.prod(line.grid.size for line in guide.lines.values())
         spectrum = guide.spectrum()
         if len(guide.lines) > 1:
-            dear = nodes * spectrum.radius * timeline.horizon > STABLE * _SHARP_WORK
-            spectrum = guide.spectrum(dear) if dear.any() else spectrum
+            is_costly = nodes * spectrum.radius * timeline.horizon > STABLE * _SHARP_WORK
+            spectrum = guide.spectrum(is_costly) if is_costly.any() else spectrum
         wanted = accurate_steps(guide.blocks, timeline)
         steps = replace(wanted, density=_FINER_STEPS ** sizes[:, -1])
         steps = steps.within(spectrum, timeline.horizon)
         mesh = steps.mesh(timeline.lengths if blocks.segments is None else np.diff(blocks.segments))
-        count = mesh[..., -1].sum(axis=1)
+        step_count = mesh[..., -1].sum(axis=1)
         stretch = np.maximum(steps.longest / steps.plain, 1)
-        work = np.where(count <= _MOST_STEPS, count * nodes * stretch, np.inf)
+        work = np.where(step_count <= _MOST_STEPS, step_count * nodes * stretch, np.inf)
         operator = guide if like is None else placed(blocks)
         stiffness = wanted.first / np.minimum(wanted.first, steps.longest)
         # A stretched step errs by a cube: this is the stiffness of plain steps that err as much.

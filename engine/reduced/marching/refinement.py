@@ -84,7 +84,7 @@ def _marches(blocks: Blocks, sizes: Ints, timeline: Timeline, like: Blocks | Non
 
 
 def _solve_star(march: March, sizes: Ints) -> tuple[Floats, Floats]:
-    """The curves [solve, block, 4, node], and the share of the steps' usual error that is unseen.
+    """Return the curves [solve, block, 4, node], and the share of time error not measured.
 
     Where stability makes the steps several times shorter than accuracy needs, their error is too
     small to be worth a solve, and the fourth power of that ratio stands in for it.
@@ -94,7 +94,8 @@ def _solve_star(march: March, sizes: Ints) -> tuple[Floats, Floats]:
     (stiff,) = (stiffness > _STIFF).nonzero()
     if len(stiff):
         march.skip(stiff - count)
-    curves, unseen = march.curves(), np.zeros(count)
+    curves = march.curves()
+    unseen = np.zeros(count)
     curves = curves.reshape(-1, count, *curves.shape[1:])
     if len(stiff):
         curves[-1, stiff], unseen[stiff] = curves[0, stiff], stiffness[stiff] ** -4
@@ -123,60 +124,77 @@ def _paired(blocks: Blocks) -> Bools:
 def _extend(
     blocks: Blocks, timeline: Timeline, allowed: float, star: Ints, march: March
 ) -> tuple[Solved, Floats]:
-    """The answer from this base, and how many times too large each dimension's error is there."""
+    """Return the answer from one base grid, refining one dimension at a time while that pays.
+
+    `star` has the base sizes, and then those with each dimension finer in turn. The answer is the
+    base's plus the correction from each dimension. The second item is each dimension's error on the
+    base grid, as a multiple of `allowed`.
+    """
     solves, unseen = _solve_star(march, star)
     coarse, fine = solves[0], solves[1:]
-    base, finest, scale = star[0], star.max(axis=0), scale_of(fine[-1], timeline)
-    doubt = 1 + 2 * _lockstep(blocks)[:, None]
+    base = star[0]
+    finest = star.max(axis=0)
+    scale = scale_of(fine[-1], timeline)
+    safety = 1 + 2 * _lockstep(blocks)[:, None]
 
     def error(change: Floats, rows: Ints | slice) -> Floats:
-        found = error_of(change, scale[rows], timeline) * doubt[rows]
-        return np.where(np.isnan(found), np.inf, found)
+        errors = error_of(change, scale[rows], timeline) * safety[rows]
+        return np.where(np.isnan(errors), np.inf, errors)
 
-    parts = error(fine - coarse, slice(None)).swapaxes(0, 1)
-    parts[:, -1] += 3 * timeline.sizing * unseen[:, None]
-    first = parts.copy()
-    total = first[:, :, -1].sum(axis=1)
-    going = total < _NEAR * allowed
+    error_by_dimension = error(fine - coarse, slice(None)).swapaxes(0, 1)
+    error_by_dimension[:, -1] += 3 * timeline.sizing * unseen[:, None]
+    base_errors = error_by_dimension.copy()
+    total = base_errors[:, :, -1].sum(axis=1)
+    is_refining = total < _NEAR * allowed
     for _ in range(_MOST_ROUNDS):
-        going &= parts[:, :, -1].sum(axis=1) > allowed
-        if not going.any():
+        is_refining &= error_by_dimension[:, :, -1].sum(axis=1) > allowed
+        if not is_refining.any():
             break
-        worst = (parts - _MIXED * first)[:, :, -1].argmax(axis=1)
-        going &= ~(_paired(blocks)[np.arange(len(blocks)), worst] & (total > 2 * allowed))
-        for dimension in np.unique(worst[going]).tolist():
-            rows = np.flatnonzero(going & (worst == dimension))
+        worst = (error_by_dimension - _MIXED * base_errors)[:, :, -1].argmax(axis=1)
+        is_refining &= ~(_paired(blocks)[np.arange(len(blocks)), worst] & (total > 2 * allowed))
+        for dimension in np.unique(worst[is_refining]).tolist():
+            rows = np.flatnonzero(is_refining & (worst == dimension))
             sizes = _star(base[rows], _further(finest[rows]))[dimension + 1]
             march = March.of(blocks.take(rows), sizes, timeline)
             fits = (march.work <= WORK_LIMIT) & (sizes[:, dimension] > finest[rows, dimension])
             march.skip(~fits)
             curves = march.curves()
-            own = error(curves - fine[dimension][rows], rows) + _MIXED * first[rows, dimension]
-            gains = own[:, -1] < parts[rows, dimension, -1]
-            going[rows[~gains]], rows = False, rows[gains]
-            fine[dimension][rows], parts[rows, dimension] = curves[gains], own[gains]
+            refined_error = (
+                error(curves - fine[dimension][rows], rows) + _MIXED * base_errors[rows, dimension]
+            )
+            gains = refined_error[:, -1] < error_by_dimension[rows, dimension, -1]
+            is_refining[rows[~gains]], rows = False, rows[gains]
+            fine[dimension][rows], error_by_dimension[rows, dimension] = (
+                curves[gains],
+                refined_error[gains],
+            )
             finest[rows, dimension] = sizes[gains, dimension]
     correction = np.asarray(sum(fine - coarse))
-    solved = Solved(coarse + correction, parts.sum(axis=1), base, finest, correction)
-    return solved, first[:, :, -1] / allowed
+    solved = Solved(coarse + correction, error_by_dimension.sum(axis=1), base, finest, correction)
+    return solved, base_errors[:, :, -1] / allowed
 
 
 def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
-    best, levels = Solved.blank(blocks, timeline), first_levels(blocks, timeline)
+    """Return each block's best answer, raising its base grid until the error is `allowed`.
+
+    A block stops early at the work limit, at the finest grid, or after the last round.
+    """
+    best = Solved.blank(blocks, timeline)
+    levels = first_levels(blocks, timeline)
     rounds = np.zeros(len(blocks), np.intp)
     active = np.arange(len(blocks))
     while len(active):
-        own = blocks if len(active) == len(blocks) else blocks.take(active)
+        active_blocks = blocks if len(active) == len(blocks) else blocks.take(active)
         base = sizes_at(levels[active])
-        march = _marches(own, star := _star(base, _further(base)), timeline)
-        work = march.work.reshape(-1, len(own)).max(axis=0)
+        march = _marches(active_blocks, star := _star(base, _further(base)), timeline)
+        work = march.work.reshape(-1, len(active_blocks)).max(axis=0)
         too_dear = ~(work <= WORK_LIMIT)
         if too_dear.any():  # keep the last answer or, if there is none, start from a coarser grid
             retreat = too_dear & (rounds[active] == 0) & levels[active].any(axis=1)
             levels[active[retreat]] = np.maximum(levels[active[retreat]] - 1, 0)
             active = active[~too_dear | retreat]
             continue
-        solved, excess = _extend(own, timeline, allowed, star, march)
+        solved, excess = _extend(active_blocks, timeline, allowed, star, march)
         if len(active) == len(blocks) and not rounds.any() and solved.error[:, -1].max() <= allowed:
             return solved  # as is usual
         is_stuck = (work > _DEAR) & (2 * solved.error[:, -1] > best.error[active, -1])
@@ -185,10 +203,11 @@ def _refine(blocks: Blocks, timeline: Timeline, allowed: float) -> Solved:
         rounds[active] += 1
         if not (again := solved.error[:, -1] > allowed).any():
             break
-        again &= ~(is_stuck & _paired(own).any(axis=1))
-        guilty = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
-        guilty[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
-        rise, paired = guilty * (1 + (excess > 8)), _paired(own)
+        again &= ~(is_stuck & _paired(active_blocks).any(axis=1))
+        needs_finer = (excess > 1.5) | (excess == excess.max(axis=1)[:, None])
+        needs_finer[:, -1] |= excess.max(axis=1) > 1e6  # a march blew up
+        rise = needs_finer * (1 + (excess > 8))
+        paired = _paired(active_blocks)
         rise = np.maximum(rise, paired * (rise * paired).any(axis=1)[:, None])
         raised = np.minimum(levels[active] + rise, TOP)
         again &= (raised != levels[active]).any(axis=1)
@@ -211,26 +230,30 @@ def allowed_error(blocks: Blocks, timeline: Timeline) -> float:
 
 
 def solve(blocks: Blocks, timeline: Timeline, allowed: float | None = None) -> Solved:
-    """The curves of each block, within its share of the tolerance if bounded work can do that.
+    """Return each block's curves, within its share of the tolerance if bounded work allows.
 
     A block for which no grid gives a finite answer has NaN curves.
     """
-    solved, known = Solved.blank(blocks, timeline), known_paths.is_known(blocks)
+    solved = Solved.blank(blocks, timeline)
+    known = known_paths.is_known(blocks)
     if known.any():
         solved.curves[known] = known_paths.curves(blocks.take(np.flatnonzero(known)), timeline)
         solved.error[known] = 0.0
     allowed = allowed or allowed_error(blocks, timeline)
     with np.errstate(all="ignore"):
-        for group, own in groups(blocks, ~known):
-            solved.put(group, _refine(own, timeline, allowed))
-        missed = timeline_error(solved.curves, timeline) + _ROUNDING
+        for group, group_blocks in groups(blocks, ~known):
+            solved.put(group, _refine(group_blocks, timeline, allowed))
+        timeline_miss = timeline_error(solved.curves, timeline) + _ROUNDING
         # Where the timeline takes more than was left for it, the grids make room.
-        ours, room = solved.error[:, -1], timeline.tolerance - missed[:, -1]
-        for group, own in groups(blocks, (room < ours) & (ours <= allowed) & (room > allowed / 4)):
-            again = _refine(own, timeline, allowed / 4)
-            better = np.flatnonzero(again.error[:, -1] < ours[group])
-            solved.put(group[better], again.take(better))
-        solved.error[...] += missed
+        grid_error = solved.error[:, -1]
+        room = timeline.tolerance - timeline_miss[:, -1]
+        for group, group_blocks in groups(
+            blocks, (room < grid_error) & (grid_error <= allowed) & (room > allowed / 4)
+        ):
+            finer = _refine(group_blocks, timeline, allowed / 4)
+            better = np.flatnonzero(finer.error[:, -1] < grid_error[group])
+            solved.put(group[better], finer.take(better))
+        solved.error[...] += timeline_miss
     return solved
 
 
