@@ -392,6 +392,7 @@ class Selection:
 
 
 def _require_variable(cube: Readable, name: str, is_differentiated: bool, is_summed: bool) -> None:
+    """Refuse a variable that is unknown, or cannot be differentiated or summed as asked."""
     if name not in cube.variables and name not in FLAGS:
         cure = cure_for(name, [*cube.variables, *FLAGS], VARIABLES in cube.attributes)
         raise RefusalError(f"unknown variable; {cure}")

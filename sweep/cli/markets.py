@@ -40,6 +40,7 @@ def market(
 
 
 def _show_one(scenario: "Scenario", foreign: int, as_json: bool, out: Path | None) -> None:
+    """Print one market with its quotes repriced, as text or JSON, and draw it if asked."""
     from sweep.calibration.account import account
     from sweep.loading.checking.notes import notes
     from sweep.views.markets import one as views
@@ -57,6 +58,7 @@ def _show_one(scenario: "Scenario", foreign: int, as_json: bool, out: Path | Non
 
 
 def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
+    """Print a summary of many markets, as text or JSON, and draw them if asked."""
     from sweep.calibration.overview import overview
     from sweep.loading.checking.notes import notes
     from sweep.views.markets import many as views
@@ -67,9 +69,11 @@ def _show_many(scenario: "Scenario", as_json: bool, out: Path | None) -> None:
         show_json(facts | {"notes": notes(scenario)})
     else:
         show(views.text(markets, facts))
-    choices = [f"name={markets.names[0]}"] * (len(markets.names) > 1)
-    choices += [f"date={markets.days[-1]}"] * (len(markets.days) > 1)
-    say(f"To see one in full, add {shlex.join(w for each in choices for w in ('--set', each))}")
+    choices = [f"name={markets.names[0]}"] if len(markets.names) > 1 else []
+    if len(markets.days) > 1:
+        choices.append(f"date={markets.days[-1]}")
+    arguments = [word for choice in choices for word in ("--set", choice)]
+    say(f"To see one in full, add {shlex.join(arguments)}")
     if out:
         views.draw(markets, scenario.title, out)
         say(f"Wrote {out}.")

@@ -88,8 +88,12 @@ class Command(TyperCommand):
     """It notes two values of an option that takes one, where the last would win in silence."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        single = [each for each in self.params if each.param_type_name == "option"]
-        single = [each for each in single if not each.multiple and not each.is_flag]  # type: ignore[attr-defined]
+        """Parse the arguments, with a note for each single option given several values.
+
+        The parser keeps only the last of those, so a first pass treats them as repeatable.
+        """
+        single = [param for param in self.params if param.param_type_name == "option"]
+        single = [param for param in single if not param.multiple and not param.is_flag]  # type: ignore[attr-defined]
         for option in single:
             option.multiple = True
         try:
@@ -126,6 +130,7 @@ def _typed(text: str) -> Any:
 
 
 def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
+    """Load the scenario of a file under the --set options, and print its notes."""
     from sweep.loading.loader import load
 
     given: dict[str, Any] = {}

@@ -53,7 +53,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only once it is whole."""
+    """Yield a temporary file to write, which takes the place of `path` once it is whole."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)

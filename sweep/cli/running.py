@@ -47,12 +47,14 @@ class _Reporter:
             say(message)
 
     def __call__(self, state: "Heartbeat") -> None:
+        """Report a run's heartbeat: on the progress bar, or else as a line now and then."""
         from sweep.views.progress import progress_text
 
         self._notices(state)
         if not state.counts:
             return
-        total, pending = sum(state.counts), state.counts[Status.PENDING]
+        total = sum(state.counts)
+        pending = state.counts[Status.PENDING]
         if not self.begun:
             self.begun = True
             if pending < total:

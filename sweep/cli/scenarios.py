@@ -48,17 +48,18 @@ def _time(plan: "Plan", workers: int) -> str:
 
 
 def _interpolation(plan: "Plan", workers: int) -> list[tuple[str, str]]:
-    """What it saves, if it is asked for."""
+    """Return the plan's line on what interpolation saves, or none if it is not asked for."""
     if not plan.scenario.method.interpolate:
         return []
     if not plan.scenario.is_interpolated:
         return [("interpolation", "none, since it would not halve the work; every cell is solved")]
-    plain = type(plan)(plan.scenario.with_interpolation(False))
-    saved = f"in place of {plain.solves()[0]:,} solves and about {_time(plain, workers)}"
+    full_plan = type(plan)(plan.scenario.with_interpolation(False))
+    saved = f"in place of {full_plan.solves()[0]:,} solves and about {_time(full_plan, workers)}"
     return [("interpolation", f"{saved}; more near invalid cells and kinks")]
 
 
 def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
+    """Return the plan's lines on which cells of the cube at `location` can be reused."""
     if location is None:
         return []
     from store import former

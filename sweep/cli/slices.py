@@ -24,6 +24,7 @@ _HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error
 
 
 def _about(cube: "Cube") -> Facts:
+    """Return the facts that say where an export came from: command, notes, cube and scenario."""
     from sweep.loading.checking.notes import notes
     from sweep.scenario.record import SelectionError, recorded
 
@@ -33,9 +34,10 @@ def _about(cube: "Cube") -> Facts:
         return [("command", command(*sys.argv[1:])), ("note", "it is a selection from a cube")]
     about = [("command", command(*sys.argv[1:])), *(("note", note) for note in notes(scenario))]
     about += cube_facts(cube, scenario, cube.census().counts) + case_facts(scenario)
-    about += [("overrides", overrides(scenario))] * bool(scenario.overrides)
+    if scenario.overrides:
+        about.append(("overrides", overrides(scenario)))
     lines = enumerate(scenario.text.splitlines()[:1000])
-    return about + [("scenario" * (k == 0), line) for k, line in lines]
+    return about + [("scenario" if k == 0 else "", line) for k, line in lines]
 
 
 def _export(cube: "Cube", selection: "Selection", out: Path | None) -> None:

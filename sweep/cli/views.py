@@ -33,16 +33,17 @@ Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=VARIABL
 
 
 def caution(tally: "Tally", legend: str) -> None:
-    counts, said = tally.counts, []
+    """Print notes on the cells that are not ok or are in doubt. `legend` explains their marks."""
+    counts, remarks = tally.counts, []
     if counts[Status.OK] < sum(counts):
-        said.append(f"not every cell here is ok: {by_status(counts)}")
+        remarks.append(f"not every cell here is ok: {by_status(counts)}")
     if tally.in_doubt:
         kinds = tally.doubts.word.replace("+", ", ")
-        said.append(
+        remarks.append(
             f"the market data of {counted(tally.in_doubt, 'cell')} here is in doubt ({kinds})"
         )
-    if said:
-        say(f"note: {'; '.join(said)}. {legend}")
+    if remarks:
+        say(f"note: {'; '.join(remarks)}. {legend}")
     if tally.holes:
         say(
             f"note: the profits have {counted(tally.holes, 'hole')}, marked *: an invalid cell "
@@ -56,7 +57,7 @@ def caution(tally: "Tally", legend: str) -> None:
 def usual(
     cube: "Cube", others: Sequence[str], derivative: str | None, is_summed: bool
 ) -> list[str]:
-    """The variables to show if none is named."""
+    """Return the variables to show if none is named, with `others` as the fallback."""
     from engine.model.parameters import ALIASES
     from sweep.analysis.selection import usual_names
 
@@ -115,7 +116,10 @@ def plot(
 def _pictured(
     cube: "Cube", derivative: str | None, is_summed: bool, has_rule: bool, is_asked: bool
 ) -> list[str]:
-    """What a report draws if no variable is named. A book has its own pictures."""
+    """Return the variables that a report draws if none is named.
+
+    A book has its own charts, and so gets one more only if the options ask for it.
+    """
     prices = ["basis", "par_spread"]
     if has_rule:
         return prices

@@ -26,6 +26,7 @@ def _encoding(data: bytes) -> str:
 
 
 def read_bytes(path: Path, most: int) -> bytes:
+    """Return a file's bytes, or refuse one that cannot be read or has more than `most`."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)

@@ -16,7 +16,10 @@ _loads = lru_cache(maxsize=2)(tomllib.loads)
 
 
 def parse(path: Path) -> tuple[str, Mapping[str, Any]]:
-    """The text and its tables. Calls share the tables of the same text, so do not change them."""
+    """Return a TOML file's text and its tables, or refuse it with the line at fault.
+
+    Calls share the tables of the same text, so do not change them.
+    """
     data = read_bytes(path, MOST_BYTES)
     if data.startswith((ZIP, OFFICE)):
         raise BadInputError(f"{path}: this is a workbook or an archive; a scenario is a TOML file")
@@ -25,8 +28,8 @@ def parse(path: Path) -> tuple[str, Mapping[str, Any]]:
         return text, _loads(text)
     except (ValueError, RecursionError) as error:
         lines = text.split("\n")
-        found = re.search(r"at line (\d+)", str(error))
-        number = int(found[1]) if found else len(text.rstrip().split("\n"))
+        line_match = re.search(r"at line (\d+)", str(error))
+        number = int(line_match[1]) if line_match else len(text.rstrip().split("\n"))
         line = lines[number - 1].strip()
         raise BadInputError(
             f"{path}: line {number} is not valid TOML: {error}: {shown(line)}; {_toml_cure(line)}"
@@ -34,6 +37,7 @@ def parse(path: Path) -> tuple[str, Mapping[str, Any]]:
 
 
 def _toml_cure(line: str) -> str:
+    """Return advice for a line that is not valid TOML, by the first common slip that it shows."""
     cures = {
         "[\u201c\u201d\u2018\u2019]": "use straight quotes",
         "[\u2212\u2013]": "use a plain minus sign",

@@ -29,6 +29,10 @@ _DIGITS = 12
 
 
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
+    """Return a parameter's usual name, after any name or group that it is addressed to.
+
+    An unknown one is refused, with a suggestion from the parameters and from `also`.
+    """
     address, plain = split_address(key)
     name = ".".join(filter(None, (address.replace('"', "").strip(), ALIASES.get(plain, plain))))
     if key == DEFAULTS_NOW:
@@ -36,12 +40,15 @@ def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
     if declared(name) is None:
         key, also = plain, (DEFAULTS_NOW,) if address else also
         shift = re.sub(r"(?<=\d)[my]", lambda unit: unit[0].upper(), key.lower())
-        known = [*PARAMETERS, *also, *[shift] * bool(declared(shift))]
+        known = [*PARAMETERS, *also]
+        if declared(shift):
+            known.append(shift)
         raise RefusalError(f"unknown name; {suggestion(key, known)}")
     return name
 
 
 def finite(value: Any) -> float:
+    """Return a value as a float, or refuse one that is no finite number."""
     if hasattr(value, "__array__") and np.ndim(value) == 0:  # such as a cube's own coordinate
         value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
@@ -57,7 +64,7 @@ def finite(value: Any) -> float:
         result = math.inf
     if not math.isfinite(result):
         raise RefusalError(f"{shown(value)} is not a finite number; write one such as 0.25")
-    return result + 0.0
+    return result + 0.0  # which turns -0.0 into 0.0
 
 
 def whole(value: Any, low: int, high: int) -> int:
@@ -77,6 +84,7 @@ def number_or_word(parameter: Parameter, value: Any) -> Value:
 
 
 def parameter_value(parameter: Parameter, value: Any) -> float:
+    """Return a parameter's value as a float, or refuse one of the wrong kind or out of range."""
     if isinstance(value, str) and value in parameter.words:
         cure = "put it in [parameters], or in a case beside cases with numbers"
         raise RefusalError(f"{shown(value)} cannot be one of many values; {cure}")
@@ -96,7 +104,7 @@ def parameter_value(parameter: Parameter, value: Any) -> float:
 
 
 def parameter_values(parameter: Parameter, given: Any) -> Floats:
-    """An array of any shape."""
+    """Return an array of any shape as floats, or refuse it if a value is unfit."""
     array = np.asarray(given)
     if (
         array.dtype.kind not in ("iufb" if parameter.high == 1 and parameter.whole else "iuf")
@@ -130,7 +138,7 @@ def _require_length(count: float) -> None:
 
 
 def axis_values(parameter: Parameter, given: Any) -> list[float]:
-    """An axis, ascending."""
+    """Return an axis's values in ascending order, from a list or a range, with no repeats."""
     if isinstance(given, Mapping):
         given = _range(parameter, given)
     elif hasattr(given, "__array__") and np.ndim(given) == 1:
@@ -151,6 +159,7 @@ def axis_values(parameter: Parameter, given: Any) -> list[float]:
 
 
 def _range(parameter: Parameter, given: Mapping[str, Any]) -> list[float]:
+    """Return the values of an axis written as { start, stop, and num or step }, ends included."""
     for key in given:
         if key not in _RANGE_KEYS:
             raise RefusalError(f"unknown key {shown(key)}; {suggestion(str(key), _RANGE_KEYS)}")
@@ -181,6 +190,7 @@ def _range(parameter: Parameter, given: Mapping[str, Any]) -> list[float]:
 
 
 def _count(start: float, stop: float, step: float) -> int:
+    """Return how many values lie from `start` to `stop`, or refuse a step that misses `stop`."""
     if step == 0 or (step < 0 and stop > start):
         raise RefusalError(f"step = {number(step)} never reaches stop; make it positive")
     steps = abs((stop - start) / step)

@@ -31,7 +31,7 @@ class Stresses:
         return replace(selection, minus=self._origin)
 
     def _worst(self) -> tuple[list[Selection], int, int]:
-        """Return the cells with the lowest totals, how many cells there are, and how many NaN."""
+        """Return the cells with the lowest totals, and two counts: all cells, and unvalued."""
         lowest = list[tuple[float, Selection]]()
         count = 0
         lacking = 0

@@ -37,6 +37,7 @@ HOLE = "*"
 
 
 def entry(variable: Variable, value: float, status: int, doubt: int) -> str:
+    """Return one cell's value as text, with the marks of its status and its doubts."""
     if variable is DOUBT:
         return Doubt(doubt).word or "none"
     if variable is STATUS:
@@ -54,17 +55,19 @@ def is_grid(selection: Selection) -> bool:
 
 
 def labels_along(part: Part, axes: Sequence[Axis]) -> list[tuple[Coordinate, list[Any]]]:
-    """These axes and the coordinates along them, each with its value for every cell in C order."""
+    """Return these axes and their coordinates, each with its value in every cell in C order."""
     names = {axis.name for axis in axes}
-    along = [each for each in part.coordinates if names & {*each.dimensions}]
+    along = [coordinate for coordinate in part.coordinates if names & {*coordinate.dimensions}]
     along = [
-        each for each in along if "@" not in each.name and not each.name.startswith(is_daily(""))
+        coordinate
+        for coordinate in along
+        if "@" not in coordinate.name and not coordinate.name.startswith(is_daily(""))
     ]
-    if "maturity_date" in {each.name for each in along}:
-        along = [each for each in along if each.name != "maturity"]
+    if "maturity_date" in {coordinate.name for coordinate in along}:
+        along = [coordinate for coordinate in along if coordinate.name != "maturity"]
     return [
-        (each, np.broadcast_to(part.along(each), part.status.shape).ravel().tolist())
-        for each in (*map(Axis.as_coordinate, axes), *along)
+        (coordinate, np.broadcast_to(part.along(coordinate), part.status.shape).ravel().tolist())
+        for coordinate in (*map(Axis.as_coordinate, axes), *along)
     ]
 
 
@@ -83,19 +86,21 @@ def _short_unit(units: str) -> str:
 
 
 def table_rows(part: Part, axes: Sequence[Axis]) -> list[list[str]]:
-    """A header and a row a cell, which begins with its place on these axes."""
+    """Return a header and a row for each cell, which begins with its place on these axes."""
     labels = _labels(part, axes)
     rows = [[*labels, *(part.heading(v, _short_unit(v.units)) for v in part.variables)]]
     columns = zip(*(values.ravel() for values in part.values), strict=True)
     flags = zip(part.status.ravel().tolist(), part.doubt.ravel().tolist(), strict=True)
-    for k, (line, own) in enumerate(zip(columns, flags, strict=True)):
-        entries = (entry(v, x, *own) for v, x in zip(part.variables, line, strict=True))
+    for k, (line, cell_flags) in enumerate(zip(columns, flags, strict=True)):
+        entries = (
+            entry(v, value, *cell_flags) for v, value in zip(part.variables, line, strict=True)
+        )
         rows.append([*(_label(name, label[k]) for name, label in labels.items()), *entries])
     return rows
 
 
 def text_table(part: Part, grid: bool) -> Iterator[str]:
-    """With `grid`, one variable over two axes. Otherwise a row a cell."""
+    """Yield a part as aligned lines: with `grid` over two axes, and else a row a cell."""
     if fixed := fixed_text(part.axes):
         yield plain(f"at {fixed}")
     free = [axis for axis in part.axes if len(axis) > 1]

@@ -53,11 +53,15 @@ class Finder:
     """Finds the name and tier of each trade among those that have quotes."""
 
     def __init__(self, blotter: Blotter, market: Against) -> None:
+        """Index the quoted names, and find the blotter's columns that give each trade's name.
+
+        If there are several names and no such column, the blotter is refused.
+        """
         self._blotter, self._credits = blotter, market.credits
         self._ours, self._others = _directory(self._credits.values()), _directory(market.others)
         #: For each entity, the label of each tier. None for one whose trades are left out.
         self._tiers: dict[str, dict[str, str | None]] = defaultdict(dict)
-        left_out = [(None, own) for own in market.others] if market.leaves_out_others else []
+        left_out = [(None, other) for other in market.others] if market.leaves_out_others else []
         for label, credit in (*left_out, *self._credits.items()):
             for name in credit.names[:1]:
                 self._tiers[name.upper()][credit.tier or SENIOR] = label
@@ -79,9 +83,11 @@ class Finder:
             )
 
     def _find(self, position: int, text: str) -> Found:
+        """Return the entities that a cell's text fits best, chosen or not, through a cache."""
         if (position, text) not in self._found:
             name = self._blotter.name(position, text)
-            ours, others = self._ours.find(name), self._others.find(name)
+            ours = self._ours.find(name)
+            others = self._others.find(name)
             if could_be_another(ours, others):
                 rivals = ours.entities if ours.likeness == others.likeness else ()
                 ours = Found(others.likeness, tuple(dict.fromkeys((*rivals, *others.entities))))
@@ -101,27 +107,30 @@ class Finder:
         return next((self._credits[label].names[0] for label in self._labels(entity)), entity)
 
     def _entity(self, row: Row) -> tuple[str, str]:
-        """The one that a trade is on, and the text that tells."""
+        """Return the entity that a trade is on and the text that tells, or refuse if unclear."""
         if not (stated := self._stated(row)):
             raise RefusalError("it has no name; fill that in")
-        found = {text: self._find(position, text) for position, text in stated}
-        settled = {text: own for text, own in found.items() if len(own.entities) == 1}
-        sure = {text: own for text, own in settled.items() if own.likeness > Likeness.LOOSE}
+        matches = {text: self._find(position, text) for position, text in stated}
+        settled = {text: match for text, match in matches.items() if len(match.entities) == 1}
+        sure = {text: match for text, match in settled.items() if match.likeness > Likeness.LOOSE}
         if not (best := sure or settled):
-            raise self._unknown(found)
-        if len({own.entities for own in best.values()}) > 1:
+            raise self._unknown(matches)
+        if len({match.entities for match in best.values()}) > 1:
             raise RefusalError(f"it is on both {' and '.join(map(shown, best))}; correct one")
-        text, (entity,) = next((text, own.entities) for text, own in best.items())
+        text, (entity,) = next((text, match.entities) for text, match in best.items())
         if not sure and self._labels(entity):
             self.loose[text] = self._spelt(entity)
         return entity, text
 
     def _unknown(self, found: Mapping[str, Found]) -> RefusalError:
-        """A name that may be a chosen one is never left out as if it were another."""
+        """Return the refusal for a trade whose name fits no one quoted entity.
+
+        A name that may be a chosen one is never left out as if it were another.
+        """
         aliases = self._blotter.aliases
-        for text, own in found.items():
-            if any(map(self._labels, own.entities)):
-                names = list(map(self._spelt, own.entities))
+        for text, match in found.items():
+            if any(map(self._labels, match.entities)):
+                names = list(map(self._spelt, match.entities))
                 cure = f"say which in [book], as in {aliases.line_with({text: names[0]})}"
                 return RefusalError(f"{shown(text)} may be any of {listed(names)}; {cure}")
         text = next(iter(found))
@@ -134,13 +143,15 @@ class Finder:
         return NoQuotesError(f"{what} ({suggestion(text, self._credits)}); {cure}")
 
     def label(self, row: Row) -> str:
+        """Return the label of the quotes for a trade's name and tier, or refuse if none."""
         if not self.columns:
             return next(iter(self._credits))
         entity, text = self._entity(row)
         if not self._labels(entity):
             what = f"it is on {shown(text)}, which has no quotes among those chosen"
             raise NoQuotesError(f"{what}; add it to [market] names")
-        tiers, (tier, how) = self._tiers[entity], self._blotter.tier(row, self.columns)
+        tiers = self._tiers[entity]
+        tier, how = self._blotter.tier(row, self.columns)
         if not tier and len(tiers) == 1:
             (tier,) = tiers
         if (label := tiers.get(tier or SENIOR)) is None:

@@ -192,6 +192,7 @@ def _for_all_trades(options: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[str]) -> None:
+    """Refuse a blotter that lacks a needed column, and suggest one that may be it."""
     if not (missing := [role for role in NEEDED if role not in {*roles, *may_lack}]):
         return
     known = {position for positions in roles.values() for position in positions}
@@ -207,14 +208,14 @@ def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[s
         position = next(iter(unknown or roles.get("harmless", [])), 0)
         line = line_for(sheet, position, missing[0].removesuffix("_bp"))
         cure = f"head one so, or say which beside file, as in {line}"
-    headings = listed(each.text for each in sheet.headings)
+    headings = listed(column.text for column in sheet.headings)
     raise sheet.error(f"it has no column {listed(missing)}, among {headings}; {cure}", sheet.line)
 
 
 def _find_early_termination(
     sheet: Sheet, roles: dict[str, list[int]], written: Mapping[int, str]
 ) -> None:
-    """Beside another column of end dates, a Termination Date is that of an unwind."""
+    """Give a Termination Date the role of an unwind, if another column has the end dates."""
     ends = roles["maturity"]
     early = [k for k in ends if sheet.headings[k].key == "termination_date" and k not in written]
     if early and any(
@@ -261,6 +262,7 @@ def _is_spare(role: str, cells: list[str], first: list[str]) -> bool:
 
 
 def _role_by_cells(sheet: Sheet, position: int) -> str:
+    """Return the role of a column with an unknown heading, going by what its cells hold."""
     texts = _texts(sheet, position)
     is_numbering = not sheet.headings[position].text and all(map(is_number, texts))
     if not texts or is_numbering:

@@ -144,7 +144,7 @@ DESCRIBED = {
 
 
 def written_roles(sheet: Sheet, options: Mapping[str, Any]) -> dict[int, str]:
-    """Those of the keys `columns` and `ignore`, by position."""
+    """Return the roles that the user gave in the keys `columns` and `ignore`, by position."""
     require_columns([sheet], options)
     roles = dict.fromkeys(sheet.named("ignore", options.get("ignore", [])), "ignored")
     for key, word in entries_of(options).items():
@@ -161,7 +161,7 @@ def written_roles(sheet: Sheet, options: Mapping[str, Any]) -> dict[int, str]:
 
 
 def roles_of(headings: Sequence[Heading], written: Mapping[int, str]) -> dict[str, list[int]]:
-    """The positions of each, the best first. What a user has written is best."""
+    """Return the positions of each role's columns, with those that the user wrote first."""
     roles: dict[str, list[int]] = {}
     for position, role in written.items():
         roles.setdefault(role, []).append(position)

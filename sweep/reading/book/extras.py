@@ -52,20 +52,23 @@ class Extras:
     has_profit: bool = False
 
     def upfronts(self, blotter: Blotter) -> tuple[int, int] | None:
-        """The position of their column, and the sign that makes them what was paid."""
+        """Return the column of upfronts and the sign that turns them into amounts paid.
+
+        It is None if no profit is asked for, or nothing tells the sign.
+        """
         filled = [k for k in blotter.roles.get("upfront", ()) if blotter.texts(k)]
         if not self.has_profit or not filled:
             return None
-        said = {
+        signs_by_column = {
             k: {_SIGNS[w] for w in blotter.sheet.headings[k].words if w in _SIGNS} for k in filled
         }
-        filled = [k for k in filled if len(said[k]) == 1] or filled
+        filled = [k for k in filled if len(signs_by_column[k]) == 1] or filled
         if len(filled := [k for k in filled if not blotter.sheet.headings[k].unit] or filled) > 1:
             names = listed(map(blotter.heading, filled))
             raise RefusalError(
                 f"{names} both give the upfront; {blotter.cure(filled[-1], 'remove one')}"
             )
-        signs = said[filled[0]] if len(said[filled[0]]) == 1 else set()
+        signs = signs_by_column[filled[0]] if len(signs_by_column[filled[0]]) == 1 else set()
         if len(signs := signs | {_SIGNS[word] for word in [self.upfront] if word}) > 1:
             heading = blotter.heading(filled[0])
             raise RefusalError(
@@ -74,8 +77,8 @@ class Extras:
         return (filled[0], signs.pop()) if signs else None
 
     def label_columns(self, blotter: Blotter) -> dict[str, int]:
-        """Their positions, by their names in the cube."""
-        found = {}
+        """Return the position of each column in [book] labels, by its name in the cube."""
+        positions = {}
         for label in self.labels:
             (position,) = blotter.sheet.named_once("[book] labels", label)
             if (
@@ -85,11 +88,12 @@ class Extras:
             ):
                 cure = f'end it with _, as in "{name}_", or rename the column'
                 raise RefusalError(f"[book] labels: a cube has its own use for {label}; {cure}")
-            found[name] = position
-        return found
+            positions[name] = position
+        return positions
 
 
 def labels_of(columns: dict[str, int], rows: Sequence[Row]) -> list[Coordinate]:
+    """Return a coordinate along the trades for each column of labels."""
     return [
         Coordinate(
             name,

@@ -54,8 +54,12 @@ class Notionals:
         return any(re.fullmatch(r"0+([.,]0+)?", text) for text in digits)
 
     def left(self, row: Row, currency: str) -> float:
-        """It is 0 if the trade was unwound in full."""
-        blotter, position = self._blotter, self._blotter.at("notional")
+        """Return the notional that remains of a trade, which is 0 if it was unwound in full.
+
+        It may be stated, or follow from amounts unwound and factors. If both, they must agree.
+        """
+        blotter = self._blotter
+        position = self._blotter.at("notional")
         original = self._amount(position, text := cell(row, position), currency)
         if not original:
             raise _not_an_amount(text)
@@ -70,15 +74,15 @@ class Notionals:
             stated = blotter.stated(row, role)
             return [self._part(original, k, text, currency) for k, text in stated]
 
-        current, unwound = beside("current"), beside("unwound")
+        current = beside("current")
+        unwound = beside("unwound")
         factors = [self._factor(k, text) for k, text in blotter.stated(row, "factor")]
         if unwound and max(unwound) > original:
             raise RefusalError("more is unwound than its notional; correct one of them")
         implied = (original - max(unwound, default=0)) * math.prod(factors)
-        is_implied = implied != original
-        readings = [*current, *[implied] * is_implied] or [original]
-        if not all(math.isclose(each, readings[0], rel_tol=1e-4) for each in readings):
-            amounts = " or ".join(f"{each:,.0f}" for each in dict.fromkeys(readings))
+        readings = [*current, implied] if implied != original else (current or [original])
+        if not all(math.isclose(amount, readings[0], rel_tol=1e-4) for amount in readings):
+            amounts = " or ".join(f"{amount:,.0f}" for amount in dict.fromkeys(readings))
             raise RefusalError(
                 f"its columns leave a notional of {amounts}; correct one, or name it in ignore"
             )
@@ -90,12 +94,12 @@ class Notionals:
         return self._amount(position, cell(row, position), currency) * math.prod(factors)
 
     def upfront(self, row: Row, position: int, currency: str, notional: float) -> float:
-        """As an amount, with the sign that it is written with. NaN if its cell is blank."""
+        """Return a trade's upfront as an amount, signed as written, or NaN if its cell is blank."""
         heading = self._blotter.sheet.headings[position]
         if is_gap(text := cell(row, position)):
             return math.nan
-        for each in (text, heading.text):
-            self._require_in(currency, each, "upfront")
+        for written in (text, heading.text):
+            self._require_in(currency, written, "upfront")
         for _, code in self._blotter.stated(row, "upfront_currency"):
             if code.upper() != currency and currency not in SIDES:
                 raise _in_another(currency, code, code, "upfront")
@@ -146,9 +150,10 @@ class Notionals:
         return self._amounts[key]
 
     def _read_amount(self, position: int, text: str, currency: str) -> float:
+        """Return a notional in full units, with any multiple (mm) in its cell or heading."""
         heading = self._blotter.sheet.headings[position]
-        for each in (text, heading.text):
-            self._require_in(currency, each, "notional")
+        for written in (text, heading.text):
+            self._require_in(currency, written, "notional")
         digits, power = _split_multiple(text)
         power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
         # Nobody trades 10.000 to the thousandth, so in full units that mark is for thousands.

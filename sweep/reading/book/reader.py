@@ -124,6 +124,7 @@ class _Reader:
         raise RefusalError(f"{what}; {cure}")
 
     def read(self, row: Row, standard: Standard) -> Trade:
+        """Return the trade in a row, or refuse one that is incomplete or not standard."""
         blotter = self._blotter
         texts = {role: cell(row, blotter.at(role)) for role in NEEDED}
         if empty := [
@@ -198,6 +199,7 @@ class _Reader:
         return leg
 
     def _side(self, row: Row, text: str) -> str:
+        """Return whether a trade buys or sells protection, or refuse if its columns disagree."""
         if (side := words.side_of(text)) is None:
             raise RefusalError(
                 f"the side {shown(text)} is not known; write buy or sell, of protection"

@@ -56,6 +56,7 @@ class Standard:
     """Checks the live trades of a blotter."""
 
     def __init__(self, blotter: Blotter, credit: Credit) -> None:
+        """Check each distinct text of the blotter once, and keep what is wrong with it."""
         self._blotter, self._credit = blotter, credit
         self._names = OneName(credit, blotter.aliases)
         #: What is wrong with each text of a column, by position.
@@ -82,24 +83,27 @@ class Standard:
         return f'keep the right trades, as in select = {{ "{key}" = "{text}" }}'
 
     def _check_names(self) -> Iterator[str]:
-        """Yields a note for names that can be neither confirmed nor refuted."""
+        """Record an objection to each name that is not the quotes' name.
+
+        Yield a note for names that can be neither confirmed nor refuted.
+        """
         blotter, judge = self._blotter, self._names
         columns = {
             position: [blotter.name(position, text) for text in blotter.texts(position)]
             for position in blotter.roles.get("name", ())
         }
         is_confirmed = any(names and all(map(judge.is_ours, names)) for names in columns.values())
-        found = {k: judge.objections(names, is_confirmed) for k, names in columns.items()}
+        by_column = {k: judge.objections(names, is_confirmed) for k, names in columns.items()}
         for position in blotter.roles.get(UNKNOWN, ()):
             texts = blotter.texts(position)
-            found[position] = judge.objections_to_any_text(texts)
+            by_column[position] = judge.objections_to_any_text(texts)
             if texts and all(judge.is_ours(Name.of(text)) for text in texts):
                 self.names_by_cells.append(position)
-        for position, objections in found.items():
-            right = [text for text in blotter.texts(position) if text not in objections]
-            cure = self._keep_one(position, right[0]) if right else "use that name's quotes"
+        for position, objections in by_column.items():
+            accepted = [text for text in blotter.texts(position) if text not in objections]
+            cure = self._keep_one(position, accepted[0]) if accepted else "use that name's quotes"
             for text, what in objections.items():
-                self._object(position, text, what, cure + self._alias_for(text, right))
+                self._object(position, text, what, cure + self._alias_for(text, accepted))
         columns |= {k: list(map(Name.of, blotter.texts(k))) for k in self.names_by_cells}
         yield from self._doubts_of_names([names for names in columns.values() if names])
 
@@ -112,6 +116,7 @@ class Standard:
         return f", or if they are one name, say so in [book]: {line}"
 
     def _doubts_of_names(self, columns: list[list[Name]]) -> Iterator[str]:
+        """Yield a note if even the best column of names matches the quotes' name only loosely."""
         judge, aliases = self._names, self._blotter.aliases
         best = max(columns, key=lambda names: min(map(judge.likeness, names)), default=[])
         unsure = [name.text for name in best if judge.likeness(name) <= Likeness.LOOSE]
@@ -125,8 +130,9 @@ class Standard:
             )
 
     def _check_tiers(self) -> str:
-        """Returns the tier that every trade must have, or "" if nothing states one."""
-        blotter, tiers = self._blotter, dict[tuple[int, str], str]()
+        """Record an objection to each stray tier, and return the one that all must have, or ""."""
+        blotter = self._blotter
+        tiers = dict[tuple[int, str], str]()
         for position in blotter.roles.get("tier", ()):
             tiers |= {(position, t): tier_of(t) or t.upper() for t in blotter.texts(position)}
         for position in (*blotter.roles.get("name", ()), *self.names_by_cells):
@@ -136,15 +142,22 @@ class Standard:
         whose = "the quotes are" if self._credit.tier else "another trade is"
         for (position, text), tier in tiers.items():
             if tier != wanted:
-                right = [t for (k, t), own in tiers.items() if k == position and own == wanted]
-                cure = self._keep_one(position, right[0]) if right else "use that tier's quotes"
+                accepted = [
+                    t for (k, t), its_tier in tiers.items() if k == position and its_tier == wanted
+                ]
+                cure = (
+                    self._keep_one(position, accepted[0]) if accepted else "use that tier's quotes"
+                )
                 self._object(
                     position, text, f"its tier is {shown(text)}, but {whose} {wanted}", cure
                 )
         return wanted
 
     def require(self, row: Row, side: str) -> None:
-        """`side` is that of the trade's currency."""
+        """Refuse a trade that is not standard, or not on the quotes' name, tier and clause.
+
+        `side` is that of the trade's currency: "domestic" or "foreign".
+        """
         for position, objections in self._objections.items():
             if objection := objections.get(cell(row, position)):
                 raise RefusalError(objection)
@@ -163,11 +176,13 @@ class Standard:
             raise RefusalError(f"its tier is {how}, but {whose} {self._tier}; {cure}")
 
     def _require_clause(self, position: int, text: str, side: str) -> None:
-        clause, stated = clause_of(text) or text.upper(), self._credit.clauses
+        """Refuse a restructuring clause unlike the quotes', or else unlike an earlier trade's."""
+        clause = clause_of(text) or text.upper()
+        stated = self._credit.clauses
         # The foreign spread comes from the domestic quotes too.
         quoted = [*stated.get("domestic", ()), *stated.get(side, ())]
         wanted = quoted or [self._clauses.setdefault(side, clause)]
-        if not any(_may_be_one_clause(clause, each) for each in wanted):
+        if not any(_may_be_one_clause(clause, other) for other in wanted):
             whose = "the quotes are" if quoted else "another trade in its currency is"
             raise RefusalError(
                 f"its restructuring clause is {shown(text)}, but {whose} under {listed(wanted)}; "

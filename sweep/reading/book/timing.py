@@ -33,7 +33,7 @@ class Timing:
         self._ends: dict[tuple[str, ...], date] = {}
 
     def _days(self, position: int, text: str) -> list[date]:
-        """Every day that a cell may be."""
+        """Return every day that a cell may stand for, or only today if that is one of them."""
         if words.bare(text) in _AT_ONCE:
             return [self._today]
         try:
@@ -49,7 +49,7 @@ class Timing:
         return self._dates.read(text) if self._days(position, text)[-1] > limit else None
 
     def closed_on(self, row: Row) -> date | None:
-        """The day of an unwind or a termination, if it has one before its end.
+        """Return the day on which a trade was unwound or terminated before its end, or None.
 
         One that is no later than the first day that counts is given as that day.
         """
@@ -79,7 +79,10 @@ class Timing:
         return require_in_reach(when, self._today) if when > self._today else when
 
     def why_ended(self, row: Row) -> str | None:
-        """A day's value is that at its end. Over many days, one that ends on the first stays."""
+        """Return why a trade is left out as matured, or None if it is still alive.
+
+        A day's value is that at its end. Over many days, a trade that ends on the first stays.
+        """
         try:
             end = self.end(row)
         except RefusalError:  # it is said where the trade is read
@@ -103,7 +106,11 @@ class Timing:
             return False
 
     def traded_on(self, row: Row) -> date:
-        """If the table does not say, or not clearly of a day long past, it was always there."""
+        """Return the day on which a trade was made.
+
+        If the table does not say, or gives an ambiguous date that is long past, the trade counts as
+        there from the market's first day.
+        """
         for position, text in self._blotter.stated(row, "traded"):
             days = self._days(position, text)
             if len(days) == 1:
@@ -113,9 +120,9 @@ class Timing:
         return self._market.first_day
 
     def _require_begun(self, row: Row) -> None:
-        if (
-            first := max(self.traded_on(row), self._today)
-        ) > self._today and not self._market.has_dates:
+        """Refuse a trade that starts forward or, with only one day priced, is made after it."""
+        first = max(self.traded_on(row), self._today)
+        if first > self._today and not self._market.has_dates:
             raise self._not_traded_by_today(first)
         latest_start = date.fromordinal(calendar_with(()).following(first.toordinal() + 1))
         for position, text in self._blotter.stated(row, "start"):
@@ -137,10 +144,10 @@ class Timing:
         return end_of(tenor, day, roll)
 
     def _end_of_tenor(self, row: Row, tenor: Period) -> date:
-        """It counts from the day of the trade, if the table has that."""
+        """Return the standard end date of a tenor, from the trade's day or else from today."""
         for position, text in self._blotter.stated(row, "traded"):
-            day, *others = self._days(position, text)
-            return self._standard_end(tenor, self._dates.read(text) if others else day)
+            day, *other_days = self._days(position, text)
+            return self._standard_end(tenor, self._dates.read(text) if other_days else day)
         end = self._standard_end(tenor, self._today)
         for position, text in self._blotter.stated(row, "start"):
             starts = (min(day, self._today) for day in self._days(position, text))
@@ -152,7 +159,7 @@ class Timing:
         return end
 
     def _require_one_end(self, row: Row, end: date) -> None:
-        """Another date, such as that of an early termination or of an option's expiry."""
+        """Refuse a trade with a second, different end date, such as an option's expiry."""
         for position, text in list(self._blotter.stated(row, "maturity"))[1:]:
             if not is_date(text):
                 continue

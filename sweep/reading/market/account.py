@@ -160,7 +160,9 @@ class Reading:
     described: Described | None = None
 
     def to_json(self) -> dict[str, Any]:
-        lines, columns = self.lines_left_out.items(), self.columns_left_out.items()
+        """Return what was taken from the table, left out and guessed, as JSON's types."""
+        lines = self.lines_left_out.items()
+        columns = self.columns_left_out.items()
         facts = {
             "source": self.source,
             "header_line": self.header_line,

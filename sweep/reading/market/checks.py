@@ -22,9 +22,10 @@ _CURE = (
 
 
 def type_doubts(figures: Figures, kind: str, is_given: bool, is_chosen: bool) -> Iterator[str]:
-    """Of outright figures. Raises where they may be relative ones.
+    """Yield warnings where a table suggests another type of quote than it is read as.
 
-    `is_chosen`: whether `column` names them.
+    It raises where outright quotes may be quanto ones. `is_chosen` says whether the key `column`
+    names them.
     """
     sheet, uses = figures.sheet, figures.description.columns
     for position in figures.columns_used:
@@ -58,7 +59,12 @@ def _heading_doubts(figures: Figures, position: int, is_chosen: bool) -> Iterato
 def _row_doubts(
     figures: Figures, position: int, texts: list[str], kind: str, is_given: bool
 ) -> Iterator[str]:
-    sheet, name = figures.sheet, figures.sheet.label(position)
+    """Yield warnings where a column of quote types disagrees with `kind`, the type read.
+
+    It raises if the rows mix types, or if a quote may be measured against another.
+    """
+    sheet = figures.sheet
+    name = figures.sheet.label(position)
     is_of_quotes = sheet.headings[position].key.startswith("quote")
     for text in (text for text in texts if is_relative(heading(text))):
         what = f"{name} is {shown(text)}, so the figure may be measured against another quote"
@@ -68,18 +74,21 @@ def _row_doubts(
             raise sheet.error(f"{what}; {cure}", figures.line(int(first)))
         yield f"{what}, but it is read as outright"
     stated = {text: kind_in(text) for text in texts}
-    if others := [text for text, own in stated.items() if own in QUOTE_KINDS and own != kind]:
+    if unlike := [text for text, said in stated.items() if said in QUOTE_KINDS and said != kind]:
         if kind in stated.values():
             raise sheet.error(unsettled(sheet, position, texts, in_market=True))
         why = "as quote_type says" if is_given else "as their heading says"
-        yield f"{name} says {listed(others)}, but the quotes are read as {IN_WORDS[kind]}, {why}"
+        yield f"{name} says {listed(unlike)}, but the quotes are read as {IN_WORDS[kind]}, {why}"
     unknown = [text for text in texts if not (stated[text] or quantity_of(heading(text)))]
     if unknown and is_of_quotes:
         yield f"{name} says {listed(unknown)}, which is not known, and is read as {IN_WORDS[kind]}"
 
 
 def require_one_table(selected: Sheet, figures: Figures) -> None:
-    """A line such as EUR quotes, between rows that name no currency, begins another table."""
+    """Refuse a line such as "EUR quotes" between rows that name no currency.
+
+    Such a line begins another table.
+    """
     description, rows = figures.description, figures.sheet.rows
     if description.positions("currency") or not rows:
         return
@@ -97,7 +106,7 @@ def require_one_table(selected: Sheet, figures: Figures) -> None:
 def clash(
     figures: Figures, first: int, second: int, what: str, in_market: bool
 ) -> BadInputError | None:
-    """The error for two figures of one thing, if the table shows how to choose between them."""
+    """Return the error for two numbers of one thing, or None if nothing tells them apart."""
     sheet = figures.sheet
     if figures.row[first] == figures.row[second]:
         names = [sheet.label(figures.column[k]) for k in (first, second)]
@@ -121,13 +130,11 @@ def _pattern(parts: Heading, figures: Figures, figure: int) -> str:
 
 
 def _telling_apart(figures: Figures, first: int, second: int) -> int | None:
-    """A column that shows two rows to be of different things."""
+    """Return a column that shows two numbers' rows to be of different things, or None."""
     uses, rows = figures.description.columns, figures.sheet.rows
     for position in sorted(range(len(uses)), key=lambda k: uses[k].role in (IGNORE, FIGURE)):
-        role, (one, other) = (
-            uses[position].role,
-            (cell(rows[figures.row[k]], position) for k in (first, second)),
-        )
+        role = uses[position].role
+        one, other = (cell(rows[figures.row[k]], position) for k in (first, second))
         is_tenor = role == "tenor" and heading(one).words == heading(other).words
         is_label = role in ("coupon", "recovery") or not is_number(one or other)
         if (

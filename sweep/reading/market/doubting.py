@@ -20,19 +20,29 @@ _AT_ONCE = 1_000_000
 
 
 def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> Iterator[Finding]:
-    days, count = quoted.days, len(quoted.tenors)
-    step, years = max(_AT_ONCE // (len(days) * count), 1), years_to_ends(quoted.tenors, days)
-    for start in range(0, len(labels), step):
-        names = labels[start : start + step]
-        spreads = [quoted.spreads(slice(start, start + step), k) for k in range(len(codes))]
+    """Yield the doubts about the quotes: leaps, stale or lagging series, and wild jumps.
+
+    The names are taken in batches, to bound the memory.
+    """
+    days = quoted.days
+    tenor_count = len(quoted.tenors)
+    names_at_once = max(_AT_ONCE // (len(days) * tenor_count), 1)
+    years = years_to_ends(quoted.tenors, days)
+    for start in range(0, len(labels), names_at_once):
+        names = labels[start : start + names_at_once]
+        spreads = [
+            quoted.spreads(slice(start, start + names_at_once), k) for k in range(len(codes))
+        ]
         for currency, code in enumerate(codes):
             of_names = [Series(QUOTES, currency, code, name) for name in names]
 
             def series(column: int, of_names: list[Series] = of_names) -> Series:
-                return replace(of_names[column // count], tenor=quoted.tenors[column % count])
+                return replace(
+                    of_names[column // tenor_count], tenor=quoted.tenors[column % tenor_count]
+                )
 
             if len(days) > 1:
-                written = quoted.figures[0][:, start : start + step, currency]
+                written = quoted.figures[0][:, start : start + names_at_once, currency]
                 written = written.reshape(len(days), -1)
                 columns = spreads[currency].reshape(len(days), -1)
                 yield from doubts.leaps(days, columns, doubts.spreads_are_far, series)
@@ -45,13 +55,15 @@ def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> It
 
 
 def new_tickers(names: Names, chosen: Sequence[int], seen: Ints, days: Ints) -> Iterator[Finding]:
-    """`days` are those that are asked for and have quotes on any name.
+    """Yield a doubt for each chosen name that seems to have changed its ticker.
 
-    The old ticker is in doubt from the day that the new one begins, and that on its first.
+    The old ticker is in doubt from the day that the new one begins, and the new one on that day.
+    `days` are those that are asked for and have quotes on any name.
     """
     labels = names.labels()
     for old, new in names.successions(seen, {*chosen}):
-        first, when = names.known[new].first, date.fromordinal(names.known[new].first)
+        first = names.known[new].first
+        when = date.fromordinal(names.known[new].first)
         if old in chosen and (days >= first).any():
             series = Series(QUOTES, 0, "", labels[old])
             yield Finding(

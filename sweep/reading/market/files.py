@@ -145,19 +145,22 @@ class Files:
         return self.codes[currency] or SIDES[currency]
 
     def entries(self, key: str, given: Any, options: Sequence[str] = ()) -> list[Entry]:
-        """From a table, a pattern such as daily/*.csv, or a list of those."""
-        name, path = f"{self.problems.source}: [market] {key}", f"market.{key.replace(' ', '.')}"
-        are_several, keys = is_list_of_tables(given), (*description.KEYS, *options)
-        tables = [(each, self._expanded(each)) for each in (given if are_several else [given])]
+        """Return the entries of a key of [market]: a table, a pattern of files, or a list."""
+        name = f"{self.problems.source}: [market] {key}"
+        path = f"market.{key.replace(' ', '.')}"
+        are_several = is_list_of_tables(given)
+        keys = (*description.KEYS, *options)
+        tables = [(table, self._expanded(table)) for table in (given if are_several else [given])]
         if sum(len(files) for _, files in tables) > MOST_FILES:
             raise RefusalError(f"it has more files than the limit of {MOST_FILES:,}; join some")
         heading = f"[[{path}]]" if are_several else f"[{path}]"
         return [
-            Entry(heading, each, [Source.of(file, self.folder, name, keys) for file in files])
-            for each, files in tables
+            Entry(heading, table, [Source.of(file, self.folder, name, keys) for file in files])
+            for table, files in tables
         ]
 
     def _expanded(self, given: Any) -> list[Any]:
+        """Return an entry for each file that a pattern matches, or the one entry if it is none."""
         if not _is_pattern(given, self.folder):
             return [given]
         pattern = resolve(Path(glob.escape(str(self.folder))), _file_of(given))
@@ -167,8 +170,8 @@ class Files:
         if not files:
             what = f"no file matches {resolve(self.folder, _file_of(given))}"
             raise RefusalError(f"{what}; paths are relative to this file")
-        others = given if isinstance(given, Mapping) else {}
-        return [{**others, "file": os.path.relpath(file, self.folder)} for file in files]
+        options = given if isinstance(given, Mapping) else {}
+        return [{**options, "file": os.path.relpath(file, self.folder)} for file in files]
 
     def sheet(self, source: Source, asked: Asked) -> Sheet:
         """Both currencies' rates often come in one file, which is opened once."""
@@ -182,7 +185,7 @@ class Files:
     def tables(
         self, entry: Entry, asked: Asked, large_units: Sequence[str]
     ) -> Iterator[tuple[Table, Figures]]:
-        """Each file, described and read."""
+        """Yield each file of an entry as a described table, with the numbers read from it."""
         headers = []
         for source in entry.sources:
             sheet = self.sheet(source, asked)
@@ -195,13 +198,15 @@ class Files:
             yield table, read(table.sheet, table.description, asked.codes, large_units, hint)
 
     def currencies(self, figures: Figures, main: int) -> tuple[Ints, str | None]:
-        """The place of each figure's currency, or -1, and the code of `main`.
+        """Return the place of each number's currency, or -1, and the code of currency `main`.
 
-        A figure that names none is of `main`. So is a table's only other one, if that has no code.
+        A number that names none is of `main`. If `main` has no code yet, it takes the table's only
+        unknown one.
         """
         labels = figures.currencies()
         places = {code: k for k, code in (*enumerate(SIDES), *enumerate(self.codes)) if code}
-        code, unclaimed = self.codes[main], [t for t in labels.stated if t not in places]
+        code = self.codes[main]
+        unclaimed = [t for t in labels.stated if t not in places]
         if code is None and SIDES[main] not in labels.texts:
             if len(unclaimed) == 1:
                 places[code := unclaimed[0]] = main
@@ -217,7 +222,7 @@ class Files:
         return f"it has {wanted} {listed(found)}; {cure}"
 
     def currency_of(self, source: Source) -> int | None:
-        """The place of the one that its key `currency` names."""
+        """Return the place of the currency that a source's key `currency` names, or None."""
         word = str(source.options.get("currency", "")).strip().upper()
         for place, code in (*enumerate(self.codes), *enumerate(map(str.upper, SIDES))):
             if word == code:
@@ -243,21 +248,32 @@ class Files:
     def account(
         self, key: str, entry: Entry, table: Table, taken: Figures, kind: str, units: Labels
     ) -> None:
-        """Of the figures that are used. An entry's first file stands for the others."""
+        """Record under `key` what was taken from a table, and add its notes to the warnings.
+
+        An entry's first file stands for the others.
+        """
         sheet = taken.sheet
         for text in table.notes:
             self.note(sheet, text)
         lines = {sheet.rows[k][0] for k in taken.row.tolist()} if sheet.display.hidden_lines else ()
         self.problems.notes += sheet.hidden_notes(lines, np.unique(taken.column).tolist())
         is_used = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
-        for lone in (each for each in taken.dropped if each.reason.startswith(ONE_SIDED)):
-            others = [each.rows for each in taken.dropped if each.reason.startswith("another")]
-            is_wanted = is_used[lone.rows] | ~np.isin(lone.rows, np.concatenate([[], *others]))
-            self.line_notes += (
-                LineNote(f"{sheet.title}: line {sheet.rows[k][0]}: {lone.reason}, and is left out")
-                for k in lone.rows[is_wanted].tolist()
+        for one_sided in (
+            dropped for dropped in taken.dropped if dropped.reason.startswith(ONE_SIDED)
+        ):
+            unwanted_rows = [
+                dropped.rows for dropped in taken.dropped if dropped.reason.startswith("another")
+            ]
+            is_wanted = is_used[one_sided.rows] | ~np.isin(
+                one_sided.rows, np.concatenate([[], *unwanted_rows])
             )
-        known = next((k for k, own in self.readings.items() if own.entry is entry), None)
+            self.line_notes += (
+                LineNote(
+                    f"{sheet.title}: line {sheet.rows[k][0]}: {one_sided.reason}, and is left out"
+                )
+                for k in one_sided.rows[is_wanted].tolist()
+            )
+        known = next((k for k, reading in self.readings.items() if reading.entry is entry), None)
         if known:
             self.readings[known] = self.readings[known].with_another(table)
             return
@@ -271,14 +287,17 @@ class Files:
 
 
 def latest(what: str, wanted: Ints, known: Ints) -> Ints:
-    """For each wanted day, the known one that serves for it, or else -1. All are ordinals."""
+    """Return, for each wanted day, the latest known one that is recent enough, or else -1.
+
+    All days are ordinals. If no day is served, the table is refused.
+    """
     places = np.searchsorted(known, wanted, "right") - 1
     if len(known):
         places[np.busday_count(as_days(known[places]), as_days(wanted)) > WEEKDAYS_BACK] = -1
     if not (places >= 0).any():
         first, last = map(date.fromordinal, known[[0, -1]].tolist()) if len(known) else (None, None)
-        found = f"only from {first} to {last}" if first else "at all"
-        raise RefusalError(f"it has no {what} for the days of the quotes, {found}; add those")
+        span = f"only from {first} to {last}" if first else "at all"
+        raise RefusalError(f"it has no {what} for the days of the quotes, {span}; add those")
     return np.where(places >= 0, known[places], -1)
 
 

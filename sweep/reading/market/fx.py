@@ -59,7 +59,12 @@ class _Rates:
 
 
 def _of_pair(figures: Figures, is_inverse: Any) -> _Rates:
-    faults, limits = Faults.of(figures), PARAMETERS["z0"]
+    """Return one pair's rates by day, inverted where `is_inverse`, and NaN where unusable.
+
+    Two different rates for one day are refused.
+    """
+    faults = Faults.of(figures)
+    limits = PARAMETERS["z0"]
     rates = sum(amount.value for amount, _ in figures.sides) / len(figures.sides)
     units = figures.cells("per")
     rates = rates / units.each(lambda text: UNITS_OF_A_RATE.get(text or "1", np.nan), float)
@@ -76,7 +81,8 @@ def _of_pair(figures: Figures, is_inverse: Any) -> _Rates:
     usable = np.flatnonzero(~faults.is_faulty)
     _, first, which = np.unique(figures.day[usable], return_index=True, return_inverse=True)
     for k in np.flatnonzero(rates[usable] != rates[usable[first]][which])[:1].tolist():
-        one, other = int(usable[first[which[k]]]), int(usable[k])
+        one = int(usable[first[which[k]]])
+        other = int(usable[k])
         day = date.fromordinal(figures.day[other]) if figures.day[other] else "that day"
         twice = f"there is another rate for {day}; keep one for each day"
         error = checks.clash(figures, one, other, "one rate", False)

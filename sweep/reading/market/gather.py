@@ -54,6 +54,7 @@ def _wanted(settings: Mapping[str, Any], needs_past: bool) -> Wanted:
 
 
 def _chosen_days(reader: QuoteReader, wanted: Wanted, settings: Mapping[str, Any]) -> Ints:
+    """Return the ordinals of the days to price, or refuse several if none was chosen."""
     read = reader.days_read()
     if not len(days := read[wanted.are_asked(read)]):
         raise BadInputError(*reader.why_none())
@@ -71,13 +72,16 @@ def _chosen_days(reader: QuoteReader, wanted: Wanted, settings: Mapping[str, Any
 def _require_quotes(
     reader: QuoteReader, files: Files, arrays: Mapping[str, Floats], strict: Sequence[int]
 ) -> None:
-    """A fault in most markets is the table's, such as its unit. `strict` currencies allow none."""
+    """Refuse the quotes if most markets have a fault, or no domestic quote is left.
+
+    A fault in most markets is the table's, such as its unit. `strict` currencies allow none.
+    """
     is_spoilt = np.isfinite(arrays["quote_fault"])
     is_quoted = np.asarray(np.isfinite(arrays["quote"]).any(axis=-1))
     are_most = 2 * is_spoilt.sum() > (is_spoilt | is_quoted).sum()
     leave_none = is_spoilt[:, :, 0].any() and not is_quoted[:, :, 0].any()
     if are_most or leave_none or is_spoilt[:, :, strict].any():
-        problems = [text for _, own in sorted(reader.problems.items()) for text in own]
+        problems = [text for _, texts in sorted(reader.problems.items()) for text in texts]
         first = list(files.reasons)[int(np.nanmin(arrays["quote_fault"]))]
         raise refuse(problems or [f"{reader.title}: {first}"], is_spoilt[..., 0].size == 1)
     if not is_quoted[:, :, 0].any():
@@ -85,8 +89,10 @@ def _require_quotes(
 
 
 def _notes(gathered: Gathered, reader: QuoteReader) -> Iterator[str]:
+    """Yield notes on quotes that have run out, may be percentages, or lack a foreign side."""
     markets = gathered.valued
-    values, faults = markets.array("quote"), markets.array("quote_fault")
+    values = markets.array("quote")
+    faults = markets.array("quote_fault")
     if markets.run_out:
         yield f"these quotes are left out where they have run out: {listed(markets.run_out)}"
     highest = np.nanmax(values[:, :, 0], initial=0)
@@ -113,15 +119,15 @@ def _unused(ignored: Ignored, days: Ints, names: Sequence[str]) -> Iterator[str]
 
 
 def _quote_arrays(quoted: Quoted, days: Ints) -> tuple[dict[str, Floats], tuple[str, ...]]:
-    """Those of some days, and the tenors that they have."""
-    at = np.searchsorted(quoted.days, days)
-    is_used = np.asarray(np.isfinite(quoted.figures[0][at]).any(axis=(0, 1, 2)))
+    """Return the arrays of quotes on these days, and the tenors that have any there."""
+    day_places = np.searchsorted(quoted.days, days)
+    is_used = np.asarray(np.isfinite(quoted.figures[0][day_places]).any(axis=(0, 1, 2)))
     arrays = {
-        key: np.compress(is_used, own[at], axis=-1)
-        for key, own in zip(("quote", "coupon_bp", "recovery"), quoted.figures, strict=False)
+        key: np.compress(is_used, values[day_places], axis=-1)
+        for key, values in zip(("quote", "coupon_bp", "recovery"), quoted.figures, strict=False)
     }
-    tenors = tuple(tenor for tenor, own in zip(quoted.tenors, is_used, strict=True) if own)
-    return arrays | {"quote_fault": quoted.faults[at]}, tenors
+    tenors = tuple(tenor for tenor, values in zip(quoted.tenors, is_used, strict=True) if values)
+    return arrays | {"quote_fault": quoted.faults[day_places]}, tenors
 
 
 def _curve_arrays(
@@ -204,6 +210,7 @@ class _Gatherer:
         return [0, 1]
 
     def read_quotes(self) -> _Quotes:
+        """Read the tables of quotes, and return those of the chosen names and days."""
         table, files, names, reader = self._table, self._files, self._names, self._reader
         reader.read(
             files.entries("quotes", table["quotes"]),
@@ -229,6 +236,7 @@ class _Gatherer:
         return np.array([day.toordinal() for day in self._wanted.days], int)
 
     def read_rates(self, days: Ints) -> _Rates:
+        """Read the exchange rates and each currency's curve for these days."""
         table, files = self._table, self._files
         prices: list[Prices] = []
         if "fx" in table:
@@ -252,6 +260,7 @@ class _Gatherer:
         return _Rates(days, prices, curves)
 
     def _markets(self, quotes: _Quotes, rates: _Rates) -> Markets:
+        """Return the quotes, curves and exchange rates as one `Markets`."""
         files, settings, is_history = self._files, self._settings, self._needs.past_markets
         currencies = range(len(files.codes))
         arrays, tenors = _quote_arrays(quotes.quoted, rates.days)
@@ -303,6 +312,7 @@ class _Gatherer:
         return readings
 
     def put_together(self, quotes: _Quotes, rates: _Rates) -> Gathered:
+        """Return the markets with all that was learnt in reading them, and add the notes."""
         names, settings, problems = self._names, self._settings, self._problems
         markets = self._markets(quotes, rates)
         credits = [names.credit(place) for place in quotes.chosen]

@@ -137,29 +137,36 @@ class Gathered:
     def _by_five_year_quote(
         self, name: int, estimate: Callable[[Series], Floats]
     ) -> tuple[Floats, Bools]:
-        """Each day's estimate, from the changes of its quote that is nearest five years."""
-        quoted, label, days = self.quoted, self.markets.names[name], as_days(self.days)
+        """Return each day's estimate from the name's domestic quote that is nearest five years.
+
+        The second array says whether that estimate rests on a quote that is in doubt.
+        """
+        quoted = self.quoted
+        label = self.markets.names[name]
+        days = as_days(self.days)
         spreads = quoted.spreads(slice(self.kept[name], self.kept[name] + 1), 0)[:, 0]
         distance = np.where(
             np.isnan(spreads), np.inf, np.abs(years_to_ends(quoted.tenors, quoted.days) - 5)
         )
         distance = distance[np.searchsorted(quoted.days, self.days)]
         nearest = np.where(np.isfinite(distance).any(axis=1), distance.argmin(axis=1), -1)
-        found, is_doubtful = np.full(len(days), np.nan), np.zeros(len(days), bool)
+        values = np.full(len(days), np.nan)
+        is_doubtful = np.zeros(len(days), bool)
         for tenor in np.unique(nearest[nearest >= 0]).tolist():
             series = Series.of(as_days(quoted.days), spreads[:, tenor])
-            its = doubts.Series(
+            identity = doubts.Series(
                 doubts.QUOTES, 0, self.markets.label(0), label, quoted.tenors[tenor]
             )
-            found = np.where(nearest == tenor, estimate(series), found)
+            values = np.where(nearest == tenor, estimate(series), values)
             is_doubtful |= (nearest == tenor) & series.rests_on(
-                self._flagged(its.__eq__), days, self.window
+                self._flagged(identity.__eq__), days, self.window
             )
-        return found, is_doubtful
+        return values, is_doubtful
 
     def estimate(self, parameter: str, name: int, foreign: int) -> tuple[Floats, Bools]:
-        """On each day: its value, and whether it rests on a figure that is in doubt."""
-        days, window = as_days(self.days), self.window
+        """Return a parameter's historical estimate by day, and where it rests on doubtful data."""
+        days = as_days(self.days)
+        window = self.window
         if parameter == "sigma_y":
             return self._by_five_year_quote(
                 name, lambda own: estimates.volatility(own, days, window)
@@ -174,7 +181,7 @@ class Gathered:
         has_bad_rate = rate.rests_on(flagged, days, window)
         if parameter == "sigma_z":
             return estimates.volatility(rate, days, window), has_bad_rate
-        found, has_bad_quote = self._by_five_year_quote(
+        correlations, has_bad_quote = self._by_five_year_quote(
             name, lambda own: estimates.correlation(own, rate, days, window)
         )
-        return found, has_bad_quote | has_bad_rate
+        return correlations, has_bad_quote | has_bad_rate

@@ -27,7 +27,7 @@ def require_in_reach(day: date, trade_date: date) -> date:
 
 
 def label_of(when: Period | date) -> str:
-    """That of a standard contract."""
+    """Return a contract's label, such as 5Y, 6M or an ISO date, or refuse an odd tenor."""
     if isinstance(when, date):
         return when.isoformat()
     months, days = when
@@ -48,9 +48,10 @@ class Maturities:
     def __init__(
         self, sheet: Sheet, cells: Iterable[str], today: date, unit: str, is_one_curve: bool
     ) -> None:
-        """`unit` is that of the heading. Without one, a bare number is years.
+        """Prepare to read these cells as maturities, and note those that may be months or years.
 
-        One such as 36 may be months, and is refused unless a 5 or a 10 on its curve shows years.
+        `unit` is that of the heading. Without one, a bare number is years. One such as 36 may be
+        months, and is refused unless a 5 or a 10 on its curve shows years.
         """
         cells = set(cells)
         self._dates, self._unit = sheet.dates(cells, today.year), unit
@@ -62,6 +63,7 @@ class Maturities:
             self._doubtful = set()
 
     def read(self, text: str) -> Period | date:
+        """Return a cell's tenor as months and days, or else its end date."""
         if period := spellings.tenor(text):
             return period
         if text in self._doubtful:
@@ -76,7 +78,10 @@ class Maturities:
         return self._dates.read(text)
 
     def _bare(self, text: str) -> Period | None:
-        """None if it is too large, as a spreadsheet's date is."""
+        """Return a bare number as months and days, or None if it is no tenor.
+
+        A spreadsheet's date is too large to be one.
+        """
         count, unit = Numbers([], ",").read(text, thousands=False)
         if unit or count < 0:
             return None

@@ -20,7 +20,7 @@ _FURTHEST = 4
 
 
 def why_odd(price: float, domestic: str, foreign: str) -> str | None:
-    """A note on a price of the foreign currency that it has never been near."""
+    """Return a warning if the foreign currency's price is far from its usual one, or None."""
     if not {domestic, foreign} <= _USUAL_PRICES.keys():
         return None
     usual = _USUAL_PRICES[foreign] / _USUAL_PRICES[domestic]
@@ -34,7 +34,7 @@ def why_odd(price: float, domestic: str, foreign: str) -> str | None:
 
 
 def exchange_rate(given: Any, domestic: str | None, foreign: str | None) -> float:
-    """The price of the foreign currency in the domestic one, from a mapping of pairs."""
+    """Return the foreign currency's price in the domestic one, from a mapping of pairs."""
     if not (domestic and foreign):
         raise RefusalError('it needs both currencies; add domestic = "USD" and foreign = "EUR"')
     example = f"write fx = {{ {usual_pair(domestic, foreign)} = ... }}"
@@ -48,8 +48,8 @@ def exchange_rate(given: Any, domestic: str | None, foreign: str | None) -> floa
             rate = values.parameter_value(PARAMETERS["z0"], value)
             rates.append(rate if pair[0] == foreign else 1 / rate)
     if not rates:
-        found = f", only {listed(given)}" * bool(given)
-        raise RefusalError(f"it has no rate between {domestic} and {foreign}{found}; {example}")
+        only = f", only {listed(given)}" if given else ""
+        raise RefusalError(f"it has no rate between {domestic} and {foreign}{only}; {example}")
     if len(rates) > 1:
         raise RefusalError(f"it has the rate between {domestic} and {foreign} twice; keep one")
     return rates[0]

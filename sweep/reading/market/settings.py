@@ -72,7 +72,7 @@ def _several(value: Any) -> list[Any] | None:
 
 
 def _names(value: Any) -> str | tuple[str, ...]:
-    """ALL, one name, or several."""
+    """Return [market] names, checked: ALL, one name, or a tuple of several."""
     several = _several(value)
     if not all(isinstance(name, str) and name.strip() for name in several or [value]):
         raise RefusalError(
@@ -92,6 +92,7 @@ class Span:
 
 
 def dates_of(value: Any) -> Span | date | tuple[date, ...]:
+    """Return [market] dates, checked: a span, one day, or several days in order."""
     if isinstance(value, Mapping):
         if unknown := [key for key in value if key not in ("start", "stop")]:
             cure = "write { start = 2012-01-02, stop = 2012-12-31 }"
@@ -127,7 +128,10 @@ _KEYS = (*_SETTINGS, *FILE_KEYS, *_OTHER_KEYS)
 def settings_of(
     table: Mapping[str, Any], given: Mapping[str, Sequence[Value]], problems: Problems
 ) -> dict[str, Any] | None:
-    """Those that are no tables. None if any is wrong."""
+    """Return the checked keys of [market] that name no table, or None if any is wrong.
+
+    Keys that are missing or in conflict are added to `problems`.
+    """
     settings = {}
     for key, value in table.items():
         with problems.at(f"[market] {key}"):

@@ -64,7 +64,7 @@ class Amounts:
 def amounts_in(
     sheet: Sheet, positions: Sequence[int], may_be_large: Sequence[bool]
 ) -> list[Amounts]:
-    """Those of some columns, which settle each other's decimal mark.
+    """Return the numbers in each of these columns, which settle each other's decimal mark.
 
     Where figures are not `may_be_large`, as percentages are not, 1.250 is no thousand.
     """
@@ -72,16 +72,16 @@ def amounts_in(
     if _have_decimal_commas(texts) and sheet.decimal != ".":
         texts = [text.replace(",", ".") for text in texts]
         sheet = sheet.with_decimal(".")
-    odd = [{*_NOT_PLAIN.findall(text)} for text in texts]
-    shown = (point[0] for text in texts if (point := _SHOWS_POINT.search(text)))
-    numbers = sheet.numbers([*shown, *map(tidy, itertools.chain(*odd))])
+    odd_by_column = [{*_NOT_PLAIN.findall(text)} for text in texts]
+    with_points = (point[0] for text in texts if (point := _SHOWS_POINT.search(text)))
+    numbers = sheet.numbers([*with_points, *map(tidy, itertools.chain(*odd_by_column))])
     are_points_decimal = numbers.marks == {"."} or (not numbers.marks and sheet.delimiter == ",")
-    found = []
-    for text, odd_cells, is_large in zip(texts, odd, may_be_large, strict=True):
+    amounts = []
+    for text, odd_cells, is_large in zip(texts, odd_by_column, may_be_large, strict=True):
         if is_large and not are_points_decimal:
             odd_cells.update(_EITHER.findall(text))
-        found.append(_column(text, odd_cells, numbers, is_large))
-    return found
+        amounts.append(_column(text, odd_cells, numbers, is_large))
+    return amounts
 
 
 def _as_lines(cells: Sequence[str]) -> str:
@@ -96,6 +96,10 @@ def _have_decimal_commas(texts: Sequence[str]) -> bool:
 
 
 def _column(text: str, odd: set[str], numbers: Numbers, may_be_large: bool) -> Amounts:
+    """Return the numbers of a column, whose `text` has a cell a line.
+
+    Plain decimals are converted at once. The `odd` cells are read one by one, and put back.
+    """
     cells = text.split("\n")
     is_percent = np.zeros(len(cells), np.int32)
     plain = list(map(dict.fromkeys(("", *odd), "nan").get, cells, cells))
@@ -103,18 +107,22 @@ def _column(text: str, odd: set[str], numbers: Numbers, may_be_large: bool) -> A
         is_percent[:] = list(map(str.endswith, plain, itertools.repeat("%")))
         plain = "\n".join(plain).replace("%", "").split("\n")
     value = np.fromiter(map(float, plain), float, len(cells))
-    units, blank = Labels(is_percent, ("", "percent")), Labels.constant("", len(cells))
-    read = Amounts(value, units, blank, ~np.isnan(value))
+    units = Labels(is_percent, ("", "percent"))
+    blank = Labels.constant("", len(cells))
+    plain_amounts = Amounts(value, units, blank, ~np.isnan(value))
     if not odd:
-        return read
+        return plain_amounts
     places = {cell: place for place, cell in enumerate(odd, len(cells))}
-    others = _one_by_one([tidy(cell) for cell in odd], numbers, may_be_large)
+    odd_amounts = _one_by_one([tidy(cell) for cell in odd], numbers, may_be_large)
     entries = np.fromiter(map(places.get, cells, range(len(cells))), np.intp, len(cells))
-    return Amounts.joined([read, others]).take(entries)
+    return Amounts.joined([plain_amounts, odd_amounts]).take(entries)
 
 
 def _one_by_one(cells: Sequence[str], numbers: Numbers, may_be_large: bool) -> Amounts:
-    values, units, faults = np.full(len(cells), np.nan), [""] * len(cells), [""] * len(cells)
+    """Return the number and the unit of each cell, or else why it cannot be read."""
+    values = np.full(len(cells), np.nan)
+    units = [""] * len(cells)
+    faults = [""] * len(cells)
     for k, text in enumerate(cells):
         try:
             if not is_gap(text):
@@ -133,7 +141,7 @@ def _in_billionths(values: Floats) -> tuple[Floats, Bools]:
 
 
 def decimal_mean(one: Floats, other: Floats, one_power: Ints, other_power: Ints) -> Floats:
-    """The mean of two decimals, each times ten to its power, rounded once.
+    """Return the mean of two decimals, each times ten to its power, rounded once.
 
     So 2.3% is exactly the 230 bp that another file has, which 2.3 * 100 is not.
     """

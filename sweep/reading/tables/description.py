@@ -100,27 +100,27 @@ class Description:
 
 
 def keys_of(sheet: Sheet) -> list[str]:
-    """What a description calls each column: its heading or, if that will not do, its place."""
-    counts = Counter(each.text for each in sheet.headings)
+    """Return each column's key in a description: its heading, or "#3" if that is ambiguous."""
+    counts = Counter(column.text for column in sheet.headings)
     return [
-        each.text
-        if counts[each.text] == 1 and re.fullmatch(r"[^#*?][^*?]*", each.text)
+        column.text
+        if counts[column.text] == 1 and re.fullmatch(r"[^#*?][^*?]*", column.text)
         else f"#{position}"
-        for position, each in enumerate(sheet.headings, 1)
+        for position, column in enumerate(sheet.headings, 1)
     ]
 
 
 def as_toml(value: Any) -> str:
-    """One value, on one line."""
+    """Return a value written as TOML on one line."""
     if isinstance(value, Mapping):
-        pairs = ", ".join(f"{toml_key(key)} = {as_toml(each)}" for key, each in value.items())
+        pairs = ", ".join(f"{toml_key(key)} = {as_toml(item)}" for key, item in value.items())
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_toml, value))}]"
     if isinstance(value, date):
         return value.isoformat()
     text = json.dumps(value, ensure_ascii=False, default=str)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+    return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08x}" for letter in text)
 
 
 def toml_key(key: Any) -> str:
@@ -188,7 +188,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
 
 
 def checked(given: Mapping[str, Any], known: tuple[str, ...]) -> Written:
-    """The keys of a user's table, in the spelling of a `Use`. A blank one undoes a guess."""
+    """Return a user's keys with their values checked and spelt as in a `Use`.
+
+    A blank value undoes a guess, and an unknown key is refused.
+    """
     written: Written = {}
     for key, value in given.items():
         if key not in known:
@@ -226,7 +229,10 @@ def entries_of(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def written_columns(sheet: Sheet, options: Mapping[str, Any]) -> dict[int, Written]:
-    """What the user says of each column, by position."""
+    """Return what the user says of each column, by position.
+
+    A later entry adds to an earlier one of the same role, and replaces one of another.
+    """
     written: dict[int, Written] = {}
     for key, given in entries_of(options).items():
         try:

@@ -104,7 +104,7 @@ class Figures:
         return texts.take(self.column if columns is None else columns).compact
 
     def cells(self, role: str, read: Callable[[str], str] = str) -> Labels:
-        """What `read` makes of each figure's cell in the column of this role."""
+        """Return what `read` makes of the cell of this role that goes with each number."""
         sheet, description = self.sheet, self.description
         if not (positions := description.positions(role)):
             return Labels.constant("", len(self))
@@ -144,14 +144,14 @@ class Figures:
         return self._attribute("clause", stated, *within)
 
     def currencies(self) -> Labels:
-        """A code in capitals, "domestic" or "foreign"."""
+        """Return each number's currency: a code in capitals, "domestic" or "foreign"."""
         stated = self.cells("currency", lambda text: party_in(text, self.codes) or text.upper())
-        within = (
+        in_other_columns = (
             self.cells(role, lambda text: party_in(text, self.codes))
             for role in ("series", "tenor", "instrument")
             if not self.description.positions("currency")
         )
-        return self._attribute("currency", stated, *within)
+        return self._attribute("currency", stated, *in_other_columns)
 
     def pairs(self) -> Labels:
         if "fx_forward" not in self.kinds().texts:  # EURUSD 1M is no spot rate
@@ -163,15 +163,18 @@ class Figures:
         return self._attribute("kind", self.cells("kind", kind_in))
 
     def tenors(self) -> Labels:
-        """As written: a tenor, a bare number or an end date."""
-        within = self.cells("series", lambda text: heading(text).tenor or "")
-        found = self._attribute("tenor", self.cells("tenor"), within)
+        """Return each number's tenor as written: a tenor, a bare number or an end date.
+
+        A bare number takes a unit of time from a column of units.
+        """
+        in_series = self.cells("series", lambda text: heading(text).tenor or "")
+        tenors = self._attribute("tenor", self.cells("tenor"), in_series)
         for units in self._unit_columns():
-            found = found.paired(
+            tenors = tenors.paired(
                 units,
                 lambda when, unit: when + unit if is_number(when) and _of_time(unit) else when,
             )
-        return found
+        return tenors
 
     def units(self, columns: Ints) -> Labels:
         """That of the bare figures in each one's column or row, or "" if nothing says."""
@@ -184,22 +187,24 @@ class Figures:
         return [self.sheet.labels(k).take(self.row) for k in self.description.positions("unit")]
 
     def faults(self) -> Labels:
-        """Why each cannot be read, or ""."""
-        found = self._misfit_rows()
+        """Return why each number cannot be read, or "" if it can."""
+        faults = self._misfit_rows()
         for units in self._unit_columns():
-            is_open = self.of_columns(lambda use: use.unit).where(lambda unit: not unit)
-            found = found.otherwise(
-                Labels.constant("", len(self)).unless(is_open, units.mapped(_unknown_unit))
+            lacks_unit = self.of_columns(lambda use: use.unit).where(lambda unit: not unit)
+            faults = faults.otherwise(
+                Labels.constant("", len(self)).unless(lacks_unit, units.mapped(_unknown_unit))
             )
         for amount, columns in self.sides:
             if amount.fault.texts != ("",):
                 headings = Labels.of([self.sheet.label(k) for k in range(len(self.sheet.headings))])
                 named = amount.fault.paired(headings.take(columns), lambda f, h: f and f"{h}: {f}")
-                found = found.otherwise(named)
-        return found
+                faults = faults.otherwise(named)
+        return faults
 
     def _misfit_rows(self) -> Labels:
-        sheet, width = self.sheet, len(self.sheet.headings)
+        """Return the fault of each number whose row is too long for the header, or else ""."""
+        sheet = self.sheet
+        width = len(self.sheet.headings)
         faults = [""] * len(sheet.rows)
         too_long = [k for k, (_, cells) in enumerate(sheet.rows) if len(cells) > width]
         for k in too_long:
@@ -210,20 +215,26 @@ class Figures:
         return Labels.of(faults).take(self.row) if too_long else Labels.constant("", len(self))
 
     def terms(self, role: str, currencies: Labels) -> tuple[Amounts, Labels]:
-        """Each one's coupon or recovery, and its unit. A currency may have a column of its own."""
-        sheet, positions = self.sheet, self.description.positions(role)
+        """Return the coupon or recovery that goes with each number, and its unit.
+
+        A currency may have a column of its own. Of columns with no currency, the nearest on the
+        left is taken, or else the first.
+        """
+        sheet = self.sheet
+        positions = self.description.positions(role)
         uses = [self.description.columns[k] for k in positions]
         is_large = [role == "coupon" and use.unit in ("", "bp") for use in uses]
         columns = [
-            amounts_in(sheet, [k], [own])[0] for k, own in zip(positions, is_large, strict=True)
+            amounts_in(sheet, [k], [may_be_large])[0]
+            for k, may_be_large in zip(positions, is_large, strict=True)
         ]
         place = np.full(len(self), len(positions))
         for k, (position, use) in enumerate(zip(positions, uses, strict=True)):
-            is_its = currencies.where(use.currency.__eq__) | (not use.currency)
+            suits_currency = currencies.where(use.currency.__eq__) | (not use.currency)
             is_nearer = (place == len(positions)) | (position < self.column) & (not use.currency)
-            place[is_its & is_nearer] = k
-        every = Amounts.joined([*columns, Amounts.gaps(len(sheet.rows))])
-        amounts = every.take(place * len(sheet.rows) + self.row)
+            place[suits_currency & is_nearer] = k
+        stacked = Amounts.joined([*columns, Amounts.gaps(len(sheet.rows))])
+        amounts = stacked.take(place * len(sheet.rows) + self.row)
         return amounts, amounts.unit.otherwise(Labels.of([*(u.unit for u in uses), ""]).take(place))
 
 
@@ -246,7 +257,11 @@ def read(
     large_units: Collection[str],
     hint: date | None = None,
 ) -> Figures:
-    """Figures in the `large_units` may be thousands. `hint` settles a lone 03/04/2012."""
+    """Return the numbers of a table as one list, each with its row, column and day.
+
+    Totals and remarks are left out, and a bid is paired with its ask. Numbers in the `large_units`
+    may have thousands separators. `hint` settles a lone date such as 03/04/2012.
+    """
     positions = description.positions(FIGURE)
     may_be_large = [description.columns[k].unit in large_units for k in positions]
     amounts = dict(zip(positions, amounts_in(sheet, positions, may_be_large), strict=True))
@@ -258,16 +273,18 @@ def read(
     if not is_data.all():
         amounts = {position: column.take(is_data) for position, column in amounts.items()}
 
-    taken, dropped = [], list[Dropped]()
+    taken = []
+    dropped = list[Dropped]()
     for alike in _alike(description):
         for rows, choices in _choices(sheet, description, alike, amounts, dropped):
             taken += [np.column_stack(np.broadcast_arrays(rows, *choice)) for choice in choices]
     places = np.concatenate([np.zeros((0, 3), np.int32), *taken], dtype=np.int32)
     row, column, partner = places[np.lexsort((places[:, 1], places[:, 0]))].T.copy()
-    every, count = Amounts.joined([*amounts.values()]), len(sheet.rows)
+    stacked = Amounts.joined([*amounts.values()])
+    row_count = len(sheet.rows)
 
     def amounts_at(columns: Ints) -> Amounts:
-        return every.take(np.searchsorted(positions, columns) * count + row)
+        return stacked.take(np.searchsorted(positions, columns) * row_count + row)
 
     amount = amounts_at(column)
     return Figures(
@@ -287,14 +304,19 @@ def read(
 def _days(
     sheet: Sheet, description: Description, row: Ints, column: Ints, hint: date | None
 ) -> Ints:
+    """Return the ordinal of each number's day, or 0 if it has none.
+
+    The day comes from its column's heading, or else its row, or else the table as a whole.
+    """
+
     def ordinal(text: str) -> int:
         return date.fromisoformat(text).toordinal() if text else 0
 
     days = np.array([ordinal(use.date) for use in description.columns], np.int32)[column]
-    beside = np.array([description.beside(k, "date") or 0 for k in range(len(sheet.headings))])
+    date_column = np.array([description.beside(k, "date") or 0 for k in range(len(sheet.headings))])
     for position in description.positions("date"):
-        own = np.flatnonzero((days == 0) & (beside[column] == position))
-        days[own] = row_rules.days_of(sheet, position, row[own], hint)
+        undated = np.flatnonzero((days == 0) & (date_column[column] == position))
+        days[undated] = row_rules.days_of(sheet, position, row[undated], hint)
     return np.where(days == 0, ordinal(description.rest.date), days)
 
 
@@ -315,7 +337,10 @@ def _choices(
     amounts: dict[int, Amounts],
     dropped: list[Dropped],
 ) -> Iterator[tuple[Ints, list[tuple[int, int]]]]:
-    """Rows in which the same of these columns are filled, and the figures that they give."""
+    """Yield the rows in which the same columns of `alike` are filled, with the columns to read.
+
+    Filled columns that are not read are added to `dropped`, with the reason.
+    """
     is_filled = np.column_stack([amounts[position].is_filled for position in alike])
     groups = grouped(is_filled * 1.0) if len(alike) > 1 else [np.flatnonzero(is_filled)]
     for rows in (rows for rows in groups if len(rows)):
@@ -324,13 +349,18 @@ def _choices(
         used = list(dict.fromkeys(position for choice in choices for position in choice))
         for position in (k for k in filled if k not in used):
             reason = f"the figure is taken from {listed(map(sheet.label, used))}"
-            lone = f"{ONE_SIDED} {description.columns[position].price}, so no mid"
-            dropped.append(Dropped(reason if used else lone, rows, np.full(len(rows), position)))
+            one_sided = f"{ONE_SIDED} {description.columns[position].price}, so no mid"
+            dropped.append(
+                Dropped(reason if used else one_sided, rows, np.full(len(rows), position))
+            )
         yield rows, choices
 
 
 def _best(sheet: Sheet, filled: dict[int, Use]) -> list[tuple[int, int]]:
-    """Each mid, or else the ask and the bid."""
+    """Return the pairs of columns whose mean is the quote: a mid twice, or an ask and a bid.
+
+    A lone bid or ask gives none, and several of either are refused.
+    """
     asks, bids, mids, unsided = (
         [position for position, use in filled.items() if use.price == price]
         for price in ("ask", "bid", "mid", "")

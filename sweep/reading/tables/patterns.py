@@ -33,6 +33,7 @@ class Pattern:
 
     @classmethod
     def of(cls, text: str, known_roles: Collection[str]) -> "Pattern":
+        """Compile a pattern of {roles}, * and literal text, or refuse one that is malformed."""
         pieces = _WILDCARD.split(text.strip())
         literals, wildcards = pieces[::2], pieces[1::2]
         if any("{" in literal or "}" in literal for literal in literals):
@@ -41,14 +42,14 @@ class Pattern:
             raise RefusalError(f"{shown(text)} has two parts with nothing between; add a separator")
         if len(wildcards) > _MOST_WILDCARDS:
             raise RefusalError(f"it has more parts than {_MOST_WILDCARDS}; let one * take several")
-        roles = [_role(each[1:-1], known_roles) for each in wildcards if each != "*"]
+        roles = [_role(wildcard[1:-1], known_roles) for wildcard in wildcards if wildcard != "*"]
         if len(set(roles)) < len(roles):
             raise RefusalError(f"{shown(text)} has one term twice; write * for one of them")
 
         separators = {sign for literal in literals[1:-1] for sign in (literal[0], literal[-1])}
-        others = re.escape("".join(sign for sign in separators if not sign.isalnum()))
+        excluded = re.escape("".join(sign for sign in separators if not sign.isalnum()))
         strict, loose = (
-            _expression(literals, wildcards, term) for term in (f"[^\n{others}]+", ".+?")
+            _expression(literals, wildcards, term) for term in (f"[^\n{excluded}]+", ".+?")
         )
         return cls(text, tuple(roles), (strict, loose))
 

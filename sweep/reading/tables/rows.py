@@ -29,32 +29,46 @@ def tenor_column(sheet: Sheet, description: Description) -> int | None:
 
 
 def are_totals(sheet: Sheet, description: Description) -> Bools:
-    when, figures = tenor_column(sheet, description), description.positions(FIGURE)
-    others = sorted({*range(len(sheet.headings) + 1)} - {*figures})
-    tenors = Labels.constant("", len(sheet.rows)) if when is None else sheet.labels(when)
-    found = tenors.where(lambda text: any(map(TOTAL.fullmatch, heading(text).words)))
+    """Return which rows are totals or subtotals, going by their labels."""
+    tenor_position = tenor_column(sheet, description)
+    figures = description.positions(FIGURE)
+    label_columns = sorted({*range(len(sheet.headings) + 1)} - {*figures})
+    tenors = (
+        Labels.constant("", len(sheet.rows))
+        if tenor_position is None
+        else sheet.labels(tenor_position)
+    )
+    is_total = tenors.where(lambda text: any(map(TOTAL.fullmatch, heading(text).words)))
     for dated in description.positions("date")[:1]:
-        found |= sheet.labels(dated).where(TOTAL.fullmatch) & ~tenors.where(bool)
+        is_total |= sheet.labels(dated).where(TOTAL.fullmatch) & ~tenors.where(bool)
     # A name may be spelt like a total, but then its row says more than that.
-    is_called_so = sheet.labels(others[0]).where(TOTAL.fullmatch) | tenors.where(TOTAL.fullmatch)
+    is_called_so = sheet.labels(label_columns[0]).where(TOTAL.fullmatch) | tenors.where(
+        TOTAL.fullmatch
+    )
     for k in np.flatnonzero(is_called_so).tolist():
-        found[k] |= sum(bool(cell(sheet.rows[k], position)) for position in others) == 1
-    return found
+        is_total[k] |= sum(bool(cell(sheet.rows[k], position)) for position in label_columns) == 1
+    return is_total
 
 
 def are_data(sheet: Sheet, description: Description, has_number: Bools) -> Bools:
-    """False for a footer or a line of text. A row with a mistyped figure is data, and a fault."""
-    when, figures = tenor_column(sheet, description), description.positions(FIGURE)
-    found = has_number.copy()
+    """Return which rows are data, as against a footer, a repeated header or a line of text.
+
+    A row with a mistyped number is data, so that it is reported as a fault.
+    """
+    tenor_position = tenor_column(sheet, description)
+    figures = description.positions(FIGURE)
+    is_data = has_number.copy()
     for k in np.flatnonzero(~has_number).tolist():
-        found[k] = _was_meant_as_data(sheet.rows[k], figures, when)
-    if when is None:
-        found &= ~sheet.labels(0).where(_heads_tenors)
+        is_data[k] = _was_meant_as_data(sheet.rows[k], figures, tenor_position)
+    if tenor_position is None:
+        is_data &= ~sheet.labels(0).where(_heads_tenors)
     else:
-        found &= ~sheet.labels(when).where(lambda text: text[:1] == "#" and heading(text).tenor)
+        is_data &= ~sheet.labels(tenor_position).where(
+            lambda text: text[:1] == "#" and heading(text).tenor
+        )
     for dated in description.positions("date")[:1]:
-        found[: _lines_of_header(sheet.rows, dated)] = False
-    return found
+        is_data[: _lines_of_header(sheet.rows, dated)] = False
+    return is_data
 
 
 def _heads_tenors(corner: str) -> bool:

@@ -88,7 +88,10 @@ def clause_of(text: str) -> str:
 
 
 def series_of(words: Iterable[str]) -> Series:
-    """`words` are in lower case, and without the tenor and the currency."""
+    """Return the name, the tier and the restructuring clause that some words spell.
+
+    `words` are in lower case, and without the tenor and the currency.
+    """
     words = [word for word in words if word not in _OF_VENDORS]
     of_tier = set(words) & _TIERS.keys()
     if "preferred" not in words:

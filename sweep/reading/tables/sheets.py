@@ -41,7 +41,10 @@ class Source:
 
     @classmethod
     def of(cls, given: Any, folder: Path, name: str, keys: Sequence[str] = ()) -> "Source":
-        """`given` is a path or a table, or a mapping with one of those and some of the `keys`."""
+        """Return the source that a scenario gives, or refuse an unknown key or a missing file.
+
+        `given` is a path or a table, or a mapping with one of those and some of the `keys`.
+        """
         options = {}
         if isinstance(given, Mapping):
             keys = (*_KEYS, *keys)
@@ -170,23 +173,23 @@ class Sheet:
         return is_sparse and any(not any(self.column(k)) for k in blank)
 
     def find_all(self, name: Any) -> list[int]:
-        """The columns of this name, whatever its case and punctuation. * is any text."""
+        """Return the columns of this name, whatever its case and punctuation. * is any text."""
         bare = key_of(str(name)).replace("_", "")
         return [
             position
-            for position, each in enumerate(self.headings)
-            if self.matches([name], each.text)
-            or ("*" not in str(name) and each.key.replace("_", "") == bare)
+            for position, column in enumerate(self.headings)
+            if self.matches([name], column.text)
+            or ("*" not in str(name) and column.key.replace("_", "") == bare)
         ]
 
     def named(self, key: str, names: Any) -> list[int]:
-        """The columns that a key of the scenario names: one, or a list."""
+        """Return the columns that a scenario's key names, or refuse one that is not there."""
         positions = []
         for name in as_list(names):
-            if not (found := self.find_all(name)):
-                cure = suggestion(str(name), (each.text for each in self.headings))
+            if not (matches := self.find_all(name)):
+                cure = suggestion(str(name), (column.text for column in self.headings))
                 raise self.error(f"{key}: there is no column {shown(name)}; {cure}")
-            positions += found
+            positions += matches
         return positions
 
     def named_once(self, key: str, name: Any) -> list[int]:
@@ -223,7 +226,10 @@ class Sheet:
         return self.only(self.labels(position).where(is_kept).tolist(), otherwise)
 
     def filled_down(self, positions: Iterable[int]) -> "Sheet":
-        """Merged cells and pivot tables leave a label blank where it is the one above."""
+        """Return the sheet with each blank in these columns filled from above, but for totals.
+
+        Merged cells and pivot tables leave a label blank where it is the one above.
+        """
         above = {position: "" for position in positions if "" in self.labels(position).texts}
         if not above:
             return self
@@ -241,7 +247,7 @@ class Sheet:
         return BadInputError(f"{self.name}: {f'line {line}: ' * bool(line)}{what}")
 
     def require_width(self, row: Row) -> None:
-        """Notes may stand beside a table. Other cells past the header may have been split off."""
+        """Refuse a row whose cells past the header seem split off, rather than notes beside it."""
         beyond = list(map(tidy, row[1][len(self.headings) :]))
         if not any(beyond):
             return
@@ -260,7 +266,10 @@ class Sheet:
             )
 
     def notes_on_short_rows(self) -> list[str]:
-        """Between spaces a blank cell cannot be seen, so the cells after it would move left."""
+        """Return a warning about rows that lack cells, in a table separated by spaces.
+
+        There a blank cell cannot be seen, so the cells after it would move left.
+        """
         if self.delimiter not in SPACES:
             return []
         count = len(self.headings)
@@ -273,7 +282,7 @@ class Sheet:
         ]
 
     def hidden_notes(self, lines: Iterable[int], positions: Iterable[int]) -> list[str]:
-        """For what was taken, and is not on the screen when the workbook is opened."""
+        """Return warnings about those of these lines and columns that the workbook hides."""
         hidden: dict[str, Sequence[object]] = {
             "lines": sorted(self.display.hidden_lines.intersection(lines)),
             "columns": [self.label(k) for k in sorted(self.display.hidden_columns & {*positions})],
@@ -286,7 +295,10 @@ class Sheet:
         ]
 
     def select(self, wanted: Any, must_have: bool = True) -> "Sheet":
-        """The rows that have one of the wanted values in each named column. * is any text."""
+        """Return the sheet with only the rows that have a wanted value in each named column.
+
+        * stands for any text. It refuses to leave no row.
+        """
         if not isinstance(wanted, Mapping):
             raise RefusalError('select must be a table, such as { Ticker = "RURITA" }')
         sheet = self
@@ -294,16 +306,16 @@ class Sheet:
             position = next(iter(self.find_all(name)), None)
             if position is None:
                 if must_have:
-                    cure = suggestion(str(name), (each.text for each in self.headings))
+                    cure = suggestion(str(name), (column.text for column in self.headings))
                     raise self.error(f"select: it has no column {shown(name)}; {cure}")
                 continue
-            found = sheet.labels(position).texts
+            choices = sheet.labels(position).texts
             values, reason = as_list(values), f"{NOT_SELECTED} {name}"
             sheet = sheet.keeping(position, partial(self.matches, values), reason)
             if not sheet.rows:
                 raise self.error(
                     f"select: no row that is left has {name} = {listed(map(shown, values))}; "
-                    f"choose from {listed(found)}"
+                    f"choose from {listed(choices)}"
                 )
         return sheet
 

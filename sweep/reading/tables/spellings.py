@@ -53,7 +53,10 @@ class Numbers:
         return {_decimal_mark(part[1]) for part in parts if part} - {None}
 
     def read(self, text: str, thousands: bool) -> tuple[Decimal, str]:
-        """A number and its unit: "%", "bp" or "". `thousands`: whether it may be that large."""
+        """Return the number in a cell and its unit, which is "%", "bp" or "".
+
+        `thousands` says whether it may be large enough to have a thousands separator.
+        """
         plain = _PLAIN.fullmatch(text)
         if plain and not (thousands and _EITHER.fullmatch(plain[2])):
             return Decimal(plain[1] + plain[2]), plain[3]
@@ -117,15 +120,15 @@ class Dates:
             ) from None
 
     def candidates(self, text: str) -> list[date]:
-        """Every day that this may be, in order, for a question that all of them answer alike."""
+        """Return, in order, every day that this text may stand for, even if it is ambiguous."""
         try:
             return [self.read(text)]
         except RefusalError:
-            if not (found := _NUMERIC.fullmatch(_bare(text))):
+            if not (match := _NUMERIC.fullmatch(_bare(text))):
                 raise
-            first, second, last = found[1], found[3], found[4]
+            first, second, last = match[1], match[3], match[4]
             orders = [(last, first, second), (last, second, first)]
-            if found[2] == "-":
+            if match[2] == "-":
                 orders.append((first, second, last))
             days = set()
             for year, month, day in orders:
@@ -153,18 +156,24 @@ class Dates:
         return earliest + (int(digits) - earliest) % 100
 
     def _read(self, text: str, bare: str) -> date:
+        """Return the date of an Excel serial, an ISO or numeric date, or one with a month's name.
+
+        `bare` is the text as it is parsed, and `text` is for messages.
+        """
         if re.fullmatch(r"[2-9]\d{4}([.,]0+)?", bare):
             return self.epoch + timedelta(days=int(bare[:5]))
         iso = re.fullmatch(r"(\d{4})(\d\d)(\d\d)|(\d{4})[/.-](\d\d?)[/.-](\d\d?)", bare)
         if iso:
             return date(*(int(part) for part in iso.groups() if part))
-        if found := _NUMERIC.fullmatch(bare):
-            first, second, year = int(found[1]), int(found[3]), self._year(found[4])
-            if found[2] == "-" and len(found[4]) == 2:
+        if numeric := _NUMERIC.fullmatch(bare):
+            first = int(numeric[1])
+            second = int(numeric[3])
+            year = self._year(numeric[4])
+            if numeric[2] == "-" and len(numeric[4]) == 2:
                 raise RefusalError(
                     f"{shown(text)} may begin or end with its year; write YYYY-MM-DD"
                 )
-            if self._is_day_first(text, first, second, found[2]):
+            if self._is_day_first(text, first, second, numeric[2]):
                 return date(year, second, first)
             return date(year, first, second)
         words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
@@ -179,6 +188,7 @@ class Dates:
         return date(self._year(year_digits), month, int(day))
 
     def _is_day_first(self, text: str, first: int, second: int, separator: str) -> bool:
+        """Return whether a numeric date has its day first, or refuse it if nothing tells."""
         if self.day_first and self.month_first:
             raise RefusalError(
                 f"{shown(text)} is among dates that put the day first and dates that put the "
@@ -203,7 +213,7 @@ _IN_MONTHS_AND_DAYS = {"y": (12, 0), "m": (1, 0), "w": (0, 7), "d": (0, 1)}
 
 @lru_cache(maxsize=10_000)
 def tenor(text: str) -> tuple[int, int] | None:
-    """The months and days of a tenor such as 5Y or 1y6m, or None if this is no tenor."""
+    """Return the months and days of a tenor such as 5Y or 1y6m, or None if this is no tenor."""
     text = text.lower()
     if text in ("on", "o/n"):
         return 0, 1
@@ -232,7 +242,7 @@ def _blotted(pattern: re.Pattern[str], text: str) -> str:
 
 
 def find_tenor(text: str) -> tuple[str | None, str]:
-    """The tenor within lower-case text such as sr_5y or spread 6 mo, and the rest of the text.
+    """Return the tenor within lower-case text such as sr_5y or spread 6 mo, and the rest.
 
     Beside another number, as in 1y 5y, it is none. The digits of a clause such as d14, and of a
     name such as a2a in a series of CDS, are no number.
@@ -240,12 +250,12 @@ def find_tenor(text: str) -> tuple[str | None, str]:
     if text.strip() in ("on", "o/n"):
         return "o/n", ""
     searched = _blotted(_DATED_CLAUSE, text)
-    if (found := _TENOR_WITHIN.search(searched)) is None:
+    if (match := _TENOR_WITHIN.search(searched)) is None:
         return None, text
-    beside = f"{searched[: found.start()]} {searched[found.end() :]}"
+    beside = f"{searched[: match.start()]} {searched[match.end() :]}"
     if re.search(r"\d", _blotted(_NAME_WITH_DIGITS, beside) if "cds" in text else beside):
         return None, text
-    return found[0].strip(), f"{text[: found.start()]} {text[found.end() :]}"
+    return match[0].strip(), f"{text[: match.start()]} {text[match.end() :]}"
 
 
 _GAPS = {"", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "n.a.", "nd", "nan", "null", "none"}

@@ -20,6 +20,7 @@ class Aliases:
 
     @classmethod
     def of(cls, given: Any) -> "Aliases":
+        """Return the aliases in a user's table, or refuse a spelling that stands for two names."""
         if not isinstance(given, Mapping):
             raise RefusalError(f"{shown(given)} is no table; {_EXAMPLE}")
         by_folded: dict[str, str] = {}
@@ -32,11 +33,13 @@ class Aliases:
         return cls(dict(given), by_folded)
 
     def require_unquoted(self, credits: Iterable[Credit]) -> None:
-        """An exact spelling wins, so an alias that would move it to another name is refused."""
+        """Refuse an alias that would move a name with quotes of its own to another name."""
         quoted = ((text, credit) for credit in credits for text in credit.names)
         for text, credit in (pair for pair in quoted if folded(pair[0]) in self._by_folded):
             name = Name.of(self.name_for(text))
-            if all(name.likeness(Name.of(own)) < Likeness.SAME_WORDS for own in credit.names):
+            if all(
+                name.likeness(Name.of(spelling)) < Likeness.SAME_WORDS for spelling in credit.names
+            ):
                 raise RefusalError(
                     f"{shown(text)} has quotes of its own, so it cannot stand for "
                     f"{shown(name.text)}; remove that alias"

@@ -49,7 +49,10 @@ def folded(text: str) -> str:
 
 
 def _words(text: str) -> Iterator[str]:
-    """Those of the name alone. Initials make one word, as S.A. makes SA."""
+    """Yield the words of an entity's name in capitals, without accents, tenor or tier.
+
+    Initials make one word, as S.A. makes SA.
+    """
     letters = unicodedata.normalize("NFKD", re.sub("['\u2019]", "", text))
     text = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))  # no accents
     parts = heading(text)
@@ -59,8 +62,8 @@ def _words(text: str) -> Iterator[str]:
         tier = series_of(parts.words).tier
         words = [word.upper() for word in parts.words if not _is_a_term(word, tier, text)]
     for is_initial, run in itertools.groupby(words or text.upper().split(), _is_initial):
-        own = list(run)
-        yield from ["".join(own)] if is_initial else own
+        run_words = list(run)
+        yield from ["".join(run_words)] if is_initial else run_words
 
 
 def _is_a_term(word: str, tier: str, text: str) -> bool:
@@ -91,11 +94,15 @@ class Name:
 
     @classmethod
     def of(cls, text: str, column: Sequence[str] = ()) -> "Name":
-        """`column` has the words of its heading, which may say that it is a code or a ticker."""
+        """Parse a name into its words, its legal forms and its shape: a code, a ticker or words.
+
+        `column` has the words of its heading, which may say that it is a code or a ticker.
+        """
         spelt = list(_words(text))
         words = tuple(word for word in spelt if word not in _LEGAL_FORMS) or tuple(spelt)
         forms = frozenset(filter(None, (_LEGAL_FORMS.get(w) for w in spelt if w not in words)))
-        key, is_one_word = "".join(words), len(spelt) == 1
+        key = "".join(words)
+        is_one_word = len(spelt) == 1
         is_a_code = bool({"red", "redcode", "lei"} & {*column})
         is_called_ticker = "ticker" in column and not text.istitle()
         if key.isdigit() and not is_a_code:
@@ -113,6 +120,7 @@ class Name:
         return "".join(self.words)
 
     def likeness(self, other: "Name") -> Likeness:
+        """Return how closely two names match, from the same spelling down to not at all."""
         if folded(self.text) == folded(other.text):
             return Likeness.SAME_SPELLING
         if self.key == other.key and self.forms == other.forms:
@@ -146,9 +154,10 @@ class Name:
         return all(short == long or _is_contraction(short, long) for short, long in pairs)
 
     def contradicts(self, other: "Name") -> bool:
-        """Italian Republic may be Italy, and so may a code.
+        """Return whether two names that do not match are surely of different entities.
 
-        Austria is not Australia, and Ruritania Telecom is not Ruritania.
+        Italian Republic may be Italy, and so may a code. Austria is not Australia, and Ruritania
+        Telecom is not Ruritania.
         """
         if self.shape != other.shape or self._may_be_contracted(other):
             return False
@@ -181,11 +190,12 @@ class Directory:
         return self._by_start.get(key[:2], [])
 
     def find(self, name: Name) -> Found:
+        """Return the entities that match a name best, and how well they do."""
         near = self._near(name.key)
-        ruled_out = {entity for entity, own in near if name.has_another_form(own)}
+        ruled_out = {entity for entity, candidate in near if name.has_another_form(candidate)}
         alike: dict[Likeness, dict[str, None]] = defaultdict(dict)
-        for entity, own in near:
-            likeness = name.likeness(own)
+        for entity, candidate in near:
+            likeness = name.likeness(candidate)
             if likeness >= (Likeness.SAME_WORDS if entity in ruled_out else Likeness.LOOSE):
                 alike[likeness][entity] = None
         return Found(max(alike), tuple(alike[max(alike)])) if alike else Found()

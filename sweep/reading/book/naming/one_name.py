@@ -56,24 +56,25 @@ class OneName:
         return f"it is on {self._aliases.described(name.text)}, but the quotes are on {ours}"
 
     def objections(self, names: Sequence[Name], is_confirmed: bool) -> dict[str, str]:
-        """What is wrong with each text of a column of names.
+        """Return why each text in a column of names cannot be our name, for those that cannot.
 
         `is_confirmed`: whether another column shows that the trades are on our name.
         """
-        found, has_ours = {}, any(map(self.is_ours, names))
+        reasons = {}
+        has_ours = any(map(self.is_ours, names))
         for name in (name for name in names if not self.is_ours(name)):
             is_refuted = self._is_contradicted(name) and not is_confirmed
             if has_ours or is_refuted or self._others.find(name).entities:
-                found[name.text] = self._not_ours(name)
+                reasons[name.text] = self._not_ours(name)
             elif not name.likeness(names[0]):
-                found[name.text] = (
+                reasons[name.text] = (
                     f"a book is on one name, but it is on {shown(name.text)} and another trade "
                     f"on {shown(names[0].text)}"
                 )
-        return found
+        return reasons
 
     def objections_to_any_text(self, texts: Iterable[str]) -> dict[str, str]:
-        """The same for a column whose heading is not known."""
+        """Return an objection to each text of an unknown column that names another entity."""
         names = list(map(Name.of, texts)) if self.spellings else []
         has_ours = any(map(self.is_ours, names))
         return {

@@ -36,7 +36,7 @@ _ANNUAL_BONDS = ("EUR", "CHF")
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a Convention that a curve's own keys set."""
+    """Return the fields of a Convention that a curve's own keys set, checked."""
     given: dict[str, Any] = {}
     for key in (key for key in CONVENTION_KEYS if key in options):
         value = options[key]
@@ -56,6 +56,10 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def convention_of(kind: str, code: str | None, side: str, options: Mapping[str, Any]) -> Convention:
+    """Return the convention of a currency's rates of one kind, with the user's keys over it.
+
+    For a currency that is not known here, the keys must give the fixed leg.
+    """
     given = _given(options)
     if kind == "par_yield":
         months = 12 if code in _ANNUAL_BONDS else 6
@@ -80,7 +84,7 @@ def convention_of(kind: str, code: str | None, side: str, options: Mapping[str, 
 def former_convention(
     convention: Convention, kind: str, today: date, options: Mapping[str, Any]
 ) -> Convention:
-    """That of release 0.2.0, where it gave another curve. Its cubes are recognised by it."""
+    """Return the convention that release 0.2.0 used, by which its cubes are recognised."""
     if options.keys() & CONVENTION_KEYS:
         return convention
     if kind != "par_yield":

@@ -73,7 +73,10 @@ class Spot:
 
 
 def with_known_pairs(figures: Figures, domestic: str) -> Figures:
-    """Once some rows name their pair, no other is taken for ours."""
+    """Return only the forwards that name a known pair, or all of them if none does.
+
+    A row that names neither a pair nor the domestic currency is then refused.
+    """
     written = figures.cells("pair").otherwise(figures.cells("tenor"))
     if not (is_known := written.where(lambda text: bool(pair_among(text, figures.codes)))).any():
         return figures
@@ -85,7 +88,10 @@ def with_known_pairs(figures: Figures, domestic: str) -> Figures:
 
 
 def currencies(figures: Figures, codes: Sequence[str | None], stated: Ints) -> Ints:
-    """The place of each figure's foreign currency, by its pair or else as it is `stated`."""
+    """Return the place of each forward's foreign currency, by its pair or else as `stated`.
+
+    It is -1 for a pair that is not of this market.
+    """
     places = {
         pair: k
         for k, code in enumerate(codes)
@@ -161,7 +167,10 @@ class Forwards:
 
     @cached_property
     def _pair_by_prices(self) -> str:
-        """The way round in which the table's prices clearly fit [market] fx, or else ""."""
+        """Return the pair, the way round in which the prices clearly fit [market] fx.
+
+        It is "" if they fit neither way clearly.
+        """
         may_be_outright = np.isnan(self._table_spots) & ~self._headed_as_points
         prices = np.where(may_be_outright, self._mids, self._table_spots)
         with np.errstate(all="ignore"):
@@ -204,6 +213,10 @@ class Forwards:
 
     @cached_property
     def _are_points(self) -> bool:
+        """Return whether the forwards are points rather than outright rates.
+
+        The user's key decides, or else the headings, or else whether they lie near the spot rate.
+        """
         if "forwards" in self.options:
             return values.keyword(self.options["forwards"], ("points", "outright")) == "points"
         if self._headed_as_points[self._is_forward].any():
@@ -212,9 +225,9 @@ class Forwards:
         if any("outright" in self.figures.sheet.headings[k].text.lower() for k in columns):
             return False
         with np.errstate(all="ignore"):
-            shares = (self._mids / self._spots)[self._is_forward & np.isfinite(self._spots)]
-        is_near = (shares > 0.5) & (shares < 2)
-        if len(shares) and not is_near.all() and 2 * is_near.sum() >= len(shares):
+            ratios_to_spot = (self._mids / self._spots)[self._is_forward & np.isfinite(self._spots)]
+        is_near = (ratios_to_spot > 0.5) & (ratios_to_spot < 2)
+        if len(ratios_to_spot) and not is_near.all() and 2 * is_near.sum() >= len(ratios_to_spot):
             raise RefusalError(
                 "these may be outrights or points; say which beside file, with "
                 'forwards = "outright" or forwards = "points"'
@@ -222,6 +235,7 @@ class Forwards:
         return not is_near.all()
 
     def _pip(self, quoted_in: str) -> float:
+        """Return what one forward point is worth: as given, or as usual in this currency."""
         if "pip" in self.options:
             if not 0 < (pip := values.finite(self.options["pip"])) <= 1:
                 raise RefusalError("pip: it is what a point is worth; write one such as 0.0001")
@@ -242,7 +256,10 @@ class Forwards:
 
     @cached_property
     def _is_unsigned_discount(self) -> Bools:
-        """Dealers leave out the sign of points, and show a discount by a bid above its ask."""
+        """Return which forward points are negative, though they are written with no sign.
+
+        Dealers leave out the sign of points, and show a discount by a bid above its ask.
+        """
         bids = _quoted_side(self.figures, "bid")
         asks = _quoted_side(self.figures, "ask")
         has_signs = self._on_its_day((bids < 0) | (asks < 0) | (self._mids < 0))
@@ -365,6 +382,7 @@ class Forwards:
         return points, ends, what
 
     def _refuse_far_forwards(self, years: Floats, faults: Faults) -> None:
+        """Add a fault for each forward too far from spot, with any reading that would cure it."""
         is_readable = self._is_forward & ~faults.is_faulty
         is_too_far = self._is_too_far(years) & is_readable
         if not is_too_far.any():
@@ -409,6 +427,7 @@ class Forwards:
         return f" on {len(days):,} of {count:,} days, first on {date.fromordinal(int(days[0]))}"
 
     def _doubt_of_narrow_gap(self, years: Floats, is_usable: Bools) -> str:
+        """Return a warning if the forwards imply almost the domestic rates, or else ""."""
         is_flat = self._is_like_domestic(years) & is_usable
         if not is_flat.any():
             return ""
@@ -429,6 +448,7 @@ class Forwards:
         return f"{self.foreign} rates up to {abs(gap):.1%} {side} {self.domestic} rates"
 
     def _doubt_of_wide_gap(self, years: Floats, is_usable: Bools) -> str:
+        """Return a warning if the forwards imply an implausible gap between rates, or else ""."""
         is_odd = self._is_implausible(years) & is_usable
         if not is_odd.any():
             return ""
@@ -441,7 +461,10 @@ class Forwards:
         return self._question(finding, corrections, as_read)
 
     def _doubt_of_pair(self, years: Floats, is_usable: Bools) -> str:
-        """Points do not show which way round they are, and a table may name its pair backwards."""
+        """Return a warning if the pair is probably the wrong way round, or else "".
+
+        Points do not show which way round they are, and a table may name its pair backwards.
+        """
         if self._pair_by_prices:
             likely = self._pair_by_prices
             evidence = f"the prices fit {likely}"
@@ -457,7 +480,7 @@ class Forwards:
         return self._question(finding, corrections, {"pair": self._pair})
 
     def _doubt_of_signs(self, is_usable: Bools) -> str:
-        """A discount among premiums may be no more than a crossed quote."""
+        """Return a warning if a discount among premiums may be only a crossed quote, or else ""."""
         if not self._are_points:
             return ""
         is_discount = self._is_unsigned_discount & is_usable

@@ -44,12 +44,17 @@ _LATEST_SPOT_DAYS = 12
 
 
 def fractions(kind: str, figures: Figures, faults: Faults) -> tuple[Floats, Labels, Floats]:
-    """Rates or discount factors, their units, and the bare rates that are odd as fractions."""
-    total, odd = np.zeros(len(figures)), list[Floats]()
+    """Return the rates or discount factors as fractions, their units, and the odd ones.
+
+    The odd ones are rates with no unit that are unusual as fractions. A rate that is ambiguous or
+    out of range is added to `faults`.
+    """
+    mids = np.zeros(len(figures))
+    odd = list[Floats]()
     for amount, columns in figures.sides:
         units = amount.unit.otherwise(figures.units(columns))
         values = scaled(amount.value, units.each(lambda unit: POWERS[unit or "fraction"], int))
-        total += values / len(figures.sides)
+        mids += values / len(figures.sides)
         if kind == "discount":
             continue
         # Among percentages, a bare number far above them has probably just lost its % sign.
@@ -66,23 +71,25 @@ def fractions(kind: str, figures: Figures, faults: Faults) -> tuple[Floats, Labe
         fault((values < -0.25) | (values > 2), "is outside -25% to 200%; correct it")
         is_odd = (values <= _USUAL_BARE[0]) | (values >= _USUAL_BARE[1])
         odd.append(values[is_bare & is_odd & ~faults.is_faulty])
-    return total, units.mapped(lambda unit: unit or "fraction"), np.concatenate([[], *odd])
+    return mids, units.mapped(lambda unit: unit or "fraction"), np.concatenate([[], *odd])
 
 
 def periods(figures: Figures, today: date, faults: Faults) -> Ints:
-    """[months, days or the ordinal of an end; figure]"""
-    whens, unit = figures.tenors(), figures.description.tenor_unit
+    """Return each rate's term [3, rate]: its months, its days, or the ordinal of its end."""
+    tenors = figures.tenors()
+    unit = figures.description.tenor_unit
     in_headings = (use.tenor for use in figures.description.columns if use.tenor)
-    maturities = Maturities(figures.sheet, [*whens.texts, *in_headings], today, unit, True)
-    found, reasons = np.zeros((3, len(whens.texts)), int), {}
-    for k, text in enumerate(whens.texts):
+    maturities = Maturities(figures.sheet, [*tenors.texts, *in_headings], today, unit, True)
+    terms = np.zeros((3, len(tenors.texts)), int)
+    reasons = {}
+    for k, text in enumerate(tenors.texts):
         try:
             when = maturities.read("1W" if is_spot_week(text) else text)
-            found[:, k] = (0, 0, when.toordinal()) if isinstance(when, date) else (*when, 0)
+            terms[:, k] = (0, 0, when.toordinal()) if isinstance(when, date) else (*when, 0)
         except RefusalError as refusal:
             reasons[text] = str(refusal)
-    faults.add(whens.where(reasons.get), lambda k: reasons[whens[k]])
-    return found[:, whens.codes]
+    faults.add(tenors.where(reasons.get), lambda k: reasons[tenors[k]])
+    return terms[:, tenors.codes]
 
 
 def _period_of(compounding: str) -> float:
@@ -93,18 +100,20 @@ def _period_of(compounding: str) -> float:
 def _discounts(
     figures: Figures, zero_rates: Floats, years: Floats, faults: Faults
 ) -> tuple[Floats, Floats]:
-    """Also the compounding of each."""
+    """Return the discount factor of each zero rate, and its period of compounding."""
     words = figures.cells("compounding", str.lower)
-    steps = words.each(_period_of)
+    compounding = words.each(_period_of)
     cure = "write continuous, annual, semiannual, quarterly, monthly or simple"
     faults.add(
-        np.isnan(steps) | (zero_rates * np.where(steps == SIMPLE, years, steps) <= -1),
+        np.isnan(compounding)
+        | (zero_rates * np.where(compounding == SIMPLE, years, compounding) <= -1),
         lambda k: f"the compounding {shown(words[k])} gives no discount factor; {cure}",
     )
-    usable, discounts = np.flatnonzero(~faults.is_faulty), np.full(len(figures), np.nan)
-    terms = np.column_stack([zero_rates, years, steps])[usable].tolist()
-    discounts[usable] = [discount_of(*own) for own in terms]
-    return discounts, steps
+    usable = np.flatnonzero(~faults.is_faulty)
+    discounts = np.full(len(figures), np.nan)
+    terms = np.column_stack([zero_rates, years, compounding])[usable].tolist()
+    discounts[usable] = [discount_of(*term) for term in terms]
+    return discounts, compounding
 
 
 def _are_deposits(figures: Figures, months: Ints, days: Ints, faults: Faults) -> Bools:
@@ -118,7 +127,7 @@ def _are_deposits(figures: Figures, months: Ints, days: Ints, faults: Faults) ->
 
 
 def _refuse_forward_starts(figures: Figures, today: Ints, faults: Faults) -> None:
-    """Every instrument of a curve is priced from the spot date, which a FRA or a future is not."""
+    """Add a fault for each instrument that starts after spot, such as a FRA or a future."""
     sheet = figures.sheet
 
     def refuse(where: Bools, texts: Labels, what: str) -> None:
@@ -152,12 +161,17 @@ def _earliest_ordinal(dates: Dates, text: str) -> int:
 def points_of(
     kind: str, figures: Figures, today: Ints, values: Floats, faults: Faults
 ) -> tuple[Floats, Ints]:
-    """Those [figure, term] of `Markets.curve`, and the ordinal on which each ends."""
+    """Return the points [rate, term] that `Markets.curve` takes, and the ordinal of each end.
+
+    A point that cannot be used is added to `faults`.
+    """
     if kind not in TO_A_DAY:
         _refuse_forward_starts(figures, today, faults)
     months, days, stated = periods(figures, date.fromordinal(int(today.max())), faults)
     ends = np.where(stated > 0, stated, conventions.later(today, months, days))
-    ahead, none, day = ends - today, np.zeros(len(figures)), date.fromordinal
+    days_ahead = ends - today
+    zeros = np.zeros(len(figures))
+    day = date.fromordinal
 
     def fault(where: Bools, what: str) -> None:
         def why(k: int) -> str:
@@ -165,31 +179,31 @@ def points_of(
 
         faults.add(where, why)
 
-    fault(ahead < 0, "{end} is not after the trade date {today}; correct one of them")
-    is_far = (ahead > 101 * 366) | (ends > conventions.LAST_DATE.toordinal())
+    fault(days_ahead < 0, "{end} is not after the trade date {today}; correct one of them")
+    is_far = (days_ahead > 101 * 366) | (ends > conventions.LAST_DATE.toordinal())
     fault(is_far, "{end} is more than 100 years away; correct it")
-    zero_rates = values if kind == "zero" else none + np.nan
-    steps: Floats = none
+    zero_rates = values if kind == "zero" else zeros + np.nan
+    compounding: Floats = zeros
     if kind == "discount":
-        is_off = (ahead == 0) & (values != 1)
+        is_off = (days_ahead == 0) & (values != 1)
         fault(is_off, "the discount on the trade date is {value}; it must be 1")
         with np.errstate(all="ignore"):
-            rate = -np.log(values) / np.maximum(ahead / 365, 0.1)
+            rate = -np.log(values) / np.maximum(days_ahead / 365, 0.1)
         cure = "write one such as 0.98, or head the column zero_rate"
         is_plausible = (rate >= -0.25) & (rate <= 2)
         fault(~is_plausible, f"{{value:g}} is no plausible discount factor for {{end}}; {cure}")
     elif kind == "zero":
-        values, steps = _discounts(figures, values, ahead / 365, faults)
+        values, compounding = _discounts(figures, values, days_ahead / 365, faults)
     if kind in TO_A_DAY:
         return np.column_stack(
-            [values, none, none, ends, none, zero_rates, months, days, steps]
+            [values, zeros, zeros, ends, zeros, zero_rates, months, days, compounding]
         ), ends
     if kind == "par_yield":
         fault(stated > 0, "par yields go by tenor; write one such as 5Y, not a date")
     next_weekdays = np.busday_offset(conventions.as_days(today + 1), 0, "forward")
     is_overnight = stated == conventions.as_ordinals(next_weekdays)
-    is_long = (stated > 0) & (ahead > 27)
-    months = np.where(is_long, np.rint(ahead / _DAYS_A_MONTH).astype(int), months)
-    days = np.where((stated > 0) & ~is_long, np.where(is_overnight, 1, ahead), days)
-    is_deposit = _are_deposits(figures, months, days, faults) if kind == "swap" else none
-    return np.column_stack([values, months, days, stated, is_deposit, *[none] * QUOTE_TERMS]), ends
+    is_long = (stated > 0) & (days_ahead > 27)
+    months = np.where(is_long, np.rint(days_ahead / _DAYS_A_MONTH).astype(int), months)
+    days = np.where((stated > 0) & ~is_long, np.where(is_overnight, 1, days_ahead), days)
+    is_deposit = _are_deposits(figures, months, days, faults) if kind == "swap" else zeros
+    return np.column_stack([values, months, days, stated, is_deposit, *[zeros] * QUOTE_TERMS]), ends

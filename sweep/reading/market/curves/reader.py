@@ -236,9 +236,13 @@ class CurveReader:
         )
 
     def _serving(self, parts: Sequence[_Part]) -> Ints:
-        """For each day, the one whose figures serve: 0 for those with no date, -1 for none."""
+        """Return, for each day, the ordinal of the day whose rates serve for it.
+
+        It is 0 where rates with no date serve, and -1 where none do.
+        """
         stated = [np.unique(part.figures.day) for part in parts]
-        known, days = np.unique(np.concatenate([[], *stated])).astype(int), self._days
+        known = np.unique(np.concatenate([[], *stated])).astype(int)
+        days = self._days
         if len(known) == len(days) == 1:
             return known
         if 0 not in known:
@@ -250,18 +254,24 @@ class CurveReader:
         return serving
 
     def read(self, given: Any) -> Curves:
-        files, parts = self._files, self._parts(given)
+        """Read the given tables into each day's curve points, with a fault for a day with none.
+
+        If the curves of most days cannot be used, the tables are refused.
+        """
+        files = self._files
+        parts = self._parts(given)
         serving = self._serving(parts)
         used = [part for part in parts if np.isin(part.figures.day, serving).any()]
         if len({part.kind for part in used}) > 1:
             raise RefusalError("its files have different kinds of rates; keep those of one kind")
         _require_apart(used, serving)
-        found = [self._of_part(part, serving) for part in used]
-        day, end, points = map(np.concatenate, zip(*found, strict=True))
+        by_part = [self._of_part(part, serving) for part in used]
+        day, end, points = map(np.concatenate, zip(*by_part, strict=True))
         order = np.lexsort((end, day))
         day, points = day[order], points[order]
         counts = np.bincount(day, minlength=len(serving))
-        kind, sheet = self._kind(used[0]), used[0].figures.sheet
+        kind = self._kind(used[0])
+        sheet = used[0].figures.sheet
         for k in np.flatnonzero((counts == 0) & (serving >= 0)).tolist():
             self._spoil(k, sheet.error(_EMPTY), used[0])
         for k in np.flatnonzero(counts > MOST_INSTRUMENTS).tolist() if kind.convention else ():
@@ -286,39 +296,42 @@ class CurveReader:
         self._spoilt.setdefault(day, (reason, [*error.problems]))
 
     def _of_part(self, part: _Part, serving: Ints) -> tuple[Ints, Ints, Floats]:
-        """The place of each point's day, the ordinal of its end, and its terms."""
+        """Return one table's points: the place of each one's day, its end, and its terms.
+
+        On the way, record the days that a bad rate spoils, and what was left out and why.
+        """
         files, figures = self._files, part.figures
         figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
-        whens = figures.tenors()
+        tenors = figures.tenors()
         unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if part.kind == FX_FORWARD else ()))
-        if (is_early := whens.where(lambda when: when.lower() in unused)).any():
+        if (is_early := tenors.where(lambda when: when.lower() in unused)).any():
             what = "O/N, T/N and S/N" if part.kind == FX_FORWARD else "T/N and S/N"
-            early = listed(whens.take(is_early).stated)
+            early = listed(tenors.take(is_early).stated)
             files.note(figures.sheet, f"the curve does without {early}")
             figures = figures.keeping(~is_early, f"the curve does without {what}")
         which, day = _served(figures.day, serving)
         if not len(which):
             return day, day, np.zeros((0, TERMS + QUOTE_TERMS))
-        each, today = figures.take(which), self._days[day]
-        faults = Faults.of(each)
+        served = figures.take(which)
+        today = self._days[day]
+        faults = Faults.of(served)
         odd: Floats
         if part.kind == FX_FORWARD:
-            points, ends, what = self._of_forwards(part, each, day, faults)
-            units, odd = Labels.constant("", 0), np.zeros(0)
+            points, ends, what = self._of_forwards(part, served, day, faults)
+            units = Labels.constant("", 0)
+            odd = np.zeros(0)
         else:
-            values, units, odd = fractions(part.kind, each, faults)
-            (points, ends), what = (
-                points_of(part.kind, each, today, values, faults),
-                IN_WORDS[part.kind],
-            )
-        self._require_one_curve(part, each, day, ends)
+            values, units, odd = fractions(part.kind, served, faults)
+            points, ends = points_of(part.kind, served, today, values, faults)
+            what = IN_WORDS[part.kind]
+        self._require_one_curve(part, served, day, ends)
         reasons = np.where(ends == today, "it ends on the trade date", "").astype(object)
-        self._drop_repeats(part, each, day, ends, points, faults, reasons)
+        self._drop_repeats(part, served, day, ends, points, faults, reasons)
         for k in np.unique(day[faults.is_faulty]).tolist():
             if k not in self._spoilt:
                 self._spoil(k, BadInputError(*faults.problems(day == k)), part)
         is_kept = reasons == ""
-        is_read = is_kept | (forwards.is_spot(each.tenors()) & (part.kind == FX_FORWARD))
+        is_read = is_kept | (forwards.is_spot(served.tenors()) & (part.kind == FX_FORWARD))
         is_used = np.bincount(which[is_read], minlength=len(figures)) > 0
         why = np.full(len(figures), "", object)
         why[which[~is_kept]] = reasons[~is_kept]
@@ -334,7 +347,7 @@ class CurveReader:
         return day[is_kept], ends[is_kept], points[is_kept]
 
     def _require_one_curve(self, part: _Part, figures: Figures, day: Ints, ends: Ints) -> None:
-        """Rows under several names may be the stretches of one curve, but never overlap."""
+        """Refuse rows under several names that overlap, and note those that join into one curve."""
         sheet = figures.sheet
         for position in figures.description.positions("name", "series"):
             texts = sheet.labels(position).take(figures.row)
@@ -360,7 +373,10 @@ class CurveReader:
         faults: Faults,
         reasons: Any,
     ) -> None:
-        """Of the points that end on one day, the first counts."""
+        """Write a reason into `reasons` for each point that ends on an earlier point's day.
+
+        If the two are of one kind and differ in value, that day's curve is spoilt.
+        """
         usable = np.flatnonzero(~faults.is_faulty & (reasons == ""))
         keys = day[usable] * 10**7 + ends[usable]
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
@@ -376,7 +392,9 @@ class CurveReader:
                 self._spoil(int(day[k]), error or figures.sheet.error(twice, figures.line(k)), part)
 
     def _kind(self, part: _Part) -> CurveKind:
-        options, side = part.table.source.options, SIDES[min(self._currency, 1)]
+        """Return a table's kind of curve with its conventions, or refuse keys that do not apply."""
+        options = part.table.source.options
+        side = SIDES[min(self._currency, 1)]
         strays = ("day_count", "frequency") if part.kind == FX_FORWARD else forwards.OPTIONS
         for key in (key for key in strays if key in options):
             raise RefusalError(f"{IN_WORDS[part.kind]} have no {key}; remove it")
@@ -399,15 +417,18 @@ class CurveReader:
     def _findings(
         self, parts: Sequence[_Part], kind: str, serving: Ints
     ) -> Iterator[doubts.Finding]:
+        """Yield the doubts about the curve's history: days carried over, leaps and stale rates."""
         series = self._series
         yield from doubts.carried(series, self._days, serving)
-        found = [past for part in parts if part.kind == kind and (past := self._past(part))]
-        if not found:
+        histories = [past for part in parts if part.kind == kind and (past := self._past(part))]
+        if not histories:
             return
-        days, day = np.unique(np.concatenate([each[0] for each in found]), return_inverse=True)
-        tenors = Labels.joined([each[1] for each in found]).compact
+        days, day = np.unique(
+            np.concatenate([history[0] for history in histories]), return_inverse=True
+        )
+        tenors = Labels.joined([history[1] for history in histories]).compact
         values = np.full((len(days), len(tenors.texts)), np.nan)
-        values[day, tenors.codes] = np.concatenate([each[2] for each in found])
+        values[day, tenors.codes] = np.concatenate([history[2] for history in histories])
 
         def of_tenor(place: int) -> doubts.Series:
             return replace(series, tenor=tenors.texts[place])
@@ -458,7 +479,7 @@ def _served(days: Ints, serving: Ints) -> tuple[Ints, Ints]:
 
 
 def _require_apart(parts: Sequence[_Part], serving: Ints) -> None:
-    """Files make one day's curve together only if each has a tenor of its own."""
+    """Refuse two files with a curve for one day, unless each holds one tenor of its own."""
     seen: dict[int, list[tuple[_Part, str]]] = {}
     for part in parts if len(parts) > 1 else ():
         tenors = part.figures.tenors().stated

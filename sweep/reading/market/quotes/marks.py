@@ -127,16 +127,21 @@ class Term:
 
     @classmethod
     def of(cls, figures: Figures, role: str, currencies: Labels, market: Ints) -> "Term":
-        """A blank is what the other rows of its `market` have."""
+        """Return each quote's coupon or recovery as a fraction, with the faults of any unclear.
+
+        A blank takes the value on which the other rows of its `market` agree.
+        """
         if not figures.description.positions(role):
             return cls(role, np.full(len(figures), np.nan), [])
         amounts, units = figures.terms(role, currencies)
-        written, is_bare = amounts.value, ~units.where(bool)
+        written = amounts.value
+        is_bare = ~units.where(bool)
         if role == "coupon":
             bare = np.where(written >= _LOWEST_BP, POWERS["bp"], 0)
             is_unclear = is_bare & (written > _HIGHEST_FRACTION) & (written < _LOWEST_BP)
         else:
-            bare, is_unclear = np.where(written > 1, POWERS["percent"], 0), np.zeros_like(is_bare)
+            bare = np.where(written > 1, POWERS["percent"], 0)
+            is_unclear = np.zeros_like(is_bare)
         stated = units.each(lambda unit: POWERS.get(unit, 0), int)
         values = scaled(written, np.where(is_bare, bare, stated))
         is_outside = ~is_unclear & ((values < 0) | (values >= 1))
@@ -176,11 +181,11 @@ def extremes(values: Floats, groups: Ints) -> tuple[Floats, Floats]:
 def terms_used(
     coupon: Term, recovery: Term, terms: Terms, is_needed: Bools, faults: Faults
 ) -> tuple[Floats, Floats]:
-    """The coupon in bp and the recovery of each quote that is no par spread."""
+    """Return the coupon in bp and the recovery of each quote that is no par spread."""
     if terms.coupon_bp is None:
         fractions = coupon.used(None, Mark.coupon_bp * 1e-4, is_needed, faults)
         distinct, which = np.unique(fractions, return_inverse=True)
-        coupons_bp = np.array([round(1e4 * each, 8) for each in distinct.tolist()])[which]
+        coupons_bp = np.array([round(1e4 * fraction, 8) for fraction in distinct.tolist()])[which]
     else:
         coupons_bp = coupon.used(terms.coupon_bp, Mark.coupon_bp, is_needed, faults)
     return coupons_bp, recovery.used(terms.recovery, Mark.recovery, is_needed, faults)
@@ -189,7 +194,7 @@ def terms_used(
 def overruled(
     figures: Figures, coupon: Term, recovery: Term, terms: Terms, among: Bools
 ) -> Iterator[str]:
-    """Where a key of [market] goes over the table."""
+    """Yield a note where a key of [market] replaces a different value in the table."""
     keys = (
         ("quote_coupon_bp", coupon, terms.coupon_bp, 1e4),
         ("quote_recovery", recovery, terms.recovery, 1),

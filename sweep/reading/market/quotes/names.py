@@ -88,8 +88,13 @@ class Names:
         return place
 
     def add(self, table: Table, figures: Figures, currency: Ints, counts: Bools) -> Ints:
-        """The place of each figure's name."""
-        names, tiers = figures.names(), figures.tiers()
+        """Record the names in a table's quotes, and return the place of each quote's name.
+
+        Each name's span of days, aliases and clauses are kept up to date. `counts` marks the quotes
+        that are wanted.
+        """
+        names = figures.names()
+        tiers = figures.tiers()
         if self.asked is None:
             only = names.take(counts).stated
             names = names.mapped(lambda name: name or only[0]) if len(only) == 1 else names
@@ -99,9 +104,12 @@ class Names:
         np.maximum.at(last, places, figures.day.astype(int))
         does_count = np.bincount(places[counts], minlength=len(self.known)) > 0
         for place in np.flatnonzero(last).tolist():
-            own = self.known[place]
-            own.first, own.last = min(own.first, int(first[place])), max(own.last, int(last[place]))
-            own.counts |= bool(does_count[place])
+            known = self.known[place]
+            known.first, known.last = (
+                min(known.first, int(first[place])),
+                max(known.last, int(last[place])),
+            )
+            known.counts |= bool(does_count[place])
         for position in figures.description.positions("alias"):
             aliases = figures.sheet.labels(position).take(figures.row)
             for place, code in _pairs(places, aliases.codes, len(aliases.texts)):
@@ -115,6 +123,7 @@ class Names:
         return places
 
     def _note_choices(self, table: Table, figures: Figures, has_several: bool) -> None:
+        """Record which texts of a table may be the one quoted name, and which are others."""
         sheet, description = figures.sheet, figures.description
         if has_several:
             self._choice = _how_to_select(figures)
@@ -127,7 +136,7 @@ class Names:
                 self._loose.update(texts if is_loose else ())
             if len(texts) == 1 or description.columns[position].role == "series":
                 self._others.update({*table.whole.labels(position).texts} - {*texts})
-        within = [series_in(each, figures.codes).name for each in sheet.headings]
+        within = [series_in(column, figures.codes).name for column in sheet.headings]
         if taken := [within[k] for k in figures.columns_used if within[k]]:
             self._chosen |= dict.fromkeys(taken)
             self._others.update(within[k] for k in description.positions(FIGURE, IGNORE))
@@ -141,13 +150,13 @@ class Names:
             )
 
     def are_wanted(self) -> Bools:
-        """For each place, whether it may be one of those that are asked for."""
+        """Return, for each known name, whether it may be one of those that are asked for."""
         if self.asked in (None, ALL):
             return np.ones(len(self.known), bool)
         asked = (name.upper() for name in as_list(self.asked))
         wanted = {text for name in asked for text in (name, name.rpartition(" ")[0])}
         return np.array(
-            [not own.name or bool(own.spellings & wanted - {""}) for own in self.known], bool
+            [not known.name or bool(known.spellings & wanted - {""}) for known in self.known], bool
         )
 
     def labels(self) -> list[str]:
@@ -159,62 +168,75 @@ class Names:
         ]
 
     def choose(self, title: str) -> list[int]:
-        """The places that are asked for, in the cube's order. `title` is that of a table."""
+        """Return the places of the names that are asked for, in the cube's order.
+
+        It refuses a name with no quotes, and several if none is chosen. `title` names a table in
+        messages.
+        """
         labels = self.labels()
-        present = [place for place, own in enumerate(self.known) if own.counts]
+        present = [place for place, known in enumerate(self.known) if known.counts]
         present.sort(key=lambda place: labels[place].upper())
         if self.asked is None and len(present) > 1:
-            found = [labels[place] for place in present]
-            what = self._choice or f"it has quotes on {listed(found)}; choose in [market], as in "
-            one = "" if self._choice else f"names = {as_toml(found[0])}"
+            present_labels = [labels[place] for place in present]
+            what = (
+                self._choice
+                or f"it has quotes on {listed(present_labels)}; choose in [market], as in "
+            )
+            one = "" if self._choice else f"names = {as_toml(present_labels[0])}"
             raise RefusalError(f'{title}: {what}{one}, or take them with names = "{ALL}"')
         if self.asked in (None, ALL):
             return present
         chosen = list[int]()
         for name in as_list(self.asked):
-            found_at = [place for place in present if name.upper() in self.known[place].spellings]
-            if not found_at:
-                is_known = any(name.upper() in own.spellings for own in self.known)
+            matches = [place for place in present if name.upper() in self.known[place].spellings]
+            if not matches:
+                is_known = any(name.upper() in known.spellings for known in self.known)
                 cure = "it has none on the days asked for" if is_known else suggestion(name, labels)
                 raise RefusalError(f"names: there are no quotes on {shown(name)}; {cure}")
-            exact = [place for place in found_at if labels[place].upper() == name.upper()]
-            chosen += found_at if isinstance(self.asked, tuple) else exact or found_at[:1]
+            exact = [place for place in matches if labels[place].upper() == name.upper()]
+            chosen += matches if isinstance(self.asked, tuple) else exact or matches[:1]
         return list(dict.fromkeys(chosen))
 
     def credit(self, place: int) -> Credit:
-        """For one name, also what else its tables say: a curve's label may be no name at all."""
+        """Return the name, tier and clauses of the quotes at a place.
+
+        If no names were asked for, it also has what else the tables say, since a curve's label may
+        be no name at all.
+        """
         credit = self.known[place].credit
         if self.asked is not None:
             return credit
         sure = tuple(name for name in credit.names if name not in self._loose)
         choices = tuple(text for text in self._chosen if text.upper() not in map(str.upper, sure))
-        others = frozenset(self._others.difference(credit.names, self._chosen, [""]))
-        return replace(credit, names=sure, choices=choices, others=others)
+        other_names = frozenset(self._others.difference(credit.names, self._chosen, [""]))
+        return replace(credit, names=sure, choices=choices, others=other_names)
 
     def spelt(self, places: Iterable[int]) -> dict[str, list[str]]:
-        """The labels among these that each spelling in the files stands for."""
+        """Return, for each spelling in the files, the labels at these places that it stands for."""
         labels = self.labels()
-        spellings = [own.spellings for own in self.known]
-        found: dict[str, list[str]] = {text: [] for own in spellings for text in own}
+        spellings = [texts.spellings for texts in self.known]
+        labels_by_spelling: dict[str, list[str]] = {
+            text: [] for texts in spellings for text in texts
+        }
         for place in places:
             for text in spellings[place]:
-                found[text].append(labels[place])
-        return {text: own for text, own in found.items() if text}
+                labels_by_spelling[text].append(labels[place])
+        return {text: texts for text, texts in labels_by_spelling.items() if text}
 
     def successions(self, days: Ints, among: Collection[int]) -> Iterator[tuple[int, int]]:
-        """A name whose quotes end, and one that then begins and seems to be the same."""
+        """Yield the places of a name whose quotes end, and of one that seems to continue it."""
         if len(days) < 2:
             return
         heirs = defaultdict(list)
-        firsts = np.searchsorted(days, [own.first for own in self.known]).tolist()
-        afters = np.searchsorted(days, [own.last for own in self.known], "right").tolist()
-        for place, own in enumerate(self.known):
-            for clue in _clues(own, firsts[place]):
+        firsts = np.searchsorted(days, [known.first for known in self.known]).tolist()
+        afters = np.searchsorted(days, [known.last for known in self.known], "right").tolist()
+        for place, known in enumerate(self.known):
+            for clue in _clues(known, firsts[place]):
                 heirs[clue].append(place)
-        for place, own in enumerate(self.known):
-            clues = _clues(own, afters[place])
+        for place, known in enumerate(self.known):
+            clues = _clues(known, afters[place])
             for heir in dict.fromkeys(heir for clue in clues for heir in heirs.get(clue, ())):
-                if self.known[heir].first > own.last and (place in among or heir in among):
+                if self.known[heir].first > known.last and (place in among or heir in among):
                     yield place, heir
 
 
@@ -232,6 +254,7 @@ def _pairs(one: Ints, other: Ints, count: int) -> Iterator[tuple[int, int]]:
 
 
 def _how_to_select(figures: Figures) -> str:
+    """Return advice on choosing among a table's several names or tiers, or "" if there is none."""
     sheet, description = figures.sheet, figures.description
     for position in description.positions("name", "series", "tier", "tenor"):
         is_tenor = description.columns[position].role == "tenor"
@@ -252,9 +275,12 @@ def _how_to_select(figures: Figures) -> str:
 
 
 def clause_doubts(figures: Figures, is_domestic: Bools) -> Iterator[str]:
-    """For the quotes of one name and day."""
-    clauses, tenors = figures.clauses().mapped(lambda text: text or "none stated"), figures.tenors()
-    domestic, foreign = (sorted(clauses.take(own).stated) for own in (is_domestic, ~is_domestic))
+    """Yield a warning if one name's quotes of one day are under several clauses."""
+    clauses = figures.clauses().mapped(lambda text: text or "none stated")
+    tenors = figures.tenors()
+    domestic, foreign = (
+        sorted(clauses.take(is_side).stated) for is_side in (is_domestic, ~is_domestic)
+    )
     if len(domestic) > 1 and foreign in ([], domestic):
         by_tenor = (
             f"{tenors[k].upper()} {clauses[k]}" for k in np.flatnonzero(is_domestic).tolist()
@@ -266,13 +292,15 @@ def clause_doubts(figures: Figures, is_domestic: Bools) -> Iterator[str]:
 
 
 def unlike_clauses(labels: Sequence[str], credits: Sequence[Credit]) -> Iterator[str]:
+    """Yield a warning if any name's domestic and foreign quotes differ in their clause."""
     unlike = [
         (label, *(listed(credit.clauses[side]) or "none stated" for side in SIDES))
         for label, credit in zip(labels, credits, strict=True)
         if credit.clauses["foreign"] not in ((), credit.clauses["domestic"])
     ]
     if unlike:
-        (_, domestic, foreign), names = unlike[0], listed(filter(None, (u[0] for u in unlike)), 5)
+        _, domestic, foreign = unlike[0]
+        names = listed(filter(None, (u[0] for u in unlike)), 5)
         whose = f"for {names}, " if names else ""
         yield (
             f"{whose}the domestic quotes are under another restructuring clause than the foreign "

@@ -153,6 +153,10 @@ class QuoteReader:
         self.has_units = self.names_a_currency = False
 
     def read(self, entries: Sequence[Entry], kind: str, by_day: bool) -> None:
+        """Read every table of these entries, and add its quotes to those held.
+
+        Quanto quotes with no date come last, since they are repeated for every day that was read.
+        """
         files = self._files
         is_lone = len(entries) == len(entries[0].sources) == 1
         undated = []
@@ -348,13 +352,18 @@ class QuoteReader:
         is_asked: Bools,
         is_relative: Bools,
     ) -> tuple[Floats, Labels]:
-        """As `_Part.figures`, and their units."""
+        """Return the rows of `_Part.figures` for these quotes, and the quotes' units.
+
+        The rows are the value, the coupon and recovery used, the recovery stated, and whether it is
+        a quanto quote.
+        """
         value, units = marks.values_of(figures, kinds, ~is_relative, faults)
         if is_relative.any():
             value = np.where(
                 is_relative, relative.values_of(figures, self._quanto, is_relative, faults), value
             )
-        has_terms, currencies = kinds.where("par".__ne__) & ~is_relative, figures.currencies()
+        has_terms = kinds.where("par".__ne__) & ~is_relative
+        currencies = figures.currencies()
         coupon, recovery = (
             Term.of(figures, role, currencies, market) for role in ("coupon", "recovery")
         )
@@ -366,7 +375,8 @@ class QuoteReader:
         for doubt in marks.overruled(figures, coupon, recovery, self._terms, has_terms & is_asked):
             self._files.note(figures.sheet, doubt)
         if len(figures.sides) > 1:
-            tenors, names = figures.tenors(), figures.names()
+            tenors = figures.tenors()
+            names = figures.names()
             for k in (k for k in marks.crossed(figures).tolist() if is_asked[k]):
                 self._files.note_line(
                     figures, k, f": the bid for {tenors[k]} is above the ask; check them", names[k]
@@ -383,7 +393,7 @@ class QuoteReader:
         faults: Faults,
         counts: Bools,
     ) -> Bools:
-        """False for a quote whose contract an earlier one has. If they differ, that is a fault."""
+        """Return which quotes come first for their contract. A differing repeat is a fault."""
         distinct, which = _distinct(ends)
         calendar = conventions.calendar_of(self._files.codes[0])
         is_far = distinct > conventions.LAST_DATE.toordinal()
@@ -414,7 +424,10 @@ class QuoteReader:
         return np.asarray(first == np.arange(len(figures)))
 
     def _spoilt(self, faults: Faults, places: Ints, market: Ints, is_asked: Bools) -> Ints:
-        """A figure that cannot be used spoils its name's quotes of that day and currency."""
+        """Return a row for each unusable quote: its day, name, currency, tenor and reason.
+
+        Such a quote spoils all its name's quotes of that day and currency, so they share a reason.
+        """
         faulty = np.flatnonzero(faults.is_faulty)
         for currency in np.unique(places[2, faulty]).tolist():
             problems = self.problems.setdefault(currency, [])
@@ -423,19 +436,19 @@ class QuoteReader:
         first = faulty[first]
         counts = self._wanted.count(places[0, first]).tolist()
         reasons = [
-            self._files.reason(faults.reason(k)) if own else 0
-            for k, own in zip(first.tolist(), counts, strict=True)
+            self._files.reason(faults.reason(k)) if does_count else 0
+            for k, does_count in zip(first.tolist(), counts, strict=True)
         ]
         return np.column_stack([places[:, faulty].T, np.array(reasons, int)[its_first]])
 
     def _kinds_of(
         self, figures: Figures, kinds: Labels, currency: Ints, counts: Bools
     ) -> dict[int, str]:
-        """Each currency's, which must be the same in all files."""
-        found, kinds = {}, kinds.mapped(lambda kind: "upfront" if kind == "price" else kind)
+        """Return each currency's type of quote, or refuse one that differs from another file's."""
+        by_currency, kinds = {}, kinds.mapped(lambda kind: "upfront" if kind == "price" else kind)
         for place in np.flatnonzero(np.bincount(currency[currency >= 0])).tolist():
             for kind in kinds.take(currency == place).stated:
-                found[place] = kind
+                by_currency[place] = kind
                 if not counts[currency == place].any():
                     continue
                 first, title = self._kinds.setdefault(place, (kind, figures.sheet.title))
@@ -444,7 +457,7 @@ class QuoteReader:
                         f"it has {IN_WORDS[kind]}, but {title} has {IN_WORDS[first]} in the same "
                         f'currency; choose one in [market], as in quote_type = "{first}"'
                     )
-        return found
+        return by_currency
 
     def _doubts(
         self,
@@ -455,6 +468,7 @@ class QuoteReader:
         currency: Ints,
         market: Ints,
     ) -> Iterator[str]:
+        """Yield the warnings on a table's type of quotes, its clauses and its key `currency`."""
         options, codes = table.source.options, self._files.codes
         yield from checks.type_doubts(taken, kind, is_kind_given, "column" in options)
         if market.min() // len(codes) == market.max() // len(codes):
@@ -497,9 +511,10 @@ class QuoteReader:
         return np.array(sorted(self._days_seen), int)
 
     def why_none(self) -> list[str]:
-        """What to say if no domestic quote is left."""
+        """Return the messages that say why no domestic quote is left, and what to do."""
         files, today = self._files, self._wanted.lone
-        seen, found = self.days_seen(), list(self._currencies_seen)
+        seen = self.days_seen()
+        currencies = list(self._currencies_seen)
         if self._ended:
             return self._ended
         if today and len(seen) and today.toordinal() not in seen:
@@ -507,8 +522,8 @@ class QuoteReader:
             near = list(map(date.fromordinal, seen[nearest].tolist()))
             cure = f"choose one, as in trade_date = {near[0]}"
             what = f"it has no rows for {today}, but {listed(near, 5)}; {cure}"
-        elif found and not {files.codes[0], "domestic"} & {*found}:
-            what = files.lacking(0, found)
+        elif currencies and not {files.codes[0], "domestic"} & {*currencies}:
+            what = files.lacking(0, currencies)
         elif len(seen):
             cure = f"check domestic, dates and {'ignored' if files.ignored.mentions else 'select'}"
             what = f"it has no {files.label(0)} quotes on the days and names asked for; {cure}"
@@ -517,7 +532,10 @@ class QuoteReader:
         return [f"{self.title}: {what}"]
 
     def quoted(self, days: Ints, chosen: Sequence[int], written: Any = None) -> Quoted:
-        """On these days, which have all that were read. `written` is [market] foreign_quotes."""
+        """Return all that was read as arrays [day, name, currency, tenor], for the chosen names.
+
+        `days` must include every day that was read. `written` is [market] foreign_quotes.
+        """
         files = self._files
         kinds = tuple(map(self._kind_of, range(len(files.codes))))
         of_name = np.full(len(self._names.known), -1)
@@ -536,23 +554,23 @@ class QuoteReader:
             )
         of_tenor = np.zeros(len(labels), int)
         of_tenor[used] = np.arange(len(used))
-        at = np.searchsorted(days, places[0]), of_name[places[1]], places[2], of_tenor[places[3]]
+        index = np.searchsorted(days, places[0]), of_name[places[1]], places[2], of_tenor[places[3]]
         figures = [np.full(shape, np.nan) for _ in range(1 if set(kinds) == {"par"} else 3)]
-        for array, own in zip(figures, values, strict=False):
-            array[at] = own
-        faults = self._faults(days, of_name, figures[0], at, values[0])
+        for array, column in zip(figures, values, strict=False):
+            array[index] = column
+        faults = self._faults(days, of_name, figures[0], index, values[0])
         if self._quanto:
             quanto = np.full(shape, np.nan)
-            quanto[at] = np.where(values[4] > 0, values[0], np.nan)
+            quanto[index] = np.where(values[4] > 0, values[0], np.nan)
             if written is not None:
-                said = self._written(written, chosen, [labels[k] for k in used])
-                quanto = np.where(np.isnan(figures[0]), said, quanto)
+                in_scenario = self._written(written, chosen, [labels[k] for k in used])
+                quanto = np.where(np.isnan(figures[0]), in_scenario, quanto)
             kinds = self._make_outright(kinds, figures, quanto, faults)
         for array in figures:
             array[np.isfinite(faults)] = np.nan
         recoveries = np.full((2, *shape[:2]), np.nan)
         if len(stated := np.flatnonzero((places[2] == 0) & np.isfinite(values[3]))):
-            flat = at[0][stated] * shape[1] + at[1][stated]
+            flat = index[0][stated] * shape[1] + index[1][stated]
             np.fmin.at(recoveries[0].reshape(-1), flat, values[3, stated])
             np.fmax.at(recoveries[1].reshape(-1), flat, values[3, stated])
         return Quoted(
@@ -567,7 +585,9 @@ class QuoteReader:
         return next(on_other_days, "par")
 
     def _written(self, given: Any, chosen: Sequence[int], tenors: Sequence[str]) -> Floats:
-        codes, labels = self._files.codes, self._names.labels()
+        """Return the quanto quotes written in the scenario, as [name, currency, tenor]."""
+        codes = self._files.codes
+        labels = self._names.labels()
         try:
             spelt = self._names.spelt(range(len(labels)))
             figures = list(relative.written(given, codes, spelt, relative.Written()))
@@ -580,8 +600,13 @@ class QuoteReader:
     def _make_outright(
         self, kinds: tuple[str, ...], figures: list[Floats], quanto: Floats, faults: Floats
     ) -> tuple[str, ...]:
-        """Each takes the kind and the terms of its domestic quote. Returns the kinds."""
-        files, is_relative, domestic = self._files, np.isfinite(quanto), figures[0][:, :, :1]
+        """Turn quanto quotes into outright ones in `figures`, and return each currency's type.
+
+        Each takes the type and the terms of its domestic quote.
+        """
+        files = self._files
+        is_relative = np.isfinite(quanto)
+        domestic = figures[0][:, :, :1]
         has_some = np.asarray(is_relative.any(axis=(0, 1, 3)))
         if not has_some.any():
             files.problems.notes.append(
@@ -616,10 +641,12 @@ class QuoteReader:
                 faults[where.any(axis=-1) & np.isnan(faults)] = files.reason(
                     f"a quanto quote {what}"
                 )
-        for array, own in zip(
-            figures, (outright, *(each[:, :, :1] for each in figures[1:])), strict=True
+        for array, replacement in zip(
+            figures, (outright, *(term[:, :, :1] for term in figures[1:])), strict=True
         ):
-            array[...] = np.where(is_relative, np.where(np.isnan(outright), np.nan, own), array)
+            array[...] = np.where(
+                is_relative, np.where(np.isnan(outright), np.nan, replacement), array
+            )
         return tuple(kinds[0] if has_some[k] else kind for k, kind in enumerate(kinds))
 
     def _joined(self, kinds: Sequence[str], of_name: Ints) -> tuple[Ints, Floats]:
@@ -633,7 +660,9 @@ class QuoteReader:
     def _faults(
         self, days: Ints, of_name: Ints, quotes: Floats, at: tuple[Ints, ...], values: Floats
     ) -> Floats:
-        files, faults = self._files, np.full(quotes.shape[:3], np.nan)
+        """Return the number of the reason why each [day, name, currency] is unusable, or NaN."""
+        files = self._files
+        faults = np.full(quotes.shape[:3], np.nan)
         if (is_overwritten := quotes[at] != values).any():
             reason = files.reason("two files give different quotes for it; keep one")
             faults[tuple(axis[is_overwritten] for axis in at[:3])] = reason
@@ -641,8 +670,10 @@ class QuoteReader:
             reason = files.reason(f"it has more quotes than the limit of {MOST_QUOTES}; keep fewer")
             faults[np.isfinite(quotes).sum(axis=-1) > MOST_QUOTES] = reason
         day, name, currency, _, reasons = np.vstack([part.spoilt for part in self._parts]).T
-        own = of_name[name] >= 0
-        faults[np.searchsorted(days, day[own]), of_name[name[own]], currency[own]] = reasons[own]
+        is_chosen = of_name[name] >= 0
+        faults[
+            np.searchsorted(days, day[is_chosen]), of_name[name[is_chosen]], currency[is_chosen]
+        ] = reasons[is_chosen]
         return faults
 
 

@@ -44,16 +44,20 @@ def are_relative(figures: Figures, currency: Ints) -> Bools:
 
 
 def values_of(figures: Figures, kind: str, is_relative: Bools, faults: Faults) -> Floats:
-    """In the unit of their kind. A heading's unit counts only if it may be theirs."""
-    total, factors = np.zeros(len(figures)), _FACTORS[UNITS[kind]]
+    """Return the quanto quotes in the unit of their kind, as the mean of any bid and ask.
+
+    A heading's unit counts only if it may be theirs, and not that of outright quotes beside them.
+    """
+    total = np.zeros(len(figures))
+    factors = _FACTORS[UNITS[kind]]
     is_shared = np.isin(figures.column, figures.column[~is_relative]) & (UNITS[kind] != "bp")
     for amount, columns in figures.sides:
-        own, headed = (
+        cell_factor, heading_factor = (
             units.each(lambda u: factors.get(u, np.nan))
             for units in (amount.unit, figures.units(columns))
         )
         total += amount.value * np.where(
-            amount.unit.where(bool), own, np.where(is_shared, 1.0, headed)
+            amount.unit.where(bool), cell_factor, np.where(is_shared, 1.0, heading_factor)
         )
     faults.add(
         is_relative & np.isnan(total),
@@ -66,6 +70,7 @@ def values_of(figures: Figures, kind: str, is_relative: Bools, faults: Faults) -
 
 
 def doubts(kind: str, relative: Floats, domestic: Floats) -> Iterator[str]:
+    """Yield warnings on quanto quotes that seem to have the wrong unit or the wrong sign."""
     is_there = np.isfinite(relative) & np.isfinite(domestic)
     if not len(figures := relative[is_there]):
         return
@@ -101,11 +106,14 @@ class Written:
 def written(
     given: Any, codes: Sequence[str | None], names: Mapping[str, Sequence[str]], so_far: Written
 ) -> Iterator[Written]:
-    """From a number, or from tables by name, currency and tenor, in any order."""
+    """Yield each quanto quote written in the scenario, with what it applies to.
+
+    `given` is a number, or tables nested by name, currency and tenor in any order.
+    """
     if not isinstance(given, Mapping):
         yield replace(so_far, value=values.finite(given))
         return
-    for key, own in given.items():
+    for key, inner in given.items():
         if (text := str(key).strip().upper()) in names:
             narrower = replace(so_far, names=names[text])
         elif text in codes[1:]:
@@ -117,22 +125,22 @@ def written(
                 f"{shown(key)} is no name, foreign currency or tenor here; "
                 f"{suggestion(text, names)}"
             )
-        yield from written(own, codes, names, narrower)
+        yield from written(inner, codes, names, narrower)
 
 
 def on_all_days(
     figures: Sequence[Written], labels: Sequence[str], tenors: Sequence[str], currencies: int
 ) -> Floats:
-    """[name, currency, tenor]. The narrower goes over the wider."""
-    found = np.full((len(labels), currencies, len(tenors)), np.nan)
+    """Return written quanto quotes as [name, currency, tenor], the narrower over the wider."""
+    quotes = np.full((len(labels), currencies, len(tenors)), np.nan)
     for each in sorted(figures, key=lambda each: each.rank):
         if each.tenor and each.tenor not in tenors:
             raise RefusalError(
                 f"there is no domestic {each.tenor} quote; {suggestion(each.tenor, tenors)}"
             )
         names = [k for k, label in enumerate(labels) if each.names is None or label in each.names]
-        own = [each.currency] if each.currency else range(1, currencies)
-        found[np.ix_(names, own, [k for k, t in enumerate(tenors) if each.tenor in (None, t)])] = (
-            each.value
-        )
-    return found
+        places = [each.currency] if each.currency else range(1, currencies)
+        quotes[
+            np.ix_(names, places, [k for k, t in enumerate(tenors) if each.tenor in (None, t)])
+        ] = each.value
+    return quotes

@@ -38,7 +38,7 @@ class Format:
 
 
 def format_of(code: str) -> Format | None:
-    """None if it shows no unit."""
+    """Return the unit that an Excel number format shows and its power of ten, or None."""
     if "%" in re.sub(r"[_*]%", "", code):
         is_only_shown = "%" not in re.sub(r'"[^"]*"|[\\_*].', "", code)
         return Format(0 if is_only_shown else 2, "%")

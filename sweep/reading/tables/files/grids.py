@@ -131,6 +131,7 @@ def _last_line_of_row(lines: list[str], first: int, delimiter: str) -> int:
 
 
 def _of_workbook(book: Workbook, file: str, sheet: Any) -> list[Grid]:
+    """Return a grid for the sheet that is named, or else for each visible sheet."""
     names = book.visible
     if sheet is not None:
         names = [name for name in book.names if name.strip().lower() == str(sheet).lower()]

@@ -75,8 +75,9 @@ def _is_set(book: ElementTree.Element, element: str, flag: str) -> bool:
 
 
 def _hidden(xml: bytes) -> tuple[frozenset[int], frozenset[int]]:
-    """The lines and the columns that are hidden, by hand or by a filter."""
-    lines, columns = set[int](), set[int]()
+    """Return the lines and the columns that a sheet's XML hides, by hand or by a filter."""
+    lines = set[int]()
+    columns = set[int]()
     for tag, attributes in _HIDDEN.findall(xml) if b'hidden="' in xml else ():
         numbers = dict(re.findall(rb'\b(r|min|max)="(\d{1,7})"', attributes))
         if tag == b"col":
@@ -88,6 +89,7 @@ def _hidden(xml: bytes) -> tuple[frozenset[int], frozenset[int]]:
 
 class Workbook:
     def __init__(self, path: Path, data: bytes) -> None:
+        """Open a workbook, and read its sheets' names, its date system and its number formats."""
         from python_calamine import CalamineWorkbook
 
         self._path = path
@@ -108,7 +110,8 @@ class Workbook:
                 (link,) = (value for key, value in sheet.items() if key.endswith("}id"))
                 if "worksheets/" in (part := posixpath.join("/xl", targets[link])[1:]):
                     self._parts[name := sheet.attrib["name"]] = part
-                    self.visible += [name] * (sheet.get("state", "visible") == "visible")
+                    if sheet.get("state", "visible") == "visible":
+                        self.visible.append(name)
             self.names, self._formats = list(self._parts), self._find_formats()
             self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self._sheets: dict[str, list[tuple[int, list[str]]]] = {}
@@ -131,17 +134,19 @@ class Workbook:
         return ElementTree.fromstring(self._archive.read(part))
 
     def _find_formats(self) -> dict[bytes, Format]:
-        """Those that show a unit, by style."""
+        """Return the number formats that show a unit, by the index of their cell style."""
         if "xl/styles.xml" not in self._archive.namelist():
             return {}
         styles = self._xml("xl/styles.xml")
-        own = styles.iterfind("{*}numFmts/{*}numFmt")
-        formats = _BUILT_IN | {each.attrib["numFmtId"]: each.attrib["formatCode"] for each in own}
+        custom = styles.iterfind("{*}numFmts/{*}numFmt")
+        formats = _BUILT_IN | {
+            entry.attrib["numFmtId"]: entry.attrib["formatCode"] for entry in custom
+        }
         codes = (
             formats.get(s.get("numFmtId", ""), "") for s in styles.iterfind("{*}cellXfs/{*}xf")
         )
-        found = {b"%d" % style: format_of(code) for style, code in enumerate(codes)}
-        return {style: each for style, each in found.items() if each}
+        by_style = {b"%d" % style: format_of(code) for style, code in enumerate(codes)}
+        return {style: entry for style, entry in by_style.items() if entry}
 
     def display(self, name: str) -> Display:
         self.rows(name)
@@ -162,7 +167,7 @@ class Workbook:
             raise self._too_large(f"spans more than the limit of {MOST_CELLS:,} cells")
 
     def _with_units(self, xml: bytes) -> list[tuple[bytes, bytes, bytes]]:
-        """The column, line and style of each."""
+        """Return the column, line and style of each cell whose number format shows a unit."""
         if not self._formats:
             return []
         style = b's="(%s)"' % b"|".join(self._formats)
@@ -171,10 +176,10 @@ class Workbook:
             return as_usual
         prefix = re.search(rb"<(\w+:|)sheetData", xml)  # a literal start is found faster
         cell = rb"<%sc\s" % (prefix[1] if prefix else b"")
-        found = re.findall(cell + rb"(?=%s|)[^>]*?\b%s" % (_PLACE, style), xml)
-        if not all(digits for _, digits, _ in found):
+        matches = re.findall(cell + rb"(?=%s|)[^>]*?\b%s" % (_PLACE, style), xml)
+        if not all(digits for _, digits, _ in matches):
             raise ValueError("its cells do not say where they are")
-        return found
+        return matches
 
     def _spell_units(self, values: list[list[Any]], cells: Iterable[tuple[bytes, ...]]) -> None:
         """Turn the numbers of these cells into text. Desks' figures repeat, so each is kept."""
@@ -187,6 +192,11 @@ class Workbook:
                 row[k] = texts[style](value)
 
     def _read(self, name: str) -> list[tuple[int, list[str]]]:
+        """Return a sheet's rows as text, each after its line number.
+
+        Units that a format shows are spelt out. Errors, and formulas with no value, are taken from
+        the XML so that they do not pass for blanks.
+        """
         self._require_small(xml := self._archive.read(self._parts[name]))
         with ThreadPoolExecutor(1) as pool:  # calamine lets go of the interpreter's lock
             sheet = pool.submit(self._book.get_sheet_by_name, name)

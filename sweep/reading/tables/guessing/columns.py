@@ -87,7 +87,7 @@ def _cut_in_two(word: str) -> tuple[str, ...]:
 
 
 def _label_role(heading: Heading, codes: Collection[str], currency: str) -> str:
-    """The role of a column that says what a row is, or "" if this is none."""
+    """Return the role of a column that labels rows, such as tenor or date, or else ""."""
     if heading.tenor:
         return ""
     bare = replace(heading, words=tuple(w for w in heading.words if not party(w, codes)))
@@ -108,6 +108,7 @@ def is_about_a_figure(heading: Heading) -> bool:
 
 
 def _objection(heading: Heading, quantity: str | None) -> str:
+    """Return why a heading cannot be that of quotes or rates, or "" if it can."""
     words = set(heading.words)
     is_bid_and_ask = len({_PRICES[word] for word in words & _PRICES.keys()}) > 1
     is_about_a_term = bool(words & _TERMS.keys()) and quantity != "zero"  # a zero-coupon rate
@@ -119,19 +120,28 @@ def _objection(heading: Heading, quantity: str | None) -> str:
 
 
 def _column(position: int, heading: Heading, codes: Collection[str]) -> Column:
+    """Return what a heading says of its column: a label, numbers to read, or unknown.
+
+    A heading that names no quantity is tried again with its run-together words cut apart.
+    """
     parties = [word for word in heading.words if party(word, codes)]
     currency = party(parties[0], codes) if parties else ""
     if role := _label_role(heading, codes, currency):
         return Column(position, heading, role, party=currency)
-    cut = heading
+    split_heading = heading
     if not quantity_of(heading):
-        cut = replace(heading, words=tuple(w for word in heading.words for w in _cut_in_two(word)))
-    words, quantity = set(cut.words), quantity_of(cut)
+        split_heading = replace(
+            heading, words=tuple(w for word in heading.words for w in _cut_in_two(word))
+        )
+    words = set(split_heading.words)
+    quantity = quantity_of(split_heading)
     is_only_a_unit = heading.unit and not words
     if not (quantity or currency or heading.tenor or is_only_a_unit):
         is_volume = {"volume", "turnover"} & words
-        return Column(position, heading, objection=_objection(cut, None) if is_volume else "")
-    if objection := _objection(cut, quantity):
+        return Column(
+            position, heading, objection=_objection(split_heading, None) if is_volume else ""
+        )
+    if objection := _objection(split_heading, quantity):
         return Column(position, heading, tenor=heading.tenor, objection=objection)
     return Column(
         position,
@@ -139,17 +149,17 @@ def _column(position: int, heading: Heading, codes: Collection[str]) -> Column:
         role="figure",
         quantity=quantity or "any",
         party=currency,
-        price=next((_PRICES[word] for word in cut.words if word in _PRICES), ""),
+        price=next((_PRICES[word] for word in split_heading.words if word in _PRICES), ""),
         tenor=heading.tenor,
-        is_vague=cut != heading or bool(words - OF_FIGURES - set(parties[:1])),
-        is_run_together=cut != heading,
-        series=series_in(cut, codes),
+        is_vague=split_heading != heading or bool(words - OF_FIGURES - set(parties[:1])),
+        is_run_together=split_heading != heading,
+        series=series_in(split_heading, codes),
     )
 
 
 def _are_bare_tenors(headings: Sequence[Heading]) -> bool:
-    """Whether the numbers in a row are tenors, as in Name,1,3,5,10 or months:,12,60,120."""
-    texts = [each.text for each in headings if is_number(each.text)]
+    """Return whether a header's numbers are tenors, as in Name,1,3,5 or months:,12,60,120."""
+    texts = [title.text for title in headings if is_number(title.text)]
     try:
         counts = [float(text.replace(",", ".")) for text in texts]
     except ValueError:
@@ -157,27 +167,35 @@ def _are_bare_tenors(headings: Sequence[Heading]) -> bool:
     corner = headings[0]
     begins_with_a_label = not (is_number(corner.text) or corner.tenor)
     are_rising = len(counts) > 2 and counts == sorted(set(counts))
-    most = {"years": 100, "months": 1200}.get(corner.unit, 50)
-    return begins_with_a_label and are_rising and 0 < counts[0] <= counts[-1] <= most
+    longest = {"years": 100, "months": 1200}.get(corner.unit, 50)
+    return begins_with_a_label and are_rising and 0 < counts[0] <= counts[-1] <= longest
 
 
 def _with_bare_tenors(columns: Sequence[Column]) -> list[Column]:
-    """A corner such as "years:" heads the row of tenors, and not the column below it."""
-    corner, *others = columns
+    """Return the columns with each one that is headed by a number taken as that tenor.
+
+    A corner such as "years:" heads the row of tenors, and not the column below it.
+    """
+    corner, *rest = columns
     if corner.role in ("tenor", "end"):
         corner = replace(corner, role="corner")
     return [corner] + [
-        replace(c, role="figure", tenor=c.heading.text) if is_number(c.heading.text) else c
-        for c in others
+        replace(column, role="figure", tenor=column.heading.text)
+        if is_number(column.heading.text)
+        else column
+        for column in rest
     ]
 
 
 def _with_hundredths(columns: Sequence[Column]) -> list[Column]:
-    """ZC025YR, ZC100YR and ZC3000YR count hundredths of a year."""
-    found = {c: re.fullmatch(r"(\d{3,4}) ?y[a-z]*", c.tenor) for c in columns if c.tenor}
-    counts = {column: int(match[1]) for column, match in found.items() if match}
+    """Return the columns with tenors such as ZC025YR and ZC100YR read as 0.25 and 1 year.
+
+    That is done only where all tenors of the same stem are multiples of 25.
+    """
+    matches = {c: re.fullmatch(r"(\d{3,4}) ?y[a-z]*", c.tenor) for c in columns if c.tenor}
+    counts = {column: int(match[1]) for column, match in matches.items() if match}
     stems = {column.heading.words for column in counts}
-    stems -= {c.heading.words for c in found if c not in counts or counts[c] % 25}
+    stems -= {c.heading.words for c in matches if c not in counts or counts[c] % 25}
     are_many = len(counts) > 1
     return [
         replace(c, tenor=f"{counts[c] / 100}y")
@@ -188,24 +206,28 @@ def _with_hundredths(columns: Sequence[Column]) -> list[Column]:
 
 
 def _with_numbered(columns: Sequence[Column], codes: Collection[str]) -> list[Column]:
-    """Headings that end in a number: DGS10 beside DGS3MO, or a family SVENY01, SVENY02, ..."""
+    """Return the columns with a number that ends a heading read as a tenor.
+
+    That holds beside a like heading with a tenor (DGS10 beside DGS3MO), or in a family of them
+    (SVENY01, SVENY02, ...).
+    """
     families: dict[str, list[tuple[Column, str]]] = defaultdict(list)
     for column in columns:
-        found = re.fullmatch(r"(.*[a-z])(\d{1,3})", "".join(column.heading.words))
-        if found and not column.role:
-            families[found[1]].append((column, found[2]))
+        match = re.fullmatch(r"(.*[a-z])(\d{1,3})", "".join(column.heading.words))
+        if match and not column.role:
+            families[match[1]].append((column, match[2]))
     with_tenors = {c.heading.words: c for c in columns if c.role == "figure" and c.tenor}
     has_figures = any(column.role == "figure" for column in columns)
     has_tenor_column = any(column.role in ("tenor", "end") for column in columns)
     result = list(columns)
     for stem, family in families.items():
-        like = with_tenors.get((stem,))
+        sibling = with_tenors.get((stem,))
         are_enough = len(family) > 2 or stem in _IN_YEARS
         is_a_curve = are_enough and all(int(count) for _, count in family)
         for column, count in family:
             k, heading = column.position, column.heading
-            if like:
-                result[k] = replace(like, position=k, heading=heading, tenor=f"{count}y")
+            if sibling:
+                result[k] = replace(sibling, position=k, heading=heading, tenor=f"{count}y")
             elif is_a_curve and not has_tenor_column and not column.objection:
                 result[k] = replace(
                     _column(k, replace(heading, words=(stem,), tenor=str(int(count))), codes),
@@ -221,30 +243,42 @@ def has_a_range(headings: Sequence[Heading]) -> bool:
 
 
 def _without_ranges(columns: Sequence[Column]) -> list[Column]:
+    """Return the columns with a day's open, high and low ruled out, if others remain."""
+
     def is_of_the_range(column: Column) -> bool:
         return bool({*column.heading.words} & {*_OF_A_RANGE, "adj", "adjusted"})
 
     # Among many tickers, OPEN and LOW are two more.
-    if not any(c.role == "figure" and not is_of_the_range(c) for c in columns):
+    if not any(
+        candidate.role == "figure" and not is_of_the_range(candidate) for candidate in columns
+    ):
         return list(columns)
     reason = "it is of the day's range, and the close counts"
     return [
-        Column(c.position, c.heading, objection=reason) if is_of_the_range(c) else c
-        for c in columns
+        Column(candidate.position, candidate.heading, objection=reason)
+        if is_of_the_range(candidate)
+        else candidate
+        for candidate in columns
     ]
 
 
 def columns_of(
     headings: Sequence[Heading], codes: Collection[str], siblings: Sequence[Heading] = ()
 ) -> list[Column]:
-    """`siblings` head other files of the same key, as where each tenor has a file of its own."""
-    columns = [_column(k, each, codes) for k, each in enumerate((*headings, *siblings))]
+    """Return what each column holds, going by the headings alone.
+
+    `siblings` head other files of the same key, as where each tenor has a file of its own.
+    """
+    columns = [_column(k, title, codes) for k, title in enumerate((*headings, *siblings))]
     if has_a_range(headings):
         columns = _without_ranges(columns)
-    if any(c.role in ("tenor", "end") and not c.heading.has_short_unit for c in columns):
+    if any(
+        column.role in ("tenor", "end") and not column.heading.has_short_unit for column in columns
+    ):
         spare = "another column has the tenors"
         columns = [
-            replace(c, role="", objection=spare) if c.heading.has_short_unit else c for c in columns
+            replace(column, role="", objection=spare) if column.heading.has_short_unit else column
+            for column in columns
         ]
     if headings and _are_bare_tenors(headings):
         return _with_bare_tenors(columns[: len(headings)])
@@ -261,17 +295,22 @@ def is_our_own(headings: Sequence[Heading]) -> bool:
 
 
 def header_score(codes: Collection[str], headings: Sequence[Heading]) -> int:
+    """Return how much a line looks like the header of a market table, or 0 if not at all.
+
+    Our own headings win outright. Next come lines with both numbers and tenors, and then those with
+    the most headings understood.
+    """
     if is_our_own(headings):
         return 1_000_000
     columns = columns_of(headings, codes)
-    unknown = [c.heading.text for c in columns if not c.role]
+    unknown = [column.heading.text for column in columns if not column.role]
     has_data = any(is_number(text) or is_date(text) for text in unknown)
     if len(columns) < 2 or has_data:
         return 0
-    has_figures = any(c.role == "figure" for c in columns)
-    has_tenors = any(c.tenor or c.role in ("tenor", "end", "date") for c in columns)
-    understood = sum(bool(c.role) and not c.is_vague for c in columns)
-    understood += sum(bool(c.tenor) for c in columns) > 2
+    has_figures = any(column.role == "figure" for column in columns)
+    has_tenors = any(column.tenor or column.role in ("tenor", "end", "date") for column in columns)
+    understood = sum(bool(column.role) and not column.is_vague for column in columns)
+    understood += sum(bool(column.tenor) for column in columns) > 2
     if not understood or not (has_figures or has_tenors):
         return 0
     return 50 * (has_figures and has_tenors) + min(understood, 49)

@@ -47,11 +47,13 @@ class _Candidates:
 
     @classmethod
     def of(cls, draft: Draft) -> "_Candidates":
+        """Return the columns that may hold the days, the tenors or the end dates."""
+
         def headed(role: str) -> Column | None:
-            found = draft.headed(role)
+            columns = draft.headed(role)
             if draft.is_plain:  # other headings count for nothing
-                found = [c for c in found if c.is_written or c.heading.key in OWN_WHEN]
-            return next(iter(found), None)
+                columns = [c for c in columns if c.is_written or c.heading.key in OWN_WHEN]
+            return next(iter(columns), None)
 
         within = next(iter(draft.by_cells(lambda text: heading(text).tenor)), None)
         dates = headed("date") or (None if draft.is_plain else _dates_by_cells(draft))
@@ -77,8 +79,12 @@ class _Finding:
 
 
 def _days_in(draft: Draft, column: Column) -> list[date]:
-    """The latest day that each cell may be. One that is none is reported where it is read."""
-    texts, days = draft.texts(column), []
+    """Return the latest day that each cell of a column may stand for.
+
+    A cell that is no date is skipped here, and reported where it is read.
+    """
+    texts = draft.texts(column)
+    days = []
     today = draft.asked.today
     dates = draft.sheet.dates(texts, today.year - 30 if today else 1990)
     for text in texts:
@@ -198,9 +204,13 @@ _RULES = (_tenors_are_known, _a_column_has_tenors, _dates_are_ends, _the_source_
 
 
 def find_days_and_tenors(draft: Draft) -> None:
-    found = _Candidates.of(draft)
-    if (finding := next(filter(None, (rule(draft, found) for rule in _RULES)), None)) is None:
-        cure = cure_for_no_tenors(draft, found.day or found.dates)
+    """Assign the columns of tenors and of days, by the first rule that finds them.
+
+    A table in which no rule finds tenors is refused.
+    """
+    candidates = _Candidates.of(draft)
+    if (finding := next(filter(None, (rule(draft, candidates) for rule in _RULES)), None)) is None:
+        cure = cure_for_no_tenors(draft, candidates.day or candidates.dates)
         raise draft.error(f"no column or heading has tenors; {cure}")
     is_one_tenor = not finding.tenors and not all(column.tenor for column in draft.figures)
     if is_one_tenor and (how := cure_by_own_tenors(draft, finding.days)):
@@ -220,7 +230,10 @@ def find_days_and_tenors(draft: Draft) -> None:
 
 
 def assign_days(draft: Draft, days: Column) -> None:
-    """Series that stand side by side may each have their own."""
+    """Make this the column of dates, and also any later one that dates its own series.
+
+    Series that stand side by side may each have a column of dates.
+    """
     if days.role in ("date", "day"):
         draft.assign(days, "date")
         return
@@ -239,7 +252,11 @@ def has_repeated_tenors(draft: Draft) -> bool:
 
 
 def _do_days_count(draft: Draft, days: Column) -> bool:
-    """Beside our own headings, they do only where they tell rows apart, or agree."""
+    """Return whether a column of dates is to give the quotes their days.
+
+    Beside our own headings it does so only if the dates tell rows apart, or agree with the trade
+    date. Dates that are overruled get a note.
+    """
     asked, today = draft.asked, draft.asked.today
     if not draft.is_plain or days.is_written or asked.by_day or has_repeated_tenors(draft):
         return True

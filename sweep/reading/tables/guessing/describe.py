@@ -63,6 +63,7 @@ def _are_forwards(source: Source) -> bool:
 
 
 def open_sheet(source: Source, asked: Asked) -> Sheet:
+    """Return a source's table, below the line that scores best as its header."""
     score, example, leaves_open = _KINDS[asked.subject]
     named = (*described.entries_of(source.options), *as_list(source.options.get("column", [])))
     keys = {key_of(str(key)) for key in named if "*" not in str(key)} - {""}
@@ -70,22 +71,25 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
 
     def with_named(headings: Sequence[Heading]) -> int:
         """A line is the header if it has the headings that the user has named."""
-        count = len(keys & {each.key for each in headings}) if len(headings) > 1 else 0
-        if len(headings) > 1 and not any(is_number(each.text) for each in headings):
-            count += asked.has_quantos and any(is_quanto(each, asked.codes) for each in headings)
+        count = len(keys & {title.key for title in headings}) if len(headings) > 1 else 0
+        if len(headings) > 1 and not any(is_number(title.text) for title in headings):
+            count += asked.has_quantos and any(is_quanto(title, asked.codes) for title in headings)
             if _are_forwards(source) and relative.has_forwards(headings, asked.codes):
                 count += score(asked.codes, headings) > 0 or any(
                     map(relative.is_delivery, headings)
                 )
         if has_days_as_headings:
-            count += sum(is_date(each.text) for each in headings)
+            count += sum(is_date(title.text) for title in headings)
         return score(asked.codes, headings) + 100 * count
 
     return read_sheet(source, TableKind(with_named, example, partial(leaves_open, asked.codes)))
 
 
 def stated_in(options: Mapping[str, Any]) -> Written:
-    """What a user says of all the figures of a table. `rates` is the kind of a curve's."""
+    """Return what the user's keys say of all the numbers of a table, checked.
+
+    `rates` is another name for a curve's `kind`, and a bare tenor is in years.
+    """
     known = (*described.ATTRIBUTES, "tenor_unit")
     stated = described.checked({key: options[key] for key in known if key in options}, known)
     if "rates" in options:
@@ -98,6 +102,7 @@ def stated_in(options: Mapping[str, Any]) -> Written:
 
 
 def _as_written(column: Column, entry: Written | None) -> Column:
+    """Return a guessed column with what the user's entry says of it put over the guess."""
     if entry is None:
         return column
     role = str({"date": "day", IGNORE: ""}.get(entry["role"], entry["role"]))
@@ -137,6 +142,10 @@ def _with_days_as_headings(
 
 
 def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
+    """Return a table with a role for every column: as the user says, or else as guessed.
+
+    The rows are narrowed by `select` before their cells are used for guessing.
+    """
     written = described.written_columns(whole, source.options)
     if described.has_days_as_headings(source.options):
         written = _with_days_as_headings(whole, written, asked)
@@ -178,6 +187,7 @@ def describe(source: Source, whole: Sheet, asked: Asked) -> Table:
 
 
 def _find_kind(draft: Draft, written: Mapping[int, Written]) -> str:
+    """Return the kind of a table's quotes or rates, and refuse a stated one that is unknown."""
     known = described.QUOTE_KINDS if draft.asked.subject == QUOTES else described.RATE_KINDS
     of_columns = [entry["kind"] for entry in written.values() if entry.get("kind")]
     for kind in (*of_columns, draft.stated.get("kind")):
@@ -192,13 +202,17 @@ def _find_kind(draft: Draft, written: Mapping[int, Written]) -> str:
 
 
 def _filled_down(sheet: Sheet, columns: Sequence[Column]) -> Sheet:
-    """A blank label is the one above. But beside a new name, a blank tier is senior."""
+    """Return the sheet with each blank label filled from the row above.
+
+    Beside a new name, though, a blank tier stays blank, and so is senior.
+    """
     roles = ("currency", "name", "series", "tier", "day", "date")
     filled = sheet.filled_down(c.position for c in columns if c.role in roles)
     name, tier = (next((c.position for c in columns if c.role == r), -1) for r in ("name", "tier"))
     if not 0 <= name < tier or filled is sheet:
         return filled
-    rows, stated_for = list(filled.rows), ""
+    rows = list(filled.rows)
+    stated_for = ""
     for k, (line, cells) in enumerate(filled.rows):
         if cell(sheet.rows[k], tier):
             stated_for = cell(rows[k], name)
@@ -208,7 +222,10 @@ def _filled_down(sheet: Sheet, columns: Sequence[Column]) -> Sheet:
 
 
 def _select(draft: Draft, wanted: Any, must_have: bool) -> list[int]:
-    """Returns the columns that it looked at. With no such column, a key may pick among headings."""
+    """Keep only the rows that `wanted` selects, and return the columns that it looked at.
+
+    A key that names no column may pick among the headings instead.
+    """
     sheet = draft.sheet
     if isinstance(wanted, Mapping) and draft.asked.subject == QUOTES:
         wanted = dict(wanted)
@@ -221,7 +238,8 @@ def _select(draft: Draft, wanted: Any, must_have: bool) -> list[int]:
 
 
 def _select_series(draft: Draft, key: str, part: str, values: list[Any]) -> None:
-    found = [column.series.part(part) for column in draft.figures]
+    """Drop the columns whose heading's name, tier or other `part` is not among `values`."""
+    choices = [column.series.part(part) for column in draft.figures]
     if part == "tier":
         values = [tier_of(str(value)) or value for value in values]
     for column in draft.figures:
@@ -230,12 +248,15 @@ def _select_series(draft: Draft, key: str, part: str, values: list[Any]) -> None
     if not draft.figures:
         raise draft.sheet.error(
             f"select: no heading that is left has {key} = {listed(map(shown, values))}; "
-            f"choose from {listed(found)}"
+            f"choose from {listed(choices)}"
         )
 
 
 def _are_headings_names(draft: Draft) -> bool:
-    """For one name and day, words that are left over count as a name only in a vendor's series."""
+    """Return whether the words left over in the quotes' headings are reference names.
+
+    For one name and day, they count as a name only in a vendor's series.
+    """
     named = [column for column in draft.figures if column.series.name and not column.is_written]
     if draft.asked.subject != QUOTES or draft.assigned("name") or draft.assigned("series"):
         return False
@@ -250,21 +271,23 @@ def _are_headings_names(draft: Draft) -> bool:
 
 
 def _guessed(draft: Draft, column: Column, kind: str, has_names: bool) -> Written:
-    """What the heading of a column of figures says."""
-    text, series, others = column.heading.text, column.series, draft.figures
+    """Return what a heading says of its column's numbers: currency, tenor, unit and so on."""
+    text, series, number_columns = column.heading.text, column.series, draft.figures
     if draft.asked.subject == FX:
         return {"pair": pair_in(text, draft.asked.codes), "price": column.price}
-    is_the_only_side = "column" in draft.source.options and len({c.price for c in others}) == 1
-    found = {
+    is_the_only_side = (
+        "column" in draft.source.options and len({c.price for c in number_columns}) == 1
+    )
+    guess = {
         "currency": column.party,
         "tenor": _spelt(column.tenor or ""),
         "kind": kind,
         "unit": _UNITS.get(column.heading.unit, ""),
         "price": "" if is_the_only_side and column.price != "mid" else column.price,
-        "spare": column.quantity == "any" and any(c.quantity != "any" for c in others),
+        "spare": column.quantity == "any" and any(c.quantity != "any" for c in number_columns),
     }
     if kind == "fx_forward":
-        found |= {"pair": pair_among(text, draft.asked.codes), "unit": ""}
+        guess |= {"pair": pair_among(text, draft.asked.codes), "unit": ""}
     if draft.asked.subject == QUOTES:
         is_named = (
             has_names
@@ -272,8 +295,8 @@ def _guessed(draft: Draft, column: Column, kind: str, has_names: bool) -> Writte
             and (column.is_a_series or not column.is_written or draft.asked.by_name)
         )
         name = name_as_written(text, series) if is_named else ""
-        found |= {"name": name, "tier": series.tier, "clause": series.clause}
-    return found
+        guess |= {"name": name, "tier": series.tier, "clause": series.clause}
+    return guess
 
 
 def _spelt(text: str) -> str:
@@ -287,24 +310,30 @@ def _spelt(text: str) -> str:
 
 
 def _overruled(draft: Draft, guesses: Mapping[int, Written]) -> Written:
-    """The keys of the table that go over its headings, with a note where those differ."""
-    found = {}
+    """Return the table's keys that override its headings, with a note where they differ.
+
+    A key that only fills in for headings that say nothing is left out.
+    """
+    overriding = {}
     for key, value in draft.stated.items():
-        said = {guess.get(key, "") for guess in guesses.values()}
+        in_headings = {guess.get(key, "") for guess in guesses.values()}
         value = _spelt(value) if key == "tenor" else value
-        is_of_a_side = key == "currency" and (value.islower() or any(map(str.islower, said)))
-        if key in _FOR_THE_REST and (len(said) > 1 or "" in said or is_of_a_side):
-            if said - {"", value} and not is_of_a_side and "" not in said:
+        is_of_a_side = key == "currency" and (value.islower() or any(map(str.islower, in_headings)))
+        if key in _FOR_THE_REST and (len(in_headings) > 1 or "" in in_headings or is_of_a_side):
+            if in_headings - {"", value} and not is_of_a_side and "" not in in_headings:
                 draft.notes.append(f"the key {key} is not used, since the headings have several")
             continue
-        found[key] = value
-        if key not in ("name", "kind") and (others := said - {"", value}):
-            draft.notes.append(f'its headings say {listed(others)}, but {key} = "{value}" counts')
-    found.pop("tenor_unit", None)
-    return found
+        overriding[key] = value
+        if key not in ("name", "kind") and (differing := in_headings - {"", value}):
+            draft.notes.append(
+                f'its headings say {listed(differing)}, but {key} = "{value}" counts'
+            )
+    overriding.pop("tenor_unit", None)
+    return overriding
 
 
 def _description(draft: Draft, written: Mapping[int, Written], kind: str) -> Description:
+    """Return the finished description: each column's use, and the defaults for the rest."""
     has_names = _are_headings_names(draft)
     guesses = {c.position: _guessed(draft, c, kind, has_names) for c in draft.figures}
     stated = _overruled(draft, guesses)
@@ -331,8 +360,8 @@ def _description(draft: Draft, written: Mapping[int, Written], kind: str) -> Des
         key: draft.stated[key] for key in (*_FOR_THE_REST, "tenor_unit") if key in draft.stated
     }
     tenor_unit = rest.pop("tenor_unit", "")
-    others = Use(**rest, why="; ".join(draft.evidence), written=frozenset(draft.stated))
-    return Description(draft.sheet.header, tuple(_without_twins(uses)), others, tenor_unit)
+    defaults = Use(**rest, why="; ".join(draft.evidence), written=frozenset(draft.stated))
+    return Description(draft.sheet.header, tuple(_without_twins(uses)), defaults, tenor_unit)
 
 
 def _terms(column: Column, role: str) -> Written:
@@ -342,15 +371,15 @@ def _terms(column: Column, role: str) -> Written:
 
 
 def _without_twins(uses: Sequence[Use]) -> list[Use]:
-    """A guess gives way to a column that the user says has the same figures."""
+    """Return the uses with a guessed column ignored if the user names another for the same."""
 
     def identity(use: Use) -> Use:
         return replace(use, unit="", spare=False, clause="", price="")
 
-    theirs = {identity(use): use for use in uses if use.role == FIGURE and "role" in use.written}
+    by_user = {identity(use): use for use in uses if use.role == FIGURE and "role" in use.written}
 
     def is_twin(use: Use) -> bool:
-        other = theirs.get(identity(use)) if "role" not in use.written else None
+        other = by_user.get(identity(use)) if "role" not in use.written else None
         return other is not None and {use.price, other.price} != {"bid", "ask"}
 
     reason = "the description names another column for it"

@@ -374,7 +374,7 @@ def _key_to_name_figures(draft: Draft, candidates: Sequence[Column]) -> str:
 
 
 def _prefer_clearest_headings(draft: Draft) -> None:
-    """Drop columns of figures where others have clearer headings, by one rule after another."""
+    """Drop columns of numbers where others have clearer headings, rule by rule."""
     with_ask = {(c.party, c.tenor) for c in draft.figures if c.price == "ask"}
 
     def may_be_bid_ask_spread(column: Column) -> bool:

@@ -30,7 +30,10 @@ def _count_pairs(one: Labels, other: Labels) -> int:
 
 
 def _labels_its_tenors(draft: Draft, column: Column) -> bool:
-    """Each contract may have a ticker of its own, and each rate a name."""
+    """Return whether a column of seeming names only labels the tenors, one for each.
+
+    Each contract may have a ticker of its own, and each rate a name.
+    """
     tenors = draft.assigned("tenor")
     if not tenors or (draft.asked.subject == QUOTES and draft.asked.by_name):
         return False
@@ -61,7 +64,7 @@ def _rank(column: Column) -> tuple[bool, ...]:
 
 
 def _find_series_with_tenors(draft: Draft) -> None:
-    """The column of tenors may have the names too, as in RURITA CDS USD SR 5Y."""
+    """Mark the column of tenors as a series if it has names too, as in RURITA CDS SR 5Y."""
     for column in draft.assigned("tenor"):
         names = [series_in(heading(text), draft.asked.codes).name for text in draft.sample(column)]
         says_so = draft.is_mostly(column, lambda text: "cds" in heading(text).words)
@@ -74,7 +77,10 @@ def _find_series_with_tenors(draft: Draft) -> None:
 
 
 def _role_of_names(draft: Draft, column: Column) -> str:
-    """A cell may say more than the name: a tenor, a currency, a tier or a clause."""
+    """Return "series" if a column's cells say more than a name, and else "name".
+
+    They may add a tenor, a currency, a tier or a clause. A role that the user wrote stands.
+    """
     if column.is_written:
         return column.role
     if draft.is_mostly(column, _is_a_series):
@@ -235,11 +241,16 @@ def _is_a_standard_coupon(text: str) -> bool:
 
 
 def _find_coupon_by_cells(draft: Draft, kind: str) -> None:
-    """An upfront means nothing without its coupon, so a column that may be one is never passed."""
-    free = [c for c in draft.headed("") if not c.is_written and draft.is_mostly(c, is_number)]
-    free = [c for c in free if c.quantity in ("any", "rate", "spread")]
-    for column in (c for c in free if draft.is_mostly(c, _is_a_standard_coupon)):
-        text, cure = column.heading.text, line_for(draft.sheet, column.position, "coupon")
+    """Look for the upfronts' coupon among unknown columns of numbers.
+
+    An upfront means nothing without its coupon, so a column that may be one is taken, refused or
+    noted, and never passed over in silence.
+    """
+    unused = [c for c in draft.headed("") if not c.is_written and draft.is_mostly(c, is_number)]
+    unused = [c for c in unused if c.quantity in ("any", "rate", "spread")]
+    for column in (c for c in unused if draft.is_mostly(c, _is_a_standard_coupon)):
+        text = column.heading.text
+        cure = line_for(draft.sheet, column.position, "coupon")
         if _OF_COUPONS & {*column.heading.words}:
             draft.assign(column, "coupon", "its cells are standard coupons")
             draft.notes.append(f"{text} is taken for the coupon of the upfronts; if so, say {cure}")
@@ -251,11 +262,11 @@ def _find_coupon_by_cells(draft: Draft, kind: str) -> None:
                 f"{text or 'a column'} may be the coupon of the upfronts; if it is, say so beside "
                 f"file, as in {cure}, and if not, set quote_coupon_bp in [market]"
             )
-    if free:
-        cure = line_for(draft.sheet, free[0].position, "coupon")
+    if unused:
+        cure = line_for(draft.sheet, unused[0].position, "coupon")
         draft.notes.append(
             "the upfronts are taken at a coupon of 100 bp; if "
-            f"{listed(draft.sheet.label(c.position) for c in free)} gives another, say so beside "
+            f"{listed(draft.sheet.label(c.position) for c in unused)} gives another, say so beside "
             f"file, as in {cure}, or set quote_coupon_bp"
         )
     elif kind == "price":

@@ -109,6 +109,7 @@ def _guess_rate_columns(
 
 
 def _require_rates_of_known_pairs(draft: Draft, is_pair_given_elsewhere: bool) -> None:
+    """Refuse a table of exchange rates that has none, or does not say of which pair."""
     codes = draft.asked.codes
     each_names_its_pair = all(
         column.is_written or pair_in(column.heading.text, codes) for column in draft.figures

@@ -89,7 +89,10 @@ def _may_be_bare_tenors(draft: Draft, column: Column) -> bool:
 
 
 def cure_for_no_tenors(draft: Draft, days: Column | None) -> str:
-    """One tenor for all figures is offered only where nothing suggests that they have several."""
+    """Return the advice for a table in which no tenors were found.
+
+    One tenor for all numbers is offered only where nothing suggests that they have several.
+    """
     if cure := cure_by_own_tenors(draft, days):
         return cure
     sheet = draft.sheet
