@@ -101,7 +101,7 @@ def defaults(report: Report, folder: Path) -> None:
         cases = {name: {f"{name}.{parameter}": value} for name in markets.names}
         return desk(files, today, cases=cases, **_LEAN)
 
-    documents = a_case_for_each_name("defaults", True), a_case_for_each_name("quote_scale", 2)
+    documents = a_case_for_each_name("defaults", True), a_case_for_each_name("quote_scale", 1.1)
     with warm_cluster(1, folder) as client:
         with_defaults, with_shocks = (partial(filling, client, each, out) for each in documents)
         ours, shocks = in_turns(with_defaults, with_shocks, 3)

@@ -165,7 +165,8 @@ def cube_at(path: str, with_all_notes: bool = False) -> "Cube":
         scenario = recorded(cube)
     except SelectionError:  # its cells can be shown all the same
         return cube
-    has_many_markets = scenario.markets is not None and scenario.valued_markets.size > 1
+    names = scenario.markets.names if scenario.markets else ()
+    has_many_markets = len(names) * len(scenario.dates) > 1
     if with_all_notes or not (scenario.has_book or has_many_markets):
         _noted(scenario)
     return cube
