@@ -151,7 +151,7 @@ def reading(report: Report, folder: Path) -> None:
 
     for what, name, baseline, most in (
         ("a vendor's file of 50,000 rows, over `csv.reader`", "daily.csv", rows_of_csv, 7.5),
-        ("the same as a workbook, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
+        ("a workbook of 50,000 rows, over calamine's read", "daily.xlsx", rows_of_workbook, 3),
     ):
         ours = partial(timed, partial(read, name))
         report.over(what, *in_turns(ours, partial(timed, baseline)), most)

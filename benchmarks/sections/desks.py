@@ -60,7 +60,7 @@ def profit(report: Report, folder: Path) -> None:
             lambda: sweep.run(year(LAST_DAY), out=out, reuse=out, client=client, progress=False)
         )
         report.over(
-            "one more day of that year, with all measures, over its first run", night, first, 0.1
+            "one more day of a year, with all measures, over the first run", night, first, 0.1
         )
 
 

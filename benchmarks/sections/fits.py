@@ -20,14 +20,20 @@ def fits(report: Report, folder: Path) -> None:
     with warm_cluster(1, folder) as client:
         for what, scenario, side, most, aim in (
             ("a cell with its own fit", _refit(100), 100, 1.7, 1),
-            ("the same, with recovery coupled", _refit(44, **_RECOVERY), 44, 7.2, 0),
-            ("the same, and the foreign rate", _refit(32, **_RECOVERY, rho_y_rf=0.2), 32, 11.5, 0),
+            ("a fit, with recovery coupled", _refit(44, **_RECOVERY), 44, 7.2, 0),
+            (
+                "a fit, with the rate coupled too",
+                _refit(32, **_RECOVERY, rho_y_rf=0.2),
+                32,
+                11.5,
+                0,
+            ),
         ):
             before = bootstrap_seconds()
             seconds = filling(client, scenario, folder / "fits.zarr")
             b, cell = (before + bootstrap_seconds()) / 2, seconds / side**2
             report.at_most(f"{what} ({cell * 1e3:.2f} ms)", cell / b, most, "B", aim)
-            report.planned("that sweep", scenario, seconds)
+            report.planned(what, scenario, seconds)
 
 
 def implied(report: Report, folder: Path) -> None:

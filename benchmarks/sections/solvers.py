@@ -35,12 +35,14 @@ def accuracy(report: Report, desk: int) -> None:
     verdict = judge(desk_sample(desk, seed=31))
     ok, within = verdict.ok_share, verdict.within_tolerance_share
     report.check(f"{desk} desk scenarios: ok", f"{ok:.1%}", "95%", ok >= 0.95)
-    report.check("of those, within the tolerance", f"{within:.1%}", "99%", within >= 0.99)
-    report.check("of those, the worst", f"{verdict.worst:.2f} tolerances", "3", verdict.worst <= 3)
+    report.check("ok desk scenarios within the tolerance", f"{within:.1%}", "99%", within >= 0.99)
+    report.check(
+        "worst ok desk scenario", f"{verdict.worst:.2f} tolerances", "3", verdict.worst <= 3
+    )
     verdict = judge_markets(market_sample(desk, seed=31))
     ok, worst = verdict.ok_share, verdict.worst
     report.check(f"{desk} distressed and steep markets: ok", f"{ok:.1%}", "85%", ok >= 0.85)
-    report.check("of those, the worst", f"{worst:.2f} tolerances", "1", worst <= 1)
+    report.check("worst ok distressed market", f"{worst:.2f} tolerances", "1", worst <= 1)
 
 
 def _settings(changes: dict[str, Any]) -> list[str]:
@@ -69,7 +71,7 @@ def others(report: Report) -> None:
         seconds < 77e3 * q and error <= 0.1,
     )
     report.note(
-        "the same, extrapolated to 0.01 bp", f"at least {seconds * (error / 0.01) ** 2:.0f} s"
+        "simulation, extrapolated to 0.01 bp", f"at least {seconds * (error / 0.01) ** 2:.0f} s"
     )
 
 

@@ -79,7 +79,7 @@ def million(report: Report, folder: Path) -> None:
     report.check(what, f"{whole:.1f} s, {cell:.2f} Q a cell", "0.35 Q", cell < 0.35)
     report.note("its distinct solves", f"{Plan(load(MILLION)).solves()[0]:,}")
     report.check(
-        f"the same, over the floor of {floor:.1f} s", f"{ratio:.2f}", "1.63; aim 1.3", ratio <= 1.63
+        f"{what}, over the floor of {floor:.1f} s", f"{ratio:.2f}", "1.63; aim 1.3", ratio <= 1.63
     )
     _check_memory(report, "`million.toml`", ours)
     _check_cube(report, MILLION, out)
