@@ -15,9 +15,13 @@ _OF_ITSELF, _OF_VARIABLE, _OF_NOTIONAL, _OF_HEDGED = 4e-3, 4e-4, 2e-7, 2e-3
 
 
 def allowed(cells: Cells, values: Values, effects: Effects, tolerance: float) -> Values:
-    """What counts as one tolerance of each variable but `error_bp`."""
+    """Return the absolute error that interpolation may make in each variable but `error_bp`.
+
+    For a price it is the tolerance times a natural size, which stays away from 0 when the price
+    crosses it. For a derivative or a risk measure it is a share of its own size, plus a floor.
+    """
     fx = cells["z0"] * cells["fx_scale"]
-    sizes = {name: np.abs(own) for name, own in values.items()}
+    sizes = {name: np.abs(array) for name, array in values.items()}
     for name in ("par_spread", "domestic_spread", "trade_spread"):
         sizes[name] = np.maximum(sizes.get(name, 1.0), 1.0)
     annuity = sizes["annuity"] / fx
@@ -32,23 +36,26 @@ def allowed(cells: Cells, values: Values, effects: Effects, tolerance: float) ->
         upfront = np.where(is_foreign, sizes["upfront"], sizes["domestic_upfront"])
         for name in ("value", "accrued", "jump_to_default"):
             sizes[name] = sizes.get(name, 0.0) + notional * upfront
-    found = {name: tolerance * size for name, size in sizes.items()}
+    allowances = {name: tolerance * size for name, size in sizes.items()}
     for name, (change, variable) in effects.items():
         if change.step is None:
             per_unit = 0.01 if parameter(change.parameter).unit == "bp" else 1.0
-            least = _OF_VARIABLE * per_unit * sizes[variable]
+            floor = _OF_VARIABLE * per_unit * sizes[variable]
         else:
-            least = notional * (_OF_HEDGED if variable == HEDGE else _OF_NOTIONAL)
-        found[name] = (_OF_ITSELF * sizes[name] + least) * max(tolerance / _USUAL_TOLERANCE, 1)
-    return {name: found[name] + 1e-300 for name in values if name != "error_bp"}
+            floor = notional * (_OF_HEDGED if variable == HEDGE else _OF_NOTIONAL)
+        allowances[name] = (_OF_ITSELF * sizes[name] + floor) * max(tolerance / _USUAL_TOLERANCE, 1)
+    return {name: allowances[name] + 1e-300 for name in values if name != "error_bp"}
 
 
 def made_consistent(cells: Cells, values: Values) -> Values:
-    """Those that are products or differences of others, from those others."""
+    """Recompute the basis, the protection leg and a foreign trade's value from their parts.
+
+    Interpolated one by one, they would not quite agree with the spreads and the annuity.
+    """
     spread, annuity = values["par_spread"], values["annuity"]
-    found = {"basis": spread - values["domestic_spread"], "protection_leg": spread * BP * annuity}
+    derived = {"basis": spread - values["domestic_spread"], "protection_leg": spread * BP * annuity}
     if POSITION in cells.values:
         is_foreign = cells[IS_FOREIGN] > 0
-        clean = found["protection_leg"] - cells["coupon_bp"] * BP * annuity
-        found["value"] = np.where(is_foreign, cells[POSITION] * clean, values["value"])
-    return values | found
+        clean = derived["protection_leg"] - cells["coupon_bp"] * BP * annuity
+        derived["value"] = np.where(is_foreign, cells[POSITION] * clean, values["value"])
+    return values | derived

@@ -92,13 +92,17 @@ class Box:
         return self._with(dict(zip(self.names, np.ix_(*lines), strict=True)), len(self.names))
 
     def check_places(self, counts: Counts) -> list[Floats]:
-        """Each gap between a parameter's nodes, a few times, with the others at gaps or at ends."""
+        """Return the points at which a fit is tested, as an array in [-1, 1] for each parameter.
+
+        Every gap between two nodes of a parameter is tested. The other parameters are drawn, with a
+        fixed seed, from their own gaps on the first turn and from their two ends on later turns.
+        """
         random, rows = np.random.default_rng(0), []
         gaps = [chebyshev.between(counts[name]) for name in self.names]
-        for k, own in enumerate(gaps):
+        for k, gaps_of_parameter in enumerate(gaps):
             for turn in range(_CHECKS_A_GAP if len(gaps) > 1 else 1):
-                for place in own:
-                    row = [random.choice([-1.0, 1.0] if turn else each) for each in gaps]
+                for place in gaps_of_parameter:
+                    row = [random.choice([-1.0, 1.0] if turn else choices) for choices in gaps]
                     rows.append([*row[:k], place, *row[k + 1 :]])
         return list(np.unique(rows, axis=0).T)
 

@@ -47,15 +47,22 @@ def next_term(values: Floats, axis: int) -> Floats:
 
 
 def at(values: Floats, places: Sequence[Floats]) -> Floats:
-    """From values [point of each parameter, ..., rest] to those [place, rest] at shared places."""
+    """Evaluate the polynomial through `values` at scattered points, and return [point, *rest].
+
+    `values` is [node of each parameter, ..., *rest], and `places` has the points' coordinates, an
+    array for each parameter. The parameters are summed out in turn, for a block of points at a
+    time.
+    """
     counts, rest = values.shape[: len(places)], values.shape[len(places) :]
     flat = np.ascontiguousarray(values).reshape(counts[0], -1)
-    own = [weights(each, count) for each, count in zip(places, counts, strict=True)]
-    found, step = [], max(_AT_ONCE // flat.shape[1], 1)
-    for start in range(0, len(places[0]), step):
-        block = np.einsum("pn,nr->pr", own[0][start : start + step], flat)
-        for each in own[1:]:
+    weights_by_parameter = [
+        weights(each, count) for each, count in zip(places, counts, strict=True)
+    ]
+    blocks, block_size = [], max(_AT_ONCE // flat.shape[1], 1)
+    for start in range(0, len(places[0]), block_size):
+        block = np.einsum("pn,nr->pr", weights_by_parameter[0][start : start + block_size], flat)
+        for each in weights_by_parameter[1:]:
             nested = block.reshape(len(block), each.shape[1], -1)
-            block = np.einsum("pn,pnr->pr", each[start : start + step], nested)
-        found.append(block)
-    return np.concatenate(found).reshape(-1, *rest)
+            block = np.einsum("pn,pnr->pr", each[start : start + block_size], nested)
+        blocks.append(block)
+    return np.concatenate(blocks).reshape(-1, *rest)

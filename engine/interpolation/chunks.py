@@ -105,15 +105,17 @@ class _Chunk:
     def _split(
         self, whole: CellBox, index: Sequence[Ints], dimension: int, halves: Sequence[Ints]
     ) -> list[tuple[CellBox, list[Ints]]]:
+        """Return each of the `halves` of a box along a dimension, with its places in the chunk."""
         return [
             (
-                whole.along(dimension, own),
-                [*index[:dimension], index[dimension][own], *index[dimension + 1 :]],
+                whole.along(dimension, half),
+                [*index[:dimension], index[dimension][half], *index[dimension + 1 :]],
             )
-            for own in halves
+            for half in halves
         ]
 
     def _solve(self, whole: CellBox, index: Sequence[Ints]) -> None:
+        """Solve every cell of a box and store the results, halving it first if it is too large."""
         lengths = max((part.shape(whole) for part in self.of.parts), key=math.prod)
         if math.prod(lengths) > _MOST_ROWS:
             halves = np.array_split(np.arange(max(lengths)), 2)
@@ -128,9 +130,12 @@ class _Chunk:
             self._mark(index, fault)
 
     def fill(self, whole: CellBox, index: Sequence[Ints], counts: Counts) -> None:
-        """Interpolate some cells if that pays and is precise, and else split or solve them.
+        """Fill in a box of cells, by Chebyshev interpolation if that is cheaper and precise enough.
 
-        `index` has their places in the chunk, and `counts` the nodes that are known to be needed.
+        The polynomial is fitted to solves at nodes, and tested against solves at check points. If
+        it fails, the box gets more nodes or is split. If trying costs too much, each cell is
+        solved. `index` has the cells' places in the chunk, and `counts` the number of nodes that
+        each parameter is known to need.
         """
         box = Box.of(whole, self.of.dimensions)
         counts = {name: counts.get(name, first_count(name)) for name in box.names}
@@ -138,11 +143,14 @@ class _Chunk:
         if not box.names or math.prod(counts.values()) > MOST_NODES or not is_valid.any():
             return self._solve(whole, index)
         nodes, checks = box.nodes(counts), box.checks(counts)
-        attempt_seconds, plain_seconds = self.of.seconds(nodes, checks), self.of.seconds(whole)
+        attempt_seconds = self.of.seconds(nodes, checks)
+        plain_seconds = self.of.seconds(whole)
+        # `credit` is the time that may still be spent on attempts, which may fail.
         if attempt_seconds > min(self.credit, plain_seconds / 2):
             return self._solve(whole, index)
 
         # The valid correlations are convex, so where all nodes are valid, so is all between them.
+        # `is_void` marks the slices that have no valid cell, whose nodes do not matter.
         is_void = np.asarray(~is_valid.any(axis=tuple(box.smooth)))
         is_bad_node = ~np.broadcast_to(nodes.cells.valid(), nodes.shape) & ~is_void
         if is_bad_node.any():
@@ -153,6 +161,8 @@ class _Chunk:
         if is_bad_node.any() or (~checked.is_usable & ~is_void).any():
             return self._avoid(box, index, is_bad_node, box.names)
 
+        # Estimate the error, in tolerances: the larger of the misses at the checks, with a safety
+        # factor, and the first omitted terms, plus the solver's own error at the nodes.
         node_axes = tuple(range(len(counts)))
         misses = np.abs(chebyshev.at(fitted.values, box.check_places(counts)) - checked.values)
         measured = _UNSEEN * (misses / checked.allowed).max(axis=(0, -1))
@@ -166,9 +176,9 @@ class _Chunk:
 
     def _try_again(self, box: Box, index: Sequence[Ints], counts: Counts, errors: Floats) -> None:
         """Give more nodes to the parameters with the largest `errors`, or halve along the worst."""
-        guilty = [name for k, name in enumerate(box.names) if errors[k] >= errors.max() / 4]
-        if errors.max() > 0.02 and all(counts[name] in _MORE_NODES for name in guilty):
-            more = {name: _MORE_NODES[counts[name]] for name in guilty}
+        roughest = [name for k, name in enumerate(box.names) if errors[k] >= errors.max() / 4]
+        if errors.max() > 0.02 and all(counts[name] in _MORE_NODES for name in roughest):
+            more = {name: _MORE_NODES[counts[name]] for name in roughest}
             self.fill(box.whole, index, {**counts, **more})
             return
         dimension, halves = box.halves(box.names[int(errors.argmax())])
@@ -176,6 +186,7 @@ class _Chunk:
             self.fill(half, its_index, {name: min(count, 7) for name, count in counts.items()})
 
     def _solved(self, whole: CellBox) -> _Solved:
+        """Solve nodes or check points to the tighter tolerance, and say which can be used."""
         of = self.of
         prices = of.tight(whole)
         values = {name: prices.values[name] for name in of.variables}
@@ -202,14 +213,19 @@ class _Chunk:
     def _accept(
         self, box: Box, index: Sequence[Ints], at_nodes: Floats, error: Floats, is_void: Bools
     ) -> None:
+        """Evaluate the fitted polynomial at every cell of the box, and store the results.
+
+        `error` is the fit's estimated error in tolerances, and becomes `error_bp`. The cells of
+        `is_void` have impossible correlations, and are marked invalid.
+        """
         columns = np.moveaxis(box.interpolated(at_nodes), -1, 0)
         values = accuracy.made_consistent(
             box.cells, dict(zip(self.of.variables, columns, strict=True))
         )
-        widest = np.maximum(
+        widest_spread_bp = np.maximum(
             np.maximum(np.abs(values["par_spread"]), np.abs(values["domestic_spread"])), 1
         )
-        values["error_bp"] = box.spread(error) * self.of.tolerance * widest
+        values["error_bp"] = box.spread(error) * self.of.tolerance * widest_spread_bp
         self.values[np.ix_(*index)] = np.stack([values[v] for v in self.of.variables], axis=-1)
         if is_void.any():
             self._mark(index, Fault("invalid", NOT_SEMI_DEFINITE, box.spread(is_void * 1.0) > 0))
@@ -218,8 +234,8 @@ class _Chunk:
         """Split where that best parts the nodes that have values from those that have none."""
 
         def contrast(axis: int) -> float:
-            others = tuple(k for k in range(is_bad.ndim) if k != axis)
-            return float(np.ptp(is_bad.mean(axis=others)))
+            other_axes = tuple(k for k in range(is_bad.ndim) if k != axis)
+            return float(np.ptp(is_bad.mean(axis=other_axes)))
 
         candidates = [box.names.index(name) for name in names]
         axis = max([*candidates, *range(len(box.names), is_bad.ndim)], key=contrast)
@@ -230,9 +246,8 @@ class _Chunk:
         else:
             dimension = box.kept[axis - len(box.names)]
             halves = np.array_split(np.arange(box.whole.shape[dimension]), 2)
-        shares = [np.mean(half) for half in np.array_split(is_bad, 2, axis)]
+        bad_shares = [np.mean(half) for half in np.array_split(is_bad, 2, axis)]
         # The better half goes first, since what it saves pays for attempts on the other.
-        for half in self._split(box.whole, index, dimension, halves)[
-            :: 1 if shares[0] <= shares[1] else -1
-        ]:
+        direction = 1 if bad_shares[0] <= bad_shares[1] else -1
+        for half in self._split(box.whole, index, dimension, halves)[::direction]:
             self.fill(*half, {})

@@ -31,10 +31,10 @@ _NEGLIGIBLE = 1e-9
 
 def is_coupled(rows: Cells) -> Bools:
     """Where the legs need more than the two survival curves."""
-    found = (rows["kappa_R"] != 0) | (rows["settlement_lag"] != 0)
+    is_so = (rows["kappa_R"] != 0) | (rows["settlement_lag"] != 0)
     for name in ("rho_y_R", "rho_z_R", "rho_y_rf", "rho_rf_R"):
-        found = found | correlated(rows, name)
-    return np.asarray(found)
+        is_so = is_so | correlated(rows, name)
+    return np.asarray(is_so)
 
 
 def is_tied_to_hazard(rows: Cells) -> Bools:
@@ -58,40 +58,50 @@ def solve_with_guides(
     leaders, which = np.unique(guides, return_inverse=True)
     if len(leaders) == rows.size:
         return curves.solve(currency, family, rows, multipliers)
-    led = curves.solve(currency, family, rows.take(leaders), of(leaders))
-    found = Curves(currency.timeline, led.table[which])
-    if len(own := np.flatnonzero(guides != np.arange(rows.size))):
-        guided = replace(found, table=found.table[own])
-        leader = Leader(rows.take(guides[own]), guided, multipliers=of(guides[own]))
-        found.values[own] = curves.solve(currency, family, rows.take(own), of(own), leader).values
-    return found
+    of_leaders = curves.solve(currency, family, rows.take(leaders), of(leaders))
+    solved = Curves(currency.timeline, of_leaders.table[which])
+    if len(followers := np.flatnonzero(guides != np.arange(rows.size))):
+        guided = replace(solved, table=solved.table[followers])
+        leader = Leader(rows.take(guides[followers]), guided, multipliers=of(guides[followers]))
+        solved.values[followers] = curves.solve(
+            currency, family, rows.take(followers), of(followers), leader
+        ).values
+    return solved
 
 
 def model_rates(
     rows: Cells, guides: Ints, horizons: Floats, tolerance: float
 ) -> tuple[DiscountCurves, Ints, Floats]:
-    """The foreign short rate's own discount curves, the place of each row's, and its error."""
+    """Solve for the discount curves that the foreign short-rate model itself implies.
+
+    Returns the distinct curves, the place of each row's curve among them, and each row's error. A
+    row is solved on the grids of its guide, the row of which it is a small bump.
+    """
     count = int(min(400 * (1e-4 / tolerance) ** 0.5, 8000))
-    shares = (np.arange(1, 2 * count + 1) / (2 * count)) ** 2
+    shares_of_horizon = (np.arange(1, 2 * count + 1) / (2 * count)) ** 2
     alone = rows.only(shift.READS).flat()
     models = np.column_stack([alone[name] for name in shift.READS])
     first, place = distinct_rows(np.column_stack([horizons, models, models[guides]]))
     # A row and its guide may be alike. They then have one curve, which is its own guide.
     guides, horizons = place[guides[first]], horizons[first]
-    discounts, error = np.empty((len(first), len(shares))), np.empty(len(first))
+    discounts, error = np.empty((len(first), len(shares_of_horizon))), np.empty(len(first))
     classes = np.column_stack([horizons, fastest_rates(alone.take(first))[guides]])
     for horizon, fastest in np.unique(classes, axis=0).tolist():
-        own = np.flatnonzero((classes == (horizon, fastest)).all(axis=1))
+        members = np.flatnonzero((classes == (horizon, fastest)).all(axis=1))
         timeline = Timeline(horizon, 0.125, (), tolerance / 50, fastest)
-        currency, places = Currency(False, timeline, False, None), np.searchsorted(own, guides[own])
-        found = solve_with_guides(currency, ("rf",), alone.take(first[own]), None, places)
-        discounts[own], error[own] = (
-            timeline.at(found.survival, horizon * shares),
-            found.error[:, -1],
-        )
-    times, logs = horizons[:, None] * shares, np.log(discounts)
-    between = logs[:, 1:-2:2] * np.diff(times)[:, 2::2] + logs[:, 3::2] * np.diff(times)[:, 1::2]
-    missed = np.abs(between / (times[:, 3::2] - times[:, 1:-2:2]) - logs[:, 2::2]).max(axis=1)
+        currency = Currency(False, timeline, False, None)
+        places = np.searchsorted(members, guides[members])
+        solved = solve_with_guides(currency, ("rf",), alone.take(first[members]), None, places)
+        discounts[members] = timeline.at(solved.survival, horizon * shares_of_horizon)
+        error[members] = solved.error[:, -1]
+    times, logs = horizons[:, None] * shares_of_horizon, np.log(discounts)
+    # Every second time becomes a pillar. The rest measure the error of log-linear interpolation.
+    weighted_neighbours = (
+        logs[:, 1:-2:2] * np.diff(times)[:, 2::2] + logs[:, 3::2] * np.diff(times)[:, 1::2]
+    )
+    missed = np.abs(weighted_neighbours / (times[:, 3::2] - times[:, 1:-2:2]) - logs[:, 2::2]).max(
+        axis=1
+    )
     return DiscountCurves.of(times[:, 1::2], discounts[:, 1::2]), place, (error + missed)[place]
 
 
@@ -127,46 +137,56 @@ class Coupling:
         return solve_with_guides(self.currency, ("R", "rf"), self._centred, None, self.guides)
 
     def factors(self, knots: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
-        """Their values [row, interval, factor, point], and their relative error [row].
+        """Return the factors by which the coupled model's curves differ from the standard model's.
 
-        `knots` are those of all rows, and the `multipliers` are on the timeline's nodes.
+        They are [row, interval, factor, point], for survival, default, loss and recovery, and come
+        with their relative error [row]. `knots` are shared by all rows, and the hazard's
+        `multipliers` are on the timeline's nodes.
         """
         timeline, times = self.currency.timeline, points_of(knots)
         inside = (times + 1e-12 * (times[:, 2:3] - times)).ravel()  # densities jump at a knot
         error: Floats
         if self.is_tied:
             uncoupled = self._centred.replace(**dict.fromkeys(CORRELATIONS.keys() - {"rho_z_y"}, 0))
-            whole = solve_with_guides(
+            coupled = solve_with_guides(
                 self.currency, ("y", "R", "rf"), self._centred, multipliers, self.guides
             )
             hazard = solve_with_guides(
                 self.currency, ("y",), uncoupled.flat(), multipliers, self.guides
             )
-            values, alone = timeline.at(whole.values, inside), timeline.at(hazard.values, inside)
-            values = values * alone / (alone**2 + _NEGLIGIBLE**2)
-            error = whole.error[:, -1] + hazard.error[:, -1]
+            values, of_hazard_alone = (
+                timeline.at(coupled.values, inside),
+                timeline.at(hazard.values, inside),
+            )
+            # Divide by the hazard's own curves, in a way that fades to 0 where they vanish.
+            values = values * of_hazard_alone / (of_hazard_alone**2 + _NEGLIGIBLE**2)
+            error = coupled.error[:, -1] + hazard.error[:, -1]
         else:
             values, error = timeline.at(self._untied.values, inside), self._untied.error[:, -1]
         values = self._without_the_rate(values, inside)
         if self.is_tied:
+            # Where the ratio faded out, the factors of a constant recovery take over.
             usual = np.stack(
                 [*[np.ones(self.rows.size)] * 2, 1 - self.rows["R0"], self.rows["R0"]], 1
             )
-            values += usual[..., None] * _NEGLIGIBLE**2 / (alone**2 + _NEGLIGIBLE**2)
+            values += usual[..., None] * _NEGLIGIBLE**2 / (of_hazard_alone**2 + _NEGLIGIBLE**2)
         by_interval = values.reshape(self.rows.size, 4, *times.shape).swapaxes(1, 2)
         return by_interval, error + self._rate_alone.error[:, -1]
 
     def _without_the_rate(self, values: Floats, times: Floats) -> Floats:
-        """The market's discount takes the place of the model's, up to a default's settlement."""
+        """Divide the short-rate model's discount factors out of the curves `values`, in place.
+
+        The market's curve discounts instead. A payout that is settled after a lag is also
+        discounted over that lag, on the market's curve.
+        """
         rate, lags = self._rate_alone, self.rows["settlement_lag"]
         values[:, SURVIVAL : DEFAULT + 1] /= rate.timeline.at(rate.survival, times)[:, None]
         for lag in np.unique(lags).tolist():
-            own = np.flatnonzero(lags == lag)
-            side = self.side.take(own)
-            waiting = (
+            with_lag = np.flatnonzero(lags == lag)
+            side = self.side.take(with_lag)
+            discount_over_lag = (
                 np.exp(side.log_discounts(times + lag) - side.log_discounts(times)) if lag else 1
             )
-            values[own, LOSS:] *= (waiting / rate.timeline.at(rate.survival[own], times + lag))[
-                :, None
-            ]
+            model_discounts = rate.timeline.at(rate.survival[with_lag], times + lag)
+            values[with_lag, LOSS:] *= (discount_over_lag / model_discounts)[:, None]
         return values

@@ -59,25 +59,35 @@ class Fitted:
 
     @cached_property
     def foreign(self) -> Credit:
-        """That of the march, if there is one. Where quotes are repriced, their own fit is exact."""
-        plain = self.levels.foreign.credit
+        """Return the credit curve that prices foreign contracts.
+
+        With no PDE march, it is the bootstrap of the foreign quotes. With one, it has the marched
+        hazard's mean on each interval, and polynomial factors for how survival, default, loss and
+        recovery depart from that flat hazard within the interval.
+        """
+        bootstrapped = self.levels.foreign.credit
         if self.marched is None:
-            return plain
-        hazard, lengths = self.marched.foreign, np.diff(plain.knots)[..., None]
+            return bootstrapped
+        hazard, lengths = self.marched.foreign, np.diff(bootstrapped.knots)[..., None]
         integrals = hazard.integrals
         mean = integrals[..., -1:]
         alive = np.exp((mean * POINTS - integrals) * lengths)
         defaults = alive * np.where(mean > 0, hazard.values / mean, 1.0)
         values = np.stack([alive, defaults, defaults, defaults], axis=2)
         if self.factors is None:
-            values[:, :, 2:] *= np.stack([1 - plain.recovery, plain.recovery], 1)[:, None, :, None]
+            values[:, :, 2:] *= np.stack([1 - bootstrapped.recovery, bootstrapped.recovery], 1)[
+                :, None, :, None
+            ]
         else:
             values *= self.factors
-        return replace(plain, hazards=mean[..., 0], factors=through(values))
+        return replace(bootstrapped, hazards=mean[..., 0], factors=through(values))
 
     @property
     def inherited(self) -> tuple[Floats | float, Floats | float]:
-        """The relative error that a foreign and a domestic price may have from the levels."""
+        """Return the relative errors that a foreign and a domestic price inherit from the fit.
+
+        Only a coupled fit has any: the bootstrap magnifies the error of its coupling factors.
+        """
         if self.factors is None:
             return 0.0, 0.0
         levels = self.levels
@@ -98,6 +108,11 @@ def _passed_on(credit: Credit, sensitivity: Floats) -> Floats:
 
 
 def _forwards(quoted: QuotedRows, levels: Levels) -> Forwards:
+    """Collect the bootstrapped forward hazards that the PDE march must reproduce.
+
+    The anchor is the domestic curve from which an FX jump is implied. A row whose jump is given has
+    no use for that or for the foreign curve, and repeats its domestic hazards.
+    """
     domestic, is_implied = levels.domestic.credit, levels.is_implied[:, None]
     return Forwards(
         knots=domestic.knots,
@@ -118,52 +133,64 @@ def _among(guides: Ints, places: Ints) -> Ints:
 def _refined(
     wanted: Forwards, guides: Ints, tolerance: float, parts: int = 1
 ) -> Iterator[tuple[Ints, Ints, Marched]]:
-    """Rows in groups that met the tolerance on as many parts, with the levels of their grids."""
+    """March the rows, refining time steps and grids until each meets the tolerance or a limit.
+
+    Yields groups that finished together: their places, the levels of their grid sizes, and their
+    results. `parts` is the number of pieces into which each interval is cut at first. A row is
+    refined exactly as its guide is, the row of which it is a small bump.
+    """
     levels = multiplier.first_levels(wanted, tolerance)[guides]
     waiting = [(np.arange(len(guides)), parts, np.full(len(guides), np.inf))]
     while waiting:
-        places, parts, before = waiting.pop()
+        places, parts, previous_error = waiting.pop()
+        # Halve a group that would take too much memory, keeping each row with its guide.
         if len(places) * parts * wanted.knots.shape[1] * 8 > _MOST_STEPS and np.ptp(guides[places]):
             is_low = guides[places] < guides[places].mean()
-            waiting += [(places[half], parts, before[half]) for half in (is_low, ~is_low)]
+            waiting += [(places[half], parts, previous_error[half]) for half in (is_low, ~is_low)]
             continue
-        own, leaders = wanted.take(places), _among(guides, places)
-        own = multiplier.on_finer_knots(own, subdivided(own.knots, parts))
-        marched = multiplier.march(own, leaders, levels[places])
-        error, of_steps = marched.error[leaders], marched.time_error[leaders]
-        needs_steps = ~(of_steps <= tolerance / 2) & (parts < _MOST_PARTS)
+        forwards, leaders = wanted.take(places), _among(guides, places)
+        forwards = multiplier.on_finer_knots(forwards, subdivided(forwards.knots, parts))
+        marched = multiplier.march(forwards, leaders, levels[places])
+        error, time_error = marched.error[leaders], marched.time_error[leaders]
+        needs_steps = ~(time_error <= tolerance / 2) & (parts < _MOST_PARTS)
         needs_nodes = ~(marched.grid_error[leaders] <= tolerance / 2) & (levels[places] < TOP)
-        is_stuck = (parts >= 8) & ~(error < 0.8 * before) & np.isfinite(before)
+        # Give up where a fine march no longer cuts the error by a fifth.
+        is_stuck = (parts >= 8) & ~(error < 0.8 * previous_error) & np.isfinite(previous_error)
         goes_on = (error > tolerance) & (needs_steps | needs_nodes) & ~is_stuck
         if len(done := np.flatnonzero(~goes_on)):
             yield places[done], levels[places[done]], marched.take(done)
         levels[places] = np.minimum(levels[places] + 2 * (goes_on & needs_nodes), TOP)
-        factor = np.where(needs_steps, np.where(of_steps > 3 * tolerance, 4, 2), 1)
-        for times in np.unique(factor[goes_on]).tolist():
-            again = goes_on & (factor == times)
-            waiting.append((places[again], min(parts * times, _MOST_PARTS), error[again]))
+        factor = np.where(needs_steps, np.where(time_error > 3 * tolerance, 4, 2), 1)
+        for step_factor in np.unique(factor[goes_on]).tolist():
+            again = goes_on & (factor == step_factor)
+            waiting.append((places[again], min(parts * step_factor, _MOST_PARTS), error[again]))
 
 
 def fit(quoted: QuotedRows, guides: Ints, needs_march: Bools, tolerance: float) -> Iterator[Fitted]:
-    """Each row takes the grids and the rounds of its guide. One with no fit is not marched."""
+    """Bootstrap each row's hazards, solve the PDE where that is needed, and yield rows in groups.
+
+    There are three kinds: rows for which the bootstrap is enough or has failed, rows that need one
+    march of the PDE, and rows whose coupled recovery or rate needs rounds of both. Each row is
+    treated like its guide, the row of which it is a small bump, so that differences are smooth.
+    """
     levels = quoted.levels(quoted.knots, guides)
     is_usable = levels.has_fit & levels.has_fit[guides]
     is_coupled = coupling.is_coupled(quoted.rows)[guides] & quoted.rows.valid(1e-4)[guides]
-    has_use = np.bincount(guides, needs_march, len(guides))[guides] > 0
-    is_marched = is_usable & has_use & ~is_coupled
-    if len(own := np.flatnonzero(~is_marched & ~is_coupled)):
-        yield Fitted(own, quoted.take(own), levels.take(own))
-    if len(own := np.flatnonzero(is_marched)):
-        wanted = _forwards(quoted.take(own), levels.take(own))
-        for done, _, marched in _refined(wanted, _among(guides, own), tolerance):
-            places, knots = own[done], marched.foreign.knots
+    group_needs_march = np.bincount(guides, needs_march, len(guides))[guides] > 0
+    is_marched = is_usable & group_needs_march & ~is_coupled
+    if len(chosen := np.flatnonzero(~is_marched & ~is_coupled)):
+        yield Fitted(chosen, quoted.take(chosen), levels.take(chosen))
+    if len(chosen := np.flatnonzero(is_marched)):
+        wanted = _forwards(quoted.take(chosen), levels.take(chosen))
+        for done, _, marched in _refined(wanted, _among(guides, chosen), tolerance):
+            places, knots = chosen[done], marched.foreign.knots
             uncut = levels.take(places)
             yield Fitted(places, quoted.take(places), uncut.on(knots), marched, uncut=uncut)
-    if len(own := np.flatnonzero(is_coupled)):
-        for alike in grouped(_timelines(quoted.take(own))[_among(guides, own)]):
-            places = own[alike]
-            for found in _coupled(quoted.take(places), _among(guides, places), tolerance):
-                yield replace(found, places=places[found.places])
+    if len(chosen := np.flatnonzero(is_coupled)):
+        for alike in grouped(_timelines(quoted.take(chosen))[_among(guides, chosen)]):
+            places = chosen[alike]
+            for fitted in _coupled(quoted.take(places), _among(guides, places), tolerance):
+                yield replace(fitted, places=places[fitted.places])
 
 
 def _timelines(quoted: QuotedRows) -> Floats:
@@ -175,18 +202,23 @@ def _timelines(quoted: QuotedRows) -> Floats:
 
 
 def _coupled(quoted: QuotedRows, guides: Ints, tolerance: float) -> Iterator[Fitted]:
-    """Rows whose guides share a timeline."""
+    """Fit rows that share a timeline, and whose recovery or rate is coupled to the legs.
+
+    A rough bootstrap and a march settle the grids. Rounds of bootstrap and march then converge on
+    those grids.
+    """
     guide = quoted.take(guides[:1])
     *pillars, horizon = np.unique(guide.knots)[1:].tolist()
     fastest = coupling.fastest_rates(guide.rows).item()
     timeline = Timeline(horizon, 0.125, tuple(pillars), _OF_A_SOLVE * tolerance, fastest)
     breaks = np.union1d(timeline.breaks, guide.kinks_of_lag(horizon))
     start = quoted.levels(np.tile(breaks, (len(guides), 1)), guides, is_rough=True)
+    # Below a tolerance of 1e-5, start with twice the steps for each factor of 16.
     parts = int(2 ** max(np.ceil(np.log2(1e-5 / max(tolerance, 1e-9)) / 4), 0))
     for done, sizes, marched in _refined(_forwards(quoted, start), guides, tolerance / 2, parts):
         rounds = _Rounds(quoted.take(done), _among(guides, done), sizes, timeline)
-        for found in rounds.settle(start.take(done).on(marched.foreign.knots), marched, tolerance):
-            yield replace(found, places=done[found.places])
+        for fitted in rounds.settle(start.take(done).on(marched.foreign.knots), marched, tolerance):
+            yield replace(fitted, places=done[fitted.places])
 
 
 @dataclass(frozen=True)
@@ -205,31 +237,44 @@ class _Rounds:
         return Coupling(currency, side, quoted.rows, self.guides, is_tied)
 
     def _factors(self, marched: Marched) -> tuple[list[Floats], Floats]:
-        """Those of the domestic, the anchor's, the foreign quotes' and the foreign curves."""
+        """Solve for the coupling factors of four curves, and return them with their worst error.
+
+        The curves are the domestic one, the domestic one that the jump is implied from, that of the
+        foreign quotes, and the foreign one that prices. Each has its own hazard multiplier, and
+        equal multipliers in a currency share a solve.
+        """
         at_home, abroad, nodes = self._coupling(True), self._coupling(False), self.timeline.nodes
-        level, shocked, anchor = (
+        one_plus_jump, shocked, anchor = (
             np.exp(pieces.at(nodes))
             for pieces in (marched.log_jump, marched.log_multiplier, marched.log_anchor)
         )
-        held = np.maximum(level + self.quoted.rows.jump[:, None], 1e-7) * shocked
+        foreign_multiplier = (
+            np.maximum(one_plus_jump + self.quoted.rows.jump[:, None], 1e-7) * shocked
+        )
         knots, solved = marched.foreign.knots[0], []
-        for own, first, second in ((at_home, shocked, anchor), (abroad, level * anchor, held)):
-            solved.append(own.factors(knots, first))
+        for in_currency, first, second in (
+            (at_home, shocked, anchor),
+            (abroad, one_plus_jump * anchor, foreign_multiplier),
+        ):
+            solved.append(in_currency.factors(knots, first))
             solved.append(
-                solved[-1] if np.array_equal(first, second) else own.factors(knots, second)
+                solved[-1] if np.array_equal(first, second) else in_currency.factors(knots, second)
             )
         return [values for values, _ in solved], np.max([error for _, error in solved], axis=0)
 
     def settle(
         self, levels: Levels, marched: Marched, tolerance: float, rounds: int = 1
     ) -> Iterator[Fitted]:
-        """A row stops once the hazards of its guide do. Its last step is always a bootstrap."""
+        """Repeat coupling factors, bootstrap and march until the hazards settle, and yield the
+        fits.
+
+        A row stops once the hazards of its guide do, and the rest go into another round. The
+        hazards that are yielded always come from a bootstrap, so they reprice the quotes.
+        """
         quoted, knots = self.quoted, marched.foreign.knots
         (*of_fits, of_foreign), error = self._factors(marched)
-        before, levels = (
-            _forwards(quoted, levels),
-            quoted.levels(knots, self.guides, list(map(through, of_fits))),
-        )
+        before = _forwards(quoted, levels)
+        levels = quoted.levels(knots, self.guides, list(map(through, of_fits)))
         wanted = _forwards(quoted, levels)
         is_usable = levels.has_fit & levels.has_fit[self.guides]
         wanted = _where(is_usable, wanted, before)
@@ -239,19 +284,26 @@ class _Rounds:
         )
         is_tied = self._coupling(False).is_tied
         # The factors move by less than a third of what the hazards do.
-        left = np.nan_to_num(moved[self.guides]) / 3 * is_tied
-        goes_on = (left > tolerance / 10) & (rounds < _MOST_ROUNDS)
-        if len(own := np.flatnonzero(~goes_on)):
-            error = (error[self.guides] + left)[own]
+        remaining_error = np.nan_to_num(moved[self.guides]) / 3 * is_tied
+        goes_on = (remaining_error > tolerance / 10) & (rounds < _MOST_ROUNDS)
+        if len(chosen := np.flatnonzero(~goes_on)):
+            error = (error[self.guides] + remaining_error)[chosen]
             yield Fitted(
-                own, quoted.take(own), levels.take(own), marched.take(own), of_foreign[own], error
+                chosen,
+                quoted.take(chosen),
+                levels.take(chosen),
+                marched.take(chosen),
+                of_foreign[chosen],
+                error,
             )
-        if len(own := np.flatnonzero(goes_on)):
-            rest = _Rounds(
-                quoted.take(own), _among(self.guides, own), self.sizes[own], self.timeline
+        if len(chosen := np.flatnonzero(goes_on)):
+            unsettled = _Rounds(
+                quoted.take(chosen), _among(self.guides, chosen), self.sizes[chosen], self.timeline
             )
-            for found in rest.settle(levels.take(own), marched.take(own), tolerance, rounds + 1):
-                yield replace(found, places=own[found.places])
+            for fitted in unsettled.settle(
+                levels.take(chosen), marched.take(chosen), tolerance, rounds + 1
+            ):
+                yield replace(fitted, places=chosen[fitted.places])
 
 
 def _where(is_chosen: Bools, chosen: Forwards, other: Forwards) -> Forwards:

@@ -77,6 +77,10 @@ class _Hazard:
         return len(self.variants) * of_variant
 
     def solve(self, rows: Cells) -> Table:
+        """Fit and price each row in every bumped variant, and pack the results into columns.
+
+        `read` unpacks them.
+        """
         ends = self.ends[np.searchsorted(self.maturities, rows["maturity"])]
         contracts = Contracts.on_one_market(rows, self.market, ends).for_pricing()
         needs = Needs.of_both_currencies(rows.size, self.has_hedges, self.timeline)
@@ -119,6 +123,11 @@ class _Recovery:
         return len(self.variants) * (len(self.currency.timeline.nodes) + 1)
 
     def solve(self, base: Cells) -> Table:
+        """Return how far the foreign measure moves the mean of recovery, for each row and variant.
+
+        The move is the solved mean less the mean-reverting path that recovery has without the
+        correlation with FX. `read` unpacks the columns.
+        """
         rows, guides = self.variants.side_by_side(base)
         solved = coupling.solve_with_guides(self.currency, ("R",), rows, None, guides)
         start, kappa, theta = (rows[name][:, None] for name in ("R0", "kappa_R", "theta_R"))
@@ -193,6 +202,7 @@ def _reduce(
     cells: Cells,
     tables: Sequence[Table],
 ) -> Prices:
+    """Combine the solved tables of the hazard and of recovery into prices and risk measures."""
     revaluation = _Revaluation(hazard, recovery, cells, tables)
     with np.errstate(all="ignore"):
         measured = bumps.measure(cells, effects, revaluation)

@@ -46,6 +46,7 @@ class IsdaPricer:
         return reads_of_fit([cells], has_foreign_curve)
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
+        """Fit the contracts' markets, and return their prices with the bumped `effects`."""
         contracts = contracts.for_pricing()
         with np.errstate(all="ignore"):
             variants = Variants.of(contracts.cells, effects, moves_fit)
@@ -76,19 +77,25 @@ class IsdaPricer:
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
     ) -> Seconds:
-        changes = len({change for change, _ in effects.values()})
+        """Estimate the time that a day, a fit and a cell take, for planning a sweep.
+
+        Each distinct bump repeats the fit. The share of costlier fits is judged from a sample.
+        """
+        bump_count = len({change for change, _ in effects.values()})
         has_shocks = any(
             values.size > 1 and (moves_quotes(name, "domestic") or moves_quotes(name, "foreign"))
             for name, values in cells.values.items()
         )
         fit_seconds = _SECONDS.fit
-        if changes or has_shocks or MEAN_JUMP in wanted or IS_IMPLIED not in cells.values:
+        if bump_count or has_shocks or MEAN_JUMP in wanted or IS_IMPLIED not in cells.values:
             fit_seconds += _SECONDS_A_MARCH
         rows = cells.sample(48)
         fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(rows).mean()
         fit_seconds += _SECONDS_A_TIED_FIT * coupling.is_tied_to_hazard(rows).mean()
         fit_seconds += _SECONDS_A_LAG * np.mean(rows["settlement_lag"] > 0)
-        return Seconds(_SECONDS.day, (1 + changes) * fit_seconds, (1 + changes) * _SECONDS.cell)
+        return Seconds(
+            _SECONDS.day, (1 + bump_count) * fit_seconds, (1 + bump_count) * _SECONDS.cell
+        )
 
     def _marched(self, contract: Contracts) -> Fitted:
         """Return the fit of a single flat cell, with its march."""
@@ -101,6 +108,7 @@ class IsdaPricer:
         return fitted
 
     def fitted_curves(self, contract: Contracts) -> FittedCurves:
+        """Return one contract's fitted survival curve, and its mean implied jumps between quotes."""
         fitted, market = self._marched(contract), contract.markets.take(contract.market_row)
         piece_ends = market.foreign.ends[0, market.foreign.by_rising_end(0)]
         piece_years = (piece_ends - market.today[0]) / 365
@@ -130,6 +138,7 @@ class _Revaluation:
     _of_leaders: dict[int, bumps.Values] = field(default_factory=dict)
 
     def before_and_after(self, change: Change) -> tuple[bumps.Values, bumps.Values]:
+        """Return the cells' values before and after a bump. Those before are shared among bumps."""
         cells, solution = self.contracts.cells, self.solution
         leader, follower = solution.variants.places[change]
         after = values_of(change.follower(cells), *solution.legs(follower))
@@ -149,6 +158,7 @@ class _Revaluation:
             yield [quotes.tenors[place] for place in order], has_order
 
     def quoted_contract(self, tenor: str, change: Change) -> tuple[Floats, Floats, Bools]:
+        """Return a quoted domestic CDS's value before and after a bump, and where it is quoted."""
         quotes, solution = self.contracts.markets.domestic, self.solution
         place = quotes.tenors.index(tenor)
         leader, follower = solution.variants.places[change]

@@ -103,7 +103,11 @@ class QuotedRows:
     def of(
         cls, rows: Cells, markets: MarketRows, horizons: Floats, guides: Ints, method: Method
     ) -> "QuotedRows":
-        """Shock the quotes of flat cells. The other arguments have an entry for each of those."""
+        """Apply each row's shocks to its quotes, and gather all that its bootstraps need.
+
+        The anchor is the set of domestic quotes from which an FX jump is implied. `rows` are flat
+        cells, and `markets`, `horizons` and `guides` have an entry for each.
+        """
         home = domestic_model(rows, markets)
         abroad, rate_error = foreign_model(rows, markets, horizons, guides, method.tolerance)
         at_anchor = shocks.at_anchor(rows, method.refits_jump)
@@ -134,6 +138,7 @@ class QuotedRows:
         )
 
     def take(self, rows: Ints) -> "QuotedRows":
+        """Return only these rows, or this same object if they are all of them in order."""
         if len(rows) == len(self.knots) and (np.diff(rows) == 1).all():
             return self
         return QuotedRows(

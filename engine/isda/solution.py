@@ -54,6 +54,11 @@ class Needs:
 
     @classmethod
     def of(cls, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> "Needs":
+        """Work out which legs each cell needs for the `wanted` variables, so as to skip the rest.
+
+        A trade's value needs only the legs in its own currency. A bump needs what its variable
+        does.
+        """
         changed = {variable for _, variable in effects.values()}
         variables = (set(wanted) - effects.keys()) | (changed - {HEDGE})
         if HEDGE in changed:
@@ -98,6 +103,7 @@ class _Currency:
                 kept[cells.variant, cells.cell] = leg
 
     def of(self, variant: int, shape: tuple[int, ...], row: Ints) -> Legs:
+        """Return one variant's legs in the cells' `shape`. `row` gives the fit that each cell uses."""
         return Legs(
             protection=self.legs.protection[variant].reshape(shape),
             annuity=self.legs.annuity[variant].reshape(shape),
@@ -114,6 +120,10 @@ class Solution:
     def __init__(
         self, contracts: Contracts, method: Method, variants: Variants, needs: Needs
     ) -> None:
+        """Find the distinct fits among the contracts, make room for the results, and solve.
+
+        A variant is the cells as they are, or under one bump. A row is one distinct fit.
+        """
         self._contracts, self._method, self._needs = contracts, method, needs
         self.variants = variants
         self._find_rows()
@@ -135,6 +145,7 @@ class Solution:
         self._solve()
 
     def _find_rows(self) -> None:
+        """Group the cells into rows that share a fit: one market, horizon and set of parameters."""
         contracts, cells = self._contracts, self._contracts.cells
         years = horizons(contracts)
         variants = (variant.of(cells) for variant in self.variants.all)
@@ -148,7 +159,9 @@ class Solution:
         self._ends = np.broadcast_to(contracts.end, contracts.shape).ravel()
 
     def _solve(self) -> None:
+        """Fit the rows in batches, and price the cells of each row as soon as it is fitted."""
         count = self._rows.size
+        # With the cells sorted by row, those of one row are a range: a first cell and a count.
         cells_by_row = np.argsort(self._row_of_flat_cell, kind="stable")
         cell_counts = np.bincount(self._row_of_flat_cell, minlength=count)
         first_cells = cell_counts.cumsum() - cell_counts
@@ -183,6 +196,9 @@ class Solution:
         return fit(quoted, guides, needs_march, share * self._method.tolerance)
 
     def _keep_errors_and_jumps(self, fitted: Fitted, variant: Ints, row: Ints) -> None:
+        """Store these fits' error estimates, and today's and the lowest value of their implied
+        jumps.
+        """
         at, levels, marched = (variant, row), fitted.bootstrapped, fitted.marched
         self._foreign.own_error[at] = fitted.error + fitted.quoted.rate_error
         self._domestic.own_error[at] = fitted.error
@@ -194,6 +210,8 @@ class Solution:
             self._lowest_jump[at] = np.minimum(marched.lowest_jump, levels.first_level - 1)
 
     def _keep_faults(self, fitted: Fitted, variant: Ints, row: Ints) -> None:
+        """Store why any of these fits failed or is imprecise. Only the unbumped variant counts."""
+
         def by_row(fault: Fault) -> Fault:
             where = np.zeros(self._rows.size, bool)
             where[row[fault.where & (variant == BASE)]] = True
@@ -204,6 +222,7 @@ class Solution:
         self._faults_of_jump += map(by_row, of_jump)
 
     def _price_quoted_contracts(self, fitted: Fitted, variant: Ints, row: Ints) -> None:
+        """Store the clean value of each quoted domestic CDS, from which hedge ratios come."""
         quotes = self._contracts.markets.domestic.take(self._market_rows[row])
         fitted_row, tenor = quotes.is_quoted.nonzero()
         legs = fitted.quoted.home.legs(
@@ -213,6 +232,11 @@ class Solution:
         self._quoted_values[variant[fitted_row], row[fitted_row], tenor] = legs.value(coupons_bp)
 
     def _price(self, fitted: Fitted, cells: _Cells) -> None:
+        """Price the legs that these cells need on their fitted curves, and store them.
+
+        Where the jump reprices the foreign quotes, their own bootstrap is used, since it is exact.
+        The weights of defaults and the mean jump are stored too, if they are wanted.
+        """
         quoted, levels, ends = fitted.quoted, fitted.bootstrapped, self._ends
         domestic = cells.where(self._needs.domestic_legs[cells.cell])
         self._domestic.price(domestic, quoted.home, levels.domestic.credit, ends)
@@ -248,6 +272,7 @@ class Solution:
         return np.asarray(self._quoted_values[variant, self._row, tenor])
 
     def faults(self) -> list[Fault]:
+        """Return why cells have no price, or an imprecise one, from the faults of their fits."""
         # A domestic trade needs no foreign quote.
         is_foreign = self._contracts.cells.values.get(IS_FOREIGN, np.ones(1)) > 0
         row = self._row

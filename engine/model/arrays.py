@@ -30,12 +30,13 @@ def sum_by(index: Ints, amounts: Floats, size: int) -> Floats:
 
 
 def distinct_rows(table: Floats) -> tuple[Ints, Ints]:
-    """The first position of each distinct row, and for every row its place among those."""
+    """Return the first position of each distinct row, and for every row its place among those."""
     if len(table) <= 1:
         return np.zeros(len(table), np.intp), np.zeros(len(table), np.intp)
     varying = table[:, (table != table[0]).any(axis=0)] + 0.0  # adding 0 turns -0.0 into 0.0
     if varying.shape[1] == 0:
         return np.zeros(1, np.intp), np.zeros(len(table), np.intp)
+    # Each row is viewed as one string of bytes, which sorts faster than `unique` by axis.
     keys = np.ascontiguousarray(varying).view(f"V{varying.itemsize * varying.shape[1]}")
     _, first, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
     return first, inverse
@@ -59,17 +60,18 @@ def _renumbered(codes: Ints, count: int) -> tuple[Ints, int]:
 
 
 def distinct_cells(arrays: Iterable[NDArray[Any]]) -> tuple[tuple[Ints, ...], Ints]:
-    """Where arrays that broadcast together have each distinct combination of values.
+    """Find the distinct combinations of values among arrays that broadcast together.
 
-    That is the index of one cell for each, and an array with each cell's place among those.
+    Returns the index of one cell for each combination, and an array with each cell's combination.
+    Arrays of one shape are numbered together, smallest first, so that none is broadcast in full.
     """
     by_shape: dict[tuple[int, ...], list[NDArray[Any]]] = {}
     for array in arrays:
         by_shape.setdefault(array.shape, []).append(array)
-    which: Ints = np.zeros((1,) * len(next(iter(by_shape))), np.intp)
+    combination: Ints = np.zeros((1,) * len(next(iter(by_shape))), np.intp)
     count = 1
     for shape in sorted((shape for shape in by_shape if math.prod(shape) > 1), key=math.prod):
-        varying = [own.ravel() for own in by_shape[shape] if (own != own.flat[0]).any()]
+        varying = [member.ravel() for member in by_shape[shape] if (member != member.flat[0]).any()]
         codes: Ints
         if len(varying) == 1:
             first, codes = np.unique(varying[0], return_inverse=True)
@@ -77,10 +79,12 @@ def distinct_cells(arrays: Iterable[NDArray[Any]]) -> tuple[tuple[Ints, ...], In
             first, codes = distinct_rows(np.column_stack(varying))
         else:
             continue
-        which, count = _renumbered(which * len(first) + codes.reshape(shape), count * len(first))
+        combination, count = _renumbered(
+            combination * len(first) + codes.reshape(shape), count * len(first)
+        )
     places = np.empty(count, np.intp)
-    places[which.ravel()] = np.arange(which.size)
-    return np.unravel_index(places, which.shape), which
+    places[combination.ravel()] = np.arange(combination.size)
+    return np.unravel_index(places, combination.shape), combination
 
 
 def picked(array: NDArray[Any], index: tuple[Ints, ...]) -> NDArray[Any]:

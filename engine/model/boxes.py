@@ -91,6 +91,7 @@ class Broadcasting:
 
 
 def _arrays_in(values: Iterable[Any]) -> list[NDArray[Any]]:
+    """Return every array among these values, looking inside dicts, tuples and `Broadcasting`s."""
     arrays = []
     for value in values:
         if isinstance(value, np.ndarray):
@@ -103,6 +104,7 @@ def _arrays_in(values: Iterable[Any]) -> list[NDArray[Any]]:
 
 
 def _rearranged(value: Any, change: Rearrangement) -> Any:
+    """Return a value with `change` applied to every array in it, however deeply nested."""
     if isinstance(value, np.ndarray):
         return change(value)
     if isinstance(value, Broadcasting):

@@ -80,7 +80,10 @@ class Cells(Broadcasting):
             yield {name: float(value[row]) for name, value in rows.values.items()}
 
     def valid(self, slack: float = 1e-12) -> Bools:
-        """Where the correlations are positive semi-definite: no principal minor is negative."""
+        """Return where the four factors' correlation matrix is positive semi-definite.
+
+        That is where its 3 by 3 principal minors and its determinant are at least -`slack`.
+        """
         a, b, c, d, e, f = (_scalar_if_one(self[name]) for name in CORRELATIONS)
         # The three pairs of correlations that share no factor are (a, f), (b, e) and (c, d).
         triangles = ((a, b, d), (a, c, e), (b, c, f), (d, e, f))

@@ -49,7 +49,7 @@ class Change:
         return cells.replace(**{self.parameter: np.where(self._is_degenerate(value), _STEP, value)})
 
     def follower(self, cells: Cells) -> Cells:
-        """At the end of the parameter's range, the step goes the other way."""
+        """Return the cells after the bump. One that would leave the range goes the other way."""
         value, declared = cells[self.parameter], parameter(self.parameter)
         step = self._step(value)
         inside = (declared.low <= value + step) & (value + step <= declared.high)

@@ -202,17 +202,24 @@ def split_address(name: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=4096)
 def declared(name: str) -> Parameter | None:
+    """Return the declaration of the parameter with this name, or None if there is none.
+
+    Beside the fixed names there are two families: a parameter that is aimed at part of a book with
+    `@`, and the shift of one quote, such as `quote_shift_5Y_bp`.
+    """
     if name in PARAMETERS:
         return PARAMETERS[name]
     if address := split_address(name)[0]:
         plain = split_address(name)[1]
-        own = _DEFAULTS_NOW if plain == DEFAULTS_NOW else declared(plain)
+        base = _DEFAULTS_NOW if plain == DEFAULTS_NOW else declared(plain)
         words = (IMPLIED,) if plain == "gamma_z" else ()
-        return own and replace(own, name=name, meaning=f"{own.meaning}, for {address}", words=words)
-    found = re.fullmatch(r"(foreign_)?quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
-    if found is None:
+        return base and replace(
+            base, name=name, meaning=f"{base.meaning}, for {address}", words=words
+        )
+    shift = re.fullmatch(r"(foreign_)?quote_shift_(\d+[MY]|\d{8})_bp", name, re.ASCII)
+    if shift is None:
         return None
-    meaning = f"added to the {'foreign' if found[1] else 'domestic'} {found[2]} quote"
+    meaning = f"added to the {'foreign' if shift[1] else 'domestic'} {shift[2]} quote"
     return replace(PARAMETERS["quote_shift_bp"], name=name, meaning=meaning)
 
 

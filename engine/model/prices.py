@@ -84,6 +84,7 @@ class Prices:
 def values_of(
     cells: Cells, foreign: Legs, domestic: Legs, implied: ImpliedJump | None
 ) -> dict[str, Floats]:
+    """Return the spreads, legs and upfronts of each cell, and a trade's values if it is one."""
     fx = cells["z0"] * cells["fx_scale"]
     with np.errstate(all="ignore"):
         spread, domestic_spread = foreign.spread_bp, domestic.spread_bp
@@ -108,6 +109,10 @@ def values_of(
 def _book_values(
     cells: Cells, foreign: Legs, domestic: Legs, fx: Floats, jump_now: Floats
 ) -> dict[str, Floats]:
+    """Return each trade's clean value, accrued coupon, par spread and gain on a default now.
+
+    Amounts are in the domestic currency. `jump_now` is the jump of FX if the default came today.
+    """
     position, coupon_bp = cells[POSITION], cells["coupon_bp"]
     by_currency = partial(np.where, cells[IS_FOREIGN] > 0)
     clean = by_currency(fx * foreign.clean_value(coupon_bp), domestic.clean_value(coupon_bp))
@@ -137,7 +142,11 @@ def assemble(
     faults: Iterable[Fault] = (),
     effects: Mapping[str, Floats] | None = None,
 ) -> Prices:
-    """`effects` are further variables. Where one is not finite, the cell keeps its others."""
+    """Turn the legs into the cells' prices, and give each bad cell the reason why it is bad.
+
+    A cell that is invalid or has failed gets NaN throughout. `effects` are derivatives and risk
+    measures: where one of those is not finite, the cell keeps its other values and is imprecise.
+    """
     values = values_of(cells, foreign, domestic, implied)
     finite = reduce(np.logical_and, map(np.isfinite, values.values()))
     lacking = [

@@ -71,17 +71,22 @@ class Leaf:
         return self.evaluate(cells, *(need.table(cells) for need in self.needs))
 
     def evaluate(self, cells: Cells, *needed: Table) -> Table:
-        """The table of a box of cells. Rows that are equal, as cases may be, are solved once."""
+        """Solve this leaf for a box of cells, given the tables of the leaves that it needs.
+
+        Equal rows are solved once. The faults of the `needed` tables are passed on.
+        """
         cells = cells.only(self.reads)
         shape, rows, inputs = cells.shape, cells.flat(), _rows_of(needed, cells)
         first, which = self._distinct(cells, rows)
         if len(first) < cells.size:
-            solved = self._guarded(rows.take(first), [each[first] for each in inputs]).take(which)
+            solved = self._guarded(
+                rows.take(first), [table_rows[first] for table_rows in inputs]
+            ).take(which)
         else:
             solved = self._guarded(rows, inputs)
         inherited = [fault for table in needed for fault in table.faults]
-        own = [replace(fault, where=fault.where.reshape(shape)) for fault in solved.faults]
-        return Table(solved.values.reshape(*shape, self.columns), [*inherited, *own])
+        new_faults = [replace(fault, where=fault.where.reshape(shape)) for fault in solved.faults]
+        return Table(solved.values.reshape(*shape, self.columns), [*inherited, *new_faults])
 
     def _distinct(self, cells: Cells, rows: Cells) -> tuple[Ints, Ints]:
         varying = [rows[name] for name in self.reads if cells[name].size > 1]
@@ -116,19 +121,22 @@ def _rows_of(tables: Sequence[Table], cells: Cells) -> list[Floats]:
 
 
 def _together(leaves: Sequence[Leaf], cells: Cells, tables: Mapping[Leaf, Table]) -> list[Table]:
-    """The tables of leaves that share a joint solve. Faults are left for each to find alone."""
+    """Return the tables of several leaves, from one joint solve if they have few rows.
+
+    If that has any fault, each leaf is solved by itself, so that the fault lands on the right one.
+    """
     needs = [[tables[need] for need in leaf.needs] for leaf in leaves]
     joints = [leaf.joint for leaf in leaves if leaf.joint]
-    if len(joints) > 1 and (own := cells.only(leaves[0].reads)).size <= _FEW_ROWS:
+    if len(joints) > 1 and (cells_read := cells.only(leaves[0].reads)).size <= _FEW_ROWS:
         try:
-            found = _jointly(joints, own, needs)
+            joined = _jointly(joints, cells_read, needs)
         except Exception:
             alone = _separately(leaves, cells, needs)
             if not any(fault.kind == "failed" for table in alone for fault in table.faults):
                 raise  # no row is to blame, so the fault is in joining them
             return alone
-        if not found.faults:
-            values = found.values.reshape(len(leaves), *own.shape, -1)
+        if not joined.faults:
+            values = joined.values.reshape(len(leaves), *cells_read.shape, -1)
             return list(map(Table, values, map(faults_of, needs)))
     return _separately(leaves, cells, needs)
 
@@ -148,18 +156,18 @@ def _separately(
 
 
 def with_needs(leaves: Sequence[Leaf]) -> list[Leaf]:
-    """The leaves and what they need, each once and after its needs."""
-    found: dict[Leaf, None] = {}
+    """Return the leaves and all that they depend on, each once and after its dependencies."""
+    in_order: dict[Leaf, None] = {}
 
     def visit(leaf: Leaf) -> None:
-        if leaf not in found:
+        if leaf not in in_order:
             for need in leaf.needs:
                 visit(need)
-            found[leaf] = None
+            in_order[leaf] = None
 
     for leaf in leaves:
         visit(leaf)
-    return list(found)
+    return list(in_order)
 
 
 @dataclass(frozen=True)
@@ -169,7 +177,7 @@ class Recipe:
     reduce: Callable[[Cells, Sequence[Table]], Prices]
 
     def row_seconds(self, cells: Cells) -> dict[Leaf, float]:
-        """About how long one row of each leaf takes."""
+        """Estimate how long one row of each leaf takes, from a sample of the cells."""
 
         @cache  # the leaves of one kind share their estimate
         def estimate(seconds: Callable[[Cells], float], reads: frozenset[str]) -> float:
@@ -184,7 +192,7 @@ class Recipe:
 
     @cached_property
     def _rounds(self) -> list[list[Leaf]]:
-        """Leaves that can be solved together, each group after all that it needs."""
+        """Group the leaves that can be solved together, each group after all that it needs."""
         depth: dict[Leaf, int] = {}
         groups: dict[tuple[int, Hashable], list[Leaf]] = {}
         for leaf in self.all_leaves:

@@ -30,6 +30,11 @@ def inert(cells: Cells, paper_legs: bool) -> dict[str, str]:
 
 @lru_cache(maxsize=256)
 def _inert(nonzero: frozenset[str], acting: frozenset[str], paper_legs: bool) -> dict[str, str]:
+    """Return the parameters that cannot move any price, each with the reason.
+
+    `nonzero` has the parameters that are not 0 in some cell, and `acting` the correlations that
+    have an effect.
+    """
     reasons = {}
     for name, pair in CORRELATIONS.items():
         for factor in pair:

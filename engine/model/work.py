@@ -73,6 +73,7 @@ def price_or_fail_cells(price: PriceBox, variables: Sequence[str], box: CellBox)
 
 
 def _row_by_row(price: PriceBox, variables: Sequence[str], box: CellBox) -> Prices:
+    """Price a box in parts, so that an exception fails only the cells that raise it."""
     rows = box.flat()
     results = Results(rows.shape, variables)
     parts = isolating_errors(lambda part: price(rows.within((part,))), rows.size, "the valuation")

@@ -50,7 +50,8 @@ class Grid:
     def interpolation(self, points: Floats, like: Floats | None = None) -> Floats:
         """Return the weights [grid, point, node] that interpolate at `points` [grid, point].
 
-        They use the nodes near the points `like`, if those are given.
+        They use the nodes near the points `like`, if those are given. A wall is an end of a grid at
+        which the factor reaches its bound, as a rate does at 0.
         """
         low, step = self.low[:, None], self.step[:, None]
         position = (points - low) / step
@@ -59,15 +60,26 @@ class Grid:
         # Next to a wall the interpolant is given a zero slope there, as the stencils are. Any
         # other slope would be infinite in R or in the rate.
         last = self.size[:, None] - 1
-        for wall, end in ((self.left_wall, 0 * last), (self.right_wall, last)):
-            grid, point = np.nonzero(wall[:, None] & (np.abs(near - end) < 0.5))
+        for wall, wall_node in ((self.left_wall, 0 * last), (self.right_wall, last)):
+            grid, point = np.nonzero(wall[:, None] & (np.abs(near - wall_node) < 0.5))
             if len(grid):
-                inward = np.minimum(np.arange(weights.shape[-1]), last[grid])
-                steps = np.abs(end[grid] - inward)
+                # Lay out, by node, the weights that give the interpolant's slope at the wall. They
+                # are 0 beyond the stencil, and on the padding of a short grid.
+                nodes = np.minimum(np.arange(weights.shape[-1]), last[grid])
+                nodes_from_wall = np.abs(wall_node[grid] - nodes)
                 slopes = stencils.END_SLOPES[np.minimum(self.size[grid], stencils.WIDTH)]
-                slopes = np.take_along_axis(slopes, np.minimum(steps, stencils.WIDTH - 1), axis=1)
-                slopes *= (steps < stencils.WIDTH) & (np.arange(weights.shape[-1]) <= last[grid])
-                bubble = np.abs(position - end)[grid, point] * weights[grid, point, end[grid, 0]]
+                slopes = np.take_along_axis(
+                    slopes, np.minimum(nodes_from_wall, stencils.WIDTH - 1), axis=1
+                )
+                slopes *= (nodes_from_wall < stencils.WIDTH) & (
+                    np.arange(weights.shape[-1]) <= last[grid]
+                )
+                # This polynomial is 0 at every node and has slope 1 at the wall. Subtracting it,
+                # times the interpolant's slope there, cancels that slope and keeps the node values.
+                bubble = (
+                    np.abs(position - wall_node)[grid, point]
+                    * weights[grid, point, wall_node[grid, 0]]
+                )
                 weights[grid, point] -= bubble[:, None] * slopes
         return weights
 

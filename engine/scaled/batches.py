@@ -111,14 +111,18 @@ def _dates(markets: MarketRows) -> Ints:
 def _with_quotes(
     rows: Cells, markets: MarketRows, places: Ints, day: Ints, market: Market
 ) -> Cells:
+    """Return the rows at `places` with their own quotes and `day` added as parameters.
+
+    Rows on different markets can then be solved as one batch, on the tenors of `market`.
+    """
     values = {name: array[places] for name, array in rows.values.items() if is_for_solver(name)}
     values[DAY] = day.astype(float)
-    for side, quotes in (("domestic", markets.domestic), ("foreign", markets.foreign)):
-        for quote in market.quotes_of(side == "domestic"):
+    for currency, quotes in (("domestic", markets.domestic), ("foreign", markets.foreign)):
+        for quote in market.quotes_of(currency == "domestic"):
             tenor = quotes.tenors.index(quote.tenor)
             figures = quotes.marks[places, :, tenor].T.copy()
-            values |= zip(mark_names(side, quote.tenor), figures, strict=True)
-            values[move_name(side, quote.tenor)] = quotes.moves[places, tenor]
+            values |= zip(mark_names(currency, quote.tenor), figures, strict=True)
+            values[move_name(currency, quote.tenor)] = quotes.moves[places, tenor]
     return Cells(values)
 
 

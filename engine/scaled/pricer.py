@@ -53,7 +53,11 @@ class ScaledPricer:
         return solvers.recipe(contracts.cells, self.method, only_market(contracts), effects)
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
-        """Where the jump is held from other quotes, it is first fitted at those, and then given."""
+        """Fit the contracts' markets, and return their prices with the bumped `effects`.
+
+        Where the FX jump is implied from other domestic quotes than those that price (the anchor),
+        there are two passes. The first implies the jump, and the second prices with it held.
+        """
         flat = contracts.for_pricing().flat()
         rows, ends, markets = flat.cells, flat.end, flat.markets.take(flat.market_row)
         is_held = ~markets.anchor.equals(markets.domestic) & (rows[IS_IMPLIED] > 0)
@@ -100,6 +104,7 @@ class ScaledPricer:
     def _recipes(
         self, rows: Cells, markets: MarketRows, ends: Ints, effects: Effects
     ) -> Iterator[tuple[Batch, Recipe]]:
+        """Yield the rows in batches that fit in memory, each with the recipe that solves it."""
         extremes = (self.extremes or rows).values
         extremes = {name: values for name, values in extremes.items() if is_for_solver(name)}
         like_the_sweep = Cells(extremes).replace(**{IS_IMPLIED: 1.0})
@@ -111,6 +116,7 @@ class ScaledPricer:
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
     ) -> Seconds:
+        """Estimate the time that a day, a fit and a cell take, from a sample's first batch."""
         if sample is None:
             return Seconds(_SECONDS_A_DAY, 1e-3, 10 * _SECONDS_A_LEAF)
         sample = sample.for_pricing().flat()

@@ -68,6 +68,7 @@ class _Period:
 
     @classmethod
     def of(cls, request: Request) -> "_Period":
+        """Work out whether each trade is open, unwound or matured, today and on the day before."""
         today, previous, lives = request.view.day, _previous_day(request), _lives(request)
         has_ended = today >= request.end
         is_closed = (lives.unwound_on <= today) & (lives.left == 0)
@@ -303,18 +304,26 @@ def _mark_what_is_unsure(
     has_old_rate: Bools,
     results: Results,
 ) -> None:
-    """Say where a profit is missing or incomplete, and where it starts from a day in doubt."""
-    units, period = account.units, account.period
-    _pass_on_imprecision(units.results, is_booked, results)
+    """Mark cells as imprecise, with the reason, where a trade's P&L is missing or incomplete.
+
+    `is_booked` is where a P&L is reported, `lacks_profit` where it came out as NaN, and
+    `has_old_rate` where an earlier day's exchange rate or recovery stood in for today's.
+    """
+    revaluations, period = account.units, account.period
+    _pass_on_imprecision(revaluations.results, is_booked, results)
     needs_value = account.may_have_profit & (period.is_open | period.is_just_closed)
     results.mark("imprecise", _NO_END, needs_value & ~account.has_value_today)
     results.mark("imprecise", _NO_START, is_booked & lacks_profit)
     results.mark("imprecise", _NO_EARLIER_DAY, ~account.has_start & _needs_a_start(request))
     results.mark("imprecise", _OLD_RATE, is_booked & has_old_rate)
     was_held = is_booked & (account.held != 0)
-    results.mark("imprecise", _NO_STEP, was_held & np.isnan(units.dirty).any(axis=0))
-    if (has_fallen_back := was_held & (units.start != account.first_choice)).any():
-        results.add_doubt(doubt_on(request, units.start, with_estimates=True), has_fallen_back)
+    # The P&L is split into its causes by a chain of revaluations, any of which may have failed.
+    results.mark("imprecise", _NO_STEP, was_held & np.isnan(revaluations.dirty).any(axis=0))
+    # A P&L that had to start from an older day takes on that day's data-quality flags.
+    if (has_fallen_back := was_held & (revaluations.start != account.first_choice)).any():
+        results.add_doubt(
+            doubt_on(request, revaluations.start, with_estimates=True), has_fallen_back
+        )
 
 
 def _needs_a_start(request: Request) -> Bools:

@@ -73,6 +73,7 @@ class MarketRows:
     foreign_calendar: Calendar
 
     def take(self, rows: Ints) -> "MarketRows":
+        """Return only these rows of the quotes and the curves."""
         return replace(
             self,
             today=self.today[rows],

@@ -185,16 +185,26 @@ class Files:
     def tables(
         self, entry: Entry, asked: Asked, large_units: Sequence[str]
     ) -> Iterator[tuple[Table, Figures]]:
-        """Yield each file of an entry as a described table, with the numbers read from it."""
+        """Read each file of one key of [market], and yield its table and the numbers in it.
+
+        The table comes with the meaning of its columns, given or guessed. `asked` says what the
+        scenario expects of it. Numbers in the `large_units` may have thousands separators.
+        """
         headers = []
         for source in entry.sources:
             sheet = self.sheet(source, asked)
             headers.append(replace(sheet, rows=[]))
+            # A column that the scenario names is looked for once all headers have been seen.
             if len(headers) == len(entry.sources):
                 description.require_columns(headers, source.options)
             table = describe(source, sheet, asked)
-            named = day_in_name(source)
-            hint = (asked.today or named) if len(entry.sources) == 1 else (named or asked.today)
+            # The likely day settles an ambiguous date such as 03/04/2012. Among several files,
+            # the day in a file's name is better evidence than the day that is priced.
+            day_of_file = day_in_name(source)
+            if len(entry.sources) == 1:
+                hint = asked.today or day_of_file
+            else:
+                hint = day_of_file or asked.today
             yield table, read(table.sheet, table.description, asked.codes, large_units, hint)
 
     def currencies(self, figures: Figures, main: int) -> tuple[Ints, str | None]:

@@ -109,13 +109,17 @@ def days_of(sheet: Sheet, position: int, rows: Ints, hint: date | None) -> Ints:
     is_order_unknown = date_count == 1 and sheet.day_first is None
 
     def ordinal(text: str) -> int:
+        """Return the ordinal of a date cell, or 0 if it is blank. A bad date names its line."""
         if not text:
             return 0
         try:
+            # A lone date such as 03/04/2012 cannot show whether day or month comes first, so it is
+            # taken for the expected day if it could be that.
             if hint and is_order_unknown and dates.could_be(text, hint):
                 return hint.toordinal()
             return dates.read(text).toordinal()
         except RefusalError as refusal:
+            # Each distinct text is parsed once, so find the first row that has this one.
             first_row = rows[int((cells.codes == cells.texts.index(text)).argmax())]
             line, _ = sheet.rows[first_row]
             raise sheet.error(str(refusal), line) from None

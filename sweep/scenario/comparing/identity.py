@@ -15,11 +15,12 @@ class Identities:
     """Gives equal numbers to equal data, among all the markets that it is asked about."""
 
     def __init__(self, with_wording: bool, by_discounts: bool) -> None:
-        """Begin a numbering.
+        """Start a table that gives one id to equal quotes or curves, so that markets compare.
 
-        `with_wording` says whether two faults differ if their reasons do, as by a line's number.
-        `by_discounts` says whether curves are told by their discount factors, which are all that a
-        cube of one market keeps, or by the rates that they are built from.
+        Data that could not be used has a fault in its place. With `with_wording`, two faults get
+        different ids if their messages differ, even by a line number. With `by_discounts`, curves
+        are compared by their discount factors, which are all that a cube of one market keeps, and
+        otherwise by the rates that they are built from.
         """
         self._with_wording, self._by_discounts = with_wording, by_discounts
         self._known: dict[Hashable, int] = {}
@@ -72,14 +73,15 @@ def _discounts(markets: Markets, day: int, currency: int) -> Hashable:
 
 
 def _as_bytes(ends: Ints, marks: Floats) -> list[bytes]:
-    """For each day and name: the end and the figures of each quote that it has, by rising end.
+    """Return the quotes of each day and name as bytes, which are equal if the quotes are.
 
-    The ends are [day, tenor], and the marks [day, name, figure, tenor].
+    The bytes hold the end date and the numbers of each quote, by rising end date. `ends` is [day,
+    tenor], and `marks` is [day, name, number, tenor].
     """
     is_quoted = np.isfinite(marks[:, :, :1])
-    own_ends = np.where(is_quoted, ends[:, None, None], np.inf)
-    figures = np.where(is_quoted, np.concatenate([own_ends, marks], axis=2), 0.0)
-    in_order = np.take_along_axis(figures, np.argsort(own_ends, kind="stable"), axis=-1)
+    quoted_ends = np.where(is_quoted, ends[:, None, None], np.inf)
+    figures = np.where(is_quoted, np.concatenate([quoted_ends, marks], axis=2), 0.0)
+    in_order = np.take_along_axis(figures, np.argsort(quoted_ends, kind="stable"), axis=-1)
     rows = np.ascontiguousarray(in_order.swapaxes(2, 3)).reshape(math.prod(marks.shape[:2]), -1)
     # The tenors that it lacks are now zeros at the end, and numpy's type for bytes drops those.
     return list(rows.view(f"S{rows[0].nbytes}").ravel().tolist())
