@@ -265,11 +265,10 @@ class _Rounds:
     def settle(
         self, levels: Levels, marched: Marched, tolerance: float, rounds: int = 1
     ) -> Iterator[Fitted]:
-        """Repeat coupling factors, bootstrap and march until the hazards settle, and yield the
-        fits.
+        """Repeat the coupling, the bootstrap and the march until the hazards settle.
 
-        A row stops once the hazards of its guide do, and the rest go into another round. The
-        hazards that are yielded always come from a bootstrap, so they reprice the quotes.
+        Yields the fits in groups. A row stops once the hazards of its guide do, and the rest go
+        into another round. The hazards that are yielded always come from a bootstrap.
         """
         quoted, knots = self.quoted, marched.foreign.knots
         (*of_fits, of_foreign), error = self._factors(marched)

@@ -108,7 +108,7 @@ class IsdaPricer:
         return fitted
 
     def fitted_curves(self, contract: Contracts) -> FittedCurves:
-        """Return one contract's fitted survival curve, and its mean implied jumps between quotes."""
+        """Return a contract's fitted survival curve, and its mean implied jumps between quotes."""
         fitted, market = self._marched(contract), contract.markets.take(contract.market_row)
         piece_ends = market.foreign.ends[0, market.foreign.by_rising_end(0)]
         piece_years = (piece_ends - market.today[0]) / 365

@@ -103,7 +103,7 @@ class _Currency:
                 kept[cells.variant, cells.cell] = leg
 
     def of(self, variant: int, shape: tuple[int, ...], row: Ints) -> Legs:
-        """Return one variant's legs in the cells' `shape`. `row` gives the fit that each cell uses."""
+        """Return one variant's legs in the cells' `shape`. `row` is the fit of each cell."""
         return Legs(
             protection=self.legs.protection[variant].reshape(shape),
             annuity=self.legs.annuity[variant].reshape(shape),
@@ -196,9 +196,7 @@ class Solution:
         return fit(quoted, guides, needs_march, share * self._method.tolerance)
 
     def _keep_errors_and_jumps(self, fitted: Fitted, variant: Ints, row: Ints) -> None:
-        """Store these fits' error estimates, and today's and the lowest value of their implied
-        jumps.
-        """
+        """Store these fits' error estimates, and their implied jumps today and at the lowest."""
         at, levels, marched = (variant, row), fitted.bootstrapped, fitted.marched
         self._foreign.own_error[at] = fitted.error + fitted.quoted.rate_error
         self._domestic.own_error[at] = fitted.error

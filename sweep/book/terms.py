@@ -62,14 +62,19 @@ class Trades(Broadcasting):
 
     @classmethod
     def of(cls, coordinates: Sequence[Coordinate], markets: Markets) -> "Trades":
-        terms = {each.name: each.values for each in coordinates}
+        """Turn a book's columns into arrays: places in the markets, ordinals and signed notionals.
+
+        A buyer of protection has a positive position. A column that the book lacks takes its
+        default.
+        """
+        terms = {entry.name: entry.values for entry in coordinates}
         count = len(terms["notional"])
 
         def among(key: str, labels: Sequence[str | None], usual: int) -> Ints:
             if key not in terms:
                 return np.full(count, usual)
             place = {label: k for k, label in enumerate(labels)}
-            return np.array([place[each] for each in terms[key]])
+            return np.array([place[entry] for entry in terms[key]])
 
         def ordinals(key: str, usual: date) -> Ints:
             if key not in terms:

@@ -48,6 +48,7 @@ def _repriced(quoting: Quoting, side: str) -> list[dict[str, float]]:
 
 
 def _pieces_of_jump(quoting: Quoting) -> list[dict[str, Any]]:
+    """Return a report row for each foreign quote: the implied FX jump, and when it applies."""
     curves, today = quoting.fitted_curves("foreign"), quoting.data.trade_date
     meeting_days = [date.fromordinal(end) for end in curves.piece_ends[:-1]]
     tenors, jumps = quoting.quotes("foreign").tenors, curves.implied_jumps().tolist()
@@ -96,6 +97,7 @@ def _fit_of_hazard(
 
 
 def _curve_rows(pillars: Pillars | None, today: date) -> list[dict[str, Any]]:
+    """Return a report row for each pillar, with its continuously compounded zero rate."""
     rows = []
     for day, discount in pillars or ():
         years = conventions.years(today, day)

@@ -8,7 +8,7 @@ from sweep.scenario.resolved import Scenario
 
 
 def of_tables(scenario: Scenario) -> dict[str, Any]:
-    """What was taken from each table, and what is doubtful in it."""
+    """Return a report of how each input file was read, and of the doubtful data in them."""
     read, entries = {}, []
     for key, reading in scenario.readings.items():
         read[key] = reading.to_json()
@@ -22,19 +22,27 @@ def of_tables(scenario: Scenario) -> dict[str, Any]:
 
 
 def overview(scenario: Scenario) -> dict[str, Any]:
-    """A hole is a day on which a name has no quotes in a currency, or none that can be used."""
+    """Return the report on many names and days: what is quoted when, and what is missing.
+
+    A hole is a day on which a name has no quotes in a currency, or none that can be used.
+    """
     markets = scenario.valued_markets
     is_quoted, faults = np.isfinite(markets.array("quote")), markets.array("quote_fault")
     days, rows = [day.isoformat() for day in markets.days], []
     for name, label in enumerate(markets.names):
         for currency in range(len(markets.codes)):
-            own = is_quoted[:, name, currency]
-            quoted, holes = np.flatnonzero(own.any(axis=1)), np.flatnonzero(~own.any(axis=1))
+            has_quote = is_quoted[:, name, currency]
+            quoted, holes = (
+                np.flatnonzero(has_quote.any(axis=1)),
+                np.flatnonzero(~has_quote.any(axis=1)),
+            )
             rows.append(
                 {
                     "name": label,
                     "currency": markets.label(currency),
-                    "tenors": [markets.all_tenors[k] for k in np.flatnonzero(own.any(axis=0))],
+                    "tenors": [
+                        markets.all_tenors[k] for k in np.flatnonzero(has_quote.any(axis=0))
+                    ],
                     "days": len(quoted),
                     "first": days[quoted[0]] if len(quoted) else None,
                     "last": days[quoted[-1]] if len(quoted) else None,
@@ -43,7 +51,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
                     "unusable": int(np.isfinite(faults[:, name, currency]).sum()),
                 }
             )
-    lacking = markets.array("curve_fault") if "curve_fault" in markets.stored else None
+    curve_faults = markets.array("curve_fault") if "curve_fault" in markets.stored else None
     return {
         "names": [name for name in markets.names if name],
         "dates": days,
@@ -52,8 +60,8 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         **of_tables(scenario),
         "markets": rows,
         "days_without_curve": {
-            markets.label(k): [days[day] for day in np.flatnonzero(np.isfinite(lacking[:, k]))]
+            markets.label(k): [days[day] for day in np.flatnonzero(np.isfinite(curve_faults[:, k]))]
             for k, kind in enumerate(markets.curves)
-            if kind and lacking is not None
+            if kind and curve_faults is not None
         },
     }

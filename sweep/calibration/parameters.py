@@ -42,6 +42,7 @@ class Calibration:
 
 
 def _names(scenario: Scenario, fit: Sequence[str]) -> list[str]:
+    """Return the distinct, proper names of the parameters to fit, or refuse the choice."""
     problems = Problems(scenario.source)
     names = list(dict.fromkeys(ALIASES.get(name, name) for name in map(str.strip, map(str, fit))))
     for name in names:
@@ -63,13 +64,19 @@ def _names(scenario: Scenario, fit: Sequence[str]) -> list[str]:
 
 
 def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibration:
-    names, quoting = _names(scenario, fit), replace(Quoting.of(scenario), implies_jump=False)
+    """Fit the parameters `fit` to the foreign quotes by least squares, holding all others.
+
+    The result also has the quoted and the model's spreads at each tenor, and any warnings.
+    """
+    names = _names(scenario, fit)
+    quoting = replace(Quoting.of(scenario), implies_jump=False)
     search = Search(quoting, names)
     best = search.run(np.array([quoting.point[name] for name in names]))
     parameters = dict(zip(names, best.values.tolist(), strict=True))
 
     rows = _model_at_each_tenor(quoting, parameters)
-    at_home, prices = quoting.quotes("domestic"), quoting.price_quotes("domestic", parameters)
+    at_home = quoting.quotes("domestic")
+    prices = quoting.price_quotes("domestic", parameters)
     quoted_bp, model_bp = at_home.marks.value, prices.values["domestic_spread"]
     if converter := quoting.converter("domestic"):
         model_bp = converter.quoted_bp(prices.values["domestic_upfront"])
@@ -78,10 +85,14 @@ def calibrate(scenario: Scenario, fit: Sequence[str] = ("gamma_z",)) -> Calibrat
     for k, tenor in enumerate(at_home.tenors):
         rows[tenor] |= {"domestic_bp": float(quoted_bp[k]), "domestic_model_bp": float(model_bp[k])}
     residuals = search.residuals(best.prices).tolist()
-    for tenor, wanted, off in zip(
+    for tenor, wanted, residual in zip(
         search.quotes.tenors, search.wanted.tolist(), residuals, strict=True
     ):
-        rows[tenor] |= {"foreign_bp": wanted, "model_bp": wanted + off, "residual_bp": off}
+        rows[tenor] |= {
+            "foreign_bp": wanted,
+            "model_bp": wanted + residual,
+            "residual_bp": residual,
+        }
     held = {name: value for name, value in quoting.held.items() if name not in names}
     return Calibration(parameters, list(rows.values()), held, list(search.doubts(best)))
 

@@ -131,6 +131,10 @@ class Quoting:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
+        """Set a scenario up to price its own quotes, with swept parameters at their defaults.
+
+        Raises BadInputError unless it has one name on one day, and uses the reduced solver.
+        """
         source = scenario.source
         if scenario.markets is None:
             raise BadInputError(f"{source}: [market]: it is missing; add it, with quotes")
@@ -146,7 +150,9 @@ class Quoting:
         assert data is not None
         settled = _settled(scenario)
         varying = [axis.name for axis in scenario.axes]
-        varying += [each.name for each in scenario.coordinates if each.name not in settled]
+        varying += [
+            coordinate.name for coordinate in scenario.coordinates if coordinate.name not in settled
+        ]
         swept = (n for n in varying if declared(n) and n not in ("maturity", "coupon_bp"))
         held = {name: float(parameter(name).default) for name in swept}
         implies_jump = scenario.implies_jump and bool(data.tenors("foreign"))

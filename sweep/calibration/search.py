@@ -40,7 +40,10 @@ class Search:
     def __init__(
         self, quoting: Quoting, names: list[str], fits: dict[tuple[str, ...], Floats] | None = None
     ) -> None:
-        """`fits` has the best values of the smaller searches so far, by their parameters."""
+        """Prepare to fit the parameters `names` to the foreign quotes, which must be usable.
+
+        `fits` has the best values that searches over fewer parameters have found so far.
+        """
         self.quoting, self.names = quoting, names
         self._fits = {} if fits is None else fits
         self.quotes = quoting.quotes("foreign")
@@ -103,7 +106,12 @@ class Search:
         return float(np.sum(self.residuals(prices) ** 2))
 
     def _step(self, values: Floats, prices: Prices, damping: float) -> tuple[Floats, bool]:
-        """The best step by the slopes, and whether the valid correlations hold it back."""
+        """Return a damped Gauss-Newton step, and whether the correlations held it back.
+
+        The step stays within each parameter's bounds. If it would make the correlation matrix
+        indefinite, it is found again with the eigenvalues as constraints. No parameter moves by
+        more than 1.
+        """
         from scipy import optimize
 
         matrix = np.vstack([np.nan_to_num(self.slopes(prices)), damping * np.eye(len(values))])
@@ -111,33 +119,43 @@ class Search:
         bounds = self.low - values, self.high - values
         step = optimize.lsq_linear(matrix, target, bounds, method="bvls").x
         if is_held := not self._is_valid(values + step):
-            least, size = np.minimum(self._room(values), 1e-6), np.linalg.norm(target)
+            least_eigenvalues, size = np.minimum(self._room(values), 1e-6), np.linalg.norm(target)
             step = optimize.minimize(
                 lambda x: np.sum(((matrix @ x - target) / size) ** 2),
                 np.zeros(len(values)),
                 jac=lambda x: 2 * matrix.T @ (matrix @ x - target) / size**2,
                 method="SLSQP",
                 bounds=optimize.Bounds(*bounds),
-                constraints={"type": "ineq", "fun": lambda x: self._room(values + x) - least},
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: self._room(values + x) - least_eigenvalues,
+                },
                 tol=1e-12,
             ).x
         return step / max(np.abs(step).max(), 1), is_held
 
     def _descend(self, values: Floats, prices: Prices) -> Found:
+        """Run Levenberg-Marquardt from these values, until steps or gains become negligible.
+
+        The damping rises after a step that fails, and falls after one that gains. The result
+        carries a warning if the search ended against values that cannot be priced, or did not
+        settle.
+        """
         damping, is_blocked = _LEAST_DAMPING, False
         for _ in range(_MOST_TRIALS):
-            (step, is_held), cost = self._step(values, prices, damping), self._cost(prices)
+            step, is_held = self._step(values, prices, damping)
+            cost = self._cost(prices)
             is_blocked |= is_held and self._room(values)[0] < 1e-3
             if np.abs(step).max() < _SETTLED:
                 return Found(values, prices, _BLOCKED * bool(is_blocked))
             trial = np.clip(values + step, self.low, self.high)
-            found = self.price(trial) if self._is_valid(trial) else None
-            after = self._cost(found) if found else np.nan
-            if not (found and after < cost):
-                is_blocked, damping = bool(np.isnan(after)), 4 * damping
+            trial_prices = self.price(trial) if self._is_valid(trial) else None
+            trial_cost = self._cost(trial_prices) if trial_prices else np.nan
+            if not (trial_prices and trial_cost < cost):
+                is_blocked, damping = bool(np.isnan(trial_cost)), 4 * damping
                 continue
-            values, prices = trial, found
-            if after > (1 - _LEAST_GAIN) * cost:
+            values, prices = trial, trial_prices
+            if trial_cost > (1 - _LEAST_GAIN) * cost:
                 return Found(values, prices, _BLOCKED * bool(is_blocked))
             is_blocked, damping = False, max(damping / 2, _LEAST_DAMPING)
         return Found(values, prices, "the search did not settle, so better values may exist")
@@ -188,22 +206,24 @@ class Search:
         return best
 
     def doubts(self, found: Found) -> Iterator[str]:
+        """Yield warnings on a fit: imprecise prices, limits reached, and ill-determined values."""
         values, prices, doubt = found
         yield from (f"some prices are imprecise: {fault.reason}" for fault in prices.faults)
         for name, value, low, high in zip(self.names, values, self.low, self.high, strict=True):
-            if own := [
+            if cases := [
                 label for label, case in self.quoting.scenario.cases.items() if name in case
             ]:
-                yield f"in a sweep, these cases keep a {name} of their own: {', '.join(own)}"
+                yield f"in a sweep, these cases keep a {name} of their own: {', '.join(cases)}"
             if value in (low, high) and np.abs(self.residuals(prices)).max() > 0.01:
                 yield f"{name} is at its limit of {value:g}, and the quotes ask for more"
         if doubt:
             yield doubt
+        # The covariance of the fitted values, if each quote were uncertain by 1 bp.
         slopes = np.nan_to_num(self.slopes(prices))
-        spread = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(values)))
+        covariance = np.linalg.inv(slopes.T @ slopes + 1e-6 * np.eye(len(values)))
         loose = [
             n
-            for n, variance in zip(self.names, np.diag(spread), strict=True)
+            for n, variance in zip(self.names, np.diag(covariance), strict=True)
             if variance > _LOOSE**2
         ]
         if len(self.quotes) < len(self.names):
@@ -214,8 +234,8 @@ class Search:
                 "fit fewer, or add foreign quotes at other tenors"
             )
         elif loose:
-            others = listed(name for name in self.names if name not in loose)
+            settled = listed(name for name in self.names if name not in loose)
             yield (
-                f"the quotes cannot tell {loose[0]}{f' apart from {others}' * bool(others)}: "
+                f"the quotes cannot tell {loose[0]}{f' apart from {settled}' * bool(settled)}: "
                 f"values {_LOOSE} away fit them within 1 bp"
             )

@@ -53,6 +53,7 @@ class _Directory:
         select: Selecting,
         problems: Problems,
     ) -> None:
+        """Index the names, currencies and [groups] at which a shock may be aimed."""
         self._market = market
         self._book = book
         self._select = select
@@ -142,6 +143,10 @@ class _Directory:
         return members
 
     def _names_of_trades_with(self, wanted: Mapping[str, Any]) -> Sequence[str]:
+        """Return the reference names of the trades whose columns have the `wanted` values.
+
+        `wanted` maps a heading to one value or several. Case is ignored.
+        """
         columns = self._book.columns if self._book else {}
         lacking = [heading for heading in wanted if key_of(str(heading)) not in columns]
         if lacking or self._book is None:

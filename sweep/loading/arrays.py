@@ -102,6 +102,10 @@ def _in_order_of(known: list[Any], array: Any, dimension: str) -> Any:
 
 
 def _with_dimension_of(array: Any, dimension: str, parameters: Parameters) -> Parameters:
+    """Return the parameters with a new axis for one dimension of a caller's DataArray.
+
+    A dimension that is named like a parameter or a result is refused.
+    """
     if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES):
         raise RefusalError(
             f"its dimension {dimension} is no axis here; sweep {dimension} too, or rename it"
@@ -129,6 +133,10 @@ def with_trades(parameters: Parameters, book: Book, problems: Problems) -> Param
 
 
 def _aligned_with_trades(parameters: Parameters, trades: Axis, problems: Problems) -> Parameters:
+    """Return the parameters with the caller's arrays put in the order of the book's trades.
+
+    An array with labels must have exactly the trades' ids. One without must have their number.
+    """
     array_dimensions = dict(parameters.array_dimensions)
     has_labels = array_dimensions.pop(trades.name)
     labels = parameters.dimensions[trades.name].values

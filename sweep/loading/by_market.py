@@ -68,6 +68,11 @@ class _Unsettled:
 
     @property
     def is_by_holding(self) -> bool:
+        """Return whether this parameter needs a value for each name or trade.
+
+        It does if the names are given different values, or if it comes from the market. The FX rate
+        and its volatility are the same for all names, unless there are several foreign currencies.
+        """
         markets = self.market.valued
         dimension = self.holdings.dimension
         has_several_currencies = len(markets.codes) > 2

@@ -43,6 +43,10 @@ def holdings_of(market: Gathered, book: Book | None, defaulting: frozenset[str])
 def _holdings_of_book(
     whole_market: Identity[Gathered], book: Identity[Book], defaulting: frozenset[str]
 ) -> Holdings:
+    """Match each trade with its name and currency, in a market cut down to the names in use.
+
+    Names that are `defaulting` are kept even if nobody trades them, since they move FX.
+    """
     market = whole_market.value
     coordinates = book.value.terms
     terms = {coordinate.name: coordinate.values for coordinate in coordinates}

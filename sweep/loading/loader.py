@@ -44,6 +44,10 @@ def load_text(text: str, path: Path) -> Scenario:
 def _load_in_stages(
     document: Document, overrides: Mapping[str, Any], *, to_evaluate: bool
 ) -> Scenario:
+    """Parse a scenario, apply overrides, read its files, resolve it, check it and add advice.
+
+    With `to_evaluate`, overrides may be arrays, and cells may be invalid.
+    """
     problems = Problems(document.name)
     parsed = parse(document, problems)
     overridden = override(parsed, overrides, problems, allows_arrays=to_evaluate)
@@ -54,6 +58,7 @@ def _load_in_stages(
 
 
 def _open(source: Source) -> Document:
+    """Return the document of a scenario that is given as a TOML file, a mapping, or nothing."""
     if source is None:
         return Document("", {})
     if isinstance(source, Mapping):

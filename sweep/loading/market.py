@@ -115,6 +115,7 @@ def _notes_on_names(market: Identity[Gathered]) -> tuple[str, ...]:
 def _note_lack_of_foreign_quotes(
     holdings: Holdings, parameters: Parameters, problems: Problems
 ) -> None:
+    """Add a warning if the FX jump is implied, and some traded names have no foreign quotes."""
     names = holdings.lacking_foreign_quotes
     if names and IMPLIED in parameters.given.get("gamma_z", ()):
         problems.notes.append(

@@ -136,6 +136,11 @@ def _fingerprint_of_text(text: str, folder: Path) -> Hashable:
 
 
 def _state_of_file(path: Path | str) -> Hashable:
+    """Return a value that changes whenever the file does: a hash, or a large file's metadata.
+
+    Raises _CannotTellError for what is no regular file, and for a large one that changed so lately
+    that its times might miss another change.
+    """
     status = os.stat(path)
     if not stat.S_ISREG(status.st_mode):
         raise _CannotTellError

@@ -26,6 +26,11 @@ from sweep.scenario.dimensions import CASE
 def override(
     parsed: Parsed, overrides: Mapping[str, Any], problems: Problems, *, allows_arrays: bool
 ) -> Overridden:
+    """Apply the caller's overrides to a parsed scenario, and draw its samples.
+
+    Single values go first, then the samples, and then any arrays. An overridden parameter is no
+    longer sampled or swept. What is wrong is added to `problems`.
+    """
     document = parsed.document
     problems.notes += notes_on_replaced_shocks(parsed.parameters, overrides)
     arrays = _arrays_among(overrides) if allows_arrays else {}
@@ -125,6 +130,7 @@ def _as_text(choice: Any) -> Any:
 def _with_only_cases(
     parameters: Parameters, labels: Iterable[Any], problems: Problems
 ) -> Parameters:
+    """Return the parameters with only the cases that have these labels, in their own order."""
     with problems.at(f"override {CASE}"):
         kept = {values.choice(str(label), tuple(parameters.cases)) for label in labels}
         if not kept:
@@ -161,6 +167,7 @@ def _recorded_text(document: Document, problems: Problems) -> str:
 
 
 def _jsonable(value: Any) -> Any:
+    """Return a value in types that JSON can hold. A large table is only described."""
     if isinstance(value, Mapping):
         return {str(key): _jsonable(entry) for key, entry in value.items()}
     if is_frame(value) and value.size > 1000:

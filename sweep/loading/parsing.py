@@ -38,6 +38,7 @@ def parse(document: Document, problems: Problems) -> Parsed:
 
 
 def _parse(document: Document, problems: Problems) -> Parsed:
+    """Check a scenario's title, parameters and [method], and add what is wrong to `problems`."""
     _check_top_keys(document, problems)
     title = document.tables.get("title", "")
     if not isinstance(title, str):
@@ -62,6 +63,7 @@ def _check_top_keys(document: Document, problems: Problems) -> None:
 
 
 def _parameters(document: Document, problems: Problems) -> Parameters:
+    """Read [parameters], [axes], [cases] and [names], and report what is both set and swept."""
     fixed_table = dict(_flattened(document.table("parameters", problems)))
     axes_table = dict(_flattened(document.table("axes", problems)))
     fixed = _parameter_values("[parameters]", fixed_table, problems)
@@ -82,6 +84,7 @@ def _parameters(document: Document, problems: Problems) -> Parameters:
 
 
 def _cases(table: Mapping[str, Any], problems: Problems) -> dict[str, dict[str, Value]]:
+    """Return the parameter values that each case of [cases] sets, by its label."""
     if len(table) > MOST_CASES:
         problems.add("[cases]", f"there are more than {MOST_CASES:,}; use axes instead")
         return {}

@@ -49,6 +49,7 @@ _KEYS_OF_QUOTES = (
 
 
 def read(scenario: Overridden, problems: Problems) -> MarketAndBook:
+    """Read the market data and the trades. Either is None if it is absent or refused."""
     document = scenario.document
     market = _read_market(scenario, problems) if document.has_market else None
     if not document.has_book:
@@ -61,6 +62,11 @@ def read(scenario: Overridden, problems: Problems) -> MarketAndBook:
 
 
 def _read_market(scenario: Overridden, problems: Problems) -> Gathered | None:
+    """Read the files of [market], or reuse the last reading if nothing has changed.
+
+    Earlier days are read too if estimates, P&L or historical scenarios need them. Returns None if
+    the table is refused.
+    """
     document = scenario.document
     table = scenario.market_table
     given = scenario.parameters.given
@@ -111,6 +117,7 @@ def names_selected_by(scenario: Overridden, cells: Mapping[str, Any]) -> Sequenc
 
 
 def _check_book_table(table: Mapping[str, Any], scenario: Overridden, problems: Problems) -> None:
+    """Report unknown or missing keys of [book], and parameters that its trades would override."""
     for key in table:
         if key not in _BOOK_KEYS:
             problems.add(f"[book] {key}", f"unknown key; {suggestion(str(key), _BOOK_KEYS)}")
@@ -128,6 +135,10 @@ def _check_book_table(table: Mapping[str, Any], scenario: Overridden, problems: 
 def _read_book(
     table: Mapping[str, Any], scenario: Overridden, market: Gathered, problems: Problems
 ) -> Book | None:
+    """Read the trades of [book] against the market, or reuse the last reading of them.
+
+    Returns None if they are refused, with the reason in `problems`.
+    """
     folder = scenario.document.folder
     aliases = Aliases()
     with problems.at("[book] aliases"):
@@ -149,6 +160,7 @@ def _read_book(
         against = _against(market, chooses_names=chooses_names, chooses_dates=chooses_dates)
         return Book(*reader.read_trades(entry, against, aliases, extras, problems.notes))
 
+    # All that the reading depends on beside the file itself, as the key of the cache.
     asked = (
         table["trades"],
         aliases.written,

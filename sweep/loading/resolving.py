@@ -27,6 +27,11 @@ MOST_CELLS = 10**9
 
 
 def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) -> Scenario:
+    """Build the `Scenario` from its parameters, its market data and its trades.
+
+    Parameters that come from the market get their numbers here, and the risk measures, derivatives
+    and axes are checked.
+    """
     document = overridden.document
     written = overridden.parameters  # with words such as "market", which become numbers below
     on_market = put_on_market(overridden, files, problems)

@@ -89,6 +89,11 @@ def asks_for_profit(document: Document, problems: Problems) -> bool:
 def read_measures(
     document: Document, parameters: Parameters, market: Markets, problems: Problems
 ) -> Measures:
+    """Return the variables that [book] measures asks for, with "all" spelt out.
+
+    A measure may give several, such as one for each tenor. The result also lists those that only
+    "all" brings in and that are not among `FIRST_MEASURES`, since an older cube may lack them.
+    """
     applicable = [
         name
         for name, measure in MEASURES.items()

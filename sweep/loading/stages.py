@@ -67,7 +67,10 @@ class Parameters:
 
     @cached_property
     def given(self) -> Mapping[str, Sequence[Value]]:
-        """The values of each parameter that is set. A coordinate may give only its extremes."""
+        """Return every value that each parameter is given, anywhere in the scenario.
+
+        A coordinate, which may be long, gives only its least and its greatest value.
+        """
         given = {name: [value] for name, value in self.fixed.items()}
         given |= {name: list(points) for name, points in self.axes.items()}
         for coordinate in self.coordinates:

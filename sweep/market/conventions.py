@@ -73,11 +73,13 @@ def roll_on(trade_date: date) -> str:
 
 
 def maturities(ordinals: Ints, months: Ints | int, roll: str | None) -> Ints:
-    """The ends of standard contracts, as QuantLib's `cdsMaturity` has them one at a time.
+    """Return the end dates of standard CDS contracts traded on these days, as ordinals.
 
-    With no `roll`, each day has its own. A 0M contract that has expired ends before its day.
+    They agree with QuantLib's `cdsMaturity`. With no `roll`, each day takes the quarterly or
+    semi-annual roll that was then in force. A 0M contract that has expired ends before its day.
     """
     month = as_days(ordinals - 19).astype("datetime64[M]").astype(int)  # of the last 20th
+    # Months count from January 1970, so March is 2. The semi-annual roll skips June and December.
     last_imm = month - (month + 1) % 3
     is_semiannual = ordinals >= _SEMIANNUAL_SINCE.toordinal() if roll is None else roll == ROLLS[1]
     last_roll = last_imm - 3 * (is_semiannual & (last_imm % 6 == 5))
@@ -86,7 +88,7 @@ def maturities(ordinals: Ints, months: Ints | int, roll: str | None) -> Ints:
 
 @lru_cache(maxsize=4000)
 def maturity(trade_date: date, months: int, roll: str) -> date:
-    """The end of the standard contract of this tenor."""
+    """Return the end date of the standard CDS of this tenor, or refuse one that has expired."""
     end = date.fromordinal(int(maturities(np.array(trade_date.toordinal()), months, roll)))
     if end <= trade_date:
         raise RefusalError(

@@ -28,8 +28,10 @@ class DayCurve:
 
     @classmethod
     def of(cls, days_ahead: Floats, discounts: Floats) -> "DayCurve":
+        """Build a log-linear curve from today, whose last forward rate goes on past its end."""
         days, logs = np.append(0.0, days_ahead), np.log(np.append(1.0, discounts))
         slope = (logs[-1] - logs[-2]) / (days[-1] - days[-2])
+        # One more point, some 360 years on, lets plain interpolation do the extrapolating.
         far = 2.0**17
         return cls(
             days_ahead,

@@ -64,6 +64,7 @@ class Finding:
     is_lasting: bool = False
 
     def to_json(self) -> dict[str, Any]:
+        """Return the finding for a report, with its days as a first, a last and a count."""
         first, last = (date.fromordinal(day).isoformat() for day in self.days[[0, -1]].tolist())
         return {
             "kind": self.kind.word,
@@ -107,7 +108,12 @@ def _before(values: Floats, previous: Ints) -> Floats:
 def leaps(
     days: Ints, values: Floats, is_far: IsFar, series: Callable[[int], Series], unit: float = 1
 ) -> Iterator[Finding]:
-    """Among figures [day, series]. They are shown in this `unit`."""
+    """Yield a finding for each suspiciously large move from one value of a series to the next.
+
+    `values` is [day, series], and `is_far` judges a move. The move back after a spike is not
+    reported again. A move by a large factor is taken for a slip of the unit, and the days after it
+    stay in doubt until it is undone, up to a limit. Messages show values divided by `unit`.
+    """
     previous = _previous(values)
     before = _before(values, previous)
     with np.errstate(all="ignore"):
@@ -117,49 +123,57 @@ def leaps(
         is_leap = is_far(values[day, column], before[day, column], slack)
     #: For each series, the day on which it came back from its last leap.
     returns: dict[int, int | None] = {}
-    for k, own in zip(day[is_leap].tolist(), column[is_leap].tolist(), strict=True):
-        if returns.get(own) == k:
+    for leap_day, leaping in zip(day[is_leap].tolist(), column[is_leap].tolist(), strict=True):
+        if returns.get(leaping) == leap_day:
             continue
-        old, new = before[k, own], values[k, own]
+        old, new = before[leap_day, leaping], values[leap_day, leaping]
         is_slip = max(abs(old), abs(new)) >= _SLIP * min(abs(old), abs(new))
-        watched = k + np.flatnonzero(np.isfinite(values[k:, own]))
-        watched = watched[: 1 + (_SLIP_DAYS if is_slip else _SPIKE)]
+        next_days = leap_day + np.flatnonzero(np.isfinite(values[leap_day:, leaping]))
+        next_days = next_days[: 1 + (_SLIP_DAYS if is_slip else _SPIKE)]
         with np.errstate(all="ignore"):
-            back = watched[1:][~is_far(values[watched[1:], own], np.array([old]), np.ones(1))]
-        returns[own] = int(back[0]) if len(back) else None
-        in_doubt = watched[: _SLIP_DAYS if is_slip else 1]
-        if len(back):
-            in_doubt = in_doubt[in_doubt < back[0]]
+            days_back = next_days[1:][
+                ~is_far(values[next_days[1:], leaping], np.array([old]), np.ones(1))
+            ]
+        returns[leaping] = int(days_back[0]) if len(days_back) else None
+        in_doubt = next_days[: _SLIP_DAYS if is_slip else 1]
+        if len(days_back):
+            in_doubt = in_doubt[in_doubt < days_back[0]]
         moved = f"from {old / unit:.5g} to {new / unit:.5g}"
-        when = date.fromordinal(int(days[k]))
-        yield Finding(Doubt.LEAP, series(own), days[in_doubt], f"on {when}, {moved}")
+        when = date.fromordinal(int(days[leap_day]))
+        yield Finding(Doubt.LEAP, series(leaping), days[in_doubt], f"on {when}, {moved}")
 
 
 def standstills(
     days: Ints, values: Floats, series: Callable[[int], Series], are_one_curve: bool = False
 ) -> Iterator[Finding]:
-    """One rate of a curve often rests. It counts if all others do too, or if it moved daily."""
+    """Yield a finding for each run of `STILL_DAYS` or more on which a series does not change.
+
+    `values` is [day, series]. One rate of a curve often rests, so with `are_one_curve` a run counts
+    only where all the rates rest, or if that rate moved almost daily before.
+    """
     if len(days) < STILL_DAYS:
         return
     is_known = ~np.isnan(values)
     is_new = is_known & (values != _before(values, _previous(values)))
-    count = is_known.cumsum(axis=0)
-    starts = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
-    lengths = is_known * (count - np.take_along_axis(count, starts, axis=0) + 1)
-    is_still = lengths >= STILL_DAYS
+    known_so_far = is_known.cumsum(axis=0)
+    run_starts = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
+    run_lengths = is_known * (
+        known_so_far - np.take_along_axis(known_so_far, run_starts, axis=0) + 1
+    )
+    is_still = run_lengths >= STILL_DAYS
     do_all_rest = (is_still == is_known).all(axis=1)
     for column in np.flatnonzero(is_still.any(axis=0)).tolist():
         flagged = np.flatnonzero(is_still[:, column])
-        firsts, edges = np.unique(starts[flagged, column], return_index=True)
+        firsts, edges = np.unique(run_starts[flagged, column], return_index=True)
         for first, run in zip(firsts.tolist(), np.split(flagged, edges[1:]), strict=True):
             earlier = is_new[1 : first + 1, column][is_known[1 : first + 1, column]][-20:]
             was_lively = len(earlier) > 0 and earlier.mean() >= 0.9
-            own = run[do_all_rest[run]] if are_one_curve and not was_lively else run
-            if len(own):
+            stale_days = run[do_all_rest[run]] if are_one_curve and not was_lively else run
+            if len(stale_days):
                 span = " to ".join(map(str, as_days(days[[first, run[-1]]])))
-                detail = f"from {span}, {counted(int(lengths[run[-1], column]), 'day')}"
+                detail = f"from {span}, {counted(int(run_lengths[run[-1], column]), 'day')}"
                 yield Finding(
-                    Doubt.STANDS_STILL, series(column), days[own], detail, is_lasting=True
+                    Doubt.STANDS_STILL, series(column), days[stale_days], detail, is_lasting=True
                 )
 
 
@@ -198,30 +212,39 @@ def lags(
 def wild_jumps(
     days: Ints, domestic: Floats, foreign: Floats, years: Floats, series: Callable[[int], Series]
 ) -> Iterator[Finding]:
-    """From spreads [day, name, tenor], in the order of their `years` [day, tenor].
+    """Yield a finding for each name whose quotes imply an FX jump at default beyond belief.
 
-    1 + jump is about what the foreign spread adds between two quotes, over what the domestic does.
+    No model is fitted: 1 + jump is about the rise of spread times maturity from one foreign quote
+    to the next, over the same rise in the domestic currency. The spreads are [day, name, tenor], in
+    the order of their `years` [day, tenor].
     """
     years = np.broadcast_to(years[:, None], domestic.shape)
     abroad, at_home = foreign * years, _between(domestic, years) * years
-    by_tenor = [np.moveaxis(each, -1, 0).reshape(each.shape[-1], -1) for each in (abroad, at_home)]
+    by_tenor = [
+        np.moveaxis(losses, -1, 0).reshape(losses.shape[-1], -1) for losses in (abroad, at_home)
+    ]
     previous = _previous(by_tenor[0])
-    added, beside = (each - np.nan_to_num(_before(each, previous)) for each in by_tenor)
+    foreign_rise, domestic_rise = (
+        losses - np.nan_to_num(_before(losses, previous)) for losses in by_tenor
+    )
     with np.errstate(all="ignore"):
-        jumps = np.where(beside > 0, added / beside - 1, np.nan).reshape(-1, *domestic.shape[:2])
+        jumps = np.where(domestic_rise > 0, foreign_rise / domestic_rise - 1, np.nan).reshape(
+            -1, *domestic.shape[:2]
+        )
     excess = np.fmax.reduce(np.fmax(jumps - HIGHEST_JUMP, LOWEST_JUMP - jumps), axis=0)
     for name in np.flatnonzero((excess > 0).any(axis=0)).tolist():
-        own = np.flatnonzero(excess[:, name] > 0)
-        pieces = jumps[:, own[0], name]
+        wild_days = np.flatnonzero(excess[:, name] > 0)
+        pieces = jumps[:, wild_days[0], name]
         worst = int(np.nanargmax(np.fmax(pieces - HIGHEST_JUMP, LOWEST_JUMP - pieces)))
-        at = own[0], name, worst
+        at = wild_days[0], name, worst
         quotes = f"{foreign[at]:.5g} bp beside {at_home[at] / years[at]:.5g}"
-        detail = f"on {_days(days[own])}, with {quotes} at {years[at]:.3g} years"
-        yield Finding(Doubt.WILD_JUMP, series(name), days[own], detail)
+        detail = f"on {_days(days[wild_days])}, with {quotes} at {years[at]:.3g} years"
+        yield Finding(Doubt.WILD_JUMP, series(name), days[wild_days], detail)
 
 
 def _between(spreads: Floats, years: Floats) -> Floats:
-    """At every tenor: linear between those that are quoted, and flat beyond them."""
+    """Fill in the spreads of unquoted tenors: linearly between quotes, and flat beyond them."""
+    # Tenors go first, so that the helpers that look for the previous day find the previous tenor.
     rows, times = (np.moveaxis(a, -1, 0).reshape(a.shape[-1], -1) for a in (spreads, years))
     if not np.isnan(rows).any():
         return spreads
@@ -246,14 +269,17 @@ def _days(ordinals: Ints) -> str:
 
 
 def within(findings: Iterable[Finding], days: Ints) -> list[Finding]:
-    """What they say of these days. A new ticker counts even so, since it may be what ends them."""
-    left = []
+    """Return the findings cut down to these days, without those that then have none.
+
+    A change of ticker is kept whole, since it may be why a name's quotes end.
+    """
+    kept = []
     for finding in findings:
         if finding.kind != Doubt.RENAMED:
             finding = replace(finding, days=finding.days[np.isin(finding.days, days)])
         if len(finding.days):
-            left.append(finding)
-    return left
+            kept.append(finding)
+    return kept
 
 
 def as_flags(findings: Iterable[Finding], markets: Markets) -> dict[str, Floats]:
@@ -287,18 +313,19 @@ _JOIN = (
 
 
 def notes(findings: Sequence[Finding]) -> Iterator[str]:
-    """One for each kind."""
+    """Yield a warning for each kind of doubtful data, with three examples at most and a cure."""
     by_kind = defaultdict(list)
     for finding in findings:
         by_kind[finding.kind].append(finding)
-    for kind, own in sorted(by_kind.items()):
+    for kind, of_kind in sorted(by_kind.items()):
         texts = [
-            f"{'' if each.series.name else 'the '}{each.series} {each.detail}" for each in own[:3]
+            f"{'' if example.series.name else 'the '}{example.series} {example.detail}"
+            for example in of_kind[:3]
         ]
-        if len(own) > len(texts):
-            texts.append(f"and {len(own) - len(texts):,} more, which `sweep market` lists")
+        if len(of_kind) > len(texts):
+            texts.append(f"and {len(of_kind) - len(texts):,} more, which `sweep market` lists")
         cure = _JOIN if kind == Doubt.RENAMED else "correct the data"
-        entry = json.dumps(_trusting(own[0]), ensure_ascii=False)
+        entry = json.dumps(_trusting(of_kind[0]), ensure_ascii=False)
         if kind in OF_SERIES:
             cure += " or leave it out with [market] ignored"
         yield (

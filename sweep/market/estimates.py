@@ -48,13 +48,16 @@ class Series:
 
 
 def _covariance(one: Series, other: Series, days: np.ndarray, window: int) -> Floats:
-    """Of the last `window` changes up to each day. NaN with too few."""
+    """Return the sample covariance of two series' last `window` log changes up to each day.
+
+    The two series have the same days. It is NaN where there are too few changes.
+    """
     ends = np.searchsorted(one.days, days, "right")
     starts = np.maximum(ends - window, 0)
     count = np.where(ends - starts >= FEWEST_CHANGES, ends - starts, np.nan)
 
     def total(values: Floats) -> Floats:
-        """Each window by itself, since a running sum would round by where the file begins."""
+        """Sum each window by itself: a running sum would round by where the file begins."""
         edges = np.column_stack([starts, ends]).ravel()
         return np.asarray(np.add.reduceat(np.append(values, 0.0), edges)[::2])
 

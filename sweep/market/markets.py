@@ -211,30 +211,33 @@ class Markets:
         return None
 
     def pillars(self, day: int, currency: int, today: date | None = None) -> Pillars | None:
-        """The curve of a day's rates, on that day or as the same quotes would stand `today`.
+        """Build the discount curve of one day and currency, as dates and discount factors.
 
-        None if the model's own rate discounts. Raises RefusalError if the day has no curve.
+        With `today`, the same quotes are read as if quoted on that date. Returns None if the
+        currency has no curve, so that the model's own rate discounts. Raises RefusalError if this
+        day's is missing or cannot be built.
         """
         if (terms := self.curves[currency]) is None:
             return None
         if not np.isnan(fault := self.array("curve_fault")[day, currency]):
             raise RefusalError(self.reasons[int(fault)])
+        # Rows of padding are NaN, which is not equal to itself.
         points = [p for p in self.array("curve")[day, currency].tolist() if p[0] == p[0]]
-        today, found = today or self.days[day], None
+        today, pillars = today or self.days[day], None
         if terms.kind == FX_FORWARD:
-            found = discounting.of_forwards(today, points, self.pillars(day, 0, today) or ())
+            pillars = discounting.of_forwards(today, points, self.pillars(day, 0, today) or ())
         elif terms.convention:
             with contextlib.suppress(RefusalError):
-                found = discounting.of_instruments(today, points, terms)
+                pillars = discounting.of_instruments(today, points, terms)
         elif today == self.days[day]:
-            found = discounting.of_discounts(points)
+            pillars = discounting.of_discounts(points)
         else:
             quotes = self.array("zero_quote")[day, currency].tolist()
-            found = discounting.of_zero_quotes(today, points, quotes)
-        if not found:
+            pillars = discounting.of_zero_quotes(today, points, quotes)
+        if not pillars:
             what = f"no {self.label(currency)} curve reprices the rates of that day"
             raise RefusalError(f"{what}; check their unit and their tenors")
-        return found
+        return pillars
 
     def snapshot(self, day: int, name: int, foreign: int = 1) -> Snapshot:
         """Return one name on one day, in two currencies. Raises RefusalError if there is none."""
@@ -270,6 +273,7 @@ class Markets:
 
     @cached_property
     def _facts(self) -> dict[str, Any]:
+        """Return the labels and conventions of the markets, as JSON can hold them."""
         return {
             "dates": [day.isoformat() for day in self.days],
             "names": self.names,
@@ -286,7 +290,10 @@ class Markets:
 
     @cached_property
     def digest(self) -> str:
-        """Equal for equal arrays. The wording of a fault, which names a line, does not count."""
+        """Return a hash of the labels and the arrays, by which to tell equal markets.
+
+        Only the places of faults count, since their wording names a line of a file.
+        """
         if self.recorded_digest:
             return self.recorded_digest
         digest = hashlib.sha256(json.dumps(self._facts).encode())
@@ -316,6 +323,7 @@ class Markets:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], array: Callable[[str], Floats]) -> "Markets":
+        """Rebuild the markets that a cube recorded. `array` loads an array when it is needed."""
         return cls(
             days=tuple(map(date.fromisoformat, stored["dates"])),
             names=tuple(stored["names"]),
@@ -343,19 +351,21 @@ def _curve_from_json(kind: str, convention: Mapping[str, Any] | None) -> CurveKi
 
 
 def holding(one: Snapshot) -> Markets:
-    """The markets that have just this one."""
+    """Return `Markets` of one day, one name and two currencies, from a snapshot of them."""
+    # The figures are [quote or coupon or recovery, day, name, currency, tenor].
     figures, kinds = np.full((3, 1, 1, 2, len(one.quotes)), np.nan), ["par", "par"]
     for k, quoted in enumerate(one.quotes):
-        for side, mark in enumerate((quoted.domestic, quoted.foreign)):
+        for currency, mark in enumerate((quoted.domestic, quoted.foreign)):
             if mark:
-                kinds[side], figures[0, 0, 0, side, k] = mark.kind, mark.value
+                kinds[currency], figures[0, 0, 0, currency, k] = mark.kind, mark.value
             if mark and mark.kind != "par":
-                figures[1:, 0, 0, side, k] = mark.coupon_bp, mark.recovery
+                figures[1:, 0, 0, currency, k] = mark.coupon_bp, mark.recovery
     curves = one.domestic_curve, one.foreign_curve
+    # The points are [day, currency, pillar, field]. A discount factor needs only its end date.
     points = np.full((1, 2, max(len(curve or ()) for curve in curves), 5), np.nan)
-    for side, curve in enumerate(curves):
+    for currency, curve in enumerate(curves):
         for k, (end, discount) in enumerate(curve or ()):
-            points[0, side, k] = discount, 0, 0, end.toordinal(), 0
+            points[0, currency, k] = discount, 0, 0, end.toordinal(), 0
     arrays = dict(zip(("quote", "coupon_bp", "recovery"), figures, strict=True))
     arrays |= {"quote_fault": np.full((1, 1, 2), np.nan), "curve": points}
     return Markets.of(

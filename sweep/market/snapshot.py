@@ -73,6 +73,8 @@ class Snapshot:
         return f"{self.trade_date}: {quotes}{ending}"
 
     def to_json(self) -> dict[str, Any]:
+        """Return the quotes and curves as a cube records them, with dates in ISO form."""
+
         def curve(pillars: Pillars | None) -> dict[str, float] | None:
             return {day.isoformat(): discount for day, discount in pillars} if pillars else None
 
@@ -90,6 +92,7 @@ class Snapshot:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Snapshot":
+        """Rebuild a snapshot from `to_json`, with defaults for what older cubes lack."""
         day = date.fromisoformat
 
         def curve(pillars: dict[str, float] | None) -> Pillars | None:

@@ -90,6 +90,11 @@ def look_up(
 
 
 def _look_up_rows(view: MarketView, at_home: "_Currency", abroad: "_Currency") -> LookedUp:
+    """Gather the quotes and curves of each market that a view sees, and say what is missing.
+
+    The anchor is the day's domestic quotes from which the FX jump is implied. What only an implied
+    jump needs is listed apart from what every price needs.
+    """
     markets, currency = abroad.markets, abroad.place
 
     domestic = anchor = at_home.quotes(view, view.quotes_day)
@@ -111,10 +116,10 @@ def _look_up_rows(view: MarketView, at_home: "_Currency", abroad: "_Currency") -
     missing = at_home.unquoted(view.name, view.quotes_day, domestic)
     for reason, where in (*domestic_curves.missing.items(), *foreign_curves.missing.items()):
         missing[reason] = missing.get(reason, False) | where
-    for_jump = at_home.unquoted(view.name, view.anchor_day, anchor)
-    for_jump |= abroad.unquoted(view.name, view.anchor_day, foreign)
+    missing_for_jump = at_home.unquoted(view.name, view.anchor_day, anchor)
+    missing_for_jump |= abroad.unquoted(view.name, view.anchor_day, foreign)
     is_unmoved = domestic_curves.is_unmoved | foreign_curves.is_unmoved
-    return LookedUp(rows, np.arange(view.size), missing, for_jump, is_unmoved)
+    return LookedUp(rows, np.arange(view.size), missing, missing_for_jump, is_unmoved)
 
 
 def only_row(markets: Markets) -> MarketRows:

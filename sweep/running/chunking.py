@@ -26,6 +26,11 @@ def of_leaves(
     """Return chunks that are under a second of work, given the dimensions that each leaf reads."""
 
     def to_cut(sides: Sequence[int]) -> Sequence[int]:
+        """Return the dimensions along which a chunk of these sides should shrink, if any.
+
+        A shared solve whose table is too large comes first, then the slowest one if the chunk takes
+        too long, and then the number of cells.
+        """
         rows = {leaf: math.prod(sides[d] for d in dimensions[leaf]) for leaf in dimensions}
         divisible = [leaf for leaf in rows if rows[leaf] > 1]
         for leaf in divisible:
@@ -45,6 +50,11 @@ def of_job(shape: tuple[int, ...], cost: BoxCost, variables: int) -> Chunking:
     longest_seconds = _CHUNK_SECONDS * max(variables / _FILES_A_SECOND, 1)
 
     def to_cut(sides: Sequence[int]) -> Sequence[int]:
+        """Return the dimension along which a chunk that is too large or slow should shrink.
+
+        It is the first whose halving repeats little work. If all repeat much, a chunk that is only
+        slow is left whole, and one that is too large is cut where that costs least.
+        """
         cells, seconds = math.prod(sides), cost.seconds(sides)
         is_large = cells > _CHUNK_CELLS or 8 * cells * variables > _TABLE_BYTES
         if not is_large and seconds <= longest_seconds:
@@ -66,6 +76,7 @@ def _cut_down(shape: tuple[int, ...], to_cut: Callable[[Sequence[int]], Sequence
     while candidates := to_cut(sides):
         d = max(candidates, key=sides.__getitem__)
         sides[d] = min(sides[d] - 1, math.ceil(0.9 * sides[d]))
+        # Even out the chunks along that side, so that the last one is not mostly padding.
         while True:  # a side of 1 pads nothing, so this ends
             chunks_along = math.ceil(shape[d] / sides[d])
             sides[d] = math.ceil(shape[d] / chunks_along)

@@ -73,6 +73,7 @@ def _quiet() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _environment(changes: dict[str, str]) -> Iterator[None]:
+    """Set these environment variables for the block, and then restore the old values."""
     before = {name: os.environ.get(name) for name in changes}
     os.environ.update(changes)
     try:
@@ -87,7 +88,7 @@ def _environment(changes: dict[str, str]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _for_children() -> Iterator[None]:
-    """What new worker processes inherit: one BLAS thread, and no user's script to run again."""
+    """Make workers started in this block use one BLAS thread, and not rerun the user's script."""
     main = sys.modules["__main__"]
     spec = getattr(main, "__spec__", None)
     main.__spec__ = ModuleSpec("__main__", None)  # multiprocessing then leaves it alone
@@ -100,7 +101,7 @@ def _for_children() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _deaf_to_ctrl_c() -> Iterator[None]:
-    """Threads and processes started here never see Ctrl-C, which a terminal sends to them all."""
+    """Keep Ctrl-C from what is started in this block: a terminal sends it to every process."""
     if sys.platform == "win32":
         ignore_ctrl_c = ctypes.windll.kernel32.SetConsoleCtrlHandler  # children inherit this
         ignore_ctrl_c(None, True)
@@ -126,7 +127,7 @@ _ONE_AT_A_TIME = threading.RLock()
 
 @contextlib.contextmanager
 def local_cluster(workers: int | None) -> Iterator[Client]:
-    """Single-threaded worker processes, with every port on loopback."""
+    """Start single-threaded worker processes on loopback, yield a client, and then stop them."""
     with contextlib.ExitStack() as stack:
         for context in (
             _ONE_AT_A_TIME,
@@ -190,6 +191,7 @@ def _stop(cluster: LocalCluster) -> None:
 
 
 def _address(scheduler: Scheduler) -> str:
+    """Return the scheduler's address, as it is given or from its scheduler file."""
     if scheduler.file is None:
         return str(scheduler.address)
     try:
@@ -203,7 +205,7 @@ def _address(scheduler: Scheduler) -> str:
 
 @contextlib.contextmanager
 def connect(scheduler: Scheduler) -> Iterator[Client]:
-    """A client of a cluster that is not ours. Only the client is closed afterwards."""
+    """Yield a client of a cluster that somebody else runs. Only the client is closed after."""
     address = _address(scheduler)
     with _quiet():
         try:
@@ -224,6 +226,7 @@ def connect(scheduler: Scheduler) -> Iterator[Client]:
 
 
 def _complaints(client: Client, writer: Writer, addresses: list[str]) -> dict[str, Exception]:
+    """Ask workers to check their release and their view of the cube, and return their errors."""
     job = pickle.dumps(writer.require_ownership)
     try:
         answers = client.run(

@@ -39,8 +39,10 @@ class Dispatcher:
     def __init__(
         self, client: Client, plan: Plan, writer: Writer, tracker: Tracker, gaps: Gaps
     ) -> None:
+        """Prepare to send a plan's chunks to the cluster. No task is sent yet."""
         self._client, self._writer, self._tracker = client, writer, tracker
         self._graph = Graph(client, plan, writer, gaps)
+        # Tasks that are sent, those that have ended, and those that must be sent again.
         self._flying: dict[Future[Any], list[Index]] = {}
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         self._again: deque[list[Index]] = deque()
@@ -93,10 +95,11 @@ class Dispatcher:
         return self._client.sync(call, callback_timeout=3)
 
     def _next_tasks(self, bundles: Iterator[list[Index]]) -> list[list[Index]]:
-        """Nothing until a good part of the window is free, so that tasks go in batches.
+        """Return the next tasks to send, each a list of chunks, up to a window of work.
 
-        An adaptive cluster wants a thread for every few seconds of work that it can see, so the
-        window holds that for three times the threads that there are.
+        There are none until a tenth of the window is free, so that tasks go in batches. An adaptive
+        cluster wants a thread for every few seconds of work that it can see, so the window holds
+        that for three times the threads that there are.
         """
         threads = max(sum(self._threads.values()), 1)
         window = max(self._horizon * (3 * threads + 4) / self._chunk_seconds, 3 * threads)
@@ -122,6 +125,7 @@ class Dispatcher:
         return max(size, min(_FAR_TASK_SECONDS / self._chunk_seconds, most))
 
     def _roll_call(self) -> None:
+        """Ask the scheduler which workers there are, and check any that have joined."""
         try:
             threads = self._ask(self._client.nthreads)
         except (OSError, TimeoutError):
@@ -132,6 +136,7 @@ class Dispatcher:
         self._tracker.set_workers(threads.keys())
 
     def _start(self, tasks: list[list[Index]]) -> None:
+        """Submit these tasks and watch for their ends. If that fails, queue them again."""
         try:
             futures = self._graph.submit(tasks)
         except Exception as error:
@@ -152,6 +157,10 @@ class Dispatcher:
         return arrived
 
     def _finish(self, futures: list[Future[Any]]) -> None:
+        """Count the chunks of tasks that have ended, and queue again those lost by mishap.
+
+        An error that another try would meet too stops the run with a RunError.
+        """
         if not futures:
             return
         finished = [future for future in futures if future.status == "finished"]
@@ -173,10 +182,12 @@ class Dispatcher:
             else:
                 chunks = len(self._flying.pop(future))
                 self._chunks_flying -= chunks
+                # A moving average of the time that a chunk takes, which sizes the window.
                 self._chunk_seconds += 0.2 * (seconds / chunks - self._chunk_seconds)
                 self._tracker.chunk_done(counts)
 
     def _retry(self, task: list[Index], error: BaseException) -> None:
+        """Queue a failed task to be sent again, or stop the run if it has failed too often."""
         self._tries[task[0]] += 1
         if self._tries[task[0]] >= _MOST_TRIES:
             cause = f"{type(error).__name__}: {error}"

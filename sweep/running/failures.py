@@ -19,7 +19,7 @@ def _is_displaced(writer: Writer) -> bool:
 
 
 def explain(error: BaseException, writer: Writer, address: str | None = None) -> str | None:
-    """None for a mishap of the cluster, which another try may not meet."""
+    """Return a message for the user about a worker's error, or None if a retry may cure it."""
     worker = f"The worker {address}" if address else "A worker"
     if str(error).startswith(MISFIT):
         return f"{worker} {str(error).removeprefix(MISFIT)}. Install this release on every worker."

@@ -34,6 +34,11 @@ _BUNDLE_SECONDS, _FEWEST_BUNDLES = 1.5, 32
 
 class Graph:
     def __init__(self, client: Client, plan: Plan, writer: Writer, gaps: Gaps) -> None:
+        """Decide how chunks are bundled into tasks, and which shared solves get their own.
+
+        A leaf is a solve that many cells share, and a tile is the part of it that one chunk reads.
+        A tile is a task of its own if it is costly, and either bundles share it or they are long.
+        """
         self._gaps = gaps
         self._client, self._plan, self._writer = client, plan, writer
         self._call, self._serial = guarded(), itertools.count()
@@ -69,7 +74,10 @@ class Graph:
         return any(grid[d] > 1 and d not in own for d in outer)
 
     def _span_seconds(self, outer: Sequence[int]) -> float:
-        """The work of one bundle, without the tiles that it shares with others."""
+        """Estimate the time of one bundle of chunks, without the solves shared with others.
+
+        A bundle has one chunk along each `outer` dimension, and all chunks along the rest.
+        """
         chunking = self._writer.chunking
         span = [1 if d in outer else length for d, length in enumerate(chunking.grid)]
         return math.prod(span) * self._chunk_seconds + sum(
@@ -124,17 +132,26 @@ class Graph:
         return Piece(index, scenario.to_send(inputs), tiles, places, doubts.values)
 
     def _inputs(self, pieces: Sequence[Piece], leaves: Sequence[Leaf]) -> tuple[list[Tile], float]:
-        """The tiles that a job must be given, and the planned time of those that it solves."""
+        """Return the solved tiles that a job must be handed, and the time of those it solves.
+
+        Starting from `leaves`, it follows what each needs, and stops at any that has its own task.
+        """
         places, wanted = set[int](), list(leaves)
         while wanted:
-            places.add(place := self._leaves.index(leaf := wanted.pop()))
+            leaf = wanted.pop()
+            place = self._leaves.index(leaf)
+            places.add(place)
             wanted += () if self._is_task[place] else leaf.needs
         tiles = sorted({piece.tiles[place] for piece in pieces for place in places})
         seconds = sum(self._seconds[place] for place, _ in tiles if not self._is_task[place])
         return [tile for tile in tiles if self._is_task[tile[0]]], seconds
 
     def _tiles(self, pieces: Sequence[Piece]) -> dict[Tile, Future[Any]]:
-        """The task of each shared tile that these pieces lie in, started if it is not kept."""
+        """Return the future of each shared solve (tile) that these pieces of a chunk need.
+
+        Those not kept from earlier calls are submitted. The ones that later bundles share are kept,
+        and the least recently used are dropped once there are too many.
+        """
         futures: dict[Tile, Future[Any]] = {}
         for place, leaf in enumerate(self._leaves):
             missing = {}
@@ -144,9 +161,9 @@ class Graph:
                     futures[tile] = self._kept[tile]
                 elif tile not in missing:
                     given, seconds = self._inputs([piece], leaf.needs)
-                    own = replace(piece, inputs=CellBox(piece.inputs.cells.only(leaf.reads)))
+                    narrowed = replace(piece, inputs=CellBox(piece.inputs.cells.only(leaf.reads)))
                     missing[tile] = Job(
-                        self._work, [own], given, seconds + self._seconds[place], place
+                        self._work, [narrowed], given, seconds + self._seconds[place], place
                     )
             started = dict(
                 zip(missing, self._map(leaf.name, [*missing.values()], futures), strict=True)
@@ -166,6 +183,7 @@ class Graph:
     def _map(
         self, name: str, jobs: Sequence[Job], tiles: dict[Tile, Future[Any]]
     ) -> list[Future[Any]]:
+        """Submit a Dask task for each job, with the tiles that it needs, and return the futures."""
         if not jobs:
             return []
         # The dashboard groups tasks by the words before the run's id. Earlier tasks go first,

@@ -35,7 +35,7 @@ class Plan:
 
     @cached_property
     def dimensions(self) -> dict[Leaf, tuple[int, ...]]:
-        """The axes along which each leaf varies. A sweep whose work is a job has no leaves."""
+        """Return the axes along which each shared solve (leaf) varies, if the work has any."""
         work, cells = self.scenario.work, self.scenario.inputs.cells
         if isinstance(work, BoxJob):
             return {}
@@ -79,14 +79,18 @@ class Plan:
 
     @cached_property
     def nesting(self) -> list[int]:
-        """The dimensions from the slowest, so that chunks that share dear leaves are neighbours."""
+        """Return the dimensions in the order of the loops over chunks, outermost first.
+
+        Those along which the costliest solves vary go outside, so that chunks which share such a
+        solve are neighbours.
+        """
         shape = self.scenario.shape
 
         def tied_up(dimension: int) -> float:
             return sum(
                 self.rows(leaf, shape) * self._row_seconds[leaf]
-                for leaf, own in self.dimensions.items()
-                if dimension in own
+                for leaf, varies_along in self.dimensions.items()
+                if dimension in varies_along
             )
 
         return sorted(range(len(shape)), key=tied_up, reverse=True)
@@ -96,7 +100,7 @@ class Plan:
         return count_invalid(self.scenario.cells)
 
     def solves(self) -> tuple[int, bool]:
-        """The number of distinct solves, and whether it is exact or only a bound."""
+        """Return the number of distinct solves, and whether it is exact or only a bound."""
         if isinstance(work := self.scenario.work, BoxJob):
             return work.cost.solves, False
         total, exact = 0, True
@@ -115,7 +119,7 @@ class Plan:
 
     @property
     def work_seconds(self) -> float:
-        """The expected time of all tasks on one core."""
+        """Estimate the time of all tasks on one core: shared solves, pricing and writing."""
         chunking, shape = self.chunking, self.scenario.shape
         solves = sum(
             self.rows(leaf, shape)
@@ -129,7 +133,7 @@ class Plan:
 
     @property
     def client_seconds(self) -> float:
-        """To read the files, and to lay out the cube and read it back."""
+        """Estimate the time outside the workers: to read the files, and lay out the cube."""
         scenario, markets = self.scenario, self.scenario.markets
         name_days = markets.size if markets else 0
         trades = sum(len(axis) for axis in scenario.axes if axis.name == TRADE)

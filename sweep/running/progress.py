@@ -25,6 +25,7 @@ _CLIENT, _HEART = "client", "heart"
 
 class Tracker:
     def __init__(self, location: Location, run_id: str, listener: Listener) -> None:
+        """Start tracking a run, whose state goes to the `listener` and to the cube's journal."""
         # A beat that fails is not repeated: the next one is due soon, and checks the owner anew.
         self._journal, self._listener = Journal(location.at_once), listener
         self.state = Heartbeat(run_id)
@@ -45,19 +46,27 @@ class Tracker:
                 self._listener(self.state)
 
     def begin(self, counts: list[int], to_redo: Mapping[Index, list[int]]) -> None:
-        """Cells that will be done again count as pending: of a partly filled chunk, the failed."""
+        """Set the starting count of cells by status, with those to be redone as pending.
+
+        `to_redo` has the counts of the chunks that will be written again. Of a partly filled chunk
+        only the failed cells are redone, and of any other all of them.
+        """
         counts = list(counts)
-        for own in to_redo.values():
-            if own[Status.PENDING]:
-                own = [own[status] * (status == Status.FAILED) for status in Status]
-            counts = [total - n for total, n in zip(counts, own, strict=True)]
-            counts[Status.PENDING] += sum(own)
+        for redone in to_redo.values():
+            if redone[Status.PENDING]:
+                redone = [redone[status] * (status == Status.FAILED) for status in Status]
+            counts = [total - n for total, n in zip(counts, redone, strict=True)]
+            counts[Status.PENDING] += sum(redone)
         self._update(counts=counts)
 
     def set_dashboard(self, link: str | None) -> None:
         self._update(dashboard=link)
 
     def set_workers(self, addresses: Collection[str]) -> None:
+        """Record which workers there are, and whether the run has long been without any.
+
+        A worker that has left no longer counts as waiting for the store.
+        """
         now = time.monotonic()
         if addresses:
             self._started, self._without_workers_since = self._started or now, None
@@ -70,7 +79,11 @@ class Tracker:
             self._update(workers=len(addresses), is_starved=is_starved)
 
     def set_outage(self, cause: str | None, waiter: str = _CLIENT) -> None:
-        """`waiter` may be the address of a worker. With no cause, its wait is over."""
+        """Record that `waiter` is waiting for the store, or with no `cause` that it no longer is.
+
+        The waiter is the client, the heartbeat, or the address of a worker. The oldest cause is
+        shown.
+        """
         with self._lock:
             if cause:
                 self._outages.setdefault(waiter, cause)
@@ -89,6 +102,7 @@ class Tracker:
         self._update(counts=counts, cells_per_second=rate, seconds_left=left)
 
     def _beat(self) -> None:
+        """Write one heartbeat to the cube, unless another run has taken the cube over."""
         try:
             if self._journal.owner() != self.state.run_id:
                 self.displaced = True
@@ -105,6 +119,7 @@ class Tracker:
 
     @contextlib.contextmanager
     def beating(self) -> Iterator[None]:
+        """Write heartbeats in the background during the block, and a last one on how it ended."""
         over = threading.Event()
         beats: list[Future[None]] = []
 

@@ -69,6 +69,7 @@ def default_out(file: "str | os.PathLike[str]") -> str:
 
 @contextlib.contextmanager
 def _client(scheduler: Scheduler) -> Iterator["Client"]:
+    """Yield a Dask client: the caller's own, or one of a new local or a remote cluster."""
     from sweep.running import cluster
 
     if scheduler.client is not None:
@@ -152,6 +153,7 @@ def _act(
     tracker: Tracker,
     checkpoint: Callable[[], None],
 ) -> Outcome:
+    """Carry out the decision: refuse the run, return the finished cube, or fill the cube."""
     match decision:
         case Refuse():
             raise BadInputError(*decision.problems)

@@ -31,7 +31,7 @@ _CHUNKS_UNDER_WAY = 4
 
 
 def guarded() -> Callable[..., Any]:
-    """The function of every task. It calls a pickled job, but only under this very release.
+    """Return the function of every task, which runs a pickled job only under this release.
 
     Being a closure, it travels by value. So a worker that joins late with another release, or
     with none, can still say so, and the scheduler needs no copy of the package.
@@ -39,15 +39,16 @@ def guarded() -> Callable[..., Any]:
     wanted, prefix = f"{__version__} (numerics {NUMERICS_VERSION})", MISFIT
 
     def call(job: bytearray, *inputs: Any) -> Any:
+        """Run the job on its inputs, or raise if this worker has another release or none."""
         from importlib import import_module
 
         try:  # every release has these two names
             numerics = import_module("engine").NUMERICS_VERSION
-            found = f"has release {import_module('sweep').__version__} (numerics {numerics})"
+            installed = f"has release {import_module('sweep').__version__} (numerics {numerics})"
         except (ImportError, AttributeError) as error:
-            found = f"cannot import it ({error})"
-        if found != f"has release {wanted}":
-            raise RuntimeError(f"{prefix}needs quanto-sweep {wanted}, and {found}")
+            installed = f"cannot import it ({error})"
+        if installed != f"has release {wanted}":
+            raise RuntimeError(f"{prefix}needs quanto-sweep {wanted}, and {installed}")
         return pickle.loads(job)(*inputs)
 
     return call
@@ -58,7 +59,7 @@ def outage_topic(run_id: str) -> str:
 
 
 def _reporting(writer: Writer) -> Writer:
-    """The same writer, which tells the client when it waits for the store."""
+    """Return the same writer, made to tell the client whenever it waits for the store."""
     worker, topic = get_worker(), outage_topic(writer.run_id)
 
     def report(cause: str | None) -> None:
@@ -152,6 +153,7 @@ class _Solver:
         return self._tables[tile]
 
     def prices(self, piece: Piece) -> Prices:
+        """Price one piece of a chunk, and free the solved tables that no later piece needs."""
         pricing, variables = self._common.pricing, self._common.variables
         if isinstance(pricing, Recipe):
             tables = [self.table(leaf, piece) for leaf in pricing.leaves]

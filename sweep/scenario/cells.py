@@ -47,6 +47,11 @@ def weight_of(parameter: str) -> str:
 
 
 def as_written(scenario: Definition) -> Written:
+    """Return each parameter's values as an array that broadcasts over the scenario's axes.
+
+    Fixed values come first, and axes, coordinates and cases override them. A jump that is "implied"
+    is stored as 0, with a flag beside it.
+    """
     written, fixed = Written({}, {}), scenario.parameters
     ones = (1,) * len(scenario.axes)
     numbers = np.array([0.0 if value == IMPLIED else float(value) for value in fixed.values()])
@@ -179,6 +184,11 @@ def _terms_of_trades(scenario: Definition) -> dict[str, Floats]:
 
 
 def numbers_of(scenario: Definition) -> Numbers:
+    """Return the numbers that the pricers read for every cell of a scenario.
+
+    Those are the parameters, with shocks to single names or currencies resolved, and the terms of
+    the trades. With them go the parameters taken from the market, and the names that default.
+    """
     written, zero = as_written(scenario), scenario.spread([], np.zeros(1))
     weights: Mapping[str, Floats] = {}
     defaulters: tuple[Defaulter, ...] = ()

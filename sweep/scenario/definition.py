@@ -119,16 +119,21 @@ class Definition:
 
     @cached_property
     def snapshot(self) -> Snapshot | None:
-        """Its one market, if it has no dimension of names or days, and that market lacks nothing.
+        """Return the scenario's one complete market, or None if it must be treated as many.
 
-        Any other scenario has many markets, and says in its cells what one of them lacks.
+        That is so if it has a dimension of names or days, if data is missing, or if a parameter
+        from the market is out of range. Its cells then say what they lack.
         """
         if self.markets is None or HOLE in self.markets.stored:
             return None
-        labels = {axis.name for axis in self.axes} | {each.name for each in self.coordinates}
+        labels = {axis.name for axis in self.axes} | {
+            coordinate.name for coordinate in self.coordinates
+        }
         if DATE in labels or NAME in labels:
             return None
-        for estimate in (each for each in self.coordinates if each.name in FROM_MARKET):
+        for estimate in (
+            coordinate for coordinate in self.coordinates if coordinate.name in FROM_MARKET
+        ):
             limits = PARAMETERS[estimate.name]
             if not np.all((limits.low <= estimate.values) & (estimate.values <= limits.high)):
                 return None
@@ -136,6 +141,7 @@ class Definition:
 
     @cached_property
     def places(self) -> Places:
+        """Return where each cell's day, name and currency are in the markets' arrays."""
         markets = self.markets
         assert markets is not None
         day = self.spread([DATE], np.arange(len(self.dates)))

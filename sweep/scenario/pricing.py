@@ -90,7 +90,10 @@ def price_all(scenario: Scenario) -> tuple[dict[str, NDArray[Any]], dict[Status,
 
 
 def price_point(scenario: Scenario) -> Prices:
-    """One cell, or one for each trade of a book. Raises if none has a value."""
+    """Price a scenario that has one cell, or one for each trade of a book.
+
+    Raises if it has any other axis, with the options that would fix it, or if no cell has a value.
+    """
     if axes := [axis for axis in scenario.axes if axis.name != TRADE]:
         first = {axis.name: axis.values[0] for axis in axes if axis.name != SAMPLE}
         first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}

@@ -32,10 +32,14 @@ _ONE_MARKET, _MANY_MARKETS, _HISTORY = "market", "markets", "history"
 
 
 def digest_of_doubts(scenario: Scenario) -> str:
-    """It is "" if no cell can be in doubt."""
+    """Return a hash of the cells' data-quality flags, or "" if no cell can have one.
+
+    Where only a solve can raise a flag, a fixed word stands for the hash.
+    """
     doubt = scenario.doubt
     if not doubt.any():
         return IN_THE_SOLVE if DOUBT.name in scenario.solved else ""
+    # Collapse each dimension along which the flags are constant, so its length does not count.
     for dimension in range(doubt.ndim):
         first = doubt.take([0], dimension)
         doubt = first if np.all(doubt == first) else doubt
@@ -69,6 +73,7 @@ def _market_arrays(scenario: Scenario) -> tuple[Coordinate, ...]:
 
 
 def _recorded_markets(cube: Readable) -> Markets | None:
+    """Return the market data that a cube stores, in any of its three forms, or None."""
     attributes = cube.attributes
     if _HISTORY in attributes:
         stored = json.loads(attributes[_HISTORY])
@@ -105,7 +110,10 @@ def _recorded_dates(attributes: Mapping[str, Any]) -> tuple[date, ...]:
 
 
 def contents_of(scenario: Scenario) -> Contents:
-    """The attributes are flat, so that xarray can also save them as netCDF."""
+    """Return the axes, variables, attributes and market arrays that record a scenario in a cube.
+
+    The attributes are flat, with JSON for anything nested, so that xarray can save them as netCDF.
+    """
     markets = scenario.markets
     method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
     if method.pop("interpolate"):  # netCDF has no true or false
@@ -121,8 +129,10 @@ def contents_of(scenario: Scenario) -> Contents:
         "measures": scenario.measures,
         "samples": scenario.design,
         "addresses": scenario.addresses.to_json(),
-        VARIABLES: [each.name for each in scenario.variables] if scenario.kept else [],
-        "further_variables": [each.name for each in scenario.variables if each.name not in VALUES],
+        VARIABLES: [variable.name for variable in scenario.variables] if scenario.kept else [],
+        "further_variables": [
+            variable.name for variable in scenario.variables if variable.name not in VALUES
+        ],
     }
     attributes = {
         "title": scenario.title,
@@ -159,7 +169,10 @@ def _labels_along(cube: Readable, dimension: str) -> list[str] | None:
 
 
 def _require_whole_markets(cube: Readable, markets: Markets, dates: Sequence[date]) -> None:
-    """Cells find their markets by position, so a selection of days or names would get others."""
+    """Refuse a copy of a cube that has only some of its days, names or trades.
+
+    Cells find their markets by position, so those of a selection would find the wrong ones.
+    """
     axes = {axis.name for axis in cube.axes}
     labels = {DATE: [day.isoformat() for day in dates], NAME: list(markets.names)}
     cut = [name for name in labels if name in axes and _labels_along(cube, name) != labels[name]]
@@ -189,7 +202,7 @@ def _cases(cube: Readable) -> dict[str, Any]:
 
 
 def recorded(cube: Readable) -> Scenario:
-    """The scenario that a cube was made from."""
+    """Rebuild the scenario that a cube was made from, out of the cube's own attributes."""
     attributes = cube.attributes
 
     def stored(name: str, absent: str = "{}") -> Any:

@@ -15,6 +15,7 @@ from sweep.valuation.request import Request
 
 
 def request_of(scenario: Definition, numbers: Numbers) -> Request:
+    """Bundle a scenario's cells with the market data, days and trades that value them."""
     markets, places = scenario.markets, scenario.places
     assert markets is not None
     move = _past_moves(scenario) if scenario.has_past_moves else None

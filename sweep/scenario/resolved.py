@@ -66,7 +66,7 @@ class Scenario(Definition):
 
     @cached_property
     def solved(self) -> tuple[str, ...]:
-        """The names of what its work must give.
+        """Return the names of the variables that pricing must give.
 
         That includes `doubt` where only a solve can find one: a past move may have no fit, and a
         profit may have to start further back, on a day that is in doubt.
@@ -123,12 +123,15 @@ class Scenario(Definition):
 
     @cached_property
     def work(self) -> Work:
+        """Return what prices the cells: by interpolation if that is asked and can be done."""
         if not self.method.interpolate:
             return self.exact_work
         apart = [d for d, axis in enumerate(self.axes) if axis.name in (CASE, DATE, NAME)]
-        others = [d for d, axis in enumerate(self.axes) if d not in apart and axis.name != TRADE]
+        may_be_smooth = [
+            d for d, axis in enumerate(self.axes) if d not in apart and axis.name != TRADE
+        ]
         job = interpolating(
-            self._work_by, self.method, self.inputs, others, apart, self.solved, self.effects
+            self._work_by, self.method, self.inputs, may_be_smooth, apart, self.solved, self.effects
         )
         return job or self.exact_work
 

@@ -46,10 +46,12 @@ class Cds:
         return request.cells["coupon_bp"] * BP * days_paid_for / 360
 
     def value(self, request: Request, wanted: Collection[str]) -> Results:
+        """Return the `wanted` variables of each cell, pricing one foreign currency at a time."""
         currencies = np.unique(request.currency).tolist()
         if len(currencies) == 1:
             return self._in_one_currency(request, wanted, currencies[0])
         results = Results(request.shape, wanted)
+        # The currency varies along one dimension only.
         dimension = int(np.argmax(request.currency.shape))
         for currency in currencies:
             places = np.flatnonzero(request.currency.ravel() == currency)
@@ -60,6 +62,10 @@ class Cds:
         return results
 
     def _in_one_currency(self, request: Request, wanted: Collection[str], currency: int) -> Results:
+        """Price the cells that have market data, all of which share one foreign currency.
+
+        The others are marked with what they lack. Today's FX rate and jump are added if `wanted`.
+        """
         priced = [name for name in wanted if name != FX_NOW]
         results = Results(request.shape, priced)
         contracts, can_be_priced = contracts_of(request, currency, results)

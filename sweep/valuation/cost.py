@@ -107,6 +107,7 @@ class ValuationCost:
         return Seconds(views * once.day, views * once.fit, views * once.cell)
 
     def seconds(self, sides: Sequence[int]) -> float:
+        """Estimate the time to value a box of cells whose sides have these lengths."""
         markets, seconds = self.request.markets, self._seconds
         curves = math.prod(sides[d] for d in self._dimensions_of_curves)
         setting_up = curves * seconds.day * (len(markets.codes) - 1)

@@ -101,10 +101,19 @@ class Defaulted:
     effects: Effects
 
     def __call__(self, request: Request, wanted: Collection[str]) -> Results:
+        """Value a book in cells where some names default now.
+
+        Each default moves the exchange rate by that name's jump. The surviving trades are valued at
+        the new rate, and the live trades on the defaulted names are worth their payout.
+        """
         if not (defaulters := request.defaulters):
             return self.survivors(request, wanted)
         request = replace(request, cells=request.cells.spanning(request.shape), defaulters=())
-        defaults = [_Default.of(request, each) for each in defaulters if each.is_in_default.any()]
+        defaults = [
+            _Default.of(request, defaulter)
+            for defaulter in defaulters
+            if defaulter.is_in_default.any()
+        ]
         if not defaults:
             return self.survivors(request, wanted)
         jumps, faults = self._jumps(defaults)

@@ -42,6 +42,12 @@ class Moved:
     base: Valuation
 
     def __call__(self, request: Request, wanted: Collection[str]) -> Results:
+        """Value cells with a historical change of the markets added to today's markets.
+
+        Where moved quotes have no fit, today's quotes are used. A live trade that lacks the change
+        of its quotes or its exchange rate is flagged as unmoved. A cell whose change would start
+        before the history does is invalid.
+        """
         if (move := request.view.move) is None:
             return self.base(request, wanted)
         is_too_early = move.stop == TOO_EARLY

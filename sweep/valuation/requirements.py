@@ -57,6 +57,7 @@ class Requirements:
     def of(
         cls, request: Request, variables: Collection[str], instrument: Instrument
     ) -> "Requirements":
+        """List the days of market data that each cell reads to give these variables."""
         days = list(_days_of_values(request))
         if not set(variables).isdisjoint({*PROFIT, REALISED}):
             days += _days_before(request, has_realised_change=REALISED in variables)
@@ -99,6 +100,11 @@ def _days_before(request: Request, has_realised_change: bool) -> Iterator[Day]:
 
 
 def _days_of_profit(request: Request, instrument: Instrument) -> Iterator[Day]:
+    """Yield the days that a P&L reads: today, the day that it starts from, and the fallbacks.
+
+    Each comes with the cells to which it matters. A fallback is read only if the start has no fit,
+    which is not known before solving, so it is said to matter to none.
+    """
     markets = request.markets
     today = markets.place_of(request.view.day)
     quoted_days = QuotedDays.of(request, instrument)

@@ -31,6 +31,10 @@ class Valuer:
         return by_chain_rule(prices, request.cells, self.weights)
 
     def _prices(self, request: Request) -> Prices:
+        """Return all variables of a box of cells: values first, and then P&L and cash.
+
+        A cell that is invalid or has failed gets NaN for its values.
+        """
         request = request.with_new_dimension()  # so that even a single cell is an array
         value = Defaulted(Moved(self.instrument.value), self.instrument, self.effects)
         booked = [name for name in self.variables if name in BOOKED]

@@ -100,13 +100,17 @@ class UserTable:
 
     @cached_property
     def pairs_of_forwards(self) -> list[str]:
-        """A table of forwards has pairs of currencies, and tenors."""
+        """Return the currency pairs if this is a table of FX forwards, and else nothing.
+
+        It must have tenors or delivery dates. The pairs come from its headings and first rows, or
+        failing that from the file's name.
+        """
         if (sheet := self.as_forwards) is None:
             return []
         columns = columns_of(sheet.headings, ())
         if not any(c.tenor or c.role == "tenor" or is_delivery(c.heading) for c in columns):
             return []
-        texts = {each.text for each in sheet.headings}
+        texts = {header.text for header in sheet.headings}
         texts |= {text for _, row in sheet.rows[:200] for text in row}
         pairs = {pair_among(text, ()) for text in texts} - {""}
         return sorted(pairs or {self.pair_in_name} - {""})

@@ -83,41 +83,55 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _grouped(files: Sequence[Sorted], folder: Path) -> Iterator[tuple[str, Sorted]]:
-    """Files that differ only in the day of their name become a pattern, which takes tomorrow's."""
+    """Yield the path or pattern to write in the scenario for each file or series of files.
+
+    Files whose names differ only in a date become one pattern, which will match tomorrow's file
+    too. That is not done for trades, nor where the pattern would match other files.
+    """
     alike = defaultdict(list)
     for file in files:
         pattern = file.table.path.with_name(DAY_IN_NAME.sub("*", glob.escape(file.table.path.name)))
         alike[pattern, repr(file.keys)].append(file)
-    for (pattern, _), own in alike.items():
+    for (pattern, _), series in alike.items():
         matches = {path.resolve() for path in pattern.parent.glob(pattern.name)}
-        is_literal = glob.escape(name := _relative(own[0].table.path, folder)) == name
+        is_literal = glob.escape(name := _relative(series[0].table.path, folder)) == name
         if (
-            own[0].subject != TRADES
+            series[0].subject != TRADES
             and is_literal
-            and matches == {f.table.path.resolve() for f in own}
+            and matches == {f.table.path.resolve() for f in series}
         ):
-            described = [file.described for file in own if file.described]
+            described = [file.described for file in series if file.described]
             common = functools.reduce(Described.with_another, described) if described else None
-            yield _relative(pattern, folder), replace(own[0], described=common)
+            yield _relative(pattern, folder), replace(series[0], described=common)
         else:
-            yield from ((_relative(file.table.path, folder), file) for file in own)
+            yield from ((_relative(file.table.path, folder), file) for file in series)
 
 
 def _tables(path: str, files: Sequence[Sorted], folder: Path) -> Iterator[str]:
-    """The description goes by headings alone, so that it fits a file with more of anything."""
+    """Yield the TOML lines of the table `path`, which say how each of these files is read.
+
+    Columns go by their headings alone, so that the lines still fit a file that has grown.
+    """
     entries = list(_grouped(files, folder))
     for name, file in entries:
         yield from ("", f"[[{path}]]" if entries[1:] else f"[{path}]", _line("file", name))
         described = file.described or Described({}, {}, {}, {})
         keys = {k: v for k, v in described.keys.items() if k != "header"} | file.keys
         yield from (_line(key, value) for key, value in keys.items())
-        yield from (_to_fill_in(key, *own) for key, own in file.lacking.items())
+        yield from (
+            _to_fill_in(key, *example_and_remark)
+            for key, example_and_remark in file.lacking.items()
+        )
         if columns := _lasting_columns(described):
             yield from (f"[{path}.columns]", *(_line(key, use) for key, use in columns.items()))
 
 
 def _lasting_columns(described: Described) -> dict[str, Any]:
-    """Those that tomorrow's file will have too: not names, and none by its place."""
+    """Return the column descriptions that will still hold for tomorrow's file.
+
+    There are none if any column is known only by its position. Columns of numbers are left to be
+    guessed if they are many, or if they stand for reference names, which come and go.
+    """
     columns = {key: use for key, use in described.columns.items() if use != IGNORE}
     if any(key.startswith("#") for key in columns):  # then which goes with which may change
         return {}
@@ -129,6 +143,7 @@ def _lasting_columns(described: Described) -> dict[str, Any]:
 
 
 def _names(desk: Desk) -> Iterator[str]:
+    """Yield the `names` line of [market], as one to fill in if the trades' name is unknown."""
     names = list(dict.fromkeys(name for file in desk.of(QUOTES) for name in file.names))
     if not names:
         return
@@ -141,6 +156,7 @@ def _names(desk: Desk) -> Iterator[str]:
 
 
 def _market(desk: Desk) -> Iterator[str]:
+    """Yield the lines of the [market] table for the user's files, each with its comment."""
     yield "[market]"
     if desk.domestic:
         yield _line("domestic", desk.domestic, "the currency in which values are counted")
@@ -159,6 +175,7 @@ def _market(desk: Desk) -> Iterator[str]:
 
 
 def _text(desk: Desk, title: str, folder: Path) -> str:
+    """Return the text of a commented starter scenario for the user's files."""
     lines = [_line("title", title), "", *_market(desk), "", "[parameters]"]
     lines.append(_line("R0", "market", "the recovery that the quotes state, or else 0.4"))
     if desk.has_foreign_quotes:

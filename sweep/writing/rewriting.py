@@ -25,7 +25,10 @@ _FILES = [
 
 
 def rewritten(scenario: Scenario, changes: Mapping[str, float], target: Path) -> str:
-    """Raises BadInputError if that file could not be run."""
+    """Return the scenario's text with these `changes`, and with paths that suit `target`.
+
+    Raises BadInputError if that file could not be run.
+    """
     try:
         load(tomllib.loads(_text(scenario, changes, Path())))
     except BadInputError as error:

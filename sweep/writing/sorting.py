@@ -53,6 +53,7 @@ def _code_in(name: str) -> str:
 
 
 def _look_at_forwards(file: Sorted) -> None:
+    """Record on a file of FX forwards its currencies, and the keys that it needs to be read."""
     table = file.table
     file.pairs = table.pairs_of_forwards
     file.keys["rates"] = FX_FORWARD

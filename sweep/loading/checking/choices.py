@@ -23,6 +23,7 @@ _known: dict[Hashable, tuple[float, int]] = {}
 
 
 def notes(scenario: Scenario, market_table: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a warning where `jump` or `hazard` is left out of [market], and the choice matters."""
     if scenario.markets is None:
         return
     if "jump" not in market_table and _moves_both_currencies(scenario.cells):
@@ -92,6 +93,11 @@ def _unshocked_trades(scenario: Scenario) -> Request:
 
 
 def _compare(scenario: Scenario, trades: Request) -> tuple[float, int]:
+    """Value some trades under both hazard models, and return the widest gap and its trade.
+
+    The gap is in bp, for trades of unit notional. Only live trades on the names with the widest
+    quotes are tried, to keep this quick.
+    """
     names, is_alive = trades.view.name, trades.is_alive
     widest = np.nan_to_num(scenario.valued_markets.array("quote")[-1, :, 0]).max(axis=1)
     traded = np.unique(names[is_alive])

@@ -28,6 +28,7 @@ def without_market(parameters: Parameters, document: Document, problems: Problem
 
 
 def require_foreign_quotes(market: Markets, parameters: Parameters, problems: Problems) -> None:
+    """Report a problem if the FX jump is to be implied, and there are no foreign quotes."""
     if parameters.implies_jump and not market.tenors("foreign"):
         if np.isfinite(market.array("quote_fault")[..., 1:]).any():
             return  # there are some, and the cells that need them will say what is wrong
@@ -47,6 +48,7 @@ def notes(market: Gathered, parameters: Parameters) -> Iterator[str]:
 
 
 def _idle_foreign_shifts(parameters: Parameters) -> Iterator[str]:
+    """Yield a warning if foreign quotes are shocked, though no price reads them."""
     shifts = [
         name
         for name, values in parameters.given.items()
@@ -60,6 +62,7 @@ def _idle_foreign_shifts(parameters: Parameters) -> Iterator[str]:
 
 
 def _defaults_for_foreign_trades(market: Markets, parameters: Parameters) -> Iterator[str]:
+    """Yield warnings if foreign trades are valued with the default FX jump or FX rate."""
     terms = {coordinate.name: coordinate.values for coordinate in parameters.coordinates}
     codes = sorted(set(terms.get("currency", ())) - {market.domestic or "domestic"})
     if not codes:
@@ -89,6 +92,7 @@ def _converted_at(market: Markets) -> list[float]:
 
 
 def _other_recovery(market: Gathered, parameters: Parameters) -> Iterator[str]:
+    """Yield a warning if the model's recovery R0 differs from the one behind the quotes."""
     if any(coordinate.name == "R0" for coordinate in parameters.coordinates):
         return
     recoveries = market.stated_recoveries

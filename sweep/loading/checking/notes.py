@@ -47,6 +47,7 @@ def _runaway_hazard(scenario: Scenario) -> Iterator[str]:
 
 
 def _lone_curve(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning if one currency has a discount curve, and the other a default rate."""
     curves = scenario.markets.curves if scenario.markets else (None, None)
     if bool(curves[0]) == bool(curves[1]):
         return

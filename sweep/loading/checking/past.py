@@ -24,6 +24,7 @@ _SMALL_UPFRONT = 0.002
 
 
 def notes(scenario: Scenario) -> Iterator[str]:
+    """Yield warnings on the earlier days that P&L and historical scenarios are taken from."""
     history = scenario.markets
     if history is None or not scenario.looks_back:
         return
@@ -40,6 +41,7 @@ def _span(start: int, stop: int) -> str:
 
 
 def _long_profits(scenario: Scenario, history: Markets) -> Iterator[str]:
+    """Yield a warning if missing data makes some day's P&L span a week or more."""
     places = scenario.places
     (first_choice,) = scenario.requirements.on(Purpose.START)
     start = history.ordinals[first_choice.place]
@@ -104,6 +106,7 @@ def _last_moves(scenario: Scenario) -> tuple[Ints, Ints]:
 
 
 def _long_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
+    """Yield a warning if a historical one-day change spans a gap of a week or more."""
     start, stop = _last_moves(scenario)
     before = history.ordinals[:-1]
     after = history.ordinals[1:]

@@ -35,6 +35,7 @@ def require_priceable(
 
 
 def _require_suitable_method(scenario: Scenario, problems: Problems) -> None:
+    """Report a problem for each thing that the scenario asks and its [method] cannot do."""
     method = scenario.method
     if method.solver != "reduced" and scenario.effects:
         problems.add(

@@ -53,6 +53,11 @@ def _states_scope(name: str, remark: str, market: Gathered) -> bool:
 
 
 def _is_only_name(name: str, remark: str, market: Gathered) -> bool:
+    """Return whether a `remark` in a sample's heading is the one reference name priced.
+
+    The sampled parameter `name` applies to every reference name. So a remark that seems to single
+    out one of several, or one that is not priced, is refused.
+    """
     credits = market.credits
     priced = Directory((credit.names[0], text) for credit in credits for text in credit.names)
     in_files = Directory((text, text) for text in (*market.spelt, *credits[0].others))
@@ -69,6 +74,11 @@ def _is_only_name(name: str, remark: str, market: Gathered) -> bool:
 
 
 def _is_only_tenor(name: str, tenor: str, markets: Markets) -> bool:
+    """Return whether a tenor in the heading of the sampled shock `name` is the only one quoted.
+
+    If it is not, the heading is refused, since the shock moves every tenor. A parameter that is no
+    shock gives False.
+    """
     side = next((side for side in SIDES if moves_quotes(name, side)), None)
     if name not in SHOCKS:
         return False
@@ -80,6 +90,10 @@ def _is_only_tenor(name: str, tenor: str, markets: Markets) -> bool:
 
 
 def _is_only_currency(name: str, party: str, markets: Markets) -> bool:
+    """Return whether the currency `party` in a sample's heading is all that `name` applies to.
+
+    The heading is refused if the parameter plainly applies to other currencies.
+    """
     domestic, *foreign = markets.codes
     is_domestic = moves_quotes(name, "domestic") or name in ("r", "domestic_rate_shift_bp")
     side = "domestic" if is_domestic else "foreign"

@@ -102,6 +102,7 @@ def _design_of_draws(
 def _ranges(
     table: Mapping[str, Any], overridden: Collection[str], problems: Problems
 ) -> dict[str, distributions.Distribution]:
+    """Return the distribution of each parameter of [samples.ranges] that is not overridden."""
     ranges = {}
     for key, name, written in parameter_entries("[samples.ranges]", table, problems):
         if name in overridden:
@@ -114,12 +115,14 @@ def _ranges(
 
 
 def _check_count(kind: str, count: int, parameter_count: int, problems: Problems) -> None:
+    """Report a number of samples that does not suit a Sobol' sequence, or is too large."""
     is_power_of_two = count.bit_count() == 1
     if kind != "latin" and not is_power_of_two:
         advice = f"a Sobol' sequence is even only in powers of 2; use {2 ** count.bit_length():,}"
         if kind == "saltelli":
             problems.add("[samples] count", advice)
         problems.notes.append(f"[samples] count: {advice}")
+    # Saltelli's design has two base matrices, and a mix of them for each parameter.
     total = count * (parameter_count + 2)
     if kind == "saltelli" and total > MOST_SAMPLES:
         problems.add(

@@ -81,6 +81,7 @@ def _limits(bell: Distribution) -> list[float]:
 
 
 def doubts(declared: Parameter, distribution: Distribution) -> Iterator[str]:
+    """Yield warnings on a normal or lognormal distribution whose `sd` is probably a mistake."""
     if "sd" not in distribution:
         return
     if "median" in distribution and distribution["sd"] > _WIDE_LOG:
@@ -96,6 +97,10 @@ def doubts(declared: Parameter, distribution: Distribution) -> Iterator[str]:
 
 
 def quantiles(distribution: Distribution, levels: Floats) -> Floats:
+    """Return the distribution's values at these probability `levels`, within its two ends.
+
+    It is a truncated normal or lognormal if it has an `sd`, and else uniform or log-uniform.
+    """
     low = distribution["low"]
     high = distribution["high"]
     if "sd" in distribution:

@@ -51,6 +51,7 @@ class Instrument:
 
 @cache
 def _day_counter(name: str) -> Any:
+    """Return QuantLib's day counter of this name."""
     ql = quantlib()
     return {
         "ACT/360": ql.Actual360(),
@@ -116,7 +117,10 @@ def _helper(today: Any, instrument: Instrument, convention: Convention) -> Any:
 
 @contextlib.contextmanager
 def _evaluated_on(today: Any) -> Iterator[None]:
-    """One thread at a time sets the date, and puts it back: the caller may have a use for it."""
+    """Hold QuantLib's global evaluation date at `today`, for one thread at a time.
+
+    It is put back afterwards, since the calling program may use QuantLib too.
+    """
     ql = quantlib()
     with _EVALUATION_DATE:
         settings = ql.Settings.instance()
@@ -130,6 +134,7 @@ def _evaluated_on(today: Any) -> Iterator[None]:
 def bootstrap(
     trade_date: date, instruments: Sequence[Instrument], convention: Convention
 ) -> Pillars:
+    """Return the dates and discount factors of the log-linear curve that reprices these rates."""
     if len(instruments) > MOST_INSTRUMENTS:
         raise RefusalError(f"it has more rates than the limit of {MOST_INSTRUMENTS}; keep fewer")
     ql, today = quantlib(), to_quantlib(trade_date)

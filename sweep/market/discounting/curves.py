@@ -50,21 +50,27 @@ def of_discounts(points: Sequence[Point]) -> Pillars:
 
 
 def of_zero_quotes(today: date, points: Sequence[Point], quotes: Sequence[Point]) -> Pillars:
-    """On a later day than their own. A quote is a rate, its months and days, and its compounding.
+    """Return the discount curve that an earlier day's zero rates would give if quoted `today`.
 
-    One that goes by a tenor keeps that, and any other keeps its end.
+    A quote is a rate, a tenor in months and days, and a compounding period. One with a tenor rolls
+    forward, and any other keeps its end date. A point with no rate keeps its discount factor.
     """
     pillars = {}
-    for (discount, _, _, end, _), (rate, months, days, step) in zip(points, quotes, strict=False):
+    for (discount, _, _, end, _), (rate, months, days, compounding) in zip(
+        points, quotes, strict=False
+    ):
         day = _later(today, months, days) if months or days else date.fromordinal(int(end))
         if day > today:
             years = conventions.years(today, day)
-            pillars[day] = discount if math.isnan(rate) else discount_of(rate, years, step)
+            pillars[day] = discount if math.isnan(rate) else discount_of(rate, years, compounding)
     return tuple(sorted(pillars.items()))
 
 
 def of_instruments(today: date, points: Sequence[Point], terms: CurveKind) -> Pillars:
-    """Raises RefusalError if no curve reprices them."""
+    """Bootstrap a discount curve from deposit and swap rates, leaving out those that have ended.
+
+    Raises RefusalError if no curve reprices them.
+    """
     assert terms.convention is not None
     instruments = tuple(
         Instrument(
@@ -97,11 +103,14 @@ def delivery(spot: date, months: int, days: int) -> date:
 
 
 def of_forwards(today: date, points: Sequence[Point], domestic: Pillars) -> Pillars:
-    """The foreign curve that gives each forward. A point has it as a multiple of the spot rate.
+    """Return the foreign discount curve that FX forwards imply, given the `domestic` curve.
 
-    Both settle from the spot date, up to which the first forward's foreign rate holds.
+    Each point has its forward as a multiple of the spot rate. Covered interest parity gives the
+    discount from the spot date to delivery. Before the spot date, the first forward's foreign rate
+    is taken to hold.
     """
-    spot, ratios = spot_date(today, int(points[0][4])), {}
+    spot = spot_date(today, int(points[0][4]))
+    ratios = {}
     for ratio, months, days, end, _ in points:
         day = date.fromordinal(int(end)) if end else delivery(spot, int(months), int(days))
         if day > spot:
@@ -109,9 +118,13 @@ def of_forwards(today: date, points: Sequence[Point], domestic: Pillars) -> Pill
     ends = sorted(ratios)
     times = np.array([conventions.years(today, day) for day in (spot, *ends)])
     curve = Curve(
-        *zip(*((conventions.years(today, day), own) for day, own in domestic), strict=True)
+        *zip(
+            *((conventions.years(today, day), discount) for day, discount in domestic), strict=True
+        )
     )
     at_spot, *at_ends = curve(times).tolist()
-    from_spot = [ratios[day] * own / at_spot for day, own in zip(ends, at_ends, strict=True)]
+    from_spot = [
+        ratios[day] * discount / at_spot for day, discount in zip(ends, at_ends, strict=True)
+    ]
     to_spot = math.pow(from_spot[0], times[0] / (times[1] - times[0])) if ends else 1.0
-    return tuple((day, to_spot * own) for day, own in zip(ends, from_spot, strict=True))
+    return tuple((day, to_spot * discount) for day, discount in zip(ends, from_spot, strict=True))

@@ -32,9 +32,10 @@ def has_former_curves(scenario: Scenario, old: Scenario) -> bool:
 
 
 def is_made_by_earlier_release(scenario: Scenario, old: Scenario) -> bool:
-    """Whether the two differ only in what has been corrected since.
+    """Return whether `old` is this same scenario, as an earlier release recorded it.
 
-    Estimates differ in their last bits. Ended trades were kept, and run-out quotes were faults.
+    Those releases built some curves by other conventions, kept trades that had ended, took expired
+    quotes for faults, and had estimates that differ in their last bits.
     """
     if scenario.markets is None or old.markets is None:
         return False
@@ -56,6 +57,7 @@ def _with_estimates_of(scenario: Scenario, old: Scenario) -> Scenario:
 
 
 def _without_ended_trades(old: Scenario) -> Scenario:
+    """Return a recorded scenario without the trades that matured before its first day."""
     if not old.markets or not (trades := old.places.trades):
         return old
     kept = np.flatnonzero(trades.end.ravel() >= old.dates[0].toordinal())
@@ -66,21 +68,26 @@ def _without_ended_trades(old: Scenario) -> Scenario:
         for axis in old.axes
     )
     coordinates = (
-        replace(each, values=each.values.take(kept, each.dimensions.index(book.TRADE)))
-        if book.TRADE in each.dimensions
-        else each
-        for each in old.coordinates
+        replace(
+            coordinate, values=coordinate.values.take(kept, coordinate.dimensions.index(book.TRADE))
+        )
+        if book.TRADE in coordinate.dimensions
+        else coordinate
+        for coordinate in old.coordinates
     )
     return replace(old, axes=tuple(axes), coordinates=tuple(coordinates)) if len(kept) else old
 
 
 def _with_faults_of(markets: Markets, old: Markets) -> Markets:
-    """Those that came from quotes which had run out."""
+    """Return the markets with a fault wherever `old` has one for a quote that had expired.
+
+    Earlier releases refused such quotes, so this lets the two be compared.
+    """
     ran_out = [place for place, reason in enumerate(old.reasons) if _RAN_OUT.search(reason)]
     if not (ran_out and markets.days == old.days and {*markets.names} <= {*old.names}):
         return markets
-    theirs = old.array("quote_fault")[:, [old.names.index(name) for name in markets.names]]
+    old_faults = old.array("quote_fault")[:, [old.names.index(name) for name in markets.names]]
     arrays = {name: markets.array(name) for name in markets.stored}
-    if theirs.shape == arrays["quote_fault"].shape:
-        arrays["quote_fault"] = np.where(np.isin(theirs, ran_out), 0, arrays["quote_fault"])
+    if old_faults.shape == arrays["quote_fault"].shape:
+        arrays["quote_fault"] = np.where(np.isin(old_faults, ran_out), 0, arrays["quote_fault"])
     return replace(markets, array=arrays.__getitem__)
