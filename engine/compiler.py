@@ -42,6 +42,7 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return a function's compiled code from the cache on disk, or None to have it compiled."""
         # Numba would first import its implementations of all of numpy and scipy.linalg. That
         # takes half a second, and code that is already compiled needs none of them.
         try:

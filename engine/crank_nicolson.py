@@ -26,17 +26,18 @@ _CURE = 'or use solver = "reduced"'
 
 
 def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
+    """Return a message for each feature of the cells that this one-factor solver lacks."""
     limit = 'solver = "crank-nicolson" solves for log hazard alone'
-    found = [
+    messages = [
         f"{limit}, and {name} needs another dimension: set it to 0, {_CURE}"
         for name in CORRELATIONS
         if name != "rho_z_y" and acts(cells, name)
     ]
     if cells["settlement_lag"].any():
-        found.append(f"{limit}, with no equation after default: set settlement_lag = 0, {_CURE}")
+        messages.append(f"{limit}, with no equation after default: set settlement_lag = 0, {_CURE}")
     if method.paper_legs and cells["gamma_rf"].any():
-        found.append(f"{limit}, and cannot follow the rate's jump: set gamma_rf = 0, {_CURE}")
-    return found + [cellwise.no_market(method.solver)] * has_market
+        messages.append(f"{limit}, and cannot follow the rate's jump: set gamma_rf = 0, {_CURE}")
+    return messages + [cellwise.no_market(method.solver)] * has_market
 
 
 def recipe(cells: Cells, method: Method, market: Market | None) -> Recipe:
@@ -55,6 +56,10 @@ def _price(method: Method, cell: Point) -> Floats:
 
 
 def _converged(method: Method, cell: Point) -> Floats:
+    """Price one cell on ever finer grids, until its legs change by less than the tolerance.
+
+    Returns the legs on the last grid, followed by that change and by a 1.
+    """
     schedule = Schedule.regular(cell["maturity"], cell["coupons_per_year"])
     legs = partial(_legs, cell, schedule, method.paper_legs)
     fine, error = legs(_SIZES[0]), math.inf
@@ -97,7 +102,11 @@ def cir_bond(cell: Point, times: Floats) -> Floats:
 
 
 def _hazard_curves(cell: Point, size: int) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """The `size` steps, and survival and the density of default [time, 2] between them."""
+    """March the forward equation of the log hazard by Crank-Nicolson, with `size` steps.
+
+    Returns the times of the steps, and a spline through them that gives the probability of survival
+    and the density of default [time, 2].
+    """
     from scipy.interpolate import CubicSpline
     from scipy.linalg import solve_banded
 

@@ -46,7 +46,10 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 def recipe(
     cells: Cells, method: Method, market: Market | None = None, effects: Effects | None = None
 ) -> Recipe:
-    """How to price a whole sweep, or any box of it. Only `reduced` has `effects`."""
+    """Return the chosen solver's graph of solves, which prices a sweep or any box of it.
+
+    Only the reduced solver gives `effects`, which are derivatives and risk measures.
+    """
     if effects:
         return reduced.recipe(cells, method, market, effects)
     if method.solver == "montecarlo" and market is not None:

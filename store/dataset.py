@@ -15,6 +15,10 @@ MOST_LOADED_BYTES = 1e9
 
 
 def dataset(cube: Cube) -> xarray.Dataset:
+    """Return a cube as an xarray Dataset, in memory if it is small and otherwise lazily.
+
+    A small cube as a run wrote it is read directly. Any other goes through Zarr.
+    """
     is_small = cube.chunking.cells * (8 * len(cube.variables) + 2) <= MOST_LOADED_BYTES
     if not (is_small and cube.is_writable) or cube.added:
         return _opened(cube, is_small)
@@ -26,6 +30,7 @@ def dataset(cube: Cube) -> xarray.Dataset:
 
 
 def _opened(cube: Cube, is_to_load: bool) -> xarray.Dataset:
+    """Open a cube through xarray's Zarr reader, and load its values if `is_to_load`."""
     from store.places.zarr_view import PinnedView
 
     with cube.reading_chunks("its variables"):
@@ -53,7 +58,10 @@ def _decoded(coordinate: Coordinate) -> xarray.Variable:
 
 
 def in_memory(contents: Contents, values: Mapping[str, NDArray[Any]]) -> xarray.Dataset:
-    """`values` has the status too, and the doubt unless the cube is older than that."""
+    """Return an xarray Dataset of these arrays, with the cube's coordinates and attributes.
+
+    `values` has the status too, and the doubt unless the cube is older than that variable.
+    """
     dimensions = [axis.name for axis in contents.axes]
     along = (*map(Axis.as_coordinate, contents.axes), *contents.coordinates)
     variables = [each for each in (*contents.variables, STATUS, DOUBT) if each.name in values]

@@ -104,6 +104,7 @@ def _load(
 
 
 def _warn_of_bad_cells(prefix: str, counts: Sequence[int], reasons: Mapping[Status, str]) -> None:
+    """Issue a Python warning for failed, for invalid and for imprecise cells, if there are any."""
     for status in (Status.FAILED, Status.INVALID, Status.IMPRECISE):
         if count := counts[status]:
             reason = reasons.get(status, "see `sweep info`")
@@ -209,6 +210,7 @@ def calibrate(
 
 
 def _location(argument: str, given: Any) -> "Location":
+    """Return the folder or URL that an argument names, or raise BadInputError under its name."""
     from store.places.location import Location
 
     if not isinstance(given, str | os.PathLike) or not os.fspath(given).strip():

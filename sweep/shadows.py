@@ -6,6 +6,7 @@ from importlib.util import find_spec
 
 
 def require_none() -> None:
+    """Stop with a clear message if a user's own `engine` or `store` module hides ours."""
     home = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     for name in ("engine", "store"):
         try:

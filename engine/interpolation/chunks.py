@@ -175,7 +175,11 @@ class _Chunk:
         self._try_again(box, index, counts, by_parameter)
 
     def _try_again(self, box: Box, index: Sequence[Ints], counts: Counts, errors: Floats) -> None:
-        """Give more nodes to the parameters with the largest `errors`, or halve along the worst."""
+        """Retry a fit that missed, with more nodes for the roughest parameters or on two halves.
+
+        `errors` has the size of each parameter's first omitted term, in tolerances. If those are
+        all small they do not explain the miss, so more nodes would not help.
+        """
         roughest = [name for k, name in enumerate(box.names) if errors[k] >= errors.max() / 4]
         if errors.max() > 0.02 and all(counts[name] in _MORE_NODES for name in roughest):
             more = {name: _MORE_NODES[counts[name]] for name in roughest}
@@ -231,7 +235,12 @@ class _Chunk:
             self._mark(index, Fault("invalid", NOT_SEMI_DEFINITE, box.spread(is_void * 1.0) > 0))
 
     def _avoid(self, box: Box, index: Sequence[Ints], is_bad: Bools, names: Sequence[str]) -> None:
-        """Split where that best parts the nodes that have values from those that have none."""
+        """Split a box in which some nodes have no value, and fill each half by itself.
+
+        The cut is along the axis on which the share of bad nodes varies most, among the parameters
+        `names` and the dimensions that are not interpolated. If it varies on none, all cells are
+        solved.
+        """
 
         def contrast(axis: int) -> float:
             other_axes = tuple(k for k in range(is_bad.ndim) if k != axis)

@@ -29,7 +29,11 @@ def _first_attempt(
 
 
 def _chunk(interpolator: Interpolator, sweep: CellBox, apart: Collection[int]) -> list[int]:
-    """Return the sides of a chunk, which are as long as may be along what is interpolated."""
+    """Return the side lengths of a chunk, kept as long as may be where it is interpolated.
+
+    A chunk that is too large or too slow is cut along the dimensions `apart`. Only one that is
+    still too large is then cut along others, first the long interpolated ones.
+    """
     shape, smooth = sweep.shape, Box.of(sweep, interpolator.dimensions).smooth
     sides = list(shape)
     while True:
@@ -43,6 +47,7 @@ def _chunk(interpolator: Interpolator, sweep: CellBox, apart: Collection[int]) -
         if not candidates:
             return sides
         d = max(candidates, key=sides.__getitem__)
+        # Shorten that side by about a sixth, and at least by one, into pieces of even length.
         pieces = math.ceil(shape[d] / (sides[d] - 1))
         sides[d] = math.ceil(shape[d] / max(pieces, round(1.2 * shape[d] / sides[d])))
 

@@ -50,7 +50,11 @@ def fastest_rates(rows: Cells) -> Floats:
 def solve_with_guides(
     currency: Currency, family: Members, rows: Cells, multipliers: Floats | None, guides: Ints
 ) -> Curves:
-    """Solve a family's curves. A row that is not its own guide takes the grids of that one."""
+    """Solve the PDE in the factors `family` for each row, and return its curves.
+
+    A row that is a small bump of another has that one as its guide. The guides are solved first,
+    and the bumped rows then on the same grids, so that their differences are smooth.
+    """
 
     def of(places: Ints) -> Floats | None:
         return None if multipliers is None else multipliers[places]

@@ -158,7 +158,10 @@ class _Revaluation:
     tables: Sequence[Table]
 
     def legs(self, of_hazard: int, of_recovery: int) -> tuple[Legs, Legs]:
-        """Return the foreign and the domestic legs, from a variant of each leaf."""
+        """Return the foreign and the domestic legs, with the move of recovery in the foreign ones.
+
+        The arguments say which bumped variant of each of the two solves to use.
+        """
         foreign, domestic, weights, _ = self.hazard.read(self.tables[0].values, of_hazard)
         moves, error = self.recovery.read(self.tables[1].values, of_recovery)
         # A sum in a fixed order gives a cell the same bits in any box.
@@ -213,7 +216,11 @@ def _reduce(
 def recipe(
     contracts: Contracts, method: Method, effects: Effects, row_seconds: Callable[[Cells], float]
 ) -> Recipe:
-    """Return the two leaves and their reduction. `row_seconds` gives the time of one fit."""
+    """Return a recipe that solves the hazard and the foreign recovery apart, and joins them.
+
+    Each of the two solves (leaves) lists the parameters that it reads, so that cells which agree in
+    those share it. `row_seconds` gives the time of one fit.
+    """
     cells, market = contracts.cells, contracts.markets
     ends = contracts.ends_by_maturity()
     years = (max(ends.values()) - market.today.item()) / 365
@@ -222,14 +229,18 @@ def recipe(
         years, min(0.125, years), (), _FOR_RECOVERY * method.tolerance, float(fastest)
     )
 
-    untied = cells.replace(**dict.fromkeys(_ONLY_OF_RECOVERY, 0.0))
+    without_recovery_risk = cells.replace(**dict.fromkeys(_ONLY_OF_RECOVERY, 0.0))
     variants = Variants.of(
-        untied, effects, lambda name: moves_fit(name) and name not in _ONLY_OF_RECOVERY
+        without_recovery_risk,
+        effects,
+        lambda name: moves_fit(name) and name not in _ONLY_OF_RECOVERY,
     )
-    in_each_variant = (variant.of(untied) for variant in variants.all)
-    of_hazard = frozenset(reads_of_fit(in_each_variant, market.foreign_rates is not None))
-    of_hazard |= {change.parameter for change, (_, follower) in variants.places.items() if follower}
-    of_hazard -= _ONLY_OF_RECOVERY
+    in_each_variant = (variant.of(without_recovery_risk) for variant in variants.all)
+    hazard_reads = frozenset(reads_of_fit(in_each_variant, market.foreign_rates is not None))
+    hazard_reads |= {
+        change.parameter for change, (_, follower) in variants.places.items() if follower
+    }
+    hazard_reads -= _ONLY_OF_RECOVERY
     hazard = _Hazard(
         market=market,
         maturities=np.array(list(ends)),
@@ -244,7 +255,7 @@ def recipe(
         Variants.of(cells, effects, _OF_RECOVERY.__contains__),
     )
     leaves = (
-        Leaf("fit_hazard", of_hazard | {"maturity"}, hazard.solve, hazard.columns, row_seconds),
+        Leaf("fit_hazard", hazard_reads | {"maturity"}, hazard.solve, hazard.columns, row_seconds),
         Leaf(
             "solve_foreign_recovery",
             _OF_RECOVERY,

@@ -98,7 +98,7 @@ class IsdaPricer:
         )
 
     def _marched(self, contract: Contracts) -> Fitted:
-        """Return the fit of a single flat cell, with its march."""
+        """Fit a single contract, and solve its PDE even if its price would not need that."""
         contract = contract.for_pricing()
         market = contract.markets.take(contract.market_row)
         guides = np.zeros(1, int)
@@ -189,7 +189,11 @@ def _mean_jumps(fitted: Fitted, edges: Floats) -> Floats:
 
 
 def _killing(fitted: Fitted, times: Floats, is_foreign: bool) -> Floats:
-    """Return what multiplies exp(y) in one row's rate of default, and abroad times 1 + the jump."""
+    """Return the multiplier of exp(y) that gives a simulated path its rate of default.
+
+    The PDE's multiplier includes the mean path of y, which a simulation has in y itself, so that is
+    divided out. In the foreign currency it is also multiplied by 1 + the jump.
+    """
     assert fitted.marched is not None
     cell, marched = fitted.quoted.rows, fitted.marched
     start, kappa, theta = (cell[name].item() for name in ("y0", "kappa_y", "theta_y"))

@@ -60,7 +60,7 @@ class Levels:
         return np.where(self.is_implied, ratio[np.arange(len(first)), first], 1.0)
 
     def take(self, rows: Ints) -> "Levels":
-        """Return some rows, whose places rise."""
+        """Return the bootstraps of some rows, which must be in rising order."""
         if len(rows) == len(self.is_implied):
             return self
         return Levels(
@@ -71,7 +71,7 @@ class Levels:
         )
 
     def on(self, knots: Floats) -> "Levels":
-        """Return the same levels on knots that cut each interval into equal parts."""
+        """Return the same hazards on finer knots, which cut each interval into equal parts."""
         parts = (knots.shape[1] - 1) // self.domestic.sensitivity.shape[1]
 
         def cut(whole: Bootstrapped) -> Bootstrapped:
@@ -168,9 +168,12 @@ class QuotedRows:
         factors: Sequence[Floats | None] = (None, None, None),
         is_rough: bool = False,
     ) -> Levels:
-        """Bootstrap the domestic quotes, the anchor and the foreign quotes, with these `factors`.
+        """Bootstrap three hazard curves for each row: domestic, anchor and foreign.
 
-        If it `is_rough`, a row with no fit gets plausible hazards, from which to find the factors.
+        The anchor is the domestic curve from which the FX jump is implied. The foreign quotes are
+        fitted only where it is implied, and elsewhere the domestic hazards stand in. `factors`
+        correct each curve's legs for a coupled recovery or rate. With `is_rough`, a row with no fit
+        gets plausible hazards, from which to find those factors.
         """
         of_domestic, of_anchor, of_foreign = factors
         flat = Credit(knots, np.ones_like(knots[:, 1:]), self.rows["R0"], of_domestic)
@@ -184,6 +187,7 @@ class QuotedRows:
             np.nan_to_num(anchor.credit.hazards, copy=False, nan=0.05)
 
         is_implied = self.rows[IS_IMPLIED] > 0
+        # An end of 0 stands for no quote.
         quotes = replace(self.foreign, ends=self.foreign.ends * is_implied[:, None])
         like_anchor = replace(anchor.credit, factors=of_foreign)
         foreign = self.abroad.bootstrap(quotes, like_anchor, JUMP_LEVEL)
@@ -253,7 +257,10 @@ def foreign_model(
 
 
 def _terms(model: StandardModel, quotes: Quotes, rows: Cells, side: str) -> Terms:
-    """Return the terms of one side's quotes after each row's past move and shocks."""
+    """Return the ends, coupons and upfronts of one currency's quoted CDS, by rising end.
+
+    They are those after each row's historical move and shocks. A missing quote has an end of 0.
+    """
     scale, shift_bp, coupons_bp, upfronts = np.zeros((4, *quotes.ends.shape))
     for k, tenor in enumerate(quotes.tenors):
         scale[:, k], shift_bp[:, k] = shocks.shock(rows, side, tenor)

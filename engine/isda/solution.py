@@ -179,7 +179,10 @@ class Solution:
                 self._price(fitted, _Cells(variant[fitted_row], cells_by_row[places], fitted_row))
 
     def _fits(self, batch: Ints) -> Iterator[Fitted]:
-        """Fit some rows in every variant. The rows of one variant lie together."""
+        """Fit a batch of rows, as they are and under each bump, and yield the fits in groups.
+
+        The rows of one variant lie together. The PDE is solved only for rows whose results need it.
+        """
         rows, guides = self.variants.side_by_side(self._rows.take(batch))
         in_all_variants = np.tile(batch, len(self.variants))
         markets = self._contracts.markets.take(self._market_rows[in_all_variants])

@@ -65,7 +65,11 @@ class Variants:
 
     @classmethod
     def of(cls, cells: Cells, effects: Effects, is_read: Callable[[str], bool]) -> "Variants":
-        """Return the variants for the changes of those parameters that a solve reads."""
+        """List the versions of the cells to solve: as they are, and under each bump that `is_read`.
+
+        `places` gives, for each bump, the variant before it (the leader) and the one after (the
+        follower). A bump that the solve does not read has the unbumped variant for both.
+        """
         variants, places = [Variant()], {}
         for change in dict.fromkeys(change for change, _ in effects.values()):
             if not is_read(change.parameter):

@@ -33,7 +33,7 @@ class Revaluation(Protocol):
 
 
 def measure(cells: Cells, effects: Effects, revaluation: Revaluation) -> dict[str, Floats]:
-    """Return the value of each of the `effects`."""
+    """Return each derivative and risk measure among the `effects`, by bumping and revaluing."""
     measured = {}
     for change in dict.fromkeys(change for change, _ in effects.values()):
         before, after = revaluation.before_and_after(change)

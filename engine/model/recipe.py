@@ -202,12 +202,17 @@ class Recipe:
         return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
 
     def price(self, cells: Cells, memory: "Memory | None" = None) -> Prices:
-        """Run the recipe here and now."""
+        """Price the cells in this process: solve each leaf, and combine their tables.
+
+        A leaf whose table is in `memory` from an earlier call is not solved again.
+        """
         tables: dict[Leaf, Table] = {}
         for group in self._rounds:
             if memory:
                 keys = {leaf: memory.key(leaf, cells) for leaf in group}
-                tables |= {leaf: found for leaf in group if (found := memory.get(keys[leaf]))}
+                tables |= {
+                    leaf: remembered for leaf in group if (remembered := memory.get(keys[leaf]))
+                }
             if missing := [leaf for leaf in group if leaf not in tables]:
                 tables.update(zip(missing, _together(missing, cells, tables), strict=True))
             if memory:

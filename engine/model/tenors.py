@@ -36,6 +36,7 @@ def rough_spreads_bp(
     years = np.maximum(years, 0.1)
     loss = 1 - recoveries
     hazard = np.full_like(upfronts, 0.01)
+    # Iterate on upfront = (hazard * loss - coupon) * annuity, with a flat hazard.
     for _ in range(12):
         annuity = -np.expm1(-hazard * years) / hazard
         hazard = np.clip((BP * coupons_bp + upfronts / annuity) / loss, 1e-5, 10)

@@ -189,6 +189,10 @@ def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
 
     @cache
     def follow(leaf: Leaf) -> Leaf:
+        """Return the solve that repeats `leaf` after the bump, on the grids that it had before.
+
+        One that does not read the bumped parameter is shared, and not repeated.
+        """
         leader = lead(leaf)
         currency = leaf.context
         if name not in leaf.reads:

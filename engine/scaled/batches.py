@@ -62,7 +62,10 @@ class _Bounds:
         return replace(quote, schedule=Schedule.regular(pillar, 4), pillar=pillar, mark=mark)
 
     def stand_in(self, days: Sequence[Market]) -> Market:
-        """Return the market that sets the grids and the timeline for all of these."""
+        """Return one nominal market that is as long and as wide as any of these days' markets.
+
+        It sets the grids and the timeline, so that all the days can be solved in one batch.
+        """
         first = days[0]
         longest, shortest = Schedule.regular(self.horizon, 1), Schedule.regular(self.shortest, 1)
         return replace(
@@ -81,7 +84,10 @@ class _Bounds:
 
 
 def batches(rows: Cells, markets: MarketRows, ends: Ints, most_rows: int) -> Iterator[Batch]:
-    """Yield the batches of flat cells. The markets and the ends have an entry for each cell."""
+    """Sort flat cells on many markets into batches that can each be solved as one market.
+
+    The markets and the ends have an entry for each cell. No batch has more than `most_rows`.
+    """
     years = (ends - markets.today) / 365
     rows = rows.replace(maturity=years)
     is_implied = rows[IS_IMPLIED] > 0
@@ -129,7 +135,12 @@ def _with_quotes(
 def _alike(
     markets: MarketRows, dates: Ints, contract_years: Floats
 ) -> Iterator[tuple[_Bounds, Ints]]:
-    """Yield the groups of rows that can share a timeline, each with its bounds."""
+    """Yield the groups of rows that can share a timeline and grids, each with its bounds.
+
+    The horizon, the shortest contract and the widest spreads are rounded coarsely, so that many
+    rows agree in them. Rows must also have the same tenors, and the same day if their end dates
+    depend on more than the tenor.
+    """
     domestic, foreign = markets.domestic, markets.foreign
     is_quoted = domestic.is_quoted | foreign.is_quoted
     years = years_to_ends(domestic.tenors, markets.today)

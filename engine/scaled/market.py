@@ -20,9 +20,10 @@ from engine.reduced.solver import market_fit
 def market_of_row(
     markets: MarketRows, row: int, ends: Mapping[float, int], implies_jump: bool
 ) -> Market:
-    """Return one row, with its quotes as they were before any past move.
+    """Return one row of the market arrays as a `Market`, with the schedule of each contract.
 
-    `ends` has the end of the contract that each value of the parameter `maturity` stands for.
+    Its quotes are those before any historical move. `ends` has the end of the contract that each
+    value of the parameter `maturity` stands for.
     """
     today = int(markets.today[row])
     at_home, abroad = markets.domestic_calendar, markets.foreign_calendar

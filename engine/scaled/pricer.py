@@ -86,7 +86,10 @@ class ScaledPricer:
         effects: Effects,
         wanted: Collection[str],
     ) -> tuple[Results, Floats]:
-        """Return the results of flat cells, and each piece of their jumps [row, tenor] or NaN."""
+        """Price flat cells batch by batch, and return the results with the implied FX jumps.
+
+        The jumps are [row, tenor], with one for each foreign quote that was fitted, and else NaN.
+        """
         results = Results(rows.shape, wanted)
         jumps = np.full(markets.foreign.ends.shape, np.nan)
         for batch, recipe in self._recipes(rows, markets, ends, effects):

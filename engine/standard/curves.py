@@ -28,9 +28,9 @@ class Credit:
         return np.exp(-np.pad(exposure, ((0, 0), (1, 0))))
 
     def density_of_payouts(self, times: Floats) -> Floats:
-        """Return the density [row, time] of the defaults, with what is lost and what is recovered.
+        """Return the density [row, time] of default, weighted by loss plus recovery.
 
-        All rows must have the same knots.
+        With no `factors` those two add up to 1. All rows must have the same knots.
         """
         knots = self.knots[0]
         interval = np.searchsorted(knots[1:-1], times, "right")
@@ -42,6 +42,7 @@ class Credit:
         polynomials = self.factors[:, :, ON_LOSS] + self.factors[:, :, ON_RECOVERED]
         share = since_knot / np.diff(knots)[interval]
         factor = np.zeros_like(density)
+        # Horner's rule, in the share of the interval that has passed.
         for power in reversed(range(polynomials.shape[-1])):
             factor = factor * share + polynomials[:, interval, power]
         return np.asarray(density * factor)
@@ -63,9 +64,9 @@ class DiscountCurves:
 
     @classmethod
     def of(cls, times: Floats, discounts: Floats) -> "DiscountCurves":
-        """Join pillars [curve, pillar], which are NaN after a curve's last.
+        """Build curves with flat forward rates between these pillars [curve, pillar].
 
-        The last forward rate goes on for ever.
+        The arrays are NaN after a curve's last pillar, and its last forward rate goes on for ever.
         """
         today = np.zeros((len(times), 1))
         times = np.hstack([today, times])

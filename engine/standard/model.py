@@ -111,7 +111,11 @@ class StandardModel:
         return StandardLegs(*legs)
 
     def bootstrap(self, terms: Terms, like: Credit, unknown: Unknown) -> Bootstrapped:
-        """Find the level for each quote by which the hazards of `like` must be multiplied."""
+        """Scale the hazards of `like`, quote by quote, so that each quoted contract is fair.
+
+        `unknown` bounds the scales. A row that has no fit gets NaN hazards, and its `outcome` says
+        why and at which quote.
+        """
         from engine.standard.kernels.closed_form import COLUMNS, Conditions, bootstrap
 
         hazards = _for_kernel(replace(like, hazards=np.zeros(like.hazards.shape)))

@@ -65,6 +65,7 @@ class Folder:
         path = self.root / key
 
         def read_file() -> bytes | None:
+            """Return the wanted part of the file's bytes, or None if there is no such file."""
             try:
                 with path.open("rb") as file:
                     start, stop, _ = part.indices(os.fstat(file.fileno()).st_size)

@@ -97,6 +97,7 @@ class Backtest:
         return ratio, math.erfc(math.sqrt(ratio / 2))
 
     def to_json(self) -> dict[str, Any]:
+        """Return the backtest's exceptions, traffic-light zone and Kupiec test, for a report."""
         statistic, p_value = self.kupiec
         return {
             "days": len(self.dates),
@@ -164,6 +165,7 @@ class Risk:
         return dict(zip(self.labels[:count], self.losses[:count].tolist(), strict=True))
 
     def to_json(self) -> dict[str, Any]:
+        """Return the value at risk, the expected shortfall and their details, for a report."""
         return {
             "value_at_risk": self.value_at_risk,
             "expected_shortfall": self.expected_shortfall,

@@ -32,7 +32,10 @@ class Account:
 
 
 def _repriced(quoting: Quoting, side: str) -> list[dict[str, float]]:
-    """Return what the model makes of each of a currency's quotes. Raises if it has no fit."""
+    """Return the model's par spread, upfront and repricing error for each of a side's quotes.
+
+    The `side` is "domestic" or "foreign". Raises if the quotes have no fit.
+    """
     prices, marks = quoting.price_quotes(side), quoting.quotes(side).marks
     require_values(quoting.scenario, prices)
     spreads = prices.values["par_spread" if side == "foreign" else "domestic_spread"]
@@ -72,8 +75,10 @@ def _fit_of_hazard(
 
     Returns a row for each quote, and some times with the rate of default at each.
     """
+    # Foreign quotes are fitted by putting them in the place of the domestic ones.
     quoting = quoting.abroad() if side == "foreign" else replace(quoting, implies_jump=False)
-    quotes, repriced = quoting.quotes("domestic"), _repriced(quoting, "domestic")
+    quotes = quoting.quotes("domestic")
+    repriced = _repriced(quoting, "domestic")
     marks, years = quotes.marks, quoting.years_to(quotes.ends)
     times = np.linspace(0, years[-1], 600)[1:]
     alive, hazard = quoting.fitted_curves("domestic").survival(np.append(years, times))
@@ -126,7 +131,11 @@ def _add_relative_forms(rows: list[dict[str, Any]], kind: str) -> None:
 
 
 def account(scenario: Scenario, foreign: int = 1) -> Account:
-    """Return the account of a scenario of one name and day, in one of its foreign currencies."""
+    """Return the report on one name and day: its quotes, curves, fits and implied FX jump.
+
+    `foreign` is the place of the foreign currency. Shocks are set aside. Foreign quotes that cannot
+    be fitted give warnings, and no error.
+    """
     quoting = Quoting.of(only_market(scenario, foreign))
     held, data, markets = quoting.held, quoting.data, scenario.valued_markets
     shocks = ("gamma_z_shift", "fx_scale", *filter(is_shock, quoting.point))

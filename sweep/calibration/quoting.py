@@ -46,7 +46,10 @@ def _settled(scenario: Scenario) -> dict[str, float]:
 
 
 def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
-    """Return a scenario of one name and day as one cell on that market, in two currencies."""
+    """Reduce a scenario of one name and day to a single cell, in two of its currencies.
+
+    `foreign` is the place of the foreign one. Raises BadInputError if data for it is missing.
+    """
     if scenario.markets is None or (scenario.has_one_market and not scenario.addresses):
         return scenario
     markets, parameters = scenario.valued_markets, _first_cell_in(scenario, foreign)
@@ -81,9 +84,9 @@ def _first_cell_in(scenario: Scenario, foreign: int) -> dict[str, Value]:
     is_in_currency = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
     first = np.unravel_index(is_in_currency.argmax(), cells.shape)
     of_markets = (
-        each.name
-        for each in scenario.coordinates
-        if SAMPLE not in each.dimensions and each.name not in ("maturity", "coupon_bp")
+        coordinate.name
+        for coordinate in scenario.coordinates
+        if SAMPLE not in coordinate.dimensions and coordinate.name not in ("maturity", "coupon_bp")
     )
     addressed = (split_address(name)[1] for name in scenario.parameters if split_address(name)[0])
 
@@ -222,9 +225,13 @@ class Quoting:
         return FlatHazard(model, quotes.ends, quotes.marks)
 
     def abroad(self) -> "Quoting":
-        """Return the foreign quotes and their curve in the place of the domestic ones."""
+        """Return a copy with the foreign quotes and curve in the place of the domestic ones.
+
+        The domestic bootstrap then fits the foreign quotes by themselves, with no jump.
+        """
         market, rates = self.market, self.market.foreign_rates
         if rates is None:
+            # With no foreign curve, tabulate the model's own, up to a week past the last quote.
             days = np.linspace(0, self.quotes("foreign").ends[-1] - market.today[0] + 7, 41)[1:]
             discounts = np.exp(self._standard_model("foreign").log_discounts(days / 365))
             rates = Rates(days[None], discounts, np.zeros(1, int))

@@ -76,7 +76,8 @@ class Search:
     def residuals(self, prices: Prices, name: str | None = None) -> Floats:
         """Return the model's spreads less the quoted ones, in bp.
 
-        With a `name`, that is after a small step in that parameter.
+        With a `name`, they are those after a step of 1e-6 in that parameter, by its derivative. An
+        upfront is compared as its quoted spread.
         """
         variable = "upfront" if self._converter else "par_spread"
         values = prices.values[variable]

@@ -31,6 +31,7 @@ class _Reporter:
     """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
     def __init__(self, cube: str, patience: float, is_reusing: bool) -> None:
+        """Prepare to show a run's progress and notices on the terminal."""
         from sweep.views.progress import Notices, progress_bar
 
         self._notices = Notices(say, patience)

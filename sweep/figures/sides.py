@@ -59,12 +59,13 @@ def _around(values: Floats, margin: float) -> tuple[float, float]:
 
 
 def of_variable(variable: Variable, values: Floats, margin: float = 0.07) -> Side:
+    """Return a chart's axis for a variable: its label, its limits, and words for any flags."""
     if variable is STATUS:
         words = {float(status): status.word for status in Status}
         return Side(variable.name, variable.name, (-0.5, len(Status) - 0.5), words)
     if variable is DOUBT:
         flags = np.union1d(values[np.isfinite(values)], [0]).tolist()
-        words = {own: Doubt(int(own)).word or "none" for own in flags}
+        words = {flag: Doubt(int(flag)).word or "none" for flag in flags}
         return Side(variable.name, variable.name, _around(np.array(flags), margin), words)
     label = signed(with_unit(variable.long_name, variable.units))
     return Side(variable.name, label, _around(values, margin), is_money=is_money(variable))
@@ -75,7 +76,11 @@ def of_parameter(sampled: Coordinate) -> Side:
 
 
 def _date_ticks(days: Floats) -> dict[float, str]:
-    """By ordinal: the days themselves if they are few, else weeks, months or years."""
+    """Return the ticks of a date axis, as labels by ordinal.
+
+    They are the days themselves if those are few, and else the finest step of days, months or years
+    that gives few enough.
+    """
     every = [date.fromordinal(day) for day in range(int(days[0]), int(days[-1]) + 1)]
     choices = [[date.fromordinal(int(day)) for day in days]]
     choices += [[day for day in every if day.toordinal() % step == 1 % step] for step in _DAY_STEPS]

@@ -180,28 +180,32 @@ def standstills(
 def lags(
     days: Ints, values: Floats, beside: Floats, code: str, series: Callable[[int], Series]
 ) -> Iterator[Finding]:
-    """Find quotes [day, series] that stand still while the spreads `beside` them move.
+    """Yield a finding for each quote that stands still while another currency's moves.
 
-    Those are of the same name and tenor, in the currency `code`. The day on which a quote moves
-    again is in doubt too, since its change is that of all those days.
+    `values` and `beside` are [day, series], on the same name and tenor, and `beside` is in the
+    currency `code`. The day on which a quote moves again is in doubt too, since its change is that
+    of all those days.
     """
     is_known = ~np.isnan(values)
     is_new = is_known & (values != _before(values, _previous(values)))
-    since = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
-    count = is_known.cumsum(axis=0)
-    is_resting = is_known & (count - np.take_along_axis(count, since, axis=0) >= _UNCHANGED_DAYS)
+    last_change = np.maximum.accumulate(is_new * np.arange(len(days))[:, None], axis=0)
+    known_so_far = is_known.cumsum(axis=0)
+    is_resting = is_known & (
+        known_so_far - np.take_along_axis(known_so_far, last_change, axis=0) >= _UNCHANGED_DAYS
+    )
     if not is_resting.any():
         return
     latest = np.where(np.isnan(beside), _before(beside, _previous(beside)), beside)
     with np.errstate(all="ignore"):
-        moves = latest / np.take_along_axis(latest, since, axis=0) - 1
+        moves = latest / np.take_along_axis(latest, last_change, axis=0) - 1
     is_behind = is_resting & (np.abs(moves) >= _MOVE_BESIDE - 1e-12)
     for column in np.flatnonzero(is_behind.any(axis=0)).tolist():
         behind = np.flatnonzero(is_behind[:, column])
-        for first in behind[np.unique(since[behind, column], return_index=True)[1]].tolist():
+        # Take the first flagged day of each run of equal quotes.
+        for first in behind[np.unique(last_change[behind, column], return_index=True)[1]].tolist():
             quoted = first + np.flatnonzero(is_known[first:, column])
-            resting = quoted[since[quoted, column] == since[first, column]]
-            span = " to ".join(map(str, as_days(days[[since[first, column], resting[-1]]])))
+            resting = quoted[last_change[quoted, column] == last_change[first, column]]
+            span = " to ".join(map(str, as_days(days[[last_change[first, column], resting[-1]]])))
             largest = moves[resting[np.abs(moves[resting, column]).argmax()], column]
             detail = f"from {span}, while its {code} quote moved by {largest:+.0%}"
             yield Finding(
@@ -283,7 +287,7 @@ def within(findings: Iterable[Finding], days: Ints) -> list[Finding]:
 
 
 def as_flags(findings: Iterable[Finding], markets: Markets) -> dict[str, Floats]:
-    """Return the findings as the arrays of flags that `Markets` keep."""
+    """Return the findings as bit flags: [day, name, currency] for quotes, and [day, currency]."""
     place_of_name = {name: place for place, name in enumerate(markets.names)}
     quotes = np.zeros(markets.is_quoted.shape, np.uint8)
     rates = np.zeros((len(markets.days), len(markets.codes)), np.uint8)

@@ -207,7 +207,7 @@ class _Currency:
         return spreads
 
     def unquoted(self, names: Ints, days: Ints, quotes: Quotes) -> Missing:
-        """Return why some rows have none of these quotes."""
+        """Return each reason why rows have no quotes in this currency, with its rows."""
         markets = self.markets
         rows = np.flatnonzero(~quotes.is_quoted.any(axis=1))
         if not len(rows):
@@ -221,7 +221,11 @@ class _Currency:
         return dict(missing)
 
     def curves(self, view: MarketView) -> _Curves:
-        """Return each row's discount curve, times the change of the curve over its past move."""
+        """Return each row's discount curve, times the change of the curve over its past move.
+
+        Each distinct curve is built once. The result also says why some rows have none, and which
+        are left unmoved because a day of their move has no curve.
+        """
         if self.markets.curves[self.place] is None:
             return _Curves(None, {}, np.zeros(len(view.day), bool))
         no_move = np.full_like(view.day, NO_MOVE)
@@ -245,6 +249,7 @@ class _Currency:
                 (alike, curve.days_ahead, curve.discounts * np.nan_to_num(changes, nan=1.0))
             )
 
+        # Pack the curves into arrays, padded with NaN to the longest.
         shape = len(first), max(len(days_ahead) for _, days_ahead, _ in parts)
         rates = Rates(np.full(shape, np.nan), np.full(shape, np.nan), curve_of_row)
         for alike, days_ahead, discounts in parts:

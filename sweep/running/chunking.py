@@ -23,7 +23,10 @@ def of_leaves(
     dimensions: Mapping[Leaf, tuple[int, ...]],
     row_seconds: Mapping[Leaf, float],
 ) -> Chunking:
-    """Return chunks that are under a second of work, given the dimensions that each leaf reads."""
+    """Choose chunks of under a second of work, for a sweep whose cells share solves (leaves).
+
+    `dimensions` has the axes along which each leaf varies, and `row_seconds` the time of one solve.
+    """
 
     def to_cut(sides: Sequence[int]) -> Sequence[int]:
         """Return the dimensions along which a chunk of these sides should shrink, if any.

@@ -57,7 +57,11 @@ class Dispatcher:
         self._to_write = self._unsent = self._chunks_flying = 0
 
     def run(self, done: Collection[Index], checkpoint: Callable[[], None]) -> None:
-        """Write all other chunks. `checkpoint` is called often, and may raise to stop the run."""
+        """Have the cluster write every chunk that is not `done`, and wait until it has.
+
+        `checkpoint` is called often, and may raise to stop the run. Tasks in flight are then
+        cancelled.
+        """
         bundles, next_roll_call = self._graph.bundled(done), 0.0
         self._to_write = self._unsent = len(self._writer.chunking) - len(done)
         topic = outage_topic(self._writer.run_id)

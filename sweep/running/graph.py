@@ -97,15 +97,23 @@ class Graph:
             yield list(bundle)
 
     def submit(self, tasks: Sequence[Sequence[Index]]) -> list[Future[Any]]:
-        """Start a task for each list of chunks. Its result is that of a `Job`."""
+        """Start a task that prices and writes each list of chunks, and return the futures.
+
+        The shared solves that they need are started first. A task's result is its count of cells by
+        status, and the seconds that it took.
+        """
         pieces = [[piece for index in chunks for piece in self._pieces(index)] for chunks in tasks]
-        futures = self._tiles([piece for own in pieces for piece in own])
+        futures = self._tiles([piece for of_task in pieces for piece in of_task])
         jobs = []
-        for own in pieces:
-            given, seconds = self._inputs(own, self._reduced)
-            jobs.append(Job(self._work, own, given, seconds + len(own) * self._chunk_seconds))
+        for of_task in pieces:
+            given, seconds = self._inputs(of_task, self._reduced)
+            jobs.append(
+                Job(self._work, of_task, given, seconds + len(of_task) * self._chunk_seconds)
+            )
+        # The name is for the dashboard, and says whether a task does more than write.
         solves = self._job_seconds > 0 or any(
-            s > _CHEAP_SECONDS and not t for s, t in zip(self._seconds, self._is_task, strict=True)
+            tile_seconds > _CHEAP_SECONDS and not is_task
+            for tile_seconds, is_task in zip(self._seconds, self._is_task, strict=True)
         )
         return self._map("solve_and_write_chunk" if solves else "write_chunk", jobs, futures)
 
@@ -114,7 +122,11 @@ class Graph:
         return [self._piece(index, places) for places in self._gaps.get(index, [None])]
 
     def _piece(self, index: Index, places: Places | None) -> Piece:
-        """Return a chunk, or the box at some `places` within it, as a worker is sent it."""
+        """Return what a worker needs to price a chunk, or only the box at `places` within it.
+
+        That is its inputs, its data-quality flags, and a key for its part (tile) of each shared
+        solve.
+        """
         scenario, chunking = self._plan.scenario, self._writer.chunking
         inputs = scenario.inputs.within(chunking.box(index))
         doubts = Cells(scenario.doubt_in(chunking.box(index)))

@@ -160,7 +160,10 @@ class Plan:
                 raise BadInputError(*unfitted(self.scenario, reasons))
 
     def _fits(self) -> Iterator[tuple[Callable[[CellBox], list[Fault]], CellBox]]:
-        """Yield a way to the faults of each fit that all cells need, with the cells it reads."""
+        """Yield each fit to the quotes that all cells need, so that it can be tried before a run.
+
+        Each is a function that returns the fit's faults, with the box of cells to give it.
+        """
         work, inputs = self.scenario.exact_work, self.scenario.inputs
         if isinstance(work, BoxJob):
             yield (lambda box: work.price(box).faults), inputs

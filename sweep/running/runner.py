@@ -114,7 +114,11 @@ def run(
     is_over = threading.Event()
 
     def keep_waiting() -> None:
-        """A wait may be in another thread or inside zarr, and only a StoreError gets out whole."""
+        """Raise if a wait for the store should end, because the run was stopped or is over.
+
+        The wait may be in another thread or inside zarr, from where only a StoreError gets out
+        whole.
+        """
         try:
             checkpoint()
         except RunError as error:

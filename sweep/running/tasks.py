@@ -115,7 +115,11 @@ class Job:
     only: int | None = None
 
     def __call__(self, inputs: Sequence[Table]) -> Table | tuple[list[int], float]:
-        """Return the table that is wanted, or the cells written by status and the seconds."""
+        """Do the job on a worker, given the shared solves that other tasks have made.
+
+        A job for `only` one shared solve returns its table. Any other prices and writes its chunks,
+        and returns the count of their cells by status, and the seconds that it took.
+        """
         started, common = time.monotonic(), _unpickled(self.work)
         solver = _Solver(common, dict(zip(self.given, inputs, strict=True)), self.pieces)
         if self.only is not None:
@@ -168,14 +172,19 @@ class _Solver:
 
 
 def _complete(writer: Writer, index: Index, solved: Sequence[tuple[Any, Prices]]) -> list[int]:
-    """Write a partly filled chunk again, with these boxes in it. Counts their cells by status."""
+    """Merge newly priced boxes into a partly filled chunk, and write it again.
+
+    The other cells keep their values and their reasons. Returns the count of new cells by status.
+    """
     from store.cube import Cube
 
     positions = [np.arange(side.start, side.stop) for side in writer.chunking.box(index)]
     cells = Cube(writer.location).stored(positions, list(solved[0][1].values))
-    is_new, reasons = np.zeros(cells.status.shape, bool), list[Reason]()
+    is_new = np.zeros(cells.status.shape, bool)
+    reasons = list[Reason]()
     for places, prices in solved:
-        is_new[box := np.ix_(*places)] = True
+        box = np.ix_(*places)
+        is_new[box] = True
         for name, values in prices.values.items():
             cells.values[name][box] = values
         for reason in reasons_of(prices.faults):

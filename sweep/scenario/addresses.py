@@ -47,7 +47,7 @@ class Target:
         return self.specificity, self.currency is not None
 
     def covers(self, names: Ints, currencies: Ints) -> Bools:
-        """Return whether it applies to cells on these names and in these foreign currencies."""
+        """Return where a shock to this target applies, given the cells' names and currencies."""
         if self.names is None:
             is_covered = np.ones((1,) * names.ndim, bool)
         else:
@@ -158,11 +158,12 @@ class Addresses:
     def resolve(
         self, given: Values, names: Ints, currencies: Ints, weighed: Collection[str]
     ) -> Resolved:
-        """Return the plain parameters of cells on these names and in these foreign currencies.
+        """Fold parameters that are aimed at some names or currencies into one value for each cell.
 
-        Addresses apply from the widest to the closest. A scale multiplies the value so far, another
-        shock adds to it, and any other parameter replaces it. Only the plain parameters that are
-        `weighed` get weights.
+        The aimed (addressed) values apply from the widest target to the closest. A scale multiplies
+        the value so far, another shock adds to it, and any other parameter replaces it. For the
+        parameters in `weighed`, the weights give the derivative of the result in each value that
+        went into it.
         """
         values = {name: array for name, array in given.items() if not split_address(name)[0]}
         addressed = sorted(

@@ -89,7 +89,10 @@ def _put(written: Written, name: str, values: Floats) -> None:
 
 
 def _resolved(scenario: Definition, written: Written, names: Ints) -> Resolved:
-    """Return the plain parameters of cells on these names, with 1 where their jump is implied."""
+    """Return the parameters of cells on these names, once shocks to single names are folded in.
+
+    They include IS_IMPLIED, which is 1 where the value of gamma_z that prevails is "implied".
+    """
     differentiated = (name for names in scenario.derivatives.values() for name in names)
     weighed = {"gamma_z", *FROM_MARKET, *(split_address(name)[1] for name in differentiated)}
     resolved = scenario.addresses.resolve(written.values, names, scenario.places.currency, weighed)
@@ -101,7 +104,11 @@ def _resolved(scenario: Definition, written: Written, names: Ints) -> Resolved:
 
 
 def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
-    """Return a name that may default, with the parameters that it does not share with all cells."""
+    """Return the name at `place` as one that may default, with its own parameters.
+
+    Its default moves FX for all trades, so its jump is needed in cells on other names too. Only the
+    parameters that may differ from name to name are kept.
+    """
 
     def reaches_it(name: str) -> bool:
         names = scenario.addresses.target_of(name).names if split_address(name)[0] else None

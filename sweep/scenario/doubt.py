@@ -15,7 +15,10 @@ from sweep.valuation.requirements import Day, Flags, Purpose, Requirements, doub
 
 
 def doubt_of(scenario: Definition, request: Request, requirements: Requirements) -> Flags:
-    """Return the doubts of each cell that are known before it is solved."""
+    """Return each cell's data-quality flags, from the days and estimates that it reads.
+
+    Flags that only a solve can raise are not among them.
+    """
     doubt = np.zeros([1] * len(scenario.axes), np.uint8)
     for day in (day for day in requirements.days if day.matters.any()):
         flags = doubt_on(request, day.place, with_estimates=day.purpose is Purpose.START)
@@ -27,7 +30,7 @@ def doubt_of(scenario: Definition, request: Request, requirements: Requirements)
 
 def _doubt_about_estimates(scenario: Definition, request: Request) -> Flags:
     """Flag the cells that rest on a doubtful estimate. A domestic trade rests only on sigma_y."""
-    defaulters = {str(each.name): each for each in request.defaulters}
+    defaulters = {str(in_default.name): in_default for in_default in request.defaulters}
     is_doubtful = np.zeros([1] * len(scenario.axes), bool)
     for estimate in scenario.doubtful_estimates:
         parameter, _, defaulter = estimate.name.partition("@")

@@ -158,7 +158,10 @@ class SelectionError(StoreError):
 
 
 def _labels_along(cube: Readable, dimension: str) -> list[str] | None:
-    """Return those that a cube has. A selection of one keeps it as a coordinate with no axis."""
+    """Return a cube's labels along a dimension, or None if it has no such dimension.
+
+    A selection of one label keeps it as a coordinate with no axis.
+    """
     for axis in cube.axes:
         if axis.name == dimension:
             return list(map(str, axis.values))

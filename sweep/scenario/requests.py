@@ -52,10 +52,15 @@ def _ends(scenario: Definition, cells: Cells) -> Ints:
 
 
 def _past_moves(scenario: Definition) -> PastMove:
-    """Return the move of each sample. The first sample is today, which has none."""
+    """Return the first and last day of the historical change that each sample applies.
+
+    The first sample is today, which has none. One that the files do not reach back to is TOO_EARLY.
+    """
     assert scenario.markets is not None
     ordinals = scenario.markets.ordinals
-    dated = next((each for each in scenario.coordinates if each.name == SAMPLE_DATE), None)
+    dated = next(
+        (coordinate for coordinate in scenario.coordinates if coordinate.name == SAMPLE_DATE), None
+    )
     dated = dated or next(axis for axis in scenario.axes if axis.name == SAMPLE).as_coordinate()
     last_days = dated.values[..., 1:]
     is_in_files = last_days != ""

@@ -30,7 +30,7 @@ def without_market(scenario: Definition, cells: Cells, method: Method) -> Recipe
 
 
 def on_one_market(scenario: Definition, request: Request, method: Method) -> Recipe | None:
-    """Return the pricer's leaves for cells that all have one market, if it has such leaves."""
+    """Return a recipe that shares solves among cells on one market, if the pricer has one."""
     pricer = pricer_for(method)
     if not pricer.shares_leaves(request.cells, scenario.effects):
         return None

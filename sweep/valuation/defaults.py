@@ -57,11 +57,14 @@ class _Default:
 
     @classmethod
     def of(cls, request: Request, defaulter: Defaulter) -> "_Default":
-        """Return that of a name which is in default in some cell of the request."""
+        """Find the cells in which a name is in default, and the trial trades that give its jump.
+
+        A trial is a short foreign trade on that name. Cells with equal trials share one.
+        """
         sides = [np.arange(length) for length in request.shape]
         for d in dimensions_of(defaulter.is_in_default):
-            others = tuple(other for other in range(len(sides)) if other != d)
-            sides[d] = np.flatnonzero(defaulter.is_in_default.any(axis=others))
+            other_dimensions = tuple(other for other in range(len(sides)) if other != d)
+            sides[d] = np.flatnonzero(defaulter.is_in_default.any(axis=other_dimensions))
             request, defaulter = request.along(d, sides[d]), defaulter.along(d, sides[d])
         trials = _trial_trades(request, defaulter)
         first, row = distinct_cells(trials.arrays())
@@ -132,9 +135,12 @@ class Defaulted:
         return results
 
     def _jumps(self, defaults: Sequence[_Default]) -> tuple[list[Floats], list[list[Fault]]]:
-        """Return, for each default, the jump of FX in each of its trials, and their faults."""
-        first, *others = (default.trials for default in defaults)
-        trials = first.followed_by(others)
+        """Return each default's FX jumps and their faults, from one valuation of all trial trades.
+
+        An implied jump comes from the fit of its trial trade, and any other is as given.
+        """
+        first, *rest = (default.trials for default in defaults)
+        trials = first.followed_by(rest)
         fits = self.survivors(trials, [JUMP_NOW])
         jumps = np.where(trials.is_alive, fits.values[JUMP_NOW], trials.cells.jump)
         fits.mark("invalid", JUMP_OUT_OF_RANGE, ~is_jump_in_range(jumps))

@@ -75,7 +75,10 @@ class Moved:
         return results
 
     def _fails_trial(self, fits: Request, needs_trial: Bools) -> Bools:
-        """Return which fits fail in some currency, by a short trade wherever a trial is needed."""
+        """Return which moved markets cannot be fitted, by valuing a short trial trade on each.
+
+        `fits` has a flat cell for each market, and `needs_trial` is [foreign currency, market].
+        """
         currency, fit = needs_trial.nonzero()
         has_no_fit = np.zeros(fits.size, bool)
         if len(fit):
@@ -135,7 +138,10 @@ def _needs_fit(fits: Request) -> Bools:
 
 
 def _has_shown_fit(request: Request, results: Results, fits: Request, fit_of_cell: Ints) -> Bools:
-    """Return the fits [foreign currency, fit] that some cell has used, and got a value from."""
+    """Return which moved markets [foreign currency, market] are already known to have a fit.
+
+    They are those from which some live trade has got a value.
+    """
     # A domestic trade has a value even if the jump has no fit.
     has_used_fit = request.is_alive & ~results.is_void & (request.is_foreign | ~request.is_implied)
     currency = np.broadcast_to(request.currency - 1, has_used_fit.shape)[has_used_fit]

@@ -121,7 +121,9 @@ class Profit:
     instrument: Instrument
 
     def explain(self, request: Request, wanted: Collection[str], results: Results) -> None:
-        """Add the `wanted` variables to the results of today. In its void cells they are 0.
+        """Add each trade's P&L, its causes and its cash to today's `results`, as far as `wanted`.
+
+        They are 0 in cells that are invalid or have failed.
 
         A profit runs from the last earlier day on which the trade had a value. It never makes a
         cell invalid: where it is not known, the cell is marked imprecise.
@@ -129,7 +131,8 @@ class Profit:
         request = request.without_move()
         wants_causes = not set(wanted).isdisjoint(PNL_PARTS)
         account = self._account(request, _VIEWS if wants_causes else (_YESTERDAY, _BASIS))
-        period, is_booked = account.period, account.is_known & ~results.is_void
+        period = account.period
+        is_booked = account.is_known & ~results.is_void
 
         request, units, has_old_rate = _with_last_known_rates(
             request, account.units, period.has_ended
@@ -151,7 +154,8 @@ class Profit:
     def _account(self, request: Request, steps: Collection[int]) -> _Account:
         """Find the day that each trade's profit starts from, and revalue it step by step."""
         markets, lives, today = request.markets, _lives(request), request.view.day
-        period, quoted_days = _Period.of(request), QuotedDays.of(request, self.instrument)
+        period = _Period.of(request)
+        quoted_days = QuotedDays.of(request, self.instrument)
         starts = quoted_days.starts(markets.place_of(today))
 
         # With no earlier day, only a trade that is new since the files began has made anything.
@@ -201,13 +205,18 @@ class Profit:
     def _revalue(
         self, request: Request, start: Ints, is_revalued: Bools, steps: Collection[int]
     ) -> _Revaluations:
-        """Value one unit of each trade after each of the `steps` from its `start` to today."""
+        """Value one unit of each trade along a chain of markets from its `start` day to today.
+
+        Each step takes one more thing from today: the date, the rates, FX, the model's parameters,
+        the domestic spreads, and the quanto basis. All the `steps` are valued at once, along a new
+        first dimension.
+        """
         markets, today = request.markets, request.view.day
         since = np.where(start == NO_DAY, markets.place_of(today), start)
         yesterday = markets.ordinals[since]
 
         def changing_at(step: int, old: Ints, new: Ints) -> Ints:
-            return layered([old if each < step else new for each in steps])
+            return layered([old if layer < step else new for layer in steps])
 
         # An implied jump is held at yesterday's quotes while the domestic spreads move.
         holds_jump = request.is_implied & request.is_foreign
@@ -244,19 +253,26 @@ class Profit:
         return payout - self.instrument.coupons(request, since)
 
     def _parts(self, request: Request, start: Ints, units: _Revaluations) -> dict[str, Floats]:
-        """Return the profit since the day `start`, its causes, and the cash."""
+        """Return each trade's P&L since the day `start`, its split by cause, and the cash paid.
+
+        `units` has the dirty value and the exchange rate of one unit after each step from that day
+        to today. Each cause is what one step adds, and the last part is from new trades.
+        """
         today, lives = request.view.day, _lives(request)
         dirty, rate = units.dirty[-1], units.rate[-1]
-        held, payments = lives.position_on(start), self._payments(request, start)
+        held = lives.position_on(start)
+        payments = self._payments(request, start)
         worth = units.dirty + payments * units.rate
         worth[0] = units.dirty[0]
+        # A step that has no value adds nothing, so its change falls to the next one.
         for step in range(1, len(worth) - 1):
             worth[step] = np.where(np.isnan(worth[step]), worth[step - 1], worth[step])
         causes = np.where(held != 0, held * np.diff(worth, axis=0), 0.0)
 
         # A trade with an upfront enters at that, and any other enters or leaves at its dirty value.
         is_new = (start < lives.traded) & (lives.traded <= today) & np.isfinite(lives.upfront)
-        entered, traded = lives.position * is_new, np.clip(lives.traded, start, today)
+        entered = lives.position * is_new
+        traded = np.clip(lives.traded, start, today)
         since_entry = self.instrument.accrued(request, traded) + self._payments(request, traded)
         settled = entered * since_entry - np.where(is_new, lives.upfront, 0.0)
         at_value = lives.position_on(today) - held - entered
@@ -337,9 +353,9 @@ def _needs_a_start(request: Request) -> Bools:
 def _with_last_known_rates(
     request: Request, units: _Revaluations, has_ended: Bools
 ) -> tuple[Request, _Revaluations, Bools]:
-    """Let a trade that ends on a day with no exchange rate or recovery take those of its start.
+    """Fill in a missing exchange rate or recovery of an ended trade from its P&L's first day.
 
-    The last result says where one did.
+    Returns the request and the revaluations so amended, and where anything was filled in.
     """
     recovery = request.cells["R0"]
     lacks_rate = has_ended & np.isnan(units.rate)

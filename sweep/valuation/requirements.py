@@ -119,10 +119,10 @@ def _days_of_profit(request: Request, instrument: Instrument) -> Iterator[Day]:
 
 
 def doubt_on(request: Request, days: Ints, with_estimates: bool = False) -> Flags:
-    """Return the doubts about the data that cells read on these days, given by their places.
+    """Return the data-quality flags of the market data that each cell reads on these days.
 
-    A domestic trade rests on no foreign data. `with_estimates` adds the doubts about parameters
-    that were estimated on those days.
+    The `days` are places in the markets. A domestic trade rests on no foreign data.
+    `with_estimates` adds the flags of parameters that were estimated on those days.
     """
     markets, name, currency = request.markets, request.view.name, request.currency
     if QUOTE_DOUBT not in markets.stored:

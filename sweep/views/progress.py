@@ -61,6 +61,7 @@ class Bar(Protocol):
 
 class _TerminalBar:
     def __init__(self) -> None:
+        """Set up a progress bar on standard error, which vanishes when it ends."""
         from rich import progress
         from rich.console import Console
 

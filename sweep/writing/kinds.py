@@ -169,7 +169,10 @@ def _is_a_blotter(table: UserTable) -> bool:
 
 
 def _typical_size(sheet: Sheet) -> float:
-    """Return the size of its figures, but for any that count a volume or a day."""
+    """Return the median size of a table's numbers, which tells spreads in bp from rates.
+
+    It looks at the first cells of each column, and skips those that count a volume or a day.
+    """
     columns = (c for c in columns_of(sheet.headings, ()) if c.role in ("", "figure"))
     texts = (sheet.labels(column.position).stated for column in columns if not column.objection)
     cells = [text for of_column in texts for text in of_column[:50] if is_number(text)]

@@ -65,7 +65,10 @@ def _look_at_forwards(file: Sorted) -> None:
 
 
 def sort(table: UserTable, subject: str) -> Sorted:
-    """Return what a table of this kind has. What keeps it from being read is said later."""
+    """Return the currencies, names, days and keys of a user's table of the kind `subject`.
+
+    Nothing is refused here. What keeps it from being read is said when the scenario is checked.
+    """
     file = Sorted(table, subject, table.keys)
     if subject == TRADES:
         _look_at_trades(file)
@@ -126,7 +129,11 @@ def _look_at_trades(file: Sorted) -> None:
 
 
 def _read(file: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:
-    """Return a table's figures, or None if it needs keys that the scenario's check will name."""
+    """Read the numbers of a user's table with these `keys`, or return None if that fails.
+
+    The file is told how its columns were understood, and which currencies its quanto columns name.
+    With `is_on_trial` the keys are only a guess, so the description of the columns is not kept.
+    """
     source = file.table.source(**keys)
     codes = ("USD", "EUR") if file.subject == FX else ()
     asked = Asked(file.subject, codes, by_name=True, by_day=True)

@@ -30,6 +30,7 @@ class Lines(NamedTuple):
 
 @inner
 def _unpack(lines: Lines, row: int, memory: Floats) -> None:
+    """Load one row's node values and operator into `memory`, with all mass at today's node."""
     size = lines.sizes[row]
     for line in range(OPERATOR + size):
         for node in range(0, size, LANES):
@@ -44,7 +45,11 @@ def _unpack(lines: Lines, row: int, memory: Floats) -> None:
 
 @inner
 def _diffuse(size: int, memory: Floats, time: float) -> None:
-    """For a linear equation, a step of RK4 is its Taylor polynomial, here in Horner's form."""
+    """Advance the density in `memory` by one RK4 step of drift and diffusion, with no default.
+
+    For a linear equation, that step is the Taylor polynomial of degree 4, here in Horner's form.
+    Even and odd terms are summed apart, so that their additions do not wait for each other.
+    """
     pitch, source = memory.shape[1], STATE
     for order in range(4, 0, -1):
         target = STATE if order == 1 else (STAGE if order % 2 == 0 else NEXT)
@@ -66,7 +71,11 @@ def _diffuse(size: int, memory: Floats, time: float) -> None:
 
 @inner
 def _lost(size: int, memory: Floats, exposure: float) -> tuple[float, float]:
-    """The mass that an exposure removes, and its slope. SHARES becomes the share of each node."""
+    """Return the probability of default under an `exposure`, and its derivative in that.
+
+    A node loses the share 1 - exp(-exposure * its value), which is left in the line SHARES. That
+    comes from a series at a sixteenth of the exposure, which is then doubled four times.
+    """
     pitch, lost, slope = memory.shape[1], splat(0.0), splat(0.0)
     for node in range(0, size, LANES):
         values, state = load(memory, VALUES * pitch + node), load(memory, STATE * pitch + node)
@@ -84,7 +93,10 @@ def _lost(size: int, memory: Floats, exposure: float) -> tuple[float, float]:
 
 @inner
 def _exposure_for(size: int, memory: Floats, wanted: float, guess: float) -> float:
-    """By Newton's method, the one that removes the `wanted` mass. NaN if it finds none."""
+    """Return the exposure at which the probability of default is `wanted`, or NaN.
+
+    It is found by Newton's method, which may change it by a factor of 4 at most in a step.
+    """
     exposure = guess
     for _ in range(_MOST_TRIES):
         lost, slope = _lost(size, memory, exposure)
@@ -99,9 +111,12 @@ def _exposure_for(size: int, memory: Floats, wanted: float, guess: float) -> flo
 def march(
     lines: Lines, steps: Floats, given: Floats, is_fit: bool, memory: Floats, found: Floats
 ) -> None:
-    """From `given` losses to the `found` exposures if it `is_fit`, and else the other way.
+    """March each row's density of survivors through time, by diffusion and default in turn.
 
-    Those and the lengths of the `steps` are [row, step]. A step of no length is skipped.
+    An exposure is the hazard's multiplier times the length of a step, and a loss is minus the log
+    of that step's survival. With `is_fit`, losses are `given` and the exposures are written to
+    `found`. Otherwise it is the other way round. Those and the lengths of the `steps` are [row,
+    step]. A step of no length is skipped.
     """
     pitch = memory.shape[1]
     for row in range(len(steps)):

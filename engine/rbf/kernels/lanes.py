@@ -162,7 +162,7 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Typed:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Typed:
-    """The sum of the lanes, always in the same order."""
+    """Emit code that sums a SIMD vector's lanes pairwise, always in the same order."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         terms = [builder.extract_element(args[0], _INDEX(lane)) for lane in range(LANES)]

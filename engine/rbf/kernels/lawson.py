@@ -73,7 +73,11 @@ def _kill(on_lanes: bool, shape: Shape, scratch: Scratch, field: int, half: int)
 def step(
     batch: Batch, block: int, shape: Shape, scratch: Scratch, dt: float, stretched: bool
 ) -> None:
-    """A `stretched` step takes its last stage from the mean of the two middle slopes."""
+    """Advance one block's state by a four-stage Runge-Kutta step of length `dt`, in place.
+
+    Defaults are applied between the stages, by Lawson's integrating factor. A `stretched` step
+    takes its last stage from the mean of the two middle slopes.
+    """
     fields, length, on_lanes = scratch.fields, scratch.fields.shape[1], batch.hazard_line == LANE
     for stage in range(4):
         source = (STAGE if stage else STATE) * length

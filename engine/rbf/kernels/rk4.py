@@ -67,7 +67,10 @@ def _central_hazard(batch: Batch, block: int, time: float, inside: float) -> flo
 
 @inner
 def _record(shape: Shape, scratch: Scratch, has_hazard: bool, step: int, time: float) -> None:
-    """The surviving mass, and the three payoffs of the mass that has defaulted, if any does."""
+    """Write one step of the history: its time, the surviving mass, and three default payoffs.
+
+    The payoffs are summed over the mass that has defaulted, if any does.
+    """
     fields, length, area = scratch.fields, scratch.fields.shape[1], shape.rows * shape.width
     mass, at = splat(0.0), 0
     while at < shape.alive * area:

@@ -109,7 +109,11 @@ def _factor(hazards: Hazards, row: int, interval: int, which: int, time: float) 
 def _mean_factors(
     hazards: Hazards, row: int, interval: int, time: float, step: float, decay: float, origin: float
 ) -> tuple[float, float, float]:
-    """Those on the loss, the accrued premium and the recovery, over the defaults of one step."""
+    """Return the mean factors on loss, accrued premium and recovery over one step's defaults.
+
+    They are found by Gauss's rule with three points, weighted by the density of default. The
+    premium's is also weighted by the time that it has accrued since `origin`.
+    """
     defaults = accruing = loss = accrued = recovered = 0.0
     for node in range(3):
         at = time + step * _GAUSS[node]
@@ -139,10 +143,10 @@ def _advance(
     origin: float,
     alive: float,
 ) -> tuple[float, float, float, float]:
-    """What defaults pay between two times, and `alive`, the risky discount factor, at the end.
+    """Integrate what defaults pay from `time` to `until`, in closed form between the knots.
 
-    That is protection, the premium that has accrued since `origin`, and recovery. The `places` are
-    those of the first time.
+    Returns protection, the premium accrued since `origin`, recovery, and the risky discount factor
+    `alive` at the end. `places` are the hazard's interval and the curve's piece at `time`.
     """
     count, curve, pieces = hazards.rates.shape[1], discounts.place[row], discounts.starts.shape[1]
     interval, piece = places
@@ -194,7 +198,10 @@ def _coupons_before(coupons: Ints, day: int) -> int:
 
 @inner
 def _begin(discounts: Discounts, dates: Dates, row: int, sums: Floats) -> tuple[int, float]:
-    """A row's current coupon period, and its discount factor to the day that upfronts are paid."""
+    """Reset the running sums, and return a row's current coupon period and a discount factor.
+
+    That factor is to the day on which upfronts are paid.
+    """
     today = day = dates.today[row]
     for _ in range(SETTLEMENT_DAYS):
         day = dates.following[day + 1 - dates.first]
@@ -270,7 +277,10 @@ def _ending(
     end: int,
     settlement: float,
 ) -> _Ending:
-    """On a contract's last day, its last period may be the one before the `current` one."""
+    """Return the times, the last premium and the accrued rebate of a contract that has this `end`.
+
+    On a contract's last day, its last period may be the one before the `current` one.
+    """
     today, last = dates.today[row], _coupons_before(dates.coupons, end) - 1
     start, paid = dates.coupons[last], dates.following[end - dates.first]
     eve, maturity = (start - 1 - today) / 365, (end - today) / 365

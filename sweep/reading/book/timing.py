@@ -22,11 +22,13 @@ _ADJUSTMENT = timedelta(days=4)
 
 class Timing:
     def __init__(self, blotter: Blotter, market: Against) -> None:
+        """Prepare to read a blotter's dates, with one order of day and month for all columns."""
         self._blotter, self._market, self._today = blotter, market, market.today
         sheet, ends = blotter.sheet, blotter.at("maturity")
         roles = ("traded", "start", "closed", "maturity")
         self._positions = [k for role in roles for k in blotter.roles.get(role, ())]
         days = [text for position in self._positions for text in blotter.texts(position)]
+        # The year is there to place years of two digits.
         self._dates = sheet.dates(days, self._today.year - 30)
         unit = sheet.headings[ends].unit
         self._maturities = Maturities(sheet, blotter.texts(ends), self._today, unit, False)

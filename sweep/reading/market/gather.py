@@ -183,6 +183,7 @@ class _Gatherer:
     def __init__(
         self, table: Mapping[str, Any], settings: Mapping[str, Any], files: Files, needs: Needs
     ) -> None:
+        """Set up the reader of quotes from the checked `settings` of [market]."""
         self._table, self._settings, self._files, self._needs = table, settings, files, needs
         self._problems = files.problems
         self._wanted = _wanted(settings, needs.past_quotes)

@@ -68,6 +68,10 @@ def key_of(text: str) -> str:
 
 @lru_cache(maxsize=10_000)
 def heading(cell: str) -> Heading:
+    """Split a column's heading into its lower-case words, its unit and its tenor.
+
+    Currency signs are spelt out, and CamelCase is split.
+    """
     text = tidy(cell)
     spelt = _CURRENCY_SIGN.sub(lambda sign: _BY_SIGN[sign[0]], text[:200])
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", spelt).lower()
@@ -77,8 +81,8 @@ def heading(cell: str) -> Heading:
     tenor, rest = spellings.find_tenor(spaced)
     words = re.findall(r"[^\W_]+|%", rest)
     units = [UNITS[word] for word in words if word in UNITS]
-    others = tuple(word for word in words if word not in UNITS and word != "in")
-    return Heading(text, others, units[0] if units else "", tenor, bool(short))
+    plain_words = tuple(word for word in words if word not in UNITS and word != "in")
+    return Heading(text, plain_words, units[0] if units else "", tenor, bool(short))
 
 
 def run_together(heading: Heading) -> str:
@@ -94,9 +98,10 @@ class Vocabulary:
         spelt: Callable[[Heading], str] = run_together,
         otherwise: Callable[[Heading], str] = lambda heading: "",
     ) -> None:
-        """`spellings` lists those of each role, the best first, as `spelt` writes a heading.
+        """Index the headings by which each role of a column is known.
 
-        `otherwise` gives the role of a heading that is not listed, or "".
+        `spellings` lists those of each role, the best first, in the form that `spelt` gives a
+        heading. `otherwise` gives the role of a heading that is not listed, or "".
         """
         self._roles, self._spelt, self._otherwise = by_word(spellings), spelt, otherwise
         self._ranks = {spelling: rank for rank, spelling in enumerate(self._roles)}

@@ -241,8 +241,10 @@ def gaps(location: Location, census: Census) -> Gaps:
     """Return the pending and failed cells of each chunk that is partly filled, as boxes."""
 
     def unsolved(index: Index) -> list[Places]:
-        status = cube.status(cube.chunking.box(index))
-        return boxes_of((status == Status.PENDING) | (status == Status.FAILED))
+        statuses_in_chunk = cube.status(cube.chunking.box(index))
+        return boxes_of(
+            (statuses_in_chunk == Status.PENDING) | (statuses_in_chunk == Status.FAILED)
+        )
 
     partly_filled = [index for index, counts in census.failed.items() if counts[Status.PENDING]]
     if not partly_filled:

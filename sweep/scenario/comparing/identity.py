@@ -37,19 +37,23 @@ class Identities:
         return numbers
 
     def quotes(self, markets: Markets) -> Floats:
-        """Return a number for each set of quotes [day, name, currency], whatever their labels."""
+        """Return an id for each set of quotes [day, name, currency], equal where they are equal.
+
+        Quotes are compared by their end dates and numbers, and not by what their tenors are called.
+        """
         ends = ends_of(markets.all_tenors, markets.ordinals, markets.roll)
         faults, numbers = markets.array("quote_fault"), []
         for currency, kind in enumerate(markets.kinds):
             marks = markets.marks(slice(None), slice(None), currency)
             quoted = _as_bytes(ends, marks[:, :, :1] if kind == "par" else marks)
             calendar = markets.calendar(currency)
-            facts = ((own and kind, calendar, own) for own in quoted)
+            # Having no quotes is the same, whatever kind of quote the market has.
+            facts = ((as_bytes and kind, calendar, as_bytes) for as_bytes in quoted)
             numbers.append(self._numbers(markets, faults[..., currency], facts))
         return np.stack(numbers, axis=-1)
 
     def curves(self, markets: Markets) -> Floats:
-        """Return a number for each curve [day, currency], or -1 where a currency has none."""
+        """Return an id for each curve [day, currency], shared by equal ones, or -1 for none."""
         numbers = np.full((len(markets.days), len(markets.codes)), -1.0)
         for currency, kind in enumerate(markets.curves):
             if kind is None:

@@ -32,7 +32,11 @@ def _numbers(known: Identities, *arrays: Floats | Ints | Bools) -> Floats:
 
 
 def _data_by_day(markets: Markets, known: Identities) -> Floats:
-    """Return a number for all that a name has on a day, in every currency [day, name]."""
+    """Return an id [day, name] that is equal where all of a name's market data on a day is.
+
+    That is its quotes in every currency, the parameters taken from the market, and the day's date,
+    curves and exchange rates.
+    """
     curves, quotes = known.curves(markets), known.quotes(markets)
     of_day = [markets.ordinals[:, None], curves]
     for key in (key for key in ("fx", "zero_quote") if key in markets.stored):
@@ -45,7 +49,7 @@ def _data_by_day(markets: Markets, known: Identities) -> Floats:
 
 
 def _doubts_by_day(markets: Markets, known: Identities) -> Floats:
-    """Return a number for all the doubts about a name's data on a day [day, name]."""
+    """Return an id [day, name] that is equal where the data-quality flags on a name's day are."""
     flags = np.zeros((2, *markets.is_quoted.shape), np.uint8)
     for key in (QUOTE_DOUBT, *map(daily_doubt, FROM_MARKET)):
         if key in markets.stored:
@@ -64,10 +68,16 @@ def _windows(scenario: Scenario, moves: Sequence[Day], data: Floats, known: Iden
 
 
 def _lives_since(scenario: Scenario, start: Ints) -> dict[str, Floats]:
-    """Return what has happened to each trade after a day, and up to the cell's."""
+    """Return the trade events between the day `start` and each cell's day, for comparing cubes.
+
+    Dates are clipped to that window, so that events outside it, which change no P&L, compare as
+    equal. The keys are the words by which a message names a difference.
+    """
     assert scenario.places.trades is not None
-    lives, stop = scenario.places.trades.lives, scenario.places.ordinal + 1
-    is_new, upfronts = lives.traded > scenario.request.first_day, lives.upfront
+    lives = scenario.places.trades.lives
+    stop = scenario.places.ordinal + 1
+    is_new = lives.traded > scenario.request.first_day
+    upfronts = lives.upfront
     return {
         "the new trades": np.clip(lives.traded * is_new, start, stop) * 1.0,
         "the upfronts": np.where(start < lives.traded, np.nan_to_num(upfronts, nan=np.inf), 0),
@@ -98,7 +108,10 @@ class _Reads:
         return self._on(self._data, name, Purpose.VALUE)
 
     def other_days(self, name: Ints | int) -> dict[str, Floats]:
-        """Return the numbers of a name's data, under the words that a message has for them."""
+        """Return ids for the data that each cell reads of a name on days other than its own.
+
+        The keys are the words by which a message names a difference.
+        """
         requirements, numbers = self._requirements, {}
         if requirements.on(Purpose.MOVE):
             window = self._windows[self._scenario.places.day, name]
@@ -112,7 +125,7 @@ class _Reads:
 
 
 def _defaults(scenario: Scenario, reads: _Reads, known: Identities) -> Floats:
-    """Return a number for the names in default in each cell, with their parameters and data."""
+    """Return an id for each cell, equal where the same data and parameters are in default."""
     numbers = scenario.spread([], np.zeros(1))
     for defaulter in scenario.request.defaulters:
         parameters, from_market = defaulter.parameters.values, defaulter.from_market
@@ -127,7 +140,11 @@ def _defaults(scenario: Scenario, reads: _Reads, known: Identities) -> Floats:
 def other_inputs(
     scenario: Scenario, variables: Collection[str], known: Identities
 ) -> dict[str, Floats]:
-    """Return numbers for all that these variables read beside a cell's own name and day."""
+    """Return ids for what these variables read beyond a cell's own name and day.
+
+    That is historical moves, earlier days, trade events and names in default. A cell of an older
+    cube can be reused only if all of these are equal.
+    """
     if not reads_other_markets(scenario):
         return {}
     requirements = scenario.requirements_of(scenario.request, tuple(variables))

@@ -63,7 +63,11 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
 def _inputs(
     scenario: Scenario, variables: Collection[str], known: Identities | None, *, own_day_only: bool
 ) -> Inputs:
-    """Return all that these variables rest on. With no `known`, market data is left out."""
+    """Return every input of these variables, as arrays by which cells can be compared.
+
+    Market data is stood for by the ids that `known` gives it, and is left out if there is no
+    `known`. With `own_day_only`, other days and names are left out too.
+    """
     inputs = {
         name: values
         for name, values in scenario.cells.values.items()
@@ -235,8 +239,10 @@ def _rows(new: Inputs, old: Inputs, names: Sequence[str]) -> Ints:
 
 
 def match(new: Scenario, old: Scenario, roughly: bool = False) -> Match:
-    """Return where the new cells lie among the old, or raise RefusalError with why none does.
+    """Find, for each new cell, a cell of the old scenario that has the same inputs.
 
+    Inputs are matched in groups that span separate dimensions of the old scenario, so the cells are
+    never compared one by one. Raises RefusalError, with the reason, if no cell matches. With
     `roughly`, cells may also differ in estimates, since those rest on earlier days.
     """
     _require_same_setting(new, old)

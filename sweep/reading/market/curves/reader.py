@@ -224,6 +224,7 @@ class CurveReader:
         return points, ends, how_read
 
     def _forwards(self, part: _Part, figures: Figures, today: Ints, spots: Floats) -> Forwards:
+        """Bundle a table's FX forwards with their currencies and spot rates. Rates are left NaN."""
         return Forwards(
             figures=figures,
             today=today,

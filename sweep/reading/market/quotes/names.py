@@ -70,7 +70,7 @@ class Names:
     """Each is known by its place. Letter case makes no difference."""
 
     def __init__(self, asked: Any) -> None:
-        """`asked` is [market] names, or None."""
+        """Start with no reference name known. `asked` is the value of [market] names, or None."""
         self.asked, self.known = asked, list[Known]()
         self._places: dict[tuple[str, str], int] = {}
         #: How `select` could choose, if one table has several.

@@ -129,7 +129,10 @@ class QuoteReader:
         roll: str | None,
         quanto: str = "",
     ) -> None:
-        """`quanto` is the kind of the foreign quotes, if they are relative ones."""
+        """Start a reader that collects the quotes of one table after another.
+
+        `quanto` is the kind of the foreign quotes, if they are given relative to the domestic ones.
+        """
         self._quanto = quanto
         self._files = files
         self._names = names

@@ -70,7 +70,11 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
     has_days_as_headings = described.has_days_as_headings(source.options)
 
     def with_named(headings: Sequence[Heading]) -> int:
-        """A line is the header if it has the headings that the user has named."""
+        """Score a line as the header. Headings that the scenario expects outweigh all else.
+
+        Those are the ones that the user has named, and those of quanto quotes, FX forwards or days
+        if such are expected.
+        """
         count = len(keys & {title.key for title in headings}) if len(headings) > 1 else 0
         if len(headings) > 1 and not any(is_number(title.text) for title in headings):
             count += asked.has_quantos and any(is_quanto(title, asked.codes) for title in headings)
