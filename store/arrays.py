@@ -167,8 +167,8 @@ class Array:
     def read(self, selection: Sequence[slice | NDArray[Any]] = ()) -> NDArray[Any]:
         """Return the values at a selection along each dimension, or all if there is none.
 
-        Chunks are read one by one, or several at once from a far store. A missing one leaves the
-        fill.
+        Chunks are read one by one from a disk, and several at once from an object store. The cells
+        of a chunk that is missing keep the fill value.
         """
         selection = selection or [slice(None)] * len(self.chunking.shape)
         if (layout := self.layout) is None:
@@ -180,6 +180,7 @@ class Array:
         result = np.full([len(wanted) for wanted in positions], layout.fill, layout.dtype)
 
         def copy(runs: Sequence[_Run]) -> None:
+            """Copy into the result the part of one chunk that `runs` gives, by dimension."""
             index = tuple(run.chunk for run in runs)
             if (data := self._location.read(chunk_key(self.path, index))) is None:
                 return

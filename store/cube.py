@@ -129,6 +129,7 @@ class Cube:
             )
             coordinate_names = status.attributes.get("coordinates", "").split()
             self._along = [self._array(name) for name in coordinate_names if self._expects(name)]
+            # A cube either lists all its variables, or only those beyond the usual ones.
             names = (*VALUES, *json.loads(self.attributes.get("further_variables", "[]")))
             names = tuple(json.loads(self.attributes.get(VARIABLES, "[]"))) or names
             #: The variables that its run wrote, and those of them that a copy has left out.

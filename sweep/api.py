@@ -274,7 +274,8 @@ def run(
         if not isinstance(scenario, str | os.PathLike):
             raise BadInputError("out: a mapping has no name for its cube; pass out=PATH")
         out = runner.default_out(scenario)
-    location, old = _location("out", out), None if reuse is None else _location("reuse", reuse)
+    location = _location("out", out)
+    old = None if reuse is None else _location("reuse", reuse)
     if client is not None and getattr(client, "status", None) != "running":
         raise BadInputError("client: it must be a connected distributed.Client, or None")
     bar = progress_bar() if progress else None
@@ -286,7 +287,8 @@ def run(
             bar(state)
 
     with contextlib.closing(bar) if bar else contextlib.nullcontext():
-        where, notes = Scheduler(client=client), list[str]()
+        where = Scheduler(client=client)
+        notes = list[str]()
         outcome = runner.run(
             plan,
             location,
@@ -301,6 +303,7 @@ def run(
         warnings.warn(note, stacklevel=2)
     if outcome.why_none_reused:
         warnings.warn(f"no cell was reused: {outcome.why_none_reused}", stacklevel=2)
+    # The reasons are (status, text) pairs. In reverse, the first of each status prevails.
     commonest = dict(reversed(outcome.reasons.keys()))
     _warn_of_bad_cells(f"{location.name}: ", outcome.counts, commonest)
     try:

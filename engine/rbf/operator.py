@@ -178,9 +178,10 @@ class Operator:
         forward: bool,
         targets: "Targets | None",
     ) -> Floats:
-        """Pack the lines into the kernel's arrays, march them by RK4, and return the curves.
+        """Pack each factor's grid and coefficients for the compiled RK4 march, and run it.
 
-        A march that is not `forward` is over the settlement lag, and leaves its result in `start`.
+        Returns the curves [block, curve, node] on the timeline. A march that is not `forward` is
+        over the settlement lag, and leaves its result in `start`.
         """
         from engine.rbf.kernels import layout, rk4
 
@@ -200,7 +201,8 @@ class Operator:
             if line is not None:
                 grid, of_line = line.grid, coefficients[slot, :, :, : line.value.shape[1]]
                 step = grid.step[:, None]
-                sizes[:, slot], walls[:, slot] = grid.size, 2 * grid.left_wall + grid.right_wall
+                sizes[:, slot] = grid.size
+                walls[:, slot] = 2 * grid.left_wall + grid.right_wall  # a bit for each end
                 of_line[:, layout.DIFFUSION] = line.diffusion / step**2
                 of_line[:, layout.DRIFT] = line.drift / step
                 of_line[:, layout.NOISE] = line.sigma[:, None] / step

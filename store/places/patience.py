@@ -55,7 +55,8 @@ class Patience:
                 self.on_wait(cause_of(error))
                 # Pauses differ, so that a whole cluster does not come back at one instant.
                 self._pause(min(pause * random.uniform(0.5, 1), seconds_left))
-                pause, has_waited = min(2 * pause, _LONGEST_PAUSE), True
+                pause = min(2 * pause, _LONGEST_PAUSE)
+                has_waited = True
             else:
                 self.has_answered = True
                 if has_waited:

@@ -34,7 +34,11 @@ class Subtotals:
     """
 
     def __init__(self, cube: Readable, by: Sequence[str], trades: Ints | None = None) -> None:
-        """Group the trades by their labels, and put an axis for each label in the trades' place."""
+        """Make a view of a cube with its trades summed by the labels `by`, such as name or desk.
+
+        Each label becomes an axis, in the place of the axis of trades. Only amounts of money and
+        `error_bp` are kept. `trades` limits it to some trades.
+        """
         known = labels_of(cube)
         for label in (label for label in by if label not in known):
             cure = suggestion(label, known) if known else "it takes a cube with [book]"
@@ -68,14 +72,18 @@ class Subtotals:
         combine: Callable[[NDArray[Any], int], NDArray[Any]],
         of_no_trade: Any = 0.0,
     ) -> NDArray[Any]:
-        """Return what `read` gives for the whole cube's trades, combined over each group.
+        """Return a selection of subtotals: the trades' values, combined within each group.
 
-        A group with no trade gets `of_no_trade`.
+        `selection` is along this view's axes. `read` takes an index into the underlying cube, and
+        `combine` reduces an array along its dimension of trades. Groups are read in batches, to
+        bound memory. A group with no trade gets `of_no_trade`.
         """
         first, after = self._first, self._after
-        sides = [np.arange(len(axis))[own] for axis, own in zip(self.axes, selection, strict=True)]
+        sides = [
+            np.arange(len(axis))[chosen] for axis, chosen in zip(self.axes, selection, strict=True)
+        ]
         labels = ([self.axes[d].values[k] for k in sides[d]] for d in range(first, after))
-        groups = [self._groups.get(own, []) for own in itertools.product(*labels)]
+        groups = [self._groups.get(chosen, []) for chosen in itertools.product(*labels)]
         other_lengths = [len(side) for side in (*sides[:first], *sides[after:])]
         combined = np.full(
             (*other_lengths[:first], len(groups), *other_lengths[first:]), of_no_trade

@@ -64,7 +64,11 @@ def _lacking(cube: Readable, axis: Axis) -> str:
 
 
 def why_not_today(cube: Readable, places: Mapping[int, int]) -> Iterator[str]:
-    """Yield each reason why the cell at these places is not today's unstressed market."""
+    """Yield each reason why the cell at these places is not today's unstressed market.
+
+    A stress may come from the place along an axis, from a parameter that was fixed for the whole
+    run, or from a run of one case alone.
+    """
     for dimension, place in places.items():
         axis = cube.axes[dimension]
         if axis.is_dates or axis.name == TRADE:
@@ -76,9 +80,11 @@ def why_not_today(cube: Readable, places: Mapping[int, int]) -> Iterator[str]:
     fixed = {name: value for name, value in cube.attributes.items() if declared(name)}
     for coordinate in cube.coordinates:
         if is_stress(coordinate.name) and SAMPLE not in coordinate.dimensions:
+            # Its value furthest from the default stands for it.
             fixed[coordinate.name] = coordinate.values.flat[
                 np.abs(coordinate.values - parameter(coordinate.name).default).argmax()
             ]
+    # What the chosen case sets overrides what is fixed.
     for dimension in (d for d in places if cube.axes[d].name == CASE):
         case = _cases(cube).get(str(cube.axes[dimension].values[places[dimension]]), {})
         fixed = {name: value for name, value in fixed.items() if name not in case}

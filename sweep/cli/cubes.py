@@ -44,7 +44,7 @@ def info(
                 "parameters": scenario.parameters,
                 "method": method,
                 "cases": scenario.cases,
-                "variables": {name: each.units for name, each in cube.variables.items()},
+                "variables": {name: stored.units for name, stored in cube.variables.items()},
                 "samples": scenario.design or None,
                 "market": None,
                 **recorded_market_attributes(cube),
@@ -56,8 +56,8 @@ def info(
     else:
         facts = cube_facts(cube, scenario, census.counts)
         if check and not census.damaged:
-            whole = len(census.done) + len(census.failed)
-            facts.append(("check", f"no damage in {counted(whole, 'finished chunk')}"))
+            finished_chunks = len(census.done) + len(census.failed)
+            facts.append(("check", f"no damage in {counted(finished_chunks, 'finished chunk')}"))
         for index, variable in sorted(census.damaged.items())[:20]:
             facts.append(("damaged", f"chunk {list(index)} of {variable} is missing or cut short"))
         show_facts(facts)
@@ -81,18 +81,18 @@ def verify(
     comparisons = list(check.comparisons())
     rows = [[*(axis.name for axis in cube.axes), "variable", "cube", "simulated", "s.e."]]
     rows[0] += ["difference in s.e.", ""]
-    complaints, wrong = [], 0
-    for each in comparisons:
-        disagrees = not abs(each.unexplained) <= verification.LIMIT
-        wrong += disagrees
-        row = [number(axis.values[i]) for axis, i in zip(cube.axes, each.cell, strict=True)]
-        row += [each.variable, f"{each.cube_bp:.3f}", f"{each.simulated_bp:.3f}"]
-        row += [f"{each.standard_error_bp:.3f}", f"{each.standard_errors:+.1f}"]
+    complaints, disagreements = [], 0
+    for comparison in comparisons:
+        disagrees = not abs(comparison.unexplained) <= verification.LIMIT
+        disagreements += disagrees
+        row = [number(axis.values[i]) for axis, i in zip(cube.axes, comparison.cell, strict=True)]
+        row += [comparison.variable, f"{comparison.cube_bp:.3f}", f"{comparison.simulated_bp:.3f}"]
+        row += [f"{comparison.standard_error_bp:.3f}", f"{comparison.standard_errors:+.1f}"]
         rows.append([*row, "DISAGREES" * disagrees])
     show(["Spreads in bp; s.e. is the standard error.", *aligned(rows)])
-    if wrong:
+    if disagreements:
         complaints.append(
-            f"{counted(wrong, 'spread')} off by over {verification.LIMIT} standard errors"
+            f"{counted(disagreements, 'spread')} off by over {verification.LIMIT} standard errors"
         )
     for name in verification.SPREADS:
         if abs(shift := verification.common_shift(comparisons, name)) > verification.LIMIT:
@@ -102,5 +102,12 @@ def verify(
     if complaints:
         show([f"The cube disagrees with simulation: {'; '.join(complaints)}."])
         raise typer.Exit(1)
-    seen = max(verification.LIMIT * c.standard_error_bp + c.allowance_bp for c in comparisons)
-    show([f"The cube agrees with simulation. A difference above {seen:.2g} bp would have shown."])
+    detectable_bp = max(
+        verification.LIMIT * c.standard_error_bp + c.allowance_bp for c in comparisons
+    )
+    show(
+        [
+            "The cube agrees with simulation. "
+            f"A difference above {detectable_bp:.2g} bp would have shown."
+        ]
+    )

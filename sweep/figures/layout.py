@@ -86,9 +86,10 @@ def _asked_for(selection: Selection, x: str | None, y: str | None) -> dict[str, 
 
 
 def _on_a_grid(selection: Selection, x: str | None, y: str | None) -> Layout:
-    """Return a layout of axes: those that the user named, and then the best of the rest.
+    """Choose which of a cube's axes go across and up a chart, and which gets a line a value.
 
-    The second axis gets a line for each value if it is short, and else makes a heat map.
+    Those that the user named as `x` and `y` come first, and then the best of the rest. A short
+    second axis may be drawn as lines, and a long one makes a heat map.
     """
     axes = selection.cube.axes
     chosen = _asked_for(selection, x, y)

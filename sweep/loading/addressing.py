@@ -70,7 +70,7 @@ class _Directory:
                 self._groups[str(label).upper()] = names
 
     def addressee(self, address: str) -> Addressee:
-        """Return whom an address such as ACME, EUR or ACME.EUR means."""
+        """Return the names and the currency that a prefix such as ACME or ACME.EUR means."""
         before_code, _, code = address.rpartition(".")
         ends_in_currency = before_code and code.upper() in self._currencies
         if not ends_in_currency or self._names_spelt(address):  # a name may have a dot in it
@@ -132,7 +132,10 @@ class _Directory:
         return tuple(label for spelling in spellings for label in self._names_spelt(spelling))
 
     def _members_by_column(self, wanted: Mapping[str, Any]) -> tuple[str, ...]:
-        """Return the names with these cells in the quotes or, failing that, in the trades."""
+        """Return the names of a group that is written as { Sector = "Financials" }.
+
+        The columns are looked for in the quotes or, failing that, in the trades.
+        """
         selected = self._select(wanted)
         if selected is None:
             selected = self._names_of_trades_with(wanted)
@@ -191,7 +194,10 @@ def _require_suitable(plain: str, addressee: Addressee) -> None:
 def find_addressees(
     scenario: Overridden, market: Gathered, book: Book | None, select: Selecting, problems: Problems
 ) -> dict[str, Addressee]:
-    """Return whom each parameter with an address is for."""
+    """Return the names and currency at which each parameter such as ACME.R0 is aimed.
+
+    Raises BadInputError if a prefix (the address) is unknown, or does not suit its parameter.
+    """
     names = _addressed_parameters(scenario, problems)
     if not names and not scenario.document.table("groups", problems):
         return {}
@@ -266,7 +272,11 @@ def addresses_of(
     scenario: Overridden,
     problems: Problems,
 ) -> Addresses:
-    """Turn labels into places among the names that are kept, and refuse an idle address."""
+    """Return the targets of parameters such as ACME.R0, as places among the names kept.
+
+    One that reaches no trade and no name in default is reported. The result also says for which
+    names [names] sets each parameter.
+    """
     if not addressees:
         return Addresses()
     labels = holdings.market.markets.names
@@ -318,7 +328,11 @@ def _replaces_a_value(name: str) -> bool:
 def _first_disputed_name(
     first: str, second: str, written: Written, addresses: Addresses
 ) -> int | None:
-    """Return the place of a name that two addressed parameters give different values, if any."""
+    """Return the place of a name at which two parameters are aimed with different values.
+
+    That happens when it is in two groups of equal rank, for example. There is no dispute in cells
+    where a closer target overrules both. Returns None if no name is disputed.
+    """
     plain = split_address(first)[1]
     target = addresses.target_of(first)
     rival = addresses.target_of(second)

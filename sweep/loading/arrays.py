@@ -69,6 +69,7 @@ def _labelled_as_written(array: Any, dimension: str, written: Any, points: Seque
     written = np.asarray(written)
     if dimension in array.coords or written.shape != array[dimension].shape:
         return array
+    # Sorting twice gives the place of each written point in the sorted axis.
     ranks = written.argsort().argsort()
     return array.assign_coords({dimension: np.array(points)[ranks]})
 

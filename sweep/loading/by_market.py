@@ -102,9 +102,10 @@ class _Unsettled:
         return replace(self, holdings=replace(self.holdings, names=names))
 
     def on_each_day(self, value: Value, names: Ints, currencies: Ints) -> tuple[Floats, Bools]:
-        """Return the number that a value stands for, and whether that rests on doubtful data.
+        """Return the daily numbers that a written value, such as "historical" or 0.4, stands for.
 
-        Both are [day, pair], for pairs of a name and a currency. An unknown number is NaN.
+        With them comes whether each rests on doubtful data. Both are [day, pair], for pairs of a
+        name and a currency. An unknown number is NaN.
         """
         market = self.market
         shape = (len(market.valued.days), len(names))
@@ -126,7 +127,11 @@ class _Unsettled:
         return numbers, np.zeros(shape, bool)
 
     def along_dimensions(self) -> tuple[Floats, Bools]:
-        """Return its numbers along its dimensions, and whether each rests on doubtful data."""
+        """Return the parameter's numbers, and whether each rests on doubtful data.
+
+        They are worked out by case, day and trade or name, and then keep only the dimensions along
+        which the parameter varies.
+        """
         pairs = np.column_stack([self.holdings.names, self.holdings.currencies])
         if not self.is_by_holding:
             pairs = pairs[:1]
@@ -157,7 +162,11 @@ def settle(
     *,
     overrides_fx: bool,
 ) -> Settled:
-    """Give numbers to [names] and to words such as "market". What varies becomes a coordinate."""
+    """Replace [names], and words such as "market" and "historical", by numbers.
+
+    A parameter that then varies by day, name or trade becomes a coordinate of the cube.
+    `defaulters` are the places of names that may default, which need numbers of their own.
+    """
     market = holdings.market
     tables_by_label = _tables_by_label(parameters.names, market, problems)
     set_by_name = {name for table in parameters.names.values() for name in table}
@@ -267,7 +276,10 @@ def _with_numbers(settled: Settled, unsettled: _Unsettled) -> Settled:
 
 
 def _with_numbers_of_defaulters(settled: Settled, unsettled: _Unsettled) -> Settled:
-    """Add the parameter of each name that may default, since any trade may need its jump."""
+    """Add a coordinate with this parameter's value for each name that may default.
+
+    Its default moves FX for trades on other names too, so their cells need its parameters.
+    """
     if not unsettled.is_by_holding:
         return settled
     for place in unsettled.defaulters:
@@ -290,7 +302,11 @@ def _with_doubts(
 
 
 def _with_daily_numbers(settled: Settled, unsettled: _Unsettled) -> Settled:
-    """Add the parameter's value from the market on every day, for each name that needs it."""
+    """Store the market's value of a parameter on every day of the history, for P&L and moves.
+
+    Only the names and currencies that take it from the market are filled in. Flags are added for
+    doubtful estimates, and for which cells take it so.
+    """
     (word,) = unsettled.words
     history = settled.markets
     holdings = unsettled.holdings

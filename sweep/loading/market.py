@@ -47,7 +47,11 @@ class OnMarket:
 
 
 def put_on_market(scenario: Overridden, files: MarketAndBook, problems: Problems) -> OnMarket:
-    """Resolve the addresses, the parameters that come from the market, and its doubts."""
+    """Join a scenario's parameters with the market data and the trades that were read.
+
+    In order: add the trades, find the names at which shocks are aimed, give numbers to parameters
+    that come from the market, add any historical moves, and flag doubtful data.
+    """
     if files.market is None:
         parameters = marks.without_market(scenario.parameters, scenario.document, problems)
         scope.check_remarks(scenario.sampling.remarks, None, problems)
@@ -146,7 +150,11 @@ def _only_recovery(market: Gathered) -> float | None:
 def _findings_in_use(
     market: Gathered, parameters: Parameters, *, overrides_fx: bool
 ) -> list[doubts.Finding]:
-    """Return the findings about data that the scenario uses, on all days of its markets."""
+    """Return the findings on doubtful data, without those on data that is not used.
+
+    That leaves out other names, exchange rates that are overridden, and implausible implied jumps
+    if no jump is implied.
+    """
     if not market.findings:
         return []
     names = {"", *market.markets.names}

@@ -204,6 +204,7 @@ def _earliest_start_of_profit(market: Gathered) -> date:
     history = market.markets
     first_valued = int(history.place_of(market.days[0]))
     has_market = has_domestic_market(history)
+    # A domestic trade needs only the domestic market, and a foreign one its own quotes too.
     has_quotes = np.concatenate([has_market, has_market & history.is_quoted], axis=-1)
     is_quoted_later = has_quotes[first_valued:].any(axis=0)
     earlier_days = np.arange(first_valued).reshape(-1, 1, 1)

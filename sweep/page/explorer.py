@@ -78,8 +78,9 @@ class Explorer:
         x, y = shown
 
         def across(new: str) -> None:
-            is_alike = new != NOTHING and (new in parameters) == (x in parameters)
-            up = (x if new == y else y) if is_alike else NOTHING
+            # An axis and a sampled parameter cannot be drawn against each other.
+            is_same_kind = new != NOTHING and (new in parameters) == (x in parameters)
+            up = (x if new == y else y) if is_same_kind else NOTHING
             self._choose({ACROSS: new, UP: up}, True)
 
         def up(new: str) -> None:

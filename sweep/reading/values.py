@@ -186,6 +186,7 @@ def _range(parameter: Parameter, given: Mapping[str, Any]) -> list[float]:
     else:
         decimals = _DIGITS - math.ceil(math.log10(max(abs(start), abs(stop), 1e-290)))
         values = [round(x, decimals) for x in np.linspace(start, stop, count).tolist()]
+    # The two ends are exactly as written. The slice is for a range of one value.
     return [start, *values[1:-1], stop][:count]
 
 

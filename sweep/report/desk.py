@@ -160,6 +160,7 @@ def _hedges(book: Book, names: list[str]) -> Told:
     blocks: list[Block] = [f"{meaning} Buy what is positive.", replace(table, marks_losses=False)]
     if np.isnan(list(notionals.values())).any():
         return Answer("Hedge", "no value", meaning), blocks
+    # Notionals that round to 0 are no orders.
     largest = sorted(
         (k for k in notionals if abs(notionals[k]) >= 0.5), key=lambda k: -abs(notionals[k])
     )

@@ -11,7 +11,10 @@ from sweep.scenario.resolved import Scenario
 
 
 def advise(scenario: Scenario, market_table: Mapping[str, Any]) -> Scenario:
-    """Return the scenario with these notes, and with only the findings that its cells rest on."""
+    """Return the scenario with warnings on its data, its choice of model and its history.
+
+    Findings on doubtful data that no cell reads are dropped.
+    """
     findings = scenario.findings
     if findings:
         findings = findings_that_matter(findings, scenario.request, scenario.requirements.days)

@@ -77,7 +77,11 @@ def _widest_gap(scenario: Scenario) -> tuple[float, int]:
 
 
 def _unshocked_trades(scenario: Scenario) -> Request:
-    """Return a unit of each trade, as a row, in the last cell along every other dimension."""
+    """Return a flat request for one unit of each trade, with no shock, move or default.
+
+    It takes the last cell along every other dimension. gamma_z is rounded to a quarter, so that a
+    loop over it finds the comparison in the cache.
+    """
     box = tuple(slice(None) if axis.name == TRADE else slice(-1, None) for axis in scenario.axes)
     trades = (
         replace(scenario.request.without_move(), defaulters=()).within(box).rearranged(np.ravel)

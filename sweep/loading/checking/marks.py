@@ -14,7 +14,10 @@ from sweep.reading.tables.series import usual_pair
 
 
 def without_market(parameters: Parameters, document: Document, problems: Problems) -> Parameters:
-    """Put defaults in the place of words, so that checks can go on with no market or a bad one."""
+    """Replace words such as "market" by the defaults, where there is no usable market.
+
+    The other checks can then go on. Each word is reported if the scenario has no [market] at all.
+    """
     for name, values in parameters.given.items():
         words = [value for value in dict.fromkeys(values) if isinstance(value, str)]
         for word in words:

@@ -121,7 +121,10 @@ def _long_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
 
 
 def _lacking_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
-    """Yield a note on names that often cannot move, since one of their quotes has no past."""
+    """Yield a warning on names that keep today's quotes in many historical scenarios.
+
+    A name is not moved if any of its quotes is missing on either day of a move.
+    """
     start, stop = map(history.place_of, _last_moves(scenario))
     is_quoted = np.isfinite(history.array("quote"))
     if IS_IMPLIED not in scenario.cells.values:

@@ -15,7 +15,10 @@ _SHORTEST_YEARS = 0.001
 def require_priceable(
     scenario: Scenario, document: Document, problems: Problems, *, may_be_invalid: bool
 ) -> None:
-    """Raise BadInputError with what is wrong here, and with what earlier stages have listed."""
+    """Check that the chosen solver can price the scenario, and raise BadInputError if not.
+
+    The error also has the problems that earlier stages of loading have listed.
+    """
     cells = scenario.cells
     if not document.has_market and cells["maturity"].min() < _SHORTEST_YEARS:
         cure = "only with [market] is 0 a contract, the 0M one"

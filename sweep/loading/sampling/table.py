@@ -92,6 +92,7 @@ def _column(sheet: Sheet, position: int, name: str, problems: Problems) -> Float
         what = f"it is not in {unit}; give it in {described.unit}, and head it so"
         problems.add(f"line {sheet.line}: {name}", what)
 
+    # A column of plain numbers, all in range, is read at once. Any other goes cell by cell.
     needs_no_scaling = unit == "" or (unit == "bp" and is_in_bp)
     if needs_no_scaling and all(_PLAIN.fullmatch(text.removeprefix("-")) for text in texts):
         column: Floats = np.array(texts, float) + 0.0  # adding 0 turns -0 into 0

@@ -197,6 +197,7 @@ def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[s
         return
     known = {position for positions in roles.values() for position in positions}
     unknown = [k for k in range(len(sheet.headings)) if k not in known]
+    # For a side or a currency, suggest only a column whose cells can be read as such.
     if missing[0] in FOR_ALL:
         reads = words.side_of if missing[0] == "side" else partial(party, codes=())
         candidates = (*unknown, *roles.get("harmless", ()), *roles.get("type", ()))

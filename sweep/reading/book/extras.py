@@ -62,14 +62,18 @@ class Extras:
         signs_by_column = {
             k: {_SIGNS[w] for w in blotter.sheet.headings[k].words if w in _SIGNS} for k in filled
         }
+        # Among several columns, prefer those whose heading tells the sign, and then amounts.
         filled = [k for k in filled if len(signs_by_column[k]) == 1] or filled
-        if len(filled := [k for k in filled if not blotter.sheet.headings[k].unit] or filled) > 1:
+        filled = [k for k in filled if not blotter.sheet.headings[k].unit] or filled
+        if len(filled) > 1:
             names = listed(map(blotter.heading, filled))
             raise RefusalError(
                 f"{names} both give the upfront; {blotter.cure(filled[-1], 'remove one')}"
             )
         signs = signs_by_column[filled[0]] if len(signs_by_column[filled[0]]) == 1 else set()
-        if len(signs := signs | {_SIGNS[word] for word in [self.upfront] if word}) > 1:
+        if self.upfront:
+            signs = signs | {_SIGNS[self.upfront]}
+        if len(signs) > 1:
             heading = blotter.heading(filled[0])
             raise RefusalError(
                 f'its heading is {heading}, but [book] upfront = "{self.upfront}"; correct one'

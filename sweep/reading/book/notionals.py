@@ -80,13 +80,13 @@ class Notionals:
         if unwound and max(unwound) > original:
             raise RefusalError("more is unwound than its notional; correct one of them")
         implied = (original - max(unwound, default=0)) * math.prod(factors)
-        readings = [*current, implied] if implied != original else (current or [original])
-        if not all(math.isclose(amount, readings[0], rel_tol=1e-4) for amount in readings):
-            amounts = " or ".join(f"{amount:,.0f}" for amount in dict.fromkeys(readings))
+        candidates = [*current, implied] if implied != original else (current or [original])
+        if not all(math.isclose(amount, candidates[0], rel_tol=1e-4) for amount in candidates):
+            amounts = " or ".join(f"{amount:,.0f}" for amount in dict.fromkeys(candidates))
             raise RefusalError(
                 f"its columns leave a notional of {amounts}; correct one, or name it in ignore"
             )
-        return readings[0]
+        return candidates[0]
 
     def before_unwind(self, row: Row, currency: str) -> float:
         position = self._blotter.at("notional")
@@ -110,6 +110,7 @@ class Notionals:
             amount = float(value * SCALES[unit]) * notional
         else:
             amount = float(value * Decimal(10) ** power)
+            # An amount under 100, on a notional over 100,000, is more likely a percentage.
             if 0 < abs(amount) < 100 < notional / 1000 and self._are_all_small(position):
                 raise RefusalError(
                     f"the upfront {shown(text)} may be in points; add (%) to its heading, or give "

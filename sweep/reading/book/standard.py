@@ -83,9 +83,11 @@ class Standard:
         return f'keep the right trades, as in select = {{ "{key}" = "{text}" }}'
 
     def _check_names(self) -> Iterator[str]:
-        """Record an objection to each name that is not the quotes' name.
+        """Record an objection to each name in the blotter that is not the one that is quoted.
 
-        Yield a note for names that can be neither confirmed nor refuted.
+        Columns of unknown meaning are searched too, and one that holds only the quoted name is
+        taken for a column of names. Yields a note for names that can be neither confirmed nor
+        refuted.
         """
         blotter, judge = self._blotter, self._names
         columns = {
@@ -130,7 +132,11 @@ class Standard:
             )
 
     def _check_tiers(self) -> str:
-        """Record an objection to each stray tier, and return the one that all must have, or ""."""
+        """Return the seniority that all trades must have, or "", and object to any other.
+
+        It is that of the quotes, or else the first that the blotter states, in a column of tiers or
+        within a name.
+        """
         blotter = self._blotter
         tiers = dict[tuple[int, str], str]()
         for position in blotter.roles.get("tier", ()):

@@ -97,6 +97,7 @@ class Described:
         yield from (line(key, value, self.guessed) for key, value in self.keys.items())
         yield f"[{heading.strip('[]')}.columns]"
         theirs = {k: use for k, use in given.get("columns", {}).items() if k not in self.columns}
+        # Guessed columns of numbers come last, so they are the ones to be left out.
         by_rank = sorted(
             self.columns,
             key=lambda key: key in self.guessed_columns and not isinstance(self.columns[key], str),
@@ -207,9 +208,10 @@ class Reading:
     def of_sheet(
         cls, sheet: Sheet, kind: str, taken: Iterable[int], unused: Mapping[int, str]
     ) -> "Reading":
-        """Account for a sheet of which all remaining rows, and the columns `taken`, were read.
+        """Record which lines and columns of a sheet were read, and why the others were not.
 
-        `unused` has the reason for each other column.
+        All its remaining rows were read, and the columns `taken`. `unused` has the reason for each
+        other column.
         """
         taken, width = list(dict.fromkeys(taken)), len(sheet.headings)
         lines: dict[str, list[int]] = defaultdict(list)
@@ -241,7 +243,11 @@ class Reading:
     def of_figures(
         cls, entry: Any, table: Table, taken: Figures, kind: str, units: Sequence[str]
     ) -> "Reading":
-        """Account for a table from the figures `taken` from it, and those dropped on the way."""
+        """Record which lines, columns and cells of a table were used, and why others were not.
+
+        `taken` has the numbers that were kept, and the reasons for those dropped on the way. A line
+        or a column that gave nothing takes the first reason that touched it.
+        """
         sheet, uses = taken.sheet, table.description.columns
         has_row = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
         has_column = np.bincount(np.append(taken.column, taken.partner), minlength=len(uses)) > 0
@@ -257,8 +263,9 @@ class Reading:
             left_out.append((dropped.reason, [sheet.rows[k][0] for k in rows.tolist()]))
             columns = np.flatnonzero(np.bincount(dropped.columns)).tolist()
             unused = dict.fromkeys(columns, dropped.reason) | unused
-            within = np.flatnonzero(has_row[dropped.rows] & has_column[dropped.columns])
-            for k in within[: _MOST_CELLS - len(cells)].tolist():
+            # A cell is listed by itself only if its line and its column were otherwise used.
+            lone_cells = np.flatnonzero(has_row[dropped.rows] & has_column[dropped.columns])
+            for k in lone_cells[: _MOST_CELLS - len(cells)].tolist():
                 line, column = sheet.rows[dropped.rows[k]][0], sheet.label(dropped.columns[k])
                 cells.append({"reason": dropped.reason, "line": _line(line), "column": column})
         left_out.append(

@@ -22,10 +22,10 @@ _CURE = (
 
 
 def type_doubts(figures: Figures, kind: str, is_given: bool, is_chosen: bool) -> Iterator[str]:
-    """Yield warnings where a table suggests another type of quote than it is read as.
+    """Yield warnings where a table suggests another type of quote than `kind`, which is read.
 
-    It raises where outright quotes may be quanto ones. `is_chosen` says whether the key `column`
-    names them.
+    It raises where outright quotes may be quanto ones. `is_given` says whether the scenario states
+    the type, and `is_chosen` whether the key `column` names the columns.
     """
     sheet, uses = figures.sheet, figures.description.columns
     for position in figures.columns_used:
@@ -106,7 +106,11 @@ def require_one_table(selected: Sheet, figures: Figures) -> None:
 def clash(
     figures: Figures, first: int, second: int, what: str, in_market: bool
 ) -> BadInputError | None:
-    """Return the error for two numbers of one thing, or None if nothing tells them apart."""
+    """Return the error for two numbers, `first` and `second`, that both claim to be `what`.
+
+    It says how to choose between their columns, or names a column in which their rows differ.
+    Returns None if nothing tells them apart.
+    """
     sheet = figures.sheet
     if figures.row[first] == figures.row[second]:
         names = [sheet.label(figures.column[k]) for k in (first, second)]

@@ -77,7 +77,10 @@ def new_tickers(names: Names, chosen: Sequence[int], seen: Ints, days: Ints) -> 
 
 
 def untrusted(findings: Iterable[Finding], trusted: Sequence[Mention]) -> list[Finding]:
-    """Return what is left of the findings. A leap that is trusted leaves no doubt after it."""
+    """Return the findings without the days that [market] trusted vouches for.
+
+    If the first day of a leap is trusted, so are the days after it.
+    """
     left = []
     for finding in findings:
         is_cleared = np.zeros(len(finding.days), bool)

@@ -268,6 +268,7 @@ class Files:
         lines = {sheet.rows[k][0] for k in taken.row.tolist()} if sheet.display.hidden_lines else ()
         self.problems.notes += sheet.hidden_notes(lines, np.unique(taken.column).tolist())
         is_used = np.bincount(taken.row, minlength=len(sheet.rows)) > 0
+        # Warn of a bid with no ask or the reverse, unless its row was not wanted anyway.
         for one_sided in (
             dropped for dropped in taken.dropped if dropped.reason.startswith(ONE_SIDED)
         ):
@@ -287,6 +288,7 @@ class Files:
         if known:
             self.readings[known] = self.readings[known].with_another(table)
             return
+        # A key with several tables numbers them: "quotes", "quotes 2" and so on.
         names = (key, *(f"{key} {count}" for count in range(2, len(self.readings) + 2)))
         name = next(name for name in names if name not in self.readings)
         self.readings[name] = Reading.of_figures(entry, table, taken, kind, units.stated)

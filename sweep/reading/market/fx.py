@@ -79,6 +79,7 @@ def _of_pair(figures: Figures, is_inverse: Any) -> _Rates:
     rates = np.where(faults.is_faulty, np.nan, rates)
     rates = np.where(is_inverse, 1 / rates, rates)
     usable = np.flatnonzero(~faults.is_faulty)
+    # Compare each usable rate with the first one of its day.
     _, first, which = np.unique(figures.day[usable], return_index=True, return_inverse=True)
     for k in np.flatnonzero(rates[usable] != rates[usable[first]][which])[:1].tolist():
         one = int(usable[first[which[k]]])
@@ -172,7 +173,12 @@ def _read_tables(
 def _prices(
     files: Files, tables: Sequence[_Rates], currency: int, days: Ints, needs_past: bool
 ) -> Prices:
-    """Join the tables' rates for one foreign currency into its price on each of the `days`."""
+    """Join the tables' FX rates for one foreign currency into a rate for each of the `days`.
+
+    A day with no rate takes a recent one, and a day whose rate is unreadable gets NaN. The result
+    also has the whole history, and findings on carried, leaping or stale rates. It refuses files
+    that conflict, or of whose rates half or more are unreadable.
+    """
     pair = usual_pair(files.label(0), files.label(currency))
     days_read = np.concatenate([table.days for table in tables])
     rates = np.concatenate([table.rates for table in tables])

@@ -337,8 +337,9 @@ def _choices(
     amounts: dict[int, Amounts],
     dropped: list[Dropped],
 ) -> Iterator[tuple[Ints, list[tuple[int, int]]]]:
-    """Yield the rows in which the same columns of `alike` are filled, with the columns to read.
+    """Choose which columns to read among those `alike`, such as one quote's bid, ask and mid.
 
+    Yields each group of rows that have the same columns filled, with the pairs of columns to read.
     Filled columns that are not read are added to `dropped`, with the reason.
     """
     is_filled = np.column_stack([amounts[position].is_filled for position in alike])

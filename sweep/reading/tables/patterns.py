@@ -46,6 +46,7 @@ class Pattern:
         if len(set(roles)) < len(roles):
             raise RefusalError(f"{shown(text)} has one term twice; write * for one of them")
 
+        # In the strict expression a term may not contain a separator. In the loose one it may.
         separators = {sign for literal in literals[1:-1] for sign in (literal[0], literal[-1])}
         excluded = re.escape("".join(sign for sign in separators if not sign.isalnum()))
         strict, loose = (

@@ -48,18 +48,18 @@ class Source:
         options = {}
         if isinstance(given, Mapping):
             keys = (*_KEYS, *keys)
-            holder = next((key for key in ("file", "table") if key in given), None)
+            key_of_table = next((key for key in ("file", "table") if key in given), None)
             options = {
                 key: value
                 for key, value in given.items()
-                if key in keys and (holder or not _is_a_column(key, value))
+                if key in keys and (key_of_table or not _is_a_column(key, value))
             }
             given = {key: value for key, value in given.items() if key not in options}
-            if holder:
-                if unknown := [key for key in given if key != holder]:
+            if key_of_table:
+                if unknown := [key for key in given if key != key_of_table]:
                     cure = suggestion(str(unknown[0]), keys)
                     raise RefusalError(f"unknown key {shown(unknown[0])}; {cure}")
-                given = given[holder]
+                given = given[key_of_table]
             elif not given:
                 raise RefusalError('it names no table; add file = "NAME.csv"')
         if not isinstance(given, str | os.PathLike):

@@ -69,6 +69,7 @@ class Numbers:
             raise RefusalError(f"{problem}; write a number, or remove the row")
         sign, digits, exponent, unit = parts
         mark = _decimal_mark(digits) or "."
+        # In 1,250 or 1.250 the mark may set off either decimals or thousands.
         if _EITHER.fullmatch(digits):
             mark = digits[-4]
             if thousands and unit != "%" and not exponent:
@@ -177,9 +178,9 @@ class Dates:
                 return date(year, second, first)
             return date(year, first, second)
         words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", bare))
-        (name,), (day, year_digits) = (
-            [word for word in words if word.isdigit() == wanted] for wanted in (False, True)
-        )
+        # Anything but one month's name and two numbers fails to unpack, with a ValueError.
+        (name,) = [word for word in words if not word.isdigit()]
+        day, year_digits = [word for word in words if word.isdigit()]
         (month,) = (
             n for n, full in enumerate(_MONTHS, 1) if len(name) > 2 and full.startswith(name)
         )

@@ -1,5 +1,6 @@
 """The account of a market as text and as a picture."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,14 @@ def text(account: Account) -> Iterator[str]:
     if estimates := facts["estimates"]:
         yield "From the history: " + ", ".join(f"{k} = {v:.4f}" for k, v in estimates.items())
     yield from readings.text(facts)
+    yield from _table_of_quotes(facts)
+    yield from _table_of_jumps(facts)
+    yield from _tables_of_curves(facts)
+    yield from readings.doubts(facts)
+
+
+def _table_of_quotes(facts: dict[str, Any]) -> Iterator[str]:
+    """Yield a blank line and a table of the quotes, each with what the model makes of it."""
     rows = [
         [
             "",
@@ -57,6 +66,10 @@ def text(account: Account) -> Iterator[str]:
         rows[-1] += [f"{row['survival']:.4f}", f"{row['repricing_error_bp']:z.4f}"]
     yield ""
     yield from aligned(rows, left=3)
+
+
+def _table_of_jumps(facts: dict[str, Any]) -> Iterator[str]:
+    """Yield a blank line and a table of the implied FX jump by time of default, if there is one."""
     if pieces := facts["implied_gamma_z"]:
         rows = [
             [
@@ -77,12 +90,16 @@ def text(account: Account) -> Iterator[str]:
         ]
         yield ""
         yield from aligned(rows, left=3)
+
+
+def _tables_of_curves(facts: dict[str, Any]) -> Iterator[str]:
+    """Yield a table of each discount curve. A long one is thinned to 40 dates at most."""
     for side, pillars in facts["curves"].items():
         yield ""
         if not pillars:
             yield f"There is no {side} curve, so the model's own rate discounts."
             continue
-        shown = pillars[:: -(-len(pillars) // 40)]
+        shown = pillars[:: math.ceil(len(pillars) / 40)]
         rows = [[f"{facts[side] or side} curve", "discount", "zero rate [%]"]]
         rows += [
             [entry["date"], f"{entry['discount']:.6f}", f"{100 * entry['zero_rate']:.4f}"]
@@ -91,7 +108,6 @@ def text(account: Account) -> Iterator[str]:
         yield from aligned(rows, left=1)
         if len(shown) < len(pillars):
             yield f"and {len(pillars) - len(shown):,} dates between"
-    yield from readings.doubts(facts)
 
 
 def draw(account: Account, title: str, out: Path) -> None:

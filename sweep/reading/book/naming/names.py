@@ -108,6 +108,7 @@ class Name:
         if key.isdigit() and not is_a_code:
             shape = "number"
         elif is_a_code or (is_one_word and len(key) > 5 and re.search(r"\d", key)):
+            # Markit's RED codes have six characters for an entity, and nine with its obligation.
             shape = "RED" if len(key) in (6, 9) else f"code of {len(key)}"
         elif is_one_word and (is_called_ticker or (len(key) <= _LONGEST_TICKER and key in text)):
             shape = "ticker"

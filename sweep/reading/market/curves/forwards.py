@@ -320,7 +320,11 @@ class Forwards:
         return replace(self, figures=figures, options={**self.options, **keys})
 
     def _corrections(self, years: Floats, among: Bools, candidates: Sequence[Keys]) -> list[Keys]:
-        """Return the candidates under which these forwards give a believable curve."""
+        """Return those alternative keys, such as another pip, that make the forwards believable.
+
+        With them, none of the forwards `among` implies an implausible rate, and they do not all
+        imply just the domestic one.
+        """
         corrections = []
         for keys in candidates:
             trial = self._saying(keys)
@@ -349,9 +353,11 @@ class Forwards:
         return f"beside file, in an entry for {self.foreign} alone, as in {entry}"
 
     def points(self, faults: Faults) -> tuple[Floats, Ints, str]:
-        """Return the points of `Markets.curve`, about when each ends, and how they were read.
+        """Return the forwards as curve points, their ends, and words on how they were read.
 
-        A spot rate ends on its own day.
+        A point has the forward over spot, the tenor's months and days, any stated end, and the spot
+        lag. The ends are approximate, and that of a spot rate is its own day. Unusable forwards are
+        added to `faults`.
         """
         figures, is_forward = self.figures, self._is_forward
         months, days, stated = terms = np.zeros((3, len(figures)), int)
@@ -407,7 +413,10 @@ class Forwards:
         return [note for note in (about_curve, self._doubt_of_signs(is_usable)) if note]
 
     def _question(self, finding: str, corrections: Sequence[Keys], as_read: Keys) -> str:
-        """Return a note, or "" if the scenario has already confirmed the reading."""
+        """Return a warning on how forwards were read, with the keys that correct or confirm it.
+
+        It is "" if the scenario already has the confirming keys, `as_read`.
+        """
         if as_read.keys() <= self.options.keys():
             return ""
         cure = "check the forwards and the spot rate"

@@ -161,9 +161,11 @@ def _earliest_ordinal(dates: Dates, text: str) -> int:
 def points_of(
     kind: str, figures: Figures, today: Ints, values: Floats, faults: Faults
 ) -> tuple[Floats, Ints]:
-    """Return the points [rate, term] that `Markets.curve` takes, and the ordinal of each end.
+    """Check a table's rates, and return them as curve points [rate, field] with their ends.
 
-    A point that cannot be used is added to `faults`.
+    A zero rate or a discount factor becomes a discount factor to a date. Any other rate keeps its
+    tenor, to be bootstrapped later. The fields are the value, months, days, end date and whether it
+    is a deposit, and then a zero rate as it was quoted. Unusable points are added to `faults`.
     """
     if kind not in TO_A_DAY:
         _refuse_forward_starts(figures, today, faults)
@@ -202,6 +204,7 @@ def points_of(
         fault(stated > 0, "par yields go by tenor; write one such as 5Y, not a date")
     next_weekdays = np.busday_offset(conventions.as_days(today + 1), 0, "forward")
     is_overnight = stated == conventions.as_ordinals(next_weekdays)
+    # A rate with an end date also needs a tenor: whole months if it is long, and else days.
     is_long = (stated > 0) & (days_ahead > 27)
     months = np.where(is_long, np.rint(days_ahead / _DAYS_A_MONTH).astype(int), months)
     days = np.where((stated > 0) & ~is_long, np.where(is_overnight, 1, days_ahead), days)

@@ -286,6 +286,7 @@ class CurveReader:
         for k, (reason, _) in self._spoilt.items():
             faults[k] = files.reason(reason)
         table = np.full((len(serving), counts.max(), TERMS + QUOTE_TERMS), np.nan)
+        # `day` is sorted, so the second index counts each day's points from 0.
         table[day, np.arange(len(day)) - np.searchsorted(day, day)] = points
         table[np.isfinite(faults)] = np.nan
         findings = list(self._findings(parts, used[0].kind, serving))
@@ -297,9 +298,11 @@ class CurveReader:
         self._spoilt.setdefault(day, (reason, [*error.problems]))
 
     def _of_part(self, part: _Part, serving: Ints) -> tuple[Ints, Ints, Floats]:
-        """Return one table's points: the place of each one's day, its end, and its terms.
+        """Turn one table of rates into curve points, and return each one's day, end and terms.
 
-        On the way, record the days that a bad rate spoils, and what was left out and why.
+        The days are places among the curve's days, and `serving` has the date in the table that
+        each of those takes its rates from. On the way, it records the days that a bad rate spoils,
+        and which rates were left out and why.
         """
         files, figures = self._files, part.figures
         figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
@@ -331,6 +334,7 @@ class CurveReader:
         for k in np.unique(day[faults.is_faulty]).tolist():
             if k not in self._spoilt:
                 self._spoil(k, BadInputError(*faults.problems(day == k)), part)
+        # Account for the table: a rate counts as used if any day that it serves has kept it.
         is_kept = reasons == ""
         is_read = is_kept | (forwards.is_spot(served.tenors()) & (part.kind == FX_FORWARD))
         is_used = np.bincount(which[is_read], minlength=len(figures)) > 0
@@ -357,6 +361,8 @@ class CurveReader:
                 continue
             order = np.lexsort((names.codes, ends, day))
             along = np.column_stack([day[order], names.codes[order]])
+            # Along each day's curve, one row for each run of points under one name. A name with two
+            # runs overlaps another.
             stretches = along[np.append(True, np.diff(along, axis=0).any(axis=1))]
             what = unsettled(sheet, position, texts.stated, in_market=False)
             if len(np.unique(stretches, axis=0)) < len(stretches):
@@ -374,11 +380,12 @@ class CurveReader:
         faults: Faults,
         reasons: Any,
     ) -> None:
-        """Write a reason into `reasons` for each point that ends on an earlier point's day.
+        """Note in `reasons` each point that has the same end as an earlier point of its curve.
 
-        If the two are of one kind and differ in value, that day's curve is spoilt.
+        If the two are of one kind and differ in value, that day's curve is marked as unusable.
         """
         usable = np.flatnonzero(~faults.is_faulty & (reasons == ""))
+        # An ordinal has fewer than eight digits, so this is one number for a day and an end.
         keys = day[usable] * 10**7 + ends[usable]
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
         pairs = np.column_stack([usable, usable[first][which]])
@@ -440,9 +447,10 @@ class CurveReader:
         yield from doubts.standstills(days, values, of_tenor, are_one_curve=True)
 
     def _past(self, part: _Part) -> tuple[Ints, Labels, Floats] | None:
-        """Return the day, the tenor and the rate of each figure that goes by a tenor.
+        """Return the table's recent rates by day and tenor, in which to look for leaps, or None.
 
-        The rate of a forward is the gap between the two currencies' rates that it implies.
+        Rates that go by an end date are left out. A discount factor is turned into a zero rate, and
+        a forward into the gap between the two currencies' rates that it implies.
         """
         days = part.figures.day
         figures = part.figures.take((days >= self._days[0] - DAYS_BACK) & (days <= self._days[-1]))
@@ -459,20 +467,26 @@ class CurveReader:
                 RefusalError,
             ):  # days that are not asked for need not be in order
                 return None
-            values, months, extra, stated = points[:, :4].T
+            values, months, extra_days, stated = points[:, :4].T
             stated = np.where(forwards.is_spot(figures.tenors()), figures.day, stated)
         else:
             values = fractions(part.kind, figures, faults)[0]
-            months, extra, stated = periods(figures, date.fromordinal(int(self._days[-1])), faults)
+            months, extra_days, stated = periods(
+                figures, date.fromordinal(int(self._days[-1])), faults
+            )
         if part.kind in ("discount", FX_FORWARD):
             with np.errstate(all="ignore"):
-                values = -np.log(values) / np.maximum(months / 12 + extra / 365, 0.1)
-        own = ~faults.is_faulty & (stated == 0)
-        return figures.day[own], figures.tenors().take(own).mapped(str.upper), values[own]
+                values = -np.log(values) / np.maximum(months / 12 + extra_days / 365, 0.1)
+        is_kept = ~faults.is_faulty & (stated == 0)
+        return (
+            figures.day[is_kept],
+            figures.tenors().take(is_kept).mapped(str.upper),
+            values[is_kept],
+        )
 
 
 def _served(days: Ints, serving: Ints) -> tuple[Ints, Ints]:
-    """Each figure once for every day that it serves, and the place of that day."""
+    """Return each rate's place once for every day that uses it, and the place of that day."""
     order = np.argsort(days, kind="stable")
     starts, stops = (np.searchsorted(days[order], serving, side) for side in ("left", "right"))
     day = np.repeat(np.arange(len(serving)), stops - starts)

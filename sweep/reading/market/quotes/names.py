@@ -88,14 +88,15 @@ class Names:
         return place
 
     def add(self, table: Table, figures: Figures, currency: Ints, counts: Bools) -> Ints:
-        """Record the names in a table's quotes, and return the place of each quote's name.
+        """Record the reference names in a table's quotes, and return the place of each quote's.
 
-        Each name's span of days, aliases and clauses are kept up to date. `counts` marks the quotes
-        that are wanted.
+        Each name's span of days, aliases and restructuring clauses are kept up to date. `counts`
+        marks the quotes that are wanted.
         """
         names = figures.names()
         tiers = figures.tiers()
         if self.asked is None:
+            # If the table has just one name, quotes with none are on that.
             only = names.take(counts).stated
             names = names.mapped(lambda name: name or only[0]) if len(only) == 1 else names
         places = names.paired(tiers, lambda name, tier: f"{name}\n{tier}").each(self._place, int)
@@ -105,16 +106,15 @@ class Names:
         does_count = np.bincount(places[counts], minlength=len(self.known)) > 0
         for place in np.flatnonzero(last).tolist():
             known = self.known[place]
-            known.first, known.last = (
-                min(known.first, int(first[place])),
-                max(known.last, int(last[place])),
-            )
+            known.first = min(known.first, int(first[place]))
+            known.last = max(known.last, int(last[place]))
             known.counts |= bool(does_count[place])
         for position in figures.description.positions("alias"):
             aliases = figures.sheet.labels(position).take(figures.row)
             for place, code in _pairs(places, aliases.codes, len(aliases.texts)):
                 self.known[place].aliases |= {aliases.texts[code]} - {""}
         if (clauses := figures.clauses()).stated:
+            # Pack each quote's name and currency into one number, to find their distinct clauses.
             sides = places[counts] * 64 + currency[counts]
             for side, code in _pairs(sides, clauses.codes[counts], len(clauses.texts)):
                 self.known[side // 64].clauses[side % 64] |= {clauses.texts[code]} - {""}
@@ -136,10 +136,10 @@ class Names:
                 self._loose.update(texts if is_loose else ())
             if len(texts) == 1 or description.columns[position].role == "series":
                 self._others.update({*table.whole.labels(position).texts} - {*texts})
-        within = [series_in(column, figures.codes).name for column in sheet.headings]
-        if taken := [within[k] for k in figures.columns_used if within[k]]:
+        names_in_headings = [series_in(column, figures.codes).name for column in sheet.headings]
+        if taken := [names_in_headings[k] for k in figures.columns_used if names_in_headings[k]]:
             self._chosen |= dict.fromkeys(taken)
-            self._others.update(within[k] for k in description.positions(FIGURE, IGNORE))
+            self._others.update(names_in_headings[k] for k in description.positions(FIGURE, IGNORE))
 
     def require_named(self, title: str) -> None:
         """Where names are asked for, every quote that counts needs one."""
@@ -224,7 +224,11 @@ class Names:
         return {text: texts for text, texts in labels_by_spelling.items() if text}
 
     def successions(self, days: Ints, among: Collection[int]) -> Iterator[tuple[int, int]]:
-        """Yield the places of a name whose quotes end, and of one that seems to continue it."""
+        """Yield pairs of places: a name whose quotes end, and one that may be its new ticker.
+
+        The second begins after the first ends. They share an alias, or else their names start alike
+        and no day lies between them. At least one of the two must be `among` these places.
+        """
         if len(days) < 2:
             return
         heirs = defaultdict(list)
@@ -241,13 +245,13 @@ class Names:
 
 
 def _clues(own: Known, day: int) -> list[tuple[Any, ...]]:
-    """Two share one if they have an alias in common, or look alike and meet on that day."""
+    """Return keys that two names share if they have an alias, or start alike and meet on `day`."""
     tier = own.tier or SENIOR
     return [(tier, day, own.name[:_SAME_START].upper()), *((tier, a.upper()) for a in own.aliases)]
 
 
 def _pairs(one: Ints, other: Ints, count: int) -> Iterator[tuple[int, int]]:
-    """The different ones, where `other` is below `count`."""
+    """Return the distinct pairs of two arrays' entries. Those of `other` are below `count`."""
     keys = one.astype(int) * count + other
     keys = keys[np.append(True, keys[1:] != keys[:-1])] if len(keys) else keys
     return (divmod(key, count) for key in np.unique(keys).tolist())

@@ -223,14 +223,14 @@ def _with_numbered(columns: Sequence[Column], codes: Collection[str]) -> list[Co
     for stem, family in families.items():
         sibling = with_tenors.get((stem,))
         are_enough = len(family) > 2 or stem in _IN_YEARS
-        is_a_curve = are_enough and all(int(count) for _, count in family)
-        for column, count in family:
+        is_a_curve = are_enough and all(int(digits) for _, digits in family)
+        for column, digits in family:
             k, heading = column.position, column.heading
             if sibling:
-                result[k] = replace(sibling, position=k, heading=heading, tenor=f"{count}y")
+                result[k] = replace(sibling, position=k, heading=heading, tenor=f"{digits}y")
             elif is_a_curve and not has_tenor_column and not column.objection:
                 result[k] = replace(
-                    _column(k, replace(heading, words=(stem,), tenor=str(int(count))), codes),
+                    _column(k, replace(heading, words=(stem,), tenor=str(int(digits))), codes),
                     role="" if has_figures else "figure",
                     is_numbered=True,
                 )
@@ -310,6 +310,7 @@ def header_score(codes: Collection[str], headings: Sequence[Heading]) -> int:
     has_figures = any(column.role == "figure" for column in columns)
     has_tenors = any(column.tenor or column.role in ("tenor", "end", "date") for column in columns)
     understood = sum(bool(column.role) and not column.is_vague for column in columns)
+    # A row of three or more tenors counts as one more heading.
     understood += sum(bool(column.tenor) for column in columns) > 2
     if not understood or not (has_figures or has_tenors):
         return 0

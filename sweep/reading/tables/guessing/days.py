@@ -161,7 +161,11 @@ def _a_column_has_tenors(draft: Draft, candidates: _Candidates) -> _Finding | No
 
 
 def _dates_are_ends(draft: Draft, candidates: _Candidates) -> _Finding | None:
-    """Take a column of dates as the ends of the periods, if the table has no other tenors."""
+    """Decide whether a column of dates holds maturities, in a table with no other tenors.
+
+    It does if another column has the days of the quotes, if its dates are all ahead, or, for CDS
+    quotes, if they are IMM dates. Returns None where they may be a history's days.
+    """
     if candidates.dates is None:
         return None
     days, today = _days_in(draft, candidates.dates), draft.asked.today
@@ -209,7 +213,8 @@ def find_days_and_tenors(draft: Draft) -> None:
     A table in which no rule finds tenors is refused.
     """
     candidates = _Candidates.of(draft)
-    if (finding := next(filter(None, (rule(draft, candidates) for rule in _RULES)), None)) is None:
+    finding = next(filter(None, (rule(draft, candidates) for rule in _RULES)), None)
+    if finding is None:
         cure = cure_for_no_tenors(draft, candidates.day or candidates.dates)
         raise draft.error(f"no column or heading has tenors; {cure}")
     is_one_tenor = not finding.tenors and not all(column.tenor for column in draft.figures)

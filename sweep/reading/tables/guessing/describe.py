@@ -66,7 +66,7 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
     """Return a source's table, below the line that scores best as its header."""
     score, example, leaves_open = _KINDS[asked.subject]
     named = (*described.entries_of(source.options), *as_list(source.options.get("column", [])))
-    keys = {key_of(str(key)) for key in named if "*" not in str(key)} - {""}
+    named_keys = {key_of(str(key)) for key in named if "*" not in str(key)} - {""}
     has_days_as_headings = described.has_days_as_headings(source.options)
 
     def with_named(headings: Sequence[Heading]) -> int:
@@ -75,7 +75,7 @@ def open_sheet(source: Source, asked: Asked) -> Sheet:
         Those are the ones that the user has named, and those of quanto quotes, FX forwards or days
         if such are expected.
         """
-        count = len(keys & {title.key for title in headings}) if len(headings) > 1 else 0
+        count = len(named_keys & {title.key for title in headings}) if len(headings) > 1 else 0
         if len(headings) > 1 and not any(is_number(title.text) for title in headings):
             count += asked.has_quantos and any(is_quanto(title, asked.codes) for title in headings)
             if _are_forwards(source) and relative.has_forwards(headings, asked.codes):
@@ -314,14 +314,16 @@ def _spelt(text: str) -> str:
 
 
 def _overruled(draft: Draft, guesses: Mapping[int, Written]) -> Written:
-    """Return the table's keys that override its headings, with a note where they differ.
+    """Return the keys beside `file` that override what the headings say, and note conflicts.
 
-    A key that only fills in for headings that say nothing is left out.
+    `guesses` has what each column's heading says. A key that only fills in for headings that say
+    nothing is left out.
     """
     overriding = {}
     for key, value in draft.stated.items():
         in_headings = {guess.get(key, "") for guess in guesses.values()}
         value = _spelt(value) if key == "tenor" else value
+        # A currency in lower case is "domestic" or "foreign", which conflicts with no code.
         is_of_a_side = key == "currency" and (value.islower() or any(map(str.islower, in_headings)))
         if key in _FOR_THE_REST and (len(in_headings) > 1 or "" in in_headings or is_of_a_side):
             if in_headings - {"", value} and not is_of_a_side and "" not in in_headings:

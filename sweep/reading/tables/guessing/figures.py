@@ -72,6 +72,7 @@ def _columns_headed_by_names(draft: Draft) -> list[Column]:
         return column.role == "figure" or not column.is_written
 
     candidates = list(filter(may_hold_quotes, numeric))
+    # Headings such as Spread or Mid name nobody. Too many of them mean an ordinary table.
     nameless = [c for c in candidates if c.role == "figure" and not c.series.name]
     if 2 * len(nameless) >= len(candidates):
         return []
@@ -102,6 +103,7 @@ def find_names_in_headings(draft: Draft) -> None:
     counts = Counter[object](column.tenor for column in columns)
     counts.update(column.series.name or column.heading.text.upper() for column in columns)
     for column in columns:
+        # What looks like a tenor may be part of a name, as in 3M. The heading is then the name.
         if column.tenor and not (
             _period(column.tenor) == _period(draft.stated.get("tenor"))
             or _has_a_real_tenor(column, columns, counts)

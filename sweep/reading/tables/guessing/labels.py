@@ -212,7 +212,11 @@ def note_title(draft: Draft) -> None:
 
 
 def find_terms(draft: Draft, kind: str) -> None:
-    """Mark the columns of terms, such as a coupon, that can change a figure of this kind."""
+    """Assign the columns that qualify a quote or a rate, such as its unit, coupon or recovery.
+
+    Which of them matter depends on the `kind` of the numbers. Of several columns with one role, the
+    first for each currency is taken.
+    """
     for column in draft.headed("unit"):
         draft.assign(column, "unit")
     if draft.asked.subject == QUOTES:
