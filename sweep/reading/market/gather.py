@@ -72,9 +72,10 @@ def _chosen_days(reader: QuoteReader, wanted: Wanted, settings: Mapping[str, Any
 def _require_quotes(
     reader: QuoteReader, files: Files, arrays: Mapping[str, Floats], strict: Sequence[int]
 ) -> None:
-    """Refuse the quotes if most markets have a fault, or no domestic quote is left.
+    """Refuse the quotes if most are unusable, or if no domestic one is left.
 
-    A fault in most markets is the table's, such as its unit. `strict` currencies allow none.
+    A fault on most days and names is the table's, such as its unit. In the currencies `strict`, a
+    single fault is enough.
     """
     is_spoilt = np.isfinite(arrays["quote_fault"])
     is_quoted = np.asarray(np.isfinite(arrays["quote"]).any(axis=-1))
@@ -108,7 +109,10 @@ def _notes(gathered: Gathered, reader: QuoteReader) -> Iterator[str]:
 
 
 def _unused(ignored: Ignored, days: Ints, names: Sequence[str]) -> Iterator[str]:
-    """Note the entries that leave out nothing, though they are about these days and names."""
+    """Yield a warning for each entry of [market] ignored that matches no data.
+
+    One that is about other days or names than these is passed over.
+    """
     for mention in ignored.unused():
         is_in_span = mention.first.toordinal() <= days[-1] and mention.last.toordinal() >= days[0]
         if is_in_span and (mention.names is None or not set(mention.names).isdisjoint(names)):
@@ -126,7 +130,7 @@ def _quote_arrays(quoted: Quoted, days: Ints) -> tuple[dict[str, Floats], tuple[
         key: np.compress(is_used, values[day_places], axis=-1)
         for key, values in zip(("quote", "coupon_bp", "recovery"), quoted.figures, strict=False)
     }
-    tenors = tuple(tenor for tenor, values in zip(quoted.tenors, is_used, strict=True) if values)
+    tenors = tuple(tenor for tenor, used in zip(quoted.tenors, is_used, strict=True) if used)
     return arrays | {"quote_fault": quoted.faults[day_places]}, tenors
 
 

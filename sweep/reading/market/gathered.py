@@ -79,6 +79,7 @@ class Gathered:
         quoted, place = self.quoted, self.kept[name]
         has_row = np.isfinite(quoted.figures[0][:, place]).any(axis=-1)
         has_row |= np.isfinite(quoted.faults[:, place])
+        # A running count of the days with quotes, which grows over any span that has one.
         counts = np.vstack([np.zeros_like(has_row[:1], int), has_row.cumsum(axis=0)])
         today = np.searchsorted(quoted.days, days)
         a_year_ago = np.searchsorted(quoted.days, days - DAYS_BACK)
@@ -154,12 +155,12 @@ class Gathered:
         is_doubtful = np.zeros(len(days), bool)
         for tenor in np.unique(nearest[nearest >= 0]).tolist():
             series = Series.of(as_days(quoted.days), spreads[:, tenor])
-            identity = doubts.Series(
+            of_this_quote = doubts.Series(
                 doubts.QUOTES, 0, self.markets.label(0), label, quoted.tenors[tenor]
             )
             values = np.where(nearest == tenor, estimate(series), values)
             is_doubtful |= (nearest == tenor) & series.rests_on(
-                self._flagged(identity.__eq__), days, self.window
+                self._flagged(of_this_quote.__eq__), days, self.window
             )
         return values, is_doubtful
 

@@ -58,6 +58,7 @@ class Maturities:
         bare = set(filter(spellings.is_number, cells))
         self._doubtful = bare & _LIKE_MONTHS
         has_plain_years = bool(bare - _LIKE_MONTHS - _SHORT_MONTHS)
+        # A 30 is taken for years, unless its only neighbour is a 6, when both may be months.
         is_the_long_end = self._doubtful == {"30"} and bare != {"6", "30"}
         if unit in TIME_UNITS or (is_one_curve and (has_plain_years or is_the_long_end)):
             self._doubtful = set()
@@ -78,9 +79,10 @@ class Maturities:
         return self._dates.read(text)
 
     def _bare(self, text: str) -> Period | None:
-        """Return a bare number as months and days, or None if it is no tenor.
+        """Return a number with no unit as a tenor in months and days, or None if it is no tenor.
 
-        A spreadsheet's date is too large to be one.
+        It counts years, unless the heading says months or days. One past about 100 years is taken
+        for a spreadsheet's date, and gives None.
         """
         count, unit = Numbers([], ",").read(text, thousands=False)
         if unit or count < 0:

@@ -43,7 +43,7 @@ class Mention:
         return self.tenor is None or self.tenor == tenor(text)
 
     def covers(self, series: Series, days: Ints) -> Bools:
-        """Return on which of these days the entry applies to a series."""
+        """Return on which of these days an entry of `ignored` or `trusted` covers a series."""
         is_its = (
             self.subject in (None, series.subject)
             and self.currency in (None, series.currency)

@@ -49,13 +49,14 @@ def values_of(
 ) -> tuple[Floats, Labels]:
     """Return spreads in bp and upfronts as fractions, and the units that they had, "" for none.
 
-    A price becomes the upfront that it stands for.
+    A bid and an ask give their mid. A price becomes the upfront that it stands for.
     """
     sides = [
         _side(figures, amount, columns, kinds, is_outright, faults)
         for amount, columns in figures.sides
     ]
-    (values, powers, units), (_, bid_powers, _) = sides[0], sides[-1]
+    values, powers, units = sides[0]
+    _, bid_powers, _ = sides[-1]
     if len(sides) > 1:
         values = decimal_mean(
             figures.amount.value, figures.partners_amount.value, powers, bid_powers
@@ -75,7 +76,11 @@ def _side(
     is_outright: Bools,
     faults: Faults,
 ) -> tuple[Floats, Ints, Labels]:
-    """Return the values, the powers of ten that gave them, and their units."""
+    """Scale one side of the quotes (mid, bid or ask), and add the implausible to `faults`.
+
+    Spreads come out in bp, and upfronts and prices as fractions. Returns those values, the powers
+    of ten that gave them, and the units as they were written.
+    """
     is_upfront, is_price = kinds.where("upfront".__eq__), kinds.where("price".__eq__)
     is_spread = ~is_upfront & ~is_price
     units = amount.unit.otherwise(figures.units(columns))
@@ -127,9 +132,11 @@ class Term:
 
     @classmethod
     def of(cls, figures: Figures, role: str, currencies: Labels, market: Ints) -> "Term":
-        """Return each quote's coupon or recovery as a fraction, with the faults of any unclear.
+        """Read each quote's coupon or recovery, as `role` says, as a fraction.
 
-        A blank takes the value on which the other rows of its `market` agree.
+        The unit of a bare number is guessed from its size. A blank takes the value on which the
+        other quotes of its `market` (day, name and currency) agree. What stays unclear is NaN, with
+        a fault.
         """
         if not figures.description.positions(role):
             return cls(role, np.full(len(figures), np.nan), [])
@@ -145,7 +152,8 @@ class Term:
         stated = units.each(lambda unit: POWERS.get(unit, 0), int)
         values = scaled(written, np.where(is_bare, bare, stated))
         is_outside = ~is_unclear & ((values < 0) | (values >= 1))
-        values, is_blank = np.where(is_unclear | is_outside, np.nan, values), ~amounts.is_filled
+        values = np.where(is_unclear | is_outside, np.nan, values)
+        is_blank = ~amounts.is_filled
         is_unsettled = np.zeros_like(is_blank)
         if is_blank.any():
             lowest, highest = extremes(values, market)

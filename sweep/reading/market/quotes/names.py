@@ -154,6 +154,7 @@ class Names:
         if self.asked in (None, ALL):
             return np.ones(len(self.known), bool)
         asked = (name.upper() for name in as_list(self.asked))
+        # A name may be asked for with its tier as a last word, so try it without that too.
         wanted = {text for name in asked for text in (name, name.rpartition(" ")[0])}
         return np.array(
             [not known.name or bool(known.spellings & wanted - {""}) for known in self.known], bool

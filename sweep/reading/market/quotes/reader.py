@@ -200,7 +200,11 @@ class QuoteReader:
         return currency, code
 
     def _dated(self, table: Table, figures: Figures, is_lone: bool) -> Figures:
-        """Return the figures of the days that are read. Those with no day get the trade date."""
+        """Return the quotes of the days that are needed, giving the trade date to any with none.
+
+        `is_lone` says that this is the only file of quotes. It is then used for the trade date even
+        if its name has another day, with a warning.
+        """
         today = self._wanted.lone
         sheet = figures.sheet
         days = figures.day
@@ -227,7 +231,12 @@ class QuoteReader:
         return figures.keeping(is_read, OTHER_DAY)
 
     def _add(self, entry: Entry, table: Table, figures: Figures, is_kind_given: bool) -> None:
-        """Take in one table's quotes on the wanted names and currencies, and account for it."""
+        """Check one table's quotes, and keep those on the wanted names and currencies.
+
+        Expired contracts and repeats are dropped, and unusable quotes are kept apart with the
+        reason. For the days that are asked for, it also records warnings and how the table was
+        read.
+        """
         files = self._files
         checks.require_one_table(table.sheet, figures)
         self._currencies_seen |= dict.fromkeys(figures.currencies().stated)
@@ -311,7 +320,10 @@ class QuoteReader:
         return self._tenors.setdefault(label, len(self._tenors)) if label else -1
 
     def _contracts(self, figures: Figures) -> tuple[Labels, Ints, Labels]:
-        """Return each figure's contract label, the ordinal of its end, and why it has none."""
+        """Return each quote's tenor label, its end as an ordinal, and why its tenor is unreadable.
+
+        The label is "" where the tenor is unreadable, and the reason is "" elsewhere.
+        """
         tenors = figures.tenors()
         first = date.fromordinal(int(figures.day.min())) if len(figures) else date(2000, 1, 1)
         in_headings = (use.tenor for use in figures.description.columns if use.tenor)
@@ -325,6 +337,7 @@ class QuoteReader:
                 reasons[text] = str(refusal)
         contracts = tenors.mapped(lambda text: labels.get(text, ""))
         days, which = _distinct(figures.day)
+        # An unreadable tenor gets a far end, so that it is reported and not dropped as expired.
         ends = ends_of([label or "100Y" for label in contracts.texts], days, self._roll)
         unread = tenors.mapped(lambda text: reasons.get(text, ""))
         end_by_figure = ends[which, contracts.codes]
@@ -396,7 +409,11 @@ class QuoteReader:
         faults: Faults,
         counts: Bools,
     ) -> Bools:
-        """Return which quotes come first for their contract. A differing repeat is a fault."""
+        """Return which quotes are the first for their day, name, currency and maturity.
+
+        Maturities that end the same piece of the hazard curve count as one. A repeat with other
+        `values` is added to `faults`, or raises if a column shows how to choose between the two.
+        """
         distinct, which = _distinct(ends)
         calendar = conventions.calendar_of(self._files.codes[0])
         is_far = distinct > conventions.LAST_DATE.toordinal()
@@ -406,6 +423,7 @@ class QuoteReader:
         )
         near = np.minimum(distinct, conventions.LAST_DATE.toordinal()).tolist()
         pillars = [calendar.piece_end(end) for end in near]
+        # One number for each curve and piece. Sorting by it finds the first quote of each.
         keys = market * len(near) + np.unique(pillars, return_inverse=True)[1][which]
         usable = np.flatnonzero(~faults.is_faulty)
         order = usable[np.argsort(keys[usable], kind="stable")]
@@ -432,6 +450,7 @@ class QuoteReader:
         Such a quote spoils all its name's quotes of that day and currency, so they share a reason.
         """
         faulty = np.flatnonzero(faults.is_faulty)
+        # Keep the first 60 messages of each currency. Row 2 of `places` has the currency.
         for currency in np.unique(places[2, faulty]).tolist():
             problems = self.problems.setdefault(currency, [])
             problems += faults.problems(is_asked & (places[2] == currency))[: 60 - len(problems)]
@@ -448,7 +467,8 @@ class QuoteReader:
         self, figures: Figures, kinds: Labels, currency: Ints, counts: Bools
     ) -> dict[int, str]:
         """Return each currency's type of quote, or refuse one that differs from another file's."""
-        by_currency, kinds = {}, kinds.mapped(lambda kind: "upfront" if kind == "price" else kind)
+        by_currency = {}
+        kinds = kinds.mapped(lambda kind: "upfront" if kind == "price" else kind)
         for place in np.flatnonzero(np.bincount(currency[currency >= 0])).tolist():
             for kind in kinds.take(currency == place).stated:
                 by_currency[place] = kind
@@ -481,10 +501,12 @@ class QuoteReader:
             yield "the key currency serves only for figures that name none, and some name another"
 
     def leave_out(self, ignored: Ignored) -> None:
-        """Drop the figures that are to be treated as missing, whether they can be read or not."""
+        """Drop the quotes that [market] ignored names, whether they could be read or not."""
         for k, part in enumerate(self._parts if ignored.mentions else ()):
             is_ignored = self._are_ignored(ignored, part.places)
             # A quanto quote says nothing without the domestic quote that it is measured against.
+            # `at_home` is its place with the currency set to 0, and row 4 of `figures` marks
+            # quantos.
             at_home = part.places * np.array([[1], [1], [0], [1]])
             is_ignored |= (part.figures[4] > 0) & self._are_ignored(ignored, at_home)
             self._parts[k] = replace(
@@ -541,6 +563,7 @@ class QuoteReader:
         """
         files = self._files
         kinds = tuple(map(self._kind_of, range(len(files.codes))))
+        # Renumber the names as chosen, and the tenors that are in use from the shortest up.
         of_name = np.full(len(self._names.known), -1)
         of_name[chosen] = np.arange(len(chosen))
         places, values = self._joined(kinds, of_name)
