@@ -90,9 +90,11 @@ def distinct(*batches: Blocks) -> tuple[Ints, Ints]:
 
 
 def gather(rows: Cells, members: Members, paper_legs: bool, multipliers: Floats) -> Blocks:
-    """Return each row's block over the factors `members`.
+    """Return, for each row, the inputs (a block) of one PDE in the factors `members`.
 
-    What cannot affect those factors is made neutral, so that more rows have equal blocks.
+    Those are the factors' dynamics, their correlations, the scale of the hazard, the rate's jump at
+    default and the settlement lag. What cannot affect these factors is made neutral, so that more
+    rows have equal blocks.
     """
     factors = {name: Factor.of(rows, name) for name in members}
     if members == ("R",):  # alone, only its mean matters, which sigma_R moves through the push

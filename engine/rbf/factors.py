@@ -296,10 +296,10 @@ def hazard_grid(factor: Factor, path: HazardPath, time: float, size: Ints) -> Gr
     below = 0.8 * spread
     step = (above + below) / np.maximum(size - 1, 1)
     low = -step * clipped(np.rint(below / step), 1, size - 2)
-    moves = factor.sigma > 0
+    has_volatility = factor.sigma > 0
     no_wall = np.zeros(len(size), bool)
-    high = np.where(moves, low + step * (size - 1), 1.0)
-    return Grid(np.where(moves, size, 1), low * moves, high, no_wall, no_wall)
+    high = np.where(has_volatility, low + step * (size - 1), 1.0)
+    return Grid(np.where(has_volatility, size, 1), low * has_volatility, high, no_wall, no_wall)
 
 
 def hazard_line(factor: Factor, grid: Grid) -> Line:

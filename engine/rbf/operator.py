@@ -136,10 +136,13 @@ class Operator:
     def curves(
         self, mesh: Floats, lag_mesh: Floats | None = None, targets: "Targets | None" = None
     ) -> Floats:
-        """March the blocks forward, and return their curves [block, 4, node].
+        """Solve the forward PDE from today's state, and return the curves [block, 4, node].
 
-        With `targets`, the blocks' scale is fitted in place.
+        They are survival, default, loss and recovery at the timeline's nodes. `mesh` has the time
+        steps, and `lag_mesh` those over a settlement lag. With `targets`, the hazard's scale is
+        fitted in place.
         """
+        # The kernel's state has up to three axes, each with one factor's weights for today.
         planes, rows, lanes = (self.placed[name].today if name else None for name in self.slots)
         assert lanes is not None
         payoffs = self._payoffs(self.lines)

@@ -17,7 +17,11 @@ TOP = len(SIZES) - 1
 
 
 def first_levels(blocks: Blocks, timeline: Timeline) -> Ints:
-    """Return where refinement starts [block, factor and then time], as places in SIZES."""
+    """Return the grid sizes at which refinement starts, as places in SIZES.
+
+    There is a column for each factor, and a last one for the time steps. A grid gets enough nodes
+    to cover its domain at a spacing that suits the factor, and more for a tighter tolerance.
+    """
     demand = (1e-4 / timeline.sizing) ** (1 / 8)
     levels = np.zeros((len(blocks), len(blocks.factors) + 1), np.intp)
     for column, (name, factor) in enumerate(blocks.factors.items()):
@@ -64,14 +68,14 @@ def finer(size: Ints) -> Ints:
 
 def accurate_steps(blocks: Blocks, timeline: Timeline) -> Steps:
     """Return time steps that should meet the tolerance, with no regard yet to stability."""
-    pace = np.full(len(blocks), min(2.2 * timeline.sizing**0.25, 0.5))
-    longest = pace * timeline.horizon / 2
+    growth = np.full(len(blocks), min(2.2 * timeline.sizing**0.25, 0.5))
+    longest = growth * timeline.horizon / 2
     if "y" in blocks.factors:
         # The hazard is applied between stages, which errs as far as diffusion changes it.
         sigma = blocks.factors["y"].sigma
         highest_hazard = np.minimum(hazard_path(blocks, timeline).most, 5)
         longest = np.minimum(
-            longest, pace / np.maximum(sigma * (sigma + highest_hazard**0.5), 1e-9)
+            longest, growth / np.maximum(sigma * (sigma + highest_hazard**0.5), 1e-9)
         )
-    first = np.minimum(pace / np.maximum(speed(blocks, timeline), 1e-9), longest)
-    return Steps(first, pace, longest, np.ones(len(blocks)))
+    first = np.minimum(growth / np.maximum(speed(blocks, timeline), 1e-9), longest)
+    return Steps(first, growth, longest, np.ones(len(blocks)))

@@ -46,6 +46,7 @@ def weights(
     At a wall the interpolant is also given a zero slope. `constant` augments the Gaussians
     with a constant, so that the weights of a derivative sum to zero.
     """
+    # A functional is a node and the order of a derivative. `data` has the known ones.
     data = [(node, 0) for node in range(width)]
     data += [(0, 1)] * left_wall + [(width - 1, 1)] * right_wall
     wanted = [(node, order) for node in range(width) for order in (1, 2)]
@@ -137,6 +138,7 @@ def interpolation(
     used = offsets < size[..., None]
     gaps = np.ones((*position.shape, width + 2))
     gaps[..., 1:-1] = np.where(used, (position - start)[..., None] - offsets, 1.0)
+    # The numerators of Lagrange's basis, as the products before and after each node.
     product_of_other_gaps = (
         np.cumprod(gaps, axis=-1)[..., :-2] * np.cumprod(gaps[..., ::-1], axis=-1)[..., -3::-1]
     )

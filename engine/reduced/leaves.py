@@ -180,6 +180,7 @@ def changed(cells: Cells, base: Sides, change: Change) -> tuple[Sides, Sides]:
 
     @cache
     def lead(leaf: Leaf) -> Leaf:
+        """Return the solve before the bump: the base's own, unless the bump needs another start."""
         copy = replace(leaf, needs=tuple(map(lead, leaf.needs)))
         if not (own_leader and name in leaf.reads):
             return base_by_key.get((leaf.name, leaf.reads), copy)

@@ -34,7 +34,7 @@ class Conditions:
 
     @classmethod
     def of(cls, currency: Currency, rows: Cells) -> "Conditions":
-        """Return each quote as the condition that protection less premium equals its upfront."""
+        """Return each quote as a linear condition: protection less premium is the upfront."""
         timeline, quotes = currency.timeline, currency.quotes
         shape = rows.size, len(quotes)
         signed_weights = np.empty((*shape, LOSS + 1, len(timeline.nodes)))
@@ -66,7 +66,7 @@ def _fair_terms(currency: Currency, setting: weights.Setting, rows: Cells) -> tu
     model = None if quotes[0].mark.kind == "par" else _standard_model(setting)
     for k, quote in enumerate(quotes):
         marks = currency.marks(rows, quote).take(setting.rows)
-        scale, shift_bp = (each[setting.rows] for each in _shock(currency, rows, quote))
+        scale, shift_bp = (part[setting.rows] for part in _shock(currency, rows, quote))
         if model is None:
             coupons_bp[:, k] = shocked(marks.value, scale, shift_bp)
             continue

@@ -179,7 +179,10 @@ class Fitter:
         return self._table(outcome, problem.path, is_skipped=np.isnan(problem.start[:, :1]))
 
     def _follow(self, problem: _Problem, leader: Leader, leaders_path: Floats) -> Table:
-        """Fit slightly changed rows on their leader's grids, starting from its levels."""
+        """Fit bumped rows on the grids of their unbumped `leader`, starting from its levels.
+
+        The difference between the two fits is then free of noise from the grids.
+        """
         currency, path = self.currency, problem.path
         led = Fitted(currency.timeline, leader.curves.table)
         first_of_piece = self._starts[self._pieces]
@@ -217,7 +220,7 @@ class Fitter:
             if "y" not in blocks.factors:
                 solved = curves.solve_batch(currency, blocks, rows, problem.rows, leader=leader)
                 curves.multiply(outcome.fitted, rows, blocks, solved)
-        for rows_of_batch, batch in (each for each in batches if "y" in each[1].factors):
+        for rows_of_batch, batch in (pair for pair in batches if "y" in pair[1].factors):
             for group, blocks in refinement.groups(batch, np.ones(len(batch), bool)):
                 rows = rows_of_batch[group]
                 other_curves = outcome.fitted.values[rows]
@@ -239,7 +242,10 @@ class Fitter:
     def _with_errors(
         self, table: Floats, batch: _Batch, conditions: Conditions, given: Given
     ) -> Floats:
-        """Add to rows of `Fitted` the errors of their levels, and what their curves inherit."""
+        """Add to fitted rows the error of each level, and what their curves inherit from it.
+
+        A fit of the jump also takes on the errors of the hazard's fit, which are `given`.
+        """
         currency, fitted = self.currency, Fitted(self.currency.timeline, table)
         response = batch.slopes * currency.by_piece(batch.multipliers)
         error = fitted.error if given.error is None else fitted.error + given.error

@@ -27,9 +27,10 @@ _TOO_STEEP = (
 
 
 def leaf(cells: Cells, domestic: Currency) -> Leaf:
-    """Return the leaf that fits the hazard to the domestic quotes.
+    """Return the shared solve (leaf) that fits the hazard to the domestic quotes.
 
-    Its rows are `Fitted`, with the domestic curves of all factors.
+    It lists the parameters that it reads, so that cells which agree in those share one fit. Its
+    rows are `Fitted`, with the domestic curves of all factors.
     """
     fit = _HazardFit(Fitter(domestic, _EVERY, HAZARD_LEVEL))
     reads = {name for name in cells.values if moves_quotes(name, "domestic")}

@@ -61,7 +61,11 @@ def induced(
 
 
 def inherit(curves: Curves, errors: Floats, pieces: Ints) -> None:
-    """Give curves the `errors` [row, piece] of their levels. `pieces` has that of each segment."""
+    """Record in `curves.inherited` the error that they take on from their fitted levels.
+
+    A level's error [row, piece] counts by the share of the defaults so far that fall in its piece.
+    `pieces` has the piece of each segment of the timeline.
+    """
     timeline = curves.timeline
     segments = np.searchsorted(_first_panels(timeline), np.arange(timeline.panels), "right") - 1
     piece = pieces[segments]
@@ -69,8 +73,8 @@ def inherit(curves: Curves, errors: Floats, pieces: Ints) -> None:
     so_far = defaults.cumsum(axis=1)
     before_piece = (so_far - defaults)[:, np.searchsorted(piece, piece)]
     share = 1 - before_piece / np.maximum(so_far, _TINY)
-    own = np.maximum.accumulate(np.minimum(errors[:, piece] * share, 1), axis=1)
-    curves.inherited[...] = np.maximum(curves.inherited, own)
+    worst_so_far = np.maximum.accumulate(np.minimum(errors[:, piece] * share, 1), axis=1)
+    curves.inherited[...] = np.maximum(curves.inherited, worst_so_far)
 
 
 def worst_inherited(currency: Currency, fitted: Curves, errors: Floats, levels: Floats) -> Floats:

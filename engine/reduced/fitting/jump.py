@@ -219,7 +219,10 @@ def _shocked_foreign(
     jump: Floats,
     leader: Leader | None = None,
 ) -> Table:
-    """Return the foreign curves: the jump fit's own where no shock applies, else solved anew."""
+    """Return the foreign curves that price each row, with the implied FX jump held.
+
+    A row with no shock reuses the curves from the fit of the jump. Any other is solved anew.
+    """
     at_marks = jump[:, : Fitted.columns(foreign.timeline)].copy()
     is_unsolved = ~(_is_at_marks(domestic, rows, leader) & _is_fitted(jump))
     solve = partial(_held, foreign, family)
@@ -239,7 +242,11 @@ def _held(
     jump: Floats,
     leader: Leader | None,
 ) -> Table:
-    """Return the foreign curves under a jump that is already fitted, or NaN if out of range."""
+    """Solve for the foreign curves under an FX jump that is already fitted, plus any shift.
+
+    `fitted` and `jump` are the tables of the two fits. A row whose jump is out of range gets NaN. A
+    bumped row follows its `leader`, and any other inherits the errors of both fits.
+    """
     timeline, guess = foreign.timeline, None
     jumps = rows.jump[:, None] + pieces_of(foreign, jump).take(foreign.pieces(False), axis=1)
     multipliers = hazard.multipliers_of(foreign, fitted) * (1 + bounded_jump(jumps))

@@ -64,9 +64,9 @@ class Amounts:
 def amounts_in(
     sheet: Sheet, positions: Sequence[int], may_be_large: Sequence[bool]
 ) -> list[Amounts]:
-    """Return the numbers in each of these columns, which settle each other's decimal mark.
+    """Parse the numbers in these columns, with one decimal mark for them all.
 
-    Where figures are not `may_be_large`, as percentages are not, 1.250 is no thousand.
+    1.250 or 1,250 can be a thousand only in a column that `may_be_large`. Percentages may not.
     """
     texts = [_as_lines(sheet.raw(position)) for position in positions]
     if _have_decimal_commas(texts) and sheet.decimal != ".":
@@ -102,6 +102,7 @@ def _column(text: str, odd: set[str], numbers: Numbers, may_be_large: bool) -> A
     """
     cells = text.split("\n")
     is_percent = np.zeros(len(cells), np.int32)
+    # Blank and odd cells become "nan", and the others stay as they are.
     plain = list(map(dict.fromkeys(("", *odd), "nan").get, cells, cells))
     if "%" in text:
         is_percent[:] = list(map(str.endswith, plain, itertools.repeat("%")))
@@ -112,6 +113,7 @@ def _column(text: str, odd: set[str], numbers: Numbers, may_be_large: bool) -> A
     plain_amounts = Amounts(value, units, blank, ~np.isnan(value))
     if not odd:
         return plain_amounts
+    # The odd cells' numbers go after the plain ones, and each cell picks its own entry.
     places = {cell: place for place, cell in enumerate(odd, len(cells))}
     odd_amounts = _one_by_one([tidy(cell) for cell in odd], numbers, may_be_large)
     entries = np.fromiter(map(places.get, cells, range(len(cells))), np.intp, len(cells))
@@ -150,6 +152,7 @@ def decimal_mean(one: Floats, other: Floats, one_power: Ints, other_power: Ints)
     is_plain = (one == other) & (one_power == 0) & (other_power == 0)
     mean[is_plain] = one[is_plain]
     is_done = is_plain | (is_first_short & is_second_short & (one_power == other_power))
+    # Numbers with few decimals were exact as whole billionths. The rest need `Decimal`.
     for k in np.flatnonzero(~is_done).tolist():
         both = (one[k], one_power[k]), (other[k], other_power[k])
         mean[k] = float(sum(Decimal(repr(float(x))).scaleb(int(p)) for x, p in both) / 2)

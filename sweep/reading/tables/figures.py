@@ -104,7 +104,11 @@ class Figures:
         return texts.take(self.column if columns is None else columns).compact
 
     def cells(self, role: str, read: Callable[[str], str] = str) -> Labels:
-        """Return what `read` makes of the cell of this role that goes with each number."""
+        """Return, for each number, the cell of its row in the column of this role, through `read`.
+
+        Of several such columns, each number takes the one that goes with its own column. With none,
+        all are "".
+        """
         sheet, description = self.sheet, self.description
         if not (positions := description.positions(role)):
             return Labels.constant("", len(self))
@@ -228,6 +232,7 @@ class Figures:
             amounts_in(sheet, [k], [may_be_large])[0]
             for k, may_be_large in zip(positions, is_large, strict=True)
         ]
+        # For each number, which of those columns it takes. One past the last stands for none.
         place = np.full(len(self), len(positions))
         for k, (position, use) in enumerate(zip(positions, uses, strict=True)):
             suits_currency = currencies.where(use.currency.__eq__) | (not use.currency)
@@ -278,6 +283,7 @@ def read(
     for alike in _alike(description):
         for rows, choices in _choices(sheet, description, alike, amounts, dropped):
             taken += [np.column_stack(np.broadcast_arrays(rows, *choice)) for choice in choices]
+    # Each number is a row and two columns: an ask and a bid, or the same column twice.
     places = np.concatenate([np.zeros((0, 3), np.int32), *taken], dtype=np.int32)
     row, column, partner = places[np.lexsort((places[:, 1], places[:, 0]))].T.copy()
     stacked = Amounts.joined([*amounts.values()])
@@ -367,6 +373,8 @@ def _best(sheet: Sheet, filled: dict[int, Use]) -> list[tuple[int, int]]:
         for price in ("ask", "bid", "mid", "")
     )
     sided = len(asks) + len(bids)
+    # A mid is best. A column of no side serves only if there is no pair of bid and ask, and spare
+    # columns come last.
     ranks = [mids, unsided] if sided < 2 else [mids]
     if not sided:
         ranks = [[k for k in rank if not filled[k].spare] for rank in ranks] + ranks

@@ -594,6 +594,7 @@ class QuoteReader:
             kinds = self._make_outright(kinds, figures, quanto, faults)
         for array in figures:
             array[np.isfinite(faults)] = np.nan
+        # The lowest and the highest recovery that the domestic quotes state, by day and name.
         recoveries = np.full((2, *shape[:2]), np.nan)
         if len(stated := np.flatnonzero((places[2] == 0) & np.isfinite(values[3]))):
             flat = index[0][stated] * shape[1] + index[1][stated]
@@ -626,9 +627,11 @@ class QuoteReader:
     def _make_outright(
         self, kinds: tuple[str, ...], figures: list[Floats], quanto: Floats, faults: Floats
     ) -> tuple[str, ...]:
-        """Turn quanto quotes into outright ones in `figures`, and return each currency's type.
+        """Turn quanto quotes into outright spreads, in place, and return each currency's type.
 
-        Each takes the type and the terms of its domestic quote.
+        `quanto` has the quotes that are relative to the domestic ones. Each takes the type, coupon
+        and recovery of its domestic quote. One that has none, or gives no sensible spread, is
+        marked in `faults`.
         """
         files = self._files
         is_relative = np.isfinite(quanto)
@@ -686,7 +689,11 @@ class QuoteReader:
     def _faults(
         self, days: Ints, of_name: Ints, quotes: Floats, at: tuple[Ints, ...], values: Floats
     ) -> Floats:
-        """Return the number of the reason why each [day, name, currency] is unusable, or NaN."""
+        """Return the number of the reason why each [day, name, currency] is unusable, or NaN.
+
+        `values` were written into `quotes` at the index `at`, so one that is no longer there was
+        overwritten by a conflicting quote.
+        """
         files = self._files
         faults = np.full(quotes.shape[:3], np.nan)
         if (is_overwritten := quotes[at] != values).any():

@@ -131,7 +131,10 @@ def written(
 def on_all_days(
     figures: Sequence[Written], labels: Sequence[str], tenors: Sequence[str], currencies: int
 ) -> Floats:
-    """Return written quanto quotes as [name, currency, tenor], the narrower over the wider."""
+    """Lay the scenario's own quanto quotes out as an array [name, currency, tenor].
+
+    One that is written for a name, currency or tenor overrides one that is written more widely.
+    """
     quotes = np.full((len(labels), currencies, len(tenors)), np.nan)
     for each in sorted(figures, key=lambda each: each.rank):
         if each.tenor and each.tenor not in tenors:
@@ -139,8 +142,10 @@ def on_all_days(
                 f"there is no domestic {each.tenor} quote; {suggestion(each.tenor, tenors)}"
             )
         names = [k for k, label in enumerate(labels) if each.names is None or label in each.names]
-        places = [each.currency] if each.currency else range(1, currencies)
+        its_currencies = [each.currency] if each.currency else range(1, currencies)
         quotes[
-            np.ix_(names, places, [k for k, t in enumerate(tenors) if each.tenor in (None, t)])
+            np.ix_(
+                names, its_currencies, [k for k, t in enumerate(tenors) if each.tenor in (None, t)]
+            )
         ] = each.value
     return quotes

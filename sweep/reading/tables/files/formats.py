@@ -39,12 +39,14 @@ class Format:
 
 def format_of(code: str) -> Format | None:
     """Return the unit that an Excel number format shows and its power of ten, or None."""
+    # A real % multiplies by 100, and one in quotes is only shown. After _ or * it is padding.
     if "%" in re.sub(r"[_*]%", "", code):
         is_only_shown = "%" not in re.sub(r'"[^"]*"|[\\_*].', "", code)
         return Format(0 if is_only_shown else 2, "%")
     positive = _DECORATION.sub("", code).split(";")[0]
     words = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(positive))
     unit = words.strip(" $€£¥").lower()
+    # Each comma after the last digit divides what is shown by 1,000.
     scaling = re.search(r"[0#?](,+)(?![,0#?])", _LITERAL.sub("", positive))
     commas = len(scaling[1]) if scaling else 0
     if _UNIT.fullmatch(unit):

@@ -182,8 +182,14 @@ class Workbook:
         return matches
 
     def _spell_units(self, values: list[list[Any]], cells: Iterable[tuple[bytes, ...]]) -> None:
-        """Turn the numbers of these cells into text. Desks' figures repeat, so each is kept."""
-        texts = {style: lru_cache(_MOST_TEXTS)(each.text) for style, each in self._formats.items()}
+        """Replace the numbers of these cells by the text that their format shows, with its unit.
+
+        `cells` has the column, line and style of each. The texts are cached, since numbers repeat.
+        """
+        texts = {
+            style: lru_cache(_MOST_TEXTS)(number_format.text)
+            for style, number_format in self._formats.items()
+        }
         line, row = b"", list[Any]()
         for letters, digits, style in cells:
             if digits != line:  # an empty cell may lie past the last that is filled

@@ -244,6 +244,7 @@ def assign_days(draft: Draft, days: Column) -> None:
         return
     draft.roles[days.position], last = ("date", "its cells are dates"), days.position
     figures = [figure.position for figure in draft.figures]
+    # A later column of dates counts if there are numbers between it and the previous one.
     for other in (c for c in draft.headed("", "name") if days.position < c.position < max(figures)):
         filled = list(filter(None, draft.sample(other)))
         are_dates = filled and all(is_date(text) and not is_number(text) for text in filled)
