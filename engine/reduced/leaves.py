@@ -127,16 +127,24 @@ def _weigh(currency: Currency, rows: Cells, quote: int | None = None) -> Table:
 def _solve(
     currency: Currency, family: Members, rows: Cells, *fitted: Floats, leader: Leader | None = None
 ) -> Table:
-    """Return a family's curves for each row, under the fitted hazard if there is one.
+    """Solve the PDE of a family of coupled factors, and return its curves in time for each row.
 
-    The curves inherit the error of that fit, unless they follow a leader.
+    `fitted` is empty, or holds one table: the fit of the hazard to the quotes, whose multipliers
+    then scale the hazard. `leader` is given when the rows are bumped. It is the solve before the
+    bump, whose grids and time steps are reused so that the difference between the two is smooth.
+    Only a solve with no leader records the error that its curves inherit from the fit.
     """
-    multipliers = hazard.multipliers_of(currency, *fitted) if fitted else None
-    if leader is not None and fitted:
+    if not fitted:
+        return Table(curves.solve(currency, family, rows, None, leader).table)
+    multipliers = hazard.multipliers_of(currency, *fitted)
+    if leader is not None:
+        # The leader's grids were chosen under its own fit, from before the bump.
         leader = replace(leader, multipliers=hazard.multipliers_of(currency, *leader.needed))
     solved = curves.solve(currency, family, rows, multipliers, leader)
-    if leader is None and fitted:
-        inheritance.inherit(solved, hazard.errors_of(currency, *fitted), currency.pieces(True))
+    if leader is None:
+        fit_errors = hazard.errors_of(currency, *fitted)
+        piece_of_segment = currency.pieces(True)
+        inheritance.inherit(solved, fit_errors, piece_of_segment)
     return Table(solved.table)
 
 

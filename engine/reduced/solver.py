@@ -57,13 +57,19 @@ def _of_one_cell(
 def _recipe(
     cells: Cells, foreign: Currency, domestic: Currency, effects: Effects, tolerance: float
 ) -> Recipe:
-    """Return the recipe of the base prices, and of each small change that `effects` asks for."""
+    """Plan the solves for these cells, and the step that combines them into prices and risks.
+
+    Nothing is solved yet. A leaf is one planned solve, such as the survival curves in a currency.
+    `effects` maps the name of each sensitivity to a bump and the variable to measure under it.
+    """
     base = leaves.sides(cells, foreign, domestic)
-    changes = dict.fromkeys(change for change, _ in effects.values())
-    pairs = {change: leaves.changed(cells, base, change) for change in changes}
+    # Sensitivities to the same bump share its solves.
+    distinct_bumps = dict.fromkeys(bump for bump, _ in effects.values())
+    before_and_after = {bump: leaves.changed(cells, base, bump) for bump in distinct_bumps}
+    # Hedges are made of the quoted domestic contracts, so those must be valued too.
     has_hedges = any(variable == HEDGE for _, variable in effects.values())
-    quoted = leaves.quoted_contracts(cells, domestic) if has_hedges else ()
-    reduction = Reduction(base, pairs, effects, quoted, tolerance)
+    hedge_contracts = leaves.quoted_contracts(cells, domestic) if has_hedges else ()
+    reduction = Reduction(base, before_and_after, effects, hedge_contracts, tolerance)
     return Recipe(reduction.leaves, reduction)
 
 

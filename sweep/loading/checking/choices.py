@@ -19,7 +19,8 @@ from sweep.valuation.request import Request
 
 #: The two fits are compared on the trades of so many names, those with the widest spreads.
 _MOST_NAMES, _MOST_TRADES = 8, 400
-_known: dict[Hashable, tuple[float, int]] = {}
+#: The results of `_widest_gap`, by market data and trades.
+_cached_gaps: dict[Hashable, tuple[float, int]] = {}
 
 
 def notes(scenario: Scenario, market_table: Mapping[str, Any]) -> Iterator[str]:
@@ -63,17 +64,18 @@ def _moves_both_currencies(cells: Cells) -> bool:
 
 
 def _widest_gap(scenario: Scenario) -> tuple[float, int]:
-    """Return the widest gap between a trade's values under the two hazards, and that trade's place.
+    """Return the most that the hazard model changes a trade's value, and the index of that trade.
 
-    The gap is in bp of its notional, on the last day and with no shock.
+    A sample of the trades is valued with hazard = "scaled" and with hazard = "isda", on the last
+    day and with no shock. The gap is in bp of notional. It is cached, because it takes PDE solves.
     """
     trades = _unshocked_trades(scenario)
     key = (trades.markets.digest, *(array.tobytes() for array in trades.arrays()))
-    if key not in _known:
-        if len(_known) > 16:
-            _known.clear()
-        _known[key] = _compare(scenario, trades)
-    return _known[key]
+    if key not in _cached_gaps:
+        if len(_cached_gaps) > 16:
+            _cached_gaps.clear()
+        _cached_gaps[key] = _compare(scenario, trades)
+    return _cached_gaps[key]
 
 
 def _unshocked_trades(scenario: Scenario) -> Request:

@@ -100,6 +100,7 @@ class _Reads:
             self._doubts = _doubts_by_day(markets, known)
 
     def _on(self, by_day: Floats, name: Ints | int, *purposes: Purpose) -> Floats:
+        """Return one id for each cell, from a name's ids on the days read for these purposes."""
         places = (day.place for day in self._requirements.on(*purposes))
         numbers = (np.where(place == NO_DAY, NO_DAY, by_day[place, name]) for place in places)
         return _numbers(self._known, *numbers)
@@ -108,20 +109,27 @@ class _Reads:
         return self._on(self._data, name, Purpose.VALUE)
 
     def other_days(self, name: Ints | int) -> dict[str, Floats]:
-        """Return ids for the data that each cell reads of a name on days other than its own.
+        """Return ids for the market history of a reference name that each cell depends on.
 
-        The keys are the words by which a message names a difference.
+        Cells have equal ids where they read equal data, so comparing ids tells whether a cell of an
+        older cube can be reused. There is an array for each kind of history that is read. Its key
+        is the phrase that a message uses if the ids differ.
         """
-        requirements, numbers = self._requirements, {}
+        requirements = self._requirements
+        ids = {}
         if requirements.on(Purpose.MOVE):
-            window = self._windows[self._scenario.places.day, name]
-            numbers["the past moves"] = _numbers(self._known, self.today(name), window)
+            # Historical moves are applied to the cell's own day, so the id covers both.
+            window_id = self._windows[self._scenario.places.day, name]
+            ids["the past moves"] = _numbers(self._known, self.today(name), window_id)
         if requirements.on(Purpose.PREVIOUS):
-            earlier = Purpose.PREVIOUS, Purpose.START, Purpose.FALLBACK, Purpose.VALUE
-            numbers["the days before"] = self._on(self._data, name, *earlier)
-        if requirements.on(Purpose.FALLBACK):  # a solve finds these doubts, and a cube keeps them
-            numbers["the doubts about its data"] = self._on(self._doubts, name, Purpose.FALLBACK)
-        return numbers
+            # A P&L reads every day that it may start from, and the day on which it ends.
+            pnl_days = Purpose.PREVIOUS, Purpose.START, Purpose.FALLBACK, Purpose.VALUE
+            ids["the days before"] = self._on(self._data, name, *pnl_days)
+        if requirements.on(Purpose.FALLBACK):
+            # Only a solve finds which earlier day a P&L falls back to. The cube keeps that day's
+            # data-quality flags, so they must match too.
+            ids["the doubts about its data"] = self._on(self._doubts, name, Purpose.FALLBACK)
+        return ids
 
 
 def _defaults(scenario: Scenario, reads: _Reads, known: Identities) -> Floats:
