@@ -24,8 +24,10 @@ from engine.montecarlo.paths import Contract
 from engine.scaled.market import unfitted_simulation
 
 _SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
-#: What a fit takes in addition if it is marched, if it is coupled, and if that is to the hazard.
+#: The extra time of a fit that marches the hazard's PDE, of one whose legs need more than the two
+#: survival curves, and of one in which recovery or the foreign rate is correlated with the hazard.
 _SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 2e-3
+#: The extra time of a fit with a settlement lag.
 _SECONDS_A_LAG = 1e-3
 
 
@@ -70,31 +72,44 @@ class IsdaPricer:
         return leaves.recipe(contracts, self.method, effects, partial(self._row_seconds, effects))
 
     def _row_seconds(self, effects: Effects, rows: Cells) -> float:
-        """Return what a row of the leaf that fits takes, if each maturity has an equal share."""
+        """Estimate the seconds to price one row, with a fit's time split among its maturities."""
         seconds = self.seconds(rows, None, effects, ())
         return seconds.cell + seconds.fit / len(np.unique(rows["maturity"]))
 
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
     ) -> Seconds:
-        """Estimate the time that a day, a fit and a cell take, for planning a sweep.
+        """Estimate the seconds to set up one day's curves, fit one market and price one cell.
 
-        Each distinct bump repeats the fit. The share of costlier fits is judged from a sample.
+        The planner of a sweep multiplies these by its counts. `effects` are the sensitivities to
+        compute, and `wanted` names the output variables.
         """
         bump_count = len({change for change, _ in effects.values()})
-        has_shocks = any(
+        sweeps_quote_shocks = any(
             values.size > 1 and (moves_quotes(name, "domestic") or moves_quotes(name, "foreign"))
             for name, values in cells.values.items()
         )
+        is_jump_given = IS_IMPLIED not in cells.values
+        # If the FX jump is implied by unmoved quotes, bootstrapping both currencies gives the
+        # legs. Otherwise, or to report that jump, the hazard's PDE is marched as well.
+        needs_pde = is_jump_given or bump_count > 0 or sweeps_quote_shocks or MEAN_JUMP in wanted
         fit_seconds = _SECONDS.fit
-        if bump_count or has_shocks or MEAN_JUMP in wanted or IS_IMPLIED not in cells.values:
+        if needs_pde:
             fit_seconds += _SECONDS_A_MARCH
-        rows = cells.sample(48)
-        fit_seconds += _SECONDS_A_COUPLED_FIT * coupling.is_coupled(rows).mean()
-        fit_seconds += _SECONDS_A_TIED_FIT * coupling.is_tied_to_hazard(rows).mean()
-        fit_seconds += _SECONDS_A_LAG * np.mean(rows["settlement_lag"] > 0)
+
+        # Mean-reverting recovery, its correlations and those of the foreign rate, and a settlement
+        # lag make some fits costlier. Each extra cost is weighted by its share of a sample.
+        sampled_cells = cells.sample(48)
+        share_beyond_survival_curves = coupling.is_coupled(sampled_cells).mean()
+        share_correlated_with_hazard = coupling.is_tied_to_hazard(sampled_cells).mean()
+        share_with_lag = np.mean(sampled_cells["settlement_lag"] > 0)
+        fit_seconds += _SECONDS_A_COUPLED_FIT * share_beyond_survival_curves
+        fit_seconds += _SECONDS_A_TIED_FIT * share_correlated_with_hazard
+        fit_seconds += _SECONDS_A_LAG * share_with_lag
+
+        valuations = 1 + bump_count  # the base case, and one for each distinct bump
         return Seconds(
-            _SECONDS.day, (1 + bump_count) * fit_seconds, (1 + bump_count) * _SECONDS.cell
+            day=_SECONDS.day, fit=valuations * fit_seconds, cell=valuations * _SECONDS.cell
         )
 
     def _marched(self, contract: Contracts) -> Fitted:

@@ -73,7 +73,7 @@ class Plan:
         return self._solve_seconds(leaf, sides) + _SECONDS_PER_TILE
 
     def write_seconds(self, sides: Sequence[int]) -> float:
-        """To reduce a chunk's leaves, and write it."""
+        """Estimate the time to combine shared solves into a chunk of this shape, and write it."""
         each = _SECONDS_PER_FILE + math.prod(sides) * _SECONDS_PER_VALUE
         return each * (len(self.scenario.variables) + 2)
 
@@ -152,7 +152,11 @@ class Plan:
         return _START_SECONDS + self.client_seconds + max(self.work_seconds / workers, longest)
 
     def require_fit(self) -> None:
-        """Refuse one market's quotes if no cell can fit them. With many fits, the run finds out."""
+        """Raise BadInputError if the model cannot be calibrated to the quotes in any cell.
+
+        Only a scenario with one market is checked, and only calibrations that have few distinct
+        inputs. Other failures are found during the run.
+        """
         if self.scenario.snapshot is None:
             return
         for fit, box in self._fits():
@@ -160,19 +164,27 @@ class Plan:
                 raise BadInputError(*unfitted(self.scenario, reasons))
 
     def _fits(self) -> Iterator[tuple[Callable[[CellBox], list[Fault]], CellBox]]:
-        """Yield each fit to the quotes that all cells need, so that it can be tried before a run.
+        """Yield the calibrations without which no cell can be priced, to try them before a run.
 
-        Each is a function that returns the fit's faults, with the box of cells to give it.
+        Each is a pair: a function that calibrates a box of cells to the quotes and returns the
+        faults, and the box to call it with.
         """
         work, inputs = self.scenario.exact_work, self.scenario.inputs
         if isinstance(work, BoxJob):
+            # Such a job calibrates as it prices, so its fits can be tried only by pricing.
             yield (lambda box: work.price(box).faults), inputs
             return
+
+        # Otherwise each calibration is a shared solve (leaf) of its own. A domestic trade needs no
+        # FX jump, so a failed fit of the jump rules out every cell only if no trade is domestic.
+        required_fits = ["fit_hazard"]
         is_foreign = inputs.cells.values.get(IS_FOREIGN)
-        all_need_the_jump = is_foreign is None or is_foreign.all()
-        for name in ("fit_hazard", "fit_jump") if all_need_the_jump else ("fit_hazard",):
+        if is_foreign is None or is_foreign.all():
+            required_fits.append("fit_jump")
+        for name in required_fits:
             if leaf := next((leaf for leaf in work.all_leaves if leaf.name == name), None):
-                yield partial(_faults_of_leaf, leaf), CellBox(inputs.cells.only(leaf.reads))
+                distinct_inputs = CellBox(inputs.cells.only(leaf.reads))
+                yield partial(_faults_of_leaf, leaf), distinct_inputs
 
 
 def _faults_of_leaf(leaf: Leaf, box: CellBox) -> list[Fault]:
@@ -180,7 +192,10 @@ def _faults_of_leaf(leaf: Leaf, box: CellBox) -> list[Fault]:
 
 
 def _why_none_fits(fit: Callable[[CellBox], list[Fault]], box: CellBox) -> list[str]:
-    """Return why every cell of a small box is invalid, or nothing if one is not."""
+    """Return the reasons why a calibration fails, if it fails in every cell of the box.
+
+    The list is empty if some cell can be calibrated, or if the box is too large to try.
+    """
     if box.size > _CHECKED_FITS:
         return []
     # Most often the first cell that is tried has a fit.

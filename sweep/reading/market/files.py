@@ -142,6 +142,7 @@ class Files:
         return tuple(filter(None, self.codes))
 
     def label(self, currency: int) -> str:
+        """Return the code at this index in `codes`, or failing that "domestic" or "foreign"."""
         return self.codes[currency] or SIDES[currency]
 
     def entries(self, key: str, given: Any, options: Sequence[str] = ()) -> list[Entry]:
@@ -208,10 +209,11 @@ class Files:
             yield table, read(table.sheet, table.description, asked.codes, large_units, hint)
 
     def currencies(self, figures: Figures, main: int) -> tuple[Ints, str | None]:
-        """Return the place of each number's currency, or -1, and the code of currency `main`.
+        """Return the index in `codes` of each number's currency, and the code of currency `main`.
 
-        A number that names none is of `main`. If `main` has no code yet, it takes the table's only
-        unknown one.
+        The index is 0 for the domestic currency, 1 or more for a foreign one, and -1 for one that
+        is not in [market]. A number that names no currency gets the index `main`. If that currency
+        has no code yet, it takes the table's only unknown one.
         """
         labels = figures.currencies()
         places = {code: k for k, code in (*enumerate(SIDES), *enumerate(self.codes)) if code}
@@ -225,21 +227,32 @@ class Files:
         return labels.each(lambda text: places.get(text, -1) if text else main, int), code
 
     def lacking(self, main: int, found: Sequence[str]) -> str:
-        """What to say of tables that have only these currencies."""
+        """Return the error message for tables with the currencies `found` but not `codes[main]`."""
         side, code = SIDES[min(main, 1)], self.codes[main]
         wanted = f"nothing in {code}, only" if code else "the currencies"
         cure = f'say which is {side} in [market], as in {side} = "{found[0]}"'
         return f"it has {wanted} {listed(found)}; {cure}"
 
     def currency_of(self, source: Source) -> int | None:
-        """Return the place of the currency that a source's key `currency` names, or None."""
-        word = str(source.options.get("currency", "")).strip().upper()
-        for place, code in (*enumerate(self.codes), *enumerate(map(str.upper, SIDES))):
-            if word == code:
-                return place
-        if word and self.codes[0]:
+        """Return the index in `codes` of the currency that the key `currency` gives for a file.
+
+        The domestic currency is 0, and the foreign ones count from 1. The key may be a code such
+        as "USD", or "domestic", or "foreign" for the first foreign currency. Without the key, the
+        result is None. An unknown code is refused if [market] names its domestic currency, and
+        gives None otherwise.
+        """
+        stated = str(source.options.get("currency", "")).strip().upper()
+        sides = [side.upper() for side in SIDES]
+        if stated in self.codes:
+            return self.codes.index(stated)
+        if stated in sides:
+            return sides.index(stated)
+        domestic_code = self.codes[0]
+        if stated and domestic_code:
             known = listed([*self.known_codes, *SIDES])
-            raise RefusalError(f"currency: {shown(word)} is not in [market]; write one of {known}")
+            raise RefusalError(
+                f"currency: {shown(stated)} is not in [market]; write one of {known}"
+            )
         return None
 
     def reason(self, text: str) -> int:

@@ -47,7 +47,9 @@ class TableKind:
 @dataclass(frozen=True)
 class _Header:
     grid: Grid
+    #: How much these lines look like a header. 0 means that no header was found.
     score: int
+    #: The numbers of the lines that were joined to make the headings.
     lines: tuple[int, ...]
     headings: list[Heading]
 
@@ -67,6 +69,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def _repeats_itself(cells: Sequence[str]) -> bool:
+    """Return whether a row has no numbers and repeats a label, as in Bid,Ask,Bid,Ask."""
     labels = list(filter(None, map(tidy, cells)))
     return len(set(labels)) < len(labels) and not any(map(is_number, labels))
 
@@ -94,7 +97,10 @@ def _best_understood(grid: Grid, kind: TableKind, rows: Sequence[Row]) -> _Heade
 
 
 def _dated_figures(cells: Sequence[str]) -> list[int]:
-    """Return the positions of the figures, if the row is a day and then only figures or gaps."""
+    """Return the columns that hold a number or a mark of missing data, in a row of a history.
+
+    Such a row begins with a date, and has only those and further dates. Any other row gives [].
+    """
     filled = [(k, text) for k, text in enumerate(map(tidy, cells)) if text]
     figures = []
     for k, text in filled[1:]:
@@ -106,40 +112,54 @@ def _dated_figures(cells: Sequence[str]) -> list[int]:
 
 
 def _with_series_above(header: _Header, kind: TableKind, rows: Sequence[Row]) -> _Header:
-    """Return the header, joined to a line above it if that tells the columns apart better.
+    """Return the header, joined to a line above it if that line names the columns better.
 
-    A download often stacks several lines over its first day: tickers, descriptions and fields.
+    A downloaded history often has several lines above its data: tickers, descriptions and fields.
+    If every column is headed PX_LAST, say, only the tickers give the tenors or currency pairs.
+    If no header was found (its score is 0), one of those lines may become the header by itself.
     """
-    leaves_open = kind.leaves_open
-    first_day = next((k for k, row in enumerate(rows) if _dated_figures(row[1])), None)
-    if leaves_open is None or first_day is None:
-        return header
-    figure_positions = _dated_figures(rows[first_day][1])
-    stack = rows[max(first_day - _TALLEST, 0) : first_day]
+    lacks_tenors_or_pairs = kind.leaves_open
+    data_start = next((k for k, (_, cells) in enumerate(rows) if _dated_figures(cells)), None)
+    if lacks_tenors_or_pairs is None or data_start is None:
+        return header  # the table is no history of market data
+    _, first_data_cells = rows[data_start]
+    number_columns = _dated_figures(first_data_cells)
+    rows_above = rows[max(data_start - _TALLEST, 0) : data_start]
 
-    lower: list[Row] = []  # the header's last row, if a header was found
-    if header.score:
-        lower = [row for row in stack if row[0] == header.lines[-1]]
-        if not lower:
-            return header
-        stack = stack[: stack.index(lower[0])]
-    may_span = bool(lower) and _repeats_itself(lower[0][1])
+    candidates: list[_Header] = []
+    rows_to_join: list[Row] = []  # the header's last row, if a header was found
+    labels_may_span = False
+    was_header_found = header.score != 0
+    if was_header_found:
+        line_numbers = [line for line, _ in rows_above]
+        if header.lines[-1] not in line_numbers:
+            return header  # it is not among the lines just above the data
+        position = line_numbers.index(header.lines[-1])
+        candidates.append(header)
+        rows_to_join = [rows_above[position]]
+        # Above repeated headings, as in Bid,Ask,Bid,Ask, one label may cover several columns.
+        _, header_cells = rows_above[position]
+        labels_may_span = _repeats_itself(header_cells)
+        rows_above = rows_above[:position]
 
-    candidates = [header] if header.score else []
-    for row in reversed(stack):  # of equally good lines, the nearest wins
-        if _labels_the_figures(row, figure_positions, may_span):
-            candidates.append(_Header.of(header.grid, max(header.score, 1), [row, *lower]))
+    for row in reversed(rows_above):  # of equally good lines, the nearest wins
+        if _labels_the_figures(row, number_columns, labels_may_span):
+            candidates.append(_Header.of(header.grid, max(header.score, 1), [row, *rows_to_join]))
 
-    def how_telling(candidate: _Header) -> tuple[bool, int]:
+    def rank(candidate: _Header) -> tuple[bool, int]:
+        """Prefer a header that gives the tenors or pairs, then one with more distinct headings."""
         headings = candidate.headings
-        distinct = {headings[k].text for k in figure_positions if k < len(headings)}
-        return not leaves_open(headings), len(distinct)
+        distinct = {headings[k].text for k in number_columns if k < len(headings)}
+        return not lacks_tenors_or_pairs(headings), len(distinct)
 
-    return max(candidates, key=how_telling, default=header)
+    return max(candidates, key=rank, default=header)
 
 
 def _labels_the_figures(row: Row, figure_positions: Sequence[int], may_span: bool) -> bool:
-    """Return whether a row has text over every column of figures, or over some if `may_span`."""
+    """Return whether a row has a label, and no number or date, above each column of numbers.
+
+    With `may_span`, a label may cover several columns, so labels for two of them are enough.
+    """
     texts = [cell(row, k) for k in figure_positions]
     if any(is_number(text) or is_date(text) for text in texts):
         return False
@@ -149,6 +169,7 @@ def _labels_the_figures(row: Row, figure_positions: Sequence[int], may_span: boo
 
 
 def _likeliest(grid: Grid, kind: TableKind, within: int) -> _Header:
+    """Return the likeliest header in the first `within` rows. Its score is 0 if there is none."""
     rows = list(itertools.islice(grid.rows(), within))
     return _with_series_above(_best_understood(grid, kind, rows), kind, rows)
 
@@ -383,6 +404,7 @@ def _unheaded(sheet: Sheet, row: Row) -> list[str]:
 
 
 def _is_a_sheet_a_tenor(header: _Header, kind: TableKind) -> bool:
+    """Return whether a sheet holds one table whose tenor is given only by the sheet's name."""
     identities = [_identity(column) for column in header.headings if column.text]
     has_one_table = len(set(identities)) == len(identities)
     is_named_by_tenor = bool(heading(header.grid.sheet or "").tenor)
