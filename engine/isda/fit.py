@@ -229,6 +229,7 @@ class _Rounds:
     timeline: Timeline
 
     def _coupling(self, domestic: bool) -> Coupling:
+        """Return the solver of one currency's ratios of coupled curves to the standard model's."""
         quoted = self.quoted
         currency = Currency(domestic, self.timeline, False, None, by_node=True)
         guide = currency.view(quoted.rows.take(self.guides[:1]))
@@ -237,30 +238,37 @@ class _Rounds:
         return Coupling(currency, side, quoted.rows, self.guides, is_tied)
 
     def _factors(self, marched: Marched) -> tuple[list[Floats], Floats]:
-        """Solve for the coupling factors of four curves, and return them with their worst error.
+        """Return the coupling factors of four credit curves, and each row's worst error in them.
 
-        The curves are the domestic one, the domestic one that the jump is implied from, that of the
-        foreign quotes, and the foreign one that prices. Each has its own hazard multiplier, and
-        equal multipliers in a currency share a solve.
+        A coupling factor is the ratio of a curve with a moving recovery, a settlement lag or a
+        correlated rate to the standard model's. It depends on the curve's hazard multiplier.
+
+        The curves are, in order: the domestic one with the row's shocks; the anchor, which is the
+        domestic one that the FX jump is implied from; that of the foreign quotes; and the foreign
+        one that prices, which has the shocks and any given jump or shift of the jump.
         """
-        at_home, abroad, nodes = self._coupling(True), self._coupling(False), self.timeline.nodes
-        one_plus_jump, shocked, anchor = (
-            np.exp(pieces.at(nodes))
-            for pieces in (marched.log_jump, marched.log_multiplier, marched.log_anchor)
-        )
-        foreign_multiplier = (
-            np.maximum(one_plus_jump + self.quoted.rows.jump[:, None], 1e-7) * shocked
-        )
-        knots, solved = marched.foreign.knots[0], []
+        at_home, abroad = self._coupling(domestic=True), self._coupling(domestic=False)
+        nodes, knots = self.timeline.nodes, marched.foreign.knots[0]
+        one_plus_implied_jump = np.exp(marched.log_jump.at(nodes))
+        one_plus_jump = np.maximum(one_plus_implied_jump + self.quoted.rows.jump[:, None], 1e-7)
+
+        domestic_multiplier = np.exp(marched.log_multiplier.at(nodes))
+        anchor_multiplier = np.exp(marched.log_anchor.at(nodes))
+        foreign_quotes_multiplier = one_plus_implied_jump * anchor_multiplier
+        foreign_pricing_multiplier = one_plus_jump * domestic_multiplier
+
+        solved = []
         for in_currency, first, second in (
-            (at_home, shocked, anchor),
-            (abroad, one_plus_jump * anchor, foreign_multiplier),
+            (at_home, domestic_multiplier, anchor_multiplier),
+            (abroad, foreign_quotes_multiplier, foreign_pricing_multiplier),
         ):
-            solved.append(in_currency.factors(knots, first))
-            solved.append(
-                solved[-1] if np.array_equal(first, second) else in_currency.factors(knots, second)
-            )
-        return [values for values, _ in solved], np.max([error for _, error in solved], axis=0)
+            of_first = in_currency.factors(knots, first)
+            # Without shocks, a currency's two multipliers are equal, and one solve serves both.
+            is_same = np.array_equal(first, second)
+            of_second = of_first if is_same else in_currency.factors(knots, second)
+            solved += [of_first, of_second]
+        worst_error = np.max([error for _, error in solved], axis=0)
+        return [factors for factors, _ in solved], worst_error
 
     def settle(
         self, levels: Levels, marched: Marched, tolerance: float, rounds: int = 1
@@ -271,6 +279,8 @@ class _Rounds:
         into another round. The hazards that are yielded always come from a bootstrap.
         """
         quoted, knots = self.quoted, marched.foreign.knots
+        # The first three sets of factors go to the bootstraps of the domestic, anchor and foreign
+        # quotes. The last belongs to the curve that prices foreign contracts.
         (*of_fits, of_foreign), error = self._factors(marched)
         before = _forwards(quoted, levels)
         levels = quoted.levels(knots, self.guides, list(map(through, of_fits)))

@@ -29,22 +29,29 @@ _DIGITS = 12
 
 
 def parameter_name(key: str, also: tuple[str, ...] = ()) -> str:
-    """Return a parameter's usual name, after any name or group that it is addressed to.
+    """Return `key` with any alias of a parameter replaced by its usual name.
 
-    An unknown one is refused, with a suggestion from the parameters and from `also`.
+    A prefix that aims the parameter at one reference name or group, as in `RURITA.gamma_z`, is
+    kept, without its quotation marks. An unknown parameter is refused, with a suggestion of what
+    was meant. `also` holds other keys that may be suggested where there is no prefix.
     """
-    address, plain = split_address(key)
-    name = ".".join(filter(None, (address.replace('"', "").strip(), ALIASES.get(plain, plain))))
     if key == DEFAULTS_NOW:
         raise RefusalError(f"it needs a name or a group; write it as in RURITA.{key} = true")
-    if declared(name) is None:
-        key, also = plain, (DEFAULTS_NOW,) if address else also
-        shift = re.sub(r"(?<=\d)[my]", lambda unit: unit[0].upper(), key.lower())
-        known = [*PARAMETERS, *also]
-        if declared(shift):
-            known.append(shift)
-        raise RefusalError(f"unknown name; {suggestion(key, known)}")
-    return name
+    address, parameter = split_address(key)
+    prefix = address.replace('"', "").strip()
+    usual_name = ALIASES.get(parameter, parameter)
+    name = ".".join(filter(None, (prefix, usual_name)))
+    if declared(name) is not None:
+        return name
+
+    other_keys = (DEFAULTS_NOW,) if address else also
+    candidates = [*PARAMETERS, *other_keys]
+    # Shifts of single quotes are not listed in PARAMETERS. To suggest quote_shift_5Y_bp for
+    # quote_shift_5y_bp, try the key in lower case with only its tenor's unit as a capital.
+    as_quote_shift = re.sub(r"(?<=\d)[my]", lambda unit: unit[0].upper(), parameter.lower())
+    if declared(as_quote_shift):
+        candidates.append(as_quote_shift)
+    raise RefusalError(f"unknown name; {suggestion(parameter, candidates)}")
 
 
 def finite(value: Any) -> float:

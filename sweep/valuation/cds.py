@@ -156,7 +156,10 @@ def contracts_of(request: Request, currency: int, results: Results) -> tuple[Con
 
 
 def _ended_contracts(request: Request) -> list[tuple[str, Bools]]:
-    """Return the refusals of contracts that have ended. A trade that has is just not alive."""
+    """Return a reason, and the cells it refuses, for each maturity that has already ended.
+
+    A book has no such refusals: a trade that has ended is simply no longer alive.
+    """
     has_ended = request.end <= request.view.day
     if request.has_book or not has_ended.any():
         return []

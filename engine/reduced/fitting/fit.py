@@ -145,6 +145,9 @@ class Fitter:
 
         A row whose start is NaN is skipped, and gets no fault. With a `leader`, the rows take its
         grids. Otherwise a row that would pass on too much error is fitted again, on finer grids.
+
+        A multiplier times `path` is the level of the hazard, or of 1 + the FX jump. The `leader`
+        holds the unbumped rows of which these are small bumps, and `leaders_path` is their path.
         """
         problem = _Problem(rows, start, path, given)
         if leader is not None and leaders_path is not None:
@@ -266,7 +269,9 @@ class Fitter:
     ) -> tuple[Floats, Floats, Floats]:
         """Solve for each piece of the multiplier as the march reaches it, and update the `slopes`.
 
-        Returns the curves, their multipliers, and by how much each condition is missed.
+        Returns the curves, their multipliers, and by how much each condition is missed. `slopes`
+        is overwritten with the derivative of each condition in its own piece's multiplier. A
+        multiplier times `path` is a level, which is kept within the bounds of the unknown.
         """
         from engine.rbf.kernels import layout
 
@@ -341,17 +346,24 @@ class Fitter:
     def _fit_on_grids(
         self,
         blocks: Blocks,
-        like: Blocks,
+        unbumped: Blocks,
         guess: Floats,
         sizes: tuple[Ints, Ints],
         conditions: Conditions,
         path: Floats,
     ) -> _Batch:
-        """Fit `blocks` on the grids of `like`, with the correction that those give at `guess`."""
+        """Fit the hazard multipliers of bumped `blocks` on the grids chosen for `unbumped` ones.
+
+        `sizes` are those of the base grids and of the finest. Only the base grid is fitted. What
+        the finer grids add to its curves is computed once, at the multipliers `guess`, and held
+        fixed. A multiplier times `path` is the level of the hazard, or of 1 + the FX jump.
+        """
         timeline = self.currency.timeline
-        refined = refinement.follow(replace(blocks, scale=guess), like, *sizes, timeline)
-        march = March.of(blocks, sizes[0], timeline, like)
-        slopes = np.zeros_like(conditions.goal)
+        base_sizes, finest_sizes = sizes
+        at_guess = replace(blocks, scale=guess)
+        refined = refinement.follow(at_guess, unbumped, base_sizes, finest_sizes, timeline)
+        march = March.of(blocks, base_sizes, timeline, unbumped)
+        slopes = np.zeros_like(conditions.goal)  # filled in by the march
         on_base_grid, multipliers, residuals = self._march(
             march, _corrected(conditions, refined), path, _CLOSELY, slopes
         )

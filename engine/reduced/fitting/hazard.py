@@ -66,7 +66,11 @@ class _HazardFit:
         return np.exp((mean[:, 1:] + mean[:, :-1]) / 2), steep
 
     def _start(self, rows: Cells) -> tuple[Floats, Floats]:
-        """Multipliers by the credit triangle, NaN where the path is too steep, and that path."""
+        """Return the multipliers that a fit starts from, and the hazard's mean path.
+
+        A multiplier times the path is a hazard, here by the credit triangle: spread / (1 - R).
+        The multipliers are NaN where the path is too steep for a fit.
+        """
         path, steep = self._path(rows)
         loss = np.maximum(1 - rows["R0"][:, None], 0.2)
         hazards = np.minimum(rough_spreads(self.fitter.currency, rows) / loss, HAZARD_LEVEL.highest)
