@@ -36,24 +36,39 @@ _LOST = "the connection to the scheduler was lost."
 
 
 class Dispatcher:
+    """Sends a cube's chunks to a Dask cluster as tasks, and resends those that are lost.
+
+    A task is a list of chunks. It is in flight from its submission until its outcome is collected.
+    """
+
     def __init__(
         self, client: Client, plan: Plan, writer: Writer, tracker: Tracker, gaps: Gaps
     ) -> None:
-        """Prepare to send a plan's chunks to the cluster. No task is sent yet."""
+        """Prepare to send a plan's chunks to the cluster. No task is sent yet.
+
+        `gaps` says which cells are left to price when an earlier cube is reused.
+        """
         self._client, self._writer, self._tracker = client, writer, tracker
         self._graph = Graph(client, plan, writer, gaps)
-        # Tasks that are sent, those that have ended, and those that must be sent again.
+        #: The chunks of each task in flight.
         self._flying: dict[Future[Any], list[Index]] = {}
+        #: The futures that have ended, well or badly. Dask's callbacks put them here.
         self._landed: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        #: The failed tasks that wait to be resent.
         self._again: deque[list[Index]] = deque()
+        #: How often each task has failed, by its first chunk.
         self._tries: Counter[Index] = Counter()
+        #: The number of threads of each worker, by its address, when the scheduler last answered.
         self._threads: dict[str, int] = {}
-        self._has_called_roll = False
-        self._horizon = parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
-        #: What a chunk takes: as planned at first, and then as measured.
-        self._chunk_seconds = (
-            self._graph.bundle_seconds * self._graph.bundles / len(writer.chunking)
+        self._has_listed_workers = False
+        #: The seconds of pending work for which an adaptive cluster asks for one thread.
+        self._target_seconds = parse_timedelta(
+            dask.config.get("distributed.adaptive.target-duration")
         )
+        planned_seconds = self._graph.bundle_seconds * self._graph.bundles
+        #: The seconds that a chunk takes: as planned at first, and then as measured.
+        self._chunk_seconds = planned_seconds / len(writer.chunking)
+        #: Counts of chunks: all that this run must write, those yet to send, and those in flight.
         self._to_write = self._unsent = self._chunks_flying = 0
 
     def run(self, done: Collection[Index], checkpoint: Callable[[], None]) -> None:
@@ -106,7 +121,7 @@ class Dispatcher:
         that for three times the threads that there are.
         """
         threads = max(sum(self._threads.values()), 1)
-        window = max(self._horizon * (3 * threads + 4) / self._chunk_seconds, 3 * threads)
+        window = max(self._target_seconds * (3 * threads + 4) / self._chunk_seconds, 3 * threads)
         if self._chunks_flying > 0.9 * window or len(self._flying) >= _MOST_FLYING:
             return []
         tasks: list[list[Index]] = []
@@ -121,7 +136,11 @@ class Dispatcher:
         return tasks
 
     def _task_size(self, threads: int) -> float:
-        """In chunks. Towards the end tasks shrink again, so that all threads finish together."""
+        """Return how many chunks a task should hold.
+
+        Tasks grow to spare the scheduler, and shrink towards the end so that all threads finish
+        together. They may be larger for a remote store, where solving overlaps with writing.
+        """
         size = min(threads / _TASKS_A_SECOND / self._chunk_seconds, self._unsent / threads / 2)
         if self._writer.location.is_local:
             return size
@@ -135,8 +154,8 @@ class Dispatcher:
         except (OSError, TimeoutError):
             return  # a busy scheduler; a dead one shows in the client's status
         if joined := [address for address in threads if address not in self._threads]:
-            check_workers(self._client, self._writer, joined, at_start=not self._has_called_roll)
-        self._threads, self._has_called_roll = threads, True
+            check_workers(self._client, self._writer, joined, at_start=not self._has_listed_workers)
+        self._threads, self._has_listed_workers = threads, True
         self._tracker.set_workers(threads.keys())
 
     def _start(self, tasks: list[list[Index]]) -> None:
@@ -154,6 +173,7 @@ class Dispatcher:
             future.add_done_callback(self._landed.put)
 
     def _arrivals(self, wait: bool) -> list[Future[Any]]:
+        """Return the futures that have ended. With `wait`, allow 0.1 seconds for the first."""
         arrived: list[Future[Any]] = []
         with contextlib.suppress(queue.Empty):
             while True:

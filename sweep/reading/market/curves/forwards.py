@@ -88,7 +88,7 @@ def with_known_pairs(figures: Figures, domestic: str) -> Figures:
 
 
 def currencies(figures: Figures, codes: Sequence[str | None], stated: Ints) -> Ints:
-    """Return the place of each forward's foreign currency, by its pair or else as `stated`.
+    """Return the index in `codes` of each forward's foreign currency, by its pair or `stated`.
 
     It is -1 for a pair that is not of this market.
     """

@@ -44,10 +44,10 @@ _LATEST_SPOT_DAYS = 12
 
 
 def fractions(kind: str, figures: Figures, faults: Faults) -> tuple[Floats, Labels, Floats]:
-    """Return the rates or discount factors as fractions, their units, and the odd ones.
+    """Return the rates or discount factors as fractions, their units, and the suspect rates.
 
-    The odd ones are rates with no unit that are unusual as fractions. A rate that is ambiguous or
-    out of range is added to `faults`.
+    A rate is suspect if it has no unit and is unusual as a fraction, so that it may be a
+    percentage. A rate that is ambiguous or out of range is added to `faults`.
     """
     mids = np.zeros(len(figures))
     odd = list[Floats]()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.arrays import Floats, Ints
+from engine.model.arrays import Bools, Floats, Ints
 from sweep.errors import BadInputError
 from sweep.market import doubts
 from sweep.market.discounting.bootstrap import MOST_INSTRUMENTS
@@ -79,7 +79,7 @@ class Curves:
 
 @dataclass(frozen=True)
 class _Part:
-    """The figures of one table in one currency."""
+    """The rates that one table gives for one currency. `figures` has an entry for each rate."""
 
     entry: Entry
     table: Table
@@ -293,63 +293,73 @@ class CurveReader:
         return Curves(kind, table, faults, findings, sheet.name)
 
     def _spoil(self, day: int, error: BadInputError, part: _Part) -> None:
+        """Record that the day with this index has no usable curve. Its first error is kept."""
         sheet = part.figures.sheet
         reason = error.problems[0].replace(sheet.name, sheet.title)
         self._spoilt.setdefault(day, (reason, [*error.problems]))
 
     def _of_part(self, part: _Part, serving: Ints) -> tuple[Ints, Ints, Floats]:
-        """Turn one table of rates into curve points, and return each one's day, end and terms.
+        """Turn one table of rates into curve points, and return their days, end dates and fields.
 
-        The days are places among the curve's days, and `serving` has the date in the table that
-        each of those takes its rates from. On the way, it records the days that a bad rate spoils,
-        and which rates were left out and why.
+        `serving` has, for each day that needs a curve, the date in the table whose rates it uses.
+        A rate that is carried over to later days gives one point for each. The returned days index
+        the reader's days, the end dates are ordinals, and the fields are those of `points_of`.
+
+        A day with a bad rate is recorded as having no curve. The rates that were left out are
+        reported, with the reasons.
         """
-        files, figures = self._files, part.figures
-        figures = figures.keeping(np.isin(figures.day, serving), OTHER_DAY)
-        tenors = figures.tenors()
-        unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if part.kind == FX_FORWARD else ()))
-        if (is_early := tenors.where(lambda when: when.lower() in unused)).any():
-            what = "O/N, T/N and S/N" if part.kind == FX_FORWARD else "T/N and S/N"
-            early = listed(tenors.take(is_early).stated)
-            files.note(figures.sheet, f"the curve does without {early}")
-            figures = figures.keeping(~is_early, f"the curve does without {what}")
-        which, day = _served(figures.day, serving)
-        if not len(which):
+        files = self._files
+        rates = part.figures.keeping(np.isin(part.figures.day, serving), OTHER_DAY)
+        rates = self._without_short_tenors(rates, part.kind)
+
+        # From here on, arrays have an entry for each point: one rate on one day that uses it.
+        rate_of_point, day = _served(rates.day, serving)
+        if not len(rate_of_point):
             return day, day, np.zeros((0, TERMS + QUOTE_TERMS))
-        served = figures.take(which)
-        today = self._days[day]
+        served = rates.take(rate_of_point)
+        trade_dates = self._days[day]
         faults = Faults.of(served)
-        odd: Floats
+        suspect_rates: Floats  # They have no unit, and may be percentages read as fractions.
         if part.kind == FX_FORWARD:
-            points, ends, what = self._of_forwards(part, served, day, faults)
+            points, ends, how_read = self._of_forwards(part, served, day, faults)
             units = Labels.constant("", 0)
-            odd = np.zeros(0)
+            suspect_rates = np.zeros(0)
         else:
-            values, units, odd = fractions(part.kind, served, faults)
-            points, ends = points_of(part.kind, served, today, values, faults)
-            what = IN_WORDS[part.kind]
+            values, units, suspect_rates = fractions(part.kind, served, faults)
+            points, ends = points_of(part.kind, served, trade_dates, values, faults)
+            how_read = IN_WORDS[part.kind]
         self._require_one_curve(part, served, day, ends)
-        reasons = np.where(ends == today, "it ends on the trade date", "").astype(object)
+
+        # A point is dropped if it has a reason here. `_drop_repeats` adds more in place.
+        reasons = np.where(ends == trade_dates, "it ends on the trade date", "").astype(object)
         self._drop_repeats(part, served, day, ends, points, faults, reasons)
-        for k in np.unique(day[faults.is_faulty]).tolist():
-            if k not in self._spoilt:
-                self._spoil(k, BadInputError(*faults.problems(day == k)), part)
-        # Account for the table: a rate counts as used if any day that it serves has kept it.
         is_kept = reasons == ""
+        for bad_day in np.unique(day[faults.is_faulty]).tolist():
+            if bad_day not in self._spoilt:
+                self._spoil(bad_day, BadInputError(*faults.problems(day == bad_day)), part)
+
+        # Report how the table was read. A spot rate among FX forwards counts as read.
         is_read = is_kept | (forwards.is_spot(served.tenors()) & (part.kind == FX_FORWARD))
-        is_used = np.bincount(which[is_read], minlength=len(figures)) > 0
-        why = np.full(len(figures), "", object)
-        why[which[~is_kept]] = reasons[~is_kept]
-        for reason in dict.fromkeys(why[~is_used].tolist()):
-            is_left = is_used | (why != reason)
-            figures, why, is_used = figures.keeping(is_left, reason), why[is_left], is_used[is_left]
-        for doubt in _doubts(part, figures, odd):
-            files.note(figures.sheet, doubt)
+        used_rates = _used_rates(rates, rate_of_point, is_read, reasons)
+        for doubt in _doubts(part, used_rates, suspect_rates):
+            files.note(used_rates.sheet, doubt)
         key = self._key
-        if self._currency and len(files.codes) > 2:
+        if self._is_one_of_several_foreign:
             key += f" {files.codes[self._currency]}"
-        files.account(key, part.entry, part.table, figures, what, units)
+        files.account(key, part.entry, part.table, used_rates, how_read, units)
         return day[is_kept], ends[is_kept], points[is_kept]
+
+    def _without_short_tenors(self, rates: Figures, kind: str) -> Figures:
+        """Return the rates without T/N and S/N, or O/N for FX forwards, and note any dropped."""
+        tenors = rates.tenors()
+        unused = ("tn", "t/n", "sn", "s/n", *(("on", "o/n") if kind == FX_FORWARD else ()))
+        is_short = tenors.where(lambda tenor: tenor.lower() in unused)
+        if not is_short.any():
+            return rates
+        dropped = listed(tenors.take(is_short).stated)
+        self._files.note(rates.sheet, f"the curve does without {dropped}")
+        in_words = "O/N, T/N and S/N" if kind == FX_FORWARD else "T/N and S/N"
+        return rates.keeping(~is_short, f"the curve does without {in_words}")
 
     def _require_one_curve(self, part: _Part, figures: Figures, day: Ints, ends: Ints) -> None:
         """Refuse rows under several names that overlap, and note those that join into one curve."""
@@ -486,11 +496,31 @@ class CurveReader:
 
 
 def _served(days: Ints, serving: Ints) -> tuple[Ints, Ints]:
-    """Return each rate's place once for every day that uses it, and the place of that day."""
+    """Pair each day with the rates that it uses, and return the indices of the rates and the days.
+
+    `days` has the date of each rate, and `serving` has the date whose rates each day uses.
+    """
     order = np.argsort(days, kind="stable")
     starts, stops = (np.searchsorted(days[order], serving, side) for side in ("left", "right"))
     day = np.repeat(np.arange(len(serving)), stops - starts)
     return order[starts[day] + np.arange(len(day)) - np.searchsorted(day, day)], day
+
+
+def _used_rates(rates: Figures, rate_of_point: Ints, is_read: Bools, reasons: Any) -> Figures:
+    """Return the rates that some day's curve has read, with a record of why the rest were dropped.
+
+    The arrays have an entry for each curve point. `reasons` is "" for a point that was kept.
+    """
+    is_used = np.bincount(rate_of_point[is_read], minlength=len(rates)) > 0
+    is_dropped = reasons != ""
+    reason_of_rate = np.full(len(rates), "", object)
+    reason_of_rate[rate_of_point[is_dropped]] = reasons[is_dropped]
+    # `keeping` records one reason at a time, and the arrays must shrink with the rates.
+    for reason in dict.fromkeys(reason_of_rate[~is_used].tolist()):
+        stays = is_used | (reason_of_rate != reason)
+        rates = rates.keeping(stays, reason)
+        reason_of_rate, is_used = reason_of_rate[stays], is_used[stays]
+    return rates
 
 
 def _require_apart(parts: Sequence[_Part], serving: Ints) -> None:
@@ -509,6 +539,10 @@ def _require_apart(parts: Sequence[_Part], serving: Ints) -> None:
 
 
 def _doubts(part: _Part, figures: Figures, odd_rates: Floats) -> Iterator[str]:
+    """Yield warnings that percentages may have been read as fractions, or swap rates as zero rates.
+
+    `odd_rates` are the rates that have no unit and are unusual as fractions.
+    """
     if len(odd_rates):
         rate = odd_rates[np.abs(odd_rates).argmax()]
         what = f"the bare rate {rate:g} is read as {100 * rate:g}%"

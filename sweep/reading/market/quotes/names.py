@@ -67,7 +67,10 @@ class Known:
 
 
 class Names:
-    """Each is known by its place. Letter case makes no difference."""
+    """The reference names found in the quotes, with one entry of `known` for each name and tier.
+
+    A name's place is its index in `known`. Letter case makes no difference.
+    """
 
     def __init__(self, asked: Any) -> None:
         """Start with no reference name known. `asked` is the value of [market] names, or None."""
@@ -75,11 +78,14 @@ class Names:
         self._places: dict[tuple[str, str], int] = {}
         #: How `select` could choose, if one table has several.
         self._choice = ""
-        #: What the tables say that may be the one name, or another.
+        #: `_chosen` has the labels that picked out the quotes, any of which may be the reference
+        #: name. `_others` has the labels of the tables' other rows and columns.
         self._chosen, self._others = dict[str, None](), set[str]()
+        #: Labels from a column whose heading is too vague to prove that they are reference names.
         self._loose = set[str]()
 
     def _place(self, key: str) -> int:
+        """Return the index in `known` of a name and tier joined by a newline, adding it if new."""
         name, _, tier = key.rpartition("\n")
         place = self._places.setdefault((name.upper(), tier or SENIOR), len(self.known))
         if place == len(self.known):
@@ -88,7 +94,7 @@ class Names:
         return place
 
     def add(self, table: Table, figures: Figures, currency: Ints, counts: Bools) -> Ints:
-        """Record the reference names in a table's quotes, and return the place of each quote's.
+        """Record the reference names in a table, and return each quote's index in `known`.
 
         Each name's span of days, aliases and restructuring clauses are kept up to date. `counts`
         marks the quotes that are wanted.
@@ -169,7 +175,7 @@ class Names:
         ]
 
     def choose(self, title: str) -> list[int]:
-        """Return the places of the names that are asked for, in the cube's order.
+        """Return the indices in `known` of the names that are asked for, in the cube's order.
 
         It refuses a name with no quotes, and several if none is chosen. `title` names a table in
         messages.
@@ -199,21 +205,28 @@ class Names:
         return list(dict.fromkeys(chosen))
 
     def credit(self, place: int) -> Credit:
-        """Return the name, tier and clauses of the quotes at a place.
+        """Return the reference name, tier and restructuring clauses of entry `place` of `known`.
 
-        If no names were asked for, it also has what else the tables say, since a curve's label may
-        be no name at all.
+        If the scenario lists no names, the label on the quotes may be no reference name at all. The
+        result then separates the labels that surely name the credit (`names`), those that picked
+        out its quotes and may name it (`choices`), and those of other rows and columns (`others`).
         """
         credit = self.known[place].credit
         if self.asked is not None:
             return credit
-        sure = tuple(name for name in credit.names if name not in self._loose)
-        choices = tuple(text for text in self._chosen if text.upper() not in map(str.upper, sure))
+        sure_names = tuple(name for name in credit.names if name not in self._loose)
+        sure_in_capitals = {name.upper() for name in sure_names}
+        possible_names = tuple(
+            label for label in self._chosen if label.upper() not in sure_in_capitals
+        )
         other_names = frozenset(self._others.difference(credit.names, self._chosen, [""]))
-        return replace(credit, names=sure, choices=choices, others=other_names)
+        return replace(credit, names=sure_names, choices=possible_names, others=other_names)
 
     def spelt(self, places: Iterable[int]) -> dict[str, list[str]]:
-        """Return, for each spelling in the files, the labels at these places that it stands for."""
+        """Map each spelling in the files to the labels of the names that it stands for.
+
+        Only the names whose indices in `known` are among `places` are listed.
+        """
         labels = self.labels()
         spellings = [texts.spellings for texts in self.known]
         labels_by_spelling: dict[str, list[str]] = {
@@ -225,7 +238,7 @@ class Names:
         return {text: texts for text, texts in labels_by_spelling.items() if text}
 
     def successions(self, days: Ints, among: Collection[int]) -> Iterator[tuple[int, int]]:
-        """Yield pairs of places: a name whose quotes end, and one that may be its new ticker.
+        """Yield the indices in `known` of a name whose quotes end and of its likely new ticker.
 
         The second begins after the first ends. They share an alias, or else their names start alike
         and no day lies between them. At least one of the two must be `among` these places.
