@@ -24,10 +24,17 @@ def is_array(value: Any) -> bool:
 def with_arrays(
     parameters: Parameters, arrays: Mapping[str, Any], document: Document, problems: Problems
 ) -> Parameters:
-    """Make an axis of each plain array, and lay each DataArray along the dimensions it names."""
+    """Return the parameters with the caller's array overrides applied.
+
+    A list or 1-D array becomes a sweep axis of its parameter. A DataArray instead gives its
+    parameter a value at each point of the dimensions that it names: it is aligned with those that
+    the scenario has, and adds the others to the cube. A DataArray whose only dimension is its own
+    parameter counts as a list. Overrides that are refused are recorded in `problems`.
+    """
     entries = list(parameter_entries("override", arrays, problems))
     plain_arrays = [(key, name, array) for key, name, array in entries if _is_axis(name, array)]
     data_arrays = [(key, name, array) for key, name, array in entries if not _is_axis(name, array)]
+    # A parameter that takes its values from a DataArray is no longer swept on an axis of its own.
     for _, name, _ in data_arrays:
         axes = {swept: points for swept, points in parameters.axes.items() if swept != name}
         parameters = replace(parameters, axes=axes)
@@ -39,6 +46,8 @@ def with_arrays(
             points = values.axis_values(parameter(name), array)
             parameters = replace(parameters, axes={**parameters.axes, name: points})
 
+    # Axes are kept sorted, but a DataArray without labels follows the order in which the user wrote
+    # the points, in the scenario's [axes] table or in an override.
     axes_table = document.table("axes", problems)
     written_axes = {ALIASES.get(key, key): points for key, points in axes_table.items()}
     written_axes |= {name: array for _, name, array in entries}
@@ -120,6 +129,7 @@ def _with_dimension_of(array: Any, dimension: str, parameters: Parameters) -> Pa
 
 
 def _with_data_array(name: str, array: Any, parameters: Parameters) -> Parameters:
+    """Return the parameters with `name` taking its values from a DataArray, already aligned."""
     order_in_cube = [CASE, *parameters.axes, *parameters.dimensions]
     array = array.transpose(*sorted(array.dims, key=order_in_cube.index))
     numbers = values.parameter_values(parameter(name), array.values)

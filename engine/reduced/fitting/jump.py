@@ -102,19 +102,27 @@ def leaves(
 
 
 def pieces_of(foreign: Currency, table: Floats) -> Floats:
+    """Return a view of the piecewise-constant FX jump, which has one value per foreign quote.
+
+    These values are the last columns of `table`, the result of `Leaves.jump`.
+    """
     return table[..., -len(foreign.quotes) :]
 
 
 def implied(
     foreign: Currency, domestic: Currency, cells: Cells, fitted: Floats, jump: Floats
 ) -> ImpliedJump:
-    """Return the implied jump's pieces, and its mean over each cell's contract.
+    """Return the implied FX jump at default, as a term structure and as a mean for each contract.
 
-    `fitted` and `jump` are the tables of `Leaves.hazard` and `Leaves.jump`. Cells that have days
-    come flattened.
+    The term structure is piecewise constant, with one value per foreign quote. The mean is weighted
+    by domestic defaults up to each cell's maturity.
+
+    `fitted` has the domestic curves, from `Leaves.hazard`, and `jump` has the fit of the jump, from
+    `Leaves.jump`. If the market has several valuation days, the cells must be one-dimensional.
     """
     if not domestic.days:
         return ImpliedJump(pieces_of(foreign, jump), _mean(foreign, domestic, cells, fitted, jump))
+    # Each valuation day has its own pillars and contract dates, so average one day at a time.
     rows = cells.flat()
     mean = np.empty(cells.size)
     fitted, jump = (
@@ -181,6 +189,10 @@ def _fill(
 
 
 def _at_marks(plain: Leaf, domestic: Currency, rows: Cells, leader: Leader | None = None) -> Table:
+    """Fit the hazard to the marks: the domestic quotes before the shocks that hold the jump.
+
+    `plain` is the ordinary fit of the hazard. A row that implies no jump gets NaN.
+    """
     blank, anchor = (
         np.full((rows.size, plain.columns), np.nan),
         at_anchor(rows, domestic.refits_jump),
@@ -193,7 +205,10 @@ def _seconds_at_marks(plain: Leaf, domestic: Currency, rows: Cells) -> float:
 
 
 def _is_at_marks(domestic: Currency, rows: Cells, leader: Leader | None = None) -> Bools:
-    """A follower is on the grids of the fit to the marks only if its leader is."""
+    """Return which rows imply a jump and have no shock, and so can reuse the fits to the marks.
+
+    A bumped row is solved on the grids of its `leader`, so it qualifies only if the leader does.
+    """
     own: Bools = (rows[IS_IMPLIED] > 0) & is_at_anchor(domestic, rows) & (rows.jump == 0)
     return own if leader is None else own & _is_at_marks(domestic, leader.rows)
 
@@ -207,6 +222,7 @@ def _seconds_if_shocked(
 def _shocked_hazard(
     plain: Leaf, domestic: Currency, rows: Cells, marks: Floats, leader: Leader | None = None
 ) -> Table:
+    """Return each row's hazard fit, reusing the fit in `marks` where the row has no shock."""
     return _fill(marks.copy(), ~_is_at_marks(domestic, rows, leader), plain.solve, rows, (), leader)
 
 
@@ -230,7 +246,10 @@ def _shocked_foreign(
 
 
 def _is_fitted(jump: Floats) -> Bools:
-    """A row with no jump is 0 throughout, and a fitted one starts with a survival near 1."""
+    """Return which rows of the jump's table hold a fit.
+
+    A row with no jump is 0 throughout, and a fitted one starts with a survival near 1.
+    """
     return np.asarray(jump[:, 0] != 0)
 
 

@@ -90,9 +90,11 @@ def _is_only_tenor(name: str, tenor: str, markets: Markets) -> bool:
 
 
 def _is_only_currency(name: str, party: str, markets: Markets) -> bool:
-    """Return whether the currency `party` in a sample's heading is all that `name` applies to.
+    """Return whether the sampled parameter `name` applies only to the currency in its heading.
 
-    The heading is refused if the parameter plainly applies to other currencies.
+    `party` is that currency, such as EUR in the heading "fx_scale (EUR)". It is a currency code,
+    "domestic" or "foreign". If the parameter is known to apply to some other currency, the heading
+    would mislead, and RefusalError is raised. False means that its scope cannot be told.
     """
     domestic, *foreign = markets.codes
     is_domestic = moves_quotes(name, "domestic") or name in ("r", "domestic_rate_shift_bp")
@@ -100,8 +102,12 @@ def _is_only_currency(name: str, party: str, markets: Markets) -> bool:
     codes = [domestic] if is_domestic else foreign
     if party == side or codes == [party]:
         return True
+    # A model parameter may concern both currencies of a pair, so either code is tolerated. With
+    # several foreign currencies it applies to them all, and no single code can be right.
     is_of_one_side = is_domestic or is_shock(name)
-    if None in codes or not (is_of_one_side or len(foreign) > 1):
+    has_unnamed_currency = None in codes
+    is_mismatch_certain = is_of_one_side or len(foreign) > 1
+    if has_unnamed_currency or not is_mismatch_certain:
         return False
     raise RefusalError(
         f"{name} applies to {listed(codes)}, and not to {party} alone; head it {name} if that is "

@@ -15,13 +15,18 @@ from sweep.reading.market.mentions import Mention
 from sweep.reading.market.quotes.names import Names
 from sweep.reading.market.quotes.reader import Quoted
 
-#: So many figures are looked at together.
+#: A batch of names holds about this many quotes in each currency.
 _AT_ONCE = 1_000_000
 
 
 def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> Iterator[Finding]:
-    """Yield the doubts about the quotes: leaps, stale or lagging series, and wild jumps.
+    """Yield data-quality findings on the CDS quotes of every name, currency and tenor.
 
+    A series is flagged if it moves suspiciously far from one quote to the next, stays unchanged for
+    days, or stands still while the same contract moves in another currency. A name is flagged if
+    its foreign and domestic spreads imply an implausible FX jump at default.
+
+    `labels` are the reference names, and `codes` are the currencies, with the domestic one first.
     The names are taken in batches, to bound the memory.
     """
     days = quoted.days
@@ -29,29 +34,33 @@ def in_quotes(quoted: Quoted, labels: Sequence[str], codes: Sequence[str]) -> It
     names_at_once = max(_AT_ONCE // (len(days) * tenor_count), 1)
     years = years_to_ends(quoted.tenors, days)
     for start in range(0, len(labels), names_at_once):
-        names = labels[start : start + names_at_once]
-        spreads = [
-            quoted.spreads(slice(start, start + names_at_once), k) for k in range(len(codes))
-        ]
+        batch = slice(start, start + names_at_once)
+        names = labels[batch]
+        spreads = [quoted.spreads(batch, currency) for currency in range(len(codes))]
         for currency, code in enumerate(codes):
+            is_domestic = currency == 0
             of_names = [Series(QUOTES, currency, code, name) for name in names]
 
             def series(column: int, of_names: list[Series] = of_names) -> Series:
+                """Return the series in one column of a [day, name * tenor] table."""
                 return replace(
                     of_names[column // tenor_count], tenor=quoted.tenors[column % tenor_count]
                 )
 
             if len(days) > 1:
-                written = quoted.figures[0][:, start : start + names_at_once, currency]
-                written = written.reshape(len(days), -1)
-                columns = spreads[currency].reshape(len(days), -1)
-                yield from doubts.leaps(days, columns, doubts.spreads_are_far, series)
-                yield from doubts.standstills(days, written, series)
-                for other in range(1, len(codes)) if currency == 0 else [0]:
-                    beside = spreads[other].reshape(len(days), -1)
-                    yield from doubts.lags(days, written, beside, codes[other], series)
-            if currency and np.isfinite(abroad := spreads[currency]).any():
-                yield from doubts.wild_jumps(days, spreads[0], abroad, years, of_names.__getitem__)
+                # Staleness is judged on the numbers as quoted, since the running spread of an
+                # unchanged upfront still drifts as its contract ages.
+                as_quoted = quoted.figures[0][:, batch, currency].reshape(len(days), -1)
+                running_spreads = spreads[currency].reshape(len(days), -1)
+                yield from doubts.leaps(days, running_spreads, doubts.spreads_are_far, series)
+                yield from doubts.standstills(days, as_quoted, series)
+                compared_currencies = range(1, len(codes)) if is_domestic else [0]
+                for other in compared_currencies:
+                    other_spreads = spreads[other].reshape(len(days), -1)
+                    yield from doubts.lags(days, as_quoted, other_spreads, codes[other], series)
+            if not is_domestic and np.isfinite(spreads[currency]).any():
+                domestic, foreign = spreads[0], spreads[currency]
+                yield from doubts.wild_jumps(days, domestic, foreign, years, of_names.__getitem__)
 
 
 def new_tickers(names: Names, chosen: Sequence[int], seen: Ints, days: Ints) -> Iterator[Finding]:
