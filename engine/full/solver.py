@@ -90,11 +90,12 @@ def _sides(cell: Point) -> tuple[Point, Point]:
 
 
 def _equations(method: Method, cell: Point, level: int | None) -> "Equations":
-    """On the grid of a level of refinement; with None, on the paper's."""
+    """Return a cell's equations at a level of refinement, or on the paper's grids for None."""
     return _build(method, tuple(cell.items()), level)
 
 
 def _block(method: Method, cell: Point) -> tuple[Blocks, Timeline]:
+    """Return one cell's hazard, recovery and foreign rate as a single block, with its timeline."""
     rows = Cells.single(**cell).flat()
     block = blocks.gather(rows, ("y", "R", "rf"), method.paper_legs, np.ones((1, 1)))
     return block, Timeline(cell["maturity"], cell["maturity"], (), method.tolerance)
@@ -123,7 +124,12 @@ def _sizes(method: Method, cell: Point, level: int) -> dict[str, int]:
 
 @lru_cache(maxsize=3)
 def _build(method: Method, items: tuple[tuple[str, float], ...], level: int | None) -> "Equations":
-    """Return a cell's equations on the grids of a level, or on the paper's if that is None."""
+    """Return a cell's backward equations, discretised at a level of refinement.
+
+    Level 0 is the coarsest, and each further level has more nodes and a lower cap on the time step.
+    A `level` of None gives the paper's grids. `items` are the cell's parameters as (name, value)
+    pairs, which the cache can hash.
+    """
     from engine.full.backward import Equations
 
     cell = dict(items)
@@ -131,8 +137,13 @@ def _build(method: Method, items: tuple[tuple[str, float], ...], level: int | No
     if level is None:
         grids = space.paper_space(cell, float(block.jump[0]))
     else:
-        step = min(0.3 / max(sizing.speed(block, timeline)[0], 1), cell["maturity"] / 4)
-        grids = space.adapted_space(cell, block, _sizes(method, cell, level), step / 1.4**level)
+        # At level 0, a time step is at most 0.3 of the model's shortest time scale, and at most a
+        # quarter of the maturity. `Equations` shortens it further if stability requires.
+        fastest_rate_per_year = max(sizing.speed(block, timeline)[0], 1)
+        coarsest_time_step = min(0.3 / fastest_rate_per_year, cell["maturity"] / 4)
+        longest_time_step = coarsest_time_step / 1.4**level
+        node_counts = _sizes(method, cell, level)
+        grids = space.adapted_space(cell, block, node_counts, longest_time_step)
     return Equations(cell, grids, method.paper_legs)
 
 
@@ -141,7 +152,7 @@ def _work(equations: "Equations") -> float:
 
 
 def _seconds(method: Method, share: float, cell: Point) -> float:
-    """A share of the time of all dates' solves."""
+    """Estimate the seconds that `share` of a cell's coupon solves take, in both currencies."""
     level = None if method.grid == "paper" else 1
     seconds = 0.0
     for side in _sides(cell):

@@ -77,7 +77,8 @@ def adapted_space(
     """Return a space with the grids of the reduced solver, and a grid of z beside them.
 
     The quanto drift places those grids but is taken out of their generators: here it arises
-    from the cross terms with z.
+    from the cross terms with z. `sizes` has each factor's count of nodes, and `longest_step` caps
+    the time step, in years.
     """
     timeline = Timeline(cell["maturity"], cell["maturity"])
     jump = float(blocks.jump[0])

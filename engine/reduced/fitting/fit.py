@@ -5,6 +5,14 @@ march solves for each piece as it comes to it. It does so first on a very coarse
 then refined once, at that guess, and the march fits again on their base, with what the finer grids
 added to the curves held fixed. Those curves are also the price. A row whose levels would pass on
 too much error is fitted once more, on finer grids.
+
+The same code fits the hazard to domestic quotes and the FX jump to foreign ones. The solver always
+finds a *multiplier* of the model's hazard. The *level* is the quantity that is bounded and
+reported, and `path` is the known factor between them: level = multiplier * path.
+
+- In a fit of the hazard, `path` is exp(mean log hazard), so the level is a hazard rate.
+- In a fit of the jump, the foreign multiplier is (1 + jump) times the domestic one. There `path` is
+  1 / the domestic multiplier, so the level is 1 + jump.
 """
 
 from collections.abc import Iterator
@@ -352,20 +360,27 @@ class Fitter:
         conditions: Conditions,
         path: Floats,
     ) -> _Batch:
-        """Fit the hazard multipliers of bumped `blocks` on the grids chosen for `unbumped` ones.
+        """Refit the hazard multipliers after a bump, on the grids of the unbumped fit.
 
-        `sizes` are those of the base grids and of the finest. Only the base grid is fitted. What
-        the finer grids add to its curves is computed once, at the multipliers `guess`, and held
-        fixed. A multiplier times `path` is the level of the hazard, or of 1 + the FX jump.
+        This is a defect correction. The difference between the curves on fine grids and on the base
+        grid is computed once, at the multipliers `guess`. The root search then runs on the base
+        grid alone, until its curves plus that difference reprice the quotes.
+
+        `blocks` and `unbumped` are the model's factors with and without the bump. `sizes` has the
+        node counts of the base grids and of the finest, and `conditions` has one pricing equation
+        for each quote. `path` serves only to bound the search: it converts a multiplier to the
+        quantity that has bounds, which is a hazard rate or, for foreign quotes, 1 + the FX jump.
         """
         timeline = self.currency.timeline
         base_sizes, finest_sizes = sizes
         at_guess = replace(blocks, scale=guess)
         refined = refinement.follow(at_guess, unbumped, base_sizes, finest_sizes, timeline)
         march = March.of(blocks, base_sizes, timeline, unbumped)
-        slopes = np.zeros_like(conditions.goal)  # filled in by the march
+        base_grid_conditions = _corrected(conditions, refined)
+        # The march fills in the derivative of each quote's equation in its own multiplier.
+        slopes = np.zeros_like(conditions.goal)
         on_base_grid, multipliers, residuals = self._march(
-            march, _corrected(conditions, refined), path, _CLOSELY, slopes
+            march, base_grid_conditions, path, _CLOSELY, slopes
         )
         solved = replace(refined, curves=on_base_grid + refined.correction)
         return _Batch(solved, guess, multipliers, residuals, slopes)

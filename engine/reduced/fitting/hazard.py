@@ -59,7 +59,11 @@ class _HazardFit:
     fitter: Fitter
 
     def _path(self, rows: Cells) -> tuple[Floats, Bools]:
-        """The hazard's mean path in the middle of each piece, and where it is too steep."""
+        """Return the hazard's mean path on each segment, and which rows are too steep to fit.
+
+        The path is exp(mean log hazard), with the log averaged over the segment's two ends. A
+        fitted multiplier times the path is a hazard rate.
+        """
         start, kappa, theta = (rows[name][:, None] for name in ("y0", "kappa_y", "theta_y"))
         mean = theta + (start - theta) * np.exp(-kappa * self.fitter.currency.timeline.segments)
         steep = (np.abs(np.diff(mean)).max(axis=1) > _STEEPEST) | (np.abs(mean).max(axis=1) > 90)

@@ -338,6 +338,8 @@ class _JumpFit:
         `marks` is the hazard's fit, and `others` are the curves of the factors outside its family.
         """
         foreign = self.fitter.currency
+        # The fit finds the foreign multiplier of the hazard, which is (1 + jump) times the domestic
+        # one. Multiplying it by this `path` leaves 1 + jump.
         path = 1 / hazard.multipliers_of(foreign, marks)
         leaders_path = (
             None if leader is None else 1 / hazard.multipliers_of(foreign, leader.needed[0])
