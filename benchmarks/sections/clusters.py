@@ -49,7 +49,7 @@ def _sleeping() -> Callable[..., Any]:
         time.sleep(job.planned_seconds)
         worker: Any = distributed.get_worker()
         vars(worker).setdefault("naps", []).append((started, job.planned_seconds))
-        counts = [0, sum(piece.cells.size for piece in job.pieces), 0, 0, 0]
+        counts = [0, sum(piece.inputs.cells.size for piece in job.pieces), 0, 0, 0]
         return None if job.only is not None else (counts, job.planned_seconds)
 
     return call
