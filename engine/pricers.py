@@ -33,7 +33,9 @@ class Pricer(Protocol):
     def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
         """Return whether leaves would save work for these cells, were they all on one market."""
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
+    def shared_leaves(
+        self, contracts: Contracts, effects: Effects, wanted: Collection[str]
+    ) -> Recipe:
         """Return the recipe of contracts on one market, for whose cells it `shares_leaves`."""
 
     def seconds(

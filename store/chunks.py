@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Index = tuple[int, ...]
 Box = tuple[slice, ...]
+_MOST_PADDING = 1.25
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,22 @@ def slabs(shape: tuple[int, ...], most: int) -> Chunking:
         sides.append(max(min(length, most), 1))
         most //= length
     return Chunking(shape, tuple(reversed(sides)))
+
+
+def cut_down(shape: tuple[int, ...], to_cut: Callable[[Sequence[int]], Sequence[int]]) -> Chunking:
+    """Shorten the longest of the sides that `to_cut` names, until it names none."""
+    sides = list(shape)
+    while candidates := to_cut(sides):
+        d = max(candidates, key=sides.__getitem__)
+        sides[d] = min(sides[d] - 1, math.ceil(0.9 * sides[d]))
+        # Even out the chunks along that side, so that the last one is not mostly padding.
+        while True:  # a side of 1 pads nothing, so this ends
+            chunks_along = math.ceil(shape[d] / sides[d])
+            sides[d] = math.ceil(shape[d] / chunks_along)
+            if Chunking(shape, tuple(sides)).padding <= _MOST_PADDING:
+                break
+            sides[d] -= 1
+    return Chunking(shape, tuple(sides))
 
 
 def as_slice(positions: NDArray[Any]) -> slice | NDArray[Any]:

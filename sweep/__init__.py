@@ -7,17 +7,26 @@ from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from sweep.api import Price, calibrate, evaluate, price, rank, risk, run
+    import pandas
+
+    from sweep.api import calibrate, diff, evaluate, price, rank, risk, run
+    from sweep.calibration.parameters import Calibration
+    from sweep.result import Price
+
+    parameters: pandas.DataFrame
 
 __all__ = [
     "BadInputError",
+    "Calibration",
     "Price",
     "PricingError",
     "RequirementError",
     "RunError",
     "__version__",
     "calibrate",
+    "diff",
     "evaluate",
+    "parameters",
     "price",
     "rank",
     "risk",
@@ -32,6 +41,12 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         from sweep import api
 
+        if name == "parameters":
+            return api.table_of_parameters()
+        if name == "Calibration":
+            from sweep.calibration.parameters import Calibration
+
+            return Calibration
         return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -3,24 +3,24 @@
 import contextlib
 import importlib
 import logging
-import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from engine.model.parameters import PARAMETERS, described
 from store.places.faults import DamagedError, StoreUnavailableError
 from store.places.patience import RUN_SECONDS, Patience
-from store.schema import HAS_VALUE, VALUES, Doubt, Status, StoreError
+from store.schema import HAS_VALUE, Contents, Doubt, Status, StoreError
 from store.writer import count_statuses
 from sweep.errors import BadInputError, RequirementError, RunError
 from sweep.loading.checking.notes import notes
 from sweep.loading.loader import Source, load
 from sweep.messages.words import counted, shown
+from sweep.result import Price, price_of
 from sweep.running.plan import Plan
 from sweep.running.scheduler import Scheduler
 from sweep.scenario.pricing import price_all, price_point
@@ -42,6 +42,7 @@ class _LazyModule:
 
 if TYPE_CHECKING:
     import distributed
+    import pandas
     import xarray
 
     from store.journal import Heartbeat
@@ -51,53 +52,20 @@ if TYPE_CHECKING:
 else:
     calibration = _LazyModule("sweep.calibration.parameters")
     distributed = _LazyModule("distributed")
+    pandas = _LazyModule("pandas")
     xarray = _LazyModule("xarray")
 
 _MOST_EVALUATED = 2_000_000
 
 
-@dataclass(frozen=True)
-class Price:
-    """The values of one cell, as `price` returns them. They are the cube's variables.
-
-    Attributes:
-        par_spread: The par spread in the foreign currency, in bp.
-        domestic_spread: The par spread in the domestic currency, in bp.
-        basis: The foreign spread less the domestic one, in bp.
-        protection_leg: The foreign contract's protection leg, in domestic currency per unit of
-            foreign notional.
-        annuity: The foreign contract's risky annuity, in the same unit.
-        bond_price: The price of the foreign risky zero-coupon bond, in the same unit.
-        upfront: The foreign contract's clean upfront at a running coupon of `coupon_bp`, as a
-            fraction of its notional. It is positive when the buyer pays.
-        domestic_upfront: The domestic contract's upfront, in the same terms.
-        error_bp: The estimated numerical error of the less accurate spread, in bp.
-        status: An integer, which is 1 for ok and 4 for imprecise.
-
-    Those that a scenario's `variables` leaves out are NaN. `doubt`, which flags suspect market
-    data, is an attribute too, and so is any further variable, such as a derivative.
-    """
-
-    par_spread: float
-    domestic_spread: float
-    basis: float
-    protection_leg: float
-    annuity: float
-    bond_price: float
-    upfront: float
-    domestic_upfront: float
-    error_bp: float
-    status: Status
-
-    if TYPE_CHECKING:  # so is `doubt`, and each further variable, such as a derivative
-
-        def __getattr__(self, name: str) -> float: ...
-
-
 def _load(
-    source: Source, overrides: Mapping[str, Any] | None, *, to_evaluate: bool = False
+    source: Source,
+    overrides: Mapping[str, Any] | None,
+    *,
+    allows_arrays: bool = False,
+    may_be_invalid: bool = False,
 ) -> Scenario:
-    scenario = load(source, overrides, to_evaluate=to_evaluate)
+    scenario = load(source, overrides, allows_arrays=allows_arrays, may_be_invalid=may_be_invalid)
     for note in notes(scenario):
         warnings.warn(note, stacklevel=3)
     return scenario
@@ -124,13 +92,17 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
         scenario: A scenario file, or a mapping of the same shape. Without it, the defaults
             are priced.
         **overrides: Parameters and [method] settings that replace the scenario's, as in
-            `gamma_z=-0.5`. `case="euro exit"` picks one of its named cases.
+            `gamma_z=-0.5`. `case="euro exit"` picks one of its named cases. `variables`,
+            `derivatives`, `search` and `today` are as in `evaluate`.
 
     Raises:
         BadInputError: The input is bad, or the cell is invalid.
         PricingError: The solve failed.
 
     An imprecise price comes with a warning. For many cells or for a book, use `evaluate`.
+
+    The parameters, which `sweep.parameters` has as a table with their ranges, and their defaults:
+
     """
     loaded = _load(scenario, overrides)
     if loaded.has_book:
@@ -138,34 +110,60 @@ def price(scenario: Source = None, **overrides: Any) -> Price:
     prices = price_point(loaded)
     values = {each.name: float(prices.values[each.name]) for each in loaded.variables}
     status = Status.IMPRECISE if prices.faults else Status.OK
-    result = Price(**{name: values.pop(name, math.nan) for name in VALUES}, status=status)
-    vars(result).update(
-        values,
-        doubt=Doubt(loaded.doubt.item()),
-        **{c.name: c.values.item() for c in loaded.coordinates},
-    )
+    coordinates = {each.name: each.values.item() for each in loaded.coordinates}
+    result = price_of(values, status, Doubt(loaded.doubt.item()), coordinates)
     if prices.faults:
         reason = prices.faults[0].reason
         warnings.warn(f"imprecise price, ±{result.error_bp:.2g} bp: {reason}", stacklevel=2)
     return result
 
 
-def evaluate(scenario: Source = None, **overrides: Any) -> "xarray.Dataset":
+if price.__doc__:  # Python's option -OO removes it
+    price.__doc__ = price.__doc__.rstrip(" ") + "".join(f"        {line}\n" for line in described())
+
+
+def table_of_parameters() -> "pandas.DataFrame":
+    """Return `sweep.parameters`, which has a row for each parameter of the model and each shock."""
+    rows = [
+        (each.name, each.default, each.low, each.high, each.unit, each.meaning)
+        for each in PARAMETERS.values()
+    ]
+    columns = ["name", "default", "low", "high", "unit", "meaning"]
+    return pandas.DataFrame(rows, columns=columns).set_index("name")
+
+
+def evaluate(
+    scenario: Source = None,
+    *,
+    variables: Sequence[str] | None = None,
+    derivatives: Mapping[str, Sequence[str]] | None = None,
+    search: Mapping[str, Any] | None = None,
+    today: Mapping[str, float] | None = None,
+    **overrides: Any,
+) -> "xarray.Dataset":
     """Return the cube that `run` would give, bit for bit, in memory and with no cluster.
 
     Args:
         scenario: A scenario file, or a mapping of the same shape. Without it, the defaults
             are used. Its axes and cases stay unless they are overridden.
+        variables: The variables to solve, as in `["all", "survival"]`. "all" is the usual ones.
+        derivatives: The parameters to differentiate each variable by, as in `{"basis": ["R0"]}`.
+        search: What each cell is to find, in the keys of [search], as in
+            `{"variable": "basis", "equals": -90, "over": {"gamma_z": [-1, 0]}}`.
+        today: Your own marks of the parameters that are swept, sampled or searched.
         **overrides: Parameters and [method] settings that replace the scenario's. A number fixes
             a parameter, and a list or a 1D array makes an axis of it, in ascending order.
             DataArrays broadcast by their dimensions, so two along one dimension are paired.
+            `solver`, `legs`, `hazard` and `tolerance` can be lists too.
 
     Raises:
         BadInputError: The input is bad, or has more than 2,000,000 cells.
 
     Cells that are not ok come with a warning, and the variable `status` tells which they are.
     """
-    loaded = _load(scenario, overrides, to_evaluate=True)
+    tables = {"variables": variables, "derivatives": derivatives, "search": search, "today": today}
+    overrides |= {key: table for key, table in tables.items() if table is not None}
+    loaded = _load(scenario, overrides, allows_arrays=True, may_be_invalid=True)
     if loaded.size > _MOST_EVALUATED:
         raise BadInputError(
             f"{loaded.size:,} cells are more than evaluate's limit of {_MOST_EVALUATED:,}; use "
@@ -221,6 +219,13 @@ def _location(argument: str, given: Any) -> "Location":
         raise BadInputError(f"{argument}: {error}") from None
 
 
+def _has_active_client() -> bool:
+    try:
+        return bool(distributed.default_client().status == "running")
+    except ValueError:
+        return False
+
+
 def run(
     scenario: "str | os.PathLike[str] | Mapping[str, Any]",
     *,
@@ -241,8 +246,7 @@ def run(
             needs one.
         client: A connected Dask client, which does the work and is left running. Without it, a
             local cluster lasts for this call.
-        overrides: Parameters and [method] settings that replace the scenario's, as in
-            `{"gamma_z": -0.5}`.
+        overrides: All that `evaluate` takes as keywords, as in `{"gamma_z": [-0.5, -0.3]}`.
         overwrite: Whether to replace a cube that is at `out`. Otherwise a cube of the same
             scenario is resumed, and one of another scenario is refused.
         progress: Whether to show a bar in a notebook or a terminal.
@@ -262,7 +266,7 @@ def run(
         RunError: The run was cut short. The same call resumes it.
         RequirementError: The run is done and kept, but the day of `require` is not in good order.
     """
-    plan = Plan(_load(scenario, overrides))
+    plan = Plan(_load(scenario, overrides, allows_arrays=True))
     from store.cube import Cube
     from store.dataset import dataset
     from sweep.analysis import requirement
@@ -278,6 +282,12 @@ def run(
     old = None if reuse is None else _location("reuse", reuse)
     if client is not None and getattr(client, "status", None) != "running":
         raise BadInputError("client: it must be a connected distributed.Client, or None")
+    if client is None and _has_active_client():
+        warnings.warn(
+            "a Dask client is active, but this run starts a local cluster of its own; to use the "
+            "active one, pass client=distributed.get_client()",
+            stacklevel=2,
+        )
     bar = progress_bar() if progress else None
     notices = Notices(logging.getLogger("sweep").warning, patience)
 
@@ -383,6 +393,44 @@ def risk(
     return xarray.Dataset(
         figures, labelled, {"level": float(result.level), "units": result.units, "at": result.held}
     )
+
+
+def diff(
+    old: "str | os.PathLike[str] | xarray.Dataset", new: "str | os.PathLike[str] | xarray.Dataset"
+) -> "xarray.Dataset":
+    """Return the new cube less the old one, in the cells and the variables that they share.
+
+    Args:
+        old: A cube of any release, by its folder or URL or as a dataset.
+        new: Another. Their axes are matched by name, and numbers on them to twelve digits.
+
+    Returns:
+        A dataset with the change of each variable. `status` is the worse of the two cells', and
+        `error_bp` the sum of their errors. `agrees` is True where every variable is within those
+        errors. The attribute `inputs` says, a line each, which inputs differ.
+
+    Raises:
+        BadInputError: A cube cannot be read, or the two share no cell or no variable.
+    """
+    from store.dataset import MOST_LOADED_BYTES, in_memory
+    from sweep.analysis.differences.cube import Difference
+    from sweep.analysis.differences.inputs import changed_inputs
+    from sweep.analysis.differences.pairing import Pairing
+
+    try:
+        pairing = Pairing.of(_readable(old), _readable(new))
+        pairing.require_shared_cells()
+        difference = Difference(pairing)
+        if 8 * pairing.size * len(difference.variables) > MOST_LOADED_BYTES:
+            cure = "select a part of each in xarray, or use `sweep diff`, which reads in pieces"
+            raise BadInputError(f"the difference would take over 1 GB; {cure}")
+        values, agrees = difference.whole()
+        attributes = {"inputs": "\n".join(changed_inputs(pairing))}
+    except StoreError as error:
+        raise BadInputError(str(error)) from None
+    variables, coordinates = tuple(difference.variables.values()), tuple(difference.coordinates)
+    dataset = in_memory(Contents(difference.axes, attributes, variables, coordinates), values)
+    return dataset.assign(agrees=([axis.name for axis in difference.axes], agrees))
 
 
 def rank(

@@ -40,6 +40,7 @@ _OF_RECOVERY = frozenset({*FACTORS["R"], "sigma_z"})
 _FOR_RECOVERY = 0.25
 #: The fields of `Legs`, in the order of their columns.
 _LEG_COLUMNS = ("protection", "annuity", "bond", "own_error", "settlement", "inherited")
+_DISCOUNT_COLUMNS = ("risky_discount", "discount")
 
 
 def has_separate_recovery(cells: Cells, effects: Effects) -> bool:
@@ -66,6 +67,11 @@ class _Hazard:
     variants: Variants
     timeline: Timeline
     has_hedges: bool
+    with_curves: bool
+
+    @property
+    def _leg_columns(self) -> tuple[str, ...]:
+        return (*_LEG_COLUMNS, *_DISCOUNT_COLUMNS) if self.with_curves else _LEG_COLUMNS
 
     @property
     def _quote_count(self) -> int:
@@ -73,7 +79,7 @@ class _Hazard:
 
     @property
     def columns(self) -> int:
-        of_variant = 2 * len(_LEG_COLUMNS) + len(self.timeline.nodes) + self._quote_count
+        of_variant = 2 * len(self._leg_columns) + len(self.timeline.nodes) + self._quote_count
         return len(self.variants) * of_variant
 
     def solve(self, rows: Cells) -> Table:
@@ -83,13 +89,21 @@ class _Hazard:
         """
         ends = self.ends[np.searchsorted(self.maturities, rows["maturity"])]
         contracts = Contracts.on_one_market(rows, self.market, ends).for_pricing()
-        needs = Needs.of_both_currencies(rows.size, self.has_hedges, self.timeline)
+        every_cell = np.ones(rows.size, bool)
+        needs = Needs(
+            foreign_legs=every_cell,
+            domestic_legs=every_cell,
+            mean_jump=False,
+            quoted_contracts=self.has_hedges,
+            discounts=self.with_curves,
+            timeline=self.timeline,
+        )
         solution = Solution(contracts, self.method, self.variants, needs)
         columns = []
         for variant in range(len(self.variants)):
             foreign, domestic, _ = solution.legs(variant)
             columns += [
-                getattr(legs, name) for legs in (foreign, domestic) for name in _LEG_COLUMNS
+                getattr(legs, name) for legs in (foreign, domestic) for name in self._leg_columns
             ]
             columns += list(solution.default_weights[variant].T)
             columns += [solution.quoted_value(variant, k) for k in range(self._quote_count)]
@@ -102,7 +116,7 @@ class _Hazard:
     def read(self, table: Floats, variant: int) -> tuple[Legs, Legs, Floats, Floats]:
         """Return one variant's foreign legs, domestic legs, weights and quoted contracts."""
         columns = np.moveaxis(table, -1, 0).reshape(len(self.variants), -1, *table.shape[:-1])
-        count = len(_LEG_COLUMNS)
+        count = len(self._leg_columns)
         bounds = np.cumsum([count, count, len(self.timeline.nodes)])
         foreign, domestic, weights, quoted = np.split(columns[variant], bounds)
         return Legs(*foreign), Legs(*domestic), weights, quoted
@@ -214,7 +228,12 @@ def _reduce(
 
 
 def recipe(
-    contracts: Contracts, method: Method, effects: Effects, row_seconds: Callable[[Cells], float]
+    contracts: Contracts,
+    method: Method,
+    effects: Effects,
+    row_seconds: Callable[[Cells], float],
+    *,
+    with_curves: bool,
 ) -> Recipe:
     """Return a recipe that solves the hazard and the foreign recovery apart, and joins them.
 
@@ -249,6 +268,7 @@ def recipe(
         variants=variants,
         timeline=timeline,
         has_hedges=any(variable == HEDGE for _, variable in effects.values()),
+        with_curves=with_curves,
     )
     recovery = _Recovery(
         Currency(False, timeline, False, None),

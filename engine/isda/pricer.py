@@ -17,7 +17,7 @@ from engine.model.cells import Cells, bounded_jump, is_jump_in_range
 from engine.model.changes import Change, Effects
 from engine.model.method import Method
 from engine.model.parameters import IS_IMPLIED, moves_quotes
-from engine.model.prices import Prices, assemble, values_of
+from engine.model.prices import Prices, assemble, has_curves, values_of
 from engine.model.pricing import Contracts, FittedCurves, Seconds
 from engine.model.recipe import Recipe
 from engine.montecarlo.paths import Contract
@@ -68,8 +68,13 @@ class IsdaPricer:
     def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
         return leaves.has_separate_recovery(cells, effects)
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
-        return leaves.recipe(contracts, self.method, effects, partial(self._row_seconds, effects))
+    def shared_leaves(
+        self, contracts: Contracts, effects: Effects, wanted: Collection[str]
+    ) -> Recipe:
+        row_seconds = partial(self._row_seconds, effects)
+        return leaves.recipe(
+            contracts, self.method, effects, row_seconds, with_curves=has_curves(wanted)
+        )
 
     def _row_seconds(self, effects: Effects, rows: Cells) -> float:
         """Estimate the seconds to price one row, with a fit's time split among its maturities."""

@@ -17,7 +17,7 @@ from engine.model.changes import HEDGE, Effects
 from engine.model.faults import Fault
 from engine.model.method import Method
 from engine.model.parameters import IS_FOREIGN, IS_IMPLIED
-from engine.model.prices import ImpliedJump, Legs
+from engine.model.prices import ImpliedJump, Legs, has_curves
 from engine.model.pricing import Contracts
 from engine.rbf.timeline import Timeline, gauss
 from engine.standard.curves import UNDISCOUNTED, Credit
@@ -44,13 +44,10 @@ class Needs:
     domestic_legs: Bools
     mean_jump: bool
     quoted_contracts: bool
+    #: Whether the legs come with the risky and the riskless discount to each contract's end.
+    discounts: bool
     #: The timeline on whose nodes the foreign defaults are to be weighed, if they are.
     timeline: Timeline | None = None
-
-    @classmethod
-    def of_both_currencies(cls, count: int, has_hedges: bool, timeline: Timeline) -> "Needs":
-        every_cell = np.ones(count, bool)
-        return cls(every_cell, every_cell, False, has_hedges, timeline)
 
     @classmethod
     def of(cls, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> "Needs":
@@ -72,6 +69,7 @@ class Needs:
             domestic_legs=(~is_foreign & needs_trade) | bool(of_contracts - _FOREIGN),
             mean_jump=MEAN_JUMP in variables,
             quoted_contracts=HEDGE in changed,
+            discounts=has_curves(variables),
         )
 
 
@@ -91,20 +89,28 @@ class _Cells:
 class _Currency:
     """The legs in one currency [variant, cell], and their relative errors [variant, row]."""
 
-    def __init__(self, variants: int, cells: int, rows: int) -> None:
+    def __init__(self, variants: int, cells: int, rows: int, needs: Needs) -> None:
         self.legs = StandardLegs(*np.ones((len(StandardLegs._fields), variants, cells)))
         self.own_error = np.zeros((variants, rows))
         self.inherited_error = np.zeros((variants, rows))
+        #: The risky and the riskless discount [2, variant, cell], if they are needed.
+        self.discounts = np.ones((2, variants, cells)) if needs.discounts else None
 
     def price(self, cells: _Cells, model: StandardModel, credit: Credit, ends: Ints) -> None:
         if len(cells.cell):
             priced = model.legs(credit, cells.fitted_row, ends[cells.cell])
             for kept, leg in zip(self.legs, priced, strict=True):
                 kept[cells.variant, cells.cell] = leg
+            if self.discounts is not None:
+                for kept, curve in zip(
+                    self.discounts, (credit.without_recovery, credit.riskless), strict=True
+                ):
+                    bond = model.legs(curve, cells.fitted_row, ends[cells.cell]).bond
+                    kept[cells.variant, cells.cell] = bond
 
     def of(self, variant: int, shape: tuple[int, ...], row: Ints) -> Legs:
         """Return one variant's legs in the cells' `shape`. `row` is the fit of each cell."""
-        return Legs(
+        legs = Legs(
             protection=self.legs.protection[variant].reshape(shape),
             annuity=self.legs.annuity[variant].reshape(shape),
             bond=self.legs.bond[variant].reshape(shape),
@@ -112,6 +118,10 @@ class _Currency:
             settlement=self.legs.settlement[variant].reshape(shape),
             inherited=self.inherited_error[variant][row],
         )
+        if self.discounts is None:
+            return legs
+        risky, riskless = self.discounts[:, variant].reshape(2, *shape)
+        return replace(legs, risky_discount=risky, discount=riskless)
 
 
 class Solution:
@@ -129,8 +139,8 @@ class Solution:
         self._find_rows()
 
         by_row = len(self.variants), self._rows.size
-        self._foreign = _Currency(len(self.variants), contracts.size, self._rows.size)
-        self._domestic = _Currency(len(self.variants), contracts.size, self._rows.size)
+        self._foreign = _Currency(len(self.variants), contracts.size, self._rows.size, needs)
+        self._domestic = _Currency(len(self.variants), contracts.size, self._rows.size, needs)
         self._mean_jump = np.zeros((len(self.variants), contracts.size))
         self._jump_today, self._lowest_jump = np.zeros(by_row), np.zeros(by_row)
         self._jump_error = np.zeros(by_row)

@@ -8,6 +8,9 @@ LEGS = ("exact", "paper")
 GRIDS = ("auto", "paper")
 #: How the hazard is fitted to quotes, and what shocks of quotes do to an implied jump.
 HAZARDS, JUMPS = ("scaled", "isda"), ("held", "refitted")
+#: The settings that may differ from cell to cell. Among a cell's numbers, a word is its place here.
+WORDS = {"solver": tuple(SOLVERS), "legs": LEGS, "hazard": HAZARDS}
+CELL_SETTINGS = (*WORDS, "tolerance")
 
 
 @dataclass(frozen=True)

@@ -233,3 +233,25 @@ def moves_quotes(name: str, side: str) -> bool:
 
 def is_shock(name: str) -> bool:
     return name in SHOCKS or moves_quotes(name, "domestic") or moves_quotes(name, "foreign")
+
+
+def is_scale(plain: str) -> bool:
+    return plain.endswith("_scale")
+
+
+def goes_on_top(plain: str) -> bool:
+    """Return whether a parameter's values for several targets combine, as shocks do.
+
+    For any other parameter, the value of the closest target replaces the rest.
+    """
+    return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale")
+
+
+def described() -> list[str]:
+    """Return a line of help on each parameter: its default, its meaning and its unit."""
+    lines = []
+    for each in PARAMETERS.values():
+        default = f"{each.name} = {each.default:g}"
+        unit = "" if each.unit == "1" else f" [{each.unit}]"
+        lines.append(f"{default:<26} {each.meaning}{unit}")
+    return lines

@@ -1,6 +1,6 @@
 """From the legs of both currencies to the numbers that users see, and how far to trust them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 
@@ -19,6 +19,15 @@ LOOSE_FIT = (
     "it inherits the error of a fit, which is large where few survive to a quote's end; check the "
     "longest quotes, or lower sigma_y"
 )
+NO_DEFAULTS = "there is no expected recovery in a currency in which a default pays nothing"
+#: The variables that are solved only if they are asked for.
+CURVES = ("survival", "foreign_survival", "expected_recovery", "foreign_expected_recovery")
+#: Protection that is worth less than this is lost in the rounding of the bond's price.
+_LEAST_PROTECTION = 1e-11
+
+
+def has_curves(variables: Collection[str]) -> bool:
+    return any(name in variables for name in CURVES)
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,10 @@ class Legs:
     settlement: Floats | float = 1.0
     #: The error of the spread from the fits that it rests on.
     inherited: Floats | float = 0.0
+    #: The price of 1 at the contract's end if there was no default, and that of 1 in any case.
+    #: They are given only if `CURVES` are asked for.
+    risky_discount: Floats | None = None
+    discount: Floats | None = None
 
     @property
     def error(self) -> Floats:
@@ -127,6 +140,23 @@ def _book_values(
     }
 
 
+def _curves_of(foreign: Legs, domestic: Legs) -> dict[str, Floats]:
+    """Return the survival and the expected recovery in both currencies, if the legs have them."""
+    curves: dict[str, Floats] = {}
+    for prefix, legs in (("", domestic), ("foreign_", foreign)):
+        if legs.risky_discount is None or legs.discount is None:
+            continue
+        # The bond pays 1 on survival, and at default the part that protection does not pay.
+        recovered = legs.bond - legs.risky_discount
+        with_no_recovery = legs.protection + recovered
+        with np.errstate(all="ignore"):
+            curves[f"{prefix}survival"] = legs.risky_discount / legs.discount
+            curves[f"{prefix}expected_recovery"] = np.where(
+                with_no_recovery > _LEAST_PROTECTION, recovered / with_no_recovery, np.nan
+            )
+    return curves
+
+
 def _has_jump_in_range(cells: Cells, implied: ImpliedJump | None) -> Bools:
     if implied is None:
         return is_jump_in_range(cells.jump)
@@ -155,7 +185,9 @@ def assemble(
         )
         for name, effect in (effects or {}).items()
     ]
-    values |= effects or {}
+    curves = _curves_of(foreign, domestic)
+    lacking += [Fault("imprecise", NO_DEFAULTS, np.isnan(curve)) for curve in curves.values()]
+    values |= {**(effects or {}), **curves}
     values = {
         name: np.asarray(value)
         if value.shape == cells.shape

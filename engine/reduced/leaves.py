@@ -84,6 +84,18 @@ def _contract(cells: Cells, currency: Currency) -> Leaf:
     )
 
 
+def short_rate(cells: Cells, currency: Currency) -> Leaf:
+    """Return the leaf of the curves that a currency's short rate has by itself, with no default."""
+    return Leaf(
+        f"solve_{currency.name}_discount",
+        families.reads(currency, cells, ("rf",)),
+        partial(_solve, currency, ("rf",)),
+        Curves.columns(currency.timeline),
+        partial(curves.seconds, currency, ("rf",)),
+        context=currency,
+    )
+
+
 def quoted_contracts(cells: Cells, currency: Currency) -> tuple[Leaf, ...]:
     """Return a leaf for the weights of each contract that is quoted in a currency."""
     return tuple(

@@ -17,7 +17,7 @@ from engine.model.recipe import Leaf, Table, faults_of
 from engine.reduced.currency import Currency
 from engine.reduced.fitting import jump
 from engine.reduced.leaves import Side, Sides
-from engine.reduced.legs.legs import legs
+from engine.reduced.legs.legs import legs, principal
 from engine.reduced.tables import Curves, Weights
 
 
@@ -34,6 +34,17 @@ class _Tables:
             factors = [Curves(timeline, self.of[leaf].values) for leaf in side.curves]
             self._known[key] = legs(Weights(timeline, self.of[contract].values), factors)
         return self._known[key]
+
+    def with_discounts(self, side: Side, short_rate: Leaf) -> Legs:
+        """Return a side's legs, with the risky and the riskless discount to the contract's end."""
+        timeline = side.currency.timeline
+        weights = Weights(timeline, self.of[side.contract].values)
+        factors = [Curves(timeline, self.of[leaf].values) for leaf in side.curves]
+        return replace(
+            self.legs(side),
+            risky_discount=principal(weights, factors),
+            discount=principal(weights, [Curves(timeline, self.of[short_rate].values)]),
+        )
 
     def priced(self, cells: Cells, sides: Sides) -> tuple[Legs, Legs, ImpliedJump | None]:
         (foreign, domestic), implied = sides, None
@@ -52,12 +63,14 @@ class Reduction:
     #: The weights of each quoted domestic contract, if there are hedges.
     quoted: tuple[Leaf, ...]
     tolerance: float
+    #: The foreign and the domestic short rate by themselves, if the curves are asked for.
+    short_rates: tuple[Leaf, ...] = ()
 
     @cached_property
     def leaves(self) -> tuple[Leaf, ...]:
         every = [self.base, *(sides for pair in self.pairs.values() for sides in pair)]
         own = (leaf for sides in every for side in sides for leaf in side.leaves)
-        return *dict.fromkeys(own), *self.quoted
+        return *dict.fromkeys(own), *self.quoted, *self.short_rates
 
     def legs(self, cells: Cells, given: Sequence[Table]) -> tuple[Legs, Legs, ImpliedJump | None]:
         """Those of the base, in the foreign and the domestic currency."""
@@ -66,8 +79,11 @@ class Reduction:
     def __call__(self, cells: Cells, given: Sequence[Table]) -> Prices:
         tables = _Tables(dict(zip(self.leaves, given, strict=True)))
         effects = bumps.measure(cells, self.effects, _Revaluation(self, cells, tables))
-        priced = tables.priced(cells, self.base)
-        return assemble(cells, *priced, self.tolerance, self._faults(cells, tables), effects)
+        foreign, domestic, implied = tables.priced(cells, self.base)
+        if self.short_rates:
+            foreign, domestic = map(tables.with_discounts, self.base, self.short_rates)
+        faults = self._faults(cells, tables)
+        return assemble(cells, foreign, domestic, implied, self.tolerance, faults, effects)
 
     def _faults(self, cells: Cells, tables: _Tables) -> list[Fault]:
         """Return all faults of the base leaves, and only the failures of the changed ones."""

@@ -24,13 +24,18 @@ def objections(cells: Cells, method: Method, has_market: bool) -> list[str]:
 
 
 def recipe(
-    cells: Cells, method: Method, market: Market | None, effects: Effects | None = None
+    cells: Cells,
+    method: Method,
+    market: Market | None,
+    effects: Effects | None = None,
+    *,
+    with_curves: bool = False,
 ) -> Recipe:
     """Return the leaves to solve for these cells, and the reduction of them to prices."""
     foreign, domestic = (Currency.of(cells, method, market, side) for side in (False, True))
     effects = effects or {}
-    if cells.size > 1 or market:
-        return _recipe(cells, foreign, domestic, effects, method.tolerance)
+    if cells.size > 1 or market or with_curves:
+        return _recipe(cells, foreign, domestic, effects, method.tolerance, with_curves=with_curves)
     zeros = frozenset(cells.values.keys() - cells.nonzero)
     return _of_one_cell(
         cells.nonzero, zeros, foreign, domestic, (*effects.items(),), method.tolerance
@@ -55,7 +60,13 @@ def _of_one_cell(
 
 
 def _recipe(
-    cells: Cells, foreign: Currency, domestic: Currency, effects: Effects, tolerance: float
+    cells: Cells,
+    foreign: Currency,
+    domestic: Currency,
+    effects: Effects,
+    tolerance: float,
+    *,
+    with_curves: bool = False,
 ) -> Recipe:
     """Plan the solves for these cells, and the step that combines them into prices and risks.
 
@@ -69,7 +80,10 @@ def _recipe(
     # Hedges are made of the quoted domestic contracts, so those must be valued too.
     has_hedges = any(variable == HEDGE for _, variable in effects.values())
     hedge_contracts = leaves.quoted_contracts(cells, domestic) if has_hedges else ()
-    reduction = Reduction(base, before_and_after, effects, hedge_contracts, tolerance)
+    short_rates = tuple(
+        leaves.short_rate(cells, side) for side in (foreign, domestic) if with_curves
+    )
+    reduction = Reduction(base, before_and_after, effects, hedge_contracts, tolerance, short_rates)
     return Recipe(reduction.leaves, reduction)
 
 

@@ -97,6 +97,11 @@ class Weights(_Rows):
         return 4 * len(timeline.nodes) + 4
 
     @property
+    def protection(self) -> Floats:
+        """The weights of what is paid at default: the loss, or the bond's recovery."""
+        return self.values[..., 2, :]
+
+    @property
     def rebate(self) -> Floats:
         """Today's value of the years of premium that the buyer gets back."""
         return self._rest[..., 0]

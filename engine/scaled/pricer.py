@@ -14,7 +14,7 @@ from engine.model.market import JUMP, Market
 from engine.model.method import Method
 from engine.model.moving.rows import MarketRows, Quotes
 from engine.model.parameters import IS_IMPLIED, declared, unheld
-from engine.model.prices import ImpliedJump, Prices
+from engine.model.prices import ImpliedJump, Prices, has_curves
 from engine.model.pricing import Contracts, FittedCurves, Seconds
 from engine.model.recipe import Recipe
 from engine.model.results import Results
@@ -49,8 +49,13 @@ class ScaledPricer:
     def shares_leaves(self, cells: Cells, effects: Effects) -> bool:
         return True
 
-    def shared_leaves(self, contracts: Contracts, effects: Effects) -> Recipe:
-        return solvers.recipe(contracts.cells, self.method, only_market(contracts), effects)
+    def shared_leaves(
+        self, contracts: Contracts, effects: Effects, wanted: Collection[str]
+    ) -> Recipe:
+        market = only_market(contracts)
+        return solvers.recipe(
+            contracts.cells, self.method, market, effects, with_curves=has_curves(wanted)
+        )
 
     def price(self, contracts: Contracts, effects: Effects, wanted: Collection[str]) -> Prices:
         """Fit the contracts' markets, and return their prices with the bumped `effects`.
@@ -92,7 +97,7 @@ class ScaledPricer:
         """
         results = Results(rows.shape, wanted)
         jumps = np.full(markets.foreign.ends.shape, np.nan)
-        for batch, recipe in self._recipes(rows, markets, ends, effects):
+        for batch, recipe in self._recipes(rows, markets, ends, effects, wanted):
             prices = recipe.price(batch.cells)
             # A quote that a name does not have moves nothing.
             values = {name: prices.values.get(name, np.zeros(1)) for name in wanted}
@@ -105,7 +110,12 @@ class ScaledPricer:
         return results, jumps
 
     def _recipes(
-        self, rows: Cells, markets: MarketRows, ends: Ints, effects: Effects
+        self,
+        rows: Cells,
+        markets: MarketRows,
+        ends: Ints,
+        effects: Effects,
+        wanted: Collection[str],
     ) -> Iterator[tuple[Batch, Recipe]]:
         """Yield the rows in batches that fit in memory, each with the recipe that solves it."""
         extremes = (self.extremes or rows).values
@@ -114,7 +124,10 @@ class ScaledPricer:
         most_rows = max(int(_MOST_NUMBERS / (_NUMBERS_A_ROW * (1 + len(effects)))), 500)
         for batch in batches(rows, markets, ends, most_rows):
             acting = _acting_on(batch.market, effects)
-            yield batch, solvers.recipe(like_the_sweep, self.method, batch.market, acting)
+            recipe = solvers.recipe(
+                like_the_sweep, self.method, batch.market, acting, with_curves=has_curves(wanted)
+            )
+            yield batch, recipe
 
     def seconds(
         self, cells: Cells, sample: Contracts | None, effects: Effects, wanted: Collection[str]
@@ -124,7 +137,7 @@ class ScaledPricer:
             return Seconds(_SECONDS_A_DAY, 1e-3, 10 * _SECONDS_A_LEAF)
         sample = sample.for_pricing().flat()
         markets = sample.markets.take(sample.market_row)
-        batch, recipe = next(self._recipes(sample.cells, markets, sample.end, effects))
+        batch, recipe = next(self._recipes(sample.cells, markets, sample.end, effects, wanted))
         marches = (leaf for leaf in recipe.all_leaves if leaf.marches)
         fit_seconds = sum(leaf.seconds(batch.cells.only(leaf.reads).flat()) for leaf in marches)
         return Seconds(_SECONDS_A_DAY, fit_seconds, len(recipe.all_leaves) * _SECONDS_A_LEAF)

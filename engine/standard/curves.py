@@ -27,6 +27,19 @@ class Credit:
         exposure = np.cumsum(self.hazards * np.diff(self.knots), axis=1)
         return np.exp(-np.pad(exposure, ((0, 0), (1, 0))))
 
+    @property
+    def without_recovery(self) -> "Credit":
+        """The same defaults, at which a bond gets nothing back."""
+        factors = None if self.factors is None else self.factors.copy()
+        if factors is not None:
+            factors[:, :, ON_RECOVERED] = 0.0
+        return Credit(self.knots, self.hazards, np.zeros_like(self.recovery), factors)
+
+    @property
+    def riskless(self) -> "Credit":
+        """The curves of a name that never defaults."""
+        return Credit(self.knots, np.zeros_like(self.hazards), self.recovery)
+
     def density_of_payouts(self, times: Floats) -> Floats:
         """Return the density [row, time] of default, weighted by loss plus recovery.
 

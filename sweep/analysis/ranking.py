@@ -13,6 +13,7 @@ from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import Part
 from sweep.analysis.selection import MOST_READ, Selection, usual_names
+from sweep.analysis.today import place_of_today
 from sweep.errors import BadInputError
 from sweep.messages.words import counted, listed
 from sweep.scenario.dimensions import CASE, SAMPLE
@@ -176,9 +177,20 @@ def _sampled(selection: Selection) -> tuple[list[str], int] | None:
         )
     axis = cube.axes[selection.free[0]]
     size = design["count"] * (len(design["ranges"]) + 2)
-    if max(selection.shape) != size or not np.array_equal(axis.values, np.arange(size)):
+    labels = [axis.values[place] for place in selection.positions[selection.free[0]]]
+    if len(labels) != size or not np.array_equal(np.array(labels, int), np.arange(size)):
         raise BadInputError(f"{cube.name}: the design needs all of its samples, in their order")
     return list(design["ranges"]), design["count"]
+
+
+def _without_sample_of_today(selection: Selection) -> Selection:
+    """Return the selection without the sample today, which is no part of a design."""
+    for dimension in selection.free:
+        axis = selection.cube.axes[dimension]
+        if axis.name == SAMPLE and (today := place_of_today(selection.cube, axis)) is not None:
+            positions = selection.positions[dimension]
+            return selection.keeping(dimension, positions[positions != today])
+    return selection
 
 
 def _typical_error(selection: Selection) -> float:
@@ -199,6 +211,7 @@ def rank(selection: Selection) -> Ranking:
     name = selection.cube.name
     if selection.names[0] == STATUS.name:
         raise BadInputError(f"{name}: --var status: it is no quantity; choose a price")
+    selection = _without_sample_of_today(selection)
     sampled = _sampled(selection)
     survey = _Survey(selection)
     survey.require_values(name, bool(sampled))

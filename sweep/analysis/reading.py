@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from engine.model.arrays import BP, Floats, Ints
 from store.chunks import as_slice
-from store.schema import DOUBT, STATUS, Axis
+from store.schema import BOOKED, DOUBT, STATUS, Axis
 from store.source import Readable
 from sweep.analysis.parts import FLAGS, Part, worst
 from sweep.analysis.subtotals import Subtotals
+from sweep.scenario.record import recorded_search
 from sweep.scenario.variables import AMOUNTS, derivative
 
 Positions = Sequence[Ints]
 
 
-def _cut(axis: Axis, positions: Ints) -> Axis:
+def cut(axis: Axis, positions: Ints) -> Axis:
+    """Return an axis with only the values at these positions."""
     where = as_slice(positions)
     values = (
         axis.values[where] if isinstance(where, slice) else tuple(axis.values[k] for k in where)
@@ -42,7 +45,7 @@ def cells(cube: Readable, positions: Positions, names: Sequence[str]) -> Part:
         for coordinate in cube.coordinates
     ]
     part = Part(
-        tuple(map(_cut, cube.axes, positions)), variables, values, status, doubt, coordinates
+        tuple(map(cut, cube.axes, positions)), variables, values, status, doubt, coordinates
     )
     if isinstance(cube, Subtotals) and part.count_holes():
         return replace(part, holes=cube.count_invalid(index))
@@ -53,21 +56,40 @@ def errors(cube: Readable, positions: Positions, name: str) -> Floats:
     """Estimate how far off a variable may be in each cell, from the error of the spreads."""
     if isinstance(cube, Subtotals):
         return cube.by_group(positions, lambda own: errors(cube.whole, own, name), np.sum)
-    variable = cube.variables[name]
-    if not cube.variables.keys() >= {"error_bp", "annuity", "par_spread"}:
-        return np.asarray(
-            np.abs(cells(cube, positions, [name]).values[0]) * cube.attributes.get("tolerance", 0)
-        )
-    if variable.units == "bp":
+    search = recorded_search(cube)
+    if search and name in (search.today_name, search.change_name):
+        of_one_value = errors(cube, positions, search.variable)
+        return of_one_value if name == search.today_name else 2 * of_one_value
+    if cube.variables[name].units == "bp" and "error_bp" in cube.variables:
         return cells(cube, positions, ["error_bp"]).values[0]
+    if not cube.variables.keys() >= {"error_bp", "annuity", "par_spread"}:
+        part = cells(cube, positions, [name])
+        return np.asarray(np.abs(part.values[0]) * _input(cube, part, "tolerance", 0.0))
+
     part = cells(cube, positions, ["error_bp", "annuity", "par_spread", name])
     error, annuity, spread, own = part.values
-    if name in AMOUNTS:
-        notional = next(part.along(c) for c in part.coordinates if c.name == "notional")
-        return np.asarray(error * BP * annuity * notional)
+    # The cube's annuity is in domestic money for each unit of foreign notional.
+    exchange_rate = _input(cube, part, "z0", 1.0)
+    upfront_error = error * BP * annuity / exchange_rate
+    if name in (*AMOUNTS, *BOOKED):
+        notional = _input(cube, part, "notional", 1.0)
+        currency = _input(cube, part, "currency", "")
+        is_domestic = (currency == cube.variables[name].units) | (currency == "domestic")
+        return np.asarray(upfront_error * notional * np.where(is_domestic, 1.0, exchange_rate))
     if name.endswith("upfront"):
-        return error * BP * annuity
+        return np.asarray(upfront_error)
     return np.asarray(np.abs(own) * error / np.maximum(np.abs(spread), 1))
+
+
+def _input(cube: Readable, part: Part, name: str, otherwise: Any) -> Any:
+    """Return an input of a part's cells, be it an axis, a coordinate or one value for the cube."""
+    for coordinate in (
+        *part.coordinates,
+        *(axis.as_coordinate() for axis in part.axes if axis.name == name),
+    ):
+        if coordinate.name == name:
+            return part.along(coordinate)
+    return cube.attributes.get(name, otherwise)
 
 
 def slopes(cube: Readable, positions: Positions, names: Sequence[str], along: int) -> Part:

@@ -24,7 +24,9 @@ from sweep.market.markets import DATE
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.dimensions import SAMPLE
+from sweep.scenario.record import recorded_search
 from sweep.scenario.variables import AMOUNTS, cure_for, is_money, is_of_a_trade
+from sweep.search.question import found
 
 MOST_READ = 4_000_000
 #: In the meaning of a change, it stands before the cell that is subtracted.
@@ -173,7 +175,8 @@ def _chosen_positions(cube: Readable, chosen: Pairs, problems: Problems) -> tupl
 def usual_names(cube: Readable, others: Sequence[str], is_summed: bool) -> list[str]:
     """Return the variables to show if none is named.
 
-    These are a book's figures, or else those of `others` that the cube has, or else all.
+    These are a book's figures, or else those of `others` that the cube has, or else all. The answer
+    to a search comes before them.
     """
     is_shown = is_money if is_summed else is_of_a_trade
     of_the_book = [
@@ -181,9 +184,20 @@ def usual_names(cube: Readable, others: Sequence[str], is_summed: bool) -> list[
         for name, variable in cube.variables.items()
         if is_shown(variable) and not name.startswith("d_")
     ]
-    return (
-        of_the_book or [name for name in others if name in cube.variables] or list(cube.variables)
-    )
+    usual = of_the_book or [name for name in others if name in cube.variables]
+    answers = [name for name in _answers(cube) if not is_summed or name in of_the_book]
+    return list(dict.fromkeys([*answers, *usual])) or list(cube.variables)
+
+
+def _answers(cube: Readable) -> list[str]:
+    """Return the variables that answer a cube's search, the most telling first."""
+    search = recorded_search(cube)
+    if search is None:
+        return []
+    names = [*map(found, search.over), search.change_name, search.variable]
+    if search.is_extreme:
+        names = [search.change_name, search.variable, *map(found, search.over)]
+    return [name for name in names if name in cube.variables]
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import declared, parameter, split_address
 from store.schema import Axis
 from store.source import Readable
 from sweep.book.terms import TRADE
-from sweep.messages.words import number
+from sweep.messages.words import listed, number
 from sweep.scenario.addresses import case_of_today, is_stress, stresses_in
 from sweep.scenario.dimensions import CASE, SAMPLE, labelled_today
-from sweep.scenario.record import MARKET_RECOVERY, TODAY_CASE
+from sweep.scenario.record import MARKET_RECOVERY, SEARCH, TODAY, TODAY_CASE
+from sweep.search.question import TARGET
 
 #: The market has its own value of these, so the paper's default is not today's.
 _OBSERVED = ("R0", "gamma_z", "z0", "r", "rf0")
@@ -33,7 +35,13 @@ def _case_of_today(cube: Readable, axis: Axis) -> int | None:
     return axis.values.index(label) if label in axis.values else None
 
 
+def _marks(cube: Readable) -> dict[str, float]:
+    return dict(json.loads(cube.attributes.get(TODAY, "{}")))
+
+
 def _value_of_today(cube: Readable, name: str) -> float | None:
+    if (mark := _marks(cube).get(name)) is not None:
+        return mark
     if name == "R0":
         return cube.attributes.get(MARKET_RECOVERY)
     if is_stress(name) or (declared(name) and split_address(name)[1] not in _OBSERVED):
@@ -45,6 +53,8 @@ def place_of_today(cube: Readable, axis: Axis) -> int | None:
     """Return today's position on an axis of cases, samples or a parameter, or None if absent."""
     if axis.name == CASE:
         return _case_of_today(cube, axis)
+    if axis.name in CELL_SETTINGS:  # the first method stands for the desk's own
+        return 0
     if axis.name == SAMPLE:
         return labelled_today(axis.values) if axis.is_text else None
     if axis.is_text or (value := _value_of_today(cube, axis.name)) is None:
@@ -53,13 +63,50 @@ def place_of_today(cube: Readable, axis: Axis) -> int | None:
     return nearest if math.isclose(float(axis.values[nearest]), value, abs_tol=1e-9) else None
 
 
+def assumed_defaults(cube: Readable) -> str:
+    """Return a sentence on the defaults that stand in for today's marks, or "" if none does.
+
+    They are those of the model's parameters that are swept, sampled or searched, and that [today]
+    does not give.
+    """
+    varying = {
+        axis.name: parameter(axis.name).default
+        for axis in cube.axes
+        if declared(axis.name) and _value_of_today(cube, axis.name) == parameter(axis.name).default
+    }
+    if TODAY in cube.attributes or "ranges" in json.loads(cube.attributes.get("samples", "{}")):
+        varying |= _sample_of_today(cube)
+    varying |= json.loads(cube.attributes.get(SEARCH, "{}")).get(TODAY, {})
+    assumed = [
+        f"{name} = {number(value)}"
+        for name, value in varying.items()
+        if name not in _marks(cube) and not is_stress(name) and value == parameter(name).default
+    ]
+    if not assumed:
+        return ""
+    return f"Today is taken to have the default {listed(assumed)}; [today] sets your own marks."
+
+
+def _sample_of_today(cube: Readable) -> dict[str, float]:
+    """Return the sampled parameters of the sample that is today, if there is one."""
+    axis = next((axis for axis in cube.axes if axis.name == SAMPLE), None)
+    place = None if axis is None else place_of_today(cube, axis)
+    return {
+        coordinate.name: coordinate.values[place].item()
+        for coordinate in cube.coordinates
+        if place is not None and coordinate.dimensions == (SAMPLE,) and declared(coordinate.name)
+    }
+
+
 def _lacking(cube: Readable, axis: Axis) -> str:
     if axis.name == CASE:
         return "every case changes something; add an empty [cases.today]"
     if axis.name == SAMPLE:
-        return "no sample is labelled today or base, and one draw is not today's book"
+        return "no sample is labelled today or base, and one draw is not today's book; add [today]"
     if (value := _value_of_today(cube, axis.name)) is None:
-        return f"{axis.name} is swept, and no value of it is known to be today's"
+        return (
+            f"{axis.name} is swept, and no value of it is known to be today's; give that in [today]"
+        )
     return f"the axis {axis.name} lacks {number(value)}"
 
 
@@ -71,7 +118,7 @@ def why_not_today(cube: Readable, places: Mapping[int, int]) -> Iterator[str]:
     """
     for dimension, place in places.items():
         axis = cube.axes[dimension]
-        if axis.is_dates or axis.name == TRADE:
+        if axis.is_dates or axis.name in (TRADE, TARGET):
             continue
         if (today := place_of_today(cube, axis)) is None:
             yield f"the cube lacks today: {_lacking(cube, axis)}"

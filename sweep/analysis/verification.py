@@ -26,8 +26,11 @@ from sweep.errors import BadInputError
 from sweep.market import conventions
 from sweep.market.snapshot import Snapshot
 from sweep.market.views import NO_MOVE
+from sweep.scenario.methods import boxes_by_method, method_of
 from sweep.scenario.record import recorded
 from sweep.scenario.resolved import Scenario
+from sweep.scenario.variables import CURVES
+from sweep.search.question import found
 from sweep.valuation.cds import contracts_of
 
 #: Chance goes this far about once in 150,000 comparisons.
@@ -72,12 +75,13 @@ def common_shift(comparisons: list[Comparison], variable: str) -> float:
 
 def _contracts(scenario: Scenario, box: Box) -> list[Contract]:
     """Return the foreign and the domestic contract of the one cell in this box."""
+    method = method_of(scenario.cells.within(box), scenario.method)
     if scenario.markets is None:
         point = next(cellwise.points(scenario.cells.within(box)))
-        return montecarlo.contracts(scenario.method, None, None, point)
+        return montecarlo.contracts(method, None, None, point)
     cell = scenario.request.without_move().within(box).flat()
     contract, _ = contracts_of(cell, int(cell.currency[0]), Results(cell.shape, ()))
-    return pricer_for(scenario.method).to_simulate(contract)
+    return pricer_for(method).to_simulate(contract)
 
 
 def _discount_to_settlement(market: Snapshot, cells: Cells) -> Floats:
@@ -100,7 +104,12 @@ class Verification:
         if cube.left_out:
             raise cube.lacks(f"the variable {cube.left_out[0]}")
         self.scenario = recorded(cube)
-        if montecarlo.objections(self.scenario.cells, self.scenario.method, False):
+        cells = self.scenario.cells_over_bounds
+        of_methods = (cells.within(box) for box in boxes_by_method(cells))
+        if any(
+            montecarlo.objections(part, method_of(part, self.scenario.method), False)
+            for part in of_methods
+        ):
             raise BadInputError(
                 f'{name}: simulation does not follow the rate\'s jump under legs = "paper"; '
                 "check such cells with `sweep price --set solver=full`"
@@ -144,6 +153,18 @@ class Verification:
     def _whole(self) -> Scenario:
         return replace(self.scenario, kept=())
 
+    def _at_point_found(self, scenario: Scenario, box: Box) -> Scenario:
+        """Return a scenario with any searched parameters as they were found in one cell."""
+        if scenario.search is None:
+            return scenario
+        status = self.cube.status(box)
+        return scenario.at_point(
+            {
+                name: self.cube.values(found(name), box, status).item()
+                for name in scenario.search.over
+            }
+        )
+
     def _values(self, box: Box) -> Mapping[str, Floats]:
         """Return the values in a box: from the cube, or solved again if it keeps only some."""
         cube = self.cube
@@ -154,22 +175,26 @@ class Verification:
                 for name in (*VALUES, "value")
                 if name in cube.variables
             }
-        exact = self._whole.with_interpolation(False)
-        return exact.price(box).values
+        curves = [name for name in CURVES if name in cube.variables]
+        whole = self._at_point_found(self._whole, box).with_interpolation(False)
+        if curves:
+            whole = replace(whole, kept=(*(each.name for each in whole.variables), *curves))
+        return whole.price(box).values
 
     def _differing(self, cell: Cell) -> bool:
         """Return whether a cell's stored values differ from those of a new solve."""
         box = tuple(slice(i, i + 1) for i in cell)
         status = self.cube.status(box)
         solved = self._values(box)
-        precision = (
-            10 * self.scenario.method.tolerance if self.scenario.method.interpolate else 1e-7
-        )
+        method = method_of(self.scenario.cells.within(box), self.scenario.method)
+        is_same_work = self.scenario.is_plain and not method.interpolate
+        precision = 1e-7 if is_same_work else 10 * method.tolerance
         return not all(
             np.allclose(
                 self.cube.values(name, box, status), solved[name], precision, equal_nan=True
             )
             for name in self.cube.solved
+            if name in solved
         )
 
     def inconsistent(self) -> int:
@@ -189,7 +214,7 @@ class Verification:
             legs_gap = np.abs(values["protection_leg"] / annuity / BP - values["par_spread"])
             basis_gap = np.abs(values["par_spread"] - values["domestic_spread"] - values["basis"])
             wrong = (legs_gap > slack) | (basis_gap > slack)
-            if self.scenario.has_book:
+            if self.scenario.has_book and not self.scenario.search:  # whose cells are today's
                 wrong |= self._misvalued(box, status, values) & cut(self._is_priced, box)
             total += int(np.sum(wrong))
         return total
@@ -218,7 +243,8 @@ class Verification:
 
         for cell in self.cells:
             box = tuple(slice(i, i + 1) for i in cell)
-            scenario = self.scenario
+            scenario = self._at_point_found(self.scenario, box)
+            method = method_of(scenario.cells.within(box), scenario.method)
             contracts = _contracts(scenario, box)
             values = self._values(box)
             seed = [self.seed, _STREAM, *cell]
@@ -229,10 +255,10 @@ class Verification:
                 value = values[name].item()
                 error = float(result.standard_error_bp[side])
                 allowance = abs(float(result.bias_bp[side]))
-                if scenario.method.solver == "montecarlo":
+                if method.solver == "montecarlo":
                     error = math.hypot(error, own_error)
                 else:  # an imprecise cell is held to the tolerance too: it is not to pass as good
-                    allowance += min(own_error, scenario.method.tolerance * max(abs(value), 1))
+                    allowance += min(own_error, method.tolerance * max(abs(value), 1))
                 floor = 1e-5 * max(abs(value), 1)  # with nothing random, the steps' error remains
                 simulated = float(result.spread_bp[side])
                 yield Comparison(cell, name, value, simulated, max(error, floor), allowance)

@@ -32,8 +32,8 @@ from sweep.market.snapshot import Snapshot
 from sweep.market.views import only_row
 from sweep.messages.problems import RefusalError
 from sweep.scenario.dimensions import CASE, SAMPLE
-from sweep.scenario.pricing import MEMORY
 from sweep.scenario.resolved import Scenario
+from sweep.scenario.work import MEMORY
 from sweep.valuation.cds import why_lacking
 
 
@@ -79,7 +79,7 @@ def only_market(scenario: Scenario, foreign: int = 1) -> Scenario:
 
 
 def _first_cell_in(scenario: Scenario, foreign: int) -> dict[str, Value]:
-    """Return the parameters of the first cell in a foreign currency. Swept ones are at default."""
+    """Return the parameters of the first cell in a foreign currency. Swept ones are as today."""
     cells = scenario.cells
     is_in_currency = np.broadcast_to(scenario.places.currency == foreign, cells.shape)
     first = np.unravel_index(is_in_currency.argmax(), cells.shape)
@@ -91,6 +91,7 @@ def _first_cell_in(scenario: Scenario, foreign: int) -> dict[str, Value]:
     addressed = (split_address(name)[1] for name in scenario.parameters if split_address(name)[0])
 
     parameters: dict[str, Value] = dict(DEFAULTS)
+    parameters |= {name: mark for name, mark in scenario.today.items() if name in cells.values}
     parameters |= {
         name: value for name, value in scenario.parameters.items() if name in cells.values
     }
@@ -134,7 +135,7 @@ class Quoting:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Quoting":
-        """Set a scenario up to price its own quotes, with swept parameters at their defaults.
+        """Set a scenario up to price its own quotes, with swept parameters at [today] or default.
 
         Raises BadInputError unless it has one name on one day, and uses the reduced solver.
         """
@@ -157,7 +158,7 @@ class Quoting:
             coordinate.name for coordinate in scenario.coordinates if coordinate.name not in settled
         ]
         swept = (n for n in varying if declared(n) and n not in ("maturity", "coupon_bp"))
-        held = {name: float(parameter(name).default) for name in swept}
+        held = {name: scenario.today.get(name, float(parameter(name).default)) for name in swept}
         implies_jump = scenario.implies_jump and bool(data.tenors("foreign"))
         return cls(scenario, data, only_row(scenario.valued_markets), held, implies_jump)
 
@@ -196,7 +197,8 @@ class Quoting:
         """Price contracts with these ends, with some parameters changed."""
         contracts, effects = self._contracts(ends, changes), effects or {}
         if self._pricer.shares_leaves(contracts.cells, effects):
-            return self._pricer.shared_leaves(contracts, effects).price(contracts.cells, MEMORY)
+            recipe = self._pricer.shared_leaves(contracts, effects, VALUES)
+            return recipe.price(contracts.cells, MEMORY)
         return self._pricer.price(contracts, effects, (*VALUES, *effects))
 
     def price_quotes(

@@ -10,7 +10,7 @@ import typer
 
 from store.places.folder import IS_WINDOWS
 from store.schema import StoreError
-from sweep.cli import cubes, markets, options, running, scenarios, slices, views
+from sweep.cli import cubes, differences, markets, options, running, scenarios, slices, views
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
@@ -33,6 +33,7 @@ _command()(markets.market)
 _command()(markets.calibrate)
 _command()(cubes.info)
 _command("slice")(slices.slice_)
+_command()(differences.diff)
 _command()(views.plot)
 _command()(views.report)
 _command()(views.risk)

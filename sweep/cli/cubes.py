@@ -28,7 +28,7 @@ def info(
     cube = options.cube_at(path, with_all_notes=True)
     scenario = recorded(cube)
     census, reasons = cube.census(thorough=check), cube.journal.reason_counts()
-    method = asdict(scenario.method)
+    method = asdict(scenario.method) | dict.fromkeys(scenario.method_keys)
     if as_json:
         show_json(
             {
@@ -46,6 +46,8 @@ def info(
                 "cases": scenario.cases,
                 "variables": {name: stored.units for name, stored in cube.variables.items()},
                 "samples": scenario.design or None,
+                **({"search": scenario.search.to_json()} if scenario.search else {}),
+                **({"today": scenario.today} if scenario.today else {}),
                 "market": None,
                 **recorded_market_attributes(cube),
                 "scenario": scenario.text,

@@ -1,5 +1,6 @@
 """The arguments and options that several commands share."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,8 +26,8 @@ Overrides = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="Override a parameter or a [method] key, or pick a case, a name or a date. A swept "
-        "name is fixed. May repeat.",
+        help="Override a parameter or a [method] key, or pick a case, a name or a date. One value "
+        "fixes a swept parameter; a,b,c or start:stop:num makes an axis. May repeat.",
     ),
 ]
 Workers = Annotated[
@@ -129,15 +130,39 @@ def _typed(text: str) -> Any:
     return text.strip().strip("\"'")
 
 
+def _override(key: str, text: str) -> Any:
+    """Return the value of --set KEY=TEXT: one value, several for an axis, or a table.
+
+    Several are written a,b,c or start:stop:num, or else as in a scenario file.
+    """
+    if text.strip().startswith(("[", "{")):
+        import tomllib
+
+        try:
+            return tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            pass  # a label may begin so, and anything else is refused as what it is not
+    if key in ("case", "name", "date"):
+        return text
+    if re.fullmatch(r"[-+]?0,\d+", text.strip()):
+        cure = f"write {text.replace(',', '.')} for one number, or [{text}] for two"
+        raise BadInputError(f"--set {key}={text}: the comma may be a decimal one; {cure}")
+    if "," in text:
+        return [_typed(word) for word in text.split(",")]
+    if text.count(":") == 2:
+        return dict(zip(("start", "stop", "num"), map(_typed, text.split(":")), strict=True))
+    return _typed(text)
+
+
 def scenario_of(file: str | None, overrides: list[str] | None) -> "Scenario":
     """Load the scenario of a file under the --set options, and print its notes."""
     from sweep.loading.loader import load
 
     given: dict[str, Any] = {}
     for key, text in pairs("--set", overrides):
-        value = text if key in ("case", "name", "date") else _typed(text)
+        value = _override(key, text)
         if given.setdefault(key, value) != value:
-            _note_several(f"--set {key}", (given[key], value))
+            _note_several(f"--set {key}", (str(given[key]), str(value)))
             given[key] = value
     return _noted(load(file, given))
 

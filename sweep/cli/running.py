@@ -171,6 +171,10 @@ def run(
             raise typer.Exit(1) from None
 
     _report(outcome, location.name, scenario.size, reuse, seconds=time.monotonic() - started)
+    if scenario.search and scenario.search.is_extreme:
+        say(
+            f"note: {scenario.search.caveat} The variables at_bound_* say which bounds it rests on."
+        )
     if outcome.counts[Status.FAILED]:
         if not outcome.is_left_alone:
             say(f"Run the same command again{without_overwrite} to retry the failed cells.")
@@ -207,7 +211,9 @@ def _report(outcome: "Outcome", cube: str, cells: int, reuse: str | None, second
 def _next_steps(scenario: "Scenario", cube: str) -> Iterator[str]:
     """Yield the commands that suit a finished cube, the most useful first."""
     names = [variable.name for variable in scenario.variables]
-    if "value" in names:
+    if scenario.search:
+        picture: tuple[str, ...] = ()
+    elif "value" in names:
         picture = ("--sum", "trade")
     else:
         picture = ("--var", "basis" if "basis" in names else names[0])
@@ -215,7 +221,7 @@ def _next_steps(scenario: "Scenario", cube: str) -> Iterator[str]:
         yield command("risk", cube)
     if scenario.design.get("design") == "saltelli":
         yield command("rank", cube, *picture)
-    if PNL in names:
+    if PNL in names and not scenario.search:
         yield command("plot", cube, "--var", PNL, "--out", "picture.png")
     elif scenario.size > 1 and not (scenario.has_book and len(scenario.axes) == 1):
         yield command("plot", cube, *picture, "--out", "picture.png")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from engine.model.parameters import PARAMETERS
+from engine.model.parameters import described
 from sweep.cli import options
 from sweep.cli.output import (
     command,
@@ -28,17 +28,14 @@ from sweep.views.facts import axis_facts, further_facts
 if TYPE_CHECKING:
     from store.places.location import Location
     from sweep.running.plan import Plan
+    from sweep.scenario.resolved import Scenario
 
 #: A sweep that takes longer is told what interpolation would save.
 _LONG_SECONDS = 60
 
 
 def parameter_help() -> str:
-    lines = (
-        f"{f'{p.name} = {p.default:g}':<26} {p.meaning}{f' [{p.unit}]' * (p.unit != '1')}"
-        for p in PARAMETERS.values()
-    )
-    return "\b\nParameters and their defaults:\n" + "\n".join(lines)
+    return "\b\nParameters and their defaults:\n" + "\n".join(described())
 
 
 def _time(plan: "Plan", workers: int) -> str:
@@ -78,6 +75,17 @@ def _reuse(plan: "Plan", location: "Location | None") -> list[tuple[str, str]]:
     return facts
 
 
+def _method_in_words(scenario: "Scenario") -> str:
+    method = scenario.method
+    shared = {
+        "solver": method.solver,
+        "legs": f"{method.legs} legs",
+        "tolerance": f"tolerance {method.tolerance:g}",
+    }
+    words = [text for key, text in shared.items() if key not in scenario.method_keys]
+    return ", ".join([*words, *(f"{key} by cell" for key in scenario.method_keys)])
+
+
 def plan(
     file: options.File,
     overrides: options.Overrides = None,
@@ -97,14 +105,14 @@ def plan(
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )
     solves, exact = plan.solves()
-    bound = "" if exact else "about " if scenario.is_interpolated else "at most "
+    bound = "" if exact else "about " if scenario.is_interpolated or scenario.search else "at most "
     chunk = " x ".join(map(str, plan.chunking.chunk)) or "1"
     show_facts(
         [
             *[("title", scenario.title)] * bool(scenario.title),
             *axis_facts(scenario.axes),
             *further_facts(scenario),
-            ("method", f"{method.solver}, {method.legs} legs, tolerance {method.tolerance:g}"),
+            ("method", _method_in_words(scenario)),
             ("cells", f"{scenario.size:,}"),
             (
                 "invalid cells",
@@ -123,7 +131,8 @@ def plan(
         ]
     )
     if (
-        not method.interpolate
+        scenario.is_plain
+        and not method.interpolate
         and method.solver == "reduced"
         and plan.seconds(workers) > _LONG_SECONDS
     ):

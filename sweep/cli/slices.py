@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,8 +41,8 @@ def _about(cube: "Cube") -> Facts:
     return about + [("scenario" if k == 0 else "", line) for k, line in lines]
 
 
-def _export(cube: "Cube", selection: "Selection", out: Path | None) -> None:
-    """Write a workbook or CSV to a file, or else print CSV."""
+def export(selection: "Selection", out: Path | None, about: Callable[[], Facts]) -> None:
+    """Write a workbook or CSV to a file, or else print CSV. A workbook has the facts `about`."""
     from sweep.views import tables
 
     legend = f"The column status has {', '.join(f'{s.value} {s.word}' for s in Status)}."
@@ -56,10 +57,9 @@ def _export(cube: "Cube", selection: "Selection", out: Path | None) -> None:
 
         workbook.require_fit(selection, str(out))
         with replacing(out) as path:
-            tally = workbook.write(selection, path, _about(cube))
+            tally = workbook.write(selection, path, about())
         legend = "The workbook says which."
     caution(tally, legend)
-    show([str(out)] * bool(out))
 
 
 def slice_(
@@ -105,7 +105,8 @@ def slice_(
         by,
     )
     if as_csv or out:
-        return _export(cube, selection, out)
+        export(selection, out, lambda: _about(cube))
+        return show([str(out)] if out else [])
     grid = tables.is_grid(selection) and len(names or ()) <= 1
     size = math.prod(selection.shape)
     if grid:

@@ -124,6 +124,8 @@ def _pictured(
     if has_rule:
         return prices
     names = usual(cube, ["implied_gamma_z", *prices], derivative, is_summed)
+    if "search" in cube.attributes:  # the answer, and not the prices that it was made to have
+        names = names[:1]
     if any(axis.name == "trade" for axis in cube.axes):
         return names[:1] if is_asked else []
     return names

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS_NOW, FACTORS, moves_quotes, split_address
+from engine.model.parameters import DEFAULTS_NOW, FACTORS, goes_on_top, moves_quotes, split_address
 from sweep.loading.holdings import Holdings
 from sweep.loading.stages import Book, Document, Overridden, Parameters
 from sweep.market.markets import NAME
@@ -16,7 +16,7 @@ from sweep.messages.words import listed, shown, suggestion
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables.headings import key_of
 from sweep.reading.tables.sheets import as_list
-from sweep.scenario.addresses import Addresses, Target, goes_on_top
+from sweep.scenario.addresses import Addresses, Target
 from sweep.scenario.cells import Written, as_written
 from sweep.scenario.resolved import Scenario
 
@@ -218,8 +218,8 @@ def find_addressees(
 
 
 def _addressed_parameters(scenario: Overridden, problems: Problems) -> list[str]:
-    """Return the parameters that have an address, with those that derivatives are taken by."""
-    names = list(scenario.parameters.given)
+    """Return the parameters that have an address, with those of derivatives and of a search."""
+    names = [*scenario.parameters.given, *(scenario.search.over if scenario.search else ())]
     for spellings in scenario.document.table("derivatives", problems).values():
         names += map(str, as_list(spellings))
     return [name for name in dict.fromkeys(names) if split_address(name)[0]]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.loading.parsing import parameter_entries
@@ -15,6 +16,7 @@ from sweep.messages.problems import Problems, RefusalError
 from sweep.reading import values
 from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
+from sweep.search.question import TARGET
 
 
 def is_array(value: Any) -> bool:
@@ -116,7 +118,7 @@ def _with_dimension_of(array: Any, dimension: str, parameters: Parameters) -> Pa
 
     A dimension that is named like a parameter or a result is refused.
     """
-    if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES):
+    if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES, *CELL_SETTINGS):
         raise RefusalError(
             f"its dimension {dimension} is no axis here; sweep {dimension} too, or rename it"
         )
@@ -180,6 +182,8 @@ def require_distinct_dimensions(
     taken |= {coordinate.name for coordinate in parameters.coordinates}
     if has_many_markets:
         taken |= {NAME, DATE}
+    if "search" in document.tables:
+        taken.add(TARGET)
     if document.has_book:
         taken.add("value")
     for name in sorted(taken & parameters.array_dimensions.keys()):

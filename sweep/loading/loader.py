@@ -23,37 +23,41 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
 
 def load(
-    source: Source, overrides: Mapping[str, Any] | None = None, *, to_evaluate: bool = False
+    source: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    allows_arrays: bool = True,
+    may_be_invalid: bool = False,
 ) -> Scenario:
     """Return the checked scenario, or raise BadInputError with everything that is wrong.
 
-    With `to_evaluate`, overrides may be arrays, and every cell may be invalid.
+    With `allows_arrays`, an override may be an array. With `may_be_invalid`, a scenario is accepted
+    even if no cell has valid correlations.
     """
     document = _open(source)
     if not isinstance(overrides, Mapping | None):
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
-    return _load_in_stages(document, overrides or {}, to_evaluate=to_evaluate)
+    return _load_in_stages(
+        document, overrides or {}, allows_arrays=allows_arrays, may_be_invalid=may_be_invalid
+    )
 
 
 def load_text(text: str, path: Path) -> Scenario:
     """Return the scenario that the file at `path` would be, if it had this text."""
     document = Document(str(path), tomllib.loads(text), text, path.parent)
-    return _load_in_stages(document, {}, to_evaluate=False)
+    return _load_in_stages(document, {}, allows_arrays=False, may_be_invalid=False)
 
 
 def _load_in_stages(
-    document: Document, overrides: Mapping[str, Any], *, to_evaluate: bool
+    document: Document, overrides: Mapping[str, Any], *, allows_arrays: bool, may_be_invalid: bool
 ) -> Scenario:
-    """Parse a scenario, apply overrides, read its files, resolve it, check it and add advice.
-
-    With `to_evaluate`, overrides may be arrays, and cells may be invalid.
-    """
+    """Parse a scenario, apply overrides, read its files, resolve it, check it and add advice."""
     problems = Problems(document.name)
     parsed = parse(document, problems)
-    overridden = override(parsed, overrides, problems, allows_arrays=to_evaluate)
+    overridden = override(parsed, overrides, problems, allows_arrays=allows_arrays)
     market_and_book = read(overridden, problems)
     scenario = resolve(overridden, market_and_book, problems)
-    require_priceable(scenario, document, problems, may_be_invalid=to_evaluate)
+    require_priceable(scenario, document, problems, may_be_invalid=may_be_invalid)
     return advise(scenario, overridden.market_table)
 
 

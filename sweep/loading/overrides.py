@@ -18,6 +18,8 @@ OWNERS = {"grid": "full", "paths": "montecarlo", "seed": "montecarlo", "interpol
 CHOOSERS = {NAME: "names", DATE: "dates"}
 #: The keys of [market] that choose the model, with their words.
 MARKET_KEYS = {"hazard": HAZARDS, "jump": JUMPS}
+#: The overrides that replace a whole key or table of the scenario. None removes it.
+TABLE_KEYS = ("variables", "derivatives", "search", "today")
 
 
 def with_overrides(parsed: Parsed, overrides: Mapping[str, Any]) -> Parsed:
@@ -72,7 +74,11 @@ def _write_overrides(copy: MutableMapping[str, Any], overrides: Mapping[str, Any
         market.pop("trade_date", None)
 
     for key, value in changes.items():
-        if key in MARKET_KEYS or key in CHOOSERS:
+        if key in TABLE_KEYS:
+            copy.pop(key, None)
+            copy.update({} if value is None else {key: value})
+        elif key in MARKET_KEYS or key in CHOOSERS:
+            _remove_everywhere(copy, key)
             market[CHOOSERS.get(key, key)] = value
         else:
             _write_fixed_value(copy, ALIASES.get(key, key), value)
@@ -80,6 +86,14 @@ def _write_overrides(copy: MutableMapping[str, Any], overrides: Mapping[str, Any
 
 def _write_fixed_value(copy: MutableMapping[str, Any], name: str, value: Any) -> None:
     """Set a parameter or a key of [method], and remove it from every other table that has it."""
+    _remove_everywhere(copy, name)
+    home = "method" if name in METHOD_KEYS else "parameters"
+    if home not in copy:
+        copy[home] = {}
+    copy[home][name] = value
+
+
+def _remove_everywhere(copy: MutableMapping[str, Any], name: str) -> None:
     tables = [
         copy.get("parameters", {}),
         copy.get("axes", {}),
@@ -91,7 +105,3 @@ def _write_fixed_value(copy: MutableMapping[str, Any], name: str, value: Any) ->
         for spelling in list(table):
             if ALIASES.get(spelling, spelling) == name:
                 del table[spelling]
-    home = "method" if name in METHOD_KEYS else "parameters"
-    if home not in copy:
-        copy[home] = {}
-    copy[home][name] = value

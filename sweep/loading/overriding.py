@@ -9,13 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.method import SOLVERS, Method
+from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import ALIASES, parameter
 from sweep.loading.arrays import is_array, with_arrays
 from sweep.loading.checking.scope import notes_on_replaced_shocks
-from sweep.loading.overrides import CHOOSERS, MARKET_KEYS, METHOD_KEYS, OWNERS, with_overrides
-from sweep.loading.parsing import TABLES, method_setting
+from sweep.loading.methods import settle_method
+from sweep.loading.overrides import CHOOSERS, MARKET_KEYS, METHOD_KEYS, TABLE_KEYS, with_overrides
+from sweep.loading.parsing import TABLES, axis_of, method_setting
 from sweep.loading.sampling.designs import with_samples
+from sweep.loading.searching import (
+    marks_under_arrays,
+    read_today,
+    searched_names,
+    with_search,
+    with_today,
+    without_searched,
+)
 from sweep.loading.stages import Document, Overridden, Parameters, Parsed, Sampling
 from sweep.messages.problems import Problems, RefusalError
 from sweep.reading import values
@@ -26,12 +35,18 @@ from sweep.scenario.dimensions import CASE
 def override(
     parsed: Parsed, overrides: Mapping[str, Any], problems: Problems, *, allows_arrays: bool
 ) -> Overridden:
-    """Apply the caller's overrides to a parsed scenario, and draw its samples.
+    """Apply the caller's overrides to a parsed scenario, and settle its dimensions.
 
-    Single values go first, then the samples, and then any arrays. An overridden parameter is no
-    longer sampled or swept. What is wrong is added to `problems`.
+    Whole tables go first, and then single values, the method, the samples, any arrays and the
+    search. An overridden parameter is no longer sampled, swept or searched. What is wrong is added
+    to `problems`.
     """
+    tables = {key: value for key, value in overrides.items() if key in TABLE_KEYS}
+    overrides = {key: value for key, value in overrides.items() if key not in tables}
+    written = parsed.document
+    parsed = _with_tables(parsed, tables, overrides, problems) if tables else parsed
     document = parsed.document
+
     problems.notes += notes_on_replaced_shocks(parsed.parameters, overrides)
     arrays = _arrays_among(overrides) if allows_arrays else {}
     unchecked = {key: value for key, value in overrides.items() if key not in arrays}
@@ -44,19 +59,34 @@ def override(
     parameters = parsed.parameters
     if CASE in arrays:
         parameters = _with_only_cases(parameters, arrays.pop(CASE), problems)
-    market_table = dict(parsed.market_table)
     names_of_arrays = [ALIASES.get(key, key) for key in arrays]
+    overridden_keys = frozenset([*scalars, *names_of_arrays])
+    marks = read_today(document, problems)
+    replaced_marks = marks_under_arrays(parameters, names_of_arrays)
     for name in names_of_arrays:
         parameters = parameters.without(name)
+    market_table = {k: v for k, v in parsed.market_table.items() if k not in names_of_arrays}
     if "maturity" in names_of_arrays:
         market_table.pop("maturity_date", None)
-    overridden_keys = frozenset([*scalars, *names_of_arrays])
+
+    for key in [key for key in arrays if key in CELL_SETTINGS]:
+        with problems.at(f"override {key}"):
+            axes = {**parameters.axes, key: axis_of(key, arrays.pop(key))}
+            parameters = replace(parameters, axes=axes)
+    method_table = {k: v for k, v in parsed.method_table.items() if k not in names_of_arrays}
+    method, parameters = settle_method(
+        parameters, method_table, market_table if document.has_market else None, problems
+    )
 
     # The samples come first, since an array may lie along them.
     sampling = Sampling()
     if "samples" in document.tables:
-        parameters, sampling = with_samples(parameters, document, overridden_keys, problems)
+        not_sampled = {*overridden_keys, *(searched_names(document) if "search" in tables else ())}
+        parameters, sampling = with_samples(parameters, document, not_sampled, marks, problems)
     parameters = with_arrays(parameters, arrays, document, problems)
+    parameters, search = with_search(parameters, document, overridden_keys, problems)
+    marks = {k: v for k, v in replaced_marks.items() if k in parameters.varying} | marks
+    parameters, today = with_today(parameters, marks, search, overridden_keys, problems)
 
     if document.text is not None and not any(document.tables.get(name) for name in TABLES):
         problems.notes.append(
@@ -65,14 +95,38 @@ def override(
     return Overridden(
         document=document,
         title=parsed.title,
-        text=_recorded_text(document, problems),
+        text=_recorded_text(written, problems),
         parameters=parameters,
         market_table=market_table,
-        method=_method(parsed.method_table, market_table, problems),
-        overrides=scalars,
+        method=method,
+        overrides=scalars | _jsonable(tables),
         overridden_keys=overridden_keys,
         sampling=sampling,
+        search=search,
+        today=today,
     )
+
+
+def _with_tables(
+    parsed: Parsed, tables: Mapping[str, Any], others: Mapping[str, Any], problems: Problems
+) -> Parsed:
+    """Return the scenario with the caller's `variables`, `derivatives`, `search` and `today`.
+
+    Each replaces the scenario's own, except that the marks of `today` are added to those there.
+    """
+    document = parsed.document
+    merged = {**document.tables, **tables}
+    if isinstance(tables.get("today"), Mapping):
+        merged["today"] = read_today(document, problems) | dict(tables["today"])
+    merged = {key: table for key, table in merged.items() if key not in tables or table is not None}
+    parsed = replace(parsed, document=replace(document, tables=merged))
+    if "search" not in tables:
+        return parsed
+    searched = searched_names(parsed.document)
+    for key in others:
+        if ALIASES.get(key, key) in searched:
+            problems.add(f"override {key}", "it is also searched; give today's value in `today`")
+    return replace(parsed, parameters=without_searched(parsed.parameters, searched))
 
 
 def _arrays_among(overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -138,24 +192,6 @@ def _with_only_cases(
         cases = {label: case for label, case in parameters.cases.items() if label in kept}
         return replace(parameters, cases=cases)
     return parameters
-
-
-def _method(
-    method_table: Mapping[str, Any], market_table: Mapping[str, Any], problems: Problems
-) -> Method:
-    """Return the method, from [method] and from the keys of [market] that choose the model."""
-    solver = method_table.get("solver", "reduced")
-    for key, owner in OWNERS.items():
-        default = getattr(Method, key)
-        if solver != owner and method_table.get(key, default) != default:
-            cure = f'remove it, or set solver = "{owner}"'
-            problems.add(f"[method] {key}", f'solver = "{solver}" has no {key}; {cure}')
-    settings = {"tolerance": SOLVERS[solver], **method_table}
-    for key, words in MARKET_KEYS.items():
-        if key in market_table:
-            with problems.at(f"[market] {key}"):
-                settings[key] = values.keyword(market_table[key], words)
-    return Method(**settings)
 
 
 def _recorded_text(document: Document, problems: Problems) -> str:

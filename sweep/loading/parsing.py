@@ -1,11 +1,13 @@
 """The first stage of loading: check the tables of a scenario, and open no other file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from engine.model.method import GRIDS, LEGS, SOLVERS
-from engine.model.parameters import ALIASES, PARAMETERS, Value, declared, parameter
+import numpy as np
+
+from engine.model.method import CELL_SETTINGS, GRIDS, HAZARDS, LEGS, SOLVERS, WORDS
+from engine.model.parameters import ALIASES, PARAMETERS, Parameter, Value, declared, parameter
 from sweep.loading.memory import remembered_tables
 from sweep.loading.overrides import METHOD_KEYS
 from sweep.loading.stages import Document, Parameters, Parsed
@@ -25,7 +27,10 @@ TABLES = (
     "samples",
     "names",
     "groups",
+    "search",
+    "today",
 )
+_TOLERANCES = Parameter("tolerance", 1e-4, 0, 1, "1", "tolerance", "it is relative, as in 1e-4")
 _TOP_KEYS = ("title", "variables", *TABLES)
 
 
@@ -68,15 +73,16 @@ def _parameters(document: Document, problems: Problems) -> Parameters:
     axes_table = dict(_flattened(document.table("axes", problems)))
     fixed = _parameter_values("[parameters]", fixed_table, problems)
     axes = {}
-    for key, name, points in parameter_entries("[axes]", axes_table, problems):
+    for key, name, points in parameter_entries("[axes]", axes_table, problems, CELL_SETTINGS):
         with problems.at(f"[axes] {key}"):
-            axes[name] = values.axis_values(parameter(name), points)
+            axes[name] = axis_of(name, points)
     cases = _cases(document.table("cases", problems), problems)
 
     # These go by the keys as written, so that a clash is told even where a value is refused.
     swept = set(filter(declared, (ALIASES.get(key, key) for key in axes_table)))
     for name in sorted(swept & {ALIASES.get(key, key) for key in fixed_table}):
         problems.add(name, "it is both fixed and swept; remove it from [parameters] or [axes]")
+    swept |= axes_table.keys() & set(CELL_SETTINGS)
     for label, case in cases.items():
         for name in sorted(swept & case.keys()):
             problems.add(f"[cases.{label}] {name}", "it is also an axis; remove one of the two")
@@ -95,7 +101,7 @@ def _cases(table: Mapping[str, Any], problems: Problems) -> dict[str, dict[str, 
         elif not isinstance(changes, Mapping):
             problems.add(f"[cases] {label}", "a case is a table; write [cases.NAME]")
         else:
-            cases[label] = _parameter_values(f"[cases.{label}]", changes, problems)
+            cases[label] = _parameter_values(f"[cases.{label}]", changes, problems, CELL_SETTINGS)
     return cases
 
 
@@ -109,20 +115,50 @@ def _names(table: Mapping[str, Any], problems: Problems) -> dict[str, dict[str, 
     return names
 
 
-def _parameter_values(where: str, table: Mapping[str, Any], problems: Problems) -> dict[str, Value]:
+def _parameter_values(
+    where: str, table: Mapping[str, Any], problems: Problems, settings: Collection[str] = ()
+) -> dict[str, Value]:
     checked = {}
-    for key, name, value in parameter_entries(where, table, problems):
+    for key, name, value in parameter_entries(where, table, problems, settings):
         with problems.at(f"{where} {key}"):
-            checked[name] = values.number_or_word(parameter(name), value)
+            if name in settings:
+                checked[name] = _cell_setting(name, value)
+            else:
+                checked[name] = values.number_or_word(parameter(name), value)
     return checked
 
 
+def _cell_setting(key: str, value: Any) -> Any:
+    return values.keyword(value, HAZARDS) if key == "hazard" else method_setting(key, value)
+
+
+def axis_of(name: str, given: Any) -> list[Any]:
+    """Return the values of an axis: numbers in ascending order, or words as they are written."""
+    if name == "tolerance":
+        return [_cell_setting(name, value) for value in values.axis_values(_TOLERANCES, given)]
+    if name not in WORDS:
+        return values.axis_values(parameter(name), given)
+    if isinstance(given, str | Mapping) or not np.iterable(given):
+        example = ", ".join(map(shown, WORDS[name][:2]))
+        raise RefusalError(f"{shown(given)} is not an axis; write a list, as in [{example}]")
+    words = [_cell_setting(name, word) for word in np.asarray(given, object).tolist()]
+    if not words or len(set(words)) < len(words):
+        raise RefusalError("an axis has one value or more, and each of them once; correct it")
+    return words
+
+
 def parameter_entries(
-    where: str, table: Mapping[str, Any], problems: Problems
+    where: str, table: Mapping[str, Any], problems: Problems, settings: Collection[str] = ()
 ) -> Iterator[tuple[str, str, Any]]:
-    """Yield each key that names a parameter, that parameter's usual name, and the raw value."""
+    """Yield each key that names a parameter, that parameter's usual name, and the raw value.
+
+    The keys in `settings` are those of the method that the table may also have.
+    """
     key_by_name: dict[str, str] = {}
     for key, value in _flattened(table):
+        if key in settings:
+            yield key, key, value
+            continue
         name = None
         with problems.at(f"{where} {key}"):
             if key in METHOD_KEYS:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
+from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import (
     DEFAULTS,
     DEFAULTS_NOW,
@@ -16,12 +18,13 @@ from store.schema import Axis
 from sweep.loading import risk
 from sweep.loading.arrays import require_distinct_dimensions
 from sweep.loading.market import OnMarket, put_on_market
-from sweep.loading.stages import MarketAndBook, Overridden
+from sweep.loading.stages import MarketAndBook, Overridden, Parameters
 from sweep.messages.problems import Problems
 from sweep.scenario import variables
 from sweep.scenario.addresses import case_of_today
-from sweep.scenario.dimensions import case_axis, parameter_axis
+from sweep.scenario.dimensions import CASE, case_axis, parameter_axis
 from sweep.scenario.resolved import Scenario
+from sweep.search.question import CHANGE, TARGET
 
 MOST_CELLS = 10**9
 
@@ -39,7 +42,8 @@ def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) ->
     market = on_market.market
     valued = market.valued if market else None
 
-    for name, values in written.given.items():
+    searched = overridden.search.over if overridden.search else {}
+    for name, values in {**written.given, **searched}.items():
         if values != [parameter(name).default]:
             with problems.at(name):
                 risk.require_market_for(name, document, valued)
@@ -63,7 +67,7 @@ def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) ->
         title=overridden.title,
         text=overridden.text,
         overrides=overridden.overrides,
-        parameters=_fixed_values(on_market, named=[*written.given, *bumped]),
+        parameters=_fixed_values(on_market, named=[*written.given, *bumped, *searched]),
         axes=axes,
         method=overridden.method,
         cases=_cases(on_market),
@@ -79,15 +83,43 @@ def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) ->
         later_measures=measures.gained_by_all,
         readings=on_market.readings,
         findings=on_market.findings,
-        today_case=case_of_today(written.fixed, written.cases),
+        today_case=case_of_today(written.fixed, _with_methods(written)),
         market_recovery=on_market.recovery,
         estimated=tuple(name for name, values in written.given.items() if HISTORICAL in values),
         doubtful_estimates=on_market.doubtful_estimates,
+        search=overridden.search,
+        today=overridden.today,
     )
-    is_market_refused = document.has_market and market is None
-    if "variables" not in document.tables or is_market_refused:
+    if document.has_market and market is None:  # it is refused
         return scenario
-    return risk.with_named_variables(scenario, document, problems)
+    if "variables" in document.tables or scenario.search:
+        scenario = risk.with_named_variables(scenario, document, problems)
+    return _with_units_of_targets(scenario)
+
+
+def _with_methods(parameters: Parameters) -> dict[str, dict[str, Value]]:
+    """Return the cases, with the settings of the method in which each differs from the first."""
+    cases = {label: dict(case) for label, case in parameters.cases.items()}
+    for setting in parameters.coordinates:
+        if setting.name in CELL_SETTINGS and setting.dimensions == (CASE,):
+            for case, value in zip(cases.values(), setting.values.tolist(), strict=True):
+                if value != setting.values[0]:
+                    case[setting.name] = value
+    return cases
+
+
+def _with_units_of_targets(scenario: Scenario) -> Scenario:
+    """Return the scenario with its axis of targets in the units of the variable searched for."""
+    if scenario.dimension_of(TARGET) is None or scenario.searched_variable is None:
+        return scenario
+    variable = scenario.searched_variable
+    is_change = scenario.search is not None and scenario.search.kind == CHANGE
+    meaning = f"target {'change of ' if is_change else ''}{variable.name}"
+    axes = (
+        replace(axis, units=variable.units, long_name=meaning) if axis.name == TARGET else axis
+        for axis in scenario.axes
+    )
+    return replace(scenario, axes=tuple(axes))
 
 
 def _axes(on_market: OnMarket) -> tuple[Axis, ...]:

@@ -1,6 +1,6 @@
 """Check what a scenario asks for beyond prices: shocks, measures, derivatives and variables."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,9 @@ from engine.model.parameters import (
     quote_shift,
     split_address,
 )
+from engine.model.prices import has_curves
 from store.schema import BOOKED, DOUBT, PNL, REALISED, STATUS, VALUES
+from sweep.loading.arrays import is_array
 from sweep.loading.stages import Document, Parameters
 from sweep.market.markets import Markets
 from sweep.messages.problems import Problems, RefusalError
@@ -21,6 +23,7 @@ from sweep.reading import values
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import (
     BY_TENOR,
+    CURVES,
     FIRST_MEASURES,
     IMPLIED_JUMP,
     MEASURES,
@@ -29,6 +32,9 @@ from sweep.scenario.variables import (
     measure_name,
     names_of,
 )
+
+#: In `variables`, it stands for those that the scenario would have without that key.
+_ALL = "all"
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,13 @@ def _require_quote_for(shift: str, market: Markets) -> None:
 
 
 def _named_variables(document: Document) -> list[str]:
-    return [str(name).strip() for name in one_or_many(document.tables.get("variables", []))]
+    """Return the entries of `variables`, or else "all", and the variable of any search."""
+    given = document.tables.get("variables", _ALL)
+    names = [str(name).strip() for name in (given if is_array(given) else [given])]
+    search = document.tables.get("search")
+    if isinstance(search, Mapping) and isinstance(search.get("variable"), str):
+        names.append(search["variable"].strip())
+    return names
 
 
 def _written_measures(document: Document, problems: Problems) -> list[Any]:
@@ -117,10 +129,13 @@ def read_measures(
 
 
 def with_named_variables(scenario: Scenario, document: Document, problems: Problems) -> Scenario:
-    """Return the scenario with only the variables that its key `variables` names."""
+    """Return the scenario with only the variables that its key `variables` and its search name."""
+    named = _named_variables(document)
     names: list[str] = []
-    for name in _named_variables(document):
-        if name.endswith(BY_TENOR) and name in MEASURES and scenario.has_book:
+    for name in named:
+        if name == _ALL:
+            names += [variable.name for variable in scenario.every_variable]
+        elif name.endswith(BY_TENOR) and name in MEASURES and scenario.has_book:
             names += names_of(name, scenario.valued_markets)
         elif name not in (STATUS.name, DOUBT.name):  # every cube has these two
             names.append(name)
@@ -128,14 +143,19 @@ def with_named_variables(scenario: Scenario, document: Document, problems: Probl
     # Checking the names lays out the cells. It is done on the result, so that it is done once.
     narrowed = replace(scenario, kept=tuple(names))
     known = [variable.name for variable in narrowed.every_variable]
-    unknown = [name for name in names if name not in known]
+    answers = [variable.name for variable in narrowed.answers]
+    unknown = [name for name in dict.fromkeys(names) if name not in (*known, *answers)]
+    searched = scenario.search.variable if scenario.search else None
     for name in unknown:
-        problems.add("variables", f"there is no {shown(name)}; {cure_for(name, known)}")
+        key = "[search] variable" if name == searched else "variables"
+        problems.add(key, f"there is no {shown(name)}; {cure_for(name, [*known, *CURVES])}")
+    if searched and searched not in (*known, *unknown):
+        problems.add("[search] variable", f"{searched} cannot be searched; choose one price")
     if not names and not problems.found:
         problems.add("variables", 'it names none; list some, as in ["basis"], or remove it')
     if unknown:
         return replace(scenario, kept=tuple(name for name in names if name in known))
-    return narrowed
+    return scenario if _ALL in named and not has_curves(names) else narrowed
 
 
 def read_derivatives(

@@ -19,6 +19,7 @@ from sweep.messages.problems import Problems
 from sweep.reading.market.account import Reading
 from sweep.reading.market.gathered import Gathered
 from sweep.scenario.definition import has_implied_jump
+from sweep.search.question import Search
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,10 @@ class Document:
 class Parameters:
     """Every value that a scenario gives to a parameter, and the dimensions that they vary along."""
 
-    #: The tables [parameters], [axes], [cases] and [names].
+    #: The tables [parameters], [axes], [cases] and [names]. Until the method is settled, the axes
+    #: and the cases also have its settings.
     fixed: Mapping[str, Value]
-    axes: Mapping[str, list[float]]
+    axes: Mapping[str, list[Any]]
     cases: Mapping[str, Mapping[str, Value]]
     names: Mapping[str, Mapping[str, Value]]
     #: The dimensions that are no parameter, such as samples and trades, and what lies along them.
@@ -173,6 +175,9 @@ class Overridden:
     #: The keys of all overrides, with those of arrays.
     overridden_keys: frozenset[str]
     sampling: Sampling
+    search: Search | None
+    #: Today's values of the parameters that are swept, sampled or searched, where they are known.
+    today: Mapping[str, float]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from store.schema import PNL, PNL_PARTS, Status
 from sweep.analysis import value_at_risk
 from sweep.analysis.selection import Pairs
-from sweep.analysis.today import place_of_today
+from sweep.analysis.today import assumed_defaults, place_of_today
 from sweep.errors import BadInputError
 from sweep.figures import desk
 from sweep.figures.choice import describe
@@ -17,6 +17,7 @@ from sweep.figures.labels import marked, told_apart
 from sweep.figures.layout import Layout
 from sweep.market.markets import NAME
 from sweep.messages.words import counted
+from sweep.report import searches
 from sweep.report.blocks import Answer, Block, Sections, Table, Top
 from sweep.report.book import LEADING, Book, rounded
 from sweep.report.stresses import Stresses
@@ -53,9 +54,8 @@ def _value(book: Book, limits: Limits) -> Told:
     if book.not_today:
         when = f"{when}, which is not today" if book.held else "which is not today's"
     heading = "Value of this part" if book.is_part else "Value"
-    answer = Answer(
-        heading, figure, f"The clean value of the trades, {when}.", book.lacking(), is_loss
-    )
+    meaning = f"The clean value of the trades, {when}. {assumed_defaults(book.cube)}".strip()
+    answer = Answer(heading, figure, meaning, book.lacking(), is_loss)
     return answer, list(_over_days(book, "value", limits))
 
 
@@ -257,6 +257,14 @@ def of_book(
     )
     if not book.money:
         return top, {}
+    if search := scenario.search:
+        # Its other figures are those of the point that was found, and none of them is today's.
+        answer, blocks = searches.of_book(book, scenario, search, limits)
+        sections: Sections = {
+            "The search": blocks,
+            "Trades, at the point found": [book.of_trades()],
+        }
+        return replace(top, answers=[answer]), sections
     samples = _dimension(book, SAMPLE)
     if samples is not None and place_of_today(book.cube, book.cube.axes[samples]) is None:
         return top, {"Totals": [_quantiles(book, samples)]}

@@ -19,7 +19,7 @@ from sweep.figures.labels import DOUBTFUL, IMPRECISE
 from sweep.loading.checking.notes import notes
 from sweep.messages.words import shortened
 from sweep.page.charts import chart_of
-from sweep.report import desk
+from sweep.report import desk, searches
 from sweep.report.blocks import Block, Cells, Facts, Folded, Sections, Table, Text, Top
 from sweep.report.book import Book
 from sweep.scenario.record import IN_THE_SOLVE, recorded
@@ -151,6 +151,11 @@ def report(
         else:
             part = ", ".join(f"{name} = {text}" for name, text in chosen)
             top = replace(base_top, subtitle=f"The part with {part}" if part else "")
+            if search := scenario.search:
+                whole = Selection.of(cube, [], chosen)
+                answer, point = searches.of_cell(scenario, search, cube, whole.holding(whole.free))
+                top = replace(top, answers=[answer])
+                sections["The search"] = [point]
             sections["Prices"] = _prices(cube, chosen)
         rendered, scripts = _with_pictures(sections | background)
         page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from engine.model.method import CELL_SETTINGS
 from sweep.analysis.parts import Part, fixed_text
 from sweep.analysis.selection import Selection
+from sweep.analysis.today import assumed_defaults
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
 from sweep.figures.labels import told_apart
@@ -23,7 +25,10 @@ class Stresses:
     def __init__(self, book: Book) -> None:
         axes, self._book = book.cube.axes, book
         others = (d for d in book.selection.free if d != book.trade)
-        self.dimensions = [d for d in others if not axes[d].is_dates and axes[d].name != SAMPLE]
+        no_stresses = (SAMPLE, *CELL_SETTINGS)
+        self.dimensions = [
+            d for d in others if not axes[d].is_dates and axes[d].name not in no_stresses
+        ]
         self._origin = tuple((d, book.places[d]) for d in self.dimensions)
         self._since = "the headline's value" if book.not_today else "today"
 
@@ -90,6 +95,8 @@ class Stresses:
         meaning = f"The change from {self._since} in the worst of {counted(count, 'scenario')}."
         if lacking:
             meaning += f" Of those, {lacking:,} have no value, and may be worse."
+        if assumed := assumed_defaults(self._book.cube):
+            meaning += f" {assumed}"
         if not worst:
             return Answer("Worst stress", "no value", meaning)
         value, change = worst[0]

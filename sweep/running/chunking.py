@@ -1,11 +1,11 @@
 """How large the chunks of a sweep are. That is a matter of the scenario alone."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from engine.model.recipe import Leaf
 from engine.model.work import BoxCost
-from store.chunks import Chunking
+from store.chunks import Chunking, cut_down
 
 #: Small enough that a 2D slice of a large cube reads little beside it.
 _CHUNK_CELLS = 2**16
@@ -13,7 +13,6 @@ _CHUNK_SECONDS = 1.0
 _FILES_A_SECOND = 6
 #: No table of a chunk is larger.
 _TABLE_BYTES = 32e6
-_MOST_PADDING = 1.25
 #: A chunk is not cut for time alone if that makes so many times the work.
 _MOST_REPEATED = 1.2
 
@@ -44,7 +43,7 @@ def of_leaves(
             return dimensions[max(seconds, key=seconds.__getitem__)]
         return range(len(shape)) if math.prod(sides) > _CHUNK_CELLS else ()
 
-    return _cut_down(shape, to_cut)
+    return cut_down(shape, to_cut)
 
 
 def of_job(shape: tuple[int, ...], cost: BoxCost, variables: int) -> Chunking:
@@ -70,20 +69,4 @@ def of_job(shape: tuple[int, ...], cost: BoxCost, variables: int) -> Chunking:
                 return (d,)
         return (min(seconds_if_halved, key=seconds_if_halved.__getitem__),) if is_large else ()
 
-    return _cut_down(shape, to_cut)
-
-
-def _cut_down(shape: tuple[int, ...], to_cut: Callable[[Sequence[int]], Sequence[int]]) -> Chunking:
-    """Shorten the longest of the sides that `to_cut` names, until it names none."""
-    sides = list(shape)
-    while candidates := to_cut(sides):
-        d = max(candidates, key=sides.__getitem__)
-        sides[d] = min(sides[d] - 1, math.ceil(0.9 * sides[d]))
-        # Even out the chunks along that side, so that the last one is not mostly padding.
-        while True:  # a side of 1 pads nothing, so this ends
-            chunks_along = math.ceil(shape[d] / sides[d])
-            sides[d] = math.ceil(shape[d] / chunks_along)
-            if Chunking(shape, tuple(sides)).padding <= _MOST_PADDING:
-                break
-            sides[d] -= 1
-    return Chunking(shape, tuple(sides))
+    return cut_down(shape, to_cut)

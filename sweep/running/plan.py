@@ -97,6 +97,9 @@ class Plan:
 
     @cached_property
     def invalid(self) -> int:
+        search = self.scenario.search
+        if search and search.moves_correlations:  # it looks for valid ones
+            return 0
         return count_invalid(self.scenario.cells)
 
     def solves(self) -> tuple[int, bool]:
@@ -154,10 +157,10 @@ class Plan:
     def require_fit(self) -> None:
         """Raise BadInputError if the model cannot be calibrated to the quotes in any cell.
 
-        Only a scenario with one market is checked, and only calibrations that have few distinct
+        Only a plain sweep on one market is checked, and only calibrations that have few distinct
         inputs. Other failures are found during the run.
         """
-        if self.scenario.snapshot is None:
+        if self.scenario.snapshot is None or not self.scenario.is_plain:
             return
         for fit, box in self._fits():
             if reasons := _why_none_fits(fit, box):

@@ -22,7 +22,8 @@ from store.journal import Reason
 from store.places.overlap import overlapped
 from store.schema import Status
 from store.writer import Writer, count_statuses, statuses
-from sweep.scenario.pricing import MEMORY, reasons_of, with_doubt
+from sweep.scenario.pricing import reasons_of, with_doubt
+from sweep.scenario.work import MEMORY
 from sweep.version import __version__
 
 #: Begins the message of an error that is already worded for the user.

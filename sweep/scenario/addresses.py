@@ -11,7 +11,8 @@ from engine.model.parameters import (
     DEFAULTS_NOW,
     Value,
     declared,
-    is_shock,
+    goes_on_top,
+    is_scale,
     parameter,
     split_address,
 )
@@ -55,18 +56,6 @@ class Target:
         if self.currency:  # every cell has the domestic currency, whose place is 0
             return np.asarray(is_covered & (currencies == self.currency))
         return is_covered
-
-
-def is_scale(plain: str) -> bool:
-    return plain.endswith("_scale")
-
-
-def goes_on_top(plain: str) -> bool:
-    """Return whether a parameter's values for several targets combine, as shocks do.
-
-    For any other parameter, the value of the closest target replaces the rest.
-    """
-    return is_shock(plain) or plain in ("gamma_z_shift", "fx_scale")
 
 
 def is_stress(name: str) -> bool:

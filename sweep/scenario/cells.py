@@ -14,12 +14,15 @@ from engine.model.parameters import (
     IS_IMPLIED,
     POSITION,
     declared,
+    is_scale,
     split_address,
 )
 from sweep.market.markets import daily
-from sweep.scenario.addresses import Resolved, is_scale, unset
+from sweep.scenario.addresses import Resolved, unset
 from sweep.scenario.definition import Definition
 from sweep.scenario.dimensions import CASE, is_daily, of_name
+from sweep.scenario.methods import varying_settings
+from sweep.search.question import TARGET, reach_of
 from sweep.valuation.request import FROM_MARKET, Defaulter
 
 
@@ -126,7 +129,10 @@ def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
             differing.add(name)
     resolved = _resolved(scenario, for_name, scenario.spread([], np.array(place)))
     from_market = _from_market(scenario, resolved.weights, place)
+    searched = scenario.search.over if scenario.search else ()
+    differing |= {split_address(name)[1] for name in searched if split_address(name)[0]}
     parameters = {name: resolved.values[name] for name in sorted({*differing, IS_IMPLIED})}
+    parameters |= _reaches_of_search(scenario, for_name, scenario.spread([], np.array(place)))
     return Defaulter(
         name=place,
         is_in_default=parameters.pop(DEFAULTS_NOW) > 0,
@@ -180,6 +186,33 @@ def _weights_of_derivatives(
     return weights
 
 
+def _reaches_of_search(
+    scenario: Definition, written: Written, names: Ints | None
+) -> dict[str, Floats]:
+    """Return 1 where each searched parameter moves the cells on these names, and else 0."""
+    if scenario.search is None:
+        return {}
+    searched, everywhere = scenario.search.over, scenario.spread([], np.ones(1))
+    if names is None:
+        return {reach_of(name): everywhere for name in searched}
+    # An address with no value of its own today gets any, to see where that would prevail.
+    given = dict.fromkeys(searched, everywhere) | written.values
+    plain_names = {split_address(name)[1] for name in searched}
+    resolved = scenario.addresses.resolve(given, names, scenario.places.currency, plain_names)
+    return {
+        reach_of(name): everywhere * (resolved.weights.get(name, 1.0) != 0) for name in searched
+    }
+
+
+def _targets(scenario: Definition) -> dict[str, Floats]:
+    """Return each cell's target, if it is a search for a root."""
+    if scenario.search is None or scenario.search.is_extreme:
+        return {}
+    if (dimension := scenario.dimension_of(TARGET)) is not None:
+        return {TARGET: scenario.spread([TARGET], np.array(scenario.axes[dimension].values, float))}
+    return {TARGET: scenario.spread([], np.array([scenario.search.target], float))}
+
+
 def _terms_of_trades(scenario: Definition) -> dict[str, Floats]:
     places = scenario.places
     if places.trades is None:
@@ -194,7 +227,8 @@ def numbers_of(scenario: Definition) -> Numbers:
     """Return the numbers that the pricers read for every cell of a scenario.
 
     Those are the parameters, with shocks to single names or currencies resolved, and the terms of
-    the trades. With them go the parameters taken from the market, and the names that default.
+    the trades, of any search, and of a method that differs by cell. With them go the parameters
+    taken from the market, and the names that default.
     """
     written, zero = as_written(scenario), scenario.spread([], np.zeros(1))
     weights: Mapping[str, Floats] = {}
@@ -205,6 +239,10 @@ def numbers_of(scenario: Definition) -> Numbers:
         weights, defaulters = resolved.weights, _defaulters(scenario, written)
     else:
         values = written.values | {IS_IMPLIED: written.is_implied.get("gamma_z", zero)}
+
+    names = scenario.places.name if scenario.addresses else None
+    values |= _reaches_of_search(scenario, written, names) | _targets(scenario)
+    values |= varying_settings(scenario)
 
     is_implied = values.pop(IS_IMPLIED)
     if is_implied.all():

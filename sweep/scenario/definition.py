@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Ints
 from engine.model.changes import Effects, effects_for
-from engine.model.method import Method
+from engine.model.method import CELL_SETTINGS, Method
 from engine.model.parameters import IMPLIED, PARAMETERS, Value
 from store.schema import Axis, Coordinate
 from sweep.book import terms as book
@@ -21,6 +21,7 @@ from sweep.market.snapshot import Snapshot
 from sweep.scenario import variables
 from sweep.scenario.addresses import Addresses
 from sweep.scenario.dimensions import HISTORY
+from sweep.search.question import Search
 from sweep.valuation.request import FROM_MARKET
 
 
@@ -98,6 +99,10 @@ class Definition:
     today_case: str = ""
     #: False if it goes on with a cube that has no variable `doubt`.
     keeps_doubt: bool = True
+    #: What each cell answers, if it is a search. The cells' own parameters are then today's.
+    search: Search | None = None
+    #: The user's own marks of the parameters that are swept, sampled or searched.
+    today: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -106,6 +111,20 @@ class Definition:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def dimension_of(self, name: str) -> int | None:
+        """Return the place of the axis with this name, or None if there is none."""
+        return next((d for d, axis in enumerate(self.axes) if axis.name == name), None)
+
+    @cached_property
+    def method_keys(self) -> tuple[str, ...]:
+        """The settings of the method that differ by cell, and so are axes or coordinates.
+
+        Of those, `method` has the first cell's.
+        """
+        varying = {axis.name for axis in self.axes}
+        varying |= {each.name for each in self.coordinates if book.TRADE not in each.dimensions}
+        return tuple(key for key in CELL_SETTINGS if key in varying)
 
     def spread(self, dimensions: Sequence[str], values: Any) -> Any:
         """Shape values that lie along some dimensions, to broadcast against the cells."""

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from engine.model.faults import Fault
 from engine.model.prices import Prices
-from engine.model.recipe import Memory
 from engine.model.work import BoxJob
 from store.chunks import Chunking, slabs
 from store.journal import Reason
@@ -21,9 +20,9 @@ from sweep.market.markets import DATE, NAME
 from sweep.messages.words import number
 from sweep.scenario.dimensions import CASE, SAMPLE
 from sweep.scenario.resolved import Scenario
+from sweep.scenario.work import MEMORY
+from sweep.search.question import TARGET
 
-#: Shared by all that is priced in this process, so that a loop solves only what it changes.
-MEMORY = Memory()
 #: No leaf has more rows than this at once.
 _MOST_ROWS = 20_000
 #: A job takes so many cells at once, and makes smaller batches itself.
@@ -37,6 +36,8 @@ def unfitted(scenario: Scenario, reasons: list[str]) -> list[str]:
 def require_values(scenario: Scenario, prices: Prices) -> None:
     """Raise if a cell is invalid or failed, so that any fault left is an imprecision."""
     for fault in prices.faults:
+        if fault.kind == "invalid" and scenario.search:
+            raise BadInputError(f"{scenario.source}: [search]: {fault.reason}")
         if fault.kind == "invalid":
             raise BadInputError(*unfitted(scenario, [fault.reason]))
         if fault.kind == "failed":
@@ -97,6 +98,11 @@ def price_point(scenario: Scenario) -> Prices:
     if axes := [axis for axis in scenario.axes if axis.name != TRADE]:
         first = {axis.name: axis.values[0] for axis in axes if axis.name != SAMPLE}
         first |= {c.name: c.values[0] for c in scenario.coordinates if c.dimensions == (SAMPLE,)}
+        if TARGET in first:
+            raise BadInputError(
+                f"{scenario.source}: [search]: one price needs one target; write a number in the "
+                "place of the list, or use `sweep run`"
+            )
         cures = " ".join(shlex.join(["--set", f"{k}={number(v)}"]) for k, v in first.items())
         names = ", ".join(axis.name for axis in axes)
         tables = {CASE: "[cases]", SAMPLE: "[samples]", DATE: "[market]", NAME: "[market]"}

@@ -20,6 +20,7 @@ from sweep.market.snapshot import Snapshot
 from sweep.scenario.addresses import Addresses
 from sweep.scenario.dimensions import CASE
 from sweep.scenario.resolved import Scenario
+from sweep.search.question import Search
 from sweep.version import __version__
 
 #: A cube that sweeps R0 has this attribute, if its quotes state one recovery.
@@ -28,6 +29,8 @@ MARKET_RECOVERY = "market_recovery"
 TODAY_CASE = "today_case"
 #: Its digest of doubts, if only a solve can find one.
 IN_THE_SOLVE = "in the solve"
+#: These have the tables [search] and [today].
+SEARCH, TODAY = "search", "today"
 _ONE_MARKET, _MANY_MARKETS, _HISTORY = "market", "markets", "history"
 
 
@@ -120,6 +123,14 @@ def contents_of(scenario: Scenario) -> Contents:
         method["interpolate"] = 1
     if markets is None:
         del method["hazard"], method["jump"]
+    for key in scenario.method_keys:
+        method.pop(key, None)
+    # A searched parameter has its value of today among the parameters, and no cell has that.
+    searched = scenario.search.over if scenario.search else {}
+    parameters = {k: v for k, v in scenario.parameters.items() if k not in searched}
+    search = scenario.search and scenario.search.to_json() | {
+        TODAY: {k: v for k, v in scenario.parameters.items() if k in searched}
+    }
     extras = {
         "overrides": scenario.overrides,
         "cases": scenario.cases,
@@ -128,6 +139,8 @@ def contents_of(scenario: Scenario) -> Contents:
         "derivatives": scenario.derivatives,
         "measures": scenario.measures,
         "samples": scenario.design,
+        SEARCH: search,
+        TODAY: scenario.today,
         "addresses": scenario.addresses.to_json(),
         VARIABLES: [variable.name for variable in scenario.variables] if scenario.kept else [],
         "further_variables": [
@@ -137,7 +150,7 @@ def contents_of(scenario: Scenario) -> Contents:
     attributes = {
         "title": scenario.title,
         "scenario": scenario.text,
-        **{k: v for k, v in scenario.parameters.items() if markets or not is_shock(k)},
+        **{k: v for k, v in parameters.items() if markets or not is_shock(k)},
         **method,
         **{name: json.dumps(value) for name, value in extras.items() if value},
         "package_version": __version__,
@@ -204,6 +217,13 @@ def _cases(cube: Readable) -> dict[str, Any]:
     return {label: cases[label] for label in labels if label in cases}
 
 
+def recorded_search(cube: Readable) -> Search | None:
+    """Return the search that a cube's cells answer, if there is one."""
+    if SEARCH not in cube.attributes:
+        return None
+    return Search.from_json(json.loads(cube.attributes[SEARCH]))
+
+
 def recorded(cube: Readable) -> Scenario:
     """Rebuild the scenario that a cube was made from, out of the cube's own attributes."""
     attributes = cube.attributes
@@ -216,6 +236,7 @@ def recorded(cube: Readable) -> Scenario:
         _require_whole_markets(cube, markets, dates)
     varying = {each.name for each in cube.axes} | {each.name for each in cube.coordinates}
     fixed = DEFAULTS | {name: value for name, value in attributes.items() if declared(name)}
+    fixed |= stored(SEARCH).get(TODAY, {})
     return Scenario(
         source=cube.name,
         title=attributes.get("title", ""),
@@ -237,4 +258,6 @@ def recorded(cube: Readable) -> Scenario:
         design=stored("samples"),
         addresses=Addresses.from_json(stored("addresses")),
         kept=tuple(stored(VARIABLES, "[]")),
+        search=recorded_search(cube),
+        today=stored(TODAY),
     )

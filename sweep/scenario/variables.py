@@ -13,6 +13,14 @@ from sweep.messages.words import suggestion
 #: The unit of money where [market] names no domestic currency.
 MONEY = "domestic currency"
 IMPLIED_JUMP = Variable("implied_gamma_z", "1", "mean jump of FX at default")
+_CURVES = (
+    Variable("survival", "1", "probability of survival"),
+    Variable("foreign_survival", "1", "survival as the foreign currency prices it"),
+    Variable("expected_recovery", "1", "expected recovery in the domestic currency"),
+    Variable("foreign_expected_recovery", "1", "expected recovery in the foreign currency"),
+)
+#: These are solved only if `variables` names them.
+CURVES = {variable.name: variable for variable in _CURVES}
 #: A book's money that needs no other cell, and so has derivatives and errors like a price.
 AMOUNTS = ("value", "jump_to_default", "accrued")
 BY_TENOR = "_by_tenor"
@@ -198,6 +206,10 @@ def cure_for(name: str, known: Sequence[str], keeps_some: bool = False) -> str:
     is_of_a_book = name == "value" or measure in (*MEASURES, PNL)
     if name == REALISED:
         return "it needs a [book], [market] dates and [samples] history"
+    if name in CURVES:
+        if keeps_some:
+            return f'add "{name}" to variables in the scenario, and run it again'
+        return f'put variables = ["all", "{name}"] at the top of the scenario, and run it again'
     if keeps_some and (is_of_a_book or name in (*VALUES, IMPLIED_JUMP.name)):
         return f'add "{name}" to variables in the scenario, and run it again'
     if name == IMPLIED_JUMP.name:

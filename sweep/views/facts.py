@@ -37,8 +37,10 @@ def axis_facts(axes: Sequence[Axis]) -> Facts:
 
 
 def further_facts(scenario: "Scenario") -> Facts:
-    """Return the facts on the design of the samples, and on variables beyond the usual ones."""
-    facts = []
+    """Return the facts on any search and samples, and on variables beyond the usual ones."""
+    facts = [("search", scenario.search.in_words)] if scenario.search else []
+    if scenario.today:
+        facts.append(("today", ", ".join(_changes(scenario.today))))
     if design := scenario.design:
         names = [item.name for item in scenario.coordinates if item.dimensions == ("sample",)]
         seed = f", seed {design['seed']}" if "seed" in design else ""
@@ -86,9 +88,15 @@ def overrides(scenario: "Scenario") -> str:
 def cube_facts(cube: "Cube", scenario: "Scenario", counts: Sequence[int]) -> Facts:
     """Return what a cube holds and how it was run: axes, cells, parameters, method and versions."""
     method = list(asdict(scenario.method).items())
-    changed = _changes({k: v for k, v in scenario.parameters.items() if v != parameter(k).default})
-    settings = [f"{name} = {value}" for name, value in method[:3]]
-    settings += [f"{k} = {str(v).lower()}" for k, v in method[3:] if v not in (None, 0, "auto")]
+    searched = scenario.search.over if scenario.search else {}
+    fixed = {name: value for name, value in scenario.parameters.items() if name not in searched}
+    changed = _changes({k: v for k, v in fixed.items() if v != parameter(k).default})
+    always_shown = ("solver", "legs", "tolerance")
+    settings = [
+        f"{key} by cell" if key in scenario.method_keys else f"{key} = {str(value).lower()}"
+        for key, value in method
+        if key in always_shown or value not in (None, 0, "auto")
+    ]
     facts = [("title", scenario.title)] if scenario.title else []
     facts += axis_facts(cube.axes) + further_facts(scenario)
     facts.append(("cells", f"{scenario.size:,}: {by_status(counts)}"))

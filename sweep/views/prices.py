@@ -14,6 +14,7 @@ from sweep.analysis.parts import TOTAL, Part
 from sweep.scenario.pricing import reasons_of
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import is_money, is_of_a_trade
+from sweep.search.question import found
 from sweep.views.columns import aligned, figure, wrapped
 from sweep.views.tables import table_rows
 
@@ -51,7 +52,27 @@ def as_json(scenario: Scenario, prices: Prices) -> dict[str, Any]:
         label: {c.name: _term(c, k) for c in part.coordinates} | _record(part, (k,))
         for k, label in enumerate(part.axes[0].values)
     }
-    return {"trades": trades, TOTAL: _record(_part(scenario, prices, is_money).total(0), (0,))}
+    total = _record(_part(scenario, prices, is_money).total(0), (0,))
+    return {"trades": trades, TOTAL: _point_found(scenario, prices) | total}
+
+
+def _point_found(scenario: Scenario, prices: Prices) -> dict[str, Any]:
+    """Return the variables of any search that are the same for all trades, with None for NaN."""
+    of_point = (variable.name for variable in scenario.answers if not is_money(variable))
+    point = {name: float(prices.values[name].flat[0]) for name in of_point}
+    return {name: None if math.isnan(value) else value for name, value in point.items()}
+
+
+def _answer(scenario: Scenario, prices: Prices) -> Iterator[str]:
+    """Yield the lines that say what a search has found, and what to know of that."""
+    search, point = scenario.search, _point_found(scenario, prices)
+    if search is None or None in point.values():
+        return
+    yield f"Found {search.in_words}:"
+    yield from (f"  {name} = {point[found(name)]:z.6g}" for name in search.over)
+    if search.is_extreme:
+        yield from search.remarks(point)
+    yield ""
 
 
 def _book(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
@@ -70,6 +91,7 @@ def _book(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
 
 def text(scenario: Scenario, prices: Prices, width: float) -> Iterator[str]:
     """Yield the prices as lines: a table of trades for a book, and else a line a variable."""
+    yield from _answer(scenario, prices)
     if scenario.has_book:
         yield from _book(scenario, prices, width)
         return

@@ -94,7 +94,7 @@ def leaves(
         jump.reads | shocked.reads | _ADDED,
         partial(_shocked_foreign, foreign, domestic, family),
         Fitted.columns(foreign.timeline),
-        partial(_seconds_if_shocked, partial(curves.seconds, foreign, family), domestic),
+        partial(_seconds_if_shocked, partial(_seconds_with_jump, foreign, family), domestic),
         (shocked, jump),
         context=foreign,
     )
@@ -211,6 +211,11 @@ def _is_at_marks(domestic: Currency, rows: Cells, leader: Leader | None = None) 
     """
     own: Bools = (rows[IS_IMPLIED] > 0) & is_at_anchor(domestic, rows) & (rows.jump == 0)
     return own if leader is None else own & _is_at_marks(domestic, leader.rows)
+
+
+def _seconds_with_jump(foreign: Currency, family: Members, rows: Cells) -> float:
+    """Estimate a row's solve under a fitted hazard and jump, which takes twice a plain one's."""
+    return 2 * curves.seconds(foreign, family, rows)
 
 
 def _seconds_if_shocked(

@@ -1,6 +1,7 @@
 """The legs of every cell, from its contract's weights and its families' curves."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,3 +40,10 @@ def legs(weights: Weights, families: Sequence[Curves]) -> Legs:
     protection, premium, bond, error, inherited = out.reshape(5, *shape)
     annuity = premium - weights.rebate
     return Legs(protection, annuity, bond, error + weights.error, weights.settlement, inherited)
+
+
+def principal(weights: Weights, families: Sequence[Curves]) -> Floats:
+    """Return the value of 1 that is paid at each contract's end, if these curves survive to it."""
+    without_defaults = replace(weights, table=weights.table.copy())
+    without_defaults.protection[...] = 0.0
+    return legs(without_defaults, families).bond

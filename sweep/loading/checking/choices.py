@@ -9,10 +9,16 @@ import numpy as np
 from engine.model.arrays import BP, Bools
 from engine.model.cells import Cells
 from engine.model.method import HAZARDS, Method
-from engine.model.parameters import IS_IMPLIED, POSITION, declared, moves_quotes, parameter
+from engine.model.parameters import (
+    IS_IMPLIED,
+    POSITION,
+    declared,
+    goes_on_top,
+    moves_quotes,
+    parameter,
+)
 from engine.pricers import pricer_for
 from sweep.book.terms import TRADE
-from sweep.scenario.addresses import goes_on_top
 from sweep.scenario.resolved import Scenario
 from sweep.valuation.cds import Cds
 from sweep.valuation.request import Request
@@ -33,7 +39,7 @@ def notes(scenario: Scenario, market_table: Mapping[str, Any]) -> Iterator[str]:
             "domestic move, so the foreign spreads get both moves; to reprice both as they are "
             'shocked, add jump = "refitted" to [market], or else jump = "held"'
         )
-    if "hazard" not in market_table and scenario.has_book:
+    if "hazard" not in (*market_table, *scenario.method_keys) and scenario.has_book:
         gap_bp, place = _widest_gap(scenario)
         if gap_bp > 1:
             trade = next(axis for axis in scenario.axes if axis.name == TRADE).values[place]

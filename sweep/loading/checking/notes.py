@@ -4,10 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION
+from engine.model.parameters import DEFAULTS, PARAMETERS, POSITION, parameter
 from engine.model.relevance import inert
 from store.schema import PNL
 from sweep.market.conventions import STANDARD_SINCE
+from sweep.messages.words import listed, number
+from sweep.scenario.addresses import is_stress
 from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.resolved import Scenario
 
@@ -20,7 +22,15 @@ _MODEL_RATES = {
 
 def notes(scenario: Scenario) -> list[str]:
     """Return the notes that arose in loading, and then those on the scenario's cells."""
-    checks = (_runaway_hazard, _lone_curve, _early_days, _tiny_notionals, _idle_axes, _first_profit)
+    checks = (
+        _runaway_hazard,
+        _lone_curve,
+        _early_days,
+        _tiny_notionals,
+        _idle_axes,
+        _assumed_today,
+        _first_profit,
+    )
     return [*scenario.remarks, *(note for check in checks for note in check(scenario))]
 
 
@@ -88,11 +98,12 @@ def _tiny_notionals(scenario: Scenario) -> Iterator[str]:
 
 
 def _idle_axes(scenario: Scenario) -> Iterator[str]:
-    """Yield a note on each swept or sampled parameter that can change no price."""
-    if not scenario.axes:
+    """Yield a note on each swept, sampled or searched parameter that can change no price."""
+    if not (scenario.axes or scenario.search):
         return
-    reasons = inert(scenario.cells, scenario.method.paper_legs)
-    if scenario.markets and not scenario.cells["kappa_y"].any():
+    has_paper_legs = scenario.method.paper_legs or "legs" in scenario.method_keys
+    reasons = inert(scenario.cells_over_bounds, has_paper_legs)
+    if scenario.markets and not scenario.cells_over_bounds["kappa_y"].any():
         reasons["y0"] = "the fit to the quotes undoes it"
     for axis in scenario.axes:
         if len(axis) > 1 and (reason := reasons.get(axis.name)):
@@ -100,3 +111,24 @@ def _idle_axes(scenario: Scenario) -> Iterator[str]:
     for coordinate in scenario.coordinates:
         if SAMPLE in coordinate.dimensions and (reason := reasons.get(coordinate.name)):
             yield f"the sampled {coordinate.name} can have no effect, because {reason}"
+    for name in scenario.search.over if scenario.search else ():
+        if reason := reasons.get(name):
+            yield f"the searched {name} can have no effect, because {reason}"
+
+
+def _assumed_today(scenario: Scenario) -> Iterator[str]:
+    """Yield a note if a search measures a change from defaults that the user has not confirmed."""
+    if scenario.search is None or not scenario.search.reads_today:
+        return
+    assumed = [
+        f"{name} = {number(scenario.parameters[name])}"
+        for name in scenario.search.over
+        if name not in scenario.today
+        and not is_stress(name)
+        and scenario.parameters.get(name) == parameter(name).default
+    ]
+    if assumed:
+        yield (
+            f"the change from today is measured from the defaults, {listed(assumed, 12)}; "
+            "give your own marks under [today]"
+        )

@@ -6,7 +6,15 @@ from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
-from engine.model.parameters import SHOCKS, Value, is_shock, moves_quotes, parameter, quote_shift
+from engine.model.parameters import (
+    SHOCKS,
+    Value,
+    goes_on_top,
+    is_shock,
+    moves_quotes,
+    parameter,
+    quote_shift,
+)
 from sweep.book import terms as book
 from sweep.loading.stages import Parameters
 from sweep.market.markets import Markets
@@ -17,7 +25,6 @@ from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables import spellings
 from sweep.reading.tables.headings import heading
 from sweep.reading.tables.series import SIDES, party_in
-from sweep.scenario.addresses import goes_on_top
 
 
 def check_remarks(

@@ -1,6 +1,6 @@
 """The samples of a scenario: drawn from ranges, or read from a table."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import suggestion
 from sweep.reading import values
 from sweep.reading.tables.sheets import Source
-from sweep.scenario.dimensions import SAMPLE, parameter_along
+from sweep.scenario.addresses import is_stress
+from sweep.scenario.dimensions import SAMPLE, TODAY, labelled_today, parameter_along
 
 DESIGNS = ("sobol", "latin", "saltelli")
 MOST_SAMPLES = 10_000_000
@@ -25,12 +26,17 @@ _KEYS = (*_KEYS_OF_DRAWS, "table", *history.KEYS)
 
 
 def with_samples(
-    parameters: Parameters, document: Document, overridden: Collection[str], problems: Problems
+    parameters: Parameters,
+    document: Document,
+    overridden: Collection[str],
+    today: Mapping[str, float],
+    problems: Problems,
 ) -> tuple[Parameters, Sampling]:
     """Return the parameters with the samples of [samples], and how those were made.
 
     An override fixes a sampled parameter, as it does a swept one. The samples of a history need
-    the market, so they only get their design here.
+    the market, so they only get their design here. With the table [today], whose marks are `today`,
+    any other samples gain one for today.
     """
     table = document.table("samples", problems)
     if "history" in table:
@@ -50,10 +56,27 @@ def with_samples(
         if name in parameters.given:
             problems.add(name, "it is sampled, and also fixed, swept or set by a case; remove one")
     count = len(next(iter(columns.values())))
-    axis = Axis(SAMPLE, samples.labels or range(count), "1", SAMPLE)
+    labels: Sequence[Any] = samples.labels or range(count)
+    if "today" in document.tables and labelled_today(samples.labels) is None:
+        labels = (TODAY, *map(str, labels))
+        columns = _with_sample_of_today(columns, today, problems)
+    axis = Axis(SAMPLE, labels, "1", SAMPLE)
     coordinates = [parameter_along(name, (SAMPLE,), column) for name, column in columns.items()]
     parameters = parameters.with_dimension(axis).with_coordinates(*coordinates)
     return parameters, Sampling(design, samples.remarks)
+
+
+def _with_sample_of_today(
+    columns: Mapping[str, Floats], today: Mapping[str, float], problems: Problems
+) -> dict[str, Floats]:
+    """Return the sampled values with today's before them. One with no mark has its default."""
+    marks = {name: today.get(name, parameter(name).default) for name in columns}
+    for name in columns:
+        if name not in today and not is_stress(name):
+            problems.notes.append(
+                f"[today] lacks {name}, so the sample today has its default of {marks[name]:g}"
+            )
+    return {name: np.append(marks[name], column) for name, column in columns.items()}
 
 
 def _check_keys(table: Mapping[str, Any], problems: Problems) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from engine.model.arrays import Floats, Ints
+from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION, declared
 from sweep.book import terms as book
 from sweep.market.conventions import maturities
@@ -22,11 +23,15 @@ from sweep.scenario.cells import weight_of
 from sweep.scenario.comparing import other_markets
 from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.dimensions import is_daily
+from sweep.scenario.methods import as_numbers
 from sweep.scenario.resolved import Scenario
+from sweep.search.question import TARGET, reach_of
 
 Inputs = dict[str, Floats]
 #: Inputs that vary together are compared for at most this many cells.
 _MOST_COMPARED = 50_000_000
+#: In the place of a setting of the method. It is then compared cell by cell, with the other inputs.
+_DIFFERS_BY_CELL = "a value for each cell"
 _WORDS = {IS_IMPLIED: "gamma_z", "position": "the notionals", "is_foreign": "the currencies"}
 _OF_MARKETS = (
     "the date",
@@ -51,7 +56,10 @@ def _setting(scenario: Scenario) -> dict[str, Any]:
     """Return the settings that all cells of a scenario have in common."""
     markets = scenario.markets
     has_hedges = any(name.startswith("hedge_") for name in scenario.measures)
-    return asdict(scenario.method) | {
+    method = asdict(scenario.method) | dict.fromkeys(scenario.method_keys, _DIFFERS_BY_CELL)
+    search = scenario.search
+    return method | {
+        "the search": search and (search.variable, search.kind, list(search.over.items())),
         "having a book": scenario.has_book,
         "having a market": markets is not None,
         "the horizon of the samples": scenario.design.get("horizon"),
@@ -72,9 +80,12 @@ def _inputs(
         name: values
         for name, values in scenario.cells.values.items()
         if declared(name)
-        or name in (POSITION, IS_FOREIGN, IS_IMPLIED, DEFAULTS_NOW)
-        or name.startswith(weight_of(""))
+        or name in (POSITION, IS_FOREIGN, IS_IMPLIED, DEFAULTS_NOW, TARGET)
+        or name.startswith((weight_of(""), reach_of("")))
     }
+    for key in CELL_SETTINGS:
+        shared = scenario.spread([], as_numbers(key, [getattr(scenario.method, key)]))
+        inputs[key] = scenario.cells.values.get(key, shared)
     if scenario.markets is None:
         return inputs
     for name, where in scenario.request.from_market.items():
@@ -143,6 +154,7 @@ def _labels(scenario: Scenario) -> dict[str, Any]:
         **{axis.name: list(axis.values) for axis in scenario.axes},
         **labels_of_trades,
         "the samples": json.dumps(scenario.design),
+        "[today]": dict(scenario.today),
         "the variables": {variable.name for variable in scenario.variables},
     }
 
@@ -186,13 +198,15 @@ def _require_same_setting(new: Scenario, old: Scenario) -> None:
     """Raise RefusalError if the old scenario's method or variables rule out all its cells."""
     if new.method.interpolate or old.method.interpolate:
         raise RefusalError("interpolated cells depend on their neighbours")
+    if new.search and new.has_book:
+        raise RefusalError("a search on a book rests on all its trades, and is done again")
     stored = {variable.name for variable in old.variables}
     if lacking := [variable.name for variable in new.variables if variable.name not in stored]:
         raise RefusalError(f"it lacks {listed(lacking, 5)}")
     ours = _setting(new)
     theirs = _setting(old)
     for key in ours:
-        if ours[key] == theirs[key]:
+        if ours[key] == theirs[key] or _DIFFERS_BY_CELL in (ours[key], theirs[key]):
             continue
         if key in asdict(new.method):
             raise RefusalError(f"it has {key} = {theirs[key]}, and this run has {ours[key]}")

@@ -296,7 +296,7 @@ def test_notes_on_the_keys_that_are_left_out():
 def test_interpolation_follows_it():
     axes = {"sigma_y": np.linspace(0.2, 0.8, 60), "quote_scale": np.linspace(1.1, 2, 60)}
     point = {"maturity": 7, "kappa_R": 0.3, **axes}
-    assert load(document(), point | {"interpolate": True}, to_evaluate=True).is_interpolated
+    assert load(document(), point | {"interpolate": True}).is_interpolated
     found = sweep.evaluate(document(), **point, interpolate=True).par_spread[::20, ::20]
     exact = sweep.evaluate(document(), **point | {name: own[::20] for name, own in axes.items()})
     assert found.values == pytest.approx(exact.par_spread.values, rel=1e-4)

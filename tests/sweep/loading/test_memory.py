@@ -29,7 +29,7 @@ def test_unchanged_files_are_read_once_and_their_notes_come_again(book):
 
 def test_overrides_leave_no_trace_in_a_later_load(book):
     first = load(book)
-    load(book, {"case": "low recovery", "quote_scale": 1.1, "z0": [1.1, 1.2]}, to_evaluate=True)
+    load(book, {"case": "low recovery", "quote_scale": 1.1, "z0": [1.1, 1.2]})
     later = load(book)
     assert not differences(later, first)
     assert (later.parameters, later.cases) == (first.parameters, first.cases)

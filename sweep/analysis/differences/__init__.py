@@ -1,0 +1,1 @@
+"""Compare two cubes: which cells they share, which inputs differ, and which numbers."""

@@ -1,0 +1,111 @@
+"""What a report says of a search: its answer, where that lies, and whose loss it is."""
+
+import math
+from dataclasses import replace
+
+from store.cube import Cube
+from sweep.analysis.parts import Part, fixed_text
+from sweep.analysis.selection import Selection
+from sweep.analysis.today import assumed_defaults
+from sweep.figures.choice import describe
+from sweep.figures.kinds import Limits
+from sweep.figures.layout import arrange
+from sweep.messages.words import number
+from sweep.report.blocks import Answer, Block, Table
+from sweep.report.book import Book, rounded, text_of
+from sweep.scenario.resolved import Scenario
+from sweep.scenario.variables import is_money
+from sweep.search.question import MINIMUM, Search, found
+
+
+def _first_values(part: Part) -> dict[str, float]:
+    pairs = zip(part.variables, part.values, strict=True)
+    return {variable.name: float(values.flat[0]) for variable, values in pairs}
+
+
+def _point(search: Search, cell: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {cell[found(name)]:z.4g}" for name in search.over)
+
+
+def _reason(cube: Cube, cell: Selection, part: Part) -> str:
+    """Return a sentence on why a cell is not ok, or "" if it is."""
+    reasons = cube.reasons(cell.positions, part.status)
+    return f"{reasons[0].text[:1].upper()}{reasons[0].text[1:]}." if reasons else ""
+
+
+def _table_of_point(scenario: Scenario, search: Search, part: Part) -> Table:
+    """Return each searched parameter's bounds, its value today, and the value that was found."""
+    rows = []
+    for name, bounds in search.over.items():
+        today = number(scenario.parameters.get(name, "by trade"))
+        rows.append([name, *map(number, bounds), today, text_of(part, found(name))])
+    header = ["parameter", "from", "to", "today", "found"]
+    return Table(header, rows, "Where it occurs.", marks_losses=False)
+
+
+def of_cell(
+    scenario: Scenario, search: Search, cube: Cube, cell: Selection
+) -> tuple[Answer, Table]:
+    """Return the headline of the search in one cell of a cube with no book, and its point."""
+    part = replace(cell, names=tuple(cell.cube.variables)).read()
+    values = _first_values(part)
+    at = f" At {fixed_text(part.axes)}." if part.axes else ""
+    meaning = f"This is {search.in_words}.{at}"
+    name = search.variable if search.is_extreme else found(next(iter(search.over)))
+    heading = f"{search.kind.capitalize()} of {name}" if search.is_extreme else "Break-even"
+    table = _table_of_point(scenario, search, part)
+    if math.isnan(values[name]):
+        return Answer(heading, "no value", meaning, _reason(cube, cell, part)), table
+    details = [f"It occurs at {_point(search, values)}."]
+    details += search.remarks(values) if search.is_extreme else [_reason(cube, cell, part)]
+    return Answer(heading, text_of(part, name), meaning, " ".join(details)), table
+
+
+def _headline_of_book(book: Book, search: Search, cell: Selection, part: Part) -> Answer:
+    """Return the headline of a book's search. That of its least value is the reserve."""
+    values, cube = _first_values(part), book.cube
+    is_reserve = search.kind == MINIMUM and search.variable == "value"
+    heading = (
+        f"{search.kind.capitalize()} of {search.variable}" if search.is_extreme else "Break-even"
+    )
+    meaning = f"This is {search.in_words}."
+    if is_reserve:
+        heading = "Reserve"
+        meaning = "The loss from today's value to the lowest one within the ranges of [search]."
+    if book.is_part:
+        heading += ", this part's share" if search.is_extreme else " of the whole book"
+    meaning += f" At {book.held}." if book.held else ""
+    if math.isnan(values[search.variable]):
+        return Answer(heading, "no value", meaning, _reason(cube, cell, part))
+
+    level = rounded(float(book.amounts(search.variable).sum()), book.total)
+    details = [f"At {_point(search, values)}, {search.variable} is {level}."]
+    details += search.remarks(values) if search.is_extreme else [_reason(cube, cell, part)]
+    if search.reads_today:
+        meaning += f" {assumed_defaults(book.cube)}"
+    if is_reserve:
+        loss = -float(book.amounts(search.change_name).sum())
+        amount = "no value" if math.isnan(loss) else rounded(loss, book.total)
+        return Answer(heading, amount, meaning, " ".join(details), is_loss=loss > 0)
+    amount = level if search.is_extreme else text_of(part, found(next(iter(search.over))))
+    return Answer(heading, amount, meaning, " ".join(details))
+
+
+def of_book(
+    book: Book, scenario: Scenario, search: Search, limits: Limits
+) -> tuple[Answer, list[Block]]:
+    """Return the headline of a book's search, its point, and the change by each label."""
+    cell = replace(book.along(), names=tuple(book.cube.variables), summed=())
+    part = cell.read()
+    blocks: list[Block] = [_table_of_point(scenario, search, part)]
+    if others := [d for d in book.selection.free if d != book.trade]:
+        name = search.change_name if search.is_extreme else found(next(iter(search.over)))
+        surface = book.along(*others, name=name)
+        if not is_money(book.cube.variables[name]):  # all trades have the same point
+            first_trade = int(surface.positions[book.trade][0])
+            surface = replace(surface, summed=()).fixing(book.trade, first_trade)
+        blocks.append(describe(surface, arrange(surface), limits))
+    if search.reads_today:
+        names = [search.change_name, search.today_name, search.variable]
+        blocks += [book.table(label, book.groups(label), names) for label in book.labels]
+    return _headline_of_book(book, search, cell, part), blocks

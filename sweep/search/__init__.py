@@ -1,0 +1,1 @@
+"""Cells that are the answers to a search: break-evens, reverse stress tests and worst cases."""
