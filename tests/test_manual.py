@@ -36,8 +36,23 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(page, cli, client, m
         runs = (found[k : k + len(expected)] for k in range(len(found)))
         assert expected and pytest.approx(expected, rel=1e-4) in runs
     monkeypatch.chdir(cli.folder)
+    names = {"client": client}
     for code in blocks(page, "python"):
-        exec(code.replace(", out=", ", client=client, out="), {"client": client})
+        exec(code.replace(", out=", ", client=client, out="), names)
+
+
+@pytest.mark.slow
+def test_the_notebook_runs(cli):
+    import nbclient
+    import nbformat
+
+    cli("examples", "scenarios")
+    folder = cli.folder / "scenarios"
+    notebook = nbformat.read(folder / "study.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=folder, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 2
+    assert any("Reserve: 273,4" in output.get("text", "") for output in outputs)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -48,7 +63,7 @@ def test_links_files_and_tests_exist(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w ]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
     for path in re.findall(r"`((?:tests|engine|sweep|store|scenarios)/[\w./]*)`", text):
         assert (ROOT / path).exists()
     tests = "".join(file.read_text() for file in (ROOT / "tests").rglob("*.py"))

@@ -20,15 +20,16 @@ from engine.model.parameters import IS_IMPLIED, moves_quotes
 from engine.model.prices import Prices, assemble, has_curves, values_of
 from engine.model.pricing import Contracts, FittedCurves, Seconds
 from engine.model.recipe import Recipe
+from engine.model.relevance import correlated
 from engine.montecarlo.paths import Contract
 from engine.scaled.market import unfitted_simulation
 
 _SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
 #: The extra time of a fit that marches the hazard's PDE, of one whose legs need more than the two
 #: survival curves, and of one in which recovery or the foreign rate is correlated with the hazard.
-_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 2e-3
-#: The extra time of a fit with a settlement lag.
-_SECONDS_A_LAG = 1e-3
+_SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 5e-4
+#: The extra time of a fit that must go round several times, and of one with a settlement lag.
+_SECONDS_OF_ROUNDS, _SECONDS_A_LAG = 1.7e-3, 1e-3
 
 
 @dataclass(frozen=True)
@@ -107,9 +108,13 @@ class IsdaPricer:
         sampled_cells = cells.sample(48)
         share_beyond_survival_curves = coupling.is_coupled(sampled_cells).mean()
         share_correlated_with_hazard = coupling.is_tied_to_hazard(sampled_cells).mean()
+        share_with_rounds = share_correlated_with_hazard
+        if is_jump_given:  # the domestic fit knows no foreign rate, so only recovery needs rounds
+            share_with_rounds = correlated(sampled_cells, "rho_y_R").mean()
         share_with_lag = np.mean(sampled_cells["settlement_lag"] > 0)
         fit_seconds += _SECONDS_A_COUPLED_FIT * share_beyond_survival_curves
         fit_seconds += _SECONDS_A_TIED_FIT * share_correlated_with_hazard
+        fit_seconds += _SECONDS_OF_ROUNDS * share_with_rounds
         fit_seconds += _SECONDS_A_LAG * share_with_lag
 
         valuations = 1 + bump_count  # the base case, and one for each distinct bump

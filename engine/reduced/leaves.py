@@ -161,7 +161,9 @@ def _solve(
 
 
 def _contract_seconds(rows: Cells) -> float:
-    return float(3e-4 + 3e-6 * np.mean(rows["maturity"] * rows["coupons_per_year"]))
+    # A lag needs weights of its own for every quoted contract too.
+    of_lags = 1.2e-3 * np.mean(rows["settlement_lag"] > 0)
+    return float(3e-4 + of_lags + 3e-6 * np.mean(rows["maturity"] * rows["coupons_per_year"]))
 
 
 def _no_solves(rows: Cells) -> int:

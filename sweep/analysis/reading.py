@@ -60,6 +60,9 @@ def errors(cube: Readable, positions: Positions, name: str) -> Floats:
     if search and name in (search.today_name, search.change_name):
         of_one_value = errors(cube, positions, search.variable)
         return of_one_value if name == search.today_name else 2 * of_one_value
+    if search and name in search.widths:
+        part = cells(cube, positions, [])
+        return np.full(part.status.shape, search.widths[name] * _input(cube, part, "tolerance", 0))
     if cube.variables[name].units == "bp" and "error_bp" in cube.variables:
         return cells(cube, positions, ["error_bp"]).values[0]
     if not cube.variables.keys() >= {"error_bp", "annuity", "par_spread"}:

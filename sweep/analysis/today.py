@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import declared, parameter, split_address
 from store.schema import Axis
 from store.source import Readable
 from sweep.book.terms import TRADE
 from sweep.messages.words import listed, number
 from sweep.scenario.addresses import case_of_today, is_stress, stresses_in
-from sweep.scenario.dimensions import CASE, SAMPLE, labelled_today
+from sweep.scenario.dimensions import CASE, SAMPLE, is_setting, labelled_today
 from sweep.scenario.record import MARKET_RECOVERY, SEARCH, TODAY, TODAY_CASE
 from sweep.search.question import TARGET
 
@@ -53,7 +52,7 @@ def place_of_today(cube: Readable, axis: Axis) -> int | None:
     """Return today's position on an axis of cases, samples or a parameter, or None if absent."""
     if axis.name == CASE:
         return _case_of_today(cube, axis)
-    if axis.name in CELL_SETTINGS:  # the first method stands for the desk's own
+    if is_setting(axis):  # the first method stands for the desk's own
         return 0
     if axis.name == SAMPLE:
         return labelled_today(axis.values) if axis.is_text else None
@@ -104,9 +103,7 @@ def _lacking(cube: Readable, axis: Axis) -> str:
     if axis.name == SAMPLE:
         return "no sample is labelled today or base, and one draw is not today's book; add [today]"
     if (value := _value_of_today(cube, axis.name)) is None:
-        return (
-            f"{axis.name} is swept, and no value of it is known to be today's; give that in [today]"
-        )
+        return f"{axis.name} is swept, and no value of it is known to be today's; add [today]"
     return f"the axis {axis.name} lacks {number(value)}"
 
 

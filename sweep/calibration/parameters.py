@@ -24,14 +24,19 @@ _FITTABLE = [
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each fitted parameter is also an attribute."""
+    """What `calibrate` returns. Each fitted parameter is also an attribute, as in `.gamma_z`.
+
+    Attributes:
+        parameters: The value of each fitted parameter, by its name.
+        tenors: For each quoted contract, its tenor and, in each currency, the quote, the model's
+            value and the residual.
+        held: The swept parameters, and the values at which they were held.
+        warnings: Reasons to doubt the result.
+    """
 
     parameters: dict[str, float]
-    #: For each quoted contract: tenor, and the quote, model and residual in each currency.
     tenors: list[dict[str, Any]]
-    #: The swept parameters, and the values at which they were held.
     held: dict[str, float]
-    #: Reasons to doubt the result.
     warnings: list[str]
 
     def __getattr__(self, name: str) -> float:

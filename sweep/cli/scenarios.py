@@ -173,7 +173,7 @@ def examples(
     package = Path(__file__).parents[1]
     # In a wheel they are data of the package; in a checkout they lie beside it.
     source = next(p for p in (package / "scenarios", package.parent / "scenarios") if p.is_dir())
-    for path in sorted(p for p in source.rglob("*") if p.suffix in (".toml", ".csv")):
+    for path in sorted(p for p in source.rglob("*") if p.suffix in (".toml", ".csv", ".ipynb")):
         target = folder / path.relative_to(source)
         if not os.path.lexists(target):
             write_file(target, path.read_bytes())

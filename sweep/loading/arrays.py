@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.loading.parsing import parameter_entries
@@ -118,7 +117,7 @@ def _with_dimension_of(array: Any, dimension: str, parameters: Parameters) -> Pa
 
     A dimension that is named like a parameter or a result is refused.
     """
-    if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES, *CELL_SETTINGS):
+    if declared(dimension) or dimension in (CASE, STATUS.name, *VALUES):
         raise RefusalError(
             f"its dimension {dimension} is no axis here; sweep {dimension} too, or rename it"
         )

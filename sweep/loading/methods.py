@@ -1,6 +1,6 @@
 """Settle the method: the settings that all cells share, and those that axes and cases vary."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from sweep.loading.overrides import MARKET_KEYS, OWNERS
 from sweep.loading.stages import Parameters
 from sweep.messages.problems import Problems
 from sweep.reading import values
-from sweep.scenario.dimensions import CASE
+from sweep.scenario.dimensions import CASE, SETTING_MEANINGS
 
 
 def settle_method(
@@ -40,6 +40,24 @@ def settle_method(
     return method, _with_dimensions(parameters, varying) if varying else parameters
 
 
+def without_idle_settings(
+    method_table: Mapping[str, Any], parameters: Parameters, overridden: Collection[str]
+) -> dict[str, Any]:
+    """Return [method] without the scenario's settings for solvers that overrides have left out."""
+    solvers = _solvers(_varying_settings(parameters, method_table), method_table)
+    return {
+        key: value
+        for key, value in method_table.items()
+        if key not in OWNERS or OWNERS[key] in solvers or key in overridden
+    }
+
+
+def _solvers(varying: Mapping[str, Coordinate], fixed: Mapping[str, Any]) -> list[str]:
+    if "solver" in varying:
+        return list(dict.fromkeys(varying["solver"].values))
+    return [fixed.get("solver", Method.solver)]
+
+
 def _varying_settings(parameters: Parameters, fixed: Mapping[str, Any]) -> dict[str, Coordinate]:
     """Return the values of each setting that differs by cell, along its axis or the cases."""
     cases = list(parameters.cases.values())
@@ -61,7 +79,8 @@ def _varying_settings(parameters: Parameters, fixed: Mapping[str, Any]) -> dict[
 
 
 def _setting(key: str, dimensions: tuple[str, ...], given: Any) -> Coordinate:
-    return Coordinate(key, dimensions, np.array(given, object if key in WORDS else float), "1", key)
+    array = np.array(given, object if key in WORDS else float)
+    return Coordinate(key, dimensions, array, "1", SETTING_MEANINGS[key])
 
 
 def _tolerances(by_case: Coordinate | None, solvers: Coordinate) -> Coordinate:
@@ -83,10 +102,7 @@ def _check(
     problems: Problems,
 ) -> None:
     """Report the settings that no cell can use, or that contradict each other."""
-    if "solver" in varying:
-        solvers = list(dict.fromkeys(varying["solver"].values))
-    else:
-        solvers = [fixed.get("solver", Method.solver)]
+    solvers = _solvers(varying, fixed)
     for key, owner in OWNERS.items():
         default = getattr(Method, key)
         if owner not in solvers and fixed.get(key, default) != default:
@@ -105,7 +121,8 @@ def _check(
 def _with_dimensions(parameters: Parameters, varying: Mapping[str, Coordinate]) -> Parameters:
     """Return the parameters with the settings moved to dimensions and coordinates."""
     for key in [key for key in parameters.axes if key in varying]:
-        parameters = parameters.with_dimension(Axis(key, tuple(parameters.axes[key]), "1", key))
+        axis = Axis(key, tuple(parameters.axes[key]), "1", SETTING_MEANINGS[key])
+        parameters = parameters.with_dimension(axis)
     for key, setting in varying.items():
         if key not in parameters.axes:
             parameters = parameters.with_coordinates(setting)

@@ -13,7 +13,7 @@ from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import ALIASES, parameter
 from sweep.loading.arrays import is_array, with_arrays
 from sweep.loading.checking.scope import notes_on_replaced_shocks
-from sweep.loading.methods import settle_method
+from sweep.loading.methods import settle_method, without_idle_settings
 from sweep.loading.overrides import CHOOSERS, MARKET_KEYS, METHOD_KEYS, TABLE_KEYS, with_overrides
 from sweep.loading.parsing import TABLES, axis_of, method_setting
 from sweep.loading.sampling.designs import with_samples
@@ -74,6 +74,8 @@ def override(
             axes = {**parameters.axes, key: axis_of(key, arrays.pop(key))}
             parameters = replace(parameters, axes=axes)
     method_table = {k: v for k, v in parsed.method_table.items() if k not in names_of_arrays}
+    if "solver" in names_of_arrays or CASE in overrides:
+        method_table = without_idle_settings(method_table, parameters, overrides)
     method, parameters = settle_method(
         parameters, method_table, market_table if document.has_market else None, problems
     )

@@ -56,8 +56,10 @@ def of_cell(
     table = _table_of_point(scenario, search, part)
     if math.isnan(values[name]):
         return Answer(heading, "no value", meaning, _reason(cube, cell, part)), table
-    details = [f"It occurs at {_point(search, values)}."]
-    details += search.remarks(values) if search.is_extreme else [_reason(cube, cell, part)]
+    if search.is_extreme:
+        details = [f"It occurs at {_point(search, values)}.", *search.remarks(values)]
+    else:
+        heading, details = f"Break-even {next(iter(search.over))}", [_reason(cube, cell, part)]
     return Answer(heading, text_of(part, name), meaning, " ".join(details)), table
 
 

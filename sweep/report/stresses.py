@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.model.method import CELL_SETTINGS
 from sweep.analysis.parts import Part, fixed_text
 from sweep.analysis.selection import Selection
 from sweep.analysis.today import assumed_defaults
@@ -16,7 +15,7 @@ from sweep.figures.sides import thinned
 from sweep.messages.words import counted, number
 from sweep.report.blocks import Answer, Block, Table
 from sweep.report.book import Book, rounded, text_of
-from sweep.scenario.dimensions import SAMPLE
+from sweep.scenario.dimensions import SAMPLE, is_setting
 
 _WORST, _MOST_STEPS, _AT_ONCE = 5, 101, 200_000
 
@@ -25,10 +24,8 @@ class Stresses:
     def __init__(self, book: Book) -> None:
         axes, self._book = book.cube.axes, book
         others = (d for d in book.selection.free if d != book.trade)
-        no_stresses = (SAMPLE, *CELL_SETTINGS)
-        self.dimensions = [
-            d for d in others if not axes[d].is_dates and axes[d].name not in no_stresses
-        ]
+        others = (d for d in others if not is_setting(axes[d]))
+        self.dimensions = [d for d in others if not axes[d].is_dates and axes[d].name != SAMPLE]
         self._origin = tuple((d, book.places[d]) for d in self.dimensions)
         self._since = "the headline's value" if book.not_today else "today"
 

@@ -20,7 +20,7 @@ from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.market.snapshot import Snapshot
 from sweep.scenario import variables
 from sweep.scenario.addresses import Addresses
-from sweep.scenario.dimensions import HISTORY
+from sweep.scenario.dimensions import HISTORY, is_setting
 from sweep.search.question import Search
 from sweep.valuation.request import FROM_MARKET
 
@@ -122,8 +122,8 @@ class Definition:
 
         Of those, `method` has the first cell's.
         """
-        varying = {axis.name for axis in self.axes}
-        varying |= {each.name for each in self.coordinates if book.TRADE not in each.dimensions}
+        varying = {axis.name for axis in self.axes if is_setting(axis)}
+        varying |= {each.name for each in self.coordinates if is_setting(each)}
         return tuple(key for key in CELL_SETTINGS if key in varying)
 
     def spread(self, dimensions: Sequence[str], values: Any) -> Any:

@@ -12,6 +12,18 @@ CASE, SAMPLE = "case", "sample"
 HISTORY, TODAY = "history", "today"
 #: Over many days such samples go by their lag, and this has the day that each change ends on.
 SAMPLE_DATE = "sample_date"
+#: The meanings of the method's settings. They tell such an axis from a user's own of that name.
+SETTING_MEANINGS = {
+    "solver": "numerical solver",
+    "legs": "definition of the legs",
+    "hazard": "fit of the hazard",
+    "tolerance": "relative tolerance",
+}
+
+
+def is_setting(along: Axis | Coordinate) -> bool:
+    """Return whether an axis or a coordinate holds a setting of the method."""
+    return SETTING_MEANINGS.get(along.name) == along.long_name
 
 
 def labelled_today(labels: Iterable[Any]) -> int | None:

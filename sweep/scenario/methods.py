@@ -11,6 +11,7 @@ from engine.model.boxes import Box, dimensions_of
 from engine.model.cells import Cells
 from engine.model.method import CELL_SETTINGS, WORDS, Method
 from sweep.scenario.definition import Definition
+from sweep.scenario.dimensions import is_setting
 
 
 def as_numbers(setting: str, values: Any) -> Floats:
@@ -22,8 +23,8 @@ def as_numbers(setting: str, values: Any) -> Floats:
 
 def varying_settings(scenario: Definition) -> dict[str, Floats]:
     """Return the settings of the method that are axes or coordinates, as numbers of the cells."""
-    along = [axis.as_coordinate() for axis in scenario.axes if axis.name in scenario.method_keys]
-    along += [each for each in scenario.coordinates if each.name in scenario.method_keys]
+    along = [axis.as_coordinate() for axis in scenario.axes if is_setting(axis)]
+    along += [each for each in scenario.coordinates if is_setting(each)]
     return {
         each.name: scenario.spread(each.dimensions, as_numbers(each.name, each.values))
         for each in along

@@ -26,7 +26,7 @@ _MOST_ITERATIONS = 40
 #: The descent stops at gains below this share of the spread of the first values.
 _LEAST_GAIN = 1e-7
 #: A share that is this near to a bound is on it.
-_ON_BOUND = 1e-6
+ON_BOUND = 1e-5
 
 
 @cache
@@ -89,7 +89,7 @@ class _Descent:
         )
 
     def _nearest_valid(self, shares: Floats) -> Floats:
-        shares = np.where(shares < _ON_BOUND, 0.0, np.where(shares > 1 - _ON_BOUND, 1.0, shares))
+        shares = np.where(shares < ON_BOUND, 0.0, np.where(shares > 1 - ON_BOUND, 1.0, shares))
         return np.asarray(self._valid.pulled_in(self._centre, shares[None])[0])
 
     def _scaled_value(self, shares: Floats) -> float:
@@ -106,7 +106,7 @@ class _Descent:
         scaled = (value - self._origin) / self._spread
         # SLSQP steps a little past the edge, and must see the function go on there, not level off.
         past_edge = shares - point
-        if np.abs(past_edge).max() > _ON_BOUND:
+        if np.abs(past_edge).max() > ON_BOUND:
             scaled += float(self._scaled_slopes(shares) @ past_edge)
         return float(scaled)
 

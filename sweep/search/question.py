@@ -66,6 +66,12 @@ class Search:
         return any(split_address(name)[1] in CORRELATIONS for name in self.over)
 
     @property
+    def widths(self) -> dict[str, float]:
+        """The width of the range of each variable that says where a point was found."""
+        widths = {found(name): high - low for name, (low, high) in self.over.items()}
+        return widths | {MARGIN.name: 1.0}
+
+    @property
     def today_name(self) -> str:
         return f"today_{self.variable}"
 
@@ -78,9 +84,9 @@ class Search:
         answers = []
         for name in self.over:
             if self.is_extreme:
-                meaning = f"{name} at the {self.kind} found for {self.variable}"
+                meaning = f"the {name} at the {self.kind} found for {self.variable}"
             else:
-                meaning = f"{name} at which {self._subject} meets its target"
+                meaning = f"the {name} at which {self._subject} meets its target"
             answers.append(Variable(found(name), parameter(name).unit, meaning))
         if self.is_extreme:
             meaning = "-1 if {} is on its lower bound, 1 on its upper, and else 0"
@@ -102,7 +108,7 @@ class Search:
         ranges = [f"{name} from {number(a)} to {number(b)}" for name, (a, b) in self.over.items()]
         if self.is_extreme:
             return f"the {self.kind} of {self.variable}, over {', '.join(ranges)}"
-        target = "each target" if self.target is None else f"{self.target:,.15g}"
+        target = "its target" if self.target is None else f"{self.target:,.15g}"
         return f"where {self._subject} is {target}, over {ranges[0]}"
 
     @property

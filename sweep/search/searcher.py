@@ -14,7 +14,7 @@ from engine.model.work import CellBox
 from store.schema import BOOKED, DOUBT
 from sweep.messages.words import number
 from sweep.search.correlations import ValidCorrelations, least_eigenvalues
-from sweep.search.extremes import DRAWS, find_minimum
+from sweep.search.extremes import DRAWS, ON_BOUND, find_minimum
 from sweep.search.question import CHANGE, MARGIN, MAXIMUM, TARGET, Search, at_bound, found
 from sweep.search.roots import Roots, find_roots
 from sweep.search.trials import Pricing, Rows, Space, Trials, values_or_nan
@@ -113,7 +113,7 @@ class Searcher:
         prices = price(moved, list(dict.fromkeys(wanted)))
         values = prices.values | {found(name): value for name, value in point.items()}
         if self.search.is_extreme:
-            sides = np.where(shares == 0, -1.0, np.where(shares == 1, 1.0, 0.0))
+            sides = np.where(shares < ON_BOUND, -1.0, np.where(shares > 1 - ON_BOUND, 1.0, 0.0))
             values |= {at_bound(name): sides[..., k] for k, name in enumerate(point)}
             if self.search.moves_correlations:
                 values[MARGIN.name] = self._margins(moved, rows)

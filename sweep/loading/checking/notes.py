@@ -82,7 +82,7 @@ def _early_days(scenario: Scenario) -> Iterator[str]:
 
 def _first_profit(scenario: Scenario) -> Iterator[str]:
     if (
-        PNL in scenario.measures
+        PNL in scenario.solved
         and scenario.markets
         and scenario.markets.days[0] == scenario.dates[0]
     ):

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.model.arrays import Ints
 from engine.model.parameters import IS_IMPLIED
-from store.schema import PNL
+from store.schema import PROFIT
 from sweep.book.terms import TRADE
 from sweep.market.conventions import as_days
 from sweep.market.estimates import are_a_week_apart
@@ -28,7 +28,7 @@ def notes(scenario: Scenario) -> Iterator[str]:
     history = scenario.markets
     if history is None or not scenario.looks_back:
         return
-    if PNL in scenario.measures:
+    if not set(scenario.solved).isdisjoint(PROFIT):
         yield from _long_profits(scenario, history)
         yield from _upfronts_of_the_other_sign(scenario, history)
     if scenario.has_past_moves:

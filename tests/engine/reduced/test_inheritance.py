@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import sweep
+from engine.model.recipe import Memory
 from engine.reduced.fitting import fit
 from sweep.scenario import pricing
 from tests.desk import judge_markets, market_sample
@@ -54,7 +55,7 @@ def test_finer_grids_keep_ordinary_markets_ok(monkeypatch):
     axes = {"sigma_y": np.linspace(0, 1, 21), "R0": [0.2, 0.3, 0.45], "maturity": [4, 10, 20]}
     assert (sweep.evaluate(document, **axes).status == 1).all()
     monkeypatch.setattr(fit, "_PASSED_ON", np.inf)
-    monkeypatch.setattr(pricing, "MEMORY", pricing.Memory())
+    monkeypatch.setattr(pricing, "MEMORY", Memory())
     with pytest.warns(UserWarning, match="imprecise"):
         sweep.evaluate(document, **axes)
 
