@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.isda.pricer import IsdaPricer
 from engine.isda.quoted import domestic_model, foreign_model, horizons
+from engine.model.arrays import Floats
 from engine.model.cells import Cells
 from engine.model.changes import Effects
 from engine.model.method import Method
@@ -73,3 +74,15 @@ def standard_model(contract: Contracts, method: Method, side: str) -> StandardMo
         contract.cells, market, horizons(contract), own_guide, method.tolerance
     )
     return model
+
+
+def discount_factors(contracts: Contracts, tolerance: float) -> tuple[Floats, Floats]:
+    """Return the domestic and the foreign discount factor to the end of each flat contract.
+
+    They are those of the curves that discount a CDS, with the cells' shifts of the rates.
+    """
+    markets = contracts.markets.take(contracts.market_row)
+    years = (contracts.end - markets.today) / 365
+    own_guides = np.arange(len(years))
+    foreign, _ = foreign_model(contracts.cells, markets, np.floor(years) + 1, own_guides, tolerance)
+    return domestic_model(contracts.cells, markets).discounts(years), foreign.discounts(years)

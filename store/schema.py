@@ -1,6 +1,6 @@
 """What a cube holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import TYPE_CHECKING, Any
@@ -74,7 +74,9 @@ PNL, CASH, REALISED = "pnl", "cash", "realised_change"
 PNL_PARTS = tuple(
     f"pnl_{part}" for part in ["time", "rates", "fx", "model", "spread", "basis", "trading"]
 )
-PROFIT = (PNL, *PNL_PARTS, CASH)
+#: A further part, which only a cube with credit events has.
+PNL_DEFAULT = "pnl_default"
+PROFIT = (PNL, *PNL_PARTS, PNL_DEFAULT, CASH)
 #: These have a value in invalid cells too, so that they add up over days with holes.
 BOOKED = (*PROFIT, REALISED)
 STATUS = Variable("status", "1", "status of the cell")
@@ -87,6 +89,11 @@ DOUBTS = "doubts"
 
 #: A cube has this attribute, which lists its variables, if it keeps only some.
 VARIABLES = "variables"
+
+
+def parts_of_profit(variables: Collection[str]) -> list[str]:
+    """Return those of these variables that are parts of `pnl`, in order."""
+    return [name for name in (*PNL_PARTS, PNL_DEFAULT) if name in variables]
 
 
 def has_meaning(name: str, status: "NDArray[Any]") -> "NDArray[Any]":

@@ -253,7 +253,8 @@ def run(
         patience: How many seconds to wait for a store that stops answering. Such a wait, and a
             minute with no worker, are logged as warnings of the logger "sweep".
         reuse: A cube whose finished cells are copied, not solved, where their inputs are the same.
-            It may be `out` itself, which then grows in place.
+            It may be `out` itself, which then grows in place. A warning lists each of its days
+            whose totals have changed.
         require: A day, or "today" or "yesterday", all of whose cells must be ok, with none of its
             data in doubt.
 
@@ -271,6 +272,7 @@ def run(
     from store.dataset import dataset
     from sweep.analysis import requirement
     from sweep.running import runner
+    from sweep.views.differences import restatement_lines
     from sweep.views.progress import Notices, progress_bar
 
     day = None if require is None else requirement.required_day(require, plan.scenario, "require")
@@ -308,6 +310,7 @@ def run(
             patience=patience,
             reuse=old,
             note=notes.append,
+            compare=lambda old, new: notes.append("\n".join(restatement_lines(old, new))),
         )
     for note in filter(None, (*notes, outcome.note)):
         warnings.warn(note, stacklevel=2)

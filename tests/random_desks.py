@@ -60,6 +60,39 @@ def _trade(draw, number, foreign):
     }
 
 
+def _forward(draw, number, foreign):
+    """Return a forward that may be new or be settled on one of the days, or a cash balance."""
+    code, traded, settled = draw.choice(foreign), *sorted(draw.choices(DAYS[1:], k=2))
+    price = FX[code][1] if code == "EUR" else 1 / FX[code][1]
+    row = {"Id": f"F{number}", "Buy Currency": code, "Buy Amount": 1e6 / price}
+    row |= {"Trade Date": draw.choice([traded, date(2025, 1, 6)]), "Desk": "North"}
+    if not number:
+        return row | {"Value Date": "", "Sell Currency": "", "Sell Amount": ""}
+    value_date = draw.choice([settled, date(2027, 3, 17)])
+    return row | {"Value Date": value_date, "Sell Currency": "USD", "Sell Amount": 1.01e6}
+
+
+def _with_hedges_and_events(desk, draw):
+    """Add forwards, a trade that is unwound in steps, and a credit event on a traded name."""
+    market, book = desk["market"], desk["book"]
+    book["forwards"] = [_forward(draw, number, market["foreign"]) for number in range(3)]
+    book["trades"] = [
+        trade | {"Unwind Fee Paid": draw.choice(["", 5e4]) if trade["Unwind Date"] else ""}
+        for trade in book["trades"]
+    ]
+    first = book["trades"][0]
+    for day, fee in zip(sorted(draw.sample(DAYS[1:], 2)), (-2e4, ""), strict=True):
+        book["trades"].append(
+            first | {"Id": "S", "Unwind Date": day, "Unwound Notional": 3e6, "Unwind Fee Paid": fee}
+        )
+    day, settlement = sorted(draw.choices(DAYS[2:], k=2))
+    market["events"] = {first["Ticker"]: {"date": day, "recovery": 0.2, "settlement": settlement}}
+    if draw.random() < 0.5:
+        quotes = market["quotes"]
+        market["quotes"] = [q for q in quotes if q["Ticker"] != first["Ticker"] or q["Date"] < day]
+    return desk
+
+
 def random_desk(seed, hazard, has_past_moves=False):
     """Return a scenario as a mapping. GAMMA has no trades, but may default."""
     draw = random.Random(seed)
@@ -80,7 +113,7 @@ def random_desk(seed, hazard, has_past_moves=False):
         "default": {f"{draw.choice(NAMES)}.defaults": True},
         "stress": draw.choice([{"quote_scale": 1.2}, {"R0": 0.3}, {"ALPHA.gamma_z": -0.3}]),
     }
-    return {
+    desk = {
         "market": {
             "quotes": _quotes(draw, foreign),
             "names": "all",
@@ -100,13 +133,14 @@ def random_desk(seed, hazard, has_past_moves=False):
         },
         "cases": cases,
     } | ({"samples": {"history": 2}} if has_past_moves else {})
+    return _with_hedges_and_events(desk, draw) if seed % 2 else desk
 
 
 def revised(desk, seed):
     """Return the desk after one edit to one of its tables."""
     draw, desk = random.Random(seed), copy.deepcopy(desk)
     market, trades = desk["market"], desk["book"]["trades"]
-    name, day, trade = draw.choice(NAMES), draw.choice(DAYS[1:]), draw.choice(trades[1:])
+    name, day, trade = draw.choice(NAMES), draw.choice(DAYS[1:]), draw.choice(trades[1:5])
     rows = [row for row in market["quotes"] if (row["Ticker"], row["Date"]) == (name, day)]
     edits = ["quote", "foreign quote", "recovery", "hole", "fx", "rate", "trade", "trusted"]
     edit = edits[seed % len(edits)]
@@ -126,4 +160,8 @@ def revised(desk, seed):
         trade |= draw.choice([life, {"Upfront Paid": 3e5}, {"Trade Date": DAYS[1]}, {"Desk": "E"}])
     elif edit == "trusted":
         market["trusted"] = [name]
+    for event in market.get("events", {}).values():
+        event |= draw.choice([{}, {"recovery": 0.1}, {"settlement": DAYS[-1]}, {"date": DAYS[2]}])
+    if "forwards" in desk["book"] and draw.random() < 0.5:
+        desk["book"]["forwards"][-1]["Sell Amount"] *= 1.001
     return desk

@@ -96,6 +96,13 @@ class StandardModel:
         logs = self.curves.logs[at] - self.curves.forwards[at] * (times - self.curves.starts[at])
         return np.asarray(logs[curve] - self.shift[:, None] * times)
 
+    def discounts(self, years: Floats) -> Floats:
+        """Return each row's discount factor to its own time."""
+        curves = self.curves
+        at = self.place, (curves.starts[self.place] <= years[:, None]).sum(axis=1) - 1
+        logs = curves.logs[at] - curves.forwards[at] * (years - curves.starts[at])
+        return np.asarray(np.exp(logs - self.shift * years))
+
     def kinks(self, row: int) -> Floats:
         """Return the years at which one row's forward rate changes, unless its curve is smooth."""
         pillars = self.curves.starts[self.place[row]]

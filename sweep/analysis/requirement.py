@@ -65,7 +65,7 @@ def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
         positions = [side[part] for side, part in zip(sides, pieces.box(index), strict=True)]
         status = cube.status(tuple(positions))
         flags |= int(np.bitwise_or.reduce(cube.doubt(tuple(positions), status), None))
-        of_cells = np.broadcast_to(scenario.places.name, scenario.shape)[np.ix_(*positions)]
+        of_cells = np.broadcast_to(_names_of_cells(scenario), scenario.shape)[np.ix_(*positions)]
         for reason in cube.reasons(positions, status):
             key = reason.status, reason.text
             counts[key] = counts.get(key, 0) + int(reason.where.sum())
@@ -76,13 +76,19 @@ def unmet(cube: Cube, scenario: Scenario, day: date) -> Iterator[str]:
             yield f"{day}: {counted(unexplained, 'cell')} not ok; see `sweep info`"
     for (kind, text), count in counts.items():
         labels = listed(
-            filter(None, (scenario.markets.names[k] for k in sorted(names[kind, text]))), 5
+            filter(None, (scenario.markets.names[k] for k in sorted(names[kind, text] - {-1}))), 5
         )
         yield (
             f"{day}: {counted(count, f'{kind.word} cell')}{f' on {labels}' if labels else ''}: "
             f"{text}"
         )
     yield from (f"{day}: {line}" for line in _doubts(scenario, day, Doubt(flags)))
+
+
+def _names_of_cells(scenario: Scenario) -> Any:
+    """Return the place of each cell's name among the markets, or -1 for a forward."""
+    places, forwards = scenario.places.name, scenario.request.forwards
+    return places if forwards is None else np.where(forwards.is_forward, -1, places)
 
 
 def _doubts(scenario: Scenario, day: date, flags: Doubt) -> Iterator[str]:

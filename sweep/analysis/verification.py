@@ -144,7 +144,7 @@ class Verification:
         if self.scenario.markets is None:
             return np.ones([1] * len(self.scenario.axes), bool)
         request = self.scenario.request
-        is_priced = request.is_alive & ~request.has_defaulted
+        is_priced = request.is_alive & request.reads_quotes & ~request.has_defaulted
         if move := request.view.move:
             is_priced = is_priced & (move.stop == NO_MOVE)
         return np.asarray(is_priced)

@@ -143,11 +143,13 @@ def run(
         from sweep.analysis import requirement
         from sweep.running import runner
         from sweep.running.plan import Plan
+        from sweep.views.differences import restatement_lines
 
         day = None if require is None else requirement.required_day(require, scenario, "--require")
         plan = Plan(scenario)
         location = Location.of(out or runner.default_out(file))
         reporter = _Reporter(location.name, patience, reuse is not None)
+        restated: list[str] = []
         try:
             with contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)
@@ -161,6 +163,7 @@ def run(
                     patience,
                     options.reused(reuse),
                     note=lambda text: say(f"note: {text}"),
+                    compare=lambda old, new: restated.extend(restatement_lines(old, new)),
                 )
         except RunError as error:
             say(f"error: {error}")
@@ -171,6 +174,7 @@ def run(
             raise typer.Exit(1) from None
 
     _report(outcome, location.name, scenario.size, reuse, seconds=time.monotonic() - started)
+    show(restated)
     if scenario.search and scenario.search.is_extreme:
         say(
             f"note: {scenario.search.caveat} The variables at_bound_* say which bounds it rests on."

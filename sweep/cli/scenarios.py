@@ -200,7 +200,8 @@ def new(
     rates: Annotated[list[Path] | None, _files_of("interest rates")] = None,
     fx: Annotated[list[Path] | None, _files_of("spot exchange rates")] = None,
     forward_rates: Annotated[list[Path] | None, _files_of("FX forward rates or points")] = None,
-    trades: Annotated[list[Path] | None, _files_of("trades")] = None,
+    trades: Annotated[list[Path] | None, _files_of("CDS trades")] = None,
+    forwards: Annotated[list[Path] | None, _files_of("the book's FX forwards and cash")] = None,
     domestic: Annotated[
         str | None, typer.Option(metavar="CODE", help="The currency in which values are counted.")
     ] = None,
@@ -223,7 +224,7 @@ def new(
     from sweep.writing.kinds import OPTIONS
     from sweep.writing.new import scenario_for
 
-    named = zip(OPTIONS, (quotes, rates, fx, forward_rates, trades), strict=True)
+    named = zip(OPTIONS, (quotes, rates, fx, forward_rates, trades, forwards), strict=True)
     by_kind = {kind: paths for kind, paths in named if paths}
     if not (files or by_kind):
         raise BadInputError("no file is named; name those of your quotes, rates and trades")

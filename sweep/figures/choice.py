@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import replace
 
-from store.schema import PNL, PNL_PARTS, Status
+from store.schema import PNL, Status, parts_of_profit
 from sweep.analysis import value_at_risk
 from sweep.analysis.parts import Part, Tally, fixed_text
 from sweep.analysis.selection import Selection
@@ -96,7 +96,7 @@ def describe(
     rule = grids.rule_of_thumb(selection, layout) if has_rule else None
     figure: Figure
     if layout.subject == "causes":
-        part = replace(selection, names=(*PNL_PARTS, PNL)).read()
+        part = replace(selection, names=(*parts_of_profit(selection.cube.variables), PNL)).read()
         figure = (
             desk.waterfall(part) if layout.x is None else desk.cumulated(part, part.axes[layout.x])
         )

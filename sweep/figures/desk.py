@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from store.schema import DATES, PNL_PARTS, Axis, Variable
+from store.schema import DATES, Axis, Variable
 from sweep.analysis.parts import Part
 from sweep.analysis.value_at_risk import Backtest, Risk, percent
 from sweep.figures import grids, samples, sides
@@ -13,9 +13,12 @@ from sweep.figures.palette import GAIN, INK, LOSS, MUTED, SERIES_COLOURS
 from sweep.figures.readings import Readings
 from sweep.messages.words import counted
 
-CAUSES = [part.removeprefix("pnl_") for part in PNL_PARTS]
 #: Time, spread and basis are mostly the largest, so they get colours that are far apart.
-_COLOURS = [SERIES_COLOURS[k] for k in (2, 1, 4, 8, 5, 3, 6)]
+_COLOURS = [SERIES_COLOURS[k] for k in (2, 1, 4, 8, 5, 3, 6, 0)]
+
+
+def _causes(part: Part) -> list[str]:
+    return [variable.name.removeprefix("pnl_") for variable in part.variables[:-1]]
 
 
 def waterfall(part: Part) -> Bars:
@@ -26,7 +29,7 @@ def waterfall(part: Part) -> Bars:
     amounts = np.array([values.item() for values in part.values])
     cells = Readings.of(amounts, part.status.item(), part.doubt.item())
     starts = np.nan_to_num(np.append(np.cumsum(amounts[:-1]) - amounts[:-1], 0))
-    names, total = [*CAUSES, "total"], part.variables[-1]
+    names, total = [*_causes(part), "total"], part.variables[-1]
     rows = sides.by_position(Axis("cause", names[::-1], "1", "cause"), len(names))
     return Bars(
         heading=total.long_name,
@@ -50,7 +53,7 @@ def cumulated(part: Part, days: Axis) -> Lines:
     *by_cause, total = (values.ravel().cumsum() for values in part.values)
     series = [
         Series(Key(cause, colour, "line"), cause, Readings.of(amounts))
-        for cause, colour, amounts in zip(CAUSES, _COLOURS, by_cause, strict=True)
+        for cause, colour, amounts in zip(_causes(part), _COLOURS, by_cause, strict=False)
     ]
     flagged = Readings.of(total, part.status.ravel(), part.doubt.ravel())
     series.append(Series(Key("total", "black", "bold"), "total", flagged))

@@ -9,10 +9,11 @@ import numpy as np
 
 from engine.model.parameters import DEFAULTS_NOW, FACTORS, goes_on_top, moves_quotes, split_address
 from sweep.loading.holdings import Holdings
-from sweep.loading.stages import Book, Document, Overridden, Parameters
+from sweep.loading.stages import Document, Overridden, Parameters
 from sweep.market.markets import NAME
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import listed, shown, suggestion
+from sweep.reading.book.joining import Book
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables.headings import key_of
 from sweep.reading.tables.sheets import as_list

@@ -9,10 +9,11 @@ import numpy as np
 from engine.model.parameters import ALIASES, declared, parameter
 from store.schema import STATUS, VALUES, Axis
 from sweep.loading.parsing import parameter_entries
-from sweep.loading.stages import Book, Document, Parameters
+from sweep.loading.stages import Document, Parameters
 from sweep.market.markets import DATE, NAME
 from sweep.messages.problems import Problems, RefusalError
 from sweep.reading import values
+from sweep.reading.book.joining import Book
 from sweep.scenario.dimensions import CASE, parameter_along
 from sweep.scenario.variables import IMPLIED_JUMP
 from sweep.search.question import TARGET

@@ -10,8 +10,8 @@ from engine.model.arrays import Ints
 from store.schema import Coordinate
 from sweep.book.terms import FOREIGN, TRADE, Trades
 from sweep.loading.memory import Identity
-from sweep.loading.stages import Book
 from sweep.market.markets import NAME
+from sweep.reading.book.joining import Book
 from sweep.reading.market.gathered import Gathered
 
 
@@ -54,7 +54,8 @@ def _holdings_of_book(
     if NAME in terms and not has_one_market:
         needed = {*terms[NAME], *defaulting}
         labels = market.markets.names
-        market = market.only([place for place, label in enumerate(labels) if label in needed])
+        # A book of forwards alone still stands on one name's market.
+        market = market.only([k for k, label in enumerate(labels) if label in needed] or [0])
     valued = market.valued
     trades = Trades.of(coordinates, valued)
     holdings = Holdings(market, TRADE, trades.name, trades.currency)
@@ -64,6 +65,10 @@ def _holdings_of_book(
     is_ever_quoted = np.asarray(np.isfinite(valued.array("quote")).any(axis=(0, 3)))
     has_foreign_quotes = is_ever_quoted[trades.name, 1:]  # [trade, foreign currency]
     is_unquoted = ~trades.is_foreign & ~has_foreign_quotes.any(axis=1)
+    is_unquoted &= ~np.isin(np.array(valued.names, object), list(market.events))[trades.name]
+    if trades.forwards:
+        is_unquoted &= ~trades.forwards.is_forward
+        has_foreign_quotes[trades.forwards.is_forward] = False
     unquoted = [valued.names[place] or "the name" for place in trades.name[is_unquoted]]
     holdings = replace(holdings, lacking_foreign_quotes=unquoted)
     foreign_codes = np.array(valued.codes[1:], object)

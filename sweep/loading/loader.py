@@ -9,6 +9,7 @@ from typing import Any
 from sweep.errors import BadInputError
 from sweep.loading.checking.advice import advise
 from sweep.loading.checking.priceable import require_priceable
+from sweep.loading.extending import extended
 from sweep.loading.overriding import override
 from sweep.loading.parsing import parse
 from sweep.loading.reading import read
@@ -34,7 +35,7 @@ def load(
     With `allows_arrays`, an override may be an array. With `may_be_invalid`, a scenario is accepted
     even if no cell has valid correlations.
     """
-    document = _open(source)
+    document = extended(_open(source))
     if not isinstance(overrides, Mapping | None):
         raise BadInputError('overrides: it must be a mapping, such as {"R0": 0.4}')
     return _load_in_stages(
@@ -44,7 +45,7 @@ def load(
 
 def load_text(text: str, path: Path) -> Scenario:
     """Return the scenario that the file at `path` would be, if it had this text."""
-    document = Document(str(path), tomllib.loads(text), text, path.parent)
+    document = extended(Document(str(path), tomllib.loads(text), text, path.parent))
     return _load_in_stages(document, {}, allows_arrays=False, may_be_invalid=False)
 
 

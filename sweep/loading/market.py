@@ -1,6 +1,6 @@
 """Put a scenario's parameters on its market and its book, once those are read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -22,6 +22,7 @@ from sweep.market.conventions import as_days
 from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.messages.problems import Problems
 from sweep.messages.words import listed
+from sweep.reading.book.joining import Book
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.market.settings import require_contracts
 from sweep.scenario.addresses import Addresses
@@ -61,9 +62,12 @@ def put_on_market(scenario: Overridden, files: MarketAndBook, problems: Problems
     readings = dict(files.market.readings)
     if files.book:
         parameters = with_trades(parameters, files.book, problems)
-        readings["trades"] = files.book.reading
+        readings |= files.book.readings
+        problems.notes += _notes_on_events(files.market, files.book)
     elif scenario.document.has_book:  # it is refused
         problems.raise_any()
+    elif files.market.events:
+        problems.notes.append("[market] events can have no effect, because there is no [book]")
 
     # Addresses come before the names that nobody trades are dropped, since those may default.
     select = partial(names_selected_by, scenario)
@@ -109,6 +113,17 @@ def put_on_market(scenario: Overridden, files: MarketAndBook, problems: Problems
     if "R0" in parameters.axes:
         return replace(on_market, recovery=_only_recovery(market))
     return on_market
+
+
+def _notes_on_events(market: Gathered, book: Book) -> Iterator[str]:
+    """Yield a note on each credit event whose name has neither quotes nor trades."""
+    traded = next((term.values for term in book.terms if term.name == NAME), market.markets.names)
+    has_quotes = np.asarray(
+        np.isfinite(market.quoted.figures[0][:, market.kept]).any(axis=(0, 2, 3))
+    )
+    for name, is_quoted in zip(market.markets.names, has_quotes, strict=True):
+        if name in market.events and not is_quoted and name not in traded:
+            yield f"[market] events: {name} has no quotes and no live trade; check its spelling"
 
 
 @lru_cache(maxsize=2)

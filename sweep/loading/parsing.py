@@ -31,7 +31,7 @@ TABLES = (
     "today",
 )
 _TOLERANCES = Parameter("tolerance", 1e-4, 0, 1, "1", "tolerance", "it is relative, as in 1e-4")
-_TOP_KEYS = ("title", "variables", *TABLES)
+_TOP_KEYS = ("extends", "title", "variables", *TABLES)
 
 
 def parse(document: Document, problems: Problems) -> Parsed:
@@ -69,8 +69,8 @@ def _check_top_keys(document: Document, problems: Problems) -> None:
 
 def _parameters(document: Document, problems: Problems) -> Parameters:
     """Read [parameters], [axes], [cases] and [names], and report what is both set and swept."""
-    fixed_table = dict(_flattened(document.table("parameters", problems)))
-    axes_table = dict(_flattened(document.table("axes", problems)))
+    fixed_table = dict(flattened(document.table("parameters", problems)))
+    axes_table = dict(flattened(document.table("axes", problems)))
     fixed = _parameter_values("[parameters]", fixed_table, problems)
     axes = {}
     for key, name, points in parameter_entries("[axes]", axes_table, problems, CELL_SETTINGS):
@@ -155,7 +155,7 @@ def parameter_entries(
     The keys in `settings` are those of the method that the table may also have.
     """
     key_by_name: dict[str, str] = {}
-    for key, value in _flattened(table):
+    for key, value in flattened(table):
         if key in settings:
             yield key, key, value
             continue
@@ -173,11 +173,11 @@ def parameter_entries(
             yield key, name, value
 
 
-def _flattened(table: Mapping[str, Any], address: str = "") -> Iterator[tuple[str, Any]]:
+def flattened(table: Mapping[str, Any], address: str = "") -> Iterator[tuple[str, Any]]:
     """Yield entries with their dotted keys, since TOML nests RURITA.quote_scale in a table."""
     for key, value in table.items():
         if _is_an_address(str(key), value) or _holds_a_parameter(value):
-            yield from _flattened(value, f"{address}{key}.")
+            yield from flattened(value, f"{address}{key}.")
         else:
             yield f"{address}{key}", value
 

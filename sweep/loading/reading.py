@@ -3,25 +3,29 @@
 No parameter's number plays a part here, so both are remembered while their files stay the same.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from engine.model.parameters import HISTORICAL
+from sweep.book.terms import FILE, PRODUCT, label_name
 from sweep.loading import risk
 from sweep.loading.memory import Identity, remembered
-from sweep.loading.stages import Book, MarketAndBook, Overridden
+from sweep.loading.stages import MarketAndBook, Overridden
 from sweep.market.markets import DATE, NAME
-from sweep.messages.problems import Problems
-from sweep.messages.words import suggestion
+from sweep.messages.problems import Problems, RefusalError
+from sweep.messages.words import shown, suggestion
 from sweep.reading import values
-from sweep.reading.book import reader
+from sweep.reading.book import forwards, reader
 from sweep.reading.book.against import Against
 from sweep.reading.book.extras import Extras
+from sweep.reading.book.joining import Book, joined
 from sweep.reading.book.naming.aliases import Aliases
-from sweep.reading.market.files import Entry
+from sweep.reading.market.files import Entry, is_list_of_tables
 from sweep.reading.market.gather import Needs, gather
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.market.settings import ALL, settings_of
@@ -30,7 +34,7 @@ from sweep.reading.tables.sheets import Source
 from sweep.scenario.dimensions import HISTORY
 from sweep.valuation.cds import has_domestic_market
 
-_BOOK_KEYS = ("trades", "measures", "aliases", "upfront", "labels")
+_BOOK_KEYS = ("trades", "forwards", "measures", "aliases", "upfront", "labels")
 #: The parameters that every trade brings for itself.
 _TERMS_OF_TRADES = ("maturity", "coupon_bp")
 #: The keys of [market] that say which names a table of quotes has.
@@ -45,6 +49,7 @@ _KEYS_OF_QUOTES = (
     "foreign_quote_type",
     "roll",
     "select",
+    "events",
 )
 
 
@@ -56,7 +61,7 @@ def read(scenario: Overridden, problems: Problems) -> MarketAndBook:
         return MarketAndBook(market, None)
     table = document.table("book", problems)
     _check_book_table(table, scenario, problems)
-    if market is None or "trades" not in table:
+    if market is None or table.keys().isdisjoint(("trades", "forwards")):
         return MarketAndBook(market, None)
     return MarketAndBook(market, _read_book(table, scenario, market, problems))
 
@@ -128,7 +133,7 @@ def _check_book_table(table: Mapping[str, Any], scenario: Overridden, problems: 
         problems.add(name, "with [book], each trade brings its own; remove it")
     if not scenario.document.has_market:
         problems.add("[book]", "it needs [market]; add that")
-    if "trades" not in table:
+    if table.keys().isdisjoint(("trades", "forwards")):
         problems.add("[book] trades", 'it is missing; add trades = "trades.csv"')
 
 
@@ -153,31 +158,97 @@ def _read_book(
     chooses_names = NAME in scenario.overrides
     chooses_dates = DATE in scenario.overrides
 
-    def read_trades() -> Book:
-        where = f"{problems.source}: [book] trades"
-        source = Source.of(table["trades"], folder, where, reader.OPTIONS)
-        entry = Entry("[book.trades]", table["trades"], [source])
+    def read_book() -> Book | None:
         against = _against(market, chooses_names=chooses_names, chooses_dates=chooses_dates)
-        return Book(*reader.read_trades(entry, against, aliases, extras, problems.notes))
+        return _book_of_files(table, folder, against, aliases, extras, problems)
 
-    # All that the reading depends on beside the file itself, as the key of the cache.
-    asked = (
-        table["trades"],
-        aliases.written,
-        vars(extras),
-        Identity(market),
-        chooses_names,
-        chooses_dates,
-    )
-    with problems.at("[book] trades"):
-        return remembered(read_trades, asked, folder, problems)
+    # All that the reading depends on beside the files themselves, as the key of the cache.
+    files = table.get("trades"), table.get("forwards")
+    asked = (files, aliases.written, vars(extras), Identity(market), chooses_names, chooses_dates)
+    return remembered(read_book, asked, folder, problems)
+
+
+def _entries(
+    table: Mapping[str, Any], key: str, options: Sequence[str], folder: Path, problems: Problems
+) -> Iterator[Entry]:
+    """Yield the tables that a key of [book] names, which may be one or a list."""
+    given = table.get(key, ())
+    is_list = key not in table or is_list_of_tables(given)
+    for entry in given if is_list else [given]:
+        with problems.at(f"[book] {key}"):
+            source = Source.of(entry, folder, f"{problems.source}: [book] {key}", options)
+            yield Entry(f"[[book.{key}]]" if is_list else f"[book.{key}]", entry, [source])
+
+
+def _label_of_file(entry: Entry, taken: Collection[str], otherwise: str) -> str:
+    """Return what a file of a book is called: its name without the ending, or its sheet's."""
+    source = entry.sources[0]
+    label = source.table.stem if isinstance(source.table, Path) else otherwise
+    for candidate in (label, f"{label} {source.options.get('sheet', len(taken) + 1)}"):
+        if candidate not in taken:
+            return candidate
+    return f"{label} {len(taken) + 1}"
+
+
+def _book_of_files(
+    table: Mapping[str, Any],
+    folder: Path,
+    market: Against,
+    aliases: Aliases,
+    extras: Extras,
+    problems: Problems,
+) -> Book | None:
+    """Read every file of trades and of forwards, and join them. Returns None if one is refused."""
+    earlier_problems = len(problems.found)
+    of_trades = list(_entries(table, "trades", reader.OPTIONS, folder, problems))
+    of_forwards = list(_entries(table, "forwards", forwards.OPTIONS, folder, problems))
+    extras = replace(extras, is_one_of_several=len(of_trades) != 1 or bool(of_forwards))
+    has_file_labels = any(is_list_of_tables(table.get(key)) for key in ("trades", "forwards"))
+    books: dict[str, Book] = {}
+    for key, entries in (("trades", of_trades), ("forwards", of_forwards)):
+        for entry in entries:
+            with problems.at(f"[book] {key}"):
+                if key == "trades":
+                    book = reader.read_trades(entry, market, aliases, extras, problems.notes)
+                else:
+                    book = forwards.read_forwards(entry, market, extras, problems.notes)
+                label = _label_of_file(entry, books, key)
+                if book is not None:
+                    books[label] = book.labelled(FILE, label, "file") if has_file_labels else book
+    if len(problems.found) > earlier_problems:
+        return None
+    if not extras.is_one_of_several:
+        return next(iter(books.values()))
+    with problems.at("[book]"):
+        return _joined_with_all_labels(books, extras.labels, market, bool(of_forwards))
     return None
+
+
+def _joined_with_all_labels(
+    books: Mapping[str, Book], labels: Sequence[str], market: Against, has_forwards: bool
+) -> Book:
+    """Return the books of several files as one, or refuse a label that none of them has."""
+    if not books:
+        raise RefusalError("none of its files has a live trade; add one")
+    if has_forwards and PRODUCT in map(label_name, labels):
+        cure = f'end the label with _, as in "{PRODUCT}_"'
+        raise RefusalError(f"labels: a book with forwards has its own use for {PRODUCT}; {cure}")
+    book = joined(books, market.first_day.isoformat())
+    names = {term.name for term in book.terms}
+    for label in labels:
+        if label_name(label) not in names:
+            cure = suggestion(label, book.columns)
+            raise RefusalError(
+                f"labels: no file with live trades has a column {shown(label)}; {cure}"
+            )
+    return book
 
 
 def _against(market: Gathered, *, chooses_names: bool, chooses_dates: bool) -> Against:
     """Return what the reader of trades must know of the market."""
     valued = market.valued
     currency_labels = (*SIDES, *map(str, valued.codes[2:]))
+    last_rates = [] if valued.fx is None else valued.fx[-1].tolist()
     return Against(
         today=valued.days[0],
         since=_earliest_start_of_profit(market),
@@ -191,6 +262,8 @@ def _against(market: Gathered, *, chooses_names: bool, chooses_dates: bool) -> A
         has_dates=market.has_dates,
         is_past=market.has_later_days or chooses_dates,
         others=market.unchosen,
+        events=market.events,
+        exchange_rates=dict(zip(map(str, valued.codes[1:]), last_rates, strict=False)),
     )
 
 

@@ -19,6 +19,7 @@ from sweep.loading import risk
 from sweep.loading.arrays import require_distinct_dimensions
 from sweep.loading.market import OnMarket, put_on_market
 from sweep.loading.stages import MarketAndBook, Overridden, Parameters
+from sweep.market.events import CreditEvents
 from sweep.messages.problems import Problems
 from sweep.scenario import variables
 from sweep.scenario.addresses import case_of_today
@@ -73,6 +74,7 @@ def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) ->
         cases=_cases(on_market),
         markets=market.markets if market else None,
         dates=market.dates if market else (),
+        events=_events_of_book(on_market, document.has_book),
         looks_back=market is not None and market.looks_back,
         remarks=tuple(problems.notes),
         coordinates=parameters.coordinates,
@@ -95,6 +97,14 @@ def resolve(overridden: Overridden, files: MarketAndBook, problems: Problems) ->
     if "variables" in document.tables or scenario.search:
         scenario = risk.with_named_variables(scenario, document, problems)
     return _with_units_of_targets(scenario)
+
+
+def _events_of_book(on_market: OnMarket, has_book: bool) -> CreditEvents:
+    """Return the credit events of the names that a book has kept. Only trades are settled."""
+    market = on_market.market
+    if market is None or not has_book:
+        return {}
+    return {name: event for name, event in market.events.items() if name in market.markets.names}
 
 
 def _with_methods(parameters: Parameters) -> dict[str, dict[str, Value]]:

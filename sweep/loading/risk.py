@@ -123,7 +123,12 @@ def read_measures(
                 )
             wanted += applicable if measure == "all" else [measure]
             named.add(measure)
-    measure_of = {name: measure for measure in wanted for name in names_of(measure, market)}
+    has_events = bool(document.table("market", problems).get("events"))
+    measure_of = {
+        name: measure
+        for measure in wanted
+        for name in names_of(measure, market, has_events=has_events)
+    }
     gained_by_all = [name for name, measure in measure_of.items() if measure not in named]
     return Measures(tuple(measure_of), tuple(gained_by_all))
 

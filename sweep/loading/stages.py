@@ -16,7 +16,7 @@ from engine.model.method import Method
 from engine.model.parameters import Value, declared
 from store.schema import Axis, Coordinate
 from sweep.messages.problems import Problems
-from sweep.reading.market.account import Reading
+from sweep.reading.book.joining import Book
 from sweep.reading.market.gathered import Gathered
 from sweep.scenario.definition import has_implied_jump
 from sweep.search.question import Search
@@ -178,19 +178,6 @@ class Overridden:
     search: Search | None
     #: Today's values of the parameters that are swept, sampled or searched, where they are known.
     today: Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Book:
-    """The live trades of a book's file."""
-
-    axis: Axis
-    #: Their terms and labels.
-    terms: Sequence[Coordinate]
-    #: An account of what was taken from the file.
-    reading: Reading
-    #: The cells of every column of the file, by the key of its heading.
-    columns: Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True)

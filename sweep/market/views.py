@@ -64,6 +64,8 @@ class LookedUp:
     missing_for_jump: Missing
     #: Where a curve keeps today's rates, for want of its move.
     is_unmoved: Bools
+    #: The part of `missing` that is about the curves.
+    missing_curves: Missing
 
 
 def look_up(
@@ -113,13 +115,16 @@ def _look_up_rows(view: MarketView, at_home: "_Currency", abroad: "_Currency") -
         foreign_calendar=markets.calendar(currency),
     )
 
-    missing = at_home.unquoted(view.name, view.quotes_day, domestic)
-    for reason, where in (*domestic_curves.missing.items(), *foreign_curves.missing.items()):
-        missing[reason] = missing.get(reason, False) | where
+    missing_curves = dict(domestic_curves.missing)
+    for reason, where in foreign_curves.missing.items():
+        missing_curves[reason] = missing_curves.get(reason, False) | where
+    missing = at_home.unquoted(view.name, view.quotes_day, domestic) | missing_curves
     missing_for_jump = at_home.unquoted(view.name, view.anchor_day, anchor)
     missing_for_jump |= abroad.unquoted(view.name, view.anchor_day, foreign)
     is_unmoved = domestic_curves.is_unmoved | foreign_curves.is_unmoved
-    return LookedUp(rows, np.arange(view.size), missing, missing_for_jump, is_unmoved)
+    return LookedUp(
+        rows, np.arange(view.size), missing, missing_for_jump, is_unmoved, missing_curves
+    )
 
 
 def only_row(markets: Markets) -> MarketRows:

@@ -14,7 +14,19 @@ from sweep.analysis.parts import Part, fixed_text, with_unit
 from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
 from sweep.analysis.today import why_not_today
-from sweep.book.terms import FOREIGN, TRADE, TRADED, UNWOUND, UNWOUND_ON
+from sweep.book.terms import (
+    CASH_BALANCE,
+    CDS,
+    DOMESTIC_AMOUNT,
+    FOREIGN,
+    FX_FORWARD,
+    PRODUCT,
+    TRADE,
+    TRADED,
+    UNWOUND,
+    UNWOUND_ON,
+    without_step,
+)
 from sweep.figures.labels import marked, told_apart
 from sweep.market.markets import NAME
 from sweep.messages.words import counted, listed
@@ -109,7 +121,11 @@ class Book:
     @property
     def labels(self) -> list[str]:
         """Return the labels of trades that give subtotals, with the reference name first."""
-        varying = [k for k in labels_of(self.cube) if k not in _TERMS and len({*self.terms[k]}) > 1]
+        varying = [
+            k
+            for k in labels_of(self.cube)
+            if without_step(k) not in _TERMS and len({*self.terms[k]}) > 1
+        ]
         return sorted(varying, key=lambda label: label != NAME)
 
     def lacking(self) -> str:
@@ -172,9 +188,22 @@ class Book:
         """Return a trade's terms in words: its side, notional, coupon and maturity."""
         term = {name: values[trade] for name, values in self.terms.items()}
         size = f"{term['side']} {term['notional']:,.15g} {term['currency']}"
+        product = term.get(PRODUCT) if DOMESTIC_AMOUNT in term else CDS
+        if product == CASH_BALANCE:
+            sign = "" if term["side"] == "buy" else "-"
+            return f"cash: {sign}{term['notional']:,.15g} {term['currency']}"
+        if product == FX_FORWARD:
+            against = abs(term[DOMESTIC_AMOUNT])
+            price = (
+                f" for {against:,.15g} {self.cube.variables[self.money[0]].units}"
+                if against
+                else ""
+            )
+            return f"FX forward: {size}{price} on {term['maturity_date']}"
         terms = f"{size} at {term['coupon_bp']:g} bp to {term['maturity_date']}"
-        if (day := term.get(UNWOUND_ON)) and (amount := term.get(UNWOUND)):
-            terms += f", {amount:,.15g} unwound on {day}"
+        for name, day in term.items():
+            if without_step(name) == UNWOUND_ON and day:
+                terms += f", {term[name.replace(UNWOUND_ON, UNWOUND)]:,.15g} unwound on {day}"
         return f"{term[NAME]}: {terms}" if NAME in term else terms
 
     def of_trades(self) -> Table:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from store.schema import PNL, PNL_PARTS, Status
+from store.schema import PNL, PNL_PARTS, Status, parts_of_profit
 from sweep.analysis import value_at_risk
 from sweep.analysis.selection import Pairs
 from sweep.analysis.today import assumed_defaults, place_of_today
+from sweep.book.terms import NO_LABEL
 from sweep.errors import BadInputError
 from sweep.figures import desk
 from sweep.figures.choice import describe
@@ -62,7 +63,8 @@ def _value(book: Book, limits: Limits) -> Told:
 def _profit(book: Book, limits: Limits) -> Told:
     """Return the headline of the day's profit, and the charts and table of its causes."""
     figure, is_loss = _total(book, PNL)
-    parts = [name for name in PNL_PARTS if name in book.money]
+    parts = parts_of_profit(book.money)
+    has_all_parts = set(parts) >= set(PNL_PARTS)
     amounts = {name.removeprefix("pnl_"): float(book.amounts(name).sum()) for name in parts}
     causes = sorted((c for c in amounts if abs(amounts[c]) >= 0.5), key=lambda c: -abs(amounts[c]))
     detail = "; ".join(f"{cause} {amounts[cause]:z,.0f}" for cause in causes)
@@ -70,7 +72,7 @@ def _profit(book: Book, limits: Limits) -> Told:
     if holes := int((book.trades.status == Status.INVALID).sum()):
         meaning += f" {HOLE} It lacks {counted(holes, 'trade')} with no value, to be booked later."
     blocks: list[Block] = []
-    if len(parts) == len(PNL_PARTS):
+    if has_all_parts:
         blocks.append(describe(book.along(name=PNL), Layout("causes"), limits))
     if book.labels:
         label = book.labels[0]
@@ -79,7 +81,7 @@ def _profit(book: Book, limits: Limits) -> Told:
         blocks.append(book.table(label, book.groups(label), [PNL, *moved]))
     else:
         blocks.append(book.totals([PNL, *parts]))
-    if len(parts) == len(PNL_PARTS):  # last, since the tables are of one day
+    if has_all_parts:  # last, since the tables are of one day
         blocks += _over_days(book, PNL, limits)
     return Answer("Profit and loss", figure, meaning, detail, is_loss), blocks
 
@@ -147,6 +149,7 @@ def _hedges(book: Book, names: list[str]) -> Told:
     """
     # One name's contracts hedge no other.
     groups = book.groups(NAME) if NAME in book.terms else {"": np.arange(book.count)}
+    groups.pop(NO_LABEL, None)  # the forwards
     notionals = {
         f"{label} {name.removeprefix(_HEDGE)}".strip(): float(book.amounts(name)[trades].sum())
         for label, trades in groups.items()
@@ -200,7 +203,7 @@ def _subtitle(book: Book, scenario: Scenario) -> str:
     trades = counted(len(axes[book.trade]), "trade")
     trades = f"{book.count:,} of the book's {trades}" if book.is_part else trades
     names = (
-        sorted({*book.terms[NAME]})
+        sorted({*book.terms[NAME]} - {NO_LABEL})
         if NAME in book.terms
         else [n for n in scenario.markets.names if n]
     )
@@ -228,7 +231,7 @@ def _told(book: Book, limits: Limits) -> Iterator[tuple[str, Told]]:
             "Hedges",
             (None, ['None were asked for. "hedge_by_tenor" in [book] measures adds them.']),
         )
-    totalled = [name for name in book.money if name not in (*hedges, *PNL_PARTS)]
+    totalled = [name for name in book.money if name not in (*hedges, *parts_of_profit(book.money))]
     yield "Totals", (None, [book.totals(totalled)] if len(totalled) > 1 else [])
     leading = [name for name in (*LEADING, "jump_to_default") if name in book.money] or book.money
     yield (

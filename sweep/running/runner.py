@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from store import former
 from store.creation import create
-from store.cube import Census
+from store.cube import Census, Cube
 from store.journal import Journal
 from store.places.faults import StoreUnavailableError
 from store.places.location import Location
@@ -43,6 +43,9 @@ from sweep.scenario.record import contents_of
 
 if TYPE_CHECKING:
     from distributed import Client
+
+#: From the cube that a run has reused, and the one that it has made.
+Comparison = Callable[[Cube, Cube], None]
 
 
 @dataclass(frozen=True)
@@ -102,12 +105,14 @@ def run(
     patience: float = RUN_SECONDS,
     reuse: Location | None = None,
     note: Callable[[str], None] = _nothing,
+    compare: Comparison = _nothing,
 ) -> Outcome:
     """Fill the cube at `location` with the cells of a plan, or with those that it lacks.
 
     `listener` is given the progress. `checkpoint` is called often, and stops the run by raising a
     RunError. A store that stops answering is waited for, for `patience` seconds. Finished cells are
     copied from the cube `reuse`. `note` is told what of a cube is about to be lost.
+    `compare` is given that cube and the finished new one, while both exist.
     """
     _require_seconds(patience)
     tracker = Tracker(location, uuid.uuid4().hex, listener or _nothing)
@@ -136,7 +141,7 @@ def run(
         decision = decide(request, checkpoint)
         for text in decision.notes:
             note(text)
-        outcome = _act(decision, request, scheduler, tracker, checkpoint)
+        outcome = _act(decision, request, scheduler, tracker, checkpoint, compare)
         if outcome.counts[Status.OK] < plan.scenario.size:
             outcome = replace(outcome, reasons=Journal(location).reason_counts())
     except StoreUnavailableError as error:
@@ -156,20 +161,23 @@ def _act(
     scheduler: Scheduler,
     tracker: Tracker,
     checkpoint: Callable[[], None],
+    compare: Comparison,
 ) -> Outcome:
     """Carry out the decision: refuse the run, return the finished cube, or fill the cube."""
     match decision:
         case Refuse():
             raise BadInputError(*decision.problems)
         case ReturnFinished():
-            return _return_finished(decision, request.location)
+            return _return_finished(decision, request.location, compare)
         case Fill():
-            return _fill(decision, request, scheduler, tracker, checkpoint)
+            return _fill(decision, request, scheduler, tracker, checkpoint, compare)
 
 
-def _return_finished(decision: ReturnFinished, location: Location) -> Outcome:
+def _return_finished(decision: ReturnFinished, location: Location, compare: Comparison) -> Outcome:
     """Remove the copies that killed runs have left inside a finished cube, and report on it."""
     if decision.has_former_copy:
+        if old := former.find(location):  # the run that left it was cut short just before this
+            compare(old, Cube(location))
         former.discard(location)
     former.discard_spares(location)
     return Outcome(
@@ -187,6 +195,7 @@ def _fill(
     scheduler: Scheduler,
     tracker: Tracker,
     checkpoint: Callable[[], None],
+    compare: Comparison,
 ) -> Outcome:
     """Make or claim the cube, copy the cells that can be reused, and solve the rest."""
     journal = request.journal
@@ -209,12 +218,15 @@ def _fill(
         cells_reused = 0
         if isinstance(decision.reuse, Reuse):
             cells_reused = decision.reuse.copy_into(writer, census, checkpoint)
-        _discard_former_copy(decision, journal)
 
         tracker.begin(census.counts, census.failed)
         if len(census.done) < len(decision.chunking):
             client = client or stack.enter_context(_client(scheduler))
             _solve_missing(client, decision.plan, writer, census, tracker, checkpoint)
+        # The former cube is kept until now, so that a run which is cut short loses no restatement.
+        if decision.source is not None and (decision.source.origin is not Origin.SAME_CUBE):
+            compare(decision.source.cube, Cube(request.location))
+        _discard_former_copy(decision, journal)
     return Outcome(
         tracker.state.counts,
         cells_written=tracker.cells_written,
@@ -227,12 +239,11 @@ def _fill(
 
 def _keep_former_copy(decision: GrowInPlace, journal: Journal, run_id: str) -> GrowInPlace:
     """Copy a cube that is about to be replaced, and return the decision to reuse that copy."""
-    if isinstance(decision.reuse, NoReuse):
-        return decision
     copy = former.keep(journal, run_id)
-    return replace(
-        decision, source=Source(copy, Origin.FORMER_COPY), reuse=replace(decision.reuse, old=copy)
+    reuse = (
+        replace(decision.reuse, old=copy) if isinstance(decision.reuse, Reuse) else decision.reuse
     )
+    return replace(decision, source=Source(copy, Origin.FORMER_COPY), reuse=reuse)
 
 
 def _take_cube(decision: Fill, journal: Journal, run_id: str) -> None:
@@ -245,7 +256,7 @@ def _take_cube(decision: Fill, journal: Journal, run_id: str) -> None:
 
 
 def _discard_former_copy(decision: Fill, journal: Journal) -> None:
-    """Remove the copy of a former cube, once its cells are copied or if they are not wanted."""
+    """Remove the copy of a former cube, once the new one is finished."""
     is_copied = decision.source is not None and decision.source.origin is Origin.FORMER_COPY
     is_unwanted = isinstance(decision, Overwrite) and former.find(journal.location) is not None
     if is_copied or is_unwanted:

@@ -17,6 +17,7 @@ from engine.model.parameters import (
     is_scale,
     split_address,
 )
+from sweep.book.terms import NEVER
 from sweep.market.markets import daily
 from sweep.scenario.addresses import Resolved, unset
 from sweep.scenario.definition import Definition
@@ -127,17 +128,21 @@ def _defaulter(scenario: Definition, written: Written, place: int) -> Defaulter:
         if name != coordinate.name and declared(name):
             _put(for_name, name, scenario.spread(coordinate.dimensions, coordinate.values))
             differing.add(name)
-    resolved = _resolved(scenario, for_name, scenario.spread([], np.array(place)))
+    its_name = scenario.spread([], np.array(place))
+    resolved = _resolved(scenario, for_name, its_name)
     from_market = _from_market(scenario, resolved.weights, place)
     searched = scenario.search.over if scenario.search else ()
     differing |= {split_address(name)[1] for name in searched if split_address(name)[0]}
     parameters = {name: resolved.values[name] for name in sorted({*differing, IS_IMPLIED})}
-    parameters |= _reaches_of_search(scenario, for_name, scenario.spread([], np.array(place)))
+    parameters |= _reaches_of_search(scenario, for_name, its_name)
+    assert scenario.markets is not None
+    event = scenario.events.get(scenario.markets.names[place])
     return Defaulter(
         name=place,
         is_in_default=parameters.pop(DEFAULTS_NOW) > 0,
         parameters=Cells(parameters),
         from_market={name: where for name, where in from_market.items() if name in differing},
+        event_day=event.day.toordinal() if event else NEVER,
     )
 
 
@@ -237,6 +242,9 @@ def numbers_of(scenario: Definition) -> Numbers:
         resolved = _resolved(scenario, written, scenario.places.name)
         values = resolved.values | _weights_of_derivatives(scenario, written, resolved)
         weights, defaulters = resolved.weights, _defaulters(scenario, written)
+        trades = scenario.places.trades
+        if DEFAULTS_NOW in values and trades and trades.forwards:  # a forward has no name
+            values[DEFAULTS_NOW] = values[DEFAULTS_NOW] * ~trades.forwards.is_forward
     else:
         values = written.values | {IS_IMPLIED: written.is_implied.get("gamma_z", zero)}
 

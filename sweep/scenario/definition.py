@@ -16,6 +16,7 @@ from engine.model.parameters import IMPLIED, PARAMETERS, Value
 from store.schema import Axis, Coordinate
 from sweep.book import terms as book
 from sweep.market.doubts import Finding
+from sweep.market.events import CreditEvents
 from sweep.market.markets import DATE, HOLE, NAME, Markets
 from sweep.market.snapshot import Snapshot
 from sweep.scenario import variables
@@ -48,7 +49,7 @@ class Places:
         if self.trades is None:
             return np.ones_like(self.name, bool)
         is_held: Bools = self.trades.lives.position_on(self.ordinal) != 0
-        return is_held & (self.ordinal < self.trades.end)
+        return is_held & (self.ordinal < book.last_days(self.trades.end, self.trades.claims))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +69,8 @@ class Definition:
     #: All the market data that its cells may read, and the days of those that are valued.
     markets: Markets | None = None
     dates: tuple[date, ...] = ()
+    #: The credit events of its names, if it has a book.
+    events: CreditEvents = field(default_factory=dict)
     #: Whether its cells also read earlier days, as profit and past moves do.
     looks_back: bool = False
     #: Notes that arose while its files were read.
@@ -168,7 +171,7 @@ class Definition:
         if not self.has_book:
             names = self.spread([NAME], np.arange(len(markets.names)))
             return Places(day, ordinal, names, currency=self.spread([], np.array(1)))
-        trades = book.Trades.of(self.coordinates, markets)
+        trades = book.Trades.of(self.coordinates, markets, self.events)
         trades = trades.rearranged(lambda array: self.spread([book.TRADE], array))
         return Places(day, ordinal, trades.name, trades.currency, trades)
 

@@ -21,7 +21,7 @@ def doubt_of(scenario: Definition, request: Request, requirements: Requirements)
     """
     doubt = np.zeros([1] * len(scenario.axes), np.uint8)
     for day in (day for day in requirements.days if day.matters.any()):
-        flags = doubt_on(request, day.place, with_estimates=day.purpose is Purpose.START)
+        flags = doubt_on(request, day.place, is_start=day.purpose is Purpose.START)
         if day.purpose is Purpose.VALUE:
             flags = flags | _doubt_about_estimates(scenario, request)
         doubt = doubt | np.where(day.matters, flags, 0).astype(np.uint8)
@@ -36,26 +36,35 @@ def _doubt_about_estimates(scenario: Definition, request: Request) -> Flags:
         parameter, _, defaulter = estimate.name.partition("@")
         where = scenario.spread(estimate.dimensions, estimate.values)
         if defaulter:
-            where = where & request.reads_jump_of(defaulters[defaulter])
-        elif parameter != "sigma_y":
-            where = where & request.is_foreign
+            where = where & request.reads_jump_of(defaulters[defaulter], request.view.day)
+        else:
+            where = where & request.reads_quotes & (request.is_foreign | (parameter == "sigma_y"))
         is_doubtful = is_doubtful | where
     return np.where(is_doubtful, Doubt.ESTIMATE, 0).astype(np.uint8)
 
 
-def _read_on(request: Request, days: Iterable[Day]) -> Bools:
-    """Return which names' data some cell rests on, on each day of the markets [day, name]."""
+def _read_on(request: Request, days: Iterable[Day]) -> tuple[Bools, Bools]:
+    """Return which names' quotes some cell rests on [day, name], and which days' rates [day]."""
+    are_rates_read = np.zeros(len(request.markets.days), bool)
     is_read = np.zeros((len(request.markets.days), len(request.markets.names)), bool)
     for day in days:
         matters = day.matters & (day.place != NO_DAY)
-        places, names, where = np.broadcast_arrays(day.place, request.view.name, matters)
+        places, where = np.broadcast_arrays(day.place, matters)
+        are_rates_read[places[where]] = True
+        valued_on = (
+            request.markets.ordinals[day.place]
+            if day.purpose is Purpose.START
+            else request.view.day
+        )
+        reads_quotes = matters & request.reads_quotes_on(valued_on)
+        places, names, where = np.broadcast_arrays(day.place, request.view.name, reads_quotes)
         is_read[places[where], names[where]] = True
         for defaulter in request.defaulters:
             places, where = np.broadcast_arrays(
-                day.place, matters & request.reads_jump_of(defaulter)
+                day.place, matters & request.reads_jump_of(defaulter, valued_on)
             )
             is_read[places[where], defaulter.name] = True
-    return is_read
+    return is_read, are_rates_read
 
 
 def findings_that_matter(
@@ -65,7 +74,8 @@ def findings_that_matter(
 
     A new ticker counts in any case, since it may be what ends the days of the old one.
     """
-    markets, is_read = request.markets, _read_on(request, days)
+    markets = request.markets
+    is_read, are_rates_read = _read_on(request, days)
     place_of_name = {name: place for place, name in enumerate(markets.names)}
     kept = []
     for finding in findings:
@@ -75,7 +85,7 @@ def findings_that_matter(
             days_read = markets.ordinals[is_read[:, place_of_name[finding.series.name]]]
             matters = np.isin(finding.days, days_read)
         else:
-            matters = np.isin(finding.days, markets.ordinals[is_read.any(axis=1)])
+            matters = np.isin(finding.days, markets.ordinals[are_rates_read])
         if matters.any():
             kept.append(replace(finding, days=finding.days[matters]))
     return kept

@@ -15,6 +15,7 @@ from engine.model.parameters import DEFAULTS, declared, is_shock
 from store.schema import DOUBT, DOUBTS, VALUES, VARIABLES, Contents, Coordinate, StoreError
 from store.source import Readable
 from sweep.book.terms import TRADE
+from sweep.market.events import CreditEvent
 from sweep.market.markets import DATE, NAME, Markets, holding
 from sweep.market.snapshot import Snapshot
 from sweep.scenario.addresses import Addresses
@@ -29,8 +30,8 @@ MARKET_RECOVERY = "market_recovery"
 TODAY_CASE = "today_case"
 #: Its digest of doubts, if only a solve can find one.
 IN_THE_SOLVE = "in the solve"
-#: These have the tables [search] and [today].
-SEARCH, TODAY = "search", "today"
+#: These have the tables [search] and [today], and the key `events` of [market].
+SEARCH, TODAY, EVENTS = "search", "today", "events"
 _ONE_MARKET, _MANY_MARKETS, _HISTORY = "market", "markets", "history"
 
 
@@ -136,6 +137,7 @@ def contents_of(scenario: Scenario) -> Contents:
         "cases": scenario.cases,
         "notes": scenario.remarks,
         **market_attributes(scenario),
+        EVENTS: {name: event.to_json() for name, event in scenario.events.items()},
         "derivatives": scenario.derivatives,
         "measures": scenario.measures,
         "samples": scenario.design,
@@ -250,6 +252,7 @@ def recorded(cube: Readable) -> Scenario:
         cases=_cases(cube),
         markets=markets,
         dates=dates,
+        events={name: CreditEvent.from_json(event) for name, event in stored(EVENTS).items()},
         looks_back=_HISTORY in attributes,
         remarks=tuple(stored("notes", "[]")),
         coordinates=tuple(cube.coordinates),

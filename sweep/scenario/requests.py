@@ -29,6 +29,8 @@ def request_of(scenario: Definition, numbers: Numbers) -> Request:
         lives=places.trades.lives if places.trades and scenario.looks_back else None,
         from_market=numbers.from_market,
         defaulters=numbers.defaulters,
+        forwards=places.trades.forwards if places.trades else None,
+        claims=places.trades.claims if places.trades else None,
     )
     # An axis along which nothing varies must still be among the request's dimensions.
     spans = {

@@ -29,6 +29,7 @@ from sweep.scenario.requests import request_of
 from sweep.search.question import TARGET
 from sweep.search.searcher import Searcher
 from sweep.search.trials import Space
+from sweep.valuation.book import instrument_for
 from sweep.valuation.cds import Cds
 from sweep.valuation.request import Request
 from sweep.valuation.requirements import Requirements
@@ -99,7 +100,8 @@ class Scenario(Definition):
 
     def requirements_of(self, request: Request, names: Sequence[str]) -> Requirements:
         """Return what some of its cells read for these variables."""
-        return Requirements.of(request, names, Cds(pricer_for(self.method), self.effects))
+        cds = Cds(pricer_for(self.method), self.effects)
+        return Requirements.of(request, names, instrument_for(request, cds, self.method.tolerance))
 
     @cached_property
     def requirements(self) -> Requirements:
@@ -122,8 +124,10 @@ class Scenario(Definition):
 
     @property
     def has_one_market(self) -> bool:
-        """Whether each cell reads the same market, and nothing else."""
-        return self.snapshot is not None and not (self.looks_back or self._numbers.defaulters)
+        """Whether each cell is a live CDS on the same market, and reads nothing else."""
+        if self.snapshot is None or self.looks_back or self._numbers.defaulters or self.events:
+            return False
+        return self.places.trades is None or self.places.trades.forwards is None
 
     @cached_property
     def order(self) -> work.Order:

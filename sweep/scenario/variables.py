@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from engine.model.changes import HEDGE, Change, Effects
 from engine.model.parameters import held, parameter, quote_shift, split_address
-from store.schema import CASH, PNL, PNL_PARTS, REALISED, VALUES, Variable
+from store.schema import CASH, PNL, PNL_DEFAULT, PNL_PARTS, REALISED, VALUES, Variable
 from sweep.market.markets import Markets
 from sweep.messages.words import suggestion
 
@@ -62,7 +62,7 @@ MEASURES = {
 }
 _BOOKED = dict(
     zip(
-        (PNL, *PNL_PARTS, CASH, REALISED),
+        (PNL, *PNL_PARTS, PNL_DEFAULT, CASH, REALISED),
         (
             "profit since the previous day",
             "profit from time and coupons",
@@ -72,6 +72,7 @@ _BOOKED = dict(
             "profit from the domestic quotes",
             "profit from the quanto basis",
             "profit from new trades and unwinds",
+            "profit from credit events",
             "cash since the previous day",
             "change of the previous day's value under this day's markets",
         ),
@@ -82,10 +83,10 @@ _BOOKED = dict(
 FIRST_MEASURES = tuple(MEASURES)[: tuple(MEASURES).index("cs01_by_tenor") + 1]
 
 
-def names_of(measure: str, market: Markets) -> list[str]:
+def names_of(measure: str, market: Markets, *, has_events: bool = False) -> list[str]:
     """Return the names of a measure's variables, such as cs01_1Y and cs01_5Y."""
     if measure == PNL:
-        return [PNL, *PNL_PARTS, CASH]
+        return [PNL, *PNL_PARTS, *([PNL_DEFAULT] if has_events else []), CASH]
     if not measure.endswith(BY_TENOR):
         return [measure]
     tenors = market.tenors(MEASURES[measure].quotes)
@@ -204,6 +205,8 @@ def cure_for(name: str, known: Sequence[str], keeps_some: bool = False) -> str:
     """
     measure = PNL if name in _BOOKED else measure_name(name)
     is_of_a_book = name == "value" or measure in (*MEASURES, PNL)
+    if name == PNL_DEFAULT and PNL in known:
+        return "it needs [market] events"
     if name == REALISED:
         return "it needs a [book], [market] dates and [samples] history"
     if name in CURVES:

@@ -23,6 +23,7 @@ from sweep.market.markets import daily
 from sweep.market.views import only_row
 from sweep.scenario.cells import weight_of
 from sweep.scenario.definition import Definition
+from sweep.valuation.book import instrument_for
 from sweep.valuation.cds import Cds, with_accrued_years
 from sweep.valuation.cost import ValuationCost
 from sweep.valuation.request import Request
@@ -58,7 +59,9 @@ class Order:
         if self.has_one_market and pricer_for(method).shares_leaves(box.cells, self.effects):
             return self._on_one_market(box, method)
         cds = Cds(pricer_for(method, extremes_of(box)), self.effects)
-        valuer = Valuer(cds, self.effects, self.variables, self.weights)
+        valuer = Valuer(
+            instrument_for(box, cds, method.tolerance), self.effects, self.variables, self.weights
+        )
         return BoxJob(valuer, ValuationCost(box, cds, self.variables))
 
     def _on_one_market(self, request: Request, method: Method) -> Recipe:

@@ -17,6 +17,7 @@ from store.schema import Doubt
 from sweep.market.markets import Markets
 from sweep.market.views import look_up
 from sweep.messages.words import number
+from sweep.valuation.instrument import Payments
 from sweep.valuation.request import FROM_MARKET, FX_NOW, JUMP_NOW, Request
 
 
@@ -41,9 +42,9 @@ class Cds:
         days_accrued = days + 1 - accrual_starts(request, days)
         return request.cells["coupon_bp"] * BP * days_accrued / 360
 
-    def coupons(self, request: Request, since: Ints) -> Floats:
+    def payments(self, request: Request, since: Ints) -> Payments:
         days_paid_for = accrual_starts(request, request.view.day) - accrual_starts(request, since)
-        return request.cells["coupon_bp"] * BP * days_paid_for / 360
+        return Payments(-request.cells["coupon_bp"] * BP * days_paid_for / 360)
 
     def value(self, request: Request, wanted: Collection[str]) -> Results:
         """Return the `wanted` variables of each cell, pricing one foreign currency at a time."""
@@ -83,15 +84,17 @@ class Cds:
         return results
 
 
+def has_curves(markets: Markets) -> Bools:
+    """Return where both the domestic curve and that of a currency exist [day, currency]."""
+    if "curve_fault" not in markets.stored:
+        return np.ones((len(markets.days), len(markets.codes)), bool)
+    has_curve = np.isnan(markets.array("curve_fault"))
+    return has_curve & has_curve[:, :1]
+
+
 def has_domestic_market(markets: Markets) -> Bools:
     """Return where a name has domestic quotes, and both curves exist [day, name, currency]."""
-    is_quoted = markets.is_quoted
-    has_market = np.broadcast_to(is_quoted[:, :, :1], is_quoted.shape)
-    if "curve_fault" not in markets.stored:
-        return has_market
-    has_curve = np.isnan(markets.array("curve_fault"))
-    has_both_curves = has_curve & has_curve[:, :1]
-    return np.asarray(has_market & has_both_curves[:, None])
+    return np.asarray(markets.is_quoted[:, :, :1] & has_curves(markets)[:, None])
 
 
 def accrual_starts(request: Request, days: Ints) -> Ints:
@@ -143,7 +146,7 @@ def contracts_of(request: Request, currency: int, results: Results) -> tuple[Con
             is_implied = is_implied & ~where[markets.row]  # a domestic trade needs no foreign quote
     refusals += _ended_contracts(request) + _unusable_parameters(request)
 
-    can_be_priced = request.is_alive
+    can_be_priced = request.is_alive & request.reads_quotes
     for reason, where in refusals:
         if (is_refused := where & can_be_priced).any():
             results.mark("invalid", reason, is_refused)

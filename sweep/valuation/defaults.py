@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells
 from engine.model.boxes import dimensions_of
 from engine.model.cells import bounded_jump, is_jump_in_range
-from engine.model.changes import Effects
+from engine.model.changes import Effects, effects_for
 from engine.model.faults import Fault
 from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, POSITION
 from engine.model.prices import JUMP_OUT_OF_RANGE
 from engine.model.results import Results
 from sweep.market.markets import HOLE, Markets
-from sweep.valuation.instrument import Instrument
+from sweep.valuation.instrument import Instrument, value_and_measures
 from sweep.valuation.moves import TRIAL_DAYS, fx_ratios
 from sweep.valuation.request import FX_NOW, JUMP_NOW, Defaulter, Request, Valuation
 
@@ -83,7 +83,7 @@ def _trial_trades(request: Request, defaulter: Defaulter) -> Request:
     ]
     is_fitted = defaulter.is_in_default & defaulter.is_implied & has_jump
     its_view = replace(view, name=np.full((1,) * view.day.ndim, defaulter.name))
-    trades = replace(request, view=its_view, end=view.day + TRIAL_DAYS, lives=None, from_market={})
+    trades = replace(request.as_plain_cds(), view=its_view, end=view.day + TRIAL_DAYS)
     terms = {
         POSITION: is_fitted,
         IS_FOREIGN: 1.0,
@@ -109,9 +109,14 @@ class Defaulted:
         Each default moves the exchange rate by that name's jump. The surviving trades are valued at
         the new rate, and the live trades on the defaulted names are worth their payout.
         """
-        if not (defaulters := request.defaulters):
+        if not request.defaulters:
             return self.survivors(request, wanted)
-        request = replace(request, cells=request.cells.spanning(request.shape), defaulters=())
+        today = request.view.day
+        defaulters = [
+            replace(d, is_in_default=d.is_in_default_on(today)) for d in request.defaulters
+        ]
+        cells = request.cells.replace(**{DEFAULTS_NOW: request.has_defaulted})
+        request = replace(request, cells=cells.spanning(request.shape), defaulters=())
         defaults = [
             _Default.of(request, defaulter)
             for defaulter in defaulters
@@ -158,24 +163,15 @@ class Defaulted:
 
     def _pay_out(self, request: Request, where: Bools, results: Results) -> None:
         """Fill in the trades on names in default. A measure is what its change does to a payout."""
-        payout = self._payout(request)
+        effects = effects_for(self.effects, results.values)
+        amounts = dict(value_and_measures(request, self._payout, effects))
+        # Like the payout, the premium is due now, and is not discounted.
+        owed = self.instrument.accrued(request, request.view.day)
+        amounts["accrued"] = _in_domestic_money(request, -owed)
         reason = "there is no recovery or no exchange rate on that day"
-        results.mark("invalid", reason, where & np.isnan(payout))
-        for name, values in results.values.items():
-            if name == "value":
-                amount = payout
-            elif name == "accrued":  # like the payout it is due now, and is not discounted
-                owed = self.instrument.accrued(request, request.view.day)
-                amount = _in_domestic_money(request, -owed)
-            elif name in self.effects and self.effects[name][1] == "value":
-                change = self.effects[name][0]
-                before, after = (
-                    replace(request, cells=cells) for cells in change.both(request.cells)
-                )
-                amount = change.effect(request.cells, self._payout(before), self._payout(after))
-            else:
-                continue
-            values += np.where(where, amount, 0.0)
+        results.mark("invalid", reason, where & np.isnan(amounts["value"]))
+        for name in amounts.keys() & results.values.keys():
+            results.values[name] += np.where(where, amounts[name], 0.0)
 
 
 def _pass_on(fault: Fault, default: _Default, request: Request, results: Results) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells
 from engine.model.cells import Cells
+from sweep.book.terms import NEVER
 from sweep.market.markets import daily
 from sweep.valuation.defaults import lacks_quotes_for_jump
 from sweep.valuation.instrument import Instrument
@@ -21,18 +22,20 @@ NO_DAY = -1
 def _has_inputs(trades: Request, instrument: Instrument) -> Bools:
     """Return on which days the files have all that each flat trade's value needs [day, trade]."""
     markets, name, currency = trades.markets, trades.view.name, trades.currency
-    is_paid_out = trades.has_defaulted
+    days = markets.ordinals[:, None]
+    is_paid_out = trades.has_defaulted_on(days)
     has_inputs = instrument.has_market(trades) | is_paid_out
 
-    # A payout needs only the recovery and, in a foreign currency, the exchange rate.
-    is_in_payout = {"R0": np.ones_like(trades.is_foreign), "z0": trades.is_foreign}
+    # A trade with no fit needs only the exchange rate, if it is foreign, and a payout the recovery.
+    has_fit = trades.reads_quotes_on(days) & ~is_paid_out
+    is_read_without_fit = {"R0": is_paid_out, "z0": trades.is_foreign}
     for parameter, is_from_market in trades.from_market.items():
-        is_needed = is_from_market & (~is_paid_out | is_in_payout.get(parameter, False))
+        is_needed = is_from_market & (has_fit | is_read_without_fit.get(parameter, False))
         has_inputs &= np.isfinite(markets.array(daily(parameter))[:, name, currency]) | ~is_needed
 
     for defaulter in trades.defaulters:
         lacks_jump = lacks_quotes_for_jump(markets, defaulter.name)[:, currency]
-        has_inputs &= ~(lacks_jump & trades.reads_jump_of(defaulter))
+        has_inputs &= ~(lacks_jump & trades.reads_jump_of(defaulter, days))
     return np.asarray(has_inputs)
 
 
@@ -52,8 +55,13 @@ class QuotedDays:
     @classmethod
     def of(cls, request: Request, instrument: Instrument) -> "QuotedDays":
         needs = [request.view.name, request.currency, request.is_foreign, request.is_implied]
-        needs += [request.has_defaulted, *request.from_market.values()]
-        needs += [request.reads_jump_of(defaulter) for defaulter in request.defaulters]
+        first_day = np.full((1,) * request.end.ndim, request.first_day)
+        needs += [request.has_defaulted_on(first_day), *request.from_market.values()]
+        needs += [request.reads_jump_of(defaulter, first_day) for defaulter in request.defaulters]
+        if request.forwards:
+            needs += [request.forwards.is_forward, request.end == NEVER]
+        if request.claims:
+            needs.append(request.claims.event_day)
         index, kind = distinct_cells(needs)
         every_day = np.arange(len(request.markets.days))[:, None]
         quoted = np.where(_has_inputs(request.at(index), instrument), every_day, NO_DAY)

@@ -62,14 +62,16 @@ class Moved:
         fits, fit_of_cell = _distinct_fits(request)
         moves_quotes = _has_move(fits)
         results = self.base(_moving_quotes(request, moves_quotes[fit_of_cell]), wanted)
-        needs_trial = (
-            moves_quotes & _needs_fit(fits) & ~_has_shown_fit(request, results, fits, fit_of_cell)
-        )
+        is_read = np.zeros(fits.size, bool)
+        is_read[_where(fit_of_cell, request.is_alive & request.reads_quotes)] = True
+        needs_trial = moves_quotes & is_read & _needs_fit(fits)
+        needs_trial &= ~_has_shown_fit(request, results, fits, fit_of_cell)
         if (has_no_fit := self._fails_trial(fits, needs_trial)).any():
             moves_quotes = moves_quotes & ~has_no_fit
             results = self.base(_moving_quotes(request, moves_quotes[fit_of_cell]), wanted)
 
-        lacks_change = ~moves_quotes[fit_of_cell] | (np.isnan(ratios) & request.is_foreign)
+        lacks_change = ~moves_quotes[fit_of_cell] & request.reads_quotes
+        lacks_change = lacks_change | (np.isnan(ratios) & request.is_foreign)
         results.add_doubt(Doubt.UNMOVED, lacks_change & (move.stop > NO_MOVE) & request.is_alive)
         results.mark("invalid", _TOO_EARLY, is_too_early)
         return results
@@ -90,6 +92,12 @@ class Moved:
         return has_no_fit
 
 
+def _where(places: Ints, is_chosen: Bools) -> Ints:
+    """Return the places that the chosen cells have, as a flat array."""
+    places, is_chosen = np.broadcast_arrays(places, is_chosen)
+    return np.asarray(places[is_chosen])
+
+
 def _with_move(request: Request, move: PastMove) -> Request:
     return replace(request, view=replace(request.view, move=move))
 
@@ -107,7 +115,7 @@ def _distinct_fits(request: Request) -> tuple[Request, Ints]:
         if declared(unheld(name)) and name not in _OF_CONTRACTS
     ]
     index, place = distinct_cells([*request.view.arrays(), request.is_implied, *parameters])
-    return replace(request, lives=None, from_market={}).at(index), place
+    return request.as_plain_cds().at(index), place
 
 
 def _has_move(fits: Request) -> Bools:
@@ -144,8 +152,8 @@ def _has_shown_fit(request: Request, results: Results, fits: Request, fit_of_cel
     """
     # A domestic trade has a value even if the jump has no fit.
     has_used_fit = request.is_alive & ~results.is_void & (request.is_foreign | ~request.is_implied)
-    currency = np.broadcast_to(request.currency - 1, has_used_fit.shape)[has_used_fit]
-    fit = np.broadcast_to(fit_of_cell, has_used_fit.shape)[has_used_fit]
+    has_used_fit &= request.reads_quotes
+    currency, fit = _where(request.currency - 1, has_used_fit), _where(fit_of_cell, has_used_fit)
     has_fit = np.zeros((len(request.markets.codes) - 1, fits.size), bool)
     has_fit[currency, fit] = True
     return has_fit

@@ -12,7 +12,7 @@ import numpy as np
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.parameters import POSITION
 from engine.model.results import Results
-from store.schema import CASH, PNL, PNL_PARTS, REALISED
+from store.schema import CASH, PNL, PNL_DEFAULT, PNL_PARTS, REALISED
 from sweep.book.terms import Lives
 from sweep.market.markets import daily
 from sweep.market.views import NO_MOVE, MarketView, PastMove
@@ -70,15 +70,14 @@ class _Period:
     def of(cls, request: Request) -> "_Period":
         """Work out whether each trade is open, unwound or matured, today and on the day before."""
         today, previous, lives = request.view.day, _previous_day(request), _lives(request)
-        has_ended = today >= request.end
-        is_closed = (lives.unwound_on <= today) & (lives.left == 0)
-        was_closed = is_closed & (lives.unwound_on <= previous)
+        has_ended = today >= request.last_day
+        is_closed, was_closed = lives.closed_on <= today, lives.closed_on <= previous
         return cls(
             is_open=(lives.position_on(today) != 0) & ~has_ended,
             has_ended=has_ended,
             is_just_closed=is_closed & ~was_closed & ~has_ended,
             was_closed=was_closed,
-            had_ended=previous >= request.end,
+            had_ended=previous >= request.last_day,
         )
 
 
@@ -241,16 +240,17 @@ class Profit:
         rate = np.where(units.is_foreign, results.values[FX_NOW], 1.0)
         return _Revaluations(start, np.where(results.is_void, np.nan, dirty), rate, results)
 
-    def _payments(self, request: Request, since: Ints) -> Floats:
-        """Return what a buyer of one unit receives after a day, and up to the cell's own.
+    def _payments(self, request: Request, since: Ints, rate: Floats) -> Floats:
+        """Return what a buyer of one unit receives after a day, up to the cell's own, at a `rate`.
 
-        The buyer pays the coupons. On a name in default, the payout comes when the trade ends.
+        On a name that the case has in default, the payout comes when the trade ends.
         """
-        ends_in_between = (since < request.end) & (request.end <= request.view.day)
+        ends_in_between = (since < request.last_day) & (request.last_day <= request.view.day)
         payout = np.where(
             request.has_defaulted & ends_in_between, self.instrument.payout(request), 0.0
         )
-        return payout - self.instrument.coupons(request, since)
+        payments = self.instrument.payments(request, since)
+        return (payout + payments.in_own_currency) * rate + payments.in_domestic_currency
 
     def _parts(self, request: Request, start: Ints, units: _Revaluations) -> dict[str, Floats]:
         """Return each trade's P&L since the day `start`, its split by cause, and the cash paid.
@@ -261,28 +261,47 @@ class Profit:
         today, lives = request.view.day, _lives(request)
         dirty, rate = units.dirty[-1], units.rate[-1]
         held = lives.position_on(start)
-        payments = self._payments(request, start)
-        worth = units.dirty + payments * units.rate
+        payments = self._payments(request, start, units.rate)
+        worth = units.dirty + payments
         worth[0] = units.dirty[0]
         # A step that has no value adds nothing, so its change falls to the next one.
         for step in range(1, len(worth) - 1):
             worth[step] = np.where(np.isnan(worth[step]), worth[step - 1], worth[step])
         causes = np.where(held != 0, held * np.diff(worth, axis=0), 0.0)
 
-        # A trade with an upfront enters at that, and any other enters or leaves at its dirty value.
-        is_new = (start < lives.traded) & (lives.traded <= today) & np.isfinite(lives.upfront)
-        entered = lives.position * is_new
-        traded = np.clip(lives.traded, start, today)
-        since_entry = self.instrument.accrued(request, traded) + self._payments(request, traded)
-        settled = entered * since_entry - np.where(is_new, lives.upfront, 0.0)
-        at_value = lives.position_on(today) - held - entered
-        trading = entered * dirty + settled * rate
-        return {
-            **dict(zip(PNL_PARTS, causes, strict=False)),
-            PNL_PARTS[-1]: trading,
-            PNL: np.where(held != 0, held * (worth[-1] - worth[0]), 0.0) + trading,
-            CASH: (held * payments + settled) * rate - at_value * dirty,
-        }
+        # A deal with a price is booked at that, and any other at today's dirty value.
+        priced, cash_of_deals = self._priced_deals(request, start, rate)
+        at_value = lives.position_on(today) - held - priced
+        trading = priced * dirty + cash_of_deals
+        profit = np.where(held != 0, held * (worth[-1] - worth[0]), 0.0) + trading
+        parts = {**dict(zip(PNL_PARTS, causes, strict=False)), PNL_PARTS[-1]: trading}
+        parts[PNL_DEFAULT] = np.zeros_like(profit)
+        if request.claims:
+            meets_event = (start < request.claims.event_day) & (request.claims.event_day <= today)
+            parts = {name: np.where(meets_event, 0.0, part) for name, part in parts.items()}
+            parts[PNL_DEFAULT] = np.where(meets_event, profit, 0.0)
+        return parts | {PNL: profit, CASH: held * payments[-1] + cash_of_deals - at_value * dirty}
+
+    def _priced_deals(self, request: Request, start: Ints, rate: Floats) -> tuple[Floats, Floats]:
+        """Return what the deals with a price have added to the position since `start`, and to cash.
+
+        A price is clean, so the accrued premium changes hands beside it. What is bought or sold
+        also gains or forgoes the payments since its day.
+        """
+        today = request.view.day
+        position = cash = np.zeros((1,) * today.ndim)
+        for deal, change in _lives(request).changes():
+            is_booked = (start < deal.day) & (deal.day <= today) & np.isfinite(deal.paid)
+            if not is_booked.any():
+                continue
+            # A deal on a trade's last day still has that day's payments.
+            day = np.maximum(np.minimum(np.minimum(deal.day, today), request.last_day - 1), start)
+            since_deal = self.instrument.accrued(request, day) * rate + self._payments(
+                request, day, rate
+            )
+            position = position + np.where(is_booked, change, 0.0)
+            cash = cash + np.where(is_booked, change * since_deal - deal.paid * rate, 0.0)
+        return position, cash
 
     def add_realised_change(self, request: Request, results: Results) -> None:
         """Add what the previous day's trades, date and parameters gain under this day's markets."""
@@ -298,6 +317,11 @@ class Profit:
         move = PastMove(starts, stops, moves_quotes=np.ones_like(stops, bool))
         view = MarketView.on_day(request.view.name[None], yesterday[None], move)
         trades = request.with_numbers(**{POSITION: position}).with_new_dimension()
+        if (claims := request.claims) and trades.claims:
+            # A credit event of this day is part of its markets, so it is brought forward to then.
+            is_new = (yesterday < claims.event_day) & (claims.event_day <= today)
+            event_days = layered([claims.event_day, np.where(is_new, yesterday, claims.event_day)])
+            trades = replace(trades, claims=replace(trades.claims, event_day=event_days))
         valued = self.value(replace(trades, view=view), ["value"])
 
         before, after = valued.values["value"]
@@ -337,16 +361,16 @@ def _mark_what_is_unsure(
     results.mark("imprecise", _NO_STEP, was_held & np.isnan(revaluations.dirty).any(axis=0))
     # A P&L that had to start from an older day takes on that day's data-quality flags.
     if (has_fallen_back := was_held & (revaluations.start != account.first_choice)).any():
-        results.add_doubt(
-            doubt_on(request, revaluations.start, with_estimates=True), has_fallen_back
-        )
+        results.add_doubt(doubt_on(request, revaluations.start, is_start=True), has_fallen_back)
 
 
 def _needs_a_start(request: Request) -> Bools:
     """Return where a trade was held on the previous day, and no upfront says what it began at."""
     today, previous, lives = request.view.day, _previous_day(request), _lives(request)
-    was_held = (previous < today) & (lives.position_on(previous) != 0) & (previous < request.end)
-    has_price = (lives.traded > request.first_day) & np.isfinite(lives.upfront)
+    was_held = (
+        (previous < today) & (lives.position_on(previous) != 0) & (previous < request.last_day)
+    )
+    has_price = (lives.traded > request.first_day) & np.isfinite(lives.deals[0].paid)
     return np.asarray(was_held & ~has_price)
 
 

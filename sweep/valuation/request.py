@@ -13,7 +13,7 @@ from engine.model.cells import Cells
 from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION
 from engine.model.results import Results
 from engine.model.work import CellBox
-from sweep.book.terms import Lives
+from sweep.book.terms import NEVER, Claims, Forwards, Lives, last_days
 from sweep.market.markets import Markets
 from sweep.market.views import MarketView
 
@@ -35,6 +35,13 @@ class Defaulter(Broadcasting):
     parameters: Cells
     #: For each of those that may come from the market, where it does.
     from_market: Mapping[str, Bools]
+    #: The ordinal of its real credit event, or NEVER. From that day on no case can default it.
+    event_day: int = NEVER
+
+    def is_in_default_on(self, days: Ints) -> Bools:
+        if self.event_day == NEVER:
+            return self.is_in_default
+        return np.asarray(self.is_in_default & (days < self.event_day))
 
     @property
     def is_implied(self) -> Bools:
@@ -58,6 +65,9 @@ class Request(CellBox):
     #: For each parameter that the markets have for every day, where a cell takes it from there.
     from_market: Mapping[str, Bools] = field(default_factory=dict)
     defaulters: tuple[Defaulter, ...] = ()
+    #: Only a book with FX forwards has these, and only one that meets a credit event those.
+    forwards: Forwards | None = None
+    claims: Claims | None = None
 
     def _flag(self, name: str, otherwise: bool) -> Bools:
         if name in self.cells.values:
@@ -80,19 +90,52 @@ class Request(CellBox):
 
     @property
     def has_defaulted(self) -> Bools:
-        """Where a cell's own name is in default."""
-        return self._flag(DEFAULTS_NOW, otherwise=False)
+        """Where a cell's case has its own name in default."""
+        return self.has_defaulted_on(self.view.day)
+
+    def has_defaulted_on(self, days: Ints) -> Bools:
+        has_defaulted = self._flag(DEFAULTS_NOW, otherwise=False)
+        for each in self.defaulters:
+            if each.event_day != NEVER:
+                is_past = (self.view.name == each.name) & (each.event_day <= days)
+                has_defaulted = has_defaulted & ~is_past
+        return has_defaulted
 
     @property
     def is_alive(self) -> Bools:
         """Where a cell has something to value, as all do but the trades that are not held."""
         if not self.has_book:
             return np.ones((1,) * self.end.ndim, bool)
-        return np.asarray((self.cells[POSITION] != 0) & (self.view.day < self.end))
+        return np.asarray((self.cells[POSITION] != 0) & (self.view.day < self.last_day))
 
-    def reads_jump_of(self, defaulter: Defaulter) -> Bools:
-        """Return where a foreign trade is devalued by a jump that this name's quotes imply."""
-        return defaulter.is_in_default & defaulter.is_implied & self.is_foreign
+    @property
+    def last_day(self) -> Ints:
+        """The ordinal of the day on which each trade's last cash is paid, and it is over."""
+        return last_days(self.end, self.claims)
+
+    def reads_quotes_on(self, days: Ints) -> Bools:
+        """Return where a trade's value on these days rests on its name's quotes.
+
+        That of a forward never does, and that of a CDS no longer does from a credit event on.
+        """
+        reads_quotes = np.ones((1,) * self.end.ndim, bool)
+        if self.forwards:
+            reads_quotes = ~self.forwards.is_forward
+        if self.claims:
+            reads_quotes = reads_quotes & (days < self.claims.event_day)
+        return reads_quotes
+
+    @property
+    def reads_quotes(self) -> Bools:
+        return self.reads_quotes_on(self.view.day)
+
+    def as_plain_cds(self) -> "Request":
+        """Return the same cells without their trades' own history or product, for trials."""
+        return replace(self, lives=None, from_market={}, forwards=None, claims=None)
+
+    def reads_jump_of(self, defaulter: Defaulter, days: Ints) -> Bools:
+        """Return where, on these days, a jump that this name's quotes imply devalues a trade."""
+        return defaulter.is_in_default_on(days) & defaulter.is_implied & self.is_foreign
 
     def with_numbers(self, **changes: Any) -> "Request":
         """Return it with other values for some parameters, or for the positions."""

@@ -89,7 +89,7 @@ def _was_held(request: Request, days: Ints) -> Bools:
     assert request.lives is not None
     ordinals = request.markets.ordinals[days]
     has_position = request.lives.position_on(ordinals) != 0
-    return np.asarray((days != NO_DAY) & has_position & (ordinals < request.end))
+    return np.asarray((days != NO_DAY) & has_position & (ordinals < request.last_day))
 
 
 def _days_before(request: Request, has_realised_change: bool) -> Iterator[Day]:
@@ -109,8 +109,8 @@ def _days_of_profit(request: Request, instrument: Instrument) -> Iterator[Day]:
     today = markets.place_of(request.view.day)
     quoted_days = QuotedDays.of(request, instrument)
     start, *fallbacks = quoted_days.starts(today)
-    has_ended = request.view.day >= request.end
-    had_ended = (today > 0) & (markets.ordinals[today - 1] >= request.end)
+    has_ended = request.view.day >= request.last_day
+    had_ended = (today > 0) & (markets.ordinals[today - 1] >= request.last_day)
     is_booked = _was_held(request, start) & ~had_ended & (quoted_days.include(today) | has_ended)
     yield Day(Purpose.VALUE, today, is_booked)
     yield Day(Purpose.START, start, is_booked)
@@ -118,11 +118,11 @@ def _days_of_profit(request: Request, instrument: Instrument) -> Iterator[Day]:
         yield Day(Purpose.FALLBACK, fallback, np.zeros_like(today, bool))
 
 
-def doubt_on(request: Request, days: Ints, with_estimates: bool = False) -> Flags:
+def doubt_on(request: Request, days: Ints, is_start: bool = False) -> Flags:
     """Return the data-quality flags of the market data that each cell reads on these days.
 
     The `days` are places in the markets. A domestic trade rests on no foreign data.
-    `with_estimates` adds the flags of parameters that were estimated on those days.
+    `is_start` says that a profit starts on them, and so reads the estimates of those days too.
     """
     markets, name, currency = request.markets, request.view.name, request.currency
     if QUOTE_DOUBT not in markets.stored:
@@ -130,15 +130,20 @@ def doubt_on(request: Request, days: Ints, with_estimates: bool = False) -> Flag
     quotes = markets.array(QUOTE_DOUBT).astype(np.uint8)
     rates = markets.array(RATE_DOUBT).astype(np.uint8)
 
-    domestic = quotes[days, name, 0] | rates[days, 0]
-    foreign = rates[days, currency] | np.where(request.is_implied, quotes[days, name, currency], 0)
+    valued_on = markets.ordinals[days] if is_start else request.view.day
+    reads_quotes = request.reads_quotes_on(valued_on)
+    reads_foreign_quotes = reads_quotes & request.is_implied
+    domestic = rates[days, 0] | np.where(reads_quotes, quotes[days, name, 0], 0)
+    foreign = rates[days, currency] | np.where(
+        reads_foreign_quotes, quotes[days, name, currency], 0
+    )
     for defaulter in request.defaulters:
         behind_jump = quotes[days, defaulter.name, 0] | quotes[days, defaulter.name, currency]
-        foreign = foreign | np.where(request.reads_jump_of(defaulter), behind_jump, 0)
+        foreign = foreign | np.where(request.reads_jump_of(defaulter, valued_on), behind_jump, 0)
     for parameter, is_from_market in request.from_market.items():
-        if with_estimates and daily_doubt(parameter) in markets.stored:
+        if is_start and daily_doubt(parameter) in markets.stored:
             flags = markets.array(daily_doubt(parameter))[days, name, currency].astype(np.uint8)
-            flags = np.where(is_from_market, flags, 0)
+            flags = np.where(is_from_market & reads_quotes, flags, 0)
             if parameter == "sigma_y":
                 domestic = domestic | flags
             else:

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from store.schema import Variable
+from store.cube import Cube
+from store.schema import StoreError, Variable
 from sweep.analysis.differences.pairing import Side
+from sweep.analysis.differences.restatements import Restatement, restatements
 from sweep.analysis.differences.summary import Cell, Gaps, Summary
 from sweep.analysis.differences.totals import Amount, Total
 from sweep.messages.words import counted, listed, number
@@ -13,7 +15,7 @@ from sweep.scenario.variables import is_money
 from sweep.views.columns import aligned, figure
 from sweep.views.tables import entry
 
-_MOST_INPUTS, _MOST_TOTALS = 30, 60
+_MOST_INPUTS, _MOST_TOTALS, _MOST_CAUSES = 30, 60, 6
 
 
 def _place(cell: Cell) -> str:
@@ -115,6 +117,29 @@ def text(summary: Summary) -> Iterator[str]:
     yield from _section("Largest gaps, new less old", _gaps(summary))
     at = f", at {summary.held}" if summary.held else ""
     yield from _section(f"Totals over each cube's own trades{at}", _totals(summary.totals))
+
+
+def restatement_lines(old: Cube, new: Cube) -> list[str]:
+    """Return the lines that list the days of a reused cube which the new one values otherwise."""
+    try:
+        days = restatements(old, new)
+    except StoreError as error:
+        return [f"Past days could not be checked for restatements: {error}"]
+    if not days:
+        return []
+    return [f"Restated, on {counted(len(days), 'day')}:", *(f"  {_restated(day)}" for day in days)]
+
+
+def _restated(restatement: Restatement) -> str:
+    """Return a line on one day that a run has changed: its old and new totals, and the causes."""
+    totals = []
+    for total in restatement.totals:
+        old, new = amount_text(total, total.old), amount_text(total, total.new)
+        totals.append(f"{total.variable.name} from {old} to {new}")
+    causes = "; ".join(restatement.causes[:_MOST_CAUSES])
+    if more := restatement.causes[_MOST_CAUSES:]:
+        causes += f"; and {len(more):,} more"
+    return f"{restatement.day}: {', '.join(totals) or 'its cells'}. Changed: {causes}"
 
 
 def _or_none(value: float) -> float | None:

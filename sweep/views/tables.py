@@ -22,7 +22,7 @@ from store.schema import (
 )
 from sweep.analysis.parts import Part, Tally, fixed_text
 from sweep.analysis.selection import Selection
-from sweep.book.terms import UNWOUND, UPFRONT
+from sweep.book.terms import DOMESTIC_AMOUNT, UNWIND_FEE, UNWOUND, UPFRONT, without_step
 from sweep.figures.labels import marked
 from sweep.messages.words import number, plain
 from sweep.scenario.dimensions import is_daily
@@ -76,7 +76,7 @@ def _labels(part: Part, axes: Sequence[Axis]) -> dict[str, list[Any]]:
 
 
 def _label(name: str, value: Any) -> str:
-    if name in ("notional", UNWOUND, UPFRONT):
+    if without_step(name) in ("notional", UNWOUND, UNWIND_FEE, UPFRONT, DOMESTIC_AMOUNT):
         return f"{value:,.15g}" if value == value else ""
     return f"{value:.6g}" if isinstance(value, float) and len(number(value)) > 12 else number(value)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from sweep.errors import BadInputError
 from sweep.messages.words import listed
 from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES
-from sweep.writing.kinds import FORWARDS, TRADES
+from sweep.writing.kinds import FORWARDS, HEDGES, TRADES
 from sweep.writing.sorting import Sorted
 
 
@@ -64,7 +64,8 @@ class Desk:
         if not domestic and len(domestic_candidates) > 1:
             taken = f"{self.domestic} is taken as domestic; --domestic names another"
             self.notes.append(f"the files have {listed(domestic_candidates)}, and {taken}")
-        self.foreign = list(foreign) or self._first_with_any([TRADES], [self.domestic])
+        traded = dict.fromkeys([*self._codes(TRADES), *self._codes(HEDGES)])
+        self.foreign = list(foreign) or [code for code in traded if code != self.domestic]
         if not self.foreign:
             candidates = list(dict.fromkeys(quantos))
             candidates = candidates or self._first_with_any((QUOTES, FX, CURVE), [self.domestic])

@@ -14,6 +14,7 @@ from sweep.errors import BadInputError
 from sweep.market.discounting.curves import FX_FORWARD
 from sweep.messages.problems import RefusalError
 from sweep.reading.book.columns import blotter_kind, roles_of
+from sweep.reading.book.forward_columns import holds_forwards
 from sweep.reading.tables.files import grids
 from sweep.reading.tables.guessing.columns import Column, columns_of
 from sweep.reading.tables.guessing.days import DAY_IN_NAME
@@ -26,7 +27,8 @@ from sweep.reading.tables.series import pair_among, pair_in, party
 from sweep.reading.tables.sheets import Sheet, Source
 from sweep.reading.tables.spellings import is_date, is_number
 
-TRADES, FORWARDS = "trades", "forwards"
+#: Beside the kinds of market data: forward rates, the CDS of a book, and its FX forwards and cash.
+TRADES, FORWARDS, HEDGES = "trades", "forwards", "hedges"
 #: The option of `sweep new` that names each kind.
 OPTIONS = {
     QUOTES: "--quotes",
@@ -34,6 +36,7 @@ OPTIONS = {
     FX: "--fx",
     FORWARDS: "--forward-rates",
     TRADES: "--trades",
+    HEDGES: "--forwards",
 }
 _OF_QUOTES = {"cds", "spread", "spreads", "upfront", "quoted", "composite", "recovery", "quotes"}
 #: The words for each kind of rates, the most telling first.
@@ -214,7 +217,9 @@ def _has_tenors(table: UserTable, sheet: Sheet) -> bool:
 
 
 def kind_of(table: UserTable) -> str | None:
-    """Return QUOTES, CURVE, FX, FORWARDS or TRADES, or None if the table does not show which."""
+    """Return QUOTES, CURVE, FX, FORWARDS, TRADES or HEDGES, or None if it does not show which."""
+    if holds_forwards(table.source()):
+        return HEDGES
     if _is_a_blotter(table):
         return TRADES
     if table.pairs_of_forwards:

@@ -24,7 +24,7 @@ from sweep.reading.tables.guessing.days import DAY_IN_NAME
 from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES
 from sweep.reading.tables.series import SIDES
 from sweep.writing.desk import Desk
-from sweep.writing.kinds import FORWARDS, OPTIONS, TRADES, UserTable, kind_of, tables_in
+from sweep.writing.kinds import FORWARDS, HEDGES, OPTIONS, TRADES, UserTable, kind_of, tables_in
 from sweep.writing.sorting import Sorted, sort
 
 FILL_IN = "FILL IN"
@@ -34,7 +34,8 @@ _CALLED = {
     QUOTES: "quotes",
     CURVE: "rates",
     FX: "exchange rates",
-    FORWARDS: "FX forwards",
+    FORWARDS: "FX forward rates",
+    HEDGES: "the book's FX forwards",
     TRADES: "trades",
 }
 _CASES = """\
@@ -96,7 +97,7 @@ def _grouped(files: Sequence[Sorted], folder: Path) -> Iterator[tuple[str, Sorte
         matches = {path.resolve() for path in pattern.parent.glob(pattern.name)}
         is_literal = glob.escape(name := _relative(series[0].table.path, folder)) == name
         if (
-            series[0].subject != TRADES
+            series[0].subject not in (TRADES, HEDGES)
             and is_literal
             and matches == {f.table.path.resolve() for f in series}
         ):
@@ -187,8 +188,8 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
         _line("kappa_y", 0, "the hazard does not revert"),
         _line("rho_z_y", 0.0, "assumed; negative if FX falls as spreads widen"),
     ]
-    if trades := desk.of(TRADES):
-        measures = ["cs01", "jump_to_default", "devaluation01", "fx01"]
+    if desk.of(TRADES) or desk.of(HEDGES):
+        measures = ["cs01", "jump_to_default", "devaluation01", "fx01", "hedge_by_tenor"]
         lines += [
             "",
             "[book]",
@@ -202,7 +203,8 @@ def _text(desk: Desk, title: str, folder: Path) -> str:
     for side in SIDES:
         lines += _tables(f"market.{side}_curve", desk.curves(side), folder)
     lines += _tables("market.fx", desk.exchange_rates, folder)
-    lines += _tables("book.trades", trades, folder)
+    lines += _tables("book.trades", desk.of(TRADES), folder)
+    lines += _tables("book.forwards", desk.of(HEDGES), folder)
     return "\n".join(lines) + "\n"
 
 
@@ -271,7 +273,7 @@ def scenario_for(
 ) -> Written:
     """Return a scenario for the files in `paths`, and for those whose kind the user has named."""
     desk = _desk_of(paths, by_kind or {})
-    _require_quotes_and_one_book(desk)
+    _require_quotes(desk)
     desk.choose_currencies(domestic, foreign)
     desk.ask_for_units()
     text = _text(desk, out.stem, out.parent)
@@ -293,14 +295,11 @@ def scenario_for(
     return Written(text, problems, remarks)
 
 
-def _require_quotes_and_one_book(desk: Desk) -> None:
+def _require_quotes(desk: Desk) -> None:
     if not desk.of(QUOTES):
         kinds = listed(f"{file.table.title} has {_CALLED[file.subject]}" for file in desk.files)
         cure = f"add one that has, or name it with {OPTIONS[QUOTES]}"
         raise BadInputError(f"none of the files has CDS quotes: {kinds}; {cure}")
-    if len(desk.of(TRADES)) > 1:
-        names = listed(file.table.title for file in desk.of(TRADES))
-        raise BadInputError(f"{names} each have trades, and a book has one file; join them")
 
 
 def _notes_on_files(desk: Desk) -> list[str]:
@@ -310,6 +309,9 @@ def _notes_on_files(desk: Desk) -> list[str]:
         remarks.append(
             f"{unused} gives no curve, since it is for other currencies or forwards take its place"
         )
+    if len(desk.of(TRADES)) > 1:
+        names = listed(file.table.title for file in desk.of(TRADES))
+        remarks.append(f"{names} each have trades, and are priced together as one book")
     for file in desk.files:
         if not file.described:
             remarks.append(f"{file.table.title} is read as {_CALLED[file.subject]}")

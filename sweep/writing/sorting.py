@@ -12,20 +12,22 @@ from engine.model.arrays import Floats
 from sweep.errors import BadInputError
 from sweep.market.discounting.curves import FX_FORWARD
 from sweep.messages.problems import RefusalError
+from sweep.reading.book import forward_columns
 from sweep.reading.book.blotter import Blotter
 from sweep.reading.book.naming.aliases import Aliases
 from sweep.reading.market.account import Described
 from sweep.reading.tables.figures import Figures, read
 from sweep.reading.tables.guessing.describe import describe, open_sheet
 from sweep.reading.tables.guessing.draft import CURVE, FX, QUOTES, Asked
-from sweep.reading.tables.series import SIDES, party, party_in
-from sweep.writing.kinds import FORWARDS, OF_RATES, TRADES, UserTable, has_pairs
+from sweep.reading.tables.headers import read_sheet
+from sweep.reading.tables.series import SIDES, pair_of, party, party_in
+from sweep.writing.kinds import FORWARDS, HEDGES, OF_RATES, TRADES, UserTable, has_pairs
 
 
 @dataclass
 class Sorted:
     table: UserTable
-    #: QUOTES, CURVE, FX, FORWARDS or TRADES.
+    #: QUOTES, CURVE, FX, FORWARDS, TRADES or HEDGES.
     subject: str
     #: The keys that the evidence gives, and the rest of its description if it can be read.
     keys: dict[str, Any] = field(default_factory=dict)
@@ -72,6 +74,8 @@ def sort(table: UserTable, subject: str) -> Sorted:
     file = Sorted(table, subject, table.keys)
     if subject == TRADES:
         _look_at_trades(file)
+    elif subject == HEDGES:
+        _look_at_hedges(file)
     elif subject == FORWARDS:
         _look_at_forwards(file)
     else:
@@ -126,6 +130,18 @@ def _look_at_trades(file: Sorted) -> None:
         file.names = [blotter.heading(k) for k in blotter.roles.get("name", ())]
         cells = blotter.sheet.column(blotter.at("currency"))
         file.currencies.update(party_in(text, ()) for text in cells)
+
+
+def _look_at_hedges(file: Sorted) -> None:
+    """Record the currencies of a book's forwards and cash."""
+    with contextlib.suppress(BadInputError, RefusalError):  # the scenario's own check says it
+        sheet = read_sheet(file.table.source(), forward_columns.forwards_kind({}))
+        for role, position in forward_columns.roles_of(sheet, {}).items():
+            if role.endswith("currency") or role == "pair":
+                codes = (
+                    code for text in sheet.column(position) for code in pair_of(text) or [text]
+                )
+                file.currencies.update(filter(None, (party(code, ()) for code in codes)))
 
 
 def _read(file: Sorted, keys: dict[str, Any], is_on_trial: bool = False) -> Figures | None:

@@ -19,7 +19,7 @@ from sweep.market.markets import DATE, Markets
 from sweep.messages.words import listed, number
 from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.dimensions import is_daily
-from sweep.scenario.record import recorded, recorded_search
+from sweep.scenario.record import EVENTS, recorded, recorded_search
 
 _METHOD_DEFAULTS = {field.name: field.default for field in fields(Method)}
 _VARIES = "a value for each cell"
@@ -37,7 +37,7 @@ class Revision:
 def changed_inputs(pairing: Pairing) -> list[str]:
     """Return a line for each input that differs in the cells that two cubes share."""
     old, new = pairing.old.cube, pairing.new.cube
-    lines = [*_settings(old, new), *_cases(old, new), *changed_coordinates(pairing).values()]
+    lines = [*changed_settings(old, new), *_cases(old, new), *changed_coordinates(pairing).values()]
     try:
         revisions = market_revisions(old, new)
     except StoreError:  # a dataset or a partial copy does not hold its markets
@@ -63,6 +63,9 @@ def _fixed_inputs(cube: Readable) -> dict[str, Any]:
     inputs["[search]"] = search and search.in_words
     inputs["[today]"] = cube.attributes.get("today")
     inputs["[samples]"] = cube.attributes.get("samples")
+    for name, event in json.loads(cube.attributes.get(EVENTS, "{}")).items():
+        terms = ", ".join(f"{key} {value}" for key, value in event.items())
+        inputs[f"the credit event of {name or 'the name'}"] = f"({terms})"
     return inputs | dict.fromkeys(varying, _VARIES)
 
 
@@ -77,7 +80,8 @@ def _shown(value: Any) -> str:
     return "none" if value is None else number(value)
 
 
-def _settings(old: Readable, new: Readable) -> Iterator[str]:
+def changed_settings(old: Readable, new: Readable) -> Iterator[str]:
+    """Yield a line for each fixed parameter, setting of the method or credit event that differs."""
     before, after = _fixed_inputs(old), _fixed_inputs(new)
     yield from _changes(before, after)
     # A parameter that the market gave to one cube is a coordinate there, and may be a number here.

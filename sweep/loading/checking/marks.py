@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine.model.parameters import DEFAULTS, IMPLIED, moves_quotes
+from sweep.book.terms import CDS, DOMESTIC_AMOUNT, PRODUCT
 from sweep.loading.stages import Document, Parameters
 from sweep.market.markets import Markets
 from sweep.messages.problems import Problems
@@ -71,7 +72,9 @@ def _defaults_for_foreign_trades(market: Markets, parameters: Parameters) -> Ite
     if not codes:
         return
     foreign = " and ".join(codes)
-    if market.tenors("foreign") and parameters.is_left_out("gamma_z"):
+    is_cds = terms[PRODUCT] == CDS if DOMESTIC_AMOUNT in terms else slice(None)
+    has_foreign_cds = not set(terms["currency"][is_cds]).isdisjoint(codes)
+    if has_foreign_cds and market.tenors("foreign") and parameters.is_left_out("gamma_z"):
         yield (
             f"the {foreign} trades are valued with no jump of FX at default, and the {foreign} "
             'quotes are not used; set gamma_z = "implied" to reprice them, or a number of your own'

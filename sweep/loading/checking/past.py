@@ -45,7 +45,12 @@ def _long_profits(scenario: Scenario, history: Markets) -> Iterator[str]:
     places = scenario.places
     (first_choice,) = scenario.requirements.on(Purpose.START)
     start = history.ordinals[first_choice.place]
-    is_long = first_choice.matters & are_a_week_apart(as_days(start), as_days(places.ordinal))
+    # A claim or a forward has no quotes to miss.
+    is_long = (
+        first_choice.matters
+        & scenario.request.reads_quotes
+        & are_a_week_apart(as_days(start), as_days(places.ordinal))
+    )
     if is_long.any():
         ends, starts, names, _ = np.broadcast_arrays(places.ordinal, start, places.name, is_long)
         periods = np.column_stack([ends[is_long], starts[is_long], names[is_long]])
@@ -69,7 +74,7 @@ def _upfronts_of_the_other_sign(scenario: Scenario, history: Markets) -> Iterato
     trades = scenario.places.trades
     assert trades is not None
     lives = trades.lives
-    paid_per_unit = (lives.upfront / lives.position).ravel()
+    paid_per_unit = (lives.deals[0].paid / lives.deals[0].position).ravel()
     is_new = (history.ordinals[0] < lives.traded) & (lives.traded <= history.ordinals[-1])
     checked = np.flatnonzero(is_new.ravel() & (np.abs(paid_per_unit) > _SMALL_UPFRONT))
     if not len(checked):
@@ -83,7 +88,7 @@ def _upfronts_of_the_other_sign(scenario: Scenario, history: Markets) -> Iterato
     )
     is_upfront = np.array(history.kinds)[currencies] == "upfront"
     spreads = np.where(is_upfront[:, None], running[:, 0], marks[:, 0])
-    coupons = np.broadcast_to(scenario.cells["coupon_bp"], lives.position.shape).ravel()[checked]
+    coupons = np.broadcast_to(scenario.cells["coupon_bp"], lives.traded.shape).ravel()[checked]
     agreement = (spreads - coupons[:, None]) * paid_per_unit[checked, None]
     odd = checked[np.fmax.reduce(agreement, axis=1) < 0]
     if len(odd):
@@ -130,6 +135,9 @@ def _lacking_moves(scenario: Scenario, history: Markets) -> Iterator[str]:
     if IS_IMPLIED not in scenario.cells.values:
         is_quoted = is_quoted[:, :, :1]
     lacks = is_quoted[-1] & ~(is_quoted[start] & is_quoted[stop])
+    for place, label in enumerate(history.names):
+        if label in scenario.events and scenario.events[label].day <= history.days[-1]:
+            lacks[:, place] = False
     counts = lacks.any(axis=(2, 3)).sum(axis=0)  # by name, of [move, name, currency, tenor]
     texts = []
     for name in np.flatnonzero(counts > _MOST_UNMOVED * len(start)).tolist():

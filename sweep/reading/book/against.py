@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from sweep.market.credit import Credit
+from sweep.market.events import CreditEvents
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.reading.book.blotter import UNKNOWN, Blotter
@@ -39,6 +40,18 @@ class Against:
     is_past: bool = False
     #: Those that the files of quotes have too, and that were not chosen.
     others: Sequence[Credit] = ()
+    events: CreditEvents = field(default_factory=dict)
+    #: The price of each foreign currency on the last day, by its code, where it is known.
+    exchange_rates: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def unsettled_since(self) -> date:
+        """The day of the earliest credit event that may still have to be settled on these days.
+
+        A contract that has ended since then may be owed its protection.
+        """
+        days = (event.day for event in self.events.values() if event.settlement >= self.since)
+        return min(days, default=date.max)
 
 
 class NoQuotesError(RefusalError):

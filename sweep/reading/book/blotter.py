@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from sweep.errors import BadInputError
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.reading.book import words
 from sweep.reading.book.columns import DESCRIBED, NEEDED, blotter_kind, roles_of, written_roles
+from sweep.reading.book.forward_columns import FORWARDS_CURE, holds_forwards, is_table_of_forwards
 from sweep.reading.book.naming.aliases import Aliases
 from sweep.reading.book.naming.names import Name
 from sweep.reading.market.account import Described
@@ -33,6 +35,8 @@ UNREAD = {
     "ignored": "the scenario says to ignore it",
     "upfront": "only pnl reads it",
     "upfront_currency": "only pnl reads it",
+    "unwind_fee": "only pnl reads it",
+    "price": "a price is not turned into cash",
     "spare": "another column gives that term",
     "beside": "beside the table",
     "recovery": "the scenario's R0 is used",
@@ -55,12 +59,14 @@ class Blotter:
     @classmethod
     def open(cls, source: Source, aliases: Aliases) -> "Blotter":
         """Read a table of trades, keep the rows that are trades, and give each column a role."""
-        sheet = read_sheet(source, blotter_kind(source.options))
+        sheet = _sheet_of(source)
         written = written_roles(sheet, source.options)
         sheet, unpacked_terms = unpacked(sheet, patterns_of(sheet, source.options, DESCRIBED))
         written |= {position: DESCRIBED[word] for position, word in unpacked_terms.items()}
         roles = roles_of(sheet.headings, written)
         common_terms = _for_all_trades(source.options)
+        if is_table_of_forwards(sheet.headings) and "coupon_bp" not in roles:
+            raise sheet.error(f"it has FX forwards, and no CDS; {FORWARDS_CURE}", sheet.line)
         _require_roles(sheet, roles, may_lack={"id", *common_terms})
         _find_early_termination(sheet, roles, written)
 
@@ -134,6 +140,16 @@ class Blotter:
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
         return f"{otherwise}, or if that column does not count, add {key} beside file"
+
+
+def _sheet_of(source: Source) -> Sheet:
+    """Return the table of a blotter. One of forwards gets a message that says where it belongs."""
+    try:
+        return read_sheet(source, blotter_kind(source.options))
+    except BadInputError:
+        if holds_forwards(source):
+            raise RefusalError(f"it has FX forwards, and no CDS; {FORWARDS_CURE}") from None
+        raise
 
 
 def _only_trades(sheet: Sheet, roles: Mapping[str, list[int]], select: Any) -> Sheet:

@@ -1,6 +1,7 @@
 """What the columns of a blotter hold, going by their headings."""
 
 import re
+import string
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -47,8 +48,11 @@ _SPELLINGS = {
     "closed isclosed",
     "clause": "doc docs",
     "day_count": "dcc accrualbasis",
+    "price": "price",
     "harmless": "pl pandl cp no row line asof asofdate cob cobdate businessdate reportdate",
 }
+_OF_UNWINDS = "unwind unwound termination novation closeout close closing"
+_OF_FEES = "fee fees upfront cash proceeds payment"
 #: For any other heading, the first rule that fits: it has a word of each of these groups.
 _RULES = [
     (role, [set(group.split()) for group in groups])
@@ -65,6 +69,14 @@ _RULES = [
         ("harmless", "status", "date time reason"),
         ("name", "ticker"),
         ("fixed_recovery", "recovery rec rr", "fixed fix lock locked type agreed price"),
+        ("upfront_currency", _OF_UNWINDS, _OF_FEES, "ccy currency"),
+        ("harmless", _OF_UNWINDS, _OF_FEES, "date"),
+        ("unwind_fee", _OF_UNWINDS, _OF_FEES),
+        (
+            "price",
+            "traded trade deal dealt executed execution entry inception original unwind",
+            "spread price level",
+        ),
         ("harmless", "upfront", "date current mtm today market unwind"),
         ("upfront_currency", "upfront", "ccy currency"),
         ("upfront", "upfront"),
@@ -109,6 +121,14 @@ _SENSITIVITY = re.compile(r"[a-z]+01")
 _IN_FULL = {"dt": "date", "fwd": "forward", "amt": "amount", "ntl": "notional"}
 
 
+def split_multiple(text: str) -> tuple[str, int]:
+    """An amount such as $10mm or EUR 5m as its digits and its power of ten."""
+    bare = re.sub(r"^[A-Z]{3} | (?!MIO|MLN)[A-Z]{3}$|[$€£¥]", "", text).strip().lower()
+    digits = bare.rstrip(string.ascii_lowercase)
+    word = bare[len(digits) :]
+    return (digits.strip(), MULTIPLES.get(word, 0)) if word in MULTIPLES or not word else (text, 0)
+
+
 def _words(heading: Heading) -> list[str]:
     return [_IN_FULL.get(word, word) for word in heading.words]
 
@@ -139,6 +159,7 @@ DESCRIBED = {
     "current_notional": "current",
     "unwound_notional": "unwound",
     "upfront": "upfront",
+    "unwind_fee": "unwind_fee",
     "ignore": "ignored",
 }
 

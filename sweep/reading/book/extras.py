@@ -14,7 +14,7 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed
 from sweep.reading.book.blotter import Blotter
 from sweep.reading.tables.files.grids import Row
-from sweep.reading.tables.sheets import cell
+from sweep.reading.tables.sheets import Sheet, cell
 
 _SIGNS = {
     "paid": 1,
@@ -37,9 +37,8 @@ _TAKEN = {
     "value",
 }
 _TAKEN |= {terms.TRADE, terms.FOREIGN, terms.TRADED, terms.UNWOUND, terms.UNWOUND_ON, terms.UPFRONT}
+_TAKEN |= {terms.UNWIND_FEE, terms.DOMESTIC_AMOUNT}
 _TAKEN |= {GROUP, STATUS.name, DOUBT.name, *VALUES, *BOOKED}
-#: The label of a trade whose cell is blank.
-NO_LABEL = "(none)"
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ class Extras:
     upfront: str = ""
     labels: tuple[str, ...] = ()
     has_profit: bool = False
+    #: Among several files, one need not have every label, nor any live trade.
+    is_one_of_several: bool = False
 
     def upfronts(self, blotter: Blotter) -> tuple[int, int] | None:
         """Return the column of upfronts and the sign that turns them into amounts paid.
@@ -80,11 +81,20 @@ class Extras:
             )
         return (filled[0], signs.pop()) if signs else None
 
-    def label_columns(self, blotter: Blotter) -> dict[str, int]:
+    def sign_of_fee(self, blotter: Blotter, position: int) -> int | None:
+        """Return what turns a column of unwind fees into amounts paid, if known and needed."""
+        signs = {_SIGNS[word] for word in blotter.sheet.headings[position].words if word in _SIGNS}
+        if not self.has_profit:
+            return None
+        return signs.pop() if len(signs) == 1 else _SIGNS.get(self.upfront)
+
+    def label_columns(self, sheet: Sheet) -> dict[str, int]:
         """Return the position of each column in [book] labels, by its name in the cube."""
         positions = {}
         for label in self.labels:
-            (position,) = blotter.sheet.named_once("[book] labels", label)
+            if self.is_one_of_several and not sheet.find_all(label):
+                continue
+            (position,) = sheet.named_once("[book] labels", label)
             if (
                 (name := terms.label_name(label)) in _TAKEN
                 or declared(name)
@@ -102,7 +112,7 @@ def labels_of(columns: dict[str, int], rows: Sequence[Row]) -> list[Coordinate]:
         Coordinate(
             name,
             (terms.TRADE,),
-            np.array([cell(row, k) or NO_LABEL for row in rows], object),
+            np.array([cell(row, k) or terms.NO_LABEL for row in rows], object),
             "1",
             name,
         )

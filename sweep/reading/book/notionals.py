@@ -2,14 +2,13 @@
 
 import math
 import re
-import string
 from decimal import Decimal
 from functools import cached_property
 
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown
 from sweep.reading.book.blotter import Blotter
-from sweep.reading.book.columns import MULTIPLES
+from sweep.reading.book.columns import MULTIPLES, split_multiple
 from sweep.reading.tables.files.grids import Row
 from sweep.reading.tables.headings import SCALES
 from sweep.reading.tables.series import SIDES, party_in
@@ -21,27 +20,21 @@ _SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _FAR_APART = 999
 
 
-def _split_multiple(text: str) -> tuple[str, int]:
-    """An amount such as $10mm or EUR 5m as its digits and its power of ten."""
-    bare = re.sub(r"^[A-Z]{3} | (?!MIO|MLN)[A-Z]{3}$|[$€£¥]", "", text).strip().lower()
-    digits = bare.rstrip(string.ascii_lowercase)
-    word = bare[len(digits) :]
-    return (digits.strip(), MULTIPLES.get(word, 0)) if word in MULTIPLES or not word else (text, 0)
-
-
 class Notionals:
     def __init__(self, blotter: Blotter, codes: tuple[str, ...]) -> None:
         self._blotter, self._codes, sheet = blotter, codes, blotter.sheet
         roles = ("notional", "current", "unwound", "coupon_bp")
         cells = (t for role in roles for k in blotter.roles.get(role, ()) for t in blotter.texts(k))
         #: Coupons and amounts settle each other's decimal mark.
-        self.numbers = sheet.numbers(_split_multiple(text)[0] for text in cells)
+        self.numbers = sheet.numbers(split_multiple(text)[0] for text in cells)
         self._amounts: dict[tuple[int, str, str], float] = {}
 
     @cached_property
     def _of_upfronts(self) -> Numbers:
-        cells = (text for k in self._blotter.roles["upfront"] for text in self._blotter.texts(k))
-        return self._blotter.sheet.numbers(_split_multiple(text)[0] for text in cells)
+        roles = self._blotter.roles
+        columns = (*roles.get("upfront", ()), *roles.get("unwind_fee", ()))
+        cells = (text for k in columns for text in self._blotter.texts(k))
+        return self._blotter.sheet.numbers(split_multiple(text)[0] for text in cells)
 
     def is_reduced(self, row: Row) -> bool:
         """Whether the row says how much is left."""
@@ -50,7 +43,7 @@ class Notionals:
 
     def is_closed(self, row: Row) -> bool:
         """Whether its current notional is 0, which needs no other cell to be in order."""
-        digits = (_split_multiple(text)[0] for _, text in self._blotter.stated(row, "current"))
+        digits = (split_multiple(text)[0] for _, text in self._blotter.stated(row, "current"))
         return any(re.fullmatch(r"0+([.,]0+)?", text) for text in digits)
 
     def left(self, row: Row, currency: str) -> float:
@@ -72,7 +65,7 @@ class Notionals:
 
         def beside(role: str) -> list[float]:
             stated = blotter.stated(row, role)
-            return [self._part(original, k, text, currency) for k, text in stated]
+            return [self.part(original, k, text, currency) for k, text in stated]
 
         current = beside("current")
         unwound = beside("unwound")
@@ -103,7 +96,7 @@ class Notionals:
         for _, code in self._blotter.stated(row, "upfront_currency"):
             if code.upper() != currency and currency not in SIDES:
                 raise _in_another(currency, code, code, "upfront")
-        digits, power = (text, 0) if re.search(r"(?i)%|bp", text) else _split_multiple(text)
+        digits, power = (text, 0) if re.search(r"(?i)%|bp", text) else split_multiple(text)
         power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
         value, unit = self._of_upfronts.read(digits, thousands=not heading.unit)
         if (unit := unit or heading.unit) in SCALES:
@@ -127,7 +120,8 @@ class Notionals:
             len(re.sub(r"[.,]\d*$|\D", "", text)) <= 2 for text in self._blotter.texts(position)
         )
 
-    def _part(self, original: float, position: int, text: str, currency: str) -> float:
+    def part(self, original: float, position: int, text: str, currency: str) -> float:
+        """Return an amount that is a part of a notional, or refuse one in another unit."""
         amount = self._amount(position, text.removeprefix("-"), currency)  # the side has the sign
         if amount and not 1 / _FAR_APART < amount / original < _FAR_APART:
             raise RefusalError(
@@ -155,7 +149,7 @@ class Notionals:
         heading = self._blotter.sheet.headings[position]
         for written in (text, heading.text):
             self._require_in(currency, written, "notional")
-        digits, power = _split_multiple(text)
+        digits, power = split_multiple(text)
         power = power or next((MULTIPLES[w] for w in heading.words if w in MULTIPLES), 0)
         # Nobody trades 10.000 to the thousandth, so in full units that mark is for thousands.
         if not power and re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits):

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.model.parameters import PARAMETERS
 from store.schema import Axis, Coordinate
-from sweep.book.terms import TRADE, TRADED, UNWOUND, UNWOUND_ON, UPFRONT
+from sweep.book.terms import TRADE, TRADED, UNWIND_FEE, UNWOUND, UNWOUND_ON, UPFRONT, of_step
 from sweep.market.credit import Credit
 from sweep.market.markets import NAME
 from sweep.messages.problems import Problems, RefusalError
@@ -20,10 +20,13 @@ from sweep.reading.book.against import Against, Finder, NoQuotesError
 from sweep.reading.book.blotter import FOR_ALL, ROW_NUMBER, UNKNOWN, UNREAD, Blotter
 from sweep.reading.book.columns import NEEDED
 from sweep.reading.book.extras import Extras, labels_of
+from sweep.reading.book.forward_columns import FORWARDS_CURE
+from sweep.reading.book.joining import Book
 from sweep.reading.book.naming.aliases import Aliases
 from sweep.reading.book.notionals import Notionals
 from sweep.reading.book.standard import Standard
 from sweep.reading.book.timing import Timing
+from sweep.reading.book.unwinds import Unwind, Unwinds
 from sweep.reading.market.account import Reading
 from sweep.reading.market.files import Entry
 from sweep.reading.market.quotes.marks import coupon_of
@@ -37,6 +40,7 @@ from sweep.reading.values import parameter_value
 #: The keys that a table of trades may have beside `file`, `sheet` and `select`.
 OPTIONS = ("ignore", "columns", *FOR_ALL)
 _NOTHING_LEFT = "no notional is left"
+_A_FURTHER_STEP = "it is read with the first row of its trade, as a further unwind"
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,8 @@ class Trade:
     coupon_bp: float
     end: date
     traded: date
-    #: How much of it is unwound after that first day, and when.
-    unwound: float = 0.0
-    unwound_on: date | None = None
+    #: Its unwinds after that first day, in order.
+    unwinds: tuple[Unwind, ...] = ()
     #: What was paid for it.
     upfront: float = math.nan
     #: The label of its name and tier.
@@ -65,6 +68,9 @@ class _Reader:
         self._codes = market.codes
         self._notionals = Notionals(blotter, tuple(filter(None, self._codes.values())))
         self._timing = Timing(blotter, market)
+        self.unwinds = Unwinds(blotter, extras, self._notionals, self._timing)
+        #: A row for each trade, and by line the steps of those that are unwound in several.
+        self.rows, self._steps = self.unwinds.in_several_steps(blotter.sheet.rows)
 
     def why_dead(self, row: Row) -> str | None:
         """Return why a trade is left out, or None if it is live on some day that counts.
@@ -73,6 +79,11 @@ class _Reader:
         """
         blotter = self._blotter
         blotter.sheet.require_width(row)
+        for role in ("product", "type"):
+            for position, text in blotter.stated(row, role):
+                if words.names_a_forward(text) and (role == "product" or "f" in text.lower()):
+                    what = f"{blotter.heading(position)} is {shown(text)}, which is no CDS"
+                    raise RefusalError(f"{what}; {FORWARDS_CURE}")
         evidence: dict[str, str] = {}  # for "live", "dead" or "reduced": the first cell to say so
         for role in ("status", "is_live", "is_dead"):
             for position, text in blotter.stated(row, role):
@@ -153,15 +164,19 @@ class _Reader:
         full_notional = 0.0
         if "closed" in self._blotter.roles or self.upfronts:
             full_notional = self._notionals.before_unwind(row, trade.currency)
-        if self._is_unwound_later(row, is_dead=self._notionals.is_reduced(row)):
-            day = self._timing.closed_on(row)
-            if day and day < trade.traded:
-                raise RefusalError(f"it is unwound on {day}, before it is traded; correct one date")
+        if steps := self._steps.get(row[0]):
+            unwinds = self.unwinds.read(steps, full_notional, trade.currency)
+            later = tuple(unwind for unwind in unwinds if unwind.day > self._since)
+            earlier = sum(unwind.amount for unwind in unwinds if unwind.day <= self._since)
+            trade = replace(trade, notional=max(full_notional - earlier, 0.0), unwinds=later)
+        elif self._is_unwound_later(row, is_dead=self._notionals.is_reduced(row)):
             # An unwind that says nothing of its amount is of the whole trade.
-            left = trade.notional if trade.notional < full_notional else 0.0
-            trade = replace(
-                trade, notional=full_notional, unwound=full_notional - left, unwound_on=day
-            )
+            amount = full_notional - (trade.notional if trade.notional < full_notional else 0.0)
+            day = self._timing.closed_on(row) or self._since
+            unwind = Unwind(day, amount, self.unwinds.fee(row, trade.currency, amount))
+            trade = replace(trade, notional=full_notional, unwinds=(unwind,))
+        if trade.unwinds and (day := trade.unwinds[0].day) < trade.traded:
+            raise RefusalError(f"it is unwound on {day}, before it is traded; correct one date")
         if self.upfronts:
             position, sign = self.upfronts
             paid = sign * self._notionals.upfront(row, position, trade.currency, full_notional)
@@ -235,6 +250,12 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
             "standard CDS on the name and tier of the quotes; if that is right, list them, as in "
             f'{{ file = "...", ignore = ["{headings[0]}"] }}'
         )
+    if headings := filled("price"):
+        yield (
+            f"these columns look like prices, and are not used: {listed(headings)}. What was paid "
+            "is read only from an upfront or an unwind fee, so give those, or add "
+            f'ignore = ["{headings[0]}"]'
+        )
     if headings := filled("recovery"):
         yield (
             f"{headings[0]} is taken for an assumption, and R0 is used in its place; a fixed "
@@ -243,13 +264,13 @@ def _doubts(blotter: Blotter, dead: dict[int, str], understood: Sequence[int]) -
 
 
 def _notes_on_cash(
-    blotter: Blotter, trades: Sequence[Trade], market: Against, has_upfronts: bool
+    blotter: Blotter, trades: Sequence[Trade], market: Against, reader: _Reader
 ) -> Iterator[str]:
     """Yield notes on trades that enter or leave the book with no record of what was paid."""
     if new := [t.id for t in trades if t.traded > market.since and math.isnan(t.upfront)]:
         columns = [k for k in blotter.roles.get("upfront", ()) if blotter.texts(k)]
         cure = "give what was paid in a column Upfront Paid"
-        if columns and not has_upfronts:
+        if columns and not reader.upfronts:
             cure = (
                 f'say what a positive {blotter.heading(columns[0])} means, with upfront = "paid" '
                 'or "received" in [book]'
@@ -258,8 +279,15 @@ def _notes_on_cash(
             "these trades enter at that day's dirty value, and so make nothing on it: "
             f"{listed(new, 5)}; {cure}"
         )
-    if unwound := [trade.id for trade in trades if trade.unwound_on]:
-        yield f"these trades are unwound at that day's dirty value: {listed(unwound, 5)}"
+    for position in reader.unwinds.unsigned_fees[:1]:
+        yield (
+            f"{blotter.heading(position)} is not used, since nothing says what a positive amount "
+            'means; say it in the heading, or with upfront = "paid" or "received" in [book]'
+        )
+    unpriced = [t.id for t in trades if any(math.isnan(unwind.paid) for unwind in t.unwinds)]
+    if unpriced:
+        cure = "" if reader.unwinds.unsigned_fees else "; give any fee in a column Unwind Fee Paid"
+        yield f"these trades are unwound at that day's dirty value: {listed(unpriced, 5)}{cure}"
 
 
 def _coordinates(
@@ -281,15 +309,20 @@ def _coordinates(
     add("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon")
     if has_trade_dates:
         add(TRADED, [t.traded.isoformat() for t in trades], "1", "day from which it counts")
-    if any(trade.unwound_on for trade in trades):
-        days = [trade.unwound_on.isoformat() if trade.unwound_on else "" for trade in trades]
-        add(UNWOUND_ON, days, "1", "day from which it is unwound")
-        add(UNWOUND, [t.unwound for t in trades], money, "notional unwound")
+    for step in range(max(len(trade.unwinds) for trade in trades)):
+        unwinds = [t.unwinds[step] if step < len(t.unwinds) else None for t in trades]
+        days = [unwind.day.isoformat() if unwind else "" for unwind in unwinds]
+        add(of_step(UNWOUND_ON, step), days, "1", "day from which it is unwound")
+        amounts = [unwind.amount if unwind else 0.0 for unwind in unwinds]
+        add(of_step(UNWOUND, step), amounts, money, "notional unwound")
+        fees = [unwind.paid if unwind else math.nan for unwind in unwinds]
+        if not all(map(math.isnan, fees)):
+            add(of_step(UNWIND_FEE, step), fees, money, "clean amount paid to unwind")
     if not all(math.isnan(trade.upfront) for trade in trades):
         add(UPFRONT, [t.upfront for t in trades], money, "clean upfront paid")
     add("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract")
     to_end = "years from the first day to its end" if market.has_dates else "years to its end"
-    add("maturity", [(t.end - market.today).days / 365 for t in trades], "year", to_end)
+    add("maturity", [max((t.end - market.today).days, 0) / 365 for t in trades], "year", to_end)
     return coordinates
 
 
@@ -309,7 +342,7 @@ def _match_to_quotes(
 
     def reference(label: str, rows: list[Row], credit: Credit) -> _Reference:
         of_these_rows = replace(blotter, sheet=replace(blotter.sheet, rows=rows))
-        return _Reference(label, Standard(of_these_rows, credit))
+        return _Reference(label, Standard(of_these_rows, credit, market.events.get(label)))
 
     if not (market.by_name or market.leaves_out_others):  # all are on the market's one name
         ((label, credit),) = market.credits.items()
@@ -391,33 +424,38 @@ def _columns_in_use(
     positions += [*blotter.selected, *labels]
     if reader.upfronts:
         positions += [reader.upfronts[0], *blotter.roles.get("upfront_currency", ())]
+    positions += reader.unwinds.signs_of_fees
     return positions
 
 
 def read_trades(
     entry: Entry, market: Against, aliases: Aliases, extras: Extras, notes: list[str]
-) -> tuple[Axis, list[Coordinate], Reading, Mapping[str, Sequence[str]]]:
+) -> Book | None:
     """Read the live trades of a book's file, and add to `notes` what the user should know.
 
-    Return the axis of trades, their terms and labels as coordinates, an account of what was read,
-    and the cells of every column by its key.
+    A file with no live trade is refused, or gives None if it is one of several.
     """
     (source,) = entry.sources
     blotter = Blotter.open(source, aliases)
     reader = _Reader(blotter, market, extras)
     problems = Problems(blotter.sheet.name)
-    labels = extras.label_columns(blotter)
+    labels = extras.label_columns(blotter.sheet)
 
-    live, dead = _live_and_dead(reader, blotter.sheet.rows, problems)
+    live, dead = _live_and_dead(reader, reader.rows, problems)
     references, unquoted = _match_to_quotes(blotter, live, market, problems)
     trade_by_line, emptied = _read_rows(reader, live, references, problems)
     trades = list(trade_by_line.values())
     dead |= emptied
     if not trades and not problems.found:
+        if extras.is_one_of_several:
+            notes.append(f"{blotter.sheet.title}: it has no live trade")
+            return None
         problems.add("", "it has no live trade; add one" if dead else "it has no trade; add one")
     problems.raise_any()
 
-    sheet = blotter.sheet.without(dead | unquoted)
+    first_lines = {line for line, _ in reader.rows}
+    further_steps = [line for line, _ in blotter.sheet.rows if line not in first_lines]
+    sheet = blotter.sheet.without(dead | unquoted | dict.fromkeys(further_steps, _A_FURTHER_STEP))
     blotter = replace(blotter, sheet=sheet)
     standards = list(dict.fromkeys(reference.standard for reference in references.values()))
     in_use = _columns_in_use(blotter, reader, standards, labels.values())
@@ -426,7 +464,7 @@ def read_trades(
 
     doubts = list(_doubts(blotter, dead, in_use))
     if extras.has_profit:
-        doubts += _notes_on_cash(blotter, trades, market, has_upfronts=bool(reader.upfronts))
+        doubts += _notes_on_cash(blotter, trades, market, reader)
     doubts += problems.notes
     for standard in standards:
         doubts += standard.notes
@@ -438,4 +476,6 @@ def read_trades(
     reading = replace(reading, entry=entry, described=blotter.described(source.options))
     terms = _coordinates(trades, market, market.has_dates or "traded" in blotter.roles)
     columns = {heading.key: sheet.column(k) for k, heading in enumerate(sheet.headings)}
-    return axis, [*terms, *labels_of(labels, sheet.rows)], reading, columns
+    is_numbered = blotter.heading(blotter.at("id")) == ROW_NUMBER
+    terms += labels_of(labels, sheet.rows)
+    return Book(axis, terms, {"trades": reading}, columns, has_own_ids=not is_numbered)

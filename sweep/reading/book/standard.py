@@ -4,15 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from sweep.market.credit import Credit
+from sweep.market.events import CreditEvent
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.reading.book import words
 from sweep.reading.book.blotter import UNKNOWN, Blotter
 from sweep.reading.book.naming.names import Likeness, Name
 from sweep.reading.book.naming.one_name import OneName
+from sweep.reading.tables.description import toml_key
 from sweep.reading.tables.files.grids import Row
 from sweep.reading.tables.series import SENIOR, clause_of, series_named, tier_of
 from sweep.reading.tables.sheets import cell
+from sweep.reading.tables.spellings import is_date
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,6 @@ _TERMS = {
     "product": _Term(words.names_a_plain_cds, _PLAIN),
     "type": _Term(lambda text: not words.names_another_product(text), _PLAIN),
     "exotic": _Term(_says("no"), _PLAIN),
-    "default": _Term(_says("no"), "a name that has not defaulted"),
     "fixed_recovery": _Term(_is_floating, "a contract that pays the market's recovery"),
     "frequency": _Term(lambda text: words.bare(text) in words.QUARTERLY, "a quarterly coupon"),
     "day_count": _Term(lambda text: words.bare(text) in words.ACT_360, "an ACT/360 coupon"),
@@ -55,7 +57,7 @@ def _may_be_one_clause(one: str, other: str) -> bool:
 class Standard:
     """Checks the live trades of a blotter."""
 
-    def __init__(self, blotter: Blotter, credit: Credit) -> None:
+    def __init__(self, blotter: Blotter, credit: Credit, event: CreditEvent | None) -> None:
         """Check each distinct text of the blotter once, and keep what is wrong with it."""
         self._blotter, self._credit = blotter, credit
         self._names = OneName(credit, blotter.aliases)
@@ -73,6 +75,27 @@ class Standard:
                     if not term.is_standard(text):
                         what = f"{blotter.heading(position)} is {shown(text)}"
                         self._object(position, text, f"{what}, and only {term.priced} is priced")
+        self._check_defaults(event)
+
+    def _check_defaults(self, event: CreditEvent | None) -> None:
+        """Object to each cell with a credit event that [market] lacks, or has on another day."""
+        blotter = self._blotter
+        for position in blotter.roles.get("default", ()):
+            for text in (text for text in blotter.texts(position) if not _says("no")(text)):
+                what = f"{blotter.heading(position)} is {shown(text)}"
+                days = blotter.sheet.dates([text], 2000).candidates(text) if is_date(text) else []
+                if event is None:
+                    name = toml_key(next(iter(self._credit.names), "NAME"))
+                    day = days[0] if len(days) == 1 else "YYYY-MM-DD"
+                    line = f"events = {{ {name} = {{ date = {day}, recovery = ... }} }}"
+                    self._object(position, text, what, f"book the event in [market], with {line}")
+                elif days and event.day not in days:
+                    self._object(
+                        position,
+                        text,
+                        f"{what}, but [market] events has {event.day}",
+                        "correct one",
+                    )
 
     def _object(self, position: int, text: str, what: str, cure: str = "remove the trade") -> None:
         objections = self._objections.setdefault(position, {})

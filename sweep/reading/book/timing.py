@@ -57,13 +57,17 @@ class Timing:
         """
         since = self._market.since
         for position, text in self._blotter.stated(row, "closed"):
-            day = self._day_after(since, position, text) or since
+            day = self.day_in(position, text)
             with contextlib.suppress(RefusalError):  # it is said where the trade is read
                 is_at_the_end = "termination" in self._blotter.sheet.headings[position].words
                 if day >= self.end(row) - _ADJUSTMENT * is_at_the_end and day > since:
                     return None
             return day
         return None
+
+    def day_in(self, position: int, text: str) -> date:
+        """Return the day in a cell. One that is no later than the first that counts is that day."""
+        return self._day_after(self._market.since, position, text) or self._market.since
 
     def end(self, row: Row) -> date:
         """Many trades share their dates."""
@@ -91,7 +95,7 @@ class Timing:
             return None
         is_first_day_priced = self._market.has_dates and self._market.since == self._today
         has_ended = end < self._today if is_first_day_priced else end <= self._market.since
-        return f"it ended on {end}" if has_ended else None
+        return f"it ended on {end}" if has_ended and end < self._market.unsettled_since else None
 
     def why_not_begun(self, row: Row) -> str | None:
         """On a single day in the past, the trades of later days are left out."""

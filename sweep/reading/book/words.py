@@ -51,6 +51,14 @@ def names_another_product(text: str) -> bool:
     return any(map(_OF_OTHER_PRODUCTS.fullmatch, _words(text)))
 
 
+def names_a_forward(text: str) -> bool:
+    """Return whether a product is an FX forward, a spot deal or a cash balance."""
+    return (
+        re.fullmatch(r"(fx|currency)?(forward|fwd|outright|spot)s?|fx|ndf|cash", bare(text))
+        is not None
+    )
+
+
 def names_a_plain_cds(text: str) -> bool:
     return any(map(_OF_PLAIN_CDS.fullmatch, _words(text))) and not names_another_product(text)
 

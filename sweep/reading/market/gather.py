@@ -11,13 +11,14 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.market import Mark
 from sweep.errors import BadInputError
-from sweep.market import doubts
+from sweep.market import conventions, doubts
 from sweep.market.conventions import as_days
 from sweep.market.credit import Credit
 from sweep.market.estimates import WINDOW
+from sweep.market.events import CreditEvent, CreditEvents
 from sweep.market.markets import Markets
 from sweep.messages.problems import Problems, RefusalError
-from sweep.messages.words import listed, shown
+from sweep.messages.words import listed, shown, suggestion
 from sweep.reading.market import doubting
 from sweep.reading.market.account import Reading
 from sweep.reading.market.curves.forwards import Spot
@@ -30,7 +31,7 @@ from sweep.reading.market.mentions import Ignored, mentions_in
 from sweep.reading.market.quotes.marks import Terms
 from sweep.reading.market.quotes.names import Names
 from sweep.reading.market.quotes.reader import Quoted, QuoteReader, Wanted
-from sweep.reading.market.settings import ALL, Span
+from sweep.reading.market.settings import ALL, LATEST, Span
 from sweep.reading.tables.headers import without_collecting
 from sweep.reading.tables.sheets import as_list
 
@@ -214,14 +215,27 @@ class _Gatherer:
             return [0]
         return [0, 1]
 
-    def read_quotes(self) -> _Quotes:
-        """Read the tables of quotes, and return those of the chosen names and days."""
-        table, files, names, reader = self._table, self._files, self._names, self._reader
-        reader.read(
-            files.entries("quotes", table["quotes"]),
+    def _read_tables_of_quotes(self) -> None:
+        self._reader.read(
+            self._files.entries("quotes", self._table["quotes"]),
             self._settings.get("quote_type", ""),
             "dates" in self._settings or self._needs.past_quotes,
         )
+
+    def last_quoted_day(self) -> date:
+        """Return the last day that the tables of quotes have, whichever days are asked for."""
+        self._read_tables_of_quotes()
+        if not len(days := self._reader.days_seen()):
+            raise BadInputError(*self._reader.why_none())
+        return conventions.require_trade_date(date.fromordinal(int(days[-1])))
+
+    def read_quotes(self) -> _Quotes:
+        """Read the tables of quotes, and return those of the chosen names and days."""
+        table, files, names, reader = self._table, self._files, self._names, self._reader
+        self._read_tables_of_quotes()
+        if any(name.counts for name in names.known):
+            with self._problems.at("[market] events"):
+                names.keep_defaulted(self._settings.get("events", ()))
         chosen = names.choose(reader.title) if any(name.counts for name in names.known) else []
         spelt = names.spelt(chosen)
         with self._problems.at("[market] ignored"):
@@ -316,6 +330,21 @@ class _Gatherer:
                 readings[key] = replace(reading, credit=credits[0])
         return readings
 
+    def _events(self, markets: Markets, spelt: Mapping[str, Sequence[str]]) -> CreditEvents:
+        """Return the credit events by the labels of their names. A tier's goes over its name's."""
+        written = self._settings.get("events", {})
+        events: dict[str, CreditEvent] = {}
+        for spelling in sorted(written, key=len):
+            labels = spelt.get(spelling.upper())
+            if labels is None and markets.names == ("",) and len(written) == 1:
+                labels = markets.names  # the quotes do not say their one name
+            if labels is None:
+                cure = suggestion(spelling, filter(None, markets.names))
+                what = f"there are no quotes on {shown(spelling)}; {cure}"
+                self._problems.add("[market] events", what)
+            events |= dict.fromkeys(labels or (), written[spelling])
+        return events
+
     def put_together(self, quotes: _Quotes, rates: _Rates) -> Gathered:
         """Return the markets with all that was learnt in reading them, and add the notes."""
         names, settings, problems = self._names, self._settings, self._problems
@@ -339,6 +368,7 @@ class _Gatherer:
             findings=self._findings(markets, quotes, rates),
             readings=self._readings(credits),
             line_notes=self._files.line_notes,
+            events=self._events(markets, quotes.spelt),
             has_later_days=bool(self._reader.days_seen()[-1] > quotes.days[-1]),
         )
         if gathered.is_one and self._is_strict and not gathered.snapshot:
@@ -347,6 +377,15 @@ class _Gatherer:
         problems.notes += (*self._files.notes(), *_notes(gathered, self._reader))
         problems.notes += _unused(self._files.ignored, quotes.days, markets.names)
         return gathered
+
+
+def _latest_day(table: Mapping[str, Any], settings: Mapping[str, Any], files: Files) -> date:
+    """Return the last day in the quotes, from a first reading that keeps none of them."""
+    no_day = {key: value for key, value in settings.items() if key != "trade_date"}
+    no_day["dates"] = Span(date.min, date.min)
+    # Whatever else is wrong with the files is told when they are read for that day.
+    unreported = Files(files.folder, Problems(files.problems.source), files.codes, files.select)
+    return _Gatherer(table, no_day, unreported, Needs()).last_quoted_day()
 
 
 @without_collecting()
@@ -371,6 +410,13 @@ def gather(
     if len(foreign) > 1 and not files.codes[0]:
         problems.add("[market] domestic", 'it is missing; add one, as in domestic = "USD"')
     if "quotes" not in table or has_failed():
+        return None
+
+    for key in ("trade_date", "dates"):
+        if settings.get(key) == LATEST:
+            with problems.at(f"[market] {key}"):
+                settings = {**settings, key: _latest_day(table, settings, files)}
+    if has_failed():
         return None
 
     gatherer = _Gatherer(table, settings, files, needs)

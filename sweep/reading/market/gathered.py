@@ -14,6 +14,7 @@ from sweep.market import doubts, estimates
 from sweep.market.conventions import as_days
 from sweep.market.credit import Credit
 from sweep.market.estimates import Series
+from sweep.market.events import CreditEvents
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Snapshot
 from sweep.messages.problems import RefusalError
@@ -51,6 +52,7 @@ class Gathered:
     findings: Sequence[doubts.Finding]
     readings: Mapping[str, Reading]
     line_notes: Sequence[LineNote]
+    events: CreditEvents
     #: Whether the files of quotes go on after the last day that is asked for.
     has_later_days: bool
 

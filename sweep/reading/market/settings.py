@@ -11,6 +11,7 @@ import numpy as np
 from engine.model.parameters import DEFAULTS, PARAMETERS, Value
 from sweep.market import conventions
 from sweep.market.estimates import FEWEST_CHANGES
+from sweep.market.events import CreditEvent
 from sweep.market.markets import Markets
 from sweep.market.snapshot import Snapshot
 from sweep.messages.problems import Problems, RefusalError
@@ -22,7 +23,7 @@ from sweep.reading.tables.sheets import as_list
 from sweep.reading.tables.spellings import Dates
 
 FILE_KEYS = ("quotes", "domestic_curve", "foreign_curve")
-ALL = "all"
+ALL, LATEST = "all", "latest"
 
 
 def _date(value: Any) -> date:
@@ -91,7 +92,47 @@ class Span:
     stop: date = date.max
 
 
-def dates_of(value: Any) -> Span | date | tuple[date, ...]:
+def _one_day(value: Any) -> date | str:
+    """Return a day to value, or LATEST for the last one in the quotes."""
+    return (
+        LATEST
+        if isinstance(value, str) and value.strip().lower() == LATEST
+        else trade_date_of(value)
+    )
+
+
+def _events(table: Any) -> dict[str, CreditEvent]:
+    """Return the credit events of [market], by the name as it is spelt there."""
+    example = "write events = { GREECE = { date = 2012-03-09, recovery = 0.215 } }"
+    if not isinstance(table, Mapping) or not all(isinstance(v, Mapping) for v in table.values()):
+        raise RefusalError(f"it must have a table for each name; {example}")
+    events = {}
+    for name, terms in table.items():
+        try:
+            events[str(name).strip()] = _event(terms, example)
+        except RefusalError as refusal:
+            raise RefusalError(f"{name}: {refusal}") from None
+    return events
+
+
+def _event(terms: Mapping[str, Any], example: str) -> CreditEvent:
+    keys = ("date", "recovery", "settlement")
+    for key in terms:
+        if key not in keys:
+            raise RefusalError(f"unknown key {shown(key)}; {suggestion(str(key), keys)}")
+    if not {"date", "recovery"} <= terms.keys():
+        raise RefusalError(f"it needs a date and a recovery; {example}")
+    day, settlement = (
+        trade_date_of(terms["date"]),
+        trade_date_of(terms.get("settlement", terms["date"])),
+    )
+    if settlement < day:
+        raise RefusalError(f"it is settled on {settlement}, before its date; correct one")
+    recovery = values.parameter_value(replace(PARAMETERS["R0"], words=()), terms["recovery"])
+    return CreditEvent(day, recovery, settlement)
+
+
+def dates_of(value: Any) -> Span | date | str | tuple[date, ...]:
     """Return [market] dates, checked: a span, one day, or several days in order."""
     if isinstance(value, Mapping):
         if unknown := [key for key in value if key not in ("start", "stop")]:
@@ -103,12 +144,13 @@ def dates_of(value: Any) -> Span | date | tuple[date, ...]:
         return span
     if several := _several(value):
         return tuple(sorted(set(map(trade_date_of, several))))
-    return Span() if _is_all(value) else trade_date_of(value)
+    return Span() if _is_all(value) else _one_day(value)
 
 
 #: How each key that is no table is checked.
 _SETTINGS: dict[str, Callable[[Any], Any]] = {
-    "trade_date": trade_date_of,
+    "trade_date": _one_day,
+    "events": _events,
     "maturity_date": _date,
     "roll": lambda value: values.keyword(value, conventions.ROLLS),
     "domestic": _code,

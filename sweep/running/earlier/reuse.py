@@ -19,7 +19,7 @@ from store.journal import BusyError
 from store.places.faults import DamagedError
 from store.places.location import Location
 from store.places.overlap import overlapped
-from store.schema import DOUBT, PROFIT, Doubt, Status
+from store.schema import DOUBT, PNL_DEFAULT, PROFIT, Doubt, Status
 from store.writer import Writer
 from sweep.messages.problems import RefusalError
 from sweep.scenario.comparing.sameness import Match, match
@@ -92,7 +92,8 @@ class Reuse:
             raise RefusalError(f"it has numerics version {numerics}, not {NUMERICS_VERSION}")
         if left_out := [name for name in scenario.solved if name in old.left_out]:
             raise RefusalError(f"it is a copy that lacks the variable {left_out[0]}")
-        has_same_variables = len(scenario.variables) == len(recorded(old).variables)
+        ours, theirs = ({v.name for v in each.variables} for each in (scenario, recorded(old)))
+        has_same_variables = ours - {PNL_DEFAULT} == theirs - {PNL_DEFAULT}
         return cls(
             scenario, old, match(scenario, recorded(old)), scenario.solved, has_same_variables
         )
@@ -118,9 +119,14 @@ class Reuse:
         if self._may_start_in_doubt and DOUBT.name not in names:
             names = (*names, DOUBT.name)
         try:
-            stored = self.old.stored(places_to_read, names)
+            is_new = PNL_DEFAULT in names and PNL_DEFAULT not in self.old.variables
+            stored = self.old.stored(
+                places_to_read, [n for n in names if n != PNL_DEFAULT or not is_new]
+            )
         except DamagedError:
             return None
+        if is_new:  # it had no credit event
+            stored.values[PNL_DEFAULT] = np.zeros(stored.status.shape)
 
         new_order = tuple(map(np.searchsorted, places_to_read, old_places))
         values = {name: array[new_order] for name, array in stored.values.items()}

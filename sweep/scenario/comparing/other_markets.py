@@ -6,6 +6,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Floats, Ints, distinct_cells, picked
 from sweep.market.markets import HOLE, QUOTE_DOUBT, RATE_DOUBT, Markets, daily, daily_doubt
+from sweep.messages.words import ordinal
 from sweep.scenario.comparing.identity import Identities
 from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.resolved import Scenario
@@ -77,14 +78,23 @@ def _lives_since(scenario: Scenario, start: Ints) -> dict[str, Floats]:
     lives = scenario.places.trades.lives
     stop = scenario.places.ordinal + 1
     is_new = lives.traded > scenario.request.first_day
-    upfronts = lives.upfront
-    return {
+    inputs = {
         "the new trades": np.clip(lives.traded * is_new, start, stop) * 1.0,
-        "the upfronts": np.where(start < lives.traded, np.nan_to_num(upfronts, nan=np.inf), 0),
-        "the days of unwinds": np.clip(lives.unwound_on, start, stop) * 1.0,
-        "the notionals before": np.where(lives.unwound_on > start, lives.position, lives.left),
-        "the notionals left": np.where(lives.unwound_on < stop, lives.left, lives.position),
+        "the upfronts": np.where(
+            start < lives.traded, np.nan_to_num(lives.deals[0].paid, nan=np.inf), 0
+        ),
+        "the notionals before": lives.position_on(np.maximum(start, lives.traded)),
     }
+    # An unwind outside the window counts as none, which is also what a book without it has.
+    for step, (unwind, change) in enumerate(list(lives.changes())[1:], 1):
+        is_inside = (start < unwind.day) & (unwind.day < stop)
+        fees = np.nan_to_num(unwind.paid, nan=np.inf)
+        for term, values in (("days", unwind.day), ("amounts", change), ("fees", fees)):
+            words = (
+                f"the {term} of unwinds" if step == 1 else f"the {term} of {ordinal(step)} unwinds"
+            )
+            inputs[words] = np.where(is_inside, values, 0.0)
+    return inputs
 
 
 class _Reads:
@@ -140,7 +150,8 @@ def _defaults(scenario: Scenario, reads: _Reads, known: Identities) -> Floats:
         label = np.full_like(numbers, known.of(tuple(parameters), tuple(from_market)))
         values = [np.nan_to_num(value, nan=_MISSING) for value in parameters.values()]
         data = reads.today(defaulter.name), *reads.other_days(defaulter.name).values()
-        with_this = _numbers(known, numbers, label, *data, *values, *from_market.values())
+        until = np.minimum(defaulter.event_day, scenario.places.ordinal + 1)
+        with_this = _numbers(known, numbers, label, until, *data, *values, *from_market.values())
         numbers = np.where(defaulter.is_in_default, with_this + 1, numbers)
     return np.asarray(numbers)
 

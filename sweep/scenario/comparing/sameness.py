@@ -15,6 +15,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.method import CELL_SETTINGS
 from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, IS_IMPLIED, POSITION, declared
+from store.schema import PNL_DEFAULT
 from sweep.book import terms as book
 from sweep.market.conventions import maturities
 from sweep.messages.problems import RefusalError
@@ -99,6 +100,7 @@ def _inputs(
             "the ends of the trades": places.trades.end.astype(float),
             "the trade dates": places.is_alive.astype(float),
         }
+        inputs |= _of_other_products(places.trades, places.ordinal)
     elif not markets.maturity_date:
         # The roll moves the ends of all tenors alike, so one of them stands for the others.
         inputs["the roll"] = maturities(places.ordinal, 12, markets.roll).astype(float)
@@ -111,6 +113,21 @@ def _inputs(
         if not own_day_only:
             inputs |= other_markets.other_inputs(scenario, variables, known)
     return {name: np.asarray(values) for name, values in inputs.items()}
+
+
+def _of_other_products(trades: book.Trades, days: Ints) -> Inputs:
+    """Return the terms of any forwards, and of the credit events that have happened by each day."""
+    inputs: Inputs = {}
+    if trades.forwards:
+        inputs["the products"] = trades.forwards.is_forward.astype(float)
+        inputs["the rates of the forwards"] = trades.forwards.domestic_leg
+    if claims := trades.claims:
+        has_happened = claims.event_day <= days
+        inputs["the days of credit events"] = np.where(has_happened, claims.event_day, 0.0)
+        inputs["the recoveries of credit events"] = np.where(has_happened, claims.recovery, 0.0)
+        is_settled = has_happened & (claims.settlement <= days)
+        inputs["the settlements of credit events"] = np.where(is_settled, claims.settlement, 0.0)
+    return inputs
 
 
 def _both_inputs(
@@ -200,7 +217,8 @@ def _require_same_setting(new: Scenario, old: Scenario) -> None:
         raise RefusalError("interpolated cells depend on their neighbours")
     if new.search and new.has_book:
         raise RefusalError("a search on a book rests on all its trades, and is done again")
-    stored = {variable.name for variable in old.variables}
+    # With no credit event among its inputs, a cell has no profit from one.
+    stored = {PNL_DEFAULT, *(variable.name for variable in old.variables)}
     if lacking := [variable.name for variable in new.variables if variable.name not in stored]:
         raise RefusalError(f"it lacks {listed(lacking, 5)}")
     ours = _setting(new)

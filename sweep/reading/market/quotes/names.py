@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -146,6 +147,24 @@ class Names:
         if taken := [names_in_headings[k] for k in figures.columns_used if names_in_headings[k]]:
             self._chosen |= dict.fromkeys(taken)
             self._others.update(names_in_headings[k] for k in description.positions(FIGURE, IGNORE))
+
+    def keep_defaulted(self, spellings: Iterable[str]) -> None:
+        """Let the names that have had a credit event count, though they have no quotes any more.
+
+        A spelling that is unknown may be such a name, unless it is like one that has quotes.
+        """
+        for spelling in spellings:
+            matches = [known for known in self.known if spelling.upper() in known.spellings]
+            quoted = [known.name for known in self.known if known.counts]
+            if not matches and get_close_matches(
+                spelling.upper(), [q.upper() for q in quoted], 1, 0.8
+            ):
+                cure = suggestion(spelling, quoted)
+                raise RefusalError(f"there are no quotes on {shown(spelling)}; {cure}")
+            if self.asked is None:
+                continue
+            for known in matches or [self.known[self._place(f"{spelling}\n")]]:
+                known.counts = True
 
     def require_named(self, title: str) -> None:
         """Where names are asked for, every quote that counts needs one."""
