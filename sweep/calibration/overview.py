@@ -24,18 +24,19 @@ def of_tables(scenario: Scenario) -> dict[str, Any]:
 def overview(scenario: Scenario) -> dict[str, Any]:
     """Return the report on many names and days: what is quoted when, and what is missing.
 
-    A hole is a day on which a name has no quotes in a currency, or none that can be used.
+    A hole is a day on which a name has no quotes in a currency, or none that can be used. From
+    its credit event on, a name needs none.
     """
     markets = scenario.valued_markets
     is_quoted, faults = np.isfinite(markets.array("quote")), markets.array("quote_fault")
     days, rows = [day.isoformat() for day in markets.days], []
     for name, label in enumerate(markets.names):
+        event = scenario.events.get(label)
+        needs_quotes = np.array([event is None or day < event.day for day in markets.days])
         for currency in range(len(markets.codes)):
             has_quote = is_quoted[:, name, currency]
-            quoted, holes = (
-                np.flatnonzero(has_quote.any(axis=1)),
-                np.flatnonzero(~has_quote.any(axis=1)),
-            )
+            quoted = np.flatnonzero(has_quote.any(axis=1))
+            holes = np.flatnonzero(~has_quote.any(axis=1) & needs_quotes)
             rows.append(
                 {
                     "name": label,
@@ -59,6 +60,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "foreign": markets.foreign if len(markets.codes) == 2 else markets.codes[1:],
         **of_tables(scenario),
         "markets": rows,
+        "events": {name: event.to_json() for name, event in scenario.events.items()},
         "days_without_curve": {
             markets.label(k): [days[day] for day in np.flatnonzero(np.isfinite(curve_faults[:, k]))]
             for k, kind in enumerate(markets.curves)

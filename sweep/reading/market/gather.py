@@ -54,11 +54,18 @@ def _wanted(settings: Mapping[str, Any], needs_past: bool) -> Wanted:
     return Wanted(Span(days[0], days[-1]), days, needs_past)
 
 
+_ONLY_DEFAULTED = (
+    "[market] events: a name needs no quotes after its event, but a day is valued only if some "
+    "name has quotes on it; choose another name as well, or an earlier day"
+)
+
+
 def _chosen_days(reader: QuoteReader, wanted: Wanted, settings: Mapping[str, Any]) -> Ints:
     """Return the ordinals of the days to price, or refuse several if none was chosen."""
     read = reader.days_read()
     if not len(days := read[wanted.are_asked(read)]):
-        raise BadInputError(*reader.why_none())
+        hints = [_ONLY_DEFAULTED] if settings.get("events") else []
+        raise BadInputError(*reader.why_none(), *hints)
     if wanted.days:
         return np.array([day.toordinal() for day in wanted.days])
     if "dates" not in settings and len(days) > 1:

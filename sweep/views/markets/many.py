@@ -32,6 +32,11 @@ def text(markets: Markets, facts: Mapping[str, Any]) -> Iterator[str]:
     yield from aligned(rows, left=5)
     if more := len(facts["markets"]) - len(listed_rows):
         yield f"and {more:,} more, with fewer holes or with no quotes; --json has them all"
+    for name, event in facts["events"].items():
+        yield (
+            f"{name} had a credit event on {event['date']}. It settles on {event['settlement']}, "
+            f"at a recovery of {event['recovery']:g}."
+        )
     for code, days in facts["days_without_curve"].items():
         if days:
             yield f"There is no {code} curve on {counted(len(days), 'day')}: {listed(days, 5)}"

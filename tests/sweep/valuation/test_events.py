@@ -97,6 +97,15 @@ def test_one_later_day_needs_no_quotes_and_keeps_a_contract_that_has_run_out(tmp
     np.testing.assert_allclose(cube.value[:2], [7.85e6, -0.785 * 5e6 * euro(date(2012, 3, 22))])
 
 
+def test_the_market_shows_an_event_and_no_holes_after_it(cli):
+    cli("examples", ".")
+    facts = json.loads(cli("market", "day_pnl.toml", "--json").stdout)
+    assert facts["events"]["ZEPPEL"]["date"] == "2026-08-12"
+    dollars = next(row for row in facts["markets"] if row["name"] == "ZEPPEL")
+    assert (dollars["last"], dollars["holes"]) == ("2026-08-11", 0)
+    assert "ZEPPEL had a credit event on 2026-08-12" in cli("market", "day_risk.toml").stdout
+
+
 def test_only_fx_moves_a_claim(tmp_path):
     cases = {
         "today": {},
