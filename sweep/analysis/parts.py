@@ -39,6 +39,37 @@ def worst(status: NDArray[np.uint8], dimension: int) -> NDArray[np.uint8]:
 
 
 @dataclass(frozen=True)
+class Trust:
+    """How far one number can be trusted: the worst status and all the doubts of its cells."""
+
+    status: Status = Status.OK
+    doubt: int = 0
+
+    @classmethod
+    def of(cls, status: NDArray[np.uint8], doubt: NDArray[np.uint8]) -> "Trust":
+        if not status.size:
+            return cls()
+        return cls(Status(int(worst(status.ravel(), 0))), int(np.bitwise_or.reduce(doubt, None)))
+
+    @classmethod
+    def of_all(cls, several: Sequence["Trust"]) -> "Trust":
+        status = np.array([trust.status for trust in several], np.uint8)
+        return cls.of(status, np.array([trust.doubt for trust in several], np.uint8))
+
+    @property
+    def is_full(self) -> bool:
+        return self == Trust()
+
+    @property
+    def in_words(self) -> str:
+        """Return what is the matter with the number, as the end of a sentence."""
+        faults = [] if self.status == Status.OK else [f"is {self.status.word}"]
+        if self.doubt:
+            faults.append(f"rests on doubtful data ({Doubt(self.doubt).word})")
+        return " or ".join(faults)
+
+
+@dataclass(frozen=True)
 class Part:
     """Arrays over all the cube's axes, even those of which one value is left."""
 
@@ -66,6 +97,10 @@ class Part:
             f"only profits and cash add up over days, so the sum of {levels} "
             "is no figure of the book; choose one day with --sel date=DAY"
         ]
+
+    @property
+    def trust(self) -> Trust:
+        return Trust.of(self.status, self.doubt)
 
     def heading(self, variable: Variable, units: str | None = None) -> str:
         """Return a variable's name and units, with a mark if it is a level summed over days."""

@@ -13,7 +13,8 @@ from engine.model.arrays import Ints
 from store.schema import DOUBTS, Axis, Coordinate, Status, Variable, has_meaning
 from store.source import Readable
 from sweep.analysis.parts import worst
-from sweep.book.terms import TRADE
+from sweep.book.terms import FOREIGN, TRADE, TRADED, UNWOUND_ON, without_step
+from sweep.market.markets import NAME
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import shown, suggestion
 from sweep.scenario.variables import is_money
@@ -25,6 +26,13 @@ Index = tuple[Any, ...]
 def labels_of(cube: Readable) -> dict[str, Coordinate]:
     along = (each for each in cube.coordinates if each.dimensions == (TRADE,))
     return {each.name: each for each in along if each.values.dtype == object}
+
+
+def grouping_labels(cube: Readable) -> list[str]:
+    """Return the labels by which a reader would add trades up, with the reference name first."""
+    terms = ("side", "maturity_date", TRADED, UNWOUND_ON, FOREIGN)
+    labels = [label for label in labels_of(cube) if without_step(label) not in terms]
+    return sorted(labels, key=lambda label: label != NAME)
 
 
 class Subtotals:

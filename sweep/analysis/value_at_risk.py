@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from engine.model.arrays import Bools, Floats
 from store.schema import REALISED, Doubt, Status
 from store.source import Readable
-from sweep.analysis.parts import Part, fixed_text, worst
+from sweep.analysis.backtest import Backtest
+from sweep.analysis.parts import Part, Trust, fixed_text, worst
 from sweep.analysis.selection import MOST_READ, Pairs, Selection
 from sweep.analysis.subtotals import labels_of
 from sweep.book.terms import TRADE, label_name
@@ -24,93 +25,6 @@ from sweep.messages.words import counted, listed, ordinal, shown, suggestion
 from sweep.scenario.dimensions import HISTORY, SAMPLE, SAMPLE_DATE, labelled_today
 
 USUAL_LEVEL = Decimal("0.99")
-#: Basel's zones end where so few exceptions, or fewer, become this likely.
-_ZONES = {"green": 0.95, "amber": 0.9999, "red": math.inf}
-#: The zone is that of the last so many days. With too few days it says little, and is not shown.
-_ZONE_DAYS = 250
-_FEWEST_ZONE_DAYS = 100
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """Each day's realised loss, beside the value at risk of the day before."""
-
-    dates: list[str]
-    losses: Floats
-    limits: Floats
-    level: Decimal
-    #: The days whose realised loss lacks the move of a name, a curve or an exchange rate.
-    incomplete: Sequence[str] = ()
-
-    @property
-    def is_exception(self) -> Bools:
-        return self.losses > self.limits
-
-    @property
-    def exceptions(self) -> int:
-        return int(self.is_exception.sum())
-
-    @property
-    def expected(self) -> float:
-        return float(len(self.dates) * (1 - self.level))
-
-    @property
-    def zone_days(self) -> int:
-        return min(len(self.dates), _ZONE_DAYS)
-
-    @property
-    def zone_exceptions(self) -> int:
-        return int(self.is_exception[-_ZONE_DAYS:].sum())
-
-    @property
-    def zone(self) -> str:
-        """Return Basel's colour for the last 250 days, or for all days if there are fewer."""
-        from scipy.stats import binom
-
-        if not self.zone_exceptions:
-            return "green"
-        likelihood = binom.cdf(self.zone_exceptions, self.zone_days, float(1 - self.level))
-        return next(zone for zone, end in _ZONES.items() if likelihood < end)
-
-    @property
-    def verdict(self) -> str:
-        """Return the exceptions seen and expected in words, with Basel's zone if days suffice."""
-        seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
-        verdict = f"{seen}, where {self.expected:.3g} are expected"
-        if self.zone_days < _FEWEST_ZONE_DAYS:
-            verdict += f": too few days for Basel's zone, which needs {_FEWEST_ZONE_DAYS}"
-        elif self.zone_days < len(self.dates):
-            verdict += f"; {self.zone_exceptions} in the last {self.zone_days} days: {self.zone}"
-        else:
-            verdict += f": {self.zone}"
-        if self.incomplete:
-            days = f"{counted(len(self.incomplete), 'day')} ({listed(self.incomplete, 3)})"
-            verdict += f", but a move is missing on {days}, which may hide more"
-        return verdict
-
-    @property
-    def kupiec(self) -> tuple[float, float]:
-        """The likelihood ratio of the share of exceptions, and its p-value."""
-        days = len(self.dates)
-        outcomes = (self.exceptions, self.expected), (days - self.exceptions, days - self.expected)
-        ratio = max(2 * sum(seen * math.log(seen / due) for seen, due in outcomes if seen), 0.0)
-        return ratio, math.erfc(math.sqrt(ratio / 2))
-
-    def to_json(self) -> dict[str, Any]:
-        """Return the backtest's exceptions, traffic-light zone and Kupiec test, for a report."""
-        statistic, p_value = self.kupiec
-        return {
-            "days": len(self.dates),
-            "exceptions": self.exceptions,
-            "expected_exceptions": self.expected,
-            "exception_dates": [self.dates[k] for k in np.flatnonzero(self.is_exception)],
-            "incomplete_dates": list(self.incomplete),
-            "zone": self.zone,
-            "zone_days": self.zone_days,
-            "zone_exceptions": self.zone_exceptions,
-            "kupiec_statistic": statistic,
-            "kupiec_p_value": p_value,
-        }
 
 
 @dataclass(frozen=True)
@@ -145,6 +59,16 @@ class Risk:
     @property
     def expected_shortfall(self) -> float:
         return float(self.losses[: self.tail].mean())
+
+    @property
+    def trust(self) -> Trust:
+        """How far the value at risk, the shortfall and its shares can be trusted.
+
+        Every sample has a say in which ones make the tail. But a name that was not moved matters
+        only in the tail, since it is counted beside the result.
+        """
+        is_in_tail = np.arange(len(self.losses)) < self.tail
+        return Trust.of(self.status, np.where(is_in_tail, self.doubt, _but_unmoved(self.doubt)))
 
     @property
     def basis(self) -> str:
@@ -182,6 +106,10 @@ class Risk:
             "backtest": self.backtest and self.backtest.to_json(),
             "warnings": self.warnings,
         }
+
+
+def _but_unmoved(doubt: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    return np.asarray(doubt & ~np.uint8(Doubt.UNMOVED))
 
 
 def percent(level: Decimal) -> str:
@@ -393,21 +321,24 @@ def _backtest(cube: Readable, book: _Book, level: Decimal) -> Backtest | None:
     value_at_risk: dict[str, float] = {}
     realised_loss: dict[str, float] = {}
     incomplete: list[str] = []
+    trust_in_limit: dict[str, Trust] = {}
+    trust_in_loss: dict[str, Trust] = {}
     days_at_once = max(MOST_READ * len(book.days) // math.prod(book.selection.shape), 1)
     for start in range(0, len(book.days), days_at_once):
         days = book.days[start : start + days_at_once]
         labels = [str(dates[day]) for day in days]
-        limits, is_incomplete = _value_at_risk_by_day(book, book.read(days), level)
+        part = book.read(days)
+        limits, is_incomplete = _value_at_risk_by_day(book, part, level)
+        for day, trusts in zip(labels, _trust_by_day(book, part), strict=True):
+            trust_in_limit[day], trust_in_loss[day] = trusts
         losses = -book.arranged(book.read(days, REALISED).values[0]).sum(axis=(1, 2))
         value_at_risk.update(zip(labels, limits.tolist(), strict=True))
         realised_loss.update(zip(labels, losses.tolist(), strict=True))
         incomplete += itertools.compress(labels, is_incomplete)
 
     days_in_files = json.loads(cube.attributes["history"])["dates"]
-    previous_limit = {
-        day: value_at_risk.get(previous, math.nan)
-        for previous, day in itertools.pairwise(days_in_files)
-    }
+    day_before = {day: previous for previous, day in itertools.pairwise(days_in_files)}
+    previous_limit = {day: value_at_risk.get(day_before[day], math.nan) for day in day_before}
     tested = [
         day
         for day, loss in realised_loss.items()
@@ -415,13 +346,32 @@ def _backtest(cube: Readable, book: _Book, level: Decimal) -> Backtest | None:
     ]
     if not tested:
         return None
+    of_losses = {day: trust_in_loss[day] for day in tested}
+    of_limits = {day: trust_in_limit[day_before[day]] for day in tested}
     return Backtest(
         tested,
         np.array([realised_loss[day] for day in tested]),
         np.array([previous_limit[day] for day in tested]),
         level,
-        [day for day in incomplete if day in tested],
+        incomplete=[day for day in incomplete if day in tested],
+        suspect_losses={day: trust for day, trust in of_losses.items() if not trust.is_full},
+        suspect_limits={day: trust for day, trust in of_limits.items() if not trust.is_full},
     )
+
+
+def _trust_by_day(book: _Book, part: Part) -> Iterator[tuple[Trust, Trust]]:
+    """Yield how far each day's value at risk, and its realised loss, can be trusted.
+
+    The realised loss rests on the markets of that day and of the day before, as the change of lag 1
+    does. Missing values and moves are left out here, since a backtest lists those by themselves.
+    """
+    lags = part.axes[book.sample].values
+    of_the_day = [book.base, lags.index("1")] if "1" in lags else [book.base]
+    is_imprecise = book.arranged(part.status) == Status.IMPRECISE
+    statuses = np.where(is_imprecise, Status.IMPRECISE, Status.OK).astype(np.uint8)
+    doubts = _but_unmoved(book.arranged(part.doubt))
+    for status, doubt in zip(statuses, doubts, strict=True):  # by sample and trade
+        yield Trust.of(status, doubt), Trust.of(status[book.base], doubt[of_the_day])
 
 
 def _value_at_risk_by_day(book: _Book, part: Part, level: Decimal) -> tuple[Floats, Bools]:

@@ -10,7 +10,18 @@ import typer
 
 from store.places.folder import IS_WINDOWS
 from store.schema import StoreError
-from sweep.cli import cubes, differences, markets, options, running, scenarios, slices, views
+from sweep.cli import (
+    cubes,
+    differences,
+    markets,
+    options,
+    report,
+    running,
+    scenarios,
+    slices,
+    views,
+    watching,
+)
 from sweep.cli.output import say
 from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
@@ -35,10 +46,10 @@ _command()(cubes.info)
 _command("slice")(slices.slice_)
 _command()(differences.diff)
 _command()(views.plot)
-_command()(views.report)
+_command()(report.report)
 _command()(views.risk)
 _command()(views.rank)
-_command()(views.watch)
+_command()(watching.watch)
 _command()(cubes.verify)
 _command()(scenarios.examples)
 

@@ -109,9 +109,11 @@ class Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
-def require_picture(out: Path | None) -> None:
+def require_picture(out: Path | None, *other_endings: str) -> None:
+    """Refuse a file that is no picture. The cure also names the other endings that would do."""
     if out and out.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
-        raise BadInputError(f"--out {out}: end its name in .png, .svg, .pdf or .jpg")
+        endings = ", ".join([*other_endings, ".png", ".svg", ".pdf"])
+        raise BadInputError(f"--out {out}: end its name in {endings} or .jpg")
 
 
 def pairs(option: str, given: list[str] | None) -> list[tuple[str, str]]:

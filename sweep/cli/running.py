@@ -12,6 +12,7 @@ from store.places.patience import RUN_SECONDS
 from store.schema import PNL, Status
 from sweep.cli import options
 from sweep.cli.output import command, say, show
+from sweep.cli.watching import page_beside_run
 from sweep.errors import BadInputError, RequirementError, RunError
 from sweep.messages.words import counted, duration
 from sweep.running.scheduler import Scheduler
@@ -30,12 +31,12 @@ _GO_ON = "Finished chunks are kept. To resume, run the same command again"
 class _Reporter:
     """A progress bar on a terminal, and a plain line now and then anywhere else."""
 
-    def __init__(self, cube: str, patience: float, is_reusing: bool) -> None:
+    def __init__(self, cube: str, patience: float, is_reusing: bool, is_watched: bool) -> None:
         """Prepare to show a run's progress and notices on the terminal."""
         from sweep.views.progress import Notices, progress_bar
 
         self._notices = Notices(say, patience)
-        self._cube = cube
+        self._cube, self._is_watched = cube, is_watched
         self._said: set[str] = set()
         self._bar = progress_bar()
         self._next_line = time.monotonic() + _LINE_SECONDS / 2
@@ -60,7 +61,8 @@ class _Reporter:
             self.begun = True
             if pending < total:
                 say(f"{self._going_on}: {pending:,} of {counted(total, 'cell')} are left.")
-            say(f"Watch it: {command('watch', self._cube)}")
+            if not self._is_watched:
+                say(f"Watch it: {command('watch', self._cube)}")
         if state.dashboard:
             self._once(f"Dask dashboard: {state.dashboard}")
         if state.workers == 0:
@@ -129,6 +131,9 @@ def run(
             "its data is in doubt.",
         ),
     ] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Serve the live page for as long as the run lasts.")
+    ] = False,
 ) -> None:
     """Fill a cube. Run again, it does only what is missing."""
     started = time.monotonic()
@@ -148,10 +153,15 @@ def run(
         day = None if require is None else requirement.required_day(require, scenario, "--require")
         plan = Plan(scenario)
         location = Location.of(out or runner.default_out(file))
-        reporter = _Reporter(location.name, patience, reuse is not None)
+        reporter = _Reporter(location.name, patience, reuse is not None, watch)
         restated: list[str] = []
         try:
-            with contextlib.closing(reporter):
+            page = (
+                page_beside_run(out or runner.default_out(file))
+                if watch
+                else contextlib.nullcontext()
+            )
+            with page, contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)
                 outcome = runner.run(
                     plan,

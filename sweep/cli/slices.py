@@ -12,33 +12,16 @@ import typer
 from store.schema import Status
 from sweep.cli import options
 from sweep.cli.options import pairs
-from sweep.cli.output import command, replacing, require_vacant, say, show
+from sweep.cli.output import replacing, require_vacant, say, show
+from sweep.cli.provenance import provenance
 from sweep.cli.views import VARIABLES, caution, usual
 from sweep.errors import BadInputError
-from sweep.views.facts import Facts, case_facts, cube_facts, overrides
+from sweep.views.facts import Facts
 
 if TYPE_CHECKING:
-    from store.cube import Cube
     from sweep.analysis.selection import Selection
 
 _HEADLINE = ("par_spread", "domestic_spread", "basis", "implied_gamma_z", "error_bp")
-
-
-def _about(cube: "Cube") -> Facts:
-    """Return the facts that say where an export came from: command, notes, cube and scenario."""
-    from sweep.loading.checking.notes import notes
-    from sweep.scenario.record import SelectionError, recorded
-
-    try:
-        scenario = recorded(cube)
-    except SelectionError:
-        return [("command", command(*sys.argv[1:])), ("note", "it is a selection from a cube")]
-    about = [("command", command(*sys.argv[1:])), *(("note", note) for note in notes(scenario))]
-    about += cube_facts(cube, scenario, cube.census().counts) + case_facts(scenario)
-    if scenario.overrides:
-        about.append(("overrides", overrides(scenario)))
-    lines = enumerate(scenario.text.splitlines()[:1000])
-    return about + [("scenario" if k == 0 else "", line) for k, line in lines]
 
 
 def export(selection: "Selection", out: Path | None, about: Callable[[], Facts]) -> None:
@@ -105,7 +88,7 @@ def slice_(
         by,
     )
     if as_csv or out:
-        export(selection, out, lambda: _about(cube))
+        export(selection, out, lambda: provenance(cube))
         return show([str(out)] if out else [])
     grid = tables.is_grid(selection) and len(names or ()) <= 1
     size = math.prod(selection.shape)

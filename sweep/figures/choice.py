@@ -13,24 +13,11 @@ from sweep.figures import desk, grids, readings, samples
 from sweep.figures.kinds import Figure, Limits
 from sweep.figures.labels import DOUBTFUL, IMPRECISE, signed
 from sweep.figures.layout import Layout, sampled
-from sweep.figures.sides import thinned
+from sweep.figures.thinning import thin
 from sweep.messages.words import counted
 
 #: Those of a file, and of a browser.
 PICTURE, SCREEN = Limits(20_000, 2_000, 50_000), Limits(400, 400, 6_000)
-
-
-def _thinned(selection: Selection, layout: Layout, limits: Limits) -> tuple[Selection, list[str]]:
-    """Return the selection with long axes thinned to what a chart can show, and remarks on that."""
-    most = limits.points if layout.y is None else limits.side
-    remarks = []
-    for d in layout.shown if layout.subject == "grid" else ():
-        axis, positions = selection.cube.axes[d], selection.positions[d]
-        has_bars = layout.y is None and axis.is_labels  # they keep their extremes
-        if len(positions) > most and not has_bars:
-            selection = selection.keeping(d, positions[thinned(len(positions), most)])
-            remarks.append(f"{axis.name} is thinned to {most:,} of its {len(positions):,} values")
-    return selection, remarks
 
 
 def _held(selection: Selection, part: Part) -> list[str]:
@@ -83,6 +70,15 @@ def _of_samples(selection: Selection, layout: Layout, limits: Limits) -> tuple[P
     return part, samples.histogram(variable, cells)
 
 
+def _of_causes(selection: Selection, layout: Layout) -> tuple[Part, Figure]:
+    """Return a profit's cells, and a chart of its causes: on one day, or cumulated over many."""
+    part = replace(selection, names=(*parts_of_profit(selection.cube.variables), PNL)).read()
+    cells = readings.of_part(selection, part).each(lambda array: array.ravel())
+    if layout.x is None:
+        return part, desk.waterfall(part, cells)
+    return part, desk.cumulated(part, cells, part.axes[layout.x])
+
+
 def describe(
     selection: Selection, layout: Layout, limits: Limits, has_rule: bool = False
 ) -> Figure:
@@ -92,14 +88,11 @@ def describe(
     of the rule of thumb.
     """
     unasked = [d for d in selection.free if d not in layout.shown]
-    selection, thinning = _thinned(selection.holding(unasked), layout, limits)
+    selection, thinning = thin(selection.holding(unasked), layout, limits)
     rule = grids.rule_of_thumb(selection, layout) if has_rule else None
     figure: Figure
     if layout.subject == "causes":
-        part = replace(selection, names=(*parts_of_profit(selection.cube.variables), PNL)).read()
-        figure = (
-            desk.waterfall(part) if layout.x is None else desk.cumulated(part, part.axes[layout.x])
-        )
+        part, figure = _of_causes(selection, layout)
     elif layout.subject == "samples":
         part, figure = _of_samples(selection, layout, limits)
     else:

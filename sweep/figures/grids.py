@@ -50,9 +50,9 @@ def _heat_map(variable: Variable, x: Axis, y: Axis, cells: Readings) -> HeatMap:
     scale = Scale.of(cells.values, is_money(variable)) if has_values else None
     levels = scale.levels if scale and not (x.is_text or y.is_text) else []
     decimals = decimals_for(levels)
-    rows, columns = np.indices(cells.values.shape, float)
-    x_side = sides.by_position(x, _MOST_COLUMN_LABELS)
-    y_side = sides.by_position(y, _MOST_ROWS)
+    x_side = sides.of_cells(x, _MOST_COLUMN_LABELS)
+    y_side = sides.of_cells(y, _MOST_ROWS)
+    columns, rows = np.meshgrid(x_side.points, y_side.points)
     return HeatMap(
         heading=variable.long_name,
         x=x_side,
@@ -62,11 +62,7 @@ def _heat_map(variable: Variable, x: Axis, y: Axis, cells: Readings) -> HeatMap:
         scale=scale,
         contours={level: signed(f"{level:z,.{decimals}f}") for level in levels},
         marks=marks_of(columns, rows, cells, [Status.IMPRECISE] if scale else []),
-        remarks=[
-            f"{len(side.ticks or ())} of {len(side.values):,} values of {side.name} are labelled"
-            for side in (x_side, y_side)
-            if side.is_text and len(side.ticks or ()) < len(side.values)
-        ],
+        remarks=[x_side.remark, y_side.remark],
     )
 
 
@@ -94,7 +90,7 @@ def lines(variable: Variable, x: Axis, series: list[Series], of: str = "") -> Li
     x_side = sides.by_value(x)
     y_side = sides.of_variable(variable, np.array([line.cells.values for line in series]))
     marks = []
-    for line in series:
+    for line in (line for line in series if line.is_marked):
         # A cell with no value is marked at the foot of the chart.
         heights = np.nan_to_num(line.cells.values, nan=y_side.floor)
         marks += marks_of(x_side.points, heights, line.cells, NOT_OK)

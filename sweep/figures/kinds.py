@@ -87,6 +87,10 @@ class Series:
     #: What a tooltip calls it, in full.
     name: str
     cells: Readings
+    #: If its values are cumulated, what each point adds.
+    steps: Floats | None = None
+    #: False if another series has the marks for the same cells.
+    is_marked: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +100,8 @@ class Lines(Figure):
     series: Sequence[Series]
     #: What the series are of.
     of: str = ""
+    #: What a tooltip calls the steps of series that are cumulated.
+    step_name: str = ""
 
     def own_keys(self) -> list[Key]:
         return [each.key for each in self.series]

@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.model.arrays import Floats
 from store.schema import HAS_VALUE, Status
+from sweep.analysis.parts import Trust
 from sweep.messages.words import plain, shortened
 
 #: The sign of every negative figure in a picture.
@@ -22,6 +23,11 @@ def marked(text: str, status: int, doubt: int) -> str:
     if status not in HAS_VALUE:
         return Status(status).word
     return f"{IMPRECISE if status == Status.IMPRECISE else ''}{text}{DOUBTFUL if doubt else ''}"
+
+
+def amount_text(amount: float, trust: Trust, decimals: int = 2) -> str:
+    """Return an amount of money with the marks of the cells that it rests on."""
+    return marked(f"{amount:z,.{decimals}f}", trust.status, trust.doubt)
 
 
 def signed(text: str) -> str:

@@ -1,6 +1,6 @@
 """The cells that a picture shows, with all that a mark or a tooltip says of each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 
 from engine.model.arrays import Floats, Ints
 from store.cube import Cube
-from store.schema import Doubt, Status
+from store.schema import BOOKED, Doubt, Status
 from sweep.analysis.parts import Part
 from sweep.analysis.selection import MOST_READ, Selection
+from sweep.analysis.unvalued import unvalued
+from sweep.book.terms import TRADE
 from sweep.messages.words import shortened
 
 _ERROR = "error_bp"
+#: Each total that is explained costs a read of its trades.
+_MOST_EXPLAINED = 40
 
 
 @dataclass(frozen=True)
@@ -76,14 +80,42 @@ def read(selection: Selection) -> tuple[Part, Readings]:
     cube, name = selection.cube, selection.names[0]
     has_errors = selection.derivative is None and _ERROR in cube.variables
     part = replace(selection, names=(name, _ERROR) if has_errors else (name,)).read(5 * MOST_READ)
+    return part, of_part(selection, part)
+
+
+def of_part(selection: Selection, part: Part) -> Readings:
+    """Return the readings of a part's first variable. The part is what the selection has read."""
     note = part.status.astype(int)
     notes = [status.word for status in Status]
-    # A total, a change or a slope has the status of several cells, and so no one reason.
-    is_combined = selection.summed or selection.minus or selection.derivative is not None
-    if isinstance(cube, Cube) and not is_combined:
-        for reason in cube.reasons(selection.positions, part.status):
-            note[reason.where] = len(notes)
-            notes.append(shortened(f"{reason.status.word}: {reason.text}", 300))
-    errors = part.values[1] if has_errors else np.full(part.status.shape, np.nan)
+    for where, text in _explanations(selection, part):
+        note[where] = len(notes)
+        notes.append(shortened(text, 300))
+    has_errors = part.variables[-1].name == _ERROR and len(part.variables) > 1
+    errors = part.values[-1] if has_errors else np.full(part.status.shape, np.nan)
     note, notes = _with_doubts(note, notes, part.doubt)
-    return part, Readings(part.values[0], errors, part.status, part.doubt, note, notes)
+    return Readings(part.values[0], errors, part.status, part.doubt, note, notes)
+
+
+def _explanations(selection: Selection, part: Part) -> Iterator[tuple[Any, str]]:
+    """Yield the places of cells that are not ok, each with words on why."""
+    cube = selection.cube
+    if not isinstance(cube, Cube) or selection.derivative is not None:
+        return
+    if [cube.axes[d].name for d in selection.summed] == [TRADE]:
+        yield from _whose_fault(selection, part)
+    elif not selection.summed and not selection.minus:  # a change has no one reason
+        for reason in cube.reasons(selection.positions, part.status):
+            yield reason.where, f"{reason.status.word}: {reason.text}"
+
+
+def _whose_fault(selection: Selection, part: Part) -> Iterator[tuple[Any, str]]:
+    """Yield the places of the first few totals that lack a trade, with whose it is and why."""
+    is_booked = part.variables[0].name in BOOKED
+    is_lacking = np.isin(part.status, (Status.INVALID, Status.FAILED))
+    for place in np.argwhere(is_lacking)[:_MOST_EXPLAINED].tolist():
+        trades = replace(selection, summed=(), minus=())
+        for d in selection.free:
+            trades = trades.fixing(d, int(selection.positions[d][place[d]]))
+        if lacking := unvalued(trades):
+            text = "; ".join(group.in_words for group in lacking)
+            yield tuple(place), f"a hole, booked later: {text}" if is_booked else text

@@ -1,7 +1,8 @@
 """The sides of a picture: their labels, ticks and ends, and which of many points are kept."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -16,6 +17,10 @@ from sweep.messages.words import number, shortened
 from sweep.scenario.variables import is_money
 
 _MOST_TICKS, _LONGEST_TICK = 8, 26
+#: A heat map is drawn to scale if each of its cells then has at least one in so many of its pixels.
+FINEST_STRIPES = 300
+#: As shares of a side: the least room between two labels, and a distortion that nobody would see.
+_ROOM_FOR_A_LABEL, _UNSEEN = 0.1, 0.015
 _DAY_STEPS, _MONTH_STEPS = (1, 2, 7, 14), (1, 2, 3, 6, 12, 24, 60, 120, 600)
 
 
@@ -34,13 +39,25 @@ class Side:
     #: Where each value of an axis lies, and that value in full.
     points: Floats = field(default_factory=lambda: np.zeros(0))
     values: tuple[str, ...] = ()
+    #: What a caption must say of it.
+    remark: str = ""
+
+    @property
+    def edges(self) -> Floats:
+        """Where the cells of a heat map begin and end, which is halfway between their points."""
+        return np.array([self.ends[0], *(self.points[1:] + self.points[:-1]) / 2, self.ends[1]])
+
+    @property
+    def shortest(self) -> str:
+        """Its name and its unit."""
+        unit = re.search(r" \[[^[]{1,20}\]$", self.label)
+        name = f"change of {self.name}" if LESS in self.label else self.name
+        return name + (unit[0] if unit else "")
 
     @property
     def brief(self) -> str:
         """Its label, or where there is little room its name and its unit."""
-        unit = re.search(r" \[[^[]{1,20}\]$", self.label)
-        name = f"change of {self.name}" if LESS in self.label else self.name
-        return self.label if len(self.label) <= 46 else name + (unit[0] if unit else "")
+        return self.label if len(self.label) <= 46 else self.shortest
 
     @property
     def floor(self) -> float:
@@ -75,6 +92,11 @@ def of_parameter(sampled: Coordinate) -> Side:
     return Side(sampled.name, axis_label(sampled), _around(sampled.values, 0.03))
 
 
+def _have_room(places: Sequence[float] | Floats) -> bool:
+    """Return whether labels at these ascending places would stand clear of each other."""
+    return len(places) < 2 or bool(np.diff(places).min() >= _ROOM_FOR_A_LABEL * np.ptp(places))
+
+
 def _date_ticks(days: Floats) -> dict[float, str]:
     """Return the ticks of a date axis, as labels by ordinal.
 
@@ -85,7 +107,7 @@ def _date_ticks(days: Floats) -> dict[float, str]:
     choices = [[date.fromordinal(int(day)) for day in days]]
     choices += [[day for day in every if day.toordinal() % step == 1 % step] for step in _DAY_STEPS]
     for ticks in choices:
-        if len(ticks) <= _MOST_TICKS - 2:
+        if len(ticks) <= _MOST_TICKS - 2 and _have_room([day.toordinal() for day in ticks]):
             return {day.toordinal(): f"{day.day} {day:%b %Y}" for day in ticks}
     firsts = [day for day in every if day.day == 1]
     for step in _MONTH_STEPS:
@@ -97,7 +119,7 @@ def _date_ticks(days: Floats) -> dict[float, str]:
 
 def _number_ticks(points: Floats) -> dict[float, str]:
     """Return tick labels by value: at the points themselves if few, else at round numbers."""
-    if len(points) <= 5:
+    if len(points) <= 5 and _have_room(np.log(points) if is_geometric(points) else points):
         marks = points.tolist()
     elif is_geometric(points):
         powers = range(int(np.log10(points[0])) - 1, int(np.log10(points[-1])) + 1)
@@ -106,6 +128,11 @@ def _number_ticks(points: Floats) -> dict[float, str]:
         marks = [mark for mark in marks if points[0] <= mark <= points[-1]]
     else:
         marks = round_values(points[0], points[-1], _MOST_TICKS)
+    return _labelled(marks)
+
+
+def _labelled(marks: Sequence[float]) -> dict[float, str]:
+    """Return a label for each number, with as few digits as tell them apart."""
     digits_needed = next(
         k for k in range(4, 18) if len({f"{x:.{k}g}" for x in marks}) == len(marks)
     )
@@ -120,7 +147,7 @@ def _points(axis: Axis) -> tuple[Floats, dict[float, str]]:
     return points, _number_ticks(points)
 
 
-def _in_full(axis: Axis) -> tuple[str, ...]:
+def in_full(axis: Axis) -> tuple[str, ...]:
     return tuple(shortened(number(value), 200) for value in axis.values)
 
 
@@ -138,23 +165,53 @@ def by_value(axis: Axis) -> Side:
         ticks,
         is_logarithmic=is_logarithmic,
         points=points,
-        values=_in_full(axis),
+        values=in_full(axis),
     )
 
 
 def by_position(axis: Axis, most_labels: int) -> Side:
-    """Return a chart's side on which an axis's values lie at even steps."""
-    places = np.arange(len(axis), dtype=float)
-    if axis.is_labels:
-        shown = thinned(len(axis), most_labels).tolist()
-        labels = told_apart([axis.values[k] for k in shown], _LONGEST_TICK)
-        ticks = dict(zip(map(float, shown), labels, strict=True))
-    else:
-        points, label_by_point = _points(axis)
-        tick_places = np.interp(list(label_by_point), points, places).tolist()
-        ticks = dict(zip(tick_places, label_by_point.values(), strict=True))
-    label = "" if axis.is_dates else axis_label(axis)
-    ends = -0.5, len(axis) - 0.5
-    return Side(
-        axis.name, label, ends, ticks, is_text=axis.is_labels, points=places, values=_in_full(axis)
+    """Return a chart's side on which an axis's values lie at even steps, and some are labelled."""
+    shown = thinned(len(axis), most_labels).tolist()
+    labels = told_apart([number(axis.values[k]) for k in shown], _LONGEST_TICK)
+    side = Side(
+        axis.name,
+        "" if axis.is_dates else axis_label(axis),
+        ends=(-0.5, len(axis) - 0.5),
+        ticks=dict(zip(map(float, shown), labels, strict=True)),
+        is_text=axis.is_labels,
+        points=np.arange(len(axis), dtype=float),
+        values=in_full(axis),
     )
+    if len(shown) < len(axis):
+        remark = f"{len(shown)} of {len(axis):,} values of {axis.name} are labelled"
+        return replace(side, remark=remark)
+    return side
+
+
+def of_cells(axis: Axis, most_labels: int) -> Side:
+    """Return a side of a heat map, on which places run from 0 to the number of its last cell.
+
+    Numbers and dates lie to scale, which is logarithmic if they grow by a constant factor. If that
+    would make some cell too narrow to see, they lie at even steps, and the caption says so.
+    """
+    side = by_position(axis, most_labels)
+    if axis.is_labels or len(axis) < 2:
+        return side
+    points, label_by_point = _points(axis)
+    last = len(axis) - 1
+    places = last * (points - points[0]) / np.ptp(points)
+    if is_geometric(points) or np.abs(places - side.points).max() <= _UNSEEN * last:
+        places = side.points
+    elif np.diff(places).min() < last / FINEST_STRIPES:
+        shown = thinned(len(axis), 4 if axis.is_dates else 6)
+        labels = [side.values[k] for k in shown]
+        if not axis.is_dates:
+            labels = list(_labelled(points[shown].tolist()).values())
+        ticks = dict(zip(side.points[shown].tolist(), labels, strict=True))
+        remark = f"{axis.name} is not to scale: its uneven values are drawn at even steps"
+        return replace(side, ticks=ticks, remark=remark)
+
+    tick_places = np.interp(list(label_by_point), points, places).tolist()
+    ticks = dict(zip(tick_places, label_by_point.values(), strict=True))
+    ends = -places[1] / 2, last + (last - places[-2]) / 2
+    return replace(side, ends=ends, ticks=ticks, points=places, remark="")

@@ -1,20 +1,23 @@
 """Render figures with Bokeh. A chart is built once, and then shows any figure with its frame."""
 
+import math
 from typing import Any
 
 import numpy as np
 from bokeh import models
 from bokeh.plotting import figure as bokeh_figure
 from contourpy import contour_generator
+from numpy.typing import NDArray
 
 from store.schema import Status
 from sweep.figures.kinds import Bars, Figure, HeatMap, Histogram, Lines, Scatter
 from sweep.figures.labels import MINUS
 from sweep.figures.palette import GAIN, MUTED, STATUS_COLOURS, Scale
 from sweep.figures.readings import Readings
-from sweep.figures.sides import Side
+from sweep.figures.sides import FINEST_STRIPES, Side
 from sweep.messages.words import shortened
 
+_FEWEST_STRIPES = 120
 _CLEAR = "#00000000"
 _DASHES = {"dashed": "dashed", "dotted": "dotted"}
 _MONEY = """
@@ -22,6 +25,7 @@ const cents = {minimumFractionDigits: 2, maximumFractionDigits: 2}
 return Number.isFinite(value) ? value.toLocaleString('en', cents) : 'none'
 """
 _FIGURE = "return Number.isFinite(value) ? String(Number(value.toPrecision(digits))) : 'none'"
+_LISTED_TICK = "return labels[at.indexOf(tick)] ?? ''"
 _ROUND_TICK = f"""
 const isWhole = (x, k) => Math.abs(x * 10 ** k - Math.round(x * 10 ** k)) < 1e-6
 let decimals = 0
@@ -44,7 +48,16 @@ def _digits(count: int) -> Any:
 
 
 def _columns(cells: Readings) -> dict[str, Any]:
-    return {"value": cells.values, "error": cells.errors, "note": cells.note.astype(np.int32)}
+    """Return the columns that draw cells and fill their tooltips.
+
+    Bokeh prints NaN without asking a tooltip's formatter, so there a missing number is infinite.
+    """
+    return {
+        "value": cells.values,
+        "tip": np.nan_to_num(cells.values, nan=np.inf),
+        "error": np.nan_to_num(cells.errors, nan=np.inf).astype(np.float32),
+        "note": cells.note.astype(np.int32),
+    }
 
 
 def _label(axis: Any, side: Side) -> None:
@@ -59,14 +72,24 @@ def _label(axis: Any, side: Side) -> None:
     axis.ticker = models.FixedTicker(ticks=list(side.ticks))
     axis.formatter = models.CustomJSTickFormatter(
         args={"at": list(side.ticks), "labels": list(side.ticks.values())},
-        code="return labels[at.indexOf(tick)] ?? ''",
+        code=_LISTED_TICK,
     )
+
+
+def _shorten_when_narrow(model: Any, target: Any, key: str, side: Side) -> None:
+    """Have a side's label give way to its name whenever it is wider than the chart."""
+    if side.label:
+        texts = {"whole": shortened(side.brief, 56), "short": shortened(side.shortest, 28)}
+        code = "target[key] = cb_obj.inner_width < 6.5 * whole.length ? short : whole"
+        callback = models.CustomJS(args={"target": target, "key": key, **texts}, code=code)
+        model.js_on_change("inner_width", callback)
 
 
 def _frame_of(figure: Figure) -> tuple[Any, ...]:
     """What cannot change without a new chart."""
     sides = (
-        (side.name, side.label, side.ticks, side.is_logarithmic) for side in (figure.x, figure.y)
+        (side.name, side.label, side.ticks, side.is_logarithmic, side.values)
+        for side in (figure.x, figure.y)
     )
     keys = [each.key for each in figure.series] if isinstance(figure, Lines) else []
     return type(figure), figure.heading, *sides, keys
@@ -94,6 +117,7 @@ class Chart:
         model.grid.grid_line_alpha = 0.5
         _label(model.xaxis[0], figure.x)
         _label(model.yaxis[0], figure.y)
+        _shorten_when_narrow(model, model.xaxis[0].axis_label, "text", figure.x)
         model.xaxis.major_label_policy = models.NoOverlap(
             min_distance=3 if figure.x.is_text else 10
         )
@@ -128,16 +152,26 @@ class Chart:
         }
         self._fill(figure)
 
-    def _hover(self, renderers: list[Any], side: Side, places: dict[str, tuple[str, Any]]) -> Any:
+    def _hover(
+        self,
+        renderers: list[Any],
+        side: Side,
+        places: dict[str, tuple[str, Any]],
+        step_name: str = "",
+    ) -> Any:
         """Add and return a tooltip with a cell's place, value, error and status.
 
         `places` has the columns that say which cell it is, each with its label and its formatter.
         """
         tips = [(name, f"@{column}{{custom}}") for column, (name, _) in places.items() if name]
-        tips += [(side.name, "@value{custom}"), ("error [bp]", "@error{custom}")]
+        tips.append((side.name, "@tip{custom}"))
+        if step_name:
+            tips.append((step_name, "@step{custom}"))
+        if not side.is_money:  # the error is that of a spread
+            tips.append(("error [bp]", "@error{custom}"))
         formatters = {f"@{column}": formatter for column, (_, formatter) in places.items()}
-        formatters["@value"] = models.CustomJSHover(code=_MONEY) if side.is_money else _digits(7)
-        formatters |= {"@error": _digits(2), "@note": self._notes}
+        amount = models.CustomJSHover(code=_MONEY) if side.is_money else _digits(7)
+        formatters |= {"@tip": amount, "@step": amount, "@error": _digits(2), "@note": self._notes}
         tool = models.HoverTool(
             renderers=renderers,
             tooltips=[*tips, ("status", "@note{custom}")],
@@ -159,6 +193,7 @@ class Chart:
         )
         bar.formatter = models.CustomJSTickFormatter(code=_ROUND_TICK)
         self.model.add_layout(bar, "below")
+        _shorten_when_narrow(self.model, bar, "title", side)
         self.model.height += 70
         return bar
 
@@ -195,9 +230,8 @@ class _Lines(Chart):
         series_names = _lookup()
         x_labels.args = {"labels": list(figure.x.values)}
         series_names.args = {"labels": [series.name for series in figure.series]}
-        self._hover(
-            hovered, figure.y, {"j": (figure.of, series_names), "i": (figure.x.name, x_labels)}
-        )
+        places = {"j": (figure.of, series_names), "i": (figure.x.name, x_labels)}
+        self._hover(hovered, figure.y, places, figure.step_name)
 
     def _fill(self, figure: Lines) -> None:
         """Give each series its data, and draw as dots the cells that lie on no line."""
@@ -206,6 +240,8 @@ class _Lines(Chart):
         j, i = np.indices(shape, np.int32)
         columns = {name: column.reshape(shape) for name, column in _columns(cells).items()}
         columns |= {"i": i, "j": j, "x": figure.x.points[i]}
+        if figure.step_name:
+            columns["step"] = np.nan_to_num([series.steps for series in figure.series], nan=np.inf)
         for row, source in enumerate(self._sources):
             source.data = {name: column[row] for name, column in columns.items()}
         has_value = np.pad(np.isfinite(columns["value"]), ((0, 0), (1, 1)))
@@ -227,8 +263,16 @@ class _Bars(Chart):
         bars = model.hbar(
             "y", figure.thickness, "stop", "start", source=self._source, color="colour"
         )
-        text_style = {"text_baseline": "middle", "text_font_size": "11px"}
-        model.text("at", "y", "text", x_offset=4, source=self._source, **text_style)
+        # The texts are the labels of an axis on the right, so that a narrow chart cannot cut them.
+        self._texts = models.LinearAxis(
+            ticker=models.FixedTicker(ticks=[]),
+            formatter=models.CustomJSTickFormatter(code=_LISTED_TICK),
+            major_label_text_color="black",
+            axis_line_color=None,
+            major_tick_line_color=None,
+        )
+        model.add_layout(self._texts, "right")
+        model.min_border_right = 4
         model.vspan(0, color="black", line_width=0.6)
         self._hover([bars], figure.x, {"i": (figure.y.name, self._names)})
 
@@ -240,9 +284,13 @@ class _Bars(Chart):
             "start": figure.starts,
             "stop": figure.stops,
             "colour": list(figure.colours),
-            "text": list(figure.texts),
-            "at": figure.right_ends,
         }
+        self._texts.ticker.ticks = figure.places.tolist()
+        self._texts.formatter.args = {"at": figure.places.tolist(), "labels": list(figure.texts)}
+        low = min(figure.starts.min(), figure.stops.min(), 0)
+        high = max(figure.right_ends.max(), 0)
+        if high > low:  # the bars need no room for texts beside them
+            self.model.x_range.end = high + 0.03 * (high - low)
         self._names.args, self._notes.args = (
             {"labels": list(figure.names)},
             {"labels": figure.cells.notes},
@@ -253,7 +301,8 @@ def _contours(figure: HeatMap) -> dict[str, list[Any]]:
     """Return the columns of a data source with a row for each contour, labelled at its middle."""
     names, rows = ("xs", "ys", "x", "y", "label", "ink", "paper", "width"), []
     if figure.contours and (scale := figure.scale):
-        tracer = contour_generator(z=np.ma.masked_invalid(figure.cells.values))
+        values = np.ma.masked_invalid(figure.cells.values)
+        tracer = contour_generator(figure.x.points, figure.y.points, values)
         colours = scale.colours()
         for level, label in figure.contours.items():
             background = colours[int((level - scale.low) / (scale.high - scale.low) * len(colours))]
@@ -265,14 +314,28 @@ def _contours(figure: HeatMap) -> dict[str, list[Any]]:
     return {name: [row[k] for row in rows] for k, name in enumerate(names)}
 
 
+def _cell_of_stripe(side: Side) -> NDArray[np.int32]:
+    """Return which cell lies under each of the equal stripes that an image has along a side."""
+    edges = side.edges
+    widths = np.diff(edges)
+    if np.allclose(widths, widths[0]):
+        return np.arange(len(widths), dtype=np.int32)
+    span = edges[-1] - edges[0]
+    needed = math.ceil(span / widths.min())  # so that even the narrowest cell has one
+    count = max(needed, min(4 * needed, FINEST_STRIPES), _FEWEST_STRIPES)
+    middles = edges[0] + span * (np.arange(count) + 0.5) / count
+    return np.asarray(np.searchsorted(edges, middles) - 1, np.int32)
+
+
 class _HeatMap(Chart):
     def _build(self, figure: HeatMap) -> None:
         """Add an image of the statuses, one of the values over it, the contours and the tooltip."""
         model, self._source, self._contours = self.model, _source("heat"), _source("contours")
         model.grid.visible, self._bar = False, self._colour_bar(figure.z)
         model.height += max(14 * len(figure.y.ticks or ()) - 300, 0)
-        rows, columns = figure.cells.values.shape
-        extent = {"x": -0.5, "y": -0.5, "dw": columns, "dh": rows, "source": self._source}
+        (left, right), (bottom, top) = figure.x.ends, figure.y.ends
+        extent = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
+        extent |= {"source": self._source}
         colours = [STATUS_COLOURS[status] for status in Status]
         status_mapper = models.LinearColorMapper(colours, low=-0.5, high=len(Status) - 0.5)
         status_image = model.image("status", color_mapper=status_mapper, **extent)
@@ -294,8 +357,9 @@ class _HeatMap(Chart):
             self._paint(figure.scale)
         else:
             self._colours.palette = [_CLEAR]
-        j, i = np.indices(figure.cells.values.shape, np.int32)
-        images = _columns(figure.cells) | {"status": figure.cells.status, "i": i, "j": j}
+        i, j = np.meshgrid(_cell_of_stripe(figure.x), _cell_of_stripe(figure.y))
+        pixels = figure.cells.at((j, i))
+        images = _columns(pixels) | {"status": pixels.status, "i": i, "j": j}
         self._source.data = {name: [np.ascontiguousarray(image)] for name, image in images.items()}
         self._contours.data, self._notes.args = _contours(figure), {"labels": figure.cells.notes}
 

@@ -26,8 +26,8 @@ class Panel:
         self._chart: Chart | None = None
         self.layout = models.Column(sizing_mode="stretch_width")
 
-    def show(self, figure: Figure, row: int | None = None) -> None:
-        """Show a figure, in the present chart if it fits that. A dashed line marks the `row`."""
+    def show(self, figure: Figure, height: float | None = None) -> None:
+        """Show a figure, in the present chart if it fits that. A dashed line is at `height`."""
         self._caption.text = html.part("caption", figure)
         if self._chart and self._chart.fits(figure):
             self._chart.show(figure)
@@ -38,7 +38,7 @@ class Panel:
             if self._tapped:  # the browser only hears of this if it comes with the chart
                 self._chart.model.on_event(events.Tap, self._tapped)
             self.layout.children = [self._caption, self._chart.model]
-        self._cut.update(location=row or 0, visible=row is not None)
+        self._cut.update(location=height or 0, visible=height is not None)
 
     def hide(self) -> None:
         self._chart, self.layout.children = None, []

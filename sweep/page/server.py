@@ -2,8 +2,12 @@
 
 import asyncio
 import logging
+import os
 import signal
 import socket
+import sys
+import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -36,10 +40,17 @@ _LOOPBACK, _USUAL_PORT = "127.0.0.1", 5006
 #: From a cube, the variable to start with, and what is summed or subtracted.
 View = Callable[[Cube], Selection]
 _REFRESH_MS = 700
+_LAST_REFRESHES_SECONDS = 2.5
 WAITING = "There is no cube here yet. The page shows it as soon as `sweep run` makes it."
-_LOST = "This page has lost `sweep watch`. Start that again, and reload."
+_LOST = "This page has lost its server. Start `sweep watch` on the cube, and reload."
+#: A finished cube stays finished, so only the controls are out of order then.
+_WHEN_LOST = """
+if (summary.tags.includes("finished")) notice.text = remark
+else summary.text = phase
+"""
 _TEMPLATE = """
 {% block postamble %}
+<meta name="viewport" content="width=device-width">
 <link rel="icon" href="data:,">
 <style>
   html { background: white; }
@@ -89,10 +100,10 @@ class _Page:
         document.template = _TEMPLATE
         document.title = "quanto-sweep"
         document.add_root(self._root)
-        when_lost = {"summary": self._summary, "text": html.part("phase", "unknown", _LOST)}
-        document.js_on_event(
-            "connection_lost", models.CustomJS(args=when_lost, code="summary.text = text")
-        )
+        when_lost: dict[str, Any] = {"summary": self._summary, "notice": self._notice}
+        when_lost["phase"] = html.part("phase", "unknown", _LOST)
+        when_lost["remark"] = html.part("caution", f"The controls no longer work. {_LOST}")
+        document.js_on_event("connection_lost", models.CustomJS(args=when_lost, code=_WHEN_LOST))
         self._refresh()
         document.add_periodic_callback(self._refresh, _REFRESH_MS)
 
@@ -110,6 +121,7 @@ class _Page:
 
     def _refresh(self) -> None:
         """Update the summary of the run, and draw the chart again if the run has moved on."""
+        phase = "unknown"
         try:
             # An --overwrite may have put another cube here.
             if self._cube is None or not self._cube.is_current():
@@ -122,10 +134,12 @@ class _Page:
                 self._observer.lose_sight()
             self._summary.text = html.part("phase", "unknown", str(error))
         else:
+            phase = standing.phase
             self._summary.text = _summary(standing, self._location.name)
             progress = standing.counts, standing.phase
             if progress != self._drawn_for and self._draw(reread=True):
                 self._drawn_for = progress
+        self._summary.tags = [phase]
 
     def _draw_soon(self) -> None:
         """A dragged slider sends many values, and only the last needs drawing."""
@@ -156,9 +170,17 @@ def _sockets(port: int | None) -> list[socket.socket]:
 
 
 def serve(
-    location: Location, view: View, port: int | None, announce: Callable[[str], None]
+    location: Location,
+    view: View,
+    port: int | None,
+    announce: Callable[[str], None],
+    *,
+    until_input_ends: bool = False,
 ) -> None:
-    """Serve the page until Ctrl-C or SIGTERM. `announce` is given its URL once it is up."""
+    """Serve the page until Ctrl-C or SIGTERM, or if asked until standard input is closed.
+
+    `announce` is given its URL once it is up.
+    """
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
     settings.resources = "server"
@@ -180,6 +202,15 @@ def serve(
         loop = asyncio.get_running_loop()
         for kind in STOP_SIGNALS:  # on Windows, the loop takes no handlers of its own
             signal.signal(kind, lambda *_: loop.call_soon_threadsafe(stop.set))
+
+        def stop_at_end_of_input() -> None:
+            os.read(sys.stdin.fileno(), 1)
+            if routes.get_sessions("/"):  # an open page gets the time to show how the run ended
+                time.sleep(_LAST_REFRESHES_SECONDS)
+            loop.call_soon_threadsafe(stop.set)
+
+        if until_input_ends:
+            threading.Thread(target=stop_at_end_of_input, daemon=True).start()
         announce(f"http://{_LOOPBACK}:{sockets[0].getsockname()[1]}/")
         await stop.wait()
         http.stop()

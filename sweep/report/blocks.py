@@ -22,6 +22,8 @@ class Answer:
     meaning: str
     detail: str = ""
     is_loss: bool = False
+    #: The cube that it is from, in a report of several.
+    source: str = ""
 
 
 @dataclass(frozen=True)
@@ -113,3 +115,12 @@ class Folded:
 #: Plain text is a remark.
 Block = str | Figure | Table | Text | Facts | Cells | Folded
 Sections = dict[str, list[Block]]
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One question that a report takes up: its answers for the top, and its section of detail."""
+
+    heading: str
+    answers: Sequence[Answer] = ()
+    blocks: Sequence[Block] = ()

@@ -17,9 +17,9 @@ from sweep.figures.choice import SCREEN
 from sweep.figures.kinds import Figure, Limits
 from sweep.figures.labels import DOUBTFUL, IMPRECISE
 from sweep.loading.checking.notes import notes
-from sweep.messages.words import shortened
+from sweep.messages.words import listed, shortened
 from sweep.page.charts import chart_of
-from sweep.report import desk, searches
+from sweep.report import desk, matching, searches
 from sweep.report.blocks import Block, Cells, Facts, Folded, Sections, Table, Text, Top
 from sweep.report.book import Book
 from sweep.scenario.record import IN_THE_SOLVE, recorded
@@ -41,6 +41,8 @@ class _Picture:
     figure: Figure
     png: Markup
     place: Markup
+    #: The labels that the still picture has as boxes, since no installed font has their letters.
+    unprintable: Sequence[str]
 
 
 def _market(scenario: Scenario) -> Iterator[str]:
@@ -71,6 +73,18 @@ def _market(scenario: Scenario) -> Iterator[str]:
         yield from repriced.warnings
 
 
+def _unprintable(figure: Figure) -> list[str]:
+    """Return a line that lists the labels of each side of a chart, if no font here has them."""
+    if not pictures.lacking_letters(figure):
+        return []
+    lines = []
+    for side, order, step in ((figure.x, "left to right", 1), (figure.y, "top to bottom", -1)):
+        labels = [side.ticks[place] for place in sorted(side.ticks)[::step]] if side.ticks else []
+        if not "".join([side.label, *labels]).isascii():
+            lines.append(f"From {order}, {side.label}: {'; '.join(labels)}")
+    return lines
+
+
 def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
     """Return the sections with their charts rendered, and the scripts that those need."""
     figures = [
@@ -81,7 +95,10 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
     script, places = components([chart_of(figure).model for figure in figures])
     drawn = {
         id(figure): _Picture(
-            figure, Markup(base64.b64encode(pictures.png(figure)).decode()), Markup(place)
+            figure,
+            Markup(base64.b64encode(pictures.png(figure)).decode()),
+            Markup(place),
+            _unprintable(figure),
         )
         for figure, place in zip(figures, places, strict=True)
     }
@@ -95,12 +112,12 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
 
 def _cautions(cube: Cube, counts: Sequence[int], is_part: bool) -> Iterator[str]:
     if counts[Status.OK] < sum(counts):
-        mark = f" {IMPRECISE} marks an imprecise figure." if counts[Status.IMPRECISE] else ""
+        mark = f" {IMPRECISE} marks an imprecise number." if counts[Status.IMPRECISE] else ""
         total = "A total has the worst status of its cells."
         cell = "cell of the whole cube" if is_part else "cell"
         yield f"Not every {cell} is ok: {facts.by_status(counts)}. {total}{mark}"
     if cube.attributes.get(DOUBTS, IN_THE_SOLVE) != IN_THE_SOLVE:
-        yield f"Some market data is in doubt. {DOUBTFUL} marks a figure that rests on it."
+        yield f"Some market data is in doubt. {DOUBTFUL} marks a number that rests on it."
 
 
 def _prices(cube: Cube, chosen: Pairs) -> list[Block]:
@@ -112,53 +129,95 @@ def _prices(cube: Cube, chosen: Pairs) -> list[Block]:
     return [Table(["variable", "value"], rows, marks_losses=False)]
 
 
-def _background(cube: Cube, scenario: Scenario, counts: Sequence[int]) -> Sections:
-    """Return the report's last sections: the notes, the market, and what was run."""
+def _what_was_run(cube: Cube, scenario: Scenario, counts: Sequence[int]) -> list[Block]:
     about = [*facts.cube_facts(cube, scenario, counts), *facts.case_facts(scenario)][:_MOST_FACTS]
     if scenario.overrides:
         about.append(("overrides", facts.overrides(scenario)))
-    note_lines = notes(scenario)
-    market = list(_market(scenario))
-    return {
-        "Notes": [Text.of("items", note_lines)] if note_lines else [],
-        "The market, as understood": [Text.of("verbatim", market)] if market else [],
-        "What was run": [
-            Cells(counts, html.reasons(cube.journal.reason_counts())),
-            Facts(about),
-            Folded("The scenario", Text.of("verbatim", scenario.text.splitlines())),
-        ],
-    }
+    return [
+        Cells(counts, html.reasons(cube.journal.reason_counts())),
+        Facts(about),
+        Folded("The scenario", Text.of("verbatim", scenario.text.splitlines())),
+    ]
 
 
-def report(
-    cube: Cube, chosen: Pairs, asked_for: Callable[[Limits], Sequence[Figure]]
-) -> tuple[bytes, list[int]]:
-    """Return the report as HTML, and the count of the cube's cells by status.
+class Report:
+    def __init__(self, cubes: Sequence[Cube], chosen: Pairs, by: Sequence[str]) -> None:
+        """Prepare a report of one cube or of several, or refuse cubes that do not belong together.
 
-    `asked_for` gives the charts that the options ask for. They are drawn under ever tighter limits
-    until the file is small enough.
-    """
-    scenario = recorded(cube)
-    counts = cube.census().counts
-    title = scenario.title or cube.name.replace("\\", "/").rstrip("/").rpartition("/")[2]
-    base_top = Top(shortened(title, 300), cautions=list(_cautions(cube, counts, bool(chosen))))
-    background = _background(cube, scenario, counts)
-    for limits in _LIMITS:
-        sections: Sections = {"Pictures": list(asked_for(limits))}
-        if scenario.has_book:
-            top, of_book = desk.of_book(Book(cube, chosen), scenario, base_top, chosen, limits)
-            sections |= of_book
-        else:
-            part = ", ".join(f"{name} = {text}" for name, text in chosen)
-            top = replace(base_top, subtitle=f"The part with {part}" if part else "")
-            if search := scenario.search:
-                whole = Selection.of(cube, [], chosen)
-                answer, point = searches.of_cell(scenario, search, cube, whole.holding(whole.free))
-                top = replace(top, answers=[answer])
-                sections["The search"] = [point]
-            sections["Prices"] = _prices(cube, chosen)
-        rendered, scripts = _with_pictures(sections | background)
-        page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)
-        if len(encoded := page.encode(errors="backslashreplace")) < MOST_BYTES:
-            return encoded, counts
-    raise BadInputError(f"{cube.name}: the report would pass 10 MB; name fewer --var")
+        `chosen` has the choices of --sel, and `by` the labels of --by.
+        """
+        self._cubes, self._chosen = cubes, chosen
+        self._scenarios = list(map(recorded, cubes))
+        if len(cubes) > 1:
+            matching.require_books(cubes)
+        self._books = [
+            Book.of(cube, matching.choices_for(cube, cubes, chosen), by)
+            for cube, scenario in zip(cubes, self._scenarios, strict=True)
+            if scenario.has_book
+        ]
+        matching.require_one_book(self._books)
+        #: For each cube, the count of its cells by status.
+        self.counts = [cube.census().counts for cube in cubes]
+
+    def _top(self) -> Top:
+        """Return the title, which says if it is of a part, and the cautions on the cubes' cells."""
+        titles = {scenario.title for scenario in self._scenarios}
+        title = titles.pop() if len(titles) == 1 else ""
+        if not title:
+            folder = self._cubes[0].name.replace("\\", "/").rstrip("/").rpartition("/")[2]
+            title = "Morning report" if self._cubes[1:] else folder
+        title = shortened(title, 300)
+        if self._chosen:
+            title += (
+                f": the part with {', '.join(f'{name} = {text}' for name, text in self._chosen)}"
+            )
+        cautions = [
+            f"{cube.name}: {caution}" if self._cubes[1:] else caution
+            for cube, counts in zip(self._cubes, self.counts, strict=True)
+            for caution in _cautions(cube, counts, bool(self._chosen))
+        ]
+        return Top(title, cautions=cautions)
+
+    def _background(self) -> Sections:
+        """Return the report's last sections: the notes, the market, and what was run."""
+        note_lines = dict.fromkeys(note for scenario in self._scenarios for note in notes(scenario))
+        market = list(_market(self._scenarios[0]))
+        sections: Sections = {
+            "Notes": [Text.of("items", note_lines)] if note_lines else [],
+            "The market, as understood": [Text.of("verbatim", market)] if market else [],
+        }
+        for cube, scenario, counts in zip(self._cubes, self._scenarios, self.counts, strict=True):
+            heading = f"What was run ({cube.name})" if self._cubes[1:] else "What was run"
+            sections[heading] = _what_was_run(cube, scenario, counts)
+        return sections
+
+    def _of_prices(self, top: Top) -> tuple[Top, Sections]:
+        """Return the top and the sections for a cube with no book."""
+        (cube,), (scenario,) = self._cubes, self._scenarios
+        sections: Sections = {}
+        if search := scenario.search:
+            whole = Selection.of(cube, [], self._chosen)
+            answer, point = searches.of_cell(scenario, search, cube, whole.holding(whole.free))
+            top = replace(top, answers=[answer])
+            sections["The search"] = [point]
+        return top, sections | {"Prices": _prices(cube, self._chosen)}
+
+    def as_html(self, asked_for: Callable[[Limits], Sequence[Figure]]) -> bytes:
+        """Return the report as one page.
+
+        `asked_for` gives the charts that the options ask for. All charts are drawn under ever
+        tighter limits until the file is small enough.
+        """
+        background = self._background()
+        for limits in _LIMITS:
+            pictures_asked_for: Sections = {"Pictures": list(asked_for(limits))}
+            if self._books:
+                top, sections = desk.of_books(self._books, self._top(), limits)
+            else:
+                top, sections = self._of_prices(self._top())
+            rendered, scripts = _with_pictures(pictures_asked_for | sections | background)
+            page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)
+            if len(encoded := page.encode(errors="backslashreplace")) < MOST_BYTES:
+                return encoded
+        names = listed(cube.name for cube in self._cubes)
+        raise BadInputError(f"{names}: the report would pass 10 MB; name fewer --var")

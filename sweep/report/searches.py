@@ -11,8 +11,10 @@ from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
 from sweep.figures.layout import arrange
 from sweep.messages.words import number
-from sweep.report.blocks import Answer, Block, Table
-from sweep.report.book import Book, rounded, text_of
+from sweep.report import tables
+from sweep.report.amounts import text_of
+from sweep.report.blocks import Answer, Block, Table, Topic
+from sweep.report.book import Book
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import is_money
 from sweep.search.question import MINIMUM, Search, found
@@ -74,32 +76,29 @@ def _headline_of_book(book: Book, search: Search, cell: Selection, part: Part) -
     if is_reserve:
         heading = "Reserve"
         meaning = "The loss from today's value to the lowest one within the ranges of [search]."
-    if book.is_part:
+    if book.is_part():
         heading += ", this part's share" if search.is_extreme else " of the whole book"
     meaning += f" At {book.held}." if book.held else ""
     if math.isnan(values[search.variable]):
         return Answer(heading, "no value", meaning, _reason(cube, cell, part))
 
-    level = rounded(float(book.amounts(search.variable).sum()), book.total)
+    level = book.amounts(search.variable).total().headline
     details = [f"At {_point(search, values)}, {search.variable} is {level}."]
     details += search.remarks(values) if search.is_extreme else [_reason(cube, cell, part)]
     if search.reads_today:
         meaning += f" {assumed_defaults(book.cube)}"
     if is_reserve:
-        loss = -float(book.amounts(search.change_name).sum())
-        amount = "no value" if math.isnan(loss) else rounded(loss, book.total)
-        return Answer(heading, amount, meaning, " ".join(details), is_loss=loss > 0)
+        loss = -book.amounts(search.change_name).total()
+        return Answer(heading, loss.headline, meaning, " ".join(details), is_loss=loss.amount > 0)
     amount = level if search.is_extreme else text_of(part, found(next(iter(search.over))))
     return Answer(heading, amount, meaning, " ".join(details))
 
 
-def of_book(
-    book: Book, scenario: Scenario, search: Search, limits: Limits
-) -> tuple[Answer, list[Block]]:
+def of_book(book: Book, search: Search, limits: Limits) -> Topic:
     """Return the headline of a book's search, its point, and the change by each label."""
     cell = replace(book.along(), names=tuple(book.cube.variables), summed=())
     part = cell.read()
-    blocks: list[Block] = [_table_of_point(scenario, search, part)]
+    blocks: list[Block] = [_table_of_point(book.scenario, search, part)]
     if others := [d for d in book.selection.free if d != book.trade]:
         name = search.change_name if search.is_extreme else found(next(iter(search.over)))
         surface = book.along(*others, name=name)
@@ -109,5 +108,6 @@ def of_book(
         blocks.append(describe(surface, arrange(surface), limits))
     if search.reads_today:
         names = [search.change_name, search.today_name, search.variable]
-        blocks += [book.table(label, book.groups(label), names) for label in book.labels]
-    return _headline_of_book(book, search, cell, part), blocks
+        columns = list(map(book.amounts, names))
+        blocks += [tables.by_label(book, label, columns) for label in book.labels]
+    return Topic("The search", [_headline_of_book(book, search, cell, part)], blocks)

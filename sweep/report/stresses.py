@@ -1,10 +1,11 @@
 """A book's value under its cases and along its axes: the worst of all, and a ladder for each."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from sweep.analysis.parts import Part, fixed_text
+from sweep.analysis.parts import Part, fixed_text, with_unit
 from sweep.analysis.selection import Selection
 from sweep.analysis.today import assumed_defaults
 from sweep.figures.choice import describe
@@ -13,8 +14,9 @@ from sweep.figures.labels import told_apart
 from sweep.figures.layout import arrange
 from sweep.figures.sides import thinned
 from sweep.messages.words import counted, number
-from sweep.report.blocks import Answer, Block, Table
-from sweep.report.book import Book, rounded, text_of
+from sweep.report.amounts import NO_VALUE, Total, text_of
+from sweep.report.blocks import Answer, Block, Table, Topic
+from sweep.report.book import Book
 from sweep.scenario.dimensions import SAMPLE, is_setting
 
 _WORST, _MOST_STEPS, _AT_ONCE = 5, 101, 200_000
@@ -23,9 +25,11 @@ _WORST, _MOST_STEPS, _AT_ONCE = 5, 101, 200_000
 class Stresses:
     def __init__(self, book: Book) -> None:
         axes, self._book = book.cube.axes, book
-        others = (d for d in book.selection.free if d != book.trade)
-        others = (d for d in others if not is_setting(axes[d]))
-        self.dimensions = [d for d in others if not axes[d].is_dates and axes[d].name != SAMPLE]
+        others = (d for d in book.places if not is_setting(axes[d]))
+        stressed = [d for d in others if not axes[d].is_dates and axes[d].name != SAMPLE]
+        self.dimensions = [d for d in stressed if d in book.selection.free]
+        self._heading = book.scoped("Worst stress", *stressed)
+        self._count_in_cube = math.prod(len(axes[d]) for d in stressed)
         self._origin = tuple((d, book.places[d]) for d in self.dimensions)
         self._since = "the headline's value" if book.not_today else "today"
 
@@ -54,7 +58,8 @@ class Stresses:
         return fixed_text([part.axes[d] for d in self.dimensions])
 
     def _header(self, label: str) -> list[str]:
-        return [label, *self._book.header(["value"]), f"change from {self._since}"]
+        value = with_unit("value", self._book.cube.variables["value"].units)
+        return [label, value, f"change from {self._since}"]
 
     def _ladder(self, dimension: int) -> Table:
         """Return a table of the book's value and its change at each step of one axis.
@@ -90,20 +95,22 @@ class Stresses:
         `worst` has the value and the change of the worst few, with the lowest first.
         """
         meaning = f"The change from {self._since} in the worst of {counted(count, 'scenario')}."
+        if count < self._count_in_cube:
+            meaning += f" The cube has {self._count_in_cube:,}, and those left out may be worse."
         if lacking:
-            meaning += f" Of those, {lacking:,} have no value, and may be worse."
+            meaning += f" Of those here, {lacking:,} have no value, and may be worse."
         if assumed := assumed_defaults(self._book.cube):
             meaning += f" {assumed}"
         if not worst:
-            return Answer("Worst stress", "no value", meaning)
+            return Answer(self._heading, NO_VALUE, meaning)
         value, change = worst[0]
-        amount = change.values[0].item()
-        where = f"At {self._where(value)}, the value is {rounded(value.values[0].item(), value)}."
-        figure = "no value" if np.isnan(amount) else rounded(amount, change)
-        if amount == 0 and not lacking:
+        loss = Total.of_cell(change)
+        figure = loss.headline
+        where = f"At {self._where(value)}, the value is {Total.of_cell(value).headline}."
+        if loss.amount == 0 and not lacking and loss.trust.is_full:
             figure = "no loss"
-            where = f"No scenario is worse than {self._since}."
-        return Answer("Worst stress", figure, meaning, where, is_loss=amount < 0)
+            where = f"No scenario here is worse than {self._since}."
+        return Answer(self._heading, figure, meaning, where, is_loss=loss.amount < 0)
 
     def _chart_of_changes(self, limits: Limits) -> Block:
         """Return a chart of the change in value, with the axes that it cannot show at today."""
@@ -115,7 +122,7 @@ class Stresses:
         chart = describe(changes, layout, limits)
         return replace(chart, heading=f"change of value from {self._since}")
 
-    def told(self, limits: Limits) -> tuple[Answer, list[Block]]:
+    def topic(self, limits: Limits) -> Topic:
         """Return the headline of the worst stress, and the chart and tables that go with it."""
         cells, count, lacking = self._worst()
         worst = [(cell.read(), self._changes(cell).read()) for cell in cells]
@@ -127,4 +134,4 @@ class Stresses:
                 for value, change in worst
             ]
             blocks.append(Table(self._header("scenario"), rows, "The worst of all scenarios."))
-        return answer, [*blocks, *map(self._ladder, self.dimensions)]
+        return Topic("Stresses", [answer], [*blocks, *map(self._ladder, self.dimensions)])

@@ -10,9 +10,11 @@ from typing import Any, BinaryIO
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from sweep.errors import BadInputError
 from sweep.messages.words import plain
+from sweep.views.fonts import families_for
 
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a title is a dollar
@@ -23,6 +25,14 @@ _STYLE: Any = {
     "font.size": 10,
     "savefig.dpi": 130,
 }
+
+
+def _add_fonts(figure: Figure) -> None:
+    """Give each text the further fonts that it needs for letters which the usual font lacks."""
+    for text in figure.findobj(Text):
+        further, _ = families_for(text.get_text())
+        if further:
+            text.set_fontfamily([*text.get_fontfamily(), *further])
 
 
 @contextlib.contextmanager
@@ -39,6 +49,7 @@ def picture(
         if title:
             figure.suptitle(textwrap.fill(plain(title), 70, max_lines=3), fontweight="bold")
         yield figure
+        _add_fonts(figure)
         if not isinstance(out, Path):
             figure.savefig(out, format="png")
             return

@@ -19,6 +19,7 @@ from sweep.figures.labels import decimals_for, signed
 from sweep.figures.palette import GAIN, MUTED, STATUS_COLOURS, Scale
 from sweep.figures.sides import Side
 from sweep.views.canvas import filled, picture
+from sweep.views.fonts import families_for
 
 _WIDTH = 7.5
 _SIGNS: dict[str, dict[str, Any]] = {
@@ -118,7 +119,7 @@ def _bars(figure: Bars, axes: Axes) -> None:
 def _heat_map(figure: HeatMap, axes: Axes) -> None:
     """Draw the values in colour with contours, and cells with no value in their status's colour."""
     cells, scale = figure.cells, figure.scale
-    edges = [np.arange(len(side.points) + 1) - 0.5 for side in (figure.x, figure.y)]
+    edges = figure.x.edges, figure.y.edges
     status_colours = ListedColormap([STATUS_COLOURS[status] for status in Status])
     status = np.ma.masked_where(np.isfinite(cells.values) & bool(scale), cells.status)
     axes.pcolormesh(
@@ -131,7 +132,10 @@ def _heat_map(figure: HeatMap, axes: Axes) -> None:
     if levels := list(figure.contours):
         inks = list(map(scale.ink, levels))
         widths = [0.6 if level else 1.6 for level in levels]
-        lines = axes.contour(cells.values, levels, colors=inks, linewidths=widths, linestyles="-")
+        points = figure.x.points, figure.y.points
+        lines = axes.contour(
+            *points, cells.values, levels, colors=inks, linewidths=widths, linestyles="-"
+        )
         axes.clabel(lines, fmt=figure.contours, fontsize=8)
 
 
@@ -209,3 +213,10 @@ def png(figure: Figure) -> bytes:
     with picture(out := io.BytesIO(), "", (_WIDTH, _height(figure))) as canvas:
         _render(figure, canvas.add_subplot())
     return out.getvalue()
+
+
+def lacking_letters(figure: Figure, *further_texts: str) -> str:
+    """Return the letters in a chart's labels, and in further texts, that no installed font has."""
+    ticks = [label for side in (figure.x, figure.y) for label in (side.ticks or {}).values()]
+    _, lacking = families_for("".join([figure.x.label, figure.y.label, *ticks, *further_texts]))
+    return lacking

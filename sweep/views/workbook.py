@@ -2,32 +2,26 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from store.schema import DATES, DOUBT, HAS_VALUE, STATUS, Coordinate, Doubt, Status, Variable
 from sweep.analysis.parts import FLAGS, Part, Tally, with_unit
 from sweep.analysis.selection import MOST_READ, Selection
 from sweep.errors import BadInputError
-from sweep.figures.palette import DOUBT_COLOUR
-from sweep.messages.words import plain
 from sweep.scenario.variables import is_money
 from sweep.views.facts import Facts
+from sweep.views.sheets import MOST_COLUMNS, MOST_ROWS, Sheets
 from sweep.views.tables import labels_along, shows_doubt
 
-#: What a sheet of Excel holds.
-MOST_ROWS, MOST_COLUMNS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_576, 16_384, 31, 32_000
 _FIRST_DAY = date(1900, 3, 1)
 _WORDS = [status.word for status in Status]
 _DAY = re.compile(r"\d{4}-\d\d-\d\d")
-_TINT = "#fedf89"
 
 
 def _grid_axes(selection: Selection) -> tuple[int, int] | None:
@@ -72,62 +66,7 @@ def _heading(label: Coordinate) -> str:
     return with_unit(label.name, "1" if label.units == DATES else label.units)
 
 
-class _Book:
-    def __init__(self, book: Any) -> None:
-        self._book = book
-        self._formats: dict[tuple[Any, ...], Any] = {}
-        self._names = {"about"}
-
-    def style(self, **properties: Any) -> Any:
-        if (key := tuple(properties.items())) not in self._formats:
-            self._formats[key] = self._book.add_format(properties)
-        return self._formats[key]
-
-    def sheet(self, name: str, headings: Sequence[Any], frozen_columns: int) -> Any:
-        """Add and return a sheet with these headings, under a name that Excel will accept."""
-        if (name := name[:_LONGEST_NAME]).lower() in self._names:
-            name = f"{name[: _LONGEST_NAME - 5]} {len(self._names)}"
-        self._names.add(name.lower())
-        sheet = self._book.add_worksheet(name)
-        sheet.freeze_panes(1, frozen_columns)
-        for column, heading in enumerate(headings):
-            sheet.set_column(column, column, min(max(len(str(heading)) + 3, 16), 45))
-            self.put(sheet, 0, column, heading, bold=True, bottom=1)
-        return sheet
-
-    def put(self, sheet: Any, row: int, column: int, value: Any, **style: Any) -> None:
-        """Write one value to a cell, unless it is a number that is not finite.
-
-        Text is only ever written as text, so it is never a formula or a link.
-        """
-        if isinstance(value, str):
-            text = plain(value)[:_LONGEST_TEXT]
-            # XlsxWriter would take "<r>...</r>" for markup of its own.
-            if text.endswith("</r>"):
-                text += " "
-            sheet.write_string(row, column, text, self.style(**style))
-        elif isinstance(value, date):
-            sheet.write_datetime(row, column, value, self.style(**style, num_format="yyyy-mm-dd"))
-        elif math.isfinite(value):
-            sheet.write_number(row, column, value, self.style(**style))
-
-    def figure(
-        self, sheet: Any, row: int, column: int, value: float, code: int, doubt: int, shown: str
-    ) -> None:
-        tint: dict[str, Any] = {"bg_color": _TINT} if code == Status.IMPRECISE else {}
-        tint |= {"font_color": DOUBT_COLOUR, "italic": True} if doubt else {}
-        self.put(sheet, row, column, value, num_format=shown, **tint)
-
-    def about(self, facts: Facts) -> None:
-        sheet = self._book.add_worksheet("about")
-        sheet.set_column(0, 0, 28)
-        sheet.set_column(1, 1, 120)
-        for row, (heading, text) in enumerate(facts[:MOST_ROWS]):
-            self.put(sheet, row, 0, heading, bold=True, valign="top")
-            self.put(sheet, row, 1, text, text_wrap=True, valign="top")
-
-
-def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
+def _write_grids(book: Sheets, part: Part, down: int, across: int) -> None:
     """Write a sheet for each variable, with one axis down it and another across.
 
     A cell with no value has the word for its status.
@@ -162,7 +101,7 @@ def _write_grids(book: _Book, part: Part, down: int, across: int) -> None:
                     book.figure(sheet, row, column, value, status, doubt, number_format)
 
 
-def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: bool) -> Any:
+def _write_rows(book: Sheets, sheet: Any, part: Part, first_row: int, has_doubt: bool) -> Any:
     """Write a row for each cell of the part, and return the sheet, which is made if it is None."""
     labels = labels_along(part, part.axes)
     if sheet is None:
@@ -188,8 +127,7 @@ def _write_rows(book: _Book, sheet: Any, part: Part, first_row: int, has_doubt: 
 
 def write(selection: Selection, path: Path, about: Facts) -> Tally:
     """Write the selection as a workbook of grids or of rows, and return the tally of its cells."""
-    file = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
-    book = _Book(file)
+    book = Sheets(path)
     tally = Tally()
     if grid := _grid_axes(selection):
         _write_grids(book, part := selection.read(), *grid)
@@ -214,8 +152,5 @@ def write(selection: Selection, path: Path, about: Facts) -> Tally:
         meanings.append(("figures in italics", "rest on doubtful market data"))
     meanings += [("note", text) for text in tally.notes]
     book.about([*held, *meanings, *(("warning", text) for text in tally.warnings), *about])
-    try:
-        file.close()
-    except FileCreateError as error:
-        raise error.args[0] from None
+    book.close()
     return tally

@@ -62,7 +62,7 @@ def test_the_two_hazards_give_nearly_the_same_curves(changes):
 def test_a_book_on_many_names_has_curves_too():
     asked = {"variables": ["value", "survival"], "case": "today", "hazard": ["scaled", "isda"]}
     cube = sweep.evaluate(SCENARIOS / "day_stress.toml", **asked)
-    assert 0.3 < cube.survival.where(cube.value != 0).min() < 1
+    assert 0.3 < cube.survival.where((cube.value != 0) & (cube["product"] == "cds")).min() < 1
     assert abs(cube.survival.diff("hazard")).max() < 3e-3
 
 

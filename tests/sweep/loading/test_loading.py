@@ -189,7 +189,8 @@ def test_shipped_scenarios_are_valid_and_have_no_idle_axis(path):
     scenario = load(path)
     assert Plan(scenario).invalid == 0
     expected = r"not live|dirty value|first day|no foreign quotes on AIRLAN"
-    is_the_desk = path.stem.startswith("day_")  # its blotter has a life, which gets such notes
+    # The blotter of the example desk has a life, which gets such notes.
+    is_the_desk = path.stem.startswith("day_") or path.parent.name == "day"
     assert [
         note for note in notes(scenario) if not (is_the_desk and re.search(expected, note))
     ] == []

@@ -78,7 +78,7 @@ def remarks(scenario):
         ("Day Count", "Actual/360", "30/360", "ACT/360"),
         ("Pay Accrued", "Y", "N", "accrued premium"),
         ("Settlement Currency", "usd", "EUR", "one currency"),
-        ("Credit Event Date", "", "2021-02-01", "not defaulted"),
+        ("Credit Event Date", "", "2021-02-01", "events = {"),
         ("Expiry", "2025-12-22", "2021-06-16", "ends on 2025-12-20, but Expiry"),
         ("Direction", "Buy", "Sell", "but Direction is Sell"),
         ("Current Notional", "10mm", "4", "with their unit"),
@@ -178,12 +178,12 @@ def test_text_beside_a_trade_is_named(book):
 def test_harmless_columns_are_quiet(book):
     headings = (
         "Desk,Trader,Counterparty,Counterparty LEI,Book,Comments,MTM,MTM Ccy,P&L,CS01,Upfront,"
-        "Settlement Date,Clearing Status,Traded Spread,Ref,Notional USD Equivalent,Asset Class"
+        "Settlement Date,Clearing Status,Ref,Notional USD Equivalent,Asset Class"
     )
     scenario = book(
         headings,
-        "Credit,MM,BORDUR,549300A1,Sub,index hedge,-12,EUR,3,4,5,2021-03-04,Rejected,9,A1,7,Credit",
-        "Rates,XR,RURITA,549300B2,Senior,cancelled?,34,EUR,6,7,8,2021-03-05,Cleared,8,A2,8,Credit",
+        "Credit,MM,BORDUR,549300A1,Sub,index hedge,-12,EUR,3,4,5,2021-03-04,Rejected,A1,7,Credit",
+        "Rates,XR,RURITA,549300B2,Senior,cancelled?,34,EUR,6,7,8,2021-03-05,Cleared,A2,8,Credit",
     )
     assert terms(scenario) == {"T1": 1e7, "T2": 1e7} and remarks(scenario) == []
 

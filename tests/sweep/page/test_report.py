@@ -8,6 +8,7 @@ import tomllib
 import pytest
 
 import sweep
+from store.schema import VALUES
 from tests.support import SCENARIOS, run_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -182,7 +183,7 @@ def test_a_wide_book_is_whole_on_paper_on_a_phone_and_with_no_scripts(cli, clien
 def test_large_cubes_and_samples_stay_small(cli, client, browser):
     side = {"start": 0.1, "stop": 0.9, "num": 330}
     sweep.run({"axes": {"R0": side, "z0": side}}, out=cli.folder / "c.zarr", client=client)
-    with opened(cli, browser, "c.zarr", *(f"--var={name}" for name in sweep.api.VALUES)) as page:
+    with opened(cli, browser, "c.zarr", *(f"--var={name}" for name in VALUES)) as page:
         assert "thinned" in page.locator("body").inner_text()
     samples = {"count": 8192, "ranges": {"R0": {"mean": 0.4, "sd": 0.1}, "z0": [1, 2]}}
     sweep.run({"samples": samples}, out=cli.folder / "s.zarr", client=client)

@@ -11,6 +11,7 @@ import numpy as np
 
 from engine.model.arrays import Bools, Ints
 from sweep.market.credit import Credit
+from sweep.market.tiers import TIER_CODES
 from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown, suggestion
 from sweep.reading.market.settings import ALL
@@ -23,13 +24,6 @@ from sweep.reading.tables.headings import run_together
 from sweep.reading.tables.series import SENIOR, SIDES, series_in
 from sweep.reading.tables.sheets import as_list
 
-_TIER_CODES = {
-    "senior non-preferred": "SNRLAC",
-    "junior subordinated": "JRSUBUT2",
-    "preferred": "PREFT1",
-    "subordinated": "SUBLT2",
-    "secured": "SECDOM",
-}
 #: Two tickers that begin with so many equal letters may be one name.
 _SAME_START = 4
 
@@ -50,7 +44,7 @@ class Known:
 
     @property
     def with_tier(self) -> str:
-        return f"{self.name} {_TIER_CODES.get(self.tier, self.tier)}".strip()
+        return f"{self.name} {TIER_CODES.get(self.tier, self.tier)}".strip()
 
     @property
     def spellings(self) -> set[str]:
