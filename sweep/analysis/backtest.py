@@ -94,10 +94,6 @@ class Backtest:
         return self.zone_days >= _FEWEST_ZONE_DAYS
 
     @property
-    def count_in_words(self) -> str:
-        return f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
-
-    @property
     def reservations(self) -> list[str]:
         """Return the reasons why the count of exceptions may be wrong."""
         reasons = []
@@ -112,7 +108,8 @@ class Backtest:
     @property
     def verdict(self) -> str:
         """Return the exceptions seen and expected in words, with Basel's zone if days suffice."""
-        verdict = f"{self.count_in_words}, where {self.expected:.3g} are expected"
+        seen = f"{counted(self.exceptions, 'exception')} in {counted(len(self.dates), 'day')}"
+        verdict = f"{seen}, where {self.expected:.3g} are expected"
         if not self.has_zone:
             verdict += f": too few days for Basel's zone, which needs {_FEWEST_ZONE_DAYS}"
         elif self.zone_days < len(self.dates):

@@ -27,7 +27,9 @@ from sweep.errors import BadInputError, PricingError, RequirementError, RunError
 from sweep.version import __version__
 
 app = typer.Typer(
-    help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.",
+    help="Sweep the quanto CDS basis over recovery, FX, rates and hazard.\n\n"
+    "A scenario is a TOML file that says what to vary. `run` prices every combination, which is "
+    "called a cell, and stores all cells in a zarr folder, which is called a cube.",
     epilog="Start with: sweep new YOUR-FILES --out desk.toml, or sweep examples DIR",
     add_completion=False,
     no_args_is_help=True,

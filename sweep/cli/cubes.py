@@ -22,7 +22,7 @@ def info(
         bool, typer.Option("--check", help="Read every finished chunk; exit 1 if one is damaged.")
     ] = False,
 ) -> None:
-    """Show a cube's axes, cells by status, and provenance."""
+    """Show what a cube holds, and why any cell is not ok."""
     from sweep.scenario.record import recorded, recorded_market_attributes
 
     cube = options.cube_at(path, with_all_notes=True)
@@ -70,10 +70,17 @@ def info(
 
 def verify(
     path: options.CubePath,
-    cells: Annotated[int, typer.Option(min=1, max=1000, help="How many cells to sample.")] = 8,
-    seed: Annotated[int, typer.Option(min=0, help="Chooses the cells and the paths.")] = 0,
+    cells: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="How many cells to check.")
+    ] = 8,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The seed that chooses the cells and the paths.")
+    ] = 0,
 ) -> None:
-    """Check sampled cells by simulation. Exits 1 on a real disagreement."""
+    """Check a few cells against a Monte Carlo simulation.
+
+    It exits with 1 if they disagree by more than chance explains.
+    """
     from sweep.analysis import verification
     from sweep.views.columns import aligned
 

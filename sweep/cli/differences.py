@@ -13,7 +13,7 @@ from sweep.errors import BadInputError
 
 
 def diff(
-    old: Annotated[str, typer.Argument(metavar="OLD", help="A cube: a folder or a URL.")],
+    old: Annotated[str, typer.Argument(metavar="OLD", help="The earlier cube: a folder or a URL.")],
     new: Annotated[str, typer.Argument(metavar="NEW", help="The cube to compare with it.")],
     names: Annotated[
         list[str] | None,
@@ -23,11 +23,16 @@ def diff(
     as_json: options.Json = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write new less old to an .xlsx or a .csv file."),
+        typer.Option(
+            metavar="FILE", help="Write the differences, NEW less OLD, to an .xlsx or a .csv file."
+        ),
     ] = None,
     overwrite: options.OverwriteFile = False,
 ) -> None:
-    """Compare two cubes. Exits 0 if they agree, 1 if they differ, and 2 if they share no cell."""
+    """Show which inputs and which numbers differ between two cubes.
+
+    It exits with 0 if they agree, 1 if they differ, and 2 if they share no cell.
+    """
     if out and out.suffix.lower() not in (".csv", ".xlsx"):
         raise BadInputError(f"--out {out}: end its name in .csv or .xlsx")
     require_vacant(out, overwrite)

@@ -28,7 +28,7 @@ def market(
     as_json: options.Json = False,
     out: options.Picture = None,
 ) -> None:
-    """Show what was understood of the quotes and curves, before any shock."""
+    """Show how the quotes, curves and trades were read."""
     options.require_picture(out)
     scenario = options.scenario_of(file, overrides)
     markets = scenario.markets and scenario.valued_markets
@@ -84,15 +84,19 @@ def calibrate(
     overrides: options.Overrides = None,
     fit: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAMES", help="Up to three, as in gamma_z,rho_z_y. Default: gamma_z."),
+        typer.Option(
+            metavar="NAMES",
+            help="Up to three parameters to fit, as in gamma_z,rho_z_y. Default: gamma_z.",
+        ),
     ] = None,
     as_json: options.Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the scenario with them fixed.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Write a copy of the scenario with the fitted values."),
     ] = None,
     overwrite: options.OverwriteFile = False,
 ) -> None:
-    """Find the gamma_z, or other parameters, that the foreign quotes imply."""
+    """Fit gamma_z, or other parameters, to the foreign quotes."""
     scenario = options.scenario_of(file, overrides)
     require_vacant(out, overwrite)
     from sweep.calibration import parameters

@@ -19,20 +19,27 @@ if TYPE_CHECKING:
 
 MOST_WORKERS = 1024
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario file.")]
-CubePath = Annotated[str, typer.Argument(metavar="CUBE", help="A cube: a folder or a URL.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="The scenario, a TOML file.")]
+CubePath = Annotated[
+    str, typer.Argument(metavar="CUBE", help="The folder or URL that `sweep run` wrote.")
+]
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="Override a parameter or a [method] key, or pick a case, a name or a date. One value "
-        "fixes a swept parameter; a,b,c or start:stop:num makes an axis. May repeat.",
+        help="Change a parameter or a [method] key without editing the file, as in R0=0.4, or pick "
+        "one case, name or date. R0=0.2,0.4 or R0=0.2:0.6:5 sweeps it. May repeat.",
     ),
 ]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, max=MOST_WORKERS, help="Local worker processes. Default: one a core."),
+    typer.Option(
+        min=1,
+        max=MOST_WORKERS,
+        metavar="N",
+        help="How many worker processes to start. Default: one for each core.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Choices = Annotated[
@@ -40,43 +47,60 @@ Choices = Annotated[
     typer.Option(
         "--sel",
         metavar="NAME=VALUE",
-        help="Keep a value of an axis, a,b,c or low:high. May repeat.",
+        help="Keep some values of an axis or a label, as in R0=0.4, R0=0.2,0.4, R0=0.2:0.6 or "
+        "Desk=Credit. May repeat.",
     ),
 ]
 Derivative = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="Show the derivative: a stored one, or along this axis."),
+    typer.Option(metavar="NAME", help="Show the slope with respect to this parameter."),
 ]
 Sum = Annotated[
-    list[str] | None, typer.Option("--sum", metavar="AXIS", help="Add money up over this axis.")
+    list[str] | None,
+    typer.Option(
+        "--sum", metavar="AXIS", help="Add amounts of money up over this axis, as in trade or date."
+    ),
 ]
 By = Annotated[
     list[str] | None,
     typer.Option(
-        metavar="LABEL", help="Add a book's money up by name, currency or side. May repeat."
+        metavar="LABEL",
+        help="Give subtotals by a label of the trades: name, currency, side, product, file, or one "
+        "from [book] labels. May repeat.",
     ),
 ]
 Minus = Annotated[
     list[str] | None,
     typer.Option(
-        "--minus", metavar="NAME=VALUE", help="Show the change from this case or value. May repeat."
+        "--minus",
+        metavar="NAME=VALUE",
+        help="Show the change from this case or value, as in case=today. May repeat.",
     ),
 ]
 OverwriteFile = Annotated[
     bool, typer.Option("--overwrite", help="Replace the file that --out names.")
 ]
 Across = Annotated[
-    str | None, typer.Option("--x", metavar="AXIS", help="Across: an axis or a sampled parameter.")
+    str | None,
+    typer.Option(
+        "--x", metavar="AXIS", help="The axis, or sampled parameter, to draw horizontally."
+    ),
 ]
-Up = Annotated[str | None, typer.Option("--y", metavar="AXIS", help="Up, which gives a heat map.")]
+Up = Annotated[
+    str | None,
+    typer.Option("--y", metavar="AXIS", help="The one to draw vertically, which gives a heat map."),
+]
 RuleOfThumb = Annotated[
     bool, typer.Option("--rule-of-thumb", help="Add the line (1 + gamma_z) * domestic_spread.")
 ]
 Reuse = Annotated[
     str | None,
-    typer.Option(metavar="CUBE", help="Copy the cells that this cube has. It may be --out itself."),
+    typer.Option(
+        metavar="CUBE",
+        help="Copy the results that this earlier cube has. It may be the same as --out.",
+    ),
 ]
-PICTURE_HELP = "A .png, .svg, .pdf or .jpg file."
+PICTURE_HELP = "Draw a chart in this .png, .svg, .pdf or .jpg file."
 Picture = Annotated[Path | None, typer.Option("--out", metavar="PICTURE", help=PICTURE_HELP)]
 
 

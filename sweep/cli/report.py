@@ -58,7 +58,7 @@ def report(
     paths: Annotated[
         list[str],
         typer.Argument(
-            metavar="CUBE...", help="A folder or a URL. Several must hold one book on one day."
+            metavar="CUBE", help="A folder or a URL. Several must hold one book on one day."
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The .html file to write.")],
@@ -75,7 +75,10 @@ def report(
     rule_of_thumb: options.RuleOfThumb = False,
     overwrite: options.OverwriteFile = False,
 ) -> None:
-    """Write one page to send on, from one cube or several. It opens with no server or network."""
+    """Write an HTML report from one cube or several.
+
+    It is a single file, which opens with no server and no network.
+    """
     if out.suffix.lower() not in (".html", ".htm"):
         raise BadInputError(f"--out {out}: end its name in .html")
     require_vacant(out, overwrite)

@@ -104,7 +104,10 @@ def run(
     file: options.File,
     out: Annotated[
         str | None,
-        typer.Option(metavar="CUBE", help="A folder or URL. Default: results/<file stem>.zarr"),
+        typer.Option(
+            metavar="CUBE",
+            help="Where to store it: a folder or a URL. Default: results/<file stem>.zarr",
+        ),
     ] = None,
     workers: options.Workers = None,
     scheduler: Annotated[
@@ -127,15 +130,18 @@ def run(
         str | None,
         typer.Option(
             metavar="DATE",
-            help="A day, today or yesterday. Exit with 3 unless all its cells are ok, and none of "
-            "its data is in doubt.",
+            help="For a nightly job: a date, today or yesterday. Exit with 3 unless every cell of "
+            "that day is ok, and none of its market data looks wrong or stale.",
         ),
     ] = None,
     watch: Annotated[
         bool, typer.Option("--watch", help="Serve the live page for as long as the run lasts.")
     ] = False,
 ) -> None:
-    """Fill a cube. Run again, it does only what is missing."""
+    """Price every cell of a scenario, and store the cube.
+
+    If it is run again, it solves only what is missing.
+    """
     started = time.monotonic()
     if sum(option is not None for option in (workers, scheduler, scheduler_file)) > 1:
         raise BadInputError("--workers, --scheduler and --scheduler-file: give only one of them")

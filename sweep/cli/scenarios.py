@@ -92,7 +92,10 @@ def plan(
     workers: options.Workers = None,
     reuse: options.Reuse = None,
 ) -> None:
-    """Show what a run would do and cost. Writes nothing."""
+    """Show how large a run is, and how long it would take.
+
+    It writes nothing.
+    """
     scenario = options.scenario_of(file, overrides)
     from rich.filesize import decimal
 
@@ -147,12 +150,13 @@ def plan(
 
 def price(
     file: Annotated[
-        str | None, typer.Argument(metavar="FILE", help="Without it, the defaults are priced.")
+        str | None,
+        typer.Argument(metavar="FILE", help="The scenario. Default: the paper's parameters."),
     ] = None,
     overrides: options.Overrides = None,
     as_json: options.Json = False,
 ) -> None:
-    """Price one scenario, or each trade of its book, with no cluster."""
+    """Print one price, or the value of each trade of a book."""
     scenario = options.scenario_of(file, overrides)
     from sweep.scenario.pricing import price_point, require_values
     from sweep.views import prices as views
@@ -169,7 +173,7 @@ def price(
 def examples(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")],
 ) -> None:
-    """Copy out the scenario files that ship with the package."""
+    """Copy the example scenarios and their data to a folder."""
     package = Path(__file__).parents[1]
     # In a wheel they are data of the package; in a checkout they lie beside it.
     source = next(p for p in (package / "scenarios", package.parent / "scenarios") if p.is_dir())
@@ -193,7 +197,8 @@ def new(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="FILE...", help="Quotes, rates, exchange rates and trades, in any order."
+            metavar="FILES",
+            help="Your files of quotes, rates, exchange rates and trades, in any order.",
         ),
     ] = None,
     quotes: Annotated[list[Path] | None, _files_of("CDS quotes")] = None,
@@ -207,11 +212,13 @@ def new(
     ] = None,
     foreign: Annotated[
         list[str] | None,
-        typer.Option(metavar="CODE", help="The other one. A book may have several."),
+        typer.Option(
+            metavar="CODE", help="The currency that may fall at a default. A book may have several."
+        ),
     ] = None,
     overwrite: options.OverwriteFile = False,
 ) -> None:
-    """Write a scenario for your own files."""
+    """Write a first scenario from your own market and trade files."""
     if out.suffix.lower() != ".toml":
         raise BadInputError(f"--out {out}: end its name in .toml")
     require_vacant(out, overwrite)

@@ -56,9 +56,14 @@ def slice_(
     by: options.By = None,
     minus: options.Minus = None,
     quantiles: Annotated[
-        str | None, typer.Option(metavar="LEVELS", help="Over the samples, as in 0.01,0.5,0.99.")
+        str | None,
+        typer.Option(
+            metavar="LEVELS", help="Show these quantiles over the samples, as in 0.01,0.5,0.99."
+        ),
     ] = None,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row a cell.")] = False,
+    as_csv: Annotated[
+        bool, typer.Option("--csv", help="Print CSV, with a row for each cell.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write it to an .xlsx or a .csv file.")
     ] = None,

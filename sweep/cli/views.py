@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from sweep.figures.kinds import Figure
 
 _USUAL = ", ".join([*VALUES, STATUS.name, DOUBT.name])
-VARIABLES = f"One of {_USUAL}, a book's value or measure, or a derivative."
+VARIABLES = f"The variable to show: {_USUAL}; or any other that `sweep info` lists."
 Variable = Annotated[str | None, typer.Option("--var", metavar="V", help=VARIABLES)]
 
 
@@ -100,7 +100,7 @@ def plot(
     minus: options.Minus = None,
     rule_of_thumb: options.RuleOfThumb = False,
 ) -> None:
-    """Draw lines, bars or a heat map; of samples, a scatter or a histogram."""
+    """Draw a chart of a cube, as a picture file."""
     options.require_picture(out)
     from sweep.analysis.selection import Selection
     from sweep.figures.choice import PICTURE, describe
@@ -146,7 +146,10 @@ def risk(
     ] = None,
     overwrite: options.OverwriteFile = False,
 ) -> None:
-    """Show a book's value at risk and expected shortfall, and over many days their backtest."""
+    """Show a book's value at risk and expected shortfall.
+
+    A cube of many days also gets a backtest.
+    """
     is_workbook = out is not None and out.suffix.lower() == ".xlsx"
     if is_workbook:
         require_vacant(out, overwrite)

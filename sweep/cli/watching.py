@@ -24,7 +24,10 @@ def watch(
     port: Annotated[
         int | None,
         typer.Option(
-            min=0, max=65535, help="The port, on this machine only. Default: 5006, or any free one."
+            min=0,
+            max=65535,
+            metavar="N",
+            help="The port, on this machine only. Default: 5006, or any free one.",
         ),
     ] = None,
     name: Variable = None,
@@ -33,7 +36,10 @@ def watch(
     minus: options.Minus = None,
     beside_run: Annotated[bool, typer.Option("--beside-run", hidden=True)] = False,
 ) -> None:
-    """Serve a live page of a cube, before its run, during it or after it."""
+    """Follow a run, and explore its results, in a browser.
+
+    It may be started before the run, during it or after it.
+    """
     from store.cube import NoCubeError
     from store.places.location import Location
     from sweep.analysis.selection import Selection

@@ -17,7 +17,7 @@ from sweep.reading.book.joining import Book
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.tables.headings import key_of
 from sweep.reading.tables.sheets import as_list
-from sweep.scenario.addresses import Addresses, Target
+from sweep.scenario.addresses import UNFIT_LABEL, Addresses, Target
 from sweep.scenario.cells import Written, as_written
 from sweep.scenario.resolved import Scenario
 
@@ -230,15 +230,15 @@ def _require_storable(name: str, parameters: Parameters) -> None:
     is_coordinate = any(coordinate.name == name for coordinate in parameters.coordinates)
     has_space = len(name.split()) > 1
     if "/" in name or (is_coordinate and has_space):
-        cure = "give the name a group with a plain label in [groups], and address that"
-        raise RefusalError(f"a cube cannot label an array so; {cure}")
+        raise RefusalError(UNFIT_LABEL)
 
 
 def _require_room_for_default(document: Document, problems: Problems) -> None:
     if not document.has_book:
         raise RefusalError("a default changes the value of trades; add [book], or remove it")
     if document.table("derivatives", problems):
-        raise RefusalError("a default has no [derivatives]; give it a scenario of its own")
+        cure = "remove [derivatives], or move the default to a scenario of its own"
+        raise RefusalError(f"a scenario in which a name defaults can have no derivatives; {cure}")
 
 
 def _refuse_addresses_under_names(parameters: Parameters, problems: Problems) -> None:

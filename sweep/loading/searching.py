@@ -14,7 +14,7 @@ from sweep.loading.stages import Document, Parameters
 from sweep.messages.problems import Problems, RefusalError
 from sweep.messages.words import number, shown, suggestion
 from sweep.reading import values
-from sweep.scenario.addresses import is_stress
+from sweep.scenario.addresses import UNFIT_LABEL, is_stress
 from sweep.search.question import CHANGE, EQUALS, MAXIMUM, MINIMUM, MOST_PARAMETERS, TARGET, Search
 
 _GOAL = "goal"
@@ -104,8 +104,7 @@ def _bounds(table: Any, document: Document, problems: Problems) -> dict[str, tup
             if name == "coupon_bp" and document.has_book:
                 raise RefusalError("with [book], each trade brings its own; remove it")
             if "/" in name or len(name.split()) > 1:
-                cure = "give the name a group with a plain label in [groups], and address that"
-                raise RefusalError(f"a cube cannot label an array so; {cure}")
+                raise RefusalError(UNFIT_LABEL)
             if isinstance(pair, Mapping) or not is_array(pair) or len(pair) != 2:
                 raise RefusalError(f"{shown(pair)} is no pair of bounds; write [lowest, highest]")
             low, high = sorted(values.parameter_value(parameter(name), bound) for bound in pair)

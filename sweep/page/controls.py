@@ -17,6 +17,8 @@ from sweep.messages.words import shortened
 from sweep.page.choices import ACROSS, ALL, CHANGE, EACH, NOTHING, TOTAL, UP, VARIABLE, Choices, at
 
 _WIDTH, _LONGEST_TITLE, _MOST_OPTIONS = 240, 24, 6000
+#: With nothing chosen to go across, the chart is the one that suits the cube.
+_AUTOMATIC = "(automatic)"
 
 
 class Controls:
@@ -106,6 +108,7 @@ class Controls:
 
     def _choose_across(self, new: str) -> None:
         """Put an axis across the chart. To choose the one that goes up swaps the two."""
+        new = NOTHING if new == _AUTOMATIC else new
         x, y = self._sides()
         parameters = sampled(self.choices.view.cube)
         # An axis and a sampled parameter cannot be drawn against each other.
@@ -166,7 +169,8 @@ class Controls:
     def _update_sides(self) -> None:
         x, y = self._sides()
         axes, parameters = self._drawable_axes(), list(sampled(self.choices.view.cube))
-        _offer(self._across, [NOTHING, *axes, *parameters] if axes else [], x)
+        across = [_AUTOMATIC, *axes, *parameters] if axes else []
+        _offer(self._across, across, _AUTOMATIC if x == NOTHING else x)
         upright = parameters if self.choices.layout.subject == "samples" else axes
         _offer(self._up, [NOTHING, *upright] if upright[1:] and x != NOTHING else [], y)
 

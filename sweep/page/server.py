@@ -8,6 +8,7 @@ import socket
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -183,6 +184,8 @@ def serve(
     """
     for name in ("bokeh", "tornado.access"):
         logging.getLogger(name).setLevel(logging.ERROR)
+    # A tab that closes as the server stops leaves its last update unsent.
+    warnings.filterwarnings("ignore", "coroutine .* was never awaited", RuntimeWarning)
     settings.resources = "server"
 
     def make_page(document: Document) -> None:

@@ -38,6 +38,7 @@ class Top:
 class Table:
     kind: ClassVar[str] = "table"
     header: Sequence[str]
+    #: A number may have a second line, which says whose it is.
     rows: Sequence[Sequence[str]]
     remark: str = ""
     #: How many columns on the left are text.
@@ -50,7 +51,10 @@ class Table:
         return self.marks_losses and text.removeprefix(IMPRECISE).startswith("-")
 
     def _width(self, column: int) -> int:
-        texts = (*self.header[column].split(), *(row[column] for row in self.rows))
+        texts = (
+            *self.header[column].split(),
+            *(row[column].partition("\n")[0] for row in self.rows),
+        )
         return 3 + max(map(len, texts))
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from engine.model.arrays import Floats, Ints
 from store.cube import Cube
-from store.schema import REALISED
+from store.schema import REALISED, Status
 from sweep.analysis.parts import Part, fixed_text
 from sweep.analysis.selection import MOST_READ, Pairs, Selection, axis_index
 from sweep.analysis.subtotals import grouping_labels
@@ -87,6 +87,15 @@ class Book:
         if (dates := self.dimension_of(DATE)) is None:
             return str(self.scenario.dates[0])
         return str(self.cube.axes[dates].values[self.places[dates]])
+
+    @property
+    def is_day_ok(self) -> bool:
+        """Whether every chosen cell of the valuation day is ok, in every case and sample."""
+        of_day = replace(self.selection, names=())
+        if (dates := self.dimension_of(DATE)) is not None:
+            of_day = of_day.fixing(dates, self.places[dates])
+        pieces = of_day.in_pieces(MOST_READ)
+        return all((piece.read().status == Status.OK).all() for piece in pieces)
 
     def along(self, *dimensions: int, name: str = "value") -> Selection:
         """Return the book's total along these dimensions, with every other axis at today."""

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 from bokeh.embed import components
@@ -17,6 +18,7 @@ from sweep.figures.choice import SCREEN
 from sweep.figures.kinds import Figure, Limits
 from sweep.figures.labels import DOUBTFUL, IMPRECISE
 from sweep.loading.checking.notes import notes
+from sweep.market.markets import DATE
 from sweep.messages.words import listed, shortened
 from sweep.page.charts import chart_of
 from sweep.report import desk, matching, searches
@@ -110,12 +112,18 @@ def _with_pictures(sections: Sections) -> tuple[dict[str, list[Any]], Markup]:
     return rendered, Markup(library + script)
 
 
-def _cautions(cube: Cube, counts: Sequence[int], is_part: bool) -> Iterator[str]:
+def _cautions(cube: Cube, counts: Sequence[int], is_part: bool, book: Book | None) -> Iterator[str]:
+    """Yield what must be said of a cube's cells that are not ok, or that rest on doubtful data."""
     if counts[Status.OK] < sum(counts):
-        mark = f" {IMPRECISE} marks an imprecise number." if counts[Status.IMPRECISE] else ""
-        total = "A total has the worst status of its cells."
         cell = "cell of the whole cube" if is_part else "cell"
-        yield f"Not every {cell} is ok: {facts.by_status(counts)}. {total}{mark}"
+        sentences = [f"Not every {cell} is ok: {facts.by_status(counts)}."]
+        if book and book.dimension_of(DATE) is not None and book.is_day_ok:
+            sentences.append(f"Those of {book.day} all are.")
+        else:
+            sentences.append("A total has the worst status of its cells.")
+        if counts[Status.IMPRECISE]:
+            sentences.append(f"{IMPRECISE} marks an imprecise number.")
+        yield " ".join(sentences)
     if cube.attributes.get(DOUBTS, IN_THE_SOLVE) != IN_THE_SOLVE:
         yield f"Some market data is in doubt. {DOUBTFUL} marks a number that rests on it."
 
@@ -173,8 +181,8 @@ class Report:
             )
         cautions = [
             f"{cube.name}: {caution}" if self._cubes[1:] else caution
-            for cube, counts in zip(self._cubes, self.counts, strict=True)
-            for caution in _cautions(cube, counts, bool(self._chosen))
+            for cube, counts, book in zip_longest(self._cubes, self.counts, self._books)
+            for caution in _cautions(cube, counts, bool(self._chosen), book)
         ]
         return Top(title, cautions=cautions)
 

@@ -80,20 +80,24 @@ def _shares(book: Book, samples: int, risk: Risk) -> Iterator[Block]:
 def _backtest(book: Book, risk: Risk, test: Backtest, *dimensions: int) -> Topic:
     """Return the headline of a backtest, its chart, its exceptions and its two tests."""
     rows = exception_rows(test)
-    expected = f"{test.expected:.3g} are expected"
-    zone = f", and Basel's zone is {test.zone}" if test.has_zone else ", in too few days for a zone"
-    days = f" They are on {listed([row[0] for row in rows], 4)}." if rows else ""
+    details = [f"in {counted(len(test.dates), 'day')}, where {test.expected:.3g} are expected."]
+    if rows:
+        details.append(f"The days: {listed([row[0] for row in rows], 4)}.")
+    if test.has_zone:
+        details.append(f"Basel's zone is {test.zone}.")
+    else:
+        details.append("These are too few days for Basel's zone.")
     meaning = (
         f"An exception is a day whose loss passed the {percent(test.level)} value at risk of the "
         f"day before, taken over {risk.basis}."
     )
     notes = [f"Note: {reservation}." for reservation in test.reservations]
-    count = marked(test.count_in_words, test.trust.status, test.trust.doubt)
+    count = marked(str(test.exceptions), test.trust.status, test.trust.doubt)
     answer = Answer(
         book.scoped(BACKTEST, *dimensions),
-        count,
+        f"{count} exception" if test.exceptions == 1 else f"{count} exceptions",
         " ".join([meaning, *notes]),
-        f"{expected}{zone}.{days}",
+        " ".join(details),
     )
     blocks: list[Block] = [desk.backtest(test, risk.units)]
     if rows:

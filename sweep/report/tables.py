@@ -54,7 +54,7 @@ def _largest(groups: Mapping[str, Ints], columns: Sequence[Amounts]) -> tuple[li
 
 
 def _entry(total: Total) -> str:
-    return f"{total.text()} ({total.name})" if total.name else total.text()
+    return f"{total.text()}\n{total.name}" if total.name else total.text()
 
 
 def of_groups(heading: str, groups: Mapping[str, Ints], columns: Sequence[Amounts]) -> Table:

@@ -24,6 +24,11 @@ Values = Mapping[str, Floats]
 #: How closely an address picks its names. The value of a closer one goes over that of a wider.
 _ALL_NAMES, _GROUP, _ONE_NAME = range(3)
 
+UNFIT_LABEL = (
+    "this becomes the name of an array in the cube, which can have no space or slash; use a group "
+    'whose label has neither, as in [groups] MyBanks = ["Acme Bank"]'
+)
+
 
 @dataclass(frozen=True)
 class Target:

@@ -21,7 +21,7 @@ def families_for(text: str) -> tuple[list[str], str]:
     """Return the installed fonts that a text needs beside the usual ones, and any letters left."""
     lacking = {ord(letter) for letter in text if not letter.isascii() and not letter.isspace()}
     for family in matplotlib.rcParams["font.family"] if lacking else ():
-        lacking -= _letters_in(font_manager.findfont(font_manager.FontProperties([family])))
+        lacking -= _letters_in(font_manager.findfont(font_manager.FontProperties(family=[family])))
     families = []
     for font in font_manager.fontManager.ttflist:
         if not lacking:

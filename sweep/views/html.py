@@ -1,11 +1,12 @@
 """HTML from the templates beside this file. They escape all that they are given."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from store.schema import Status
 from sweep.figures.palette import STATUS_COLOURS
@@ -21,6 +22,12 @@ def _harmless(value: Any) -> Any:
     return shortened(value, _LONGEST_TEXT) if is_text else value
 
 
+def _with_whole_dates(text: str) -> Markup:
+    """Return the text as HTML in which no line ends inside a date."""
+    escaped = str(escape(_harmless(text)))
+    return Markup(re.sub(r"\b\d{4}-\d\d-\d\d\b", r"<time>\g<0></time>", escaped))
+
+
 @cache
 def _templates() -> jinja2.Environment:
     """Return the Jinja environment, which escapes all text and refuses undefined names."""
@@ -33,6 +40,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.filters["grouped"] = "{:,}".format
+    templates.filters["whole_dates"] = _with_whole_dates
     templates.globals |= {"statuses": _ORDER, "status_colours": STATUS_COLOURS}
     return templates
 

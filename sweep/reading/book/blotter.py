@@ -139,7 +139,7 @@ class Blotter:
 
     def cure(self, position: int, otherwise: str = "remove the trade") -> str:
         key = f'ignore = ["{self.heading(position)}"]'
-        return f"{otherwise}, or if that column does not count, add {key} beside file"
+        return f"{otherwise}, or if that column does not count, add {key} beside `file`"
 
 
 def _sheet_of(source: Source) -> Sheet:
@@ -220,11 +220,11 @@ def _require_roles(sheet: Sheet, roles: Mapping[str, list[int]], may_lack: set[s
         unknown = [k for k in candidates if _texts(sheet, k) and all(map(reads, _texts(sheet, k)))]
     if missing[0] in FOR_ALL and not unknown:
         line = f'{missing[0]} = "{FOR_ALL[missing[0]]}"'
-        cure = f"add one, or if all trades have the same, say which beside file, as in {line}"
+        cure = f"add one, or if all trades have the same, say which beside `file`, as in {line}"
     else:
         position = next(iter(unknown or roles.get("harmless", [])), 0)
         line = line_for(sheet, position, missing[0].removesuffix("_bp"))
-        cure = f"head one so, or say which beside file, as in {line}"
+        cure = f"head one so, or say which beside `file`, as in {line}"
     headings = listed(column.text for column in sheet.headings)
     raise sheet.error(f"it has no column {listed(missing)}, among {headings}; {cure}", sheet.line)
 

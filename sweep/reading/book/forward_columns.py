@@ -63,7 +63,7 @@ def roles_of(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, int]:
             continue
         if role != "id" and any(sheet.column(k) != sheet.column(guessed[0]) for k in guessed):
             first, second = (sheet.label(position) for position in guessed[:2])
-            cure = f'add ignore = ["{second}"] beside file, or the like'
+            cure = f'add ignore = ["{second}"] beside `file`, or the like'
             raise sheet.error(f"{first} and {second} may both be its {role}; {cure}", sheet.line)
         roles[role] = guessed[0]
     return {role: position for role, position in roles.items() if role != "ignore"}

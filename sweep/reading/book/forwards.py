@@ -219,7 +219,9 @@ def _require_a_layout(sheet: Sheet, roles: Mapping[str, int]) -> None:
         return
     nearest = max((BY_SIDES, BY_PAIR), key=lambda layout: len(roles.keys() & set(layout)))
     missing = [role for role in nearest if role not in roles]
-    cure = f'head one so, or say which beside file, as in columns = {{ HEADING = "{missing[0]}" }}'
+    cure = (
+        f'head one so, or say which beside `file`, as in columns = {{ HEADING = "{missing[0]}" }}'
+    )
     headings = listed(heading.text for heading in sheet.headings)
     raise sheet.error(f"it has no column {listed(missing)}, among {headings}; {cure}", sheet.line)
 
@@ -334,7 +336,7 @@ def read_forwards(entry: Entry, market: Against, extras: Extras, notes: list[str
     if unknown := [sheet.label(k) for k in unread if k not in known and any(sheet.column(k))]:
         doubts.append(
             f"these columns are not understood: {listed(unknown)}. Every row is priced as a plain "
-            f'forward or as cash; if that is right, add ignore = ["{unknown[0]}"] beside file'
+            f'forward or as cash; if that is right, add ignore = ["{unknown[0]}"] beside `file`'
         )
     notes += (f"{sheet.title}: {doubt}" for doubt in doubts)
     notes += sheet.hidden_notes([each.row[0] for each in live], taken)

@@ -77,7 +77,8 @@ class Notionals:
         if not all(math.isclose(amount, candidates[0], rel_tol=1e-4) for amount in candidates):
             amounts = " or ".join(f"{amount:,.0f}" for amount in dict.fromkeys(candidates))
             raise RefusalError(
-                f"its columns leave a notional of {amounts}; correct one, or name it in ignore"
+                f"its current notional, and its notional after any unwind and factor, disagree: "
+                f"what is left is {amounts}; correct one column, or name it in ignore"
             )
         return candidates[0]
 

@@ -115,7 +115,7 @@ def clash(
     if figures.row[first] == figures.row[second]:
         names = [sheet.label(figures.column[k]) for k in (first, second)]
         cure = f'column = "{_pattern(sheet.headings[figures.column[first]], figures, first)}"'
-        what = f"the columns {listed(names)} both give {what}; choose beside file, as in {cure}"
+        what = f"the columns {listed(names)} both give {what}; choose beside `file`, as in {cure}"
         return sheet.error(what, sheet.line)
     if (position := _telling_apart(figures, first, second)) is None:
         return None

@@ -125,7 +125,7 @@ def _read_prices(files: Files, given: Any, days: Ints, needs_past: bool) -> list
             pair = usual_pair(domestic, str(code))
             raise RefusalError(
                 f"it has no rate for {pair}, among {listed(pairs_seen) or 'none'}; head a column "
-                f'so, or say beside file which it is, as in column = "NAME", pair = "{pair}"'
+                f'so, or say beside `file` which it is, as in column = "NAME", pair = "{pair}"'
             )
     return [
         _prices(files, rates, currency, days, needs_past)

@@ -24,7 +24,7 @@ from sweep.reading.market.account import Reading
 from sweep.reading.market.curves.forwards import Spot
 from sweep.reading.market.curves.points import QUOTE_TERMS, TERMS
 from sweep.reading.market.curves.reader import CurveReader, Curves
-from sweep.reading.market.files import Files, refuse
+from sweep.reading.market.files import DAYS_BACK, Files, refuse
 from sweep.reading.market.fx import Prices, read_prices
 from sweep.reading.market.gathered import Gathered
 from sweep.reading.market.mentions import Ignored, mentions_in
@@ -109,7 +109,7 @@ def _notes(gathered: Gathered, reader: QuoteReader) -> Iterator[str]:
     if may_be_percent and (markets.size > 1 or not reader.has_units):
         yield (
             f"the spreads, of at most {highest:g}, are read as bp; if they are percentages, say "
-            'unit = "percent" beside file'
+            'unit = "percent" beside `file`'
         )
     is_lacking = not markets.tenors("foreign") and np.isnan(faults).all()
     if gathered.snapshot and markets.foreign and is_lacking and reader.names_a_currency:
@@ -240,6 +240,9 @@ class _Gatherer:
         """Read the tables of quotes, and return those of the chosen names and days."""
         table, files, names, reader = self._table, self._files, self._names, self._reader
         self._read_tables_of_quotes()
+        if self._needs.has_book:
+            span = self._wanted.span
+            names.keep_lately_quoted(span.start.toordinal() - DAYS_BACK, span.stop.toordinal())
         if any(name.counts for name in names.known):
             with self._problems.at("[market] events"):
                 names.keep_defaulted(self._settings.get("events", ()))

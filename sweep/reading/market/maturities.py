@@ -70,7 +70,7 @@ class Maturities:
         if text in self._doubtful:
             raise RefusalError(
                 f"the maturity {text} may be months or years; write {text}M or {text}Y, add "
-                '(months) or (years) to its heading, or say tenor_unit = "months" beside file'
+                '(months) or (years) to its heading, or say tenor_unit = "months" beside `file`'
             )
         if spellings.is_number(text) and (period := self._bare(text)):
             return period

@@ -250,9 +250,8 @@ def _of_time(unit: str) -> bool:
 def _unknown_unit(text: str) -> str:
     if is_gap(text) or is_number(text) or _of_time(text) or heading(text).unit in _UNITS:
         return ""
-    return (
-        f'the unit {shown(text)} is not known; say which it is beside file, as in unit = "percent"'
-    )
+    cure = 'say which it is beside `file`, as in unit = "percent"'
+    return f"the unit {shown(text)} is not known; {cure}"
 
 
 def read(
@@ -387,6 +386,6 @@ def _best(sheet: Sheet, filled: dict[int, Use]) -> list[tuple[int, int]]:
     extra = max(asks, bids, key=len)[-1]
     raise sheet.error(
         f"it has the columns {listed(map(sheet.label, asks + bids))}; keep one bid and one ask, "
-        f"with a line beside file such as {line_for(sheet, extra, 'ignore')}",
+        f"with a line beside `file` such as {line_for(sheet, extra, 'ignore')}",
         sheet.line,
     )

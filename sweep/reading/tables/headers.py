@@ -246,12 +246,12 @@ def _no_header_error(source: Source, kind: TableKind, candidates: Sequence[Grid]
     rows = itertools.islice(candidates[0].rows(), _HEADER_WITHIN[0]) if candidates else ()
     line, cells = next((row for row in rows if any(row[1])), (1, []))
     needs = f"the table needs one such as {kind.example}"
-    cure = f"{needs}, or its line beside file, as in header = {line}"
+    cure = f"{needs}, or its line beside `file`, as in header = {line}"
     if kind.leaves_open and any(map(_has_a_row_of_days, candidates)):
-        cure = 'if it has a column for each day, say so beside file, as in headings = "days"'
+        cure = 'if it has a column for each day, say so beside `file`, as in headings = "days"'
     elif any(_begins_with_figures(grid) for grid in candidates):
         cure = (
-            f"{needs}; or if it has none, say so beside file, as in header = 0, and give each "
+            f"{needs}; or if it has none, say so beside `file`, as in header = 0, and give each "
             'column its role in columns, where "#1" is the first'
         )
     return BadInputError(

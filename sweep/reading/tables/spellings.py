@@ -86,7 +86,7 @@ class Numbers:
         if not self.marks and "." in digits and self.delimiter == ",":
             return "."
         large, small = re.sub("[.,]", "", digits), digits.replace(",", ".") + "0"
-        cure = 'or say the mark beside file, as in decimal = "."'
+        cure = 'or say the mark beside `file`, as in decimal = "."'
         raise RefusalError(f"{shown(text)} may be {large} or {small}; write one of those, {cure}")
 
 
@@ -202,7 +202,7 @@ class Dates:
         raise RefusalError(
             f"{shown(text)} is ambiguous: it may have the day or the month first, and no other "
             "date in the file settles the order; write it as YYYY-MM-DD, or say day_first = true "
-            "or false beside file"
+            "or false beside `file`"
         )
 
 

@@ -51,7 +51,7 @@ def _table_of_quotes(facts: dict[str, Any]) -> Iterator[str]:
             "quote",
             "par [bp]",
             "upfront [%]",
-            "at [bp]",
+            "coupon [bp]",
             "survival",
             "error [bp]",
         ]

@@ -43,7 +43,7 @@ def test_losses_are_red_and_gains_blue_whether_or_not_zero_is_crossed():
 
 def test_ticks_are_round_and_lie_where_their_values_do():
     def ticks(values):
-        return sides.by_position(Axis("a", tuple(values), "1", "a"), 20).ticks
+        return sides.of_cells(Axis("a", tuple(values), "1", "a"), 20).ticks
 
     even = ticks(np.linspace(0, 1.6, 100))
     assert list(even.values()) == ["0", "0.2", "0.4", "0.6", "0.8", "1", "1.2", "1.4", "1.6"]
@@ -123,3 +123,33 @@ def test_a_thinned_scatter_keeps_its_extremes_and_names_each_dot():
     assert (figure.up.min(), figure.across.max()) == (values[0].min(), values[1].max())
     assert values[0][list(map(int, figure.samples))].tolist() == figure.up.tolist()
     assert "4,950 are left out" in figure.caption
+
+
+def test_a_refined_axis_is_drawn_to_scale_or_the_caption_says_that_it_is_not():
+    jumps = [-0.8, -0.6, -0.4, -0.2, *np.linspace(-0.1, 0, 11).round(2)]
+    figure = figure_of(sweep.evaluate(gamma_z=jumps, R0=[0.2, 0.4]), x="gamma_z", y="R0")
+    assert np.diff(figure.x.points) / np.diff(jumps) == pytest.approx(np.full(14, 14 / 0.8))
+    assert np.diff(list(figure.x.ticks)).min() > 1 and "scale" not in figure.caption
+
+    cube = sweep.evaluate(gamma_z=[-0.8, -0.4, -1e-4, -5e-5, 0], R0=[0.2, 0.4])
+    figure = figure_of(cube, x="gamma_z", y="R0")
+    assert "gamma_z is not to scale" in figure.caption and list(figure.x.ticks) == [0, 1, 2, 3, 4]
+    line = figure_of(cube, x="gamma_z")
+    assert np.diff(list(line.x.ticks)).min() >= 0.08
+
+
+@given(st.lists(st.integers(0, 21), min_size=5, max_size=5, unique=True), st.booleans())
+def test_thinning_over_many_days_keeps_holes_doubts_and_extremes(places, is_heat_map):
+    hole, doubt, imprecise, lowest, highest = (40 * k + 3 for k in places)
+    cube = sweep.evaluate(R0=np.linspace(0.1, 0.9, 900), gamma_z=[-0.5, 0]).copy(deep=True)
+    days = np.datetime64("2020-01-01", "ns") + np.arange(900).astype("timedelta64[D]")
+    cube = cube.rename(R0="date").assign_coords(date=days)
+    cube.basis[[lowest, highest, hole], 0] = [-999, 999, np.nan]
+    cube.status[[hole, imprecise], 0] = [Status.INVALID, Status.IMPRECISE]
+    cube.doubt[doubt, 0] = 1
+    figure = figure_of(
+        cube, x="date", y="gamma_z" if is_heat_map else None, limits=Limits(100, 100, 1)
+    )
+    assert len(figure.x.values) <= 210 and "thinned" in figure.caption
+    kept = {str(days[k])[:10] for k in (hole, doubt, imprecise, lowest, highest)}
+    assert kept <= {*figure.x.values}

@@ -13,7 +13,14 @@ from tests.support import SCENARIOS, SLOW, TINY, chunks_done, wait_until
 
 TITLE = '<b>x</b> & "y" $$z$$'
 DATA = "[...[...Bokeh.documents[0].all_models].findLast(m => m.name == '{}')?.data.value{} ?? []]"
-HEAT, CUT = DATA.format("heat", "[0]"), DATA.format("line", "")
+CUT = DATA.format("line", "")
+#: The value of each cell of a heat map. Along an uneven axis, its image has several pixels of one.
+HEAT = """(() => {
+    const data = [...Bokeh.documents[0].all_models].findLast(m => m.name == 'heat')?.data
+    if (!data) return []
+    const cells = [...data.value[0]].map((x, k) => [`${data.j[0][k]} ${data.i[0][k]}`, x])
+    return [...new Map(cells).values()]
+})()"""
 
 
 @contextlib.contextmanager
@@ -85,7 +92,7 @@ def test_the_page_follows_a_real_run(cli, browser):
         assert ok.inner_text() == "1,536"
 
         before, picture = page.evaluate(HEAT), page.screenshot()
-        page.locator(".noUi-base").first.click(position={"x": 20, "y": 3})
+        page.locator(".noUi-base:visible").last.click(position={"x": 20, "y": 3})
         until(page, lambda: max(page.evaluate(HEAT)) < min(before))
         assert page.screenshot() != picture
         page.get_by_label("Variable").select_option("basis")
@@ -141,7 +148,7 @@ def test_statuses_are_shown_if_they_are_asked_for(cli, browser, cube):
         assert page.get_by_label("Variable").input_value() == "status"
         assert {*page.evaluate(HEAT)} == {1, 2}
         cli.server.send_signal(signal.SIGINT)
-        until(page, lambda: page.locator(".phase").inner_text() == "unknown")
+        until(page, lambda: page.get_by_text("This page has lost its server").count())
 
 
 def test_hover_over_a_line_gives_that_names_figure(cli, browser, client):
@@ -195,3 +202,106 @@ def test_samples_of_a_book_as_losses_and_as_a_scatter(cli, browser, client):
         until(
             page, lambda: page.evaluate(samples.replace(".value", ".y")) == cube.z0.values.tolist()
         )
+
+
+@pytest.fixture(scope="module")
+def profits(tmp_path_factory, client):
+    path = tmp_path_factory.mktemp("profits") / "p.zarr"
+    with pytest.warns(UserWarning):
+        days = {"date": {"start": "2026-05-04", "stop": "2026-05-22"}}
+        return path, sweep.run(SCENARIOS / "day_pnl.toml", out=path, client=client, overrides=days)
+
+
+TOTAL_LINE = """[...Bokeh.documents[0].all_models].filter(m => m.name == 'line').map(
+    m => [...m.data.value]).at(-1) ?? []"""
+
+
+def test_profit_has_controls_for_a_name_a_desk_and_a_day(cli, browser, profits):
+    path, cube = profits
+
+    def shows(is_chosen):
+        expected = cube.pnl.where(is_chosen, 0).sum("trade").cumsum().values.tolist()
+        return page.evaluate(TOTAL_LINE) == pytest.approx(expected, abs=1e-6)
+
+    with watching(cli, browser, path, "--var", "pnl") as page:
+        page.get_by_label("Desk").select_option("Credit")
+        until(page, lambda: shows(cube.Desk == "Credit"))
+        assert "RURITA" not in page.get_by_label("name").inner_text()
+        page.get_by_label("name").select_option("NORDVK")
+        until(page, lambda: shows((cube.Desk == "Credit") & (cube["name"] == "NORDVK")))
+        page.get_by_label("date").select_option("2026-05-20")
+        day = cube.pnl.sel(date="2026-05-20").where(cube["name"] == "NORDVK").sum().item()
+        until(page, lambda: page.evaluate(DATA.format("bars", ""))[-1:] == pytest.approx([day]))
+        page.get_by_label("date").select_option("(each)")
+        until(page, lambda: shows(cube["name"] == "NORDVK"))
+
+
+def test_hover_says_that_a_profit_is_cumulated_and_whose_a_hole_is(cli, browser, profits):
+    path, cube = profits
+    daily = cube.pnl.sum("trade")
+    hole = str(cube.date[(cube.status == 2).any("trade")].values[0])[:10]
+    name = cube["name"][cube.status.sel(date=hole) == 2].values[0]
+    place = date.fromisoformat(hole).toordinal(), daily.cumsum().sel(date=hole).item()
+    with watching(cli, browser, path, "--var", "pnl") as page:
+        tip = hover(page, *place_of(page, *place), f"{place[1]:,.2f}")
+        assert "cumulated pnl" in tip and f"{daily.sel(date=hole):,.2f}" in tip
+        assert f"a hole, booked later: there is no value for {name}" in tip
+
+        page.get_by_label("Variable").select_option("value")
+        until(page, lambda: page.get_by_text("clean value").count())
+        floor = page.evaluate(DATA.format("alone", "").replace(".value", ".y"))[0]
+        tip = hover(page, *place_of(page, place[0], floor), f"there is no value for {name}")
+        assert "no USD quotes" in tip and "NaN" not in tip
+
+
+def test_the_keyboard_keeps_its_focus_and_two_quick_choices_both_stay(cli, browser, profits):
+    with watching(cli, browser, profits[0]) as page:
+        variable = page.get_by_label("Variable")
+        options = variable.locator("option").all_inner_texts()
+        start = options.index(variable.input_value())
+        variable.focus()
+        for step in (1, 2):
+            page.keyboard.press("ArrowDown")
+            until(page, lambda: f"var={options[start + step]}" in page.url)  # noqa: B023
+            page.wait_for_timeout(300)
+        page.get_by_label("Desk").select_option("Credit")
+        page.get_by_label("currency").select_option("EUR")
+        until(page, lambda: "at.Desk=Credit" in page.url and "at.currency=EUR" in page.url)
+        assert page.get_by_label("Desk").input_value() == "Credit"
+
+
+def test_nothing_up_gives_a_line_and_the_page_fits_a_phone(cli, browser, client):
+    axes = {"R0": np.linspace(0.1, 0.6, 12).tolist(), "gamma_z": np.linspace(-1, 0, 12).tolist()}
+    sweep.run({"axes": axes}, out=cli.folder / "c", client=client)
+    with watching(cli, browser, "c") as page:
+        page.get_by_label("Up").select_option("(nothing)")
+        until(page, lambda: not page.evaluate(HEAT) and len(page.evaluate(CUT)) == 12)
+        assert page.get_by_label("Up").input_value() == "(nothing)"
+
+        phone = browser.new_page(viewport={"width": 375, "height": 700}, is_mobile=True)
+        phone.goto(page.url)
+        phone.locator("canvas").first.wait_for()
+        assert phone.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [375, 375]
+        phone.close()
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_run_serves_its_own_page_and_leaves_no_server(cli, browser, is_killed):
+    cli.file(SLOW.replace("num = 12", "num = 48"))
+    words = "run", "s.toml", "--out", "c.zarr", "--workers", 1, "--watch"
+    run = cli.start(*words, env=cli.paced(0.3))
+    line = next(line for line in run.stderr if line.startswith("Watch it at "))
+    (server,) = (child for child in run.children() if "watch" in child.cmdline())
+    page = browser.new_page()
+    page.goto(line.split()[-1])
+    until(page, lambda: page.locator(".phase.running").count())
+    if is_killed:
+        run.kill()
+        until(page, lambda: page.locator(".phase").inner_text() == "unknown")
+    else:
+        assert run.wait(120) == 0
+        until(page, lambda: page.get_by_text("The controls no longer work").count())
+        assert page.locator(".phase").inner_text() == "finished"
+        assert page.locator("#ok").inner_text() == "1,536"
+    page.close()
+    wait_until(lambda: not server.is_running() or server.status() == "zombie", 20)

@@ -68,6 +68,7 @@ def read(cli, cube, *words):
     """The report's text above its first section, and all of it."""
     cli("report", cube, *words, "--out", "r.html", "--overwrite")
     body = (cli.folder / "r.html").read_text().partition("<body>")[2].partition("<script")[0]
+    body = re.sub("</?time>", "", body)
     texts = (re.sub(r"<[^>]*>|\s", " ", own) for own in (body.partition("<h2>")[0], body))
     return [" ".join(html.unescape(text).split()) for text in texts]
 
@@ -88,7 +89,7 @@ def test_the_top_has_todays_value_the_worst_cell_and_the_hedge(cli, client):
 
     top, whole = read(cli, "c", "--sel", "currency=EUR", "--sel", "quote_scale=2")
     part = cube.value.sel(at | {"quote_scale": 2}).where(cube.currency == "EUR").sum()
-    assert "the part with currency = EUR 3 of the book's 5 trades" in top
+    assert "the part with currency = EUR, quote_scale = 2 3 of the book's 5 trades" in top
     assert "--sel leaves out today's quote_scale = 1" in top
     assert f"total of this part {part:,.2f}" in whole
 
@@ -146,14 +147,14 @@ def test_value_at_risk_is_a_loss_and_profit_has_its_causes(cli, client):
     assert f"Profit and loss {day.pnl:,.0f} spread {day.pnl_spread:,.0f}; " in top
 
 
-def wide_book():
-    names = [f"The Commonwealth of Independent Provinces number {k}" for k in range(10)]
+def wide_book(names=10):
+    names = [f"The Commonwealth of Independent Provinces number {k}" for k in range(names)]
     quotes = [
         {"Ticker": name, "1Y": 80 + k, "3Y": 150, "5Y": 200, "7Y": 210, "10Y": 230}
         for k, name in enumerate(names)
     ]
     trades = [
-        {"id": f"T{k}", "Ticker": names[k % 10], "side": "sell", "notional": (k + 1) * 2e7}
+        {"id": f"T{k}", "Ticker": names[k % len(names)], "side": "sell", "notional": (k + 1) * 2e7}
         | {"currency": "USD", "coupon_bp": 100, "maturity": f"{2028 + k % 7}-06-20"}
         for k in range(300)
     ]

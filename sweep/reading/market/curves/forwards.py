@@ -229,7 +229,7 @@ class Forwards:
         is_near = (ratios_to_spot > 0.5) & (ratios_to_spot < 2)
         if len(ratios_to_spot) and not is_near.all() and 2 * is_near.sum() >= len(ratios_to_spot):
             raise RefusalError(
-                "these may be outrights or points; say which beside file, with "
+                "these may be outrights or points; say which beside `file`, with "
                 'forwards = "outright" or forwards = "points"'
             )
         return not is_near.all()
@@ -242,7 +242,7 @@ class Forwards:
             return pip
         if quoted_in not in _PIPS:
             raise RefusalError(
-                f"points in {quoted_in} have no one size; give it beside file, as in pip = 0.01"
+                f"points in {quoted_in} have no one size; give it beside `file`, as in pip = 0.01"
             )
         return _PIPS[quoted_in]
 
@@ -348,9 +348,9 @@ class Forwards:
     @property
     def _beside_file(self) -> str:
         if not self.is_one_of_several:
-            return "beside file"
+            return "beside `file`"
         entry = f"foreign_curve = {{ {self.foreign} = {{ file = ... }}, ... }}"
-        return f"beside file, in an entry for {self.foreign} alone, as in {entry}"
+        return f"beside `file`, in an entry for {self.foreign} alone, as in {entry}"
 
     def points(self, faults: Faults) -> tuple[Floats, Ints, str]:
         """Return the forwards as curve points, their ends, and words on how they were read.

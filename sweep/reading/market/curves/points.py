@@ -27,7 +27,7 @@ TO_A_DAY = ("zero", "discount")
 TERMS = 5
 #: Then, for one that needs no bootstrap: its zero rate or NaN, its months, days and compounding.
 QUOTE_TERMS = 4
-SAY_PERCENT = 'add (%) to its heading, or say unit = "percent" beside file'
+SAY_PERCENT = 'add (%) to its heading, or say unit = "percent" beside `file`'
 _DAYS_A_MONTH = 365.25 / 12
 #: A bare rate beyond the first pair is as likely a percentage as a fraction, and is refused.
 #: Beyond the second it gets a note.

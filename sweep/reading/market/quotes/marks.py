@@ -93,18 +93,20 @@ def _side(
         faults.add(where & is_outright, lambda k: f"{figures.text(k, columns)} {what}")
 
     if is_upfront.any():
-        cure = 'add (%) to its heading, or say unit = "percent" beside file, or "bp" or "fraction"'
+        cure = (
+            'add (%) to its heading, or say unit = "percent" beside `file`, or "bp" or "fraction"'
+        )
         fault(is_upfront & ~has_unit, f"has no unit; {cure}")
         fault(is_upfront & (np.abs(values) >= 1), "is 100 points or more; check its unit")
     if is_price.any():
-        cure = 'if par is 1, say unit = "fraction" beside file; else check quote_type'
+        cure = 'if par is 1, say unit = "fraction" beside `file`; else check quote_type'
         fault(is_price & ((values <= 0.02) | (values >= 2)), f"is no price near 100; {cure}")
     is_outside = (values <= 0) | (values > MOST_BP)
     fault(is_spread & is_outside, f"must be above 0 and at most {MOST_BP:,} bp")
     if (is_small := is_spread & (values < 1)).any():
         fault(
             is_small & ~is_unit_said(figures, amount, columns),
-            "is ambiguous: it may be a fraction or a percentage; say which beside file, as in "
+            "is ambiguous: it may be a fraction or a percentage; say which beside `file`, as in "
             'unit = "fraction", or "percent" or "bp"',
         )
     return values, powers, units

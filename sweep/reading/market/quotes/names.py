@@ -160,12 +160,25 @@ class Names:
             for known in matches or [self.known[self._place(f"{spelling}\n")]]:
                 known.counts = True
 
+    def keep_lately_quoted(self, since: int, until: int) -> None:
+        """Let a name count that has quotes between these ordinals, and none on the days asked for.
+
+        Its trades then have no value, and do not stop a whole book. This holds only among several
+        names, and adds no tier to a name that has quotes, so the others' labels stay as they are.
+        """
+        quoted = {known.name.upper() for known in self.known if known.counts}
+        if self.asked is None or len(quoted) < 2:
+            return
+        for known in self.known:
+            if known.name and known.name.upper() not in quoted:
+                known.counts |= known.first <= until and known.last >= since
+
     def require_named(self, title: str) -> None:
         """Where names are asked for, every quote that counts needs one."""
         if self.asked is not None and any(own.counts and not own.name for own in self.known):
             raise RefusalError(
-                f"{title}: it does not say which name each quote is on; say it beside file, as in "
-                'name = "ITALY", or fill in a column Ticker or Name'
+                f"{title}: it does not say which name each quote is on; say it beside `file`, "
+                'as in name = "ITALY", or fill in a column Ticker or Name'
             )
 
     def are_wanted(self) -> Bools:

@@ -498,7 +498,10 @@ class QuoteReader:
             yield from clause_doubts(taken, currency == 0)
         stated = self._files.currency_of(table.source)
         if stated is not None and (currency != stated).any():
-            yield "the key currency serves only for figures that name none, and some name another"
+            yield (
+                "some quotes state another currency than the key currency does, and keep their "
+                "own; that key serves only for quotes that state none"
+            )
 
     def leave_out(self, ignored: Ignored) -> None:
         """Drop the quotes that [market] ignored names, whether they could be read or not."""

@@ -113,7 +113,7 @@ def _objection(heading: Heading, quantity: str | None) -> str:
     is_bid_and_ask = len({_PRICES[word] for word in words & _PRICES.keys()}) > 1
     is_about_a_term = bool(words & _TERMS.keys()) and quantity != "zero"  # a zero-coupon rate
     if is_about_a_figure(heading):
-        return f"it is about a figure, by the word {min(words & _ABOUT)}"
+        return f"the word {min(words & _ABOUT)} shows that it holds no quotes or rates"
     if is_bid_and_ask:
         return "it compares a bid, a mid or an ask"
     return "it is about a coupon or a recovery" if is_about_a_term else ""

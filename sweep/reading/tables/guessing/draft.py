@@ -174,7 +174,7 @@ def unsettled(sheet: Sheet, position: int, texts: Sequence[str], in_market: bool
     """Return the message for rows that differ in a column, where one value must be chosen."""
     name = sheet.label(position)
     cure = f"select = {as_toml({name: next(filter(None, texts), '')})}"
-    where = "in [market]" if in_market else "beside file"
+    where = "in [market]" if in_market else "beside `file`"
     return (
         f"the rows that are left differ in {name}: {listed(texts)}; choose {where}, as in {cure}, "
         "where * is any text"

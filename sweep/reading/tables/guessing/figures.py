@@ -138,7 +138,7 @@ def note_names_without_cds(draft: Draft) -> None:
     if draft.has_names_in_headings and says_cds and unmarked and not is_chosen:
         draft.notes.append(
             f"these columns are read as names, though unlike the others they do not say CDS: "
-            f'{_texts(unmarked)}; to leave them out, say so beside file, as in column = "*CDS*"'
+            f'{_texts(unmarked)}; to leave them out, say so beside `file`, as in column = "*CDS*"'
         )
 
 
@@ -272,7 +272,7 @@ def _note_prices_near_par(draft: Draft, kind: str) -> None:
         '100 less the upfront; if it is that, say so in [market], as in quote_type = "price"'
     )
     if kind != "upfront":
-        note += '; and if not, say unit = "bp" beside file'
+        note += '; and if not, say unit = "bp" beside `file`'
     draft.notes.append(note)
 
 
@@ -303,7 +303,7 @@ def _require_no_bare_price(draft: Draft) -> None:
         what = f"{near_par[0].heading.text} may be 100 less the upfront, a spread or an upfront"
         cure = (
             'if it is the first, say so in [market], as in quote_type = "price"; and if it is a '
-            'spread, say unit = "bp" beside file'
+            'spread, say unit = "bp" beside `file`'
         )
     if not (has_a_range(draft.sheet.headings) or "cds" in prices[0].heading.words):
         raise draft.error(f"{what}; {cure}")
@@ -327,7 +327,8 @@ def kind_of_rates(draft: Draft, given: str) -> str:
     _keep(draft, "rate", "any")
     if not given:
         raise draft.error(
-            f"{_texts(draft.figures)}: these may be rates of several kinds; say which beside file, "
+            f"{_texts(draft.figures)}: these may be rates of several kinds; "
+            "say which beside `file`, "
             'as in rates = "zero", or "swap", "ois", "par_yield", "discount" or "fx_forward"'
         )
     return given
@@ -359,7 +360,7 @@ def _keep(draft: Draft, *quantities: str) -> None:
     if not draft.figures:
         raise draft.error(
             f"no column is headed as these figures are, among {_texts(candidates) or 'none'}; name "
-            f"it beside file, as in {_key_to_name_figures(draft, candidates)}"
+            f"it beside `file`, as in {_key_to_name_figures(draft, candidates)}"
         )
     draft.is_plain &= any(column.heading.key in OWN_FIGURES for column in draft.figures)
     if "column" not in draft.source.options:

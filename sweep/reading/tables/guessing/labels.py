@@ -195,7 +195,7 @@ def note_title(draft: Draft) -> None:
     if is_assumed and asked.currency and code in asked.codes and code != asked.currency:
         draft.notes.append(
             f"its title says {code}, but its figures are read as {asked.currency}; say which "
-            f'beside file, as in currency = "{code}"'
+            f'beside `file`, as in currency = "{code}"'
         )
     says_unit = (
         "unit" in stated
@@ -206,7 +206,8 @@ def note_title(draft: Draft) -> None:
     )
     if asked.subject == QUOTES and not says_unit and _IN_PERCENT.search(title):
         draft.notes.append(
-            "its title says percent, but its spreads are read as bp; say which beside file, as in "
+            "its title says percent, but its spreads are read as bp; "
+            "say which beside `file`, as in "
             'unit = "percent"'
         )
 

@@ -119,7 +119,7 @@ def _require_rates_of_known_pairs(draft: Draft, is_pair_given_elsewhere: bool) -
     pair = usual_pair(*codes[:2]) if len(codes) > 1 else "EURUSD"
     raise draft.error(
         f"it has no rate for {pair}, among {listed(h.text for h in draft.sheet.headings)}; "
-        f'head a column so, or say beside file which pair it has, as in pair = "{pair}" for '
+        f'head a column so, or say beside `file` which pair it has, as in pair = "{pair}" for '
         f"the price of one {pair[:3]} in {pair[3:]}"
     )
 
@@ -174,6 +174,6 @@ def _likeliest_rates(draft: Draft, candidates: Sequence[Column], pair: str) -> l
     if len(rates) < 2 or any(column.price for column in rates):
         return rates
     headings = listed(draft.sheet.label(column.position) for column in rates)
-    cure = f"say which beside file, as in {line_for(draft.sheet, rates[-1].position, 'figure')}"
+    cure = f"say which beside `file`, as in {line_for(draft.sheet, rates[-1].position, 'figure')}"
     draft.notes.append(f"{headings} may each be the exchange rate, and the last is taken; {cure}")
     return rates[-1:]

@@ -53,7 +53,7 @@ def _require_tenor(draft: Draft, quanto: Column) -> None:
     if quanto.tenor or draft.headed("tenor", "end") or "tenor" in draft.stated:
         return
     line = f"columns = {as_toml({quanto.heading.text: {'tenor': '5Y'}})}"
-    raise draft.error(f"{quanto.heading.text} has no tenor; say which beside file, as in {line}")
+    raise draft.error(f"{quanto.heading.text} has no tenor; say which beside `file`, as in {line}")
 
 
 def _require_foreign_currency(draft: Draft, quanto: Column) -> None:
@@ -64,7 +64,7 @@ def _require_foreign_currency(draft: Draft, quanto: Column) -> None:
         raise draft.error(
             f"{quanto.heading.text} makes {quanto.party} the foreign currency, but [market] "
             f'has it as domestic; exchange the two, with foreign = "{quanto.party}", or if '
-            f"these quotes are in the other currency, say {line} beside file"
+            f"these quotes are in the other currency, say {line} beside `file`"
         )
 
 

@@ -70,13 +70,13 @@ def cure_by_own_tenors(draft: Draft, days: Column | None) -> str | None:
     sheet = draft.sheet
     for column in (*draft.headed("tenor"), *columns_of_ends(draft, days))[:1]:
         line = line_for(sheet, column.position, "tenor")
-        return f"if {sheet.label(column.position)} has them, say so beside file, as in {line}"
+        return f"if {sheet.label(column.position)} has them, say so beside `file`, as in {line}"
     for column in draft.headed("", "name", "series", "instrument"):
         if column != days and draft.is_mostly(column, pattern_for):
             pattern = next(filter(None, map(pattern_for, draft.sample(column))))
             line = line_for(sheet, column.position, pattern)
             return (
-                f"if {sheet.label(column.position)} packs them, say how beside file, as in {line}"
+                f"if {sheet.label(column.position)} packs them, say how beside `file`, as in {line}"
             )
     return None
 
@@ -98,14 +98,14 @@ def cure_for_no_tenors(draft: Draft, days: Column | None) -> str:
     sheet = draft.sheet
     for column in (c for c in draft.headed("") if c != days and _may_be_bare_tenors(draft, c)):
         line = line_for(sheet, column.position, "tenor")
-        return f"if {sheet.label(column.position)} has them, say so beside file, as in {line}"
+        return f"if {sheet.label(column.position)} has them, say so beside `file`, as in {line}"
     if any(re.search(r"\d", column.heading.text) for column in draft.figures):
         return "if the numbers in its headings are tenors, give them their unit, such as 5Y or 6M"
     labels = [c for c in draft.columns if c == days or c.role in ("name", "currency", "tier")]
     keys = list(zip(*map(draft.sample, labels), strict=True))
     if len(set(keys)) < len(draft.sample(draft.columns[0])) > 1:
         return "its rows may be of several, so add a column Tenor"
-    cure = 'if all its figures are of one, say which beside file, as in tenor = "5Y"'
+    cure = 'if all its figures are of one, say which beside `file`, as in tenor = "5Y"'
     if days and days.role != "day":
         cure += f", or if the dates are ends, {line_for(sheet, days.position, 'tenor')}"
     return cure
