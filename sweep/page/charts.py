@@ -78,10 +78,11 @@ def _label(axis: Any, side: Side) -> None:
 
 def _shorten_when_narrow(model: Any, target: Any, key: str, side: Side) -> None:
     """Have a side's label give way to its name whenever it is wider than the chart."""
-    if side.label:
-        texts = {"whole": shortened(side.brief, 56), "short": shortened(side.shortest, 28)}
-        code = "target[key] = cb_obj.inner_width < 6.5 * whole.length ? short : whole"
-        callback = models.CustomJS(args={"target": target, "key": key, **texts}, code=code)
+    whole, short = shortened(side.brief, 56), shortened(side.shortest, 28)
+    if len(short) < len(whole):
+        labels = {"whole": models.PlainText(whole), "short": models.PlainText(short)}
+        code = "target[key] = cb_obj.inner_width < 6 * whole.text.length ? short : whole"
+        callback = models.CustomJS(args={"target": target, "key": key, **labels}, code=code)
         model.js_on_change("inner_width", callback)
 
 
@@ -117,7 +118,7 @@ class Chart:
         model.grid.grid_line_alpha = 0.5
         _label(model.xaxis[0], figure.x)
         _label(model.yaxis[0], figure.y)
-        _shorten_when_narrow(model, model.xaxis[0].axis_label, "text", figure.x)
+        _shorten_when_narrow(model, model.xaxis[0], "axis_label", figure.x)
         model.xaxis.major_label_policy = models.NoOverlap(
             min_distance=3 if figure.x.is_text else 10
         )

@@ -165,7 +165,8 @@ def wide_book(names=10):
 
 
 def test_a_wide_book_is_whole_on_paper_on_a_phone_and_with_no_scripts(cli, client, browser):
-    value = sweep.run(wide_book(), out=cli.folder / "c", client=client).value.sel(case="today")
+    cube = sweep.run(wide_book(), out=cli.folder / "c", client=client)
+    value = cube.value.sel(case="today")
     overflow = """Math.max(...[...document.querySelectorAll('td, th, img, .answer b')].map(
         each => Math.floor(each.getBoundingClientRect().left) + each.scrollWidth))"""
     with opened(cli, browser, "c", width=360) as page:
@@ -173,6 +174,13 @@ def test_a_wide_book_is_whole_on_paper_on_a_phone_and_with_no_scripts(cli, clien
         text = page.locator("body").inner_text()
         assert all(f"{own:,.2f}" in text for own in (value.min(), *value.groupby("name").sum()))
         assert "the other 2" in text and "number 9" in text
+        # The numbers of bars are an axis's labels, for which a chart always makes room.
+        axes = "[...Bokeh.documents[0].all_models].filter(m => m.type == 'LinearAxis')"
+        change = (value.sum() - cube.value.sel(case="wide").sum()).item()
+        assert f"\u2212{change:,.0f}" in page.evaluate(
+            f"{axes}.flatMap(a => a.formatter.args.labels)"
+        )
+        assert "change of value [USD]" in page.evaluate(f"{axes}.map(a => a.axis_label?.text)")
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 687, "height": 1000})  # A4, within its margins
         assert page.evaluate(overflow) <= 687 and page.locator("img").first.is_visible()
