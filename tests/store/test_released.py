@@ -24,7 +24,7 @@ from tests.support import (
 
 #: Scenarios, the cubes that this release made of them, and a program against its interface.
 RELEASE_0_2 = ROOT / "tests" / "released" / "0.2.0"
-RELEASE_0_3, RELEASE_0_4 = map(RELEASE_0_2.with_name, ("0.3.0", "0.4.0"))
+RELEASE_0_3, RELEASE_0_4, RELEASE_0_5 = map(RELEASE_0_2.with_name, ("0.3.0", "0.4.0", "0.5.0"))
 
 
 def test_a_cube_of_format_1_opens_whole(cli):
@@ -172,3 +172,30 @@ def test_a_cube_of_0_4_opens_whole_and_keeps_its_values(cli, name, variables, co
         np.testing.assert_allclose(
             on_isda_dates[each], on_former_dates[each], atol=1e-2 * scale, err_msg=each
         )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "variables", "answer"),
+    [
+        ("profit", {"value", "pnl", "pnl_default", "cash"}, "Profit since 2026-09-17"),
+        ("reserve", {"value", "today_value", "found_rho_z_y", "found_fx_scale"}, "Reserve"),
+        ("break_even", {"basis", "survival", "found_gamma_z"}, "Break-even gamma_z"),
+    ],
+)
+def test_a_cube_of_0_5_opens_whole_and_keeps_its_values(cli, name, variables, answer):
+    """These have forwards, a credit event, unwinds in steps, searches and an axis of methods."""
+    folder = shutil.copytree(RELEASE_0_5, cli.folder, dirs_exist_ok=True)
+    scenario, path = folder / f"{name}.toml", folder / f"{name}.zarr"
+    stored, before = xarray.open_zarr(path).load(), files_of(path)
+    assert stored.attrs["package_version"] == "0.5.0" and variables <= {*stored}
+    status = json.loads(cli("info", path, "--check", "--json").stdout)["status"]
+    assert status["ok"] == stored.status.size
+    cli("report", path, "--out", "r.html")
+    assert f"<h3>{answer}</h3>" in (folder / "r.html").read_text()
+    with warnings.catch_warnings(action="ignore"):
+        assert sweep.run(scenario, out=path).equals(stored) and files_of(path) == before
+        afresh = sweep.evaluate(scenario)
+    for each in variables:
+        scale = float(np.abs(stored[each]).max())
+        np.testing.assert_allclose(afresh[each], stored[each], atol=1e-3 * scale, err_msg=each)
