@@ -1,7 +1,7 @@
 """The second stage of loading: apply the caller's overrides and arrays, and add the samples."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -42,15 +42,14 @@ def override(
     to `problems`.
     """
     tables = {key: value for key, value in overrides.items() if key in TABLE_KEYS}
-    overrides = {key: value for key, value in overrides.items() if key not in tables}
+    overrides = _without(overrides, tables)
     written = parsed.document
     parsed = _with_tables(parsed, tables, overrides, problems) if tables else parsed
     document = parsed.document
 
     problems.notes += notes_on_replaced_shocks(parsed.parameters, overrides)
     arrays = _arrays_among(overrides) if allows_arrays else {}
-    unchecked = {key: value for key, value in overrides.items() if key not in arrays}
-    scalars = _checked_overrides(unchecked, parsed, problems)
+    scalars = _checked_overrides(_without(overrides, arrays), parsed, problems)
     parsed = with_overrides(parsed, scalars)
 
     for key in arrays:
@@ -65,15 +64,13 @@ def override(
     replaced_marks = marks_under_arrays(parameters, names_of_arrays)
     for name in names_of_arrays:
         parameters = parameters.without(name)
-    market_table = {k: v for k, v in parsed.market_table.items() if k not in names_of_arrays}
+    market_table = _without(parsed.market_table, names_of_arrays)
     if "maturity" in names_of_arrays:
         market_table.pop("maturity_date", None)
 
-    for key in [key for key in arrays if key in CELL_SETTINGS]:
-        with problems.at(f"override {key}"):
-            axes = {**parameters.axes, key: axis_of(key, arrays.pop(key))}
-            parameters = replace(parameters, axes=axes)
-    method_table = {k: v for k, v in parsed.method_table.items() if k not in names_of_arrays}
+    parameters = _with_axes_of_settings(parameters, arrays, problems)
+    arrays = _without(arrays, CELL_SETTINGS)
+    method_table = _without(parsed.method_table, names_of_arrays)
     if "solver" in names_of_arrays or CASE in overrides:
         method_table = without_idle_settings(method_table, parameters, overrides)
     method, parameters = settle_method(
@@ -107,6 +104,22 @@ def override(
         search=search,
         today=today,
     )
+
+
+def _without(table: Mapping[str, Any], keys: Container[str]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _with_axes_of_settings(
+    parameters: Parameters, arrays: Mapping[str, Any], problems: Problems
+) -> Parameters:
+    """Return the parameters with an axis for each setting of the method that is given as a list."""
+    axes = dict(parameters.axes)
+    for key, given in arrays.items():
+        if key in CELL_SETTINGS:
+            with problems.at(f"override {key}"):
+                axes[key] = axis_of(key, given)
+    return replace(parameters, axes=axes)
 
 
 def _with_tables(

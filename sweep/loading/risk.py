@@ -1,6 +1,6 @@
 """Check what a scenario asks for beyond prices: shocks, measures, derivatives and variables."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -133,17 +133,19 @@ def read_measures(
     return Measures(tuple(measure_of), tuple(gained_by_all))
 
 
+def _stands_for(word: str, scenario: Scenario) -> Sequence[str]:
+    """Return the variables that one entry of the key `variables` asks for."""
+    if word == _ALL:
+        return [variable.name for variable in scenario.every_variable]
+    if word.endswith(BY_TENOR) and word in MEASURES and scenario.has_book:
+        return names_of(word, scenario.valued_markets)
+    return [] if word in (STATUS.name, DOUBT.name) else [word]  # every cube has those two
+
+
 def with_named_variables(scenario: Scenario, document: Document, problems: Problems) -> Scenario:
     """Return the scenario with only the variables that its key `variables` and its search name."""
     named = _named_variables(document)
-    names: list[str] = []
-    for name in named:
-        if name == _ALL:
-            names += [variable.name for variable in scenario.every_variable]
-        elif name.endswith(BY_TENOR) and name in MEASURES and scenario.has_book:
-            names += names_of(name, scenario.valued_markets)
-        elif name not in (STATUS.name, DOUBT.name):  # every cube has these two
-            names.append(name)
+    names = [name for word in named for name in _stands_for(word, scenario)]
 
     # Checking the names lays out the cells. It is done on the result, so that it is done once.
     narrowed = replace(scenario, kept=tuple(names))

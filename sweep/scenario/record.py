@@ -113,19 +113,24 @@ def _recorded_dates(attributes: Mapping[str, Any]) -> tuple[date, ...]:
     return ()
 
 
+def _method_attributes(scenario: Scenario) -> dict[str, Any]:
+    """Return the settings of the method that apply, and that are the same in every cell."""
+    method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
+    if method.pop("interpolate"):  # netCDF has no true or false
+        method["interpolate"] = 1
+    if scenario.markets is None:
+        del method["hazard"], method["jump"]
+    for key in scenario.method_keys:
+        method.pop(key, None)
+    return method
+
+
 def contents_of(scenario: Scenario) -> Contents:
     """Return the axes, variables, attributes and market arrays that record a scenario in a cube.
 
     The attributes are flat, with JSON for anything nested, so that xarray can save them as netCDF.
     """
     markets = scenario.markets
-    method = {name: value for name, value in asdict(scenario.method).items() if value is not None}
-    if method.pop("interpolate"):  # netCDF has no true or false
-        method["interpolate"] = 1
-    if markets is None:
-        del method["hazard"], method["jump"]
-    for key in scenario.method_keys:
-        method.pop(key, None)
     # A searched parameter has its value of today among the parameters, and no cell has that.
     searched = scenario.search.over if scenario.search else {}
     parameters = {k: v for k, v in scenario.parameters.items() if k not in searched}
@@ -153,7 +158,7 @@ def contents_of(scenario: Scenario) -> Contents:
         "title": scenario.title,
         "scenario": scenario.text,
         **{k: v for k, v in parameters.items() if markets or not is_shock(k)},
-        **method,
+        **_method_attributes(scenario),
         **{name: json.dumps(value) for name, value in extras.items() if value},
         "package_version": __version__,
         "numerics_version": NUMERICS_VERSION,

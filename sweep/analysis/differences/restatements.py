@@ -35,17 +35,21 @@ def restatements(old: Cube, new: Cube) -> list[Restatement]:
         by_day = {day: causes.revised_on([day]) for day in shared_days}
         return [Restatement(day, (), revised) for day, revised in by_day.items() if revised]
 
-    money = [
-        name for name, each in new.variables.items() if is_money(each) and name in old.variables
-    ]
     totals = Totals(pairing)
     changed: dict[str, list[Total]] = {}
-    for name in [name for name in (PNL, "value") if name in money] or money[:1]:
+    for name in _reported_variables(old, new):
         for total in totals.of(name):
             was_finished = total.old.status not in (Status.PENDING, Status.FAILED)
             if total.has_changed and was_finished:
                 changed.setdefault(total.day or shared_days[-1], []).append(total)
     return [Restatement(day, changed[day], causes.of(day)) for day in sorted(changed)]
+
+
+def _reported_variables(old: Cube, new: Cube) -> list[str]:
+    """Return the profit and the value if both cubes have them, or else one other sum of money."""
+    shared = [name for name in new.variables if name in old.variables]
+    money = [name for name in shared if is_money(new.variables[name])]
+    return [name for name in (PNL, "value") if name in money] or money[:1]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from sweep.reading.book.columns import MULTIPLES, split_multiple
 from sweep.reading.book.columns import roles_of as roles_in_a_blotter
 from sweep.reading.book.extras import Extras, labels_of
 from sweep.reading.book.forward_columns import BY_PAIR, BY_SIDES, forwards_kind, roles_of
-from sweep.reading.book.joining import Book
+from sweep.reading.book.joining import OWN_CURRENCY, Book, along_trades
 from sweep.reading.market.account import Reading
 from sweep.reading.market.files import Entry
 from sweep.reading.market.maturities import require_in_reach
@@ -230,38 +230,38 @@ def _coordinates(
     forwards: Sequence[_Forward], market: Against, has_dates: bool
 ) -> list[Coordinate]:
     """Return the forwards' terms, in the coordinates that a book's CDS have too."""
-
-    def along(name: str, values: Sequence[str | float], unit: str, meaning: str) -> Coordinate:
-        array = np.array(values, object if isinstance(values[0], str) else float)
-        return Coordinate(name, (TRADE,), array, unit, meaning)
-
-    ends = [each.value_date for each in forwards]
+    ends = [forward.value_date for forward in forwards]
     years = [max((end - market.today).days, 0) / 365 if end else 0.0 for end in ends]
     products = [terms.FX_FORWARD if end else terms.CASH_BALANCE for end in ends]
     coordinates = [
-        along(terms.PRODUCT, products, "1", "product"),
-        along(
-            "side", ["buy" if each.amount > 0 else "sell" for each in forwards], "1", "buy or sell"
+        along_trades(terms.PRODUCT, products, "1", "product"),
+        along_trades(
+            "side",
+            ["buy" if forward.amount > 0 else "sell" for forward in forwards],
+            "1",
+            "buy or sell",
         ),
-        along(
-            "notional", [abs(each.amount) for each in forwards], "the trade's currency", "notional"
+        along_trades(
+            "notional", [abs(forward.amount) for forward in forwards], OWN_CURRENCY, "notional"
         ),
-        along("currency", [each.currency for each in forwards], "1", "currency of the trade"),
-        along(
+        along_trades(
+            "currency", [forward.currency for forward in forwards], "1", "currency of the trade"
+        ),
+        along_trades(
             terms.DOMESTIC_AMOUNT,
-            [each.domestic_amount for each in forwards],
+            [forward.domestic_amount for forward in forwards],
             "domestic currency",
             "domestic amount that a forward receives",
         ),
-        along("coupon_bp", [0.0] * len(forwards), "bp", "running coupon"),
-        along("maturity_date", [str(end or "") for end in ends], "1", "end of the contract"),
-        along("maturity", years, "year", "years to its end"),
+        along_trades("coupon_bp", [0.0] * len(forwards), "bp", "running coupon"),
+        along_trades("maturity_date", [str(end or "") for end in ends], "1", "end of the contract"),
+        along_trades("maturity", years, "year", "years to its end"),
     ]
     if market.by_name:
-        coordinates.append(along("name", [terms.NO_LABEL] * len(forwards), "1", "name"))
+        coordinates.append(along_trades("name", [terms.NO_LABEL] * len(forwards), "1", "name"))
     if has_dates:
-        days = [str(each.traded) for each in forwards]
-        coordinates.append(along(terms.TRADED, days, "1", "day from which it counts"))
+        days = [str(forward.traded) for forward in forwards]
+        coordinates.append(along_trades(terms.TRADED, days, "1", "day from which it counts"))
     return coordinates
 
 
@@ -339,11 +339,11 @@ def read_forwards(entry: Entry, market: Against, extras: Extras, notes: list[str
             f'forward or as cash; if that is right, add ignore = ["{unknown[0]}"] beside `file`'
         )
     notes += (f"{sheet.title}: {doubt}" for doubt in doubts)
-    notes += sheet.hidden_notes([each.row[0] for each in live], taken)
+    notes += sheet.hidden_notes([forward.row[0] for forward in live], taken)
     if not live:
         return None
 
-    rows = [each.row for each in live]
+    rows = [forward.row for forward in live]
     coordinates = _coordinates(live, market, market.has_dates or "trade_date" in roles)
     reading = replace(Reading.of_sheet(sheet, "FX forwards and cash", taken, unread), entry=entry)
     return Book(

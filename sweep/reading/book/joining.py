@@ -14,12 +14,20 @@ from sweep.messages.problems import RefusalError
 from sweep.messages.words import listed, shown
 from sweep.reading.market.account import Reading
 
+#: The unit of a trade's amounts.
+OWN_CURRENCY = "the trade's currency"
 #: What a trade has for a term that only other files have. Any other label is blank.
 _BLANK_TERMS: dict[str, Any] = {
     terms.PRODUCT: terms.CDS,
     terms.UNWOUND_ON: "",
     terms.UNWOUND: 0.0,
 }
+
+
+def along_trades(name: str, values: Sequence[str | float], unit: str, meaning: str) -> Coordinate:
+    """Return a term of the trades, which is text or a number, as a coordinate of the cube."""
+    array = np.array(values, object if isinstance(values[0], str) else float)
+    return Coordinate(name, (TRADE,), array, unit, meaning)
 
 
 @dataclass(frozen=True)
@@ -52,38 +60,48 @@ def joined(books: Mapping[str, Book], first_day: str) -> Book:
 
     A trade whose file has no trade dates counts from `first_day`.
     """
-    ids = [
-        str(label) if book.has_own_ids else f"{file} {label}"
-        for file, book in books.items()
-        for label in book.axis.values
-    ]
-    if repeated := [label for label, count in Counter(ids).items() if count > 1]:
-        files = listed(file for file, book in books.items() if repeated[0] in book.axis.values)
-        raise RefusalError(f"the id {shown(repeated[0])} is in each of {files}; rename one")
-
-    examples = {term.name: term for book in reversed([*books.values()]) for term in book.terms}
-    in_order = dict.fromkeys(term.name for book in books.values() for term in book.terms)
-    blanks = _BLANK_TERMS | {terms.TRADED: first_day}
-    coordinates = []
-    for example in map(examples.__getitem__, in_order):
-        no_value = terms.NO_LABEL if example.values.dtype == object else np.nan
-        blank = blanks.get(terms.without_step(example.name), no_value)
-        if example.name == terms.PRODUCT and terms.DOMESTIC_AMOUNT not in examples:
-            blank = no_value  # it is a label of the user's
-        parts = [_values_of(book, example, blank) for book in books.values()]
-        coordinates.append(replace(example, values=np.concatenate(parts)))
-
-    columns = {
-        key: [
-            text for book in books.values() for text in book.columns.get(key, [""] * len(book.axis))
-        ]
-        for key in dict.fromkeys(key for book in books.values() for key in book.columns)
-    }
+    axis = Axis(TRADE, _joined_ids(books), "1", "trade")
+    coordinates = _joined_terms(list(books.values()), first_day)
+    headings = dict.fromkeys(key for book in books.values() for key in book.columns)
+    columns: dict[str, list[str]] = {key: [] for key in headings}
     readings: dict[str, Reading] = {}
     for book in books.values():
+        for key, cells in columns.items():
+            cells += book.columns.get(key, [""] * len(book.axis))
         for key, reading in book.readings.items():
             readings[f"{key} {len(readings) + 1}" if key in readings else key] = reading
-    return Book(Axis(TRADE, tuple(ids), "1", "trade"), coordinates, readings, columns)
+    return Book(axis, coordinates, readings, columns)
+
+
+def _joined_ids(books: Mapping[str, Book]) -> tuple[str, ...]:
+    """Return every trade's id, or refuse one that is in two files. A row's number gets its file."""
+    ids: list[str] = []
+    for file, book in books.items():
+        prefix = "" if book.has_own_ids else f"{file} "
+        ids += (f"{prefix}{label}" for label in book.axis.values)
+    label, count = Counter(ids).most_common(1)[0]
+    if count > 1:
+        files = listed(file for file, book in books.items() if label in book.axis.values)
+        raise RefusalError(f"the id {shown(label)} is in each of {files}; rename one")
+    return tuple(ids)
+
+
+def _joined_terms(books: Sequence[Book], first_day: str) -> list[Coordinate]:
+    """Return each term that any book has, for all trades, with a blank where a book lacks it."""
+    examples: dict[str, Coordinate] = {}
+    for book in books:
+        for term in book.terms:
+            examples.setdefault(term.name, term)
+    blanks = _BLANK_TERMS | {terms.TRADED: first_day}
+    if terms.DOMESTIC_AMOUNT not in examples:  # with no forwards, a product is a user's label
+        del blanks[terms.PRODUCT]
+    coordinates = []
+    for name, example in examples.items():
+        no_value = terms.NO_LABEL if example.values.dtype == object else np.nan
+        blank = blanks.get(terms.without_step(name), no_value)
+        values = np.concatenate([_values_of(book, example, blank) for book in books])
+        coordinates.append(replace(example, values=values))
+    return coordinates
 
 
 def _values_of(book: Book, example: Coordinate, blank: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -21,7 +21,7 @@ from sweep.reading.book.blotter import FOR_ALL, ROW_NUMBER, UNKNOWN, UNREAD, Blo
 from sweep.reading.book.columns import NEEDED
 from sweep.reading.book.extras import Extras, labels_of
 from sweep.reading.book.forward_columns import FORWARDS_CURE
-from sweep.reading.book.joining import Book
+from sweep.reading.book.joining import OWN_CURRENCY, Book, along_trades
 from sweep.reading.book.naming.aliases import Aliases
 from sweep.reading.book.notionals import Notionals
 from sweep.reading.book.standard import Standard
@@ -294,36 +294,51 @@ def _coordinates(
     trades: Sequence[Trade], market: Against, has_trade_dates: bool
 ) -> list[Coordinate]:
     """Return the terms of the trades as coordinates of the cube, along its dimension `trade`."""
-    coordinates = []
 
-    def add(name: str, values: Sequence[str | float], unit: str, meaning: str) -> None:
-        array = np.array(values, object if isinstance(values[0], str) else float)
-        coordinates.append(Coordinate(name, (TRADE,), array, unit, meaning))
+    def term(
+        name: str, of_trade: Callable[[Trade], str | float], unit: str, meaning: str
+    ) -> Coordinate:
+        return along_trades(name, list(map(of_trade, trades)), unit, meaning)
 
-    money = "the trade's currency"
-    if market.by_name:
-        add(NAME, [t.name for t in trades], "1", "name")
-    add("side", [t.side for t in trades], "1", "buy or sell, of protection")
-    add("notional", [t.notional for t in trades], money, "notional")
-    add("currency", [t.currency for t in trades], "1", "currency of the trade")
-    add("coupon_bp", [t.coupon_bp for t in trades], "bp", "running coupon")
+    def years_left(trade: Trade) -> float:
+        return max((trade.end - market.today).days, 0) / 365
+
+    coordinates = [term(NAME, lambda trade: trade.name, "1", "name")] if market.by_name else []
+    coordinates += [
+        term("side", lambda trade: trade.side, "1", "buy or sell, of protection"),
+        term("notional", lambda trade: trade.notional, OWN_CURRENCY, "notional"),
+        term("currency", lambda trade: trade.currency, "1", "currency of the trade"),
+        term("coupon_bp", lambda trade: trade.coupon_bp, "bp", "running coupon"),
+    ]
     if has_trade_dates:
-        add(TRADED, [t.traded.isoformat() for t in trades], "1", "day from which it counts")
+        coordinates.append(
+            term(TRADED, lambda trade: str(trade.traded), "1", "day from which it counts")
+        )
     for step in range(max(len(trade.unwinds) for trade in trades)):
-        unwinds = [t.unwinds[step] if step < len(t.unwinds) else None for t in trades]
-        days = [unwind.day.isoformat() if unwind else "" for unwind in unwinds]
-        add(of_step(UNWOUND_ON, step), days, "1", "day from which it is unwound")
-        amounts = [unwind.amount if unwind else 0.0 for unwind in unwinds]
-        add(of_step(UNWOUND, step), amounts, money, "notional unwound")
-        fees = [unwind.paid if unwind else math.nan for unwind in unwinds]
-        if not all(map(math.isnan, fees)):
-            add(of_step(UNWIND_FEE, step), fees, money, "clean amount paid to unwind")
-    if not all(math.isnan(trade.upfront) for trade in trades):
-        add(UPFRONT, [t.upfront for t in trades], money, "clean upfront paid")
-    add("maturity_date", [t.end.isoformat() for t in trades], "1", "end of the contract")
+        coordinates += _coordinates_of_unwinds(trades, step)
+    upfronts = term(UPFRONT, lambda trade: trade.upfront, OWN_CURRENCY, "clean upfront paid")
+    if not np.isnan(upfronts.values).all():
+        coordinates.append(upfronts)
     to_end = "years from the first day to its end" if market.has_dates else "years to its end"
-    add("maturity", [max((t.end - market.today).days, 0) / 365 for t in trades], "year", to_end)
-    return coordinates
+    return [
+        *coordinates,
+        term("maturity_date", lambda trade: str(trade.end), "1", "end of the contract"),
+        term("maturity", years_left, "year", to_end),
+    ]
+
+
+def _coordinates_of_unwinds(trades: Sequence[Trade], step: int) -> Iterator[Coordinate]:
+    """Yield the day and the amount of one step of each trade's unwinding, and any fees for it."""
+    days, amounts, fees = [""] * len(trades), [0.0] * len(trades), [math.nan] * len(trades)
+    for k, trade in enumerate(trades):
+        if step < len(trade.unwinds):
+            unwind = trade.unwinds[step]
+            days[k], amounts[k], fees[k] = str(unwind.day), unwind.amount, unwind.paid
+    yield along_trades(of_step(UNWOUND_ON, step), days, "1", "day from which it is unwound")
+    yield along_trades(of_step(UNWOUND, step), amounts, OWN_CURRENCY, "notional unwound")
+    if not all(map(math.isnan, fees)):
+        meaning = "clean amount paid to unwind"
+        yield along_trades(of_step(UNWIND_FEE, step), fees, OWN_CURRENCY, meaning)
 
 
 @dataclass(frozen=True)
