@@ -60,6 +60,9 @@ def ssh(tmp_path, start):
     write(keys / "known_hosts", f"head,{','.join(NODES)} {(keys / 'host.pub').read_text()}")
     settings = f"HostKey {keys}/host\nAuthorizedKeysFile {keys}/id_ed25519.pub\nStrictModes no\n"
     settings += "PasswordAuthentication no\nPidFile none\n"
+    # Results are the same bit for bit only if every host chooses the same kernels of the BLAS.
+    if blas := [f"{key}={text}" for key, text in os.environ.items() if key.startswith("OPENBLAS_")]:
+        settings += f"SetEnv {' '.join(blas)}\n"
     for host in ("head", *NODES):
         start(f"exec $(command -v sshd) -De -f {write(keys / 'sshd', settings)}", host)
         wait_for_port(host, 22)
