@@ -99,7 +99,7 @@ class Backtest:
         reasons = []
         if self.incomplete:
             days = f"{counted(len(self.incomplete), 'day')} ({listed(self.incomplete, 3)})"
-            reasons.append(f"a move is missing on {days}, which may hide more")
+            reasons.append(f"a move may be missing on {days}, which could hide more")
         if suspect := self.suspect_dates:
             days = f"{counted(len(suspect), 'day')} from {suspect[0]} on"
             reasons.append(f"the loss or the limit of {days} {self.trust.in_words}")

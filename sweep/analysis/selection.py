@@ -12,7 +12,7 @@ import numpy as np
 from engine.model.arrays import Floats, Ints
 from engine.model.parameters import ALIASES
 from store.chunks import slabs
-from store.schema import BOOKED, VALUES, VARIABLES, Axis
+from store.schema import BOOKED, HAS_VALUE, VALUES, VARIABLES, Axis
 from store.source import Readable
 from sweep.analysis import reading
 from sweep.analysis.parts import FLAGS, Part, usual_position
@@ -26,7 +26,7 @@ from sweep.messages.words import listed, number, shown, suggestion
 from sweep.scenario.dimensions import SAMPLE
 from sweep.scenario.record import recorded_search
 from sweep.scenario.variables import AMOUNTS, cure_for, is_money, is_of_a_trade
-from sweep.search.question import found
+from sweep.search.question import TARGET, found
 
 MOST_READ = 4_000_000
 #: In the meaning of a change, it stands before the cell that is subtracted.
@@ -317,7 +317,18 @@ class Selection:
         today = place_of_today(self.cube, axis)
         if today is not None and today in positions:
             return today
+        if axis.name == TARGET:
+            positions = self._reached(dimension, positions)
         return usual_position(axis, positions)
+
+    def _reached(self, dimension: int, targets: Ints) -> Ints:
+        """Return those of a search's targets that have an answer today, or all if none has."""
+        others = {d: self.usual(d) for d in range(len(self.positions)) if d != dimension}
+        cells = [
+            np.array([others[d]]) if d in others else targets for d in range(len(self.positions))
+        ]
+        is_reached = np.isin(reading.cells(self.cube, tuple(cells), ()).status.ravel(), HAS_VALUE)
+        return targets[is_reached] if is_reached.any() else targets
 
     def holding(self, dimensions: Sequence[int]) -> "Selection":
         """Return the selection with these axes at their usual values, or with trades added up."""

@@ -47,6 +47,8 @@ class Risk:
     unmoved: int
     warnings: list[str]
     backtest: Backtest | None = None
+    #: The subtotals of which no trade has a value, so that their share of 0 means nothing.
+    unvalued: frozenset[str] = frozenset()
 
     @property
     def tail(self) -> int:
@@ -274,9 +276,10 @@ def risk_of(selection: Selection, level: Decimal = USUAL_LEVEL, by: Sequence[str
         doubt=doubt[worst_first],
         by=by,
         shares=_shares_of_shortfall(trade_losses[tail], subtotals),
-        unmoved=_count_unmoved(cube, part, book),
+        unmoved=_count_unmoved(cube, part, book, is_counted),
         warnings=_warnings(part, book, is_counted, level, len(losses)),
         backtest=_backtest(cube, book, level) if horizon == 1 else None,
+        unvalued=frozenset(subtotals) - {*itertools.compress(subtotals, is_counted)},
     )
 
 
@@ -301,9 +304,10 @@ def _shares_of_shortfall(tail_losses: Floats, subtotals: Sequence[str]) -> dict[
     return dict(sorted(shares.items(), key=lambda share: -share[1]))
 
 
-def _count_unmoved(cube: Readable, part: Part, book: _Book) -> int:
+def _count_unmoved(cube: Readable, part: Part, book: _Book, is_counted: Bools) -> int:
     """Count the pairs of a sample and a name in which the name's market could not be moved."""
     is_unmoved = (book.arranged(part.doubt)[0] & Doubt.UNMOVED) > 0  # by sample and trade
+    is_unmoved &= is_counted
     if NAME not in labels_of(cube):
         return int(is_unmoved.any(axis=1).sum())
     names = np.array(_subtotals(cube, part, ())[1])

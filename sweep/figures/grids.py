@@ -11,7 +11,7 @@ from sweep.analysis.selection import Selection
 from sweep.errors import BadInputError
 from sweep.figures import sides
 from sweep.figures.kinds import Bars, Figure, HeatMap, Key, Lines, Series, marks_of
-from sweep.figures.labels import decimals_for, marked, short_figures, signed, told_apart
+from sweep.figures.labels import HOLE, decimals_for, marked, short_figures, signed, told_apart
 from sweep.figures.layout import Layout
 from sweep.figures.palette import GAIN, LOSS, SERIES_COLOURS, STATUS_COLOURS, Scale
 from sweep.figures.readings import Readings
@@ -116,10 +116,12 @@ def _rows_to_show(axis: Axis, totals: Floats, most: int) -> tuple[Ints, str]:
 def bar_texts(variable: Variable, cells: Readings) -> list[str]:
     if variable is STATUS:
         return [Status(code).word for code in cells.status]
-    status = cells.status
-    if variable.name in BOOKED:  # its holes count as 0, and the caption says so
-        status = np.where(status == Status.INVALID, Status.OK, status)
-    return list(map(marked, short_figures(cells.values), status.tolist(), cells.doubt.tolist()))
+    is_hole = (cells.status == Status.INVALID) & (variable.name in BOOKED)  # which counts as 0
+    status = np.where(is_hole, Status.OK, cells.status)
+    texts = map(marked, short_figures(cells.values), status.tolist(), cells.doubt.tolist())
+    return [
+        text + HOLE if has_hole else text for text, has_hole in zip(texts, is_hole, strict=True)
+    ]
 
 
 def room_for_texts(variable: Variable, ends: Floats) -> sides.Side:

@@ -15,6 +15,8 @@ from sweep.messages.words import plain, shortened
 MINUS = "\u2212"
 #: They stand before a value that is imprecise, and after one whose market data is in doubt.
 IMPRECISE, DOUBTFUL = "≈", "?"
+#: It stands after a profit that lacks a name on some day. That is booked on its next quoted day.
+HOLE = "*"
 LEGEND = f"{IMPRECISE} marks an imprecise value, and {DOUBTFUL} one that rests on doubtful data."
 
 

@@ -65,6 +65,7 @@ def _holdings_of_book(
     is_ever_quoted = np.asarray(np.isfinite(valued.array("quote")).any(axis=(0, 3)))
     has_foreign_quotes = is_ever_quoted[trades.name, 1:]  # [trade, foreign currency]
     is_unquoted = ~trades.is_foreign & ~has_foreign_quotes.any(axis=1)
+    is_unquoted &= is_ever_quoted[trades.name, 0]  # else its trades have no value at all
     is_unquoted &= ~np.isin(np.array(valued.names, object), list(market.events))[trades.name]
     if trades.forwards:
         is_unquoted &= ~trades.forwards.is_forward

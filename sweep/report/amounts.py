@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from engine.model.arrays import Floats, Ints
 from store.schema import BOOKED, HAS_VALUE, Status
 from sweep.analysis.parts import Part, Trust, with_unit
-from sweep.figures.labels import amount_text
+from sweep.figures.labels import HOLE, amount_text
 from sweep.market.tiers import without_tier
-from sweep.views.tables import HOLE, entry
+from sweep.views.tables import entry
 
 NO_VALUE = "no value"
 
@@ -97,7 +97,7 @@ class DefaultAmounts(Amounts):
         trades = np.arange(len(self.values)) if trades is None else trades
         trades = trades[self.names[trades] != ""]
         names, name_of_trade = np.unique(self.names[trades], return_inverse=True)
-        if len(names) < 2:
+        if len(names) < 2 or np.isnan(self.values[trades]).any():
             return super().total(trades)
-        worst = int(np.bincount(name_of_trade, self.values[trades]).argmin())  # or the first NaN
+        worst = int(np.bincount(name_of_trade, self.values[trades]).argmin())
         return replace(super().total(trades[name_of_trade == worst]), name=str(names[worst]))

@@ -18,6 +18,7 @@ from sweep.analysis.today import why_not_today
 from sweep.analysis.unvalued import Unvalued, unvalued
 from sweep.book.terms import NO_LABEL, TRADE, Trades, label_name, last_days
 from sweep.market.markets import DATE, NAME
+from sweep.market.tiers import without_tier
 from sweep.messages.words import counted, listed
 from sweep.report.amounts import Amounts, DefaultAmounts
 from sweep.scenario.record import recorded
@@ -130,8 +131,9 @@ class Book:
 
     @property
     def live_names(self) -> list[str]:
+        """The names that live trades are on. All tiers of a name count as one."""
         if NAME in self.terms:
-            return sorted({*self.terms[NAME][self.positions != 0]} - {NO_LABEL})
+            return sorted({*map(without_tier, self.terms[NAME][self.positions != 0])} - {NO_LABEL})
         assert self.scenario.markets is not None
         return [name for name in self.scenario.markets.names if name]
 
@@ -140,7 +142,10 @@ class Book:
         amounts = Amounts.of(self.trades, name)
         if name != JUMP_TO_DEFAULT or NAME not in self.terms:
             return amounts
-        is_exposed = (self.terms[NAME] != NO_LABEL) & (self.positions != 0)
+        defaulted = [
+            name for name, event in self.scenario.events.items() if str(event.day) <= self.day
+        ]
+        is_exposed = ~np.isin(self.terms[NAME], [NO_LABEL, *defaulted]) & (self.positions != 0)
         return DefaultAmounts.on(amounts, np.where(is_exposed, self.terms[NAME], "").tolist())
 
     def groups(self, *labels: str) -> dict[str, Ints]:
@@ -156,6 +161,14 @@ class Book:
         varying = [k for k in grouping_labels(self.cube) if len({*self.terms[k]}) > 1]
         return list(dict.fromkeys([*self.by, *varying]))
 
+    @property
+    def is_pending(self) -> bool:
+        return bool((self.trades.status == Status.PENDING).any())
+
+    @cached_property
+    def unvalued(self) -> list[Unvalued]:
+        return unvalued(replace(self.along(), summed=()))
+
     @cached_property
     def with_every_trade(self) -> "Book":
         every_trade = np.arange(len(self.cube.axes[self.trade]))
@@ -163,13 +176,14 @@ class Book:
 
     @cached_property
     def valued(self) -> "Book":
-        """The book without its trades that have no value today, unless that leaves none."""
-        lacking = unvalued(replace(self.along(), summed=()))
-        positions = [position for group in lacking for position in group.positions]
-        kept = np.setdiff1d(self.selection.positions[self.trade], positions)
-        if not lacking or not len(kept):
+        """The book without its trades that have no value today, unless that leaves no live one."""
+        lacking = [position for group in self.unvalued for position in group.positions]
+        chosen = self.selection.positions[self.trade]
+        is_kept = ~np.isin(chosen, lacking)
+        if not lacking or not self.positions[is_kept].any():
             return self
-        return replace(self, selection=self.selection.keeping(self.trade, kept), left_out=lacking)
+        rest = self.selection.keeping(self.trade, chosen[is_kept])
+        return replace(self, selection=rest, left_out=self.unvalued)
 
     @property
     def _count_left_out(self) -> int:
@@ -195,4 +209,15 @@ class Book:
     def held(self) -> str:
         return fixed_text(
             [self.trades.axes[d] for d in self.places if not self.cube.axes[d].is_dates]
+        )
+
+    @property
+    def stress_in_words(self) -> str:
+        """A sentence for an answer that is not of today's market, and else nothing."""
+        if not self.not_today:
+            return ""
+        return (
+            f"This is at {self.held}, which is not today. "
+            if self.held
+            else "This is not today's. "
         )

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from store.schema import PNL, parts_of_profit
+from store.schema import BOOKED, PNL, parts_of_profit
 from sweep.analysis.today import assumed_defaults, place_of_today
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
@@ -56,8 +56,8 @@ def _count_days(book: Book) -> int:
 
 
 def _best(books: Sequence[Book], merit: Callable[[Book], int]) -> list[Book]:
-    """Return the book with the most merit, if there is any. One that has today goes first."""
-    return sorted(books, key=lambda book: (bool(book.not_today), -merit(book)))[:1]
+    """Return the book with the most merit, if any. One with today's cells solved goes first."""
+    return sorted(books, key=lambda book: (bool(book.not_today), book.is_pending, -merit(book)))[:1]
 
 
 def _fullest(books: Sequence[Book], name: str) -> list[Book]:
@@ -115,9 +115,9 @@ def _details(books: Sequence[Book], limits: Limits) -> Iterator[Sourced]:
     for book in (main, *(book for book in books if not book.not_today)):
         told_elsewhere = {*hedges.names_in(book), *parts_of_profit(book.money)}
         for name in (name for name in book.money if name not in told_elsewhere):
-            sources.setdefault(name, book.valued)
+            sources.setdefault(name, book if name in BOOKED else book.valued)
     if len(sources) > 1:
-        yield main, Topic("Totals", blocks=[tables.of_totals(sources)])
+        yield main, Topic("Totals", blocks=[tables.of_totals(sources, main)])
 
     book = main.valued
     names = [
@@ -182,8 +182,9 @@ def _cautions(book: Book) -> Iterator[str]:
             f"This is a part of the cube: --sel keeps {listed(parts)}. What is left out may hold a "
             "worse loss, or a later day."
         )
-    for group in () if book.scenario.search else book.valued.left_out:
-        yield f"On {book.day} {group.in_words}. The answers are for the rest of the book."
+    rest = " An answer that leaves such trades out says so." if book.valued.left_out else ""
+    for group in () if book.scenario.search else book.unvalued:
+        yield f"On {book.day} {group.in_words}.{rest}"
 
 
 def of_books(books: Sequence[Book], top: Top, limits: Limits) -> tuple[Top, Sections]:

@@ -154,16 +154,13 @@ class Report:
 
         `chosen` has the choices of --sel, and `by` the labels of --by.
         """
-        self._cubes, self._chosen = cubes, chosen
-        self._scenarios = list(map(recorded, cubes))
-        if len(cubes) > 1:
+        self._books = []
+        if cubes[1:] or recorded(cubes[0]).has_book:
             matching.require_books(cubes)
-        self._books = [
-            Book.of(cube, matching.choices_for(cube, cubes, chosen), by)
-            for cube, scenario in zip(cubes, self._scenarios, strict=True)
-            if scenario.has_book
-        ]
-        matching.require_one_book(self._books)
+            self._books = matching.books_of(cubes, chosen, by)
+            cubes = [book.cube for book in self._books]
+        self._cubes, self._chosen = cubes, chosen
+        self._scenarios = [book.scenario for book in self._books] or [recorded(cubes[0])]
         #: For each cube, the count of its cells by status.
         self.counts = [cube.census().counts for cube in cubes]
 
@@ -207,7 +204,7 @@ class Report:
             whole = Selection.of(cube, [], self._chosen)
             answer, point = searches.of_cell(scenario, search, cube, whole.holding(whole.free))
             top = replace(top, answers=[answer])
-            sections["The search"] = [point]
+            sections["The search"] = [point, *searches.table_of_targets(search, whole)]
         return top, sections | {"Prices": _prices(cube, self._chosen)}
 
     def as_html(self, asked_for: Callable[[Limits], Sequence[Figure]]) -> bytes:

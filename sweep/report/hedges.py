@@ -9,7 +9,7 @@ from sweep.book.terms import NO_LABEL
 from sweep.market.markets import NAME
 from sweep.messages.words import listed
 from sweep.report import tables
-from sweep.report.amounts import NO_VALUE, Total
+from sweep.report.amounts import NO_VALUE, DefaultAmounts, Total
 from sweep.report.blocks import Answer, Block, Topic
 from sweep.report.book import JUMP_TO_DEFAULT, Book
 
@@ -39,7 +39,9 @@ def _what_is_left(book: Book, books: Sequence[Book]) -> str:
     left = []
     for name, meaning in _UNHEDGED.items():
         if source := next((each for each in (book, *books) if name in each.money), None):
-            left.append(f"{source.amounts(name).total().text(0)} {meaning}")
+            total = source.amounts(name).total()
+            amount = "an unknown amount" if np.isnan(total.amount) else total.text(0)
+            left.append(f"{amount} {meaning}")
     sizes = f"The value still changes by {'; by '.join(left)}."
     if not left:
         sizes = 'Add "devaluation01" and "fx01" to [book] measures to see how large they are.'
@@ -81,7 +83,7 @@ def topic(book: Book, books: Sequence[Book]) -> Topic:
         for name, trades in groups.items()
         for column in columns
     }
-    meaning = _what_is_left(book, books)
+    meaning = book.stress_in_words + _what_is_left(book, [] if book.not_today else books)
     table = tables.of_groups(NAME, {k or "all": trades for k, trades in groups.items()}, columns)
     remark = "The notionals of protection on every name. Buy what is positive, and sell the rest."
     blocks: list[Block] = [meaning, replace(table, remark=remark, marks_losses=False)]
@@ -91,15 +93,20 @@ def topic(book: Book, books: Sequence[Book]) -> Topic:
 
 def jump_to_default(book: Book) -> Topic:
     """Return the headline of the name whose default would cost most."""
-    total = book.amounts(JUMP_TO_DEFAULT).total()
-    name = total.name or listed(book.live_names)
-    whose = f"if {name} defaults now" if name else "at a default now"
+    amounts = book.amounts(JUMP_TO_DEFAULT)
+    total = amounts.total()
+    names = (
+        sorted({*amounts.names} - {""}) if isinstance(amounts, DefaultAmounts) else book.live_names
+    )
+    detail = ""
+    if total.name:
+        detail = f"if {total.name} defaults now, which is the worst of the names."
+    elif len(names) == 1:
+        detail = f"if {names[0]} defaults now."
     meaning = (
-        "The change in the value of that name's trades. What the devaluation does to other trades "
-        "is not in it; a case with defaults = true has that."
+        f"{book.stress_in_words}The change in the value of one name's trades, if it defaults now. "
+        "What the devaluation does to other trades is not in it; "
+        "a case with defaults = true has that."
     )
-    detail = f"{whose}, which is the worst of the names." if total.name else f"{whose}."
-    answer = Answer(
-        book.scoped("Jump to default"), total.headline, meaning, detail, total.amount < 0
-    )
-    return Topic("Jump to default", [answer])
+    heading = book.scoped("Jump to default")
+    return Topic(heading, [Answer(heading, total.headline, meaning, detail, total.amount < 0)])

@@ -1,6 +1,5 @@
 """Several cubes in one report: they must hold the same book on the same day."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -12,14 +11,13 @@ from sweep.analysis.selection import Pairs
 from sweep.analysis.subtotals import labels_of
 from sweep.book.terms import DOMESTIC_AMOUNT, TRADE, label_name
 from sweep.errors import BadInputError
-from sweep.market.markets import NAME
+from sweep.market.markets import DATE, NAME
 from sweep.messages.words import listed
 from sweep.report.book import Book
 
 _TERMS = (NAME, "currency", "coupon_bp", "maturity_date", DOMESTIC_AMOUNT)
 #: Two cubes of one market differ by less than this share of their trades' gross value.
 _NUMERICAL_ERROR = 2e-4
-_CURE = "run them again from the same files, or make a report of each"
 
 
 def choices_for(cube: Cube, cubes: Sequence[Cube], chosen: Pairs) -> Pairs:
@@ -84,21 +82,39 @@ def require_books(cubes: Sequence[Cube]) -> None:
             )
 
 
-def require_one_book(books: Sequence[Book]) -> None:
-    """Refuse books whose last day, currency, or live trades on that day differ."""
-    problems = [text for other in books[1:] for text in _differences(books[0], other)]
-    if problems:
-        raise BadInputError(*(f"{text}; {_CURE}" for text in problems))
+def books_of(cubes: Sequence[Cube], chosen: Pairs, by: Sequence[str]) -> list[Book]:
+    """Return the chosen part of each cube's book, or refuse cubes that are not of one book and day.
+
+    If the chosen trades are all over, as those of a closed desk are, a cube that no longer has them
+    is left out.
+    """
+    books: list[Book] = []
+    refusals: list[str] = []
+    for cube in cubes:
+        try:
+            books.append(Book.of(cube, choices_for(cube, cubes, chosen), by))
+        except BadInputError as error:
+            refusals += error.problems
+    if refusals and (not books or any(book.positions.any() for book in books)):
+        raise BadInputError(*refusals)
+
+    cure = "run them again from the same files, or make a report of each"
+    if DATE in dict(chosen):
+        cure = "leave out --sel date, or the cubes that lack the chosen day"
+    if problems := [text for other in books[1:] for text in _differences(books[0], other)]:
+        raise BadInputError(*(f"{text}; {cure}" for text in problems))
+    return books
 
 
 def disagreements(books: Sequence[Book]) -> Iterator[str]:
-    """Yield a caution for each cube that values today's trades otherwise than the one before it."""
+    """Yield a caution if some cube values today's trades otherwise than the first does."""
     of_today = [
         book
         for book in books
-        if "value" in book.money and not book.not_today and not book.scenario.search
+        if "value" in book.money and not (book.not_today or book.scenario.search or book.is_pending)
     ]
-    for first, second in itertools.pairwise(of_today):
+    for second in of_today[1:]:
+        first = of_today[0]
         _, in_first, in_second = np.intersect1d(first.ids, second.ids, return_indices=True)
         ours = first.amounts("value").values[in_first]
         theirs = second.amounts("value").values[in_second]
@@ -111,3 +127,4 @@ def disagreements(books: Sequence[Book]) -> Iterator[str]:
                 f"and {totals[1]} in {second.cube.name}. They rest on different markets or "
                 "parameters; `sweep diff` says which."
             )
+            return

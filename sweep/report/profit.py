@@ -10,6 +10,7 @@ from sweep.analysis.parts import worst
 from sweep.analysis.selection import MOST_READ
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
+from sweep.figures.labels import HOLE
 from sweep.figures.layout import Layout
 from sweep.market.markets import DATE
 from sweep.messages.words import counted
@@ -17,7 +18,6 @@ from sweep.report import tables
 from sweep.report.amounts import NO_VALUE, Amounts
 from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
-from sweep.views.tables import HOLE
 
 #: Each period, with how many letters of a day name it.
 _PERIODS = {"month": len("2026-09"), "year": len("2026")}
@@ -70,7 +70,8 @@ def _to_date(book: Book, dates: int, period: str) -> _Period:
     days = [day for day in in_cube if start <= day <= book.day]
     quoted = [str(day) for day in book.scenario.markets.days]
     heading = f"{period.capitalize()} to date"
-    if missing := [day for day in quoted if days[0] < day < book.day and day not in in_cube]:
+    missing = [day for day in quoted if start <= day < book.day and day not in in_cube]
+    if missing and missing[-1] > days[0]:
         why = f"The cube lacks {counted(len(missing), 'quoted day')} of this {period}"
         return _Period(heading, f'{why}. Run it with dates = "all".', {})
 
@@ -87,8 +88,11 @@ def _periods(book: Book) -> list[_Period]:
     meaning = "The change of dirty value since the previous day, with cash, by its causes."
     periods = [_Period("Profit and loss", meaning, {n: book.amounts(n) for n in _names(book)})]
     if (dates := book.dimension_of(DATE)) is not None:
-        longer = (_to_date(book, dates, period) for period in _PERIODS)
-        periods += {period.heading: period for period in longer}.values()
+        month, year = (_to_date(book, dates, period) for period in _PERIODS)
+        # A year that the cube cuts short is not worth a place if it has only the month's days.
+        starts_this_month = str(book.cube.axes[dates].values[0])[:7] == book.day[:7]
+        is_repeat = starts_this_month and year.heading != "Year to date"
+        periods += [month] if is_repeat else [month, year]
     return periods
 
 

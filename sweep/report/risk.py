@@ -14,7 +14,7 @@ from sweep.messages.words import counted, listed
 from sweep.report.amounts import NO_VALUE
 from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
-from sweep.views.risk import exception_rows, worst_rows
+from sweep.views.risk import exception_rows, share_text, worst_rows
 
 _MOST_ROWS, _MOST_CHARTS, _MOST_EXCEPTIONS = 20, 10, 250
 VALUE_AT_RISK, BACKTEST = "Value at risk", "Backtest"
@@ -44,12 +44,15 @@ def _shares(book: Book, samples: int, risk: Risk) -> Iterator[Block]:
     """Yield a table of the shares of the shortfall, and with --by each subtotal's own risk."""
     largest_first = sorted(risk.shares, key=lambda label: -abs(risk.shares[label]))
     kept, rest = largest_first[:_MOST_ROWS], largest_first[_MOST_ROWS:]
-    shares = list(zip(told_apart(kept, 60), map(risk.shares.__getitem__, kept), strict=True))
+    rows = [
+        [short, share_text(risk, label)]
+        for short, label in zip(told_apart(kept, 60), kept, strict=True)
+    ]
     if rest:
-        shares.append((f"the other {len(rest):,}", sum(map(risk.shares.__getitem__, rest))))
-    shares.append((book.valued.scoped("total"), risk.expected_shortfall))
+        of_rest = sum(map(risk.shares.__getitem__, rest))
+        rows.append([f"the other {len(rest):,}", amount_text(of_rest, risk.trust)])
+    rows.append([book.valued.scoped("total"), amount_text(risk.expected_shortfall, risk.trust)])
     header = [", ".join(risk.by), f"share of the shortfall [{risk.units}]"]
-    rows = [[label, amount_text(share, risk.trust)] for label, share in shares]
     remark = (
         "A share is the mean loss of those trades in the book's worst samples, so shares add up."
     )

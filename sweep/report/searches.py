@@ -17,7 +17,9 @@ from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
 from sweep.scenario.resolved import Scenario
 from sweep.scenario.variables import is_money
-from sweep.search.question import MINIMUM, Search, found
+from sweep.search.question import MINIMUM, TARGET, Search, found
+
+_MOST_TARGETS = 100
 
 
 def _first_values(part: Part) -> dict[str, float]:
@@ -43,6 +45,26 @@ def _table_of_point(scenario: Scenario, search: Search, part: Part) -> Table:
         rows.append([name, *map(number, bounds), today, text_of(part, found(name))])
     header = ["parameter", "from", "to", "today", "found"]
     return Table(header, rows, "Where it occurs.", marks_losses=False)
+
+
+def table_of_targets(search: Search, chosen: Selection) -> list[Table]:
+    """Return a table of each target's answer, with other axes at today, if there are several."""
+    axes = chosen.cube.axes
+    targets = [d for d in chosen.free if axes[d].name == TARGET]
+    if not targets:
+        return []
+    for d in (d for d in chosen.free if d not in targets):
+        chosen = chosen.fixing(d, chosen.usual(d))  # all trades have the same answer
+    name = found(next(iter(search.over)))
+    part = replace(chosen, names=(name,)).read()
+    rows = [
+        [f"{target:,.15g}", text_of(part, name, k)]
+        for k, target in enumerate(part.axes[targets[0]].values[:_MOST_TARGETS])
+    ]
+    remark = "The answer for each target. One that is out of reach is invalid."
+    if len(part.axes[targets[0]]) > _MOST_TARGETS:
+        remark += f" These are the first {_MOST_TARGETS}."
+    return [Table([TARGET, name], rows, remark, marks_losses=False)]
 
 
 def of_cell(
@@ -99,13 +121,18 @@ def of_book(book: Book, search: Search, limits: Limits) -> Topic:
     cell = replace(book.along(), names=tuple(book.cube.variables), summed=())
     part = cell.read()
     blocks: list[Block] = [_table_of_point(book.scenario, search, part)]
+    blocks += table_of_targets(search, book.selection)
     if others := [d for d in book.selection.free if d != book.trade]:
         name = search.change_name if search.is_extreme else found(next(iter(search.over)))
         surface = book.along(*others, name=name)
         if not is_money(book.cube.variables[name]):  # all trades have the same point
             first_trade = int(surface.positions[book.trade][0])
             surface = replace(surface, summed=()).fixing(book.trade, first_trade)
-        blocks.append(describe(surface, arrange(surface), limits))
+        chart = describe(surface, arrange(surface), limits)
+        if not surface.summed:  # the caption does not name the trade that stood for them all
+            held = [part.axes[d] for d in book.places if d not in arrange(surface).shown]
+            chart = replace(chart, remarks=[fixed_text(held), *chart.remarks[1:]])
+        blocks.append(chart)
     if search.reads_today:
         names = [search.change_name, search.today_name, search.variable]
         columns = list(map(book.amounts, names))

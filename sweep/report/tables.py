@@ -96,16 +96,20 @@ def by_label(book: Book, label: str, columns: Sequence[Amounts]) -> Table:
     return of_largest(book, label, groups, columns)[0]
 
 
-def of_totals(books: Mapping[str, Book]) -> Table:
-    """Return a table of the total of each variable, with its meaning, from the book beside it."""
+def of_totals(books: Mapping[str, Book], main: Book) -> Table:
+    """Return a table of each variable's total, from the book beside it, which may not be `main`."""
     rows = []
     for name, book in books.items():
         total = book.amounts(name).total()
         meaning = book.cube.variables[name].long_name
         if total.name:
             meaning += f", of the worst name alone: {total.name}"
-        rows.append([name, book.scoped(meaning) if book.left_out else meaning, total.text()])
-    amount = f"{'this part' if book.is_part() else 'total'} [{book.cube.variables[name].units}]"
+        if book.left_out:
+            meaning = book.scoped(meaning)
+        if book.cube is not main.cube:
+            meaning += f" (from {book.cube.name})"
+        rows.append([name, meaning, total.text()])
+    amount = f"{'this part' if main.is_part() else 'total'} [{book.cube.variables[name].units}]"
     return Table(["measure", "meaning", amount], rows, labels=2)
 
 

@@ -1,5 +1,6 @@
 """Names that default now: their trades pay out, and each foreign currency makes their jumps."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from engine.model.parameters import DEFAULTS_NOW, IS_FOREIGN, POSITION
 from engine.model.prices import JUMP_OUT_OF_RANGE
 from engine.model.results import Results
 from sweep.market.markets import HOLE, Markets
+from sweep.market.tiers import without_tier
 from sweep.valuation.instrument import Instrument, value_and_measures
 from sweep.valuation.moves import TRIAL_DAYS, fx_ratios
 from sweep.valuation.request import FX_NOW, JUMP_NOW, Defaulter, Request, Valuation
@@ -75,13 +77,41 @@ class _Default:
         return np.where(self.is_in_default, by_trial[self.row], np.zeros(1, by_trial.dtype))
 
 
+def _is_quoted_abroad(request: Request, defaulter: Defaulter) -> Bools:
+    """Return where a name has quotes in each cell's foreign currency, or ought to."""
+    days = request.markets.place_of(request.view.anchor_day)
+    return np.asarray(_has_jump(request.markets, defaulter.name)[days, request.currency])
+
+
+def _one_tier_of_each_name(request: Request, defaulters: Sequence[Defaulter]) -> list[Defaulter]:
+    """Return the defaulters, each in default only where it is the tier that gives its name's jump.
+
+    A name defaults once, however many tiers it has. Its jump is that of the senior tier, or of the
+    next if that has no foreign quotes to imply one from.
+    """
+    tiers_by_name = defaultdict[str, list[Defaulter]](list)
+    for defaulter in defaulters:
+        label = request.markets.names[defaulter.name]
+        tiers = tiers_by_name[without_tier(label)]
+        tiers.insert(0 if label == without_tier(label) else len(tiers), defaulter)
+    narrowed = []
+    for first, *later_tiers in tiers_by_name.values():
+        narrowed.append(first)
+        has_jumped: Bools | np.bool_ = np.False_
+        for tier in later_tiers:
+            before = narrowed[-1]
+            gives_jump = ~before.is_implied | _is_quoted_abroad(request, before)
+            has_jumped = has_jumped | (before.is_in_default & gives_jump)
+            narrowed.append(replace(tier, is_in_default=tier.is_in_default & ~has_jumped))
+    return narrowed
+
+
 def _trial_trades(request: Request, defaulter: Defaulter) -> Request:
     """Return for each cell a short foreign trade on the name in default, to read its jump from."""
-    markets, view = request.markets, request.view
-    has_jump = _has_jump(markets, defaulter.name)[
-        markets.place_of(view.anchor_day), request.currency
-    ]
-    is_fitted = defaulter.is_in_default & defaulter.is_implied & has_jump
+    view = request.view
+    is_fitted = (
+        defaulter.is_in_default & defaulter.is_implied & _is_quoted_abroad(request, defaulter)
+    )
     its_view = replace(view, name=np.full((1,) * view.day.ndim, defaulter.name))
     trades = replace(request.as_plain_cds(), view=its_view, end=view.day + TRIAL_DAYS)
     terms = {
@@ -119,7 +149,7 @@ class Defaulted:
         request = replace(request, cells=cells.spanning(request.shape), defaulters=())
         defaults = [
             _Default.of(request, defaulter)
-            for defaulter in defaulters
+            for defaulter in _one_tier_of_each_name(request, defaulters)
             if defaulter.is_in_default.any()
         ]
         if not defaults:

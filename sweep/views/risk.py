@@ -22,6 +22,10 @@ def worst_rows(risk: Risk, most: int) -> list[list[str]]:
     ]
 
 
+def share_text(risk: Risk, label: str) -> str:
+    return "no value" if label in risk.unvalued else amount_text(risk.shares[label], risk.trust)
+
+
 def exception_rows(test: Backtest) -> list[list[str]]:
     """Return a row for each exception: its day, its loss, its limit, and the excess."""
     rows = []
@@ -51,8 +55,12 @@ def text(result: Risk) -> Iterator[str]:
     yield ""
     yield from aligned([["worst", "loss"], *worst_rows(result, _MOST_ROWS)], left=1)
     rows = [[", ".join(result.by), "shortfall", "share"]]
-    for label, share in (*result.shares.items(), ("total", total)):
-        rows.append([label, amount_text(share, trust), f"{share / total:z.1%}" if total else ""])
+    for label, share in result.shares.items():
+        has_percent = total and label not in result.unvalued
+        rows.append(
+            [label, share_text(result, label), f"{share / total:z.1%}" if has_percent else ""]
+        )
+    rows.append(["total", amount_text(total, trust), "100.0%" if total else ""])
     yield ""
     yield from aligned(rows, left=1)
     if test := result.backtest:

@@ -1,12 +1,13 @@
 """Value at risk and its backtest as an Excel workbook."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from store.schema import Doubt
+from store.schema import Doubt, Status
 from sweep.analysis.backtest import Backtest
 from sweep.analysis.parts import Trust
 from sweep.analysis.value_at_risk import Risk, percent
@@ -33,8 +34,10 @@ def _write(sheets: Sheets, name: str, headings: Sequence[str], rows: Iterable[Ro
     if "meaning" in headings:
         sheet.set_column(headings.index("meaning"), headings.index("meaning"), 70)
     for row, entries in enumerate(rows, 1):
-        trust = Trust.of_all([entry.trust for entry in entries if isinstance(entry, _Number)])
-        for column, entry in enumerate([*entries, trust.status.word, Doubt(trust.doubt).word]):
+        trusts = [entry.trust for entry in entries if isinstance(entry, _Number)]
+        trust = Trust.of_all(trusts)
+        words = [trust.status.word, Doubt(trust.doubt).word] if trusts else []
+        for column, entry in enumerate([*entries, *words]):
             if isinstance(entry, _Number):
                 flags = entry.trust.status, entry.trust.doubt
                 sheets.figure(sheet, row, column, entry.value, *flags, entry.format)
@@ -49,6 +52,8 @@ def _summary(risk: Risk) -> Iterator[Row]:
     yield "expected shortfall", _Number(risk.expected_shortfall, risk.trust), of_shortfall
     if test := risk.backtest:
         yield "exceptions", _Number(test.exceptions, test.trust, _COUNT), test.verdict
+    for warning in risk.warnings:
+        yield "warning", "", warning
 
 
 def _losses(risk: Risk) -> Iterator[Row]:
@@ -62,7 +67,10 @@ def _shares(risk: Risk) -> Iterator[Row]:
     total = risk.expected_shortfall
     for label, share in risk.shares.items():
         fraction = _Number(share / total, risk.trust, _PERCENT) if total else ""
-        yield label, _Number(share, risk.trust), fraction
+        if label in risk.unvalued:
+            yield label, _Number(math.nan, Trust(Status.INVALID)), ""
+        else:
+            yield label, _Number(share, risk.trust), fraction
 
 
 def _days(test: Backtest) -> Iterator[Row]:
@@ -85,12 +93,11 @@ def write(risk: Risk, path: Path, about: Facts) -> None:
     headings = [", ".join(risk.by), f"share of the shortfall {unit}", "share"]
     _write(sheets, "shares", headings, _shares(risk))
     facts = [("at", risk.held)] if risk.held else []
-    facts += [("warning", text) for text in risk.warnings]
     if risk.unmoved:
         facts.append(("name-days not moved", f"{risk.unmoved:,}"))
     if test := risk.backtest:
         limit = f"value at risk of the day before {unit}"
-        headings = ["date", f"realised loss {unit}", limit, "exception", "lacks a move"]
+        headings = ["date", f"realised loss {unit}", limit, "exception", "may lack a move"]
         _write(sheets, "backtest", headings, _days(test))
         facts += [("Basel's zone", test.zone_in_words), ("Kupiec's test", test.kupiec_in_words)]
     sheets.about([*facts, *about])

@@ -23,17 +23,13 @@ from store.schema import (
 from sweep.analysis.parts import Part, Tally, fixed_text
 from sweep.analysis.selection import Selection
 from sweep.book.terms import DOMESTIC_AMOUNT, UNWIND_FEE, UNWOUND, UPFRONT, without_step
-from sweep.figures.labels import marked
+from sweep.figures.labels import HOLE, marked
 from sweep.messages.words import number, plain
 from sweep.scenario.dimensions import is_daily
 from sweep.views.columns import aligned, figure
 
 MOST_ROWS = 1000
 _MOST_COLUMNS = 40
-
-
-#: It stands after a profit that lacks a name on some day. That is booked on its next quoted day.
-HOLE = "*"
 
 
 def entry(variable: Variable, value: float, status: int, doubt: int) -> str:

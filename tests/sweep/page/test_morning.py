@@ -243,3 +243,27 @@ def test_risk_writes_a_workbook_with_every_loss_and_every_day(cli, sound):
     assert summary[0][1] == pytest.approx(expected[0]) == sum(row[1] for row in shares)
     assert [str(row[0]) for row in days] == days_of(cubes["backtest"])[1:]
     assert "--overwrite" in cli("risk", desk / "backtest", "--out", "r.xlsx", status=2).stderr
+
+
+def test_a_closed_desk_has_a_report_from_the_cubes_that_still_hold_it(cli, desk):
+    desk.edit("trades.csv", lambda row: row | {"Desk": "Closed"} if row["Id"] == "B08" else row)
+    profit = desk.run("pnl", market={"dates": {"start": "2026-06-18"}}).pnl.sel(trade="B08").sum()
+    desk.run("risk", samples={"history": 5})
+    top, _ = read(cli, desk / "pnl", desk / "risk", "--sel", "Desk=Closed")
+    assert f"Profit since 2026-06-17 {profit:,.0f} " in top and "Value at risk" not in top
+
+
+def test_an_unfinished_cube_gives_way_and_names_no_worst_default(cli, sound):
+    shutil.copytree(sound[0] / "stress", cli.folder / "unfinished")
+    shutil.rmtree(cli.folder / "unfinished" / "status" / "c")
+    top, _ = read(cli, "unfinished", sound[0] / "risk")
+    assert f"Value {sound[1]['risk'].value.sel(sample='today').sum():,.0f} " in top
+    assert "do not agree" not in top and "Jump to default no value The change" in top
+
+
+def test_a_search_leads_with_a_target_that_it_reached(cli, client):
+    search = {"variable": "basis", "equals": [-900, -60, -30], "over": {"gamma_z": [-1, 0]}}
+    found = sweep.run({"search": search}, out=cli.folder / "c", client=client).found_gamma_z
+    top, whole = read(cli, "c")
+    assert "At target = -60" in top and "-900 invalid" in whole
+    assert f"-30 {found.sel(target=-30):.3f}"[:-1] in whole

@@ -202,3 +202,53 @@ def test_trades_that_a_default_moves_share_the_doubts_of_its_name():
     cases = {"today": {}, "gone": {"ALPHA.defaults": True}}
     found = sweep.evaluate(scenario({"quotes": rows}, cases=cases))
     assert (found.doubt.sel(trade=["BU", "BE"]) > 0).values.tolist() == [[0, 0], [0, 1]]
+
+
+def two_tiers(senior_discount, junior_discount, days=("2026-09-21",)):
+    """A book of euros in cash, on a market in which ALFA has two tiers."""
+    quotes = [
+        {"Date": day, "Ticker": name, "Tier": tier, "Ccy": code, "5Y": spread * share}
+        for day in days
+        for name, tier, spread, discount in (
+            ("ALFA", "SNRFOR", 200, senior_discount),
+            ("ALFA", "SUBLT2", 400, junior_discount),
+            ("BETA", "SNRFOR", 100, 0.1),
+        )
+        for code, share in (("USD", 1), ("EUR", discount and 1 - discount))
+        if share
+    ]
+    market = {"quotes": quotes, "names": "all", "trade_date": "latest", "hazard": "isda"}
+    trade = {"side": "buy", "notional": 1e6, "currency": "USD", "coupon_bp": 100, "maturity": "5Y"}
+    return {
+        "market": market | {"domestic": "USD", "foreign": "EUR", "fx": {"EURUSD": 1.0}},
+        "parameters": {"R0": 0.4, "gamma_z": "implied"},
+        "book": {
+            "trades": [
+                trade | {"id": "senior", "Ticker": "ALFA", "Tier": "SNRFOR"},
+                trade | {"id": "junior", "Ticker": "ALFA", "Tier": "SUBLT2"},
+            ],
+            "forwards": [{"id": "cash", "currency": "EUR", "amount": 1e6}],
+        },
+        "cases": {"today": {}, "default": {"ALFA.defaults": True}},
+    }
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("senior", "junior", "jump", "expected"),
+    [(0.2, 0.3, "implied", 0.8), (None, 0.3, "implied", 0.7), (0.2, 0.3, -0.5, 0.5)],
+)
+def test_a_name_with_two_tiers_devalues_the_currency_once(senior, junior, jump, expected):
+    value = sweep.evaluate(two_tiers(senior, junior), gamma_z=jump).value.sel(case="default")
+    assert value.sel(trade="cash").item() == pytest.approx(1e6 * expected, rel=1e-2)
+    assert value.sel(trade=["senior", "junior"]).values.tolist() == pytest.approx([6e5, 6e5])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_tier_with_no_quotes_today_leaves_the_rest_of_the_book_its_value():
+    scenario = two_tiers(0.2, 0.3, days=("2026-09-18", "2026-09-21"))
+    quotes = scenario["market"]["quotes"]
+    quotes[:] = [row for row in quotes if (row["Date"], row["Tier"]) != ("2026-09-21", "SUBLT2")]
+    cube = sweep.evaluate(scenario)
+    assert cube.status.sel(case="today").values.tolist() == [1, 2, 1]
+    assert cube.value.sel(case="default", trade="cash").item() == pytest.approx(8e5, rel=1e-2)

@@ -164,13 +164,15 @@ class Names:
         """Let a name count that has quotes between these ordinals, and none on the days asked for.
 
         Its trades then have no value, and do not stop a whole book. This holds only among several
-        names, and adds no tier to a name that has quotes, so the others' labels stay as they are.
+        names, and adds no tier beside a junior one alone, so the others' labels stay as they are.
         """
-        quoted = {known.name.upper() for known in self.known if known.counts}
-        if self.asked is None or len(quoted) < 2:
+        quoted = [known for known in self.known if known.counts]
+        names = {known.name.upper() for known in quoted}
+        if self.asked is None or len(names) < 2:
             return
+        only_junior = names - {known.name.upper() for known in quoted if known.tier in ("", SENIOR)}
         for known in self.known:
-            if known.name and known.name.upper() not in quoted:
+            if known.name and known.name.upper() not in only_junior:
                 known.counts |= known.first <= until and known.last >= since
 
     def require_named(self, title: str) -> None:
