@@ -250,7 +250,9 @@ def test_a_closed_desk_has_a_report_from_the_cubes_that_still_hold_it(cli, desk)
     profit = desk.run("pnl", market={"dates": {"start": "2026-06-18"}}).pnl.sel(trade="B08").sum()
     desk.run("risk", samples={"history": 5})
     top, _ = read(cli, desk / "pnl", desk / "risk", "--sel", "Desk=Closed")
-    assert f"Profit since 2026-06-17 {profit:,.0f} " in top and "Value at risk" not in top
+    assert (
+        f"Profit since 2026-06-17 of this part {profit:,.0f} " in top and "Value at risk" not in top
+    )
 
 
 def test_an_unfinished_cube_gives_way_and_names_no_worst_default(cli, sound):
