@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -37,6 +38,9 @@ def pytest_collection_modifyitems(items):
 def compiled():
     """Compile the kernels once, before any test waits for a run."""
     sweep.price()
+    # As the command does, spare the collector the million objects that live to the end.
+    gc.set_threshold(100_000)
+    gc.freeze()
 
 
 @pytest.fixture

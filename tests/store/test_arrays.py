@@ -33,6 +33,7 @@ def selections(draw):
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(selections())
+@pytest.mark.slow
 def test_any_selection_is_what_zarr_reads(tmp_path_factory, drawn):
     (chunking, selection), folder = drawn, tmp_path_factory.mktemp("array")
     location, layout = Location.of(folder), Layout.of_variable("v", chunking)

@@ -94,6 +94,7 @@ READS = {
 
 @pytest.mark.parametrize("error", [OSError(errno.EIO, "I/O error"), ValueError("odd answer")])
 @pytest.mark.parametrize("what", READS)
+@pytest.mark.slow
 def test_a_store_that_cannot_be_read_is_not_called_damaged(tmp_path, monkeypatch, what, error):
     (read, needed), cube = READS[what], Cube(fill(Location.of(tmp_path / "c")))
     working = folder.Folder.read

@@ -123,6 +123,7 @@ def test_an_older_cube_says_what_happened_and_can_be_overwritten(cli, client, ba
         lambda cube: cube.load().drop_encoding().chunk(2),
     ],
 )
+@pytest.mark.slow
 def test_a_copy_of_a_history_reads_as_the_original(cli, backtest, copy_of):
     copy = cli.folder / "copy.zarr"
     copy_of(xarray.open_zarr(backtest)).to_zarr(copy)
@@ -134,6 +135,7 @@ def test_a_copy_of_a_history_reads_as_the_original(cli, backtest, copy_of):
 
 
 @pytest.mark.parametrize("chosen", [{"date": -1}, {"date": [1, 2]}, {"trade": 0}])
+@pytest.mark.slow
 def test_a_selection_of_a_history_is_sliced(cli, backtest, chosen):
     part = xarray.open_zarr(backtest).isel(chosen).load().drop_encoding()
     part.to_zarr(copy := cli.folder / "copy.zarr")

@@ -13,6 +13,7 @@ def test_the_file_in_the_way_is_named(cli, name):
     assert "rename it" in line
 
 
+@pytest.mark.slow
 def test_a_folder_of_data_is_not_in_the_way(cli):
     cli.file("", "store/prices.csv")
     assert "par_spread" in cli.finish(cli.start("price")).stdout

@@ -303,6 +303,7 @@ def test_interpolation_follows_it():
 
 
 @pytest.mark.parametrize("more", [{}, {"kappa_R": 2, "theta_R": 0.2}, {"rho_y_rf": 0.3}])
+@pytest.mark.slow
 def test_recovery_as_a_leaf_gives_the_prices_of_a_solve_for_each_cell(more):
     """With a dimension of days, each cell has its recovery solved within its own fit."""
     scenario = document() | {

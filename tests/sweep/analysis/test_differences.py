@@ -46,6 +46,7 @@ def test_a_fixed_parameter_is_found_on_the_other_cubes_axis():
         sweep.diff(sweep.evaluate(R0=[0.2]), swept)
 
 
+@pytest.mark.slow
 def test_pieces_give_the_summary_of_the_whole(monkeypatch):
     axes = {"rho_z_y": np.linspace(-0.9, 0.9, 7), "gamma_z": [-0.5, -0.2, 0.0], "sigma_R": 0.2}
     old, new = (DatasetSource(sweep.evaluate(rho_z_R=rho, **axes)) for rho in (0.0, 0.7))

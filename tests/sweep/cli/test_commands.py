@@ -31,6 +31,7 @@ def test_examples_keep_a_users_edits(cli):
 @pytest.mark.parametrize(
     ("words", "status"), [(["--help"], 0), (["--version"], 0), (["run", "s.toml"], 2)]
 )
+@pytest.mark.slow
 def test_help_and_refusals_import_nothing_heavy(cli, words, status):
     cli.file("[parameters]\nR0 = 45")
     imports = cli.finish(cli.spawn("-X", "importtime", "-m", "sweep", *words), status).stderr

@@ -139,6 +139,7 @@ def test_a_refined_axis_is_drawn_to_scale_or_the_caption_says_that_it_is_not():
 
 
 @given(st.lists(st.integers(0, 21), min_size=5, max_size=5, unique=True), st.booleans())
+@pytest.mark.slow
 def test_thinning_over_many_days_keeps_holes_doubts_and_extremes(places, is_heat_map):
     hole, doubt, imprecise, lowest, highest = (40 * k + 3 for k in places)
     cube = sweep.evaluate(R0=np.linspace(0.1, 0.9, 900), gamma_z=[-0.5, 0]).copy(deep=True)

@@ -185,6 +185,7 @@ def test_invalid_cells_and_shared_blocks_are_counted():
 
 
 @pytest.mark.parametrize("path", sorted(SCENARIOS.rglob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_shipped_scenarios_are_valid_and_have_no_idle_axis(path):
     scenario = load(path)
     assert Plan(scenario).invalid == 0

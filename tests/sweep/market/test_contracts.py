@@ -25,6 +25,7 @@ TRADE_DATES = [
 @pytest.mark.parametrize("rates", RATES)
 @pytest.mark.parametrize("quotes", QUOTES)
 @pytest.mark.parametrize("today", TRADE_DATES, ids=str)
+@pytest.mark.slow
 def test_spreads_and_upfronts_agree_with_quantlib(tmp_path, today, quotes, rates):
     (other,) = set(RATES) - {rates}
     tenors = [0.5, 1, 2, 4, 5, 10, 12]

@@ -107,6 +107,7 @@ def without(table, **values):
         ({"maturity_date": date(2019, 1, 7)}, {}),
     ],
 )
+@pytest.mark.slow
 def test_each_cell_is_that_of_its_own_scenario(keys, model):
     cube = sweep.evaluate(history(**keys), **model)
     assert cube.basis.dims[:2] == ("date", "name") and (cube.status == 1).all()
@@ -315,6 +316,7 @@ def book(trades=TRADES, measures=(), **more):
     }
 
 
+@pytest.mark.slow
 def test_each_trade_is_priced_on_its_own_name_and_currency_while_it_lives():
     cube = sweep.evaluate(
         book(measures="all", quotes=without(QUOTES, Ticker="GAMMA", Date=DAYS[4]))

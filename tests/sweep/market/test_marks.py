@@ -194,6 +194,7 @@ def test_run_and_evaluate_warn_of_cells_that_a_sum_would_skip(tmp_path, client):
             assert sweep.run(document, out=tmp_path / "c", client=client).equals(evaluated)
 
 
+@pytest.mark.slow
 def test_the_example_reprices_every_quote_and_shows_its_jump(cli):
     file = SCENARIOS / "marks.toml"
     facts = json.loads(cli("market", file, "--json", "--out", "m.png").stdout)

@@ -275,7 +275,8 @@ def test_nothing_up_gives_a_line_and_the_page_fits_a_phone(cli, browser, client)
     sweep.run({"axes": axes}, out=cli.folder / "c", client=client)
     with watching(cli, browser, "c") as page:
         page.get_by_label("Up").select_option("(nothing)")
-        until(page, lambda: not page.evaluate(HEAT) and len(page.evaluate(CUT)) == 12)
+        until(page, lambda: page.locator(".bk-Figure").count() == 1)
+        assert len(page.evaluate(CUT)) == 12
         assert page.get_by_label("Up").input_value() == "(nothing)"
 
         phone = browser.new_page(viewport={"width": 375, "height": 700}, is_mobile=True)

@@ -6,7 +6,8 @@ from tests.random_tables import read_in_every_way
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("first", [0, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 1000])
 def test_any_table_gives_a_result_or_a_refusal(tmp_path, first):
     seeds = range(first, first + (200 if first else 40))
     assert sum(read_in_every_way(seed, tmp_path) for seed in seeds) > len(seeds) / 10

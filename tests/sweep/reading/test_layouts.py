@@ -75,6 +75,7 @@ def resaved(path, folder, how):
 
 
 @pytest.mark.parametrize("how", [None, "workbook", "german", "tabs"])
+@pytest.mark.slow
 def test_every_example_gives_the_clean_values_however_it_is_saved(tmp_path, how):
     def saved(name):
         return resaved(INPUTS / name, tmp_path, how) if how else INPUTS / name

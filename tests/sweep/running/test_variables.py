@@ -19,6 +19,7 @@ def scenario(hazard="isda", **more):
 
 
 @pytest.mark.parametrize("hazard", ["isda", "scaled"])
+@pytest.mark.slow
 def test_each_variable_alone_has_the_same_bits(hazard):
     whole = sweep.evaluate(scenario(hazard))
     for name in (

@@ -97,6 +97,7 @@ def test_a_root_stays_among_valid_correlations():
         ("Ruritania defaults", "R0", [0.1, 0.5]),
     ],
 )
+@pytest.mark.slow
 def test_a_reverse_stress_test_finds_the_shock_that_was_priced(case, name, bounds):
     only = {"case": case, "variables": ["value", "pnl"]}
     shock = 0.3 * bounds[0] + 0.7 * bounds[1]

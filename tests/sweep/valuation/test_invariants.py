@@ -18,7 +18,7 @@ _COUNT = int(os.environ.get("SWEEP_DESKS", 8))
 
 
 def _case(seed, hazard):
-    is_quick = seed < (4 if hazard == "isda" else 1)
+    is_quick = (seed, hazard) == (1, "isda")  # an odd seed has forwards and events too
     return pytest.param(seed, hazard, marks=[] if is_quick else [pytest.mark.slow])
 
 
@@ -46,6 +46,7 @@ def assert_agree(one, other, names, hazard, where=True):
 
 
 @every_desk
+@pytest.mark.slow
 def test_a_reused_cube_equals_a_fresh_one(seed, hazard, threads, tmp_path):
     desk, out = random_desk(seed, hazard, has_past_moves=seed % 3 == 2), tmp_path / "c.zarr"
     desk["book"]["measures"] = ["accrued", "pnl"]

@@ -86,6 +86,7 @@ def test_the_currencies_can_be_named(cli):
     assert load(path).cells["z0"].item() == 1 / 1.21
 
 
+@pytest.mark.slow
 def test_a_title_line_tells_the_kind_of_rates(cli):
     shutil.copytree(SCENARIOS / "history", cli.folder / "h")
     cli("new", *sorted((cli.folder / "h").iterdir()), "--out", "sub/h.toml")
