@@ -100,6 +100,8 @@ class _Page:
         self._draw_is_due = False
         document.template = _TEMPLATE
         document.title = "quanto-sweep"
+        # The page says itself that its server is gone. A later one would not know this tab.
+        document.config.update(reconnect_session=False, notify_connection_status=False)
         document.add_root(self._root)
         when_lost: dict[str, Any] = {"summary": self._summary, "notice": self._notice}
         when_lost["phase"] = html.part("phase", "unknown", _LOST)
