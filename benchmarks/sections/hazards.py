@@ -1,6 +1,7 @@
 """Sweeps on one market under both hazards, which show where cells share their work."""
 
 import itertools
+import statistics
 import tomllib
 import warnings
 from collections.abc import Mapping
@@ -70,7 +71,9 @@ def against_the_jump(report: Report) -> None:
             of_jump = "gamma_z_shift" if jump else "gamma_z"
             axes = {name: span(low, high, _POINTS), of_jump: span(-0.4, 0, 2 * _POINTS)}
             scenario = _on_ruritania(hazard, axes, gamma_z=jump, sigma_R=0.2, rho_z_R=0.3)
-            seconds, plan = _seconds(scenario), Plan(load(scenario))
+            # The first call of its kind also loads compiled code, so one alone misleads.
+            seconds = statistics.median(_seconds(scenario) for _ in range(3))
+            plan = Plan(load(scenario))
             cell_seconds.append(seconds / plan.scenario.size)
             # Below this, a plan is all the cost of starting, and of writing files.
             if seconds > 0.1:

@@ -29,7 +29,7 @@ _SECONDS = Seconds(day=1.2e-4, fit=3.5e-5, cell=1.7e-6)
 #: survival curves, and of one in which recovery or the foreign rate is correlated with the hazard.
 _SECONDS_A_MARCH, _SECONDS_A_COUPLED_FIT, _SECONDS_A_TIED_FIT = 1e-4, 5e-4, 5e-4
 #: The extra time of a fit that must go round several times, and of one with a settlement lag.
-_SECONDS_OF_ROUNDS, _SECONDS_A_LAG = 1.7e-3, 1e-3
+_SECONDS_OF_ROUNDS, _SECONDS_A_LAG = 2.6e-3, 1e-3
 
 
 @dataclass(frozen=True)
