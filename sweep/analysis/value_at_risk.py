@@ -72,6 +72,9 @@ class Risk:
         is_in_tail = np.arange(len(self.losses)) < self.tail
         return Trust.of(self.status, np.where(is_in_tail, self.doubt, _but_unmoved(self.doubt)))
 
+    def trust_in_loss(self, place: int) -> Trust:
+        return Trust.of(self.status[[place]], self.doubt[[place]])
+
     @property
     def basis(self) -> str:
         """What the figures are taken over."""

@@ -162,6 +162,10 @@ class Trades(Broadcasting):
         )
         return replace(trades, claims=trades._claims(markets, events)) if events else trades
 
+    def held_on(self, days: Ints) -> Floats:
+        """Return each trade's position at the close of these days, or 0 where it is not live."""
+        return np.where(days < last_days(self.end, self.claims), self.lives.position_on(days), 0.0)
+
     def _claims(self, markets: Markets, events: CreditEvents) -> Claims | None:
         """Return the events of the trades that were live on their day. An end date is covered."""
         no_event = CreditEvent(date.max, 0.0, date.max)

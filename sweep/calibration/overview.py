@@ -1,9 +1,12 @@
 """What was found in the files of many names and days."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
 
+from sweep.market.events import CreditEvent
+from sweep.market.markets import Markets
 from sweep.scenario.resolved import Scenario
 
 
@@ -21,6 +24,28 @@ def of_tables(scenario: Scenario) -> dict[str, Any]:
     return {"read": read, "doubts": [finding.to_json() for finding in scenario.findings]}
 
 
+def _coverage(
+    markets: Markets, days: list[str], name: int, currency: int, event: CreditEvent | None
+) -> dict[str, Any]:
+    """Return on which days, and in which tenors, one name is quoted in one currency."""
+    has_quote = np.isfinite(markets.array("quote")[:, name, currency])  # by day and tenor
+    is_quoted = has_quote.any(axis=1)
+    needs_quotes = markets.ordinals < (event.day if event else date.max).toordinal()
+    quoted = np.flatnonzero(is_quoted)
+    holes = np.flatnonzero(~is_quoted & needs_quotes)
+    return {
+        "name": markets.names[name],
+        "currency": markets.label(currency),
+        "tenors": [markets.all_tenors[k] for k in np.flatnonzero(has_quote.any(axis=0))],
+        "days": len(quoted),
+        "first": days[quoted[0]] if len(quoted) else None,
+        "last": days[quoted[-1]] if len(quoted) else None,
+        "holes": len(holes),
+        "first_hole": days[holes[0]] if len(holes) else None,
+        "unusable": int(np.isfinite(markets.array("quote_fault")[:, name, currency]).sum()),
+    }
+
+
 def overview(scenario: Scenario) -> dict[str, Any]:
     """Return the report on many names and days: what is quoted when, and what is missing.
 
@@ -28,30 +53,12 @@ def overview(scenario: Scenario) -> dict[str, Any]:
     its credit event on, a name needs none.
     """
     markets = scenario.valued_markets
-    is_quoted, faults = np.isfinite(markets.array("quote")), markets.array("quote_fault")
-    days, rows = [day.isoformat() for day in markets.days], []
-    for name, label in enumerate(markets.names):
-        event = scenario.events.get(label)
-        needs_quotes = np.array([event is None or day < event.day for day in markets.days])
-        for currency in range(len(markets.codes)):
-            has_quote = is_quoted[:, name, currency]
-            quoted = np.flatnonzero(has_quote.any(axis=1))
-            holes = np.flatnonzero(~has_quote.any(axis=1) & needs_quotes)
-            rows.append(
-                {
-                    "name": label,
-                    "currency": markets.label(currency),
-                    "tenors": [
-                        markets.all_tenors[k] for k in np.flatnonzero(has_quote.any(axis=0))
-                    ],
-                    "days": len(quoted),
-                    "first": days[quoted[0]] if len(quoted) else None,
-                    "last": days[quoted[-1]] if len(quoted) else None,
-                    "holes": len(holes),
-                    "first_hole": days[holes[0]] if len(holes) else None,
-                    "unusable": int(np.isfinite(faults[:, name, currency]).sum()),
-                }
-            )
+    days = [day.isoformat() for day in markets.days]
+    rows = [
+        _coverage(markets, days, name, currency, scenario.events.get(label))
+        for name, label in enumerate(markets.names)
+        for currency in range(len(markets.codes))
+    ]
     curve_faults = markets.array("curve_fault") if "curve_fault" in markets.stored else None
     return {
         "names": [name for name in markets.names if name],

@@ -158,15 +158,12 @@ def run(
 
         day = None if require is None else requirement.required_day(require, scenario, "--require")
         plan = Plan(scenario)
-        location = Location.of(out or runner.default_out(file))
+        out = out or runner.default_out(file)
+        location = Location.of(out)
         reporter = _Reporter(location.name, patience, reuse is not None, watch)
         restated: list[str] = []
         try:
-            page = (
-                page_beside_run(out or runner.default_out(file))
-                if watch
-                else contextlib.nullcontext()
-            )
+            page = page_beside_run(out) if watch else contextlib.nullcontext()
             with page, contextlib.closing(reporter):
                 where = Scheduler(scheduler, scheduler_file, workers=workers)
                 outcome = runner.run(

@@ -17,6 +17,7 @@ MINUS = "\u2212"
 IMPRECISE, DOUBTFUL = "≈", "?"
 #: It stands after a profit that lacks a name on some day. That is booked on its next quoted day.
 HOLE = "*"
+NO_VALUE = "no value"
 LEGEND = f"{IMPRECISE} marks an imprecise value, and {DOUBTFUL} one that rests on doubtful data."
 
 

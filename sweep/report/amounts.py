@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 from engine.model.arrays import Floats, Ints
 from store.schema import BOOKED, HAS_VALUE, Status
 from sweep.analysis.parts import Part, Trust, with_unit
-from sweep.figures.labels import HOLE, amount_text
+from sweep.figures.labels import HOLE, NO_VALUE, amount_text
 from sweep.market.tiers import without_tier
 from sweep.views.tables import entry
-
-NO_VALUE = "no value"
 
 
 def text_of(part: Part, name: str, place: int = 0) -> str:

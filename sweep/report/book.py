@@ -16,7 +16,7 @@ from sweep.analysis.selection import MOST_READ, Pairs, Selection, axis_index
 from sweep.analysis.subtotals import grouping_labels
 from sweep.analysis.today import why_not_today
 from sweep.analysis.unvalued import Unvalued, unvalued
-from sweep.book.terms import NO_LABEL, TRADE, Trades, label_name, last_days
+from sweep.book.terms import NO_LABEL, TRADE, label_name
 from sweep.market.markets import DATE, NAME
 from sweep.market.tiers import without_tier
 from sweep.messages.words import counted, listed
@@ -74,18 +74,15 @@ class Book:
     def not_today(self) -> list[str]:
         return list(dict.fromkeys(why_not_today(self.cube, self.places)))
 
-    def dimension_of(self, name: str) -> int | None:
-        return next((d for d, axis in enumerate(self.cube.axes) if axis.name == name), None)
-
     def varying(self, name: str) -> int | None:
         """Return the dimension with this name, if several of its values are chosen."""
-        dimension = self.dimension_of(name)
+        dimension = self.scenario.dimension_of(name)
         return dimension if dimension in self.selection.free else None
 
     @property
     def day(self) -> str:
         """The valuation day, which is the last one that is chosen."""
-        if (dates := self.dimension_of(DATE)) is None:
+        if (dates := self.scenario.dimension_of(DATE)) is None:
             return str(self.scenario.dates[0])
         return str(self.cube.axes[dates].values[self.places[dates]])
 
@@ -93,7 +90,7 @@ class Book:
     def is_day_ok(self) -> bool:
         """Whether every chosen cell of the valuation day is ok, in every case and sample."""
         of_day = replace(self.selection, names=())
-        if (dates := self.dimension_of(DATE)) is not None:
+        if (dates := self.scenario.dimension_of(DATE)) is not None:
             of_day = of_day.fixing(dates, self.places[dates])
         pieces = of_day.in_pieces(MOST_READ)
         return all((piece.read().status == Status.OK).all() for piece in pieces)
@@ -122,12 +119,10 @@ class Book:
     @cached_property
     def positions(self) -> Floats:
         """Each trade's notional at the close of the day: negative if sold, and 0 if not live."""
-        assert self.scenario.markets is not None
-        terms = [each for each in self.trades.coordinates if each.dimensions == (TRADE,)]
-        trades = Trades.of(terms, self.scenario.markets, self.scenario.events)
-        day = np.array([date.fromisoformat(self.day).toordinal()])
-        is_running = day < last_days(trades.end, trades.claims)
-        return np.where(is_running, trades.lives.position_on(day), 0.0)
+        trades = self.scenario.places.trades
+        assert trades is not None
+        day = np.array(date.fromisoformat(self.day).toordinal())
+        return trades.held_on(day).ravel()[self.selection.positions[self.trade]]
 
     @property
     def live_names(self) -> list[str]:

@@ -51,7 +51,7 @@ def _quantiles(book: Book, samples: int) -> Topic:
 
 
 def _count_days(book: Book) -> int:
-    dates = book.dimension_of(DATE)
+    dates = book.scenario.dimension_of(DATE)
     return 1 if dates is None else len(book.cube.axes[dates])
 
 

@@ -117,7 +117,7 @@ def _cautions(cube: Cube, counts: Sequence[int], is_part: bool, book: Book | Non
     if counts[Status.OK] < sum(counts):
         cell = "cell of the whole cube" if is_part else "cell"
         sentences = [f"Not every {cell} is ok: {facts.by_status(counts)}."]
-        if book and book.dimension_of(DATE) is not None and book.is_day_ok:
+        if book and book.scenario.dimension_of(DATE) is not None and book.is_day_ok:
             sentences.append(f"Those of {book.day} all are.")
         else:
             sentences.append("A total has the worst status of its cells.")
@@ -155,7 +155,7 @@ class Report:
         `chosen` has the choices of --sel, and `by` the labels of --by.
         """
         self._books = []
-        if cubes[1:] or recorded(cubes[0]).has_book:
+        if cubes[1:] or matching.has_book(cubes[0]):
             matching.require_books(cubes)
             self._books = matching.books_of(cubes, chosen, by)
             cubes = [book.cube for book in self._books]
@@ -213,13 +213,13 @@ class Report:
         `asked_for` gives the charts that the options ask for. All charts are drawn under ever
         tighter limits until the file is small enough.
         """
-        background = self._background()
+        heading, background = self._top(), self._background()
         for limits in _LIMITS:
             pictures_asked_for: Sections = {"Pictures": list(asked_for(limits))}
             if self._books:
-                top, sections = desk.of_books(self._books, self._top(), limits)
+                top, sections = desk.of_books(self._books, heading, limits)
             else:
-                top, sections = self._of_prices(self._top())
+                top, sections = self._of_prices(heading)
             rendered, scripts = _with_pictures(pictures_asked_for | sections | background)
             page = html.rendered("report.html", top=top, sections=rendered, scripts=scripts)
             if len(encoded := page.encode(errors="backslashreplace")) < MOST_BYTES:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.book.terms import NO_LABEL
+from sweep.figures.labels import NO_VALUE
 from sweep.market.markets import NAME
 from sweep.messages.words import listed
 from sweep.report import tables
-from sweep.report.amounts import NO_VALUE, DefaultAmounts, Total
+from sweep.report.amounts import DefaultAmounts, Total
 from sweep.report.blocks import Answer, Block, Topic
 from sweep.report.book import JUMP_TO_DEFAULT, Book
 

@@ -73,9 +73,13 @@ def _differences(first: Book, other: Book) -> Iterator[str]:
         yield f"these trades differ between {names[0]} and {names[1]}: {listed(changed, 8)}"
 
 
+def has_book(cube: Cube) -> bool:
+    return any(axis.name == TRADE for axis in cube.axes)
+
+
 def require_books(cubes: Sequence[Cube]) -> None:
     for cube in cubes:
-        if not any(axis.name == TRADE for axis in cube.axes):
+        if not has_book(cube):
             raise BadInputError(
                 f"{cube.name}: it has no [book], and only books are joined in one report; "
                 "make a report of it alone"

@@ -10,12 +10,12 @@ from sweep.analysis.parts import worst
 from sweep.analysis.selection import MOST_READ
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
-from sweep.figures.labels import HOLE
+from sweep.figures.labels import HOLE, NO_VALUE
 from sweep.figures.layout import Layout
 from sweep.market.markets import DATE
 from sweep.messages.words import counted
 from sweep.report import tables
-from sweep.report.amounts import NO_VALUE, Amounts
+from sweep.report.amounts import Amounts
 from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
 
@@ -87,7 +87,7 @@ def _periods(book: Book) -> list[_Period]:
     """Return the day, and then the month and the year to date if the cube has many days."""
     meaning = "The change of dirty value since the previous day, with cash, by its causes."
     periods = [_Period("Profit and loss", meaning, {n: book.amounts(n) for n in _names(book)})]
-    if (dates := book.dimension_of(DATE)) is not None:
+    if (dates := book.scenario.dimension_of(DATE)) is not None:
         month, year = (_to_date(book, dates, period) for period in _PERIODS)
         # A year that the cube cuts short is not worth a place if it has only the month's days.
         starts_this_month = str(book.cube.axes[dates].values[0])[:7] == book.day[:7]

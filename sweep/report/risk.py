@@ -8,10 +8,9 @@ from sweep.analysis.selection import Selection
 from sweep.analysis.value_at_risk import USUAL_LEVEL, Risk, percent, risk_of
 from sweep.errors import BadInputError
 from sweep.figures import desk
-from sweep.figures.labels import amount_text, marked, told_apart
+from sweep.figures.labels import NO_VALUE, amount_text, marked, told_apart
 from sweep.market.markets import DATE
 from sweep.messages.words import counted, listed
-from sweep.report.amounts import NO_VALUE
 from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
 from sweep.views.risk import exception_rows, share_text, worst_rows

@@ -9,6 +9,7 @@ from sweep.analysis.selection import Selection
 from sweep.analysis.today import assumed_defaults
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
+from sweep.figures.labels import NO_VALUE
 from sweep.figures.layout import arrange
 from sweep.messages.words import number
 from sweep.report import tables
@@ -79,7 +80,7 @@ def of_cell(
     heading = f"{search.kind.capitalize()} of {name}" if search.is_extreme else "Break-even"
     table = _table_of_point(scenario, search, part)
     if math.isnan(values[name]):
-        return Answer(heading, "no value", meaning, _reason(cube, cell, part)), table
+        return Answer(heading, NO_VALUE, meaning, _reason(cube, cell, part)), table
     if search.is_extreme:
         details = [f"It occurs at {_point(search, values)}.", *search.remarks(values)]
     else:
@@ -102,7 +103,7 @@ def _headline_of_book(book: Book, search: Search, cell: Selection, part: Part) -
         heading += ", this part's share" if search.is_extreme else " of the whole book"
     meaning += f" At {book.held}." if book.held else ""
     if math.isnan(values[search.variable]):
-        return Answer(heading, "no value", meaning, _reason(cube, cell, part))
+        return Answer(heading, NO_VALUE, meaning, _reason(cube, cell, part))
 
     level = book.amounts(search.variable).total().headline
     details = [f"At {_point(search, values)}, {search.variable} is {level}."]
@@ -128,9 +129,10 @@ def of_book(book: Book, search: Search, limits: Limits) -> Topic:
         if not is_money(book.cube.variables[name]):  # all trades have the same point
             first_trade = int(surface.positions[book.trade][0])
             surface = replace(surface, summed=()).fixing(book.trade, first_trade)
-        chart = describe(surface, arrange(surface), limits)
+        layout = arrange(surface)
+        chart = describe(surface, layout, limits)
         if not surface.summed:  # the caption does not name the trade that stood for them all
-            held = [part.axes[d] for d in book.places if d not in arrange(surface).shown]
+            held = [part.axes[d] for d in book.places if d not in layout.shown]
             chart = replace(chart, remarks=[fixed_text(held), *chart.remarks[1:]])
         blocks.append(chart)
     if search.reads_today:

@@ -10,11 +10,11 @@ from sweep.analysis.selection import Selection
 from sweep.analysis.today import assumed_defaults
 from sweep.figures.choice import describe
 from sweep.figures.kinds import Limits
-from sweep.figures.labels import told_apart
+from sweep.figures.labels import NO_VALUE, told_apart
 from sweep.figures.layout import arrange
 from sweep.figures.sides import thinned
 from sweep.messages.words import counted, number
-from sweep.report.amounts import NO_VALUE, Total, text_of
+from sweep.report.amounts import Total, text_of
 from sweep.report.blocks import Answer, Block, Table, Topic
 from sweep.report.book import Book
 from sweep.scenario.dimensions import SAMPLE, is_setting

@@ -48,8 +48,7 @@ class Places:
     def is_alive(self) -> Bools:
         if self.trades is None:
             return np.ones_like(self.name, bool)
-        is_held: Bools = self.trades.lives.position_on(self.ordinal) != 0
-        return is_held & (self.ordinal < book.last_days(self.trades.end, self.trades.claims))
+        return np.asarray(self.trades.held_on(self.ordinal) != 0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,10 @@ import numpy as np
 
 from engine.model.arrays import BP, Bools, Floats, Ints
 from engine.model.changes import Effects, effects_for
-from engine.model.parameters import POSITION
 from engine.model.results import Results
 from sweep.book.terms import NEVER, Claims
 from sweep.valuation.cds import accrual_starts, why_lacking
-from sweep.valuation.instrument import Instrument, Payments, value_and_measures
+from sweep.valuation.instrument import Instrument, Payments, in_domestic_money, value_and_measures
 from sweep.valuation.request import Request
 
 
@@ -27,14 +26,8 @@ def _premium_to_event(request: Request) -> Floats:
     return np.asarray(request.cells["coupon_bp"] * BP * days_accrued / 360)
 
 
-def _in_domestic_money(request: Request, amount: Floats) -> Floats:
-    cells = request.cells
-    rate = np.where(request.is_foreign, cells["z0"] * cells["fx_scale"], 1.0)
-    return cells[POSITION] * amount * rate
-
-
 def _protection(request: Request) -> Floats:
-    return _in_domestic_money(request, 1 - _claims(request).recovery)
+    return in_domestic_money(request, 1 - _claims(request).recovery)
 
 
 @dataclass(frozen=True)
@@ -80,7 +73,7 @@ class WithCreditEvents:
             amounts = dict(
                 value_and_measures(request, _protection, effects_for(self.effects, wanted))
             )
-            amounts["accrued"] = _in_domestic_money(request, -_premium_to_event(request))
+            amounts["accrued"] = in_domestic_money(request, -_premium_to_event(request))
             results.mark("invalid", why_lacking("z0"), is_claim & np.isnan(amounts["value"]))
             for name in amounts.keys() & results.values.keys():
                 # A parameter that the market no longer gives has no effect on a claim.

@@ -18,7 +18,7 @@ from engine.model.prices import JUMP_OUT_OF_RANGE
 from engine.model.results import Results
 from sweep.market.markets import HOLE, Markets
 from sweep.market.tiers import without_tier
-from sweep.valuation.instrument import Instrument, value_and_measures
+from sweep.valuation.instrument import Instrument, in_domestic_money, value_and_measures
 from sweep.valuation.moves import TRIAL_DAYS, fx_ratios
 from sweep.valuation.request import FX_NOW, JUMP_NOW, Defaulter, Request, Valuation
 
@@ -37,11 +37,9 @@ def lacks_quotes_for_jump(markets: Markets, name: int) -> Bools:
     return np.asarray(_has_jump(markets, name) & ~(is_quoted & is_quoted[:, :1]))
 
 
-def _in_domestic_money(request: Request, amount: Floats) -> Floats:
+def _at_moved_rate(request: Request, amount: Floats) -> Floats:
     """Convert an amount for each unit of notional, at the rate after any past move."""
-    cells = request.cells
-    rate = cells["z0"] * cells["fx_scale"] * np.nan_to_num(fx_ratios(request), nan=1.0)
-    return cells[POSITION] * amount * np.where(request.is_foreign, rate, 1.0)
+    return in_domestic_money(request, amount, np.nan_to_num(fx_ratios(request), nan=1.0))
 
 
 @dataclass(frozen=True)
@@ -189,7 +187,7 @@ class Defaulted:
         return np.split(np.nan_to_num(bounded_jump(jumps)), bounds), faults
 
     def _payout(self, request: Request) -> Floats:
-        return _in_domestic_money(request, self.instrument.payout(request))
+        return _at_moved_rate(request, self.instrument.payout(request))
 
     def _pay_out(self, request: Request, where: Bools, results: Results) -> None:
         """Fill in the trades on names in default. A measure is what its change does to a payout."""
@@ -197,7 +195,7 @@ class Defaulted:
         amounts = dict(value_and_measures(request, self._payout, effects))
         # Like the payout, the premium is due now, and is not discounted.
         owed = self.instrument.accrued(request, request.view.day)
-        amounts["accrued"] = _in_domestic_money(request, -owed)
+        amounts["accrued"] = _at_moved_rate(request, -owed)
         reason = "there is no recovery or no exchange rate on that day"
         results.mark("invalid", reason, where & np.isnan(amounts["value"]))
         for name in amounts.keys() & results.values.keys():

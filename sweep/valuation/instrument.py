@@ -4,8 +4,11 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from engine.model.arrays import Bools, Floats, Ints
 from engine.model.changes import Effects
+from engine.model.parameters import POSITION
 from engine.model.results import Results
 from sweep.valuation.request import Request
 
@@ -46,3 +49,10 @@ def value_and_measures(
             before, after = (replace(request, cells=cells) for cells in change.both(request.cells))
             amounts[name] = change.effect(request.cells, value_of(before), value_of(after))
     return amounts
+
+
+def in_domestic_money(request: Request, amount: Floats, fx_ratio: Floats | float = 1.0) -> Floats:
+    """Convert an amount for each unit of notional, at the cells' exchange rate times `fx_ratio`."""
+    cells = request.cells
+    rate = cells["z0"] * cells["fx_scale"] * fx_ratio
+    return cells[POSITION] * amount * np.where(request.is_foreign, rate, 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from sweep.analysis.backtest import Backtest
 from sweep.analysis.parts import Trust
 from sweep.analysis.value_at_risk import Risk, percent
-from sweep.figures.labels import amount_text
+from sweep.figures.labels import NO_VALUE, amount_text
 from sweep.messages.words import counted, listed
 from sweep.views.columns import aligned
 
@@ -17,13 +17,13 @@ _MOST_ROWS = 15
 def worst_rows(risk: Risk, most: int) -> list[list[str]]:
     """Return a row for each of the worst samples, with its label and its loss."""
     return [
-        [label, amount_text(loss, Trust.of(risk.status[[k]], risk.doubt[[k]]))]
+        [label, amount_text(loss, risk.trust_in_loss(k))]
         for k, (label, loss) in enumerate(list(risk.worst().items())[:most])
     ]
 
 
 def share_text(risk: Risk, label: str) -> str:
-    return "no value" if label in risk.unvalued else amount_text(risk.shares[label], risk.trust)
+    return NO_VALUE if label in risk.unvalued else amount_text(risk.shares[label], risk.trust)
 
 
 def exception_rows(test: Backtest) -> list[list[str]]:

@@ -59,7 +59,7 @@ def _summary(risk: Risk) -> Iterator[Row]:
 def _losses(risk: Risk) -> Iterator[Row]:
     for k, label in enumerate(risk.labels):
         is_day = risk.horizon is not None and re.fullmatch(r"\d{4}-\d\d-\d\d", label)
-        loss = _Number(risk.losses[k], Trust.of(risk.status[[k]], risk.doubt[[k]]))
+        loss = _Number(risk.losses[k], risk.trust_in_loss(k))
         yield date.fromisoformat(label) if is_day else label, loss, "yes" if k < risk.tail else "no"
 
 

@@ -70,6 +70,19 @@ class Unwinds:
             if not all(is_gap(cell(row, position)) for position in columns.values()):
                 yield number, (row, columns)
 
+    def _positions(self, *roles: str) -> set[int]:
+        return {position for role in roles for position in self._blotter.roles.get(role, ())}
+
+    def _with_the_same_terms(self, rows: Sequence[Row]) -> list[list[Row]]:
+        """Return the rows in groups that differ only as the steps of one trade may."""
+        # A repeat may also leave the upfront blank.
+        may_differ = self._positions(*_OF_A_STEP, *_OF_ITS_STATE, *_NOT_OF_ITS_TERMS, "upfront")
+        of_terms = [k for k in range(len(self._blotter.sheet.headings)) if k not in may_differ]
+        groups = defaultdict(list)
+        for row in rows:
+            groups[tuple(cell(row, k) for k in of_terms)].append(row)
+        return list(groups.values())
+
     def in_several_steps(self, rows: Sequence[Row]) -> tuple[list[Row], dict[int, list[Step]]]:
         """Return a row for each trade, and by its line the steps of each that has several.
 
@@ -77,17 +90,10 @@ class Unwinds:
         """
         if "closed" not in self._blotter.roles:
             return list(rows), {}
-        roles = self._blotter.roles
-        of_steps = {k for role in (*_OF_A_STEP, *_OF_ITS_STATE) for k in roles.get(role, ())}
-        may_differ = of_steps | {k for role in _NOT_OF_ITS_TERMS for k in roles.get(role, ())}
-        may_differ |= set(roles.get("upfront", ()))  # a repeat may leave it blank
-        width = len(self._blotter.sheet.headings)
-        alike = defaultdict(list)
-        for row in rows:
-            alike[tuple(cell(row, k) for k in range(width) if k not in may_differ)].append(row)
-
-        trades, steps_by_line = [], {}
-        for repeats in alike.values():
+        of_steps = self._positions(*_OF_A_STEP, *_OF_ITS_STATE)
+        trades: list[Row] = []
+        steps_by_line = {}
+        for repeats in self._with_the_same_terms(rows):
             by_row = [dict(self._steps_in(row)) for row in repeats]
             steps = [step for of_row in by_row for step in of_row.values()]
             is_one_trade = sum(not of_row for of_row in by_row) <= 1 and not self._has_void(repeats)
